@@ -1,0 +1,34 @@
+PYTHON ?= python3
+UV_VERSION := 0.13.15
+UV := .tools/bin/uv
+BIN := .venv/bin
+WORKSPACE ?= demo
+
+.PHONY: setup demo test lint benchmark
+
+setup: .venv/.installed
+
+$(UV):
+	$(PYTHON) -m venv .tools
+	.tools/bin/python -m pip install --quiet uv==$(UV_VERSION)
+
+.venv/.installed: pyproject.toml uv.lock | $(UV)
+	$(UV) sync --quiet --locked --python .tools/bin/python
+	@touch $@
+
+demo: setup
+	@test -d "$(WORKSPACE)/studies" || $(BIN)/sojourn init "$(WORKSPACE)"
+	@$(BIN)/sojourn run -w "$(WORKSPACE)" --message "The example workspace"
+
+test: setup
+	$(BIN)/pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	PYTHONPATH=src $(BIN)/lint-imports
+
+benchmark: setup
+	$(UV) sync --quiet --locked --group benchmark --python .tools/bin/python
+	@for script in benchmarks/*.py; do echo "== $$script"; $(BIN)/python $$script || exit 1; done
