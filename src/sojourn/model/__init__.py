@@ -1,0 +1,1 @@
+"""What an actuary specifies: intensities, bases, products and interest."""

@@ -1,0 +1,70 @@
+"""Bad input, and the means to report all of it at once."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The input cannot be used. Each of `problems` names a place, a fault and a remedy."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class Problems:
+    """Gathers problems, so that the user can mend them all before trying again."""
+
+    def __init__(self) -> None:
+        self._found: dict[str, None] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
+    def add(self, *problems: str) -> None:
+        self._found.update(dict.fromkeys(problems))
+
+    @contextmanager
+    def collect(self, place: str = "") -> Iterator[None]:
+        """Keep the problems that the block raises, each after `place` if given, and carry on."""
+        try:
+            with located(place):
+                yield
+        except InputError as error:
+            self.add(*error.problems)
+
+    def raise_any(self) -> None:
+        if self._found:
+            raise InputError(*self._found)
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Name `place` in problems raised by code that does not know where its input came from."""
+    try:
+        yield
+    except InputError as error:
+        if not place:
+            raise
+        raise InputError(*(f"{place}: {problem}" for problem in error.problems)) from None
+
+
+def nearest(name: str, choices: Iterable[str]) -> str | None:
+    """The choice that `name` most likely misspells."""
+    folded = {choice.casefold(): choice for choice in choices}
+    matches = get_close_matches(name.casefold(), folded, n=1)
+    return folded[matches[0]] if matches else None
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest choice, or else the choices."""
+    choices = list(choices)
+    if match := nearest(name, choices):
+        return f'Did you mean "{match}"?'
+    if not choices:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."

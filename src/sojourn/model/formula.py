@@ -1,0 +1,140 @@
+"""Formulas as straight-line programs over arrays, and the points where they are not smooth."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sojourn.model.units import Array, distinct
+
+Values = Mapping[str, Array | float]
+
+
+def _comparison(test: Callable[..., Any]) -> Callable[..., Any]:
+    # NumPy calls a comparison with NaN false, which would hide an undefined value.
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
+
+
+def _where(condition: Array, if_true: Array, if_false: Array) -> Array:
+    return np.where(np.isnan(condition), np.nan, np.where(condition != 0, if_true, if_false))
+
+
+COMPARISONS = {
+    "<": _comparison(np.less),
+    "<=": _comparison(np.less_equal),
+    ">": _comparison(np.greater),
+    ">=": _comparison(np.greater_equal),
+    "==": _comparison(np.equal),
+    "!=": _comparison(np.not_equal),
+}
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "**": np.power,
+    "negate": np.negative,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": _where,
+    **COMPARISONS,
+}
+_SWITCHES = {"abs", "min", "max", "<", "<=", ">", ">="}
+
+
+class Step(NamedTuple):
+    """A number, a name, or an operation on the results of earlier steps."""
+
+    operation: str
+    operands: tuple[int, ...] = ()
+    literal: float | str = 0.0
+
+
+class Switch(NamedTuple):
+    """A formula changes branch where `margin` changes sign: with a jump, or only a kink."""
+
+    margin: "Formula"
+    jumps: bool
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The value is that of the last step. Each distinct sub-expression is one step."""
+
+    steps: tuple[Step, ...]
+    definitions: frozenset[str] = frozenset()  # the named sub-formulas that it drew on
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """The variables and parameters that it needs."""
+        return frozenset(str(step.literal) for step in self.steps if step.operation == "name")
+
+    def __call__(self, values: Values) -> Array:
+        """The value; NaN or infinite where it is undefined, which the caller must check."""
+        results: list[Any] = []
+        with np.errstate(all="ignore"):
+            for operation, operands, literal in self.steps:
+                if operands:
+                    results.append(OPERATIONS[operation](*[results[i] for i in operands]))
+                else:
+                    results.append(values[literal] if isinstance(literal, str) else literal)
+        return np.asarray(results[-1], dtype=np.float64)
+
+    @cached_property
+    def switches(self) -> tuple[Switch, ...]:
+        """Every branch point, inner ones first."""
+        return tuple(
+            Switch(self._difference(step.operands), step.operation in COMPARISONS)
+            for step in self.steps
+            if step.operation in _SWITCHES
+        )
+
+    def _difference(self, operands: tuple[int, ...]) -> "Formula":
+        """The first operand less the second, if any, as a formula of its own."""
+        needed = set(operands)
+        for index in range(max(operands), -1, -1):
+            if index in needed:
+                needed.update(self.steps[index].operands)
+        moved = {old: new for new, old in enumerate(sorted(needed))}
+        steps = [self.steps[old] for old in moved]
+        if len(operands) == 2:
+            steps.append(Step("-", operands))
+        return Formula(
+            tuple(step._replace(operands=tuple(moved[i] for i in step.operands)) for step in steps)
+        )
+
+
+_SAMPLES = np.linspace(0.0, 1.0, 513)
+
+
+def sign_changes(function: Callable[[Array], Array], edges: Array) -> Array:
+    """Where `function` changes sign between the first and last of `edges`, to rounding error.
+
+    It is sampled at the edges and at 512 equal steps, so two changes within one step are missed
+    unless an edge lies between them.
+    """
+    points = np.sort(np.concatenate([edges, edges[0] + (edges[-1] - edges[0]) * _SAMPLES]))[None]
+    while True:
+        values = function(points)
+        positive = values > 0
+        rows, columns = np.nonzero(positive[:, 1:] != positive[:, :-1])
+        if not len(rows):
+            return np.empty(0)
+        left, right = points[rows, columns], points[rows, columns + 1]
+        # Nearly every margin is linear, and then the secant lands on the root at once.
+        with np.errstate(all="ignore"):
+            before, after = values[rows, columns], values[rows, columns + 1]
+            guess = left + (right - left) * before / (before - after)
+        sides = function(guess[:, None] + np.array([-1e-12, 1e-12])) > 0
+        if (sides[:, 0] != sides[:, 1]).all():
+            return distinct(guess)
+        if (right - left).max() < 1e-12 or len(rows) > 1000:
+            return distinct(right)
+        points = left[:, None] + (right - left)[:, None] * _SAMPLES[::8]
+        points[:, -1] = right

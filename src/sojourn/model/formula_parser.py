@@ -1,0 +1,142 @@
+"""Formula text, parsed against a whitelist. Nothing is ever passed to `eval`."""
+
+import ast
+import math
+import warnings
+from collections.abc import Collection, Mapping
+from functools import reduce
+
+from sojourn.model.errors import InputError, suggest
+from sojourn.model.formula import Formula, Step
+
+MAX_LENGTH = 10_000
+FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "abs": 1, "min": 2, "max": 2, "where": 3}
+
+_SYMBOLS: dict[type, str] = {
+    ast.Add: "+",
+    ast.Sub: "-",
+    ast.Mult: "*",
+    ast.Div: "/",
+    ast.Pow: "**",
+    ast.Lt: "<",
+    ast.LtE: "<=",
+    ast.Gt: ">",
+    ast.GtE: ">=",
+    ast.Eq: "==",
+    ast.NotEq: "!=",
+}
+# "^" is replaced as text, because Python gives it a lower precedence than "+".
+_SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"})
+# Under its own name, a switch on one of these is seen to lie along a single axis.
+_IDENTITIES = {
+    ("-", "age", "duration"): "onset_age",
+    ("+", "onset_age", "duration"): "age",
+    ("+", "duration", "onset_age"): "age",
+}
+_REMEDY = "Use numbers, names, + - * / ^, comparisons and " + ", ".join(FUNCTIONS) + "."
+
+
+def syntax(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the formula has over {MAX_LENGTH:,} characters. Use a table instead.")
+    if "#" in text:  # Python would drop all that follows, on later lines too
+        raise InputError('a formula cannot hold "#". Put the comment outside the quotes.')
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(" ".join(text.translate(_SPELLINGS).split()), mode="eval").body
+    except (SyntaxError, ValueError) as error:
+        reason = getattr(error, "msg", error)
+        raise InputError(f'"{text}" is not arithmetic ({reason}). {_REMEDY}') from None
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+
+
+def parse_formula(
+    text: str, names: Collection[str], definitions: Mapping[str, str] | None = None
+) -> Formula:
+    """Compile `text`, which may use `names` and the named sub-formulas in `definitions`."""
+    compiler = _Compiler(names, definitions or {})
+    try:
+        last = compiler.visit(syntax(text))
+    except RecursionError:
+        raise _too_deep() from None
+    return Formula(tuple(compiler.steps)[: last + 1], frozenset(compiler.defined))
+
+
+def _too_deep() -> InputError:
+    return InputError("the formula is nested too deeply. Simplify it, or use a table.")
+
+
+class _Compiler:
+    def __init__(self, names: Collection[str], definitions: Mapping[str, str]) -> None:
+        self.names = names
+        self.definitions = definitions
+        self.steps: dict[Step, int] = {}
+        self.defined: dict[str, int] = {}
+        self.open: list[str] = []
+
+    def emit(self, operation: str, *operands: int, literal: float | str = 0.0) -> int:
+        return self.steps.setdefault(Step(operation, operands, literal), len(self.steps))
+
+    def visit(self, node: ast.expr) -> int:
+        match node:
+            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+                if not abs(value) < 1e308 or not math.isfinite(value):
+                    raise InputError("a number in the formula is too large. Check its exponent.")
+                return self.emit("number", literal=float(value))
+            case ast.Name(id=name):
+                return self.name(name)
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return self.visit(operand)
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return self.emit("negate", self.visit(operand))
+            case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _SYMBOLS:
+                symbol = _SYMBOLS[type(operator)]
+                same = _IDENTITIES.get((symbol, getattr(left, "id", ""), getattr(right, "id", "")))
+                if same and {"age", "duration", "onset_age"} <= set(self.names):
+                    return self.name(same)
+                return self.emit(symbol, self.visit(left), self.visit(right))
+            case ast.Compare(ops=operators) if all(type(each) in _SYMBOLS for each in operators):
+                sides = [self.visit(side) for side in (node.left, *node.comparators)]
+                tests = [
+                    self.emit(_SYMBOLS[type(operator)], *sides[index : index + 2])
+                    for index, operator in enumerate(operators)
+                ]
+                return reduce(lambda a, b: self.emit("*", a, b), tests)
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return self.call(name, arguments)
+            case ast.BoolOp():
+                raise InputError(
+                    'a formula cannot use "and" or "or". A comparison is 1 or 0, so write '
+                    '(a < b) * (c < d) for "and", and max(a < b, c < d) for "or".'
+                )
+        raise InputError(f'"{ast.unparse(node)}" is not arithmetic. {_REMEDY}')
+
+    def name(self, name: str) -> int:
+        if name in self.open:
+            circle = " -> ".join([*self.open[self.open.index(name) :], name])
+            raise InputError(f"definitions depend on each other ({circle}). Break the circle.")
+        if name in self.definitions:
+            if name not in self.defined:
+                self.open.append(name)
+                self.defined[name] = self.visit(syntax(self.definitions[name]))
+                self.open.pop()
+            return self.defined[name]
+        if name not in self.names:
+            known = [*self.names, *self.definitions]
+            raise InputError(f'the formula uses an unknown name "{name}". {suggest(name, known)}')
+        return self.emit("name", literal=name)
+
+    def call(self, name: str, arguments: list[ast.expr]) -> int:
+        if name not in FUNCTIONS:
+            remedy = 'The natural logarithm is "log".' if name == "ln" else suggest(name, FUNCTIONS)
+            raise InputError(f'the formula uses an unknown function "{name}". {remedy}')
+        operands = [self.visit(argument) for argument in arguments]
+        if name in ("min", "max") and len(operands) > 2:
+            return reduce(lambda a, b: self.emit(name, a, b), operands)
+        if len(operands) != FUNCTIONS[name]:
+            raise InputError(
+                f"{name}() has {len(operands)} argument(s). Give it {FUNCTIONS[name]}, and write "
+                "decimals with a point."
+            )
+        return self.emit(name, *operands)

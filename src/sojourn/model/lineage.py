@@ -1,0 +1,129 @@
+"""Lineage: model objects report each input that they hand to a calculation.
+
+No study lists its inputs. A calculation runs inside `recording()`, and whatever it takes from a
+table, a formula, a product or its settings is noted there as it is taken.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from sojourn.model.units import Array, Indices, Mask
+
+T = TypeVar("T")
+
+# For each attribute of a model, the keys of the sources that its value came from.
+Origins = Mapping[str, tuple[str, ...]]
+
+
+class Source(NamedTuple):
+    """One cell, formula or setting in a user's file."""
+
+    key: str  # says what it is, not where, so it survives sorting and re-saving
+    owner: str  # such as "bases/office"
+    name: str
+    file: str
+    sha256: str
+    location: str
+    value: str  # for people
+    meaning: str  # for fingerprints: at full precision, and free of layout
+
+
+class Read(NamedTuple):
+    """A source that a calculation read, and the ages for which it can matter.
+
+    It matters to a life that is between `age_from` and `age_to` at some time, and is then followed
+    for more than `lag` years; if `at_entry`, that time must be its entry. So one calculation can
+    serve many ages, each with its own lineage.
+    """
+
+    key: str
+    age_from: float = -inf
+    age_to: float = inf
+    lag: float = 0.0
+    at_entry: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """For each value in a table: the sources behind it, and its span as in `Read`."""
+
+    keys: tuple[tuple[str, ...], ...]
+    age_from: Array
+    age_to: Array
+    lag: Array
+    at_entry: bool = False
+
+    def all_keys(self) -> frozenset[str]:
+        return frozenset(key for keys in self.keys for key in keys)
+
+
+@dataclass
+class Recording:
+    keys: set[str] = field(default_factory=set)
+    cells: dict[Cells, Mask] = field(default_factory=dict)
+
+    def reads(self) -> list[Read]:
+        """Everything that was read, once each. A source behind several values spans them all."""
+        found = {key: Read(key) for key in self.keys}
+        for cells, used in self.cells.items():
+            for index in np.flatnonzero(used):
+                start, end, lag = (
+                    float(a[index]) for a in (cells.age_from, cells.age_to, cells.lag)
+                )
+                for key in cells.keys[index]:
+                    old = found.get(key, Read(key, start, end, lag, cells.at_entry))
+                    found[key] = old._replace(
+                        age_from=min(old.age_from, start),
+                        age_to=max(old.age_to, end),
+                        lag=min(old.lag, lag),
+                    )
+        return sorted(found.values())
+
+
+_current: ContextVar[Recording | None] = ContextVar("recording", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[Recording]:
+    record = Recording()
+    token = _current.set(record)
+    try:
+        yield record
+    finally:
+        _current.reset(token)
+
+
+def note(keys: Iterable[str]) -> None:
+    if (record := _current.get()) is not None:
+        record.keys.update(keys)
+
+
+def note_cells(cells: Cells, indices: Indices) -> None:
+    if (record := _current.get()) is not None:
+        record.cells.setdefault(cells, np.zeros(len(cells.keys), dtype=np.bool_))[indices] = True
+
+
+class _Traced:
+    def __init__(self, model: object, origins: Origins) -> None:
+        self._model = model
+        self._origins = origins
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # unpickling asks for these before __init__ has run
+            raise AttributeError(name)
+        # Only plain fields pass: a method would read the model itself, unrecorded.
+        if name not in self._origins:
+            raise AttributeError(f"{name} is not a field of {type(self._model).__name__}")
+        note(self._origins[name])
+        return getattr(self._model, name)
+
+
+def traced(model: T, origins: Origins) -> T:
+    """A stand-in for `model` that notes the origin of each field that is read from it."""
+    return cast(T, _Traced(model, origins))

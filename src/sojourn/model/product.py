@@ -1,0 +1,81 @@
+"""A product: who pays what, in which states, and until when."""
+
+from math import inf
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+
+from sojourn.model.errors import suggest
+from sojourn.model.settings import MAX_AGE, Age, Amount, Name, Names, Settings, YearlyRate
+from sojourn.model.units import WEEKS_A_YEAR
+
+FREQUENCIES = {
+    "continuous": inf,
+    "annual": 1.0,
+    "half-yearly": 2.0,
+    "quarterly": 4.0,
+    "monthly": 12.0,
+    "weekly": WEEKS_A_YEAR,
+}
+
+
+def _times_a_year(value: Any) -> Any:
+    if isinstance(value, str):
+        if value not in FREQUENCIES:
+            remedy = suggest(value, [*FREQUENCIES, "a number of times a year"])
+            raise ValueError(f'"{value}" is not a frequency. {remedy}')
+        return FREQUENCIES[value]
+    if isinstance(value, int | float) and not (1 <= value <= 366 or value == inf):
+        raise ValueError(f'{value:g} is not a frequency. Give 1 to 366 a year, or "continuous"')
+    return value
+
+
+Frequency = Annotated[
+    float,
+    Field(allow_inf_nan=True),
+    BeforeValidator(_times_a_year),
+    PlainSerializer(lambda times: "continuous" if times == inf else times),
+]
+
+
+class LumpSum(Settings):
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    amount: Amount
+
+
+class Expenses(Settings):
+    initial: Amount = Field(0.0, description="At entry.")
+    renewal: Amount = Field(0.0, description="A year, paid with each premium.")
+    claim_inception: Amount = Field(0.0, description="When a deferred period ends.")
+    claim_renewal: Amount = Field(0.0, description="A year, paid with each benefit.")
+    inflation: YearlyRate = Field(0.0, description="Applied at each anniversary.")
+
+
+class Product(Settings):
+    """A spell is an unbroken stay in the benefit states."""
+
+    entry_state: Name
+    end_age: Age | None = None
+    term: float | None = Field(None, gt=0, le=MAX_AGE)
+    benefit: Amount = Field(description="A year.")
+    benefit_states: Names
+    premium_states: Names = Field(min_length=1)
+    deferred_weeks: float = Field(0.0, ge=0, le=MAX_AGE * WEEKS_A_YEAR)
+    benefit_years: float = Field(
+        inf, gt=0, allow_inf_nan=True, description="For each spell, after the deferred period."
+    )
+    payments: Frequency = Field(inf, description="Premiums in advance, benefits in arrear.")
+    escalation: YearlyRate = Field(0.0, description="Of premium and benefit, each anniversary.")
+    lump_sums: list[LumpSum] = []
+    expenses: Expenses = Expenses()
+
+    @model_validator(mode="after")
+    def _ends_once(self) -> Self:
+        if (self.end_age is None) == (self.term is None):
+            raise ValueError("the cover needs one end. Give either end_age or term")
+        return self
+
+
+def end_age(product: Product, entry_age: float) -> float:
+    return entry_age + (product.term or 0.0) if product.end_age is None else product.end_age

@@ -1,0 +1,122 @@
+"""Intensities from a table, by age and optionally by duration or by time since entry."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from sojourn.model.errors import InputError
+from sojourn.model.intensity import Axis, Parameter, Points, Span
+from sojourn.model.lineage import Cells, note, note_cells
+from sojourn.model.units import INSTANT, Array, Indices, cut
+
+Clock = Literal["duration", "time"]
+Interpolation = Literal["constant", "linear", "log-linear"]
+
+
+@dataclass(frozen=True, eq=False)
+class RateTable:
+    """`rates[i, j]` holds from `age_edges[i]` and from `clock_starts[j]`, up to the next of each.
+
+    With a clock, the ages are those at which it started: at onset, or at entry. Its last value
+    holds thereafter. A table without ages has one row that spans them all.
+    """
+
+    place: str
+    rates: Array  # yearly; NaN where the table has no value
+    age_edges: Array
+    clock: Clock | None
+    clock_starts: Array
+    interpolation: Interpolation
+    knots: Array  # the age at which each row applies exactly, when interpolating
+    cell_keys: tuple[tuple[str, ...], ...]  # row by row
+    option_keys: frozenset[str]
+
+    @cached_property
+    def variables(self) -> frozenset[str]:
+        by_age = {None: "age", "duration": "onset_age", "time": "time"}[self.clock]
+        return frozenset([by_age, self.clock or by_age])
+
+    @cached_property
+    def keys(self) -> frozenset[str]:
+        return self.option_keys | self._cells.all_keys()
+
+    @cached_property
+    def _cells(self) -> Cells:
+        start, end = self.age_edges[:-1], self.age_edges[1:]
+        if self.interpolation != "constant":
+            start = np.concatenate([start[:1], self.knots[:-1]])
+            end = np.concatenate([self.knots[1:], end[-1:]])
+        columns = len(self.clock_starts)
+        lag = np.tile(self.clock_starts, len(start))
+        start, end = np.repeat(start, columns), np.repeat(end, columns)
+        return Cells(self.cell_keys, start, end, lag, at_entry=self.clock == "time")
+
+    def __call__(self, at: Points) -> Array:
+        note(self.option_keys)
+        age = {None: at.age, "duration": at.onset_age, "time": np.array(at.entry_age)}[self.clock]
+        row = self._row(age)
+        column = self._column(at)
+        if self.interpolation == "constant" or len(self.knots) == 1:
+            return self._look_up(row, column)
+        place = np.interp(age, self.knots, np.arange(len(self.knots)))
+        lower, upper = np.floor(place).astype(np.int64), np.ceil(place).astype(np.int64)
+        below, above = self._look_up(lower, column), self._look_up(upper, column)
+        share = place - lower
+        if self.interpolation == "linear":
+            return np.asarray(below + share * (above - below))
+        return np.asarray(below ** (1 - share) * above**share)
+
+    def _row(self, age: Array) -> Indices:
+        first, last = self.age_edges[[0, -1]]
+        # Cover may end where the table does, but no life may enter there.
+        limit = last - INSTANT if self.clock == "time" else last + INSTANT
+        if age.size and (age.min() < first - INSTANT or age.max() > limit):
+            side = f"below {first:g}" if age.min() < first - INSTANT else f"from {last:g} on"
+            raise InputError(
+                f"{self.place}: the table covers ages {first:g} up to {last:g}, but ages {side} "
+                "are needed. Extend the table, or narrow the study's ages."
+            )
+        return np.searchsorted(self.age_edges[1:-1], age + INSTANT)
+
+    def _column(self, at: Points) -> Indices:
+        if self.clock is None:
+            return np.zeros((), dtype=np.int64)
+        column = np.searchsorted(self.clock_starts, at.variable(self.clock), side="right") - 1
+        if np.any(column < 0):
+            raise InputError(
+                f"{self.place}: the table starts at {self.clock} {self.clock_starts[0]:g} years, "
+                f"but earlier rates are needed. Each {self.clock} is the start of its interval, "
+                "so the first must be 0."
+            )
+        return column
+
+    def _look_up(self, row: Indices, column: Indices) -> Array:
+        index = row * len(self.clock_starts) + column
+        note_cells(self._cells, index)
+        rates: Array = self.rates.ravel()[index]
+        if not np.isfinite(rates).all():
+            bad = int(np.asarray(index)[~np.isfinite(rates)][0])
+            i, j = divmod(bad, len(self.clock_starts))
+            cell = f"age {self.age_edges[i]:g}"
+            cell += f", {self.clock} {self.clock_starts[j]:g}" if self.clock else ""
+            fault = "has no value" if np.isnan(self.rates[i, j]) else "is certain to be left"
+            raise InputError(
+                f"{self.place}: {cell} {fault}, so it has no finite intensity. Give it one, or "
+                "narrow the study's ages."
+            )
+        return rates
+
+    def breaks(self, axis: Axis, span: Span) -> Array:
+        ages = self.age_edges if self.interpolation == "constant" else self.knots
+        found = {
+            (None, "age"): ages,
+            ("time", "age"): span.entry_age + self.clock_starts,
+            ("duration", "onset_age"): ages,
+            ("duration", "duration"): self.clock_starts,
+        }
+        return cut(*span.limits(axis), found.get((self.clock, axis), []))[1:-1]
+
+    def with_parameter(self, name: str, parameter: Parameter) -> "RateTable":
+        return self

@@ -1,0 +1,76 @@
+"""The base of everything that a user writes in TOML, and the kinds of value that recur."""
+
+import math
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+MAX_AGE = 150
+MAX_RANGE = 10_000
+
+
+class Settings(BaseModel):
+    """Strict, so that `true` is never 1 and a misspelt key is never ignored."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def is_range(value: object) -> bool:
+    return isinstance(value, dict) and {"from", "to"} <= set(value) <= {"from", "to", "step"}
+
+
+def as_list(value: Any) -> Any:
+    """Let one value stand for a list of one, and `{ from, to, step }` for an inclusive range."""
+    if not is_range(value):
+        return value if isinstance(value, list) else [value]
+    start, end, step = value["from"], value["to"], value.get("step", 1)
+    if not all(is_number(each) and math.isfinite(each) for each in (start, end, step)):
+        raise ValueError("a range holds only numbers. Write it as { from = 20, to = 60, step = 5 }")
+    if step <= 0 or end < start:
+        raise ValueError("this range is empty. Give it a positive step, and from before to")
+    if (end - start) / step >= MAX_RANGE:
+        raise ValueError(f"this range has over {MAX_RANGE:,} values. Use a longer step")
+    return [round(start + k * step, 12) for k in range(int((end - start) / step + 1e-9) + 1)]
+
+
+def _each_once(values: list[Any]) -> list[Any]:
+    if len(set(values)) < len(values):
+        twice = next(value for value in values if values.count(value) > 1)
+        raise ValueError(f"{display(twice)} is listed twice. Remove one")
+    return values
+
+
+def check_yearly_rate(rate: float) -> float:
+    if not -1 < rate < 1:
+        raise ValueError(f"{rate:g} means {rate:.0%} a year. Write a fraction: 0.06 for 6%")
+    return rate
+
+
+def display(value: object) -> str:
+    """A value as it appears in lineage and in the names of a grid's cases."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    if isinstance(value, list):
+        return "[" + ", ".join(display(each) for each in value) + "]"
+    if isinstance(value, dict):
+        return " ".join(f"{key} {display(each)}" for key, each in sorted(value.items()))
+    return "none" if value is None else str(value)
+
+
+Name = Annotated[str, Field(min_length=1)]
+Age = Annotated[float, Field(ge=0, le=MAX_AGE)]
+Years = Annotated[float, Field(ge=0, le=MAX_AGE)]
+Amount = Annotated[float, Field(ge=0)]
+YearlyRate = Annotated[float, AfterValidator(check_yearly_rate)]
+Names = Annotated[list[Name], BeforeValidator(as_list), AfterValidator(_each_once)]
+Ages = Annotated[
+    list[Age], Field(min_length=1), BeforeValidator(as_list), AfterValidator(_each_once)
+]

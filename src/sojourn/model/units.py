@@ -1,0 +1,39 @@
+"""Arrays, units of time, and the tolerance within which two ages are the same."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+WEEKS_A_YEAR = 52.18
+PERIODS_A_YEAR = {"year": 1.0, "month": 12.0, "week": WEEKS_A_YEAR, "day": 7 * WEEKS_A_YEAR}
+
+# In years: far above the rounding error of an age, and far below any real period (0.03 seconds).
+INSTANT = 1e-9
+
+
+def distinct(times: ArrayLike) -> Array:
+    """Sorted times, without those that only rounding tells apart."""
+    ordered = np.sort(np.asarray(times, dtype=np.float64).ravel())
+    keep = np.ones(len(ordered), dtype=np.bool_)
+    keep[1:] = ordered[1:] - ordered[:-1] > INSTANT
+    return ordered[keep]
+
+
+def cut(start: float, end: float, *breaks: ArrayLike) -> Array:
+    """The edges of the intervals into which `breaks` cut the span from `start` to `end`."""
+    inner = np.concatenate([np.empty(0), *(np.ravel(group) for group in breaks)])
+    inner = inner[(inner > start + INSTANT) & (inner < end - INSTANT)]
+    return np.concatenate([[start], distinct(inner), [end]])
+
+
+def every(step: float, start: float, end: float) -> Array:
+    """`start`, each `step` after it, and `end`, even if the last step is short."""
+    return cut(start, end, start + step * np.arange(1, (end - start) / step + 1))
+
+
+def position(edges: Array, times: ArrayLike) -> Indices:
+    """The index of the edge at each time, or else of the last edge before it."""
+    return np.asarray(np.searchsorted(edges, np.add(times, 2 * INSTANT)) - 1)

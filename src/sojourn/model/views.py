@@ -1,0 +1,37 @@
+"""The one definition of a result table, from which its checks, SQL and manual entry all come."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    description: str
+    type: Literal["DOUBLE", "BIGINT", "VARCHAR", "BOOLEAN"] = "DOUBLE"
+    key: bool = False  # with the study and the variant, the keys identify a row in every version
+    minimum: float | None = None
+    maximum: float | None = None
+    nullable: bool = False
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    description: str
+    columns: tuple[Column, ...]
+    working: str  # the equations that `explain` shows, with a {column} for each number
+    summary: tuple[str, ...] = ()  # the columns that `run` prints, if any
+
+    @property
+    def keys(self) -> list[str]:
+        return [column.name for column in self.columns if column.key]
+
+
+# A calculation that serves many ages at once may add these two columns, which are not published,
+# to say which ages each row follows. Its lineage then leaves out the cells of other ages.
+FOLLOWED_FROM = "followed_from_age"
+FOLLOWED_TO = "followed_to_age"
+
+# A figure's id is this many digits of its result's fingerprint, a hyphen, and its number.
+FIGURE_ID_DIGITS = 12
