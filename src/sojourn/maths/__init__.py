@@ -1,0 +1,1 @@
+"""The solvers, and the actuarial functions built on them."""

@@ -1,0 +1,90 @@
+"""A product's premiums, benefits and expenses, each as a sum of unit payments."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.maths.payments import Annuity, Contract, OnReaching, OnTransition, Payment, Timing
+from sojourn.model.basis import Basis
+from sojourn.model.intensity import Span
+from sojourn.model.interest import Interest
+from sojourn.model.product import Product
+from sojourn.model.units import WEEKS_A_YEAR, Array
+
+Terms = list[tuple[Payment, float]]
+
+
+@dataclass(frozen=True)
+class Cover:
+    """Each array holds the amount of each of the contract's payments in that part of the cover."""
+
+    contract: Contract
+    income: Array
+    lump_sums: Array
+    premiums: Array  # for a premium of 1 a year
+    expenses: Array  # after entry
+
+    @property
+    def benefits(self) -> Array:
+        return self.income + self.lump_sums
+
+
+def deferred_years(product: Product) -> float:
+    return product.deferred_weeks / WEEKS_A_YEAR
+
+
+def while_claiming(product: Product, growth: float) -> Annuity:
+    deferred, states = deferred_years(product), frozenset(product.benefit_states)
+    return Annuity(states, Timing.ARREAR, growth, deferred, deferred + product.benefit_years)
+
+
+def while_paying(product: Product, growth: float) -> list[Annuity]:
+    """Premiums are due in the premium states, and elsewhere in a spell until its benefit starts."""
+    paying = frozenset(product.premium_states)
+    annuities = [Annuity(paying, Timing.ADVANCE, growth)]
+    waived = frozenset(product.benefit_states) - paying
+    if waived and product.deferred_weeks:
+        annuities.append(Annuity(waived, Timing.ADVANCE, growth, until=deferred_years(product)))
+    return annuities
+
+
+def on_falling_sick(product: Product, basis: Basis, growth: float) -> OnTransition:
+    sick = product.benefit_states
+    moves = ((each.source, each.target) for each in basis.transitions)
+    starts = frozenset(move for move in moves if move[0] not in sick and move[1] in sick)
+    return OnTransition(starts, growth)
+
+
+def on_claiming(product: Product, basis: Basis, growth: float) -> Payment:
+    if product.deferred_weeks:
+        return OnReaching(frozenset(product.benefit_states), deferred_years(product), growth)
+    return on_falling_sick(product, basis, growth)
+
+
+def contract_for(
+    product: Product, interest: Interest, span: Span, payments: Iterable[Payment]
+) -> Contract:
+    unique = tuple(dict.fromkeys(payments))
+    return Contract(span, unique, interest, product.payments, frozenset(product.benefit_states))
+
+
+def cover_for(product: Product, basis: Basis, interest: Interest, span: Span) -> Cover:
+    costs = product.expenses
+    income: Terms = [(while_claiming(product, product.escalation), product.benefit)]
+    lump_sums: Terms = [
+        (OnTransition(frozenset([(each.source, each.target)])), each.amount)
+        for each in product.lump_sums
+    ]
+    premiums: Terms = [(each, 1.0) for each in while_paying(product, product.escalation)]
+    expenses: Terms = [(each, costs.renewal) for each in while_paying(product, costs.inflation)]
+    expenses.append((while_claiming(product, costs.inflation), costs.claim_renewal))
+    expenses.append((on_claiming(product, basis, costs.inflation), costs.claim_inception))
+    parts = (income, lump_sums, premiums, expenses)
+    paid = (payment for terms in parts for payment, amount in terms if amount)
+    contract = contract_for(product, interest, span, paid)
+    amounts = (
+        np.array([sum(a for p, a in terms if p == each) for each in contract.payments], np.float64)
+        for terms in parts
+    )
+    return Cover(contract, *amounts)

@@ -1,0 +1,122 @@
+"""Payments of 1 that depend on a life's history: the language that every solver understands."""
+
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.model.intensity import Span
+from sojourn.model.interest import Interest
+from sojourn.model.units import INSTANT, Array, Indices, cut, every
+
+
+class Timing(Enum):
+    """When an annuity's instalments fall, unless the contract's payments are continuous."""
+
+    ADVANCE = "advance"
+    ARREAR = "arrear"
+
+
+@dataclass(frozen=True)
+class Annuity:
+    """1 a year while in `states` with a duration between `after` and `until`.
+
+    An instalment is paid in full if the life qualifies on its date, and otherwise not at all.
+    """
+
+    states: frozenset[str]
+    timing: Timing
+    growth: float = 0.0  # at each anniversary, as for the other payments
+    after: float = 0.0
+    until: float = inf
+
+
+@dataclass(frozen=True)
+class OnTransition:
+    """1 at each of the named transitions."""
+
+    transitions: frozenset[tuple[str, str]]
+    growth: float = 0.0
+
+    @property
+    def states(self) -> frozenset[str]:
+        return frozenset(source for source, _ in self.transitions)
+
+
+@dataclass(frozen=True)
+class OnReaching:
+    """1 when the duration in `states` reaches `duration`, which is more than 0."""
+
+    states: frozenset[str]
+    duration: float
+    growth: float = 0.0
+
+
+Payment = Annuity | OnTransition | OnReaching
+
+
+@dataclass(frozen=True)
+class Contract:
+    """Payments, with the calendar and the interest that they share."""
+
+    span: Span
+    payments: tuple[Payment, ...]
+    interest: Interest
+    frequency: float = inf  # instalments a year
+    spell: frozenset[str] = frozenset()  # a move among these does not restart the duration
+
+    @cached_property
+    def dates(self) -> Array:
+        """The ages that bound the periods of instalments. A short last period is paid pro rata."""
+        if self.frequency == inf:
+            return np.empty(0)
+        return every(1 / self.frequency, self.span.entry_age, self.span.end_age)
+
+    @cached_property
+    def breaks(self) -> Array:
+        """The ages at which the size of a payment, or the force of interest, jumps."""
+        start, end, _ = self.span
+        grows = any(payment.growth for payment in self.payments)
+        return cut(start, end, every(1, start, end) if grows else [], start + self.interest.terms)
+
+    @cached_property
+    def thresholds(self) -> Array:
+        """The durations at which a payment starts, stops or falls due."""
+        found = {each.duration for each in self.payments if isinstance(each, OnReaching)}
+        for each in self.payments:
+            if isinstance(each, Annuity):
+                found |= {each.after, each.until}
+        return np.array(sorted(found - {0.0, inf}))
+
+    def size(self, payment: Payment, age: Array) -> Array:
+        """What a payment of 1 at entry has grown to by each age."""
+        if not payment.growth:
+            return np.ones(())
+        return np.asarray((1 + payment.growth) ** np.floor(age - self.span.entry_age + INSTANT))
+
+    def discount(self, age: Array) -> Array:
+        return self.interest.discount(age - self.span.entry_age)
+
+    def instalments(self, annuity: Annuity) -> tuple[Array, Array]:
+        """The age and amount of each. One in arrear has the size of the period that it ends."""
+        amounts = np.diff(self.dates) * self.size(annuity, self.dates[:-1])
+        return (self.dates[:-1] if annuity.timing is Timing.ADVANCE else self.dates[1:]), amounts
+
+
+class Lives(NamedTuple):
+    """Lives to be valued. On a payment date, arrears have been paid and advances have not."""
+
+    state: Indices  # in the basis's list of states
+    age: Array
+    duration: Array
+
+    def take(self, which: Indices) -> "Lives":
+        return Lives(self.state[which], self.age[which], self.duration[which])
+
+
+class Estimate(NamedTuple):
+    value: Array
+    error: Array  # absolute
