@@ -1,0 +1,1 @@
+"""Users' files, turned into model objects that remember where each value came from."""

@@ -1,0 +1,237 @@
+"""Reads bases/*.toml."""
+
+import ast
+import keyword
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import Field
+
+from sojourn.model.basis import Basis, Transition, transition_name
+from sojourn.model.errors import InputError, Problems, located, nearest, suggest
+from sojourn.model.formula_parser import FUNCTIONS, parse_formula, syntax
+from sojourn.model.intensity import VARIABLES, FormulaIntensity, Parameter
+from sojourn.model.lineage import Source
+from sojourn.model.rate_table import RateTable
+from sojourn.model.settings import Name, Names, Settings, is_number
+from sojourn.reading.documents import Document, exact
+from sojourn.reading.inputs import Inputs, IntensityRow
+from sojourn.reading.rate_cells import RateTableEntry, read_rate_cells
+from sojourn.reading.rate_tables import TableOfTransition, rate_table
+from sojourn.reading.toml_lines import KeyPath
+
+MAX_STATES = 200
+
+
+class BasisEntry(Settings):
+    source: str | None = Field(None, description="A citation, shown in lineage.")
+    states: Names = Field(min_length=1, max_length=MAX_STATES)
+    parameters: dict[str, float] = {}
+    definitions: dict[str, str] = {}
+    transitions: list[dict[str, Any]] = []  # each is checked alone, so that all faults show
+
+
+class Ends(Settings):
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+
+
+class FormulaTransition(Ends):
+    formula: str
+
+
+class TableTransition(Ends, RateTableEntry):
+    pass
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The names that a basis's formulas, and those of studies on it, may use."""
+
+    parameters: Mapping[str, Parameter]
+    definitions: Mapping[str, str]
+    definition_keys: Mapping[str, str]
+
+    def intensity(self, text: str, key: str) -> FormulaIntensity:
+        formula = parse_formula(text, [*VARIABLES, *self.parameters], self.definitions)
+        used = {name: each for name, each in self.parameters.items() if name in formula.names}
+        keys = frozenset([key, *(self.definition_keys[name] for name in formula.definitions)])
+        return FormulaIntensity(formula, used, keys)
+
+
+@dataclass(frozen=True)
+class BasisFile:
+    basis: Basis
+    vocabulary: Vocabulary
+
+
+def read_basis(document: Document, inputs: Inputs) -> BasisFile:
+    entry = document.validate(BasisEntry, document.data)
+    problems = Problems()
+    for state in entry.states:
+        if "->" in state or state != state.strip():
+            problems.add(
+                f'{document.place("states")}: "{state}" cannot name a state. Leave out "->", and '
+                "spaces at its ends."
+            )
+    vocabulary = _vocabulary(document, entry, inputs, problems)
+    listed: dict[int, FormulaTransition | TableTransition] = {}
+    for index, data in enumerate(entry.transitions):
+        with problems.collect():
+            listed[index] = _transition_entry(document, index, data)
+            _check_ends(document, index, entry.states, listed)
+
+    transitions = []
+    tables: dict[int, TableOfTransition] = {}
+    for index, each in listed.items():
+        with problems.collect():
+            if isinstance(each, FormulaTransition):
+                transitions.append(_from_formula(document, index, each, vocabulary, inputs))
+            else:
+                tables[index] = _read_table(document, index, each, inputs)
+    for index, table in tables.items():
+        with problems.collect():
+            ends = listed[index]
+            same_state = [t for i, t in tables.items() if listed[i].source == ends.source]
+            rates = rate_table(table, sorted(same_state, key=lambda each: each.transition))
+            transitions.append(Transition(ends.source, ends.target, rates, rates.place))
+            inputs.intensities += _table_rows(document, ends, table, rates)
+    problems.raise_any()
+
+    order = entry.states.index
+    transitions.sort(key=lambda each: (order(each.source), order(each.target)))
+    keys = [
+        inputs.add(document.source(("states",), entry.states)),
+        inputs.add(document.source(("source",), entry.source), descriptive=True),
+    ]
+    basis = Basis(document.name, tuple(entry.states), tuple(transitions), frozenset(keys))
+    return BasisFile(basis, vocabulary)
+
+
+def _vocabulary(
+    document: Document, entry: BasisEntry, inputs: Inputs, problems: Problems
+) -> Vocabulary:
+    counts = Counter([*VARIABLES, *FUNCTIONS, *entry.parameters, *entry.definitions])
+    for table, names in (("parameters", entry.parameters), ("definitions", entry.definitions)):
+        for name in names:
+            if counts[name] > 1 or not name.isidentifier() or keyword.iskeyword(name):
+                problems.add(
+                    f'{document.place(table, name)}: the name "{name}" is taken, or is not made of '
+                    "letters, digits and underscores. Rename it."
+                )
+    parameters = {}
+    for name, value in entry.parameters.items():
+        source = document.source(("parameters", name), value)._replace(name=name)
+        parameters[name] = Parameter(value, inputs.add(source))
+    # A definition that is itself at fault stands in as a number, so that its fault shows once.
+    sound = dict.fromkeys(entry.definitions, "1")
+    keys = dict.fromkeys(entry.definitions, "")
+    for name, text in entry.definitions.items():
+        with problems.collect(document.place("definitions", name)):
+            parse_formula(text, [*VARIABLES, *parameters, *entry.definitions])
+            source = _formula_source(document, ("definitions", name), text)
+            keys[name] = inputs.add(source._replace(name=name))
+            sound[name] = text
+    return Vocabulary(parameters, sound, keys)
+
+
+def _formula_source(document: Document, path: KeyPath, text: str, name: str = "") -> Source:
+    try:
+        meaning = ast.dump(syntax(text))
+    except RecursionError:
+        meaning = exact(text)
+    return document.source(path, " ".join(text.split()), name, meaning)
+
+
+def _transition_entry(
+    document: Document, index: int, data: dict[str, Any]
+) -> FormulaTransition | TableTransition:
+    at = ("transitions", index)
+    if "formula" in data and "table" in data:
+        raise InputError(f"{document.place(*at)}: this has a formula and a table. Keep one.")
+    if is_number(data.get("formula")):
+        data = {**data, "formula": exact(data["formula"])}
+    if "table" not in data and nearest("formula", data):
+        return document.validate(FormulaTransition, data, at)
+    if set(data) <= {"from", "to"}:
+        raise InputError(f'{document.place(*at)}: this has no rate. Add "formula" or "table".')
+    return document.validate(TableTransition, data, at, also_known=("formula",))
+
+
+def _check_ends(
+    document: Document, index: int, states: list[str], listed: Mapping[int, Ends]
+) -> None:
+    ends = listed[index]
+    problems = [
+        f'{document.place("transitions", index, key)}: unknown state "{state}". '
+        + suggest(state, states)
+        for key, state in (("from", ends.source), ("to", ends.target))
+        if state not in states
+    ]
+    place, name = document.place("transitions", index), transition_name(ends.source, ends.target)
+    if ends.source == ends.target:
+        problems.append(f"{place}: {name} goes nowhere. Give it two different states.")
+    if (
+        sum((each.source, each.target) == (ends.source, ends.target) for each in listed.values())
+        > 1
+    ):
+        problems.append(f"{place}: {name} is listed twice. Keep one, or add the rates together.")
+    if problems:
+        raise InputError(*problems)
+
+
+def _from_formula(
+    document: Document, index: int, entry: FormulaTransition, vocabulary: Vocabulary, inputs: Inputs
+) -> Transition:
+    path, name = ("transitions", index, "formula"), transition_name(entry.source, entry.target)
+    with located(document.place(*path)):
+        key = inputs.add(_formula_source(document, path, entry.formula, name))
+        intensity = vocabulary.intensity(entry.formula, key)
+    text = inputs.sources[key].value
+    inputs.intensities.append(IntensityRow(key, document.name, entry.source, entry.target, text))
+    return Transition(entry.source, entry.target, intensity, document.place(*path))
+
+
+def _read_table(
+    document: Document, index: int, entry: TableTransition, inputs: Inputs
+) -> TableOfTransition:
+    at, name = ("transitions", index), transition_name(entry.source, entry.target)
+    with located(document.place(*at, "table")):
+        file = inputs.files.read(entry.table)
+    given = entry.model_dump(exclude={"source", "target"}, exclude_unset=True)
+    options = RateTableEntry.model_validate(given)
+    printed = read_rate_cells(file, options)
+    inputs.tables.append(printed)
+    keys = inputs.add_table_options(document, at, options, name)
+    table = TableOfTransition(document.owner, name, printed, keys)
+    inputs.add_all(table.sources())
+    return table
+
+
+def _table_rows(
+    document: Document, ends: Ends, table: TableOfTransition, rates: RateTable
+) -> list[IntensityRow]:
+    rows = []
+    clock = table.printed.clock
+    for cell in table.printed.cells:
+        row, column = table.position(cell)
+        rate = float(rates.rates[row, column]) if row < len(rates.rates) else math.nan
+        rows.append(
+            IntensityRow(
+                table.key(cell),
+                document.name,
+                ends.source,
+                ends.target,
+                age_from=cell.age_from,
+                age_to=cell.age_to,
+                duration_from=cell.clock_from if clock == "duration" else None,
+                time_from=cell.clock_from if clock == "time" else None,
+                intensity=None if math.isnan(rate) else rate,
+                file_row=cell.row,
+                file_column=table.printed.table.header[cell.column],
+            )
+        )
+    return rows

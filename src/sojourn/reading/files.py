@@ -1,0 +1,89 @@
+"""The files of a workspace. Each is read once, so what is stored is what was calculated from."""
+
+import codecs
+import hashlib
+import posixpath
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from sojourn.model.errors import InputError, nearest
+
+MAX_FILE_BYTES = 1 << 30
+
+
+@dataclass(frozen=True)
+class InputFile:
+    path: str  # relative to the workspace, with forward slashes
+    content: bytes
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @cached_property
+    def text(self) -> str:
+        """The content in whichever encoding it was saved, with plain line ends."""
+        try:
+            text = self.content.decode(self._encoding())
+        except UnicodeDecodeError:
+            text = "\0"
+        if "\0" in text:
+            raise InputError(f"{self.path}: this is not a text file. Save it as UTF-8 text.")
+        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+    def _encoding(self) -> str:
+        if self.content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            return "utf-32"
+        if self.content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return "utf-16"
+        if b"\0" in self.content[:2]:
+            return "utf-16-le" if self.content[0] else "utf-16-be"
+        try:
+            self.content.decode()
+        except UnicodeDecodeError:
+            return "cp1252"
+        return "utf-8"
+
+
+class WorkspaceFiles:
+    def __init__(self, root: Path) -> None:
+        if not root.is_dir():
+            raise InputError(
+                f"{root}: there is no such folder. Name a workspace with -w, or make one with "
+                "`sojourn init DIR`."
+            )
+        self.root = root
+        self.opened: dict[str, InputFile] = {}
+
+    def named(self, folder: str) -> dict[str, str]:
+        """The path of each TOML file in `folder`, by its stem. Editors' side files are left out."""
+        found = (self.root / folder).glob("*.[tT][oO][mM][lL]")
+        return {
+            path.stem: f"{folder}/{path.name}"
+            for path in sorted(found)
+            if not path.name.startswith((".", "~", "#"))
+        }
+
+    def read(self, path: str) -> InputFile:
+        path = posixpath.normpath(path.replace("\\", "/"))
+        if path not in self.opened:
+            self.opened[path] = InputFile(path, self._content(path))
+        return self.opened[path]
+
+    def _content(self, path: str) -> bytes:
+        file = self.root / path
+        try:
+            if not file.is_file():
+                raise InputError(f'there is no file "{path}". {self._remedy(path)}')
+            if file.stat().st_size > MAX_FILE_BYTES:
+                raise InputError(f'"{path}" is over 1 GB. Keep only the rows that are needed.')
+            return file.read_bytes()
+        except OSError as error:
+            raise InputError(f'"{path}" cannot be read ({error.strerror}). Check it.') from None
+
+    def _remedy(self, path: str) -> str:
+        folder, name = posixpath.split(path)
+        if match := nearest(name, (each.name for each in (self.root / folder).glob("*"))):
+            return f'Did you mean "{posixpath.join(folder, match)}"?'
+        return "Paths are relative to the workspace."

@@ -1,0 +1,80 @@
+"""What reading a workspace gathers, besides the model objects themselves."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from sojourn.model.errors import InputError, suggest
+from sojourn.model.lineage import Source
+from sojourn.reading.documents import Document, leaves
+from sojourn.reading.files import WorkspaceFiles
+from sojourn.reading.rate_cells import RateCells
+from sojourn.reading.tables import TableEntry
+from sojourn.reading.toml_lines import KeyPath
+
+
+class IntensityRow(NamedTuple):
+    """A row of the `intensities` view: a formula, or one cell of a table."""
+
+    source_key: str
+    basis: str
+    from_state: str
+    to_state: str
+    formula: str | None = None
+    age_from: float | None = None
+    age_to: float | None = None
+    duration_from: float | None = None
+    time_from: float | None = None
+    intensity: float | None = None
+    file_row: int | None = None
+    file_column: str | None = None
+
+
+@dataclass
+class Inputs:
+    files: WorkspaceFiles
+    sources: dict[str, Source] = field(default_factory=dict)
+    # Sources that describe and do not calculate, such as a citation or a table's path. A change to
+    # one is published, but recalculates nothing.
+    descriptive: set[str] = field(default_factory=set)
+    tables: list[RateCells] = field(default_factory=list)
+    intensities: list[IntensityRow] = field(default_factory=list)
+
+    def document(self, folder: str, noun: str, name: str) -> str:
+        """The path of the TOML file that defines `name`."""
+        known = self.files.named(folder)
+        if name not in known:
+            raise InputError(f'there is no {noun} "{name}" in {folder}/. {suggest(name, known)}')
+        return known[name]
+
+    def add(self, source: Source, descriptive: bool = False) -> str:
+        self.sources[source.key] = source
+        if descriptive:
+            self.descriptive.add(source.key)
+        return source.key
+
+    def add_all(self, sources: Iterable[Source]) -> tuple[str, ...]:
+        return tuple(self.add(source) for source in sources)
+
+    def add_fields(
+        self, document: Document, model: BaseModel, leave_out: Collection[str] = ()
+    ) -> dict[str, tuple[str, ...]]:
+        """Add a source for each value in a model that `document` holds; give each field's keys."""
+        return {
+            name: self.add_all(document.source(*leaf) for leaf in leaves(value, (name,)))
+            for name, value in model.model_dump(by_alias=True, exclude=set(leave_out)).items()
+        }
+
+    def add_table_options(
+        self, document: Document, at: KeyPath, entry: TableEntry, prefix: str
+    ) -> frozenset[str]:
+        """Add the keys that the user gave for a table. Those that only locate cells describe."""
+        keys = []
+        for name, value in entry.model_dump(exclude_defaults=True).items():
+            source = document.source((*at, name), value, f"{prefix} {name}")
+            locates = name in TableEntry.model_fields and name != "scale"
+            self.add(source, descriptive=locates)
+            keys += [] if locates else [source.key]
+        return frozenset(keys)

@@ -1,0 +1,74 @@
+"""The bases, products and yield curves of a workspace, each read once however often it is used."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from sojourn.model.errors import InputError, located
+from sojourn.model.lineage import Origins
+from sojourn.model.product import Product
+from sojourn.reading.basis_file import BasisFile, read_basis
+from sojourn.reading.documents import Document
+from sojourn.reading.inputs import Inputs
+from sojourn.reading.toml_lines import KeyPath
+from sojourn.reading.yield_curves import Curve, read_curve
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class ProductFile:
+    document: Document
+    product: Product
+    origins: Origins
+    places: Mapping[str, str]
+
+
+class Library:
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs = inputs
+        self._read: dict[tuple[object, ...], Any] = {}
+
+    @property
+    def curves(self) -> list[Curve]:
+        return [each for each in self._read.values() if isinstance(each, Curve)]
+
+    def document(self, folder: str, noun: str, name: str, place: str = "") -> Document:
+        """The file that defines `name`, which the user asked for at `place`."""
+        with located(place):
+            path = self.inputs.document(folder, noun, name)
+        return Document(self.inputs.files.read(path))
+
+    def basis(self, name: str, place: str = "") -> BasisFile:
+        return self._once(
+            ("basis", name),
+            lambda: read_basis(self.document("bases", "basis", name, place), self.inputs),
+        )
+
+    def product(self, name: str, place: str = "") -> ProductFile:
+        return self._once(
+            ("product", name),
+            lambda: self._product(self.document("products", "product", name, place)),
+        )
+
+    def curve(self, document: Document, at: KeyPath, setting: Any) -> Curve:
+        return self._once(
+            ("curve", document.owner, at), lambda: read_curve(document, at, setting, self.inputs)
+        )
+
+    def _product(self, document: Document) -> ProductFile:
+        product = document.validate(Product, document.data)
+        origins = self.inputs.add_fields(document, product)
+        places = {name: document.place(name) for name in origins}
+        return ProductFile(document, product, origins, places)
+
+    def _once(self, key: tuple[object, ...], read: Callable[[], T]) -> T:
+        if key not in self._read:
+            try:
+                self._read[key] = read()
+            except InputError as error:
+                self._read[key] = error
+        found: T | InputError = self._read[key]
+        if isinstance(found, InputError):
+            raise InputError(*found.problems)
+        return found

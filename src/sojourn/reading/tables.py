@@ -1,0 +1,184 @@
+"""Finds the table in a file: its header, its body, and the rows that the user asked for."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from pydantic import Field
+
+from sojourn.model.errors import InputError, Problems, suggest
+from sojourn.model.settings import Name, Settings, display
+from sojourn.reading.files import InputFile
+from sojourn.reading.numbers import Mark, NumberStyle
+from sojourn.reading.sheets import Row, Sheet, layouts, plain
+
+_SCALED = re.compile(r"[%‰]|\bper ?(cent|mille|thousand|1[,. ]?0)|\bpct\b")
+
+
+class TableEntry(Settings):
+    """The keys with which any TOML file points to a table."""
+
+    table: Name = Field(description="The file, relative to the workspace.")
+    column: Name | None = Field(None, description="Needed if there are several to choose from.")
+    sheet: Name | None = None
+    where: dict[str, str | float] = Field({}, description="Keep only rows with these values.")
+    scale: float = Field(1.0, ge=0, description="Multiplies each cell: 0.001 if per 1,000.")
+    decimal: Mark | None = Field(None, description="Needed only if the numbers leave it unclear.")
+
+
+@dataclass(frozen=True)
+class Table:
+    file: InputFile
+    sheet: str | None
+    header_row: int
+    header: list[str]
+    rows: list[Row]  # each as wide as the header
+    style: NumberStyle
+
+    def location(self, row: int | None = None, column: int | None = None) -> str:
+        parts = [
+            f'sheet "{self.sheet}"' if self.sheet else "",
+            f"row {row}" if row else "",
+            f'column "{self.header[column]}"' if column is not None else "",
+        ]
+        return ", ".join(filter(None, parts))
+
+    def place(self, row: int | None = None, column: int | None = None) -> str:
+        return ", ".join(filter(None, [self.file.path, self.location(row, column)]))
+
+    def find(self, *names: str) -> int | None:
+        """The column with one of these names, with or without a note such as "(years)"."""
+        wanted = set(map(plain, names))
+        found = [i for i, name in enumerate(self.header) if plain(name) in wanted]
+        found = found or [i for i, name in enumerate(self.header) if _stem(name) in wanted]
+        if len(found) > 1:
+            raise InputError(
+                f'{self.place(self.header_row)}: {len(found)} columns could be "{names[0]}". '
+                "Give each its own name."
+            )
+        return found[0] if found else None
+
+    def column(self, name: str) -> int:
+        if (found := self.find(name)) is None:
+            raise InputError(
+                f'{self.place(self.header_row)}: there is no column "{name}". '
+                + suggest(name, filter(None, self.header))
+            )
+        return found
+
+    def others(self, taken: Collection[int | None]) -> list[int]:
+        return [i for i, name in enumerate(self.header) if name and i not in taken]
+
+    def value_column(self, name: str | None, taken: Collection[int | None]) -> int:
+        """The named column, or else the only one that is not `taken`."""
+        if name is not None:
+            return self.column(name)
+        if len(others := self.others(taken)) != 1:
+            raise InputError(
+                f"{self.place(self.header_row)}: it is not clear which column holds the rates. Add "
+                f'column = "...". {suggest("", (self.header[i] for i in others))}'
+            )
+        return others[0]
+
+    def check_scale(self, column: int, entry: TableEntry) -> None:
+        """Refuse to guess where a column's heading or cells suggest a scale of their own."""
+        if any(cells[column].endswith("%") for _, cells in self.rows):
+            if entry.scale == 0.01:
+                raise InputError(
+                    f"{self.place(column=column)}: cells with % are already read as percentages. "
+                    "Remove scale = 0.01."
+                )
+        elif "scale" not in entry.model_fields_set and _SCALED.search(plain(self.header[column])):
+            raise InputError(
+                f"{self.place(column=column)}: the heading suggests a scale. Set scale = 0.01 for "
+                "per cent, 0.001 for per 1,000, or 1 to take the cells as they are."
+            )
+
+
+def read_table(file: InputFile, entry: TableEntry, axes: Collection[str]) -> Table:
+    """The table whose header names one of `axes`, less its titles, footnotes and empty rows."""
+    for sheet in layouts(file, entry.sheet):
+        if (start := _header_index(sheet, axes)) is not None:
+            return _selected(_table(file, sheet, start, entry, axes), entry)
+    raise InputError(
+        f"{file.path}: no header row was found. Start the table with a row that names its columns, "
+        f'one of them "{next(iter(axes))}".'
+    )
+
+
+def _stem(name: str) -> str:
+    return plain(re.sub(r"\s*[(\[\\].*", "", name))
+
+
+def _header_index(sheet: Sheet, axes: Collection[str]) -> int | None:
+    """The last row that names an axis before the numbers start, since a title may name one too."""
+    found = None
+    for index, (_, cells) in enumerate(sheet.rows):
+        filled = [cell for cell in cells if cell]
+        if len(filled) < 2 or filled[0].startswith("#"):
+            continue
+        if any(_stem(cell) in axes for cell in filled):
+            found = index
+        elif found is not None and sum(bool(re.match(r"[-+.]?\d", cell)) for cell in filled) > 1:
+            break
+    return found
+
+
+def _table(
+    file: InputFile, sheet: Sheet, start: int, entry: TableEntry, axes: Collection[str]
+) -> Table:
+    header_row, header = sheet.rows[start]
+    body = [row for row in sheet.rows[start + 1 :] if not _is_comment(row[1], header, axes)]
+    while body and _is_footnote(body[-1][1], sheet.separator):
+        body.pop()
+    cells = [cell for _, row in body for cell in row]
+    style = NumberStyle(entry.decimal) if entry.decimal else NumberStyle.of(cells, sheet.separator)
+    padded = [(number, (row + [""] * len(header))[: len(header)]) for number, row in body]
+    table = Table(file, sheet.name, header_row, header, padded, style)
+    problems = Problems()
+    named = max(i for i, name in enumerate(header) if name) + 1
+    for number, row in body:
+        # Either fault may have moved values into the wrong columns.
+        spills = sheet.separator and any(row[named:])
+        if spills or (sheet.separator == " " and len(row) < len(header)):
+            problems.add(
+                f"{table.place(number)}: this row has {len(row)} cells, but the header has "
+                f"{named}. Give every row one cell for each column, and write decimals with a "
+                "point if commas separate the cells."
+            )
+    if not body:
+        problems.add(f"{table.place(header_row)}: there are no rows below the header. Add them.")
+    problems.raise_any()
+    return table
+
+
+def _is_comment(cells: list[str], header: list[str], axes: Collection[str]) -> bool:
+    starts_with_axis = _stem(header[0]) in axes
+    return starts_with_axis and cells[0].startswith("# ")
+
+
+def _is_footnote(cells: list[str], separator: str) -> bool:
+    """Words below the table. A row that holds a number or a band is data, however odd."""
+    if re.match(r"(sources?|notes?)\b|[*†]", next(filter(None, cells)), re.IGNORECASE):
+        return True
+    if separator == " ":
+        return not re.match(r"[-+.<>]?\d", cells[0])
+    return not any(re.fullmatch(r"[-+−–—.,%\deE ]*\d[-+−–—.,%\deE ]*", cell) for cell in cells)
+
+
+def _selected(table: Table, entry: TableEntry) -> Table:
+    rows = table.rows
+    for name, wanted in entry.where.items():
+        column = table.column(name)
+        if isinstance(wanted, str):
+            kept = [row for row in rows if plain(row[1][column]) == plain(wanted)]
+        else:
+            kept = [row for row in rows if table.style.number(row[1][column]) == wanted]
+        if not kept:
+            values = dict.fromkeys(cells[column] for _, cells in rows)
+            raise InputError(
+                f'{table.place(column=column)}: no row has "{display(wanted)}". '
+                + suggest(display(wanted), values)
+            )
+        rows = kept
+    return replace(table, rows=rows)
