@@ -1,0 +1,1 @@
+SELECT DISTINCT view_name, column_name FROM store.printed_figures ORDER BY ALL;

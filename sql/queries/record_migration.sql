@@ -1,0 +1,1 @@
+INSERT INTO store.migrations (number, applied_at) VALUES (?, ?);

@@ -1,0 +1,1 @@
+SELECT max(number) FROM store.migrations;

@@ -1,0 +1,1 @@
+INSERT INTO {table} BY NAME SELECT {constants} * FROM incoming;

@@ -1,0 +1,34 @@
+CREATE OR REPLACE VIEW main.versions AS
+SELECT version, published_at, message, published_by, software, code_sha256, flow_run_id, flow_run_name
+FROM store.versions
+ORDER BY version;
+
+COMMENT ON VIEW main.versions IS 'Every version that has been published.';
+COMMENT ON COLUMN main.versions.version IS 'Counts from 1.';
+COMMENT ON COLUMN main.versions.published_at IS 'In UTC.';
+COMMENT ON COLUMN main.versions.message IS 'Why, as given to --message.';
+COMMENT ON COLUMN main.versions.published_by IS 'The operating system user.';
+COMMENT ON COLUMN main.versions.software IS 'The versions of Sojourn, Python and the libraries.';
+COMMENT ON COLUMN main.versions.code_sha256 IS 'A hash of the calculating code.';
+COMMENT ON COLUMN main.versions.flow_run_id IS 'The id of the Prefect flow run.';
+COMMENT ON COLUMN main.versions.flow_run_name IS 'The name of the Prefect flow run.';
+
+CREATE OR REPLACE VIEW history.studies AS
+SELECT v.version, r.study, r.kind, r.fingerprint, r.calculated_in_version
+FROM store.version_results AS v
+JOIN store.results AS r USING (result_id)
+ORDER BY v.version, r.study;
+
+COMMENT ON VIEW history.studies IS 'The result that each study points to.';
+COMMENT ON COLUMN history.studies.kind IS 'The kind of study.';
+COMMENT ON COLUMN history.studies.fingerprint IS 'A hash of its inputs and the calculating code.';
+COMMENT ON COLUMN history.studies.calculated_in_version IS 'The version that first held the result.';
+
+CREATE OR REPLACE VIEW history.files AS
+SELECT v.version, v.file, v.sha256, octet_length(f.content) AS bytes
+FROM store.version_files AS v
+JOIN store.files AS f USING (sha256)
+ORDER BY v.version, v.file;
+
+COMMENT ON VIEW history.files IS 'The input files. Their bytes are in store.files.';
+COMMENT ON COLUMN history.files.bytes IS 'The size of the file.';

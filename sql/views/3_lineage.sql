@@ -1,0 +1,46 @@
+CREATE OR REPLACE VIEW store.labelled_figures AS
+SELECT
+    f.result_id, f.figure_no, f.figure_id, f.view_name,
+    list_concat(c.labels, list_filter(f.labels, lambda own: NOT list_contains(c.labels, own))) AS labels
+FROM store.figures AS f
+JOIN store.cases AS c USING (result_id, case_no);
+
+CREATE OR REPLACE VIEW history.figures AS
+SELECT v.version, r.study, f.figure_id, f.view_name, array_to_string(f.labels, ', ') AS figure
+FROM store.version_results AS v
+JOIN store.results AS r USING (result_id)
+JOIN store.labelled_figures AS f USING (result_id);
+
+COMMENT ON VIEW history.figures IS 'Every row of every result view.';
+COMMENT ON COLUMN history.figures.view_name IS 'The view that holds the row.';
+COMMENT ON COLUMN history.figures.figure IS 'Its grid values and keys, which are the same in every version.';
+
+CREATE OR REPLACE VIEW store.figure_sources AS
+WITH sources AS (
+    SELECT v.version, s.key, s.position, s.owner, s.name, s.file, s.sha256, s.location, s.value
+    FROM store.version_readings AS v
+    JOIN store.sources AS s USING (reading_id)
+)
+SELECT
+    v.version, f.result_id, f.figure_id, s.owner, s.position, s.name, s.file, s.sha256,
+    s.location, s.value
+FROM store.version_results AS v
+JOIN store.figures AS f USING (result_id)
+JOIN store.reads AS r USING (result_id, case_no)
+JOIN sources AS s ON s.version = v.version AND s.key = r.key
+-- A case may serve many ages at once. Keep the cells that this figure's own life can meet.
+WHERE CASE
+    WHEN f.followed_from_age IS NULL OR (isinf(r.age_from) AND r.lag = 0) THEN true
+    WHEN r.at_entry AND r.age_from > f.followed_from_age THEN false
+    ELSE r.age_to > f.followed_from_age
+        AND greatest(r.age_from, f.followed_from_age) + r.lag < f.followed_to_age
+END;
+
+CREATE OR REPLACE VIEW history.lineage AS
+SELECT s.version, r.study, s.figure_id, s.owner, s.name, s.file, s.sha256, s.location, s.value
+FROM store.figure_sources AS s
+JOIN store.results AS r USING (result_id);
+
+COMMENT ON VIEW history.lineage IS 'Each cell, formula and setting that each figure used.';
+COMMENT ON COLUMN history.lineage.owner IS 'The basis, product or study that it is part of.';
+COMMENT ON COLUMN history.lineage.name IS 'The transition, parameter, definition or key.';

@@ -1,0 +1,1 @@
+"""The DuckDB file: versions, immutable results and lineage."""

@@ -1,0 +1,45 @@
+"""Everything that the warehouse knows about one figure."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sojourn import sql
+from sojourn.model.errors import InputError
+from sojourn.model.views import FIGURE_ID_DIGITS
+from sojourn.warehouse.connection import identifier, read_only, records
+
+
+@dataclass(frozen=True)
+class Explanation:
+    figure_id: str
+    version: int  # the one whose files `sources` cites
+    record: dict[str, Any]  # the columns of queries/figure.sql
+    values: dict[str, Any]
+    sources: list[dict[str, str]]
+
+
+def explain(root: Path, figure_id: str, version: int | None = None) -> Explanation:
+    """By default, the figure as it stands in the newest version that holds it."""
+    figure_id = figure_id.strip().lower()
+    with read_only(root) as connection:
+        prefix = figure_id[:FIGURE_ID_DIGITS]
+        found = records(connection, sql.text("queries/figure"), prefix=prefix, figure_id=figure_id)
+        if not found:
+            raise InputError(
+                f'There is no figure "{figure_id}". Take an id from the figure_id column of a '
+                'view: sojourn sql "SELECT figure_id, study, variant, net_premium FROM premiums"'
+            )
+        record = found[0] | {"software": json.loads(found[0]["software"])}
+        version = record["versions"][-1] if version is None else version
+        if version not in record["versions"]:
+            raise InputError(
+                f'Version {version} does not hold the figure "{figure_id}". It was first '
+                f"published in version {record['versions'][0]}; leave out --version."
+            )
+        figure = {"result_id": record.pop("result_id"), "figure_id": figure_id}
+        query = sql.text("templates/figure_values").format(view=identifier(record["view_name"]))
+        (values,) = records(connection, query, **figure)
+        sources = records(connection, sql.text("queries/figure_sources"), version=version, **figure)
+    return Explanation(figure_id, version, record, values, sources)

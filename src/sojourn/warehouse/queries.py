@@ -1,0 +1,54 @@
+"""Read-only questions: a user's own SQL, and the summary of a version."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import duckdb
+
+from sojourn import sql
+from sojourn.model.errors import InputError
+from sojourn.model.views import View
+from sojourn.warehouse.connection import identifier, read_only, rows
+
+# The read-only file refuses changes by itself. These could write elsewhere, or download.
+_REFUSED = {"ATTACH", "COPY", "COPY_DATABASE", "DETACH", "EXPORT", "EXTENSION", "LOAD"}
+
+
+class Answer(NamedTuple):
+    columns: list[str]
+    rows: list[tuple[Any, ...]]
+
+
+def run_query(root: Path, query: str) -> Answer:
+    with read_only(root) as connection:
+        try:
+            statements = connection.extract_statements(query)
+            if not statements:
+                raise InputError('The query is empty. Try: sojourn sql "SHOW TABLES"')
+            if any(statement.type.name in _REFUSED for statement in statements):
+                raise InputError(
+                    "`sojourn sql` only reads. To save a result, add --format csv and redirect "
+                    "it to a file."
+                )
+            columns = [column[0] for column in connection.execute(query).description or []]
+            return Answer(columns, connection.fetchall())
+        except (duckdb.InternalException, duckdb.OutOfMemoryException):
+            raise
+        except duckdb.Error as error:
+            raise InputError(f"The query failed. {error}") from None
+
+
+def summarise(root: Path, view: View, study: str, limit: int) -> tuple[Answer, int]:
+    """The first rows of a study in the newest version, and how many it has."""
+    columns = ["variant", *view.summary, "figure_id"]
+    query = sql.text("templates/summary").format(
+        view=identifier(view.name), columns=", ".join(map(identifier, columns))
+    )
+    with read_only(root) as connection:
+        found = connection.execute(query, {"study": study, "rows": limit}).fetchall()
+    return Answer(columns, [row[:-1] for row in found]), found[0][-1] if found else 0
+
+
+def printed_statuses(root: Path) -> dict[str, int]:
+    with read_only(root) as connection:
+        return dict(rows(connection, "printed_statuses"))

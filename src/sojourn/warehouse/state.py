@@ -1,0 +1,32 @@
+"""What the warehouse already holds, as far as planning needs to know."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sojourn.model.lineage import Source
+from sojourn.warehouse.connection import FILE_NAME, read_only, rows
+
+
+@dataclass(frozen=True)
+class State:
+    version: int | None = None
+    inputs_digest: str = ""
+    code_digest: str = ""
+    studies: dict[str, str] = field(default_factory=dict)  # fingerprints in the newest version
+    stored: frozenset[str] = frozenset()  # fingerprints in any version
+
+
+def read_state(root: Path) -> State:
+    if not (root / FILE_NAME).exists():
+        return State()
+    with read_only(root) as connection:
+        ((version, inputs_digest, code_digest),) = rows(connection, "newest_version")
+        results = rows(connection, "stored_results")
+    newest = {study: fingerprint for fingerprint, _, study, is_newest in results if is_newest}
+    return State(version, inputs_digest, code_digest, newest, frozenset(row[0] for row in results))
+
+
+def read_sources(root: Path) -> dict[str, Source]:
+    """The newest version's sources, by key."""
+    with read_only(root) as connection:
+        return {row[0]: Source(*row) for row in rows(connection, "newest_sources")}

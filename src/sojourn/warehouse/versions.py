@@ -1,0 +1,105 @@
+"""Adds a version: whatever is new is stored, and everything else is pointed to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from sojourn import sql
+from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, View
+from sojourn.warehouse.connection import Connection, identifier, rows
+from sojourn.warehouse.public_views import create_result_tables, create_views
+from sojourn.warehouse.publishing import next_warehouse, now
+
+Records = list[dict[str, Any]]
+Reading = dict[str, Records]  # rows for tables of the store, by name
+
+
+@dataclass(frozen=True)
+class NewResult:
+    fingerprint: str
+    study: str
+    kind: str
+    cases: Records
+    reads: Records
+    tables: Mapping[View, pa.Table]
+    figures: pa.Table
+
+
+@dataclass(frozen=True)
+class NewVersion:
+    details: Mapping[str, Any]  # its row of store.versions
+    files: Mapping[str, tuple[str, bytes]]  # the hash and content at each path
+    readings: Mapping[str, Reading]  # by hash
+    fingerprints: Mapping[str, str]  # of every study
+    results: Sequence[NewResult]  # those not stored yet
+
+
+def add_version(root: Path, new: NewVersion, views: Sequence[View]) -> int:
+    with next_warehouse(root) as connection:
+        newest = rows(connection, "newest_version")
+        version: int = newest[0][0] + 1 if newest else 1
+        create_result_tables(connection, views)
+        details = {**new.details, "published_at": now()}
+        _insert(connection, "store.versions", [details], version=version)
+        _add_inputs(connection, new, version)
+        _add_results(connection, new, version)
+        create_views(connection, views, version)
+    return version
+
+
+def _add_inputs(connection: Connection, new: NewVersion, version: int) -> None:
+    stored = rows(connection, "stored_hashes")
+    known_files = {sha256 for kind, sha256, _ in stored if kind == "file"}
+    contents = {sha: content for sha, content in new.files.values() if sha not in known_files}
+    _insert(connection, "store.files", [{"sha256": s, "content": c} for s, c in contents.items()])
+    paths = [{"file": path, "sha256": sha256} for path, (sha256, _) in new.files.items()]
+    _insert(connection, "store.version_files", paths, version=version)
+
+    ids = {sha256: number for kind, sha256, number in stored if kind == "reading"}
+    for sha256, reading in new.readings.items():
+        if sha256 not in ids:
+            ids[sha256] = len(ids) + 1
+            _insert(connection, "store.readings", [{"sha256": sha256}], reading_id=ids[sha256])
+            for table, records in reading.items():
+                numbered = [{**record, "position": n} for n, record in enumerate(records)]
+                _insert(connection, f"store.{table}", numbered, reading_id=ids[sha256])
+    used = [{"reading_id": ids[sha256]} for sha256 in new.readings]
+    _insert(connection, "store.version_readings", used, version=version)
+
+
+def _add_results(connection: Connection, new: NewVersion, version: int) -> None:
+    ids = {fingerprint: number for fingerprint, number, *_ in rows(connection, "stored_results")}
+    for result in new.results:
+        if result.fingerprint in ids:
+            continue
+        ids[result.fingerprint] = len(ids) + 1
+        own = {"fingerprint": result.fingerprint, "study": result.study, "kind": result.kind}
+        tables = {
+            "store.results": [{**own, "calculated_in_version": version}],
+            "store.cases": result.cases,
+            "store.reads": result.reads,
+            "store.figures": result.figures,
+            "store.workings": [{"view_name": v.name, "working": v.working} for v in result.tables],
+        }
+        for view, table in result.tables.items():
+            public = table.drop_columns([FOLLOWED_FROM, FOLLOWED_TO])
+            tables[f"results.{identifier(view.name)}"] = public
+        for name, content in tables.items():
+            _insert(connection, name, content, result_id=ids[result.fingerprint])
+    used = [{"result_id": ids[fingerprint]} for fingerprint in new.fingerprints.values()]
+    _insert(connection, "store.version_results", used, version=version)
+
+
+def _insert(connection: Connection, table: str, content: Records | pa.Table, **ids: int) -> None:
+    """Users' text reaches DuckDB as Arrow data, never as part of a statement."""
+    if not len(content):
+        return
+    connection.register(
+        "incoming", pa.Table.from_pylist(content) if isinstance(content, list) else content
+    )
+    constants = "".join(f"{number:d} AS {name}, " for name, number in ids.items())
+    connection.execute(sql.text("templates/insert").format(table=table, constants=constants))
+    connection.unregister("incoming")
