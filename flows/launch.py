@@ -1,0 +1,63 @@
+"""Runs the recalculation flow from a command: on the user's Prefect server, or on a private one."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sojourn.flows.server import local_server
+from sojourn.warehouse.publishing import PRIVATE_FOLDER
+
+if TYPE_CHECKING:
+    from sojourn.flows.recalculate import Outcome
+
+_RECORD_SECONDS = 10
+
+
+def launch(root: Path, message: str | None, verbose: bool) -> "Outcome":
+    """Prefect reads its settings once, on import, so this is for a process's only run."""
+    if not verbose:
+        for setting in ("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "PREFECT_LOGGING_INTERNAL_LEVEL"):
+            os.environ[setting] = "CRITICAL"
+    if os.environ.get("PREFECT_API_URL"):
+        from sojourn.flows.recalculate import recalculate
+
+        return recalculate(str(root), message)
+
+    home = root / PRIVATE_FOLDER / "prefect"
+    with local_server(home) as server:
+        # A home of its own keeps out any profile that points to a server elsewhere.
+        os.environ.update(PREFECT_HOME=str(home), PREFECT_API_URL=server.api_url)
+        for name in ("PREFECT_PROFILE", "PREFECT_PROFILES_PATH"):
+            os.environ.pop(name, None)
+        bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+        os.environ["no_proxy"] = ",".join(filter(None, [bypass, "127.0.0.1"]))
+        from sojourn.flows.recalculate import recalculate
+
+        server.wait_until_ready()
+        with _records_kept():
+            return recalculate(str(root), message)
+
+
+@contextmanager
+def _records_kept() -> Iterator[None]:
+    """Prefect sends task states and logs in the background. Wait for them to land."""
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.sorting import TaskRunSort
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    try:
+        yield
+    finally:
+        EventsWorker.drain_all()
+        APILogWorker.drain_all()
+    deadline = time.monotonic() + _RECORD_SECONDS
+    with get_client(sync_client=True) as client:
+        while time.monotonic() < deadline:
+            last = client.read_task_runs(sort=TaskRunSort.EXPECTED_START_TIME_DESC, limit=1)
+            if last and last[0].name == "publish" and last[0].end_time:
+                break
+            time.sleep(0.2)

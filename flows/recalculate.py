@@ -1,0 +1,53 @@
+"""The flow that brings a workspace's warehouse up to date."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple, cast
+
+from prefect import flow
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect.utilities.annotations import opaque
+
+from sojourn.model.errors import Problems
+from sojourn.tasks import prefect_tasks as steps
+from sojourn.tasks.plan import Step
+from sojourn.warehouse.publishing import workspace_lock
+
+
+class Outcome(NamedTuple):
+    version: int | None  # None if there was nothing to do
+    steps: list[Step]
+
+
+def _whole(argument: object) -> Any:
+    """Stops Prefect from searching every cell of an argument for futures."""
+    return opaque(argument)
+
+
+@flow(
+    name="recalculate",
+    task_runner=cast(TaskRunner[Any], ThreadPoolTaskRunner(max_workers=os.cpu_count())),
+    persist_result=False,
+)
+def recalculate(workspace: str, message: str | None = None) -> Outcome:
+    """Recalculate the studies that are out of date, and publish them as one new version."""
+    root = Path(workspace).resolve()
+    with workspace_lock(root):
+        ingested = steps.ingest_task(root)
+        plan = steps.plan_task(_whole(ingested))
+        if plan.is_current:
+            return Outcome(None, plan.steps)
+        futures = [
+            steps.calculate_task.submit(_whole(study), plan.fingerprints[study.name])
+            for study in ingested.studies
+            if study.name in plan.to_calculate
+        ]
+        problems = Problems()
+        results = []
+        for future in futures:
+            with problems.collect():
+                results.append(future.result())
+        problems.raise_any()
+        steps.check_task(_whole(results))
+        version = steps.publish_task(_whole(ingested), _whole(plan), _whole(results), message)
+    return Outcome(version, plan.steps)

@@ -1,0 +1,22 @@
+"""Price and value income protection insurance with multi-state models."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sojourn.model.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+__all__ = ["InputError", "calculate"]
+
+
+def calculate(workspace: str | PathLike[str], study: str) -> "dict[str, pl.DataFrame]":
+    """Calculate one study from its files, and return each of its views by name.
+
+    No server starts and nothing is published. Bad input raises `InputError`.
+    """
+    from sojourn.tasks.trial import try_study  # not above, so that `import sojourn` stays quick
+
+    return try_study(Path(workspace), study)

@@ -1,0 +1,101 @@
+"""`sojourn explain`: a figure's working, laid out for an auditor."""
+
+import re
+from itertools import groupby
+from math import inf
+from pathlib import Path
+from string import Formatter
+from textwrap import wrap
+from typing import Any
+
+from sojourn.cli.output import Format, print_json, print_rows, say, table_lines
+from sojourn.warehouse.explanations import Explanation, explain
+
+_OWNERS = {"products": "Product", "studies": "Study", "bases": "Basis"}
+_SOURCE_COLUMNS = ("owner", "name", "value", "file", "location", "sha256")
+
+
+class _Digits(Formatter):
+    """Enough digits to check the arithmetic by hand."""
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if value is None:
+            return "none"
+        return format(value, format_spec or (".9g" if isinstance(value, float) else ""))
+
+
+def show_explanation(workspace: Path, figure_id: str, version: int | None, form: Format) -> None:
+    found = explain(workspace, figure_id, version)
+    working = _Digits().format(found.record["working"], **found.values)
+    if form is Format.JSON:
+        head = {"figure_id": found.figure_id, "version": found.version, **found.record}
+        print_json({**head, "working": working, "values": found.values, "sources": found.sources})
+    elif form is Format.CSV:
+        print_rows(_SOURCE_COLUMNS, [list(source.values()) for source in found.sources], form)
+    else:
+        say("\n".join(_heading(found)))
+        lines = (wrap(line, 96) if "=" not in line else [line] for line in working.split("\n"))
+        _section("Working", [part for line in lines for part in line])
+        _sources(found)
+        _section("Calculation", _calculation(found.record))
+
+
+def _section(title: str, lines: list[str]) -> None:
+    say("\n".join(["", title, *(f"  {line}" for line in lines)]))
+
+
+def _heading(found: Explanation) -> list[str]:
+    record = found.record
+    lines = [
+        f"Figure {found.figure_id}: {record['view_name']} of the study {record['study']}",
+        record["figure"],
+    ]
+    if record["versions"][-1] == record["newest_version"]:
+        return [*lines, f"It is current. Its sources are those of version {found.version}."]
+    return [
+        *lines,
+        f"It is superseded: the newest version is {record['newest_version']}. Its sources are "
+        f"those of version {found.version}.",
+    ]
+
+
+def _sources(found: Explanation) -> None:
+    def order(source: dict[str, str]) -> tuple[int, str]:
+        return list(_OWNERS).index(source["owner"].split("/")[0]), source["owner"]
+
+    for (_, owner), group in groupby(sorted(found.sources, key=order), key=order):
+        folder, name = owner.split("/", 1)
+        lines = []
+        for file, sources in groupby(sorted(group, key=_file_order), key=lambda each: each["file"]):
+            rows = [(each["location"], _statement(each)) for each in sources]
+            lines += [file, *(f"  {line}" for line in table_lines(["", ""], rows, header=False))]
+        _section(f"{_OWNERS[folder]} {name}", lines)
+    files = sorted(
+        {(source["sha256"], source["file"]) for source in found.sources}, key=lambda f: f[1]
+    )
+    _section("Source files (SHA-256)", table_lines(["", ""], files, header=False))
+
+
+def _file_order(source: dict[str, str]) -> tuple[bool, str, float]:
+    """TOML by line, with defaults last; then each table, in the order in which it was read."""
+    line = re.match(r"line (\d+)", source["location"])
+    is_table = not source["file"].lower().endswith(".toml")
+    return is_table, source["file"], float(line[1]) if line else inf
+
+
+def _statement(source: dict[str, str]) -> str:
+    is_named = source["location"].removesuffix(" (default)").split(", ")[-1] == source["name"]
+    return source["value"] if is_named else f"{source['name']} = {source['value']}"
+
+
+def _calculation(record: dict[str, Any]) -> list[str]:
+    published = f"{record['published_at']:%Y-%m-%d %H:%M:%S} UTC, by {record['published_by']}"
+    rows = [
+        ("version", f"{record['calculated_in_version']}, published {published}"),
+        ("message", record["message"] or "none"),
+        ("fingerprint", record["fingerprint"]),
+        ("software", ", ".join(f"{name} {number}" for name, number in record["software"].items())),
+        ("code SHA-256", record["code_sha256"]),
+        ("Prefect flow run", f"{record['flow_run_name']} ({record['flow_run_id']})"),
+    ]
+    return table_lines(["", ""], rows, header=False)

@@ -1,0 +1,111 @@
+"""Printing rows as an aligned table, as CSV or as JSON."""
+
+import csv
+import json
+import math
+import re
+import shlex
+import sys
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from enum import StrEnum
+from pathlib import Path
+from typing import Any
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_FORMULA_START = re.compile(r"\s*[=+@-]|[\t\r]")
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+def say(text: str = "", aside: bool = False) -> None:
+    """Print text in which nothing from a user's file can command the terminal."""
+    stream = sys.stderr if aside else sys.stdout
+    shown = _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+    encoding = stream.encoding or "utf-8"
+    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def command(words: str, workspace: Path) -> str:
+    """A command for the user to type next, which works from where they are."""
+    import shutil
+
+    program = Path(sys.argv[0])
+    if program.stem != "sojourn" or shutil.which("sojourn"):
+        program = Path("sojourn")
+    elif program.is_relative_to(Path.cwd()):
+        program = program.relative_to(Path.cwd())
+    option = "" if workspace == Path() else f" -w {shlex.quote(str(workspace))}"
+    return f"{shlex.quote(str(program))} {words}{option}"
+
+
+def readable(value: object) -> str:
+    """Seven significant figures for a float, without an exponent if it is of everyday size."""
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value + 0.0:.7g}"
+    return "" if value is None else " ".join(str(value).split("\n"))
+
+
+def table_lines(
+    columns: Sequence[str], rows: Sequence[Sequence[Any]], header: bool = True
+) -> list[str]:
+    """No cell is cut short or wrapped, whatever the width of the terminal."""
+    justified = []
+    for index, name in enumerate(columns):
+        values = [row[index] for row in rows]
+        cells = [readable(value) for value in values]
+        width = max(map(len, [name if header else "", *cells]))
+        is_number = any(isinstance(value, int | float | Decimal) for value in values)
+        cells = [name, "-" * width, *cells] if header else cells
+        justified.append([cell.rjust(width) if is_number else cell.ljust(width) for cell in cells])
+    return ["  ".join(line).rstrip() for line in zip(*justified, strict=True)]
+
+
+def print_rows(columns: Sequence[str], rows: Sequence[Sequence[Any]], form: Format) -> None:
+    if form is Format.TABLE:
+        say("\n".join(table_lines(columns, rows)))
+    elif form is Format.JSON:
+        print_json(as_records(columns, rows))
+    else:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerows([_as_text(value) for value in row] for row in [columns, *rows])
+        sys.stdout.flush()
+
+
+def as_records(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[dict[str, Any]]:
+    """A repeated column name gets a suffix, so that no value is lost."""
+    names: list[str] = []
+    for column in columns:
+        name, count = column, 0
+        while name in names or (count and name in columns):
+            count += 1
+            name = f"{column}_{count}"
+        names.append(name)
+    return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def print_json(content: object) -> None:
+    print(json.dumps(_strict(content), indent=2, default=str), flush=True)
+
+
+def _strict(value: object) -> object:
+    """JSON has no infinity or NaN."""
+    if isinstance(value, dict):
+        return {str(key): _strict(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(each) for each in value]
+    if isinstance(value, Decimal):
+        return float(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _as_text(value: object) -> object:
+    """An apostrophe stops a spreadsheet from running text as a formula."""
+    if isinstance(value, str) and _FORMULA_START.match(value) and not _NUMBER.fullmatch(value):
+        return f"'{value}"
+    return value

@@ -1,0 +1,98 @@
+"""`sojourn run`."""
+
+from decimal import Decimal
+from pathlib import Path
+
+from sojourn.cli.output import Format, command, say, table_lines
+from sojourn.cli.planning import print_steps
+from sojourn.tasks.ingest import ingest
+from sojourn.tasks.kind import all_kinds
+from sojourn.tasks.plan import Plan, Step, make_plan
+from sojourn.warehouse.connection import FILE_NAME
+from sojourn.warehouse.queries import printed_statuses, summarise
+
+_ROWS_SHOWN = 6
+
+
+def run_workspace(workspace: Path, message: str | None, form: Format, verbose: bool) -> None:
+    # Planning first spares the start of a server if the input is bad or there is nothing to do.
+    ingested = ingest(workspace)
+    plan = make_plan(ingested, thorough=False)
+    version, steps = (
+        (None, plan.steps) if plan.is_current else _launch(workspace, plan, message, verbose)
+    )
+    if form is not Format.TABLE:
+        print_steps(steps, form)
+    elif version is None:
+        newest = f"version {plan.newest_version}" if plan.is_current else "the newest version"
+        say(f"Nothing to do: {newest} is up to date.")
+    else:
+        kinds = {study.name: study.kind for study in ingested.studies}
+        _report(workspace, version, steps, kinds)
+
+
+def _launch(
+    workspace: Path, plan: Plan, message: str | None, verbose: bool
+) -> tuple[int | None, list[Step]]:
+    from filelock import Timeout
+
+    from sojourn.cli.progress_bars import progress_shown
+    from sojourn.flows.launch import launch
+    from sojourn.warehouse.publishing import workspace_lock
+
+    lock = workspace_lock(workspace)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        say("Waiting for another run in this workspace to finish.", aside=True)
+        lock.acquire()
+    try:
+        say(
+            f"Calculating {len(plan.to_calculate)} of {len(plan.fingerprints)} studies.", aside=True
+        )
+        with progress_shown("Running the Prefect flow", bars=not verbose):
+            return launch(workspace.resolve(), message, verbose)
+    finally:
+        lock.release()
+
+
+def _report(workspace: Path, version: int, steps: list[Step], kinds: dict[str, str]) -> None:
+    figure_ids = []
+    for step in steps:
+        if step.action in ("calculate", "reuse") and step.study in kinds:
+            figure_ids += _show_study(workspace, step.study, kinds[step.study])
+    say(f"\nPublished version {version} to {workspace / FILE_NAME}.")
+    for action, title in (("calculate", "Calculated"), ("reuse", "Reused"), ("remove", "Removed")):
+        if names := [step.study for step in steps if step.action == action]:
+            say(f"{title}: {', '.join(names)}.")
+    hints = ['sql "SELECT study, variant, entry_age, net_premium FROM premiums"']
+    hints += [f"explain {figure_id}" for figure_id in figure_ids[:1]]
+    if statuses := printed_statuses(workspace):
+        counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
+        say(f"Figures printed in the papers: {counts}.")
+        hints.append(
+            'sql "SELECT source, figure, printed, calculated, status FROM published_figures"'
+        )
+    say("\nNext:")
+    for hint in hints:
+        say(f"  {command(hint, workspace)}")
+
+
+def _show_study(workspace: Path, study: str, kind: str) -> list[str]:
+    """Print the head of each of the study's summarised views, and give those figures' ids."""
+    figure_ids = []
+    for view in all_kinds()[kind].views:
+        if not view.summary:
+            continue
+        (columns, rows), total = summarise(workspace, view, study, _ROWS_SHOWN)
+        figure_ids += [row[-1] for row in rows]
+        start = 0 if any(row[0] for row in rows) else 1  # a study with no grid has no variants
+        rows = [tuple(map(_rounded, columns, row))[start:] for row in rows]
+        say(f"\n{study}: {view.name}" + (f" ({len(rows)} of {total})" if total > len(rows) else ""))
+        say("\n".join(f"  {line}" for line in table_lines(columns[start:], rows)))
+    return figure_ids
+
+
+def _rounded(column: str, value: object) -> object:
+    is_money = column.endswith("_premium") and isinstance(value, float) and value >= 1
+    return Decimal(f"{value:.2f}") if is_money else value

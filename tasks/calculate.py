@@ -1,0 +1,118 @@
+"""Calculate: run each case of a study, recording what it reads."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from sojourn.model.errors import InputError, Problems
+from sojourn.model.lineage import Recording, recording
+from sojourn.model.settings import display, is_number
+from sojourn.model.study import Case, Study
+from sojourn.model.views import FIGURE_ID_DIGITS, View
+from sojourn.tasks import progress
+from sojourn.tasks.kind import Picks, all_kinds
+from sojourn.tasks.result_schemas import check_result, result_types
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    study: Study
+    fingerprint: str
+    tables: dict[View, pl.DataFrame]
+    recordings: list[Recording]  # for each case
+
+    def check(self, thorough: bool = True) -> None:
+        for view, table in self.tables.items():
+            check_result(self.study.name, view, table, thorough)
+
+    def numbered(self) -> dict[View, pl.DataFrame]:
+        """The tables with `figure_no`, which runs on from one to the next, and `figure_id`."""
+        numbered, first = {}, 1
+        prefix = f"{self.fingerprint[:FIGURE_ID_DIGITS]}-"
+        for view, table in self.tables.items():
+            numbers = pl.Series("figure_no", np.arange(first, first + len(table)))
+            ids = (prefix + numbers.cast(pl.String)).alias("figure_id")
+            numbered[view] = table.hstack([numbers, ids])
+            first += len(table)
+        return numbered
+
+    def views(self) -> dict[str, pl.DataFrame]:
+        """The tables as their SQL views have them, but with a column for each key of the grid."""
+        cases = self.study.cases
+        of_cases = [
+            pl.Series("study", [self.study.name] * len(cases)),
+            pl.Series("variant", [case.variant for case in cases]),
+            *_grid_columns(cases),
+        ]
+        views = {}
+        for view, table in self.numbered().items():
+            study, variant, *grid = (column.gather(table["case_no"]) for column in of_cases)
+            own = [table[column.name] for column in view.columns]
+            grid = [column for column in grid if column.name not in table.columns]
+            views[view.name] = pl.DataFrame([study, table["figure_id"], variant, *own, *grid])
+        return views
+
+
+def _grid_columns(cases: Sequence[Case[Any]]) -> Iterator[pl.Series]:
+    for name in dict.fromkeys(name for case in cases for name in case.grid):
+        values = [case.grid.get(name) for case in cases]
+        if name in ("study", "variant"):
+            continue
+        if all(value is None or is_number(value) for value in values):
+            yield pl.Series(name, values, pl.Float64)
+        else:
+            yield pl.Series(name, [None if value is None else display(value) for value in values])
+
+
+def calculate_study(study: Study, fingerprint: str) -> Result:
+    kind = all_kinds()[study.kind]
+    parts: dict[View, list[pl.DataFrame]] = {view: [] for view in kind.views}
+    recordings = []
+    problems = Problems()
+    for number, case in enumerate(study.cases):
+        progress.report(study.name, number, len(study.cases))
+        with recording() as record:
+            try:
+                for view, columns in kind.calculate(case):
+                    parts[view].append(_table(view, {**columns, "case_no": number}))
+            except InputError as error:
+                place = case.places["study"] + (f" ({case.variant})" if case.grid else "")
+                problems.add(*(f"{place}: {problem}" for problem in error.problems))
+        recordings.append(record)
+    problems.raise_any()
+    progress.report(study.name, len(study.cases), len(study.cases))
+    tables = {view: _joined(view, frames) for view, frames in parts.items()}
+    return Result(study, fingerprint, tables, recordings)
+
+
+def _table(view: View, columns: Mapping[str, Any]) -> pl.DataFrame:
+    sizes = (
+        len(each.indices if isinstance(each, Picks) else each)
+        for each in columns.values()
+        if isinstance(each, Picks | np.ndarray | list)
+    )
+    length = next(sizes, 1)
+    types = result_types(view)
+    if unknown := set(columns) - set(types):
+        raise KeyError(f"{view.name} has no column {sorted(unknown)}")
+    return pl.DataFrame([_series(name, columns.get(name), t, length) for name, t in types.items()])
+
+
+def _series(name: str, values: Any, dtype: Any, length: int) -> pl.Series:
+    if isinstance(values, Picks):
+        return pl.Series(name, values.names, dtype).gather(values.indices)
+    if isinstance(values, np.ndarray | list):
+        return pl.Series(name, values, dtype)
+    return pl.Series(name, [values], dtype).new_from_index(0, length)
+
+
+def _joined(view: View, frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
+    if len(frames) == 1:
+        return frames[0]
+    if not frames:
+        return pl.DataFrame(schema=result_types(view))
+    order = ["case_no", *(key for key in view.keys[:1] if key == "entry_age")]
+    return pl.concat(frames).sort(order, maintain_order=True)

@@ -1,0 +1,56 @@
+"""Ingest: read a workspace's files into model objects."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from sojourn.model.errors import InputError, Problems
+from sojourn.model.study import Study
+from sojourn.reading.files import WorkspaceFiles
+from sojourn.reading.inputs import Inputs
+from sojourn.reading.library import Library
+from sojourn.reading.printed_figures import PrintedFigure, read_printed_figures
+from sojourn.reading.study_file import read_study
+from sojourn.reading.yield_curves import Curve
+from sojourn.tasks.kind import all_kinds, all_views
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    """Whatever could be read. `validate` raises `problems`, along with those that it finds."""
+
+    root: Path
+    inputs: Inputs
+    curves: list[Curve]
+    studies: list[Study]
+    printed: list[PrintedFigure]
+    problems: Problems
+
+
+def ingest(root: Path, only: str | None = None) -> Workspace:
+    """Read every file; or, given `only`, that study and what it refers to."""
+    files = WorkspaceFiles(root)
+    if not (root / "studies").is_dir():
+        raise InputError(
+            f"{root}: this is not a workspace, as it has no studies folder. Name one with -w, or "
+            "make one with `sojourn init DIR`."
+        )
+    library = Library(Inputs(files))
+    problems = Problems()
+    printed: list[PrintedFigure] = []
+    if only is None:
+        for folder, read in (("bases", library.basis), ("products", library.product)):
+            for name in files.named(folder):
+                with problems.collect():
+                    read(name)
+        for name in files.named("published"):
+            with problems.collect():
+                document = library.document("published", "publication", name)
+                printed += read_printed_figures(document, all_views())
+    settings = {name: kind.settings for name, kind in all_kinds().items()}
+    studies = []
+    for name in files.named("studies") if only is None else [only]:
+        with problems.collect():
+            studies.append(
+                read_study(library.document("studies", "study", name), library, settings)
+            )
+    return Workspace(root, library.inputs, library.curves, studies, printed, problems)

@@ -1,0 +1,44 @@
+"""What a kind of study must provide. Each module in `kinds` defines one, named `KIND`."""
+
+import pkgutil
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any, Generic, NamedTuple
+
+from sojourn.model.study import Case, S
+from sojourn.model.units import Indices
+from sojourn.model.views import View
+from sojourn.tasks import kinds
+
+
+class Picks(NamedTuple):
+    """A column of text, as the position of each row's text among `names`."""
+
+    names: Sequence[str]
+    indices: Indices
+
+
+# Some rows of one view: for each column an array, `Picks`, or one value for every row.
+Rows = tuple[View, Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Kind(Generic[S]):
+    name: str
+    settings: type[S]
+    views: tuple[View, ...]
+    check: Callable[[Case[S]], None]  # raises what can be known to be wrong without calculating
+    calculate: Callable[[Case[S]], Iterable[Rows]]
+
+
+@cache
+def all_kinds() -> dict[str, Kind[Any]]:
+    names = (module.name for module in pkgutil.iter_modules(kinds.__path__))
+    found = (import_module(f"{kinds.__name__}.{name}").KIND for name in names)
+    return {kind.name: kind for kind in found}
+
+
+def all_views() -> list[View]:
+    return list({view.name: view for kind in all_kinds().values() for view in kind.views}.values())

@@ -1,0 +1,122 @@
+"""Net and gross premiums, and the reserves that go with them."""
+
+from collections.abc import Iterator
+from math import inf
+
+from sojourn.maths.pricing import Pricing, price, shared_calendars
+from sojourn.model.study import Case
+from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, Column, View
+from sojourn.tasks.kind import Kind, Picks, Rows
+from sojourn.tasks.policies import ENTRY_AGE, PolicySettings, check_policies
+
+PREMIUMS = View(
+    "premiums",
+    "Yearly premiums by the equivalence principle. With escalation, those of the first year.",
+    (
+        Column("basis", "The basis's name.", "VARCHAR"),
+        Column("product", "The product's name.", "VARCHAR"),
+        ENTRY_AGE,
+        Column("end_age", "The age at which cover ends.", minimum=0),
+        Column("deferred_weeks", "The deferred period.", minimum=0),
+        Column("benefit_years", "The limit for each spell, if any.", minimum=0, nullable=True),
+        Column("income_value", "Present value of the income benefit.", minimum=0),
+        Column("lump_sum_value", "Present value of the lump sums.", minimum=0),
+        Column("benefit_value", "Present value of all benefits.", minimum=0),
+        Column("expense_value", "Present value of all expenses.", minimum=0),
+        Column("premium_annuity", "Present value of a premium of 1 a year.", minimum=0),
+        Column("net_premium", "The yearly premium that pays for the benefits.", minimum=0),
+        Column("gross_premium", "The yearly premium that pays for expenses too.", minimum=0),
+        Column("error_estimate", "Estimated relative numerical error of either.", minimum=0),
+    ),
+    working=(
+        "benefit value = value of income + value of lump sums\n"
+        "              = {income_value} + {lump_sum_value} = {benefit_value}\n"
+        "net premium   = benefit value / premium annuity\n"
+        "              = {benefit_value} / {premium_annuity} = {net_premium}\n"
+        "gross premium = (benefit value + expense value) / premium annuity\n"
+        "              = ({benefit_value} + {expense_value}) / {premium_annuity}"
+        " = {gross_premium}\n"
+        "Each value is an expected present value at age {entry_age}, for cover to {end_age}. "
+        "The estimated relative numerical error is {error_estimate:.1e}."
+    ),
+    summary=("entry_age", "net_premium", "gross_premium"),
+)
+
+RESERVES = View(
+    "reserves",
+    "Prospective reserves at each anniversary: after benefits then due, and before premiums.",
+    (
+        ENTRY_AGE,
+        Column("age", "Exact attained age.", key=True, minimum=0),
+        Column("state", "The state at that age.", "VARCHAR", key=True),
+        Column("duration", "Years so far in the state, or in the spell.", key=True, minimum=0),
+        Column("benefit_value", "Present value of future benefits.", minimum=0),
+        Column("expense_value", "Present value of future expenses.", minimum=0),
+        Column("premium_annuity", "Present value of future premiums, for 1 at entry.", minimum=0),
+        Column("net_premium", "The policy's net premium at entry.", minimum=0),
+        Column("gross_premium", "The policy's gross premium at entry.", minimum=0),
+        Column("reserve", "The net premium reserve."),
+        Column("gross_reserve", "The reserve with expenses and the gross premium."),
+    ),
+    working=(
+        "reserve       = benefit value - net premium * premium annuity\n"
+        "              = {benefit_value} - {net_premium} * {premium_annuity} = {reserve}\n"
+        "gross reserve = benefit value + expense value - gross premium * premium annuity\n"
+        "              = {benefit_value} + {expense_value} - {gross_premium} * {premium_annuity}"
+        " = {gross_reserve}\n"
+        "Each value is an expected present value at age {age}, for a life that entered at "
+        "{entry_age} and has been {state} for {duration} years."
+    ),
+)
+
+
+def calculate(case: Case[PolicySettings]) -> Iterator[Rows]:
+    basis, product, interest = case.basis, case.product, case.interest
+    for entry_ages in shared_calendars(basis, product, interest, case.settings.entry_ages):
+        pricing = price(basis, product, interest, entry_ages)
+        yield _premiums(case, pricing)
+        yield _reserves(case, pricing)
+
+
+def _premiums(case: Case[PolicySettings], pricing: Pricing) -> Rows:
+    product, values = case.product, pricing.at_entry
+    return PREMIUMS, {
+        "basis": case.settings.basis,
+        "product": case.settings.product,
+        "entry_age": pricing.entry_age,
+        "end_age": pricing.end_age,
+        "deferred_weeks": product.deferred_weeks,
+        "benefit_years": None if product.benefit_years == inf else product.benefit_years,
+        "income_value": values.income,
+        "lump_sum_value": values.lump_sums,
+        "benefit_value": values.benefits,
+        "expense_value": values.expenses,
+        "premium_annuity": values.premium_annuity,
+        "net_premium": pricing.net_premium,
+        "gross_premium": pricing.gross_premium,
+        "error_estimate": pricing.relative_error,
+        FOLLOWED_FROM: pricing.entry_age,
+        FOLLOWED_TO: pricing.end_age,
+    }
+
+
+def _reserves(case: Case[PolicySettings], pricing: Pricing) -> Rows:
+    policy, values = pricing.policy, pricing.in_force
+    return RESERVES, {
+        "entry_age": pricing.entry_age[policy],
+        "age": pricing.lives.age.round(12),
+        "state": Picks(case.basis.states, pricing.lives.state),
+        "duration": pricing.lives.duration,
+        "benefit_value": values.benefits,
+        "expense_value": values.expenses,
+        "premium_annuity": values.premium_annuity,
+        "net_premium": pricing.net_premium[policy],
+        "gross_premium": pricing.gross_premium[policy],
+        "reserve": pricing.net_reserve,
+        "gross_reserve": pricing.gross_reserve,
+        FOLLOWED_FROM: pricing.entry_age[policy],
+        FOLLOWED_TO: pricing.end_age[policy],
+    }
+
+
+KIND = Kind("premium", PolicySettings, (PREMIUMS, RESERVES), check_policies, calculate)

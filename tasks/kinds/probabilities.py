@@ -1,0 +1,76 @@
+"""The probability of being in each state at each age."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import Field
+
+from sojourn.maths import solver
+from sojourn.maths.coverage import check_coverage
+from sojourn.model.errors import located
+from sojourn.model.intensity import Span
+from sojourn.model.settings import Age, Ages, Name, Settings
+from sojourn.model.study import Case
+from sojourn.model.units import every
+from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, Column, View
+from sojourn.tasks.kind import Kind, Picks, Rows
+from sojourn.tasks.policies import ENTRY_AGE, check_entry_ages
+
+
+class ProbabilitySettings(Settings):
+    basis: Name
+    entry_state: Name
+    entry_ages: Ages
+    end_age: Age
+    step: float = Field(1.0, ge=1 / 366, description="Years between the ages reported.")
+
+
+TRANSITION_PROBABILITIES = View(
+    "transition_probabilities",
+    "The probability of being in each state at each age, given the state at entry.",
+    (
+        ENTRY_AGE,
+        Column("from_state", "The state at entry.", "VARCHAR"),
+        Column("age", "Exact attained age.", key=True, minimum=0),
+        Column("to_state", "The state at that age.", "VARCHAR", key=True),
+        Column("probability", "Of being in to_state at age.", minimum=0, maximum=1),
+        Column("absolute_error", "Estimated numerical error of the probability.", minimum=0),
+    ),
+    working=(
+        "probability = P({to_state} at {age} | {from_state} at {entry_age})\n"
+        "            = {probability}\n"
+        "This solves Kolmogorov's equations on the intensities below, with an estimated "
+        "numerical error of {absolute_error:.1e}."
+    ),
+)
+
+
+def check(case: Case[ProbabilitySettings]) -> None:
+    settings = case.settings
+    with located(case.places["entry_state"]):
+        case.basis.check_state(settings.entry_state)
+    check_entry_ages(settings.entry_ages, settings.end_age, case.places["entry_ages"])
+    span = Span(min(settings.entry_ages), settings.end_age)
+    check_coverage(case.basis, settings.entry_state, span)
+
+
+def calculate(case: Case[ProbabilitySettings]) -> Iterator[Rows]:
+    settings, states = case.settings, case.basis.states
+    for entry_age in sorted(settings.entry_ages):
+        ages = every(settings.step, entry_age, settings.end_age).round(12)
+        span = Span(entry_age, settings.end_age)
+        found = solver.occupancy(case.basis, span, settings.entry_state, ages)
+        columns = {
+            "entry_age": entry_age,
+            "from_state": settings.entry_state,
+            "age": np.repeat(ages, len(states)),
+            "to_state": Picks(states, np.tile(np.arange(len(states)), len(ages))),
+            "probability": found.value.ravel(),
+            "absolute_error": found.error.ravel(),
+            FOLLOWED_FROM: entry_age,
+            FOLLOWED_TO: np.repeat(ages, len(states)),
+        }
+        yield TRANSITION_PROBABILITIES, columns
+
+
+KIND = Kind("probabilities", ProbabilitySettings, (TRANSITION_PROBABILITIES,), check, calculate)

@@ -1,0 +1,89 @@
+"""Plan: compare the workspace with its newest version, and say what is out of date and why."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from sojourn.model.lineage import Source
+from sojourn.model.study import Study
+from sojourn.tasks.fingerprint import code_digest, digest, fingerprint
+from sojourn.tasks.ingest import Workspace
+from sojourn.tasks.validate import validate
+from sojourn.warehouse.state import State, read_sources, read_state
+
+Action = Literal["calculate", "reuse", "remove", "none"]
+
+
+class Step(NamedTuple):
+    study: str
+    action: Action
+    reasons: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    newest_version: int | None
+    inputs_digest: str
+    fingerprints: dict[str, str]
+    steps: list[Step]
+    is_current: bool
+
+    @property
+    def to_calculate(self) -> list[str]:
+        return [step.study for step in self.steps if step.action == "calculate"]
+
+
+def make_plan(workspace: Workspace, thorough: bool = True) -> Plan:
+    """Plan, and validate whatever has changed since it was last published."""
+    state = read_state(workspace.root)
+    sources = workspace.inputs.sources
+    fingerprints = {study.name: fingerprint(study, workspace.inputs) for study in workspace.studies}
+    meanings = sorted((key, source.meaning) for key, source in sources.items())
+    inputs_digest = digest([meanings, workspace.printed, fingerprints, code_digest()])
+    if inputs_digest == state.inputs_digest and not workspace.problems:
+        steps = [Step(name, "none", []) for name in fingerprints]
+        return Plan(state.version, inputs_digest, fingerprints, steps, is_current=True)
+
+    stored = [name for name, each in fingerprints.items() if each in state.stored]
+    validate(workspace, stored, thorough)
+    before = read_sources(workspace.root) if state.version else {}
+    steps = [
+        _step(study, fingerprints[study.name], state, before, sources)
+        for study in workspace.studies
+    ]
+    steps += [
+        Step(name, "remove", ["its file is gone"])
+        for name in state.studies
+        if name not in fingerprints
+    ]
+    return Plan(state.version, inputs_digest, fingerprints, steps, is_current=False)
+
+
+def _step(
+    study: Study, current: str, state: State, before: dict[str, Source], now: dict[str, Source]
+) -> Step:
+    if state.studies.get(study.name) == current:
+        return Step(study.name, "none", [])
+    action: Action = "reuse" if current in state.stored else "calculate"
+    if study.name not in state.studies:
+        return Step(study.name, action, ["new study"])
+    reasons = _changes(study, before, now)
+    if state.code_digest != code_digest():
+        reasons.append("the software has changed")
+    return Step(study.name, action, reasons or ["its cases have changed"])
+
+
+def _changes(study: Study, before: dict[str, Source], now: dict[str, Source]) -> list[str]:
+    keys = study.keys
+    # A file that the study has only now turned to is explained by the setting that names it.
+    owners = {now[key].owner for key in keys} & {source.owner for source in before.values()}
+    changes = []
+    for key, new in now.items():
+        old = before.get(key)
+        if key in keys and new.owner in owners and (old is None or old.meaning != new.meaning):
+            if old is None or old.value == new.value:
+                change = f"{new.value} {'added' if old is None else 'applies differently'}"
+            else:
+                change = f"{old.value} -> {new.value}"
+            changes.append(f"{new.file}, {new.location}: {change}")
+    gone = (old for key, old in before.items() if key not in now and old.owner in owners)
+    return changes + [f"{old.file}, formerly {old.location}: {old.value} removed" for old in gone]

@@ -1,0 +1,22 @@
+"""Lets whoever started some work watch it, from whichever thread it runs in."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Listener = Callable[[str, int, int], None]
+
+_listeners: list[Listener] = []
+
+
+@contextmanager
+def watching(listener: Listener) -> Iterator[None]:
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def report(work: str, done: int, total: int) -> None:
+    for listener in _listeners:
+        listener(work, done, total)

@@ -1,0 +1,121 @@
+"""Publish: lay out a run's inputs and results as the warehouse's rows, and add the version."""
+
+import getpass
+import json
+import platform
+from collections import defaultdict
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+import polars as pl
+
+from sojourn.model.settings import is_number
+from sojourn.model.study import Case, label
+from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, View
+from sojourn.tasks.calculate import Result
+from sojourn.tasks.fingerprint import code_digest, digest
+from sojourn.tasks.ingest import Workspace
+from sojourn.tasks.kind import all_views
+from sojourn.tasks.plan import Plan
+from sojourn.warehouse.versions import NewResult, NewVersion, Reading, add_version
+
+_SOFTWARE = ("sojourn", "duckdb", "numba", "numpy", "pandera", "polars", "prefect", "scipy")
+
+
+def publish(
+    workspace: Workspace,
+    plan: Plan,
+    results: Sequence[Result],
+    message: str | None,
+    flow_run_id: str | None = None,
+    flow_run_name: str | None = None,
+) -> int:
+    software = {name: version(name) for name in _SOFTWARE} | {"python": platform.python_version()}
+    details = {
+        "message": message,
+        "published_by": _user(),
+        "software": json.dumps(software),
+        "code_sha256": code_digest(),
+        "flow_run_id": flow_run_id,
+        "flow_run_name": flow_run_name,
+        "inputs_sha256": plan.inputs_digest,
+    }
+    files = workspace.inputs.files.opened.values()
+    new = NewVersion(
+        details,
+        {file.path: (file.sha256, file.content) for file in files},
+        _readings(workspace),
+        plan.fingerprints,
+        [_new_result(result) for result in results],
+    )
+    return add_version(workspace.root, new, all_views())
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"
+
+
+def _readings(workspace: Workspace) -> dict[str, Reading]:
+    """What was read from each TOML file and its tables, by a hash of it all."""
+    readings: dict[str, Reading] = defaultdict(lambda: defaultdict(list))
+    sources = workspace.inputs.sources
+    for source in sources.values():
+        readings[source.owner]["sources"].append(source._asdict())
+    for row in workspace.inputs.intensities:
+        readings[sources[row.source_key].owner]["intensities"].append(row._asdict())
+    for figure in workspace.printed:
+        readings[figure.file]["printed_figures"].append(figure._asdict())
+    return {digest(reading): reading for reading in readings.values()}
+
+
+def _new_result(result: Result) -> NewResult:
+    cases = result.study.cases
+    tables = result.numbered()
+    return NewResult(
+        result.fingerprint,
+        result.study.name,
+        result.study.kind,
+        [_case_row(number, case) for number, case in enumerate(cases)],
+        [
+            {"case_no": number, **read._asdict()}
+            for number, record in enumerate(result.recordings)
+            for read in record.reads()
+        ],
+        {view: table.to_arrow() for view, table in tables.items()},
+        pl.concat(_figures(view, table) for view, table in tables.items()).to_arrow(),
+    )
+
+
+def _case_row(number: int, case: Case[Any]) -> dict[str, Any]:
+    numbers = {name: float(value) for name, value in case.grid.items() if is_number(value)}
+    return {
+        "case_no": number,
+        "variant": case.variant,
+        "labels": case.labels,
+        "grid_keys": list(numbers),
+        "grid_numbers": list(numbers.values()),
+    }
+
+
+def _figures(view: View, table: pl.DataFrame) -> pl.DataFrame:
+    labels = [
+        pl.col(key).replace_strict(
+            {value: label(key, value) for value in table[key].unique()}, return_dtype=pl.String
+        )
+        for key in view.keys
+    ]
+    return table.select(
+        "figure_no",
+        "figure_id",
+        "case_no",
+        FOLLOWED_FROM,
+        FOLLOWED_TO,
+        view_name=pl.repeat(view.name, pl.len()),
+        labels=pl.concat_list(labels)
+        if labels
+        else pl.repeat([], pl.len(), dtype=pl.List(pl.String)),
+    )

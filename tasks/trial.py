@@ -1,0 +1,19 @@
+"""Calculates one study with no server, and publishes nothing."""
+
+from pathlib import Path
+
+import polars as pl
+
+from sojourn.tasks.calculate import calculate_study
+from sojourn.tasks.fingerprint import fingerprint
+from sojourn.tasks.ingest import ingest
+from sojourn.tasks.validate import validate
+
+
+def try_study(root: Path, name: str) -> dict[str, pl.DataFrame]:
+    workspace = ingest(root, only=name.removeprefix("studies/").removesuffix(".toml"))
+    validate(workspace, thorough=False)
+    (study,) = workspace.studies
+    result = calculate_study(study, fingerprint(study, workspace.inputs))
+    result.check(thorough=False)
+    return result.views()

@@ -1,0 +1,37 @@
+"""Validate: list everything that is wrong with the input, before any calculation."""
+
+from collections.abc import Collection
+
+from sojourn.model.errors import InputError
+from sojourn.tasks.ingest import Workspace
+from sojourn.tasks.kind import all_kinds
+
+
+def validate(workspace: Workspace, sound: Collection[str] = (), thorough: bool = True) -> None:
+    """Raise every problem at once. The studies named in `sound` are known to pass."""
+    problems = workspace.problems
+    faulty = (
+        _check_tables(workspace, thorough) if workspace.inputs.tables or workspace.curves else ()
+    )
+    for study in workspace.studies:
+        for case in study.cases if study.name not in sound else ():
+            try:
+                all_kinds()[study.kind].check(case)
+            except InputError as error:
+                # A bad cell has been reported already, with its row.
+                problems.add(*(each for each in error.problems if not each.startswith(faulty)))
+    problems.raise_any()
+
+
+def _check_tables(workspace: Workspace, thorough: bool) -> tuple[str, ...]:
+    """Add the tables' problems; give the start of any later message that would repeat one."""
+    from sojourn.tasks.input_schemas import curve_problems, rate_table_problems
+
+    faulty = []
+    for table in workspace.inputs.tables:
+        if found := rate_table_problems(table, thorough):
+            workspace.problems.add(*found)
+            faulty += [f"{table.place}: the intensity", f"{table.place}: age"]
+    for curve in workspace.curves:
+        workspace.problems.add(*curve_problems(curve, thorough))
+    return tuple(faulty)
