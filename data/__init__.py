@@ -1,0 +1,1 @@
+"""The example workspace that `sojourn init` copies."""

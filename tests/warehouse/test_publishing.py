@@ -1,0 +1,183 @@
+import hashlib
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import duckdb
+import pytest
+
+from sojourn import InputError, sql
+from sojourn.model.views import Column, View
+from sojourn.tasks import kind as kinds
+from sojourn.tasks.kinds import premium
+from sojourn.tasks.result_schemas import ResultError
+from sojourn.warehouse import versions
+
+
+def doubled(folder):
+    return folder.edit("products/p.toml", "1000", "2000")
+
+
+def test_views_show_the_newest_version_and_history_shows_all(standard):
+    standard.publish("one")
+    first = standard.sql("FROM premiums")
+    doubled(standard).publish("two")
+    assert standard.sql("SELECT version, message FROM versions") == [(1, "one"), (2, "two")]
+    query = "SELECT * EXCLUDE (version) FROM history.premiums WHERE version = "
+    assert standard.sql(query + "1") == first
+    assert standard.sql(query + "2") == standard.sql("FROM premiums")
+    before, after = standard.column("SELECT net_premium FROM history.premiums")
+    assert after == pytest.approx(2 * before)
+    figures = "SELECT DISTINCT figure FROM history.figures WHERE view_name = 'premiums'"
+    assert standard.column(figures) == ["entry_age=30"]
+
+
+def test_calculate_gives_the_rows_that_are_published(standard):
+    standard.study(entry_ages=[41.5, 30], grid={"extra": [0, 0.1]}).publish()
+    for view, frame in standard.calculate().items():
+        query = f"SELECT * EXCLUDE (grid), grid['extra'] AS extra FROM {view}"
+        assert frame.columns == standard.column(f"DESCRIBE {query}")
+        assert frame.rows() == standard.sql(query)
+    assert standard.column("SELECT variant FROM premiums WHERE grid.extra = 0") == ["extra=0"] * 2
+
+
+def test_input_files_are_stored_once_byte_for_byte(standard):
+    standard.publish()
+    doubled(standard).publish()
+    assert standard.column("SELECT count(*) FROM store.files") == [5]
+    stored = standard.sql("SELECT file, sha256, content FROM files JOIN store.files USING (sha256)")
+    assert len(stored) == 4
+    for file, sha256, content in stored:
+        assert content == (standard.root / file).read_bytes()
+        assert sha256 == hashlib.sha256(content).hexdigest()
+
+
+def test_intensities_are_stored_with_their_file_row_and_column(standard):
+    standard.edit("bases/b.toml", '"recovery"', '"recovery"\nper = "month"').publish()
+    columns = "age_from, age_to, value, intensity, file, file_row, file_column"
+    found = standard.sql(f"SELECT {columns} FROM intensities WHERE to_state = 'healthy'")
+    assert found[1] == (40, 50, "1.5", 18, "tables/rates.csv", 3, "recovery")
+    assert "mortality + extra" in standard.column("SELECT formula FROM intensities")
+
+
+def test_every_public_view_and_column_is_described(example):
+    public = "schema_name IN ('main', 'history') AND database_name = 'sojourn'"
+    for catalogue in ("duckdb_views()", "duckdb_columns()"):
+        comments = example.column(f"SELECT comment FROM {catalogue} WHERE {public}")
+        assert len(comments) > 10
+        assert all(comments)
+
+
+def test_users_text_stays_text(tmp_path, folder):
+    odd = "o'ne\"; DROP TABLE x; -- {0} $1 ?"
+    folder.root = tmp_path / "it's here"
+    folder.basis({f"healthy->{odd}": 0.1}, name="b'", source=odd).product(benefit_states=[odd])
+    folder.study("s'; --", basis="b'").publish(odd)
+    assert folder.column("SELECT message FROM versions") == [odd]
+    assert odd in folder.column("SELECT state FROM reserves")
+    (figure,) = folder.column("SELECT figure_id FROM premiums")
+    assert odd in folder.cli("explain", figure).stdout
+
+
+def test_a_failure_while_publishing_leaves_the_last_version_whole(standard, monkeypatch):
+    standard.publish()
+    before = (standard.root / "sojourn.duckdb").read_bytes()
+
+    def fail(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(versions, "create_views", fail)
+    with pytest.raises(OSError, match="No space"):
+        doubled(standard).publish()
+    assert (standard.root / "sojourn.duckdb").read_bytes() == before
+    assert [path.name for path in standard.root.glob("sojourn*")] == ["sojourn.duckdb"]
+
+
+def test_a_draft_left_by_a_killed_run_is_ignored(standard):
+    standard.write("sojourn.duckdb.next", "half").write("sojourn.duckdb.next.wal", "half")
+    assert standard.publish() == 1
+
+
+def test_an_open_reader_blocks_nothing_and_keeps_its_snapshot(standard):
+    standard.publish()
+    script = (
+        "import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only=True); print(flush=True);"
+        "input(); print(c.execute('SELECT count(*) FROM history.premiums').fetchall())"
+    )
+    line = [sys.executable, "-c", script, standard.root / "sojourn.duckdb"]
+    with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as reader:
+        reader.stdout.readline()
+        assert doubled(standard).publish() == 2
+        assert reader.communicate("\n", timeout=60)[0].strip() == "[(1,)]"
+
+
+def test_a_log_left_by_an_analysts_crash_is_set_aside(standard):
+    standard.publish()
+    path = standard.root / "sojourn.duckdb"
+    assert path.stat().st_mode & 0o222 == 0
+    path.chmod(0o644)
+    script = "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]);"
+    script += "c.execute('CREATE TABLE mine AS SELECT 1'); os._exit(0)"
+    subprocess.run([sys.executable, "-c", script, path], check=True)
+    assert doubled(standard).publish() == 2
+    assert standard.column("SELECT max(version) FROM versions") == [2]
+    assert len(list(standard.root.glob("sojourn.duckdb.wal.*"))) == 1
+
+
+def test_the_views_work_under_any_name(standard, tmp_path):
+    standard.publish()
+    copy = shutil.copy(standard.root / "sojourn.duckdb", tmp_path / "copy.duckdb")
+    with duckdb.connect() as connection:
+        connection.execute(f"ATTACH '{copy}' AS rates (READ_ONLY)")
+        for view in standard.column("SHOW TABLES"):
+            found = connection.execute(f"SELECT count(*) FROM rates.{view}").fetchall()
+            assert found == standard.sql(f"SELECT count(*) FROM {view}")
+
+
+def test_a_new_migration_is_applied_once_and_older_releases_then_refuse(
+    standard, tmp_path, monkeypatch
+):
+    standard.publish()
+    with monkeypatch.context() as later_release:
+        folder = shutil.copytree(sql.__path__[0], tmp_path / "sql")
+        (folder / "migrations/999_later.sql").write_text("CREATE TABLE store.later (x INTEGER);")
+        later_release.setattr(sql, "_FOLDER", folder)
+        doubled(standard).publish()
+        standard.study("t").publish()
+        assert standard.sql("FROM store.later") == []
+        assert standard.column("SELECT count(*) FROM history.premiums") == [4]
+    with pytest.raises(InputError, match="newer release"):
+        standard.plan()
+
+
+def test_a_new_kind_of_study_needs_only_its_own_definition(standard, monkeypatch):
+    view = View("doubles", "Twice the benefit.", (Column("double", "Twice it."),), "2b = {double}")
+    kind = replace(
+        premium.KIND,
+        name="double",
+        views=(view,),
+        calculate=lambda case: [(view, {"double": 2 * case.product.benefit})],
+    )
+    standard.publish()
+    monkeypatch.setitem(kinds.all_kinds(), "double", kind)
+    standard.study("t", kind="double").publish()
+    ((figure, value),) = standard.sql("SELECT figure_id, double FROM history.doubles")
+    assert value == 2000
+    names = standard.column(f"SELECT name FROM lineage WHERE figure_id = '{figure}'")
+    assert sorted(names) == ["benefit", "product"]
+    assert "2b = 2000" in standard.cli("explain", figure).stdout
+
+
+@pytest.mark.parametrize("value", [float("nan"), float("inf"), -1.0, None, "twice"])
+def test_an_impossible_result_is_withheld(standard, monkeypatch, value):
+    def faulty(case):
+        for view, columns in premium.calculate(case):
+            yield from [(view, columns)] * 2 if value == "twice" else []
+            yield view, columns | ({} if value == "twice" else {"net_premium": value})
+
+    monkeypatch.setitem(kinds.all_kinds(), "premium", replace(premium.KIND, calculate=faulty))
+    for attempt in (standard.calculate, standard.publish):
+        with pytest.raises(ResultError, match="twice" if value == "twice" else "net_premium is"):
+            attempt()
+    assert not (standard.root / "sojourn.duckdb").exists()
