@@ -104,6 +104,8 @@ def _table(view: View, columns: Mapping[str, Any]) -> pl.DataFrame:
 def _series(name: str, values: Any, dtype: Any, length: int) -> pl.Series:
     if isinstance(values, Picks):
         return pl.Series(name, values.names, dtype).gather(values.indices)
+    if hasattr(values, "mask"):
+        return pl.Series(name, values.tolist(), dtype)
     if isinstance(values, np.ndarray | list):
         return pl.Series(name, values, dtype)
     return pl.Series(name, [values], dtype).new_from_index(0, length)
@@ -114,5 +116,5 @@ def _joined(view: View, frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
         return frames[0]
     if not frames:
         return pl.DataFrame(schema=result_types(view))
-    order = ["case_no", *(key for key in view.keys[:1] if key == "entry_age")]
+    order = ["case_no", *(key for key in view.keys[:1] if key in ("entry_age", "onset_age"))]
     return pl.concat(frames).sort(order, maintain_order=True)

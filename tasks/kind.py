@@ -7,8 +7,10 @@ from functools import cache
 from importlib import import_module
 from typing import Any, Generic, NamedTuple
 
+import numpy as np
+
 from sojourn.model.study import Case, S
-from sojourn.model.units import Indices
+from sojourn.model.units import Array, Indices
 from sojourn.model.views import View
 from sojourn.tasks import kinds
 
@@ -21,7 +23,19 @@ class Picks(NamedTuple):
 
 
 # Some rows of one view: for each column an array, `Picks`, or one value for every row.
+# What a masked array hides is null.
 Rows = tuple[View, Mapping[str, Any]]
+
+
+def crossed(values: Array, count: int) -> tuple[Array, Indices]:
+    """Two columns with a row for each of `values` and each position up to `count`."""
+    return values.repeat(count), np.tile(np.arange(count), len(values))
+
+
+def ratio(part: Array, whole: Array) -> "np.ma.MaskedArray[Any, Any]":
+    """A column that is null wherever `whole` is not positive."""
+    part, whole = np.broadcast_arrays(part, whole)
+    return np.ma.MaskedArray(part / np.where(whole > 0, whole, 1.0), whole <= 0)
 
 
 @dataclass(frozen=True)

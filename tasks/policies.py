@@ -1,30 +1,86 @@
 """The settings, checks and columns shared by the kinds of study that price a product."""
 
+from collections.abc import Iterator
+from math import inf
 from typing import TypeVar
 
 from pydantic import Field
 
+from sojourn.maths.cover import deferred_years
 from sojourn.maths.coverage import check_coverage
+from sojourn.maths.pricing import DEFAULT_TOLERANCE, Policies, Pricing, shared_calendars
+from sojourn.maths.spells import check_one_clock
 from sojourn.model.basis import transition_name
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.intensity import Span
 from sojourn.model.product import end_age
-from sojourn.model.settings import Ages, Name, Settings
+from sojourn.model.settings import Ages, Durations, Name, Settings, Tolerance, Years
 from sojourn.model.study import Case
-from sojourn.model.views import Column
+from sojourn.model.units import Indices
+from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, Column
 from sojourn.reading.yield_curves import InterestSetting
+from sojourn.tasks.kind import Picks
 
 ENTRY_AGE = Column("entry_age", "Exact age at entry.", key=True, minimum=0)
+AGE = Column("age", "Exact attained age.", key=True, minimum=0)
+LIFE = (
+    ENTRY_AGE,
+    AGE,
+    Column("state", "The state at that age.", "VARCHAR", key=True),
+    Column("duration", "Years so far in the state, or in the spell.", key=True, minimum=0),
+)
 
 
-class PolicySettings(Settings):
+class CohortSettings(Settings):
     basis: Name
     product: Name
-    interest: InterestSetting = Field(description="A yearly effective rate, or a yield curve.")
     entry_ages: Ages
+    entry_duration: Years = Field(0.0, description="Years already spent in the entry state.")
+    tolerance: Tolerance = Field(DEFAULT_TOLERANCE, description="The largest relative error.")
 
 
+class PolicySettings(CohortSettings):
+    interest: InterestSetting = Field(description="A yearly effective rate, or a yield curve.")
+
+
+class ReserveSettings(PolicySettings):
+    reserve_durations: Durations = Field(
+        [1.0, 2.0, 5.0], description="In years; besides 0 and the end of the deferred period."
+    )
+
+
+C = TypeVar("C", bound=CohortSettings)
 P = TypeVar("P", bound=PolicySettings)
+
+
+def policy_groups(case: Case[P]) -> Iterator[Policies]:
+    basis, product, interest, settings = case.basis, case.product, case.interest, case.settings
+    for ages in shared_calendars(basis, product, interest, settings.entry_ages):
+        yield Policies(basis, product, interest, ages, settings.entry_duration, settings.tolerance)
+
+
+def reserve_durations(case: Case[ReserveSettings]) -> list[float]:
+    return [deferred_years(case.product), *case.settings.reserve_durations]
+
+
+def followed(entry_age: object, end_age: object, entry_duration: float) -> dict[str, object]:
+    """The ages that rows follow. A stay that began before entry needs cells of earlier ages."""
+    return {} if entry_duration else {FOLLOWED_FROM: entry_age, FOLLOWED_TO: end_age}
+
+
+def life_columns(
+    case: Case[P], pricing: Pricing, which: Indices | slice = slice(None)
+) -> dict[str, object]:
+    """The columns of `LIFE`, for some of a pricing's rows."""
+    policy, (state, age, duration) = pricing.rows.policy[which], pricing.rows.by_row
+    entry_age = pricing.entry_age[policy]
+    return {
+        "entry_age": entry_age,
+        "age": age[which].round(12),
+        "state": Picks(case.basis.states, state[which]),
+        "duration": duration[which],
+        **followed(entry_age, pricing.end_age[policy], case.settings.entry_duration),
+    }
 
 
 def check_entry_ages(entry_ages: list[float], end: float, place: str) -> None:
@@ -35,7 +91,7 @@ def check_entry_ages(entry_ages: list[float], end: float, place: str) -> None:
         )
 
 
-def check_policies(case: Case[P]) -> None:
+def check_policies(case: Case[C]) -> None:
     """Check that the product, the basis, the interest and the ages fit together."""
     basis, product, ages = case.basis, case.product, case.settings.entry_ages
     problems = Problems()
@@ -50,11 +106,18 @@ def check_policies(case: Case[P]) -> None:
         basis.check_state(product.entry_state)
     with problems.collect():
         check_entry_ages(ages, end_age(product, max(ages)), case.places["entry_ages"])
+    if product.deferred_weeks or product.benefit_years < inf:
+        with problems.collect():
+            reachable = basis.leaving(basis.reachable_from(product.entry_state))
+            check_one_clock(reachable, product.benefit_states)
     ends = {age: end_age(product, age) for age in (min(ages), max(ages))}
-    for span in (Span(age, end) for age, end in ends.items() if age < end):
+    for span in (
+        Span(age, end, case.settings.entry_duration) for age, end in ends.items() if age < end
+    ):
         with problems.collect():
             check_coverage(basis, product.entry_state, span)
-            case.interest.check_term(span.end_age - span.entry_age)
+            if "interest" in case.resolved:
+                case.interest.check_term(span.end_age - span.entry_age)
         if problems or not (product.term or basis.depends_on_time):
             break
     problems.raise_any()

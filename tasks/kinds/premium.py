@@ -3,11 +3,20 @@
 from collections.abc import Iterator
 from math import inf
 
-from sojourn.maths.pricing import Pricing, price, shared_calendars
+from sojourn.maths.pricing import Pricing, price
 from sojourn.model.study import Case
-from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, Column, View
-from sojourn.tasks.kind import Kind, Picks, Rows
-from sojourn.tasks.policies import ENTRY_AGE, PolicySettings, check_policies
+from sojourn.model.views import Column, View
+from sojourn.tasks.kind import Kind, Rows
+from sojourn.tasks.policies import (
+    ENTRY_AGE,
+    LIFE,
+    ReserveSettings,
+    check_policies,
+    followed,
+    life_columns,
+    policy_groups,
+    reserve_durations,
+)
 
 PREMIUMS = View(
     "premiums",
@@ -46,10 +55,7 @@ RESERVES = View(
     "reserves",
     "Prospective reserves at each anniversary: after benefits then due, and before premiums.",
     (
-        ENTRY_AGE,
-        Column("age", "Exact attained age.", key=True, minimum=0),
-        Column("state", "The state at that age.", "VARCHAR", key=True),
-        Column("duration", "Years so far in the state, or in the spell.", key=True, minimum=0),
+        *LIFE,
         Column("benefit_value", "Present value of future benefits.", minimum=0),
         Column("expense_value", "Present value of future expenses.", minimum=0),
         Column("premium_annuity", "Present value of future premiums, for 1 at entry.", minimum=0),
@@ -57,6 +63,7 @@ RESERVES = View(
         Column("gross_premium", "The policy's gross premium at entry.", minimum=0),
         Column("reserve", "The net premium reserve."),
         Column("gross_reserve", "The reserve with expenses and the gross premium."),
+        Column("absolute_error", "Estimated numerical error of either reserve.", minimum=0),
     ),
     working=(
         "reserve       = benefit value - net premium * premium annuity\n"
@@ -70,15 +77,14 @@ RESERVES = View(
 )
 
 
-def calculate(case: Case[PolicySettings]) -> Iterator[Rows]:
-    basis, product, interest = case.basis, case.product, case.interest
-    for entry_ages in shared_calendars(basis, product, interest, case.settings.entry_ages):
-        pricing = price(basis, product, interest, entry_ages)
+def calculate(case: Case[ReserveSettings]) -> Iterator[Rows]:
+    for policies in policy_groups(case):
+        pricing = price(policies, reserve_durations(case))
         yield _premiums(case, pricing)
         yield _reserves(case, pricing)
 
 
-def _premiums(case: Case[PolicySettings], pricing: Pricing) -> Rows:
+def _premiums(case: Case[ReserveSettings], pricing: Pricing) -> Rows:
     product, values = case.product, pricing.at_entry
     return PREMIUMS, {
         "basis": case.settings.basis,
@@ -95,18 +101,14 @@ def _premiums(case: Case[PolicySettings], pricing: Pricing) -> Rows:
         "net_premium": pricing.net_premium,
         "gross_premium": pricing.gross_premium,
         "error_estimate": pricing.relative_error,
-        FOLLOWED_FROM: pricing.entry_age,
-        FOLLOWED_TO: pricing.end_age,
+        **followed(pricing.entry_age, pricing.end_age, case.settings.entry_duration),
     }
 
 
-def _reserves(case: Case[PolicySettings], pricing: Pricing) -> Rows:
-    policy, values = pricing.policy, pricing.in_force
+def _reserves(case: Case[ReserveSettings], pricing: Pricing) -> Rows:
+    policy, values = pricing.rows.policy, pricing.in_force
     return RESERVES, {
-        "entry_age": pricing.entry_age[policy],
-        "age": pricing.lives.age.round(12),
-        "state": Picks(case.basis.states, pricing.lives.state),
-        "duration": pricing.lives.duration,
+        **life_columns(case, pricing),
         "benefit_value": values.benefits,
         "expense_value": values.expenses,
         "premium_annuity": values.premium_annuity,
@@ -114,9 +116,8 @@ def _reserves(case: Case[PolicySettings], pricing: Pricing) -> Rows:
         "gross_premium": pricing.gross_premium[policy],
         "reserve": pricing.net_reserve,
         "gross_reserve": pricing.gross_reserve,
-        FOLLOWED_FROM: pricing.entry_age[policy],
-        FOLLOWED_TO: pricing.end_age[policy],
+        "absolute_error": pricing.reserve_error,
     }
 
 
-KIND = Kind("premium", PolicySettings, (PREMIUMS, RESERVES), check_policies, calculate)
+KIND = Kind("premium", ReserveSettings, (PREMIUMS, RESERVES), check_policies, calculate)

@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 from pydantic import Field
 
 from sojourn.maths import solver
 from sojourn.maths.coverage import check_coverage
 from sojourn.model.errors import located
 from sojourn.model.intensity import Span
-from sojourn.model.settings import Age, Ages, Name, Settings
+from sojourn.model.settings import Age, Ages, Name, Settings, Tolerance, Years
 from sojourn.model.study import Case
 from sojourn.model.units import every
-from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, Column, View
-from sojourn.tasks.kind import Kind, Picks, Rows
-from sojourn.tasks.policies import ENTRY_AGE, check_entry_ages
+from sojourn.model.views import Column, View
+from sojourn.tasks.kind import Kind, Picks, Rows, crossed
+from sojourn.tasks.policies import AGE, ENTRY_AGE, check_entry_ages, followed
 
 
 class ProbabilitySettings(Settings):
@@ -22,6 +21,8 @@ class ProbabilitySettings(Settings):
     entry_state: Name
     entry_ages: Ages
     end_age: Age
+    entry_duration: Years = Field(0.0, description="Years already spent in the entry state.")
+    tolerance: Tolerance = Field(1e-6, description="The largest absolute error.")
     step: float = Field(1.0, ge=1 / 366, description="Years between the ages reported.")
 
 
@@ -31,7 +32,7 @@ TRANSITION_PROBABILITIES = View(
     (
         ENTRY_AGE,
         Column("from_state", "The state at entry.", "VARCHAR"),
-        Column("age", "Exact attained age.", key=True, minimum=0),
+        AGE,
         Column("to_state", "The state at that age.", "VARCHAR", key=True),
         Column("probability", "Of being in to_state at age.", minimum=0, maximum=1),
         Column("absolute_error", "Estimated numerical error of the probability.", minimum=0),
@@ -39,7 +40,8 @@ TRANSITION_PROBABILITIES = View(
     working=(
         "probability = P({to_state} at {age} | {from_state} at {entry_age})\n"
         "            = {probability}\n"
-        "This solves Kolmogorov's equations on the intensities below, with an estimated "
+        "This solves Kolmogorov's equations, or the renewal equations if duration matters, on "
+        "the intensities below, with an estimated "
         "numerical error of {absolute_error:.1e}."
     ),
 )
@@ -50,7 +52,7 @@ def check(case: Case[ProbabilitySettings]) -> None:
     with located(case.places["entry_state"]):
         case.basis.check_state(settings.entry_state)
     check_entry_ages(settings.entry_ages, settings.end_age, case.places["entry_ages"])
-    span = Span(min(settings.entry_ages), settings.end_age)
+    span = Span(min(settings.entry_ages), settings.end_age, settings.entry_duration)
     check_coverage(case.basis, settings.entry_state, span)
 
 
@@ -58,17 +60,19 @@ def calculate(case: Case[ProbabilitySettings]) -> Iterator[Rows]:
     settings, states = case.settings, case.basis.states
     for entry_age in sorted(settings.entry_ages):
         ages = every(settings.step, entry_age, settings.end_age).round(12)
-        span = Span(entry_age, settings.end_age)
-        found = solver.occupancy(case.basis, span, settings.entry_state, ages)
+        span = Span(entry_age, settings.end_age, settings.entry_duration)
+        found = solver.occupancy(
+            case.basis, span, settings.entry_state, settings.step, settings.tolerance
+        )
+        age, state = crossed(ages, len(states))
         columns = {
             "entry_age": entry_age,
             "from_state": settings.entry_state,
-            "age": np.repeat(ages, len(states)),
-            "to_state": Picks(states, np.tile(np.arange(len(states)), len(ages))),
+            "age": age,
+            "to_state": Picks(states, state),
             "probability": found.value.ravel(),
             "absolute_error": found.error.ravel(),
-            FOLLOWED_FROM: entry_age,
-            FOLLOWED_TO: np.repeat(ages, len(states)),
+            **followed(entry_age, age, settings.entry_duration),
         }
         yield TRANSITION_PROBABILITIES, columns
 

@@ -49,24 +49,32 @@ def while_paying(product: Product, growth: float) -> list[Annuity]:
     return annuities
 
 
-def on_falling_sick(product: Product, basis: Basis, growth: float) -> OnTransition:
-    sick = product.benefit_states
-    moves = ((each.source, each.target) for each in basis.transitions)
-    starts = frozenset(move for move in moves if move[0] not in sick and move[1] in sick)
-    return OnTransition(starts, growth)
+def while_waived(product: Product, growth: float) -> Annuity:
+    """From the end of the deferred period to the end of the spell, even past a benefit limit."""
+    waived = frozenset(product.benefit_states) - frozenset(product.premium_states)
+    return Annuity(waived, Timing.ADVANCE, growth, after=deferred_years(product))
 
 
-def on_claiming(product: Product, basis: Basis, growth: float) -> Payment:
+def in_force_states(product: Product) -> frozenset[str]:
+    return frozenset([*product.premium_states, *product.benefit_states])
+
+
+def on_claiming(product: Product, basis: Basis, growth: float, states: Iterable[str]) -> Payment:
+    """The end of a deferred period in one of `states`; or, with none, the start of a spell."""
+    into = frozenset(states)
     if product.deferred_weeks:
-        return OnReaching(frozenset(product.benefit_states), deferred_years(product), growth)
-    return on_falling_sick(product, basis, growth)
+        return OnReaching(into, deferred_years(product), growth)
+    moves = ((each.source, each.target) for each in basis.transitions)
+    starts = (move for move in moves if move[0] not in product.benefit_states and move[1] in into)
+    return OnTransition(frozenset(starts), growth)
 
 
 def contract_for(
     product: Product, interest: Interest, span: Span, payments: Iterable[Payment]
 ) -> Contract:
     unique = tuple(dict.fromkeys(payments))
-    return Contract(span, unique, interest, product.payments, frozenset(product.benefit_states))
+    spell = product.benefit_states if any(payment.thresholds for payment in unique) else []
+    return Contract(span, unique, interest, product.payments, frozenset(spell))
 
 
 def cover_for(product: Product, basis: Basis, interest: Interest, span: Span) -> Cover:
@@ -79,7 +87,8 @@ def cover_for(product: Product, basis: Basis, interest: Interest, span: Span) ->
     premiums: Terms = [(each, 1.0) for each in while_paying(product, product.escalation)]
     expenses: Terms = [(each, costs.renewal) for each in while_paying(product, costs.inflation)]
     expenses.append((while_claiming(product, costs.inflation), costs.claim_renewal))
-    expenses.append((on_claiming(product, basis, costs.inflation), costs.claim_inception))
+    inception = on_claiming(product, basis, costs.inflation, product.benefit_states)
+    expenses.append((inception, costs.claim_inception))
     parts = (income, lump_sums, premiums, expenses)
     paid = (payment for terms in parts for payment, amount in terms if amount)
     contract = contract_for(product, interest, span, paid)

@@ -6,13 +6,15 @@ halving no longer changes it.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from sojourn.maths.payments import Annuity, Contract, Estimate, Lives, OnTransition, Timing
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
-from sojourn.model.intensity import Points, Span
+from sojourn.model.formula import sign_changes
+from sojourn.model.intensity import Margin, Points, Span
 from sojourn.model.units import Array, cut, every, position
 
 Generator = Callable[[Array], Array]
@@ -26,13 +28,44 @@ _ROUNDING = 1e-12  # relative; covers the product of some thousands of steps
 
 def occupancy(basis: Basis, span: Span, entry_state: str, ages: Array) -> Estimate:
     """The probability of each state at each of `ages`, for a life in `entry_state` at entry."""
-    edges = _edges(basis, span, ages)
-    steps = _propagators(lambda age: _intensity_matrix(basis, span, age), edges[:-1], edges[1:])
-    history = np.zeros((len(edges), 2, 1, len(basis.states)))
-    history[0, ..., basis.states.index(entry_state)] = 1.0
+
+    def generator(age: Array) -> Array:
+        return _intensity_matrix(basis, Points.at_ages(age, span.entry_age))
+
+    return _forward(generator, _edges(basis, span, ages), basis.states.index(entry_state), ages)
+
+
+def first_exits(basis: Basis, state: str, onset_age: float, durations: Array) -> Estimate:
+    """For one stay in `state`: the chance by each duration that it goes on, or ended elsewhere.
+
+    Along a single stay, duration is only another name for time, so any basis is Markov.
+    """
+    exits, span = basis.leaving([state]), Span(onset_age, onset_age + durations[-1])
+
+    def along(duration: Array) -> Points:
+        return Points.in_stays(np.array(onset_age), duration, onset_age)
+
+    def generator(duration: Array) -> Array:
+        return _intensity_matrix(exits, along(duration))
+
+    def margin(curve: Margin, duration: Array) -> Array:
+        return curve(along(duration))
+
+    breaks = exits.breaks("duration", span), exits.breaks("age", span) - onset_age
+    edges = cut(durations[0], durations[-1], durations, *breaks)
+    for curve in exits.curves():
+        crossings = sign_changes(partial(margin, curve), edges)
+        edges = cut(edges[0], edges[-1], edges, crossings)
+    return _forward(generator, edges, basis.states.index(state), durations)
+
+
+def _forward(generator: Generator, edges: Array, state: int, times: Array) -> Estimate:
+    steps = _propagators(generator, edges[:-1], edges[1:])
+    history = np.zeros((len(edges), 2, 1, steps.shape[-1]))
+    history[0, ..., state] = 1.0
     for index, step in enumerate(steps):
         history[index + 1] = history[index] @ step
-    return _estimate(history[position(edges, ages), :, 0])
+    return _estimate(history[position(edges, times), :, 0])
 
 
 def present_values(basis: Basis, contract: Contract, lives: Lives) -> Estimate:
@@ -44,7 +77,7 @@ def present_values(basis: Basis, contract: Contract, lives: Lives) -> Estimate:
     due = {timing: np.zeros((len(edges), count, len(payments))) for timing in Timing}
     for column, payment in enumerate(payments):
         sizes[:, column] = contract.size(payment, edges[:-1])
-        if isinstance(payment, Annuity) and len(contract.dates):
+        if isinstance(payment, Annuity) and contract.has_instalments(payment):
             ages, amounts = contract.instalments(payment)
             paid = np.outer(amounts, [state in payment.states for state in basis.states])
             due[payment.timing][position(edges, ages), :, column] = paid
@@ -69,10 +102,9 @@ def _edges(basis: Basis, span: Span, *ages: Array) -> Array:
     return cut(start, end, every(1, start, end), basis.breaks("age", span), *ages)
 
 
-def _intensity_matrix(basis: Basis, span: Span, age: Array, padding: int = 0) -> Array:
+def _intensity_matrix(basis: Basis, at: Points, padding: int = 0) -> Array:
     size = len(basis.states) + padding
-    matrix = np.zeros((*age.shape, size, size))
-    at = Points.at_ages(age, span.entry_age)
+    matrix = np.zeros((*at.age.shape, size, size))
     for transition in basis.transitions:
         source, target = map(basis.states.index, (transition.source, transition.target))
         matrix[..., source, target] = transition.rate(at)
@@ -83,12 +115,14 @@ def _intensity_matrix(basis: Basis, span: Span, age: Array, padding: int = 0) ->
 def _thiele_matrix(basis: Basis, contract: Contract, age: Array) -> Array:
     """Intensities less interest, bordered by the rate at which each payment accrues."""
     count, index = len(basis.states), basis.states.index
-    matrix = _intensity_matrix(basis, contract.span, age, padding=len(contract.payments))
+    matrix = _intensity_matrix(
+        basis, Points.at_ages(age, contract.span.entry_age), len(contract.payments)
+    )
     for column, payment in enumerate(contract.payments, start=count):
         if isinstance(payment, OnTransition):
             for source, target in sorted(payment.transitions):
                 matrix[..., index(source), column] += matrix[..., index(source), index(target)]
-        elif not len(contract.dates):
+        elif isinstance(payment, Annuity) and not contract.has_instalments(payment):
             matrix[..., [index(state) for state in payment.states], column] = 1.0
     force = contract.interest.force(age - contract.span.entry_age)
     matrix[..., range(count), range(count)] -= force[..., None]
@@ -115,7 +149,7 @@ def _propagators(generator: Generator, start: Array, end: Array, halvings: int =
     if len(rough) and halvings < _MAX_HALVINGS:
         if len(rough) * samples[0].size > _MAX_ENTRIES:
             raise InputError(
-                f"the intensities change too fast to follow near age {start[rough[0]]:.4g}. "
+                f"the intensities change too fast to follow near {start[rough[0]]:.4g} years. "
                 "Check the formulas there, or cap them with min(...)."
             )
         edges = np.stack([start[rough], middle[rough], end[rough]], axis=1)

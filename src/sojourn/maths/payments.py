@@ -18,6 +18,7 @@ class Timing(Enum):
 
     ADVANCE = "advance"
     ARREAR = "arrear"
+    CONTINUOUS = "continuous"
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,10 @@ class Annuity:
     after: float = 0.0
     until: float = inf
 
+    @property
+    def thresholds(self) -> frozenset[float]:
+        return frozenset([self.after, self.until]) - {0.0, inf}
+
 
 @dataclass(frozen=True)
 class OnTransition:
@@ -45,6 +50,10 @@ class OnTransition:
     def states(self) -> frozenset[str]:
         return frozenset(source for source, _ in self.transitions)
 
+    @property
+    def thresholds(self) -> frozenset[float]:
+        return frozenset()
+
 
 @dataclass(frozen=True)
 class OnReaching:
@@ -53,6 +62,10 @@ class OnReaching:
     states: frozenset[str]
     duration: float
     growth: float = 0.0
+
+    @property
+    def thresholds(self) -> frozenset[float]:
+        return frozenset([self.duration])
 
 
 Payment = Annuity | OnTransition | OnReaching
@@ -85,11 +98,10 @@ class Contract:
     @cached_property
     def thresholds(self) -> Array:
         """The durations at which a payment starts, stops or falls due."""
-        found = {each.duration for each in self.payments if isinstance(each, OnReaching)}
-        for each in self.payments:
-            if isinstance(each, Annuity):
-                found |= {each.after, each.until}
-        return np.array(sorted(found - {0.0, inf}))
+        return np.array(sorted(frozenset().union(*(each.thresholds for each in self.payments))))
+
+    def has_instalments(self, annuity: Annuity) -> bool:
+        return self.frequency < inf and annuity.timing is not Timing.CONTINUOUS
 
     def size(self, payment: Payment, age: Array) -> Array:
         """What a payment of 1 at entry has grown to by each age."""

@@ -10,13 +10,38 @@ import numpy as np
 
 from sojourn.maths import solver
 from sojourn.maths.cover import Cover, cover_for
-from sojourn.maths.payments import Lives
+from sojourn.maths.in_force import InForce, in_force
+from sojourn.maths.payments import Contract, Estimate
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Span
 from sojourn.model.interest import Interest
 from sojourn.model.product import Product, end_age
-from sojourn.model.units import INSTANT, Array, Indices, every, position
+from sojourn.model.units import Array
+
+DEFAULT_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Policies:
+    """Policies on one product whose futures coincide, so that one backward sweep serves all."""
+
+    basis: Basis
+    product: Product
+    interest: Interest
+    entry_ages: Array
+    entry_duration: float = 0.0
+    tolerance: float = DEFAULT_TOLERANCE
+
+    @property
+    def span(self) -> Span:
+        first = float(self.entry_ages[0])
+        return Span(first, end_age(self.product, first), self.entry_duration)
+
+    def rebasing(self, contract: Contract) -> Array:
+        """The factors that restart each payment's growth at each policy's own entry."""
+        sizes = (contract.size(payment, self.entry_ages) for payment in contract.payments)
+        return np.stack([np.ones_like(self.entry_ages) / size for size in sizes], axis=1)
 
 
 class Values(NamedTuple):
@@ -40,9 +65,9 @@ class Pricing:
     end_age: Array
     at_entry: Values
     relative_error: Array
-    policy: Indices  # of each life
-    lives: Lives
-    in_force: Values
+    rows: InForce
+    in_force: Values  # for each row
+    reserve_error: Array  # absolute
 
     @property
     def net_premium(self) -> Array:
@@ -56,12 +81,14 @@ class Pricing:
     @property
     def net_reserve(self) -> Array:
         future = self.in_force
-        return _balance(future.benefits, self.net_premium[self.policy] * future.premium_annuity)
+        return _balance(
+            future.benefits, self.net_premium[self.rows.policy] * future.premium_annuity
+        )
 
     @property
     def gross_reserve(self) -> Array:
         future = self.in_force
-        income = self.gross_premium[self.policy] * future.premium_annuity
+        income = self.gross_premium[self.rows.policy] * future.premium_annuity
         return _balance(future.benefits + future.expenses, income)
 
 
@@ -84,44 +111,48 @@ def shared_calendars(
     return [np.array(ages) for ages in groups.values()]
 
 
-def price(basis: Basis, product: Product, interest: Interest, entry_ages: Array) -> Pricing:
-    """Price one group from `shared_calendars`, with reserves at each anniversary."""
-    states = basis.reachable_from(product.entry_state)
-    basis = basis.leaving(states)
-    span = Span(float(entry_ages[0]), end_age(product, float(entry_ages[0])))
-    cover = cover_for(product, basis, interest, span)
-    ages = every(1, span.entry_age, span.end_age)
-    kinds = np.array([basis.states.index(state) for state in states])
-    lives = Lives(
-        np.tile(kinds, len(ages)), np.repeat(ages, len(kinds)), np.zeros(len(ages) * len(kinds))
-    )
-    found = solver.present_values(basis, cover.contract, lives)
+def price(policies: Policies, durations: Sequence[float] = ()) -> Pricing:
+    """Premiums, and reserves at each anniversary: at each of `durations`, if they matter."""
+    product, span = policies.product, policies.span
+    basis = policies.basis.leaving(policies.basis.reachable_from(product.entry_state))
+    cover = cover_for(product, basis, policies.interest, span)
+    clocked = {each.source for each in basis.transitions if each.depends_on_duration}
+    clocked |= cover.contract.spell
+    rows = in_force(basis, span, product.entry_state, policies.entry_ages, clocked, durations)
+    discount = cover.contract.discount(rows.lives.age)[:, None]
+    rebasing = policies.rebasing(cover.contract)[rows.policy]
+    priced: list[Pricing] = []
 
-    entry = position(ages, entry_ages) * len(kinds) + states.index(product.entry_state)
-    policy, life = np.nonzero(lives.age >= entry_ages[:, None] - INSTANT)
-    rebase = _rebasing(cover, entry_ages)
-    rolled_up = found.value / cover.contract.discount(lives.age)[:, None]
-    in_force = _parts(cover, rolled_up[life] * rebase[policy])
-    is_entry = life == entry[policy]
-    in_force.expenses[is_entry] += product.expenses.initial
-    at_entry = Values(*(part[is_entry] for part in in_force))
-    _check_premiums_are_paid(entry_ages, at_entry)
-    errors = found.error[entry] / cover.contract.discount(entry_ages)[:, None]
+    def error_of(found: Estimate) -> float:
+        value, error = (_parts(cover, (each / discount)[rows.life] * rebasing) for each in found)
+        value.expenses[rows.is_entry] += product.expenses.initial
+        priced.append(_pricing(policies, rows, value, error))
+        return float(priced[-1].relative_error.max())
+
+    estimates = solver.present_values(basis, cover.contract, rows.lives)
+    solver.first_within(policies.tolerance, estimates, error_of)
+    return priced[-1]
+
+
+def _pricing(policies: Policies, rows: InForce, value: Values, error: Values) -> Pricing:
+    entry = np.flatnonzero(rows.is_entry)
+    at_entry = Values(*(part[entry] for part in value))
+    _check_premiums_are_paid(policies.entry_ages, at_entry)
+    own = _relative_error(at_entry, Values(*(part[entry] for part in error)))
+    premium = ((at_entry.benefits + at_entry.expenses) / at_entry.premium_annuity)[rows.policy]
+    of_premiums = premium * (error.premium_annuity + own[rows.policy] * value.premium_annuity)
+    reserve_error = error.benefits + error.expenses + of_premiums
+    # A reserve is a difference, so it is judged against its parts and a year's benefit.
+    size = (
+        value.benefits + value.expenses + premium * value.premium_annuity + policies.product.benefit
+    )
+    # Two solutions can agree on one figure by chance, but not on all of a policy's reserves too.
+    starts = rows.policy.searchsorted(np.arange(len(entry)))
+    worst = np.maximum(own, np.maximum.reduceat(_share(reserve_error, size), starts))
+    end_ages = np.full(len(entry), policies.span.end_age)
     return Pricing(
-        entry_ages,
-        np.full(len(entry_ages), span.end_age),
-        at_entry,
-        _relative_error(at_entry, _parts(cover, errors * rebase)),
-        policy,
-        lives.take(life),
-        in_force,
+        policies.entry_ages, end_ages, at_entry, worst, rows, value, worst[rows.policy] * size
     )
-
-
-def _rebasing(cover: Cover, entry_ages: Array) -> Array:
-    """The factors that restart each payment's growth at each policy's own entry."""
-    sizes = [cover.contract.size(payment, entry_ages) for payment in cover.contract.payments]
-    return np.stack([np.ones_like(entry_ages) / size for size in sizes], axis=1)
 
 
 def _parts(cover: Cover, values: Array) -> Values:
@@ -137,12 +168,12 @@ def _check_premiums_are_paid(entry_ages: Array, at_entry: Values) -> None:
         )
 
 
+def _share(part: Array, whole: Array) -> Array:
+    return np.divide(part, whole, out=np.zeros_like(part), where=whole > 0)
+
+
 def _relative_error(value: Values, error: Values) -> Array:
     """A bound for the net and the gross premium: a ratio's relative errors add."""
-
-    def share(part: Array, whole: Array) -> Array:
-        return np.divide(part, whole, out=np.zeros_like(part), where=whole > 0)
-
-    net = share(error.benefits, value.benefits)
-    gross = share(error.benefits + error.expenses, value.benefits + value.expenses)
-    return np.maximum(net, gross) + share(error.premium_annuity, value.premium_annuity)
+    net = _share(error.benefits, value.benefits)
+    gross = _share(error.benefits + error.expenses, value.benefits + value.expenses)
+    return np.maximum(net, gross) + _share(error.premium_annuity, value.premium_annuity)

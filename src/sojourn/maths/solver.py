@@ -1,28 +1,135 @@
-"""Chooses the engine that suits a basis and a contract."""
+"""Chooses the engine that suits a basis and a contract, and refines until it is accurate enough."""
+
+from collections.abc import Callable, Iterable, Iterator
+from math import inf
 
 import numpy as np
 
 from sojourn.maths import markov
-from sojourn.maths.payments import Contract, Estimate, Lives
+from sojourn.maths.payments import Annuity, Contract, Estimate, Lives, Payment, Timing
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Span
-from sojourn.model.units import Array
+from sojourn.model.interest import Interest
+from sojourn.model.units import Array, every
+
+NO_INTEREST = Interest.flat(0.0)
+
+_ROUNDING = 1e-12  # relative
+_TRIFLE = 1e-4  # an annuity smaller than this, about an hour's worth, is judged as if it were this
 
 
-def occupancy(basis: Basis, span: Span, entry_state: str, ages: Array) -> Estimate:
-    """The probability of each of the basis's states at each of `ages`."""
+def first_within(
+    tolerance: float, estimates: Iterable[Estimate], error_of: Callable[[Estimate], float]
+) -> Estimate:
+    """The first estimate whose error is within `tolerance`. A rougher one is never given."""
+    best = inf
+    for estimate in estimates:
+        if (error := error_of(estimate)) <= tolerance:
+            return estimate
+        best = min(best, error)
+    reached = f"The best estimate of its error was {best:.1e}" if best < inf else "It is too large"
+    raise InputError(
+        f"this cannot be solved to a tolerance of {tolerance:g}. {reached}. Set a larger "
+        "tolerance, or look for intensities that are very high or unbounded."
+    )
+
+
+def _by_level(solve: Callable[[int], Array]) -> Iterator[Estimate]:
+    """Each level's answer, with three times its change from the one before as its error."""
+    from sojourn.maths.renewal.resolution import LEVELS
+    from sojourn.maths.renewal.sweeps import TooFine
+
+    try:
+        coarse = solve(0)
+        for level in range(1, LEVELS):
+            fine = solve(level)
+            yield Estimate(fine, 3 * np.abs(fine - coarse) + _ROUNDING * np.abs(fine))
+            coarse = fine
+    except TooFine:
+        return
+
+
+def _that_matters(basis: Basis, contract: Contract) -> Basis:
+    paying = frozenset().union(*(payment.states for payment in contract.payments))
+    return basis.leaving(basis.leading_to(paying))
+
+
+def present_values(basis: Basis, contract: Contract, lives: Lives) -> Iterator[Estimate]:
+    """Ever better estimates of the value at entry of each payment still to come, for each life."""
+    basis = _that_matters(basis, contract)
+    if not (basis.depends_on_duration or len(contract.thresholds)):
+        return iter([markov.present_values(basis, contract, lives)])
+    from sojourn.maths.renewal import blocks, sweeps
+
+    layout = blocks.lay_out(basis, contract)
+    return _by_level(lambda level: sweeps.present_values(layout, contract, lives, level))
+
+
+def values_within(tolerance: float, basis: Basis, contract: Contract, lives: Lives) -> Array:
+    """Each payment's value at each life's own age, within a relative `tolerance`."""
+    discount = contract.discount(lives.age)[:, None]
+
+    def error_of(found: Estimate) -> float:
+        return float((found.error / (np.abs(found.value) + _TRIFLE * discount)).max(initial=0.0))
+
+    found = first_within(tolerance, present_values(basis, contract, lives), error_of)
+    return np.maximum(found.value, 0.0) / discount
+
+
+def project(
+    tolerance: float, basis: Basis, contract: Contract, entry_state: str
+) -> dict[Payment, Array]:
+    """Each payment by onset and period, as in `sweeps.projection`.
+
+    Each is within `tolerance` of that payment's total in its largest period.
+    """
+
+    def error_of(found: Estimate) -> float:
+        largest = found.value.sum(axis=0).max(axis=0)
+        return float((found.error.max(axis=(0, 1)) / (largest + _TRIFLE**2)).max())
+
+    estimates = _projections(basis, contract, entry_state, by_onset=True)
+    found = np.maximum(first_within(tolerance, estimates, error_of).value, 0.0)
+    return {payment: found[..., index] for index, payment in enumerate(contract.payments)}
+
+
+def _projections(
+    basis: Basis, contract: Contract, entry_state: str, by_onset: bool
+) -> Iterator[Estimate]:
+    from sojourn.maths.renewal import blocks, sweeps
+
+    basis = _that_matters(basis.leaving(basis.reachable_from(entry_state)), contract)
+    layout, span = blocks.lay_out(basis, contract), contract.span
+    state = np.array([basis.states.index(entry_state)])
+    life = Lives(state, np.array([span.entry_age]), np.array([span.entry_duration]))
+    return _by_level(lambda level: sweeps.projection(layout, contract, life, level, by_onset))
+
+
+def occupancy(
+    basis: Basis, span: Span, entry_state: str, step: float, tolerance: float
+) -> Estimate:
+    """The probability of each of the basis's states at entry, each `step` after, and the end."""
     basis = basis.leaving(basis.reachable_from(entry_state))
     if basis.depends_on_duration:
-        raise InputError("intensities that depend on duration cannot be valued. Remove duration.")
-    found = markov.occupancy(basis, span, entry_state, ages)
+        estimates = _semi_markov_occupancy(basis, span, entry_state, step)
+    else:
+        ages = every(step, span.entry_age, span.end_age)
+        estimates = iter([markov.occupancy(basis, span, entry_state, ages)])
+    found = first_within(tolerance, estimates, lambda estimate: float(estimate.error.max()))
     return Estimate(np.clip(found.value, 0.0, 1.0), found.error)
 
 
-def present_values(basis: Basis, contract: Contract, lives: Lives) -> Estimate:
-    """The value at entry of each of the contract's payments still to come, for each life."""
-    paying = frozenset().union(*(payment.states for payment in contract.payments))
-    basis = basis.leaving(basis.leading_to(paying))
-    if basis.depends_on_duration or len(contract.thresholds):
-        raise InputError("anything that depends on duration cannot be valued. Remove duration.")
-    return markov.present_values(basis, contract, lives)
+def _semi_markov_occupancy(
+    basis: Basis, span: Span, entry_state: str, step: float
+) -> Iterator[Estimate]:
+    """A head count is an annuity in arrear, with no interest, divided by its period."""
+    counts = tuple(Annuity(frozenset([state]), Timing.ARREAR) for state in basis.states)
+    contract = Contract(span, counts, NO_INTEREST, 1 / step)
+    at_entry = np.array([[state == entry_state for state in basis.states]], dtype=np.float64)
+    periods = np.diff(contract.dates)[:, None]
+    for (value,), (error,) in _projections(basis, contract, entry_state, by_onset=False):
+        yield Estimate(
+            np.concatenate([at_entry, value / periods]),
+            np.concatenate([0 * at_entry, error / periods]),
+        )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.model.errors import InputError, suggest
-from sojourn.model.intensity import VARIABLES, Axis, Intensity, Parameter, Points, Span
+from sojourn.model.intensity import VARIABLES, Axis, Intensity, Margin, Parameter, Points, Span
 from sojourn.model.lineage import note
 from sojourn.model.units import Array, cut
 
@@ -105,6 +105,9 @@ class Basis:
         """Where any intensity jumps or kinks along `axis`."""
         found = (each.intensity.breaks(axis, span) for each in self.transitions)
         return cut(*span.limits(axis), *found)[1:-1]
+
+    def curves(self) -> list[Margin]:
+        return [curve for each in self.transitions for curve in each.intensity.curves()]
 
     def cited_by(self, keys: Iterable[str]) -> "Basis":
         """The same basis, whose use also counts as a read of the setting that chose it."""

@@ -56,13 +56,6 @@ class Step(NamedTuple):
     literal: float | str = 0.0
 
 
-class Switch(NamedTuple):
-    """A formula changes branch where `margin` changes sign: with a jump, or only a kink."""
-
-    margin: "Formula"
-    jumps: bool
-
-
 @dataclass(frozen=True)
 class Formula:
     """The value is that of the last step. Each distinct sub-expression is one step."""
@@ -87,13 +80,10 @@ class Formula:
         return np.asarray(results[-1], dtype=np.float64)
 
     @cached_property
-    def switches(self) -> tuple[Switch, ...]:
-        """Every branch point, inner ones first."""
-        return tuple(
-            Switch(self._difference(step.operands), step.operation in COMPARISONS)
-            for step in self.steps
-            if step.operation in _SWITCHES
-        )
+    def margins(self) -> tuple["Formula", ...]:
+        """Formulas that change sign where this one changes branch; inner ones first."""
+        found = (self._difference(s.operands) for s in self.steps if s.operation in _SWITCHES)
+        return tuple(dict.fromkeys(found))
 
     def _difference(self, operands: tuple[int, ...]) -> "Formula":
         """The first operand less the second, if any, as a formula of its own."""

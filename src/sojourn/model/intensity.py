@@ -1,6 +1,6 @@
 """Transition intensities: what they may depend on, and those given by a formula or a shock."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from math import inf
@@ -15,6 +15,7 @@ from sojourn.model.units import Array, cut
 VARIABLES = ("age", "duration", "onset_age", "time")
 
 Axis = Literal["age", "duration", "onset_age"]
+_ALONG = {"age": {"age", "time"}, "duration": {"duration"}, "onset_age": {"onset_age"}}
 
 
 class Points(NamedTuple):
@@ -56,6 +57,10 @@ class Span(NamedTuple):
         return self.entry_age - (self.entry_duration if axis == "onset_age" else 0), self.end_age
 
 
+# A rate jumps or kinks where this changes sign.
+Margin = Callable[[Points], Array]
+
+
 class Intensity(Protocol):
     """A force of transition, per year."""
 
@@ -72,6 +77,9 @@ class Intensity(Protocol):
 
     def breaks(self, axis: Axis, span: Span) -> Array:
         """The values along `axis` at which it jumps or kinks. Those in time count as ages."""
+
+    def curves(self) -> list[Margin]:
+        """Its other jumps and kinks: those that lie along no one axis."""
 
     def with_parameter(self, name: str, parameter: "Parameter") -> "Intensity":
         """The same, with another value for a named parameter if it uses that one."""
@@ -109,18 +117,24 @@ class FormulaIntensity:
         )
 
     def breaks(self, axis: Axis, span: Span) -> Array:
-        along = {"age", "time"} if axis == "age" else {axis}
 
         def margin_at(margin: Formula, values: Array) -> Array:
             return self._evaluate(margin, Points(values, values, values, span.entry_age))
 
         edges = np.array(span.limits(axis))
-        for margin, _ in self.formula.switches:
-            if (used := margin.names.intersection(VARIABLES)) and used <= along:
+        for margin in self.formula.margins:
+            if (used := margin.names.intersection(VARIABLES)) and used <= _ALONG[axis]:
                 edges = cut(
                     *span.limits(axis), edges, sign_changes(partial(margin_at, margin), edges)
                 )
         return edges[1:-1]
+
+    def curves(self) -> list[Margin]:
+        return [
+            partial(self._evaluate, margin)
+            for margin in self.formula.margins
+            if not any(margin.names.intersection(VARIABLES) <= axis for axis in _ALONG.values())
+        ]
 
     def with_parameter(self, name: str, parameter: Parameter) -> "FormulaIntensity":
         if name not in self.parameters:
@@ -133,8 +147,7 @@ class ShockedIntensity:
     """`scale` times another intensity, plus `add`, between two attained ages."""
 
     base: Intensity
-    key: str
-    scale: float = 1.0
+    scale: Intensity  # its keys include the shock's own
     add: float = 0.0
     age_from: float = -inf
     age_to: float = inf
@@ -142,22 +155,26 @@ class ShockedIntensity:
     @property
     def variables(self) -> frozenset[str]:
         limited = self.age_from > -inf or self.age_to < inf
-        return self.base.variables.union(["age"] if limited else [])
+        return self.base.variables.union(self.scale.variables, ["age"] if limited else [])
 
     @property
     def keys(self) -> frozenset[str]:
-        return self.base.keys | {self.key}
+        return self.base.keys | self.scale.keys
 
     def __call__(self, at: Points) -> Array:
-        note([self.key])
         rate = self.base(at)
         inside = (at.age >= self.age_from) & (at.age < self.age_to)
         with np.errstate(all="ignore"):
-            return np.where(inside, self.scale * rate + self.add, rate)
+            return np.where(inside, self.scale(at) * rate + self.add, rate)
 
     def breaks(self, axis: Axis, span: Span) -> Array:
         own = [self.age_from, self.age_to] if axis == "age" else []
-        return cut(*span.limits(axis), own, self.base.breaks(axis, span))[1:-1]
+        parts = (part.breaks(axis, span) for part in (self.base, self.scale))
+        return cut(*span.limits(axis), own, *parts)[1:-1]
+
+    def curves(self) -> list[Margin]:
+        return self.base.curves() + self.scale.curves()
 
     def with_parameter(self, name: str, parameter: Parameter) -> "ShockedIntensity":
-        return replace(self, base=self.base.with_parameter(name, parameter))
+        base, scale = (part.with_parameter(name, parameter) for part in (self.base, self.scale))
+        return replace(self, base=base, scale=scale)

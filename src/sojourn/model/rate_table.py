@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from sojourn.model.errors import InputError
-from sojourn.model.intensity import Axis, Parameter, Points, Span
+from sojourn.model.intensity import Axis, Margin, Parameter, Points, Span
 from sojourn.model.lineage import Cells, note, note_cells
 from sojourn.model.units import INSTANT, Array, Indices, cut
 
@@ -117,6 +117,9 @@ class RateTable:
             ("duration", "duration"): self.clock_starts,
         }
         return cut(*span.limits(axis), found.get((self.clock, axis), []))[1:-1]
+
+    def curves(self) -> list[Margin]:
+        return []
 
     def with_parameter(self, name: str, parameter: Parameter) -> "RateTable":
         return self

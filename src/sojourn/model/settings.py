@@ -39,6 +39,11 @@ def as_list(value: Any) -> Any:
     return [round(start + k * step, 12) for k in range(int((end - start) / step + 1e-9) + 1)]
 
 
+def as_formula(value: Any) -> Any:
+    """Let a number stand for the formula that is only that number."""
+    return repr(value) if is_number(value) else value
+
+
 def _each_once(values: list[Any]) -> list[Any]:
     if len(set(values)) < len(values):
         twice = next(value for value in values if values.count(value) > 1)
@@ -74,3 +79,7 @@ Names = Annotated[list[Name], BeforeValidator(as_list), AfterValidator(_each_onc
 Ages = Annotated[
     list[Age], Field(min_length=1), BeforeValidator(as_list), AfterValidator(_each_once)
 ]
+Durations = Annotated[list[Years], BeforeValidator(as_list), AfterValidator(_each_once)]
+Tolerance = Annotated[float, Field(ge=1e-10, le=0.01)]
+Formula = Annotated[str, Field(min_length=1), BeforeValidator(as_formula)]
+Weeks = Annotated[list[Amount], BeforeValidator(as_list), AfterValidator(_each_once)]

@@ -16,7 +16,7 @@ from sojourn.model.formula_parser import FUNCTIONS, parse_formula, syntax
 from sojourn.model.intensity import VARIABLES, FormulaIntensity, Parameter
 from sojourn.model.lineage import Source
 from sojourn.model.rate_table import RateTable
-from sojourn.model.settings import Name, Names, Settings, is_number
+from sojourn.model.settings import Formula, Name, Names, Settings
 from sojourn.reading.documents import Document, exact
 from sojourn.reading.inputs import Inputs, IntensityRow
 from sojourn.reading.rate_cells import RateTableEntry, read_rate_cells
@@ -30,7 +30,7 @@ class BasisEntry(Settings):
     source: str | None = Field(None, description="A citation, shown in lineage.")
     states: Names = Field(min_length=1, max_length=MAX_STATES)
     parameters: dict[str, float] = {}
-    definitions: dict[str, str] = {}
+    definitions: dict[str, Formula] = {}
     transitions: list[dict[str, Any]] = []  # each is checked alone, so that all faults show
 
 
@@ -40,7 +40,7 @@ class Ends(Settings):
 
 
 class FormulaTransition(Ends):
-    formula: str
+    formula: Formula
 
 
 class TableTransition(Ends, RateTableEntry):
@@ -152,8 +152,6 @@ def _transition_entry(
     at = ("transitions", index)
     if "formula" in data and "table" in data:
         raise InputError(f"{document.place(*at)}: this has a formula and a table. Keep one.")
-    if is_number(data.get("formula")):
-        data = {**data, "formula": exact(data["formula"])}
     if "table" not in data and nearest("formula", data):
         return document.validate(FormulaTransition, data, at)
     if set(data) <= {"from", "to"}:

@@ -2,21 +2,21 @@
 
 from dataclasses import replace
 from math import inf
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from sojourn.model.basis import Basis
 from sojourn.model.errors import located
 from sojourn.model.intensity import Intensity, ShockedIntensity
-from sojourn.model.settings import Age, Settings, is_number
+from sojourn.model.settings import Age, Formula, Settings, as_formula
 from sojourn.reading.basis_file import Vocabulary
-from sojourn.reading.documents import Document, exact
+from sojourn.reading.documents import Document
 from sojourn.reading.grids import Choice
 
 
 class ShockEntry(Settings):
-    scale: float | None = Field(None, ge=0)
+    scale: Formula | None = Field(None, description="A number, or a formula.")
     add: float | None = None
     set: float | None = None
     from_age: Age | None = Field(None, description="The attained age at which it starts.")
@@ -30,17 +30,10 @@ class ShockEntry(Settings):
             raise ValueError("this covers no ages. Put from_age before to_age")
         return self
 
-    @property
-    def factor(self) -> float:
-        return 0.0 if self.set is not None else 1.0 if self.scale is None else self.scale
-
-    @property
-    def shift(self) -> float:
-        return self.set or self.add or 0.0
-
-    def applied_to(self, base: Intensity, key: str) -> ShockedIntensity:
+    def applied_to(self, base: Intensity, vocabulary: Vocabulary, key: str) -> ShockedIntensity:
+        scale = vocabulary.intensity(self.scale or ("1" if self.set is None else "0"), key)
         start = -inf if self.from_age is None else self.from_age
-        return ShockedIntensity(base, key, self.factor, self.shift, start, self.to_age or inf)
+        return ShockedIntensity(base, scale, self.set or self.add or 0.0, start, self.to_age or inf)
 
 
 def with_intensity(
@@ -50,10 +43,12 @@ def with_intensity(
     place = document.place(*choice.path)
     with located(document.place(*choice.path[:-1]) if choice.path[0] == "grid" else place):
         old = basis.transition(choice.name)
-    value: Any = exact(choice.value) if is_number(choice.value) else choice.value
-    if isinstance(value, str):
-        with located(place):
-            intensity: Intensity = vocabulary.intensity(value, key)
-    else:
-        intensity = document.validate(ShockEntry, value, choice.path).applied_to(old.intensity, key)
-    return basis.with_transition(replace(old, intensity=intensity, place=place))
+    text = as_formula(choice.value)
+    shock = None if isinstance(text, str) else document.validate(ShockEntry, text, choice.path)
+    with located(place):
+        new = (
+            shock.applied_to(old.intensity, vocabulary, key)
+            if shock
+            else vocabulary.intensity(text, key)
+        )
+    return basis.with_transition(replace(old, intensity=new, place=place))

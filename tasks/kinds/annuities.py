@@ -1,0 +1,105 @@
+"""Annuities by status, current-claim annuities, and active-life and disabled-life reserves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sojourn.maths.annuities import spell_annuities, status_annuities
+from sojourn.maths.pricing import Policies, price
+from sojourn.model.study import Case
+from sojourn.model.units import INSTANT
+from sojourn.model.views import Column, View
+from sojourn.tasks.kind import Kind, Rows
+from sojourn.tasks.policies import (
+    ENTRY_AGE,
+    LIFE,
+    ReserveSettings,
+    check_policies,
+    followed,
+    life_columns,
+    policy_groups,
+    reserve_durations,
+)
+
+ANNUITIES = View(
+    "annuities",
+    "Values at entry of 1 a year, with the product's frequency and escalation.",
+    (
+        ENTRY_AGE,
+        Column("alive", "In advance, while in any premium or benefit state.", minimum=0),
+        Column("healthy", "In advance, while in a premium state and not sick.", minimum=0),
+        Column("deferred", "In advance, while sick within the deferred period.", minimum=0),
+        Column("claiming", "In arrear, while the benefit is paid.", minimum=0),
+    ),
+    working=(
+        "annuity = the sum or integral of discount * escalation * P(status), from {entry_age}\n"
+        "alive = {alive}, healthy = {healthy}, deferred = {deferred}, claiming = {claiming}"
+    ),
+)
+CLAIM_ANNUITIES = View(
+    "claim_annuities",
+    "Values, for a life now sick, of 1 a year at today's level until this spell ends.",
+    (
+        *LIFE,
+        Column("claim_annuity", "After the deferred period, and up to any limit.", minimum=0),
+        Column("waiver_annuity", "While premiums are waived.", minimum=0),
+    ),
+    working=(
+        "annuity = the sum or integral of discount * escalation * P(this spell goes on and pays)\n"
+        "claim annuity = {claim_annuity}, waiver annuity = {waiver_annuity}\n"
+        "The life is {age}, and has been {state} for {duration} years."
+    ),
+)
+POLICY_VALUES = View(
+    "policy_values",
+    "Net premium reserves, split between the present spell and all else.",
+    (
+        *LIFE,
+        Column("claim_value", "Of the benefit, in the present spell.", minimum=0),
+        Column("waiver_value", "Of the net premiums waived in it.", minimum=0),
+        Column("disabled_life_reserve", "Their sum; 0 for a life that is not sick.", minimum=0),
+        Column("active_life_reserve", "Later benefits and waivers, less all future premiums."),
+        Column("reserve", "Both together, as in the reserves view."),
+    ),
+    working=(
+        "disabled-life reserve = present claim + premiums waived in it\n"
+        "                      = {claim_value} + {waiver_value} = {disabled_life_reserve}\n"
+        "active-life reserve   = reserve - disabled-life reserve\n"
+        "                      = {reserve} - {disabled_life_reserve} = {active_life_reserve}"
+    ),
+)
+
+
+def calculate(case: Case[ReserveSettings]) -> Iterator[Rows]:
+    for policies in policy_groups(case):
+        ages = followed(policies.entry_ages, policies.span.end_age, policies.entry_duration)
+        annuities = status_annuities(policies)._asdict()
+        yield ANNUITIES, {"entry_age": policies.entry_ages, **annuities, **ages}
+        yield from _spells(case, policies)
+
+
+def _spells(case: Case[ReserveSettings], policies: Policies) -> Iterator[Rows]:
+    product, pricing = case.product, price(policies, reserve_durations(case))
+    rows = pricing.rows
+    claim, waiver = (each[rows.life] for each in spell_annuities(policies, rows.lives))
+    states = [case.basis.states.index(state) for state in product.benefit_states]
+    sick = np.flatnonzero(np.isin(rows.by_row.state, states))
+    annuities = {"claim_annuity": claim[sick], "waiver_annuity": waiver[sick]}
+    yield CLAIM_ANNUITIES, life_columns(case, pricing, sick) | annuities
+
+    years = np.floor(rows.by_row.age - pricing.entry_age[rows.policy] + INSTANT)
+    level = (1 + product.escalation) ** years
+    claim_value = product.benefit * level * claim
+    waiver_value = pricing.net_premium[rows.policy] * level * waiver
+    reserves = {
+        "claim_value": claim_value,
+        "waiver_value": waiver_value,
+        "disabled_life_reserve": claim_value + waiver_value,
+        "active_life_reserve": pricing.net_reserve - claim_value - waiver_value,
+        "reserve": pricing.net_reserve,
+    }
+    yield POLICY_VALUES, life_columns(case, pricing) | reserves
+
+
+_VIEWS = ANNUITIES, CLAIM_ANNUITIES, POLICY_VALUES
+KIND = Kind("annuities", ReserveSettings, _VIEWS, check_policies, calculate)

@@ -1,0 +1,159 @@
+"""Continuance tables: how long a claim lasts and how it ends, by age at falling sick."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import Field
+
+from sojourn.maths.markov import first_exits
+from sojourn.model.basis import Basis
+from sojourn.model.errors import InputError, Problems
+from sojourn.model.intensity import Points
+from sojourn.model.settings import MAX_AGE, Age, Ages, Name, Settings
+from sojourn.model.study import Case
+from sojourn.model.units import WEEKS_A_YEAR, Array, cut
+from sojourn.model.views import Column, View
+from sojourn.tasks.kind import Kind, Rows
+from sojourn.tasks.policies import followed
+
+
+class ContinuanceSettings(Settings):
+    basis: Name
+    state: Name = Field(description="The sick state.")
+    recovery_state: Name
+    death_state: Name
+    onset_ages: Ages
+    deferred_weeks: float = Field(0.0, ge=0, description="The duration at which the table starts.")
+    years: float = Field(10.0, gt=0, le=MAX_AGE, description="The duration at which it ends.")
+    end_age: Age = Field(MAX_AGE, description="It ends here instead, if that is sooner.")
+    radix: float = Field(1e5, gt=0, description="The number of claims at its start.")
+
+
+_ONSET_AGE = Column("onset_age", "Exact age at falling sick.", key=True, minimum=0)
+
+
+def _until_next(name: str, description: str) -> Column:
+    return Column(name, f"{description} Null in the last row.", minimum=0, nullable=True)
+
+
+CONTINUANCE = View(
+    "continuance",
+    "Claims still running: weekly for a year, then yearly (CMIR 12, Table B6).",
+    (
+        _ONSET_AGE,
+        Column("duration_weeks", "Since falling sick.", key=True, minimum=0),
+        Column("duration", "The same, in years.", minimum=0),
+        Column("survivors", "Still sick at that duration.", minimum=0),
+        _until_next("recoveries", "Before the next row."),
+        _until_next("deaths", "Before the next row."),
+        _until_next("other_exits", "To any other state, before the next row."),
+        _until_next("recovery_intensity", "At that duration."),
+        _until_next("death_intensity", "At that duration."),
+    ),
+    working=(
+        "survivors = radix * exp(-the integral of all exit intensities, up to {duration_weeks} "
+        "weeks) = {survivors}\n"
+        "next row  = {survivors} - {recoveries} recoveries - {deaths} deaths - {other_exits} others"
+    ),
+)
+CLAIM_INTENSITIES = View(
+    "claim_intensities",
+    "Sickness and claim inception intensities (CMIR 12, Tables C16 and C17).",
+    (
+        _ONSET_AGE,
+        Column("sickness_intensity", "From the recovery state to the sick one.", minimum=0),
+        Column("continuance", "The chance of outlasting the deferred period.", minimum=0),
+        Column("claim_intensity", "Their product.", minimum=0),
+    ),
+    working=(
+        "claim intensity = sickness intensity * P(outlasts the deferred period)\n"
+        "                = {sickness_intensity} * {continuance} = {claim_intensity}"
+    ),
+)
+
+
+def _durations(settings: ContinuanceSettings, onset_age: float) -> Array:
+    start = settings.deferred_weeks / WEEKS_A_YEAR
+    end = min(settings.years, settings.end_age - onset_age)
+    return cut(start, end, np.arange(52) / WEEKS_A_YEAR, np.arange(1.0, end))
+
+
+def check(case: Case[ContinuanceSettings]) -> None:
+    settings, problems = case.settings, Problems()
+    keys = "state", "recovery_state", "death_state"
+    for key in keys:
+        with problems.collect(case.places[key]):
+            case.basis.check_state(getattr(settings, key))
+    if len({getattr(settings, key) for key in keys}) < len(keys):
+        problems.add(f"{case.places['state']}: {', '.join(keys)} must differ. Name three states.")
+    for onset_age in settings.onset_ages:
+        durations = _durations(settings, onset_age)
+        with problems.collect():
+            if durations[-1] <= durations[0] + 1e-6:
+                raise InputError(
+                    f"{case.places['onset_ages']}: from age {onset_age:g} the table would end "
+                    "before the deferred period does. Raise years or end_age."
+                )
+            at = Points.in_stays(np.array(onset_age), durations * (1 - 1e-7) + 1e-9, onset_age)
+            for transition in case.basis.leaving([settings.state]).transitions:
+                transition.rate(at)
+    problems.raise_any()
+
+
+def calculate(case: Case[ContinuanceSettings]) -> Iterator[Rows]:
+    settings = case.settings
+    for onset_age in sorted(settings.onset_ages):
+        durations = _durations(settings, onset_age)
+        shared = {"onset_age": onset_age, **followed(onset_age, onset_age + durations[-1], 0.0)}
+        yield CONTINUANCE, shared | _table(case, onset_age, durations)
+        yield CLAIM_INTENSITIES, shared | _inception(case, onset_age, float(durations[0]))
+
+
+def _intensity(basis: Basis, source: str, target: str, onset_age: float, durations: Array) -> Array:
+    # Just after each duration, since a rate may jump there, or be undefined at 0.
+    at = Points.in_stays(np.array(onset_age), durations + 1e-14, onset_age)
+    found = (t.rate(at) for t in basis.transitions if (t.source, t.target) == (source, target))
+    return next(found, np.zeros_like(durations))
+
+
+def _table(
+    case: Case[ContinuanceSettings], onset_age: float, durations: Array
+) -> dict[str, object]:
+    settings, basis = case.settings, case.basis
+    found = first_exits(basis, settings.state, onset_age, durations).value
+    numbers = dict(zip(basis.states, settings.radix * np.maximum(found, 0.0).T, strict=True))
+    survivors = numbers.pop(settings.state)
+    exits = {state: np.maximum(np.diff(total), 0.0) for state, total in numbers.items()}
+    recovery, death, starts = settings.recovery_state, settings.death_state, durations[:-1]
+    until_next = {
+        "recoveries": exits.pop(recovery),
+        "deaths": exits.pop(death),
+        "other_exits": sum(exits.values(), np.zeros_like(starts)),
+        "recovery_intensity": _intensity(basis, settings.state, recovery, onset_age, starts),
+        "death_intensity": _intensity(basis, settings.state, death, onset_age, starts),
+    }
+    return {
+        "duration_weeks": (durations * WEEKS_A_YEAR).round(10),
+        "duration": durations,
+        "survivors": survivors,
+        **{name: [*values.tolist(), None] for name, values in until_next.items()},
+    }
+
+
+def _inception(
+    case: Case[ContinuanceSettings], onset_age: float, deferred: float
+) -> dict[str, object]:
+    basis, state = case.basis, case.settings.state
+    (sickness,) = _intensity(basis, case.settings.recovery_state, state, onset_age, np.zeros(1))
+    lasts = 1.0
+    if deferred:
+        found = first_exits(basis, state, onset_age, np.array([0.0, deferred])).value
+        lasts = max(float(found[-1, basis.states.index(state)]), 0.0)
+    return {
+        "sickness_intensity": sickness,
+        "continuance": lasts,
+        "claim_intensity": sickness * lasts,
+    }
+
+
+KIND = Kind("continuance", ContinuanceSettings, (CONTINUANCE, CLAIM_INTENSITIES), check, calculate)
