@@ -49,11 +49,15 @@ class Result:
         ]
         views = {}
         for view, table in self.numbered().items():
-            study, variant, *grid = (column.gather(table["case_no"]) for column in of_cases)
+            study, variant, *grid = (_by_row(column, table["case_no"]) for column in of_cases)
             own = [table[column.name] for column in view.columns]
             grid = [column for column in grid if column.name not in table.columns]
             views[view.name] = pl.DataFrame([study, table["figure_id"], variant, *own, *grid])
         return views
+
+
+def _by_row(by_case: pl.Series, case_no: pl.Series) -> pl.Series:
+    return by_case.gather(case_no) if len(by_case) > 1 else by_case.new_from_index(0, len(case_no))
 
 
 def _grid_columns(cases: Sequence[Case[Any]]) -> Iterator[pl.Series]:

@@ -47,7 +47,7 @@ class Transition:
                 f"{' at ' + point if point else ''}. Intensities must be finite and 0 or more: "
                 "mend it, or floor a formula with max(0, ...)."
             )
-        return np.broadcast_to(rate, at.age.shape)
+        return rate if rate.shape == at.age.shape else np.broadcast_to(rate, at.age.shape)
 
 
 @dataclass(frozen=True)

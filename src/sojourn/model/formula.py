@@ -72,12 +72,23 @@ class Formula:
         """The value; NaN or infinite where it is undefined, which the caller must check."""
         results: list[Any] = []
         with np.errstate(all="ignore"):
-            for operation, operands, literal in self.steps:
+            for (operation, operands, literal), spent in zip(self.steps, self._spent, strict=True):
                 if operands:
                     results.append(OPERATIONS[operation](*[results[i] for i in operands]))
                 else:
                     results.append(values[literal] if isinstance(literal, str) else literal)
+                for index in spent:  # freed at once, its memory is still in the cache for the next
+                    results[index] = None
         return np.asarray(results[-1], dtype=np.float64)
+
+    @cached_property
+    def _spent(self) -> list[list[int]]:
+        """For each step, the results that no later one needs."""
+        last_use = {i: index for index, step in enumerate(self.steps) for i in step.operands}
+        spent: list[list[int]] = [[] for _ in self.steps]
+        for result, index in last_use.items():
+            spent[index].append(result)
+        return spent
 
     @cached_property
     def margins(self) -> tuple["Formula", ...]:

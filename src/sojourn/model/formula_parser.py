@@ -4,7 +4,7 @@ import ast
 import math
 import warnings
 from collections.abc import Collection, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 
 from sojourn.model.errors import InputError, suggest
 from sojourn.model.formula import Formula, Step
@@ -36,6 +36,7 @@ _IDENTITIES = {
 _REMEDY = "Use numbers, names, + - * / ^, comparisons and " + ", ".join(FUNCTIONS) + "."
 
 
+@lru_cache(maxsize=1024)
 def syntax(text: str) -> ast.expr:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has over {MAX_LENGTH:,} characters. Use a table instead.")
@@ -51,11 +52,27 @@ def syntax(text: str) -> ast.expr:
         raise _too_deep() from None
 
 
+@lru_cache(maxsize=1024)
+def canonical(text: str) -> str:
+    """Text that is the same for formulas that differ only in spacing, brackets or spelling."""
+    try:
+        return ast.dump(syntax(text))
+    except RecursionError:
+        return text
+
+
 def parse_formula(
     text: str, names: Collection[str], definitions: Mapping[str, str] | None = None
 ) -> Formula:
     """Compile `text`, which may use `names` and the named sub-formulas in `definitions`."""
-    compiler = _Compiler(names, definitions or {})
+    return _compile(text, tuple(names), tuple((definitions or {}).items()))
+
+
+@lru_cache(maxsize=1024)
+def _compile(
+    text: str, names: tuple[str, ...], definitions: tuple[tuple[str, str], ...]
+) -> Formula:
+    compiler = _Compiler(names, dict(definitions))
     try:
         last = compiler.visit(syntax(text))
     except RecursionError:

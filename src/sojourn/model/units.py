@@ -25,6 +25,8 @@ def distinct(times: ArrayLike) -> Array:
 def cut(start: float, end: float, *breaks: ArrayLike) -> Array:
     """The edges of the intervals into which `breaks` cut the span from `start` to `end`."""
     inner = np.concatenate([np.empty(0), *(np.ravel(group) for group in breaks)])
+    if not len(inner):
+        return np.array([start, end], dtype=np.float64)
     inner = inner[(inner > start + INSTANT) & (inner < end - INSTANT)]
     return np.concatenate([[start], distinct(inner), [end]])
 

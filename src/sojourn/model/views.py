@@ -1,6 +1,7 @@
 """The one definition of a result table, from which its checks, SQL and manual entry all come."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import Literal
 
 
@@ -10,12 +11,16 @@ class Column:
     description: str
     type: Literal["DOUBLE", "BIGINT", "VARCHAR", "BOOLEAN"] = "DOUBLE"
     key: bool = False  # with the study and the variant, the keys identify a row in every version
-    minimum: float | None = None
-    maximum: float | None = None
+    minimum: float = -inf
+    maximum: float = inf
     nullable: bool = False
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.minimum, self.maximum
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class View:
     name: str
     description: str

@@ -1,6 +1,5 @@
 """Reads bases/*.toml."""
 
-import ast
 import keyword
 import math
 from collections import Counter
@@ -12,12 +11,12 @@ from pydantic import Field
 
 from sojourn.model.basis import Basis, Transition, transition_name
 from sojourn.model.errors import InputError, Problems, located, nearest, suggest
-from sojourn.model.formula_parser import FUNCTIONS, parse_formula, syntax
+from sojourn.model.formula_parser import FUNCTIONS, canonical, parse_formula
 from sojourn.model.intensity import VARIABLES, FormulaIntensity, Parameter
 from sojourn.model.lineage import Source
 from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import Formula, Name, Names, Settings
-from sojourn.reading.documents import Document, exact
+from sojourn.reading.documents import Document
 from sojourn.reading.inputs import Inputs, IntensityRow
 from sojourn.reading.rate_cells import RateTableEntry, read_rate_cells
 from sojourn.reading.rate_tables import TableOfTransition, rate_table
@@ -139,11 +138,7 @@ def _vocabulary(
 
 
 def _formula_source(document: Document, path: KeyPath, text: str, name: str = "") -> Source:
-    try:
-        meaning = ast.dump(syntax(text))
-    except RecursionError:
-        meaning = exact(text)
-    return document.source(path, " ".join(text.split()), name, meaning)
+    return document.source(path, " ".join(text.split()), name, canonical(text))
 
 
 def _transition_entry(

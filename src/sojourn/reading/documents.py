@@ -3,7 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -30,10 +30,17 @@ _TYPES = {
 }
 
 
+@lru_cache(maxsize=4096)
 def dotted(path: KeyPath) -> str:
     """A path as users see it. Entries of a list count from 1."""
     parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
     return "".join(parts).removeprefix(".")
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str) -> dict[str, Any]:
+    """Shared between readings of the same text, so never to be changed."""
+    return tomllib.loads(text.replace("\u00a0", " "))  # as pasted from a web page
 
 
 class Document:
@@ -42,7 +49,7 @@ class Document:
         self.owner = file.path.rsplit(".", 1)[0]
         self.name = self.owner.rsplit("/", 1)[-1]
         try:
-            self.data = tomllib.loads(file.text.replace("\u00a0", " "))  # as pasted from a page
+            self.data = _parsed(file.text)
         except (ValueError, RecursionError) as error:
             raise InputError(f"{file.path}: not valid TOML: {error}. {self._hint(error)}") from None
 

@@ -55,15 +55,18 @@ class WorkspaceFiles:
             )
         self.root = root
         self.opened: dict[str, InputFile] = {}
+        self._named: dict[str, dict[str, str]] = {}
 
     def named(self, folder: str) -> dict[str, str]:
         """The path of each TOML file in `folder`, by its stem. Editors' side files are left out."""
-        found = (self.root / folder).glob("*.[tT][oO][mM][lL]")
-        return {
-            path.stem: f"{folder}/{path.name}"
-            for path in sorted(found)
-            if not path.name.startswith((".", "~", "#"))
-        }
+        if folder not in self._named:
+            names = sorted(path.name for path in (self.root / folder).glob("*"))
+            self._named[folder] = {
+                name[: -len(".toml")]: f"{folder}/{name}"
+                for name in names
+                if name.lower().endswith(".toml") and not name.startswith((".", "~", "#"))
+            }
+        return self._named[folder]
 
     def read(self, path: str) -> InputFile:
         path = posixpath.normpath(path.replace("\\", "/"))

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import lru_cache
 
 KeyPath = tuple[str | int, ...]
 
@@ -11,6 +12,7 @@ _HEADER = re.compile(rf"\s*(\[\[?)\s*({_DOTTED})\s*\]\]?\s*(?:#.*)?$")
 _ASSIGNMENT = re.compile(rf"\s*({_DOTTED})\s*=")
 
 
+@lru_cache(maxsize=256)
 def key_lines(text: str) -> dict[KeyPath, int]:
     """Lines for headers and for keys that start a line. Keys of inline tables are not listed."""
     lines: dict[KeyPath, int] = {}

@@ -10,6 +10,8 @@ from sojourn.maths.renewal.pieces import Pieces
 from sojourn.maths.renewal.resolution import Gauss
 from sojourn.model.units import INSTANT, Array, Indices
 
+_LANES = 128
+
 
 class Links(NamedTuple):
     """Where stays end: stay i has the links from `offsets[i]` up to `offsets[i + 1]`.
@@ -135,6 +137,51 @@ def survive(
             closing[sources[move], piece] -= moved
             if targets[move] >= 0:
                 closing[targets[move], piece] += moved
+    return exposure, opening, closing
+
+
+@compiled
+def survive_alone(
+    stay: Indices, stretch: Array, rate: Array, gauss: Gauss
+) -> tuple[Array, Array, Array]:
+    """`survive` for a block of one state, whose pieces can all be solved side by side.
+
+    The leading minors of Gauss's collocation matrix are positive, so no pivoting is needed.
+    """
+    order, count = stretch.shape
+    exposure = np.empty((1, order, count))
+    opening, closing = np.empty((1, count)), np.empty((1, count))
+    matrix, chances = np.empty((order, order, _LANES)), np.empty((order, _LANES))
+    for first in range(0, count, _LANES):
+        lanes = min(_LANES, count - first)
+        for i in range(order):
+            for j in range(order):
+                weight, unit = gauss.partial[i, j], 1.0 * (i == j)
+                for n in range(lanes):
+                    matrix[i, j, n] = unit + weight * stretch[j, first + n] * rate[j, first + n]
+        chances.fill(1.0)
+        for k in range(order):
+            for n in range(lanes):
+                matrix[k, k, n] = 1 / matrix[k, k, n]
+                chances[k, n] *= matrix[k, k, n]
+            for j in range(k + 1, order):
+                for n in range(lanes):
+                    matrix[k, j, n] *= matrix[k, k, n]
+            for i in range(order):
+                if i != k:
+                    for j in range(k + 1, order):
+                        for n in range(lanes):
+                            matrix[i, j, n] -= matrix[i, k, n] * matrix[k, j, n]
+                    for n in range(lanes):
+                        chances[i, n] -= matrix[i, k, n] * chances[k, n]
+        for piece in range(first, first + lanes):
+            here = closing[0, piece - 1] if piece and stay[piece] == stay[piece - 1] else 1.0
+            opening[0, piece] = left = here
+            for j in range(order):
+                years = here * gauss.weights[j] * stretch[j, piece] * chances[j, piece - first]
+                exposure[0, j, piece] = years
+                left -= years * rate[j, piece]
+            closing[0, piece] = left
     return exposure, opening, closing
 
 

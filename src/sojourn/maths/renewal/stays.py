@@ -146,16 +146,11 @@ def follow(setting: Setting, block: Block, state: Indices, age: Array, duration:
     rates = np.empty((len(block.sources), *durations.shape))
     for index, transition in enumerate(block.exits.transitions):
         rates[index] = transition.rate(points)
-    survival = kernels.survive(
-        pieces.stay,
-        state,
-        stretch,
-        rates,
-        block.sources,
-        block.inner_targets,
-        len(block.names),
-        gauss,
-    )
+    if len(block.names) == 1:
+        survival = kernels.survive_alone(pieces.stay, stretch, rates.sum(axis=0), gauss)
+    else:
+        moves = block.sources, block.inner_targets, len(block.names)
+        survival = kernels.survive(pieces.stay, state, stretch, rates, *moves, gauss)
     return Stays(setting, block, len(age), pieces, points, rates, *survival)
 
 
