@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from threading import Event
 from typing import Any, NamedTuple, cast
 
 from prefect import flow
@@ -10,7 +11,9 @@ from prefect.utilities.annotations import opaque
 
 from sojourn.model.errors import Problems
 from sojourn.tasks import prefect_tasks as steps
-from sojourn.tasks.plan import Step
+from sojourn.tasks.calculate import Result
+from sojourn.tasks.ingest import Workspace
+from sojourn.tasks.plan import Plan, Step
 from sojourn.warehouse.publishing import workspace_lock
 
 
@@ -37,17 +40,26 @@ def recalculate(workspace: str, message: str | None = None) -> Outcome:
         plan = steps.plan_task(_whole(ingested))
         if plan.is_current:
             return Outcome(None, plan.steps)
-        futures = [
-            steps.calculate_task.submit(_whole(study), plan.fingerprints[study.name])
-            for study in ingested.studies
-            if study.name in plan.to_calculate
-        ]
-        problems = Problems()
-        results = []
-        for future in futures:
-            with problems.collect():
-                results.append(future.result())
-        problems.raise_any()
+        results = _calculate(ingested, plan)
         steps.check_task(_whole(results))
         version = steps.publish_task(_whole(ingested), _whole(plan), _whole(results), message)
     return Outcome(version, plan.steps)
+
+
+def _calculate(workspace: Workspace, plan: Plan) -> list[Result]:
+    stop = Event()
+    problems = Problems()
+    results = []
+    try:
+        futures = [
+            steps.calculate_task.submit(_whole(study), plan.fingerprints[study.name], _whole(stop))
+            for study in workspace.studies
+            if study.name in plan.to_calculate
+        ]
+        for future in futures:
+            with problems.collect():
+                results.append(future.result())
+    finally:
+        stop.set()  # a thread cannot be interrupted, and the flow waits for them all
+    problems.raise_any()
+    return results

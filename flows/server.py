@@ -7,12 +7,12 @@ import sys
 import threading
 import urllib.request
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 _START_SECONDS = 300  # the first start builds Prefect's database, slowly on a busy machine
-_STOP_SECONDS = 20
+_STOP_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,9 @@ def local_server(home: Path) -> Iterator[Server]:
     finally:
         process.stdin.close()
         process.stdout.close()
-        try:
+        # It is never killed, which could leave its database half built: it ends when it can.
+        with suppress(subprocess.TimeoutExpired):
             process.wait(_STOP_SECONDS)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            process.wait()
 
 
 def _serve() -> None:

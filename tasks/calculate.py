@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from sojourn.model.settings import display, is_number
 from sojourn.model.study import Case, Study
 from sojourn.model.views import FIGURE_ID_DIGITS, View
 from sojourn.tasks import progress
-from sojourn.tasks.kind import Picks, all_kinds
-from sojourn.tasks.result_schemas import check_result, result_types
+from sojourn.tasks.kind import Picks, all_kinds, study_keys
+from sojourn.tasks.result_schemas import ResultError, check_result, result_types
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,13 @@ class Result:
     def check(self, thorough: bool = True) -> None:
         for view, table in self.tables.items():
             check_result(self.study.name, view, table, thorough)
+        if thorough:
+            read = {read.key for record in self.recordings for read in record.reads()}
+            if unseen := sorted(read - study_keys(self.study)):
+                raise ResultError(
+                    f'The study "{self.study.name}" read {unseen[0]}, which its fingerprint does '
+                    "not cover, so its results were withheld."
+                )
 
     def numbered(self) -> dict[View, pl.DataFrame]:
         """The tables with `figure_no`, which runs on from one to the next, and `figure_id`."""
@@ -71,7 +79,7 @@ def _grid_columns(cases: Sequence[Case[Any]]) -> Iterator[pl.Series]:
             yield pl.Series(name, [None if value is None else display(value) for value in values])
 
 
-def calculate_study(study: Study, fingerprint: str) -> Result:
+def calculate_study(study: Study, fingerprint: str, stop: Event | None = None) -> Result:
     kind = all_kinds()[study.kind]
     parts: dict[View, list[pl.DataFrame]] = {view: [] for view in kind.views}
     recordings = []
@@ -81,10 +89,11 @@ def calculate_study(study: Study, fingerprint: str) -> Result:
         with recording() as record:
             try:
                 for view, columns in kind.calculate(case):
+                    if stop is not None and stop.is_set():
+                        raise InterruptedError(f'The run stopped during "{study.name}".')
                     parts[view].append(_table(view, {**columns, "case_no": number}))
             except InputError as error:
-                place = case.places["study"] + (f" ({case.variant})" if case.grid else "")
-                problems.add(*(f"{place}: {problem}" for problem in error.problems))
+                problems.add(*(f"{case.place}: {problem}" for problem in error.problems))
         recordings.append(record)
     problems.raise_any()
     progress.report(study.name, len(study.cases), len(study.cases))

@@ -9,6 +9,7 @@ from pathlib import Path
 from sojourn import maths, model, reading, tasks
 from sojourn.model.study import Study
 from sojourn.reading.inputs import Inputs
+from sojourn.tasks.kind import study_keys
 
 _NUMERICAL_LIBRARIES = ("numba", "numpy", "scipy")
 
@@ -32,7 +33,7 @@ def code_digest() -> str:
 
 def fingerprint(study: Study, inputs: Inputs) -> str:
     meanings = [
-        (key, inputs.sources[key].meaning) for key in sorted(study.keys - inputs.descriptive)
+        (key, inputs.sources[key].meaning) for key in sorted(study_keys(study) - inputs.descriptive)
     ]
     variants = [case.variant for case in study.cases]
     return digest([study.name, study.kind, variants, meanings, code_digest()])

@@ -23,7 +23,10 @@ class Workspace:
     curves: list[Curve]
     studies: list[Study]
     printed: list[PrintedFigure]
-    problems: Problems
+
+    @property
+    def problems(self) -> Problems:
+        return self.inputs.problems
 
 
 def ingest(root: Path, only: str | None = None) -> Workspace:
@@ -35,7 +38,7 @@ def ingest(root: Path, only: str | None = None) -> Workspace:
             "make one with `sojourn init DIR`."
         )
     library = Library(Inputs(files))
-    problems = Problems()
+    problems = library.inputs.problems
     printed: list[PrintedFigure] = []
     if only is None:
         for folder, read in (("bases", library.basis), ("products", library.product)):
@@ -53,4 +56,4 @@ def ingest(root: Path, only: str | None = None) -> Workspace:
             studies.append(
                 read_study(library.document("studies", "study", name), library, settings)
             )
-    return Workspace(root, library.inputs, library.curves, studies, printed, problems)
+    return Workspace(root, library.inputs, library.curves, studies, printed)

@@ -47,7 +47,7 @@ def rate_table_problems(table: RateCells, thorough: bool) -> list[str]:
     frame = pl.DataFrame(rows, _RATE_TYPES, orient="row")
     return [
         *broken_rules(frame, _RATE_TYPES, _value_rules(table), thorough),
-        *broken_rules(frame, _RATE_TYPES, _AGE_RULES, thorough),
+        *(table.problems or broken_rules(frame, _RATE_TYPES, _AGE_RULES, thorough)),
     ]
 
 
@@ -106,6 +106,11 @@ _CURVE_RULES = [
         _VALUE.abs() < 0.5,
         "{place}: {text} means {value:.0%} a year. Write a fraction (0.04 for 4%), or set "
         "scale = 0.01.",
+    ),
+    Rule(
+        "term",
+        pl.col("term") <= 200,
+        "{place}: a term of {term:g} years is not credible. Give years since entry, not dates.",
     ),
     Rule(
         "term",

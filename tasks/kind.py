@@ -9,7 +9,8 @@ from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
-from sojourn.model.study import Case, S
+from sojourn.model.basis import Basis
+from sojourn.model.study import Case, S, Study
 from sojourn.model.units import Array, Indices
 from sojourn.model.views import View
 from sojourn.tasks import kinds
@@ -45,6 +46,15 @@ class Kind(Generic[S]):
     views: tuple[View, ...]
     check: Callable[[Case[S]], None]  # raises what can be known to be wrong without calculating
     calculate: Callable[[Case[S]], Iterable[Rows]]
+    # Narrows the fingerprint, and so what an edit recalculates. To read anything else is an error.
+    basis_in_use: Callable[[Case[S]], Basis] = lambda case: case.basis
+
+
+def study_keys(study: Study) -> frozenset[str]:
+    """Every source that a study could read."""
+    narrowed = all_kinds()[study.kind].basis_in_use
+    of_bases = (narrowed(case).keys for case in study.cases if "basis" in case.resolved)
+    return frozenset().union(*(case.keys for case in study.cases), *of_bases)
 
 
 @cache

@@ -7,6 +7,7 @@ from sojourn.model.lineage import Source
 from sojourn.model.study import Study
 from sojourn.tasks.fingerprint import code_digest, digest, fingerprint
 from sojourn.tasks.ingest import Workspace
+from sojourn.tasks.kind import study_keys
 from sojourn.tasks.validate import validate
 from sojourn.warehouse.state import State, read_sources, read_state
 
@@ -34,12 +35,16 @@ class Plan:
 
 def make_plan(workspace: Workspace, thorough: bool = True) -> Plan:
     """Plan, and validate whatever has changed since it was last published."""
+    if workspace.problems:
+        validate(workspace, (), thorough)
     state = read_state(workspace.root)
     sources = workspace.inputs.sources
     fingerprints = {study.name: fingerprint(study, workspace.inputs) for study in workspace.studies}
     meanings = sorted((key, source.meaning) for key, source in sources.items())
-    inputs_digest = digest([meanings, workspace.printed, fingerprints, code_digest()])
-    if inputs_digest == state.inputs_digest and not workspace.problems:
+    # A repeated row shares its key with the first, and would not show among the meanings.
+    cells = len(workspace.inputs.intensities) + sum(len(curve.points) for curve in workspace.curves)
+    inputs_digest = digest([meanings, cells, workspace.printed, fingerprints, code_digest()])
+    if inputs_digest == state.inputs_digest:
         steps = [Step(name, "none", []) for name in fingerprints]
         return Plan(state.version, inputs_digest, fingerprints, steps, is_current=True)
 
@@ -73,7 +78,7 @@ def _step(
 
 
 def _changes(study: Study, before: dict[str, Source], now: dict[str, Source]) -> list[str]:
-    keys = study.keys
+    keys = study_keys(study)
     # A file that the study has only now turned to is explained by the setting that names it.
     owners = {now[key].owner for key in keys} & {source.owner for source in before.values()}
     changes = []

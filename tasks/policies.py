@@ -6,11 +6,11 @@ from typing import TypeVar
 
 from pydantic import Field
 
-from sojourn.maths.cover import deferred_years
+from sojourn.maths.cover import deferred_years, in_force_states
 from sojourn.maths.coverage import check_coverage
 from sojourn.maths.pricing import DEFAULT_TOLERANCE, Policies, Pricing, shared_calendars
 from sojourn.maths.spells import check_one_clock
-from sojourn.model.basis import transition_name
+from sojourn.model.basis import Basis, transition_name
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.intensity import Span
 from sojourn.model.product import end_age
@@ -51,6 +51,17 @@ class ReserveSettings(PolicySettings):
 
 C = TypeVar("C", bound=CohortSettings)
 P = TypeVar("P", bound=PolicySettings)
+
+
+def reachable(case: Case[C]) -> Basis:
+    return case.basis.leaving(case.basis.reachable_from(case.product.entry_state))
+
+
+def before_last_payment(case: Case[C]) -> Basis:
+    """The transitions that a life can meet while there may still be something to pay."""
+    product, basis = case.product, reachable(case)
+    paying = [*in_force_states(product), *(each.source for each in product.lump_sums)]
+    return basis.leaving(basis.leading_to(paying))
 
 
 def policy_groups(case: Case[P]) -> Iterator[Policies]:
@@ -108,8 +119,7 @@ def check_policies(case: Case[C]) -> None:
         check_entry_ages(ages, end_age(product, max(ages)), case.places["entry_ages"])
     if product.deferred_weeks or product.benefit_years < inf:
         with problems.collect():
-            reachable = basis.leaving(basis.reachable_from(product.entry_state))
-            check_one_clock(reachable, product.benefit_states)
+            check_one_clock(reachable(case), product.benefit_states)
     ends = {age: end_age(product, age) for age in (min(ages), max(ages))}
     for span in (
         Span(age, end, case.settings.entry_duration) for age, end in ends.items() if age < end

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from threading import Event
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
@@ -32,8 +33,8 @@ def plan_task(workspace: Workspace) -> Plan:
     cache_policy=NO_CACHE,
     persist_result=False,
 )
-def calculate_task(study: Study, fingerprint: str) -> Result:
-    return calculate_study(study, fingerprint)
+def calculate_task(study: Study, fingerprint: str, stop: Event) -> Result:
+    return calculate_study(study, fingerprint, stop)
 
 
 @task(name="check", task_run_name="validate results", cache_policy=NO_CACHE, persist_result=False)

@@ -13,13 +13,17 @@ def validate(workspace: Workspace, sound: Collection[str] = (), thorough: bool =
     faulty = (
         _check_tables(workspace, thorough) if workspace.inputs.tables or workspace.curves else ()
     )
+    first_met: dict[str, str] = {}
     for study in workspace.studies:
         for case in study.cases if study.name not in sound else ():
             try:
                 all_kinds()[study.kind].check(case)
             except InputError as error:
-                # A bad cell has been reported already, with its row.
-                problems.add(*(each for each in error.problems if not each.startswith(faulty)))
+                for problem in error.problems:
+                    first_met.setdefault(problem, case.place)
+    for problem, place in first_met.items():
+        if not problem.startswith(faulty):  # a bad cell has been reported already, with its row
+            problems.add(problem if problem.startswith(place) else f"{problem} Met in {place}.")
     problems.raise_any()
 
 

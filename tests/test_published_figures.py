@@ -4,6 +4,15 @@ from support import toml
 
 # Every figure of the example workspace that is not listed here must be reproduced.
 CLOSE = {
+    "CMIR 12": [
+        *(f"Table E14: {move} at 30" for move in ("falls sick", "recovers", "dies healthy")),
+        *(f"Table E14: dies sick at {age}" for age in range(30, 36)),
+        *(f"Table E14: {state} at 31" for state in ("healthy", "sick", "living")),
+        *(f"Table E14, in Rickayzen 2001: % healthy at {age}" for age in (35, 45, 60)),
+        "Table E14, in Rickayzen 2001: % dead at 40",
+        "Table F1, in Rickayzen 1997: 1-week premium at 30, benefit from the first day",
+        "Part B, in Haberman, Butt and Rickayzen: recovery at 17 weeks, onset 50",
+    ],
     "Rickayzen 1997": ["Appendix 2: % superhealthy at 31", "Appendix 2: % lapsed at 32"],
     "Rickayzen 2001": [
         "Table 2, with no deaths after lapse: % dead at 32",
@@ -14,6 +23,7 @@ CLOSE = {
     ],
 }
 NOT_REPRODUCED = {
+    "CMIR 12": ["Table F1, in Rickayzen 1997: 1-week premium at 30, benefit after one week"],
     "Rickayzen 2001": [
         "Section 4.1: net premium at lapse 0",
         "Section 4.1: net premium at lapse 0.2",
@@ -48,6 +58,8 @@ def test_statuses(example):
         ("Rickayzen 2001", "Section 4.1: net premium at lapse 0", "30.0898"),
         ("Rickayzen 2001", "Section 4.1: net premium at lapse 0.2", "26.6998"),
         ("Rickayzen 2001", "Table 2, on the stated basis: % lapsed at 65", "47.73"),
+        ("CMIR 12", "Table E14, in Rickayzen 2001: % healthy at 60", "81.66"),
+        ("CMIR 12", "Table E14, in Rickayzen 2001: % sick at 60", "7.37"),
     ],
 )
 def test_figures_agree_with_independent_recalculations(example, source, figure, independent):

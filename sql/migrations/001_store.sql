@@ -41,7 +41,8 @@ CREATE TABLE store.sources (
     sha256 VARCHAR NOT NULL,
     location VARCHAR NOT NULL,
     value VARCHAR NOT NULL,
-    meaning VARCHAR NOT NULL
+    meaning VARCHAR NOT NULL,
+    covers VARCHAR NOT NULL
 );
 
 CREATE TABLE store.intensities (

@@ -1,4 +1,4 @@
-SELECT s.key, s.owner, s.name, s.file, s.sha256, s.location, s.value, s.meaning
+SELECT s.key, s.owner, s.name, s.file, s.sha256, s.location, s.value, s.meaning, s.covers
 FROM store.version_readings AS v
 JOIN store.sources AS s USING (reading_id)
 WHERE v.version = (SELECT max(version) FROM store.versions)

@@ -17,13 +17,13 @@ COMMENT ON COLUMN history.figures.figure IS 'Its grid values and keys, which are
 
 CREATE OR REPLACE VIEW store.figure_sources AS
 WITH sources AS (
-    SELECT v.version, s.key, s.position, s.owner, s.name, s.file, s.sha256, s.location, s.value
+    SELECT v.version, s.*
     FROM store.version_readings AS v
     JOIN store.sources AS s USING (reading_id)
 )
 SELECT
     v.version, f.result_id, f.figure_id, s.owner, s.position, s.name, s.file, s.sha256,
-    s.location, s.value
+    s.location, s.value, s.covers
 FROM store.version_results AS v
 JOIN store.figures AS f USING (result_id)
 JOIN store.reads AS r USING (result_id, case_no)
@@ -37,10 +37,12 @@ WHERE CASE
 END;
 
 CREATE OR REPLACE VIEW history.lineage AS
-SELECT s.version, r.study, s.figure_id, s.owner, s.name, s.file, s.sha256, s.location, s.value
+SELECT
+    s.version, r.study, s.figure_id, s.owner, s.name, s.file, s.sha256, s.location, s.value, s.covers
 FROM store.figure_sources AS s
 JOIN store.results AS r USING (result_id);
 
 COMMENT ON VIEW history.lineage IS 'Each cell, formula and setting that each figure used.';
 COMMENT ON COLUMN history.lineage.owner IS 'The basis, product or study that it is part of.';
 COMMENT ON COLUMN history.lineage.name IS 'The transition, parameter, definition or key.';
+COMMENT ON COLUMN history.lineage.covers IS 'For a cell: its ages, duration or term.';

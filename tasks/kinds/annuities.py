@@ -14,6 +14,7 @@ from sojourn.tasks.policies import (
     ENTRY_AGE,
     LIFE,
     ReserveSettings,
+    before_last_payment,
     check_policies,
     followed,
     life_columns,
@@ -102,4 +103,4 @@ def _spells(case: Case[ReserveSettings], policies: Policies) -> Iterator[Rows]:
 
 
 _VIEWS = ANNUITIES, CLAIM_ANNUITIES, POLICY_VALUES
-KIND = Kind("annuities", ReserveSettings, _VIEWS, check_policies, calculate)
+KIND = Kind("annuities", ReserveSettings, _VIEWS, check_policies, calculate, before_last_payment)

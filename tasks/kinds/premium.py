@@ -11,6 +11,7 @@ from sojourn.tasks.policies import (
     ENTRY_AGE,
     LIFE,
     ReserveSettings,
+    before_last_payment,
     check_policies,
     followed,
     life_columns,
@@ -120,4 +121,6 @@ def _reserves(case: Case[ReserveSettings], pricing: Pricing) -> Rows:
     }
 
 
-KIND = Kind("premium", ReserveSettings, (PREMIUMS, RESERVES), check_policies, calculate)
+KIND = Kind(
+    "premium", ReserveSettings, (PREMIUMS, RESERVES), check_policies, calculate, before_last_payment
+)

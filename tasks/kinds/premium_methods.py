@@ -17,7 +17,14 @@ from sojourn.model.settings import Age
 from sojourn.model.study import Case
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Rows, ratio
-from sojourn.tasks.policies import AGE, ENTRY_AGE, PolicySettings, check_policies, followed
+from sojourn.tasks.policies import (
+    AGE,
+    ENTRY_AGE,
+    PolicySettings,
+    before_last_payment,
+    check_policies,
+    followed,
+)
 
 
 class MethodSettings(PolicySettings):
@@ -166,5 +173,10 @@ def _compared(
 
 
 KIND = Kind(
-    "premium_methods", MethodSettings, (PREMIUM_METHODS, RESERVE_COMPARISON), check, calculate
+    "premium_methods",
+    MethodSettings,
+    (PREMIUM_METHODS, RESERVE_COMPARISON),
+    check,
+    calculate,
+    before_last_payment,
 )

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from sojourn.maths import solver
 from sojourn.maths.coverage import check_coverage
+from sojourn.model.basis import Basis
 from sojourn.model.errors import located
 from sojourn.model.intensity import Span
 from sojourn.model.settings import Age, Ages, Name, Settings, Tolerance, Years
@@ -47,6 +48,10 @@ TRANSITION_PROBABILITIES = View(
 )
 
 
+def _reachable(case: Case[ProbabilitySettings]) -> Basis:
+    return case.basis.leaving(case.basis.reachable_from(case.settings.entry_state))
+
+
 def check(case: Case[ProbabilitySettings]) -> None:
     settings = case.settings
     with located(case.places["entry_state"]):
@@ -77,4 +82,6 @@ def calculate(case: Case[ProbabilitySettings]) -> Iterator[Rows]:
         yield TRANSITION_PROBABILITIES, columns
 
 
-KIND = Kind("probabilities", ProbabilitySettings, (TRANSITION_PROBABILITIES,), check, calculate)
+KIND = Kind(
+    "probabilities", ProbabilitySettings, (TRANSITION_PROBABILITIES,), check, calculate, _reachable
+)

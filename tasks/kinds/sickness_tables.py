@@ -14,7 +14,14 @@ from sojourn.model.study import Case
 from sojourn.model.units import Array
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Picks, Rows, crossed, ratio
-from sojourn.tasks.policies import AGE, ENTRY_AGE, CohortSettings, check_policies, followed
+from sojourn.tasks.policies import (
+    AGE,
+    ENTRY_AGE,
+    CohortSettings,
+    check_policies,
+    followed,
+    reachable,
+)
 
 
 class SicknessSettings(CohortSettings):
@@ -114,7 +121,7 @@ CLAIM_INCEPTION_RATES = View(
 
 def calculate(case: Case[SicknessSettings]) -> Iterator[Rows]:
     settings, product = case.settings, case.product
-    basis = case.basis.leaving(case.basis.reachable_from(product.entry_state))
+    basis = reachable(case)
     weeks = sorted({0.0, *settings.sickness_periods})
     for entry_age in sorted(settings.entry_ages):
         span = Span(entry_age, end_age(product, entry_age), settings.entry_duration)
@@ -181,4 +188,4 @@ def _or_longer(by_period: Array) -> Array:
 
 
 _VIEWS = LIFE_TABLE, TRANSITION_COUNTS, SICK_BY_PERIOD, SICKNESS_RATES, CLAIM_INCEPTION_RATES
-KIND = Kind("sickness_tables", SicknessSettings, _VIEWS, check_policies, calculate)
+KIND = Kind("sickness_tables", SicknessSettings, _VIEWS, check_policies, calculate, reachable)

@@ -113,7 +113,7 @@ def test_explain_shows_working_then_sources_then_the_run(example):
         "lapse = 0",
         "Basis rickayzen-1997",
         "Rickayzen (1997)",
-        'row 3, column "mu12"  superhealthy->healthy = 0.0045',
+        'row 3, column "mu12"  superhealthy->healthy, age 35-39 = 0.0045',
         table_hash,
         "numpy",
         run_id,
@@ -134,6 +134,7 @@ def test_an_old_figure_keeps_its_meaning(standard):
     standard.edit("tables/rates.csv", "0.15", "0.99").publish()
     text = standard.cli("explain", figure).stdout
     assert "superseded" in text
-    assert "healthy->sick = 0.15" in text
+    assert "healthy->sick, age 40-49 = 0.15" in text
+    assert "tables/rates.csv  (differs from the file now on disk)" in text
     assert "does not hold" in standard.cli("explain", figure, "--version", "2").stderr
     assert standard.cli("explain", "nonsense").exit_code == 2

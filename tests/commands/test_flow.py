@@ -1,6 +1,7 @@
 """Real runs of the Prefect flow."""
 
 import json
+import signal
 import sqlite3
 import subprocess
 import sys
@@ -69,6 +70,25 @@ def test_bad_input_found_while_calculating_fails_calmly(standard, prefect_server
     assert len(run.stderr.splitlines()) == 2
     assert not (standard.root / "sojourn.duckdb").exists()
     assert "Task run 'calculate t'" in standard.command("run", "-v", **prefect_server).stderr
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_long_run_shows_progress_and_stops_when_told(standard, prefect_server, stop):
+    """Left alone, this run would take far longer than the test waits."""
+    standard.product(payments=52, deferred_weeks=4)
+    standard.study(grid={"extra": {"from": 1, "to": 3, "step": 0.001}})
+    line = [sys.executable, "-m", "sojourn", "run", "-w", standard.root]
+    environment = clean_environment() | prefect_server
+    with subprocess.Popen(line, env=environment, stderr=subprocess.PIPE, text=True) as run:
+        try:
+            assert "Calculating 1 of 1" in run.stderr.readline()
+            assert "of 2001 cases" in run.stderr.readline()
+            run.send_signal(stop)
+            assert run.wait(timeout=120) != 0
+            assert "Traceback" not in run.stderr.read()
+        finally:
+            run.kill()
+    assert not (standard.root / "sojourn.duckdb").exists()
 
 
 @pytest.mark.parametrize("module", ["sojourn.flows.recalculate", "sojourn.tasks.prefect_tasks"])

@@ -22,6 +22,11 @@ B, P, S = "bases/b.toml", "products/p.toml", "studies/s.toml"
         (B, "mortality + extra", "open('x')", "unknown function"),
         (B, "mortality + extra", "0.5 - age / 100", r"line 22, .*negative .* at age 50.\d"),
         (B, "mortality + extra", "1 / 0", r"sick->dead is not finite \(inf\)"),
+        (B, "mortality + extra", "10^(0.38 * age - 4.12)", r"line 22.*within the hour"),
+        (S, "[30]", "[20]", r"ages below 30.* Met in studies/s.toml"),
+        (S, "[30]", "[30]\ngrid.extra = [0, -1]", r"negative.*Met in studies/s.toml \(extra=-1\)"),
+        (S, "[30]", "[30]\ngrid = { extra = 1, parameters.extra = 2 }", "set twice"),
+        (S, "0.05", "9" * 400, "this is no rate"),
         (B, "1.09^age", "1.09^aeg", r'definitions.mortality: .*Did you mean "age"'),
         (B, '"unused"', '"age"', 'parameters.age: the name "age" is taken'),
         (B, "0.02", "nan", "parameters.extra: nan is not allowed"),
@@ -70,6 +75,8 @@ def test_one_fault_gives_a_message_with_its_place_and_remedy(standard, path, old
         ("term,rate\n1,2.5\n40,0.03\n", 'row 2, column "rate": 2.5 means 250% a year'),
         ("term,rate\n40,0.02\n40,0.03\n", "term 40 is listed twice"),
         ("term,rate\n1,\n40,0.03\n", "this cell is empty"),
+        ("term,forward\n40,0.03\n", "Set values"),
+        ("year,rate\n2027,0.03\n", "not dates"),
         ("term,rate\n0,0.03\n", "no term after 0"),
     ],
 )
@@ -99,3 +106,18 @@ def test_calculate_needs_only_its_own_files_to_be_sound(standard):
         standard.calculate(study="t")
     with pytest.raises(InputError, match='no study "ss"'):
         standard.calculate(study="ss")
+
+
+def test_one_fault_hides_no_other(standard):
+    standard.edit(B, "source", "sorce").edit(B, "mortality + extra", "xtra")
+    standard.edit("tables/rates.csv", "40-49", "4O-49").edit("tables/rates.csv", "0.25", "-1")
+    standard.product(benefit_states=["sik"]).study("t", basis="no", product="none", interest=5)
+    problems = "\n".join(standard.problems())
+    for part in ("sorce", "xtra", "4O-49", "-1 is negative", "sik", '"no"', '"none"', "500%"):
+        assert part in problems
+
+
+def test_a_repeated_row_is_not_mistaken_for_no_change(standard):
+    standard.publish()
+    standard.edit("tables/rates.csv", "40-49", "40-49,0.99,9,1\n40-49")
+    assert "this repeats row 3" in standard.problems()[0]

@@ -1,4 +1,5 @@
 import hashlib
+from dataclasses import replace
 
 import pytest
 
@@ -6,6 +7,8 @@ from sojourn.model.lineage import recording
 from sojourn.model.product import Product
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.kind import all_kinds
+from sojourn.tasks.kinds import premium
+from sojourn.tasks.result_schemas import ResultError
 
 
 def used(folder, view, condition, columns="location"):
@@ -106,8 +109,20 @@ def test_reads_are_recorded_as_they_happen(standard):
         case.product.model_dump()
 
 
-def test_whatever_the_example_studies_read_is_in_their_fingerprints(example):
-    for study in ingest(example.root).studies:
-        with recording() as record:
-            list(all_kinds()[study.kind].calculate(study.cases[-1]))
-        assert set() < {read.key for read in record.reads()} <= study.keys
+def test_a_result_that_read_outside_its_fingerprint_is_withheld(standard, monkeypatch):
+    narrow = replace(premium.KIND, basis_in_use=lambda case: case.basis.leaving(["healthy"]))
+    monkeypatch.setitem(all_kinds(), "premium", narrow)
+    with pytest.raises(ResultError, match="its fingerprint does not cover"):
+        standard.publish()
+
+
+def test_a_table_by_duration_is_traced_to_the_cells_that_a_life_can_meet(folder):
+    rows = "".join(f"{age},{sex},1,0.5,0.1\n" for age in (55, 60, 63) for sex in "MF")
+    folder.write("t.csv", "age,sex,0,1,3\n" + rows).product().study(entry_ages=[55, 61])
+    table = {"table": "t.csv", "where": {"sex": "M"}}
+    folder.basis({"healthy->sick": 0.1, "sick->healthy": table}).publish()
+    assert used(folder, "premiums", "entry_age = 61 AND l.file = 't.csv'", "covers") == [
+        *(f"age 60, duration {duration}" for duration in (0, 1, 3)),
+        *(f"age 63, duration {duration}" for duration in (0, 1)),
+    ]
+    assert "sex M" in used(folder, "premiums", "entry_age = 61", "value")

@@ -133,3 +133,11 @@ def test_quick_commands_import_nothing_slow(published):
         imported = {row.split("|")[-1].strip() for row in log.splitlines()}
         assert "duckdb" in imported
         assert not imported & {"prefect", "pandera", "scipy", "numba", "polars"}
+
+
+def test_a_transition_that_a_study_never_needs_does_not_recalculate_it(folder):
+    rates = {"healthy->sick": 0.1, "healthy->lapsed": 0.2, "lapsed->dead": 0.3}
+    folder.basis(rates).product().study().probabilities("t", entry_state="lapsed").publish()
+    assert folder.basis(rates | {"lapsed->dead": 0.4}).plan().to_calculate == ["t"]
+    assert folder.basis(rates | {"healthy->sick": 0.4}).plan().to_calculate == ["s"]
+    assert folder.basis(rates | {"lapsed->healthy": 1}).plan().to_calculate == ["s", "t"]

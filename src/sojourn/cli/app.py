@@ -157,4 +157,6 @@ def explain(
 
 
 def main() -> None:
+    # The matrices are tiny, so OpenBLAS's own threads only take cores from the studies.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app(prog_name="sojourn")

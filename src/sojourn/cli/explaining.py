@@ -1,5 +1,6 @@
 """`sojourn explain`: a figure's working, laid out for an auditor."""
 
+import hashlib
 import re
 from itertools import groupby
 from math import inf
@@ -12,7 +13,7 @@ from sojourn.cli.output import Format, print_json, print_rows, say, table_lines
 from sojourn.warehouse.explanations import Explanation, explain
 
 _OWNERS = {"products": "Product", "studies": "Study", "bases": "Basis"}
-_SOURCE_COLUMNS = ("owner", "name", "value", "file", "location", "sha256")
+_SOURCE_COLUMNS = ("owner", "name", "covers", "value", "file", "location", "sha256")
 
 
 class _Digits(Formatter):
@@ -36,7 +37,7 @@ def show_explanation(workspace: Path, figure_id: str, version: int | None, form:
         say("\n".join(_heading(found)))
         lines = (wrap(line, 96) if "=" not in line else [line] for line in working.split("\n"))
         _section("Working", [part for line in lines for part in line])
-        _sources(found)
+        _sources(workspace, found)
         _section("Calculation", _calculation(found.record))
 
 
@@ -59,7 +60,7 @@ def _heading(found: Explanation) -> list[str]:
     ]
 
 
-def _sources(found: Explanation) -> None:
+def _sources(workspace: Path, found: Explanation) -> None:
     def order(source: dict[str, str]) -> tuple[int, str]:
         return list(_OWNERS).index(source["owner"].split("/")[0]), source["owner"]
 
@@ -70,10 +71,9 @@ def _sources(found: Explanation) -> None:
             rows = [(each["location"], _statement(each)) for each in sources]
             lines += [file, *(f"  {line}" for line in table_lines(["", ""], rows, header=False))]
         _section(f"{_OWNERS[folder]} {name}", lines)
-    files = sorted(
-        {(source["sha256"], source["file"]) for source in found.sources}, key=lambda f: f[1]
-    )
-    _section("Source files (SHA-256)", table_lines(["", ""], files, header=False))
+    files = sorted({(source["file"], source["sha256"]) for source in found.sources})
+    hashes = [(sha256, file, _on_disk(workspace, file, sha256)) for file, sha256 in files]
+    _section("Source files (SHA-256)", table_lines([""] * 3, hashes, header=False))
 
 
 def _file_order(source: dict[str, str]) -> tuple[bool, str, float]:
@@ -85,7 +85,17 @@ def _file_order(source: dict[str, str]) -> tuple[bool, str, float]:
 
 def _statement(source: dict[str, str]) -> str:
     is_named = source["location"].removesuffix(" (default)").split(", ")[-1] == source["name"]
-    return source["value"] if is_named else f"{source['name']} = {source['value']}"
+    name = ", ".join(filter(None, [source["name"], source["covers"]]))
+    return source["value"] if is_named else f"{name} = {source['value']}"
+
+
+def _on_disk(workspace: Path, file: str, sha256: str) -> str:
+    """Rows and lines are those of the stored file, which may have been saved again since."""
+    try:
+        is_same = hashlib.sha256((workspace / file).read_bytes()).hexdigest() == sha256
+    except OSError:
+        return "(no longer on disk)"
+    return "" if is_same else "(differs from the file now on disk)"
 
 
 def _calculation(record: dict[str, Any]) -> list[str]:

@@ -36,6 +36,7 @@ def _launch(
 ) -> tuple[int | None, list[Step]]:
     from filelock import Timeout
 
+    from sojourn.cli.interruption import interruptible
     from sojourn.cli.progress_bars import progress_shown
     from sojourn.flows.launch import launch
     from sojourn.warehouse.publishing import workspace_lock
@@ -50,7 +51,7 @@ def _launch(
         say(
             f"Calculating {len(plan.to_calculate)} of {len(plan.fingerprints)} studies.", aside=True
         )
-        with progress_shown("Running the Prefect flow", bars=not verbose):
+        with interruptible(), progress_shown("Running the Prefect flow", bars=not verbose):
             return launch(workspace.resolve(), message, verbose)
     finally:
         lock.release()

@@ -3,9 +3,11 @@
 import numpy as np
 
 from sojourn.model.basis import Basis, Transition
-from sojourn.model.errors import Problems
+from sojourn.model.errors import InputError, Problems
 from sojourn.model.intensity import Points, Span
 from sojourn.model.units import Array
+
+MAX_INTENSITY = 10_000
 
 # The ends are just inside, because a rate need not be defined at an end itself.
 _SHARES = np.concatenate([[1e-7], np.linspace(0.0, 1.0, 129)[1:-1], [1 - 1e-7]])
@@ -20,8 +22,21 @@ def check_coverage(basis: Basis, entry_state: str, span: Span) -> None:
     problems = Problems()
     for transition in basis.leaving(basis.reachable_from(entry_state)).transitions:
         with problems.collect():
-            transition.rate(_sample(transition, span, transition.source == entry_state))
+            _check_credible(transition, _sample(transition, span, transition.source == entry_state))
     problems.raise_any()
+
+
+def _check_credible(transition: Transition, at: Points) -> None:
+    # A Weibull hazard is rightly unbounded where its clock starts.
+    clock = at.duration if transition.depends_on_duration else at.variable("time")
+    rate = transition.rate(at) * (clock > 1e-3)
+    if (highest := rate.max()) > MAX_INTENSITY:
+        age = at.first(rate == highest, "age")
+        raise InputError(
+            f"{transition.place}: the intensity of {transition.name} reaches {highest:.3g} a year "
+            f"at age {age:.4g}, which would end a stay within the hour. Check its units and its "
+            f"digits, or cap it with min({MAX_INTENSITY}, ...)."
+        )
 
 
 def _sample(transition: Transition, span: Span, from_entry: bool) -> Points:

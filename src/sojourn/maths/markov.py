@@ -22,7 +22,7 @@ Generator = Callable[[Array], Array]
 _GAUSS = 0.5 + np.array([-1.0, 1.0]) * np.sqrt(3) / 6
 _STEP_TOLERANCE = 1e-11
 _MAX_HALVINGS = 37  # shorter steps are lost in the rounding of an age
-_MAX_ENTRIES = 20_000_000
+_MAX_ENTRIES = 5_000_000
 _ROUNDING = 1e-12  # relative; covers the product of some thousands of steps
 
 

@@ -25,6 +25,10 @@ class Problems:
     def __bool__(self) -> bool:
         return bool(self._found)
 
+    @property
+    def found(self) -> tuple[str, ...]:
+        return tuple(self._found)
+
     def add(self, *problems: str) -> None:
         self._found.update(dict.fromkeys(problems))
 

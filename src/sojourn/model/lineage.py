@@ -32,6 +32,7 @@ class Source(NamedTuple):
     location: str
     value: str  # for people
     meaning: str  # for fingerprints: at full precision, and free of layout
+    covers: str = ""  # the ages, duration or term of a cell, as its table labels them
 
 
 class Read(NamedTuple):

@@ -52,8 +52,9 @@ def _each_once(values: list[Any]) -> list[Any]:
 
 
 def check_yearly_rate(rate: float) -> float:
-    if not -1 < rate < 1:
-        raise ValueError(f"{rate:g} means {rate:.0%} a year. Write a fraction: 0.06 for 6%")
+    if not -0.5 < rate < 1:
+        meaning = f"{rate:g} means {rate:.0%} a year" if abs(rate) < 1e9 else "this is no rate"
+        raise ValueError(f"{meaning}. Write a fraction: 0.06 for 6%")
     return rate
 
 
@@ -73,7 +74,7 @@ def display(value: object) -> str:
 Name = Annotated[str, Field(min_length=1)]
 Age = Annotated[float, Field(ge=0, le=MAX_AGE)]
 Years = Annotated[float, Field(ge=0, le=MAX_AGE)]
-Amount = Annotated[float, Field(ge=0)]
+Amount = Annotated[float, Field(ge=0, le=1e15)]
 YearlyRate = Annotated[float, AfterValidator(check_yearly_rate)]
 Names = Annotated[list[Name], BeforeValidator(as_list), AfterValidator(_each_once)]
 Ages = Annotated[

@@ -25,7 +25,7 @@ class Case(Generic[S]):
     grid: Mapping[str, Any]  # what the grid set, as the user wrote it
     resolved: Mapping[str, Any]  # "basis", "product" and "interest", for kinds that have them
     places: Mapping[str, str]  # where the user wrote "study", each setting and "product.<key>"
-    keys: frozenset[str]  # every source that it could read
+    keys: frozenset[str]  # every source that it could read, besides those of its basis
 
     @property
     def basis(self) -> Basis:
@@ -43,6 +43,10 @@ class Case(Generic[S]):
         return interest
 
     @property
+    def place(self) -> str:
+        return self.places["study"] + (f" ({self.variant})" if self.grid else "")
+
+    @property
     def labels(self) -> list[str]:
         return [label(name, value) for name, value in self.grid.items()]
 
@@ -56,7 +60,3 @@ class Study:
     name: str
     kind: str
     cases: tuple[Case[Any], ...]
-
-    @property
-    def keys(self) -> frozenset[str]:
-        return frozenset().union(*(case.keys for case in self.cases))

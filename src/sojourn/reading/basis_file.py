@@ -68,8 +68,8 @@ class BasisFile:
 
 
 def read_basis(document: Document, inputs: Inputs) -> BasisFile:
-    entry = document.validate(BasisEntry, document.data)
-    problems = Problems()
+    problems = inputs.problems
+    entry = document.validate(BasisEntry, document.known_keys(BasisEntry, problems))
     for state in entry.states:
         if "->" in state or state != state.strip():
             problems.add(
@@ -98,10 +98,16 @@ def read_basis(document: Document, inputs: Inputs) -> BasisFile:
             rates = rate_table(table, sorted(same_state, key=lambda each: each.transition))
             transitions.append(Transition(ends.source, ends.target, rates, rates.place))
             inputs.intensities += _table_rows(document, ends, table, rates)
-    problems.raise_any()
 
-    order = entry.states.index
-    transitions.sort(key=lambda each: (order(each.source), order(each.target)))
+    # A transition that is at fault stands in at 0, so that the studies can still be checked.
+    found = {(each.source, each.target): each for each in transitions}
+    named = [(data.get("from"), data.get("to")) for data in entry.transitions]
+    transitions = [
+        found.get((source, target)) or Transition(source, target, vocabulary.intensity("0", ""), "")
+        for source in entry.states
+        for target in entry.states
+        if source != target and (source, target) in named
+    ]
     keys = [
         inputs.add(document.source(("states",), entry.states)),
         inputs.add(document.source(("source",), entry.source), descriptive=True),
@@ -198,6 +204,8 @@ def _read_table(
     options = RateTableEntry.model_validate(given)
     printed = read_rate_cells(file, options)
     inputs.tables.append(printed)
+    if printed.problems:
+        raise InputError(*printed.problems)
     keys = inputs.add_table_options(document, at, options, name)
     table = TableOfTransition(document.owner, name, printed, keys)
     inputs.add_all(table.sources())

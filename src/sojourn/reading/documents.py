@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from sojourn.model.errors import InputError, nearest, suggest
+from sojourn.model.errors import InputError, Problems, nearest, suggest
 from sojourn.model.lineage import Source
 from sojourn.model.settings import display
 from sojourn.reading.files import InputFile
@@ -105,6 +105,22 @@ class Document:
             exact(value) if meaning is None else meaning,
         )
 
+    def known_keys(
+        self, model: type[BaseModel], problems: Problems, also: tuple[str, ...] = ()
+    ) -> dict[str, Any]:
+        """The file's values less those of unknown keys, but for misspellings of needed ones."""
+        known = _keys(model, ())
+        needed = [name for name, each in model.model_fields.items() if each.is_required()]
+        data = {}
+        for key, value in self.data.items():
+            if key in known or (
+                nearest(key, known) in set(needed) - set(self.data) and key not in also
+            ):
+                data[key] = value
+            elif key not in also:
+                problems.add(f"{self.place(key)}: {_unknown(key, [*known, *also])}")
+        return data
+
     def validate(
         self,
         model: type[M],
@@ -171,12 +187,16 @@ def _keys(model: type[BaseModel], path: KeyPath) -> list[str]:
     return []
 
 
+def _unknown(key: str, known: list[str]) -> str:
+    return f'unknown key "{key}". {suggest(key, known)}'
+
+
 def _fault(error: "ErrorDetails", known: list[str]) -> str:
     key, value = str(error["loc"][-1]) if error["loc"] else "", error["input"]
     shown = f'"{value}"' if isinstance(value, str) else display(value)
     match error["type"]:
         case "extra_forbidden":
-            return f'unknown key "{key}". {suggest(key, known)}'
+            return _unknown(key, known)
         case "missing":
             return f'the key "{key}" is missing. Add it.'
         case "value_error":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from sojourn.model.errors import InputError, suggest
+from sojourn.model.errors import InputError, Problems, suggest
 from sojourn.model.lineage import Source
 from sojourn.reading.documents import Document, leaves
 from sojourn.reading.files import WorkspaceFiles
@@ -35,6 +35,8 @@ class IntensityRow(NamedTuple):
 @dataclass
 class Inputs:
     files: WorkspaceFiles
+    # Reading goes on past these, with stand-ins, to find the rest. Nothing is then calculated.
+    problems: Problems = field(default_factory=Problems)
     sources: dict[str, Source] = field(default_factory=dict)
     # Sources that describe and do not calculate, such as a citation or a table's path. A change to
     # one is published, but recalculates nothing.
@@ -76,5 +78,5 @@ class Inputs:
             source = document.source((*at, name), value, f"{prefix} {name}")
             locates = name in TableEntry.model_fields and name != "scale"
             self.add(source, descriptive=locates)
-            keys += [] if locates else [source.key]
+            keys += [] if locates and name != "where" else [source.key]
         return frozenset(keys)

@@ -12,6 +12,8 @@ from sojourn.model.rate_table import Clock, Interpolation
 from sojourn.model.units import PERIODS_A_YEAR
 from sojourn.reading.axes import AGE_HEADINGS, age_band, required_years, unit_in, years
 from sojourn.reading.files import InputFile
+from sojourn.reading.headings import check_heading
+from sojourn.reading.numbers import NumberStyle
 from sojourn.reading.tables import Table, TableEntry, read_table
 
 Unit = Literal["year", "month", "week", "day"]
@@ -49,6 +51,7 @@ class RateCells:
     clock: Clock | None
     has_bands: bool
     cells: list[Cell]
+    problems: tuple[str, ...]  # with its labels; if there are any, only the values mean anything
 
     @property
     def place(self) -> str:
@@ -67,7 +70,7 @@ def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
     across = {} if clock or entry.column else _durations_across(table, taken, unit)
     columns = across or {table.value_column(entry.column, taken): 0.0}
     for column in columns:
-        table.check_scale(column, entry)
+        check_heading(table, column, entry)
 
     problems = Problems()
     found: list[tuple[float | None, Cell]] = []
@@ -77,26 +80,28 @@ def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
         offset = 0.0
         if age_column is not None:
             with problems.collect(table.place(number, age_column)):
-                start, end = age_band(row[age_column], table.style)
+                start, end = age_band(row[age_column], table.style(age_column))
         if clock_column is not None:
             with problems.collect(table.place(number, clock_column)):
-                offset = required_years(row[clock_column], table.style, unit)
+                offset = required_years(row[clock_column], table.style(clock_column), unit)
         label = "" if age_column is None else row[age_column]
         for column, duration in columns.items():
             with problems.collect(table.place(number, column)):
-                value = table.style.number(row[column])
+                value = table.style(column).number(row[column])
                 value = nan if value is None else value
                 cell = Cell(
                     start, inf, offset + duration, value, row[column], label, number, column
                 )
                 found.append((end, cell))
-    problems.raise_any()
+    if not found:
+        problems.raise_any()
     clock = "duration" if across else clock
     cells = _with_ends(found) if clock else _trimmed(_with_ends(found))
     if not any(cell.text for cell in cells):
+        problems.raise_any()
         raise InputError(f"{table.place(column=next(iter(columns)))}: this is empty. Fill it in.")
     has_bands = any(end is not None and end < inf for end, _ in found)
-    return RateCells(table, entry, clock, has_bands, cells)
+    return RateCells(table, entry, clock, has_bands, cells, problems.found)
 
 
 def _clock_column(table: Table) -> tuple[Clock | None, int | None]:
@@ -112,7 +117,8 @@ def _clock_column(table: Table) -> tuple[Clock | None, int | None]:
 
 def _durations_across(table: Table, taken: set[int | None], unit: str) -> dict[int, float]:
     """The duration at the head of each column, if that is how the table is laid out."""
-    found = {i: years(table.header[i], table.style, unit) for i in table.others(taken)}
+    style = NumberStyle.of(table.header, [], table.separator)
+    found = {i: years(table.header[i], style, unit) for i in table.others(taken)}
     durations = {i: length for i, length in found.items() if length is not None}
     if len(durations) < 2:
         return {}

@@ -40,9 +40,14 @@ class TableOfTransition:
                 table.location(cell.row, cell.column),
                 display(cell.number) if cell.text else "",
                 exact([cell.age_to, self.printed.has_bands, cell.number if cell.text else None]),
+                self._covers(cell),
             )
             for cell in self.printed.cells
         ]
+
+    def _covers(self, cell: Cell) -> str:
+        clock = f"{self.printed.clock} {cell.clock_from:.4g}" if self.printed.clock else ""
+        return ", ".join(filter(None, [f"age {cell.age_text}" if cell.age_text else "", clock]))
 
     @cached_property
     def age_edges(self) -> Array:

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from sojourn.model.errors import InputError, suggest
@@ -24,6 +24,7 @@ class Sheet:
     name: str | None  # in a workbook
     rows: list[Row]  # those that hold anything
     separator: str = ""  # a space stands for any run of them
+    fault: str = ""  # matters only if this proves to be the right way to read the file
 
 
 def layouts(file: InputFile, sheet: str | None) -> Iterator[Sheet]:
@@ -37,7 +38,8 @@ def layouts(file: InputFile, sheet: str | None) -> Iterator[Sheet]:
         )
     for separator in "\t;|,":
         if separator in file.text:
-            yield Sheet(None, _tidy(_delimited(file, separator)), separator)
+            rows = list(_delimited(file, separator))
+            yield Sheet(None, _tidy(rows), separator, _swallowed_rows(file, rows, separator))
     lines = enumerate(file.text.split("\n"), start=1)
     yield Sheet(None, _tidy((number, line.split()) for number, line in lines), " ")
 
@@ -51,6 +53,18 @@ def _delimited(file: InputFile, separator: str) -> Iterator[Row]:
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{file.path}, row {number}: {error}. Check its quotes.") from None
+
+
+def _swallowed_rows(file: InputFile, rows: list[Row], separator: str) -> str:
+    """A stray quote, such as a ditto mark, turns the rows after it into one cell."""
+    for number, cells in rows:
+        lines = (line for cell in cells for line in cell.split("\n")[1:])
+        if any(separator in line and re.search(r"\d", line) for line in lines):
+            return (
+                f'{file.path}, row {number}: a quote (") opens here and takes in the next row. '
+                "Remove it, or close it on the same row."
+            )
+    return ""
 
 
 def _worksheet(file: InputFile, sheet: str | None) -> Sheet:
@@ -80,7 +94,7 @@ def _cell_text(cell: object) -> str:
     return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
 
 
-def _tidy(rows: Iterator[Row]) -> list[Row]:
+def _tidy(rows: Iterable[Row]) -> list[Row]:
     tidied = (
         (number, [" ".join(cell.translate(_PLAIN_CHARACTERS).split()) for cell in cells])
         for number, cells in rows

@@ -65,6 +65,8 @@ class _CaseReader:
         others = [each for each in choices if each.name not in varied]
         of_product = [each for each in others if self._is_product_key(each.name)]
         of_basis = [each for each in others if each not in of_product]
+        self._check_set_once(of_product, "product.")
+        self._check_set_once(of_basis, "parameters.")
         values = dict(settings)
         resolved: dict[str, Any] = {}
         problems = Problems()
@@ -72,7 +74,6 @@ class _CaseReader:
             with problems.collect():
                 basis = self._basis(values["basis"], places["basis"], of_basis, choices)
                 resolved["basis"] = basis.cited_by(origins["basis"])
-                keys |= basis.keys
         elif of_basis:
             problems.add(self._unknown(of_basis[0], []))
         if "product" in paths:
@@ -101,12 +102,28 @@ class _CaseReader:
         return self.library.inputs.add(source._replace(name=choice.name, location=located))
 
     def _settings(self, varied: Mapping[str, Choice]) -> Settings:
-        data = {key: value for key, value in self.document.data.items() if key not in _COMMON_KEYS}
+        data = self.document.known_keys(self.model, self.library.inputs.problems, _COMMON_KEYS)
         data |= {name: each.value for name, each in varied.items()}
         places: dict[KeyPath, str] = {
             (name,): self.document.place(*each.path) for name, each in varied.items()
         }
-        return self.document.validate(self.model, data, (), places, _COMMON_KEYS)
+        try:
+            return self.document.validate(self.model, data, (), places, _COMMON_KEYS)
+        except InputError:
+            for key, read in (("basis", self.library.basis), ("product", self.library.product)):
+                if isinstance(name := data.get(key), str) and name:
+                    with self.library.inputs.problems.collect():
+                        read(name, places.get((key,), self.document.place(key)))
+            raise
+
+    def _check_set_once(self, choices: list[Choice], prefix: str) -> None:
+        names = [each.name.removeprefix(prefix).replace(" ", "") for each in choices]
+        for each, name in zip(choices, names, strict=True):
+            if names.count(name) > 1:
+                raise InputError(
+                    f'{self.document.place(*each.path[:2])}: "{name}" is set twice, under two '
+                    "spellings. Keep one."
+                )
 
     def _is_product_key(self, name: str) -> bool:
         return (

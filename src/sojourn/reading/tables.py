@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from pydantic import Field
 
@@ -12,7 +12,8 @@ from sojourn.reading.files import InputFile
 from sojourn.reading.numbers import Mark, NumberStyle
 from sojourn.reading.sheets import Row, Sheet, layouts, plain
 
-_SCALED = re.compile(r"[%‰]|\bper ?(cent|mille|thousand|1[,. ]?0)|\bpct\b")
+_NUMBER_LIKE = re.compile(r"[-+−–—.,%\deE ]*\d[-+−–—.,%\deE ]*")
+_BAND_LIKE = re.compile(r"\d ?(\+|(and|or|&) (over|above|older))|(over|above) \d", re.IGNORECASE)
 
 
 class TableEntry(Settings):
@@ -33,7 +34,18 @@ class Table:
     header_row: int
     header: list[str]
     rows: list[Row]  # each as wide as the header
-    style: NumberStyle
+    separator: str
+    decimal: Mark | None
+    _styles: dict[int, NumberStyle] = field(default_factory=dict, compare=False)
+
+    def style(self, column: int) -> NumberStyle:
+        if self.decimal:
+            return NumberStyle(frozenset([self.decimal]), has_thousands=True)
+        if column not in self._styles:
+            everything = (cell for _, cells in self.rows for cell in cells)
+            own = [cells[column] for _, cells in self.rows]
+            self._styles[column] = NumberStyle.of(own, everything, self.separator)
+        return self._styles[column]
 
     def location(self, row: int | None = None, column: int | None = None) -> str:
         parts = [
@@ -72,7 +84,12 @@ class Table:
     def value_column(self, name: str | None, taken: Collection[int | None]) -> int:
         """The named column, or else the only one that is not `taken`."""
         if name is not None:
-            return self.column(name)
+            if (found := self.column(name)) in taken:
+                raise InputError(
+                    f"{self.place(column=found)}: this labels the rows, and holds no rates. "
+                    + suggest("", (self.header[i] for i in self.others(taken)))
+                )
+            return found
         if len(others := self.others(taken)) != 1:
             raise InputError(
                 f"{self.place(self.header_row)}: it is not clear which column holds the rates. Add "
@@ -80,25 +97,13 @@ class Table:
             )
         return others[0]
 
-    def check_scale(self, column: int, entry: TableEntry) -> None:
-        """Refuse to guess where a column's heading or cells suggest a scale of their own."""
-        if any(cells[column].endswith("%") for _, cells in self.rows):
-            if entry.scale == 0.01:
-                raise InputError(
-                    f"{self.place(column=column)}: cells with % are already read as percentages. "
-                    "Remove scale = 0.01."
-                )
-        elif "scale" not in entry.model_fields_set and _SCALED.search(plain(self.header[column])):
-            raise InputError(
-                f"{self.place(column=column)}: the heading suggests a scale. Set scale = 0.01 for "
-                "per cent, 0.001 for per 1,000, or 1 to take the cells as they are."
-            )
-
 
 def read_table(file: InputFile, entry: TableEntry, axes: Collection[str]) -> Table:
     """The table whose header names one of `axes`, less its titles, footnotes and empty rows."""
     for sheet in layouts(file, entry.sheet):
         if (start := _header_index(sheet, axes)) is not None:
+            if sheet.fault:
+                raise InputError(sheet.fault)
             return _selected(_table(file, sheet, start, entry, axes), entry)
     raise InputError(
         f"{file.path}: no header row was found. Start the table with a row that names its columns, "
@@ -117,10 +122,12 @@ def _header_index(sheet: Sheet, axes: Collection[str]) -> int | None:
         filled = [cell for cell in cells if cell]
         if len(filled) < 2 or filled[0].startswith("#"):
             continue
-        if any(_stem(cell) in axes for cell in filled):
-            found = index
-        elif found is not None and sum(bool(re.match(r"[-+.]?\d", cell)) for cell in filled) > 1:
+        if found is not None and re.match(r"[-+.]?\d", filled[0]):
             break
+        if any(_stem(cell) in axes for cell in filled):
+            numbers = sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in filled)
+            if found is None or not numbers or _stem(filled[0]) in axes:
+                found = index
     return found
 
 
@@ -131,16 +138,13 @@ def _table(
     body = [row for row in sheet.rows[start + 1 :] if not _is_comment(row[1], header, axes)]
     while body and _is_footnote(body[-1][1], sheet.separator):
         body.pop()
-    cells = [cell for _, row in body for cell in row]
-    style = NumberStyle(entry.decimal) if entry.decimal else NumberStyle.of(cells, sheet.separator)
     padded = [(number, (row + [""] * len(header))[: len(header)]) for number, row in body]
-    table = Table(file, sheet.name, header_row, header, padded, style)
+    table = Table(file, sheet.name, header_row, header, padded, sheet.separator, entry.decimal)
     problems = Problems()
     named = max(i for i, name in enumerate(header) if name) + 1
     for number, row in body:
         # Either fault may have moved values into the wrong columns.
-        spills = sheet.separator and any(row[named:])
-        if spills or (sheet.separator == " " and len(row) < len(header)):
+        if sheet.separator and (any(row[named:]) or len(row) < named):
             problems.add(
                 f"{table.place(number)}: this row has {len(row)} cells, but the header has "
                 f"{named}. Give every row one cell for each column, and write decimals with a "
@@ -158,22 +162,29 @@ def _is_comment(cells: list[str], header: list[str], axes: Collection[str]) -> b
 
 
 def _is_footnote(cells: list[str], separator: str) -> bool:
-    """Words below the table. A row that holds a number or a band is data, however odd."""
-    if re.match(r"(sources?|notes?)\b|[*†]", next(filter(None, cells)), re.IGNORECASE):
+    """Words below the table. A row that may stand for an age is data, however odd."""
+    filled = [" ".join(cells)] if separator == " " else [cell for cell in cells if cell]
+    if re.match(r"(sources?|notes?)\b", filled[0], re.IGNORECASE):
         return True
-    if separator == " ":
-        return not re.match(r"[-+.<>]?\d", cells[0])
-    return not any(re.fullmatch(r"[-+−–—.,%\deE ]*\d[-+−–—.,%\deE ]*", cell) for cell in cells)
+    if any(map(_NUMBER_LIKE.fullmatch, filled)) or _BAND_LIKE.search(filled[0]):
+        return False
+    is_sentence = len(re.findall(r"[^\W\d_]{2,}", filled[0])) >= 3
+    return is_sentence or not re.search(r"\d", "".join(filled))
 
 
 def _selected(table: Table, entry: TableEntry) -> Table:
     rows = table.rows
     for name, wanted in entry.where.items():
         column = table.column(name)
+        if wanted != "" and (blank := [number for number, cells in rows if not cells[column]]):
+            raise InputError(
+                f"{table.place(blank[0], column)}: this cell is empty, so it is not clear whether "
+                "the row is wanted. Fill in every row, and unmerge any merged cells."
+            )
         if isinstance(wanted, str):
             kept = [row for row in rows if plain(row[1][column]) == plain(wanted)]
         else:
-            kept = [row for row in rows if table.style.number(row[1][column]) == wanted]
+            kept = [row for row in rows if table.style(column).number(row[1][column]) == wanted]
         if not kept:
             values = dict.fromkeys(cells[column] for _, cells in rows)
             raise InputError(
@@ -181,4 +192,4 @@ def _selected(table: Table, entry: TableEntry) -> Table:
                 + suggest(display(wanted), values)
             )
         rows = kept
-    return replace(table, rows=rows)
+    return replace(table, rows=rows, _styles={})

@@ -12,6 +12,7 @@ from sojourn.model.lineage import Source
 from sojourn.model.settings import check_yearly_rate, display, is_number
 from sojourn.reading.axes import required_years, unit_in
 from sojourn.reading.documents import Document, dotted, exact
+from sojourn.reading.headings import check_heading
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.tables import Table, TableEntry, read_table
 from sojourn.reading.toml_lines import KeyPath
@@ -28,7 +29,7 @@ class CurveEntry(TableEntry):
 
 def _rate_or_curve(value: Any) -> Any:
     if is_number(value):
-        return check_yearly_rate(float(value))
+        return float(check_yearly_rate(value))
     if isinstance(value, dict) or (isinstance(value, str) and any(map(str.isalpha, value))):
         return value
     raise ValueError('give a yearly rate without quotes, such as 0.06, or { table = "curve.csv" }')
@@ -78,14 +79,14 @@ def _points(
 ) -> list[CurvePoint]:
     terms = next(found for each in _TERM_HEADINGS if (found := table.find(each)) is not None)
     rates = table.value_column(entry.column, {terms, *map(table.column, entry.where)})
-    table.check_scale(rates, entry)
+    check_heading(table, rates, entry)
     unit = unit_in(table.header[terms]) or "year"
     problems = Problems()
     points = []
     for number, row in table.rows:
         with problems.collect(table.place(number)):
-            term = required_years(row[terms], table.style, unit)
-            printed = table.style.number(row[rates])
+            term = required_years(row[terms], table.style(terms), unit)
+            printed = table.style(rates).number(row[rates])
             source = Source(
                 f"{owner}:{name} at term {exact(term)}",
                 owner,
@@ -95,6 +96,7 @@ def _points(
                 table.location(number, rates),
                 display(printed),
                 exact(printed),
+                f"term {term:g}",
             )
             rate = nan if printed is None else printed * entry.scale
             place = table.place(number, rates)

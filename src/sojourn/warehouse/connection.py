@@ -27,7 +27,13 @@ def literal(text: str) -> str:
 def attached(path: Path, options: str) -> Iterator[Connection]:
     """Attaching from memory sees the file as it is now, whatever else this process has open."""
     with closing(duckdb.connect(config={"autoinstall_known_extensions": False})) as connection:
-        connection.execute(f"ATTACH {literal(str(path))} AS sojourn ({options}); USE sojourn")
+        try:
+            connection.execute(f"ATTACH {literal(str(path))} AS sojourn ({options}); USE sojourn")
+        except duckdb.IOException as error:
+            raise OSError(
+                f"{path} cannot be opened. Close any program that has it open for writing. If it "
+                f"is damaged, put back a copy, or move it aside to start afresh. ({error})"
+            ) from error
         yield connection
 
 
