@@ -88,7 +88,7 @@ def calculate_study(study: Study, fingerprint: str, stop: Event | None = None) -
         progress.report(study.name, number, len(study.cases))
         with recording() as record:
             try:
-                for view, columns in kind.calculate(case):
+                for view, columns in kind.calculate(case.completed()):
                     if stop is not None and stop.is_set():
                         raise InterruptedError(f'The run stopped during "{study.name}".')
                     parts[view].append(_table(view, {**columns, "case_no": number}))
@@ -118,7 +118,8 @@ def _series(name: str, values: Any, dtype: Any, length: int) -> pl.Series:
     if isinstance(values, Picks):
         return pl.Series(name, values.names, dtype).gather(values.indices)
     if hasattr(values, "mask"):
-        return pl.Series(name, values.tolist(), dtype)
+        series = pl.Series(name, values.data, dtype)
+        return series.scatter(np.flatnonzero(values.mask), None) if values.mask.any() else series
     if isinstance(values, np.ndarray | list):
         return pl.Series(name, values, dtype)
     return pl.Series(name, [values], dtype).new_from_index(0, length)

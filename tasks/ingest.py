@@ -9,7 +9,7 @@ from sojourn.reading.files import WorkspaceFiles
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.library import Library
 from sojourn.reading.printed_figures import PrintedFigure, read_printed_figures
-from sojourn.reading.study_file import read_study
+from sojourn.reading.study_file import Studies
 from sojourn.reading.yield_curves import Curve
 from sojourn.tasks.kind import all_kinds, all_views
 
@@ -49,11 +49,9 @@ def ingest(root: Path, only: str | None = None) -> Workspace:
             with problems.collect():
                 document = library.document("published", "publication", name)
                 printed += read_printed_figures(document, all_views())
-    settings = {name: kind.settings for name, kind in all_kinds().items()}
-    studies = []
+    studies = Studies(library, all_kinds())
     for name in files.named("studies") if only is None else [only]:
         with problems.collect():
-            studies.append(
-                read_study(library.document("studies", "study", name), library, settings)
-            )
-    return Workspace(root, library.inputs, library.curves, studies, printed)
+            studies.study(name)
+    found = sorted(studies.read.values(), key=lambda study: study.name)
+    return Workspace(root, library.inputs, library.curves, found, printed)

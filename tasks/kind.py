@@ -13,6 +13,7 @@ from sojourn.model.basis import Basis
 from sojourn.model.study import Case, S, Study
 from sojourn.model.units import Array, Indices
 from sojourn.model.views import View
+from sojourn.reading.references import References
 from sojourn.tasks import kinds
 
 
@@ -48,6 +49,10 @@ class Kind(Generic[S]):
     calculate: Callable[[Case[S]], Iterable[Rows]]
     # Narrows the fingerprint, and so what an edit recalculates. To read anything else is an error.
     basis_in_use: Callable[[Case[S]], Basis] = lambda case: case.basis
+    # Reads any further files that the settings point to. What it gives joins `Case.resolved`.
+    references: Callable[[S, References], Mapping[str, Any]] | None = None
+    # If given, other studies can name one of this kind as their basis.
+    fitted_basis: Callable[[Case[S]], Basis] | None = None
 
 
 def study_keys(study: Study) -> frozenset[str]:

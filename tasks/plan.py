@@ -42,7 +42,8 @@ def make_plan(workspace: Workspace, thorough: bool = True) -> Plan:
     fingerprints = {study.name: fingerprint(study, workspace.inputs) for study in workspace.studies}
     meanings = sorted((key, source.meaning) for key, source in sources.items())
     # A repeated row shares its key with the first, and would not show among the meanings.
-    cells = len(workspace.inputs.intensities) + sum(len(curve.points) for curve in workspace.curves)
+    cells = [len(table.cells) for table in workspace.inputs.tables]
+    cells = sorted(cells + [len(curve.points) for curve in workspace.curves])
     inputs_digest = digest([meanings, cells, workspace.printed, fingerprints, code_digest()])
     if inputs_digest == state.inputs_digest:
         steps = [Step(name, "none", []) for name in fingerprints]

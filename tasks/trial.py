@@ -11,9 +11,10 @@ from sojourn.tasks.validate import validate
 
 
 def try_study(root: Path, name: str) -> dict[str, pl.DataFrame]:
-    workspace = ingest(root, only=name.removeprefix("studies/").removesuffix(".toml"))
+    name = name.removeprefix("studies/").removesuffix(".toml")
+    workspace = ingest(root, only=name)
     validate(workspace, thorough=False)
-    (study,) = workspace.studies
+    (study,) = (each for each in workspace.studies if each.name == name)
     result = calculate_study(study, fingerprint(study, workspace.inputs))
     result.check(thorough=False)
     return result.views()

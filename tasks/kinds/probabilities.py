@@ -66,9 +66,7 @@ def calculate(case: Case[ProbabilitySettings]) -> Iterator[Rows]:
     for entry_age in sorted(settings.entry_ages):
         ages = every(settings.step, entry_age, settings.end_age).round(12)
         span = Span(entry_age, settings.end_age, settings.entry_duration)
-        found = solver.occupancy(
-            case.basis, span, settings.entry_state, settings.step, settings.tolerance
-        )
+        found = solver.occupancy(case.basis, span, settings.entry_state, ages, settings.tolerance)
         age, state = crossed(ages, len(states))
         columns = {
             "entry_age": entry_age,

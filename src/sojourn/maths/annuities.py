@@ -44,7 +44,7 @@ def _values(policies: Policies, basis: Basis, annuities: list[Annuity], lives: L
 
 
 def status_annuities(policies: Policies) -> StatusAnnuities:
-    product, ages = policies.product, policies.entry_ages
+    product = policies.product
     growth, sick = product.escalation, frozenset(product.benefit_states)
     annuities = [
         Annuity(in_force_states(product), Timing.ADVANCE, growth),
@@ -55,9 +55,7 @@ def status_annuities(policies: Policies) -> StatusAnnuities:
         while_claiming(product, growth),
     ]
     basis = policies.basis.leaving(policies.basis.reachable_from(product.entry_state))
-    state = np.full(len(ages), basis.states.index(product.entry_state))
-    lives = Lives(state, ages, np.full(len(ages), policies.entry_duration))
-    return StatusAnnuities(*_values(policies, basis, annuities, lives))
+    return StatusAnnuities(*_values(policies, basis, annuities, policies.entrants()))
 
 
 def spell_annuities(policies: Policies, lives: Lives) -> SpellAnnuities:

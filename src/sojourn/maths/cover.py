@@ -9,7 +9,7 @@ from sojourn.maths.payments import Annuity, Contract, OnReaching, OnTransition, 
 from sojourn.model.basis import Basis
 from sojourn.model.intensity import Span
 from sojourn.model.interest import Interest
-from sojourn.model.product import Product
+from sojourn.model.product import Expenses, Product
 from sojourn.model.units import WEEKS_A_YEAR, Array
 
 Terms = list[tuple[Payment, float]]
@@ -77,8 +77,10 @@ def contract_for(
     return Contract(span, unique, interest, product.payments, frozenset(spell))
 
 
-def cover_for(product: Product, basis: Basis, interest: Interest, span: Span) -> Cover:
-    costs = product.expenses
+def cover_for(
+    product: Product, basis: Basis, interest: Interest, span: Span, with_expenses: bool = True
+) -> Cover:
+    costs = product.expenses if with_expenses else Expenses()
     income: Terms = [(while_claiming(product, product.escalation), product.benefit)]
     lump_sums: Terms = [
         (OnTransition(frozenset([(each.source, each.target)])), each.amount)

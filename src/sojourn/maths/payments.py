@@ -68,6 +68,14 @@ class OnReaching:
         return frozenset([self.duration])
 
 
+@dataclass(frozen=True)
+class OnDates(OnTransition):
+    """The intensity of the named transitions, on each of the contract's dates after entry.
+
+    Its expected value is the rate at which they are happening then.
+    """
+
+
 Payment = Annuity | OnTransition | OnReaching
 
 
@@ -80,10 +88,14 @@ class Contract:
     interest: Interest
     frequency: float = inf  # instalments a year
     spell: frozenset[str] = frozenset()  # a move among these does not restart the duration
+    own_dates: tuple[float, ...] = ()  # ages to use as dates, in place of those at `frequency`
+    bands: tuple[float, ...] = ()  # ages that no step may cross
 
     @cached_property
     def dates(self) -> Array:
         """The ages that bound the periods of instalments. A short last period is paid pro rata."""
+        if self.own_dates:
+            return cut(self.span.entry_age, self.span.end_age, self.own_dates)
         if self.frequency == inf:
             return np.empty(0)
         return every(1 / self.frequency, self.span.entry_age, self.span.end_age)
@@ -93,7 +105,8 @@ class Contract:
         """The ages at which the size of a payment, or the force of interest, jumps."""
         start, end, _ = self.span
         grows = any(payment.growth for payment in self.payments)
-        return cut(start, end, every(1, start, end) if grows else [], start + self.interest.terms)
+        anniversaries = every(1, start, end) if grows else np.empty(0)
+        return cut(start, end, anniversaries, start + self.interest.terms, self.bands)
 
     @cached_property
     def thresholds(self) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from sojourn.maths import solver
 from sojourn.maths.cover import Cover, cover_for
 from sojourn.maths.in_force import InForce, in_force
-from sojourn.maths.payments import Contract, Estimate
+from sojourn.maths.payments import Contract, Estimate, Lives
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Span
@@ -37,6 +37,10 @@ class Policies:
     def span(self) -> Span:
         first = float(self.entry_ages[0])
         return Span(first, end_age(self.product, first), self.entry_duration)
+
+    def entrants(self) -> Lives:
+        state = np.full(len(self.entry_ages), self.basis.states.index(self.product.entry_state))
+        return Lives(state, self.entry_ages, np.full(len(state), self.entry_duration))
 
     def rebasing(self, contract: Contract) -> Array:
         """The factors that restart each payment's growth at each policy's own entry."""
@@ -137,7 +141,7 @@ def price(policies: Policies, durations: Sequence[float] = ()) -> Pricing:
 def _pricing(policies: Policies, rows: InForce, value: Values, error: Values) -> Pricing:
     entry = np.flatnonzero(rows.is_entry)
     at_entry = Values(*(part[entry] for part in value))
-    _check_premiums_are_paid(policies.entry_ages, at_entry)
+    check_premiums_are_paid(policies.entry_ages, at_entry.premium_annuity)
     own = _relative_error(at_entry, Values(*(part[entry] for part in error)))
     premium = ((at_entry.benefits + at_entry.expenses) / at_entry.premium_annuity)[rows.policy]
     of_premiums = premium * (error.premium_annuity + own[rows.policy] * value.premium_annuity)
@@ -160,8 +164,8 @@ def _parts(cover: Cover, values: Array) -> Values:
     return Values(*np.einsum("kp,lp->kl", amounts, np.maximum(values, 0.0)))
 
 
-def _check_premiums_are_paid(entry_ages: Array, at_entry: Values) -> None:
-    if (unpaid := entry_ages[at_entry.premium_annuity <= 1e-12]).size:
+def check_premiums_are_paid(entry_ages: Array, premium_annuity: Array) -> None:
+    if (unpaid := entry_ages[premium_annuity <= 1e-12]).size:
         raise InputError(
             f"a life that enters at {unpaid[0]:g} never pays a premium, so none can be set. "
             "Check the product's entry_state and premium_states."

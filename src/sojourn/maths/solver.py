@@ -1,17 +1,21 @@
 """Chooses the engine that suits a basis and a contract, and refines until it is accurate enough."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from math import inf
 
 import numpy as np
 
 from sojourn.maths import markov
+from sojourn.maths.bands import Slots
+from sojourn.maths.markov_gradients import markov_gradients
 from sojourn.maths.payments import Annuity, Contract, Estimate, Lives, Payment, Timing
+from sojourn.maths.resolution import LEVELS, TooFine
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Span
 from sojourn.model.interest import Interest
-from sojourn.model.units import Array, every
+from sojourn.model.units import Array, position
 
 NO_INTEREST = Interest.flat(0.0)
 
@@ -37,9 +41,6 @@ def first_within(
 
 def _by_level(solve: Callable[[int], Array]) -> Iterator[Estimate]:
     """Each level's answer, with three times its change from the one before as its error."""
-    from sojourn.maths.renewal.resolution import LEVELS
-    from sojourn.maths.renewal.sweeps import TooFine
-
     try:
         coarse = solve(0)
         for level in range(1, LEVELS):
@@ -66,6 +67,26 @@ def present_values(basis: Basis, contract: Contract, lives: Lives) -> Iterator[E
     return _by_level(lambda level: sweeps.present_values(layout, contract, lives, level))
 
 
+def gradients(basis: Basis, contract: Contract, lives: Lives, slots: Slots) -> Iterator[Estimate]:
+    """Ever better estimates, for each life, of each payment's value and gradients: see `Slots`."""
+    basis = _that_matters(basis, contract)
+    if basis.depends_on_duration or len(contract.thresholds):
+        from sojourn.maths.renewal import blocks
+        from sojourn.maths.renewal.gradients import gradients as by_renewal
+
+        layout = blocks.lay_out(basis, contract)
+        return _by_level(partial(by_renewal, layout, contract, lives, slots))
+    try:
+        first, is_exact = markov_gradients(basis, contract, lives, slots, 0)
+    except TooFine:
+        return iter([])
+    if is_exact:
+        return iter([Estimate(first, _ROUNDING * np.abs(first))])
+    return _by_level(
+        lambda n: markov_gradients(basis, contract, lives, slots, n)[0] if n else first
+    )
+
+
 def values_within(tolerance: float, basis: Basis, contract: Contract, lives: Lives) -> Array:
     """Each payment's value at each life's own age, within a relative `tolerance`."""
     discount = contract.discount(lives.age)[:, None]
@@ -89,12 +110,12 @@ def project(
         largest = found.value.sum(axis=0).max(axis=0)
         return float((found.error.max(axis=(0, 1)) / (largest + _TRIFLE**2)).max())
 
-    estimates = _projections(basis, contract, entry_state, by_onset=True)
+    estimates = projections(basis, contract, entry_state, by_onset=True)
     found = np.maximum(first_within(tolerance, estimates, error_of).value, 0.0)
     return {payment: found[..., index] for index, payment in enumerate(contract.payments)}
 
 
-def _projections(
+def projections(
     basis: Basis, contract: Contract, entry_state: str, by_onset: bool
 ) -> Iterator[Estimate]:
     from sojourn.maths.renewal import blocks, sweeps
@@ -107,29 +128,34 @@ def _projections(
 
 
 def occupancy(
-    basis: Basis, span: Span, entry_state: str, step: float, tolerance: float
+    basis: Basis, span: Span, entry_state: str, ages: Array, tolerance: float
 ) -> Estimate:
-    """The probability of each of the basis's states at entry, each `step` after, and the end."""
+    """The probability of each of the basis's states at each of `ages`."""
     basis = basis.leaving(basis.reachable_from(entry_state))
     if basis.depends_on_duration:
-        estimates = _semi_markov_occupancy(basis, span, entry_state, step)
+        estimates = _semi_markov_occupancy(basis, span, entry_state, ages)
     else:
-        ages = every(step, span.entry_age, span.end_age)
         estimates = iter([markov.occupancy(basis, span, entry_state, ages)])
     found = first_within(tolerance, estimates, lambda estimate: float(estimate.error.max()))
     return Estimate(np.clip(found.value, 0.0, 1.0), found.error)
 
 
 def _semi_markov_occupancy(
-    basis: Basis, span: Span, entry_state: str, step: float
+    basis: Basis, span: Span, entry_state: str, ages: Array
 ) -> Iterator[Estimate]:
     """A head count is an annuity in arrear, with no interest, divided by its period."""
     counts = tuple(Annuity(frozenset([state]), Timing.ARREAR) for state in basis.states)
-    contract = Contract(span, counts, NO_INTEREST, 1 / step)
+    contract = on_dates(span, counts, ages)
     at_entry = np.array([[state == entry_state for state in basis.states]], dtype=np.float64)
-    periods = np.diff(contract.dates)[:, None]
-    for (value,), (error,) in _projections(basis, contract, entry_state, by_onset=False):
+    periods, wanted = np.diff(contract.dates)[:, None], position(contract.dates, ages)
+    for (value,), (error,) in projections(basis, contract, entry_state, by_onset=False):
         yield Estimate(
-            np.concatenate([at_entry, value / periods]),
-            np.concatenate([0 * at_entry, error / periods]),
+            np.concatenate([at_entry, value / periods])[wanted],
+            np.concatenate([0 * at_entry, error / periods])[wanted],
         )
+
+
+def on_dates(span: Span, payments: tuple[Payment, ...], ages: Array) -> Contract:
+    """A contract for counting, with no interest, whose dates are these ages."""
+    often = max(1.0, len(ages) / (span.end_age - span.entry_age))
+    return Contract(span, payments, NO_INTEREST, often, own_dates=tuple(ages))

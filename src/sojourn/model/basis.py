@@ -1,7 +1,7 @@
 """A basis: states, and the intensities of the transitions between them."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -56,6 +56,7 @@ class Basis:
     states: tuple[str, ...]
     transitions: tuple[Transition, ...]
     own_keys: frozenset[str] = frozenset()  # the list of states, and the citation
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
 
     @property
     def keys(self) -> frozenset[str]:
@@ -83,6 +84,12 @@ class Basis:
                 f'the basis "{self.name}" has no transition "{name}". {suggest(name, known)}'
             )
         return known[name]
+
+    def parameter(self, name: str) -> Parameter:
+        if name not in self.parameters:
+            remedy = suggest(name, self.parameters)
+            raise InputError(f'the basis "{self.name}" has no parameter "{name}". {remedy}')
+        return self.parameters[name]
 
     def leaving(self, states: Collection[str]) -> "Basis":
         """The same basis with only the transitions out of `states`."""
@@ -122,4 +129,6 @@ class Basis:
             replace(each, intensity=each.intensity.with_parameter(name, parameter))
             for each in self.transitions
         )
-        return replace(self, transitions=tuple(changed))
+        return replace(
+            self, transitions=tuple(changed), parameters={**self.parameters, name: parameter}
+        )

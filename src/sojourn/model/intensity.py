@@ -3,8 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from math import inf
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -14,8 +13,13 @@ from sojourn.model.units import Array, cut
 
 VARIABLES = ("age", "duration", "onset_age", "time")
 
-Axis = Literal["age", "duration", "onset_age"]
-_ALONG = {"age": {"age", "time"}, "duration": {"duration"}, "onset_age": {"onset_age"}}
+Axis = Literal["age", "duration", "onset_age", "entry_age"]
+_ALONG = {
+    "entry_age": {"age", "time"},
+    "age": {"age", "time"},
+    "duration": {"duration"},
+    "onset_age": {"onset_age"},
+}
 
 
 class Points(NamedTuple):
@@ -119,7 +123,8 @@ class FormulaIntensity:
     def breaks(self, axis: Axis, span: Span) -> Array:
 
         def margin_at(margin: Formula, values: Array) -> Array:
-            return self._evaluate(margin, Points(values, values, values, span.entry_age))
+            entry_age = cast(float, values) if axis == "entry_age" else span.entry_age
+            return self._evaluate(margin, Points(values, values, values, entry_age))
 
         edges = np.array(span.limits(axis))
         for margin in self.formula.margins:
@@ -140,41 +145,3 @@ class FormulaIntensity:
         if name not in self.parameters:
             return self
         return replace(self, parameters={**self.parameters, name: parameter})
-
-
-@dataclass(frozen=True)
-class ShockedIntensity:
-    """`scale` times another intensity, plus `add`, between two attained ages."""
-
-    base: Intensity
-    scale: Intensity  # its keys include the shock's own
-    add: float = 0.0
-    age_from: float = -inf
-    age_to: float = inf
-
-    @property
-    def variables(self) -> frozenset[str]:
-        limited = self.age_from > -inf or self.age_to < inf
-        return self.base.variables.union(self.scale.variables, ["age"] if limited else [])
-
-    @property
-    def keys(self) -> frozenset[str]:
-        return self.base.keys | self.scale.keys
-
-    def __call__(self, at: Points) -> Array:
-        rate = self.base(at)
-        inside = (at.age >= self.age_from) & (at.age < self.age_to)
-        with np.errstate(all="ignore"):
-            return np.where(inside, self.scale(at) * rate + self.add, rate)
-
-    def breaks(self, axis: Axis, span: Span) -> Array:
-        own = [self.age_from, self.age_to] if axis == "age" else []
-        parts = (part.breaks(axis, span) for part in (self.base, self.scale))
-        return cut(*span.limits(axis), own, *parts)[1:-1]
-
-    def curves(self) -> list[Margin]:
-        return self.base.curves() + self.scale.curves()
-
-    def with_parameter(self, name: str, parameter: Parameter) -> "ShockedIntensity":
-        base, scale = (part.with_parameter(name, parameter) for part in (self.base, self.scale))
-        return replace(self, base=base, scale=scale)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf, log1p
+from math import inf
 
 import numpy as np
 
@@ -13,22 +13,38 @@ from sojourn.model.units import INSTANT, Array, Indices
 
 @dataclass(frozen=True, eq=False)
 class Interest:
-    """`forces[i]` applies from `terms[i]` to `terms[i + 1]`, in years since entry."""
+    """Yearly effective `rates`, one for each term after the first, in years since entry."""
 
     terms: Array
-    forces: Array
-    cell_keys: tuple[tuple[str, ...], ...]  # for each force
+    rates: Array  # forward from the term before; or, if `are_spot`, from entry
+    cell_keys: tuple[tuple[str, ...], ...]  # behind the force up to each term
     option_keys: frozenset[str] = frozenset()
     place: str = ""
+    are_spot: bool = False
+    extrapolates: bool = False
 
     @classmethod
     def flat(cls, rate: float, keys: tuple[str, ...] = ()) -> "Interest":
-        """From a yearly effective rate."""
-        return cls(np.array([0.0, inf]), np.array([log1p(rate)]), (keys,))
+        return cls(np.array([0.0, inf]), np.array([rate], dtype=np.float64), (keys,))
+
+    @cached_property
+    def forces(self) -> Array:
+        """`forces[i]` applies from `terms[i]` to `terms[i + 1]`."""
+        return self._forward(np.log1p(self.rates))
+
+    def _forward(self, by_term: Array) -> Array:
+        if not self.are_spot:
+            return by_term
+        return np.asarray(np.diff(by_term * self.terms[1:], prepend=0.0) / np.diff(self.terms))
+
+    def force_slope(self, time: Array) -> Array:
+        """d force / d ln k, where k multiplies all the rates."""
+        slopes = self._forward(self.rates / (1 + self.rates))
+        return np.broadcast_to(slopes[self._interval(time)], time.shape)
 
     @property
     def is_flat(self) -> bool:
-        return len(self.forces) == 1
+        return len(self.rates) == 1
 
     @property
     def keys(self) -> frozenset[str]:
@@ -36,7 +52,7 @@ class Interest:
 
     @cached_property
     def _cells(self) -> Cells:
-        ever = np.full(len(self.forces), inf)
+        ever = np.full(len(self.rates), inf)
         return Cells(self.cell_keys, -ever, ever, self.terms[:-1])
 
     @cached_property
@@ -44,7 +60,7 @@ class Interest:
         return np.concatenate([[0.0], np.cumsum(self.forces[:-1] * np.diff(self.terms[:-1]))])
 
     def check_term(self, term: float) -> None:
-        if term > self.terms[-1] + INSTANT:
+        if term > self.terms[-1] + INSTANT and not self.extrapolates:
             raise InputError(
                 f"{self.place}: the yield curve ends at {self.terms[-1]:g} years, but {term:g} "
                 "are needed. Extend it, or set extrapolate = true to carry its last forward "

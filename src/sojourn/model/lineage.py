@@ -4,12 +4,13 @@ No study lists its inputs. A calculation runs inside `recording()`, and whatever
 table, a formula, a product or its settings is noted there as it is taken.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from math import inf
-from typing import Any, NamedTuple, TypeVar, cast
+from threading import RLock
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -108,6 +109,22 @@ def note(keys: Iterable[str]) -> None:
 def note_cells(cells: Cells, indices: Indices) -> None:
     if (record := _current.get()) is not None:
         record.cells.setdefault(cells, np.zeros(len(cells.keys), dtype=np.bool_))[indices] = True
+
+
+class Once(Generic[T]):
+    """Work that several calculations share. It is done once, and what it read counts for each."""
+
+    def __init__(self) -> None:
+        self._lock = RLock()
+        self._done: tuple[T, list[str]] | None = None
+
+    def __call__(self, work: Callable[[], T]) -> T:
+        with self._lock:
+            if self._done is None:
+                with recording() as record:
+                    self._done = work(), [read.key for read in record.reads()]
+        note(self._done[1])
+        return self._done[0]
 
 
 class _Traced:

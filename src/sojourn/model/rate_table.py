@@ -55,7 +55,7 @@ class RateTable:
 
     def __call__(self, at: Points) -> Array:
         note(self.option_keys)
-        age = {None: at.age, "duration": at.onset_age, "time": np.array(at.entry_age)}[self.clock]
+        age = self._age(at)
         row = self._row(age)
         column = self._column(at)
         if self.interpolation == "constant" or len(self.knots) == 1:
@@ -67,6 +67,13 @@ class RateTable:
         if self.interpolation == "linear":
             return np.asarray(below + share * (above - below))
         return np.asarray(below ** (1 - share) * above**share)
+
+    def cell_at(self, at: Points) -> Indices:
+        """The position among `rates`, row by row, of the cell in which each point lies."""
+        return self._row(self._age(at)) * len(self.clock_starts) + self._column(at)
+
+    def _age(self, at: Points) -> Array:
+        return {None: at.age, "duration": at.onset_age, "time": np.array(at.entry_age)}[self.clock]
 
     def _row(self, age: Array) -> Indices:
         first, last = self.age_edges[[0, -1]]
@@ -83,7 +90,7 @@ class RateTable:
     def _column(self, at: Points) -> Indices:
         if self.clock is None:
             return np.zeros((), dtype=np.int64)
-        column = np.searchsorted(self.clock_starts, at.variable(self.clock), side="right") - 1
+        column = np.searchsorted(self.clock_starts, at.variable(self.clock) + INSTANT) - 1
         if np.any(column < 0):
             raise InputError(
                 f"{self.place}: the table starts at {self.clock} {self.clock_starts[0]:g} years, "
@@ -113,6 +120,7 @@ class RateTable:
         found = {
             (None, "age"): ages,
             ("time", "age"): span.entry_age + self.clock_starts,
+            ("time", "entry_age"): ages,
             ("duration", "onset_age"): ages,
             ("duration", "duration"): self.clock_starts,
         }

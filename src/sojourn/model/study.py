@@ -1,11 +1,12 @@
 """A study: one kind of calculation, for each case of its grid."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 from sojourn.model.basis import Basis
 from sojourn.model.interest import Interest
+from sojourn.model.lineage import Once
 from sojourn.model.product import Product
 from sojourn.model.settings import Settings, display
 
@@ -23,9 +24,20 @@ class Case(Generic[S]):
 
     settings: S
     grid: Mapping[str, Any]  # what the grid set, as the user wrote it
-    resolved: Mapping[str, Any]  # "basis", "product" and "interest", for kinds that have them
+    resolved: Mapping[str, Any]  # "basis", "product", "interest", and a kind's own references
     places: Mapping[str, str]  # where the user wrote "study", each setting and "product.<key>"
     keys: frozenset[str]  # every source that it could read, besides those of its basis
+    # If another study fits its basis, that in `resolved` is the unfitted one, which is enough to
+    # plan and check with. This gives the fitted one.
+    final_basis: Callable[[], Basis] | None = None
+    shared: Once[Any] = field(default_factory=Once, compare=False)  # with the studies that use it
+
+    def completed(self) -> "Case[S]":
+        if self.final_basis is None:
+            return self
+        return replace(
+            self, resolved={**self.resolved, "basis": self.final_basis()}, final_basis=None
+        )
 
     @property
     def basis(self) -> Basis:

@@ -3,7 +3,7 @@
 import keyword
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,8 +18,8 @@ from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import Formula, Name, Names, Settings
 from sojourn.reading.documents import Document
 from sojourn.reading.inputs import Inputs, IntensityRow
-from sojourn.reading.rate_cells import RateTableEntry, read_rate_cells
-from sojourn.reading.rate_tables import TableOfTransition, rate_table
+from sojourn.reading.rate_cells import RateTableEntry
+from sojourn.reading.rate_tables import NamedTable, rate_table, read_named_table
 from sojourn.reading.toml_lines import KeyPath
 
 MAX_STATES = 200
@@ -65,6 +65,9 @@ class Vocabulary:
 class BasisFile:
     basis: Basis
     vocabulary: Vocabulary
+    # For a basis that a study fits: the fitted one, and every source that the fit could read.
+    fitted: Callable[[], Basis] | None = None
+    fitted_from: frozenset[str] = frozenset()
 
 
 def read_basis(document: Document, inputs: Inputs) -> BasisFile:
@@ -84,18 +87,21 @@ def read_basis(document: Document, inputs: Inputs) -> BasisFile:
             _check_ends(document, index, entry.states, listed)
 
     transitions = []
-    tables: dict[int, TableOfTransition] = {}
+    tables: dict[int, NamedTable] = {}
     for index, each in listed.items():
         with problems.collect():
             if isinstance(each, FormulaTransition):
                 transitions.append(_from_formula(document, index, each, vocabulary, inputs))
             else:
-                tables[index] = _read_table(document, index, each, inputs)
+                given = each.model_dump(exclude={"source", "target"}, exclude_unset=True)
+                name, at = transition_name(each.source, each.target), ("transitions", index)
+                options = RateTableEntry.model_validate(given)
+                tables[index] = read_named_table(document, at, options, name, inputs)
     for index, table in tables.items():
         with problems.collect():
             ends = listed[index]
             same_state = [t for i, t in tables.items() if listed[i].source == ends.source]
-            rates = rate_table(table, sorted(same_state, key=lambda each: each.transition))
+            rates = rate_table(table, sorted(same_state, key=lambda each: each.name))
             transitions.append(Transition(ends.source, ends.target, rates, rates.place))
             inputs.intensities += _table_rows(document, ends, table, rates)
 
@@ -112,7 +118,13 @@ def read_basis(document: Document, inputs: Inputs) -> BasisFile:
         inputs.add(document.source(("states",), entry.states)),
         inputs.add(document.source(("source",), entry.source), descriptive=True),
     ]
-    basis = Basis(document.name, tuple(entry.states), tuple(transitions), frozenset(keys))
+    basis = Basis(
+        document.name,
+        tuple(entry.states),
+        tuple(transitions),
+        frozenset(keys),
+        vocabulary.parameters,
+    )
     return BasisFile(basis, vocabulary)
 
 
@@ -194,26 +206,8 @@ def _from_formula(
     return Transition(entry.source, entry.target, intensity, document.place(*path))
 
 
-def _read_table(
-    document: Document, index: int, entry: TableTransition, inputs: Inputs
-) -> TableOfTransition:
-    at, name = ("transitions", index), transition_name(entry.source, entry.target)
-    with located(document.place(*at, "table")):
-        file = inputs.files.read(entry.table)
-    given = entry.model_dump(exclude={"source", "target"}, exclude_unset=True)
-    options = RateTableEntry.model_validate(given)
-    printed = read_rate_cells(file, options)
-    inputs.tables.append(printed)
-    if printed.problems:
-        raise InputError(*printed.problems)
-    keys = inputs.add_table_options(document, at, options, name)
-    table = TableOfTransition(document.owner, name, printed, keys)
-    inputs.add_all(table.sources())
-    return table
-
-
 def _table_rows(
-    document: Document, ends: Ends, table: TableOfTransition, rates: RateTable
+    document: Document, ends: Ends, table: NamedTable, rates: RateTable
 ) -> list[IntensityRow]:
     rows = []
     clock = table.printed.clock

@@ -1,4 +1,4 @@
-"""The bases, products and yield curves of a workspace, each read once however often it is used."""
+"""The bases, products and tables of a workspace, each read once however often it is used."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -7,9 +7,12 @@ from typing import Any, TypeVar
 from sojourn.model.errors import InputError, located
 from sojourn.model.lineage import Origins
 from sojourn.model.product import Product
+from sojourn.model.rate_table import RateTable
 from sojourn.reading.basis_file import BasisFile, read_basis
-from sojourn.reading.documents import Document
+from sojourn.reading.documents import Document, dotted
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.rate_cells import RateTableEntry
+from sojourn.reading.rate_tables import rate_table, read_named_table
 from sojourn.reading.toml_lines import KeyPath
 from sojourn.reading.yield_curves import Curve, read_curve
 
@@ -40,21 +43,28 @@ class Library:
         return Document(self.inputs.files.read(path))
 
     def basis(self, name: str, place: str = "") -> BasisFile:
-        return self._once(
+        return self.once(
             ("basis", name),
             lambda: read_basis(self.document("bases", "basis", name, place), self.inputs),
         )
 
     def product(self, name: str, place: str = "") -> ProductFile:
-        return self._once(
+        return self.once(
             ("product", name),
             lambda: self._product(self.document("products", "product", name, place)),
         )
 
     def curve(self, document: Document, at: KeyPath, setting: Any) -> Curve:
-        return self._once(
+        return self.once(
             ("curve", document.owner, at), lambda: read_curve(document, at, setting, self.inputs)
         )
+
+    def table(self, document: Document, at: KeyPath, entry: RateTableEntry) -> RateTable:
+        def read() -> RateTable:
+            named = read_named_table(document, at, entry, dotted(at), self.inputs)
+            return rate_table(named, [named])
+
+        return self.once(("table", document.owner, at), read)
 
     def _product(self, document: Document) -> ProductFile:
         product = document.validate(Product, document.data)
@@ -62,7 +72,7 @@ class Library:
         places = {name: document.place(name) for name in origins}
         return ProductFile(document, product, origins, places)
 
-    def _once(self, key: tuple[object, ...], read: Callable[[], T]) -> T:
+    def once(self, key: tuple[object, ...], read: Callable[[], T]) -> T:
         if key not in self._read:
             try:
                 self._read[key] = read()

@@ -6,27 +6,29 @@ from functools import cached_property
 
 import numpy as np
 
-from sojourn.model.errors import InputError
+from sojourn.model.errors import InputError, located
 from sojourn.model.lineage import Source
 from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import display
 from sojourn.model.units import PERIODS_A_YEAR, Array
-from sojourn.reading.documents import exact
-from sojourn.reading.rate_cells import Cell, RateCells
+from sojourn.reading.documents import Document, exact
+from sojourn.reading.inputs import Inputs
+from sojourn.reading.rate_cells import Cell, RateCells, RateTableEntry, read_rate_cells
+from sojourn.reading.toml_lines import KeyPath
 
 Keys = list[list[tuple[str, ...]]]
 
 
 @dataclass(frozen=True)
-class TableOfTransition:
+class NamedTable:
     owner: str
-    transition: str
+    name: str  # a transition's, or that of the study's key that points to the table
     printed: RateCells
     option_keys: frozenset[str]
 
     def key(self, cell: Cell) -> str:
         clock = f", {self.printed.clock} {exact(cell.clock_from)}" if self.printed.clock else ""
-        return f"{self.owner}:{self.transition} at age {exact(cell.age_from)}{clock}"
+        return f"{self.owner}:{self.name} at age {exact(cell.age_from)}{clock}"
 
     def sources(self) -> list[Source]:
         table = self.printed.table
@@ -34,7 +36,7 @@ class TableOfTransition:
             Source(
                 self.key(cell),
                 self.owner,
-                self.transition,
+                self.name,
                 table.file.path,
                 table.file.sha256,
                 table.location(cell.row, cell.column),
@@ -74,7 +76,23 @@ class TableOfTransition:
         return values, keys
 
 
-def rate_table(own: TableOfTransition, same_state: Sequence[TableOfTransition]) -> RateTable:
+def read_named_table(
+    document: Document, at: KeyPath, entry: RateTableEntry, name: str, inputs: Inputs
+) -> NamedTable:
+    """Read the table to which `document` points `at` a path, and add its cells as sources."""
+    with located(document.place(*at, "table")):
+        file = inputs.files.read(entry.table)
+    printed = read_rate_cells(file, entry)
+    inputs.tables.append(printed)
+    if printed.problems:
+        raise InputError(*printed.problems)
+    keys = inputs.add_table_options(document, at, entry, name)
+    table = NamedTable(document.owner, name, printed, keys)
+    inputs.add_all(table.sources())
+    return table
+
+
+def rate_table(own: NamedTable, same_state: Sequence[NamedTable]) -> RateTable:
     """`same_state` holds every table of a transition out of the same state, `own` included."""
     entry, edges = own.printed.entry, own.age_edges
     rates, keys = own.grid
@@ -104,13 +122,11 @@ def rate_table(own: TableOfTransition, same_state: Sequence[TableOfTransition]) 
     )
 
 
-def _from_probabilities(
-    own: TableOfTransition, rivals: Sequence[TableOfTransition]
-) -> tuple[Array, Keys]:
+def _from_probabilities(own: NamedTable, rivals: Sequence[NamedTable]) -> tuple[Array, Keys]:
     """Constant forces that give each decrement its probability: μ_k = −ln(1 − Σq) · q_k / Σq."""
     for other in rivals:
         if _layout(other) != _layout(own):
-            first, second = sorted([own.transition, other.transition])
+            first, second = sorted([own.name, other.name])
             raise InputError(
                 f"{rivals[0].printed.place}: the probabilities of {first} and {second} compete, so "
                 "they are converted together, but their ages, durations or periods differ. Give "
@@ -121,7 +137,7 @@ def _from_probabilities(
         age = own.age_edges[np.argwhere(total > 1 + 1e-12)[0, 0]]
         raise InputError(
             f"{rivals[0].printed.place}: at age {age:g} the probabilities of "
-            f"{' and '.join(each.transition for each in rivals)} add up to more than 1. Mend them."
+            f"{' and '.join(each.name for each in rivals)} add up to more than 1. Mend them."
         )
     values = own.grid[0]
     force = -np.log1p(-np.minimum(total, 1)) * PERIODS_A_YEAR[own.printed.entry.per]
@@ -132,12 +148,12 @@ def _from_probabilities(
     return np.where(values == 0, 0.0, force * (values / total)), keys
 
 
-def _layout(table: TableOfTransition) -> object:
+def _layout(table: NamedTable) -> object:
     printed = table.printed
     return printed.clock, printed.entry.per, list(table.age_edges), list(table.clock_starts)
 
 
-def _from_survivors(own: TableOfTransition) -> tuple[Array, Keys, Array]:
+def _from_survivors(own: NamedTable) -> tuple[Array, Keys, Array]:
     """The constant force between each count and the next: along the clock, or else along age."""
     counts, keys = own.grid
     along = own.clock_starts if own.printed.clock else own.age_edges[:-1]

@@ -1,195 +1,224 @@
 """Reads studies/*.toml, and resolves each case of a study's grid."""
 
-from collections.abc import Mapping, Sequence
-from copy import deepcopy
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, Problems, suggest
-from sojourn.model.intensity import Parameter
 from sojourn.model.interest import Interest
-from sojourn.model.lineage import Origins, traced
-from sojourn.model.product import Expenses, Product
-from sojourn.model.settings import Settings, display, is_number
+from sojourn.model.lineage import traced
+from sojourn.model.settings import Settings, is_number
 from sojourn.model.study import Case, Study
-from sojourn.reading.documents import Document, dotted
+from sojourn.reading.basis_file import BasisFile
+from sojourn.reading.documents import Document
 from sojourn.reading.grids import Choice, combinations
 from sojourn.reading.library import Library
-from sojourn.reading.shocks import with_intensity
+from sojourn.reading.references import References
 from sojourn.reading.toml_lines import KeyPath
+from sojourn.reading.variations import PRODUCT_KEYS, Variations
 
 _COMMON_KEYS = ("kind", "description", "grid", "cases")
-_PRODUCT_KEYS = (
-    *(name for name in Product.model_fields if name != "expenses"),
-    *(f"expenses.{name}" for name in Expenses.model_fields),
-)
 
 
-def read_study(document: Document, library: Library, kinds: Mapping[str, type[Settings]]) -> Study:
-    """`kinds` gives the settings of each kind of study."""
-    kind = document.data.get("kind")
-    if not isinstance(kind, str) or kind not in kinds:
-        fault = 'the key "kind" is missing' if kind is None else f'unknown kind "{kind}"'
-        raise InputError(f"{document.place('kind')}: {fault}. {suggest(str(kind or ''), kinds)}")
-    for key in ("kind", "description"):
-        source = document.source((key,), document.data.get(key))
-        library.inputs.add(source, descriptive=key == "description")
-    reader = _CaseReader(document, library, kinds[kind])
-    problems = Problems()
-    cases = []
-    for choices in combinations(document):
-        with problems.collect():
-            cases.append(reader.case(choices))
-    problems.raise_any()
-    return Study(document.name, kind, tuple(cases))
+class ReadableKind(Protocol):
+    """What reading needs to know of a kind of study."""
+
+    @property
+    def settings(self) -> type[Settings]: ...
+
+    @property
+    def references(self) -> Callable[[Any, References], Mapping[str, Any]] | None: ...
+
+    @property
+    def fitted_basis(self) -> Callable[[Case[Any]], Basis] | None: ...
 
 
-@dataclass(frozen=True)
-class _CaseReader:
-    document: Document
+@dataclass
+class Studies:
+    """Reads each study once. One that fits a basis can be named wherever a basis can."""
+
     library: Library
-    model: type[Settings]
+    kinds: Mapping[str, ReadableKind]
+    read: dict[str, Study] = field(default_factory=dict)
+    _open: list[str] = field(default_factory=list)
 
-    def case(self, choices: Sequence[Choice]) -> Case[Any]:
-        varied = {each.name: each for each in choices if each.name in self.model.model_fields}
-        settings = self._settings(varied)
-        paths: dict[str, KeyPath] = {name: (name,) for name in self.model.model_fields}
-        paths |= {name: each.path for name, each in varied.items()}
-        places = {name: self.document.place(*path) for name, path in paths.items()}
-        places["study"] = self.document.place()
-        origins = self.library.inputs.add_fields(self.document, settings, leave_out=varied)
-        origins |= {name: (self._key(each),) for name, each in varied.items()}
-        keys = {key for group in origins.values() for key in group}
-
-        others = [each for each in choices if each.name not in varied]
-        of_product = [each for each in others if self._is_product_key(each.name)]
-        of_basis = [each for each in others if each not in of_product]
-        self._check_set_once(of_product, "product.")
-        self._check_set_once(of_basis, "parameters.")
-        values = dict(settings)
-        resolved: dict[str, Any] = {}
-        problems = Problems()
-        if "basis" in paths:
-            with problems.collect():
-                basis = self._basis(values["basis"], places["basis"], of_basis, choices)
-                resolved["basis"] = basis.cited_by(origins["basis"])
-        elif of_basis:
-            problems.add(self._unknown(of_basis[0], []))
-        if "product" in paths:
-            with problems.collect():
-                product, found = self._product(values["product"], places, of_product)
-                found = {name: (*origins["product"], *group) for name, group in found.items()}
-                resolved["product"] = traced(product, found)
-                keys.update(*found.values())
-        if "interest" in paths:
-            with problems.collect():
-                setting = values["interest"]
-                if is_number(setting):
-                    resolved["interest"] = Interest.flat(setting, origins["interest"])
-                else:
-                    curve = self.library.curve(self.document, paths["interest"], setting)
-                    resolved["interest"] = curve.interest
-                    keys -= set(origins["interest"])
-                keys |= resolved["interest"].keys
-        problems.raise_any()
-        grid = {each.name: each.value for each in choices}
-        return Case(traced(settings, origins), grid, resolved, places, frozenset(keys))
-
-    def _key(self, choice: Choice) -> str:
-        source = self.document.source(choice.path, choice.value)
-        located = self.document.location(choice.path)
-        return self.library.inputs.add(source._replace(name=choice.name, location=located))
-
-    def _settings(self, varied: Mapping[str, Choice]) -> Settings:
-        data = self.document.known_keys(self.model, self.library.inputs.problems, _COMMON_KEYS)
-        data |= {name: each.value for name, each in varied.items()}
-        places: dict[KeyPath, str] = {
-            (name,): self.document.place(*each.path) for name, each in varied.items()
-        }
+    def study(self, name: str) -> Study:
+        self._open.append(name)
         try:
-            return self.document.validate(self.model, data, (), places, _COMMON_KEYS)
+            self.read[name] = self.library.once(("study", name), lambda: self._study(name))
+        finally:
+            self._open.pop()
+        return self.read[name]
+
+    def _study(self, name: str) -> Study:
+        document = self.library.document("studies", "study", name)
+        kind = document.data.get("kind")
+        if not isinstance(kind, str) or kind not in self.kinds:
+            fault = 'the key "kind" is missing' if kind is None else f'unknown kind "{kind}"'
+            remedy = suggest(str(kind or ""), self.kinds)
+            raise InputError(f"{document.place('kind')}: {fault}. {remedy}")
+        for key in ("kind", "description"):
+            source = document.source((key,), document.data.get(key))
+            self.library.inputs.add(source, descriptive=key == "description")
+        problems = Problems()
+        cases = []
+        for choices in combinations(document):
+            with problems.collect():
+                cases.append(_CaseReader(document, self, self.kinds[kind], choices).case())
+        problems.raise_any()
+        return Study(document.name, kind, tuple(cases))
+
+    def basis(self, name: str, place: str) -> BasisFile:
+        files = self.library.inputs.files
+        is_file = name in files.named("bases")
+        if name not in files.named("studies") or not self._fits_a_basis(name):
+            return self.library.basis(name, place)
+        if is_file:
+            raise InputError(
+                f'{place}: "{name}" is both a basis and a study that fits one. Rename one of them.'
+            )
+        if name in self._open:
+            circle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise InputError(
+                f"{place}: these studies depend on each other in a circle: {circle}. Point one of "
+                "them to a file in bases/."
+            )
+        study = self.study(name)
+        if len(study.cases) > 1:
+            raise InputError(
+                f'{place}: the study "{name}" fits {len(study.cases)} bases, one for each case. '
+                "Give its grid one value for each key."
+            )
+        (case,), fit = study.cases, self.kinds[study.kind].fitted_basis
+        assert fit is not None
+        return BasisFile(
+            replace(case.basis, name=name),
+            case.resolved["vocabulary"],
+            lambda: replace(fit(case), name=name),
+            case.keys | case.basis.keys,
+        )
+
+    def _fits_a_basis(self, name: str) -> bool:
+        try:
+            kind = self.kinds.get(
+                str(self.library.document("studies", "study", name).data.get("kind"))
+            )
+        except InputError:  # reported when that study is read
+            return False
+        return kind is not None and kind.fitted_basis is not None
+
+
+class _CaseReader:
+    def __init__(
+        self, document: Document, studies: Studies, kind: ReadableKind, choices: Sequence[Choice]
+    ) -> None:
+        self.document, self.studies, self.kind, self.choices = document, studies, kind, choices
+        self.library, self.fields = studies.library, kind.settings.model_fields
+        self.variations = Variations(document, self.library)
+        self.varied = {each.name: each for each in choices if each.name in self.fields}
+        self.paths: dict[str, KeyPath] = {name: (name,) for name in self.fields}
+        self.paths |= {name: each.path for name, each in self.varied.items()}
+        self.places = {name: document.place(*path) for name, path in self.paths.items()}
+        self.places["study"] = document.place()
+        self.origins: dict[str, tuple[str, ...]] = {}
+        self.keys: set[str] = set()
+        self.resolved: dict[str, Any] = {}
+        self.final_basis: Callable[[], Basis] | None = None
+
+    def case(self) -> Case[Any]:
+        settings = self._settings()
+        self.origins = self.library.inputs.add_fields(self.document, settings, self.varied)
+        self.origins |= {name: (self.variations.key(each),) for name, each in self.varied.items()}
+        self.keys.update(*self.origins.values())
+        problems = Problems()
+        resolvers = {"basis": self._basis, "product": self._product, "interest": self._interest}
+        for name, resolve in resolvers.items():
+            if name in self.fields:
+                with problems.collect():
+                    self.resolved[name] = resolve(getattr(settings, name))
+        if "basis" not in self.fields:
+            problems.add(*(self._unknown(each, []) for each in self._changes(to_product=False)))
+        if self.kind.references:
+            with problems.collect():
+                found = References(
+                    self.document,
+                    self.library,
+                    self.studies.basis,
+                    self.paths,
+                    self.origins,
+                    self.keys,
+                )
+                self.resolved |= self.kind.references(settings, found)
+        problems.raise_any()
+        grid = {each.name: each.value for each in self.choices}
+        parts = self.resolved, self.places, frozenset(self.keys), self.final_basis
+        return Case(traced(settings, self.origins), grid, *parts)
+
+    def _settings(self) -> Settings:
+        model, problems = self.kind.settings, self.library.inputs.problems
+        data = self.document.known_keys(model, problems, _COMMON_KEYS)
+        data |= {name: each.value for name, each in self.varied.items()}
+        places: dict[KeyPath, str] = {(name,): self.places[name] for name in self.varied}
+        try:
+            return self.document.validate(model, data, (), places, _COMMON_KEYS)
         except InputError:
-            for key, read in (("basis", self.library.basis), ("product", self.library.product)):
+            for key, read in (("basis", self.studies.basis), ("product", self.library.product)):
                 if isinstance(name := data.get(key), str) and name:
-                    with self.library.inputs.problems.collect():
-                        read(name, places.get((key,), self.document.place(key)))
+                    with problems.collect():
+                        read(name, self.places[key])
             raise
 
-    def _check_set_once(self, choices: list[Choice], prefix: str) -> None:
-        names = [each.name.removeprefix(prefix).replace(" ", "") for each in choices]
-        for each, name in zip(choices, names, strict=True):
-            if names.count(name) > 1:
-                raise InputError(
-                    f'{self.document.place(*each.path[:2])}: "{name}" is set twice, under two '
-                    "spellings. Keep one."
-                )
+    def _changes(self, to_product: bool) -> list[Choice]:
+        others = (each for each in self.choices if each.name not in self.varied)
+        return [each for each in others if self._is_product_key(each.name) == to_product]
 
     def _is_product_key(self, name: str) -> bool:
-        return (
-            "product" in self.model.model_fields and name.removeprefix("product.") in _PRODUCT_KEYS
-        )
+        return "product" in self.fields and name.removeprefix("product.") in PRODUCT_KEYS
 
     def _unknown(self, choice: Choice, of_basis: list[str]) -> str:
-        known = [*self.model.model_fields, *filter(self._is_product_key, _PRODUCT_KEYS), *of_basis]
-        path = choice.path[:-1] if choice.path[0] == "grid" else choice.path
+        known = [*self.fields, *filter(self._is_product_key, PRODUCT_KEYS), *of_basis]
         return (
-            f'{self.document.place(*path)}: "{choice.name}" is not a setting, a product key, a '
-            f"parameter or a transition. {suggest(choice.name, known)}"
+            f'{self.variations.place_of_name(choice)}: "{choice.name}" is not a setting, a product '
+            f"key, a parameter or a transition. {suggest(choice.name, known)}"
         )
 
-    def _basis(
-        self, name: str, place: str, changes: list[Choice], choices: Sequence[Choice]
-    ) -> Basis:
-        found = self.library.basis(name, place)
-        basis, parameters = found.basis, found.vocabulary.parameters
-        for each in choices:
+    def _basis(self, name: str) -> Basis:
+        found = self.studies.basis(name, self.places["basis"])
+        changes, parameters = self._changes(to_product=False), found.basis.parameters
+        for each in self.choices:
             if each.name in parameters and each not in changes:
                 raise InputError(
-                    f'{self.document.place(*each.path[:2])}: "{each.name}" is also a parameter of '
+                    f'{self.variations.place_of_name(each)}: "{each.name}" is also a parameter of '
                     f'the basis. Write "parameters.{each.name}" for that, or rename it.'
                 )
-        # Intensities come first, so that a new formula takes the grid's parameters.
-        for each in sorted(changes, key=lambda each: "->" not in each.name):
-            parameter = each.name.removeprefix("parameters.")
-            if "->" in each.name:
-                basis = with_intensity(
-                    basis, found.vocabulary, self.document, each, self._key(each)
-                )
-            elif parameter not in parameters:
-                transitions = [transition.name for transition in basis.transitions]
-                raise InputError(self._unknown(each, [*parameters, *transitions]))
-            elif not (is_number(each.value) and abs(each.value) < 1e308):
-                raise InputError(
-                    f"{self.document.place(*each.path)}: {display(each.value)} is not a finite "
-                    "number. Give one, without quotes."
-                )
-            else:
-                basis = basis.with_parameter(
-                    parameter, Parameter(float(each.value), self._key(each))
-                )
-        return basis
-
-    def _product(
-        self, name: str, places: dict[str, str], changes: list[Choice]
-    ) -> tuple[Product, Origins]:
-        """The product with the grid's changes. The place of each of its keys joins `places`."""
-        found = self.library.product(name, places["product"])
-        places |= {f"product.{key}": place for key, place in found.places.items()}
-        if not changes:
-            return found.product, found.origins
-        data, origins = deepcopy(found.document.data), dict(found.origins)
-        elsewhere: dict[KeyPath, str] = {}
         for each in changes:
-            field, *inner = path = tuple(each.name.removeprefix("product.").split("."))
-            (data.setdefault(field, {}) if inner else data)[path[-1]] = each.value
-            replaced = f"{found.document.owner}:{dotted(path)}"
-            kept = [key for key in origins[field] if inner and key != replaced]
-            origins[field] = (*kept, self._key(each))
-            elsewhere[path] = places[f"product.{field}"] = self.document.place(*each.path)
-        for given, other in (("term", "end_age"), ("end_age", "term")):
-            if (given,) in elsewhere and (other,) not in elsewhere:
-                data.pop(other, None)
-                origins[other] = origins[given]
-        elsewhere[()] = self.document.place(*changes[0].path[:1])
-        return found.document.validate(Product, data, places=elsewhere), origins
+            if "->" not in each.name and each.name.removeprefix("parameters.") not in parameters:
+                transitions = [transition.name for transition in found.basis.transitions]
+                raise InputError(self._unknown(each, [*parameters, *transitions]))
+
+        def varied(basis: Basis) -> Basis:
+            changed = self.variations.of_basis(basis, found.vocabulary, changes)
+            return changed.cited_by(self.origins["basis"])
+
+        if fitted := found.fitted:
+            self.final_basis = lambda: varied(fitted())
+        self.keys |= found.fitted_from
+        self.resolved["vocabulary"] = found.vocabulary
+        return varied(found.basis)
+
+    def _product(self, name: str) -> object:
+        found = self.library.product(name, self.places["product"])
+        product, origins, places = self.variations.of_product(found, self._changes(to_product=True))
+        origins = {key: (*self.origins["product"], *group) for key, group in origins.items()}
+        self.places |= places
+        self.keys.update(*origins.values())
+        return traced(product, origins)
+
+    def _interest(self, setting: Any) -> Interest:
+        if is_number(setting):
+            return Interest.flat(setting, self.origins["interest"])
+        interest = self.library.curve(self.document, self.paths["interest"], setting).interest
+        self.keys -= set(self.origins["interest"])  # where the curve is kept does not matter
+        self.keys |= interest.keys
+        return interest

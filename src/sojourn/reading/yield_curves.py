@@ -1,6 +1,6 @@
 """Reads a study's `interest` when it is a table of rates by term."""
 
-from math import inf, nan
+from math import nan
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -63,15 +63,14 @@ def read_curve(document: Document, at: KeyPath, setting: Any, inputs: Inputs) ->
     used = [point for point in points if point.term > 0] or points
     terms = np.array([0.0, *(point.term for point in used)])
     keys: list[tuple[str, ...]] = [(point.key,) for point in used]
-    with np.errstate(all="ignore"):
-        forces = np.log1p([point.rate for point in used])
-        if entry.values == "spot":
-            forces = np.diff(forces * terms[1:], prepend=0.0) / np.diff(terms)
-            keys = [before + own for before, own in zip([(), *keys], keys, strict=False)]
-    if entry.extrapolate:
-        terms[-1] = inf
+    if entry.values == "spot":
+        keys = [before + own for before, own in zip([(), *keys], keys, strict=False)]
     options = inputs.add_table_options(document, at, entry, dotted(at))
-    return Curve(Interest(terms, forces, tuple(keys), options, file.path), points)
+    rates, manner = (
+        np.array([point.rate for point in used]),
+        (entry.values == "spot", entry.extrapolate),
+    )
+    return Curve(Interest(terms, rates, tuple(keys), options, file.path, *manner), points)
 
 
 def _points(

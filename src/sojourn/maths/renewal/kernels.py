@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.maths.renewal.compiled import compiled
 from sojourn.maths.renewal.mesh import Tree
 from sojourn.maths.renewal.pieces import Pieces
-from sojourn.maths.renewal.resolution import Gauss
+from sojourn.maths.resolution import Gauss
 from sojourn.model.units import INSTANT, Array, Indices
 
 _LANES = 128
@@ -311,22 +311,24 @@ def sweep_backward(
 
 
 @compiled
-def scatter(links: Links, stay: int, number: float, entries: Array) -> None:
-    """Add the exits of `number` lives in one stay to the entries of the states that follow."""
+def scatter(links: Links, stay: int, numbers: Array, entries: Array) -> None:
+    """Add one stay's exits, for each cohort's number in it, to the entries of what follows."""
     for link in range(links.offsets[stay], links.offsets[stay + 1]):
+        node, target = links.node[link], links.target[link]
         for j in range(links.weights.shape[1]):
-            entries[links.node[link], j, links.target[link], 0] += number * links.weights[link, j]
+            for cohort in range(len(numbers)):
+                entries[node, j, target, cohort] += numbers[cohort] * links.weights[link, j]
 
 
 @compiled
 def sweep_forward(
     tree: Tree, cells: tuple[int, int], links: Links, gauss: Gauss, entries: Array
 ) -> Array:
-    """The transpose of `sweep_backward`: the expected number of each stay in a run of cells."""
-    order, states = entries.shape[1:3]
+    """The transpose of `sweep_backward`: each cohort's expected number of each stay."""
+    order, states, cohorts = entries.shape[1:]
     stride = (cells[1] - cells[0]) * order
-    numbers = np.empty(states * stride)
-    matrix, sides = np.empty((states * order, states * order)), np.empty((states * order, 1))
+    numbers = np.empty((states * stride, cohorts))
+    matrix, sides = np.empty((states * order, states * order)), np.empty((states * order, cohorts))
     for cell in range(cells[0], cells[1]):
         node, first_stay = tree.of_cell[cell], (cell - cells[0]) * order
         top = node
@@ -337,12 +339,92 @@ def sweep_forward(
             top = tree.left[top]
         _own_cell(links, node, first_stay, stride, matrix)
         for row in range(states * order):
-            sides[row, 0] = entries[node, row % order, row // order, 0]
+            for cohort in range(cohorts):
+                sides[row, cohort] = entries[node, row % order, row // order, cohort]
             for column in range(row):
                 matrix[row, column], matrix[column, row] = matrix[column, row], matrix[row, column]
         _solve(matrix, sides)
         for row in range(states * order):
             stay = first_stay + row // order * stride + row % order
-            numbers[stay] = sides[row, 0]
+            for cohort in range(cohorts):
+                numbers[stay, cohort] = sides[row, cohort]
             scatter(links, stay, numbers[stay], entries)
     return numbers
+
+
+@compiled
+def off_nodes(
+    tree: Tree, pieces: Pieces, age: Array, values: Array, target: int, gauss: Gauss
+) -> Array:
+    """The value of entering one state at each point of each piece, for each payment."""
+    order, count = age.shape
+    found, basis = np.zeros((values.shape[3], order, count)), np.empty(order)
+    for piece in range(count):
+        node = pieces.node[piece]
+        start = tree.edges[tree.first[node]]
+        length = tree.edges[tree.last[node]] - start
+        for j in range(order):
+            _lagrange(gauss, (age[j, piece] - start) / length, basis)
+            for column in range(len(found)):
+                for i in range(order):
+                    found[column, j, piece] += basis[i] * values[node, i, target, column]
+    return found
+
+
+@compiled
+def values_along(
+    stay: Indices,
+    stretch: Array,
+    rates: Array,
+    moves: tuple[Indices, Indices],
+    charges: tuple[Array, Array, Array],
+    gauss: Gauss,
+) -> Array:
+    """The adjoint of `survive`: Thiele's equations, solved back along each stay.
+
+    `charges` are by payment and state: at each piece's start, during it, and at its end.
+    """
+    (sources, targets), (at_start, during, at_end) = moves, charges
+    columns, states, order, count = during.shape
+    found, later = np.empty_like(during), np.zeros((columns, states))
+    matrix, sides = np.empty((states * order, states * order)), np.empty((states * order, columns))
+    weights = np.empty((order, order))
+    for piece in range(count - 1, -1, -1):
+        if piece == count - 1 or stay[piece] != stay[piece + 1]:
+            later.fill(0.0)
+        for i in range(order):
+            for j in range(order):
+                weights[i, j] = (gauss.weights[j] - gauss.partial[i, j]) * stretch[j, piece]
+        matrix.fill(0.0)
+        for row in range(states * order):
+            matrix[row, row] = 1.0
+        for move in range(len(sources)):
+            source, target = sources[move] * order, targets[move] * order
+            for i in range(order):
+                for j in range(order):
+                    matrix[source + i, source + j] += weights[i, j] * rates[move, j, piece]
+                    if target >= 0:
+                        matrix[source + i, target + j] -= weights[i, j] * rates[move, j, piece]
+        for column in range(columns):
+            for state in range(states):
+                later[column, state] += at_end[column, state, piece]
+                for i in range(order):
+                    total = later[column, state]
+                    for j in range(order):
+                        total += weights[i, j] * during[column, state, j, piece]
+                    sides[state * order + i, column] = total
+        _solve(matrix, sides)
+        for column in range(columns):
+            for j in range(order):
+                years = gauss.weights[j] * stretch[j, piece]
+                for state in range(states):
+                    found[column, state, j, piece] = sides[state * order + j, column]
+                    later[column, state] += years * during[column, state, j, piece]
+                for move in range(len(sources)):
+                    change = -sides[sources[move] * order + j, column]
+                    if targets[move] >= 0:
+                        change += sides[targets[move] * order + j, column]
+                    later[column, sources[move]] += years * rates[move, j, piece] * change
+            for state in range(states):
+                later[column, state] += at_start[column, state, piece]
+    return found

@@ -9,7 +9,7 @@ import numpy as np
 from sojourn.maths.payments import Contract
 from sojourn.maths.renewal.blocks import Block, Layout
 from sojourn.maths.renewal.compiled import compiled
-from sojourn.maths.renewal.resolution import Resolution
+from sojourn.maths.resolution import Resolution
 from sojourn.model.units import INSTANT, Array, Indices, Mask, cut, every, position
 
 # With fewer instalments a year than this, no piece of a stay crosses a payment date.

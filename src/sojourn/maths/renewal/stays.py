@@ -1,12 +1,22 @@
 """Stays in one block, followed to the end age: their survival, their exits and what they pay."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import Enum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.maths.payments import Annuity, Contract, OnReaching, OnTransition, Payment, Timing
+from sojourn.maths.payments import (
+    Annuity,
+    Contract,
+    OnDates,
+    OnReaching,
+    OnTransition,
+    Payment,
+    Timing,
+)
 from sojourn.maths.renewal import kernels
 from sojourn.maths.renewal.blocks import Block
 from sojourn.maths.renewal.kernels import Links
@@ -14,6 +24,20 @@ from sojourn.maths.renewal.mesh import Mesh
 from sojourn.maths.renewal.pieces import Pieces, cut_stays
 from sojourn.model.intensity import Points
 from sojourn.model.units import INSTANT, Array, Indices, position
+
+
+class When(Enum):
+    START = "start"
+    DURING = "during"
+    END = "end"
+
+
+class Charge(NamedTuple):
+    """What a life in one state of a block is paid in each piece, valued at entry."""
+
+    state: int
+    when: When
+    amount: Array  # during a piece, a yearly rate at each point
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +54,7 @@ class Setting:
 
     contract: Contract
     mesh: Mesh
+    followed: dict[tuple[int, int], list["Stays"]] = field(default_factory=dict)  # by run of cells
 
     @cached_property
     def instalments(self) -> dict[Payment, Instalments]:
@@ -54,6 +79,7 @@ class Stays:
     count: int
     pieces: Pieces
     points: Points
+    stretch: Array  # the years that a unit of the Gauss rule spans at each point
     rates: Array  # of each of the block's transitions
     exposure: Array  # expected years in each of its states
     opening: Array  # the chance of being in each at the piece's start
@@ -88,52 +114,73 @@ class Stays:
 
     def paid(self, payment: Payment) -> Array | None:
         """The value at entry of what each piece pays; None if the block pays nothing."""
-        contract, pieces = self.setting.contract, self.pieces
+        parts = [
+            np.einsum("ip,ip->p", self.exposure[state], amount)
+            if when is When.DURING
+            else (self.opening if when is When.START else self.closing)[state] * amount
+            for state, when, amount in self.charges(payment)
+        ]
+        return sum(parts[1:], parts[0]) if parts else None
+
+    def charges(self, payment: Payment) -> Iterator[Charge]:
         inside = [i for i, name in enumerate(self.block.names) if name in payment.states]
         if not inside:
-            return None
+            return
         if isinstance(payment, OnTransition):
-            moves = self.moves_of(payment)
-            flows = self.exposure[self.block.sources[moves]] * self.rates[moves]
-            return self._accrued(flows.sum(axis=0), payment)
-        if isinstance(payment, OnReaching):
-            is_due = np.abs(pieces.end - self.points.onset_age - payment.duration) <= 2 * INSTANT
-            is_due &= pieces.end - pieces.start > 2 * INSTANT
-            amount = contract.size(payment, pieces.end) * contract.discount(pieces.end)
-            return np.asarray(_total(self.closing, inside) * amount * is_due)
-        if contract.has_instalments(payment):
-            paid = self._instalments(payment, inside)
-        else:
-            paid = self._accrued(_total(self.exposure, inside), payment)
-        if payment.thresholds:
-            middle = (pieces.start + pieces.end) / 2 - self.points.onset_age
-            paid *= (middle > payment.after) & (middle < payment.until)
-        return paid
+            for move in self.moves_of(payment):
+                yield Charge(int(self.block.sources[move]), *self._on_move(payment, move))
+            return
+        for when, amount in self._by_duration(payment):
+            yield from (Charge(state, when, amount) for state in inside)
 
     def moves_of(self, payment: OnTransition) -> list[int]:
         moves = enumerate(self.block.exits.transitions)
         return [i for i, each in moves if (each.source, each.target) in payment.transitions]
 
-    def _accrued(self, expected: Array, payment: Payment) -> Array:
-        size = self.setting.contract.size(payment, self.pieces.start)
-        return np.asarray(np.einsum("ip,ip->p", expected, self.discount) * size)
+    def accruing(self, payment: Payment) -> Array:
+        """The value at entry of a payment that falls at each point."""
+        if not payment.growth:
+            return self.discount
+        return np.asarray(self.discount * self.setting.contract.size(payment, self.pieces.start))
 
-    def _instalments(self, annuity: Annuity, inside: list[int]) -> Array:
+    def _on_move(self, payment: OnTransition, move: int) -> tuple[When, Array]:
+        if not isinstance(payment, OnDates):
+            return When.DURING, self.rates[move] * self.accruing(payment)
+        contract, end = self.setting.contract, self.pieces.end
+        date = contract.dates[position(contract.dates, end)]
+        due = np.flatnonzero(np.abs(end - date) <= 2 * INSTANT)
+        date, onset, amount = date[due], self.points.onset_age[due], np.zeros(len(end))
+        at = Points(date, date - onset, onset, contract.span.entry_age)
+        amount[due] = self.block.exits.transitions[move].rate(at) * contract.discount(date)
+        return When.END, amount
+
+    def _by_duration(self, payment: Annuity | OnReaching) -> list[tuple[When, Array]]:
+        contract, pieces, onset = self.setting.contract, self.pieces, self.points.onset_age
+        if isinstance(payment, OnReaching):
+            is_due = np.abs(pieces.end - onset - payment.duration) <= 2 * INSTANT
+            is_due &= pieces.end - pieces.start > 2 * INSTANT
+            amount = contract.size(payment, pieces.end) * contract.discount(pieces.end)
+            return [(When.END, amount * is_due)]
+        if contract.has_instalments(payment):
+            found = self._instalments(payment)
+        else:
+            found = [(When.DURING, self.accruing(payment))]
+        if not payment.thresholds:
+            return found
+        middle = (pieces.start + pieces.end) / 2 - onset
+        qualifies = (middle > payment.after) & (middle < payment.until)
+        return [(when, amount * qualifies) for when, amount in found]
+
+    def _instalments(self, annuity: Annuity) -> list[tuple[When, Array]]:
         """Those within a piece, and one in advance at its start or in arrear at its end."""
         tree, pieces = self.setting.mesh.tree, self.pieces
         schedule = self.setting.instalments[annuity]
         if annuity.timing is Timing.ADVANCE:
-            edge, age, there = tree.first[pieces.node], pieces.start, self.opening
+            when, edge, age = When.START, tree.first[pieces.node], pieces.start
         else:
-            edge, age, there = tree.last[pieces.node], pieces.end, self.closing
+            when, edge, age = When.END, tree.last[pieces.node], pieces.end
         at_edge = schedule.due[edge] * (np.abs(tree.edges[edge] - age) <= 2 * INSTANT)
-        exposure = _total(self.exposure, inside)
-        within = np.einsum("ip,ip->p", exposure, schedule.density[:, pieces.node])
-        return np.asarray(within + at_edge * _total(there, inside))
-
-
-def _total(by_state: Array, states: list[int]) -> Array:
-    return np.asarray(by_state[states[0]] if len(states) == 1 else by_state[states].sum(axis=0))
+        return [(When.DURING, schedule.density[:, pieces.node]), (when, at_edge)]
 
 
 def follow(setting: Setting, block: Block, state: Indices, age: Array, duration: Array) -> Stays:
@@ -151,7 +198,7 @@ def follow(setting: Setting, block: Block, state: Indices, age: Array, duration:
     else:
         moves = block.sources, block.inner_targets, len(block.names)
         survival = kernels.survive(pieces.stay, state, stretch, rates, *moves, gauss)
-    return Stays(setting, block, len(age), pieces, points, rates, *survival)
+    return Stays(setting, block, len(age), pieces, points, stretch, rates, *survival)
 
 
 def joined_links(groups: Sequence[Stays]) -> Links:

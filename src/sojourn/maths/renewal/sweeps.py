@@ -8,17 +8,14 @@ from sojourn.maths.payments import Contract, Lives
 from sojourn.maths.renewal import kernels
 from sojourn.maths.renewal.blocks import Layout
 from sojourn.maths.renewal.mesh import make_mesh
-from sojourn.maths.renewal.resolution import Resolution
 from sojourn.maths.renewal.stays import Setting, Stays, follow, joined_links
+from sojourn.maths.resolution import Resolution, TooFine
 from sojourn.model.units import Array, Indices, position
 
 # Stays are followed in batches of about this many points, which bounds memory and suits the cache.
 _BATCH_POINTS = 14_000
+_BATCHES_KEPT = 50
 _MAX_POINTS = 600_000_000
-
-
-class TooFine(Exception):
-    """This resolution would take minutes."""
 
 
 def set_up(layout: Layout, contract: Contract, level: int, by_period: bool = False) -> Setting:
@@ -46,6 +43,8 @@ def _batches(layout: Layout, setting: Setting) -> list[tuple[int, int]]:
 
 def _starting_in(layout: Layout, setting: Setting, cells: tuple[int, int]) -> list[Stays]:
     """A stay in each state that can be entered, from each Gauss point of these cells."""
+    if cells in setting.followed:
+        return setting.followed.pop(cells)
     onsets = setting.mesh.onsets[cells[0] : cells[1]].ravel()
     return [
         follow(setting, block, np.full(len(onsets), index), onsets, np.zeros(len(onsets)))
@@ -71,8 +70,11 @@ def _table(layout: Layout, setting: Setting, columns: int) -> Array:
     return np.zeros((nodes, order, len(layout.entered), columns))
 
 
-def entry_values(layout: Layout, setting: Setting) -> Array:
-    """The value at entry of each payment, for a stay that starts at each point of each node."""
+def entry_values(layout: Layout, setting: Setting, keep: bool = False) -> Array:
+    """The value at entry of each payment, for a stay that starts at each point of each node.
+
+    With `keep`, as many stays as memory easily allows are kept for a forward sweep.
+    """
     mesh = setting.mesh
     values = _table(layout, setting, len(setting.contract.payments))
     for cells in reversed(_batches(layout, setting)):
@@ -80,6 +82,8 @@ def entry_values(layout: Layout, setting: Setting) -> Array:
         own = np.concatenate([stays.own_values() for stays in groups])
         links = joined_links(groups)
         kernels.sweep_backward(mesh.tree, cells, links, own, mesh.resolution.gauss, values)
+        if keep and len(setting.followed) < _BATCHES_KEPT:
+            setting.followed[cells] = groups
     return values
 
 
@@ -95,17 +99,20 @@ def present_values(layout: Layout, contract: Contract, lives: Lives, level: int)
     return found
 
 
-def expected_stays(layout: Layout, setting: Setting, life: Lives) -> Iterator[tuple[Stays, Array]]:
-    """One life's first stay, then all its later ones, each with its expected number."""
-    mesh, entries = setting.mesh, _table(layout, setting, 1)
-    for _, stays in stays_of(layout, setting, life):
-        kernels.scatter(stays.links, 0, 1.0, entries)
-        yield stays, np.ones(1)
+def expected_stays(layout: Layout, setting: Setting, lives: Lives) -> Iterator[tuple[Stays, Array]]:
+    """The lives' first stays, then all later ones, with the number of each that each life has."""
+    mesh, cohorts = setting.mesh, len(lives.age)
+    entries = _table(layout, setting, cohorts)
+    for which, stays in stays_of(layout, setting, lives):
+        numbers = np.eye(cohorts)[which]
+        for stay, own in enumerate(numbers):
+            kernels.scatter(stays.links, stay, own, entries)
+        yield stays, numbers
     for cells in _batches(layout, setting):
         groups = _starting_in(layout, setting, cells)
         links = joined_links(groups)
         numbers = kernels.sweep_forward(mesh.tree, cells, links, mesh.resolution.gauss, entries)
-        yield from zip(groups, numbers.reshape(len(groups), -1), strict=True)
+        yield from zip(groups, numbers.reshape(len(groups), -1, cohorts), strict=True)
 
 
 def projection(
@@ -126,5 +133,5 @@ def projection(
             slot += periods * dates.searchsorted(stays.points.onset_age)
         for row, payment in enumerate(contract.payments):
             if (paid := stays.paid(payment)) is not None:
-                found[row] += np.bincount(slot, paid * numbers[pieces.stay], found.shape[1])
+                found[row] += np.bincount(slot, paid * numbers[pieces.stay, 0], found.shape[1])
     return found.T.reshape(-1, periods, len(contract.payments))

@@ -5,11 +5,14 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from sojourn.model.units import Array
 
 LEVELS = 10
+
+
+class TooFine(Exception):
+    """This resolution would take minutes."""
 
 
 class Gauss(NamedTuple):
@@ -23,6 +26,7 @@ class Gauss(NamedTuple):
 
 @cache
 def gauss_rule(order: int) -> Gauss:
+    legendre = np.polynomial.legendre
     roots, weights = legendre.leggauss(order)
     lagrange = np.linalg.inv(legendre.legvander(roots, order - 1))
     partial = legendre.legvander(roots, order) @ legendre.legint(lagrange, lbnd=-1) / 2

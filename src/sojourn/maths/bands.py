@@ -1,0 +1,74 @@
+"""The bands of each intensity to which elasticities are reported."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+
+from sojourn.model.basis import Basis, Transition
+from sojourn.model.intensity import Points, Span
+from sojourn.model.rate_table import RateTable
+from sojourn.model.shocks import ShockedIntensity
+from sojourn.model.units import Array, Indices, cut
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """Rows of attained age; or, for a table by duration, its own cells, by age at onset."""
+
+    age_edges: Array
+    by_duration: RateTable | None = None
+
+    @property
+    def duration_starts(self) -> Array:
+        return np.zeros(1) if self.by_duration is None else self.by_duration.clock_starts
+
+    def __len__(self) -> int:
+        return (len(self.age_edges) - 1) * len(self.duration_starts)
+
+    def at(self, points: Points) -> Indices:
+        if self.by_duration is None:
+            return self.age_edges[1:-1].searchsorted(points.age)
+        return self.by_duration.cell_at(points)
+
+
+def bands_of(transition: Transition, span: Span, years: float) -> Bands:
+    """A table's own rows, and otherwise bands of `years` that start at multiples of it."""
+    intensity = transition.intensity
+    while isinstance(intensity, ShockedIntensity):
+        intensity = intensity.base
+    if isinstance(intensity, RateTable) and intensity.clock != "time":
+        return Bands(intensity.age_edges, intensity if intensity.clock else None)
+    first, last = np.floor(span.entry_age / years), np.ceil(span.end_age / years - 1e-9)
+    return Bands(years * np.arange(first, last + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Slots:
+    """The layout of a gradient: a value, then its derivatives by each assumption's logarithm."""
+
+    bands: dict[str, Bands]  # by transition
+
+    VALUE = 0
+    INTEREST = 1
+
+    @classmethod
+    def of(cls, basis: Basis, span: Span, years: float) -> "Slots":
+        return cls({each.name: bands_of(each, span, years) for each in basis.transitions})
+
+    @cached_property
+    def ranges(self) -> dict[str, range]:
+        starts = accumulate(map(len, self.bands.values()), initial=self.INTEREST + 1)
+        pairs = zip(self.bands.items(), starts, strict=False)
+        return {name: range(start, start + len(bands)) for (name, bands), start in pairs}
+
+    def __len__(self) -> int:
+        return self.INTEREST + 1 + sum(map(len, self.bands.values()))
+
+    def at(self, transition: Transition, points: Points) -> Indices:
+        return self.ranges[transition.name].start + self.bands[transition.name].at(points)
+
+    def attained_edges(self, span: Span) -> tuple[float, ...]:
+        edges = (each.age_edges for each in self.bands.values() if each.by_duration is None)
+        return tuple(cut(span.entry_age, span.end_age, *edges))

@@ -1,0 +1,63 @@
+"""Solves P' = PA(t) across each of many steps, by matrix exponentials.
+
+Over a step on which A is constant the exponential is the exact solution. Elsewhere it is the
+fourth-order Magnus approximation, and the step is halved until halving no longer changes it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sojourn.model.errors import InputError
+from sojourn.model.units import Array
+
+Generator = Callable[[Array], Array]
+
+_GAUSS = 0.5 + np.array([-1.0, 1.0]) * np.sqrt(3) / 6
+_STEP_TOLERANCE = 1e-11
+_MAX_HALVINGS = 37  # shorter steps are lost in the rounding of an age
+_MAX_ENTRIES = 5_000_000
+
+
+def propagators(generator: Generator, start: Array, end: Array, halvings: int = 0) -> Array:
+    """For each step, the solution of P' = PA across it: the best, and one with half the steps."""
+    length, middle = end - start, (start + end) / 2
+    nodes = np.concatenate([_GAUSS, _GAUSS / 2, 0.5 + _GAUSS / 2])
+    samples = generator(start[:, None] + length[:, None] * nodes)
+    coarse = _magnus(samples[:, :2], length)
+    pairs = np.stack([coarse, coarse], axis=1)
+    varying = np.flatnonzero((samples != samples[:, :1]).any(axis=(1, 2, 3)))
+    if not len(varying):
+        return pairs
+    half = length[varying] / 2
+    with np.errstate(all="ignore"):
+        pairs[varying, 0] = _magnus(samples[varying, 2:4], half) @ _magnus(
+            samples[varying, 4:], half
+        )
+        change = np.abs(pairs[varying, 0] - coarse[varying]).max(axis=(1, 2))
+    rough = varying[~(change <= _STEP_TOLERANCE)]
+    if len(rough) and halvings < _MAX_HALVINGS:
+        if len(rough) * samples[0].size > _MAX_ENTRIES:
+            raise InputError(
+                f"the intensities change too fast to follow near {start[rough[0]]:.4g} years. "
+                "Check the formulas there, or cap them with min(...)."
+            )
+        edges = np.stack([start[rough], middle[rough], end[rough]], axis=1)
+        halves = propagators(generator, edges[:, :2].ravel(), edges[:, 1:].ravel(), halvings + 1)
+        pairs[rough] = halves[0::2] @ halves[1::2]
+    return pairs
+
+
+def _magnus(samples: Array, length: Array) -> Array:
+    """The propagator of each step, from the generator at its two Gauss points."""
+    from scipy.linalg import expm  # slow to import, and planning needs no solver
+
+    # A run of equal steps, such as the weeks within a band of ages, needs only one exponential.
+    new = np.ones(len(length), dtype=np.bool_)
+    new[1:] = (samples[1:] != samples[:-1]).any(axis=(1, 2, 3)) | (np.abs(np.diff(length)) > 3e-14)
+    run = np.cumsum(new) - 1
+    step = (np.bincount(run, length) / np.bincount(run))[:, None, None]
+    early, late = samples[new, 0], samples[new, 1]
+    exponent = step / 2 * (early + late) + np.sqrt(3) / 12 * step**2 * (early @ late - late @ early)
+    with np.errstate(all="ignore"):  # a step too long for its rates overflows, and is halved
+        return np.asarray(expm(exponent)[run], dtype=np.float64)

@@ -1,0 +1,93 @@
+"""Gradients on a semi-Markov basis, from one backward and one forward sweep.
+
+Scaling μ_jk changes a value by the sum, over every stay and every point along it, of the expected
+number of such moves there times the sum at risk: any lump sum, plus the value of entering k, less
+that of going on in j.
+"""
+
+import numpy as np
+
+from sojourn.maths.bands import Slots
+from sojourn.maths.payments import Contract, Lives, OnTransition
+from sojourn.maths.renewal import kernels
+from sojourn.maths.renewal.blocks import Layout
+from sojourn.maths.renewal.stays import Stays, When
+from sojourn.maths.renewal.sweeps import entry_values, expected_stays, set_up
+from sojourn.model.intensity import Points
+from sojourn.model.units import Array, Indices
+
+
+def gradients(layout: Layout, contract: Contract, lives: Lives, slots: Slots, level: int) -> Array:
+    """By life, slot and payment."""
+    setting = set_up(layout, contract, level)
+    values = entry_values(layout, setting, keep=True)
+    found = np.zeros((len(lives.age), len(slots), len(contract.payments)))
+    for stays, numbers in expected_stays(layout, setting, lives):
+        found += np.tensordot(numbers, _by_stay(stays, values, slots), (0, 0))
+    return found
+
+
+def _by_stay(stays: Stays, values: Array, slots: Slots) -> Array:
+    """Each stay's own part of each slot. The stays' own payments add up to the value."""
+    block, pieces, contract = stays.block, stays.pieces, stays.setting.contract
+    found = np.zeros((stays.count, len(slots), len(contract.payments)))
+    found[:, slots.VALUE] = stays.own_values()
+    on_leaving = _values_on_leaving(stays, values)
+    going_on = _values_along(stays, on_leaving)
+    middle = Points.in_stays(
+        stays.points.onset_age, stays.points.duration[1], contract.span.entry_age
+    )
+
+    def add(slot: Indices | int, by_piece: Array) -> None:
+        index = pieces.stay * len(slots) + slot
+        for column, amounts in enumerate(by_piece):
+            total = np.bincount(index, amounts, stays.count * len(slots))
+            found[..., column] += total.reshape(stays.count, -1)
+
+    slope = contract.interest.force_slope(middle.age - contract.span.entry_age)
+    add(slots.INTEREST, -slope * np.einsum("sip,csip->cp", stays.exposure, going_on))
+    for move, transition in enumerate(block.exits.transitions):
+        source, inner = block.sources[move], block.inner_targets[move]
+        at_risk = (going_on[:, inner] if inner >= 0 else on_leaving.get(move, 0.0)) - going_on[
+            :, source
+        ]
+        for column, payment in enumerate(contract.payments):
+            if isinstance(payment, OnTransition) and move in stays.moves_of(payment):
+                at_risk[column] += stays.accruing(payment)
+        flow = stays.exposure[source] * stays.rates[move]
+        add(slots.at(transition, middle), np.einsum("ip,cip->cp", flow, at_risk))
+    return found
+
+
+def _values_on_leaving(stays: Stays, values: Array) -> dict[int, Array]:
+    """For each move to a state that has a value: that value, by payment, point and piece."""
+    mesh = stays.setting.mesh
+    where = mesh.tree, stays.pieces, stays.points.age
+    return {
+        move: kernels.off_nodes(*where, values, int(target), mesh.resolution.gauss)
+        for move, target in enumerate(stays.block.outer_targets)
+        if target >= 0
+    }
+
+
+def _values_along(stays: Stays, on_leaving: dict[int, Array]) -> Array:
+    """The value of going on, by payment, state, point and piece."""
+    block, payments = stays.block, stays.setting.contract.payments
+    due = {
+        When.START: np.zeros((len(payments), *stays.opening.shape)),
+        When.DURING: np.zeros((len(payments), *stays.exposure.shape)),
+        When.END: np.zeros((len(payments), *stays.closing.shape)),
+    }
+    for column, payment in enumerate(payments):
+        for state, when, amount in stays.charges(payment):
+            due[when][column, state] += amount
+    for move, value in on_leaving.items():
+        due[When.DURING][:, block.sources[move]] += stays.rates[move] * value
+    return kernels.values_along(
+        stays.pieces.stay,
+        stays.stretch,
+        stays.rates,
+        (block.sources, block.inner_targets),
+        (due[When.START], due[When.DURING], due[When.END]),
+        stays.setting.mesh.resolution.gauss,
+    )

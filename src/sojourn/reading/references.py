@@ -1,0 +1,51 @@
+"""Lets a kind of study read the further tables and bases that its own settings point to."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sojourn.model.basis import Basis
+from sojourn.model.lineage import Origins
+from sojourn.model.rate_table import RateTable
+from sojourn.reading.basis_file import BasisFile
+from sojourn.reading.documents import Document
+from sojourn.reading.library import Library
+from sojourn.reading.rate_cells import RateTableEntry
+from sojourn.reading.toml_lines import KeyPath
+
+
+@dataclass(frozen=True)
+class References:
+    """Whatever is read through this joins `keys`, and so the study's fingerprint."""
+
+    document: Document
+    library: Library
+    find_basis: Callable[[str, str], BasisFile]
+    paths: Mapping[str, KeyPath]  # of each setting, which a grid may have moved
+    origins: Origins
+    keys: set[str]
+
+    def keys_of(self, *settings: str) -> list[str]:
+        """The sources of settings, for a model object that is built from them to note."""
+        return [key for setting in settings for key in self.origins[setting]]
+
+    def place(self, setting: str, *within: str | int) -> str:
+        return self.document.place(*self.paths[setting], *within)
+
+    def table(
+        self, entry: RateTableEntry | dict[str, Any], setting: str, *within: str | int
+    ) -> RateTable:
+        at = (*self.paths[setting], *within)
+        if isinstance(entry, dict):
+            entry = self.document.validate(RateTableEntry, entry, at)
+        table = self.library.table(self.document, at, entry)
+        self.keys.update(table.keys)
+        return table
+
+    def basis(
+        self, name: str, setting: str, *within: str | int
+    ) -> tuple[Basis, Callable[[], Basis]]:
+        """One to check with, and a function for the one to calculate with, which may be fitted."""
+        found = self.find_basis(name, self.place(setting, *within))
+        self.keys.update(found.basis.keys, found.fitted_from)
+        return found.basis, found.fitted or (lambda: found.basis)

@@ -1,0 +1,254 @@
+"""How the net premium answers to shocks, and its elasticity to every assumption."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from sojourn.maths.bands import Bands
+from sojourn.maths.coverage import check_coverage
+from sojourn.maths.elasticities import Elasticities, elasticities
+from sojourn.maths.pricing import Policies, Pricing, price
+from sojourn.model.errors import InputError, Problems, located, suggest
+from sojourn.model.settings import Names, as_list, display
+from sojourn.model.shocks import AgeRange, Shock, check_one_change
+from sojourn.model.study import Case
+from sojourn.model.units import INSTANT, Array, Indices
+from sojourn.model.views import Column, View
+from sojourn.tasks.kind import Kind, Picks, Rows, ratio
+from sojourn.tasks.policies import (
+    ENTRY_AGE,
+    PolicySettings,
+    check_policies,
+    followed,
+    policy_groups,
+)
+
+Numbers = Annotated[list[float], Field(min_length=1), BeforeValidator(as_list)]
+
+
+class ShockEntry(AgeRange):
+    """Lists are crossed, and each shock acts alone."""
+
+    assumption: Names = Field(description='A transition, a parameter, or "interest".')
+    scale: Numbers | None = None
+    add: Numbers | None = None
+    set: Numbers | None = None
+
+    @model_validator(mode="after")
+    def _is_one_change(self) -> Self:
+        check_one_change(self.scale, self.add, self.set)
+        return self
+
+
+class SensitivitySettings(PolicySettings):
+    shocks: list[ShockEntry] = []
+    elasticities: bool = True
+    band_years: float = Field(5.0, ge=0.25, description="For an intensity that has no table.")
+
+
+_ASSUMPTION = Column("assumption", 'A transition, or "interest".', "VARCHAR", key=True)
+_ELASTICITIES = (
+    Column("elasticity", "d ln net premium / d ln assumption.", nullable=True),
+    Column("benefit_elasticity", "That of the benefit value. Null if it is 0.", nullable=True),
+    Column("annuity_elasticity", "That of the premium annuity."),
+)
+_WORKING = (
+    "elasticity = d ln(benefit value) / d ln(x) - d ln(premium annuity) / d ln(x)\n"
+    "           = {benefit_elasticity} - {annuity_elasticity} = {elasticity}\n"
+)
+
+SENSITIVITIES = View(
+    "sensitivities",
+    "The elasticity of the net premium to each intensity at all ages, and to interest.",
+    (ENTRY_AGE, _ASSUMPTION, *_ELASTICITIES),
+    working=_WORKING + "Here x multiplies {assumption} at all ages.",
+)
+BAND_SENSITIVITIES = View(
+    "band_sensitivities",
+    "The elasticity to each band of each intensity that a life can meet. They add up to its own.",
+    (
+        ENTRY_AGE,
+        _ASSUMPTION,
+        Column("age_from", "Attained; or at onset, in a table by duration.", key=True, minimum=0),
+        Column("age_to", "The exact age at which it stops, if it does.", minimum=0, nullable=True),
+        Column("duration_from", "In a table by duration; otherwise 0.", key=True, minimum=0),
+        *_ELASTICITIES,
+    ),
+    working=_WORKING + "Here x multiplies {assumption} from age {age_from} to {age_to}.",
+)
+SHOCKED_PREMIUMS = View(
+    "shocked_premiums",
+    "The premium under each shock, and under none.",
+    (
+        ENTRY_AGE,
+        Column("shock", 'Such as "sick->healthy scale 1.1", or "none".', "VARCHAR", key=True),
+        Column("assumption", "What it changes.", "VARCHAR", nullable=True),
+        Column("benefit_value", "Present value of all benefits.", minimum=0),
+        Column("premium_annuity", "Present value of a premium of 1 a year.", minimum=0),
+        Column("net_premium", "Under the shock.", minimum=0),
+        Column("gross_premium", "Under the shock.", minimum=0),
+        Column("base_premium", "The net premium under none.", minimum=0),
+        Column("change", "net_premium / base_premium - 1.", nullable=True),
+        Column("error_estimate", "Estimated relative numerical error of the premium.", minimum=0),
+    ),
+    working=(
+        "net premium = benefit value / premium annuity, under the shock ({shock})\n"
+        "            = {benefit_value} / {premium_annuity} = {net_premium}\n"
+        "change      = {net_premium} / {base_premium} - 1 = {change}"
+    ),
+)
+
+
+class NamedShock(NamedTuple):
+    label: str
+    assumption: str
+    shock: Shock
+
+
+def _shocks(settings: SensitivitySettings) -> Iterator[NamedShock]:
+    for entry in settings.shocks:
+        limits = {"from": entry.from_age, "to": entry.to_age}
+        ages = "".join(f" {word} {age:g}" for word, age in limits.items() if age is not None)
+        changes = [
+            *((f"scale {display(x)}", x, 0.0) for x in entry.scale or []),
+            *((f"add {display(x)}", 1.0, x) for x in entry.add or []),
+            *((f"set {display(x)}", 0.0, x) for x in entry.set or []),
+        ]
+        for assumption in entry.assumption:
+            for text, scale, add in changes:
+                yield NamedShock(
+                    f"{assumption} {text}{ages}", assumption, Shock(scale, add, entry.ages)
+                )
+
+
+def _shocked(policies: Policies, named: NamedShock) -> list[Policies]:
+    _, assumption, shock = named
+    basis, parameter = policies.basis, assumption.removeprefix("parameters.")
+    if assumption == "interest":
+        # A range of ages falls at a different time for each entry age.
+        ages = policies.entry_ages
+        groups = [ages] if np.isinf(shock.ages).all() else list(ages[:, None])
+        return [
+            replace(policies, entry_ages=own, interest=shock.on_interest(policies.interest, own[0]))
+            for own in groups
+        ]
+    if "->" in assumption:
+        return [replace(policies, basis=shock.on_intensity(basis, assumption))]
+    if parameter in basis.parameters:
+        return [replace(policies, basis=shock.on_parameter(basis, parameter))]
+    known = ["interest", *basis.parameters, *(each.name for each in basis.transitions)]
+    raise InputError(f'unknown assumption "{assumption}". {suggest(assumption, known)}')
+
+
+def check(case: Case[SensitivitySettings]) -> None:
+    check_policies(case)
+    problems, seen = Problems(), set()
+    groups = list(policy_groups(case)) if case.settings.shocks else []
+    for named in _shocks(case.settings):
+        with problems.collect(f"{case.places['shocks']} ({named.label})"):
+            if named.label in seen:
+                raise InputError("this shock is listed twice. Remove one.")
+            seen.add(named.label)
+            for policies in (groups[0], groups[-1]):
+                shocked = _shocked(policies, named)[0]
+                if case.final_basis is None:  # otherwise the rates are not known until it is fitted
+                    check_coverage(shocked.basis, case.product.entry_state, shocked.span)
+    problems.raise_any()
+
+
+def calculate(case: Case[SensitivitySettings]) -> Iterator[Rows]:
+    settings = case.settings
+    for policies in policy_groups(case):
+        if settings.elasticities:
+            found = elasticities(policies, settings.band_years)
+            yield _by_assumption(policies, found)
+            yield _by_band(policies, found)
+        if settings.shocks:
+            yield from _under_shocks(policies, list(_shocks(settings)))
+
+
+def _columns(
+    policies: Policies, found: Elasticities, policy: Indices, parts: Array
+) -> dict[str, object]:
+    """`parts` holds each row's elasticity of benefits, and then of the annuity."""
+    has_benefits, entry_age = np.sign(found.benefit_value[policy]), policies.entry_ages[policy]
+    return {
+        "entry_age": entry_age,
+        "elasticity": ratio(parts[0] - parts[1], has_benefits),
+        "benefit_elasticity": ratio(parts[0], has_benefits),
+        "annuity_elasticity": parts[1],
+        **followed(entry_age, policies.span.end_age, policies.entry_duration),
+    }
+
+
+def _by_assumption(policies: Policies, found: Elasticities) -> Rows:
+    ranges = {**found.slots.ranges, "interest": [found.slots.INTEREST]}
+    both = np.stack([found.of_benefits, found.of_annuity])
+    totals = np.stack([both[..., each].sum(axis=-1) for each in ranges.values()], axis=-1)
+    policy, assumption = np.divmod(np.arange(totals[0].size), len(ranges))
+    columns = _columns(policies, found, policy, totals.reshape(2, -1))
+    return SENSITIVITIES, {"assumption": Picks(list(ranges), assumption), **columns}
+
+
+def _by_band(policies: Policies, found: Elasticities) -> Rows:
+    bands, first = found.slots.bands, found.slots.INTEREST + 1
+    spans = np.concatenate([np.empty((4, 0)), *map(_spans, bands.values())], axis=1)
+    age_from, age_to, duration, lead = spans
+    earliest = policies.entry_ages[:, None] - lead * policies.entry_duration
+    is_met = (age_to > earliest + INSTANT) & (
+        np.maximum(age_from, earliest) + duration < policies.span.end_age - INSTANT
+    )
+    policy, band = np.nonzero(is_met)
+    parts = np.stack([found.of_benefits, found.of_annuity])[:, policy, first + band]
+    names = np.arange(len(bands)).repeat([len(each) for each in bands.values()])
+    return BAND_SENSITIVITIES, {
+        "assumption": Picks(list(bands), names[band]),
+        "age_from": age_from[band],
+        "age_to": np.ma.masked_invalid(age_to[band]),
+        "duration_from": duration[band],
+        **_columns(policies, found, policy, parts),
+    }
+
+
+def _spans(bands: Bands) -> Array:
+    """For each band: its ages, its first duration, and 1 if its ages are at onset."""
+    edges, starts = bands.age_edges, bands.duration_starts
+    row, column = np.divmod(np.arange(len(bands)), len(starts))
+    at_onset = np.full(len(bands), bands.by_duration is not None)
+    return np.stack([edges[row], edges[row + 1], starts[column], at_onset])
+
+
+def _under_shocks(policies: Policies, shocks: list[NamedShock]) -> Iterator[Rows]:
+    base = price(policies)
+    yield _shocked_premiums(policies, base, base, "none", None)
+    for named in shocks:
+        with located(f"shock {named.label}"):
+            priced = [price(each) for each in _shocked(policies, named)]
+        for pricing in priced:
+            yield _shocked_premiums(policies, base, pricing, named.label, named.assumption)
+
+
+def _shocked_premiums(
+    policies: Policies, base: Pricing, pricing: Pricing, label: str, assumption: str | None
+) -> Rows:
+    before = base.net_premium[base.entry_age.searchsorted(pricing.entry_age)]
+    return SHOCKED_PREMIUMS, {
+        "entry_age": pricing.entry_age,
+        "shock": label,
+        "assumption": assumption,
+        "benefit_value": pricing.at_entry.benefits,
+        "premium_annuity": pricing.at_entry.premium_annuity,
+        "net_premium": pricing.net_premium,
+        "gross_premium": pricing.gross_premium,
+        "base_premium": before,
+        "change": ratio(pricing.net_premium - before, before),
+        "error_estimate": pricing.relative_error,
+        **followed(pricing.entry_age, pricing.end_age, policies.entry_duration),
+    }
+
+
+_VIEWS = SENSITIVITIES, BAND_SENSITIVITIES, SHOCKED_PREMIUMS
+KIND = Kind("sensitivity", SensitivitySettings, _VIEWS, check, calculate)
