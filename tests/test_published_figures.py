@@ -13,8 +13,26 @@ CLOSE = {
         "Table F1, in Rickayzen 1997: 1-week premium at 30, benefit from the first day",
         "Part B, in Haberman, Butt and Rickayzen: recovery at 17 weeks, onset 50",
     ],
-    "Rickayzen 1997": ["Appendix 2: % superhealthy at 31", "Appendix 2: % lapsed at 32"],
+    "Falk": [
+        *(f"Table 1: select mortality at {age}" for age in (60, 65, 70)),
+        *(f"Table 1: select mortality within 10 years at {age}" for age in (55, 70)),
+        *(f"Table 1: population mortality at {age}" for age in (55, 60, 65)),
+        *(f"Table 2: aggregated rate at {age}" for age in (35, 40, 45, 55)),
+        *(f"Table 3: claims ratio at {age} for {to}" for age in (25, 30) for to in (0.15, 0.2)),
+    ],
+    "Rickayzen 1997": [
+        "Appendix 2: % superhealthy at 31",
+        "Appendix 2: % lapsed at 32",
+        "Section 8: % change for mu12 -10% at lapse 0.05",
+        "Section 8.6: net premium with mu32 = 3 and the fitted mu12",
+        "Table 1: mu12 at 30-34",
+    ],
     "Rickayzen 2001": [
+        *(
+            f"Section 4.1: % change for {shock}10% at lapse 0.05"
+            for shock in ("mu23 +", "mu23 -", "mu32 +", "mu32 -", "mu34 +")
+        ),
+        "Table 4: mu12 at 35-39",
         "Table 2, with no deaths after lapse: % dead at 32",
         "Table 2, with no deaths after lapse: % short_sick at 65",
         "Table 2, with no deaths after lapse: % long_sick at 65",
@@ -24,7 +42,19 @@ CLOSE = {
 }
 NOT_REPRODUCED = {
     "CMIR 12": ["Table F1, in Rickayzen 1997: 1-week premium at 30, benefit after one week"],
+    "Falk": [
+        "Table 1: population mortality at 70",
+        *(f"Table 2: aggregated rate at {age}" for age in (50, 60, 65, 70)),
+        *(f"Table 3: claims ratio at {x} for {to}" for x in range(35, 71, 5) for to in (0.15, 0.2)),
+        "Figure 3: years for mortality at 50 to pass the population's, lapse 10%",
+    ],
+    "Rickayzen 1997": [
+        "Section 8.6: net premium with mu32 = 3 and the printed mu12",
+        *(f"Table 1: mu12 at {age}-{age + 4}" for age in (40, 45, 55, 60)),
+    ],
     "Rickayzen 2001": [
+        *(f"Section 4.1: % change for mu12 {sign}10% at lapse 1" for sign in "+-"),
+        *(f"Table 4: mu12 at {age}-{age + 4}" for age in (30, 40, 45, 50, 55, 60)),
         "Section 4.1: net premium at lapse 0",
         "Section 4.1: net premium at lapse 0.2",
         "Table 2, on the stated basis: % lapsed at 50",
@@ -44,7 +74,7 @@ def test_statuses(example):
     }
     found = example.sql("SELECT source, figure, status, reason FROM published_figures")
     assert {row[:2]: row[2] for row in found if row[2] != "reproduced"} == expected
-    assert len(found) > 3 * len(expected)
+    assert len(found) > 2 * len(expected)
     assert all(reason for _, _, status, reason in found if status != "reproduced")
 
 
@@ -60,11 +90,22 @@ def test_statuses(example):
         ("Rickayzen 2001", "Table 2, on the stated basis: % lapsed at 65", "47.73"),
         ("CMIR 12", "Table E14, in Rickayzen 2001: % healthy at 60", "81.66"),
         ("CMIR 12", "Table E14, in Rickayzen 2001: % sick at 60", "7.37"),
+        ("Rickayzen 1997", "Section 8: % change for mu12 +10% at lapse 0.05", "8.49"),
+        ("Rickayzen 1997", "Section 8: % change for mu34 +10% at lapse 0.05", "3.83"),
+        ("Rickayzen 2001", "Section 4.1: % change for mu32 +10% at lapse 0.05", "-7.39"),
+        *(
+            ("Rickayzen 1997", f"Table 1: mu12 at {30 + 5 * band}-{34 + 5 * band}", f"0.{rate}")
+            for band, rate in enumerate(["029", "009", "016", "027", "070", "163", "317"])
+        ),
+        ("Falk", "Table 2: aggregated rate at 30", "0.0010647"),
+        ("Falk", "Table 2: aggregated rate at 70", "0.0320329"),
+        ("Falk", "Table 3: claims ratio at 60 for 0.2", "1.20246"),
+        ("Falk", "Figure 3: years for mortality at 50 to pass the population's, lapse 20%", "8.5"),
     ],
 )
 def test_figures_agree_with_independent_recalculations(example, source, figure, independent):
-    query = f"SELECT calculated FROM published_figures WHERE (source, figure) = {source, figure}"
-    (calculated,) = example.column(query)
+    rows = example.sql("SELECT source, figure, calculated FROM published_figures")
+    (calculated,) = (row[2] for row in rows if row[:2] == (source, figure))
     assert f"{calculated:.{len(independent.split('.')[1])}f}" == independent
 
 

@@ -14,7 +14,7 @@ from sojourn import InputError
 from sojourn.maths.cover import cover_for
 from sojourn.maths.payments import Lives
 from sojourn.maths.renewal import blocks, sweeps
-from sojourn.maths.renewal.resolution import Resolution
+from sojourn.maths.resolution import Resolution
 from sojourn.model.intensity import Span
 from sojourn.tasks.ingest import ingest
 from support import PROJECT, WEEK
