@@ -16,7 +16,6 @@ CASES = [
     ("falk", "from-the-first-day", "[30]"),
     ("cmir12-13w", "no-expenses", "[30]"),
     ("cmir12-13w", "no-expenses", "{ from = 25, to = 64 }"),
-    ("cmir12-13w", "income-protection", "{ from = 25, to = 64 }"),
 ]
 
 

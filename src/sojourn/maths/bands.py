@@ -64,7 +64,7 @@ class Slots:
         return {name: range(start, start + len(bands)) for (name, bands), start in pairs}
 
     def __len__(self) -> int:
-        return self.INTEREST + 1 + sum(map(len, self.bands.values()))
+        return max((each.stop for each in self.ranges.values()), default=self.INTEREST + 1)
 
     def at(self, transition: Transition, points: Points) -> Indices:
         return self.ranges[transition.name].start + self.bands[transition.name].at(points)

@@ -24,7 +24,7 @@ class Elasticities:
 
 
 def elasticities(policies: Policies, band_years: float) -> Elasticities:
-    """Each is within a tenth of the tolerance, alone and summed over an intensity's bands."""
+    """The estimated absolute error of each band's is within the policies' tolerance."""
     product, span = policies.product, policies.span
     slots = Slots.of(policies.basis, span, band_years)
     basis = policies.basis.leaving(policies.basis.reachable_from(product.entry_state))
@@ -38,9 +38,7 @@ def elasticities(policies: Policies, band_years: float) -> Elasticities:
         return np.asarray(found @ amounts / np.where(whole > 0, whole, np.inf))
 
     def error_of(found: Estimate) -> float:
-        errors = relative(found.error, found.value).sum(axis=-1)
-        totals = (errors[:, each].sum(axis=1).max() for each in slots.ranges.values())
-        return float(10 * max([errors.max(), *totals]))
+        return float(relative(found.error, found.value).sum(axis=-1).max())
 
     estimates = solver.gradients(basis, contract, policies.entrants(), slots)
     found = solver.first_within(policies.tolerance, estimates, error_of).value

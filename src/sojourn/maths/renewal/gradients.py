@@ -23,7 +23,8 @@ def gradients(layout: Layout, contract: Contract, lives: Lives, slots: Slots, le
     values = entry_values(layout, setting, keep=True)
     found = np.zeros((len(lives.age), len(slots), len(contract.payments)))
     for stays, numbers in expected_stays(layout, setting, lives):
-        found += np.tensordot(numbers, _by_stay(stays, values, slots), (0, 0))
+        # Not by BLAS, whose threads cost more than this does.
+        found += np.einsum("sl,skp->lkp", numbers, _by_stay(stays, values, slots))
     return found
 
 
@@ -33,7 +34,16 @@ def _by_stay(stays: Stays, values: Array, slots: Slots) -> Array:
     found = np.zeros((stays.count, len(slots), len(contract.payments)))
     found[:, slots.VALUE] = stays.own_values()
     on_leaving = _values_on_leaving(stays, values)
-    going_on = _values_along(stays, on_leaving)
+    charges = _charges(stays, on_leaving)
+    # By payment, state, point and piece: the expected years there, times the value of going on.
+    if len(block.names) == 1:
+        weighted = _weighted_alone(stays, *charges)
+    else:
+        moves, gauss = (block.sources, block.inner_targets), stays.setting.mesh.resolution.gauss
+        going_on = kernels.values_along(
+            pieces.stay, stays.stretch, stays.rates, moves, charges, gauss
+        )
+        weighted = going_on * stays.exposure
     middle = Points.in_stays(
         stays.points.onset_age, stays.points.duration[1], contract.span.entry_age
     )
@@ -45,17 +55,18 @@ def _by_stay(stays: Stays, values: Array, slots: Slots) -> Array:
             found[..., column] += total.reshape(stays.count, -1)
 
     slope = contract.interest.force_slope(middle.age - contract.span.entry_age)
-    add(slots.INTEREST, -slope * np.einsum("sip,csip->cp", stays.exposure, going_on))
+    add(slots.INTEREST, -slope * weighted.sum(axis=(1, 2)))
     for move, transition in enumerate(block.exits.transitions):
         source, inner = block.sources[move], block.inner_targets[move]
-        at_risk = (going_on[:, inner] if inner >= 0 else on_leaving.get(move, 0.0)) - going_on[
-            :, source
-        ]
+        exposure, at_risk = stays.exposure[source], -weighted[:, source]
+        if inner >= 0:
+            at_risk += exposure * going_on[:, inner]
+        elif move in on_leaving:
+            at_risk += exposure * on_leaving[move]
         for column, payment in enumerate(contract.payments):
             if isinstance(payment, OnTransition) and move in stays.moves_of(payment):
-                at_risk[column] += stays.accruing(payment)
-        flow = stays.exposure[source] * stays.rates[move]
-        add(slots.at(transition, middle), np.einsum("ip,cip->cp", flow, at_risk))
+                at_risk[column] += exposure * stays.accruing(payment)
+        add(slots.at(transition, middle), np.einsum("ip,cip->cp", stays.rates[move], at_risk))
     return found
 
 
@@ -70,8 +81,8 @@ def _values_on_leaving(stays: Stays, values: Array) -> dict[int, Array]:
     }
 
 
-def _values_along(stays: Stays, on_leaving: dict[int, Array]) -> Array:
-    """The value of going on, by payment, state, point and piece."""
+def _charges(stays: Stays, on_leaving: dict[int, Array]) -> tuple[Array, Array, Array]:
+    """What falls due at each piece's start, during it and at its end, by payment and state."""
     block, payments = stays.block, stays.setting.contract.payments
     due = {
         When.START: np.zeros((len(payments), *stays.opening.shape)),
@@ -83,11 +94,14 @@ def _values_along(stays: Stays, on_leaving: dict[int, Array]) -> Array:
             due[when][column, state] += amount
     for move, value in on_leaving.items():
         due[When.DURING][:, block.sources[move]] += stays.rates[move] * value
-    return kernels.values_along(
-        stays.pieces.stay,
-        stays.stretch,
-        stays.rates,
-        (block.sources, block.inner_targets),
-        (due[When.START], due[When.DURING], due[When.END]),
-        stays.setting.mesh.resolution.gauss,
-    )
+    return due[When.START], due[When.DURING], due[When.END]
+
+
+def _weighted_alone(stays: Stays, at_start: Array, during: Array, at_end: Array) -> Array:
+    """In a single state, survival times the value of going on is just the sum of what follows."""
+    gauss, stay = stays.setting.mesh.resolution.gauss, stays.pieces.stay
+    accrued, closing = during * stays.exposure, at_end * stays.closing
+    so_far = (at_start * stays.opening + accrued.sum(axis=2) + closing).cumsum(axis=-1)
+    later = so_far[..., stay.searchsorted(stay, side="right") - 1] - so_far + closing
+    to_come = later[:, :, None] + (1 - gauss.partial / gauss.weights) @ accrued
+    return np.asarray(to_come * (gauss.weights[:, None] * stays.stretch))

@@ -76,10 +76,11 @@ def make_mesh(layout: Layout, contract: Contract, resolution: Resolution, by_per
         finest = min(finest, resolution.first_piece)
     breaks = cut(0.0, np.inf, *(block.duration_breaks[:_KINKS] for block in blocks))[1:-1]
     seen_at = contract.dates if contract.frequency <= 12 else np.array([end])
+    seen_at = np.append(seen_at, contract.bands)
     kinks = events[1:, None] - contract.thresholds, seen_at[:, None] - breaks
     # A stay that would reach a threshold at the very end has a kink strong enough to echo, through
     # short stays, in the values just before it.
-    echoes = cut(start, end, end - contract.thresholds)[1:-1]
+    echoes = cut(start, end, np.append(contract.bands, end)[:, None] - contract.thresholds)[1:-1]
     centres = cut(start, end, events, echoes)
     widths = np.where(_marks(centres, events), finest, _ECHO_WIDTH * finest)
     # A policy with little time left has small values, and needs an edge at its entry.
