@@ -15,6 +15,26 @@ COMMENT ON VIEW history.figures IS 'Every row of every result view.';
 COMMENT ON COLUMN history.figures.view_name IS 'The view that holds the row.';
 COMMENT ON COLUMN history.figures.figure IS 'Its grid values and keys, which are the same in every version.';
 
+-- The values that a calibration fitted, for each case of the other studies that use it.
+CREATE OR REPLACE VIEW store.fitted_sources AS
+WITH uses AS (
+    SELECT DISTINCT v.version, r.result_id, r.case_no, s.owner, s.file, s.sha256
+    FROM store.version_results AS v
+    JOIN store.reads AS r USING (result_id)
+    JOIN store.version_readings AS w USING (version)
+    JOIN store.sources AS s USING (reading_id, key)
+    WHERE starts_with(r.key, 'studies/')
+)
+SELECT
+    u.version, u.result_id, u.case_no, u.owner, u.file, u.sha256, c.figure_no, c.assumption,
+    'fitted ' || c.fitted_as || ', figure ' || c.figure_id AS location,
+    c.estimate::VARCHAR AS value, if(c.age_from IS NULL, '', 'age ' || c.band) AS covers
+FROM uses AS u
+JOIN store.version_results AS v USING (version)
+JOIN store.results AS fit ON fit.result_id = v.result_id AND 'studies/' || fit.study = u.owner
+JOIN results.calibrations AS c ON c.result_id = fit.result_id
+WHERE fit.result_id <> u.result_id;
+
 CREATE OR REPLACE VIEW store.figure_sources AS
 WITH sources AS (
     SELECT v.version, s.*
@@ -34,7 +54,13 @@ WHERE CASE
     WHEN r.at_entry AND r.age_from > f.followed_from_age THEN false
     ELSE r.age_to > f.followed_from_age
         AND greatest(r.age_from, f.followed_from_age) + r.lag < f.followed_to_age
-END;
+END
+UNION ALL
+SELECT
+    s.version, s.result_id, f.figure_id, s.owner, s.figure_no, s.assumption, s.file, s.sha256,
+    s.location, s.value, s.covers
+FROM store.fitted_sources AS s
+JOIN store.figures AS f USING (result_id, case_no);
 
 CREATE OR REPLACE VIEW history.lineage AS
 SELECT

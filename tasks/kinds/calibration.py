@@ -277,6 +277,15 @@ def _check_target(case: Case[CalibrationSettings], target: TargetEntry, source: 
     for basis in filter(None, [case.basis, source.unfitted]):
         for state in (settings.entry_state, *target.states):
             basis.check_state(state)
+        exposed = basis.leading_to(target.states)
+        safe = [
+            state for state in basis.reachable_from(settings.entry_state) if state not in exposed
+        ]
+        if safe and target.measure == "mortality":
+            raise InputError(
+                f'lives in "{safe[0]}" never die on the basis "{basis.name}", and would dilute its '
+                "mortality. Give that state a transition to the dead, or fit to proportions."
+            )
     if source.unfitted:
         check_coverage(source.unfitted, settings.entry_state, span)
     elif source.table and target.measure == "mortality":

@@ -46,7 +46,7 @@ class SelectSettings(Settings):
     basis: Name
     entry_state: Name
     in_force_states: Names
-    death_state: Name
+    death_state: Names = Field(min_length=1, description="One, or a list. Other exits are lapses.")
     youngest_entry_age: Age
     ages: Ages
     entry_density: Density = Field(description="A formula in age, or a table of entrants.")
@@ -156,7 +156,11 @@ def references(settings: SelectSettings, found: References) -> dict[str, object]
 
 def _selection(case: Case[SelectSettings]) -> Selection:
     settings = case.settings
-    states = settings.entry_state, frozenset(settings.in_force_states), settings.death_state
+    states = (
+        settings.entry_state,
+        frozenset(settings.in_force_states),
+        frozenset(settings.death_state),
+    )
     return Selection(case.basis, *states, settings.tolerance)
 
 
@@ -183,7 +187,7 @@ def check(case: Case[SelectSettings]) -> None:
             with problems.collect(case.places[key]):
                 case.basis.check_state(state)
     in_force, youngest = settings.in_force_states, settings.youngest_entry_age
-    if settings.entry_state not in in_force or settings.death_state in in_force:
+    if settings.entry_state not in in_force or set(settings.death_state) & set(in_force):
         problems.add(
             f"{case.places['in_force_states']}: list the entry state here, and not the dead."
         )

@@ -9,7 +9,7 @@ from pydantic import Field
 from sojourn.maths.sickness import Cohort, follow_cohort
 from sojourn.model.intensity import Span
 from sojourn.model.product import end_age
-from sojourn.model.settings import Weeks
+from sojourn.model.settings import Amounts
 from sojourn.model.study import Case
 from sojourn.model.units import Array
 from sojourn.model.views import Column, View
@@ -26,7 +26,7 @@ from sojourn.tasks.policies import (
 
 class SicknessSettings(CohortSettings):
     radix: float = Field(1e6, gt=0, description="The number of lives at entry.")
-    sickness_periods: Weeks = Field(
+    sickness_periods: Amounts = Field(
         [0.0, 1.0, 4.0, 13.0, 26.0, 52.0, 104.0], description="The week at which each starts."
     )
 

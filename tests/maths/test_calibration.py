@@ -89,6 +89,8 @@ def test_other_studies_use_the_fit_and_are_traced_through_it(pair):
     text = pair.cli("explain", figure).stdout
     for part in ("Study fit", "targets[1].ages", "Basis true", "age 30-39 = 0.3"):
         assert part in text
+    query = f"SELECT value::DOUBLE FROM lineage WHERE figure_id = '{figure}' AND location LIKE "
+    assert sorted(pair.column(query + "'fitted%'")) == pytest.approx([0.05, 0.3, 0.4], rel=1e-6)
     assert pair.edit("true.csv", "0.3", "0.2").plan().to_calculate == ["direct", "fit", "s"]
     assert "0.3 -> 0.2" in pair.plan().steps[-1].reasons[0]
 
@@ -124,3 +126,10 @@ def test_bad_calibrations_are_refused_and_nothing_is_published(pair, keys, messa
     with pytest.raises(InputError, match=message):
         calibration(pair, **keys).publish()
     assert not (pair.root / "sojourn.duckdb").exists()
+
+
+def test_lives_that_cannot_die_may_not_dilute_a_mortality_target(folder):
+    for name in ("b", "true"):
+        folder.basis({"healthy->dead": "m", "healthy->lapsed": 0.1}, name, parameters={"m": 0.1})
+    calibration(folder, fit=[{"parameter": "m"}], targets=[DEAD | {"measure": "mortality"}])
+    assert 'lives in "lapsed" never die' in folder.problems()[0]

@@ -172,3 +172,10 @@ def test_a_figure_is_traced_to_its_pattern_of_entry(folder):
 def test_bad_settings(folder, keys, message):
     folder.write("t.csv", "age,n\n18-30,5\n").basis(RATES).study(**OWN | keys)
     assert message in folder.problems()[0]
+
+
+def test_deaths_may_have_several_causes(folder):
+    folder.basis(RATES | {"sick->dead": 0.01, "sick->other": 0.04})
+    _, row = at(folder, 50, death_state=["dead", "other"])
+    expected = rate(closed_form(20, 50)), rate(closed_form(0, 50, lapse=0))
+    assert (row["ultimate_rate"], row["population_rate"]) == pytest.approx(expected)

@@ -106,8 +106,8 @@ def roll_back(steps: Array, due: Schedule) -> Array:
 
 def _estimate(pairs: Array) -> Estimate:
     fine, coarse = pairs[:, 0], pairs[:, 1]
-    # Three times the change covers even the slow convergence beside an unbounded rate.
-    return Estimate(fine, 3 * np.abs(fine - coarse) + _ROUNDING * np.abs(fine))
+    # Five times the change covers even the slow convergence beside a Weibull rate of shape 0.3.
+    return Estimate(fine, 5 * np.abs(fine - coarse) + _ROUNDING * np.abs(fine))
 
 
 def step_edges(basis: Basis, span: Span, *ages: Array) -> Array:

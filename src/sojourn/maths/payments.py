@@ -142,6 +142,11 @@ class Lives(NamedTuple):
         return Lives(self.state[which], self.age[which], self.duration[which])
 
 
+def onset_ages(age: Array, duration: Array) -> Array:
+    """Rounded, so that 32.3 less 2.3 is 30 and falls on the right side of a boundary there."""
+    return np.where(duration > 0, np.round(age - duration, 11), age)
+
+
 class Estimate(NamedTuple):
     value: Array
     error: Array  # absolute

@@ -15,11 +15,11 @@ Generator = Callable[[Array], Array]
 
 _GAUSS = 0.5 + np.array([-1.0, 1.0]) * np.sqrt(3) / 6
 _STEP_TOLERANCE = 1e-11
-_MAX_HALVINGS = 37  # shorter steps are lost in the rounding of an age
+_SHORTEST = 1e-11  # shorter steps are lost in the rounding of an age
 _MAX_ENTRIES = 5_000_000
 
 
-def propagators(generator: Generator, start: Array, end: Array, halvings: int = 0) -> Array:
+def propagators(generator: Generator, start: Array, end: Array) -> Array:
     """For each step, the solution of P' = PA across it: the best, and one with half the steps."""
     length, middle = end - start, (start + end) / 2
     nodes = np.concatenate([_GAUSS, _GAUSS / 2, 0.5 + _GAUSS / 2])
@@ -35,15 +35,15 @@ def propagators(generator: Generator, start: Array, end: Array, halvings: int = 
             samples[varying, 4:], half
         )
         change = np.abs(pairs[varying, 0] - coarse[varying]).max(axis=(1, 2))
-    rough = varying[~(change <= _STEP_TOLERANCE)]
-    if len(rough) and halvings < _MAX_HALVINGS:
+    rough = varying[~(change <= _STEP_TOLERANCE) & (length[varying] > _SHORTEST)]
+    if len(rough):
         if len(rough) * samples[0].size > _MAX_ENTRIES:
             raise InputError(
                 f"the intensities change too fast to follow near {start[rough[0]]:.4g} years. "
                 "Check the formulas there, or cap them with min(...)."
             )
         edges = np.stack([start[rough], middle[rough], end[rough]], axis=1)
-        halves = propagators(generator, edges[:, :2].ravel(), edges[:, 1:].ravel(), halvings + 1)
+        halves = propagators(generator, edges[:, :2].ravel(), edges[:, 1:].ravel())
         pairs[rough] = halves[0::2] @ halves[1::2]
     return pairs
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +26,12 @@ class Selection:
     basis: Basis
     entry_state: str
     in_force_states: frozenset[str]
-    death_state: str
+    death_states: frozenset[str]
     tolerance: float
 
     def without_lapses(self) -> "Selection":
         """For a scheme that no one may leave, and so for the population (Falk, equation 8)."""
-        stay = {*self.in_force_states, self.death_state}
+        stay = self.in_force_states | self.death_states
         kept = tuple(each for each in self.basis.transitions if each.target in stay)
         return replace(self, basis=replace(self.basis, transitions=kept))
 
@@ -66,7 +67,7 @@ class Selection:
 
     @property
     def _counts(self) -> tuple[Payment, Payment]:
-        deaths = frozenset((state, self.death_state) for state in self.in_force_states)
+        deaths = frozenset(product(self.in_force_states, self.death_states))
         return Annuity(self.in_force_states, Timing.ARREAR), OnDates(deaths)
 
     def _settled(self, estimates: Iterator[Estimate]) -> Array:
@@ -79,8 +80,8 @@ class Selection:
         """By age and state, at duration 0."""
         rates = np.zeros((len(ages), len(basis.states)))
         for each in basis.leaving(self.in_force_states).transitions:
-            if each.target == self.death_state:
-                rates[:, basis.states.index(each.source)] = each.rate(
+            if each.target in self.death_states:
+                rates[:, basis.states.index(each.source)] += each.rate(
                     Points.at_ages(ages, entry_age)
                 )
         return rates

@@ -35,7 +35,7 @@ def first_within(
     reached = f"The best estimate of its error was {best:.1e}" if best < inf else "It is too large"
     raise InputError(
         f"this cannot be solved to a tolerance of {tolerance:g}. {reached}. Set a larger "
-        "tolerance, or look for intensities that are very high or unbounded."
+        "tolerance, or look for intensities that are very high, steep or unbounded."
     )
 
 

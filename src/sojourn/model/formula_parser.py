@@ -30,6 +30,8 @@ _SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": 
 # Under its own name, a switch on one of these is seen to lie along a single axis.
 _IDENTITIES = {
     ("-", "age", "duration"): "onset_age",
+    ("-", "time", "duration"): "onset time",
+    ("-", "age", "time"): "entry age",
     ("+", "onset_age", "duration"): "age",
     ("+", "duration", "onset_age"): "age",
 }
@@ -111,7 +113,7 @@ class _Compiler:
                 symbol = _SYMBOLS[type(operator)]
                 same = _IDENTITIES.get((symbol, getattr(left, "id", ""), getattr(right, "id", "")))
                 if same and {"age", "duration", "onset_age"} <= set(self.names):
-                    return self.name(same)
+                    return self.emit("name", literal=same)
                 return self.emit(symbol, self.visit(left), self.visit(right))
             case ast.Compare(ops=operators) if all(type(each) in _SYMBOLS for each in operators):
                 sides = [self.visit(side) for side in (node.left, *node.comparators)]

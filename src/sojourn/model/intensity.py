@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, Protocol, cast
 
 import numpy as np
 
+from sojourn.model.features import sharp_points
 from sojourn.model.formula import Formula, sign_changes
 from sojourn.model.lineage import note
 from sojourn.model.units import Array, cut
@@ -14,11 +15,16 @@ from sojourn.model.units import Array, cut
 VARIABLES = ("age", "duration", "onset_age", "time")
 
 Axis = Literal["age", "duration", "onset_age", "entry_age"]
+# What the parser makes of `time - duration` and `age - time`, and the variables that each involves.
+# Worked out by subtraction, a life that is exactly on a boundary would fall on either side of it.
+DERIVED = {"onset time": {"onset_age", "time"}, "entry age": {"time"}}
+_SOON = np.array(0.01)  # the duration at which a formula is searched along another axis
+_CLOCKS = frozenset([*VARIABLES, *DERIVED])
 _ALONG = {
-    "entry_age": {"age", "time"},
-    "age": {"age", "time"},
-    "duration": {"duration"},
-    "onset_age": {"onset_age"},
+    "age": {"age", "time", "entry age"},
+    "entry_age": {"age", "time", "entry age"},
+    "duration": {"duration", "entry age"},
+    "onset_age": {"onset_age", "onset time", "entry age"},
 }
 
 
@@ -39,7 +45,14 @@ class Points(NamedTuple):
         return cls(onset_age + duration, duration, onset_age, entry_age)
 
     def variable(self, name: str) -> Array:
-        value: Array = self.age - self.entry_age if name == "time" else getattr(self, name)
+        match name:
+            case "time":
+                return self.age - self.entry_age
+            case "onset time":
+                return np.round(self.onset_age - self.entry_age, 11)
+            case "entry age":
+                return np.round(np.asarray(self.entry_age), 11)
+        value: Array = getattr(self, name)
         return value
 
     def first(self, where: Array, name: str) -> float:
@@ -102,7 +115,8 @@ class FormulaIntensity:
 
     @cached_property
     def variables(self) -> frozenset[str]:
-        return self.formula.names.intersection(VARIABLES)
+        used = self.formula.names & _CLOCKS
+        return frozenset().union(*(DERIVED.get(name, [name]) for name in used))
 
     @cached_property
     def keys(self) -> frozenset[str]:
@@ -115,30 +129,43 @@ class FormulaIntensity:
     def _evaluate(self, formula: Formula, at: Points) -> Array:
         return formula(
             {
-                name: at.variable(name) if name in VARIABLES else self.parameters[name].value
+                name: at.variable(name) if name in _CLOCKS else self.parameters[name].value
                 for name in formula.names
             }
         )
 
     def breaks(self, axis: Axis, span: Span) -> Array:
 
-        def margin_at(margin: Formula, values: Array) -> Array:
-            entry_age = cast(float, values) if axis == "entry_age" else span.entry_age
-            return self._evaluate(margin, Points(values, values, values, entry_age))
+        def along(formula: Formula, values: Array) -> Array:
+            entry = span.entry_age
+            at = {
+                "duration": Points(entry + values, values, np.array(entry), entry),
+                "entry_age": Points(values, _SOON, values, cast(float, values)),
+            }.get(axis, Points(values, _SOON, values, entry))
+            return np.broadcast_to(self._evaluate(formula, at), values.shape)
 
         edges = np.array(span.limits(axis))
+        if self.formula.names.isdisjoint(_ALONG[axis]):
+            return np.empty(0)
         for margin in self.formula.margins:
-            if (used := margin.names.intersection(VARIABLES)) and used <= _ALONG[axis]:
-                edges = cut(
-                    *span.limits(axis), edges, sign_changes(partial(margin_at, margin), edges)
-                )
+            if (used := margin.names & _CLOCKS) and used <= _ALONG[axis]:
+                edges = cut(*span.limits(axis), edges, sign_changes(partial(along, margin), edges))
+        if axis != "entry_age":
+            # Kinks that lie along a curve are found stay by stay, and are not sharp features.
+            margins = (m for m in self.formula.margins if not m.names & _CLOCKS <= _ALONG[axis])
+            curved = [
+                sign_changes(partial(along, m), edges) for m in margins if m.names & _ALONG[axis]
+            ]
+            known = cut(*span.limits(axis), edges, *curved)
+            sharp = sharp_points(partial(along, self.formula), known, axis == "duration")
+            edges = cut(*span.limits(axis), edges, sharp)
         return edges[1:-1]
 
     def curves(self) -> list[Margin]:
         return [
             partial(self._evaluate, margin)
             for margin in self.formula.margins
-            if not any(margin.names.intersection(VARIABLES) <= axis for axis in _ALONG.values())
+            if not any(margin.names & _CLOCKS <= axis for axis in _ALONG.values())
         ]
 
     def with_parameter(self, name: str, parameter: Parameter) -> "FormulaIntensity":

@@ -83,4 +83,5 @@ Ages = Annotated[
 Durations = Annotated[list[Years], BeforeValidator(as_list), AfterValidator(_each_once)]
 Tolerance = Annotated[float, Field(ge=1e-10, le=0.01)]
 Formula = Annotated[str, Field(min_length=1), BeforeValidator(as_formula)]
-Weeks = Annotated[list[Amount], BeforeValidator(as_list), AfterValidator(_each_once)]
+Amounts = Annotated[list[Amount], BeforeValidator(as_list), AfterValidator(_each_once)]
+Seed = Annotated[int, Field(ge=0)]

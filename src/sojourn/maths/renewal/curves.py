@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sojourn.maths.payments import onset_ages
 from sojourn.model.formula import sign_changes
 from sojourn.model.intensity import Margin, Points, Span
 from sojourn.model.units import Array, cut
@@ -15,7 +16,9 @@ _BISECTIONS = 40
 
 
 def _search(span: Span, age: Array, duration: Array) -> Points:
-    return Points.in_stays(age - duration, duration + (span.end_age - age) * _ALONG, span.entry_age)
+    return Points.in_stays(
+        onset_ages(age, duration), duration + (span.end_age - age) * _ALONG, span.entry_age
+    )
 
 
 def met_within(curves: Sequence[Margin], span: Span) -> list[Margin]:

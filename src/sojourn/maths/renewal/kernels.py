@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.maths.renewal.compiled import compiled
+from sojourn.maths.compiled import compiled
 from sojourn.maths.renewal.mesh import Tree
 from sojourn.maths.renewal.pieces import Pieces
 from sojourn.maths.resolution import Gauss

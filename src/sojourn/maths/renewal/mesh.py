@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn.maths.compiled import compiled
 from sojourn.maths.payments import Contract
 from sojourn.maths.renewal.blocks import Block, Layout
-from sojourn.maths.renewal.compiled import compiled
 from sojourn.maths.resolution import Resolution
 from sojourn.model.units import INSTANT, Array, Indices, Mask, cut, every, position
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn.maths.compiled import compiled
 from sojourn.maths.renewal.blocks import PACE_DURATIONS, Block
-from sojourn.maths.renewal.compiled import compiled
 from sojourn.maths.renewal.curves import crossings
 from sojourn.maths.renewal.mesh import Mesh, Tree
 from sojourn.model.intensity import Span

@@ -16,6 +16,7 @@ from sojourn.maths.payments import (
     OnTransition,
     Payment,
     Timing,
+    onset_ages,
 )
 from sojourn.maths.renewal import kernels
 from sojourn.maths.renewal.blocks import Block
@@ -187,7 +188,7 @@ def follow(setting: Setting, block: Block, state: Indices, age: Array, duration:
     """Follow a stay from each age and duration. `state` is a position among the block's."""
     mesh, gauss = setting.mesh, setting.mesh.resolution.gauss
     pieces = cut_stays(mesh, block, setting.contract.span, age, duration)
-    onset = (age - duration)[pieces.stay]
+    onset = onset_ages(age, duration)[pieces.stay]
     durations, stretch = kernels.place_points(pieces, onset, gauss, block.exits.depends_on_duration)
     points = Points.in_stays(onset, durations, setting.contract.span.entry_age)
     rates = np.empty((len(block.sources), *durations.shape))
