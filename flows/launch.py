@@ -2,12 +2,16 @@
 
 import os
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
 from sojourn.flows.server import local_server
+from sojourn.model.errors import InputError
 from sojourn.warehouse.publishing import PRIVATE_FOLDER
 
 if TYPE_CHECKING:
@@ -16,15 +20,19 @@ if TYPE_CHECKING:
 _RECORD_SECONDS = 10
 
 
-def launch(root: Path, message: str | None, verbose: bool) -> "Outcome":
+def launch(root: Path, message: str | None, verbose: bool, dask: str | None = None) -> "Outcome":
     """Prefect reads its settings once, on import, so this is for a process's only run."""
+    if dask is not None:
+        _check_cluster(dask)
     if not verbose:
+        os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
+        warnings.filterwarnings("ignore", module="distributed")
         for setting in ("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "PREFECT_LOGGING_INTERNAL_LEVEL"):
             os.environ[setting] = "CRITICAL"
     if os.environ.get("PREFECT_API_URL"):
         from sojourn.flows.recalculate import recalculate
 
-        return recalculate(str(root), message)
+        return recalculate(str(root), message, dask)
 
     home = root / PRIVATE_FOLDER / "prefect"
     with local_server(home) as server:
@@ -38,7 +46,18 @@ def launch(root: Path, message: str | None, verbose: bool) -> "Outcome":
 
         server.wait_until_ready()
         with _records_kept():
-            return recalculate(str(root), message)
+            return recalculate(str(root), message, dask)
+
+
+def _check_cluster(address: str) -> None:
+    if find_spec("prefect_dask") is None:
+        raise InputError('--dask needs an extra. In the clone, run: pip install ".[dask]"')
+    host = urlsplit(address if "://" in address else f"tcp://{address}").hostname
+    if host not in ("localhost", "127.0.0.1", "::1") and not os.environ.get("PREFECT_API_URL"):
+        raise InputError(
+            f"--dask {address}: workers on other machines cannot report to a private Prefect "
+            "server. Set PREFECT_API_URL to a server that they can reach."
+        )
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from sojourn.model.settings import display, is_number
 from sojourn.model.study import Case, Study
 from sojourn.model.views import FIGURE_ID_DIGITS, View
 from sojourn.tasks import progress
+from sojourn.tasks.batches import Runner, batches_run_by, on_threads
 from sojourn.tasks.kind import Picks, all_kinds, study_keys
 from sojourn.tasks.result_schemas import ResultError, check_result, result_types
 
@@ -79,7 +80,14 @@ def _grid_columns(cases: Sequence[Case[Any]]) -> Iterator[pl.Series]:
             yield pl.Series(name, [None if value is None else display(value) for value in values])
 
 
-def calculate_study(study: Study, fingerprint: str, stop: Event | None = None) -> Result:
+def calculate_study(
+    study: Study, fingerprint: str, stop: Event | None = None, runner: Runner = on_threads
+) -> Result:
+    with batches_run_by(runner):
+        return _calculate_cases(study, fingerprint, stop)
+
+
+def _calculate_cases(study: Study, fingerprint: str, stop: Event | None) -> Result:
     kind = all_kinds()[study.kind]
     parts: dict[View, list[pl.DataFrame]] = {view: [] for view in kind.views}
     recordings = []

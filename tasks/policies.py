@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from math import inf
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import Field
 
@@ -53,7 +53,7 @@ C = TypeVar("C", bound=CohortSettings)
 P = TypeVar("P", bound=PolicySettings)
 
 
-def reachable(case: Case[C]) -> Basis:
+def reachable(case: Case[Any]) -> Basis:
     return case.basis.leaving(case.basis.reachable_from(case.product.entry_state))
 
 
@@ -103,6 +103,17 @@ def check_entry_ages(entry_ages: list[float], end: float, place: str) -> None:
 
 
 def check_policies(case: Case[C]) -> None:
+    """As `check_fit`, and that the deterministic solvers can value them."""
+    problems = Problems()
+    with problems.collect():
+        check_fit(case)
+    if case.product.deferred_weeks or case.product.benefit_years < inf:
+        with problems.collect():
+            check_one_clock(reachable(case), case.product.benefit_states)
+    problems.raise_any()
+
+
+def check_fit(case: Case[Any]) -> None:
     """Check that the product, the basis, the interest and the ages fit together."""
     basis, product, ages = case.basis, case.product, case.settings.entry_ages
     problems = Problems()
@@ -117,9 +128,6 @@ def check_policies(case: Case[C]) -> None:
         basis.check_state(product.entry_state)
     with problems.collect():
         check_entry_ages(ages, end_age(product, max(ages)), case.places["entry_ages"])
-    if product.deferred_weeks or product.benefit_years < inf:
-        with problems.collect():
-            check_one_clock(reachable(case), product.benefit_states)
     ends = {age: end_age(product, age) for age in (min(ages), max(ages))}
     for span in (
         Span(age, end, case.settings.entry_duration) for age, end in ends.items() if age < end

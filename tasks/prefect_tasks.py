@@ -9,7 +9,10 @@ from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
 from sojourn.model.study import Study
+from sojourn.model.units import Array
+from sojourn.tasks.batches import Batch, Runner
 from sojourn.tasks.calculate import Result, calculate_study
+from sojourn.tasks.fingerprint import code_digest
 from sojourn.tasks.ingest import Workspace, ingest
 from sojourn.tasks.plan import Plan, make_plan
 from sojourn.tasks.publish import publish
@@ -33,8 +36,24 @@ def plan_task(workspace: Workspace) -> Plan:
     cache_policy=NO_CACHE,
     persist_result=False,
 )
-def calculate_task(study: Study, fingerprint: str, stop: Event) -> Result:
-    return calculate_study(study, fingerprint, stop)
+def calculate_task(study: Study, fingerprint: str, stop: Event, runner: Runner) -> Result:
+    return calculate_study(study, fingerprint, stop, runner)
+
+
+@task(
+    name="batch",
+    task_run_name="{batch.name}",
+    retries=2,
+    cache_policy=NO_CACHE,
+    persist_result=False,
+)
+def batch_task(batch: Batch, code: str) -> Array:
+    if code != code_digest():
+        raise RuntimeError(
+            "A worker has other versions of Sojourn, NumPy, SciPy or Numba than this run, so its "
+            "results could differ. Install the same versions on every worker."
+        )
+    return batch()
 
 
 @task(name="check", task_run_name="validate results", cache_policy=NO_CACHE, persist_result=False)

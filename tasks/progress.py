@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-Listener = Callable[[str, int, int], None]
+Listener = Callable[[str, int, int, str], None]
 
 _listeners: list[Listener] = []
 
@@ -17,6 +17,6 @@ def watching(listener: Listener) -> Iterator[None]:
         _listeners.remove(listener)
 
 
-def report(work: str, done: int, total: int) -> None:
+def report(work: str, done: int, total: int, unit: str = "cases") -> None:
     for listener in _listeners:
-        listener(work, done, total)
+        listener(work, done, total, unit)

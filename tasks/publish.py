@@ -103,9 +103,9 @@ def _case_row(number: int, case: Case[Any]) -> dict[str, Any]:
 
 def _figures(view: View, table: pl.DataFrame) -> pl.DataFrame:
     labels = [
-        pl.col(key).replace_strict(
-            {value: label(key, value) for value in table[key].unique()}, return_dtype=pl.String
-        )
+        pl.col(key)
+        .replace_strict({value: label(key, value) for value in table[key].unique()})
+        .cast(pl.String)
         for key in view.keys
     ]
     return table.select(

@@ -2,7 +2,8 @@ import pytest
 
 from support import toml
 
-# Every figure of the example workspace that is not listed here must be reproduced.
+SIMULATED = {"Haberman, Butt and Rickayzen", "Yuen, Yang and Chu 2001"}
+# Every figure of any other source that is not listed here must be reproduced.
 CLOSE = {
     "CMIR 12": [
         *(f"Table E14: {move} at 30" for move in ("falls sick", "recovers", "dies healthy")),
@@ -73,8 +74,10 @@ def test_statuses(example):
         for figure in figures
     }
     found = example.sql("SELECT source, figure, status, reason FROM published_figures")
-    assert {row[:2]: row[2] for row in found if row[2] != "reproduced"} == expected
-    assert len(found) > 2 * len(expected)
+    exact = [row for row in found if row[0] not in SIMULATED]
+    assert {row[:2]: row[2] for row in exact if row[2] != "reproduced"} == expected
+    assert "not calculated" not in {row[2] for row in found}
+    assert len(exact) > 2 * len(expected)
     assert all(reason for _, _, status, reason in found if status != "reproduced")
 
 
@@ -107,6 +110,26 @@ def test_figures_agree_with_independent_recalculations(example, source, figure, 
     rows = example.sql("SELECT source, figure, calculated FROM published_figures")
     (calculated,) = (row[2] for row in rows if row[:2] == (source, figure))
     assert f"{calculated:.{len(independent.split('.')[1])}f}" == independent
+
+
+@pytest.mark.parametrize(
+    ("pattern", "statuses"),
+    [
+        ("Table 2, % economy: break-even premium%", {"not reproduced"}),
+        ("Table 3, fixed economy:%", {"reproduced", "close"}),
+        ("Table 3, wilkie-returns economy:% at 30, 1000 policies", {"reproduced"}),
+        ("Table 3, wilkie economy:% at 30,%", {"not reproduced"}),
+        ("Table 5, fixed economy:%, 1000 policies", {"reproduced", "close"}),
+        ("Section 3.3.1:%", {"reproduced"}),
+        ("Table 1, case 1:%", {"reproduced"}),
+        ("Table 1, case 2: u = 10,%", {"not reproduced"}),
+        ("Table 1, case 2: u = 30,%", {"reproduced"}),
+        ("Table 2, case %", {"reproduced"}),
+    ],
+)
+def test_statuses_of_simulated_figures(example, pattern, statuses):
+    query = f"SELECT status FROM published_figures WHERE figure LIKE '{pattern}'"
+    assert set() < set(example.column(query)) <= statuses
 
 
 def test_statuses_follow_the_live_results(folder):

@@ -27,7 +27,9 @@ def test_the_first_run_prints_premiums_and_next_steps_and_no_noise(example):
     assert "24.67" in run.stdout
     assert f"Published version 1 to {example.root / 'sojourn.duckdb'}" in run.stdout
     assert "sojourn explain " in run.stdout
-    assert all(line.endswith(("studies.", " cases")) for line in run.stderr.splitlines())
+    assert all(
+        line.endswith(("studies.", " cases", " batches")) for line in run.stderr.splitlines()
+    )
 
 
 def test_the_private_server_records_the_flow_and_each_task(example):

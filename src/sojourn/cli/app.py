@@ -101,6 +101,9 @@ def run(
     message: Annotated[
         str | None, typer.Option("--message", "-m", help="Why: kept with the version.")
     ] = None,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask scheduler.")
+    ] = None,
     form: AsFormat = Format.TABLE,
     verbose: Verbose = False,
 ) -> None:
@@ -108,7 +111,7 @@ def run(
     with _calmly(verbose):
         from sojourn.cli.running import run_workspace
 
-        run_workspace(workspace, message, form, verbose)
+        run_workspace(workspace, message, form, verbose, dask)
 
 
 @app.command("try", epilog="Example: sojourn try rickayzen-1997 -w pricing --view reserves")

@@ -21,13 +21,13 @@ def progress_shown(title: str, bars: bool = True) -> Iterator[None]:
 def _lines() -> Iterator[None]:
     last = time.monotonic()
 
-    def show(work: str, done: int, total: int) -> None:
+    def show(work: str, done: int, total: int, unit: str) -> None:
         nonlocal last
         if not done:
             last = time.monotonic()
         elif time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
             last = time.monotonic()
-            say(f"  {work}: {done} of {total} cases", aside=True)
+            say(f"  {work}: {done} of {total} {unit}", aside=True)
 
     with watching(show):
         yield
@@ -50,10 +50,10 @@ def _bars(title: str) -> Iterator[None]:
     shown: dict[str, TaskID] = {}
     with Progress(*columns, console=Console(stderr=True), transient=True) as display:
 
-        def show(work: str, done: int, total: int) -> None:
+        def show(work: str, done: int, total: int, unit: str) -> None:
             if work not in shown:
                 shown[work] = display.add_task(f"  {work}", total=total)
-            display.update(shown[work], completed=done, visible=done < total)
+            display.update(shown[work], completed=done, total=total, visible=done < total)
 
         display.add_task(title, total=None)
         with watching(show):

@@ -14,12 +14,14 @@ from sojourn.warehouse.queries import printed_statuses, summarise
 _ROWS_SHOWN = 6
 
 
-def run_workspace(workspace: Path, message: str | None, form: Format, verbose: bool) -> None:
+def run_workspace(
+    workspace: Path, message: str | None, form: Format, verbose: bool, dask: str | None
+) -> None:
     # Planning first spares the start of a server if the input is bad or there is nothing to do.
     ingested = ingest(workspace)
     plan = make_plan(ingested, thorough=False)
     version, steps = (
-        (None, plan.steps) if plan.is_current else _launch(workspace, plan, message, verbose)
+        (None, plan.steps) if plan.is_current else _launch(workspace, plan, message, verbose, dask)
     )
     if form is not Format.TABLE:
         print_steps(steps, form)
@@ -32,7 +34,7 @@ def run_workspace(workspace: Path, message: str | None, form: Format, verbose: b
 
 
 def _launch(
-    workspace: Path, plan: Plan, message: str | None, verbose: bool
+    workspace: Path, plan: Plan, message: str | None, verbose: bool, dask: str | None
 ) -> tuple[int | None, list[Step]]:
     from filelock import Timeout
 
@@ -52,7 +54,7 @@ def _launch(
             f"Calculating {len(plan.to_calculate)} of {len(plan.fingerprints)} studies.", aside=True
         )
         with interruptible(), progress_shown("Running the Prefect flow", bars=not verbose):
-            return launch(workspace.resolve(), message, verbose)
+            return launch(workspace.resolve(), message, verbose, dask)
     finally:
         lock.release()
 

@@ -1,6 +1,6 @@
 """Lets a kind of study read the further tables and bases that its own settings point to."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +8,11 @@ from sojourn.model.basis import Basis
 from sojourn.model.lineage import Origins
 from sojourn.model.rate_table import RateTable
 from sojourn.reading.basis_file import BasisFile
+from sojourn.reading.columns import Columns, read_columns
 from sojourn.reading.documents import Document
 from sojourn.reading.library import Library
 from sojourn.reading.rate_cells import RateTableEntry
+from sojourn.reading.tables import TableEntry
 from sojourn.reading.toml_lines import KeyPath
 
 
@@ -41,6 +43,17 @@ class References:
         table = self.library.table(self.document, at, entry)
         self.keys.update(table.keys)
         return table
+
+    def columns(self, entry: dict[str, Any], path: KeyPath, *names: Sequence[str]) -> Columns:
+        """`path` starts with a setting, and `names` are as for `read_columns`."""
+        at = (*self.paths[str(path[0])], *path[1:])
+        options = self.document.validate(TableEntry, entry, at)
+        found = self.library.once(
+            ("columns", self.document.owner, at),
+            lambda: read_columns(self.document, at, options, self.library.inputs, *names),
+        )
+        self.keys.update(found.keys.values())
+        return found
 
     def basis(
         self, name: str, setting: str, *within: str | int

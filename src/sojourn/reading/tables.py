@@ -98,10 +98,13 @@ class Table:
         return others[0]
 
 
-def read_table(file: InputFile, entry: TableEntry, axes: Collection[str]) -> Table:
-    """The table whose header names one of `axes`, less its titles, footnotes and empty rows."""
+def read_table(file: InputFile, entry: TableEntry, axes: Collection[str], least: int = 2) -> Table:
+    """The table whose header names one of `axes`, less its titles, footnotes and empty rows.
+
+    It has at `least` that many columns.
+    """
     for sheet in layouts(file, entry.sheet):
-        if (start := _header_index(sheet, axes)) is not None:
+        if (start := _header_index(sheet, axes, least)) is not None:
             if sheet.fault:
                 raise InputError(sheet.fault)
             return _selected(_table(file, sheet, start, entry, axes), entry)
@@ -115,12 +118,12 @@ def _stem(name: str) -> str:
     return plain(re.sub(r"\s*[(\[\\].*", "", name))
 
 
-def _header_index(sheet: Sheet, axes: Collection[str]) -> int | None:
+def _header_index(sheet: Sheet, axes: Collection[str], least: int) -> int | None:
     """The last row that names an axis before the numbers start, since a title may name one too."""
     found = None
     for index, (_, cells) in enumerate(sheet.rows):
         filled = [cell for cell in cells if cell]
-        if len(filled) < 2 or filled[0].startswith("#"):
+        if len(filled) < least or filled[0].startswith("#"):
             continue
         if found is not None and re.match(r"[-+.]?\d", filled[0]):
             break

@@ -1,0 +1,139 @@
+"""A simulation's economy: its settings, and the scenarios that they give."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from sojourn.maths.simulation.economies import (
+    PRICES,
+    Economy,
+    Share,
+    Wilkie,
+    inflation_rates,
+    levels,
+    normals,
+    wilkie_returns,
+)
+from sojourn.model.errors import InputError
+from sojourn.model.interest import Interest
+from sojourn.model.product import Product
+from sojourn.model.settings import Name, Seed, Settings
+from sojourn.model.units import Array
+from sojourn.reading.columns import Columns
+from sojourn.reading.references import References
+
+_RATES = ("return", "escalation", "expense_inflation")
+
+
+class AssetMix(Settings):
+    """Rebalanced each year."""
+
+    shares: Share = 0.0
+    consols: Share = 0.0
+    index_linked: Share = 0.0
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        if abs(self.shares + self.consols + self.index_linked - 1) > 1e-9:
+            raise ValueError("the shares of the assets must add up to 1. Mend them")
+        return self
+
+
+class InflationSeries(Settings):
+    """Equal names move together. "prices" is the series that also drives the returns."""
+
+    premiums: Name = PRICES
+    benefits: Name = PRICES
+    expenses: Name = PRICES
+
+
+class EconomySettings(Settings):
+    scenarios: int = Field(ge=2, le=1_000_000)
+    seed: Seed
+    economy: Literal["fixed", "wilkie-returns", "wilkie", "file"] = "fixed"
+    wilkie: Wilkie = Wilkie()
+    asset_mix: AssetMix = AssetMix(shares=0.5, index_linked=0.5)
+    inflation_series: InflationSeries = InflationSeries()
+    scenario_file: dict[str, Any] | None = Field(None, description='For economy = "file".')
+
+
+def read_scenarios(settings: EconomySettings, found: References) -> dict[str, object]:
+    if settings.scenario_file is None:
+        if settings.economy == "file":
+            raise InputError(f'{found.place("economy")}: add scenario_file = {{ table = "..." }}.')
+        return {}
+    if "economy" not in settings.model_fields_set:
+        raise InputError(f'{found.place("scenario_file")}: to use this, set economy = "file".')
+    table = found.columns(
+        settings.scenario_file, ("scenario_file",), ["scenario", "year"], _RATES[:1], _RATES[1:]
+    )
+    scenario, year = table.values["scenario"], table.values["year"]
+    expected = np.arange(len(year)) - scenario.searchsorted(scenario) + 1
+    problems = [
+        f"{table.place(index, 'year')}: year {expected[index]} of scenario {scenario[index]:g} was "
+        "expected. Give each scenario the years 1, 2, 3 and so on, once each."
+        for index in np.flatnonzero(year != expected)[:1]
+    ]
+    for name in (name for name in _RATES if name in table.values):
+        rates = table.values[name]
+        if (wild := np.flatnonzero((rates <= -1) | (rates > 5))).size or np.median(rates) > 0.5:
+            index = wild[0] if wild.size else int(rates.argmax())
+            problems.append(
+                f"{table.place(index, name)}: this means {rates[index]:.0%} a year. Write rates as "
+                "fractions (0.06 for 6%), or set scale = 0.01."
+            )
+    if problems:
+        raise InputError(*problems)
+    return {"scenario_file": table}
+
+
+def from_file(table: Columns, name: str, scenarios: int, years: int) -> Array:
+    _, first, counts = np.unique(table["scenario"], return_index=True, return_counts=True)
+    if len(first) != scenarios or counts.min() < years:
+        raise InputError(
+            f"{table.table.place()}: this has {len(first)} scenarios, the shortest of "
+            f"{counts.min()} years, but {scenarios} of {years} years are needed. Mend it, or set "
+            "scenarios."
+        )
+    return table[name][first[:, None] + table["year"][:years].astype(np.int64) - 1]
+
+
+def economy_of(
+    settings: EconomySettings,
+    product: Product,
+    interest: Interest,
+    table: Columns | None,
+    term: float,
+    years: int,
+) -> Economy:
+    shape = settings.scenarios, years
+    means = {
+        "premiums": product.escalation,
+        "benefits": product.escalation,
+        "expenses": product.expenses.inflation,
+    }
+    rates = {name: np.full(shape, mean) for name, mean in means.items()}
+    if settings.economy == "fixed":
+        times = np.minimum(np.arange(years + 1.0), term)
+        returns = np.broadcast_to(
+            np.expm1(-np.diff(np.log(interest.discount(times))) / np.diff(times)), shape
+        )
+    elif settings.economy == "file" and table is not None:
+        returns = from_file(table, "return", *shape)
+        for name, column in zip(
+            rates, ("escalation", "escalation", "expense_inflation"), strict=True
+        ):
+            if column in table.values:
+                rates[name] = from_file(table, column, *shape)
+    else:
+        noise = normals(settings.seed, *shape)
+        growth = wilkie_returns(settings.wilkie, noise)
+        returns = np.sum([share * growth[name] for name, share in settings.asset_mix], axis=0) - 1
+        if settings.economy == "wilkie":
+            names = [name for _, name in settings.inflation_series]
+            for (part, mean), name in zip(means.items(), names, strict=True):
+                if mean or part == "expenses":  # level premiums and benefits stay level
+                    series = 0 if name == PRICES else 5 + names.index(name)
+                    rates[part] = inflation_rates(settings.wilkie, noise[:, series], mean)
+    return Economy(returns, *map(levels, rates.values()))

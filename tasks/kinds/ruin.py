@@ -1,0 +1,243 @@
+"""The premium rate for a target probability of ruin, and its allocation to classes of risk."""
+
+from collections.abc import Iterator
+from itertools import product
+from math import ceil, inf
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from sojourn.maths.simulation import estimates
+from sojourn.maths.simulation.ruin import (
+    PATHS_A_BLOCK,
+    Distribution,
+    RiskClass,
+    Surplus,
+    critical_rates,
+    loading_weights,
+)
+from sojourn.model.errors import InputError
+from sojourn.model.settings import Amounts, Name, Seed, Settings
+from sojourn.model.study import Case
+from sojourn.model.views import Column, View
+from sojourn.reading.references import References
+from sojourn.tasks.batches import in_batches
+from sojourn.tasks.kind import Kind, Rows
+
+_CLAIMS_A_BATCH = 10_000_000
+_MAX_CLAIMS = 1e12
+_KEYS = {
+    "exponential": [{"mean"}],
+    "gamma": [{"mean", "shape"}, {"scale", "shape"}],
+    "lognormal": [{"mean", "sd"}],
+    "pareto": [{"mean", "shape"}, {"scale", "shape"}],
+    "observed": [{"claims"}],
+}
+
+Positive = Annotated[float, Field(gt=0, le=1e15)]
+
+
+class ClassEntry(Settings):
+    name: Name | None = None
+    rate: Positive = Field(description="Claims a year.")
+    distribution: Distribution
+    mean: Positive | None = None
+    sd: Positive | None = None
+    shape: Positive | None = None
+    scale: Positive | None = None
+    claims: dict[str, Any] | None = Field(None, description="A table of observed claim sizes.")
+
+    @model_validator(mode="after")
+    def _has_its_parameters(self) -> Self:
+        allowed = _KEYS[self.distribution]
+        if self.model_fields_set - {"name", "rate", "distribution"} not in allowed:
+            choices = "; or ".join(" and ".join(sorted(keys)) for keys in allowed)
+            raise ValueError(f"give this distribution exactly these keys: {choices}")
+        if self.distribution == "pareto" and self.mean and (self.shape or 0) <= 1:
+            raise ValueError("a Pareto with a shape of 1 or less has no mean. Give its scale")
+        return self
+
+
+class RuinSettings(Settings):
+    classes: list[ClassEntry] = Field(min_length=1)
+    initial_surplus: Amounts = Field(min_length=1)
+    horizons: Amounts = Field(min_length=1)
+    ruin_probability: float = Field(gt=0, lt=1)
+    paths: int = Field(ge=1, le=10_000_000)
+    seed: Seed
+    gammas: Amounts = Field([1.0], description="Each is a ratio of α1 to α2.")
+    allocated_rate: Positive | None = Field(None, description="Allocate this, not the estimate.")
+
+
+_CELL = (
+    Column("initial_surplus", "At the start.", key=True, minimum=0),
+    Column("horizon", "In years.", key=True, minimum=0),
+)
+RUIN_PREMIUMS = View(
+    "ruin_premiums",
+    "The yearly premium at which ruin within the horizon has the target probability.",
+    (
+        *_CELL,
+        Column("ruin_probability", "The target.", minimum=0, maximum=1),
+        Column("paths", "The number simulated.", "BIGINT", minimum=1),
+        Column("premium_rate", "Paid continuously, for all classes together.", minimum=0),
+        Column("standard_error", "Of premium_rate.", minimum=0),
+        Column(
+            "expected_claims", "A year. Null if a mean does not exist.", minimum=0, nullable=True
+        ),
+    ),
+    working=(
+        "critical rate of a path = the largest (claims so far - {initial_surplus}) / time, up to "
+        "{horizon} years\n"
+        "premium rate = the rate that a share {ruin_probability} of {paths} paths exceed\n"
+        "             = {premium_rate}, with standard error {standard_error:.2g}"
+    ),
+    summary=("initial_surplus", "horizon", "premium_rate", "standard_error"),
+)
+RUIN_ALLOCATIONS = View(
+    "ruin_allocations",
+    "That premium, shared among the classes.",
+    (
+        *_CELL,
+        Column("rule", "sds (standard deviation-skewness) or proportional.", "VARCHAR", key=True),
+        Column("gamma", "The ratio of α1 to α2.", key=True, minimum=0),
+        Column("risk_class", "Its name, or its place in the list.", "VARCHAR", key=True),
+        Column("total_rate", "The premium that is shared.", minimum=0),
+        Column("expected_claims", "The class's own, a year.", minimum=0, nullable=True),
+        Column("share", "Its share of the loading.", nullable=True),
+        Column("premium_rate", "Its yearly premium.", nullable=True),
+        Column("standard_error", "Of premium_rate.", minimum=0, nullable=True),
+        Column("alpha1", "The weight on the standard deviation, in the sds rule.", nullable=True),
+        Column("alpha2", "The weight on the cube root of the third cumulant.", nullable=True),
+        Column("note", "Why there is no allocation, if there is none.", "VARCHAR", nullable=True),
+    ),
+    working=(
+        "class premium = its expected claims + its share * ({total_rate} - all expected claims)\n"
+        "              = {premium_rate}, from expected claims {expected_claims} and share {share}\n"
+        "The rule is {rule}, with gamma {gamma}. Note: {note}"
+    ),
+)
+
+
+def references(settings: RuinSettings, found: References) -> dict[str, object]:
+    observed = {}
+    for index, entry in enumerate(settings.classes):
+        if entry.claims is not None:
+            name = str(entry.claims.get("column", "amount"))
+            observed[index] = (
+                name,
+                found.columns(entry.claims, ("classes", index, "claims"), [], [name]),
+            )
+            if (sizes := observed[index][1].values[name])[0] < 0 or not sizes.any():
+                place = observed[index][1].place(0, name)
+                raise InputError(
+                    f"{place}: claim sizes must be 0 or more, and not all 0. Mend them."
+                )
+    return {"observed": observed}
+
+
+def _classes(case: Case[RuinSettings]) -> Iterator[RiskClass]:
+    for index, each in enumerate(case.settings.classes):
+        mean, shape = each.mean or 0.0, each.shape or 1.0
+        if each.distribution == "observed":
+            name, table = case.resolved["observed"][index]
+            yield RiskClass(each.rate, "observed", 1.0, observed=table[name])
+        elif each.distribution == "lognormal":
+            yield RiskClass.lognormal(each.rate, mean, each.sd or 0.0)
+        else:
+            scale = mean * (shape - 1) if each.distribution == "pareto" else mean / shape
+            yield RiskClass(each.rate, each.distribution, each.scale or scale, shape)
+
+
+def _names(settings: RuinSettings) -> list[str]:
+    return [each.name or str(number) for number, each in enumerate(settings.classes, start=1)]
+
+
+def _claims_a_path(settings: RuinSettings) -> float:
+    return sum(each.rate for each in settings.classes) * max(settings.horizons)
+
+
+def check(case: Case[RuinSettings]) -> None:
+    settings = case.settings
+    tail = min(settings.ruin_probability, 1 - settings.ruin_probability)
+    faults = {
+        "paths": (
+            settings.paths * tail < 5,
+            f"too few would be ruined. Use {ceil(5 / tail)} or more",
+        ),
+        "horizons": (min(settings.horizons) <= 0, "a horizon must be after the start. Remove 0"),
+        "classes": (len(set(_names(settings))) < len(settings.classes), "rename one of the twins"),
+        "study": (
+            _claims_a_path(settings) * max(settings.paths, PATHS_A_BLOCK) > _MAX_CLAIMS,
+            "this would simulate over a trillion claims. Use fewer paths, or a shorter horizon",
+        ),
+    }
+    if found := [f"{case.places[key]}: {text}." for key, (is_so, text) in faults.items() if is_so]:
+        raise InputError(*found)
+
+
+def calculate(case: Case[RuinSettings]) -> Iterator[Rows]:
+    settings, classes = case.settings, tuple(_classes(case))
+    surplus = Surplus(
+        classes, np.sort(settings.initial_surplus), np.sort(settings.horizons), settings.seed
+    )
+    blocks = ceil(settings.paths / PATHS_A_BLOCK)
+    size = ceil(_CLAIMS_A_BATCH / PATHS_A_BLOCK / (_claims_a_path(settings) + 256))
+    critical = in_batches("blocks of paths", critical_rates, surplus, blocks, size)[
+        : settings.paths
+    ]
+    rates, errors = estimates.quantile(critical, 1 - settings.ruin_probability)
+    expected = sum(each.rate * each.moment(1) for each in classes)
+    for (row, initial), (column, horizon) in product(*map(enumerate, surplus[1:3])):
+        cell = {"initial_surplus": float(initial), "horizon": float(horizon)}
+        rate, error = float(rates[row, column]), float(errors[row, column])
+        yield (
+            RUIN_PREMIUMS,
+            cell
+            | {
+                "ruin_probability": settings.ruin_probability,
+                "paths": settings.paths,
+                "premium_rate": rate,
+                "standard_error": error,
+                "expected_claims": expected if expected < inf else None,
+            },
+        )
+        total = (settings.allocated_rate, 0.0) if settings.allocated_rate else (rate, error)
+        for columns in _allocations(settings, classes, float(horizon), *total):
+            yield RUIN_ALLOCATIONS, cell | columns
+
+
+def _allocations(
+    settings: RuinSettings,
+    classes: tuple[RiskClass, ...],
+    horizon: float,
+    rate: float,
+    error: float,
+) -> Iterator[dict[str, Any]]:
+    names = _names(settings)
+    heavy = [name for name, each in zip(names, classes, strict=True) if each.moment(3) == inf]
+    for gamma, rule in product(sorted(settings.gammas), ("sds", "proportional")):
+        row = {"rule": rule, "gamma": gamma, "risk_class": names, "total_rate": rate}
+        if heavy:
+            yield row | {"note": f"The third moment of class {heavy[0]} does not exist."}
+            continue
+        weights = loading_weights(classes, horizon, gamma)[rule]
+        if weights.min() < 0 or not weights.any():
+            yield row | {"note": "The claim sizes' spread and skew give no usable weights."}
+            continue
+        expected = np.array([each.rate * each.moment(1) for each in classes])
+        loading, share = rate - expected.sum(), weights / weights.sum()
+        alpha2 = float(loading * horizon / weights.sum())
+        yield row | {
+            "expected_claims": expected,
+            "share": share,
+            "premium_rate": expected + share * loading,
+            "standard_error": share * error,
+            **({"alpha1": gamma * alpha2, "alpha2": alpha2} if rule == "sds" else {}),
+        }
+
+
+KIND = Kind(
+    "ruin", RuinSettings, (RUIN_PREMIUMS, RUIN_ALLOCATIONS), check, calculate, references=references
+)

@@ -1,0 +1,114 @@
+"""Monte Carlo batches as real Prefect tasks: interrupted, retried, and on a Dask cluster."""
+
+import json
+import re
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+
+import pytest
+from distributed import Client
+
+from support import clean_environment
+
+BATCHES = 24
+STUDY = {"kind": "simulation", "policies": 1_000_000, "scenarios": BATCHES, "seed": 1}
+
+
+@contextmanager
+def running(*line, **options):
+    with subprocess.Popen([sys.executable, *line], **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def run_in_background(folder, server, *words):
+    line = "-m", "sojourn", "run", "-w", folder.root, *words
+    return running(*line, env=clean_environment() | server, stderr=subprocess.PIPE, text=True)
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 300
+    while not (found := condition()):
+        assert process.poll() is None, process.stderr and process.stderr.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def kept(folder):
+    return sorted((folder.root / ".sojourn/batches").glob("*/*.npz"))
+
+
+def check_same_as_local(folder):
+    local = folder.calculate("scenario_assets")["terminal_assets"].to_list()
+    assert folder.column("SELECT terminal_assets FROM scenario_assets") == local
+    assert not kept(folder)
+
+
+def test_a_killed_run_resumes_from_its_finished_batches(standard, prefect_server):
+    with run_in_background(standard.study(**STUDY), prefect_server) as run:
+        wait_for(lambda: len(kept(standard)) >= 4, run)
+    *sound, damaged = sorted(kept(standard), key=lambda path: int(path.stem.split("-")[-1]))
+    damaged.write_bytes(damaged.read_bytes()[:100])
+    again = standard.command("run", "--verbose", **prefect_server)
+    ran = set(map(int, re.findall(r"scenarios (\d+)-\d+' - Finished", again.stderr)))
+    assert ran == set(range(len(sound) + 1, BATCHES + 1))
+    check_same_as_local(standard)
+
+
+def test_a_batch_that_fails_once_is_tried_again(standard, prefect_server):
+    script = (
+        "import sys; from sojourn.tasks.batches import Batch; from sojourn.cli.app import main\n"
+        "real, failures = Batch.__call__, [OSError('a passing fault')]\n"
+        "def flaky(batch):\n"
+        "    if failures: raise failures.pop()\n"
+        "    return real(batch)\n"
+        "Batch.__call__ = flaky; main()"
+    )
+    standard.study(**STUDY | {"policies": 10})
+    line = [sys.executable, "-c", script, "run", "-v", "-w", standard.root]
+    run = subprocess.run(line, env=clean_environment() | prefect_server, capture_output=True)
+    assert b"a passing fault" in run.stderr
+    check_same_as_local(standard)
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A scheduler and two workers on loopback, none of them in the workspace."""
+    home = tmp_path_factory.mktemp("cluster")
+    quiet = {
+        "DO_NOT_TRACK": "1",
+        "PREFECT_HOME": str(home),
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "0",
+    }
+    quiet["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "0"
+    options = {"cwd": home, "env": clean_environment() | quiet, "stderr": subprocess.DEVNULL}
+    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    file = home / "scheduler.json"
+    with ExitStack() as stack:
+        line = "-m", "dask", "scheduler", *local, "--port", "0", "--scheduler-file", file
+        scheduler = stack.enter_context(running(*line, **options))
+        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"), scheduler)
+        address = json.loads(file.read_text())["address"]
+        line = "-m", "dask", "worker", address, *local, "--no-nanny", "--nthreads", "1"
+        yield address, [stack.enter_context(running(*line, **options)) for _ in range(2)]
+
+
+def test_a_dask_cluster_gives_the_same_results_though_a_worker_dies(
+    standard, prefect_server, cluster
+):
+    address, workers = cluster
+    with run_in_background(standard.study(**STUDY), prefect_server, "--dask", address) as run:
+        wait_for(lambda: len(kept(standard)) >= 4, run)
+        workers[0].kill()
+        assert len(kept(standard)) < BATCHES
+        assert run.wait(timeout=300) == 0
+        assert "Traceback" not in run.stderr.read()
+    with Client(address) as client:
+        story = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.transition_log))
+    assert len({key for key, _, state, *_ in story if state == "memory"}) == BATCHES
+    check_same_as_local(standard)
