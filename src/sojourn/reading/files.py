@@ -47,6 +47,8 @@ class InputFile:
 
 
 class WorkspaceFiles:
+    """A subclass may override `_names` and `_content`, to hold the files somewhere else."""
+
     def __init__(self, root: Path) -> None:
         if not root.is_dir():
             raise InputError(
@@ -60,10 +62,9 @@ class WorkspaceFiles:
     def named(self, folder: str) -> dict[str, str]:
         """The path of each TOML file in `folder`, by its stem. Editors' side files are left out."""
         if folder not in self._named:
-            names = sorted(path.name for path in (self.root / folder).glob("*"))
             self._named[folder] = {
                 name[: -len(".toml")]: f"{folder}/{name}"
-                for name in names
+                for name in sorted(self._names(folder))
                 if name.lower().endswith(".toml") and not name.startswith((".", "~", "#"))
             }
         return self._named[folder]
@@ -73,6 +74,9 @@ class WorkspaceFiles:
         if path not in self.opened:
             self.opened[path] = InputFile(path, self._content(path))
         return self.opened[path]
+
+    def _names(self, folder: str) -> list[str]:
+        return [path.name for path in (self.root / folder).glob("*")]
 
     def _content(self, path: str) -> bytes:
         file = self.root / path
@@ -87,6 +91,6 @@ class WorkspaceFiles:
 
     def _remedy(self, path: str) -> str:
         folder, name = posixpath.split(path)
-        if match := nearest(name, (each.name for each in (self.root / folder).glob("*"))):
+        if match := nearest(name, self._names(folder)):
             return f'Did you mean "{posixpath.join(folder, match)}"?'
         return "Paths are relative to the workspace."

@@ -37,6 +37,8 @@ class Inputs:
     files: WorkspaceFiles
     # Reading goes on past these, with stand-ins, to find the rest. Nothing is then calculated.
     problems: Problems = field(default_factory=Problems)
+    # Likely slips in input that can still be used, each with its place.
+    warnings: list[str] = field(default_factory=list)
     sources: dict[str, Source] = field(default_factory=dict)
     # Sources that describe and do not calculate, such as a citation or a table's path. A change to
     # one is published, but recalculates nothing.
