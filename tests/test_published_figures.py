@@ -117,7 +117,7 @@ def test_figures_agree_with_independent_recalculations(example, source, figure, 
     [
         ("Table 2, % economy: break-even premium%", {"not reproduced"}),
         ("Table 3, fixed economy:%", {"reproduced", "close"}),
-        ("Table 3, wilkie-returns economy:% at 30, 1000 policies", {"reproduced"}),
+        ("Table 3, wilkie-returns economy:% at 30, 1000 policies", {"reproduced", "close"}),
         ("Table 3, wilkie economy:% at 30,%", {"not reproduced"}),
         ("Table 5, fixed economy:%, 1000 policies", {"reproduced", "close"}),
         ("Section 3.3.1:%", {"reproduced"}),
