@@ -1,21 +1,20 @@
-"""Runs the recalculation flow from a command: on the user's Prefect server, or on a private one."""
+"""Runs the recalculation flow from a command: on a server that is up, or on a private one."""
 
 import os
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
-from sojourn.flows.server import local_server
+from sojourn.flows.server import local_server, prefect_home, served
 from sojourn.model.errors import InputError
-from sojourn.warehouse.publishing import PRIVATE_FOLDER
 
 if TYPE_CHECKING:
-    from sojourn.flows.recalculate import Outcome
+    from sojourn.flows.notes import Outcome
 
 _RECORD_SECONDS = 10
 
@@ -23,7 +22,7 @@ _RECORD_SECONDS = 10
 def launch(root: Path, message: str | None, verbose: bool, dask: str | None = None) -> "Outcome":
     """Prefect reads its settings once, on import, so this is for a process's only run."""
     if dask is not None:
-        _check_cluster(dask)
+        check_cluster(dask, has_own_server=not os.environ.get("PREFECT_API_URL"))
     if not verbose:
         os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
         warnings.filterwarnings("ignore", module="distributed")
@@ -32,28 +31,25 @@ def launch(root: Path, message: str | None, verbose: bool, dask: str | None = No
     if os.environ.get("PREFECT_API_URL"):
         from sojourn.flows.recalculate import recalculate
 
-        return recalculate(str(root), message, dask)
+        return recalculate(str(root), message, dask, settle_seconds=0)
 
-    home = root / PRIVATE_FOLDER / "prefect"
-    with local_server(home) as server:
-        # A home of its own keeps out any profile that points to a server elsewhere.
-        os.environ.update(PREFECT_HOME=str(home), PREFECT_API_URL=server.api_url)
-        for name in ("PREFECT_PROFILE", "PREFECT_PROFILES_PATH"):
-            os.environ.pop(name, None)
-        bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-        os.environ["no_proxy"] = ",".join(filter(None, [bypass, "127.0.0.1"]))
+    running = served(root)
+    with nullcontext(running) if running else local_server(prefect_home(root)) as server:
+        environment = server.client_environment()
+        os.environ.clear()
+        os.environ.update(environment)
         from sojourn.flows.recalculate import recalculate
 
         server.wait_until_ready()
-        with _records_kept():
-            return recalculate(str(root), message, dask)
+        with nullcontext() if running else _records_kept():
+            return recalculate(str(root), message, dask, settle_seconds=0)
 
 
-def _check_cluster(address: str) -> None:
+def check_cluster(address: str, has_own_server: bool) -> None:
     if find_spec("prefect_dask") is None:
         raise InputError('--dask needs an extra. In the clone, run: pip install ".[dask]"')
     host = urlsplit(address if "://" in address else f"tcp://{address}").hostname
-    if host not in ("localhost", "127.0.0.1", "::1") and not os.environ.get("PREFECT_API_URL"):
+    if host not in ("localhost", "127.0.0.1", "::1") and has_own_server:
         raise InputError(
             f"--dask {address}: workers on other machines cannot report to a private Prefect "
             "server. Set PREFECT_API_URL to a server that they can reach."

@@ -3,24 +3,23 @@
 import os
 from pathlib import Path
 from threading import Event
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 from prefect import flow
+from prefect.runtime import deployment
+from prefect.states import Completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from prefect.utilities.annotations import opaque
 
 from sojourn.flows.batch_runner import batch_runner, discard_batches
+from sojourn.flows.notes import Outcome, failure_note, leave_note, outcome_note
 from sojourn.model.errors import Problems
 from sojourn.tasks import prefect_tasks as steps
 from sojourn.tasks.calculate import Result
-from sojourn.tasks.ingest import Workspace
-from sojourn.tasks.plan import Plan, Step
-from sojourn.warehouse.publishing import workspace_lock
-
-
-class Outcome(NamedTuple):
-    version: int | None  # None if there was nothing to do
-    steps: list[Step]
+from sojourn.tasks.ingest import Workspace, check_is_workspace
+from sojourn.tasks.plan import Plan
+from sojourn.tasks.settling import changed_files, has_grown
+from sojourn.warehouse.publishing import check_no_writer, workspace_lock
 
 
 def _whole(argument: object) -> Any:
@@ -33,22 +32,46 @@ def _whole(argument: object) -> Any:
     task_runner=cast(TaskRunner[Any], ThreadPoolTaskRunner(max_workers=os.cpu_count())),
     persist_result=False,
 )
-def recalculate(workspace: str, message: str | None = None, dask: str | None = None) -> Outcome:
+def recalculate(
+    workspace: str, message: str | None = None, dask: str | None = None, settle_seconds: float = 5
+) -> Outcome:
     """Recalculate the studies that are out of date, and publish them as one new version.
 
-    `dask` is the address of a scheduler whose workers run the Monte Carlo batches.
+    `dask` is the address of a scheduler whose workers run the Monte Carlo batches. A changed file
+    is taken only once it has stayed the same for `settle_seconds`.
     """
     root = Path(workspace).resolve()
-    with workspace_lock(root):
-        ingested = steps.ingest_task(root)
+    try:
+        check_is_workspace(root)
+        with workspace_lock(root):
+            outcome = _bring_up_to_date(root, message, dask, settle_seconds)
+    except Exception as error:
+        leave_note(failure_note(error))
+        raise
+    leave_note(outcome_note(outcome))
+    # The caller gets the data, and the server the message.
+    return cast(Outcome, Completed(message=outcome.summary, data=outcome))
+
+
+def _bring_up_to_date(
+    root: Path, message: str | None, dask: str | None, settle_seconds: float
+) -> Outcome:
+    while True:
+        ingested = steps.ingest_task(root, settle_seconds)
         plan = steps.plan_task(_whole(ingested))
         if plan.is_current:
-            return Outcome(None, plan.steps)
+            return Outcome(None, plan.steps, [])
+        check_no_writer(root)
         results = _calculate(ingested, plan, dask)
         steps.check_task(_whole(results))
-        version = steps.publish_task(_whole(ingested), _whole(plan), _whole(results), message)
-        discard_batches(root)
-    return Outcome(version, plan.steps)
+        if not (settle_seconds and has_grown(ingested)):
+            break
+    files = changed_files(ingested)
+    if message is None and deployment.id:
+        message = f"Automatic, after a change to {', '.join(files) or 'the software'}"
+    version = steps.publish_task(_whole(ingested), _whole(plan), _whole(results), message)
+    discard_batches(root)
+    return Outcome(version, plan.steps, files)
 
 
 def _calculate(workspace: Workspace, plan: Plan, dask: str | None) -> list[Result]:

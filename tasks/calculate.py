@@ -48,6 +48,13 @@ class Result:
             first += len(table)
         return numbered
 
+    def stored_views(self) -> dict[str, pl.DataFrame]:
+        """The tables with the columns that the warehouse gives them, less `study` and `grid`."""
+        own = {view.name: [column.name for column in view.columns] for view in self.tables}
+        return {
+            name: table["figure_id", "variant", *own[name]] for name, table in self.views().items()
+        }
+
     def views(self) -> dict[str, pl.DataFrame]:
         """The tables as their SQL views have them, but with a column for each key of the grid."""
         cases = self.study.cases

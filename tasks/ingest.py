@@ -1,9 +1,11 @@
 """Ingest: read a workspace's files into model objects."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from sojourn.model.errors import InputError, Problems
+from sojourn.model.signatures import now
 from sojourn.model.study import Study
 from sojourn.reading.files import WorkspaceFiles
 from sojourn.reading.inputs import Inputs
@@ -23,20 +25,33 @@ class Workspace:
     curves: list[Curve]
     studies: list[Study]
     printed: list[PrintedFigure]
+    started_at: datetime
+
+    @property
+    def hashes(self) -> dict[str, str]:
+        return {path: file.sha256 for path, file in self.inputs.files.opened.items()}
 
     @property
     def problems(self) -> Problems:
         return self.inputs.problems
 
 
-def ingest(root: Path, only: str | None = None) -> Workspace:
-    """Read every file; or, given `only`, that study and what it refers to."""
-    files = WorkspaceFiles(root)
-    if not (root / "studies").is_dir():
+def check_is_workspace(root: Path) -> None:
+    if not (WorkspaceFiles(root).root / "studies").is_dir():
         raise InputError(
             f"{root}: this is not a workspace, as it has no studies folder. Name one with -w, or "
             "make one with `sojourn init DIR`."
         )
+
+
+def ingest(root: Path, only: str | None = None) -> Workspace:
+    """Read every file; or, given `only`, that study and what it refers to."""
+    check_is_workspace(root)
+    return ingest_files(WorkspaceFiles(root), only)
+
+
+def ingest_files(files: WorkspaceFiles, only: str | None = None) -> Workspace:
+    started_at = now()
     library = Library(Inputs(files))
     problems = library.inputs.problems
     printed: list[PrintedFigure] = []
@@ -54,4 +69,4 @@ def ingest(root: Path, only: str | None = None) -> Workspace:
         with problems.collect():
             studies.study(name)
     found = sorted(studies.read.values(), key=lambda study: study.name)
-    return Workspace(root, library.inputs, library.curves, found, printed)
+    return Workspace(files.root, library.inputs, library.curves, found, printed, started_at)

@@ -9,7 +9,8 @@ from sojourn.tasks.fingerprint import code_digest, digest, fingerprint
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kind import study_keys
 from sojourn.tasks.validate import validate
-from sojourn.warehouse.state import State, read_sources, read_state
+from sojourn.warehouse.past import opened
+from sojourn.warehouse.state import State, read_state
 
 Action = Literal["calculate", "reuse", "remove", "none"]
 
@@ -51,7 +52,10 @@ def make_plan(workspace: Workspace, thorough: bool = True) -> Plan:
 
     stored = [name for name, each in fingerprints.items() if each in state.stored]
     validate(workspace, stored, thorough)
-    before = read_sources(workspace.root) if state.version else {}
+    before = {}
+    if state.version:
+        with opened(workspace.root, state.version) as newest:
+            before = newest.sources()
     steps = [
         _step(study, fingerprints[study.name], state, before, sources)
         for study in workspace.studies

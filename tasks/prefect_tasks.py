@@ -13,16 +13,17 @@ from sojourn.model.units import Array
 from sojourn.tasks.batches import Batch, Runner
 from sojourn.tasks.calculate import Result, calculate_study
 from sojourn.tasks.fingerprint import code_digest
-from sojourn.tasks.ingest import Workspace, ingest
+from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.plan import Plan, make_plan
 from sojourn.tasks.publish import publish
+from sojourn.tasks.settling import ingest_settled
 
 # The warehouse is the record of what has been calculated, so Prefect caches and stores nothing.
 
 
 @task(name="ingest", task_run_name="ingest", cache_policy=NO_CACHE, persist_result=False)
-def ingest_task(root: Path) -> Workspace:
-    return ingest(root)
+def ingest_task(root: Path, settle_seconds: float) -> Workspace:
+    return ingest_settled(root, settle_seconds)
 
 
 @task(name="plan", task_run_name="validate and plan", cache_policy=NO_CACHE, persist_result=False)

@@ -1,6 +1,5 @@
 """Publish: lay out a run's inputs and results as the warehouse's rows, and add the version."""
 
-import getpass
 import json
 import platform
 from collections import defaultdict
@@ -11,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from sojourn.model.settings import is_number
+from sojourn.model.signatures import user
 from sojourn.model.study import Case, label
 from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, View
 from sojourn.tasks.calculate import Result
@@ -34,7 +34,8 @@ def publish(
     software = {name: version(name) for name in _SOFTWARE} | {"python": platform.python_version()}
     details = {
         "message": message,
-        "published_by": _user(),
+        "started_at": workspace.started_at,
+        "published_by": user(),
         "software": json.dumps(software),
         "code_sha256": code_digest(),
         "flow_run_id": flow_run_id,
@@ -45,21 +46,14 @@ def publish(
     new = NewVersion(
         details,
         {file.path: (file.sha256, file.content) for file in files},
-        _readings(workspace),
+        readings(workspace),
         plan.fingerprints,
         [_new_result(result) for result in results],
     )
     return add_version(workspace.root, new, all_views())
 
 
-def _user() -> str:
-    try:
-        return getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have no name
-        return "unknown"
-
-
-def _readings(workspace: Workspace) -> dict[str, Reading]:
+def readings(workspace: Workspace) -> dict[str, Reading]:
     """What was read from each TOML file and its tables, by a hash of it all."""
     readings: dict[str, Reading] = defaultdict(lambda: defaultdict(list))
     sources = workspace.inputs.sources

@@ -5,6 +5,7 @@ import math
 import os
 import subprocess
 import sys
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -153,3 +154,11 @@ class Folder:
 
 def clean_environment():
     return {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "DO_NOT_TRACK"))}
+
+
+def ask(server, path, body):
+    headers = {"Content-Type": "application/json"}
+    url = f"{server['PREFECT_API_URL']}/{path}"
+    request = urllib.request.Request(url, json.dumps(body).encode(), headers)
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as response:
+        return json.load(response)

@@ -3,11 +3,13 @@
 CREATE SCHEMA store;
 CREATE SCHEMA results;
 CREATE SCHEMA history;
+CREATE SCHEMA approved;
 
 CREATE TABLE store.migrations (number INTEGER NOT NULL, applied_at TIMESTAMP NOT NULL);
 
 CREATE TABLE store.versions (
     version INTEGER NOT NULL,
+    started_at TIMESTAMP NOT NULL,
     published_at TIMESTAMP NOT NULL,
     published_by VARCHAR NOT NULL,
     message VARCHAR,
@@ -16,6 +18,21 @@ CREATE TABLE store.versions (
     flow_run_id VARCHAR,
     flow_run_name VARCHAR,
     inputs_sha256 VARCHAR NOT NULL
+);
+
+-- A hash of all the rows of each reading, result, version and approval. That of a version covers
+-- its readings, its results and the version before it.
+CREATE TABLE store.seals (kind VARCHAR NOT NULL, number INTEGER NOT NULL, seal VARCHAR NOT NULL);
+
+-- A later row for a version overrides an earlier one.
+CREATE TABLE store.approvals (
+    approval INTEGER NOT NULL,
+    version INTEGER NOT NULL,
+    approved BOOLEAN NOT NULL,
+    approved_by VARCHAR NOT NULL,
+    approved_at TIMESTAMP NOT NULL,
+    message VARCHAR,
+    recorded_by VARCHAR NOT NULL
 );
 
 CREATE TABLE store.files (sha256 VARCHAR NOT NULL, content BLOB NOT NULL);

@@ -1,7 +1,10 @@
 CREATE OR REPLACE VIEW main.versions AS
-SELECT version, published_at, message, published_by, software, code_sha256, flow_run_id, flow_run_name
-FROM store.versions
-ORDER BY version;
+SELECT
+    v.version, v.published_at, v.message, v.published_by, v.software, v.code_sha256, v.flow_run_id,
+    v.flow_run_name, v.started_at, s.seal
+FROM store.versions AS v
+LEFT JOIN store.seals AS s ON s.kind = 'version' AND s.number = v.version
+ORDER BY v.version;
 
 COMMENT ON VIEW main.versions IS 'Every version that has been published.';
 COMMENT ON COLUMN main.versions.version IS 'Counts from 1.';
@@ -12,6 +15,21 @@ COMMENT ON COLUMN main.versions.software IS 'The versions of Sojourn, Python and
 COMMENT ON COLUMN main.versions.code_sha256 IS 'A hash of the calculating code.';
 COMMENT ON COLUMN main.versions.flow_run_id IS 'The id of the Prefect flow run.';
 COMMENT ON COLUMN main.versions.flow_run_name IS 'The name of the Prefect flow run.';
+COMMENT ON COLUMN main.versions.started_at IS 'When the run began to read its files, in UTC.';
+COMMENT ON COLUMN main.versions.seal IS 'A hash of all that this version and those before it hold.';
+
+CREATE OR REPLACE VIEW main.approvals AS
+SELECT version, approved, approved_by, approved_at, message, recorded_by
+FROM store.approvals
+ORDER BY approval;
+
+COMMENT ON VIEW main.approvals IS 'Every sign-off, and every withdrawal of one.';
+COMMENT ON COLUMN main.approvals.version IS 'The version that it concerns.';
+COMMENT ON COLUMN main.approvals.approved IS 'False for a withdrawal.';
+COMMENT ON COLUMN main.approvals.approved_by IS 'Who, as given to --by.';
+COMMENT ON COLUMN main.approvals.approved_at IS 'In UTC.';
+COMMENT ON COLUMN main.approvals.message IS 'Why, as given to --message.';
+COMMENT ON COLUMN main.approvals.recorded_by IS 'The operating system user.';
 
 CREATE OR REPLACE VIEW history.studies AS
 SELECT v.version, r.study, r.kind, r.fingerprint, r.calculated_in_version

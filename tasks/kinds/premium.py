@@ -75,6 +75,7 @@ RESERVES = View(
         "Each value is an expected present value at age {age}, for a life that entered at "
         "{entry_age} and has been {state} for {duration} years."
     ),
+    measures=("reserve", "gross_reserve"),
 )
 
 

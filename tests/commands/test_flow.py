@@ -1,25 +1,15 @@
 """Real runs of the Prefect flow."""
 
-import json
 import signal
 import sqlite3
 import subprocess
 import sys
-import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
 
-from support import clean_environment
-
-
-def ask(server, path, body):
-    headers = {"Content-Type": "application/json"}
-    url = f"{server['PREFECT_API_URL']}/{path}"
-    request = urllib.request.Request(url, json.dumps(body).encode(), headers)
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as response:
-        return json.load(response)
+from support import ask, clean_environment
 
 
 def test_the_first_run_prints_premiums_and_next_steps_and_no_noise(example):

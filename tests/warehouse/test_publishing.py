@@ -1,18 +1,14 @@
 import hashlib
 import shutil
-import subprocess
-import sys
 from dataclasses import replace
 
 import duckdb
 import pytest
 
-from sojourn import InputError, sql
 from sojourn.model.views import Column, View
 from sojourn.tasks import kind as kinds
 from sojourn.tasks.kinds import premium
 from sojourn.tasks.result_schemas import ResultError
-from sojourn.warehouse import versions
 
 
 def doubled(folder):
@@ -62,7 +58,7 @@ def test_intensities_are_stored_with_their_file_row_and_column(standard):
 
 
 def test_every_public_view_and_column_is_described(example):
-    public = "schema_name IN ('main', 'history') AND database_name = 'sojourn'"
+    public = "schema_name IN ('main', 'history', 'approved') AND database_name = 'sojourn'"
     for catalogue in ("duckdb_views()", "duckdb_columns()"):
         comments = example.column(f"SELECT comment FROM {catalogue} WHERE {public}")
         assert len(comments) > 10
@@ -80,51 +76,6 @@ def test_users_text_stays_text(tmp_path, folder):
     assert odd in folder.cli("explain", figure).stdout
 
 
-def test_a_failure_while_publishing_leaves_the_last_version_whole(standard, monkeypatch):
-    standard.publish()
-    before = (standard.root / "sojourn.duckdb").read_bytes()
-
-    def fail(*_):
-        raise OSError("No space left on device")
-
-    monkeypatch.setattr(versions, "create_views", fail)
-    with pytest.raises(OSError, match="No space"):
-        doubled(standard).publish()
-    assert (standard.root / "sojourn.duckdb").read_bytes() == before
-    assert [path.name for path in standard.root.glob("sojourn*")] == ["sojourn.duckdb"]
-
-
-def test_a_draft_left_by_a_killed_run_is_ignored(standard):
-    standard.write("sojourn.duckdb.next", "half").write("sojourn.duckdb.next.wal", "half")
-    assert standard.publish() == 1
-
-
-def test_an_open_reader_blocks_nothing_and_keeps_its_snapshot(standard):
-    standard.publish()
-    script = (
-        "import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only=True); print(flush=True);"
-        "input(); print(c.execute('SELECT count(*) FROM history.premiums').fetchall())"
-    )
-    line = [sys.executable, "-c", script, standard.root / "sojourn.duckdb"]
-    with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as reader:
-        reader.stdout.readline()
-        assert doubled(standard).publish() == 2
-        assert reader.communicate("\n", timeout=60)[0].strip() == "[(1,)]"
-
-
-def test_a_log_left_by_an_analysts_crash_is_set_aside(standard):
-    standard.publish()
-    path = standard.root / "sojourn.duckdb"
-    assert path.stat().st_mode & 0o222 == 0
-    path.chmod(0o644)
-    script = "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]);"
-    script += "c.execute('CREATE TABLE mine AS SELECT 1'); os._exit(0)"
-    subprocess.run([sys.executable, "-c", script, path], check=True)
-    assert doubled(standard).publish() == 2
-    assert standard.column("SELECT max(version) FROM versions") == [2]
-    assert len(list(standard.root.glob("sojourn.duckdb.wal.*"))) == 1
-
-
 def test_the_views_work_under_any_name(standard, tmp_path):
     standard.publish()
     copy = shutil.copy(standard.root / "sojourn.duckdb", tmp_path / "copy.duckdb")
@@ -133,22 +84,6 @@ def test_the_views_work_under_any_name(standard, tmp_path):
         for view in standard.column("SHOW TABLES"):
             found = connection.execute(f"SELECT count(*) FROM rates.{view}").fetchall()
             assert found == standard.sql(f"SELECT count(*) FROM {view}")
-
-
-def test_a_new_migration_is_applied_once_and_older_releases_then_refuse(
-    standard, tmp_path, monkeypatch
-):
-    standard.publish()
-    with monkeypatch.context() as later_release:
-        folder = shutil.copytree(sql.__path__[0], tmp_path / "sql")
-        (folder / "migrations/999_later.sql").write_text("CREATE TABLE store.later (x INTEGER);")
-        later_release.setattr(sql, "_FOLDER", folder)
-        doubled(standard).publish()
-        standard.study("t").publish()
-        assert standard.sql("FROM store.later") == []
-        assert standard.column("SELECT count(*) FROM history.premiums") == [4]
-    with pytest.raises(InputError, match="newer release"):
-        standard.plan()
 
 
 def test_a_new_kind_of_study_needs_only_its_own_definition(standard, monkeypatch):

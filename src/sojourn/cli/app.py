@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from sojourn.cli.output import Format, say
-from sojourn.model.errors import InputError
+from sojourn.model.errors import AuditError, InputError
 
 _PROBLEMS_SHOWN = 200
 
@@ -27,6 +27,12 @@ Workspace = Annotated[
     Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace folder.")
 ]
 AsFormat = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+OnlyStudy = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Show all the movements of this study alone.")
+]
+Dask = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask scheduler.")
+]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show logs and tracebacks.")]
 
 
@@ -43,6 +49,9 @@ def _calmly(verbose: bool) -> Iterator[None]:
         if len(shown) < count:
             say(f"... and {count - len(shown)} more; --verbose lists them all.", aside=True)
         raise typer.Exit(2) from None
+    except AuditError as error:
+        say(str(error), aside=True)
+        raise typer.Exit(1) from None
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except KeyboardInterrupt:
@@ -86,13 +95,24 @@ def init(
 
 @app.command(epilog="Example: sojourn plan -w pricing")
 def plan(
-    workspace: Workspace = Path(), form: AsFormat = Format.TABLE, verbose: Verbose = False
+    workspace: Workspace = Path(),
+    impact: Annotated[
+        bool, typer.Option("--impact", help="Calculate, and show what would move and why.")
+    ] = False,
+    study: OnlyStudy = None,
+    form: AsFormat = Format.TABLE,
+    verbose: Verbose = False,
 ) -> None:
-    """Say what is out of date, and why."""
+    """Say what is out of date, and why. Nothing is published."""
     with _calmly(verbose):
-        from sojourn.cli.planning import show_plan
+        if impact or study:
+            from sojourn.cli.comparing import show_impact
 
-        show_plan(workspace, form)
+            show_impact(workspace, study, form)
+        else:
+            from sojourn.cli.planning import show_plan
+
+            show_plan(workspace, form)
 
 
 @app.command(epilog='Example: sojourn run -w pricing --message "2026 review"')
@@ -101,9 +121,7 @@ def run(
     message: Annotated[
         str | None, typer.Option("--message", "-m", help="Why: kept with the version.")
     ] = None,
-    dask: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask scheduler.")
-    ] = None,
+    dask: Dask = None,
     form: AsFormat = Format.TABLE,
     verbose: Verbose = False,
 ) -> None:
@@ -133,6 +151,7 @@ def try_(
 def sql(
     query: Annotated[str, typer.Argument(help="DuckDB SQL, or - to read it from standard input.")],
     workspace: Workspace = Path(),
+    version: Annotated[int | None, typer.Option(help="Query this earlier version.")] = None,
     form: AsFormat = Format.TABLE,
     verbose: Verbose = False,
 ) -> None:
@@ -141,7 +160,8 @@ def sql(
         from sojourn.cli.output import print_rows
         from sojourn.warehouse.queries import run_query
 
-        print_rows(*run_query(workspace, sys.stdin.read() if query == "-" else query), form)
+        text = sys.stdin.read() if query == "-" else query
+        print_rows(*run_query(workspace, text, version), form)
 
 
 @app.command(epilog="Example: sojourn explain 3fa9c2d41b7e-1")
@@ -157,6 +177,115 @@ def explain(
         from sojourn.cli.explaining import show_explanation
 
         show_explanation(workspace, figure_id, version, form)
+
+
+@app.command(epilog="Example: sojourn diff 1 2 --study cmir12-rates")
+def diff(
+    first: Annotated[int, typer.Argument(metavar="A", help="The version to start from.")],
+    second: Annotated[int, typer.Argument(metavar="B", help="The version to compare with it.")],
+    workspace: Workspace = Path(),
+    study: OnlyStudy = None,
+    inputs: Annotated[
+        bool, typer.Option("--inputs", help="List every changed input, and calculate nothing.")
+    ] = False,
+    form: AsFormat = Format.TABLE,
+    verbose: Verbose = False,
+) -> None:
+    """Show what moved between two versions, and split each movement among its causes."""
+    with _calmly(verbose):
+        from sojourn.cli.comparing import show_diff
+
+        show_diff(workspace, first, second, study, inputs, form)
+
+
+@app.command(epilog="Example: sojourn verify 3")
+def verify(
+    version: Annotated[
+        int | None, typer.Argument(help="Default: the newest, and the seals of all the others.")
+    ] = None,
+    workspace: Workspace = Path(),
+    form: AsFormat = Format.TABLE,
+    verbose: Verbose = False,
+) -> None:
+    """Recalculate a version from the warehouse alone, and check that nothing has been altered."""
+    with _calmly(verbose):
+        from sojourn.cli.auditing import show_verification
+
+        show_verification(workspace, version, form)
+
+
+@app.command(epilog="Example: sojourn restore 3 as-at-year-end")
+def restore(
+    version: Annotated[int, typer.Argument(help="The version whose files are wanted.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")],
+    workspace: Workspace = Path(),
+    verbose: Verbose = False,
+) -> None:
+    """Write a version's input files back, byte for byte. No file is overwritten."""
+    with _calmly(verbose):
+        from sojourn.cli.auditing import restore_files
+
+        restore_files(workspace, version, folder)
+
+
+@app.command(epilog='Example: sojourn approve 3 --by "Chief Actuary" --message "Board minute 12"')
+def approve(
+    version: Annotated[int, typer.Argument(help="The version to sign off.")],
+    workspace: Workspace = Path(),
+    by: Annotated[str | None, typer.Option(help="Who. Default: your user name.")] = None,
+    message: Annotated[str | None, typer.Option("--message", "-m", help="Why.")] = None,
+    withdraw: Annotated[bool, typer.Option("--withdraw", help="Take an approval back.")] = False,
+    verbose: Verbose = False,
+) -> None:
+    """Sign a version off. The `approved` schema shows the newest approved version."""
+    with _calmly(verbose):
+        from sojourn.cli.auditing import record_approval
+
+        record_approval(workspace, version, by, message, withdraw)
+
+
+@app.command(epilog="Example: sojourn lineage 3 > events.jsonl")
+def lineage(
+    version: Annotated[int | None, typer.Argument(help="Default: every version.")] = None,
+    workspace: Workspace = Path(),
+    namespace: Annotated[
+        str, typer.Option(help="Names this workspace in a catalogue.")
+    ] = "sojourn",
+    verbose: Verbose = False,
+) -> None:
+    """Print OpenLineage run events, one JSON object a line."""
+    with _calmly(verbose):
+        from sojourn.cli.auditing import print_events
+
+        print_events(workspace, version, namespace)
+
+
+@app.command(epilog='Example: sojourn serve --cron "0 6 * * 1-5" --timezone Europe/London')
+def serve(
+    workspace: Workspace = Path(),
+    every: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Between checks. Default: 60.")
+    ] = None,
+    cron: Annotated[str | None, typer.Option(help="A cron schedule, in place of --every.")] = None,
+    timezone: Annotated[str, typer.Option(help="Of the cron schedule.")] = "UTC",
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="On 127.0.0.1. With 0, any that is free.")
+    ] = 4200,
+    settle: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", min=0, max=3600, help="How long files must stay unchanged."
+        ),
+    ] = 5,
+    dask: Dask = None,
+    verbose: Verbose = False,
+) -> None:
+    """Run Prefect's server and its UI, and recalculate on a schedule until stopped."""
+    with _calmly(verbose):
+        from sojourn.cli.serving import serve_workspace
+        from sojourn.flows.schedule import Schedule
+
+        serve_workspace(workspace, Schedule(every, cron, timezone, settle, dask), port, verbose)
 
 
 def main() -> None:

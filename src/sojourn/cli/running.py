@@ -41,8 +41,9 @@ def _launch(
     from sojourn.cli.interruption import interruptible
     from sojourn.cli.progress_bars import progress_shown
     from sojourn.flows.launch import launch
-    from sojourn.warehouse.publishing import workspace_lock
+    from sojourn.warehouse.publishing import check_no_writer, workspace_lock
 
+    check_no_writer(workspace)
     lock = workspace_lock(workspace)
     try:
         lock.acquire(timeout=0)
@@ -54,7 +55,8 @@ def _launch(
             f"Calculating {len(plan.to_calculate)} of {len(plan.fingerprints)} studies.", aside=True
         )
         with interruptible(), progress_shown("Running the Prefect flow", bars=not verbose):
-            return launch(workspace.resolve(), message, verbose, dask)
+            version, steps, _ = launch(workspace.resolve(), message, verbose, dask)
+            return version, steps
     finally:
         lock.release()
 

@@ -16,6 +16,10 @@ class InputError(ValueError):
         return "\n".join(self.problems)
 
 
+class AuditError(RuntimeError):
+    """Something stored is no longer as it was published."""
+
+
 class Problems:
     """Gathers problems, so that the user can mend them all before trying again."""
 

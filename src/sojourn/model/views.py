@@ -27,10 +27,17 @@ class View:
     columns: tuple[Column, ...]
     working: str  # the equations that `explain` shows, with a {column} for each number
     summary: tuple[str, ...] = ()  # the columns that `run` prints, if any
+    measures: tuple[str, ...] = ()  # those that `diff` follows, if not the summary's or all
 
     @property
     def keys(self) -> list[str]:
         return [column.name for column in self.columns if column.key]
+
+    @property
+    def followed(self) -> list[str]:
+        numbers = [c.name for c in self.columns if c.type == "DOUBLE" and not c.key]
+        chosen = [name for name in self.measures or self.summary if name in numbers]
+        return chosen or [name for name in numbers if not ("error" in name or name.endswith("_se"))]
 
 
 # A calculation that serves many ages at once may add these two columns, which are not published,

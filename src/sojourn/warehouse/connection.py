@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import duckdb
 
 from sojourn import sql
 from sojourn.model.errors import InputError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 FILE_NAME = "sojourn.duckdb"
 
@@ -23,30 +26,29 @@ def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
+class Unopenable(OSError):
+    pass
+
+
+def is_locked(error: Unopenable) -> bool:
+    return "Could not set lock" in str(error)
+
+
+def log_of(database: Path) -> Path:
+    return database.with_name(f"{database.name}.wal")
+
+
 @contextmanager
 def attached(path: Path, options: str) -> Iterator[Connection]:
     """Attaching from memory sees the file as it is now, whatever else this process has open."""
     with closing(duckdb.connect(config={"autoinstall_known_extensions": False})) as connection:
         try:
             connection.execute(f"ATTACH {literal(str(path))} AS sojourn ({options}); USE sojourn")
-        except duckdb.IOException as error:
-            raise OSError(
-                f"{path} cannot be opened. Close any program that has it open for writing. If it "
-                f"is damaged, put back a copy, or move it aside to start afresh. ({error})"
+        except duckdb.Error as error:
+            raise Unopenable(
+                f"{path} cannot be opened. If it is damaged, put back a copy, or move it aside to "
+                f"start afresh. ({error})"
             ) from error
-        yield connection
-
-
-@contextmanager
-def read_only(root: Path) -> Iterator[Connection]:
-    path = root / FILE_NAME
-    if not path.is_file():
-        raise InputError(
-            f"{path}: nothing has been published here yet. Run `sojourn run` first, or name "
-            "another workspace with -w."
-        )
-    with attached(path, "READ_ONLY") as connection:
-        schema_version(connection, path)
         yield connection
 
 
@@ -67,6 +69,26 @@ def schema_version(connection: Connection, path: Path) -> int:
 def rows(connection: Connection, query: str, **parameters: object) -> list[tuple[Any, ...]]:
     """The rows of one of the queries in sql/queries."""
     return connection.execute(sql.text(f"queries/{query}"), parameters).fetchall()
+
+
+def template(name: str, /, **parts: object) -> str:
+    return sql.text(f"templates/{name}").format(**parts)
+
+
+def insert(
+    connection: Connection, table: str, content: "list[dict[str, Any]] | pa.Table", **ids: int
+) -> None:
+    """Users' text reaches DuckDB as Arrow data, never as part of a statement."""
+    import pyarrow as pa
+
+    if not len(content):
+        return
+    connection.register(
+        "incoming", pa.Table.from_pylist(content) if isinstance(content, list) else content
+    )
+    constants = "".join(f"{number:d} AS {name}, " for name, number in ids.items())
+    connection.execute(template("insert", table=table, constants=constants))
+    connection.unregister("incoming")
 
 
 def records(connection: Connection, text: str, **parameters: object) -> list[dict[str, Any]]:

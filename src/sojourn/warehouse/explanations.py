@@ -8,7 +8,8 @@ from typing import Any
 from sojourn import sql
 from sojourn.model.errors import InputError
 from sojourn.model.views import FIGURE_ID_DIGITS
-from sojourn.warehouse.connection import identifier, read_only, records
+from sojourn.warehouse.connection import identifier, records
+from sojourn.warehouse.snapshots import read_only
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sojourn import sql
 from sojourn.model.views import View
-from sojourn.warehouse.connection import Connection, identifier, literal, rows
+from sojourn.warehouse.connection import Connection, identifier, literal, rows, template
 
 # For the columns that many views share.
 _COMMENTS = {
@@ -20,35 +20,31 @@ _COMMENTS = {
 }
 
 
-def _filled(template: str, **parts: object) -> str:
-    return sql.text(f"templates/{template}").format(**parts)
-
-
 def _comment(schema: str, view: str, column: str | None, text: str) -> str:
     name = ".".join(identifier(part) for part in (schema, view, column) if part)
-    return _filled("comment", kind="COLUMN" if column else "VIEW", name=name, text=literal(text))
+    return template("comment", kind="COLUMN" if column else "VIEW", name=name, text=literal(text))
 
 
 def create_result_tables(connection: Connection, views: Sequence[View]) -> None:
     for view in views:
         name = identifier(view.name)
         columns = (
-            _filled("result_column", view=name, column=identifier(each.name), type=each.type)
+            template("result_column", view=name, column=identifier(each.name), type=each.type)
             for each in view.columns
         )
-        connection.execute(_filled("result_table", view=name) + "".join(columns))
+        connection.execute(template("result_table", view=name) + "".join(columns))
 
 
-def create_views(connection: Connection, views: Sequence[View], version: int) -> None:
-    """Make each view of `history`, and then its twin in `main` for the newest version."""
+def create_views(connection: Connection, views: Sequence[View]) -> None:
+    """Make each view of `history`, and its twins. Those of other results stay as they are."""
     statements = []
     for view in views:
         columns = ", ".join(f"t.{identifier(each.name)}" for each in view.columns)
-        statements.append(_filled("result_view", view=identifier(view.name), columns=columns))
+        statements.append(template("result_view", view=identifier(view.name), columns=columns))
         statements.append(_comment("history", view.name, None, view.description))
         statements += [_comment("history", view.name, c.name, c.description) for c in view.columns]
     branches = (
-        _filled(
+        template(
             "compared_values_branch",
             view=identifier(view),
             column=identifier(column),
@@ -57,21 +53,42 @@ def create_views(connection: Connection, views: Sequence[View], version: int) ->
         )
         for view, column in rows(connection, "compared_columns")
     )
-    statements.append(_filled("compared_values", branches="".join(branches)))
+    statements.append(template("compared_values", branches="".join(branches)))
     statements += map(sql.text, sql.names_in("views"))
     connection.execute("".join(statements))
-    connection.execute("".join(_newest_views(connection, version)))
+    missing = (row for row in rows(connection, "history_columns") if row[3] is None)
+    connection.execute("".join(_comment("history", v, c, _COMMENTS[c]) for v, _, c, _ in missing))
+    ((newest, *_),) = rows(connection, "newest_version")
+    _create_twins(connection, "main", newest)
+    create_approved_views(connection)
 
 
-def _newest_views(connection: Connection, version: int) -> list[str]:
+def create_approved_views(connection: Connection) -> None:
+    ((version,),) = rows(connection, "approved_version")
+    _create_twins(connection, "approved", version)
+    statements = [template("approved_versions", version=version)]
+    statements += [
+        _comment("approved", "versions", *row) for row in rows(connection, "versions_columns")
+    ]
+    connection.execute("".join(statements))
+
+
+def _create_twins(connection: Connection, schema: str, version: int) -> None:
     statements = []
     for view, description, column, comment in rows(connection, "history_columns"):
-        text = comment or _COMMENTS[column]
-        if comment is None:
-            statements.append(_comment("history", view, column, text))
         if column == "version":  # always the first
-            statements.append(_filled("newest_view", view=identifier(view), version=version))
-            statements.append(_comment("main", view, None, description))
+            parts = {"kind": "VIEW", "schema": schema, "view": identifier(view)}
+            statements.append(template("one_version", **parts, version=version))
+            statements.append(_comment(schema, view, None, description))
         else:
-            statements.append(_comment("main", view, column, text))
-    return statements
+            statements.append(_comment(schema, view, column, comment))
+    connection.execute("".join(statements))
+
+
+def look_back(connection: Connection, version: int, query: str) -> None:
+    """For this connection, make the views that `query` names show an earlier version."""
+    for view in {row[0] for row in rows(connection, "history_columns")}:
+        if view in query.lower():
+            parts = {"kind": "TEMP VIEW", "schema": "main", "view": identifier(view)}
+            connection.execute(template("one_version", **parts, version=version))
+    connection.execute(template("versions_until", version=version))

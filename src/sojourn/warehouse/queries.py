@@ -8,7 +8,9 @@ import duckdb
 from sojourn import sql
 from sojourn.model.errors import InputError
 from sojourn.model.views import View
-from sojourn.warehouse.connection import identifier, read_only, rows
+from sojourn.warehouse.connection import identifier, rows
+from sojourn.warehouse.public_views import look_back
+from sojourn.warehouse.snapshots import check_version, read_only
 
 # The read-only file refuses changes by itself. These could write elsewhere, or download.
 _REFUSED = {"ATTACH", "COPY", "COPY_DATABASE", "DETACH", "EXPORT", "EXTENSION", "LOAD"}
@@ -19,8 +21,10 @@ class Answer(NamedTuple):
     rows: list[tuple[Any, ...]]
 
 
-def run_query(root: Path, query: str) -> Answer:
+def run_query(root: Path, query: str, version: int | None = None) -> Answer:
     with read_only(root) as connection:
+        if version is not None:
+            look_back(connection, check_version(connection, version), query)
         try:
             statements = connection.extract_statements(query)
             if not statements:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sojourn.model.lineage import Source
-from sojourn.warehouse.connection import FILE_NAME, read_only, rows
+from sojourn.warehouse.connection import FILE_NAME, rows
+from sojourn.warehouse.snapshots import read_only
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,3 @@ def read_state(root: Path) -> State:
         results = rows(connection, "stored_results")
     newest = {study: fingerprint for fingerprint, _, study, is_newest in results if is_newest}
     return State(version, inputs_digest, code_digest, newest, frozenset(row[0] for row in results))
-
-
-def read_sources(root: Path) -> dict[str, Source]:
-    """The newest version's sources, by key."""
-    with read_only(root) as connection:
-        return {row[0]: Source(*row) for row in rows(connection, "newest_sources")}

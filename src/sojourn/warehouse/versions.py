@@ -7,11 +7,12 @@ from typing import Any
 
 import pyarrow as pa
 
-from sojourn import sql
+from sojourn.model.signatures import now
 from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, View
-from sojourn.warehouse.connection import Connection, identifier, rows
+from sojourn.warehouse.connection import Connection, identifier, insert, rows
 from sojourn.warehouse.public_views import create_result_tables, create_views
-from sojourn.warehouse.publishing import next_warehouse, now
+from sojourn.warehouse.publishing import next_warehouse
+from sojourn.warehouse.seals import seal_version
 
 Records = list[dict[str, Any]]
 Reading = dict[str, Records]  # rows for tables of the store, by name
@@ -43,10 +44,11 @@ def add_version(root: Path, new: NewVersion, views: Sequence[View]) -> int:
         version: int = newest[0][0] + 1 if newest else 1
         create_result_tables(connection, views)
         details = {**new.details, "published_at": now()}
-        _insert(connection, "store.versions", [details], version=version)
+        insert(connection, "store.versions", [details], version=version)
         _add_inputs(connection, new, version)
         _add_results(connection, new, version)
-        create_views(connection, views, version)
+        seal_version(connection, version)
+        create_views(connection, views)
     return version
 
 
@@ -54,20 +56,20 @@ def _add_inputs(connection: Connection, new: NewVersion, version: int) -> None:
     stored = rows(connection, "stored_hashes")
     known_files = {sha256 for kind, sha256, _ in stored if kind == "file"}
     contents = {sha: content for sha, content in new.files.values() if sha not in known_files}
-    _insert(connection, "store.files", [{"sha256": s, "content": c} for s, c in contents.items()])
+    insert(connection, "store.files", [{"sha256": s, "content": c} for s, c in contents.items()])
     paths = [{"file": path, "sha256": sha256} for path, (sha256, _) in new.files.items()]
-    _insert(connection, "store.version_files", paths, version=version)
+    insert(connection, "store.version_files", paths, version=version)
 
     ids = {sha256: number for kind, sha256, number in stored if kind == "reading"}
     for sha256, reading in new.readings.items():
         if sha256 not in ids:
             ids[sha256] = len(ids) + 1
-            _insert(connection, "store.readings", [{"sha256": sha256}], reading_id=ids[sha256])
+            insert(connection, "store.readings", [{"sha256": sha256}], reading_id=ids[sha256])
             for table, records in reading.items():
                 numbered = [{**record, "position": n} for n, record in enumerate(records)]
-                _insert(connection, f"store.{table}", numbered, reading_id=ids[sha256])
+                insert(connection, f"store.{table}", numbered, reading_id=ids[sha256])
     used = [{"reading_id": ids[sha256]} for sha256 in new.readings]
-    _insert(connection, "store.version_readings", used, version=version)
+    insert(connection, "store.version_readings", used, version=version)
 
 
 def _add_results(connection: Connection, new: NewVersion, version: int) -> None:
@@ -88,18 +90,6 @@ def _add_results(connection: Connection, new: NewVersion, version: int) -> None:
             public = table.drop_columns([FOLLOWED_FROM, FOLLOWED_TO])
             tables[f"results.{identifier(view.name)}"] = public
         for name, content in tables.items():
-            _insert(connection, name, content, result_id=ids[result.fingerprint])
+            insert(connection, name, content, result_id=ids[result.fingerprint])
     used = [{"result_id": ids[fingerprint]} for fingerprint in new.fingerprints.values()]
-    _insert(connection, "store.version_results", used, version=version)
-
-
-def _insert(connection: Connection, table: str, content: Records | pa.Table, **ids: int) -> None:
-    """Users' text reaches DuckDB as Arrow data, never as part of a statement."""
-    if not len(content):
-        return
-    connection.register(
-        "incoming", pa.Table.from_pylist(content) if isinstance(content, list) else content
-    )
-    constants = "".join(f"{number:d} AS {name}, " for name, number in ids.items())
-    connection.execute(sql.text("templates/insert").format(table=table, constants=constants))
-    connection.unregister("incoming")
+    insert(connection, "store.version_results", used, version=version)

@@ -1,0 +1,1 @@
+SELECT approval, version FROM store.approvals ORDER BY approval;

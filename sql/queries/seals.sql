@@ -1,0 +1,1 @@
+SELECT kind, number, seal FROM store.seals;

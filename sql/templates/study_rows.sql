@@ -1,0 +1,1 @@
+SELECT * EXCLUDE (version, study, grid) FROM history.{view} WHERE version = {version} AND study = $study;

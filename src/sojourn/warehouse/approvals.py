@@ -1,0 +1,31 @@
+"""Records a sign-off, and points the `approved` schema to the newest version that has one."""
+
+from pathlib import Path
+
+from sojourn.model.errors import AuditError, InputError
+from sojourn.model.signatures import now, user
+from sojourn.warehouse.connection import insert, rows
+from sojourn.warehouse.public_views import create_approved_views
+from sojourn.warehouse.publishing import next_warehouse
+from sojourn.warehouse.seals import alterations, seal_approval
+from sojourn.warehouse.snapshots import check_version, read_only
+
+
+def approve(root: Path, version: int, by: str, message: str | None, approved: bool = True) -> int:
+    """Give the version that `approved` then shows, or 0 if there is none."""
+    with read_only(root) as connection:
+        check_version(connection, version)
+    with next_warehouse(root) as connection:
+        if approved and (found := alterations(connection, version, version)):
+            raise AuditError("\n".join([*found, "Nothing was approved."]))
+        earlier = dict(rows(connection, "approvals"))
+        if not approved and version not in earlier.values():
+            raise InputError(f"Version {version} has no approval to withdraw. Name one that has.")
+        number = max(earlier, default=0) + 1
+        record = {"approved": approved, "approved_by": by, "approved_at": now(), "message": message}
+        signed = [{**record, "recorded_by": user()}]
+        insert(connection, "store.approvals", signed, approval=number, version=version)
+        seal_approval(connection, number, version)
+        create_approved_views(connection)
+        ((shown,),) = rows(connection, "approved_version")
+    return int(shown)

@@ -1,0 +1,19 @@
+"""Brings a warehouse of an earlier format up to date."""
+
+from sojourn import sql
+from sojourn.model.signatures import now
+from sojourn.warehouse.connection import Connection
+from sojourn.warehouse.public_views import create_views
+
+
+def is_behind(applied: int) -> bool:
+    return applied < len(sql.names_in("migrations"))
+
+
+def migrate(connection: Connection, applied: int) -> None:
+    for number, name in enumerate(sql.names_in("migrations"), start=1):
+        if number > applied:
+            connection.execute(sql.text(name))
+            connection.execute(sql.text("queries/record_migration"), [number, now()])
+    if applied and is_behind(applied):
+        create_views(connection, [])

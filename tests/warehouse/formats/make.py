@@ -1,0 +1,23 @@
+"""Saves a small warehouse in the present format. Run it once, after adding a migration:
+
+PYTHONPATH=tests .venv/bin/python tests/warehouse/formats/make.py
+"""
+
+import lzma
+import os
+import tempfile
+from pathlib import Path
+
+from sojourn import sql
+from support import Folder
+
+os.environ["LOGNAME"] = "actuary"
+with tempfile.TemporaryDirectory() as temporary:
+    folder = Folder(Path(temporary)).standard()
+    folder.publish("one")
+    folder.product(benefit=2000).publish("two")
+    folder.cli("approve", "1")
+    with (
+        Path(__file__).with_name(f"{len(sql.names_in('migrations'))}.duckdb.xz").open("xb") as file
+    ):
+        file.write(lzma.compress((folder.root / "sojourn.duckdb").read_bytes()))
