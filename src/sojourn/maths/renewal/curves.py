@@ -12,7 +12,6 @@ from sojourn.model.units import Array, cut
 # Shares of the time left, at which a stay is searched. Two crossings between neighbours are missed.
 _ALONG = np.concatenate([np.geomspace(1e-8, 1 / 32, 14)[:-1], np.linspace(1 / 32, 1, 32)])[:, None]
 _ACROSS = np.linspace(0.0, 1 - 1e-6, 33)
-_BISECTIONS = 40
 
 
 def _search(span: Span, age: Array, duration: Array) -> Points:
@@ -45,7 +44,9 @@ def onset_breaks(curves: Sequence[Margin], span: Span, durations: Array) -> Arra
     return cut(start, end, *found)[1:-1]
 
 
-def crossings(curves: Sequence[Margin], span: Span, age: Array, duration: Array) -> Array:
+def crossings(
+    curves: Sequence[Margin], span: Span, age: Array, duration: Array, bisections: int = 40
+) -> Array:
     """For each stay, the durations at which it crosses a curve; padded with infinity."""
     at = _search(span, age, duration)
     columns = [np.empty((len(age), 0))]
@@ -53,7 +54,7 @@ def crossings(curves: Sequence[Margin], span: Span, age: Array, duration: Array)
         positive = np.broadcast_to(curve(at) > 0, at.age.shape)
         stay, step = np.nonzero((positive[1:] != positive[:-1]).T)
         low, high = at.duration[step, stay], at.duration[step + 1, stay]
-        for _ in range(_BISECTIONS if len(stay) else 0):
+        for _ in range(bisections if len(stay) else 0):
             middle = (low + high) / 2
             sign = curve(Points.in_stays(at.onset_age[stay], middle, span.entry_age)) > 0
             is_before = sign == positive[step, stay]

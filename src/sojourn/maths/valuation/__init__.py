@@ -1,0 +1,14 @@
+"""Values a whole in-force file at once.
+
+A life's expected payments are those of the stay that it is in, and those of the stays that follow.
+Neither depends on its amounts, its end age, its anniversary or interest. So `lattice` solves the
+renewal equations once for each basis and deferred period, for a stay that starts at any age, and
+keeps the answer month by month. `flows` then gives each life its own curve of payments: by
+following its present stay, or, if nothing depends on how long that has lasted, by interpolating
+between ages. `sums` adds the curve up on the policy's own calendar.
+
+`reserves` does this on two lattices, and refines for any policy on which they disagree. As a last
+resort, `alone` values it with the engine that prices products.
+
+Importing any of these modules but `book` imports Numba.
+"""

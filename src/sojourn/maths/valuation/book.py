@@ -1,0 +1,127 @@
+"""Policies in force, as arrays, and the terms that a group of them shares."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.model.basis import Basis
+from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
+from sojourn.model.interest import Interest
+from sojourn.model.product import LumpSum
+from sojourn.model.units import Array, Indices, Mask
+
+# The parts of a reserve. Premiums count those that will be waived, and are subtracted.
+PARTS = ("current_claim", "later_claims", "lump_sums", "waiver", "expenses", "premiums")
+SIGNS = np.array([1.0, 1.0, 1.0, 1.0, 1.0, -1.0])
+
+
+class Book(NamedTuple):
+    """At the valuation date. Amounts are yearly, and at their present level."""
+
+    state: Indices
+    age: Array
+    duration: Array  # in the state, or in the spell
+    elapsed: Array  # since entry, which sets the anniversaries and the payment dates
+    term: Array  # the years left
+    benefit: Array
+    premium: Array
+    benefit_years: Array
+    frequency: Array
+    escalation: Array
+    inflation: Array
+    renewal: Array
+    claim_inception: Array
+    claim_renewal: Array
+
+    def take(self, which: Indices | Mask | slice) -> "Book":
+        return Book._make(each[which] for each in self)
+
+    @property
+    def size(self) -> int:
+        return len(self.age)
+
+    @property
+    def span(self) -> Span:
+        return Span(
+            float(self.age.min()), float((self.age + self.term).max()), float(self.duration.max())
+        )
+
+
+@dataclass(frozen=True)
+class Group:
+    """What the policies that share a lattice have in common."""
+
+    basis: Basis
+    interest: Interest  # by term from the valuation date
+    deferred: float
+    benefit_states: frozenset[str]
+    premium_states: frozenset[str]
+    lump_sums: tuple[LumpSum, ...]
+    # The times at which a stress starts or stops. Its rates take `entry_age` as the age today.
+    windows: tuple[float, ...] = ()
+
+    @property
+    def in_force_states(self) -> frozenset[str]:
+        return self.benefit_states | self.premium_states
+
+    @property
+    def paying_states(self) -> frozenset[str]:
+        """Those in which anything can be paid, or from which."""
+        return self.in_force_states.union(each.source for each in self.lump_sums)
+
+    def for_lives(self, book: Book) -> "Group":
+        """With only the moves that can matter to them, each held level beyond their ages."""
+        states = [self.basis.states[index] for index in np.unique(book.state)]
+        basis = self.basis.leaving(
+            {each for state in states for each in self.basis.reachable_from(state)}
+        )
+        basis = basis.leaving(basis.leading_to(self.paying_states))
+        youngest, oldest, _ = book.span
+        limits = float((book.age - book.duration).min().round(11)), youngest, oldest - 1e-8
+        held = (
+            replace(each, intensity=_Held(each.intensity, *limits)) for each in basis.transitions
+        )
+        return replace(self, basis=replace(basis, transitions=tuple(held)))
+
+    def discount(self, time: Array) -> Array:
+        """A lattice overhangs the policies a little at each end, where the force is held level."""
+        within = np.clip(
+            time, 0.0, np.inf if self.interest.extrapolates else self.interest.terms[-1]
+        )
+        return self.interest.discount(within) * np.exp(
+            (within - time) * self.interest.force(within)
+        )
+
+
+@dataclass(frozen=True)
+class _Held:
+    """So that a table need cover only the ages that the policies reach."""
+
+    base: Intensity
+    earliest_onset: float
+    youngest: float
+    oldest: float
+
+    @property
+    def variables(self) -> frozenset[str]:
+        return self.base.variables
+
+    @property
+    def keys(self) -> frozenset[str]:
+        return self.base.keys
+
+    def __call__(self, at: Points) -> Array:
+        age = np.clip(at.age, self.youngest, self.oldest)
+        return self.base(
+            at._replace(age=age, onset_age=np.clip(at.onset_age, self.earliest_onset, self.oldest))
+        )
+
+    def breaks(self, axis: Axis, span: Span) -> Array:
+        return self.base.breaks(axis, span)
+
+    def curves(self) -> list[Margin]:
+        return self.base.curves()
+
+    def with_parameter(self, name: str, parameter: Parameter) -> "_Held":
+        return replace(self, base=self.base.with_parameter(name, parameter))

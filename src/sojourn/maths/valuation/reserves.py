@@ -1,0 +1,94 @@
+"""Each policy's reserve, to a tolerance."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.maths.valuation import counts as counting
+from sojourn.maths.valuation.alone import value_alone
+from sojourn.maths.valuation.book import PARTS, SIGNS, Book, Group
+from sojourn.maths.valuation.flows import Flows
+from sojourn.maths.valuation.lattice import Lattice, cells_needed
+from sojourn.maths.valuation.paths import Fineness
+from sojourn.model.units import Array, Indices
+
+LADDER = (
+    Fineness(6, 4, 3e-3, 1.4),
+    Fineness(12, 5, 1e-3, 1.0),
+    Fineness(24, 6, 3e-4, 0.9),
+    Fineness(48, 6, 1e-4, 0.7),
+    Fineness(96, 6, 3e-5, 0.5),
+)
+_MOST_OUTCOMES = 45_000_000  # in one lattice, past its first two rungs: 360 MB
+_OUTCOMES_AS_SLOW_AS_ONE_ALONE = 300_000
+_MOST_LIMITS = 4  # in one lattice, since each is a count of its own
+
+
+class Reserves(NamedTuple):
+    parts: Array  # for each of `PARTS`
+    error: Array  # absolute
+
+    @property
+    def total(self) -> Array:
+        return np.asarray(SIGNS @ self.parts)
+
+
+def by_limits(book: Book) -> Iterator[Indices]:
+    limits = np.unique(book.benefit_years)
+    for start in range(0, len(limits), _MOST_LIMITS):
+        yield np.flatnonzero(np.isin(book.benefit_years, limits[start : start + _MOST_LIMITS]))
+
+
+def reserves(group: Group, book: Book, tolerance: float) -> Reserves:
+    """`tolerance` is a share of a year's benefit; or of premium, if that is more."""
+    found = Reserves(np.zeros((len(PARTS), book.size)), np.full(book.size, np.inf))
+    allowed = tolerance * np.maximum(np.maximum(book.benefit, book.premium), 1e-3)
+    if not group.basis.depends_on_time:
+        for policies in by_limits(book):
+            _refine(group, book, policies, allowed, found, 0)
+    for policy in np.flatnonzero(found.error > allowed):
+        own = book.take(slice(policy, policy + 1))
+        found.parts[:, policy], found.error[policy] = value_alone(group, own, allowed[policy])
+    return found
+
+
+def _refine(
+    group: Group, book: Book, policies: Indices, allowed: Array, found: Reserves, rung: int
+) -> None:
+    """A policy's error is taken as the change in all its parts from the rung before."""
+    if rung == len(LADDER) or not len(policies):
+        return
+    own = book.take(policies)
+    counts = counting.for_reserves(group, own)
+    outcomes = 4 * len(counts) * cells_needed(own, LADDER[max(rung, 1)]) ** 2
+    if rung > 1 and outcomes > _MOST_OUTCOMES and np.ptp(own.age) > 1:
+        is_older = own.age >= (own.age.min() + own.age.max()) / 2
+        for half in (policies[is_older], policies[~is_older]):
+            _refine(group, book, half, allowed, found, rung)
+        return
+    is_few = rung != 1 and outcomes > _OUTCOMES_AS_SLOW_AS_ONE_ALONE * own.size
+    if is_few or (rung > 1 and outcomes > _MOST_OUTCOMES):
+        return
+    parts = on_lattice(group.for_lives(own), own, LADDER[rung])
+    if rung:
+        # A few large instalments converge less evenly than many small ones.
+        caution = np.where(own.frequency < 12, 3.0, 1.0)
+        found.error[policies] = caution * np.abs(parts - found.parts[:, policies]).sum(axis=0)
+    found.parts[:, policies] = parts
+    _refine(
+        group, book, policies[found.error[policies] > allowed[policies]], allowed, found, rung + 1
+    )
+
+
+def on_lattice(group: Group, book: Book, fineness: Fineness) -> Array:
+    counts = counting.for_reserves(group, book)
+    lattice = Lattice.covering(group, book, counts, fineness)
+    parts, whole = np.zeros((len(PARTS), book.size)), np.array([np.inf])
+    for policies, (totals,), is_current in Flows(
+        lattice, book, whole, [group.discount], group.interest.terms
+    ):
+        parts[:, policies] += counting.parts(
+            group, book.take(policies), counts, totals, is_current
+        )[..., 0]
+    return parts

@@ -1,0 +1,108 @@
+"""A named stress: changes to intensities, for a window of time, and to interest and expenses."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from math import inf
+
+import numpy as np
+
+from sojourn.model.basis import Basis
+from sojourn.model.formula import Formula
+from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
+from sojourn.model.lineage import note
+from sojourn.model.shocks import Shock
+from sojourn.model.units import Array, cut
+
+
+@dataclass(frozen=True)
+class RateChange:
+    """A formula in `rate`, between two times after the valuation date."""
+
+    formula: Formula
+    period: float | None  # if `rate` is the probability of the move within this many years
+    window: tuple[float, float] = (-inf, inf)
+
+    def rate(self, intensity: Array) -> dict[str, Array]:
+        return {"rate": -np.expm1(-intensity * self.period) if self.period else intensity}
+
+    def __call__(self, intensity: Array) -> Array:
+        changed = self.formula(self.rate(intensity))
+        with np.errstate(all="ignore"):
+            return -np.log1p(-changed) / self.period if self.period else changed
+
+
+@dataclass(frozen=True)
+class Stressed:
+    base: Intensity
+    change: RateChange
+    today: float | None = None  # the age at the valuation date; by default, each point's entry age
+
+    @property
+    def variables(self) -> frozenset[str]:
+        return self.base.variables | {"age"}
+
+    @property
+    def keys(self) -> frozenset[str]:
+        return self.base.keys
+
+    def __call__(self, at: Points) -> Array:
+        rate, (start, end) = self.base(at), self.change.window
+        time = at.age - (at.entry_age if self.today is None else self.today)
+        return np.where((time >= start) & (time < end), self.change(rate), rate)
+
+    def breaks(self, axis: Axis, span: Span) -> Array:
+        is_fixed = axis == "age" and self.today is not None
+        own = np.add(self.today or 0.0, self.change.window) if is_fixed else []
+        return cut(*span.limits(axis), own, self.base.breaks(axis, span))[1:-1]
+
+    def curves(self) -> list[Margin]:
+        return [
+            *self.base.curves(),
+            *(partial(self._margin, m) for m in self.change.formula.margins),
+        ]
+
+    def _margin(self, margin: Formula, at: Points) -> Array:
+        return margin(self.change.rate(self.base(at)))
+
+    def with_parameter(self, name: str, parameter: Parameter) -> "Stressed":
+        return replace(self, base=self.base.with_parameter(name, parameter))
+
+
+def starting_at(basis: Basis, age: float) -> Basis:
+    """For a life of this age at the valuation date, whatever its age at entry."""
+
+    def fixed(intensity: Intensity) -> Intensity:
+        if not isinstance(intensity, Stressed):
+            return intensity
+        return Stressed(fixed(intensity.base), intensity.change, age)
+
+    moves = (replace(each, intensity=fixed(each.intensity)) for each in basis.transitions)
+    return replace(basis, transitions=tuple(moves))
+
+
+@dataclass(frozen=True)
+class Stress:
+    name: str
+    place: str
+    keys: frozenset[str]
+    rates: tuple[tuple[str, RateChange], ...]  # in order, each with its transition's name
+    others: tuple[tuple[str, Shock], ...]  # to "interest", "expenses" or "expense_inflation"
+    only_if_reserve_rises: bool
+
+    @property
+    def windows(self) -> tuple[float, ...]:
+        return tuple(sorted({t for _, change in self.rates for t in change.window if abs(t) < inf}))
+
+    def on_basis(self, basis: Basis) -> Basis:
+        note(self.keys)
+        moves = {each.name: each for each in basis.transitions}
+        for name, change in self.rates:
+            old = moves[basis.transition(name).name]
+            moves[old.name] = replace(
+                old, intensity=Stressed(old.intensity, change), place=self.place
+            )
+        return replace(basis, transitions=tuple(moves.values()))
+
+    def shocks_to(self, assumption: str) -> Iterator[Shock]:
+        return (shock for name, shock in self.others if name == assumption)
