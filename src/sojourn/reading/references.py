@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sojourn.model.basis import Basis
 from sojourn.model.lineage import Origins
@@ -12,8 +12,12 @@ from sojourn.reading.columns import Columns, read_columns
 from sojourn.reading.documents import Document
 from sojourn.reading.library import Library
 from sojourn.reading.rate_cells import RateTableEntry
+from sojourn.reading.record_entries import RecordColumn, RecordsEntry
 from sojourn.reading.tables import TableEntry
 from sojourn.reading.toml_lines import KeyPath
+
+if TYPE_CHECKING:
+    from sojourn.reading.records import Records
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,22 @@ class References:
         found = self.library.once(
             ("columns", self.document.owner, at),
             lambda: read_columns(self.document, at, options, self.library.inputs, *names),
+        )
+        self.keys.update(found.keys.values())
+        return found
+
+    def records(
+        self, entry: str | dict[str, Any], setting: str, columns: Sequence[RecordColumn]
+    ) -> "Records":
+        """`entry` is a path, or the keys of a `RecordsEntry`."""
+        from sojourn.reading.records import read_records
+
+        at = self.paths[setting]
+        data = {"table": entry} if isinstance(entry, str) else entry
+        options = self.document.validate(RecordsEntry, data, at)
+        found = self.library.once(
+            ("records", self.document.owner, at, *columns),
+            lambda: read_records(self.document, at, options, self.library.inputs, columns),
         )
         self.keys.update(found.keys.values())
         return found

@@ -1,0 +1,268 @@
+"""Reads a file with a row for each policy or claim into typed columns.
+
+This imports Polars, so import it only where a file is read. `record_entries` has the settings.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import inf
+
+import polars as pl
+
+from sojourn.model.errors import InputError, Problems, located, suggest
+from sojourn.model.lineage import Source, note
+from sojourn.model.settings import display
+from sojourn.reading.dates import date_parts, dates_from, order_shown
+from sojourn.reading.documents import Document, dotted
+from sojourn.reading.inputs import Inputs
+from sojourn.reading.numbers import NumberStyle
+from sojourn.reading.record_cells import RecordCells, columns_named, read_cells
+from sojourn.reading.record_entries import RecordColumn, RecordsEntry
+from sojourn.reading.record_numbers import numbers_from, shapes_of
+from sojourn.reading.sheets import plain
+from sojourn.reading.toml_lines import KeyPath
+
+_EMPTY = ("", "-", "NA", "N/A", "n/a", "NULL", "null", "None", "NaT", "\\N")
+_REMEDIES = {
+    "text": "",
+    "number": "is not a finite number. Give one, with no unit.",
+    "date": "is not a date{order}. Write one such as 2011-01-15 or 15 Jan 2011.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Sorted by each column in turn, so that the order of the file's rows changes nothing."""
+
+    cells: RecordCells
+    frame: pl.DataFrame  # `row`, and each column that the file has. Reading it leaves no lineage
+    positions: dict[str, int]  # of each column in the file
+    keys: dict[str, str]  # each column is one source
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.positions
+
+    def __getitem__(self, name: str) -> pl.Series:
+        note([self.keys[name]])
+        return self.frame[name]
+
+    def heading(self, name: str) -> str:
+        return self.cells.header[self.positions[name]]
+
+    def place(self, row: int | None = None, name: str | None = None) -> str:
+        return self.cells.place(row, None if name is None else self.positions[name])
+
+    def faults(self, is_bad: pl.Expr, name: str, fault: str) -> list[str]:
+        """A problem for each bad row, at the column `name`. `fault` may quote any {column}."""
+        return self.cells.faults(self.frame.filter(is_bad), self.positions[name], fault)
+
+    def repeats(self, name: str) -> list[str]:
+        """A problem for each row whose value of `name` an earlier row has."""
+        if self.frame[name].n_unique() == len(self.frame):
+            return []
+        first = pl.col("row").min().over(name)
+        again = self.frame.with_columns(first=first).filter(pl.col("row") != pl.col("first"))
+        fault = f'"{{{name}}}" is also in row {{first}}. Give each one row.'
+        return self.cells.faults(again, self.positions[name], fault)
+
+    def merged(self, *names: str) -> "Records":
+        """One row for each value of `names`. Rows that share one must agree in every column."""
+        frame, problems = self.frame.sort("row"), Problems()
+        for other in (each for each in self.positions if each not in names):
+            pairs = frame.with_columns(
+                first=pl.col("row").first().over(names), before=pl.col(other).first().over(names)
+            )
+            fault = (
+                f'"{{{names[0]}}}" has {{{other}}} here, but {{before}} in row {{first}}. Make '
+                "its rows agree, or keep one of them with where = {{ ... }}."
+            )
+            differing = pairs.filter(pl.col(other).ne_missing(pl.col("before")))
+            problems.add(*self.cells.faults(differing, self.positions[other], fault))
+        problems.raise_any()
+        return replace(self, frame=self.frame.unique(names, keep="first", maintain_order=True))
+
+
+def read_records(
+    document: Document,
+    at: KeyPath,
+    entry: RecordsEntry,
+    inputs: Inputs,
+    columns: Sequence[RecordColumn],
+    cells: RecordCells | None = None,
+) -> Records:
+    """Every bad row is reported, and none is dropped. Give `cells` if they are read already."""
+    _check_names(document, at, entry, columns)
+    if cells is None:
+        with located(document.place(*at)):
+            file = inputs.files.read(entry.table)
+        cells = read_cells(file, entry.sheet, [spellings(each, entry) for each in columns])
+    positions = _positions(cells, entry, columns)
+    present = [each for each in columns if each.name in positions]
+    cells = _selected(cells, entry)
+    frame = _typed(cells, entry, present, positions, inputs.warnings).sort([*positions, "row"])
+    rows = f"rows {cells.rows[0]}-{cells.rows[-1]}"
+    keys = {
+        name: inputs.add(
+            Source(
+                f"{document.owner}:{dotted(at)} {name}",
+                document.owner,
+                name,
+                cells.file.path,
+                cells.file.sha256,
+                f"{cells.location(column=position)}, {rows}",
+                f"{len(frame)} values",
+                _digest(frame[name]),
+            )
+        )
+        for name, position in positions.items()
+    }
+    return Records(cells, frame, positions, keys)
+
+
+def spellings(column: RecordColumn, entry: RecordsEntry) -> tuple[str, ...]:
+    given = entry.columns.get(column.name)
+    return (given,) if given else (column.name, *column.also)
+
+
+def _check_names(
+    document: Document, at: KeyPath, entry: RecordsEntry, columns: Sequence[RecordColumn]
+) -> None:
+    known = {
+        "columns": [each.name for each in columns],
+        "century_from": [each.name for each in columns if each.type == "date"],
+    }
+    problems = [
+        f'{document.place(*at, key, name)}: "{name}" is not a column that is read here. '
+        f"{suggest(name, names)} Our name goes on the left of the =."
+        for key, names in known.items()
+        for name in getattr(entry, key)
+        if name not in names
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def _position(cells: RecordCells, names: Sequence[str], remedy: str = "") -> int:
+    found, place = columns_named(cells.header, names), cells.place(cells.header_row)
+    if len(found) > 1:
+        raise InputError(
+            f'{place}: {len(found)} columns could be "{names[0]}". Give each its own name.'
+        )
+    if not found:
+        choices = suggest(names[0], filter(None, cells.header))
+        raise InputError(f'{place}: there is no column "{names[0]}". {remedy}{choices}')
+    return found[0]
+
+
+def _positions(
+    cells: RecordCells, entry: RecordsEntry, columns: Sequence[RecordColumn]
+) -> dict[str, int]:
+    problems, positions = Problems(), {}
+    for each in columns:
+        names = spellings(each, entry)
+        if each.name in entry.columns or not each.optional or columns_named(cells.header, names):
+            with problems.collect():
+                remedy = f'Give its heading with columns = {{ {each.name} = "..." }}. '
+                positions[each.name] = _position(cells, names, remedy)
+    problems.raise_any()
+    return positions
+
+
+def _style(cells: RecordCells, entry: RecordsEntry, *shapes: pl.Series) -> NumberStyle:
+    """For the first column of `shapes`, with the evidence of the others."""
+    if entry.decimal:
+        return NumberStyle(frozenset([entry.decimal]), has_thousands=True)
+    every = (shape for column in shapes for shape in column)
+    return NumberStyle.of(shapes[0].to_list(), every, cells.separator)
+
+
+def _selected(cells: RecordCells, entry: RecordsEntry) -> RecordCells:
+    for name, wanted in entry.where.items():
+        column = _position(cells, [name])
+        text = cells.text(column)
+        values = text.unique(maintain_order=True)
+        if isinstance(wanted, str):
+            kept = [value for value in values if plain(value) == plain(wanted)]
+            unclear = [""] if wanted else []
+        else:
+            with located(cells.place(column=column)):
+                numbers = {value: _style(cells, entry, values).number(value) for value in values}
+            kept = [value for value, number in numbers.items() if number == wanted]
+            unclear = [value for value, number in numbers.items() if number is None]
+        if len(bad := pl.DataFrame({"row": cells.rows, "cell": text}).filter(text.is_in(unclear))):
+            fault = '"{cell}" leaves it unclear whether the row is wanted. Fill it in, or mend it.'
+            raise InputError(*cells.faults(bad, column, fault))
+        if not kept:
+            raise InputError(
+                f'{cells.place(column=column)}: no row has "{display(wanted)}". '
+                + suggest(display(wanted), values.head(1000))
+            )
+        keep = text.is_in(kept)
+        cells = replace(cells, rows=cells.rows.filter(keep), frame=cells.frame.filter(keep))
+    return cells
+
+
+def _typed(
+    cells: RecordCells,
+    entry: RecordsEntry,
+    columns: Sequence[RecordColumn],
+    positions: dict[str, int],
+    warnings: list[str],
+) -> pl.DataFrame:
+    text = {each.name: cells.text(positions[each.name]) for each in columns}
+    shapes = {each.name: shapes_of(text[each.name]) for each in columns if each.type == "number"}
+    distinct = {name: each.unique() for name, each in shapes.items()}
+    parts = {each.name: date_parts(text[each.name]) for each in columns if each.type == "date"}
+    problems, order = Problems(), entry.dates
+    if parts and not order:
+        with problems.collect(cells.place()):
+            order = order_shown(parts.values())
+    typed = {"row": cells.rows}
+    for each in columns:
+        name, position = each.name, positions[each.name]
+        if each.type == "text":
+            typed[name] = text[name].replace("", None)
+        elif each.type == "number":
+            with problems.collect(cells.place(column=position)):
+                style = _style(cells, entry, distinct[name], *distinct.values())
+                typed[name] = numbers_from(text[name], shapes[name], style)
+        elif order:
+            start = entry.century_from.get(name, each.century_from)
+            read = dates_from(parts[name], order, start)
+            typed[name] = text[name].replace_strict(read["cell"], read["date"], default=None)
+            if read["is_short"].any() and name not in entry.century_from:
+                warnings.append(
+                    f"{cells.place(column=position)}: two-digit years are taken to lie from "
+                    f"{start} to {start + 99}. To confirm or change that, set century_from = "
+                    f"{{ {name} = {start} }}."
+                )
+        if name in typed:
+            frame = pl.DataFrame({"row": cells.rows, "cell": text[name], "value": typed[name]})
+            stated = f" ({order})" if name in parts and parts[name]["first"].count() else ""
+            problems.add(*_bad_cells(cells, position, each, frame, stated))
+    problems.raise_any()
+    return pl.DataFrame(typed)
+
+
+def _bad_cells(
+    cells: RecordCells, position: int, column: RecordColumn, frame: pl.DataFrame, order: str
+) -> list[str]:
+    unread, is_empty = frame.filter(pl.col("value").is_null()), pl.col("cell").is_in(_EMPTY)
+    remedy = _REMEDIES[column.type].format(order=order)
+    found = cells.faults(unread.filter(~is_empty), position, '"{cell}" ' + remedy)
+    if not column.may_be_empty:
+        found += cells.faults(unread.filter(is_empty), position, "this has no value. Give it one.")
+    limits = (("less", pl.Expr.lt, column.minimum), ("more", pl.Expr.gt, column.maximum))
+    for word, passes, limit in limits:
+        if abs(limit) < inf:
+            fault = f"{{cell}} is {word} than {limit:g}. Check its sign and its unit."
+            found += cells.faults(frame.filter(passes(pl.col("value"), limit)), position, fault)
+    return found
+
+
+def _digest(values: pl.Series) -> str:
+    if values.dtype == pl.String:
+        return hashlib.sha256(values.fill_null("").str.join("\0").item().encode()).hexdigest()
+    numbers = values.to_physical().cast(pl.Float64).fill_null(inf)
+    return hashlib.sha256(numbers.to_numpy().tobytes()).hexdigest()
