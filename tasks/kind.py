@@ -10,6 +10,7 @@ from typing import Any, Generic, NamedTuple
 import numpy as np
 
 from sojourn.model.basis import Basis
+from sojourn.model.graduated import Graduated
 from sojourn.model.study import Case, S, Study
 from sojourn.model.units import Array, Indices
 from sojourn.model.views import View
@@ -53,6 +54,8 @@ class Kind(Generic[S]):
     references: Callable[[S, References], Mapping[str, Any]] | None = None
     # If given, other studies can name one of this kind as their basis.
     fitted_basis: Callable[[Case[S]], Basis] | None = None
+    # If given, a transition of a basis can name one of this kind as its `graduation`.
+    graduated: Callable[[Case[S]], Graduated] | None = None
 
 
 def study_keys(study: Study) -> frozenset[str]:

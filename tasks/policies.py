@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from pydantic import Field
 
+from sojourn.maths.claim_terms import check_claim_terms
 from sojourn.maths.cover import deferred_years, in_force_states
 from sojourn.maths.coverage import check_coverage
 from sojourn.maths.pricing import DEFAULT_TOLERANCE, Policies, Pricing, shared_calendars
@@ -126,6 +127,8 @@ def check_fit(case: Case[Any]) -> None:
             basis.transition(transition_name(lump_sum.source, lump_sum.target))
     with problems.collect(case.places["product.entry_state"]):
         basis.check_state(product.entry_state)
+    with problems.collect(case.places["product.deferred_weeks"]):
+        check_claim_terms(basis, product)
     with problems.collect():
         check_entry_ages(ages, end_age(product, max(ages)), case.places["entry_ages"])
     ends = {age: end_age(product, age) for age in (min(ages), max(ages))}

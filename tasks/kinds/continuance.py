@@ -36,6 +36,10 @@ def _until_next(name: str, description: str) -> Column:
     return Column(name, f"{description} Null in the last row.", minimum=0, nullable=True)
 
 
+def _of_sickness(name: str, description: str) -> Column:
+    return Column(name, f"{description} Null on a basis of claims.", minimum=0, nullable=True)
+
+
 CONTINUANCE = View(
     "continuance",
     "Claims still running: weekly for a year, then yearly (CMIR 12, Table B6).",
@@ -61,8 +65,8 @@ CLAIM_INTENSITIES = View(
     "Sickness and claim inception intensities (CMIR 12, Tables C16 and C17).",
     (
         _ONSET_AGE,
-        Column("sickness_intensity", "From the recovery state to the sick one.", minimum=0),
-        Column("continuance", "The chance of outlasting the deferred period.", minimum=0),
+        _of_sickness("sickness_intensity", "From the recovery state to the sick one."),
+        _of_sickness("continuance", "The chance of outlasting the deferred period."),
         Column("claim_intensity", "Their product.", minimum=0),
     ),
     working=(
@@ -86,6 +90,12 @@ def check(case: Case[ContinuanceSettings]) -> None:
             case.basis.check_state(getattr(settings, key))
     if len({getattr(settings, key) for key in keys}) < len(keys):
         problems.add(f"{case.places['state']}: {', '.join(keys)} must differ. Name three states.")
+    claims = case.basis.claims
+    if claims and claims.state == settings.state and not claims.is_for(settings.deferred_weeks):
+        problems.add(
+            f"{case.places['deferred_weeks']}: the basis knows only of claims that outlast "
+            f"{claims.deferred_weeks:g} weeks. Set deferred_weeks to that."
+        )
     for onset_age in settings.onset_ages:
         durations = _durations(settings, onset_age)
         with problems.collect():
@@ -145,6 +155,8 @@ def _inception(
 ) -> dict[str, object]:
     basis, state = case.basis, case.settings.state
     (sickness,) = _intensity(basis, case.settings.recovery_state, state, onset_age, np.zeros(1))
+    if basis.claims and basis.claims.state == state:
+        return {"claim_intensity": sickness}
     lasts = 1.0
     if deferred:
         found = first_exits(basis, state, onset_age, np.array([0.0, deferred])).value

@@ -122,7 +122,9 @@ CLAIM_INCEPTION_RATES = View(
 def calculate(case: Case[SicknessSettings]) -> Iterator[Rows]:
     settings, product = case.settings, case.product
     basis = reachable(case)
-    weeks = sorted({0.0, *settings.sickness_periods})
+    # Claim incidence says nothing of sickness within the deferred period, so that is left out.
+    first = basis.claims.deferred_weeks if basis.claims else 0.0
+    weeks = sorted({first, *(week for week in settings.sickness_periods if week > first)})
     for entry_age in sorted(settings.entry_ages):
         span = Span(entry_age, end_age(product, entry_age), settings.entry_duration)
         cohort = follow_cohort(basis, product, span, weeks, settings.tolerance)

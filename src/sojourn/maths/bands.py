@@ -7,6 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from sojourn.model.basis import Basis, Transition
+from sojourn.model.claims import Remainder, Termination
 from sojourn.model.intensity import Points, Span
 from sojourn.model.rate_table import RateTable
 from sojourn.model.shocks import ShockedIntensity
@@ -30,13 +31,15 @@ class Bands:
     def at(self, points: Points) -> Indices:
         if self.by_duration is None:
             return self.age_edges[1:-1].searchsorted(points.age)
-        return self.by_duration.cell_at(points)
+        # A table of claim terminations has no cells within the deferred period, where it is 0.
+        duration = np.maximum(points.duration, self.duration_starts[0])
+        return self.by_duration.cell_at(points._replace(duration=duration))
 
 
 def bands_of(transition: Transition, span: Span, years: float) -> Bands:
     """A table's own rows, and otherwise bands of `years` that start at multiples of it."""
     intensity = transition.intensity
-    while isinstance(intensity, ShockedIntensity):
+    while isinstance(intensity, ShockedIntensity | Termination | Remainder):
         intensity = intensity.base
     if isinstance(intensity, RateTable) and intensity.clock != "time":
         return Bands(intensity.age_edges, intensity if intensity.clock else None)

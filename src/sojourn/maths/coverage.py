@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sojourn.maths.claim_terms import check_claim_has_started
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.intensity import Points, Span
@@ -20,6 +21,8 @@ def check_coverage(basis: Basis, entry_state: str, span: Span) -> None:
     they use as well.
     """
     problems = Problems()
+    with problems.collect():
+        check_claim_has_started(basis, entry_state, span.entry_duration)
     for transition in basis.leaving(basis.reachable_from(entry_state)).transitions:
         with problems.collect():
             _check_credible(transition, _sample(transition, span, transition.source == entry_state))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sojourn.model.claims import Claims
 from sojourn.model.errors import InputError, suggest
 from sojourn.model.intensity import VARIABLES, Axis, Intensity, Margin, Parameter, Points, Span
 from sojourn.model.lineage import note
@@ -57,6 +58,7 @@ class Basis:
     transitions: tuple[Transition, ...]
     own_keys: frozenset[str] = frozenset()  # the list of states, and the citation
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    claims: Claims | None = None  # if it gives claim incidence, and not sickness inception
 
     @property
     def keys(self) -> frozenset[str]:
@@ -121,6 +123,8 @@ class Basis:
         return replace(self, own_keys=self.own_keys.union(keys))
 
     def with_transition(self, new: Transition) -> "Basis":
+        if self.claims and new.source == self.claims.state:  # so no shock can reach back before it
+            new = replace(new, intensity=self.claims.termination(new.intensity))
         changed = tuple(new if each.name == new.name else each for each in self.transitions)
         return replace(self, transitions=changed)
 

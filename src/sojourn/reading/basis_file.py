@@ -4,7 +4,7 @@ import keyword
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import Field
@@ -12,10 +12,12 @@ from pydantic import Field
 from sojourn.model.basis import Basis, Transition, transition_name
 from sojourn.model.errors import InputError, Problems, located, nearest, suggest
 from sojourn.model.formula_parser import FUNCTIONS, canonical, parse_formula
+from sojourn.model.graduated import Unfitted
 from sojourn.model.intensity import VARIABLES, FormulaIntensity, Parameter
 from sojourn.model.lineage import Source
 from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import Formula, Name, Names, Settings
+from sojourn.reading.claim_bases import ClaimRules, ClaimsEntry, read_claims
 from sojourn.reading.documents import Document
 from sojourn.reading.inputs import Inputs, IntensityRow
 from sojourn.reading.rate_cells import RateTableEntry
@@ -31,6 +33,7 @@ class BasisEntry(Settings):
     parameters: dict[str, float] = {}
     definitions: dict[str, Formula] = {}
     transitions: list[dict[str, Any]] = []  # each is checked alone, so that all faults show
+    claims: ClaimsEntry | None = None
 
 
 class Ends(Settings):
@@ -44,6 +47,13 @@ class FormulaTransition(Ends):
 
 class TableTransition(Ends, RateTableEntry):
     pass
+
+
+class GraduatedTransition(Ends):
+    graduation: Name
+
+
+TransitionEntry = FormulaTransition | TableTransition | GraduatedTransition
 
 
 @dataclass(frozen=True)
@@ -68,6 +78,11 @@ class BasisFile:
     # For a basis that a study fits: the fitted one, and every source that the fit could read.
     fitted: Callable[[], Basis] | None = None
     fitted_from: frozenset[str] = frozenset()
+    # For `Studies` to complete a basis that names graduations: the study behind each transition,
+    # and the basis as it was before its [claims] were applied.
+    graduations: Mapping[str, str] = field(default_factory=dict)
+    given: Basis | None = None
+    rules: ClaimRules | None = None
 
 
 def read_basis(document: Document, inputs: Inputs) -> BasisFile:
@@ -80,7 +95,7 @@ def read_basis(document: Document, inputs: Inputs) -> BasisFile:
                 "spaces at its ends."
             )
     vocabulary = _vocabulary(document, entry, inputs, problems)
-    listed: dict[int, FormulaTransition | TableTransition] = {}
+    listed: dict[int, TransitionEntry] = {}
     for index, data in enumerate(entry.transitions):
         with problems.collect():
             listed[index] = _transition_entry(document, index, data)
@@ -88,10 +103,14 @@ def read_basis(document: Document, inputs: Inputs) -> BasisFile:
 
     transitions = []
     tables: dict[int, NamedTable] = {}
+    graduations = {}
     for index, each in listed.items():
         with problems.collect():
             if isinstance(each, FormulaTransition):
                 transitions.append(_from_formula(document, index, each, vocabulary, inputs))
+            elif isinstance(each, GraduatedTransition):
+                transitions.append(_from_graduation(document, index, each, inputs))
+                graduations[transitions[-1].name] = each.graduation
             else:
                 given = each.model_dump(exclude={"source", "target"}, exclude_unset=True)
                 name, at = transition_name(each.source, each.target), ("transitions", index)
@@ -125,7 +144,9 @@ def read_basis(document: Document, inputs: Inputs) -> BasisFile:
         frozenset(keys),
         vocabulary.parameters,
     )
-    return BasisFile(basis, vocabulary)
+    rules = read_claims(document, entry.claims, basis, inputs) if entry.claims else None
+    usable = rules.applied_to(basis) if rules else basis
+    return BasisFile(usable, vocabulary, graduations=graduations, given=basis, rules=rules)
 
 
 def _vocabulary(
@@ -159,17 +180,19 @@ def _formula_source(document: Document, path: KeyPath, text: str, name: str = ""
     return document.source(path, " ".join(text.split()), name, canonical(text))
 
 
-def _transition_entry(
-    document: Document, index: int, data: dict[str, Any]
-) -> FormulaTransition | TableTransition:
+def _transition_entry(document: Document, index: int, data: dict[str, Any]) -> TransitionEntry:
     at = ("transitions", index)
-    if "formula" in data and "table" in data:
-        raise InputError(f"{document.place(*at)}: this has a formula and a table. Keep one.")
+    if len(given := [key for key in ("formula", "table", "graduation") if key in data]) > 1:
+        raise InputError(f"{document.place(*at)}: this has a {' and a '.join(given)}. Keep one.")
+    if given == ["graduation"] or (not given and nearest("graduation", data)):
+        return document.validate(GraduatedTransition, data, at)
     if "table" not in data and nearest("formula", data):
         return document.validate(FormulaTransition, data, at)
     if set(data) <= {"from", "to"}:
-        raise InputError(f'{document.place(*at)}: this has no rate. Add "formula" or "table".')
-    return document.validate(TableTransition, data, at, also_known=("formula",))
+        raise InputError(
+            f'{document.place(*at)}: this has no rate. Add "formula", "table" or "graduation".'
+        )
+    return document.validate(TableTransition, data, at, also_known=("formula", "graduation"))
 
 
 def _check_ends(
@@ -204,6 +227,18 @@ def _from_formula(
     text = inputs.sources[key].value
     inputs.intensities.append(IntensityRow(key, document.name, entry.source, entry.target, text))
     return Transition(entry.source, entry.target, intensity, document.place(*path))
+
+
+def _from_graduation(
+    document: Document, index: int, entry: GraduatedTransition, inputs: Inputs
+) -> Transition:
+    path, name = ("transitions", index, "graduation"), transition_name(entry.source, entry.target)
+    with located(document.place(*path)):
+        inputs.document("studies", "study", entry.graduation)
+    key = inputs.add(document.source(path, entry.graduation, name))
+    inputs.intensities.append(IntensityRow(key, document.name, entry.source, entry.target))
+    stand_in = Unfitted(keys=frozenset([key]))
+    return Transition(entry.source, entry.target, stand_in, document.place(*path))
 
 
 def _table_rows(

@@ -6,12 +6,14 @@ from typing import Any, Protocol
 
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, Problems, suggest
+from sojourn.model.graduated import Graduated
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import traced
 from sojourn.model.settings import Settings, is_number
 from sojourn.model.study import Case, Study
 from sojourn.reading.basis_file import BasisFile
 from sojourn.reading.documents import Document
+from sojourn.reading.graduated_bases import with_graduations
 from sojourn.reading.grids import Choice, combinations
 from sojourn.reading.library import Library
 from sojourn.reading.references import References
@@ -32,6 +34,9 @@ class ReadableKind(Protocol):
 
     @property
     def fitted_basis(self) -> Callable[[Case[Any]], Basis] | None: ...
+
+    @property
+    def graduated(self) -> Callable[[Case[Any]], Graduated] | None: ...
 
 
 @dataclass
@@ -72,26 +77,16 @@ class Studies:
     def basis(self, name: str, place: str) -> BasisFile:
         files = self.library.inputs.files
         is_file = name in files.named("bases")
-        if name not in files.named("studies") or not self._fits_a_basis(name):
-            return self.library.basis(name, place)
+        kind = self._kind(name) if name in files.named("studies") else None
+        if kind is None or kind.fitted_basis is None:
+            found = self.library.basis(name, place)
+            return with_graduations(found, self._graduation) if found.graduations else found
         if is_file:
             raise InputError(
                 f'{place}: "{name}" is both a basis and a study that fits one. Rename one of them.'
             )
-        if name in self._open:
-            circle = " -> ".join([*self._open[self._open.index(name) :], name])
-            raise InputError(
-                f"{place}: these studies depend on each other in a circle: {circle}. Point one of "
-                "them to a file in bases/."
-            )
-        study = self.study(name)
-        if len(study.cases) > 1:
-            raise InputError(
-                f'{place}: the study "{name}" fits {len(study.cases)} bases, one for each case. '
-                "Give its grid one value for each key."
-            )
-        (case,), fit = study.cases, self.kinds[study.kind].fitted_basis
-        assert fit is not None
+        case = self._only_case(name, place, "bases", "Point one of them to a file in bases/.")
+        fit = kind.fitted_basis
         return BasisFile(
             replace(case.basis, name=name),
             case.resolved["vocabulary"],
@@ -99,14 +94,39 @@ class Studies:
             case.keys | case.basis.keys,
         )
 
-    def _fits_a_basis(self, name: str) -> bool:
-        try:
-            kind = self.kinds.get(
-                str(self.library.document("studies", "study", name).data.get("kind"))
+    def _graduation(self, name: str, place: str) -> tuple[Graduated, frozenset[str]]:
+        """What a study fits, and every source that the fit could read."""
+        kind = self._kind(name)
+        if kind is not None and kind.graduated is None:
+            raise InputError(
+                f'{place}: the study "{name}" is not a graduation. Name one of that kind.'
             )
+        remedy = "Give the rates that the graduation needs a basis of their own."
+        case = self._only_case(name, place, "formulas", remedy)
+        assert kind is not None  # or the study could not have been read
+        assert kind.graduated is not None
+        return kind.graduated(case), case.keys
+
+    def _only_case(self, name: str, place: str, fitted: str, remedy: str) -> Case[Any]:
+        if name in self._open:
+            circle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise InputError(
+                f"{place}: these studies depend on each other in a circle: {circle}. {remedy}"
+            )
+        study = self.study(name)
+        if len(study.cases) > 1:
+            raise InputError(
+                f'{place}: the study "{name}" fits {len(study.cases)} {fitted}, one for each case. '
+                "Give its grid one value for each key."
+            )
+        return study.cases[0]
+
+    def _kind(self, name: str) -> ReadableKind | None:
+        try:
+            document = self.library.document("studies", "study", name)
         except InputError:  # reported when that study is read
-            return False
-        return kind is not None and kind.fitted_basis is not None
+            return None
+        return self.kinds.get(str(document.data.get("kind")))
 
 
 class _CaseReader:

@@ -1,0 +1,36 @@
+"""What a basis of claim incidence cannot value."""
+
+from sojourn.model.basis import Basis
+from sojourn.model.errors import InputError
+from sojourn.model.product import Product
+from sojourn.model.units import INSTANT
+
+
+def check_claim_terms(basis: Basis, product: Product) -> None:
+    """Incidence belongs to one deferred period, which must run from entry to the claim state."""
+    claims = basis.claims
+    if claims is None or claims.state not in product.benefit_states:
+        return
+    if not claims.is_for(product.deferred_weeks):
+        raise InputError(
+            f"the deferred period is {product.deferred_weeks:g} weeks, but the basis gives claim "
+            f"incidence after {claims.deferred_weeks:.12g} ({claims.place}). Make the two equal, "
+            "or use a basis for this deferred period, or one of sickness inception."
+        )
+    for move in basis.transitions:
+        if move.target == claims.state and move.source in product.benefit_states:
+            raise InputError(
+                f"{move.name} is within a spell, so it cannot be claim incidence "
+                f"({claims.place}). Make the claim state the one in which spells start."
+            )
+
+
+def check_claim_has_started(basis: Basis, state: str, duration: float) -> None:
+    """For a life that is now in `state`, and has been for `duration` years."""
+    claims = basis.claims
+    if claims and state == claims.state and duration < claims.deferred - INSTANT:
+        raise InputError(
+            f'{claims.place}: this basis cannot tell whether a life that has been "{state}" for '
+            f"{duration:g} years will outlast the deferred period of {claims.deferred:.6g}. Start "
+            "from a later duration, or use a basis of sickness inception and recovery."
+        )

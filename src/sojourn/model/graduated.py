@@ -1,0 +1,40 @@
+"""An intensity that a study fits to experience, before and after it is fitted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
+from sojourn.model.lineage import note
+from sojourn.model.units import Array
+
+
+@dataclass(frozen=True)
+class Unfitted:
+    """Enough to plan and check with. It has the variables and sources of the real intensity."""
+
+    variables: frozenset[str] = frozenset()
+    keys: frozenset[str] = frozenset()
+
+    def __call__(self, at: Points) -> Array:
+        # No fingerprint covers this, so any result that used it would be withheld.
+        note(["an intensity that was not yet graduated"])
+        return np.ones(())
+
+    def breaks(self, axis: Axis, span: Span) -> Array:
+        return np.empty(0)
+
+    def curves(self) -> list[Margin]:
+        return []
+
+    def with_parameter(self, name: str, parameter: Parameter) -> "Unfitted":
+        return self
+
+
+@dataclass(frozen=True)
+class Graduated:
+    variables: frozenset[str]
+    fit: Callable[[frozenset[str]], Intensity]  # given further sources for it to cite
+    # If it is claim incidence, the deferred period; 0 if it is sickness inception; else None.
+    inception_weeks: float | None
