@@ -17,6 +17,7 @@ _RATE_TYPES = {
     "ages": pl.String,
     "previous_ages": pl.String,
     "previous_row": pl.Int64,
+    "series": pl.Int64,
 }
 _CURVE_TYPES = {"term": pl.Float64, "value": pl.Float64, "text": pl.String, "place": pl.String}
 
@@ -36,11 +37,12 @@ def rate_table_problems(table: RateCells, thorough: bool) -> list[str]:
             *cell[:3],
             cell.number * table.entry.scale,
             cell.text,
-            table.table.place(cell.row, cell.column),
-            table.table.place(cell.row),
+            table.place_of(cell),
+            f"{table.table.file.path}, {cell.row_location}",
             cell.age_text,
             previous.age_text,
             previous.row,
+            cell.series,
         )
         for previous, cell in zip([table.cells[0], *table.cells], table.cells, strict=False)
     ]
@@ -76,11 +78,11 @@ def _same_as_previous(*columns: str) -> pl.Expr:
 
 
 _SAME_AGES = _same_as_previous("age_from", "age_to")
-_PREVIOUS_END = pl.col("age_to").shift().fill_null(pl.col("age_from"))
+_PREVIOUS_END = pl.col("age_to").shift().over("series").fill_null(pl.col("age_from"))
 _AGE_RULES = [
     Rule(
         "age_from",
-        ~_same_as_previous("age_from", "age_to", "clock_from"),
+        ~_same_as_previous("series", "age_from", "age_to", "clock_from"),
         "{row_place}: this repeats row {previous_row}, so the two overlap. Remove one, or choose "
         'between them with where = {{ column = "value" }}.',
     ),

@@ -1,6 +1,6 @@
 """Intensities from a table, by age and optionally by duration or by time since entry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -20,7 +20,8 @@ class RateTable:
     """`rates[i, j]` holds from `age_edges[i]` and from `clock_starts[j]`, up to the next of each.
 
     With a clock, the ages are those at which it started: at onset, or at entry. Its last value
-    holds thereafter. A table without ages has one row that spans them all.
+    holds thereafter. A table without ages has one row that spans them all. The columns marked
+    `attained`, such as an ultimate one, are looked up by attained age instead.
     """
 
     place: str
@@ -32,11 +33,12 @@ class RateTable:
     knots: Array  # the age at which each row applies exactly, when interpolating
     cell_keys: tuple[tuple[str, ...], ...]  # row by row
     option_keys: frozenset[str]
+    attained: tuple[bool, ...] = ()  # for each column, if any of them is by attained age
 
     @cached_property
     def variables(self) -> frozenset[str]:
         by_age = {None: "age", "duration": "onset_age", "time": "time"}[self.clock]
-        return frozenset([by_age, self.clock or by_age])
+        return frozenset([by_age, self.clock or by_age, "age" if self.attained else by_age])
 
     @cached_property
     def keys(self) -> frozenset[str]:
@@ -53,11 +55,16 @@ class RateTable:
         start, end = np.repeat(start, columns), np.repeat(end, columns)
         return Cells(self.cell_keys, start, end, lag, at_entry=self.clock == "time")
 
+    @cached_property
+    def _attained_cells(self) -> Cells:
+        """These matter to any life that passes through their ages, whenever its clock started."""
+        return replace(self._cells, lag=np.zeros(self.rates.size), at_entry=False)
+
     def __call__(self, at: Points) -> Array:
         note(self.option_keys)
-        age = self._age(at)
-        row = self._row(age)
         column = self._column(at)
+        age = self._age(at, column)
+        row = self._row(age)
         if self.interpolation == "constant" or len(self.knots) == 1:
             return self._look_up(row, column)
         place = np.interp(age, self.knots, np.arange(len(self.knots)))
@@ -70,15 +77,17 @@ class RateTable:
 
     def cell_at(self, at: Points) -> Indices:
         """The position among `rates`, row by row, of the cell in which each point lies."""
-        return self._row(self._age(at)) * len(self.clock_starts) + self._column(at)
+        column = self._column(at)
+        return self._row(self._age(at, column)) * len(self.clock_starts) + column
 
-    def _age(self, at: Points) -> Array:
-        return {None: at.age, "duration": at.onset_age, "time": np.array(at.entry_age)}[self.clock]
+    def _age(self, at: Points, column: Indices) -> Array:
+        age = {None: at.age, "duration": at.onset_age, "time": np.array(at.entry_age)}[self.clock]
+        return np.where(np.array(self.attained)[column], at.age, age) if self.attained else age
 
     def _row(self, age: Array) -> Indices:
         first, last = self.age_edges[[0, -1]]
         # Cover may end where the table does, but no life may enter there.
-        limit = last - INSTANT if self.clock == "time" else last + INSTANT
+        limit = last - INSTANT if self.clock == "time" and not self.attained else last + INSTANT
         if age.size and (age.min() < first - INSTANT or age.max() > limit):
             side = f"below {first:g}" if age.min() < first - INSTANT else f"from {last:g} on"
             raise InputError(
@@ -101,7 +110,12 @@ class RateTable:
 
     def _look_up(self, row: Indices, column: Indices) -> Array:
         index = row * len(self.clock_starts) + column
-        note_cells(self._cells, index)
+        if self.attained:
+            is_attained = np.broadcast_to(np.array(self.attained)[column], np.shape(index))
+            note_cells(self._cells, np.asarray(index)[~is_attained])
+            note_cells(self._attained_cells, np.asarray(index)[is_attained])
+        else:
+            note_cells(self._cells, index)
         rates: Array = self.rates.ravel()[index]
         if not np.isfinite(rates).all():
             bad = int(np.asarray(index)[~np.isfinite(rates)][0])
@@ -124,7 +138,8 @@ class RateTable:
             ("duration", "onset_age"): ages,
             ("duration", "duration"): self.clock_starts,
         }
-        return cut(*span.limits(axis), found.get((self.clock, axis), []))[1:-1]
+        attained = ages if self.attained and axis == "age" else ages[:0]
+        return cut(*span.limits(axis), found.get((self.clock, axis), []), attained)[1:-1]
 
     def curves(self) -> list[Margin]:
         return []

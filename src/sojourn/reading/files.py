@@ -3,9 +3,11 @@
 import codecs
 import hashlib
 import posixpath
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Literal
 
 from sojourn.model.errors import InputError, nearest
 
@@ -20,6 +22,17 @@ class InputFile:
     @cached_property
     def sha256(self) -> str:
         return hashlib.sha256(self.content).hexdigest()
+
+    @cached_property
+    def kind(self) -> Literal["zip", "xls", "parquet", "xml", "text"]:
+        """Told from the content, since a file's name often misleads."""
+        if self.content.startswith(b"PK\x03\x04"):
+            return "zip"
+        if self.content.startswith(b"\xd0\xcf\x11\xe0"):
+            return "xls"
+        if self.content.startswith(b"PAR1") and b"\0" in self.content:
+            return "parquet"
+        return "xml" if re.match(r"\s*<[?!A-Za-z]", self.text) else "text"
 
     @cached_property
     def text(self) -> str:

@@ -53,6 +53,9 @@ class Inputs:
             raise InputError(f'there is no {noun} "{name}" in {folder}/. {suggest(name, known)}')
         return known[name]
 
+    def warn(self, *warnings: str) -> None:
+        self.warnings += [each for each in dict.fromkeys(warnings) if each not in self.warnings]
+
     def add(self, source: Source, descriptive: bool = False) -> str:
         self.sources[source.key] = source
         if descriptive:

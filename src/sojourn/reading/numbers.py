@@ -47,6 +47,10 @@ class NumberStyle:
             )
         return readings[usable[0]]
 
+    def label(self, text: str) -> float | None:
+        """The value of an age or a duration, which is never a percentage or a sum of money."""
+        return None if re.search("[%‰£$€]", text) else self.number(text)
+
 
 def _marks_in(cells: Iterable[str]) -> frozenset[Mark]:
     return frozenset(next(iter(found)) for cell in cells if len(found := _readings(cell)) == 1)

@@ -1,34 +1,26 @@
 """The cells of a rate table as printed, each with its ages, its duration and its place."""
 
-from dataclasses import dataclass
-from itertools import chain, pairwise
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import inf, nan
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple
 
-from pydantic import Field
-
+from sojourn.model import limits
 from sojourn.model.errors import InputError, Problems
-from sojourn.model.rate_table import Clock, Interpolation
-from sojourn.model.units import PERIODS_A_YEAR
-from sojourn.reading.axes import AGE_HEADINGS, age_band, required_years, unit_in, years
+from sojourn.model.rate_table import Clock
+from sojourn.model.units import INSTANT, PERIODS_A_YEAR
+from sojourn.reading import conventions
+from sojourn.reading.axes import age_band, unit_in
+from sojourn.reading.durations import ULTIMATE, Interval, Period, intervals, required_period
 from sojourn.reading.files import InputFile
 from sojourn.reading.headings import check_heading
-from sojourn.reading.numbers import NumberStyle
-from sojourn.reading.tables import Table, TableEntry, read_table
-
-Unit = Literal["year", "month", "week", "day"]
-Values = Literal["intensity", "probability", "independent probability", "survivors"]
-
-_CLOCKS: dict[Clock, list[str]] = {
-    clock: [clock, *(f"{clock} {unit}s" for unit in PERIODS_A_YEAR)] for clock in get_args(Clock)
-}
-
-
-class RateTableEntry(TableEntry):
-    values: Values = "intensity"
-    per: Unit = Field("year", description="The period that each intensity or probability is for.")
-    interpolation: Interpolation = "constant"
-    duration_unit: Unit | None = Field(None, description="Of durations and times that state none.")
+from sojourn.reading.rate_entry import RateTableEntry as RateTableEntry
+from sojourn.reading.rate_layouts import AXES, Label, Layout, Printed, layout
+from sojourn.reading.soa_files import read_soa_file
+from sojourn.reading.soa_tables import chosen_tables
+from sojourn.reading.tables import Table, read_tables
 
 
 class Cell(NamedTuple):
@@ -39,107 +31,219 @@ class Cell(NamedTuple):
     text: str
     age_text: str
     row: int
-    column: int
+    column: int  # in the header of `RateCells.table`
+    location: str
+    row_location: str
+    a_year: float  # how many of the periods that it is for make a year
+    is_attained: bool  # its age is not that at which the clock started
+    cause: str  # if several are added
+    series: int  # cells of one series share their ages
 
 
 @dataclass(frozen=True)
 class RateCells:
-    """Sorted by age, then by clock. Their values, and the fit of their ages, are unchecked."""
+    """Sorted by series, age and clock. Their values, and the fit of their ages, are unchecked."""
 
-    table: Table
-    entry: RateTableEntry
+    table: Table  # if several were joined, only their headings
+    entry: RateTableEntry  # with whatever the file itself settles
     clock: Clock | None
     has_bands: bool
     cells: list[Cell]
     problems: tuple[str, ...]  # with its labels; if there are any, only the values mean anything
+    warnings: tuple[str, ...] = ()
 
     @property
     def place(self) -> str:
         columns = {cell.column for cell in self.cells}
         return self.table.place(column=columns.pop() if len(columns) == 1 else None)
 
+    def place_of(self, cell: Cell) -> str:
+        return f"{self.table.file.path}, {cell.location}"
+
+
+class _Found(NamedTuple):
+    part: int
+    printed: Printed
+    number: float
+    ages: tuple[float, float | None]
+    period: Period | None
+
 
 def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
-    table = read_table(file, entry, (*AGE_HEADINGS, *chain(*_CLOCKS.values())))
-    age_column = table.find(*AGE_HEADINGS)
-    clock, clock_column = _clock_column(table)
-    heading = table.header[clock_column if clock_column is not None else age_column or 0]
-    stated = unit_in(heading) if clock_column is not None or "\\" in heading else None
-    unit = entry.duration_unit or stated or "year"
-    taken = {age_column, clock_column, *map(table.column, entry.where)}
-    across = {} if clock or entry.column else _durations_across(table, taken, unit)
-    columns = across or {table.value_column(entry.column, taken): 0.0}
-    for column in columns:
-        check_heading(table, column, entry)
-
+    tables: Sequence[Table]
+    if published := read_soa_file(file):
+        tables, entry = chosen_tables(published, entry)
+    else:
+        tables = read_tables(file, entry, AXES)
+    layouts = [layout(table, entry) for table in tables]
+    whole = _joined(tables)
+    limits.RATES.check(sum(len(each.rates) * len(each.table.rows) for each in layouts), file.path)
     problems = Problems()
-    found: list[tuple[float | None, Cell]] = []
-    for number, row in table.rows:
-        start: float = 0.0
-        end: float | None = inf
-        offset = 0.0
-        if age_column is not None:
-            with problems.collect(table.place(number, age_column)):
-                start, end = age_band(row[age_column], table.style(age_column))
-        if clock_column is not None:
-            with problems.collect(table.place(number, clock_column)):
-                offset = required_years(row[clock_column], table.style(clock_column), unit)
-        label = "" if age_column is None else row[age_column]
-        for column, duration in columns.items():
-            with problems.collect(table.place(number, column)):
-                value = table.style(column).number(row[column])
-                value = nan if value is None else value
-                cell = Cell(
-                    start, inf, offset + duration, value, row[column], label, number, column
-                )
-                found.append((end, cell))
+    found = [each for part in range(len(tables)) for each in _read(layouts, part, entry, problems)]
+    if not any(each.printed.text for each in found):
+        problems.raise_any()
+        first = layouts[0]
+        place = first.table.place(column=next(iter(first.rates)))
+        raise InputError(f"{place}: this is empty. Fill it in.")
+    if problems and any(each.has_durations for each in layouts):
+        problems.raise_any()
+
+    periods = {each.period for each in found if each.period}
+    warnings = [warning for table in tables for warning in table.warnings]
+    entry = conventions.settled(entry, layouts, periods, whole.place(), warnings)
+    timeline = intervals(periods, entry.count_from, whole.place())
+    _check_parts_differ(found, timeline, whole)
+    skipped = conventions.skipped(entry, layouts, whole.place())
+    found = [e for e in found if not e.period or timeline[e.period].start > skipped - INSTANT]
     if not found:
-        problems.raise_any()
-    clock = "duration" if across else clock
-    cells = _with_ends(found) if clock else _trimmed(_with_ends(found))
-    if not any(cell.text for cell in cells):
-        problems.raise_any()
-        raise InputError(f"{table.place(column=next(iter(columns)))}: this is empty. Fill it in.")
-    has_bands = any(end is not None and end < inf for end, _ in found)
-    return RateCells(table, entry, clock, has_bands, cells, problems.found)
+        raise InputError(f"{whole.place()}: skip_before leaves no rates. Lower it.")
+    cells = _cells(found, layouts, timeline, entry)
+    if entry.sum_over:
+        _check_causes(cells, whole)
+    has_bands = entry.central_ages or any((each.ages[1] or inf) < inf for each in found)
+    cells = cells if entry.clock else _trimmed(cells)
+    return RateCells(whole, entry, entry.clock, has_bands, cells, problems.found, tuple(warnings))
 
 
-def _clock_column(table: Table) -> tuple[Clock | None, int | None]:
-    found = [(clock, table.find(*headings)) for clock, headings in _CLOCKS.items()]
-    present = [(clock, column) for clock, column in found if column is not None]
-    if len(present) > 1:
+def _joined(tables: Sequence[Table]) -> Table:
+    if len(tables) == 1:
+        return tables[0]
+    header = [name for table in tables for name in table.header]
+    return replace(tables[0], header=header, rows=[], part=None)
+
+
+def _read(
+    layouts: list[Layout], part: int, entry: RateTableEntry, problems: Problems
+) -> list[_Found]:
+    own = layouts[part]
+    table, unit = own.table, entry.duration_unit or unit_in(own.clock_heading) or "year"
+    for column in own.rates:
+        check_heading(table, column, entry)
+    # Beside a table with durations, one without them is the ultimate table.
+    otherwise = ULTIMATE if any(each.has_durations for each in layouts) else None
+    ages: dict[Label | None, tuple[float, float | None]] = {None: (0.0, inf)}
+    periods: dict[Label | None, Period | None] = {None: otherwise}
+    found = []
+    for each in own.printed():
+        if each.age and each.age not in ages:
+            ages[each.age] = 0.0, inf
+            with problems.collect(own.place(each.age)):
+                ages[each.age] = age_band(each.age.text, own.style(each.age))
+        if (label := each.duration) and label not in periods:
+            periods[label] = None
+            with problems.collect(own.place(label)):
+                periods[label] = required_period(label.text, own.style(label), unit)
+        try:
+            value = table.style(each.column).number(each.text)
+        except InputError as error:
+            problems.add(f"{table.place(each.row, each.column)}: {error}")
+        else:
+            number = nan if value is None else value
+            found.append(_Found(part, each, number, ages[each.age], periods[each.duration]))
+    return found
+
+
+def _starts(found: list[_Found], timeline: dict[Period, Interval]) -> dict[int, frozenset[float]]:
+    """The durations of each part."""
+    starts = defaultdict(set)
+    for each in found:
+        starts[each.part].add(timeline[each.period].start if each.period else 0.0)
+    return {part: frozenset(own) for part, own in starts.items()}
+
+
+def _check_parts_differ(found: list[_Found], timeline: dict[Period, Interval], at: Table) -> None:
+    spans = sorted((min(own), max(own)) for own in set(_starts(found, timeline).values()))
+    if any(after[0] <= before[1] for before, after in pairwise(spans)):
         raise InputError(
-            f"{table.place(table.header_row)}: a table cannot run by both duration and time. "
-            "Keep one, or use a formula."
+            f"{at.place()}: the durations of these tables overlap. Choose tables that follow one "
+            "another with part = [...]."
         )
-    return present[0] if present else (None, None)
 
 
-def _durations_across(table: Table, taken: set[int | None], unit: str) -> dict[int, float]:
-    """The duration at the head of each column, if that is how the table is laid out."""
-    style = NumberStyle.of(table.header, [], table.separator)
-    found = {i: years(table.header[i], style, unit) for i in table.others(taken)}
-    durations = {i: length for i, length in found.items() if length is not None}
-    if len(durations) < 2:
-        return {}
-    if odd := [table.header[i] for i in found if i not in durations]:
-        raise InputError(
-            f'{table.place(table.header_row)}: "{odd[0]}" is not a duration, as the other headings '
-            'are. Write one such as 2 or "13 weeks", or choose one column with column = "...".'
+def _cells(
+    found: list[_Found],
+    layouts: list[Layout],
+    timeline: dict[Period, Interval],
+    entry: RateTableEntry,
+) -> list[Cell]:
+    starts = _starts(found, timeline)
+    offsets = [sum(len(each.table.header) for each in layouts[:i]) for i in range(len(layouts))]
+    series: dict[tuple[float, bool, str], list[tuple[float | None, Cell]]] = defaultdict(list)
+    for part, printed, number, (start, end), period in found:
+        own = layouts[part]
+        interval = timeline[period] if period else Interval(0.0, 1.0)
+        is_open = period is not None and period.last == inf
+        is_ultimate = period == ULTIMATE or (is_open and entry.age_at == "start, then attained")
+        has_select_age = printed.duration and printed.age and printed.age.column != own.attained_age
+        if is_ultimate and has_select_age and entry.age_at == "start":
+            start, end = start + interval.start, end and end + interval.start
+        cell = Cell(
+            start,
+            inf,
+            interval.start,
+            number,
+            printed.text,
+            printed.age.text if printed.age else "",
+            own.table.file_row(printed.row, printed.column),
+            offsets[part] + printed.column,
+            own.table.location(printed.row, printed.column),
+            own.table.location(printed.row),
+            interval.a_year if entry.per == "interval" else PERIODS_A_YEAR[entry.per],
+            bool(period and printed.age) and (is_ultimate or entry.age_at == "attained"),
+            printed.cause,
+            0,
         )
-    return durations
+        series[min(starts[part]), is_ultimate, printed.cause].append((end, cell))
+    place = layouts[0].table.place()
+    return [
+        cell._replace(series=index)
+        for index, key in enumerate(sorted(series))
+        for cell in _with_ends(series[key], entry, place)
+    ]
 
 
-def _with_ends(found: list[tuple[float | None, Cell]]) -> list[Cell]:
+def _with_ends(
+    found: list[tuple[float | None, Cell]], entry: RateTableEntry, place: str
+) -> list[Cell]:
     """A row with one age runs to the next row; the last spans as much as the row before."""
     starts = sorted({cell.age_from for _, cell in found})
-    last = starts[-1] + (starts[-1] - starts[-2] if len(starts) > 1 else 1)
-    following = dict(pairwise([*starts, last]))
-    cells = (cell._replace(age_to=end or following[cell.age_from]) for end, cell in found)
+    step = starts[-1] - starts[-2] if len(starts) > 1 else 1
+    following = dict(pairwise([*starts, starts[-1] + step]))
+    shift = 0.0
+    if entry.central_ages:
+        uneven = any(abs(end - start - step) > INSTANT for start, end in following.items())
+        if uneven or any(end for end, _ in found):
+            raise InputError(
+                f"{place}: central ages must be single ages, evenly spaced. Write each as a band, "
+                "and remove central_ages."
+            )
+        shift = (step - 1) / 2  # 22 is the middle of 20-24, which ends at 25
+    cells = (
+        cell._replace(
+            age_from=cell.age_from - shift, age_to=(end or following[cell.age_from]) - shift
+        )
+        for end, cell in found
+    )
     return sorted(cells, key=lambda cell: (*cell[:3], cell.row))
+
+
+def _check_causes(cells: list[Cell], table: Table) -> None:
+    """A sum that silently lacked one cause would be too low."""
+    causes = {cell.cause for cell in cells}
+    present = defaultdict(set)
+    for cell in cells:
+        present[cell.age_from, cell.clock_from, bool(cell.text)].add(cell.cause)
+    for cell in cells:
+        if cell.text and (missing := causes - present[cell.age_from, cell.clock_from, True]):
+            raise InputError(
+                f'{table.file.path}, {cell.row_location}: there is no rate for "{min(missing)}" to '
+                "add to this one. Give every cause a rate at each age and duration, or choose "
+                "causes with where."
+            )
 
 
 def _trimmed(cells: list[Cell]) -> list[Cell]:
     """A column may cover fewer ages than its table does."""
-    filled = [index for index, cell in enumerate(cells) if cell.text]
-    return cells[filled[0] : filled[-1] + 1] if filled else []
+    filled = [cell.age_from for cell in cells if cell.text]
+    first, last = min(filled), max(filled)
+    return [cell for cell in cells if first <= cell.age_from <= last]

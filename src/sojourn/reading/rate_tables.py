@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from sojourn.model import limits
 from sojourn.model.errors import InputError, located
 from sojourn.model.lineage import Source
 from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import display
-from sojourn.model.units import PERIODS_A_YEAR, Array
+from sojourn.model.units import Array
 from sojourn.reading.documents import Document, exact
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.rate_cells import Cell, RateCells, RateTableEntry, read_rate_cells
@@ -28,10 +29,11 @@ class NamedTable:
 
     def key(self, cell: Cell) -> str:
         clock = f", {self.printed.clock} {exact(cell.clock_from)}" if self.printed.clock else ""
-        return f"{self.owner}:{self.name} at age {exact(cell.age_from)}{clock}"
+        age = f"{'attained ' * cell.is_attained}age {exact(cell.age_from)}"
+        return f"{self.owner}:{self.name} at {age}{clock}{f', {cell.cause}' * bool(cell.cause)}"
 
     def sources(self) -> list[Source]:
-        table = self.printed.table
+        table, has_bands = self.printed.table, self.printed.has_bands
         return [
             Source(
                 self.key(cell),
@@ -39,9 +41,9 @@ class NamedTable:
                 self.name,
                 table.file.path,
                 table.file.sha256,
-                table.location(cell.row, cell.column),
+                cell.location,
                 display(cell.number) if cell.text else "",
-                exact([cell.age_to, self.printed.has_bands, cell.number if cell.text else None]),
+                exact([cell.age_to, has_bands, cell.a_year, cell.number if cell.text else None]),
                 self._covers(cell),
             )
             for cell in self.printed.cells
@@ -49,31 +51,69 @@ class NamedTable:
 
     def _covers(self, cell: Cell) -> str:
         clock = f"{self.printed.clock} {cell.clock_from:.4g}" if self.printed.clock else ""
-        return ", ".join(filter(None, [f"age {cell.age_text}" if cell.age_text else "", clock]))
+        age = f"age {cell.age_text.removeprefix('age ')}" if cell.age_text else ""
+        return ", ".join(filter(None, [age, clock, cell.cause]))
 
     @cached_property
     def age_edges(self) -> Array:
-        cells = self.printed.cells
-        return np.array([*sorted({cell.age_from for cell in cells}), cells[-1].age_to])
+        return np.array(sorted({age for cell in self.printed.cells for age in cell[:2]}))
 
     @cached_property
     def clock_starts(self) -> Array:
         return np.array(sorted({cell.clock_from for cell in self.printed.cells}))
 
+    @cached_property
+    def _columns(self) -> list[Cell]:
+        """A cell for each duration."""
+        by_start = {cell.clock_from: cell for cell in self.printed.cells}
+        return [by_start[start] for start in self.clock_starts]
+
+    @cached_property
+    def periods_a_year(self) -> Array:
+        return np.array([cell.a_year for cell in self._columns])
+
+    @cached_property
+    def attained(self) -> tuple[bool, ...]:
+        flags = tuple(cell.is_attained for cell in self._columns)
+        return flags if any(flags) else ()
+
+    @cached_property
+    def _indices(self) -> tuple[dict[float, int], dict[float, int]]:
+        ages, starts = self.age_edges.tolist(), self.clock_starts.tolist()
+        return {age: i for i, age in enumerate(ages)}, {start: j for j, start in enumerate(starts)}
+
     def position(self, cell: Cell) -> tuple[int, int]:
-        row = self.age_edges[:-1].searchsorted(cell.age_from)
-        return int(row), int(self.clock_starts.searchsorted(cell.clock_from))
+        return self._indices[0][cell.age_from], self._indices[1][cell.clock_from]
+
+    def rows_of(self, cell: Cell) -> range:
+        """More than one, where a table that is joined to the cell's own has narrower bands."""
+        return range(self._indices[0][cell.age_from], self._indices[0][cell.age_to])
 
     @cached_property
     def grid(self) -> tuple[Array, Keys]:
-        """The scaled values by age and clock, and the key of each."""
-        values = np.full((len(self.age_edges) - 1, len(self.clock_starts)), np.nan)
-        keys: Keys = [[()] * values.shape[1] for _ in values]
+        """The scaled values by age and clock, added over any causes, and the keys of each."""
+        shape = len(self.age_edges) - 1, len(self.clock_starts)
+        limits.RATES.check(shape[0] * shape[1], self.printed.place)
+        values = np.full(shape, np.nan)
+        keys: Keys = [[()] * shape[1] for _ in values]
         for cell in self.printed.cells:
-            row, column = self.position(cell)
-            values[row, column] = cell.number * self.printed.entry.scale
-            keys[row][column] = (self.key(cell),)
+            column, value = self.position(cell)[1], cell.number * self.printed.entry.scale
+            rows = self.rows_of(cell)
+            for row in rows if self.printed.cells[-1].series else rows[:1]:
+                before = keys[row][column] if cell.cause else ()
+                values[row, column] = value + (float(values[row, column]) if before else 0)
+                keys[row][column] = (*before, self.key(cell))
         return values, keys
+
+    def intensity(self, cell: Cell, rates: RateTable) -> float | None:
+        """A cell as a yearly intensity: its own share, where causes are added."""
+        row, column = self.position(cell)
+        if row >= len(rates.rates) or np.isnan(rate := float(rates.rates[row, column])):
+            return None
+        total = float(self.grid[0][row, column])
+        return (
+            rate * cell.number * self.printed.entry.scale / total if cell.cause and total else rate
+        )
 
 
 def read_named_table(
@@ -86,7 +126,8 @@ def read_named_table(
     inputs.tables.append(printed)
     if printed.problems:
         raise InputError(*printed.problems)
-    keys = inputs.add_table_options(document, at, entry, name)
+    inputs.warn(*printed.warnings)
+    keys = inputs.add_table_options(document, at, printed.entry, name)
     table = NamedTable(document.owner, name, printed, keys)
     inputs.add_all(table.sources())
     return table
@@ -96,12 +137,18 @@ def rate_table(own: NamedTable, same_state: Sequence[NamedTable]) -> RateTable:
     """`same_state` holds every table of a transition out of the same state, `own` included."""
     entry, edges = own.printed.entry, own.age_edges
     rates, keys = own.grid
+    spans = (len(own.rows_of(cell)) for cell in own.printed.cells)
+    if entry.interpolation != "constant" and own.printed.cells[-1].series and max(spans) > 1:
+        raise InputError(
+            f"{own.printed.place}: these tables have different ages, so they cannot be "
+            "interpolated as one. Remove interpolation."
+        )
     options = own.option_keys
     with np.errstate(all="ignore"):
         if entry.values == "survivors":
             rates, keys, edges = _from_survivors(own)
         elif entry.values == "intensity":
-            rates = rates * PERIODS_A_YEAR[entry.per]
+            rates = rates * own.periods_a_year
         else:
             together = [each for each in same_state if each.printed.entry.values == "probability"]
             rivals = together if entry.values == "probability" else [own]
@@ -119,6 +166,7 @@ def rate_table(own: NamedTable, same_state: Sequence[NamedTable]) -> RateTable:
         middles if is_mean else edges[:-1],
         tuple(cell for row in keys for cell in row),
         options,
+        own.attained,
     )
 
 
@@ -140,7 +188,7 @@ def _from_probabilities(own: NamedTable, rivals: Sequence[NamedTable]) -> tuple[
             f"{' and '.join(each.name for each in rivals)} add up to more than 1. Mend them."
         )
     values = own.grid[0]
-    force = -np.log1p(-np.minimum(total, 1)) * PERIODS_A_YEAR[own.printed.entry.per]
+    force = -np.log1p(-np.minimum(total, 1)) * own.periods_a_year
     keys = [
         [sum(cells, ()) for cells in zip(*rows, strict=True)]
         for rows in zip(*(each.grid[1] for each in rivals), strict=True)
@@ -149,8 +197,8 @@ def _from_probabilities(own: NamedTable, rivals: Sequence[NamedTable]) -> tuple[
 
 
 def _layout(table: NamedTable) -> object:
-    printed = table.printed
-    return printed.clock, printed.entry.per, list(table.age_edges), list(table.clock_starts)
+    axes = table.age_edges, table.clock_starts, table.periods_a_year
+    return table.printed.clock, table.attained, [list(axis) for axis in axes]
 
 
 def _from_survivors(own: NamedTable) -> tuple[Array, Keys, Array]:

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from sojourn.model.errors import InputError, Problems, suggest
-from sojourn.model.settings import Name, Settings, display
+from sojourn.model.settings import Name, Settings, as_list, display
 from sojourn.reading.files import InputFile
 from sojourn.reading.numbers import Mark, NumberStyle
 from sojourn.reading.sheets import Row, Sheet, layouts, plain
@@ -16,12 +17,16 @@ _NUMBER_LIKE = re.compile(r"[-+−–—.,%\deE ]*\d[-+−–—.,%\deE ]*")
 _BAND_LIKE = re.compile(r"\d ?(\+|(and|or|&) (over|above|older))|(over|above) \d", re.IGNORECASE)
 
 
+Parts = Annotated[list[Annotated[int, Field(ge=1)]], BeforeValidator(as_list)]
+
+
 class TableEntry(Settings):
     """The keys with which any TOML file points to a table."""
 
     table: Name = Field(description="The file, relative to the workspace.")
     column: Name | None = Field(None, description="Needed if there are several to choose from.")
     sheet: Name | None = None
+    part: Parts = Field([], description="Which of the file's tables, counting from 1.")
     where: dict[str, str | float] = Field({}, description="Keep only rows with these values.")
     scale: float = Field(1.0, ge=0, description="Multiplies each cell: 0.001 if per 1,000.")
     decimal: Mark | None = Field(None, description="Needed only if the numbers leave it unclear.")
@@ -37,6 +42,18 @@ class Table:
     separator: str
     decimal: Mark | None
     _styles: dict[int, NumberStyle] = field(default_factory=dict, compare=False)
+    part: int | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def header_style(self) -> NumberStyle:
+        return NumberStyle.of(self.header, [], self.separator)
+
+    def group(self, column: int) -> str:
+        return ""
+
+    def file_row(self, row: int, column: int) -> int:
+        return row
 
     def style(self, column: int) -> NumberStyle:
         if self.decimal:
@@ -112,6 +129,15 @@ def read_table(file: InputFile, entry: TableEntry, axes: Collection[str], least:
         f"{file.path}: no header row was found. Start the table with a row that names its columns, "
         f'one of them "{next(iter(axes))}".'
     )
+
+
+def read_tables(file: InputFile, entry: TableEntry, axes: Collection[str]) -> list[Table]:
+    return [read_table(file, entry, axes)]
+
+
+def check_parts(parts: list[int], count: int, place: str) -> None:
+    if any(part > count for part in parts):
+        raise InputError(f"{place}: this holds {count} table(s). Give part a number up to that.")
 
 
 def _stem(name: str) -> str:

@@ -1,0 +1,36 @@
+"""Limits on input. Each is well above real use, and stops a slip from exhausting the machine."""
+
+from typing import NamedTuple
+
+from sojourn.model.errors import InputError
+
+
+class Limit(NamedTuple):
+    most: int
+    noun: str
+    remedy: str
+
+    def check(self, count: float, place: str = "") -> None:
+        if count > self.most:
+            start = f"{place}: " if place else ""
+            raise InputError(f"{start}this is over the limit of {self}. {self.remedy}")
+
+    def __str__(self) -> str:
+        return f"{self.most:,} {self.noun}"
+
+
+_TRIM = "Keep only the rows and columns that are needed."
+
+FILE_BYTES = Limit(1_000_000_000, "bytes in a file", _TRIM)
+UNPACKED_BYTES = Limit(1_000_000_000, "bytes once unpacked", "Save the table as CSV.")
+TOML_BYTES = Limit(10_000_000, "bytes in a TOML file", "Move long lists to a table.")
+XML_BYTES = Limit(50_000_000, "bytes in an XML file", "Save the table as CSV.")
+ROWS = Limit(10_000_000, "rows", "Split the file.")
+COLUMNS = Limit(16_384, "columns", _TRIM)
+CELLS = Limit(100_000_000, "cells", f"{_TRIM} Delete any stray cell far from the table.")
+TABLES = Limit(1_000, "tables in a file", "Put them in one, with a column to tell them apart.")
+RATES = Limit(1_000_000, "rates in a table", "Choose fewer with where, or use wider bands.")
+FORMULA_LENGTH = Limit(10_000, "characters in a formula", "Use a table instead.")
+FORMULA_DEPTH = Limit(200, "levels in a formula", "It is nested too deeply: simplify it.")
+FORMULA_STEPS = Limit(10_000, "operations in a formula", "Simplify it, or use a table.")
+CASES = Limit(100_000, "cases", "Use fewer values.")

@@ -1,0 +1,173 @@
+"""What a rate table's ages and durations mean: from its entry, or its headings, never a guess."""
+
+import re
+from collections.abc import Collection, Sequence
+from itertools import pairwise
+from math import inf
+
+from sojourn.model.errors import InputError, located
+from sojourn.model.rate_table import Clock
+from sojourn.reading.axes import (
+    ATTAINED_AGE_HEADINGS,
+    ENTRY_AGE_HEADINGS,
+    ONSET_AGE_HEADINGS,
+    required_years,
+    unit_in,
+)
+from sojourn.reading.durations import ULTIMATE, Period, unsettled_count
+from sojourn.reading.names import plain, stem
+from sojourn.reading.numbers import NumberStyle
+from sojourn.reading.rate_entry import RateTableEntry
+from sojourn.reading.rate_layouts import Layout
+from sojourn.reading.unsettled import Unsettled
+
+
+def settled(
+    entry: RateTableEntry,
+    layouts: Sequence[Layout],
+    periods: Collection[Period],
+    place: str,
+    warnings: list[str],
+) -> RateTableEntry:
+    """The entry, with `clock`, `age_at` and `count_from` as the table shows them."""
+    if entry.values == "survivors" and entry.sum_over:
+        raise InputError(f"{place}: survivors cannot be added over causes. Remove sum_over.")
+    if not periods:
+        return _by_age_alone(entry, layouts[0], place)
+    own = next(each for each in layouts if each.has_durations)
+    select = sorted((each for each in periods if each != ULTIMATE), key=lambda each: each.first)
+    found = {
+        "clock": entry.clock or _clock(own, periods, place),
+        "age_at": entry.age_at or _age_at(layouts, own, periods, place),
+        "count_from": _count_from(entry, own, select, place, warnings),
+    }
+    is_yearly = all(each.unit == "year" for each in select)
+    if "probability" in entry.values and "per" not in entry.model_fields_set and not is_yearly:
+        raise Unsettled(
+            f"{place}: the durations are not all years, so it is not clear what period each "
+            'probability is for. Set per = "interval" if it is for its own month, week or year, '
+            'or per = "year".',
+            "per",
+            "interval",
+        )
+    is_numbered = found["count_from"] == 1 or any(each.is_ordinal for each in select)
+    has_attained = ULTIMATE in periods or found["age_at"] not in (None, "start")
+    if entry.values == "survivors" and (has_attained or (is_numbered and entry.count_from != 0)):
+        raise InputError(
+            f"{place}: survivors are counted at exact durations, for each age at the start. Give "
+            "the durations from 0, with count_from = 0 and no ultimate column."
+        )
+    return entry.model_copy(update=found)
+
+
+def skipped(entry: RateTableEntry, layouts: Sequence[Layout], place: str) -> float:
+    """The duration, in years, before which cells are left out."""
+    if entry.skip_before is None:
+        return 0.0
+    stated = {unit_in(each.clock_heading) or "year" for each in layouts if each.has_durations}
+    if not isinstance(entry.skip_before, str) and entry.duration_unit is None and stated - {"year"}:
+        raise InputError(f'{place}: give skip_before a unit, as in "3 months".')
+    with located(f"{place}, skip_before"):
+        style = NumberStyle(frozenset(["."]))
+        return required_years(str(entry.skip_before), style, entry.duration_unit or "year")
+
+
+def _by_age_alone(entry: RateTableEntry, own: Layout, place: str) -> RateTableEntry:
+    given = [key for key in ("count_from", "skip_before") if getattr(entry, key) is not None]
+    given += ['per = "interval"'] if entry.per == "interval" else []
+    given += ["clock"] if entry.clock and entry.age_at != "start" else []
+    if given:
+        raise InputError(f"{place}: this table has no durations. Remove {given[0]}.")
+    is_start = own.age_heading in (*ENTRY_AGE_HEADINGS, *ONSET_AGE_HEADINGS)
+    if is_start and entry.age_at is None:
+        raise Unsettled(
+            f'{place}: the ages are headed "{own.age_heading}". Set age_at = "start" if a life '
+            'keeps the rate for that age, or age_at = "attained" if it moves down the table.',
+            "age_at",
+            "start",
+        )
+    if entry.age_at != "start":
+        return entry
+    if entry.values == "survivors":
+        raise InputError(f'{place}: survivors run along attained ages. Set age_at = "attained".')
+    if entry.clock is None and not is_start:
+        raise _unsettled_clock(place, "duration")
+    named = "time" if own.age_heading in ENTRY_AGE_HEADINGS else "duration"
+    return entry.model_copy(update={"clock": entry.clock or named})
+
+
+def _clock(own: Layout, periods: Collection[Period], place: str) -> Clock:
+    if own.named_clock == "time":
+        return "time"
+    if own.age_heading in ONSET_AGE_HEADINGS:
+        return "duration"
+    in_years = all(each.unit == "year" for each in periods)
+    is_numbered = stem(own.clock_heading) == "year" or any(each.is_ordinal for each in periods)
+    is_select = ULTIMATE in periods or _is_as_the_cmi_prints(own)
+    if own.age_heading in ENTRY_AGE_HEADINGS or (
+        in_years and (is_select or (is_numbered and not own.named_clock))
+    ):
+        raise _unsettled_clock(place, "time")
+    return "duration"
+
+
+def _unsettled_clock(place: str, likely: Clock) -> Unsettled:
+    return Unsettled(
+        f'{place}: it is not clear when the durations start. Set clock = "time" if they run from '
+        'entry, as in select mortality, or clock = "duration" if from the start of each stay in '
+        "the state, as in claim termination.",
+        "clock",
+        likely,
+    )
+
+
+def _is_as_the_cmi_prints(own: Layout) -> bool:
+    """Duration 0, Duration 1, Durations 2+: each row is then for one attained age."""
+    return any(re.match(r"dur[a-z. ]*\d+ ?\+", plain(text)) for text in own.rates.values())
+
+
+def _age_at(
+    layouts: Sequence[Layout], own: Layout, periods: Collection[Period], place: str
+) -> str | None:
+    if own.age_heading in ATTAINED_AGE_HEADINGS:
+        return "attained"
+    is_start = own.age_heading in (*ENTRY_AGE_HEADINGS, *ONSET_AGE_HEADINGS)
+    has_own_ages = own.attained_age is not None and own.across == "duration"
+    is_apart = not all(each.has_durations for each in layouts)
+    has_ages = own.age is not None or own.across == "age"
+    if ULTIMATE in periods and has_ages and not (has_own_ages or is_apart):
+        likely = "start" if own.across else "start, then attained"
+    elif _is_as_the_cmi_prints(own) and not is_start:
+        likely = "attained"
+    else:
+        return None
+    raise Unsettled(
+        f"{place}: select tables are printed in three ways. If the row for age x holds q[x], "
+        'q[x-1]+1 and q(x), as the CMI prints them, set age_at = "attained". If it holds q[x], '
+        'q[x]+1 and q(x+2), head the last "ultimate" and set age_at = "start". If it holds q[x], '
+        'q[x]+1 and q(x), set age_at = "start, then attained".',
+        "age_at",
+        likely,
+    )
+
+
+def _count_from(
+    entry: RateTableEntry, own: Layout, select: list[Period], place: str, warnings: list[str]
+) -> int | None:
+    if entry.count_from is not None or not select or select[0].first == 0:
+        return entry.count_from
+    heading, first = stem(own.clock_heading), select[0]
+    if heading in ("policy year", "policy month"):
+        return 1
+    if first.is_ordinal:
+        return None
+    if own.unit is not None or re.search(r"(^|duration )(week|month|year)$", heading):
+        raise unsettled_count(place, first)
+    steps = {after.first - before.first for before, after in pairwise(select[:4])}
+    if first.first > 1 and steps == {1} and first.is_bare and first.last in (None, inf):
+        warnings.append(
+            f"{place}: the first rate is taken to start after {first.first:g} whole {first.unit}s. "
+            f"Set count_from = 1 if it is for {first.unit} number {first.first:g}, or "
+            "count_from = 0 to confirm."
+        )
+    return None

@@ -1,0 +1,28 @@
+"""The keys with which a TOML file says how to read a table of rates."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from sojourn.model.rate_table import Clock, Interpolation
+from sojourn.model.settings import Name
+from sojourn.reading.tables import TableEntry
+
+Unit = Literal["year", "month", "week", "day"]
+Values = Literal["intensity", "probability", "independent probability", "survivors"]
+
+
+class RateTableEntry(TableEntry):
+    values: Values = "intensity"
+    per: Literal[Unit, "interval"] = Field(
+        "year", description="The period that each rate is for: a unit, or its duration's own."
+    )
+    interpolation: Interpolation = "constant"
+    duration_unit: Unit | None = Field(None, description="Of durations and times that state none.")
+    clock: Clock | None = Field(None, description="What the table's durations measure.")
+    count_from: int | None = Field(None, ge=0, le=1, description="The first period's number.")
+    skip_before: str | float | None = Field(None, description="Leave out earlier durations.")
+    age_at: Literal["start", "attained", "start, then attained"] | None = None
+    central_ages: bool = Field(False, description="Each age is the middle of a band.")
+    across: Literal["age", "duration"] | None = Field(None, description="What the headings are.")
+    sum_over: Name | None = Field(None, description="A column of causes, whose rates are added.")
