@@ -2,13 +2,13 @@ CREATE OR REPLACE VIEW history.intensities AS
 SELECT
     v.version, i.basis, i.from_state, i.to_state, i.age_from, i.age_to, i.duration_from,
     i.time_from, i.intensity, i.formula, s.value, s.file, i.file_row, i.file_column, s.location,
-    s.sha256
+    s.sha256, if(i.formula IS NULL AND i.file_row IS NULL, s.value, NULL) AS graduation
 FROM store.version_readings AS v
 JOIN store.intensities AS i USING (reading_id)
 JOIN store.sources AS s ON s.reading_id = i.reading_id AND s.key = i.source_key
 ORDER BY v.version, i.basis, i.position;
 
-COMMENT ON VIEW history.intensities IS 'Every basis: a row for each formula and each cell of a table.';
+COMMENT ON VIEW history.intensities IS 'Every basis: a row for each formula, each graduation and each cell of a table.';
 COMMENT ON COLUMN history.intensities.basis IS 'The name of the basis.';
 COMMENT ON COLUMN history.intensities.from_state IS 'The state that the transition leaves.';
 COMMENT ON COLUMN history.intensities.to_state IS 'The state that it enters.';
@@ -18,5 +18,6 @@ COMMENT ON COLUMN history.intensities.duration_from IS 'The years in the state a
 COMMENT ON COLUMN history.intensities.time_from IS 'The years since entry at which the cell starts.';
 COMMENT ON COLUMN history.intensities.intensity IS 'The cell as a yearly intensity.';
 COMMENT ON COLUMN history.intensities.formula IS 'The formula, if this is not a cell.';
+COMMENT ON COLUMN history.intensities.graduation IS 'The study that fits it to experience, if it is neither.';
 COMMENT ON COLUMN history.intensities.file_row IS 'The row of the file that holds the cell.';
 COMMENT ON COLUMN history.intensities.file_column IS 'The heading of its column.';

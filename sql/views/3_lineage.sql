@@ -15,25 +15,41 @@ COMMENT ON VIEW history.figures IS 'Every row of every result view.';
 COMMENT ON COLUMN history.figures.view_name IS 'The view that holds the row.';
 COMMENT ON COLUMN history.figures.figure IS 'Its grid values and keys, which are the same in every version.';
 
--- The values that a calibration fitted, for each case of the other studies that use it.
+-- The values that a calibration or a graduation fitted, for each case of the studies that use it.
 CREATE OR REPLACE VIEW store.fitted_sources AS
-WITH uses AS (
-    SELECT DISTINCT v.version, r.result_id, r.case_no, s.owner, s.file, s.sha256
-    FROM store.version_results AS v
-    JOIN store.reads AS r USING (result_id)
-    JOIN store.version_readings AS w USING (version)
-    JOIN store.sources AS s USING (reading_id, key)
-    WHERE starts_with(r.key, 'studies/')
+WITH fitted AS (
+    SELECT
+        result_id, figure_no, assumption, estimate,
+        'fitted ' || fitted_as || ', figure ' || figure_id AS location,
+        if(age_from IS NULL, '', 'age ' || band) AS covers
+    FROM results.calibrations
+    UNION ALL
+    SELECT
+        result_id, figure_no, parameter, estimate, 'graduated parameter, figure ' || figure_id, ''
+    FROM results.graduations
+),
+-- Found once for each result, however many versions hold it.
+uses AS (
+    SELECT DISTINCT r.result_id, r.case_no, fit.owner
+    FROM store.reads AS r
+    JOIN store.results AS own USING (result_id)
+    JOIN (
+        SELECT DISTINCT 'studies/' || study AS owner
+        FROM store.results
+        WHERE kind IN ('calibration', 'graduation')
+    ) AS fit ON starts_with(r.key, fit.owner || ':')
+    WHERE starts_with(r.key, 'studies/') AND fit.owner <> 'studies/' || own.study
 )
 SELECT
-    u.version, u.result_id, u.case_no, u.owner, u.file, u.sha256, c.figure_no, c.assumption,
-    'fitted ' || c.fitted_as || ', figure ' || c.figure_id AS location,
-    c.estimate::VARCHAR AS value, if(c.age_from IS NULL, '', 'age ' || c.band) AS covers
+    v.version, u.result_id, u.case_no, u.owner, s.file, s.sha256, c.figure_no, c.assumption,
+    c.location, c.estimate::VARCHAR AS value, c.covers
 FROM uses AS u
-JOIN store.version_results AS v USING (version)
-JOIN store.results AS fit ON fit.result_id = v.result_id AND 'studies/' || fit.study = u.owner
-JOIN results.calibrations AS c ON c.result_id = fit.result_id
-WHERE fit.result_id <> u.result_id;
+JOIN store.version_results AS v USING (result_id)
+JOIN store.results AS fit ON 'studies/' || fit.study = u.owner
+JOIN store.version_results AS held ON held.version = v.version AND held.result_id = fit.result_id
+JOIN fitted AS c ON c.result_id = fit.result_id
+JOIN store.version_readings AS w ON w.version = v.version
+JOIN store.sources AS s ON s.reading_id = w.reading_id AND s.key = u.owner || ':kind';
 
 CREATE OR REPLACE VIEW store.figure_sources AS
 WITH sources AS (

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
+from sojourn.model.intensity import (
+    Axis,
+    FormulaIntensity,
+    Intensity,
+    Margin,
+    Parameter,
+    Points,
+    Span,
+)
 from sojourn.model.lineage import note
 from sojourn.model.units import Array
 
@@ -29,6 +37,14 @@ class Unfitted:
         return []
 
     def with_parameter(self, name: str, parameter: Parameter) -> "Unfitted":
+        return self
+
+
+@dataclass(frozen=True)
+class Fitted(FormulaIntensity):
+    """Its parameters are its own, and stay as they are if the basis has one of the same name."""
+
+    def with_parameter(self, name: str, parameter: Parameter) -> "Fitted":
         return self
 
 

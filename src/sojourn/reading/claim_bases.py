@@ -54,10 +54,10 @@ class ClaimRules:
                 f'the claim. Set table_durations_from = "onset" or "claim" at {self.claims.place}.'
             )
         if self.entry.table_ages_at == "claim" and (is_incidence or is_by_duration):
-            if is_incidence and table.clock:
+            if table.attained or (is_incidence and table.clock):
                 raise InputError(
-                    f"{table.place}: incidence by {table.clock} cannot be moved from the age at "
-                    "claim to that at onset. Give it by onset, and remove table_ages_at."
+                    f"{table.place}: this has more than one kind of age, so it cannot be moved "
+                    "from the age at claim. Give it by onset, and remove table_ages_at."
                 )
             # The last edge stays: an onset just before it could claim only after it.
             edges = np.append(table.age_edges[:-1] - deferred, table.age_edges[-1])

@@ -36,6 +36,7 @@ class Records:
     """Sorted by each column in turn, so that the order of the file's rows changes nothing."""
 
     cells: RecordCells
+    whole: RecordCells  # with the rows that `where` left out
     frame: pl.DataFrame  # `row`, and each column that the file has. Reading it leaves no lineage
     positions: dict[str, int]  # of each column in the file
     keys: dict[str, str]  # each column is one source
@@ -52,6 +53,11 @@ class Records:
 
     def place(self, row: int | None = None, name: str | None = None) -> str:
         return self.cells.place(row, None if name is None else self.positions[name])
+
+    def unselected(self, name: str) -> list[str]:
+        """The text of a column, in the rows that `where` left out."""
+        is_kept = self.whole.rows.is_in(self.cells.rows.implode())
+        return self.whole.text(self.positions[name]).filter(~is_kept).to_list()
 
     def faults(self, is_bad: pl.Expr, name: str, fault: str) -> list[str]:
         """A problem for each bad row, at the column `name`. `fault` may quote any {column}."""
@@ -99,7 +105,7 @@ def read_records(
         cells = read_cells(file, entry.sheet, [spellings(each, entry) for each in columns])
     positions = _positions(cells, entry, columns)
     present = [each for each in columns if each.name in positions]
-    cells = _selected(cells, entry)
+    whole, cells = cells, _selected(cells, entry)
     frame = _typed(cells, entry, present, positions, inputs.warnings).sort([*positions, "row"])
     rows = f"rows {cells.rows[0]}-{cells.rows[-1]}"
     keys = {
@@ -117,7 +123,7 @@ def read_records(
         )
         for name, position in positions.items()
     }
-    return Records(cells, frame, positions, keys)
+    return Records(cells, whole, frame, positions, keys)
 
 
 def spellings(column: RecordColumn, entry: RecordsEntry) -> tuple[str, ...]:

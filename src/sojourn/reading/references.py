@@ -1,15 +1,16 @@
 """Lets a kind of study read the further tables and bases that its own settings point to."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from sojourn.model.basis import Basis
 from sojourn.model.lineage import Origins
 from sojourn.model.rate_table import RateTable
-from sojourn.reading.basis_file import BasisFile
+from sojourn.reading.basis_file import BasisFile, Vocabulary
 from sojourn.reading.columns import Columns, read_columns
 from sojourn.reading.documents import Document
+from sojourn.reading.experience_table import ExperienceEntry, ExperienceTable, read_experience
 from sojourn.reading.library import Library
 from sojourn.reading.rate_cells import RateTableEntry
 from sojourn.reading.record_entries import RecordColumn, RecordsEntry
@@ -18,6 +19,10 @@ from sojourn.reading.toml_lines import KeyPath
 
 if TYPE_CHECKING:
     from sojourn.reading.records import Records
+
+
+def _as_keys(entry: str | dict[str, Any]) -> dict[str, Any]:
+    return {"table": entry} if isinstance(entry, str) else entry
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,7 @@ class References:
     paths: Mapping[str, KeyPath]  # of each setting, which a grid may have moved
     origins: Origins
     keys: set[str]
+    resolved: Mapping[str, Any]  # the study's own basis, product and interest, if they were read
 
     def keys_of(self, *settings: str) -> list[str]:
         """The sources of settings, for a model object that is built from them to note."""
@@ -66,8 +72,7 @@ class References:
         from sojourn.reading.records import read_records
 
         at = self.paths[setting]
-        data = {"table": entry} if isinstance(entry, str) else entry
-        options = self.document.validate(RecordsEntry, data, at)
+        options = self.document.validate(RecordsEntry, _as_keys(entry), at)
         found = self.library.once(
             ("records", self.document.owner, at, *columns),
             lambda: read_records(self.document, at, options, self.library.inputs, columns),
@@ -75,10 +80,27 @@ class References:
         self.keys.update(found.keys.values())
         return found
 
+    def experience(self, entry: str | dict[str, Any], setting: str) -> ExperienceTable:
+        at = self.paths[setting]
+        options = self.document.validate(ExperienceEntry, _as_keys(entry), at)
+        found = self.library.once(
+            ("experience", self.document.owner, at),
+            lambda: read_experience(self.document, at, options, self.library.inputs),
+        )
+        self.keys.update(found.keys)
+        return found
+
+    def vocabulary(self, basis: str) -> Vocabulary:
+        return self.find_basis(basis, "").vocabulary
+
     def basis(
-        self, name: str, setting: str, *within: str | int
+        self, name: str, setting: str, *within: str | int, leaving: Collection[str] | None = None
     ) -> tuple[Basis, Callable[[], Basis]]:
-        """One to check with, and a function for the one to calculate with, which may be fitted."""
+        """One to check with, and a function for the one to calculate with, which may be fitted.
+
+        Given `leaving`, only the moves out of those states join the fingerprint.
+        """
         found = self.find_basis(name, self.place(setting, *within))
-        self.keys.update(found.basis.keys, found.fitted_from)
+        used = found.basis if leaving is None else found.basis.leaving(leaving)
+        self.keys.update(used.keys, found.fitted_from)
         return found.basis, found.fitted or (lambda: found.basis)

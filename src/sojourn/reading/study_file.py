@@ -168,6 +168,7 @@ class _CaseReader:
                     self.paths,
                     self.origins,
                     self.keys,
+                    self.resolved,
                 )
                 self.resolved |= self.kind.references(settings, found)
         problems.raise_any()

@@ -1,0 +1,296 @@
+"""Reads a table of exposure and events, by age and optionally by duration."""
+
+import hashlib
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from pydantic import Field
+
+from sojourn.model.errors import InputError, Problems, located
+from sojourn.model.experience import Cells, Experience
+from sojourn.model.lineage import Source, note
+from sojourn.model.settings import Name, Settings
+from sojourn.model.units import INSTANT, PERIODS_A_YEAR
+from sojourn.reading.axes import (
+    AGE_HEADINGS,
+    ATTAINED_AGE_HEADINGS,
+    ONSET_AGE_HEADINGS,
+    age_band,
+    unit_in,
+)
+from sojourn.reading.documents import Document, dotted
+from sojourn.reading.durations import ULTIMATE, Period, required_period
+from sojourn.reading.inputs import Inputs
+from sojourn.reading.names import plain, stem
+from sojourn.reading.numbers import Mark, NumberStyle
+from sojourn.reading.rate_entry import Unit
+from sojourn.reading.tables import Table, TableEntry, read_table
+from sojourn.reading.toml_lines import KeyPath
+
+T = TypeVar("T")
+Band = tuple[float, float]
+OwnName = Literal["age", "attained_age", "onset_age", "duration", "exposure", "events"]
+
+_HEADINGS: dict[OwnName, tuple[str, ...]] = {
+    "age": (*AGE_HEADINGS, "age next birthday", "age next"),
+    "attained_age": ATTAINED_AGE_HEADINGS,
+    "onset_age": ONSET_AGE_HEADINGS,
+    "duration": ("duration",),
+    "exposure": ("exposure", "exposures", "central exposure", "exposed to risk"),
+    "events": ("events",),
+}
+_AGES: tuple[OwnName, ...] = ("onset_age", "attained_age", "age")
+# The exact ages that a life labelled x may have, less x.
+_BIRTHDAYS = {
+    "exact": (0.0, 0.0),
+    "last birthday": (0.0, 1.0),
+    "nearest birthday": (-0.5, 0.5),
+    "next birthday": (-1.0, 0.0),
+}
+_NO_MIDDLE = "has no end, and so no middle. Write its last value too, or the mean of the exposure."
+
+
+class ExperienceEntry(Settings):
+    table: Name
+    sheet: Name | None = None
+    where: dict[str, str | float] = {}
+    decimal: Mark | None = None
+    columns: dict[OwnName, Name] = Field({}, description="The heading for each of our names.")
+    ages: Literal["exact", "last birthday", "nearest birthday", "next birthday"] | None = None
+    duration_unit: Unit | None = None
+    exposure_unit: Unit | None = None
+    exposure_scale: float | None = Field(None, gt=0, description="1000 if it is in thousands.")
+
+
+@dataclass(frozen=True, eq=False)
+class ExperienceTable:
+    place: str
+    cells: Cells
+    exposure: list[float]
+    age_is: OwnName  # "age" if the heading does not say whether it is attained or at onset
+    has_durations: bool
+    keys: tuple[str, ...]
+
+    def experience(self, by_onset: bool) -> Experience:
+        note(self.keys)
+        cells = self.cells
+        ages, durations = (cells[i] / 2 + cells[i + 1] / 2 for i in (0, 2))
+        pieces = np.arange(len(ages)), ages, durations, np.array(self.exposure)
+        return Experience(cells, by_onset, *pieces)
+
+
+def read_experience(
+    document: Document, at: KeyPath, entry: ExperienceEntry, inputs: Inputs
+) -> ExperienceTable:
+    with located(document.place(*at)):
+        file = inputs.files.read(entry.table)
+    options = TableEntry(**entry.model_dump(include={"table", "sheet", "where", "decimal"}))
+    axes = [stem(each) for name in _AGES for each in _spellings(entry, name)]
+    table = read_table(file, options, [*axes, *map(stem, _spellings(entry, "exposure"))])
+    inputs.warn(*table.warnings)
+    columns = _columns(table, entry)
+    age_is, problems = next(iter(columns)), Problems()
+    ages, durations, exposure, events = [], [(0.0, 0.0)] * len(table.rows), [], []
+    with problems.collect():
+        ages = _ages(table, columns[age_is], entry)
+    if "duration" in columns:
+        with problems.collect():
+            durations = _durations(table, columns["duration"], entry, inputs)
+    with problems.collect():
+        exposure = _exposure(table, columns["exposure"], entry)
+    with problems.collect():
+        events = _each(table, columns["events"], _amount)
+    problems.raise_any()
+    cells, totals = _in_cells(table, ages, durations, exposure, events, inputs)
+    values: dict[str, Any] = {
+        age_is: cells[:2],
+        "duration": cells[2:4],
+        "exposure": totals,
+        "events": cells.events,
+    }
+    rows = f"rows {table.rows[0][0]}-{table.rows[-1][0]}"
+    sources = (
+        Source(
+            f"{document.owner}:{dotted(at)} {name}",
+            document.owner,
+            name,
+            file.path,
+            file.sha256,
+            f"{table.location(column=column)}, {rows}",
+            f"{len(table.rows)} values"
+            + (f", totalling {np.sum(values[name]):.9g}" if name in ("exposure", "events") else ""),
+            hashlib.sha256(np.array(values[name]).tobytes()).hexdigest(),
+        )
+        for name, column in columns.items()
+    )
+    keys = inputs.add_all(sources)
+    return ExperienceTable(table.place(), cells, totals, age_is, "duration" in columns, keys)
+
+
+def _spellings(entry: ExperienceEntry, name: OwnName) -> tuple[str, ...]:
+    if name in entry.columns:
+        return (entry.columns[name],)
+    if name in ("duration", "exposure"):
+        units = (f"{name}{link}{unit}s" for unit in PERIODS_A_YEAR for link in (" ", " in "))
+        return (*_HEADINGS[name], *units)
+    return _HEADINGS[name]
+
+
+def _columns(table: Table, entry: ExperienceEntry) -> dict[OwnName, int]:
+    """The age comes first."""
+    found = {
+        name: table.column(entry.columns[name])
+        if name in entry.columns
+        else table.find(*_spellings(entry, name))
+        for name in _HEADINGS
+    }
+    ages = [name for name in _AGES if name in entry.columns]
+    ages = ages or [name for name in _AGES if found[name] is not None]
+    wanted: list[OwnName] = [(ages or ["age"])[0], "duration", "exposure", "events"]
+    if missing := [name for name in wanted if found[name] is None and name != "duration"]:
+        raise InputError(
+            *(
+                f'{table.place(table.header_row)}: there is no column "{name}". Add one, or give '
+                f'its heading with columns = {{ {name} = "..." }}.'
+                for name in missing
+            )
+        )
+    return {name: column for name in wanted if (column := found[name]) is not None}
+
+
+def _each(table: Table, column: int, read: Callable[[str, NumberStyle], T]) -> list[T]:
+    problems, style, found = Problems(), table.style(column), []
+    for number, cells in table.rows:
+        with problems.collect(table.place(number, column)):
+            found.append(read(cells[column], style))
+    problems.raise_any()
+    return found
+
+
+def _amount(text: str, style: NumberStyle) -> float:
+    value = style.label(text)
+    if value is None or not 0 <= value < 1e15:
+        raise InputError(f'"{text}" is not a number of 0 or more. Give one, or remove the row.')
+    return value
+
+
+def _exposure(table: Table, column: int, entry: ExperienceEntry) -> list[float]:
+    heading = plain(table.header[column])
+    if entry.exposure_scale is None and re.search(r"000|thousand|million|initial", heading):
+        raise InputError(
+            f"{table.place(column=column)}: the heading suggests that this is not the plain time "
+            "at risk. Give central exposure, and set exposure_scale = 1000 for thousands, or 1."
+        )
+    a_year = PERIODS_A_YEAR[entry.exposure_unit or unit_in(heading) or "year"]
+    return [each * (entry.exposure_scale or 1) / a_year for each in _each(table, column, _amount)]
+
+
+def _ages(table: Table, column: int, entry: ExperienceEntry) -> list[Band]:
+    def closed(text: str, style: NumberStyle) -> tuple[float, float | None]:
+        if (band := age_band(text, style))[1] == math.inf or text[0] in "uUbBlL<":
+            raise InputError(f'"{text}" {_NO_MIDDLE}')
+        return band
+
+    labels, heading = _each(table, column, closed), plain(table.header[column])
+    stated = next((name for name in _BIRTHDAYS if name.split()[0] in heading), "exact")
+    low, high = _BIRTHDAYS[entry.ages or stated]
+    # In 30-35, 35-40 the labels are exact edges; in 30-34, 35-39 they are whole years.
+    starts = {start for start, _ in labels}
+    touches = any(end and end - 1 > start and end - 1 in starts for start, end in labels)
+    if low == high and not touches and len({end is None for _, end in labels}) > 1:
+        raise InputError(
+            f"{table.place(column=column)}: beside bands, a single age may be exact or a whole "
+            'year of age. Write it as a band too (30-30), or set ages = "last birthday".'
+        )
+    return [
+        (start + low, start + high if end is None else end + low - touches) for start, end in labels
+    ]
+
+
+def _durations(table: Table, column: int, entry: ExperienceEntry, inputs: Inputs) -> list[Band]:
+    unit, place = unit_in(table.header[column]) or "year", table.place(column=column)
+
+    def closed(text: str, style: NumberStyle) -> Period:
+        found = required_period(text, style, entry.duration_unit or unit)
+        if found == ULTIMATE or found.last == math.inf:
+            raise InputError(f'"{text}" {_NO_MIDDLE}')
+        return found
+
+    labels = _each(table, column, closed)
+    distinct, has_zero = set(labels), any(each.first == 0 for each in labels)
+
+    def band(each: Period, before: int = 0, after: int = 0) -> Band:
+        first, last = each.first - before, (each.last or each.first) + after
+        return first / PERIODS_A_YEAR[each.unit], last / PERIODS_A_YEAR[each.unit]
+
+    if all(each.is_ordinal for each in distinct) and not has_zero:
+        return [band(each, before=1) for each in labels]
+    if all(each.last is None and not each.is_ordinal for each in distinct):
+        if {0, 1} <= {each.first for each in distinct}:
+            inputs.warn(
+                f"{place}: these are taken as exact durations. If 0 stands for the whole first "
+                "period, write bands (0-1, 1-2) or their middles (0.5, 1.5)."
+            )
+        return [band(each) for each in labels]
+    gaps = [b[0] - a[1] for a, b in pairwise(sorted(map(band, distinct)))]
+    if all(each.last for each in distinct) and min(map(abs, gaps), default=0) < 1e-3:
+        return [band(each) for each in labels]
+    if has_zero:
+        return [band(each, after=1) for each in labels]
+    raise InputError(
+        f"{place}: it is not clear where these bands start and end. Write each with its exact "
+        'edges, such as "4-13 weeks" and "13-26 weeks".'
+    )
+
+
+def _in_cells(
+    table: Table,
+    ages: list[Band],
+    durations: list[Band],
+    exposure: list[float],
+    events: list[float],
+    inputs: Inputs,
+) -> tuple[Cells, list[float]]:
+    """Rows with the same labels, such as those of several years, are added together."""
+    rows, problems = defaultdict(list), Problems()
+    for index, labels in enumerate(zip(durations, ages, strict=True)):
+        if exposure[index]:
+            rows[labels].append(index)
+        elif events[index]:
+            problems.add(
+                f"{table.place(table.rows[index][0])}: this has events but no exposure. Give the "
+                "time at risk."
+            )
+    if not rows:
+        problems.add(f"{table.place()}: there is no exposure. Give the years at risk in each row.")
+    for order in (sorted(rows), sorted(rows, key=lambda labels: labels[::-1])):
+        for one, other in pairwise(order):
+            if all(a == b or _overlap(a, b) for a, b in zip(one, other, strict=True)):
+                first, second = (table.rows[rows[each][0]][0] for each in (one, other))
+                problems.add(
+                    f"{table.place(second)}: this overlaps row {first}, so lives may be counted "
+                    "twice. Remove any subtotal, or mend the bands."
+                )
+    problems.raise_any()
+    if twice := next((each for each in rows.values() if len(each) > 1), None):
+        inputs.warn(
+            f"{table.place()}: rows for the same cell, such as {table.rows[twice[0]][0]} and "
+            f"{table.rows[twice[1]][0]}, are added together. To keep some, set where = {{ ... }}."
+        )
+    order = sorted(rows)
+    totals = [[math.fsum(each[i] for i in rows[at]) for at in order] for each in (exposure, events)]
+    edges = np.array([(*age, *duration) for duration, age in order]).T
+    return Cells(edges[0], edges[1], edges[2], edges[3], np.array(totals[1])), totals[0]
+
+
+def _overlap(one: Band, other: Band) -> bool:
+    """By more than the hours between the end of week 13 and the start of month 4."""
+    shortest = min(one[1] - one[0], other[1] - other[0])
+    slack = min(0.01, shortest / 10) + INSTANT
+    return one[0] == other[0] or (one[0] < other[1] - slack and other[0] < one[1] - slack)

@@ -1,0 +1,128 @@
+"""An office's events, against those that a basis expects on the same exposure."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from pydantic import Field
+
+from sojourn.maths.goodness import poisson_interval
+from sojourn.model.basis import Basis, Transition
+from sojourn.model.errors import InputError, located
+from sojourn.model.intensity import Axis, Span
+from sojourn.model.lineage import note
+from sojourn.model.settings import MAX_AGE, Name, Names
+from sojourn.model.study import Case
+from sojourn.model.units import Array
+from sojourn.model.views import Column, View
+from sojourn.reading.references import References
+from sojourn.tasks.claim_allowances import Allowances, Sickness, allowances
+from sojourn.tasks.experience import ExperienceSettings, Observed, observed
+from sojourn.tasks.experience_views import (
+    CELL,
+    CELL_WORKING,
+    TESTS,
+    TESTS_WORKING,
+    cell_columns,
+    total_columns,
+)
+from sojourn.tasks.kind import Kind, Rows, ratio
+
+
+class ComparisonSettings(ExperienceSettings):
+    basis: Name
+    transitions: Names = Field(min_length=1, description="Those whose events were counted.")
+
+
+_RATIOS = (
+    Column("ratio", "events / expected. Null if none is expected.", minimum=0, nullable=True),
+    Column("ratio_lower", "Its exact 2.5% limit.", minimum=0, nullable=True),
+    Column("ratio_upper", "Its exact 97.5% limit.", minimum=0, nullable=True),
+)
+_WORKING = "actual / expected = {events} / {expected} = {ratio} ({ratio_lower} to {ratio_upper})\n"
+ACTUAL_EXPECTED = View(
+    "actual_expected",
+    "Actual events against those that a basis expects, in total.",
+    (*_RATIOS, *TESTS),
+    working=_WORKING + TESTS_WORKING,
+    summary=("events", "expected", "ratio"),
+)
+ACTUAL_EXPECTED_CELLS = View(
+    "actual_expected_cells",
+    "The same for each cell of the experience.",
+    (*CELL, Column("basis_rate", "expected / at_risk.", minimum=0, nullable=True), *_RATIOS),
+    working=_WORKING + CELL_WORKING,
+)
+
+
+def _moves(basis: Basis, settings: ComparisonSettings) -> list[Transition]:
+    moves = sorted(map(basis.transition, settings.transitions), key=lambda each: each.name)
+    if len({each.source for each in moves}) > 1 or len({each.name for each in moves}) < len(moves):
+        raise InputError("one exposure serves one state. List moves out of it, each once.")
+    return moves
+
+
+def references(settings: ComparisonSettings, found: References) -> dict[str, object]:
+    if "basis" not in found.resolved:  # its fault has been reported
+        return {}
+    basis: Basis = found.resolved["basis"]
+    with located(found.place("transitions")):
+        moves = _moves(basis, settings)
+    claims, target = basis.claims, moves[0].target
+    seen = observed(settings, found, {v for each in moves for v in each.intensity.variables})
+    weeks, sickness = settings.deferred_weeks, None
+    if claims and any(each.target == claims.state for each in moves):
+        if weeks is None or not claims.is_for(weeks):
+            raise InputError(
+                f"{found.place('deferred_weeks')}: the basis gives claim incidence after "
+                f"{claims.deferred_weeks:.12g} weeks. Compare it with such claims, and set "
+                "deferred_weeks to that."
+            )
+    elif weeks and not seen.has_durations:
+        if len(moves) > 1:
+            raise InputError(
+                f"{found.place('transitions')}: claim inceptions come from one move. Name only "
+                "that into sickness."
+            )
+        sickness = Sickness(basis, target, found.resolved["vocabulary"])
+    return {
+        "observed": seen,
+        "allowances": allowances(settings, found, seen.has_durations, sickness),
+    }
+
+
+def _in_use(case: Case[ComparisonSettings]) -> Basis:
+    states = [_moves(case.basis, case.settings)[0].source, case.resolved["allowances"].state]
+    return case.basis.leaving(states)
+
+
+def _ratios(events: Array, expected: Array) -> dict[str, object]:
+    parts = (events, *poisson_interval(events))
+    return {column.name: ratio(part, expected) for column, part in zip(_RATIOS, parts, strict=True)}
+
+
+def calculate(case: Case[ComparisonSettings]) -> Iterator[Rows]:
+    seen: Observed = case.resolved["observed"]
+    allowed: Allowances = case.resolved["allowances"]
+    moves = _moves(case.basis, case.settings)
+    note(case.basis.own_keys)
+    axis: Axis = "duration" if seen.has_durations else "age"
+    breaks = [each.intensity.breaks(axis, Span(0.0, MAX_AGE)) for each in moves]
+    experience = seen.experience(np.concatenate(breaks))
+    rates = np.sum([each.rate(experience.points) for each in moves], axis=0)
+    cells = cell_columns(experience, allowed.shares(experience, lambda: case.basis), rates)
+    events, expected = cells["events"], cells["expected"]
+    totals = _ratios(events.sum(keepdims=True), expected.sum(keepdims=True))
+    yield ACTUAL_EXPECTED, totals | total_columns(cells, 0)
+    own = {"basis_rate": ratio(expected, cells["at_risk"]), **_ratios(events, expected)}
+    yield ACTUAL_EXPECTED_CELLS, cells | own
+
+
+KIND = Kind(
+    "actual_expected",
+    ComparisonSettings,
+    (ACTUAL_EXPECTED, ACTUAL_EXPECTED_CELLS),
+    lambda case: None,  # `references` has found all that can be known without the exposure
+    calculate,
+    _in_use,
+    references,
+)

@@ -1,0 +1,251 @@
+"""Fits a formula to an office's experience, for a basis to use as an intensity."""
+
+import keyword
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from pydantic import Field
+
+from sojourn.maths.goodness import log_likelihood
+from sojourn.maths.graduation import Fit, Likelihood, graduate
+from sojourn.model.errors import InputError, Problems, located
+from sojourn.model.formula_parser import FUNCTIONS
+from sojourn.model.graduated import Fitted, Graduated
+from sojourn.model.intensity import VARIABLES, Axis, FormulaIntensity, Intensity, Parameter, Span
+from sojourn.model.lineage import note, recording
+from sojourn.model.settings import MAX_AGE, Formula, Name, Settings
+from sojourn.model.study import Case
+from sojourn.model.units import Array
+from sojourn.model.views import Column, View
+from sojourn.reading.basis_file import Vocabulary
+from sojourn.reading.references import References
+from sojourn.tasks.claim_allowances import Sickness, allowances
+from sojourn.tasks.experience import ExperienceSettings, observed
+from sojourn.tasks.experience_views import (
+    CELL,
+    CELL_WORKING,
+    TESTS,
+    TESTS_WORKING,
+    cell_columns,
+    total_columns,
+)
+from sojourn.tasks.kind import Kind, Picks, Rows, ratio
+
+MAX_PARAMETERS = 100
+
+
+class SicknessEntry(Settings):
+    basis: Name
+    state: Name = Field(description="Each rate out of it ends a sickness.")
+
+
+class GraduationSettings(ExperienceSettings):
+    formula: Formula
+    start: dict[str, float] = Field(
+        min_length=1, max_length=MAX_PARAMETERS, description="Each parameter to fit."
+    )
+    parameters: dict[str, float] = Field({}, description="Those that stay fixed.")
+    definitions: dict[str, Formula] = {}
+    sickness: SicknessEntry | None = Field(None, description="To derive sickness inception.")
+
+
+GRADUATIONS = View(
+    "graduations",
+    "Each parameter of a formula fitted to experience by Poisson maximum likelihood.",
+    (
+        Column("parameter", "Its name in the formula.", "VARCHAR", key=True),
+        Column("estimate", "Its fitted value."),
+        Column("standard_error", "From the expected information.", minimum=0),
+        Column("start", "The value from which the search started."),
+    ),
+    working=(
+        "{parameter} = {estimate}, with a standard error of {standard_error}\n"
+        "With the other parameters, it maximises the sum over cells of (events * ln expected - "
+        "expected), where expected is the years at risk times the formula."
+    ),
+    summary=("parameter", "estimate", "standard_error"),
+)
+GRADUATION_FITS = View(
+    "graduation_fits",
+    "How well each graduation fits.",
+    (
+        Column("formula", "As the study gives it.", "VARCHAR"),
+        Column("parameters", "The number fitted.", "BIGINT", minimum=1),
+        Column("log_likelihood", "Of the cells' counts, with its constant terms."),
+        Column("aic", "Akaike's criterion. On the same cells, the lower is the better."),
+        *TESTS,
+    ),
+    working=(
+        "AIC        = 2 * ({parameters} parameters - log-likelihood {log_likelihood}) = {aic}\n"
+        + TESTS_WORKING
+    ),
+)
+GRADUATION_RESIDUALS = View(
+    "graduation_residuals",
+    "Crude and fitted rates, and residuals, for each cell of the experience.",
+    (
+        *CELL,
+        Column("fitted_rate", "expected / at_risk.", minimum=0, nullable=True),
+        Column("fitted_rate_se", "Its standard error.", minimum=0, nullable=True),
+    ),
+    working="fitted rate = {fitted_rate}, with a standard error of {fitted_rate_se}\n"
+    + CELL_WORKING,
+)
+GRADUATION_COVARIANCES = View(
+    "graduation_covariances",
+    "The covariance of each pair of estimates.",
+    (
+        Column("parameter", "One parameter.", "VARCHAR", key=True),
+        Column("other", "Another, or the same.", "VARCHAR", key=True),
+        Column("covariance", "From the inverse of the expected information."),
+        Column("correlation", "The same, scaled.", minimum=-1, maximum=1),
+    ),
+    working="covariance of {parameter} and {other} = {covariance}; correlation = {correlation}",
+)
+
+
+def _formula(settings: GraduationSettings, found: References) -> FormulaIntensity:
+    tables = {key: getattr(settings, key) for key in ("start", "parameters", "definitions")}
+    counts = Counter([*VARIABLES, *FUNCTIONS, *(name for each in tables.values() for name in each)])
+    problems = Problems()
+    for key, names in tables.items():
+        for name in names:
+            if counts[name] > 1 or not name.isidentifier() or keyword.iskeyword(name):
+                problems.add(f'{found.place(key, name)}: "{name}" is taken, or no name. Rename it.')
+    problems.raise_any()
+    # The fit cites all of these, so each can stand under the formula's own source.
+    (key,) = found.keys_of("formula")
+    values = settings.start | settings.parameters
+    vocabulary = Vocabulary(
+        {name: Parameter(value, key) for name, value in values.items()},
+        settings.definitions,
+        dict.fromkeys(settings.definitions, key),
+    )
+    with located(found.place("formula")):
+        formula = vocabulary.intensity(settings.formula, key)
+    for name in settings.start.keys() - formula.parameters.keys():
+        problems.add(
+            f'{found.place("start", name)}: the formula does not use "{name}", so it is not '
+            "identifiable. Remove it."
+        )
+    if problems:
+        raise InputError(*sorted(problems.found))
+    given = [name for name in ("sickness", *tables) if name in settings.model_fields_set]
+    return replace(formula, text_keys=formula.text_keys.union(found.keys_of(*given)))
+
+
+def references(settings: GraduationSettings, found: References) -> dict[str, object]:
+    problems, sickness, final = Problems(), None, None
+    with problems.collect():
+        formula = _formula(settings, found)
+    with problems.collect():
+        seen = observed(settings, found, () if problems else formula.variables)
+    if entry := settings.sickness:
+        with problems.collect():
+            basis, final = found.basis(entry.basis, "sickness", "basis", leaving=[entry.state])
+            with located(found.place("sickness", "state")):
+                basis.check_state(entry.state)
+            sickness = Sickness(basis, entry.state, found.vocabulary(entry.basis))
+    problems.raise_any()
+    allowed = allowances(settings, found, seen.has_durations, sickness)
+    weeks = None if seen.has_durations else 0.0 if sickness else settings.deferred_weeks
+    return {
+        "formula": formula,
+        "observed": seen,
+        "shares": partial(allowed.shares, basis=final),
+        "inception_weeks": weeks,
+    }
+
+
+def _set(formula: FormulaIntensity, names: Sequence[str], values: Array) -> dict[str, Parameter]:
+    old = formula.parameters
+    pairs = zip(names, values.tolist(), strict=True)
+    return {**old, **{name: old[name]._replace(value=value) for name, value in pairs}}
+
+
+def _solved(case: Case[GraduationSettings]) -> tuple[Likelihood, Fit]:
+    def solve() -> tuple[Likelihood, Fit]:
+        formula: FormulaIntensity = case.resolved["formula"]
+        note(formula.keys)
+        # In order of name, since the order in the file is no part of the fingerprint.
+        names = tuple(sorted(case.settings.start))
+        values = {name: each.value for name, each in formula.parameters.items()}
+        fixed = {name: value for name, value in values.items() if name not in names}
+        seen = case.resolved["observed"]
+        axis: Axis = "duration" if seen.has_durations else "age"
+        # A jump at a fitted point moves, and must not tie the answer to where the search began.
+        known = replace(formula, parameters=_set(formula, names, np.full(len(names), np.nan)))
+        experience = seen.experience(known.breaks(axis, Span(0.0, MAX_AGE)))
+        shares = case.resolved["shares"](experience)
+        likelihood = Likelihood(formula.formula, fixed, names, experience, shares)
+        return likelihood, graduate(likelihood, np.array([values[name] for name in names]))
+
+    solved: tuple[Likelihood, Fit] = case.shared(solve)
+    return solved
+
+
+def graduated(case: Case[GraduationSettings]) -> Graduated:
+    formula: FormulaIntensity = case.resolved["formula"]
+
+    def fit(cited: frozenset[str]) -> Intensity:
+        # What the fit read counts only for a study that goes on to use this intensity.
+        with located(case.place), recording() as record:
+            likelihood, found = _solved(case)
+        keys = cited.union(read.key for read in record.reads())
+        return Fitted(formula.formula, _set(formula, likelihood.names, found.estimates), keys)
+
+    return Graduated(formula.variables, fit, case.resolved["inception_weeks"])
+
+
+def calculate(case: Case[GraduationSettings]) -> Iterator[Rows]:
+    likelihood, found = _solved(case)
+    names, covariance = likelihood.names, found.covariance
+    errors = np.sqrt(np.diag(covariance))
+    yield (
+        GRADUATIONS,
+        {
+            "parameter": list(names),
+            "estimate": found.estimates,
+            "standard_error": errors,
+            "start": [case.settings.start[name] for name in names],
+        },
+    )
+    rates = likelihood.rates(found.estimates)
+    cells = cell_columns(likelihood.experience, likelihood.shares, rates)
+    merit = log_likelihood(cells["events"], cells["expected"])
+    own = {"log_likelihood": merit, "aic": 2 * (len(names) - merit), "parameters": len(names)}
+    yield (
+        GRADUATION_FITS,
+        {"formula": case.settings.formula, **own, **total_columns(cells, len(names))},
+    )
+
+    spread = np.linalg.norm(likelihood.jacobian(found.estimates) @ found.root, axis=1)
+    per_rate = likelihood.experience.exposure * likelihood.shares.slope(rates)
+    fitted = {
+        "fitted_rate": ratio(cells["expected"], cells["at_risk"]),
+        "fitted_rate_se": ratio(spread, likelihood.experience.by_cell(per_rate)),
+    }
+    yield GRADUATION_RESIDUALS, cells | fitted
+
+    one, other = np.divmod(np.arange(covariance.size), len(names))
+    pairs = {
+        "parameter": Picks(names, one),
+        "other": Picks(names, other),
+        "covariance": covariance.ravel(),
+        "correlation": np.clip(covariance / np.outer(errors, errors), -1, 1).ravel(),
+    }
+    yield GRADUATION_COVARIANCES, pairs
+
+
+KIND = Kind(
+    "graduation",
+    GraduationSettings,
+    (GRADUATIONS, GRADUATION_FITS, GRADUATION_RESIDUALS, GRADUATION_COVARIANCES),
+    lambda case: None,  # `references` has found all that can be known without fitting
+    calculate,
+    references=references,
+    graduated=graduated,
+)
