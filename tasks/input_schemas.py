@@ -3,7 +3,7 @@
 import polars as pl
 
 from sojourn.reading.rate_cells import RateCells
-from sojourn.reading.yield_curves import Curve
+from sojourn.reading.yield_curves import CurvePoint
 from sojourn.tasks.rules import Rule, broken_rules
 
 _RATE_TYPES = {
@@ -127,6 +127,6 @@ _CURVE_RULES = [
 ]
 
 
-def curve_problems(curve: Curve, thorough: bool) -> list[str]:
-    frame = pl.DataFrame([point[:4] for point in curve.points], _CURVE_TYPES, orient="row")
+def curve_problems(points: list[CurvePoint], thorough: bool) -> list[str]:
+    frame = pl.DataFrame([point[:4] for point in points], _CURVE_TYPES, orient="row")
     return broken_rules(frame, _CURVE_TYPES, _CURVE_RULES, thorough)

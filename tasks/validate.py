@@ -37,5 +37,5 @@ def _check_tables(workspace: Workspace, thorough: bool) -> tuple[str, ...]:
             workspace.problems.add(*found)
             faulty += [f"{table.place}: the intensity", f"{table.place}: age"]
     for curve in workspace.curves:
-        workspace.problems.add(*curve_problems(curve, thorough))
+        workspace.problems.add(*curve_problems(curve.points, thorough))
     return tuple(faulty)

@@ -17,6 +17,7 @@ from sojourn.maths.simulation.ruin import (
     critical_rates,
     loading_weights,
 )
+from sojourn.model import limits
 from sojourn.model.errors import InputError
 from sojourn.model.settings import Amounts, Name, Seed, Settings
 from sojourn.model.study import Case
@@ -26,7 +27,6 @@ from sojourn.tasks.batches import in_batches
 from sojourn.tasks.kind import Kind, Rows
 
 _CLAIMS_A_BATCH = 10_000_000
-_MAX_CLAIMS = 1e12
 _KEYS = {
     "exponential": [{"mean"}],
     "gamma": [{"mean", "shape"}, {"scale", "shape"}],
@@ -168,13 +168,11 @@ def check(case: Case[RuinSettings]) -> None:
         ),
         "horizons": (min(settings.horizons) <= 0, "a horizon must be after the start. Remove 0"),
         "classes": (len(set(_names(settings))) < len(settings.classes), "rename one of the twins"),
-        "study": (
-            _claims_a_path(settings) * max(settings.paths, PATHS_A_BLOCK) > _MAX_CLAIMS,
-            "this would simulate over a trillion claims. Use fewer paths, or a shorter horizon",
-        ),
     }
     if found := [f"{case.places[key]}: {text}." for key, (is_so, text) in faults.items() if is_so]:
         raise InputError(*found)
+    claims = _claims_a_path(settings) * max(settings.paths, PATHS_A_BLOCK)
+    limits.CLAIMS.check(claims, case.places["study"])
 
 
 def calculate(case: Case[RuinSettings]) -> Iterator[Rows]:

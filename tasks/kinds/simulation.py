@@ -11,7 +11,7 @@ from sojourn.maths.payments import Estimate
 from sojourn.maths.simulation import estimates
 from sojourn.maths.simulation.assets import Assets, accumulate
 from sojourn.maths.simulation.portfolio import experience, policy_years, portfolio_of
-from sojourn.model.errors import InputError
+from sojourn.model import limits
 from sojourn.model.intensity import Span
 from sojourn.model.product import end_age
 from sojourn.model.settings import Ages, Amount, Name, Years, as_list
@@ -24,7 +24,6 @@ from sojourn.tasks.kind import Kind, Rows
 from sojourn.tasks.policies import ENTRY_AGE, check_fit, followed, reachable
 
 LIVES_A_BATCH = 500_000
-_MAX_LIVES = 1e12
 _CURVE_POINTS = 21
 
 Chances = Annotated[list[Annotated[float, Field(gt=0, lt=1)]], BeforeValidator(as_list)]
@@ -140,8 +139,8 @@ SCENARIO_ASSETS = View(
 def check(case: Case[SimulationSettings]) -> None:
     settings = case.settings
     check_fit(case)
-    if settings.policies * settings.scenarios > _MAX_LIVES:
-        raise InputError(f"{case.places['policies']}: this is over a trillion lives. Use fewer.")
+    lives = settings.policies * settings.scenarios * len(settings.entry_ages)
+    limits.LIVES.check(lives, case.places["policies"])
     if settings.economy == "file":
         first = min(settings.entry_ages)
         years = policy_years(end_age(case.product, first) - first)

@@ -46,7 +46,7 @@ def test_a_table_reads_the_same_however_it_was_saved(folder, content):
 def test_a_workbook_keeps_its_digits_and_its_cell_addresses(folder):
     content = io.BytesIO()
     with xlsxwriter.Workbook(content) as book:
-        book.add_worksheet("Notes").write(0, 0, "Nothing here")
+        book.add_worksheet("Notes").write(0, 0, 2026)
         sheet = book.add_worksheet("Males")
         for row, cells in enumerate([("Age", "rate"), (30, 1 / 300), (35, 1 / 700)], start=3):
             sheet.write_row(row, 1, cells)
@@ -122,7 +122,7 @@ def test_certain_death_is_a_fault_only_where_it_is_needed(folder):
         ("age,r\n30,0\n35,0\n30,0\n", {}, "row 4: this repeats row 2"),
         ("age,r\n30,0\n34,0\n", {}, "covers ages 30 up to 38, but ages from 38 on are needed"),
         ("age,r\n31-49,0\n", {}, "ages below 31 are needed"),
-        ("age,r\n30+,0\nTotal,0.3\n", {}, 'row 3, column "age": "Total" is not an age'),
+        ("age,r\n30+,0\nAll,0.3\n", {}, 'row 3, column "age": "All" is not an age'),
         ("age,r\n30-34,0,01\n35-39,0,02\n", {}, "row 2: this row has 3 cells"),
         ("age,r\n30+,5\n", {"values": "probability"}, "5 is more than 1.*scale = 0.01"),
         ("age,l\n30,10\n40,11\n", {"values": "survivors"}, "Survivors cannot increase"),

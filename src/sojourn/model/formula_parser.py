@@ -6,10 +6,10 @@ import warnings
 from collections.abc import Collection, Mapping
 from functools import lru_cache, reduce
 
+from sojourn.model import limits
 from sojourn.model.errors import InputError, suggest
 from sojourn.model.formula import Formula, Step
 
-MAX_LENGTH = 10_000
 FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "abs": 1, "min": 2, "max": 2, "where": 3}
 
 _SYMBOLS: dict[type, str] = {
@@ -40,8 +40,7 @@ _REMEDY = "Use numbers, names, + - * / ^, comparisons and " + ", ".join(FUNCTION
 
 @lru_cache(maxsize=1024)
 def syntax(text: str) -> ast.expr:
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"the formula has over {MAX_LENGTH:,} characters. Use a table instead.")
+    limits.FORMULA_LENGTH.check(len(text))
     if "#" in text:  # Python would drop all that follows, on later lines too
         raise InputError('a formula cannot hold "#". Put the comment outside the quotes.')
     try:
@@ -49,6 +48,8 @@ def syntax(text: str) -> ast.expr:
             return ast.parse(" ".join(text.translate(_SPELLINGS).split()), mode="eval").body
     except (SyntaxError, ValueError) as error:
         reason = getattr(error, "msg", error)
+        if "too many nested" in str(reason):
+            raise _too_deep() from None
         raise InputError(f'"{text}" is not arithmetic ({reason}). {_REMEDY}') from None
     except (RecursionError, MemoryError):
         raise _too_deep() from None
@@ -59,7 +60,7 @@ def canonical(text: str) -> str:
     """Text that is the same for formulas that differ only in spacing, brackets or spelling."""
     try:
         return ast.dump(syntax(text))
-    except RecursionError:
+    except (RecursionError, ValueError):  # the second for an integer too long to print
         return text
 
 
@@ -83,7 +84,9 @@ def _compile(
 
 
 def _too_deep() -> InputError:
-    return InputError("the formula is nested too deeply. Simplify it, or use a table.")
+    return InputError(
+        f"this is over the limit of {limits.FORMULA_DEPTH}. {limits.FORMULA_DEPTH.remedy}"
+    )
 
 
 class _Compiler:
@@ -93,11 +96,20 @@ class _Compiler:
         self.steps: dict[Step, int] = {}
         self.defined: dict[str, int] = {}
         self.open: list[str] = []
+        self.depth = 0
 
     def emit(self, operation: str, *operands: int, literal: float | str = 0.0) -> int:
+        limits.FORMULA_STEPS.check(len(self.steps))
         return self.steps.setdefault(Step(operation, operands, literal), len(self.steps))
 
     def visit(self, node: ast.expr) -> int:
+        self.depth += 1
+        limits.FORMULA_DEPTH.check(self.depth)
+        step = self.step(node)
+        self.depth -= 1
+        return step
+
+    def step(self, node: ast.expr) -> int:
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 if not abs(value) < 1e308 or not math.isfinite(value):
@@ -129,7 +141,11 @@ class _Compiler:
                     'a formula cannot use "and" or "or". A comparison is 1 or 0, so write '
                     '(a < b) * (c < d) for "and", and max(a < b, c < d) for "or".'
                 )
-        raise InputError(f'"{ast.unparse(node)}" is not arithmetic. {_REMEDY}')
+        try:
+            shown = f'"{ast.unparse(node)}"'
+        except ValueError:  # it holds an integer too long to print
+            shown = "part of the formula"
+        raise InputError(f"{shown} is not arithmetic. {_REMEDY}")
 
     def name(self, name: str) -> int:
         if name in self.open:

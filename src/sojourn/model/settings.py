@@ -1,6 +1,6 @@
 """The base of everything that a user writes in TOML, and the kinds of value that recur."""
 
-import math
+from collections import Counter
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -30,7 +30,7 @@ def as_list(value: Any) -> Any:
     if not is_range(value):
         return value if isinstance(value, list) else [value]
     start, end, step = value["from"], value["to"], value.get("step", 1)
-    if not all(is_number(each) and math.isfinite(each) for each in (start, end, step)):
+    if not all(is_number(each) and abs(each) < 1e300 for each in (start, end, step)):
         raise ValueError("a range holds only numbers. Write it as { from = 20, to = 60, step = 5 }")
     if step <= 0 or end < start:
         raise ValueError("this range is empty. Give it a positive step, and from before to")
@@ -46,7 +46,7 @@ def as_formula(value: Any) -> Any:
 
 def _each_once(values: list[Any]) -> list[Any]:
     if len(set(values)) < len(values):
-        twice = next(value for value in values if values.count(value) > 1)
+        twice = next(value for value, count in Counter(values).items() if count > 1)
         raise ValueError(f"{display(twice)} is listed twice. Remove one")
     return values
 

@@ -11,11 +11,14 @@ from sojourn.model.errors import InputError, Problems, located
 from sojourn.model.lineage import Source, note
 from sojourn.model.units import Array
 from sojourn.reading.documents import Document, dotted
-from sojourn.reading.headings import check_heading
+from sojourn.reading.headings import check_heading, hidden_percentage_warnings
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.sheets import plain
+from sojourn.reading.names import plain
+from sojourn.reading.rows import TOTAL
 from sojourn.reading.tables import Table, TableEntry, read_table
 from sojourn.reading.toml_lines import KeyPath
+
+_FAULTS_SHOWN = 50
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ def read_columns(
     with located(document.place(*at)):
         file = inputs.files.read(entry.table)
     table = read_table(file, entry, [plain(name) for name in (*labels, *amounts)], least=1)
+    inputs.warn(*table.warnings)
+    _refuse_totals(table, entry)
     names = [*labels, *amounts, *(name for name in optional if table.find(name) is not None)]
     problems, values = Problems(), np.zeros((len(names), len(table.rows)))
     for own, name in zip(values, names, strict=True):
@@ -55,8 +60,12 @@ def read_columns(
             own[:] = _numbers(table, table.column(name))
             if name not in labels:
                 check_heading(table, table.column(name), entry)
-                own *= entry.scale
+                inputs.warn(*hidden_percentage_warnings(table, table.column(name), entry))
+                with np.errstate(over="ignore"):
+                    own *= entry.scale
     problems.raise_any()
+    if not np.isfinite(values).all():
+        raise InputError(f"{document.place(*at)}: scale makes these numbers too large. Lower it.")
     order = np.lexsort(values[::-1])
     keys = {}
     for name, own in zip(names, values[:, order], strict=True):
@@ -72,13 +81,36 @@ def read_columns(
     return Columns(table, rows_in_order, dict(zip(names, values[:, order], strict=True)), keys)
 
 
+def _refuse_totals(table: Table, entry: TableEntry) -> None:
+    """A total would pass for one very large claim."""
+    for column in set(range(len(table.header))) - set(map(table.column, entry.where)):
+        labels = {cells[column] for _, cells in table.rows}
+        totals = {each for each in labels if TOTAL.fullmatch(each)}
+        found = [row for row in table.rows if row[1][column] in totals] if totals else []
+        # "Total disability" may be a kind of claim, but then it is not the only row so marked.
+        if found and (len(found) == 1 or all(len(each.split()) == 1 for each in totals)):
+            raise InputError(
+                f'{table.place(found[0][0], column)}: "{found[0][1][column]}" looks like a total '
+                "of other rows. Delete the row, or choose rows with where."
+            )
+
+
 def _numbers(table: Table, column: int) -> list[float]:
-    problems, style, found = Problems(), table.style(column), []
-    for number, cells in table.rows:
-        with problems.collect(table.place(number, column)):
-            value = style.number(cells[column])
+    style = table.style(column)
+    values: dict[str, float] = {}
+    faults: dict[str, str] = {}
+    for text in {cells[column] for _, cells in table.rows}:
+        try:
+            value = style.number(text)
             if value is None or not math.isfinite(value):
-                raise InputError(f'"{cells[column]}" is not a finite number. Give one.')
-            found.append(value)
-    problems.raise_any()
-    return found
+                raise InputError(f'"{text}" is not a finite number. Give one.')
+            values[text] = value
+        except InputError as error:
+            faults[text] = str(error)
+    if faults:
+        bad = [(number, cells[column]) for number, cells in table.rows if cells[column] in faults]
+        shown = [f"{table.place(n, column)}: {faults[text]}" for n, text in bad[:_FAULTS_SHOWN]]
+        if rest := len(bad) - len(shown):
+            shown.append(f"{table.place(column=column)}: {rest:,} more cells are no numbers.")
+        raise InputError(*shown)
+    return [values[cells[column]] for _, cells in table.rows]

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 M = TypeVar("M", bound=BaseModel)
 
+_WINDOWS_PATH = re.compile(r'(\b(?:table|interest)"?[ \t]*=[ \t]*")([^"\n]*\.\w+(?="))')
 _TYPES = {
     "float_type": "a number, without quotes",
     "int_type": "a whole number, without quotes",
@@ -40,7 +41,13 @@ def dotted(path: KeyPath) -> str:
 @lru_cache(maxsize=256)
 def _parsed(text: str) -> dict[str, Any]:
     """Shared between readings of the same text, so never to be changed."""
-    return tomllib.loads(text.replace("\u00a0", " "))  # as pasted from a web page
+    text = text.replace("\u00a0", " ")  # as pasted from a web page
+    return tomllib.loads(_WINDOWS_PATH.sub(_with_slashes, text))
+
+
+def _with_slashes(found: re.Match[str]) -> str:
+    """To TOML, the backslash in "tables\\rates.csv" would start a carriage return."""
+    return found[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", found[2])
 
 
 class Document:

@@ -9,9 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
+from sojourn.model import limits
 from sojourn.model.errors import InputError, nearest
-
-MAX_FILE_BYTES = 1 << 30
 
 
 @dataclass(frozen=True)
@@ -38,14 +37,17 @@ class InputFile:
     def text(self) -> str:
         """The content in whichever encoding it was saved, with plain line ends."""
         try:
-            text = self.content.decode(self._encoding())
+            text = self.content.removeprefix(codecs.BOM_UTF8).decode(self.encoding)
         except UnicodeDecodeError:
             text = "\0"
         if "\0" in text:
             raise InputError(f"{self.path}: this is not a text file. Save it as UTF-8 text.")
-        return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        # Python's csv module, on Windows, ends each row with \r\r\n. Joined files keep their marks.
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        return text.replace("\n\ufeff", "\n").lstrip("\ufeff").rstrip("\x1a")
 
-    def _encoding(self) -> str:
+    @cached_property
+    def encoding(self) -> str:
         if self.content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
             return "utf-32"
         if self.content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -55,7 +57,8 @@ class InputFile:
         try:
             self.content.decode()
         except UnicodeDecodeError:
-            return "cp1252"
+            # Windows leaves five bytes undefined; other code pages use them.
+            return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", self.content) else "cp1252"
         return "utf-8"
 
 
@@ -82,6 +85,11 @@ class WorkspaceFiles:
             }
         return self._named[folder]
 
+    def misnamed(self, folder: str, name: str) -> str | None:
+        """The file that Notepad made, if it added its own ending."""
+        found = (each for each in self._names(folder) if each.lower() == f"{name}.toml.txt".lower())
+        return next((f"{folder}/{each}" for each in found), None)
+
     def read(self, path: str) -> InputFile:
         path = posixpath.normpath(path.replace("\\", "/"))
         if path not in self.opened:
@@ -96,14 +104,14 @@ class WorkspaceFiles:
         try:
             if not file.is_file():
                 raise InputError(f'there is no file "{path}". {self._remedy(path)}')
-            if file.stat().st_size > MAX_FILE_BYTES:
-                raise InputError(f'"{path}" is over 1 GB. Keep only the rows that are needed.')
+            limit = limits.TOML_BYTES if path.lower().endswith(".toml") else limits.FILE_BYTES
+            limit.check(file.stat().st_size, f'"{path}"')
             return file.read_bytes()
         except OSError as error:
             raise InputError(f'"{path}" cannot be read ({error.strerror}). Check it.') from None
 
     def _remedy(self, path: str) -> str:
         folder, name = posixpath.split(path)
-        if match := nearest(name, self._names(folder)):
+        if match := nearest(name[:300], [] if "\0" in path else self._names(folder)):
             return f'Did you mean "{posixpath.join(folder, match)}"?'
         return "Paths are relative to the workspace."

@@ -5,13 +5,12 @@ from itertools import product
 from math import prod
 from typing import Any, NamedTuple
 
+from sojourn.model import limits
 from sojourn.model.errors import InputError
 from sojourn.model.settings import as_list
 from sojourn.model.study import label
 from sojourn.reading.documents import Document, dotted
 from sojourn.reading.toml_lines import KeyPath
-
-MAX_CASES = 100_000
 
 # Under these, TOML reads a dotted key as a nested table.
 _GROUPS = ("product", "parameters", "expenses")
@@ -34,11 +33,7 @@ def combinations(document: Document) -> list[tuple[Choice, ...]]:
         raise InputError(f"{document.place('cases')}: write each as a table, under [[cases]].")
     listed = [tuple(_flattened(each, ("cases", index))) for index, each in enumerate(cases)]
     axes = [_axis(document, each) for each in _flattened(grid, ("grid",))]
-    if (count := len(listed) * prod(map(len, axes))) > MAX_CASES:
-        raise InputError(
-            f"{document.place('grid')}: this makes {count:,} cases, and the limit is "
-            f"{MAX_CASES:,}. Use fewer values."
-        )
+    limits.CASES.check(len(listed) * prod(map(len, axes)), document.place("grid"))
     found = [(*case, *point) for case in listed for point in product(*axes)]
     _check_distinct(document, found)
     return found

@@ -49,6 +49,8 @@ class Inputs:
     def document(self, folder: str, noun: str, name: str) -> str:
         """The path of the TOML file that defines `name`."""
         known = self.files.named(folder)
+        if name not in known and (misnamed := self.files.misnamed(folder, name)):
+            raise InputError(f'{misnamed} is not read, as its name ends in ".txt". Remove that.')
         if name not in known:
             raise InputError(f'there is no {noun} "{name}" in {folder}/. {suggest(name, known)}')
         return known[name]

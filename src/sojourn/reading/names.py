@@ -28,7 +28,7 @@ def plain(name: str) -> str:
 
 def stem(name: str) -> str:
     """A heading without a note such as "(years)", or a footnote's mark."""
-    return plain(_NOTE.sub("", plain(name)[:200]).replace("-", " "))
+    return plain(_NOTE.sub("", plain(name)[:200]).replace("-", " ")) or plain(name)
 
 
 def letters(column: int) -> str:

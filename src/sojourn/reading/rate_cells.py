@@ -15,7 +15,7 @@ from sojourn.reading import conventions
 from sojourn.reading.axes import age_band, unit_in
 from sojourn.reading.durations import ULTIMATE, Interval, Period, intervals, required_period
 from sojourn.reading.files import InputFile
-from sojourn.reading.headings import check_heading
+from sojourn.reading.headings import check_heading, hidden_percentage_warnings
 from sojourn.reading.rate_entry import RateTableEntry as RateTableEntry
 from sojourn.reading.rate_layouts import AXES, Label, Layout, Printed, layout
 from sojourn.reading.soa_files import read_soa_file
@@ -90,6 +90,7 @@ def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
 
     periods = {each.period for each in found if each.period}
     warnings = [warning for table in tables for warning in table.warnings]
+    warnings += hidden_percentage_warnings(layouts[0].table, next(iter(layouts[0].rates)), entry)
     entry = conventions.settled(entry, layouts, periods, whole.place(), warnings)
     timeline = intervals(periods, entry.count_from, whole.place())
     _check_parts_differ(found, timeline, whole)

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from sojourn.model.errors import InputError, located
+from sojourn.model.errors import InputError, located, suggest
 from sojourn.model.rate_table import Clock
 from sojourn.model.units import PERIODS_A_YEAR
 from sojourn.reading.axes import (
@@ -22,6 +22,7 @@ from sojourn.reading.durations import period
 from sojourn.reading.names import plain, stem
 from sojourn.reading.numbers import NumberStyle
 from sojourn.reading.rate_entry import RateTableEntry
+from sojourn.reading.rows import is_label_like, is_number_like
 from sojourn.reading.tables import Table
 from sojourn.reading.unsettled import Unsettled
 
@@ -38,8 +39,10 @@ _CLOCKS: dict[Clock, list[str]] = {
 }
 _PERIODS = ("month", "week", "year")
 _START_AGES = (*ENTRY_AGE_HEADINGS, *ONSET_AGE_HEADINGS)
+_FIRST_AGES = ("age from", "from age", "min age", "age min", "lower age")
+_LAST_AGES = ("age to", "to age", "max age", "age max", "upper age")
 AXES = (
-    *(*AGE_HEADINGS, *ATTAINED_AGE_HEADINGS, *_START_AGES),
+    *(*AGE_HEADINGS, *_FIRST_AGES, *ATTAINED_AGE_HEADINGS, *_START_AGES),
     *(*_CLOCKS["duration"], *_CLOCKS["time"], *_PERIODS),
 )
 
@@ -74,6 +77,7 @@ class Layout:
     across: str | None
     rates: dict[int, str]
     clock_heading: str  # whatever the file calls its durations
+    last_age: int | None = None  # where each band is given in two columns
 
     @property
     def has_durations(self) -> bool:
@@ -99,6 +103,9 @@ class Layout:
     def printed(self) -> Iterator[Printed]:
         for number, row in self.table.rows:
             age = None if self.age is None else Label(row[self.age], number, self.age)
+            if age and age.text and self.last_age is not None:
+                last = row[self.last_age]
+                age = age._replace(text=f"{age.text}-{last}" if last else f"{age.text}+")
             duration = None
             if self.clock is not None:
                 unit = "" if self.unit is None else row[self.unit]
@@ -119,7 +126,8 @@ class Layout:
 def label_columns(table: Table, entry: RateTableEntry) -> tuple[int | None, int | None, int | None]:
     """The columns of ages, of attained ages beside those, and of durations."""
     start, attained = table.find(*_START_AGES), table.find(*ATTAINED_AGE_HEADINGS)
-    found = [each for each in (start, table.find(*AGE_HEADINGS), attained) if each is not None]
+    ages = start, table.find(*AGE_HEADINGS, *_FIRST_AGES), attained
+    found = [each for each in ages if each is not None]
     clock = _clock_column(table, entry, found)
     if start is not None and len(found) > 1 and entry.age_at == "attained":
         return found[1], None, clock
@@ -128,9 +136,12 @@ def label_columns(table: Table, entry: RateTableEntry) -> tuple[int | None, int 
 
 def layout(table: Table, entry: RateTableEntry) -> Layout:
     age, attained, clock = label_columns(table, entry)
+    if age is not None and clock is None and (turned := _transposed(table, entry, age)):
+        return turned
+    last = None if age is None else table.find(*_LAST_AGES)
     unit = None if clock is None else table.find("unit", "units", "duration unit")
     cause = table.column(entry.sum_over) if entry.sum_over else None
-    taken = {age, attained, clock, unit, cause, *map(table.column, entry.where)}
+    taken = {age, last, attained, clock, unit, cause, *map(table.column, entry.where)}
     heading = "" if clock is None else table.header[clock]
     across, rates = None, dict[int, str]()
     if clock is None and age is not None:
@@ -149,7 +160,35 @@ def layout(table: Table, entry: RateTableEntry) -> Layout:
         )
     if not rates:
         across, rates = None, {table.value_column(entry.column, taken): ""}
-    return Layout(table, age, attained, clock, unit, cause, across, rates, heading)
+    return Layout(table, age, attained, clock, unit, cause, across, rates, heading, last)
+
+
+def is_transposed(table: Table, age: int) -> bool:
+    """Ages along the top, and the name of each rate down the side."""
+    headings = [table.header[i] for i in table.others({age})]
+    has_ages = all(is_number_like(each) or is_label_like(each) for each in headings)
+    names = (cells[age] for _, cells in table.rows)
+    return has_ages and all(each[:1].isalpha() and not is_label_like(each) for each in names)
+
+
+def _transposed(table: Table, entry: RateTableEntry, age: int) -> Layout | None:
+    if not table.others({age}) or not is_transposed(table, age):
+        return None
+    names = [cells[age] for _, cells in table.rows]
+    rows = [row for row in table.rows if plain(entry.column or row[1][age]) == plain(row[1][age])]
+    if len(rows) != 1:
+        raise Unsettled(
+            f"{table.place(table.header_row)}: the ages run across, and it is not clear which row "
+            f'holds the rates. Name it with column = "...". {suggest(entry.column or "", names)}',
+            "column",
+            names[0],
+        )
+    # The row's name heads every rate, and may state their units.
+    own = replace(table, rows=rows, groups=[rows[0][1][age]] * len(table.header), _styles={})
+    style = NumberStyle.of(rows[0][1], (), table.separator)
+    own = replace(own, _styles=dict.fromkeys(range(len(table.header)), style))
+    rates = {i: table.header[i] for i in table.others({age})}
+    return Layout(own, None, None, None, None, None, "age", rates, "")
 
 
 def _clock_column(table: Table, entry: RateTableEntry, ages: list[int]) -> int | None:

@@ -15,6 +15,7 @@ from sojourn.model.units import Array
 from sojourn.reading.documents import Document, exact
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.rate_cells import Cell, RateCells, RateTableEntry, read_rate_cells
+from sojourn.reading.slips import rate_slips
 from sojourn.reading.toml_lines import KeyPath
 
 Keys = list[list[tuple[str, ...]]]
@@ -126,7 +127,7 @@ def read_named_table(
     inputs.tables.append(printed)
     if printed.problems:
         raise InputError(*printed.problems)
-    inputs.warn(*printed.warnings)
+    inputs.warn(*printed.warnings, *rate_slips(printed, name))
     keys = inputs.add_table_options(document, at, printed.entry, name)
     table = NamedTable(document.owner, name, printed, keys)
     inputs.add_all(table.sources())

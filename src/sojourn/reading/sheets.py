@@ -1,107 +1,113 @@
 """A file as rows of text, each with its true row number, however the file was saved."""
 
 import csv
-import io
+import gc
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
-from sojourn.model.errors import InputError, suggest
+from sojourn.model import limits
+from sojourn.model.errors import InputError
 from sojourn.reading.files import InputFile
+from sojourn.reading.names import plain as plain
+from sojourn.reading.rows import Row as Row
+from sojourn.reading.rows import Sheet as Sheet
+from sojourn.reading.rows import tidy_rows
+from sojourn.reading.spaced_text import spaced_sheet
 
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-# Drops invisible marks and narrows full-width ones. Unicode's own normalisation would also turn a
-# footnote's superscript into a digit.
-_PLAIN_CHARACTERS = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff")) | {
-    wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)
-}
-
-Row = tuple[int, list[str]]
-
-
-@dataclass(frozen=True)
-class Sheet:
-    name: str | None  # in a workbook
-    rows: list[Row]  # those that hold anything
-    separator: str = ""  # a space stands for any run of them
-    fault: str = ""  # matters only if this proves to be the right way to read the file
+_SAMPLE = 100_000  # characters, from which the separator is told
+_DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n', re.IGNORECASE)
 
 
-def layouts(file: InputFile, sheet: str | None) -> Iterator[Sheet]:
-    """Each way to read the file, likeliest first. The right one is that in which a header shows."""
-    if file.content.startswith(_WORKBOOK_SIGNATURES):
-        yield _worksheet(file, sheet)
+def layouts(file: InputFile, sheet: str | None, axes: Collection[str] = ()) -> Iterator[Sheet]:
+    """Each way to read the file, likeliest first. The right one is that in which a header shows.
+
+    In text that is set out with spaces, `axes` are the headings that tell a header from a title.
+    """
+    if file.kind in ("zip", "xls"):
+        from sojourn.reading.workbooks import read_worksheet
+
+        with _uncollected():
+            found = read_worksheet(file, sheet)
+        yield found
         return
     if sheet is not None:
         raise InputError(
             f'{file.path}: this is not a workbook, so it has no sheets. Remove "sheet".'
         )
-    for separator in "\t;|,":
-        if separator in file.text:
-            rows = list(_delimited(file, separator))
-            yield Sheet(None, _tidy(rows), separator, _swallowed_rows(file, rows, separator))
-    lines = enumerate(file.text.split("\n"), start=1)
-    yield Sheet(None, _tidy((number, line.split()) for number, line in lines), " ")
+    if file.kind == "parquet":
+        from sojourn.reading.parquet_files import read_parquet
+
+        with _uncollected():
+            found = read_parquet(file)
+        yield found
+        return
+    if file.kind == "xml":
+        raise InputError(
+            f"{file.path}: this is XML or HTML, which can serve only as an XTbML table of rates. "
+            "Save the table as .xlsx or CSV."
+        )
+    limits.ROWS.check(file.text.count("\n") - 1, file.path)
+    declared = _DECLARED.match(file.text)
+    for separator in [declared[1]] if declared else _separators(file.text[:_SAMPLE]):
+        with _uncollected():
+            found = _delimited(file, separator, bool(declared))
+        yield found
+    with _uncollected():
+        found = spaced_sheet(file, axes)
+    yield found
 
 
-def _delimited(file: InputFile, separator: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(file.text), delimiter=separator, skipinitialspace=True)
-    number = 1
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Rows hold no cycles, and searching millions of them for one takes longer than reading."""
+    was_enabled = gc.isenabled()
+    gc.disable()
     try:
-        for cells in reader:
-            yield number, cells
-            number = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{file.path}, row {number}: {error}. Check its quotes.") from None
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
-def _swallowed_rows(file: InputFile, rows: list[Row], separator: str) -> str:
+def _separators(sample: str) -> list[str]:
+    """First those that cut most lines into the same number of cells."""
+    lines = re.sub(r'"[^"]*"', "", sample).split("\n")
+
+    def agreement(separator: str) -> int:
+        counts = Counter(filter(None, (line.count(separator) for line in lines)))
+        return max(counts.values(), default=0)
+
+    return sorted((each for each in "\t;|," if each in sample), key=agreement, reverse=True)
+
+
+def _delimited(file: InputFile, separator: str, is_declared: bool) -> Sheet:
+    faults: list[str] = []
+
+    def rows() -> Iterator[Row]:
+        lines = (found[0] for found in re.finditer(r".*\n|.+", file.text))
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+        number = 1
+        try:
+            for cells in reader:
+                if reader.line_num > number and not faults:
+                    faults.extend(_swallowed(file, number, cells, separator))
+                if number > is_declared:
+                    yield number, cells
+                number = reader.line_num + 1
+        except csv.Error as error:
+            faults.append(f"{file.path}, row {number}: {error}. Check its quotes.")
+
+    found = tidy_rows(rows(), file.path)
+    return Sheet(None, found, separator, faults[0] if faults else "")
+
+
+def _swallowed(file: InputFile, number: int, cells: list[str], separator: str) -> Iterator[str]:
     """A stray quote, such as a ditto mark, turns the rows after it into one cell."""
-    for number, cells in rows:
-        lines = (line for cell in cells for line in cell.split("\n")[1:])
-        if any(separator in line and re.search(r"\d", line) for line in lines):
-            return (
-                f'{file.path}, row {number}: a quote (") opens here and takes in the next row. '
-                "Remove it, or close it on the same row."
-            )
-    return ""
-
-
-def _worksheet(file: InputFile, sheet: str | None) -> Sheet:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
-        names = workbook.sheet_names
-        if sheet is None and len(names) > 1:
-            raise InputError(
-                f'{file.path}: this workbook has several sheets. Add sheet = "...". '
-                + suggest("", names)
-            )
-        chosen = [name for name in names if sheet is None or plain(name) == plain(sheet)]
-        if not chosen:
-            raise InputError(
-                f'{file.path}: there is no sheet "{sheet}". {suggest(sheet or "", names)}'
-            )
-        cells = workbook.get_sheet_by_name(chosen[0]).to_python(skip_empty_area=False)
-    except CalamineError as error:
-        raise InputError(f"{file.path}: unreadable workbook ({error}). Save it again.") from None
-    rows = ([_cell_text(cell) for cell in row] for row in cells)
-    return Sheet(chosen[0], _tidy(enumerate(rows, start=1)))
-
-
-def _cell_text(cell: object) -> str:
-    return repr(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
-
-
-def _tidy(rows: Iterable[Row]) -> list[Row]:
-    tidied = (
-        (number, [" ".join(cell.translate(_PLAIN_CHARACTERS).split()) for cell in cells])
-        for number, cells in rows
-    )
-    return [(number, cells) for number, cells in tidied if any(cells)]
-
-
-def plain(name: str) -> str:
-    """A name without the differences of case and spacing that people do not mean."""
-    return re.sub(r"[\s_]+", " ", name).strip().casefold()
+    lines = (line for cell in cells for line in cell.split("\n")[1:])
+    if any((separator in line or len(cells) == 1) and re.search(r"\d", line) for line in lines):
+        yield (
+            f'{file.path}, row {number}: a quote (") opens here and takes in the next row. '
+            "Remove it, or close it on the same row."
+        )

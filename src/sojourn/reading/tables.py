@@ -1,23 +1,29 @@
-"""Finds the table in a file: its header, its body, and the rows that the user asked for."""
+"""A table in a file: its columns by name, the place of each cell, and the rows that are wanted."""
 
 import re
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
 from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from sojourn.model.errors import InputError, Problems, suggest
+from sojourn.model.errors import InputError, located, suggest
 from sojourn.model.settings import Name, Settings, as_list, display
+from sojourn.reading.blocks import Block, find_blocks
 from sojourn.reading.files import InputFile
+from sojourn.reading.names import letters, plain, stem, tidy
 from sojourn.reading.numbers import Mark, NumberStyle
-from sojourn.reading.sheets import Row, Sheet, layouts, plain
+from sojourn.reading.rows import Row, Sheet
+from sojourn.reading.sheets import layouts
+from sojourn.reading.unsettled import Unsettled
 
-_NUMBER_LIKE = re.compile(r"[-+−–—.,%\deE ]*\d[-+−–—.,%\deE ]*")
-_BAND_LIKE = re.compile(r"\d ?(\+|(and|or|&) (over|above|older))|(over|above) \d", re.IGNORECASE)
-
+_SAMPLED = 200  # rows
 
 Parts = Annotated[list[Annotated[int, Field(ge=1)]], BeforeValidator(as_list)]
+Wanted = str | float | list[str | float]
 
 
 class TableEntry(Settings):
@@ -27,7 +33,7 @@ class TableEntry(Settings):
     column: Name | None = Field(None, description="Needed if there are several to choose from.")
     sheet: Name | None = None
     part: Parts = Field([], description="Which of the file's tables, counting from 1.")
-    where: dict[str, str | float] = Field({}, description="Keep only rows with these values.")
+    where: dict[str, Wanted] = Field({}, description="Keep only rows with these values.")
     scale: float = Field(1.0, ge=0, description="Multiplies each cell: 0.001 if per 1,000.")
     decimal: Mark | None = Field(None, description="Needed only if the numbers leave it unclear.")
 
@@ -42,48 +48,94 @@ class Table:
     separator: str
     decimal: Mark | None
     _styles: dict[int, NumberStyle] = field(default_factory=dict, compare=False)
-    part: int | None = None
+    part: int | None = None  # if the file or the sheet holds several
+    caption: str = ""
+    groups: Sequence[str] = ()  # for each column, the heading that spans it
+    notes: Sequence[Row] = ()  # titles and footnotes
+    left: int = 0  # the sheet's column in which it starts
+    repeated: frozenset[str] = frozenset()  # headings that its row of the sheet has twice
+    hides_percentages: bool = False
+    unfiltered: Sequence[Row] = ()  # every row shows how numbers are written, wanted or not
     warnings: tuple[str, ...] = ()
-
-    @property
-    def header_style(self) -> NumberStyle:
-        return NumberStyle.of(self.header, [], self.separator)
-
-    def group(self, column: int) -> str:
-        return ""
-
-    def file_row(self, row: int, column: int) -> int:
-        return row
 
     def style(self, column: int) -> NumberStyle:
         if self.decimal:
             return NumberStyle(frozenset([self.decimal]), has_thousands=True)
         if column not in self._styles:
-            everything = (cell for _, cells in self.rows for cell in cells)
-            own = [cells[column] for _, cells in self.rows]
+            rows = self.unfiltered or self.rows
+            everything = (cell for _, cells in rows for cell in cells)
+            own = [cells[column] for _, cells in rows]
             self._styles[column] = NumberStyle.of(own, everything, self.separator)
         return self._styles[column]
 
+    @cached_property
+    def header_style(self) -> NumberStyle:
+        if self.decimal:
+            return self.style(0)
+        everything = (cell for _, cells in self.rows for cell in cells)
+        return NumberStyle.of(self.header, everything, self.separator)
+
+    def group(self, column: int) -> str:
+        return self.groups[column] if column < len(self.groups) else ""
+
+    def file_row(self, row: int, column: int) -> int:
+        return row
+
+    def name(self, column: int) -> str:
+        """A name by which `find` knows this column from any other."""
+        heading = self.header[column]
+        if len(self._matches([heading])) == 1:
+            return heading
+        with_group = f"{self.group(column)} {heading}"
+        if self.group(column) and self._matches([with_group]) == [column]:
+            return with_group
+        return f"{heading} [{letters(self.left + column)}]"
+
     def location(self, row: int | None = None, column: int | None = None) -> str:
-        parts = [
-            f'sheet "{self.sheet}"' if self.sheet else "",
-            f"row {row}" if row else "",
-            f'column "{self.header[column]}"' if column is not None else "",
-        ]
+        parts = [f'sheet "{self.sheet}"' if self.sheet else "", f"row {row}" if row else ""]
+        if column is not None:
+            heading = self.header[column]
+            is_repeated = plain(heading) in self.repeated
+            parts.append(f'column "{heading}"' + f" [{letters(self.left + column)}]" * is_repeated)
         return ", ".join(filter(None, parts))
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         return ", ".join(filter(None, [self.file.path, self.location(row, column)]))
 
+    @cached_property
+    def _by_name(self) -> list[dict[str, list[int]]]:
+        """The columns under each spelling of their names, the strictest spelling first."""
+        found: list[dict[str, list[int]]] = [{}, {}, {}, {}]
+        for index, name in enumerate(self.header):
+            spellings = (
+                [plain(name), plain(f"{name} [{letters(self.left + index)}]")],
+                [stem(name)],
+                [_squeezed(f"{self.group(index)} {each}") for each in (name, stem(name))],
+                [_squeezed(name)],
+            )
+            for names, own in zip(found, spellings if name else (), strict=False):
+                for each in set(own):
+                    names.setdefault(each, []).append(index)
+        return found
+
+    def _matches(self, names: Sequence[str]) -> list[int]:
+        for level, known in enumerate(self._by_name):
+            wanted = (_squeezed(name) if level > 1 else plain(tidy(name)) for name in names)
+            if found := {index for name in wanted if name for index in known.get(name, ())}:
+                return sorted(found)
+        return []
+
+    def has(self, name: str) -> bool:
+        return bool(self._matches([name])) or plain(name) in map(plain, self.groups)
+
     def find(self, *names: str) -> int | None:
         """The column with one of these names, with or without a note such as "(years)"."""
-        wanted = set(map(plain, names))
-        found = [i for i, name in enumerate(self.header) if plain(name) in wanted]
-        found = found or [i for i, name in enumerate(self.header) if _stem(name) in wanted]
+        found = self._matches(names)
         if len(found) > 1:
+            choices = " or ".join(f'"{self.name(index)}"' for index in found[:10])
             raise InputError(
                 f'{self.place(self.header_row)}: {len(found)} columns could be "{names[0]}". '
-                "Give each its own name."
+                f"Give each its own name; or, in column or where, write {choices}."
             )
         return found[0] if found else None
 
@@ -91,7 +143,7 @@ class Table:
         if (found := self.find(name)) is None:
             raise InputError(
                 f'{self.place(self.header_row)}: there is no column "{name}". '
-                + suggest(name, filter(None, self.header))
+                + self._suggest(name, self.others(()))
             )
         return found
 
@@ -104,15 +156,23 @@ class Table:
             if (found := self.column(name)) in taken:
                 raise InputError(
                     f"{self.place(column=found)}: this labels the rows, and holds no rates. "
-                    + suggest("", (self.header[i] for i in self.others(taken)))
+                    + self._suggest("", self.others(taken))
                 )
             return found
         if len(others := self.others(taken)) != 1:
             raise InputError(
                 f"{self.place(self.header_row)}: it is not clear which column holds the rates. Add "
-                f'column = "...". {suggest("", (self.header[i] for i in others))}'
+                f'column = "...". {self._suggest("", others)}'
             )
         return others[0]
+
+    def _suggest(self, name: str, columns: list[int]) -> str:
+        return suggest(name, (self.name(index)[:100] for index in columns[:500]))
+
+
+def _squeezed(name: str) -> str:
+    """So that "Sick rate", "sick_rate" and "Sick (rate)" are one name."""
+    return re.sub(r"[\s_():;]+", "", tidy(name)).casefold()
 
 
 def read_table(file: InputFile, entry: TableEntry, axes: Collection[str], least: int = 2) -> Table:
@@ -120,105 +180,170 @@ def read_table(file: InputFile, entry: TableEntry, axes: Collection[str], least:
 
     It has at `least` that many columns.
     """
-    for sheet in layouts(file, entry.sheet):
-        if (start := _header_index(sheet, axes, least)) is not None:
-            if sheet.fault:
-                raise InputError(sheet.fault)
-            return _selected(_table(file, sheet, start, entry, axes), entry)
+    tables = _chosen(find_tables(file, entry, axes, least), entry)
+    if len(tables) > 1 and not _are_pages(tables):
+        raise InputError(f"{tables[0].place()}: these tables differ. Give part one number.")
+    return _selected(_as_one(tables), entry)
+
+
+def read_tables(file: InputFile, entry: TableEntry, axes: Collection[str]) -> list[Table]:
+    """As `read_table`, but `part` may choose several that have different columns."""
+    tables = _chosen(find_tables(file, entry, axes), entry)
+    return [
+        _selected(each, entry) for each in ([_as_one(tables)] if _are_pages(tables) else tables)
+    ]
+
+
+def find_tables(
+    file: InputFile, entry: TableEntry, axes: Collection[str], least: int = 2
+) -> list[Table]:
+    """Every table in the file, or on the entry's sheet, with all its rows."""
+    axes = dict.fromkeys(map(stem, axes))
+    first_fault = ""
+    for sheet in layouts(file, entry.sheet, axes):
+        place = file.path + (f', sheet "{sheet.name}"' if sheet.name else "")
+        blocks = find_blocks(sheet, axes, least, place)
+        first_fault = first_fault or (sheet.fault if sheet.separator != " " else "")
+        if not blocks or _is_miscut(sheet, blocks[0], entry):
+            continue
+        if sheet.fault:
+            raise InputError(sheet.fault)
+        if faults := dict.fromkeys(f"{place}, {fault}" for each in blocks for fault in each.faults):
+            raise InputError(*faults)
+        if not blocks[0].rows:
+            place += f", row {blocks[0].header_row}"
+            raise InputError(f"{place}: there are no rows below the header. Add them.")
+        return [_table(file, sheet, blocks, index, entry) for index in range(len(blocks))]
     raise InputError(
-        f"{file.path}: no header row was found. Start the table with a row that names its columns, "
+        first_fault
+        or f"{place}: no header row was found. Start the table with a row that names its columns, "
         f'one of them "{next(iter(axes))}".'
     )
 
 
-def read_tables(file: InputFile, entry: TableEntry, axes: Collection[str]) -> list[Table]:
-    return [read_table(file, entry, axes)]
-
-
-def check_parts(parts: list[int], count: int, place: str) -> None:
-    if any(part > count for part in parts):
-        raise InputError(f"{place}: this holds {count} table(s). Give part a number up to that.")
-
-
-def _stem(name: str) -> str:
-    return plain(re.sub(r"\s*[(\[\\].*", "", name))
-
-
-def _header_index(sheet: Sheet, axes: Collection[str], least: int) -> int | None:
-    """The last row that names an axis before the numbers start, since a title may name one too."""
-    found = None
-    for index, (_, cells) in enumerate(sheet.rows):
-        filled = [cell for cell in cells if cell]
-        if len(filled) < least or filled[0].startswith("#"):
-            continue
-        if found is not None and re.match(r"[-+.]?\d", filled[0]):
-            break
-        if any(_stem(cell) in axes for cell in filled):
-            numbers = sum(bool(_NUMBER_LIKE.fullmatch(cell)) for cell in filled)
-            if found is None or not numbers or _stem(filled[0]) in axes:
-                found = index
-    return found
+def _is_miscut(sheet: Sheet, block: Block, entry: TableEntry) -> bool:
+    """The separator is only in a title, or only within the numbers of a single column."""
+    if sheet.separator in ("", " "):
+        return False
+    if len(block.header) == 1:
+        return bool(block.faults and entry.decimal)
+    below = [cells for number, cells in sheet.rows[:_SAMPLED] if number > block.header_row]
+    return sum(len(cells) == 1 and " " in cells[0] for cells in below) > max(1, len(below) / 2)
 
 
 def _table(
-    file: InputFile, sheet: Sheet, start: int, entry: TableEntry, axes: Collection[str]
+    file: InputFile, sheet: Sheet, blocks: list[Block], index: int, entry: TableEntry
 ) -> Table:
-    header_row, header = sheet.rows[start]
-    body = [row for row in sheet.rows[start + 1 :] if not _is_comment(row[1], header, axes)]
-    while body and _is_footnote(body[-1][1], sheet.separator):
-        body.pop()
-    padded = [(number, (row + [""] * len(header))[: len(header)]) for number, row in body]
-    table = Table(file, sheet.name, header_row, header, padded, sheet.separator, entry.decimal)
-    problems = Problems()
-    named = max(i for i, name in enumerate(header) if name) + 1
-    for number, row in body:
-        # Either fault may have moved values into the wrong columns.
-        if sheet.separator and (any(row[named:]) or len(row) < named):
-            problems.add(
-                f"{table.place(number)}: this row has {len(row)} cells, but the header has "
-                f"{named}. Give every row one cell for each column, and write decimals with a "
-                "point if commas separate the cells."
-            )
-    if not body:
-        problems.add(f"{table.place(header_row)}: there are no rows below the header. Add them.")
-    problems.raise_any()
+    block = blocks[index]
+    beside = (each for each in blocks if each.header_row == block.header_row)
+    counts = Counter(plain(name) for each in beside for name in each.header)
+    is_last = block.header_row == blocks[-1].header_row
+    notes = dict([*blocks[0].titles, *block.titles, *blocks[-1].footnotes])
+    if not is_last:  # those between two tables may belong to either
+        notes |= dict(block.footnotes[:-1])
+    table = Table(
+        *(file, sheet.name, block.header_row, block.header, block.rows),
+        *(sheet.separator, entry.decimal),
+        part=index + 1 if len(blocks) > 1 else None,
+        caption=block.caption,
+        groups=block.groups,
+        notes=sorted(notes.items()),
+        left=block.left,
+        repeated=frozenset(name for name, count in counts.items() if count > 1),
+        hides_percentages=sheet.hides_percentages,
+    )
+    if hidden := sheet.hidden_rows and [n for n, _ in block.rows if n in sheet.hidden_rows]:
+        warning = (
+            f"{table.place(hidden[0])}: {len(hidden):,} hidden row(s) are read like the rest. "
+            "Show them, or delete them."
+        )
+        return replace(table, warnings=(warning,))
     return table
 
 
-def _is_comment(cells: list[str], header: list[str], axes: Collection[str]) -> bool:
-    starts_with_axis = _stem(header[0]) in axes
-    return starts_with_axis and cells[0].startswith("# ")
+def check_parts(parts: list[int], count: int, place: str) -> None:
+    if any(part > count for part in parts) or len(set(parts)) < len(parts):
+        raise InputError(
+            f"{place}: this holds {count} table(s). Give part numbers up to that, once each."
+        )
 
 
-def _is_footnote(cells: list[str], separator: str) -> bool:
-    """Words below the table. A row that may stand for an age is data, however odd."""
-    filled = [" ".join(cells)] if separator == " " else [cell for cell in cells if cell]
-    if re.match(r"(sources?|notes?)\b", filled[0], re.IGNORECASE):
-        return True
-    if any(map(_NUMBER_LIKE.fullmatch, filled)) or _BAND_LIKE.search(filled[0]):
-        return False
-    is_sentence = len(re.findall(r"[^\W\d_]{2,}", filled[0])) >= 3
-    return is_sentence or not re.search(r"\d", "".join(filled))
+def _chosen(tables: list[Table], entry: TableEntry) -> list[Table]:
+    check_parts(entry.part, len(tables), tables[0].place())
+    if entry.part:
+        return [tables[part - 1] for part in sorted(entry.part)]
+    if len(tables) == 1 or is_one_table(tables):
+        return tables
+    named = [each for each in tables if entry.column and each.has(entry.column)]
+    if len(named) == 1:
+        return named
+    if entry.column and not named:
+        headings = dict.fromkeys(name for each in tables for name in each.header if name)
+        raise InputError(
+            f'{tables[0].place()}: there is no column "{entry.column}". '
+            + suggest(entry.column, islice(headings, 500))
+        )
+    listed = "; ".join(
+        f"part = {each.part} at {letters(each.left)}{each.header_row}"
+        + (f' ("{each.caption[:80]}")' if each.caption else "")
+        for each in (named or tables)[:20]
+    )
+    having = f' with a column "{entry.column}"' if named else ""
+    raise Unsettled(
+        f"{tables[0].place()}: this holds {len(named or tables)} tables{having}. Choose one: "
+        f"{listed}. To join tables that follow one another, list them: part = [1, 2].",
+        "part",
+        [(named or tables)[0].part],
+    )
+
+
+def is_one_table(tables: list[Table]) -> bool:
+    """Its header is repeated, as on each page of a printout, with nothing new above it."""
+    captions = {each.caption for each in tables[1:]}
+    return _are_pages(tables) and captions <= {"", tables[0].caption}
+
+
+def _are_pages(tables: list[Table]) -> bool:
+    return len({(each.left, *map(plain, each.header)) for each in tables}) == 1
+
+
+def _as_one(tables: list[Table]) -> Table:
+    if len(tables) == 1:
+        return tables[0]
+    notes = {number: cells for each in tables for number, cells in each.notes}
+    rows = [row for each in tables for row in each.rows]
+    return replace(tables[0], rows=rows, notes=sorted(notes.items()), _styles={})
 
 
 def _selected(table: Table, entry: TableEntry) -> Table:
     rows = table.rows
     for name, wanted in entry.where.items():
         column = table.column(name)
-        if wanted != "" and (blank := [number for number, cells in rows if not cells[column]]):
+        choices = wanted if isinstance(wanted, list) else [wanted]
+        present = dict.fromkeys(cells[column] for _, cells in rows)
+        if "" in present and "" not in choices:
+            blank = next(number for number, cells in rows if not cells[column])
             raise InputError(
-                f"{table.place(blank[0], column)}: this cell is empty, so it is not clear whether "
-                "the row is wanted. Fill in every row, and unmerge any merged cells."
+                f"{table.place(blank, column)}: this cell is empty, so it is not clear whether "
+                "the row is wanted. Fill in every row."
             )
-        if isinstance(wanted, str):
-            kept = [row for row in rows if plain(row[1][column]) == plain(wanted)]
-        else:
-            kept = [row for row in rows if table.style(column).number(row[1][column]) == wanted]
-        if not kept:
-            values = dict.fromkeys(cells[column] for _, cells in rows)
-            raise InputError(
-                f'{table.place(column=column)}: no row has "{display(wanted)}". '
-                + suggest(display(wanted), values)
-            )
-        rows = kept
-    return replace(table, rows=rows, _styles={})
+        kept: set[str] = set()
+        for choice in choices or [""]:
+            with located(table.place(column=column)):
+                if not (found := _equal(choice, present, table.style(column))):
+                    known = (each[:100] for each in islice(present, 500))
+                    raise InputError(
+                        f'no row has "{display(choice)}". {suggest(display(choice), known)}'
+                    )
+            kept |= found
+        rows = [row for row in rows if row[1][column] in kept]
+    return replace(table, rows=rows, unfiltered=table.rows) if entry.where else table
+
+
+def _equal(wanted: str | float, cells: Collection[str], style: NumberStyle) -> set[str]:
+    """A spreadsheet may have saved the code "1" as 1.0, and "01" as 1."""
+    if isinstance(wanted, str):
+        same = {cell for cell in cells if plain(cell) == plain(tidy(wanted))}
+        if same or not re.fullmatch(r"[0-9]+", wanted):
+            return same
+    return {cell for cell in cells if style.number(cell) == float(wanted)}

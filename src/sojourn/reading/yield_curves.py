@@ -6,18 +6,25 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from sojourn.model.errors import Problems, located
+from sojourn.model.errors import InputError, Problems, located
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import Source
 from sojourn.model.settings import check_yearly_rate, display, is_number
 from sojourn.reading.axes import required_years, unit_in
 from sojourn.reading.documents import Document, dotted, exact
-from sojourn.reading.headings import check_heading
+from sojourn.reading.files import InputFile
+from sojourn.reading.headings import check_heading, hidden_percentage_warnings
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.tables import Table, TableEntry, read_table
+from sojourn.reading.slips import odd_values
+from sojourn.reading.tables import TableEntry, read_table
 from sojourn.reading.toml_lines import KeyPath
 
-_TERM_HEADINGS = ("term", "maturity", "time", "year")
+_TERMS = ("term", "maturity", "tenor", "time", "duration")
+TERM_HEADINGS = (
+    *(f"{name}{unit}" for name in _TERMS for unit in ("", " years", " in years", " months")),
+    *("year", "years", "months"),
+)
+_CREDIBLE = 0.2
 
 
 class CurveEntry(TableEntry):
@@ -44,7 +51,7 @@ class CurvePoint(NamedTuple):
     rate: float
     text: str
     place: str
-    key: str
+    source: Source
 
 
 class Curve(NamedTuple):
@@ -57,12 +64,13 @@ def read_curve(document: Document, at: KeyPath, setting: Any, inputs: Inputs) ->
     entry = document.validate(CurveEntry, data, at)
     with located(document.place(*at)):
         file = inputs.files.read(entry.table)
-    table = read_table(file, entry, _TERM_HEADINGS)
-    points = _points(table, entry, document.owner, dotted(at), inputs)
+    points, warnings = read_points(file, entry, document.owner, dotted(at))
+    inputs.add_all(point.source for point in points)
+    inputs.warn(*warnings)
     # A rate at term 0 discounts nothing.
     used = [point for point in points if point.term > 0] or points
     terms = np.array([0.0, *(point.term for point in used)])
-    keys: list[tuple[str, ...]] = [(point.key,) for point in used]
+    keys: list[tuple[str, ...]] = [(point.source.key,) for point in used]
     if entry.values == "spot":
         keys = [before + own for before, own in zip([(), *keys], keys, strict=False)]
     options = inputs.add_table_options(document, at, entry, dotted(at))
@@ -73,11 +81,16 @@ def read_curve(document: Document, at: KeyPath, setting: Any, inputs: Inputs) ->
     return Curve(Interest(terms, rates, tuple(keys), options, file.path, *manner), points)
 
 
-def _points(
-    table: Table, entry: CurveEntry, owner: str, name: str, inputs: Inputs
-) -> list[CurvePoint]:
-    terms = next(found for each in _TERM_HEADINGS if (found := table.find(each)) is not None)
-    rates = table.value_column(entry.column, {terms, *map(table.column, entry.where)})
+def read_points(
+    file: InputFile, entry: CurveEntry, owner: str, name: str
+) -> tuple[list[CurvePoint], list[str]]:
+    """The points in order of term, and any warnings."""
+    table = read_table(file, entry, TERM_HEADINGS)
+    filters = set(map(table.column, entry.where))
+    named = (table.find(each) for each in TERM_HEADINGS)
+    if (terms := next((each for each in named if each is not None), None)) is None:
+        raise InputError(f'{table.place(table.header_row)}: no column is headed "term". Head one.')
+    rates = table.value_column(entry.column, {terms, *filters})
     check_heading(table, rates, entry)
     unit = unit_in(table.header[terms]) or "year"
     problems = Problems()
@@ -99,6 +112,25 @@ def _points(
             )
             rate = nan if printed is None else printed * entry.scale
             place = table.place(number, rates)
-            points.append(CurvePoint(term, rate, row[rates], place, inputs.add(source)))
+            points.append(CurvePoint(term, rate, row[rates], place, source))
     problems.raise_any()
-    return sorted(points, key=lambda point: point.term)
+    points.sort(key=lambda point: point.term)
+    hidden = hidden_percentage_warnings(table, rates, entry)
+    return points, [*table.warnings, *hidden, *_slips(points, entry)]
+
+
+def _slips(points: list[CurvePoint], entry: CurveEntry) -> list[str]:
+    # A curve may well pass close to 0, where ratios mean nothing.
+    rates = [point.rate for point in points]
+    found = [
+        f"{points[index].place}: {points[index].text} {how}. Check its decimal point."
+        for index, how in odd_values(rates)
+        if max(abs(rates[index] - each) for each in rates[max(index - 1, 0) : index + 2]) > 0.01
+    ]
+    high = [point for point in points if _CREDIBLE < abs(point.rate) < 0.5]
+    if high and not found and "scale" not in entry.model_fields_set and "%" not in high[0].text:
+        found.append(
+            f"{high[0].place}: {high[0].text} means {high[0].rate:.0%} a year. Set scale = 0.01 if "
+            "the curve is per cent, or 1 to confirm."
+        )
+    return found
