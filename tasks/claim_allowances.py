@@ -108,7 +108,8 @@ def _run_in(
     settings: ExperienceSettings, found: References, sickness: Sickness
 ) -> dict[str, Intensity]:
     factors: dict[str, Intensity] = {}
-    for (name, text), key in zip(settings.run_in.items(), found.keys_of("run_in"), strict=False):
+    key, *_ = found.keys_of("run_in")  # the experience cites them all
+    for name, text in settings.run_in.items():
         with located(found.place("run_in", name)):
             move = sickness.basis.leaving([sickness.state]).transition(name)
             factors[move.name] = factor = sickness.vocabulary.intensity(text, key)

@@ -1,10 +1,11 @@
 """The settings and the reading shared by the kinds of study that analyse experience."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import pairwise
+from math import inf
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -99,14 +100,16 @@ class Observed:
     """Experience that has been read and checked. Exposure is worked out only when it is wanted."""
 
     has_durations: bool
-    _experience: Callable[[Array], Experience]
-    _ages: tuple[float, float]
-    _keys: list[str]
+    by_onset: bool
+    ages: tuple[float, float]  # the youngest and the oldest
+    read: Callable[[Array], Experience]
+    chosen_ages: tuple[float, float] = (-inf, inf)
+    keys: Sequence[str] = ()
 
     def experience(self, breaks: Array) -> Experience:
         """`breaks` are the durations, or else the ages, at which the rate to be used may jump."""
-        note(self._keys)
-        found = self._experience(breaks).between(*self._ages)
+        note(self.keys)
+        found = self.read(breaks).between(*self.chosen_ages)
         if not len(found.exposure):
             raise InputError("there is no exposure. Check the period, from_age and to_age.")
         return found
@@ -117,23 +120,23 @@ def observed(
 ) -> Observed:
     """`variables` are those of the rate that is to be compared with it."""
     if settings.experience is None:
-        has_durations = settings.event == "termination"
-        read = _from_records(settings, found)
+        seen = _from_records(settings, found)
     else:
-        has_durations, read = _from_table(settings, found, variables)
-    if "time" in variables or (not has_durations and set(variables) - {"age"}):
+        seen = _from_table(settings, found, variables)
+    if "time" in variables or (not seen.has_durations and set(variables) - {"age"}):
         name = "time" if "time" in variables else min(set(variables) - {"age"})
         raise InputError(
             f"{found.document.place()}: the rate depends on {name}, which the experience does not "
             "give. Use a rate without it" + ("." if name == "time" else ", or add durations.")
         )
     given = [key for key in ExperienceSettings.model_fields if key in settings.model_fields_set]
-    return Observed(has_durations, read, settings.ages, found.keys_of(*given))
+    ages = max(seen.ages[0], settings.ages[0]), min(seen.ages[1], settings.ages[1])
+    return replace(seen, ages=ages, chosen_ages=settings.ages, keys=found.keys_of(*given))
 
 
 def _from_table(
     settings: ExperienceSettings, found: References, variables: Collection[str]
-) -> tuple[bool, Callable[[Array], Experience]]:
+) -> Observed:
     table = found.experience(settings.experience, "experience")
     by_onset = table.age_is == "onset_age"
     if table.age_is == "age" and table.has_durations:
@@ -149,10 +152,11 @@ def _from_table(
                 f"{table.place}: its ages are taken as {meaning}, like those of the rate in "
                 f"{found.document.place()}. {remedy} to settle that."
             )
-    return table.has_durations, lambda breaks: table.experience(by_onset)
+    ages = table.cells.age_from.min(), table.cells.age_to.max()
+    return Observed(table.has_durations, by_onset, ages, lambda breaks: table.experience(by_onset))
 
 
-def _from_records(settings: ExperienceSettings, found: References) -> Callable[[Array], Experience]:
+def _from_records(settings: ExperienceSettings, found: References) -> Observed:
     assert settings.period is not None
     first, last = settings.period.first_day, settings.period.last_day
     extracted, deferred = settings.extracted or last, round(7 * (settings.deferred_weeks or 0))
@@ -173,7 +177,8 @@ def _from_records(settings: ExperienceSettings, found: References) -> Callable[[
         policies = records.policies.frame.to_arrow()
         return exposures.inceptions(policies, claims, period, extracted, deferred, breaks)
 
-    return experience
+    is_in_claims = settings.event == "termination"
+    return Observed(is_in_claims, is_in_claims, records.onset_ages, experience)
 
 
 def _histories(

@@ -51,6 +51,7 @@ ACTUAL_EXPECTED_CELLS = View(
     "The same for each cell of the experience.",
     (*CELL, Column("basis_rate", "expected / at_risk.", minimum=0, nullable=True), *_RATIOS),
     working=_WORKING + CELL_WORKING,
+    measures=("ratio",),
 )
 
 

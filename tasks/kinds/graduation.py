@@ -14,7 +14,15 @@ from sojourn.maths.graduation import Fit, Likelihood, graduate
 from sojourn.model.errors import InputError, Problems, located
 from sojourn.model.formula_parser import FUNCTIONS
 from sojourn.model.graduated import Fitted, Graduated
-from sojourn.model.intensity import VARIABLES, Axis, FormulaIntensity, Intensity, Parameter, Span
+from sojourn.model.intensity import (
+    VARIABLES,
+    Axis,
+    FormulaIntensity,
+    Intensity,
+    Parameter,
+    Points,
+    Span,
+)
 from sojourn.model.lineage import note, recording
 from sojourn.model.settings import MAX_AGE, Formula, Name, Settings
 from sojourn.model.study import Case
@@ -23,7 +31,7 @@ from sojourn.model.views import Column, View
 from sojourn.reading.basis_file import Vocabulary
 from sojourn.reading.references import References
 from sojourn.tasks.claim_allowances import Sickness, allowances
-from sojourn.tasks.experience import ExperienceSettings, observed
+from sojourn.tasks.experience import ExperienceSettings, Observed, observed
 from sojourn.tasks.experience_views import (
     CELL,
     CELL_WORKING,
@@ -35,6 +43,7 @@ from sojourn.tasks.experience_views import (
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
 
 MAX_PARAMETERS = 100
+_NEAR_ENOUGH = 5  # years of age beyond the experience
 
 
 class SicknessEntry(Settings):
@@ -67,6 +76,7 @@ GRADUATIONS = View(
         "expected), where expected is the years at risk times the formula."
     ),
     summary=("parameter", "estimate", "standard_error"),
+    measures=("estimate",),
 )
 GRADUATION_FITS = View(
     "graduation_fits",
@@ -82,6 +92,7 @@ GRADUATION_FITS = View(
         "AIC        = 2 * ({parameters} parameters - log-likelihood {log_likelihood}) = {aic}\n"
         + TESTS_WORKING
     ),
+    measures=("aic",),
 )
 GRADUATION_RESIDUALS = View(
     "graduation_residuals",
@@ -93,6 +104,7 @@ GRADUATION_RESIDUALS = View(
     ),
     working="fitted rate = {fitted_rate}, with a standard error of {fitted_rate_se}\n"
     + CELL_WORKING,
+    measures=("fitted_rate",),
 )
 GRADUATION_COVARIANCES = View(
     "graduation_covariances",
@@ -104,6 +116,7 @@ GRADUATION_COVARIANCES = View(
         Column("correlation", "The same, scaled.", minimum=-1, maximum=1),
     ),
     working="covariance of {parameter} and {other} = {covariance}; correlation = {correlation}",
+    measures=("correlation",),
 )
 
 
@@ -157,7 +170,17 @@ def references(settings: GraduationSettings, found: References) -> dict[str, obj
         "observed": seen,
         "shares": partial(allowed.shares, basis=final),
         "inception_weeks": weeks,
+        "watch": partial(_warn_of_extrapolation, seen, found),
     }
+
+
+def _warn_of_extrapolation(seen: Observed, found: References, at: Points) -> None:
+    ages, (youngest, oldest) = at.onset_age if seen.by_onset else at.age, seen.ages
+    if ages.min() < youngest - _NEAR_ENOUGH or ages.max() > oldest + _NEAR_ENOUGH:
+        found.library.inputs.warn(
+            f"{found.place('formula')}: a study uses this over {_NEAR_ENOUGH} years outside the "
+            f"ages of its experience, {youngest:.0f} to {oldest:.0f}. Check that it holds there."
+        )
 
 
 def _set(formula: FormulaIntensity, names: Sequence[str], values: Array) -> dict[str, Parameter]:
@@ -197,7 +220,9 @@ def graduated(case: Case[GraduationSettings]) -> Graduated:
         keys = cited.union(read.key for read in record.reads())
         return Fitted(formula.formula, _set(formula, likelihood.names, found.estimates), keys)
 
-    return Graduated(formula.variables, fit, case.resolved["inception_weeks"])
+    return Graduated(
+        formula.variables, fit, case.resolved["inception_weeks"], case.resolved["watch"]
+    )
 
 
 def calculate(case: Case[GraduationSettings]) -> Iterator[Rows]:

@@ -4,9 +4,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from experience_support import grouped
 from scipy.integrate import quad
 
-from experience_support import grouped
 from sojourn import InputError
 from support import PROJECT, WEEK
 

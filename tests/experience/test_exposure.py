@@ -3,7 +3,6 @@ from collections import Counter
 from datetime import date, timedelta
 
 import pytest
-
 from experience_support import (
     DAYS_A_YEAR,
     FIRST_DAY,
@@ -14,6 +13,7 @@ from experience_support import (
     simulate,
     study,
 )
+
 from sojourn import InputError
 from sojourn.tasks.ingest import ingest
 from support import PROJECT
@@ -134,7 +134,12 @@ def test_records_that_contradict_themselves_are_refused(folder, policies, claims
 
 def test_a_filter_on_the_policies_leaves_out_their_claims_too(folder):
     other = (2, *POLICY[1:])
-    claims = [CLAIM, CLAIM, (2, "2017-01-01", None, None), (1, "2018-01-01", "2018-01-28", "died")]
+    claims = [
+        CLAIM,
+        CLAIM,
+        (2, "2017-01-01", "9999-12-31", None),
+        (1, "2018-01-01", "2018-01-28", "died"),
+    ]
     records(folder, [POLICY, other], claims, **LEVEL, event="inception")
     folder.edit("studies/g.toml", '"p.csv"', '{ table = "p.csv", where = { policy_id = 1 } }')
     years = (1826 - DEFERRED - 182) / DAYS_A_YEAR

@@ -1,19 +1,22 @@
+import json
 import math
 import subprocess
 import sys
 
 import pytest
-
 from experience_support import grouped, study
+
+from sojourn.tasks.ingest import ingest
+from sojourn.tasks.plan import make_plan
 from support import WEEK
 
 ROWS = [(30, 1000, 80), (50, 1000, 120)]
 GRADUATED = {"healthy->sick": {"graduation": "g"}, "sick->healthy": 2}
 
 
-def premium(inception, recovery=2, years=35, force=math.log(1.05)):
+def premium(inception, recovery=2):
     """For two states and level rates."""
-    total = inception + recovery
+    total, years, force = inception + recovery, 35, math.log(1.05)
     alive, fading = ((1 - math.exp(-rate * years)) / rate for rate in (force, force + total))
     sick = inception / total * (alive - fading)
     return 1000 * sick / (alive - sick)
@@ -33,7 +36,8 @@ def test_new_experience_flows_through_to_a_premium_and_its_lineage(office):
     premiums = office.column("SELECT net_premium FROM history.premiums ORDER BY version")
     assert premiums == pytest.approx([premium(0.1), premium(0.15)])
     cited = office.sql(
-        "SELECT l.value::DOUBLE, l.file, l.location = 'graduated parameter, figure ' || g.figure_id "
+        "SELECT l.value::DOUBLE, l.file, "
+        "l.location = 'graduated parameter, figure ' || g.figure_id "
         "FROM history.premiums JOIN history.lineage AS l USING (version, figure_id) "
         "JOIN history.graduations AS g USING (version) WHERE l.name = 'a' ORDER BY version"
     )
@@ -42,6 +46,10 @@ def test_new_experience_flows_through_to_a_premium_and_its_lineage(office):
     text = office.cli("explain", office.column("SELECT figure_id FROM premiums")[0]).stdout
     for part in ("Study g", "graduated parameter", "tables/e.csv", "totalling 300"):
         assert part in text
+    assert office.cli("verify", "1").exit_code == 0
+    moved = json.loads(office.cli("diff", "1", "2", "--format", "json").stdout)
+    causes = next(each["causes"] for each in moved if each["after"] == premiums[1])
+    assert causes["healthy->sick"] == pytest.approx(premium(0.15) - premium(0.1))
     for view in (
         "graduations",
         "graduation_fits",
@@ -71,6 +79,12 @@ def test_a_graduation_can_rest_on_another(office):
     assert office.column("SELECT net_premium FROM premiums") == pytest.approx([premium(0.1)])
     query = "SELECT name FROM lineage JOIN premiums USING (figure_id) WHERE location LIKE 'grad%'"
     assert sorted(office.column(query)) == ["a", "k"]
+
+
+@pytest.mark.parametrize(("end_age", "count"), [(55, 0), (65, 1)])
+def test_use_far_beyond_the_experience_is_warned_of(office, end_age, count):
+    make_plan(workspace := ingest(office.product(end_age=end_age).root))
+    assert sum("experience, 30 to 50" in each for each in workspace.inputs.warnings) == count
 
 
 def test_a_circle_is_named(office):

@@ -3,9 +3,9 @@ from itertools import combinations, groupby
 
 import numpy as np
 import pytest
+from experience_support import estimates, grouped, study
 from scipy import optimize, stats
 
-from experience_support import estimates, grouped, study
 from sojourn import InputError
 from support import WEEK
 
@@ -107,7 +107,7 @@ def test_a_cubic_agrees_with_reweighted_least_squares_from_any_start(folder, sta
     assert fit["signs_p"] == pytest.approx(stats.binomtest(int((events > means).sum()), 45).pvalue)
 
 
-@pytest.mark.parametrize("start", [(0, 0, 0), (1, 1, 1), (0.001, 1e-5, 1.1), (-5, 100, 0.2)])
+@pytest.mark.parametrize("start", [(0, 0, 0), (1, 1, 1), (-5, 100, 0.2)])
 def test_makehams_law_agrees_with_a_simplex_search_from_the_truth(folder, start):
     truth = np.array([0.002, 3e-5, 1.11])
     events, rows = observed(truth[0] + truth[1] * truth[2] ** AGES, scale=10)

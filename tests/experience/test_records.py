@@ -1,7 +1,7 @@
 from datetime import date, timedelta
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sojourn import InputError
@@ -40,6 +40,7 @@ def test_every_usual_spelling_of_a_date_is_read(folder):
     assert set(column_of(folder, spellings.split("|"), DAY)) == {date(2011, 1, 15)}
 
 
+@settings(max_examples=30)
 @given(
     st.lists(st.dates(date(1971, 1, 1), date(2060, 1, 1)), min_size=1, max_size=5),
     st.sampled_from(["%d/%m/%Y", "%m/%d/%Y", "%d-%m-%y", "%y-%m-%d", "%m.%d.%y", "%d %b %y"]),

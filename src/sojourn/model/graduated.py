@@ -1,7 +1,7 @@
 """An intensity that a study fits to experience, before and after it is fitted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,8 +24,10 @@ class Unfitted:
 
     variables: frozenset[str] = frozenset()
     keys: frozenset[str] = frozenset()
+    watch: Callable[[Points], object] = field(default=lambda at: None, compare=False)
 
     def __call__(self, at: Points) -> Array:
+        self.watch(at)
         # No fingerprint covers this, so any result that used it would be withheld.
         note(["an intensity that was not yet graduated"])
         return np.ones(())
@@ -54,3 +56,4 @@ class Graduated:
     fit: Callable[[frozenset[str]], Intensity]  # given further sources for it to cite
     # If it is claim incidence, the deferred period; 0 if it is sickness inception; else None.
     inception_weeks: float | None
+    watch: Callable[[Points], None]  # shown where a study will use it, to warn of extrapolation

@@ -71,7 +71,7 @@ class ClaimRules:
             return basis
         rest: Intensity = Remainder(total.intensity, tuple(each.intensity for each in others))
         if any(isinstance(each.intensity, Unfitted) for each in given.leaving(exits).transitions):
-            rest = Unfitted(rest.variables, rest.keys)
+            rest = Unfitted(rest.variables, rest.keys, watch=rest)
         place = f"{total.place}, less {' and '.join(each.name for each in others)}"
         return basis.with_transition(replace(total, intensity=rest, place=place))
 

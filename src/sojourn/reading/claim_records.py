@@ -53,6 +53,13 @@ class Histories:
     policies: Records | None
     claims: Records
 
+    @property
+    def onset_ages(self) -> tuple[float, float]:
+        """The youngest and the oldest, roughly."""
+        days = (self.claims.frame["onset_date"] - self.claims.frame["birth_date"]).dt.total_days()
+        ages = days.to_numpy() / 365.25
+        return float(ages.min(initial=MAX_AGE)), float(ages.max(initial=0))
+
     def cite(self) -> None:
         note(key for each in (self.policies, self.claims) if each for key in each.keys.values())
 
@@ -69,8 +76,8 @@ def histories(
     with problems.collect():
         claims = _one_row_a_claim(claims, warn)
     problems.raise_any()
-    policies = policies and _with_deferred_days(policies, deferred_weeks)
-    claims = _with_deferred_days(claims, deferred_weeks)
+    policies = policies and _completed(policies, deferred_weeks)
+    claims = _completed(claims, deferred_weeks)
     claims = _joined(claims, policies) if policies else claims
     for name, remedy in (("birth_date", ""), ("deferred_days", " Or set deferred_weeks.")):
         if claims.frame[name].has_nulls():
@@ -117,8 +124,8 @@ def _one_row_a_claim(claims: Records, warn: Warn) -> Records:
     return claims
 
 
-def _with_deferred_days(records: Records, weeks: float | None) -> Records:
-    """Any column that the file lacks is added too, as nulls."""
+def _completed(records: Records, weeks: float | None) -> Records:
+    """With `deferred_days`, and nulls for absent columns and for an end in the year 9999."""
     given = [
         (name, (pl.col(name) * days).round().cast(pl.Int32))
         for name, days in (("deferred_days", 1), ("deferred_weeks", 7))
@@ -135,7 +142,8 @@ def _with_deferred_days(records: Records, weeks: float | None) -> Records:
         problems.add(*records.faults(days != wanted, name, fault))
     problems.raise_any()
     absent = {n: pl.lit(None, pl.Date) for n in ("birth_date", "expiry_date") if n not in records}
-    return replace(records, frame=records.frame.with_columns(deferred_days=wanted, **absent))
+    end = pl.when(pl.col("end_date").dt.year() < 9999).then("end_date")
+    return replace(records, frame=records.frame.with_columns(end, deferred_days=wanted, **absent))
 
 
 def _before(records: Records, name: str, other: str, what: str) -> list[str]:

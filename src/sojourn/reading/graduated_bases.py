@@ -22,7 +22,8 @@ def with_graduations(
         with problems.collect():
             graduated, keys = find(study, transition.place)
             _check_deferred_once(transition, graduated.inception_weeks, file.basis.claims)
-            stand_ins[name] = Unfitted(graduated.variables, keys | transition.intensity.keys)
+            keys |= transition.intensity.keys
+            stand_ins[name] = Unfitted(graduated.variables, keys, graduated.watch)
             graduations[name] = graduated
     problems.raise_any()
 

@@ -8,6 +8,7 @@ import polars as pl
 
 from sojourn.model.errors import InputError
 from sojourn.reading.files import InputFile
+from sojourn.reading.names import stem
 from sojourn.reading.sheets import Row, Sheet, layouts
 
 _ROWS_IN_FULL, _RUNS_LISTED, _ROWS_ABOVE_HEADER = 20, 200, 100
@@ -22,6 +23,7 @@ class RecordCells:
     header: list[str]
     rows: pl.Series  # the true number of each row
     frame: pl.DataFrame  # a String column for each of `header`, in order, under any names
+    hidden_rows: frozenset[int] = frozenset()
 
     def text(self, column: int) -> pl.Series:
         return self.frame.to_series(column).fill_null("").str.strip_chars()
@@ -82,7 +84,7 @@ def read_cells(
     here only a repeat of the header, and closing notes in a single cell, are left out.
     """
     best: tuple[tuple[int, int], Sheet, int] | None = None
-    for layout in layouts(file, sheet):
+    for layout in layouts(file, sheet, [stem(name) for names in wanted for name in names]):
         for index, (_, cells) in enumerate(layout.rows[:_ROWS_ABOVE_HEADER]):
             named = sum(bool(columns_named(cells, spellings)) for spellings in wanted)
             score = named, 0 if named else sum(map(bool, cells)) * (layout.separator != " ")
@@ -107,7 +109,9 @@ def _below_header(file: InputFile, sheet: Sheet, start: int) -> RecordCells:
     padded = [(cells + [""] * width)[:width] for _, cells in body]
     frame = pl.DataFrame(padded, {str(i): pl.String for i in range(width)}, orient="row")
     rows = pl.Series("row", [number for number, _ in body], pl.Int64)
-    found = RecordCells(file, sheet.name, sheet.separator, header_row, header, rows, frame)
+    found = RecordCells(
+        file, sheet.name, sheet.separator, header_row, header, rows, frame, sheet.hidden_rows
+    )
     if not body:
         raise InputError(
             f"{found.place(header_row)}: there are no rows below the header. Add them."

@@ -10,7 +10,7 @@ from sojourn.reading.numbers import NumberStyle
 
 def shapes_of(cells: pl.Series) -> pl.Series:
     """Each digit as 1, but for a leading 0. How a cell is read depends on no more than this."""
-    marked = cells.str.replace(r"^([-+−]?)0", "${1}\0")
+    marked = cells.str.replace(r"^([-+−'£$€ ]*)0", "${1}\0")
     return marked.str.replace_many([*"023456789\0"], [*"1111111110"])
 
 

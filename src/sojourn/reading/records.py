@@ -106,7 +106,12 @@ def read_records(
     positions = _positions(cells, entry, columns)
     present = [each for each in columns if each.name in positions]
     whole, cells = cells, _selected(cells, entry)
-    frame = _typed(cells, entry, present, positions, inputs.warnings).sort([*positions, "row"])
+    frame = _typed(cells, entry, present, positions, inputs).sort([*positions, "row"])
+    if len(hidden := cells.rows.filter(cells.rows.is_in(list(cells.hidden_rows)))):
+        inputs.warn(
+            f"{cells.place(hidden[0])}: {len(hidden):,} hidden record(s) are read like the rest. "
+            "Show them, or delete them."
+        )
     rows = f"rows {cells.rows[0]}-{cells.rows[-1]}"
     keys = {
         name: inputs.add(
@@ -156,7 +161,8 @@ def _position(cells: RecordCells, names: Sequence[str], remedy: str = "") -> int
             f'{place}: {len(found)} columns could be "{names[0]}". Give each its own name.'
         )
     if not found:
-        choices = suggest(names[0], filter(None, cells.header))
+        # All of them, since the nearest to one date's name is often another date.
+        choices = suggest("", filter(None, cells.header))
         raise InputError(f'{place}: there is no column "{names[0]}". {remedy}{choices}')
     return found[0]
 
@@ -214,7 +220,7 @@ def _typed(
     entry: RecordsEntry,
     columns: Sequence[RecordColumn],
     positions: dict[str, int],
-    warnings: list[str],
+    inputs: Inputs,
 ) -> pl.DataFrame:
     text = {each.name: cells.text(positions[each.name]) for each in columns}
     shapes = {each.name: shapes_of(text[each.name]) for each in columns if each.type == "number"}
@@ -238,7 +244,7 @@ def _typed(
             read = dates_from(parts[name], order, start)
             typed[name] = text[name].replace_strict(read["cell"], read["date"], default=None)
             if read["is_short"].any() and name not in entry.century_from:
-                warnings.append(
+                inputs.warn(
                     f"{cells.place(column=position)}: two-digit years are taken to lie from "
                     f"{start} to {start + 99}. To confirm or change that, set century_from = "
                     f"{{ {name} = {start} }}."
