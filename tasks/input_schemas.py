@@ -3,6 +3,7 @@
 import polars as pl
 
 from sojourn.reading.rate_cells import RateCells
+from sojourn.reading.typed_cells import UNCALCULATED
 from sojourn.reading.yield_curves import CurvePoint
 from sojourn.tasks.rules import Rule, broken_rules
 
@@ -24,6 +25,11 @@ _CURVE_TYPES = {"term": pl.Float64, "value": pl.Float64, "text": pl.String, "pla
 _VALUE = pl.col("value")
 _BLANK = pl.col("text") == ""
 _FILLED = Rule("value", ~_BLANK, "{place}: this cell is empty. Give it a rate, which may be 0.")
+_CALCULATED = Rule(
+    "value",
+    pl.col("text") != UNCALCULATED,
+    "{place}: this formula was never calculated. Open the workbook in a spreadsheet, and save it.",
+)
 _FINITE = Rule(
     "value",
     _VALUE.is_finite() | _BLANK,
@@ -59,7 +65,7 @@ def _value_rules(table: RateCells) -> list[Rule]:
     negative = f"{{place}}: {{text}} is negative. {plural} must be 0 or more."
     # A two-way table is often a triangle. Its blanks are faults only where a study needs them.
     rules = [] if table.clock else [_FILLED]
-    rules += [_FINITE, Rule("value", (_VALUE >= 0) | _BLANK, negative)]
+    rules += [_CALCULATED, _FINITE, Rule("value", (_VALUE >= 0) | _BLANK, negative)]
     if "probability" in values:
         fault = (
             "{place}: {text} is more than 1, so it is no probability. If the table is per cent or "
@@ -83,8 +89,8 @@ _AGE_RULES = [
     Rule(
         "age_from",
         ~_same_as_previous("series", "age_from", "age_to", "clock_from"),
-        "{row_place}: this repeats row {previous_row}, so the two overlap. Remove one, or choose "
-        'between them with where = {{ column = "value" }}.',
+        "{row_place}: this repeats row {previous_row}, so the two overlap. Remove one, choose "
+        'between them with where = {{ column = "value" }}, or add causes with sum_over = "column".',
     ),
     Rule(
         "age_from",
@@ -102,6 +108,7 @@ _AGE_RULES = [
 
 _CURVE_RULES = [
     _FILLED,
+    _CALCULATED,
     _FINITE,
     Rule(
         "value",

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from sojourn.model import limits
-from sojourn.model.errors import InputError
 from sojourn.reading.names import plain, stem
 from sojourn.reading.rows import TOTAL, Row, Sheet, is_label_like, is_note, is_number_like
 
@@ -39,9 +38,9 @@ def find_blocks(sheet: Sheet, axes: Collection[str], least: int, place: str) -> 
     found: list[Block] = []
     titles = sheet.rows[: starts[0]] if starts else []
     for start, end in pairwise([*starts, len(sheet.rows)]):
-        block = _block(sheet, start, end, titles, axes)
+        block = _block(sheet, start, end, titles, axes, place)
         if block.rows or not found:
-            found += _side_by_side(block, axes)
+            found += _side_by_side(block, axes, place)
             limits.TABLES.check(len(found), place)
         titles = block.footnotes
     return [each for each in found if each.rows] or found[:1]
@@ -83,11 +82,14 @@ def _header_indices(sheet: Sheet, axes: Collection[str], least: int, place: str)
 def _continues(header: Row, row: Row, axis: int) -> bool:
     """A second row of headings, with nothing of its own over the axis."""
     own = row[1][axis] if axis < len(row[1]) else ""
-    is_unit = bool(re.fullmatch(r"\(.*\)|years|x", plain(own)))
+    is_unit = bool(re.fullmatch(r"\(\D*\)|years?|yrs|x|[£$€]|[-–]", plain(own)))
+    is_unit = is_unit and (own not in "-–" or sum(map(bool, row[1])) > 1)
     return row[0] <= header[0] + 2 and (not own or is_unit or plain(own) == plain(header[1][axis]))
 
 
-def _block(sheet: Sheet, start: int, end: int, titles: list[Row], axes: Collection[str]) -> Block:
+def _block(
+    sheet: Sheet, start: int, end: int, titles: list[Row], axes: Collection[str], place: str
+) -> Block:
     header_row, header = sheet.rows[start]
     axis = next(i for i, cell in enumerate(header) if stem(cell) in axes)
     body = sheet.rows[start + 1 : end]
@@ -104,7 +106,7 @@ def _block(sheet: Sheet, start: int, end: int, titles: list[Row], axes: Collecti
         footnotes.append(body.pop())
     faults = _ragged(body, named, len(header)) if sheet.separator else []
     size = len(header)
-    limits.CELLS.check(size * len(body), f"row {header_row}")
+    limits.CELLS.check(size * len(body), place)
     rows = [r if len(r[1]) == size else (r[0], (r[1] + [""] * size)[:size]) for r in body]
     return Block(header_row, header, groups, rows, titles, footnotes[::-1], faults)
 
@@ -154,7 +156,7 @@ def _two_rows(
             header.append(below[i])
             groups.append(current)
         else:
-            note = "" if plain(below[i]) == plain(top[i]) else below[i].strip("()")
+            note = "" if plain(below[i]) == plain(top[i]) else below[i].strip("()-–")
             header.append(f"{top[i]} ({note})" if note else top[i])
             groups.append(above[i])
     return header, groups
@@ -183,7 +185,7 @@ def _ragged(body: list[Row], named: int, size: int) -> list[str]:
     return faults
 
 
-def _side_by_side(block: Block, axes: Collection[str]) -> list[Block]:
+def _side_by_side(block: Block, axes: Collection[str], place: str) -> list[Block]:
     """Where the heading of an axis comes again, another table starts."""
     names = list(map(plain, block.header))
     counts = Counter(names)
@@ -191,13 +193,24 @@ def _side_by_side(block: Block, axes: Collection[str]) -> list[Block]:
     if again is None:
         return [block]
     columns = [i for i, name in enumerate(names) if name == again]
-    if len(columns) > limits.TABLES.most:
-        raise InputError(f"row {block.header_row}: this is over the limit of {limits.TABLES}.")
+    limits.TABLES.check(len(columns), place)
     lefts = [0]
     lead = columns[0] - next(i for i, name in enumerate(names) if name)
     for before, column in pairwise(columns):
+        spacers = [i for i in range(before, column) if not names[i]]
         same_lead = names[column - lead : column] == names[columns[0] - lead : columns[0]]
-        lefts.append(column - lead if same_lead and column - lead > before else column)
+        if spacers and (len(spacers) == 1 or (lead and spacers[0] == before + 1)):
+            lefts.append(spacers[0] + 1)
+        elif same_lead and column - lead > before:
+            lefts.append(column - lead)
+        elif not names[column - 1]:
+            lefts.append(column)
+        else:
+            fault = (
+                f'row {block.header_row}: "{block.header[column]}" comes twice, and it is not '
+                "clear which columns go with each. Put one empty column between the tables."
+            )
+            return [replace(block, faults=[fault])]
     found = []
     for left, right in pairwise([*lefts, len(names)]):
         rows = [(n, cells[left:right]) for n, cells in block.rows if any(cells[left:right])]

@@ -32,6 +32,8 @@ def settled(
     """The entry, with `clock`, `age_at` and `count_from` as the table shows them."""
     if entry.values == "survivors" and entry.sum_over:
         raise InputError(f"{place}: survivors cannot be added over causes. Remove sum_over.")
+    for each in layouts:
+        _check_age_heading(each, warnings)
     if not periods:
         return _by_age_alone(entry, layouts[0], place)
     own = next(each for each in layouts if each.has_durations)
@@ -70,6 +72,20 @@ def skipped(entry: RateTableEntry, layouts: Sequence[Layout], place: str) -> flo
     with located(f"{place}, skip_before"):
         style = NumberStyle(frozenset(["."]))
         return required_years(str(entry.skip_before), style, entry.duration_unit or "year")
+
+
+def _check_age_heading(own: Layout, warnings: list[str]) -> None:
+    if own.age is None:
+        return
+    heading, place = own.table.header[own.age], own.table.place(column=own.age)
+    about_age = re.split(r"[\\/]", plain(heading))[0]
+    if unit_in(about_age) not in (None, "year"):
+        raise InputError(f"{place}: these ages are not in years. Convert them.")
+    if re.search(r"\bnext\b", about_age):
+        warnings.append(
+            f"{place}: the row for age x is taken to start at exact age x, but age x next birthday "
+            'starts at x - 1. Take 1 from each age if so, and head the column "age".'
+        )
 
 
 def _by_age_alone(entry: RateTableEntry, own: Layout, place: str) -> RateTableEntry:

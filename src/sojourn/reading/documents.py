@@ -63,6 +63,8 @@ class Document:
     def _hint(self, error: Exception) -> str:
         found = re.search(r"line (\d+)", str(error))
         line = self.file.text.split("\n")[int(found[1]) - 1] if found else ""
+        if line.startswith("```"):
+            return "Remove the lines of ```."
         if "\\" in line:
             return "Write paths with forward slashes."
         if re.search("[“”‘’]", line):

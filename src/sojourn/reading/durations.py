@@ -48,6 +48,7 @@ ULTIMATE = Period(inf, inf, "year", False, False)
 class Interval(NamedTuple):
     start: float  # in years
     a_year: float  # how many such intervals make a year
+    has_end: bool = True  # false if its length is only assumed
 
 
 def period(text: str, style: NumberStyle, unit: str) -> Period | None:
@@ -102,6 +103,7 @@ def intervals(
     found = {}
     for each in ordered:
         start, in_unit = starts[each], PERIODS_A_YEAR[each.unit]
+        has_end = True
         is_band = each.last is not None and each.last < inf
         if (each.is_ordinal or counted(each)) and not is_band:
             a_year = in_unit
@@ -113,7 +115,10 @@ def intervals(
         else:
             same = len(edges) > 1 and ordered[-2].unit == each.unit
             a_year = 1 / (start - edges[-2]) if same else in_unit
-        found[each] = Interval(start, round(a_year, 10))
+            steps = {round(after - before, 9) for before, after in pairwise(edges[-3:])}
+            is_even = len(edges) > 2 and len(steps) == 1
+            has_end = is_even or (same and abs(a_year - in_unit) < 1e-6)
+        found[each] = Interval(start, round(a_year, 10), has_end)
     for before, after in pairwise(ordered):
         if starts[before] != starts[after]:
             _check_fit(before, after, starts[after], counted(before), place)

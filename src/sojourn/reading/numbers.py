@@ -14,6 +14,8 @@ Mark = Literal[".", ","]
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"\d[.,]\d{3}[.,]\d")
 _MONEY = re.compile(r"^[£$€] ?|(?<=^-)[£$€]| ?[£$€]$")
+# As accounts show a negative number. A whole number in brackets is more likely a footnote's.
+_OWED = re.compile(r"\((\d+[.,][\d.,]+%?|\d+%)\)|(\d+[.,][\d.,]+%?)-")
 _ONES = str.maketrans("023456789", "111111111")
 _LONGEST = 400  # characters
 _GROUPED = {
@@ -63,7 +65,7 @@ def _shapes(cells: Iterable[str]) -> set[str]:
     """Each digit as 1, but for a leading 0. Which mark is decimal depends on no more than this."""
     found = set()
     for cell in set(cells):
-        start = 3 if cell[:3].lstrip("-+−'£$€ ").startswith("0") else 0
+        start = 3 if cell[:3].lstrip("-+−–('£$€ ").startswith("0") else 0
         found.add(cell[:start] + cell[start:].translate(_ONES))
     return found
 
@@ -79,6 +81,8 @@ def _readings(text: str) -> dict[Mark, float]:
     if len(text) > _LONGEST:
         return {}
     text = _MONEY.sub("", re.sub("^[–‐‑]", "-", text.replace("−", "-").removeprefix("'")), count=1)
+    if owed := _OWED.fullmatch(text):
+        text = "-" + (owed[1] or owed[2])
     shift = {"%": -2, "‰": -3}.get(text[-1:], 0)
     text = (text[:-1] if shift else text).strip()
     readings: dict[Mark, float] = {}

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from math import isfinite
 from typing import Any
 
@@ -28,9 +29,10 @@ Keys = dict[str, Any]
 
 _MOST_KEYS = 10
 _MOST_LABELS = 50  # distinct values in a column that rows are chosen by
+_MOST_REPEATS = 20  # rows for each age, with no column to tell them apart
 _CAUSES = r"(cause|type|decrement|peril)( of \w+)?"
 _PER_THOUSAND = r"inciden|incept|mortalit|death"
-_NO_RATES = r"[dlet] ?x|expos\w*|events|lives|count|weight"
+_NO_RATES = r"[det] ?x|expos\w*|events|lives|count|weight"
 
 
 @dataclass(frozen=True)
@@ -119,27 +121,10 @@ def rate_proposals(table: Table, keys: Keys) -> Iterator[Proposal]:
         yield Proposal(table.caption, keys, problems=error.problems)
         return
     chosen, doubts, labels = _choice_of_rows(table, axes)
+    if not labels and len(table.rows) > _MOST_REPEATS * _count_distinct(table, axes):
+        return  # records, such as policies
     keys = keys | chosen
-    try:
-        found = layout(table, RateTableEntry.model_validate({"table": "-", **keys}))
-        if found.age is None and found.clock is None:  # a row for each rate
-            raise Unsettled("", "column", None)
-        names = [None if found.across else table.name(next(iter(found.rates)))]
-    except Unsettled as open_key:
-        names = [None]
-        if open_key.key == "column":
-            groups = list(dict.fromkeys(filter(None, table.groups)))
-            is_group = open_key.likely in groups
-            names = [*groups] if is_group else [cells[axes[0]] for _, cells in table.rows]
-    except InputError:
-        others = [i for i in table.others([*axes, *labels]) if _holds_numbers(table, i)]
-        # The first is the one that is printed, and a probability is the likeliest to be wanted.
-        others.sort(key=lambda i: not re.fullmatch(r"q ?x?", stem(table.header[i])))
-        names = [
-            table.name(i)
-            for i in others
-            if not re.fullmatch(_NO_RATES, stem(table.header[i])) or stem(table.header[i]) == "lx"
-        ]
+    names = _names_of_rates(table, keys, [*axes, *labels])
     if _is_life_table(table, axes):
         keys = keys | {"values": "probability"}
         doubts = doubts | {"values": "the table closes with 1, as probabilities of death do."}
@@ -147,6 +132,29 @@ def rate_proposals(table: Table, keys: Keys) -> Iterator[Proposal]:
         own = keys if name is None else keys | {"column": name}
         part = f" in table {table.part}" if "part" in keys else ""
         yield propose(table.file, own, doubts, (name or "rates") + part)
+
+
+def _names_of_rates(table: Table, keys: Keys, labels: list[int]) -> list[str | None]:
+    """Each value that `column` could take; or None alone, if the table needs none."""
+    try:
+        found = layout(table, RateTableEntry.model_validate({"table": table.file.path, **keys}))
+    except Unsettled as open_key:
+        if open_key.key != "column":
+            return [None]
+        groups = list(dict.fromkeys(filter(None, table.groups)))
+        return [*groups] if open_key.likely in groups else [row[labels[0]] for _, row in table.rows]
+    except InputError:  # there are several columns; any other fault shows again when each is read
+        others = [i for i in table.others(labels) if _holds_numbers(table, i)]
+        if any(map(is_number_like, (table.header[i] for i in others))):
+            return [None]  # one column of a damaged two-way table would pass for the whole
+        # The first is the one that is printed, and a probability is the likeliest to be wanted.
+        others.sort(key=lambda i: not re.fullmatch(r"q ?x?", stem(table.header[i])))
+        return [table.name(i) for i in others if not re.fullmatch(_NO_RATES, stem(table.header[i]))]
+    return [None if found.across else table.name(next(iter(found.rates)))]
+
+
+def _count_distinct(table: Table, columns: list[int]) -> int:
+    return len({tuple(cells[i] for i in columns) for _, cells in table.rows})
 
 
 def _is_life_table(table: Table, axes: list[int]) -> bool:
@@ -162,10 +170,7 @@ def _holds_numbers(table: Table, column: int) -> bool:
 
 def _choice_of_rows(table: Table, axes: list[int]) -> tuple[Keys, dict[str, str], list[int]]:
     """In a long table, the columns that tell apart the rows of one age, and a value for each."""
-
-    def distinct(columns: list[int]) -> int:
-        return len({tuple(cells[i] for i in columns) for _, cells in table.rows})
-
+    distinct = partial(_count_distinct, table)
     labels: list[int] = []
     axes = [*axes, *(i for i in table.others(axes) if stem(table.header[i]) in ("unit", "units"))]
     for column in table.others(axes):

@@ -94,6 +94,12 @@ def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
     entry = conventions.settled(entry, layouts, periods, whole.place(), warnings)
     timeline = intervals(periods, entry.count_from, whole.place())
     _check_parts_differ(found, timeline, whole)
+    endless = [period for period, interval in timeline.items() if not interval.has_end]
+    if endless and entry.per == "interval":
+        raise InputError(
+            f"{whole.place()}: the last duration ({endless[0]}) has no clear end, so it is not "
+            'clear what period its rate is for. Write it as a band: "13-26 weeks".'
+        )
     skipped = conventions.skipped(entry, layouts, whole.place())
     found = [e for e in found if not e.period or timeline[e.period].start > skipped - INSTANT]
     if not found:

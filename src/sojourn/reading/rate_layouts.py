@@ -19,7 +19,7 @@ from sojourn.reading.axes import (
     unit_in,
 )
 from sojourn.reading.durations import period
-from sojourn.reading.names import plain, stem
+from sojourn.reading.names import letters, plain, stem
 from sojourn.reading.numbers import NumberStyle
 from sojourn.reading.rate_entry import RateTableEntry
 from sojourn.reading.rows import is_label_like, is_number_like
@@ -158,12 +158,24 @@ def layout(table: Table, entry: RateTableEntry) -> Layout:
             f"{table.place(table.header_row)}: the headings are not {entry.across}s. Mend them, "
             'or remove "across".'
         )
-    if not rates:
+    if rates:
+        _check_headed(table, max(age or 0, clock or 0), max(rates), str(across))
+    else:
         across, rates = None, {table.value_column(entry.column, taken): ""}
     return Layout(table, age, attained, clock, unit, cause, across, rates, heading, last)
 
 
-def is_transposed(table: Table, age: int) -> bool:
+def _check_headed(table: Table, first: int, last: int, across: str) -> None:
+    """If a column of rates were passed over, the one before would hold in its place."""
+    for column in range(first, min(last + 2, len(table.header))):
+        if not table.header[column] and any(is_number_like(row[column]) for _, row in table.rows):
+            raise InputError(
+                f"{table.place(table.header_row)}: column {letters(table.left + column)} holds "
+                f"numbers, but has no heading. Give it its {across}, or delete it."
+            )
+
+
+def _is_transposed(table: Table, age: int) -> bool:
     """Ages along the top, and the name of each rate down the side."""
     headings = [table.header[i] for i in table.others({age})]
     has_ages = all(is_number_like(each) or is_label_like(each) for each in headings)
@@ -172,7 +184,7 @@ def is_transposed(table: Table, age: int) -> bool:
 
 
 def _transposed(table: Table, entry: RateTableEntry, age: int) -> Layout | None:
-    if not table.others({age}) or not is_transposed(table, age):
+    if not table.others({age}) or not _is_transposed(table, age):
         return None
     names = [cells[age] for _, cells in table.rows]
     rows = [row for row in table.rows if plain(entry.column or row[1][age]) == plain(row[1][age])]
@@ -184,10 +196,11 @@ def _transposed(table: Table, entry: RateTableEntry, age: int) -> Layout | None:
             names[0],
         )
     # The row's name heads every rate, and may state their units.
-    own = replace(table, rows=rows, groups=[rows[0][1][age]] * len(table.header), _styles={})
+    own = replace(table, rows=rows, groups=[rows[0][1][age]] * len(table.header))
     style = NumberStyle.of(rows[0][1], (), table.separator)
     own = replace(own, _styles=dict.fromkeys(range(len(table.header)), style))
     rates = {i: table.header[i] for i in table.others({age})}
+    _check_headed(table, age, max(rates), "age")
     return Layout(own, None, None, None, None, None, "age", rates, "")
 
 

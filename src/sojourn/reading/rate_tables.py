@@ -182,7 +182,8 @@ def _from_probabilities(own: NamedTable, rivals: Sequence[NamedTable]) -> tuple[
                 'them the same, or set values = "independent probability" if each acts alone.'
             )
     total = np.sum([each.grid[0] for each in rivals], axis=0)
-    if len(rivals) > 1 and (total > 1 + 1e-12).any():
+    is_sum = len(rivals) > 1 or own.printed.entry.sum_over
+    if is_sum and (total > 1 + 1e-12).any():
         age = own.age_edges[np.argwhere(total > 1 + 1e-12)[0, 0]]
         raise InputError(
             f"{rivals[0].printed.place}: at age {age:g} the probabilities of "

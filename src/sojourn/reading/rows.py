@@ -19,6 +19,7 @@ _LABEL_LIKE = re.compile(
 )
 NOTE_START = re.compile(r"(sources?|notes?|footnotes?)\b|#( |$)|//", re.IGNORECASE)
 TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum)\b.{0,30}", re.IGNORECASE)
+_MISSING = re.compile(r"#[A-Z/]+[0!?]*|n/?a|nan|null|none|inf|tb[acd]|[-–?]", re.IGNORECASE)
 _RULE = re.compile(r"[-=_+:| ]*")
 
 
@@ -74,7 +75,7 @@ def is_note(cells: list[str], width: int) -> bool:
         return True
     if any(map(is_number_like, [first, *rest])) or is_label_like(first):
         return False
-    if re.match(r"#[A-Z/]+[0!?]*$", first) or (width == 1 and not count_words(first)):
+    if any(map(_MISSING.fullmatch, [first, *rest])) or (width == 1 and not count_words(first)):
         return False
     if first[0].isdigit():
         return count_words(first) >= (5 if rest else 3)

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 from sojourn.model import limits
@@ -116,7 +117,7 @@ def _export(file: InputFile) -> SoaFile:
         elif key == "row\\column":
             header = row
         elif key.endswith("->axisname"):
-            tables[-1].axes = values
+            tables[-1].axes = list(takewhile(bool, values))
         elif key.endswith("->minscalevalue"):
             lowest = values
         elif key.endswith("->maxscalevalue"):
@@ -127,6 +128,13 @@ def _export(file: InputFile) -> SoaFile:
             tables[-1].scaling = " ".join(values)
     name, content = about.get("table name", ""), about.get("content type", "")
     return SoaFile(file, "SOA CSV export", name, content, tables)
+
+
+def _whole(label: str) -> str:
+    """A spreadsheet may have saved 12 as 12.00, or as 1.2E+01."""
+    if re.fullmatch(r"[0-9]{1,6}([.,][0-9]{1,20})?([eE]\+?0?[0-5])?", label):
+        return f"{float(label.replace(',', '.')):.12g}"
+    return label
 
 
 def _add_row(
@@ -142,6 +150,6 @@ def _add_row(
         )
     row = row + [""] * (len(header) - len(row))
     for column in range(margin + 1, len(header)):
-        labels = (row[margin], header[column])[: max(len(table.axes), 1)]
+        labels = (_whole(row[margin]), _whole(header[column]))[: max(len(table.axes), 1)]
         location = f"row {number}, column {letters(column)}"
         table.cells.append(SoaCell(labels, row[column], number, location))

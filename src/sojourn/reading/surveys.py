@@ -13,7 +13,7 @@ from sojourn.reading.rows import is_number_like
 from sojourn.reading.sheets import layouts
 from sojourn.reading.soa_files import SoaFile, read_soa_file
 from sojourn.reading.soa_tables import sequences
-from sojourn.reading.tables import Table, TableEntry, find_tables, is_one_table
+from sojourn.reading.tables import NoHeader, Table, TableEntry, find_tables, is_one_table
 from sojourn.reading.yield_curves import TERM_HEADINGS
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -129,9 +129,7 @@ def _tables(file: InputFile, entry: TableEntry) -> tuple[list[Table], str]:
     for axes in (AXES, TERM_HEADINGS):
         try:
             tables = find_tables(file, entry, axes)
-        except InputError as error:
-            if "no header row" not in str(error):
-                raise
+        except NoHeader:
             continue
         stems = set(map(stem, tables[0].header))
         words = " ".join([*tables[0].header, tables[0].caption]).casefold()

@@ -11,11 +11,12 @@ from typing import Annotated
 from pydantic import BeforeValidator, Field
 
 from sojourn.model.errors import InputError, located, suggest
-from sojourn.model.settings import Name, Settings, as_list, display
+from sojourn.model.settings import Name, Settings, as_list
 from sojourn.reading.blocks import Block, find_blocks
 from sojourn.reading.files import InputFile
 from sojourn.reading.names import letters, plain, stem, tidy
 from sojourn.reading.numbers import Mark, NumberStyle
+from sojourn.reading.row_labels import matching
 from sojourn.reading.rows import Row, Sheet
 from sojourn.reading.sheets import layouts
 from sojourn.reading.unsettled import Unsettled
@@ -24,6 +25,10 @@ _SAMPLED = 200  # rows
 
 Parts = Annotated[list[Annotated[int, Field(ge=1)]], BeforeValidator(as_list)]
 Wanted = str | float | list[str | float]
+
+
+class NoHeader(InputError):
+    """No row names any of the columns that were looked for."""
 
 
 class TableEntry(Settings):
@@ -214,9 +219,10 @@ def find_tables(
             place += f", row {blocks[0].header_row}"
             raise InputError(f"{place}: there are no rows below the header. Add them.")
         return [_table(file, sheet, blocks, index, entry) for index in range(len(blocks))]
-    raise InputError(
-        first_fault
-        or f"{place}: no header row was found. Start the table with a row that names its columns, "
+    if first_fault:
+        raise InputError(first_fault)
+    raise NoHeader(
+        f"{place}: no header row was found. Start the table with a row that names its columns, "
         f'one of them "{next(iter(axes))}".'
     )
 
@@ -316,34 +322,26 @@ def _as_one(tables: list[Table]) -> Table:
 
 
 def _selected(table: Table, entry: TableEntry) -> Table:
-    rows = table.rows
+    rows, warnings = table.rows, list(table.warnings)
     for name, wanted in entry.where.items():
         column = table.column(name)
         choices = wanted if isinstance(wanted, list) else [wanted]
-        present = dict.fromkeys(cells[column] for _, cells in rows)
-        if "" in present and "" not in choices:
+        counts = Counter(cells[column] for _, cells in rows)
+        if "" in counts and "" not in choices:
             blank = next(number for number, cells in rows if not cells[column])
             raise InputError(
                 f"{table.place(blank, column)}: this cell is empty, so it is not clear whether "
                 "the row is wanted. Fill in every row."
             )
-        kept: set[str] = set()
-        for choice in choices or [""]:
-            with located(table.place(column=column)):
-                if not (found := _equal(choice, present, table.style(column))):
-                    known = (each[:100] for each in islice(present, 500))
-                    raise InputError(
-                        f'no row has "{display(choice)}". {suggest(display(choice), known)}'
-                    )
-            kept |= found
+        with located(table.place(column=column)):
+            kept = matching(choices, counts, table.style(column))
+        # A misspelt label would drop its row, and another row would hold in its place.
+        strays = [each for each, count in counts.items() if count == 1 and each not in kept]
+        if 0 < len(strays) <= 2 and sum(counts[each] for each in kept) >= 3:
+            number = next(number for number, cells in rows if cells[column] == strays[0])
+            warnings.append(
+                f'{table.place(number, column)}: only this row has "{strays[0]}", so it is left '
+                "out. Check its spelling, or delete it."
+            )
         rows = [row for row in rows if row[1][column] in kept]
-    return replace(table, rows=rows, unfiltered=table.rows) if entry.where else table
-
-
-def _equal(wanted: str | float, cells: Collection[str], style: NumberStyle) -> set[str]:
-    """A spreadsheet may have saved the code "1" as 1.0, and "01" as 1."""
-    if isinstance(wanted, str):
-        same = {cell for cell in cells if plain(cell) == plain(tidy(wanted))}
-        if same or not re.fullmatch(r"[0-9]+", wanted):
-            return same
-    return {cell for cell in cells if style.number(cell) == float(wanted)}
+    return replace(table, rows=rows, unfiltered=table.rows, warnings=tuple(warnings))

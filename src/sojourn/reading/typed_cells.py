@@ -3,6 +3,8 @@
 import datetime
 from decimal import Decimal
 
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose value was never saved
+
 
 def cell_text(value: object) -> str:
     if isinstance(value, float | Decimal):

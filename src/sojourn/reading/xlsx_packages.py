@@ -16,8 +16,8 @@ from xml.parsers import expat
 from sojourn.model import limits
 from sojourn.model.errors import InputError
 from sojourn.reading.files import InputFile
+from sojourn.reading.typed_cells import UNCALCULATED
 
-UNCALCULATED = "#UNCALCULATED!"
 _PER_CENT_FORMATS = ("9", "10")  # Excel's own
 _MOST_PACKED = 200  # times; a sheet packs to a tenth or so
 

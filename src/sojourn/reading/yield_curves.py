@@ -1,5 +1,6 @@
 """Reads a study's `interest` when it is a table of rates by term."""
 
+import re
 from math import nan
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -15,6 +16,7 @@ from sojourn.reading.documents import Document, dotted, exact
 from sojourn.reading.files import InputFile
 from sojourn.reading.headings import check_heading, hidden_percentage_warnings
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.names import plain
 from sojourn.reading.slips import odd_values
 from sojourn.reading.tables import TableEntry, read_table
 from sojourn.reading.toml_lines import KeyPath
@@ -115,8 +117,14 @@ def read_points(
             points.append(CurvePoint(term, rate, row[rates], place, source))
     problems.raise_any()
     points.sort(key=lambda point: point.term)
-    hidden = hidden_percentage_warnings(table, rates, entry)
-    return points, [*table.warnings, *hidden, *_slips(points, entry)]
+    warnings = hidden_percentage_warnings(table, rates, entry)
+    words = [table.header[rates], *(text for _, note in table.notes for text in note)]
+    if any(re.search("continuous|semi-?annual|force of interest", plain(each)) for each in words):
+        warnings.append(
+            f"{table.place(column=rates)}: these rates are read as yearly effective, but the file "
+            "speaks of other compounding. Convert them, and reword it."
+        )
+    return points, [*table.warnings, *warnings, *_slips(points, entry)]
 
 
 def _slips(points: list[CurvePoint], entry: CurveEntry) -> list[str]:
