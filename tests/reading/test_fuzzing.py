@@ -9,7 +9,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from table_reading import SELECT, SOA_EXPORT, TERMINATION, Read, parquet, read, repacked, xls, xlsx
 
@@ -116,8 +116,7 @@ def damaged(original, pieces):
 def read_every_way(folder, capsys, content, options):
     with suppress(InputError):
         found = read(folder, content, **options)
-        rates = found.table.rates
-        assert not (rates < 0).any()
+        assert not (found.table.rates < 0).any()
         assert found.rate(found.table.age_edges[0], found.table.clock_starts[0]) >= 0
     document, inputs = Document(InputFile("s.toml", b"")), Inputs(WorkspaceFiles(folder.root))
     with suppress(InputError):
@@ -137,6 +136,7 @@ def read_every_way(folder, capsys, content, options):
 
 @fuzzed(250)
 @given(content=TEXT_TABLE | st.binary(max_size=30), options=OPTIONS)
+@example(content="term,qx\n30,30", options={})
 def test_any_text_table(folder, capsys, content, options):
     read_every_way(folder, capsys, content, options)
 

@@ -112,6 +112,7 @@ def test_the_file_may_be_named_from_here_or_from_the_workspace(folder, capsys, m
         ("age,0,1,2\n30+,0.5,40,0.3\n", 'row 2, column "1": 40 is about 100 times'),
         (by_age(1, 1, 1, 1, 1, 1, 1, 1).replace("33,1\n", ""), "row 4: there is no row for age 33"),
         ("age (next birthday),r\n30,1\n", "starts at x - 1"),
+        ("age,0,4,13,26\n30,4,3,2,1\n", "look like weeks"),
         ("age,duration (months),r\n30,4,1\n30,5,1\n", "start after 4 whole months"),
     ],
 )

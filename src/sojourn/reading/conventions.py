@@ -21,6 +21,11 @@ from sojourn.reading.rate_entry import RateTableEntry
 from sojourn.reading.rate_layouts import Layout
 from sojourn.reading.unsettled import Unsettled
 
+_UNIT_NOTE = re.compile(
+    r"\b(durations?|times?|columns|headings)\W+((are|is|in|completed|measured|given)\W+){0,3}"
+    r"(day|week|month)s?\b|\b(day|week|month)s (since|from|after|of (sickness|claim|disab))"
+)
+
 
 def settled(
     entry: RateTableEntry,
@@ -38,6 +43,7 @@ def settled(
         return _by_age_alone(entry, layouts[0], place)
     own = next(each for each in layouts if each.has_durations)
     select = sorted((each for each in periods if each != ULTIMATE), key=lambda each: each.first)
+    _check_unit(entry, own, select, place, warnings)
     found = {
         "clock": entry.clock or _clock(own, periods, place),
         "age_at": entry.age_at or _age_at(layouts, own, periods, place),
@@ -72,6 +78,33 @@ def skipped(entry: RateTableEntry, layouts: Sequence[Layout], place: str) -> flo
     with located(f"{place}, skip_before"):
         style = NumberStyle(frozenset(["."]))
         return required_years(str(entry.skip_before), style, entry.duration_unit or "year")
+
+
+def _check_unit(
+    entry: RateTableEntry, own: Layout, select: list[Period], place: str, warnings: list[str]
+) -> None:
+    """Durations that state no unit are years, unless anything in the file says otherwise."""
+    stated, counts = unit_in(own.clock_heading), {each.first for each in select if each.is_bare}
+    if counts and stated and entry.duration_unit not in (None, stated):
+        raise InputError(f"{place}: its heading says {stated}s. Remove duration_unit.")
+    if stated or entry.duration_unit or not any(counts):
+        return
+    notes = [plain(text[:1000]) for _, note in own.table.notes[:100] for text in note]
+    about = [found[0] for text in notes if (found := _UNIT_NOTE.search(text))]
+    for text in [*about, *map(own.table.group, own.rates)]:
+        if (unit := unit_in(text)) not in (None, "year"):
+            raise Unsettled(
+                f'{place}: "{text}" suggests that the durations are not years. Set duration_unit = '
+                f'"{unit}" or "year".',
+                "duration_unit",
+                unit,
+            )
+    for unit, usual in (("week", {13, 26}), ("month", {6, 12, 24})):
+        if usual <= counts and max(usual) - 1 not in counts:
+            warnings.append(
+                f"{place}: the durations are read as years, but look like {unit}s. Set "
+                f'duration_unit = "{unit}" or "year".'
+            )
 
 
 def _check_age_heading(own: Layout, warnings: list[str]) -> None:
@@ -175,11 +208,15 @@ def _count_from(
     heading, first = stem(own.clock_heading), select[0]
     if heading in ("policy year", "policy month"):
         return 1
+    steps = {after.first - before.first for before, after in pairwise(select[:4])}
     if first.is_ordinal:
+        # Months 3, 6 and 12 are more likely moments than the third, sixth and twelfth months.
+        same = [each.first for each in select if each.unit == first.unit and each.last is None]
+        if len(same) > 1 and same[1] - same[0] > 1:
+            raise unsettled_count(place, first)
         return None
     if own.unit is not None or re.search(r"(^|duration )(week|month|year)$", heading):
         raise unsettled_count(place, first)
-    steps = {after.first - before.first for before, after in pairwise(select[:4])}
     if first.first > 1 and steps == {1} and first.is_bare and first.last in (None, inf):
         warnings.append(
             f"{place}: the first rate is taken to start after {first.first:g} whole {first.unit}s. "

@@ -1,6 +1,7 @@
 """Refuses to guess where a heading or a title suggests a reading that was not asked for."""
 
 import re
+from itertools import islice
 from typing import NamedTuple
 
 from sojourn.reading.names import plain
@@ -23,7 +24,7 @@ _HINTS = (
         r"|[x×*] ?10|\b10[0,^]+\d? ?[x×*]? ?(q|m|μ)|['’£$€]000|\bthousands\b|basis points",
         r"(?<![\d ]) ?\bper ?(cent\b|mille|hundred|thousand|million|1[,. ]?00)|\(%\)|\bin %|‰"
         r"|^%$|[x×] ?1,?000|['’£$€]000|\bin thousands\b|\b1,?000 ?q|\bas percentages\b"
-        r"|\bper (thousand|1[,. ]?00)|\bin basis points",
+        r"|\bper (thousand|1[,. ]?00)|\bin basis points|^(scale|scaling factor|multiplier):?$",
         "a scale",
         "scale = 0.01 for per cent, 0.001 for per 1,000, or 1 to take the cells as they are",
     ),
@@ -43,6 +44,7 @@ _HINTS = (
         "values to say which kind they are",
     ),
 )
+_DESCRIBING = ("unit", "units", "per", "frequency", "measure")  # columns that describe the rates
 _LIKELY: dict[str, list[tuple[str, object]]] = {
     "scale": [
         (r"million", 1e-6),
@@ -73,6 +75,7 @@ def check_heading(table: Table, column: int, entry: TableEntry) -> None:
             f"{table.place(column=column)}: cells with % are already read as percentages. Give "
             "every cell a % and no scale, or give none of them one."
         )
+    described = [i for i, name in enumerate(table.header) if plain(name) in _DESCRIBING]
     is_count = getattr(entry, "values", "") == "survivors"
     for key, in_heading, in_note, suggests, remedy in _HINTS:
         is_open = key in type(entry).model_fields and key not in entry.model_fields_set
@@ -87,6 +90,10 @@ def check_heading(table: Table, column: int, entry: TableEntry) -> None:
         for number, note in table.notes[:100]:
             for text in filter(None, note):
                 places.append((table.place(number), f'"{text[:80]}"', plain(text[:1000]), in_note))
+        for other in described:
+            for text, number in islice({row[other]: n for n, row in table.rows}.items(), 20):
+                words = plain(f"{table.header[other]} {text}"[:300])
+                places.append((table.place(number, other), f'"{text[:80]}"', words, in_heading))
         for place, what, text, pattern in places:
             if re.search(pattern, text):
                 likely = next(value for sign, value in _LIKELY[key] if re.search(sign, text))

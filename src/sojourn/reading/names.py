@@ -1,6 +1,7 @@
 """Headings and labels, without the differences that people do not mean."""
 
 import re
+from functools import lru_cache
 
 # Drops invisible marks and narrows full-width ones. Unicode's own normalisation would also turn a
 # footnote's superscript into a digit.
@@ -21,11 +22,13 @@ def tidy(cell: str) -> str:
     return cell[2:-1] if is_wrapped else cell
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """A name without differences of case and spacing."""
     return " ".join(name.replace("_", " ").split()).casefold()
 
 
+@lru_cache(maxsize=4096)
 def stem(name: str) -> str:
     """A heading without a note such as "(years)", or a footnote's mark."""
     return plain(_NOTE.sub("", plain(name)[:200]).replace("-", " ")) or plain(name)

@@ -216,6 +216,8 @@ def _curve(file: InputFile, keys: Keys, doubts: dict[str, str]) -> Proposal:
                 entry = CurveEntry.model_validate(keys)
                 points, warnings = read_points(file, entry, "", "")
             except Unsettled as open_key:
+                if open_key.key == "values" and open_key.likely != "forward":
+                    raise
                 _settle(open_key, keys, doubts)
                 continue
             if "scale" in keys or not any(abs(point.rate) >= 0.5 for point in points):

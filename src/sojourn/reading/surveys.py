@@ -43,6 +43,7 @@ class Survey:
 
 
 def survey(file: InputFile, sheet: str | None) -> Survey:
+    sheet = sheet or None
     if sheet is None and (soa := read_soa_file(file)):
         return _published(soa)
     if file.kind not in ("zip", "xls"):

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from typing import Annotated
 
@@ -124,9 +124,8 @@ class Table:
         return found
 
     def _matches(self, names: Sequence[str]) -> list[int]:
-        for level, known in enumerate(self._by_name):
-            wanted = (_squeezed(name) if level > 1 else plain(tidy(name)) for name in names)
-            if found := {index for name in wanted if name for index in known.get(name, ())}:
+        for known, wanted in zip(self._by_name, _spellings(tuple(names)), strict=True):
+            if found := {index for name in known.keys() & wanted for index in known[name]}:
                 return sorted(found)
         return []
 
@@ -173,6 +172,13 @@ class Table:
 
     def _suggest(self, name: str, columns: list[int]) -> str:
         return suggest(name, (self.name(index)[:100] for index in columns[:500]))
+
+
+@lru_cache(maxsize=256)
+def _spellings(names: tuple[str, ...]) -> list[set[str]]:
+    """What to look for among each kind of spelling in `Table._by_name`."""
+    spaced, squeezed = {plain(tidy(name)) for name in names}, set(map(_squeezed, names)) - {""}
+    return [spaced, spaced, squeezed, squeezed]
 
 
 def _squeezed(name: str) -> str:
