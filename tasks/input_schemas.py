@@ -3,7 +3,8 @@
 import polars as pl
 
 from sojourn.reading.rate_cells import RateCells
-from sojourn.reading.yield_curves import Curve
+from sojourn.reading.typed_cells import UNCALCULATED
+from sojourn.reading.yield_curves import CurvePoint
 from sojourn.tasks.rules import Rule, broken_rules
 
 _RATE_TYPES = {
@@ -17,12 +18,18 @@ _RATE_TYPES = {
     "ages": pl.String,
     "previous_ages": pl.String,
     "previous_row": pl.Int64,
+    "series": pl.Int64,
 }
 _CURVE_TYPES = {"term": pl.Float64, "value": pl.Float64, "text": pl.String, "place": pl.String}
 
 _VALUE = pl.col("value")
 _BLANK = pl.col("text") == ""
 _FILLED = Rule("value", ~_BLANK, "{place}: this cell is empty. Give it a rate, which may be 0.")
+_CALCULATED = Rule(
+    "value",
+    pl.col("text") != UNCALCULATED,
+    "{place}: this formula was never calculated. Open the workbook in a spreadsheet, and save it.",
+)
 _FINITE = Rule(
     "value",
     _VALUE.is_finite() | _BLANK,
@@ -36,11 +43,12 @@ def rate_table_problems(table: RateCells, thorough: bool) -> list[str]:
             *cell[:3],
             cell.number * table.entry.scale,
             cell.text,
-            table.table.place(cell.row, cell.column),
-            table.table.place(cell.row),
+            table.place_of(cell),
+            f"{table.table.file.path}, {cell.row_location}",
             cell.age_text,
             previous.age_text,
             previous.row,
+            cell.series,
         )
         for previous, cell in zip([table.cells[0], *table.cells], table.cells, strict=False)
     ]
@@ -57,7 +65,7 @@ def _value_rules(table: RateCells) -> list[Rule]:
     negative = f"{{place}}: {{text}} is negative. {plural} must be 0 or more."
     # A two-way table is often a triangle. Its blanks are faults only where a study needs them.
     rules = [] if table.clock else [_FILLED]
-    rules += [_FINITE, Rule("value", (_VALUE >= 0) | _BLANK, negative)]
+    rules += [_CALCULATED, _FINITE, Rule("value", (_VALUE >= 0) | _BLANK, negative)]
     if "probability" in values:
         fault = (
             "{place}: {text} is more than 1, so it is no probability. If the table is per cent or "
@@ -76,13 +84,13 @@ def _same_as_previous(*columns: str) -> pl.Expr:
 
 
 _SAME_AGES = _same_as_previous("age_from", "age_to")
-_PREVIOUS_END = pl.col("age_to").shift().fill_null(pl.col("age_from"))
+_PREVIOUS_END = pl.col("age_to").shift().over("series").fill_null(pl.col("age_from"))
 _AGE_RULES = [
     Rule(
         "age_from",
-        ~_same_as_previous("age_from", "age_to", "clock_from"),
-        "{row_place}: this repeats row {previous_row}, so the two overlap. Remove one, or choose "
-        'between them with where = {{ column = "value" }}.',
+        ~_same_as_previous("series", "age_from", "age_to", "clock_from"),
+        "{row_place}: this repeats row {previous_row}, so the two overlap. Remove one, choose "
+        'between them with where = {{ column = "value" }}, or add causes with sum_over = "column".',
     ),
     Rule(
         "age_from",
@@ -100,6 +108,7 @@ _AGE_RULES = [
 
 _CURVE_RULES = [
     _FILLED,
+    _CALCULATED,
     _FINITE,
     Rule(
         "value",
@@ -125,6 +134,6 @@ _CURVE_RULES = [
 ]
 
 
-def curve_problems(curve: Curve, thorough: bool) -> list[str]:
-    frame = pl.DataFrame([point[:4] for point in curve.points], _CURVE_TYPES, orient="row")
+def curve_problems(points: list[CurvePoint], thorough: bool) -> list[str]:
+    frame = pl.DataFrame([point[:4] for point in points], _CURVE_TYPES, orient="row")
     return broken_rules(frame, _CURVE_TYPES, _CURVE_RULES, thorough)

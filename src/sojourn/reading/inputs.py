@@ -49,9 +49,14 @@ class Inputs:
     def document(self, folder: str, noun: str, name: str) -> str:
         """The path of the TOML file that defines `name`."""
         known = self.files.named(folder)
+        if name not in known and (misnamed := self.files.misnamed(folder, name)):
+            raise InputError(f'{misnamed} is not read, as its name ends in ".txt". Remove that.')
         if name not in known:
             raise InputError(f'there is no {noun} "{name}" in {folder}/. {suggest(name, known)}')
         return known[name]
+
+    def warn(self, *warnings: str) -> None:
+        self.warnings += [each for each in dict.fromkeys(warnings) if each not in self.warnings]
 
     def add(self, source: Source, descriptive: bool = False) -> str:
         self.sources[source.key] = source
