@@ -1,5 +1,6 @@
 """Each format, from small files that are written here."""
 
+import csv
 import datetime
 import math
 import re
@@ -97,6 +98,7 @@ def test_spaced_text_that_does_not_line_up_is_refused(folder, text):
         SELECT.replace("\n", "").encode("utf-16"),
         '\n<?xml version="1.0" encoding="utf-8"?>' + SELECT.replace("<XTbML", '<XTbML xmlns="x"'),
         SOA_EXPORT,
+        pytest.param(xlsx(csv.reader(SOA_EXPORT.split("\n"))), id="workbook"),
         SOA_EXPORT.replace(",", ";").replace("0.", "0,").replace("\n", "\r\n"),
     ],
 )

@@ -36,6 +36,7 @@ def by_age(*rates, step=1):
     [
         (SELECT, (30, 2), force(0.03)),
         (SOA_EXPORT, (31, 1), force(0.025)),
+        (xls(csv.reader(SOA_EXPORT.split("\n"))), (31, 1), force(0.025)),
         (TERMINATION, (30, 0.25), force(0.05, 12)),
         (xlsx(ROWS), (35, 0), force(0.2)),
         (xls(ROWS), (35, 0), force(0.2)),

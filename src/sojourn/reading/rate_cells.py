@@ -71,7 +71,7 @@ class _Found(NamedTuple):
 
 def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
     tables: Sequence[Table]
-    if published := read_soa_file(file):
+    if published := read_soa_file(file, entry.sheet):
         tables, entry = chosen_tables(published, entry)
     else:
         tables = read_tables(file, entry, AXES)

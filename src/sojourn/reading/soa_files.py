@@ -11,7 +11,12 @@ from sojourn.model import limits
 from sojourn.model.errors import InputError
 from sojourn.reading.files import InputFile
 from sojourn.reading.names import letters, plain, tidy
+from sojourn.reading.rows import Row, tidy_rows
+from sojourn.reading.sheets import layouts
 from sojourn.reading.xml_files import Element, parse_xml
+
+_CORNER = "row\\column"
+_CORNER_LINE = re.compile(r'(?im)^\W{0,9}row\\column"? *([,;\t|])?')
 
 
 class SoaCell(NamedTuple):
@@ -38,14 +43,22 @@ class SoaFile:
     name: str
     content_type: str
     tables: list[SoaTable]
+    sheet: str | None = None
 
 
-def read_soa_file(file: InputFile) -> SoaFile | None:
-    """None if the file is in neither format."""
-    if file.kind == "xml":
+def read_soa_file(file: InputFile, sheet: str | None) -> SoaFile | None:
+    """None if the file is in neither format. The export may have been saved as a workbook."""
+    if file.kind in ("zip", "xls"):
+        own = next(layouts(file, sheet))
+        if not any(_CORNER in map(plain, cells) for _, cells in own.rows[:100]):
+            return None
+        found = _export(file, own.rows, own.name)
+    elif sheet is not None:
+        return None
+    elif file.kind == "xml":
         found = _xtbml(file)
-    elif file.kind == "text" and re.search(r"(?im)^\W{0,9}row\\column", file.text[:200_000]):
-        found = _export(file)
+    elif file.kind == "text" and (corner := _CORNER_LINE.search(file.text[:200_000])):
+        found = _export(file, _rows(file, corner[1] or ","), None)
     else:
         return None
     if not found.tables:
@@ -86,26 +99,24 @@ def _gather(element: Element, labels: tuple[str, ...], table: SoaTable) -> None:
             table.cells.append(SoaCell(own, child.text, child.line, f"line {child.line}"))
 
 
-def _export(file: InputFile) -> SoaFile:
-    found = re.search(r'(?im)^\W{0,9}row\\column"? *([,;\t|])', file.text)
-    reader = csv.reader(io.StringIO(file.text), delimiter=found[1] if found else ",")
+def _rows(file: InputFile, separator: str) -> list[Row]:
+    reader = csv.reader(io.StringIO(file.text), delimiter=separator)
+    try:
+        return tidy_rows(enumerate(reader, start=1), file.path)
+    except csv.Error as error:
+        place = f"{file.path}, line {reader.line_num}"
+        raise InputError(f"{place}: {error}. Check its quotes.") from None
+
+
+def _export(file: InputFile, rows: list[Row], sheet: str | None) -> SoaFile:
     about: dict[str, str] = {}
     tables: list[SoaTable] = []
     header: list[str] = []
     lowest: list[str] = []
-    try:
-        rows = list(enumerate(([tidy(cell) for cell in row] for row in reader), start=1))
-    except csv.Error as error:
-        raise InputError(
-            f"{file.path}, line {reader.line_num}: {error}. Check its quotes."
-        ) from None
     limits.RATES.check(sum(len(row) for _, row in rows), file.path)
-    for number, row in rows:
-        while row and not row[-1]:
-            row.pop()
+    for number, cells in rows:
+        row = cells[: max(i for i, cell in enumerate(cells) if cell) + 1]
         margin = next((i for i, cell in enumerate(row) if cell), 0) if not header else 0
-        if not row:
-            continue
         key, values = plain(row[margin]).removesuffix(":"), row[margin + 1 :]
         if plain(next(filter(None, row))).startswith("table #"):
             tables.append(SoaTable(len(tables) + 1))
@@ -114,7 +125,7 @@ def _export(file: InputFile) -> SoaFile:
             about[key] = " ".join(values)
         elif header:
             _add_row(tables[-1], header, number, row, file)
-        elif key == "row\\column":
+        elif key == _CORNER:
             header = row
         elif key.endswith("->axisname"):
             tables[-1].axes = list(takewhile(bool, values))
@@ -127,7 +138,7 @@ def _export(file: InputFile) -> SoaFile:
         elif key == "scaling factor":
             tables[-1].scaling = " ".join(values)
     name, content = about.get("table name", ""), about.get("content type", "")
-    return SoaFile(file, "SOA CSV export", name, content, tables)
+    return SoaFile(file, "SOA CSV export", name, content, tables, sheet)
 
 
 def _whole(label: str) -> str:

@@ -40,7 +40,8 @@ class PublishedTable(Table):
         return self.cells[row, column].line
 
     def location(self, row: int | None = None, column: int | None = None) -> str:
-        parts = [f"table {self.part}"] if self.part else []
+        parts = [f'sheet "{self.sheet}"'] if self.sheet else []
+        parts += [f"table {self.part}"] if self.part else []
         cell = self.cells.get((row or 0, column or 1))
         if cell and column:
             labels = (f"{plain(a)} {b}" for a, b in zip(self.axes, cell.labels, strict=True))
@@ -53,7 +54,7 @@ class PublishedTable(Table):
 def chosen_tables(soa: SoaFile, entry: RateTableEntry) -> tuple[list[Table], RateTableEntry]:
     """The tables that the entry asks for, and the entry with what the file settles."""
     path = soa.file.path
-    if given := [key for key in ("sheet", "where", "sum_over", "across") if getattr(entry, key)]:
+    if given := [key for key in ("where", "sum_over", "across") if getattr(entry, key)]:
         raise InputError(
             f"{path}: {given[0]} does not apply to {soa.format}. Choose its tables with part."
         )
@@ -179,7 +180,7 @@ def _table(soa: SoaFile, table: SoaTable, entry: RateTableEntry) -> PublishedTab
             if (number, column) not in cells:
                 own = (row[0], str(counts[column - 1]))[:: 1 if age == 0 else -1]
                 cells[number, column] = SoaCell(own, "", 0, "no cell")
-    parts = soa.file, None, 0, header, rows, ",", entry.decimal
+    parts = soa.file, soa.sheet, 0, header, rows, ",", entry.decimal
     return PublishedTable(*parts, part=table.number, cells=cells, axes=tuple(table.axes))
 
 

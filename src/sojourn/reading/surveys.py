@@ -44,8 +44,6 @@ class Survey:
 
 def survey(file: InputFile, sheet: str | None) -> Survey:
     sheet = sheet or None
-    if sheet is None and (soa := read_soa_file(file)):
-        return _published(soa)
     if file.kind not in ("zip", "xls"):
         return _sheet(file, sheet)
     from sojourn.reading.workbooks import Workbook
@@ -77,16 +75,19 @@ def _published(soa: SoaFile) -> Survey:
             axes += [f"{name.lower()} {labels[0]} to {labels[-1]}"] if labels else []
         tables.append(Finding(table.number, table.description, " by ".join(axes), table.axes))
     runs = sequences(soa)
+    keys = {"sheet": soa.sheet} if soa.sheet else {}
     proposals = []
     for run in runs[:_MOST_PROPOSALS]:
         name = f"table{'s' * (len(run) > 1)} {' and '.join(map(str, run))}"
-        found = propose(soa.file, {"part": run} if len(runs) > 1 else {}, {}, name)
+        found = propose(soa.file, keys | {"part": run} if len(runs) > 1 else keys, {}, name)
         proposals.append(replace(found, subject=soa.content_type))
     title = f"{soa.name} ({soa.content_type})" if soa.content_type else soa.name
-    return Survey(soa.file.path, soa.format, title, tables=tables, proposals=proposals)
+    return Survey(soa.file.path, soa.format, title, soa.sheet, tables=tables, proposals=proposals)
 
 
 def _sheet(file: InputFile, sheet: str | None) -> Survey:
+    if soa := read_soa_file(file, sheet):
+        return _published(soa)
     entry = TableEntry(table=file.path, sheet=sheet)
     tables, kind = _tables(file, entry)
     first, is_one = tables[0], is_one_table(tables)

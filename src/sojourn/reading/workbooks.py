@@ -21,6 +21,7 @@ from sojourn.reading.typed_cells import cell_text, percentage
 from sojourn.reading.xlsx_packages import Findings, Package
 
 _XLS_SECONDS = 60
+_CACHED_BYTES = 2_000_000
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, ExpatError, EOFError, OSError, RuntimeError),
     *(ValueError, LookupError, OverflowError, subprocess.SubprocessError),
@@ -72,7 +73,14 @@ class Workbook:
 
 
 def read_worksheet(file: InputFile, name: str | None) -> Sheet:
-    """The named sheet; or else the only one that is shown and holds rows of numbers."""
+    """The named sheet; or else the only one that is shown and holds numbers."""
+    # A basis often takes several columns from one sheet. A large one is not worth the memory.
+    is_small = len(file.content) < _CACHED_BYTES
+    return (_worksheet if is_small else _worksheet.__wrapped__)(file, name)
+
+
+@lru_cache(maxsize=4)
+def _worksheet(file: InputFile, name: str | None) -> Sheet:
     book = Workbook(file)
     if name is not None:
         return book.sheet(book.named(name))
