@@ -16,13 +16,15 @@ class Outcome(NamedTuple):
     version: int | None  # None if there was nothing to do
     steps: list[Step]
     files: list[str]  # those that differ from the version before
+    warnings: list[str]
 
     @property
     def summary(self) -> str:
         if self.version is None:
             return "Nothing has changed."
         due = [step.study for step in self.steps if step.action != "none"]
-        return f"Published version {self.version}. Studies changed: {', '.join(due) or 'none'}."
+        done = f"Published version {self.version}. Studies changed: {', '.join(due) or 'none'}."
+        return done + " There are warnings: see `sojourn plan`." * bool(self.warnings)
 
 
 def _text(text: str) -> str:
@@ -40,6 +42,7 @@ def outcome_note(outcome: Outcome) -> str:
     lines = [_text(outcome.summary), *(_listed("Files", outcome.files) if outcome.files else [])]
     for study, action, reasons in outcome.steps:
         lines += _listed(f"{study} ({action})", reasons) if action != "none" else []
+    lines += _listed("Warnings", outcome.warnings) if outcome.warnings else []
     return "\n".join(lines)
 
 

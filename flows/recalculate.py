@@ -60,7 +60,7 @@ def _bring_up_to_date(
         ingested = steps.ingest_task(root, settle_seconds)
         plan = steps.plan_task(_whole(ingested))
         if plan.is_current:
-            return Outcome(None, plan.steps, [])
+            return Outcome(None, plan.steps, [], [])
         check_no_writer(root)
         results = _calculate(ingested, plan, dask)
         steps.check_task(_whole(results))
@@ -71,7 +71,7 @@ def _bring_up_to_date(
         message = f"Automatic, after a change to {', '.join(files) or 'the software'}"
     version = steps.publish_task(_whole(ingested), _whole(plan), _whole(results), message)
     discard_batches(root)
-    return Outcome(version, plan.steps, files)
+    return Outcome(version, plan.steps, files, ingested.inputs.warnings)
 
 
 def _calculate(workspace: Workspace, plan: Plan, dask: str | None) -> list[Result]:

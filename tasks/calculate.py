@@ -120,7 +120,7 @@ def _table(view: View, columns: Mapping[str, Any]) -> pl.DataFrame:
     sizes = (
         len(each.indices if isinstance(each, Picks) else each)
         for each in columns.values()
-        if isinstance(each, Picks | np.ndarray | list)
+        if isinstance(each, Picks | np.ndarray | list | pl.Series)
     )
     length = next(sizes, 1)
     types = result_types(view)
@@ -132,6 +132,8 @@ def _table(view: View, columns: Mapping[str, Any]) -> pl.DataFrame:
 def _series(name: str, values: Any, dtype: Any, length: int) -> pl.Series:
     if isinstance(values, Picks):
         return pl.Series(name, values.names, dtype).gather(values.indices)
+    if isinstance(values, pl.Series):
+        return values.alias(name).cast(dtype)
     if hasattr(values, "mask"):
         series = pl.Series(name, values.data, dtype)
         return series.scatter(np.flatnonzero(values.mask), None) if values.mask.any() else series
@@ -146,4 +148,5 @@ def _joined(view: View, frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
     if not frames:
         return pl.DataFrame(schema=result_types(view))
     order = ["case_no", *(key for key in view.keys[:1] if key in ("entry_age", "onset_age"))]
-    return pl.concat(frames).sort(order, maintain_order=True)
+    whole = pl.concat(frames)
+    return whole.sort(order, maintain_order=True) if order[1:] else whole

@@ -12,7 +12,7 @@ import polars as pl
 from sojourn.model.settings import is_number
 from sojourn.model.signatures import user
 from sojourn.model.study import Case, label
-from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, View
+from sojourn.model.views import NARROWING, View
 from sojourn.tasks.calculate import Result
 from sojourn.tasks.fingerprint import code_digest, digest
 from sojourn.tasks.ingest import Workspace
@@ -97,7 +97,7 @@ def _case_row(number: int, case: Case[Any]) -> dict[str, Any]:
 
 def _figures(view: View, table: pl.DataFrame) -> pl.DataFrame:
     labels = [
-        pl.col(key)
+        f"{key}=" + pl.col(key) if table[key].dtype == pl.String else pl.col(key)
         .replace_strict({value: label(key, value) for value in table[key].unique()})
         .cast(pl.String)
         for key in view.keys
@@ -106,8 +106,7 @@ def _figures(view: View, table: pl.DataFrame) -> pl.DataFrame:
         "figure_no",
         "figure_id",
         "case_no",
-        FOLLOWED_FROM,
-        FOLLOWED_TO,
+        *NARROWING,
         view_name=pl.repeat(view.name, pl.len()),
         labels=pl.concat_list(labels)
         if labels

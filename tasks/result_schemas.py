@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import polars as pl
 
-from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, Column, View
+from sojourn.model.views import NARROWING, Column, View
 from sojourn.tasks.rules import Rule, broken_rules
 
 _TYPES = {"DOUBLE": pl.Float64, "BIGINT": pl.Int64, "VARCHAR": pl.String, "BOOLEAN": pl.Boolean}
@@ -18,9 +18,9 @@ class ResultError(RuntimeError):
 
 @cache
 def result_types(view: View) -> dict[str, Any]:
-    """The columns of a calculated table: the view's own, between its case and its ages."""
+    """The columns of a calculated table: the view's own, its case, and those for lineage."""
     own = {column.name: _TYPES[column.type] for column in view.columns}
-    return {"case_no": pl.Int64, **own, FOLLOWED_FROM: pl.Float64, FOLLOWED_TO: pl.Float64}
+    return {"case_no": pl.Int64, **own, **{name: _TYPES[each] for name, each in NARROWING.items()}}
 
 
 def _column_rule(column: Column) -> Rule:

@@ -1,5 +1,6 @@
 """Calculates one study with no server, and publishes nothing."""
 
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -10,10 +11,11 @@ from sojourn.tasks.ingest import ingest
 from sojourn.tasks.validate import validate
 
 
-def try_study(root: Path, name: str) -> dict[str, pl.DataFrame]:
+def try_study(root: Path, name: str, warn: Callable[[Sequence[str]], None]) -> dict[str, pl.DataFrame]:
     name = name.removeprefix("studies/").removesuffix(".toml")
     workspace = ingest(root, only=name)
     validate(workspace, thorough=False)
+    warn(workspace.inputs.warnings)
     (study,) = (each for each in workspace.studies if each.name == name)
     result = calculate_study(study, fingerprint(study, workspace.inputs))
     result.check(thorough=False)

@@ -132,7 +132,9 @@ CREATE TABLE store.figures (
     view_name VARCHAR NOT NULL,
     labels VARCHAR[] NOT NULL,
     followed_from_age DOUBLE,
-    followed_to_age DOUBLE
+    followed_to_age DOUBLE,
+    lineage_scope VARCHAR,
+    lineage_row BIGINT
 );
 
 -- Lineage is stored for each case, not for each figure, and names sources by key, not by place:
@@ -144,5 +146,6 @@ CREATE TABLE store.reads (
     age_from DOUBLE NOT NULL,
     age_to DOUBLE NOT NULL,
     lag DOUBLE NOT NULL,
-    at_entry BOOLEAN NOT NULL
+    at_entry BOOLEAN NOT NULL,
+    scopes VARCHAR[]
 );

@@ -1,22 +1,30 @@
 """Price and value income protection insurance with multi-state models."""
 
+import warnings
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sojourn.model.errors import InputError
+from sojourn.model.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     import polars as pl
 
-__all__ = ["InputError", "calculate"]
+__all__ = ["InputError", "InputWarning", "calculate"]
 
 
 def calculate(workspace: str | PathLike[str], study: str) -> "dict[str, pl.DataFrame]":
     """Calculate one study from its files, and return each of its views by name.
 
-    No server starts and nothing is published. Bad input raises `InputError`.
+    No server starts and nothing is published. Bad input raises `InputError`, and a likely slip
+    gives an `InputWarning`.
     """
     from sojourn.tasks.trial import try_study  # not above, so that `import sojourn` stays quick
 
-    return try_study(Path(workspace), study)
+    return try_study(Path(workspace), study, _warn)
+
+
+def _warn(messages: Sequence[str]) -> None:
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=4)

@@ -179,6 +179,21 @@ def explain(
         show_explanation(workspace, figure_id, version, form)
 
 
+@app.command(epilog="Example: sojourn inspect tables/am80.xml")
+def inspect(
+    file: Annotated[Path, typer.Argument(help="A table of rates, in any format.")],
+    workspace: Workspace = Path(),
+    sheet: Annotated[str | None, typer.Option(help="Of a workbook.")] = None,
+    form: AsFormat = Format.TABLE,
+    verbose: Verbose = False,
+) -> None:
+    """Show what a file holds, and the basis entry that reads it."""
+    with _calmly(verbose):
+        from sojourn.cli.inspecting import show_inspection
+
+        show_inspection(file, workspace, sheet, form)
+
+
 @app.command(epilog="Example: sojourn diff 1 2 --study cmir12-rates")
 def diff(
     first: Annotated[int, typer.Argument(metavar="A", help="The version to start from.")],

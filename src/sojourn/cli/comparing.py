@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from sojourn.cli.output import Format, command, print_json, print_rows, say, table_lines
+from sojourn.cli.output import Format, command, print_json, print_rows, say, table_lines, warn
 from sojourn.cli.progress_bars import progress_shown
 from sojourn.model.errors import InputError, suggest
 from sojourn.model.study import label
@@ -34,6 +34,7 @@ def show_diff(
 def show_impact(workspace: Path, study: str | None, form: Format) -> None:
     ingested = ingest(workspace)
     plan = make_plan(ingested, thorough=False)
+    warn(ingested.inputs.warnings)
     new = Side.planned(ingested, plan)
     if plan.newest_version is None:
         _show(NOTHING, new, "Nothing has been published yet", study, form)

@@ -12,6 +12,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+_WARNINGS_SHOWN = 30
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _FORMULA_START = re.compile(r"\s*[=+@-]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -29,6 +30,13 @@ def say(text: str = "", aside: bool = False) -> None:
     shown = _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
     encoding = stream.encoding or "utf-8"
     print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def warn(warnings: Sequence[str]) -> None:
+    for each in warnings[:_WARNINGS_SHOWN]:
+        say(f"Warning: {each}", aside=True)
+    if len(warnings) > _WARNINGS_SHOWN:
+        say(f"... and {len(warnings) - _WARNINGS_SHOWN} more warnings.", aside=True)
 
 
 def command(words: str, workspace: Path) -> str:

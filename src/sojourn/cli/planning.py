@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sojourn.cli.output import Format, command, print_json, print_rows, say
+from sojourn.cli.output import Format, command, print_json, print_rows, say, warn
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.plan import Step, make_plan
 
@@ -18,7 +18,9 @@ def print_steps(steps: list[Step], form: Format) -> None:
 
 
 def show_plan(workspace: Path, form: Format) -> None:
-    plan = make_plan(ingest(workspace), thorough=False)
+    ingested = ingest(workspace)
+    plan = make_plan(ingested, thorough=False)
+    warn(ingested.inputs.warnings)
     if form is not Format.TABLE:
         print_steps(plan.steps, form)
         return

@@ -3,7 +3,7 @@
 from decimal import Decimal
 from pathlib import Path
 
-from sojourn.cli.output import Format, command, say, table_lines
+from sojourn.cli.output import Format, command, say, table_lines, warn
 from sojourn.cli.planning import print_steps
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.kind import all_kinds
@@ -20,6 +20,7 @@ def run_workspace(
     # Planning first spares the start of a server if the input is bad or there is nothing to do.
     ingested = ingest(workspace)
     plan = make_plan(ingested, thorough=False)
+    warn(ingested.inputs.warnings)
     version, steps = (
         (None, plan.steps) if plan.is_current else _launch(workspace, plan, message, verbose, dask)
     )
@@ -55,7 +56,7 @@ def _launch(
             f"Calculating {len(plan.to_calculate)} of {len(plan.fingerprints)} studies.", aside=True
         )
         with interruptible(), progress_shown("Running the Prefect flow", bars=not verbose):
-            version, steps, _ = launch(workspace.resolve(), message, verbose, dask)
+            version, steps, *_ = launch(workspace.resolve(), message, verbose, dask)
             return version, steps
     finally:
         lock.release()

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import polars as pl
 
-from sojourn.cli.output import Format, as_records, print_json, print_rows, say
+from sojourn.cli.output import Format, as_records, print_json, print_rows, say, warn
 from sojourn.cli.progress_bars import progress_shown
 from sojourn.model.errors import InputError, suggest
 from sojourn.tasks.kind import all_views
@@ -16,7 +16,7 @@ _OTHER_ROWS = 10
 
 def show_trial(workspace: Path, study: str, view: str | None, form: Format) -> None:
     with progress_shown("Calculating"):
-        views = try_study(workspace, study)
+        views = try_study(workspace, study, warn)
     if view is not None and view not in views:
         raise InputError(f'The study "{study}" has no view "{view}". {suggest(view, views)}')
     if view is None and form is Format.JSON:

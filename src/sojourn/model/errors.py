@@ -16,6 +16,10 @@ class InputError(ValueError):
         return "\n".join(self.problems)
 
 
+class InputWarning(UserWarning):
+    """The input can be used, but looks like a slip."""
+
+
 class AuditError(RuntimeError):
     """Something stored is no longer as it was published."""
 

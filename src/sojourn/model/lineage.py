@@ -5,7 +5,7 @@ table, a formula, a product or its settings is noted there as it is taken.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from math import inf
@@ -49,6 +49,7 @@ class Read(NamedTuple):
     age_to: float = inf
     lag: float = 0.0
     at_entry: bool = False
+    scopes: tuple[str, ...] | None = None  # if it matters only to the figures of these
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +70,20 @@ class Cells:
 class Recording:
     keys: set[str] = field(default_factory=set)
     cells: dict[Cells, Mask] = field(default_factory=dict)
+    scopes: dict[str, "Recording"] = field(default_factory=dict)
 
     def reads(self) -> list[Read]:
         """Everything that was read, once each. A source behind several values spans them all."""
+        found = self._own_reads()
+        for scope, record in sorted(self.scopes.items()):
+            for read in record.reads():
+                old = found.get(read.key, read._replace(scopes=()))
+                found[read.key] = _spanning(old, read)._replace(
+                    scopes=None if old.scopes is None else (*old.scopes, scope)
+                )
+        return [found[key] for key in sorted(found)]
+
+    def _own_reads(self) -> dict[str, Read]:
         found = {key: Read(key) for key in self.keys}
         for cells, used in self.cells.items():
             for index in np.flatnonzero(used):
@@ -79,26 +91,36 @@ class Recording:
                     float(a[index]) for a in (cells.age_from, cells.age_to, cells.lag)
                 )
                 for key in cells.keys[index]:
-                    old = found.get(key, Read(key, start, end, lag, cells.at_entry))
-                    found[key] = old._replace(
-                        age_from=min(old.age_from, start),
-                        age_to=max(old.age_to, end),
-                        lag=min(old.lag, lag),
-                    )
-        return sorted(found.values())
+                    read = Read(key, start, end, lag, cells.at_entry)
+                    found[key] = _spanning(found.get(key, read), read)
+        return found
+
+
+def _spanning(old: Read, new: Read) -> Read:
+    return old._replace(
+        age_from=min(old.age_from, new.age_from),
+        age_to=max(old.age_to, new.age_to),
+        lag=min(old.lag, new.lag),
+    )
 
 
 _current: ContextVar[Recording | None] = ContextVar("recording", default=None)
 
 
 @contextmanager
-def recording() -> Iterator[Recording]:
-    record = Recording()
+def recording(record: Recording | None = None) -> Iterator[Recording]:
+    record = record or Recording()
     token = _current.set(record)
     try:
         yield record
     finally:
         _current.reset(token)
+
+
+def scoped(scope: str) -> AbstractContextManager[Recording]:
+    """What is read within this counts only for figures of that scope, and for those of none."""
+    outer = _current.get() or Recording()
+    return recording(outer.scopes.setdefault(scope, Recording()))
 
 
 def note(keys: Iterable[str]) -> None:

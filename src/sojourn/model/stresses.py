@@ -10,7 +10,7 @@ import numpy as np
 from sojourn.model.basis import Basis
 from sojourn.model.formula import Formula
 from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
-from sojourn.model.lineage import note
+from sojourn.model.interest import Interest
 from sojourn.model.shocks import Shock
 from sojourn.model.units import Array, cut
 
@@ -69,18 +69,6 @@ class Stressed:
         return replace(self, base=self.base.with_parameter(name, parameter))
 
 
-def starting_at(basis: Basis, age: float) -> Basis:
-    """For a life of this age at the valuation date, whatever its age at entry."""
-
-    def fixed(intensity: Intensity) -> Intensity:
-        if not isinstance(intensity, Stressed):
-            return intensity
-        return Stressed(fixed(intensity.base), intensity.change, age)
-
-    moves = (replace(each, intensity=fixed(each.intensity)) for each in basis.transitions)
-    return replace(basis, transitions=tuple(moves))
-
-
 @dataclass(frozen=True)
 class Stress:
     name: str
@@ -94,15 +82,17 @@ class Stress:
     def windows(self) -> tuple[float, ...]:
         return tuple(sorted({t for _, change in self.rates for t in change.window if abs(t) < inf}))
 
-    def on_basis(self, basis: Basis) -> Basis:
-        note(self.keys)
-        moves = {each.name: each for each in basis.transitions}
+    def on_basis(self, basis: Basis, today: float | None = None) -> Basis:
         for name, change in self.rates:
-            old = moves[basis.transition(name).name]
-            moves[old.name] = replace(
-                old, intensity=Stressed(old.intensity, change), place=self.place
-            )
-        return replace(basis, transitions=tuple(moves.values()))
+            old = basis.transition(name)
+            new = Stressed(old.intensity, change, today)
+            basis = basis.with_transition(replace(old, intensity=new, place=self.place))
+        return basis
+
+    def on_interest(self, interest: Interest) -> Interest:
+        for shock in self.shocks_to("interest"):
+            interest = shock.on_interest(interest, 0.0)
+        return interest
 
     def shocks_to(self, assumption: str) -> Iterator[Shock]:
         return (shock for name, shock in self.others if name == assumption)

@@ -40,10 +40,14 @@ class View:
         return chosen or [name for name in numbers if not ("error" in name or name.endswith("_se"))]
 
 
-# A calculation that serves many ages at once may add these two columns, which are not published,
-# to say which ages each row follows. Its lineage then leaves out the cells of other ages.
+# A calculation that serves many figures at once may add these columns, which are not published, to
+# narrow each one's lineage: the ages that it follows, the scope of what it read (see
+# `lineage.scoped`), and its own row in a file of records.
 FOLLOWED_FROM = "followed_from_age"
 FOLLOWED_TO = "followed_to_age"
+SCOPE = "lineage_scope"
+FILE_ROW = "lineage_row"
+NARROWING = {FOLLOWED_FROM: "DOUBLE", FOLLOWED_TO: "DOUBLE", SCOPE: "VARCHAR", FILE_ROW: "BIGINT"}
 
 # A figure's id is this many digits of its result's fingerprint, a hyphen, and its number.
 FIGURE_ID_DIGITS = 12

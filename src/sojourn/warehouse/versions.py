@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from sojourn.model.signatures import now
-from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, View
+from sojourn.model.views import NARROWING, View
 from sojourn.warehouse.connection import Connection, identifier, insert, rows
 from sojourn.warehouse.public_views import create_result_tables, create_views
 from sojourn.warehouse.publishing import next_warehouse
@@ -87,7 +87,7 @@ def _add_results(connection: Connection, new: NewVersion, version: int) -> None:
             "store.workings": [{"view_name": v.name, "working": v.working} for v in result.tables],
         }
         for view, table in result.tables.items():
-            public = table.drop_columns([FOLLOWED_FROM, FOLLOWED_TO])
+            public = table.drop_columns(list(NARROWING))
             tables[f"results.{identifier(view.name)}"] = public
         for name, content in tables.items():
             insert(connection, name, content, result_id=ids[result.fingerprint])

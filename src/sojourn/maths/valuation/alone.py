@@ -29,7 +29,7 @@ from sojourn.model.units import INSTANT, Array
 def value_alone(group: Group, book: Book, tolerance: float) -> tuple[Array, float]:
     """The parts of the reserve of a book of one policy, and its error, within `tolerance`."""
     age, elapsed, frequency = float(book.age[0]), float(book.elapsed[0]), float(book.frequency[0])
-    group = replace(group, basis=starting_at(group.basis, age)).for_lives(book)
+    group = group.for_lives(book, today=age)
     # Only the last anniversary matters, unless rates or dates tell one policy year from another.
     if not (group.basis.depends_on_time or (frequency < inf and frequency % 1)):
         elapsed = max(elapsed - np.floor(elapsed + INSTANT), 0.0)

@@ -8,7 +8,9 @@ import numpy as np
 from sojourn.model.basis import Basis
 from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
 from sojourn.model.interest import Interest
-from sojourn.model.product import LumpSum
+from sojourn.model.product import LumpSum, Product
+from sojourn.model.stresses import Stress
+from sojourn.model.errors import InputError
 from sojourn.model.units import Array, Indices, Mask
 
 # The parts of a reserve. Premiums count those that will be waived, and are subtracted.
@@ -58,8 +60,12 @@ class Group:
     benefit_states: frozenset[str]
     premium_states: frozenset[str]
     lump_sums: tuple[LumpSum, ...]
-    # The times at which a stress starts or stops. Its rates take `entry_age` as the age today.
-    windows: tuple[float, ...] = ()
+    stress: Stress | None = None  # `for_lives` applies it to the basis
+
+    @property
+    def windows(self) -> tuple[float, ...]:
+        """The times at which the stress starts or stops."""
+        return self.stress.windows if self.stress else ()
 
     @property
     def in_force_states(self) -> frozenset[str]:
@@ -70,12 +76,14 @@ class Group:
         """Those in which anything can be paid, or from which."""
         return self.in_force_states.union(each.source for each in self.lump_sums)
 
-    def for_lives(self, book: Book) -> "Group":
-        """With only the moves that can matter to them, each held level beyond their ages."""
-        states = [self.basis.states[index] for index in np.unique(book.state)]
-        basis = self.basis.leaving(
-            {each for state in states for each in self.basis.reachable_from(state)}
-        )
+    def for_lives(self, book: Book, today: float | None = None) -> "Group":
+        """With only the moves that can matter to them, each held level beyond their ages.
+
+        Unless given the age `today`, a stress's windows count from each point's `entry_age`.
+        """
+        basis = self.stress.on_basis(self.basis, today) if self.stress else self.basis
+        states = [basis.states[index] for index in np.flatnonzero(np.bincount(book.state))]
+        basis = basis.leaving({each for state in states for each in basis.reachable_from(state)})
         basis = basis.leaving(basis.leading_to(self.paying_states))
         youngest, oldest, _ = book.span
         limits = float((book.age - book.duration).min().round(11)), youngest, oldest - 1e-8
@@ -91,6 +99,31 @@ class Group:
         )
         return self.interest.discount(within) * np.exp(
             (within - time) * self.interest.force(within)
+        )
+
+
+def stressed(group: Group, book: Book, stress: Stress) -> tuple[Group, Book]:
+    for shock in stress.shocks_to("expenses"):
+        costs = ("renewal", "claim_inception", "claim_renewal")
+        book = book._replace(**{name: shock.scale * getattr(book, name) for name in costs})
+    for shock in stress.shocks_to("expense_inflation"):
+        book = book._replace(inflation=shock.scale * book.inflation + shock.add)
+        if not ((book.inflation > -0.5) & (book.inflation < 1)).all():
+            raise InputError(
+                f"{stress.place}: this takes inflation outside -50% to 100%. Write 0.01 for one point."
+            )
+    return replace(group, interest=stress.on_interest(group.interest), stress=stress), book
+
+
+def check_spells_pay_alike(basis: Basis, product: Product) -> None:
+    """For a variance, what a stay has paid must follow from its length alone."""
+    spell = set(product.benefit_states)
+    if any({each.source, each.target} <= spell for each in basis.transitions) and not spell.isdisjoint(
+        [*product.premium_states, *(each.source for each in product.lump_sums)]
+    ):
+        raise InputError(
+            "a standard deviation needs the states of a spell to pay alike, with no premium or "
+            "lump sum of their own. Turn it off, or use a simulation."
         )
 
 

@@ -36,20 +36,6 @@ class _Stays(NamedTuple):
     lump_sums: Array  # by stay and way out. A way is to a state that can be entered, or is final
 
 
-def check_spell(group: Group) -> None:
-    spell = group.benefit_states
-    is_joined = any({each.source, each.target} <= spell for each in group.basis.transitions)
-    has_lump_sum = any(
-        {each.source, each.target} <= spell or (is_joined and each.source in spell)
-        for each in group.lump_sums
-    )
-    if has_lump_sum or (is_joined and spell & group.premium_states):
-        raise InputError(
-            "a standard deviation needs every state of a spell to pay alike, with no premium or "
-            "lump sum of its own. Turn it off, or use a simulation."
-        )
-
-
 def variances(group: Group, book: Book) -> Array:
     found = np.zeros(book.size)
     rung = np.searchsorted([longest for longest, _ in _LATTICES], book.term)
@@ -123,13 +109,13 @@ def _followed(group: Group, layout: Layout, block: Block, starts: Starts) -> _St
         if lump_sum.source in block.names:
             lump_sums[ways.index(lump_sum.target)] += lump_sum.amount
     role = (block.names[0] in group.premium_states) + 2 * (block.names[0] in group.benefit_states)
-    count, (first, *ages) = len(starts.age), paths.pieces
+    count, (first, start, end) = len(starts.age), paths.pieces
     onset = starts.age - starts.duration
     return _Stays(
         first,
         onset,
         np.full(count, role),
-        *ages,
+        start, end,
         polynomials(exits),
         np.tile(lump_sums, (count, 1)),
     )

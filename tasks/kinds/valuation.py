@@ -1,0 +1,49 @@
+"""Reserves for an in-force file, with totals, stresses, a projection and standard deviations."""
+
+from collections.abc import Iterator
+
+from sojourn.model.errors import InputError, Problems
+from sojourn.model.study import Case
+from sojourn.tasks.kind import Kind, Rows
+from sojourn.tasks.valuation_settings import ValuationSettings, references
+from sojourn.tasks.valuation_views import VIEWS
+
+
+def check(case: Case[ValuationSettings]) -> None:
+    from sojourn.maths.valuation.book import check_spells_pay_alike
+    from sojourn.tasks.portfolio import checkable_bases, portfolio_of
+
+    settings, product, problems = case.settings, case.product, Problems()
+    with problems.collect():
+        portfolio = portfolio_of(case)
+        for name in (name for names in settings.totals_by for name in names):
+            portfolio.column(name)
+    for basis in checkable_bases(case).values():
+        for stress in case.resolved["stresses"]:
+            with problems.collect(stress.place):
+                stress.on_basis(basis)
+                stress.on_interest(case.interest)
+        if settings.projection:
+            for state in settings.death_states or ["dead"]:
+                with problems.collect(case.places["death_states"]):
+                    basis.check_state(state)
+        if settings.standard_deviation:
+            with problems.collect(case.places["standard_deviation"]):
+                check_spells_pay_alike(basis, product)
+        if basis.depends_on_time and (settings.projection or settings.standard_deviation):
+            problems.add(
+                f'{case.places["study"]}: the basis "{basis.name}" depends on the time since '
+                "entry, so it gives only reserves. Remove projection and standard_deviation."
+            )
+    if any(stress.name == "none" for stress in case.resolved["stresses"]):
+        problems.add(f'{case.places["stresses"]}: "none" means no stress. Rename that file.')
+    problems.raise_any()
+
+
+def calculate(case: Case[ValuationSettings]) -> Iterator[Rows]:
+    from sojourn.tasks.valuing import valuation_rows  # not above, since it imports Numba
+
+    return valuation_rows(case)
+
+
+KIND = Kind("valuation", ValuationSettings, VIEWS, check, calculate, references=references)

@@ -1,0 +1,76 @@
+"""A valuation's settings, and the files that they point to."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from sojourn.model.basis import Basis
+from sojourn.model.errors import Problems
+from sojourn.model.settings import Amount, Name, Names, Settings, YearlyRate, as_list
+from sojourn.reading.policy_columns import POLICY_COLUMNS, text_column
+from sojourn.reading.references import References
+from sojourn.reading.yield_curves import InterestSetting
+
+Wanted = Annotated[list[str | float], BeforeValidator(as_list)]
+
+# What a basis can be chosen by, or totals taken by, besides the file's own columns.
+WORKED_OUT = ("basis", "state", "status", "deferred_weeks", "benefit_years", "end_age", "escalation")
+
+
+class BasisChoice(Settings):
+    basis: Name
+    where: dict[str, Wanted] = Field({}, description="A value, or a list, for each column.")
+
+
+class ValuationSettings(Settings):
+    basis: Name | None = None
+    bases: list[BasisChoice] = Field([], description="A policy takes the first that it matches.")
+    product: Name
+    interest: InterestSetting = Field(description="A rate, or a curve from the valuation date.")
+    policies: Name | dict[str, Any] = Field(description="A file of records, or its keys.")
+    valuation_date: date | None = Field(None, description="Needed if the file has dates.")
+    states: dict[str, Name] = Field({}, description="Our state for each of the file's codes.")
+    id_with: Names = Field([], description="Columns that tell apart rows with one policy_id.")
+    amounts_per: Literal["year", "month", "week"] = "year"
+    premium: Amount | None = Field(None, description="A year, for a file that has no premiums.")
+    totals_by: list[Names] = Field([], description="Columns, or lists of columns to cross.")
+    stresses: Names = Field([], description="Files in stresses/.")
+    projection: Literal["yearly", "monthly"] | None = None
+    earned_interest: YearlyRate | None = Field(None, description="Default: `interest`.")
+    death_states: Names | None = Field(None, description='For a projection. Default: "dead".')
+    standard_deviation: bool = False
+    tolerance: float = Field(1e-4, ge=1e-8, le=0.01, description="As a share of a year's benefit.")
+
+    @model_validator(mode="after")
+    def _has_one_way_to_a_basis(self) -> Self:
+        if (self.basis is None) == (not self.bases):
+            raise ValueError("every policy needs a basis. Give either basis or bases")
+        if any({"basis", "status"} & set(each.where) for each in self.bases):
+            raise ValueError('a basis cannot be chosen by "basis" or "status". Rename that column')
+        return self
+
+
+def references(settings: ValuationSettings, found: References) -> dict[str, Any]:
+    from sojourn.reading.policy_file import unread_headings
+
+    problems, resolved = Problems(), dict[str, Any]({"bases": {}, "stresses": []})
+    for index, choice in enumerate(settings.bases):
+        with problems.collect():
+            resolved["bases"][choice.basis] = found.basis(choice.basis, "bases", index, "basis")
+    for name in settings.stresses:
+        with problems.collect():
+            resolved["stresses"].append(found.stress(name, "stresses"))
+    named = [*settings.id_with, *(name for names in settings.totals_by for name in names)]
+    named += [name for choice in settings.bases for name in choice.where]
+    own = {*WORKED_OUT, *(column.name for column in POLICY_COLUMNS)}
+    others = [text_column(name) for name in dict.fromkeys(named) if name not in own]
+    with problems.collect():
+        records = found.records(settings.policies, "policies", [*POLICY_COLUMNS, *others], keep_order=True)
+        resolved["policies"] = records
+        for warning in unread_headings(records):
+            found.library.inputs.warn(warning)
+    problems.raise_any()
+    return resolved

@@ -1,0 +1,116 @@
+"""The views of a valuation."""
+
+from sojourn.model.views import Column, View
+
+_POLICY = Column("policy_id", "As in the file, followed by any columns of id_with.", "VARCHAR", key=True)
+_ROW = Column("file_row", "The policy's row in the file.", "BIGINT")
+_STRESS = Column("stress", 'The name of the stress, or "none".', "VARCHAR", key=True)
+_RESERVE = Column("reserve", "The value of all outgo, less that of the premiums.")
+_CHANGE = Column("change", "The reserve, less that with no stress.")
+_PARTS = (
+    Column("current_claim", "Present value of the income benefit of the present spell."),
+    Column("later_claims", "Present value of that of spells that have yet to start."),
+    Column("lump_sums", "Present value of the lump sums."),
+    Column("waiver", "Present value of the premiums that will be waived."),
+    Column("expenses", "Present value of the expenses."),
+    Column("premiums", "Present value of the premiums, with those that will be waived."),
+)
+_SUM = (
+    "reserve = current claim + later claims + lump sums + waiver + expenses - premiums\n"
+    "        = {current_claim} + {later_claims} + {lump_sums} + {waiver} + {expenses} - {premiums}\n"
+    "        = {reserve}\n"
+)
+_TIME = Column("time", "Years from the valuation date to the period's end.", key=True, minimum=0)
+
+VALUATIONS = View(
+    "valuations",
+    "Each policy's prospective reserve: after any benefit due today, and before any premium.",
+    (
+        _POLICY,
+        _ROW,
+        Column("basis", "The basis's name.", "VARCHAR"),
+        Column("state", "The state at the valuation date.", "VARCHAR"),
+        Column("status", "active; or, for a disabled life, deferred or claiming.", "VARCHAR"),
+        Column("age", "Exact age at the valuation date.", minimum=0),
+        Column("duration", "Years so far in the state, or in the spell.", minimum=0),
+        Column("end_age", "The age at which cover ends.", minimum=0),
+        Column("benefit", "A year, at its present level.", minimum=0),
+        Column("premium", "The yearly premium that the reserve takes credit for.", minimum=0),
+        Column("deferred_weeks", "The deferred period.", minimum=0),
+        Column("benefit_years", "The limit for each spell, if any.", minimum=0, nullable=True),
+        Column("escalation", "At each anniversary."),
+        *_PARTS,
+        _RESERVE,
+        Column("absolute_error", "Estimated numerical error of the reserve.", minimum=0),
+        Column("standard_deviation", "Of the present value, if asked for.", minimum=0, nullable=True),
+    ),
+    working=_SUM
+    + "Each is an expected present value for the policy in row {file_row}: a life aged {age}, "
+    "{state} for {duration} years, with a benefit of {benefit} and a premium of {premium} a year "
+    "to age {end_age}, deferred {deferred_weeks} weeks, on the basis {basis}. The estimated "
+    "numerical error is {absolute_error:.1e}.",
+    measures=("reserve",),
+)
+
+TOTALS = View(
+    "valuation_totals",
+    "Sums over policies, with no stress and with each: in all, and by each of totals_by.",
+    (
+        _STRESS,
+        Column("grouped_by", 'The columns, or "all".', "VARCHAR", key=True),
+        Column("group_value", 'Their values, or "all".', "VARCHAR", key=True),
+        Column("policies", "The number of policies.", "BIGINT", minimum=0),
+        Column("benefit", "A year.", minimum=0),
+        Column("premium", "A year.", minimum=0),
+        *_PARTS,
+        _RESERVE,
+        _CHANGE,
+        Column("standard_deviation", "If asked for, with no stress, and independent lives.", minimum=0, nullable=True),
+    ),
+    working=_SUM + "Each is a sum over {policies} policies.",
+    summary=("stress", "grouped_by", "group_value", "policies", "reserve"),
+)
+
+STRESSED = View(
+    "stressed_valuations",
+    "Each policy's reserve under each stress.",
+    (_STRESS, _POLICY, _ROW, *_PARTS, _RESERVE, _CHANGE),
+    working=_SUM + "This is the policy in row {file_row}, whose reserve {stress} changes by {change}.",
+    measures=("reserve",),
+)
+
+PROJECTIONS = View(
+    "projections",
+    "The portfolio's expected numbers and undiscounted cash flows in each period, with no stress.",
+    (
+        _TIME,
+        Column("new_claims", "Spells that reach the end of the deferred period."),
+        Column("recoveries", "Spells that end after it, by a return to a premium state."),
+        Column("deaths", "Moves to a death state, from any state."),
+        Column("claimants", "Lives past the deferred period at the period's end."),
+        Column("premiums", "Received, so without those waived."),
+        Column("waived_premiums", "Not received."),
+        Column("benefits", "Income and lump sums."),
+        Column("expenses", "Of renewal and of claims."),
+        Column("interest", "Earned on the opening reserve and on the period's cash flows."),
+        Column("opening_reserve", "The value then of all that is projected after."),
+        Column("closing_reserve", "The same at the period's end."),
+        Column("profit", "What is left at the period's end."),
+        Column("present_value", "Of the period's benefits and expenses, less its premiums."),
+    ),
+    working=(
+        "profit = opening reserve + premiums + interest - benefits - expenses - closing reserve\n"
+        "       = {opening_reserve} + {premiums} + {interest} - {benefits} - {expenses} - {closing_reserve}\n"
+        "       = {profit}"
+    ),
+    measures=("premiums", "benefits", "expenses", "closing_reserve", "profit"),
+)
+
+PROJECTED_LIVES = View(
+    "projected_lives",
+    "The expected number in each state, of the lives whose end age has not passed.",
+    (_TIME, Column("state", "The state then.", "VARCHAR", key=True), Column("lives", "The expected number.", minimum=0)),
+    working="The sum over policies of the chance of being {state} after {time} years is {lives}.",
+)
+
+VIEWS = (VALUATIONS, TOTALS, STRESSED, PROJECTIONS, PROJECTED_LIVES)

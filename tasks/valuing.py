@@ -1,0 +1,169 @@
+"""Values a portfolio's lots on threads, and lays the answers out as rows."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from sojourn.maths.valuation.book import PARTS, SIGNS, stressed
+from sojourn.maths.valuation.projection import EVENTS, Accounts, Projected, period_ends, project
+from sojourn.maths.valuation.reserves import reserves
+from sojourn.maths.valuation.variance import variances
+from sojourn.model.interest import Interest
+from sojourn.model.lineage import note, scoped
+from sojourn.model.settings import display
+from sojourn.model.stresses import Stress
+from sojourn.model.units import Array
+from sojourn.model.views import FILE_ROW, FOLLOWED_FROM, FOLLOWED_TO, SCOPE
+from sojourn.tasks import progress
+from sojourn.tasks.kind import Picks, Rows, crossed
+from sojourn.tasks.portfolio import Lot, Portfolio, Valuation, lots, portfolio_of
+from sojourn.tasks.valuation_views import PROJECTED_LIVES, PROJECTIONS, STRESSED, TOTALS, VALUATIONS
+
+T = TypeVar("T")
+
+_NO_STRESS = "none"
+_COPIED = ("basis", "state", "status", "age", "duration", "end_age", "benefit", "deferred_weeks", "escalation")
+
+
+def _each(title: str, work: Callable[[Lot], T], some: Sequence[Lot], scope: str = "") -> list[T]:
+    """What a lot reads counts only for the policies of its own basis."""
+
+    def scoped_work(lot: Lot) -> T:
+        with scoped(lot.basis + scope):
+            return work(lot)
+
+    pool, found = ThreadPoolExecutor(os.cpu_count()), list[T]()
+    try:
+        progress.report(title, 0, len(some), "groups")
+        for future in [pool.submit(copy_context().run, scoped_work, lot) for lot in some]:
+            found.append(future.result())
+            progress.report(title, len(found), len(some), "groups")
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return found
+
+
+def _by_policy(some: Sequence[Lot], found: Sequence[Array], *shape: int) -> Array:
+    whole = np.zeros(shape)
+    for lot, own in zip(some, found, strict=True):
+        whole[..., lot.rows] = own
+    return whole
+
+
+def valuation_rows(case: Valuation) -> Iterator[Rows]:
+    settings, portfolio = case.settings, portfolio_of(case)
+    frame, some, tolerance = portfolio.frame, list(lots(case, portfolio)), settings.tolerance
+    found = _each("reserves", lambda lot: reserves(lot.group, lot.book, tolerance), some)
+    parts = _by_policy(some, [each.parts for each in found], len(PARTS), len(frame))
+    variance = None
+    if settings.standard_deviation:
+        each = _each("standard deviations", lambda lot: variances(lot.group, lot.book), some)
+        variance = _by_policy(some, each, len(frame))
+    policy = {
+        "policy_id": frame["policy_id"],
+        "file_row": frame["row"],
+        FILE_ROW: frame["row"],
+        FOLLOWED_FROM: frame["age"] - frame["duration"] - frame["elapsed"] * any(lot.group.basis.depends_on_time for lot in some),
+        FOLLOWED_TO: frame["end_age"],
+    }
+    yield VALUATIONS, {
+        **policy,
+        **{name: frame[name] for name in _COPIED},
+        **_with_reserve(parts),
+        SCOPE: frame["basis"],
+        "premium": frame["credited"],
+        "benefit_years": frame["benefit_years"].replace(np.inf, None),
+        "absolute_error": _by_policy(some, [each.error for each in found], len(frame)),
+        "standard_deviation": None if variance is None else np.sqrt(variance),
+    }
+    yield from _totals(case, portfolio, _NO_STRESS, parts, parts, variance)
+    for stress in case.resolved["stresses"] if settings.stresses else ():
+        under = _under(stress, some, parts, tolerance)
+        own = {"stress": stress.name, "change": SIGNS @ (under - parts), SCOPE: frame["basis"] + f"/{stress.name}"}
+        yield STRESSED, {**policy, **_with_reserve(under), **own}
+        yield from _totals(case, portfolio, stress.name, under, parts, None)
+    if settings.projection and some:
+        yield from _projection(case, portfolio, some)
+
+
+def _with_reserve(parts: Array) -> dict[str, Any]:
+    return {**dict(zip(PARTS, parts, strict=True)), "reserve": SIGNS @ parts}
+
+
+def _under(stress: Stress, some: Sequence[Lot], base: Array, tolerance: float) -> Array:
+    def work(lot: Lot) -> Array:
+        note(stress.keys)
+        return reserves(*stressed(lot.group, lot.book, stress), tolerance).parts
+
+    parts = _by_policy(some, _each(stress.name, work, some, f"/{stress.name}"), *base.shape)
+    return np.where(SIGNS @ parts > SIGNS @ base, parts, base) if stress.only_if_reserve_rises else parts
+
+
+def _totals(case: Valuation, portfolio: Portfolio, stress: str, parts: Array, base: Array, variance: Array | None) -> Iterator[Rows]:
+    frame = portfolio.frame
+    amounts = {"benefit": frame["benefit"].to_numpy(), "premium": frame["credited"].to_numpy(), **_with_reserve(parts)}
+    amounts["change"] = SIGNS @ (parts - base)
+    for names in dict.fromkeys([(), *map(tuple, case.settings.totals_by)]):
+        labels, group = _groups([portfolio.column(name) for name in names], len(frame))
+        sums = {name: np.bincount(group, each) for name, each in amounts.items()}
+        yield TOTALS, {
+            **sums,
+            "stress": stress,
+            "grouped_by": ", ".join(names) or "all",
+            "group_value": labels,
+            "policies": np.bincount(group),
+            "standard_deviation": None if variance is None else np.sqrt(np.bincount(group, variance)),
+        }
+
+
+def _groups(columns: Sequence[pl.Series], count: int) -> tuple[list[str], Any]:
+    """Each group's label, and each policy's group. Text that differs only in case is one value."""
+    if not columns:
+        return ["all"], np.zeros(count, np.int64)
+    frame = pl.DataFrame([each.alias(str(index)) for index, each in enumerate(columns)])
+    folded = frame.with_columns(pl.col(pl.String).str.to_lowercase().fill_null(""))
+    group = folded.select(pl.struct(pl.all()).rank("dense")).to_series().to_numpy().astype(np.int64) - 1
+    firsts = frame[np.unique(group, return_index=True)[1]].rows()
+    return [", ".join("" if each is None else display(each) for each in row) for row in firsts], group
+
+
+def _projection(case: Valuation, portfolio: Portfolio, some: Sequence[Lot]) -> Iterator[Rows]:
+    settings, frame = case.settings, portfolio.frame
+    ends = period_ends(max(lot.book.term.max() for lot in some), 12 if settings.projection == "monthly" else 1)
+    earned = None if settings.earned_interest is None else Interest.flat(settings.earned_interest).discount
+    death_states, premium = settings.death_states or ["dead"], frame["premium"].to_numpy()
+
+    def work(lot: Lot) -> Projected:
+        book = lot.book._replace(premium=premium[lot.rows])
+        return project(lot.group, book, lot.book.premium, ends, death_states, earned)
+
+    found = _each("projection", work, some)
+    whole = Projected(np.empty(0), *(np.sum(each, axis=0) for each in list(zip(*found, strict=True))[1:]))
+    times = np.append(0.0, ends)
+    valued = some[0].group.discount(times)
+    accounts = Accounts(whole, valued, valued if earned is None else earned(times))
+    cash = dict(zip(PARTS, whole.cash[0], strict=True))
+    yield PROJECTIONS, {
+        "time": ends,
+        **dict(zip(EVENTS, np.maximum(whole.events, 0.0), strict=True)),
+        "premiums": cash["premiums"] - cash["waiver"],
+        "waived_premiums": cash["waiver"],
+        "benefits": cash["later_claims"] + cash["lump_sums"],
+        "expenses": cash["expenses"],
+        "interest": accounts.interest,
+        "opening_reserve": accounts.reserves[:-1],
+        "closing_reserve": accounts.reserves[1:],
+        "profit": accounts.profit,
+        "present_value": SIGNS @ whole.cash[1],
+    }
+    lives = {state: np.zeros(len(times)) for lot in some for state in lot.group.basis.states}
+    for lot, own in zip(some, found, strict=True):
+        for index, state in enumerate(lot.group.basis.states):
+            lives[state] += np.append(np.sum(lot.book.state == index), np.maximum(own.lives[index], 0.0))
+    time, state = crossed(times, len(lives))
+    yield PROJECTED_LIVES, {"time": time, "state": Picks(list(lives), state), "lives": np.array(list(lives.values())).T.ravel()}

@@ -1,0 +1,289 @@
+"""Reserves of many policies, against closed forms and the engine that prices products."""
+
+import shutil
+
+import numpy as np
+import polars as pl
+import pytest
+from scipy.integrate import quad
+
+from sojourn.maths.valuation import reserves as refining
+from support import PROJECT, RATES
+
+PARTS = ["current_claim", "later_claims", "lump_sums", "waiver", "expenses", "premiums"]
+EXPENSES = {"renewal": 25, "claim_inception": 200, "claim_renewal": 95, "inflation": 0.04}
+CURVE = "term,rate\n0.5,0.01\n1,0.015\n3,0.03\n10,0.04\n50,0.045\n"
+
+
+def varied(count, states=("healthy", "sick"), seed=0, **columns):
+    draw = np.random.default_rng(seed)
+    end_age = draw.choice([58.7, 60, 65], count)
+    age = np.where(np.arange(count) % 4, draw.uniform(48, end_age), end_age - draw.uniform(0.01, 1, count))
+    state = np.resize(states, count)[draw.permutation(count)]
+    duration = np.exp(draw.uniform(-5, 2, count)) * (state != "healthy")
+    own = {
+        "policy_id": np.arange(count),
+        "age": age,
+        "entry_age": age - duration - draw.uniform(0, 5, count),
+        "state": state,
+        "duration": duration,
+        "benefit": draw.uniform(500, 2000, count),
+        "premium": draw.uniform(20, 150, count),
+        "end_age": end_age,
+        "benefit_years": draw.choice([2, np.inf], count),
+        "escalation": draw.choice([0, 0.05], count),
+    }
+    return pl.DataFrame(own | {name: draw.choice(values, count) for name, values in columns.items()})
+
+
+def valued(folder, policies, **keys):
+    folder.write("policies.csv", policies.write_csv())
+    folder.study(kind="valuation", entry_ages=None, policies="policies.csv", **keys)
+    return folder.calculate()
+
+
+@pytest.fixture
+def only_lattices(monkeypatch):
+    """However few the policies, none may be valued alone."""
+    monkeypatch.setattr(refining, "_OUTCOMES_AS_SLOW_AS_ONE_ALONE", np.inf)
+    monkeypatch.setattr(refining, "value_alone", None)
+    return monkeypatch
+
+
+@pytest.fixture
+def cmir(folder):
+    shutil.copytree(PROJECT / "data/bases", folder.root / "bases", ignore=shutil.ignore_patterns("[!c]*"))
+    shutil.copytree(PROJECT / "data/stresses", folder.root / "stresses")
+    return folder.product(deferred_weeks=13, expenses=EXPENSES)
+
+
+def check_against_alone(folder, policies, patch, view="valuations", **keys):
+    together = valued(folder, policies, **keys)[view]
+    patch.undo()
+    patch.setattr(refining, "LADDER", ())
+    alone = valued(folder, policies, tolerance=1e-5, **keys)[view]
+    errors = (together[[*PARTS, "reserve"]] - alone[[*PARTS, "reserve"]]).to_numpy()
+    benefit = np.resize(policies["benefit"], len(together))
+    assert 0 < (np.abs(errors).max(axis=1) / benefit).max() < 1e-4
+
+
+@pytest.mark.parametrize(("weeks", "payments"), [(1, "continuous"), (13, "monthly"), (4, "annual")])
+def test_the_cmir_bases_agree_with_each_policy_alone(cmir, only_lattices, weeks, payments):
+    cmir.write("curve.csv", CURVE).product(deferred_weeks=weeks, payments=payments, expenses=EXPENSES)
+    keys = {"basis": f"cmir12-{weeks}w", "interest": {"table": "curve.csv"}}
+    check_against_alone(cmir, varied(16, seed=weeks), only_lattices, **keys)
+
+
+def test_banded_tables_with_lump_sums_and_two_deferred_periods(standard, only_lattices):
+    standard.product(lump_sums=[{"from": "sick", "to": "dead", "amount": 5000}], expenses=EXPENSES)
+    check_against_alone(standard, varied(16, deferred_weeks=[0, 8]), only_lattices)
+
+
+def test_a_spell_through_two_states_with_lapses(folder, only_lattices):
+    rates = {"healthy->short": 0.2, "short->healthy": 3, "short->long": "0.3 + age / 200"}
+    folder.basis(rates | {"long->healthy": 0.1, "long->dead": 0.05, "healthy->lapsed": 0.06})
+    folder.product(benefit_states=["short", "long"], deferred_weeks=26, payments=4, expenses=EXPENSES)
+    check_against_alone(folder, varied(12, ("healthy", "short", "long")), only_lattices)
+
+
+def test_a_table_by_onset_age_and_duration(folder, only_lattices):
+    rows = [f"{age},{6 - age / 20},{1.5 - age / 100},{0.9 - age / 80}" for age in range(30, 65)]
+    folder.write("recovery.csv", "\n".join(["age,0,0.25,2", *rows]))
+    folder.basis({"healthy->sick": 0.1, "sick->healthy": {"table": "recovery.csv"}, "sick->dead": 0.04})
+    check_against_alone(folder.product(deferred_weeks=13), varied(12), only_lattices)
+
+
+def test_stresses_with_windows_agree_with_each_policy_alone(cmir, only_lattices):
+    shock = 'assumption = ["healthy->sick", "sick->dead"]\nscale = 3\nfrom_month = 2\nto_month = 7'
+    cmir.write("stresses/wave.toml", f"[[shocks]]\n{shock}")
+    keys = {"basis": "cmir12-13w", "stresses": ["sii-disability", "wave"]}
+    check_against_alone(cmir, varied(8), only_lattices, "stressed_valuations", **keys)
+
+
+@pytest.mark.parametrize(("state", "duration"), [("healthy", 0), ("sick", 0.1), ("sick", 1.5)])
+def test_a_reserve_is_what_the_premium_kind_gives(cmir, only_lattices, state, duration):
+    terms = {"deferred_weeks": 13, "benefit_years": 5, "escalation": 0.03, "expenses": EXPENSES}
+    cmir.product(entry_state=state, payments=12, **terms)
+    priced = cmir.study(basis="cmir12-13w", entry_ages=[52.3], entry_duration=duration, tolerance=1e-6).premium()
+    policy = {"policy_id": "a", "age": 52.3, "state": state, "duration": duration, "premium": 40}
+    found = valued(cmir, pl.DataFrame(policy), basis="cmir12-13w")["valuations"].row(0, named=True)
+    outgo = priced["benefit_value"] + priced["expense_value"]
+    assert found["reserve"] == pytest.approx(outgo - 40 * priced["premium_annuity"], abs=0.1)
+    assert found["status"] == {0: "active", 0.1: "deferred", 1.5: "claiming"}[duration]
+
+
+@pytest.mark.parametrize("on_lattice", [True, False])
+def test_closed_forms_with_a_mid_year_anniversary_and_a_window(folder, request, on_lattice):
+    if on_lattice:
+        request.getfixturevalue("only_lattices")
+    folder.basis({"healthy->sick": 0.1, "sick->dead": 0.2}).product(escalation=0.1, deferred_weeks=26.09)
+    folder.write("stresses/x.toml", '[[shocks]]\nassumption = "sick->dead"\nset = 1\nto_month = 18')
+    policy = {"policy_id": 1, "age": 60.2, "entry_age": 50.5, "state": "sick", "duration": 0.2, "premium": 70}
+    found = valued(folder, pl.DataFrame(policy), stresses=["x"])
+
+    def annuity(start, hazard):
+        def paid(t):
+            return np.exp(-hazard(t)) * 1.05**-t * 1.1 ** np.floor(t + 0.7)
+
+        return quad(paid, start, 4.8, points=[0.3, 1.3, 1.5, 2.3, 3.3, 4.3])[0]
+
+    hazards = {"valuations": lambda t: 0.2 * t, "stressed_valuations": lambda t: 0.2 * t + 0.8 * min(t, 1.5)}
+    for view, hazard in hazards.items():
+        claim, in_force = annuity(0.3, hazard), annuity(0, hazard)
+        expected = [1000 * claim, 0, 0, 70 * claim, 0, 70 * in_force]
+        assert found[view][PARTS].row(0) == pytest.approx(expected, abs=0.02)
+
+
+def test_the_solvency_ii_stresses_mean_what_they_say(cmir):
+    """Against bases that are written out by hand, for a life that starts at time 0."""
+    cmir.basis({"healthy->sick": 0.1, "sick->healthy": "where(duration < 0.25, 12, 2)", "healthy->dead": 0.01, "sick->dead": 0.05})
+    fast, slow = -12 * np.log(1.2 * np.exp(-1)), -12 * np.log(1 - 0.8 * (1 - np.exp(-2 / 12)))
+    by_hand = {
+        "healthy->sick": ["where(time < 1, 0.135, 0.125)"],
+        "sick->healthy": [f"where(duration < 0.25, {fast}, {slow})"],
+    }
+    priced = cmir.study(entry_ages=[55], grid=by_hand, tolerance=1e-6).premium()
+    policies = pl.DataFrame({"policy_id": [1, 2], "age": 55, "state": ["healthy", "sick"], "duration": [0, 1], "premium": [900, 0]})
+    names = ["sii-disability", "sii-mortality", "sii-longevity", "sii-expenses"]
+    found = valued(cmir, policies, stresses=names)
+    under = dict(zip(names, found["stressed_valuations"].partition_by("stress"), strict=True))
+    expected = priced["benefit_value"] + priced["expense_value"] - 900 * priced["premium_annuity"]
+    assert under["sii-disability"]["reserve"][0] == pytest.approx(expected, abs=0.1)
+    # Deaths cost the office its premiums, and spare it the claim.
+    assert under["sii-mortality"]["change"].sign().to_list() == [1, 0]
+    assert under["sii-longevity"]["change"].sign().to_list() == [0, 1]
+    dearer = {name: 0.05 if name == "inflation" else 1.1 * each for name, each in EXPENSES.items()}
+    cmir.product(deferred_weeks=13, expenses=dearer)
+    assert under["sii-expenses"]["reserve"].to_list() == pytest.approx(valued(cmir, policies)["valuations"]["reserve"].to_list(), abs=0.01)
+
+
+def test_lapses_by_policy_year_use_the_time_since_entry(folder):
+    folder.basis({"healthy->sick": 0, "healthy->lapsed": "where(time < 5, 0.2, 0.05)"}).product()
+    policy = {"policy_id": 1, "age": 55, "entry_age": 52, "state": "healthy", "premium": 1}
+    found = valued(folder, pl.DataFrame(policy), interest=0)["valuations"]
+    expected = (1 - np.exp(-0.4)) / 0.2 + np.exp(-0.4) * (1 - np.exp(-0.4)) / 0.05
+    assert found["premiums"][0] == pytest.approx(expected, rel=1e-8)
+
+
+def test_projected_numbers_follow_the_closed_form(folder):
+    folder.basis({"healthy->sick": 0.3, "sick->healthy": 2, "healthy->dead": 0.02, "sick->dead": 0.02})
+    policy = {"policy_id": [1, 2], "age": [55.4, 61], "state": "healthy", "premium": 100}
+    found = valued(folder.product(deferred_weeks=13.045), pl.DataFrame(policy), projection="yearly")
+
+    def sick(t):
+        return 0.3 / 2.3 * (1 - np.exp(-2.3 * t)) * np.exp(-0.02 * t)
+
+    def healthy(t):
+        return (np.exp(-0.02 * t) - sick(t)) * (t > 0)
+
+    def claims(t):
+        return 0.3 * healthy(t - 0.25) * np.exp(-2.02 * 0.25)
+
+    def claiming(t):
+        return quad(lambda s: claims(s) * np.exp(-2.02 * (t - s)), 0.25, max(t, 0.25))[0]
+
+    def yearly(rate):
+        spans = [[(year, min(year + 1, term)) for term in (9.6, 4) if year < term] for year in range(10)]
+        return [sum(quad(rate, *each, points=[0.25])[0] for each in own) for own in spans]
+
+    flows = found["projections"]
+    for column, rate, size in [
+        ("new_claims", claims, 1),
+        ("deaths", lambda t: 0.02 * np.exp(-0.02 * t), 1),
+        ("recoveries", lambda t: 2 * claiming(t), 1),
+        ("benefits", lambda t: 1000 * claiming(t), 1000),
+        ("premiums", lambda t: 100 * (np.exp(-0.02 * t) - claiming(t)), 100),
+    ]:
+        assert flows[column].to_list() == pytest.approx(yearly(rate), abs=2e-4 * size), column
+    lives = found["projected_lives"].pivot("state", index="time", values="lives")
+    in_term = np.array([2] * 5 + [1] * 5 + [0])
+    assert lives["sick"].to_numpy() == pytest.approx(in_term * sick(np.arange(11)), abs=2e-4)
+    assert lives.drop("time").sum_horizontal().to_numpy() == pytest.approx(in_term, abs=1e-6)
+    assert flows["claimants"][5] == pytest.approx(claiming(6), abs=2e-4)
+
+
+def test_discounted_monthly_flows_equal_the_reserve(cmir):
+    policies = varied(20).with_columns(valuation_premium=0.8 * pl.col("premium"))
+    found = valued(cmir, policies.drop("valuation_premium"), basis="cmir12-13w", projection="monthly")
+    flows, reserve = found["projections"], found["valuations"]["reserve"].sum()
+    outgo = (flows["benefits"] + flows["expenses"] - flows["premiums"]).to_numpy()
+    allowed = 1e-4 * policies["benefit"].sum()
+    assert outgo @ 1.05 ** (1 / 24 - flows["time"].to_numpy()) == pytest.approx(reserve, abs=allowed)
+    assert flows["opening_reserve"][0] == pytest.approx(reserve, abs=allowed)
+    assert flows["profit"].abs().max() < 1e-6
+
+    # The premium that reserves ignore, and interest above the valuation rate, emerge as profit.
+    net = valued(cmir, policies, basis="cmir12-13w", projection="monthly", earned_interest=0.07)
+    times, opening = flows["time"].to_numpy(), net["valuations"]["reserve"].sum()
+    expected = opening - outgo @ 1.07 ** (1 / 24 - times)
+    assert net["projections"]["profit"].to_numpy() @ 1.07**-times == pytest.approx(expected, abs=allowed)
+    assert expected > 100 * allowed
+
+
+@pytest.mark.parametrize("term", [0.3, 2, 8, 25])
+def test_the_variance_of_an_annuity_and_an_assurance(folder, term):
+    """The present value is a - b v^T, so its variance is b² (²A - A²), for an endowment."""
+    lump_sums = [{"from": "sick", "to": "dead", "amount": 3000}]
+    folder.basis({"healthy->sick": 0.1, "sick->dead": 0.2}).product(lump_sums=lump_sums)
+    policy = {"policy_id": 1, "age": 65 - term, "state": "sick", "premium": 0}
+    found = valued(folder, pl.DataFrame(policy), standard_deviation=True)["valuations"]
+
+    def moment(power):
+        def value(t, is_dead):
+            return (1000 * (1 - 1.05**-t) / np.log(1.05) + 3000 * is_dead * 1.05**-t) ** power
+
+        died = quad(lambda t: 0.2 * np.exp(-0.2 * t) * value(t, True), 0, term)[0]
+        return died + np.exp(-0.2 * term) * value(term, False)
+
+    assert found["standard_deviation"][0] == pytest.approx(np.sqrt(moment(2) - moment(1) ** 2), rel=2e-3)
+
+
+def simulated_values(draw, count, age, is_sick, duration, frequency):
+    """A plain simulation, a stay at a time, with Weibull recovery and payments on a fine grid."""
+    often, term, deferred = frequency or 365, 65 - age, 0.25
+    dates = np.arange(round(term * often) + 1) / often
+    size = 1.03 ** np.floor(dates[:-1] + 1e-9) / often
+    premiums = np.append(0, np.cumsum(80 * size * 1.05 ** -dates[:-1]))
+    benefits = np.append(0, np.cumsum(1000 * size * 1.05 ** -dates[1:]))
+
+    def before(t):
+        return premiums[np.minimum(np.ceil(t * often), len(size)).astype(int)]
+
+    def by(t):
+        return benefits[np.minimum(np.floor(t * often), len(size)).astype(int)]
+
+    values, now = np.zeros(count), np.zeros(count)
+    while (now < term).any():
+        death = draw.exponential(1 / (0.1 if is_sick else 0.01), count)
+        if is_sick:
+            move = (np.sqrt(duration) + draw.exponential(1 / 3, count)) ** 2 - duration
+        else:
+            move = draw.exponential(1 / 0.3, count)
+        end, due = now + np.minimum(move, death), now + deferred - duration
+        paid = np.clip(due, now, end) if is_sick else end
+        values -= before(paid) - before(now)
+        if is_sick:
+            values += by(np.clip(due + 2, paid, end)) - by(paid)
+            values += 200 * 1.05**-due * ((due > now) & (due < np.minimum(end, term)))
+        now, is_sick, duration = np.where(death < move, term + 1, end), not is_sick, 0
+    return values
+
+
+@pytest.mark.parametrize("frequency", [None, 12, 1])
+def test_standard_deviations_agree_with_simulation(folder, frequency):
+    folder.basis({"healthy->sick": 0.3, "sick->healthy": "1.5 / sqrt(duration)", "healthy->dead": 0.01, "sick->dead": 0.1})
+    terms = {"deferred_weeks": 13.045, "benefit_years": 2, "escalation": 0.03, "expenses": {"claim_inception": 200}}
+    lives = [(45, False, 0), (62, False, 0), (55, True, 0.1), (58, True, 1)]
+    policies = pl.DataFrame(
+        [(n, age, "sick" if is_sick else "healthy", duration, 80) for n, (age, is_sick, duration) in enumerate(lives)],
+        ["policy_id", "age", "state", "duration", "premium"],
+        orient="row",
+    )
+    found = valued(folder.product(payments=frequency, **terms), policies, standard_deviation=True)
+    draw, count = np.random.default_rng(1), 200_000
+    values = np.array([simulated_values(draw, count, *life, frequency) for life in lives])
+    calculated = [*found["valuations"]["standard_deviation"], found["valuation_totals"]["standard_deviation"][0]]
+    for sample, own in zip([*values, values.sum(axis=0)], calculated, strict=True):
+        error = np.std((sample - sample.mean()) ** 2) / np.sqrt(count) / (2 * sample.std())
+        assert abs(own - sample.std()) < 4 * error + 0.005 * own
+    assert (np.abs(values.mean(axis=1) - found["valuations"]["reserve"].to_numpy()) < 4 * values.std(axis=1) / np.sqrt(count) + 0.5).all()
