@@ -15,6 +15,16 @@ COMMENT ON VIEW history.figures IS 'Every row of every result view.';
 COMMENT ON COLUMN history.figures.view_name IS 'The view that holds the row.';
 COMMENT ON COLUMN history.figures.figure IS 'Its grid values and keys, which are the same in every version.';
 
+-- A warehouse from before this kind of study lacks its table until it next publishes.
+CREATE TABLE IF NOT EXISTS results.graduations (
+    result_id INTEGER NOT NULL,
+    figure_no BIGINT NOT NULL,
+    figure_id VARCHAR NOT NULL,
+    case_no INTEGER NOT NULL,
+    parameter VARCHAR,
+    estimate DOUBLE
+);
+
 -- The values that a calibration or a graduation fitted, for each case of the studies that use it.
 CREATE OR REPLACE VIEW store.fitted_sources AS
 WITH fitted AS (

@@ -233,8 +233,6 @@ def _from_graduation(
     document: Document, index: int, entry: GraduatedTransition, inputs: Inputs
 ) -> Transition:
     path, name = ("transitions", index, "graduation"), transition_name(entry.source, entry.target)
-    with located(document.place(*path)):
-        inputs.document("studies", "study", entry.graduation)
     key = inputs.add(document.source(path, entry.graduation, name))
     inputs.intensities.append(IntensityRow(key, document.name, entry.source, entry.target))
     stand_in = Unfitted(keys=frozenset([key]))

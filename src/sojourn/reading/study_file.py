@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 from sojourn.model.basis import Basis
-from sojourn.model.errors import InputError, Problems, suggest
+from sojourn.model.errors import InputError, Problems, located, suggest
 from sojourn.model.graduated import Graduated
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import traced
@@ -96,6 +96,8 @@ class Studies:
 
     def _graduation(self, name: str, place: str) -> tuple[Graduated, frozenset[str]]:
         """What a study fits, and every source that the fit could read."""
+        with located(place):
+            self.library.inputs.document("studies", "study", name)
         kind = self._kind(name)
         if kind is not None and kind.graduated is None:
             raise InputError(
