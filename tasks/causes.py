@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
-from sojourn.model.basis import Basis, Transition
+from sojourn.model.basis import Basis
 from sojourn.model.lineage import Once
 from sojourn.model.product import Product
 from sojourn.model.study import Case
@@ -25,24 +25,33 @@ class Reading:
         return self.case.completed()
 
     @cached_property
-    def transitions(self) -> dict[str, Transition]:
-        basis = self.complete.resolved.get("basis")
-        return {each.name: each for each in basis.transitions} if basis else {}
+    def _bases(self) -> dict[str, tuple[Basis, Basis]]:
+        """Each one before and after any fitting. A study's single basis has no name here."""
+        if "basis" in self.case.resolved:
+            return {"": (self.case.basis, self.complete.basis)}
+        several = self.case.resolved.get("bases", {}).items()
+        return {name: (unfitted, fitted()) for name, (unfitted, fitted) in several}
+
+    @property
+    def bases(self) -> dict[str, Basis]:
+        return {name: fitted for name, (_, fitted) in self._bases.items()}
 
     def _meanings(self, keys: Iterable[str]) -> list[tuple[str, str]]:
         """Without their owners, so that the same rates under another name are no change."""
-        used = (self.inputs.sources[key] for key in keys if key not in self.inputs.descriptive)
-        return sorted((each.key.removeprefix(each.owner), each.meaning) for each in used)
+        used = set(keys).intersection(self.inputs.sources) - self.inputs.descriptive
+        sources = (self.inputs.sources[key] for key in used)
+        return sorted((each.key.removeprefix(each.owner), each.meaning) for each in sources)
 
-    def signatures(self) -> dict[str, object]:
+    def signatures(self) -> dict[str, Any]:
         """For each possible cause, something that is equal in two readings if it is unchanged."""
-        case, found = self.case, dict[str, object]()
+        case, found = self.case, dict[str, Any]()
         rest = {key for key in case.keys if not key.startswith("products/")}
         rest -= {f"{self.inputs.sources[k].owner}:{name}" for k in rest for name in _OWN_CAUSES}
-        unfitted = case.basis.transitions if self.transitions else ()
-        for name, each in self.transitions.items():
-            fit = [] if each in unfitted else [*case.keys, *case.basis.keys]
-            found[name] = self._meanings({*each.intensity.keys, *fit} & self.inputs.sources.keys())
+        for name, (unfitted, fitted) in self._bases.items():
+            rest -= unfitted.keys
+            for each in fitted.transitions:
+                fit = [] if each in unfitted.transitions else [*case.keys, *unfitted.keys]
+                found.setdefault(each.name, {})[name] = self._meanings([*each.intensity.keys, *fit])
         if "interest" in case.resolved:
             curve = case.interest
             found["interest"] = (
@@ -60,7 +69,12 @@ class Reading:
 def causes_between(old: Reading, new: Reading) -> list[str]:
     """The transitions in alphabetical order, then interest, the product and the other settings."""
     before, after = old.signatures(), new.signatures()
-    order = [*sorted(old.transitions | new.transitions), "interest", "product", SETTINGS]
+    order = [
+        *sorted(name for name in before | after if "->" in name),
+        "interest",
+        "product",
+        SETTINGS,
+    ]
     return [cause for cause in order if before.get(cause) != after.get(cause)]
 
 
@@ -75,14 +89,20 @@ def mixture(old: Reading, new: Reading, changed: frozenset[str]) -> Case[Any]:
     for name in ("interest", "product"):
         if name in resolved:
             resolved[name] = side(name).complete.resolved[name]
-    if "basis" in resolved:
-        names = old.transitions | new.transitions
-        chosen = (side(name).transitions.get(name) for name in names)
-        resolved["basis"] = _with_transitions(case.basis, list(filter(None, chosen)), old, new)
+    bases = {
+        name: _mixed(own, old.bases.get(name, own), new.bases.get(name, own), changed)
+        for name, own in side(SETTINGS).bases.items()
+    }
+    if "" in bases:
+        resolved["basis"] = bases[""]
+    elif bases:
+        resolved["bases"] = {name: (each, partial(replace, each)) for name, each in bases.items()}
     return replace(case, resolved=resolved, shared=Once())
 
 
-def _with_transitions(basis: Basis, chosen: list[Transition], *readings: Reading) -> Basis:
-    states = tuple(dict.fromkeys(state for each in readings for state in each.case.basis.states))
+def _mixed(own: Basis, old: Basis, new: Basis, changed: frozenset[str]) -> Basis:
+    states = tuple(dict.fromkeys([*old.states, *new.states]))
+    chosen = [each for each in old.transitions if each.name not in changed]
+    chosen += [each for each in new.transitions if each.name in changed]
     chosen.sort(key=lambda each: (states.index(each.source), states.index(each.target)))
-    return replace(basis, states=states, transitions=tuple(chosen))
+    return replace(own, states=states, transitions=tuple(chosen))

@@ -6,7 +6,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from sojourn import maths, model, reading, tasks
+from sojourn import maths, model, reading, sql, tasks, warehouse
 from sojourn.model.study import Study
 from sojourn.reading.inputs import Inputs
 from sojourn.tasks.kind import study_keys
@@ -28,6 +28,11 @@ def code_digest() -> str:
         for folder in [Path(package.__path__[0])]
         for path in sorted(folder.rglob("*.py"))
     ]
+    # Exposure is worked out in DuckDB.
+    modules += [(name, sql.text(name)) for name in sql.names_in("queries") if "exposure" in name]
+    modules.append(
+        ("exposures", Path(warehouse.__path__[0], "exposures.py").read_text(encoding="utf-8"))
+    )
     return digest([modules, [version(name) for name in _NUMERICAL_LIBRARIES]])
 
 

@@ -1,5 +1,6 @@
 """Ingest: read a workspace's files into model objects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -55,8 +56,14 @@ def ingest_files(files: WorkspaceFiles, only: str | None = None) -> Workspace:
     library = Library(Inputs(files))
     problems = library.inputs.problems
     printed: list[PrintedFigure] = []
+    studies = Studies(library, all_kinds())
     if only is None:
-        for folder, read in (("bases", library.basis), ("products", library.product)):
+        readers: dict[str, Callable[[str], object]] = {
+            "bases": studies.basis_file,
+            "products": library.product,
+            "stresses": library.stress,
+        }
+        for folder, read in readers.items():
             for name in files.named(folder):
                 with problems.collect():
                     read(name)
@@ -64,7 +71,6 @@ def ingest_files(files: WorkspaceFiles, only: str | None = None) -> Workspace:
             with problems.collect():
                 document = library.document("published", "publication", name)
                 printed += read_printed_figures(document, all_views())
-    studies = Studies(library, all_kinds())
     for name in files.named("studies") if only is None else [only]:
         with problems.collect():
             studies.study(name)

@@ -97,7 +97,9 @@ def _case_row(number: int, case: Case[Any]) -> dict[str, Any]:
 
 def _figures(view: View, table: pl.DataFrame) -> pl.DataFrame:
     labels = [
-        f"{key}=" + pl.col(key) if table[key].dtype == pl.String else pl.col(key)
+        f"{key}=" + pl.col(key)
+        if table[key].dtype == pl.String
+        else pl.col(key)
         .replace_strict({value: label(key, value) for value in table[key].unique()})
         .cast(pl.String)
         for key in view.keys

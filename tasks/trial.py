@@ -11,7 +11,9 @@ from sojourn.tasks.ingest import ingest
 from sojourn.tasks.validate import validate
 
 
-def try_study(root: Path, name: str, warn: Callable[[Sequence[str]], None]) -> dict[str, pl.DataFrame]:
+def try_study(
+    root: Path, name: str, warn: Callable[[Sequence[str]], None]
+) -> dict[str, pl.DataFrame]:
     name = name.removeprefix("studies/").removesuffix(".toml")
     workspace = ingest(root, only=name)
     validate(workspace, thorough=False)

@@ -1,13 +1,10 @@
 """A valuation's settings, and the files that they point to."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from datetime import date
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from sojourn.model.basis import Basis
 from sojourn.model.errors import Problems
 from sojourn.model.settings import Amount, Name, Names, Settings, YearlyRate, as_list
 from sojourn.reading.policy_columns import POLICY_COLUMNS, text_column
@@ -17,7 +14,15 @@ from sojourn.reading.yield_curves import InterestSetting
 Wanted = Annotated[list[str | float], BeforeValidator(as_list)]
 
 # What a basis can be chosen by, or totals taken by, besides the file's own columns.
-WORKED_OUT = ("basis", "state", "status", "deferred_weeks", "benefit_years", "end_age", "escalation")
+WORKED_OUT = (
+    "basis",
+    "state",
+    "status",
+    "deferred_weeks",
+    "benefit_years",
+    "end_age",
+    "escalation",
+)
 
 
 class BasisChoice(Settings):
@@ -68,7 +73,9 @@ def references(settings: ValuationSettings, found: References) -> dict[str, Any]
     own = {*WORKED_OUT, *(column.name for column in POLICY_COLUMNS)}
     others = [text_column(name) for name in dict.fromkeys(named) if name not in own]
     with problems.collect():
-        records = found.records(settings.policies, "policies", [*POLICY_COLUMNS, *others], keep_order=True)
+        records = found.records(
+            settings.policies, "policies", [*POLICY_COLUMNS, *others], keep_order=True
+        )
         resolved["policies"] = records
         for warning in unread_headings(records):
             found.library.inputs.warn(warning)

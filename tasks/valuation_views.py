@@ -2,7 +2,9 @@
 
 from sojourn.model.views import Column, View
 
-_POLICY = Column("policy_id", "As in the file, followed by any columns of id_with.", "VARCHAR", key=True)
+_POLICY = Column(
+    "policy_id", "As in the file, followed by any columns of id_with.", "VARCHAR", key=True
+)
 _ROW = Column("file_row", "The policy's row in the file.", "BIGINT")
 _STRESS = Column("stress", 'The name of the stress, or "none".', "VARCHAR", key=True)
 _RESERVE = Column("reserve", "The value of all outgo, less that of the premiums.")
@@ -17,7 +19,8 @@ _PARTS = (
 )
 _SUM = (
     "reserve = current claim + later claims + lump sums + waiver + expenses - premiums\n"
-    "        = {current_claim} + {later_claims} + {lump_sums} + {waiver} + {expenses} - {premiums}\n"
+    "        = {current_claim} + {later_claims} + {lump_sums} + {waiver} + {expenses} - "
+    "{premiums}\n"
     "        = {reserve}\n"
 )
 _TIME = Column("time", "Years from the valuation date to the period's end.", key=True, minimum=0)
@@ -42,7 +45,9 @@ VALUATIONS = View(
         *_PARTS,
         _RESERVE,
         Column("absolute_error", "Estimated numerical error of the reserve.", minimum=0),
-        Column("standard_deviation", "Of the present value, if asked for.", minimum=0, nullable=True),
+        Column(
+            "standard_deviation", "Of the present value, if asked for.", minimum=0, nullable=True
+        ),
     ),
     working=_SUM
     + "Each is an expected present value for the policy in row {file_row}: a life aged {age}, "
@@ -65,7 +70,12 @@ TOTALS = View(
         *_PARTS,
         _RESERVE,
         _CHANGE,
-        Column("standard_deviation", "If asked for, with no stress, and independent lives.", minimum=0, nullable=True),
+        Column(
+            "standard_deviation",
+            "If asked for, with no stress, and independent lives.",
+            minimum=0,
+            nullable=True,
+        ),
     ),
     working=_SUM + "Each is a sum over {policies} policies.",
     summary=("stress", "grouped_by", "group_value", "policies", "reserve"),
@@ -75,7 +85,8 @@ STRESSED = View(
     "stressed_valuations",
     "Each policy's reserve under each stress.",
     (_STRESS, _POLICY, _ROW, *_PARTS, _RESERVE, _CHANGE),
-    working=_SUM + "This is the policy in row {file_row}, whose reserve {stress} changes by {change}.",
+    working=_SUM
+    + "This is the policy in row {file_row}, whose reserve {stress} changes by {change}.",
     measures=("reserve",),
 )
 
@@ -100,7 +111,8 @@ PROJECTIONS = View(
     ),
     working=(
         "profit = opening reserve + premiums + interest - benefits - expenses - closing reserve\n"
-        "       = {opening_reserve} + {premiums} + {interest} - {benefits} - {expenses} - {closing_reserve}\n"
+        "       = {opening_reserve} + {premiums} + {interest} - {benefits} - {expenses} - "
+        "{closing_reserve}\n"
         "       = {profit}"
     ),
     measures=("premiums", "benefits", "expenses", "closing_reserve", "profit"),
@@ -109,7 +121,11 @@ PROJECTIONS = View(
 PROJECTED_LIVES = View(
     "projected_lives",
     "The expected number in each state, of the lives whose end age has not passed.",
-    (_TIME, Column("state", "The state then.", "VARCHAR", key=True), Column("lives", "The expected number.", minimum=0)),
+    (
+        _TIME,
+        Column("state", "The state then.", "VARCHAR", key=True),
+        Column("lives", "The expected number.", minimum=0),
+    ),
     working="The sum over policies of the chance of being {state} after {time} years is {lives}.",
 )
 

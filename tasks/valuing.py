@@ -27,7 +27,17 @@ from sojourn.tasks.valuation_views import PROJECTED_LIVES, PROJECTIONS, STRESSED
 T = TypeVar("T")
 
 _NO_STRESS = "none"
-_COPIED = ("basis", "state", "status", "age", "duration", "end_age", "benefit", "deferred_weeks", "escalation")
+_COPIED = (
+    "basis",
+    "state",
+    "status",
+    "age",
+    "duration",
+    "end_age",
+    "benefit",
+    "deferred_weeks",
+    "escalation",
+)
 
 
 def _each(title: str, work: Callable[[Lot], T], some: Sequence[Lot], scope: str = "") -> list[T]:
@@ -68,23 +78,32 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
         "policy_id": frame["policy_id"],
         "file_row": frame["row"],
         FILE_ROW: frame["row"],
-        FOLLOWED_FROM: frame["age"] - frame["duration"] - frame["elapsed"] * any(lot.group.basis.depends_on_time for lot in some),
+        FOLLOWED_FROM: frame["age"]
+        - frame["duration"]
+        - frame["elapsed"] * any(lot.group.basis.depends_on_time for lot in some),
         FOLLOWED_TO: frame["end_age"],
     }
-    yield VALUATIONS, {
-        **policy,
-        **{name: frame[name] for name in _COPIED},
-        **_with_reserve(parts),
-        SCOPE: frame["basis"],
-        "premium": frame["credited"],
-        "benefit_years": frame["benefit_years"].replace(np.inf, None),
-        "absolute_error": _by_policy(some, [each.error for each in found], len(frame)),
-        "standard_deviation": None if variance is None else np.sqrt(variance),
-    }
+    yield (
+        VALUATIONS,
+        {
+            **policy,
+            **{name: frame[name] for name in _COPIED},
+            **_with_reserve(parts),
+            SCOPE: frame["basis"],
+            "premium": frame["credited"],
+            "benefit_years": frame["benefit_years"].replace(np.inf, None),
+            "absolute_error": _by_policy(some, [each.error for each in found], len(frame)),
+            "standard_deviation": None if variance is None else np.sqrt(variance),
+        },
+    )
     yield from _totals(case, portfolio, _NO_STRESS, parts, parts, variance)
     for stress in case.resolved["stresses"] if settings.stresses else ():
         under = _under(stress, some, parts, tolerance)
-        own = {"stress": stress.name, "change": SIGNS @ (under - parts), SCOPE: frame["basis"] + f"/{stress.name}"}
+        own = {
+            "stress": stress.name,
+            "change": SIGNS @ (under - parts),
+            SCOPE: frame["basis"] + f"/{stress.name}",
+        }
         yield STRESSED, {**policy, **_with_reserve(under), **own}
         yield from _totals(case, portfolio, stress.name, under, parts, None)
     if settings.projection and some:
@@ -101,24 +120,44 @@ def _under(stress: Stress, some: Sequence[Lot], base: Array, tolerance: float) -
         return reserves(*stressed(lot.group, lot.book, stress), tolerance).parts
 
     parts = _by_policy(some, _each(stress.name, work, some, f"/{stress.name}"), *base.shape)
-    return np.where(SIGNS @ parts > SIGNS @ base, parts, base) if stress.only_if_reserve_rises else parts
+    return (
+        np.where(SIGNS @ parts > SIGNS @ base, parts, base)
+        if stress.only_if_reserve_rises
+        else parts
+    )
 
 
-def _totals(case: Valuation, portfolio: Portfolio, stress: str, parts: Array, base: Array, variance: Array | None) -> Iterator[Rows]:
+def _totals(
+    case: Valuation,
+    portfolio: Portfolio,
+    stress: str,
+    parts: Array,
+    base: Array,
+    variance: Array | None,
+) -> Iterator[Rows]:
     frame = portfolio.frame
-    amounts = {"benefit": frame["benefit"].to_numpy(), "premium": frame["credited"].to_numpy(), **_with_reserve(parts)}
+    amounts = {
+        "benefit": frame["benefit"].to_numpy(),
+        "premium": frame["credited"].to_numpy(),
+        **_with_reserve(parts),
+    }
     amounts["change"] = SIGNS @ (parts - base)
     for names in dict.fromkeys([(), *map(tuple, case.settings.totals_by)]):
         labels, group = _groups([portfolio.column(name) for name in names], len(frame))
         sums = {name: np.bincount(group, each) for name, each in amounts.items()}
-        yield TOTALS, {
-            **sums,
-            "stress": stress,
-            "grouped_by": ", ".join(names) or "all",
-            "group_value": labels,
-            "policies": np.bincount(group),
-            "standard_deviation": None if variance is None else np.sqrt(np.bincount(group, variance)),
-        }
+        yield (
+            TOTALS,
+            {
+                **sums,
+                "stress": stress,
+                "grouped_by": ", ".join(names) or "all",
+                "group_value": labels,
+                "policies": np.bincount(group),
+                "standard_deviation": None
+                if variance is None
+                else np.sqrt(np.bincount(group, variance)),
+            },
+        )
 
 
 def _groups(columns: Sequence[pl.Series], count: int) -> tuple[list[str], Any]:
@@ -127,15 +166,25 @@ def _groups(columns: Sequence[pl.Series], count: int) -> tuple[list[str], Any]:
         return ["all"], np.zeros(count, np.int64)
     frame = pl.DataFrame([each.alias(str(index)) for index, each in enumerate(columns)])
     folded = frame.with_columns(pl.col(pl.String).str.to_lowercase().fill_null(""))
-    group = folded.select(pl.struct(pl.all()).rank("dense")).to_series().to_numpy().astype(np.int64) - 1
+    group = (
+        folded.select(pl.struct(pl.all()).rank("dense")).to_series().to_numpy().astype(np.int64) - 1
+    )
     firsts = frame[np.unique(group, return_index=True)[1]].rows()
-    return [", ".join("" if each is None else display(each) for each in row) for row in firsts], group
+    return [
+        ", ".join("" if each is None else display(each) for each in row) for row in firsts
+    ], group
 
 
 def _projection(case: Valuation, portfolio: Portfolio, some: Sequence[Lot]) -> Iterator[Rows]:
     settings, frame = case.settings, portfolio.frame
-    ends = period_ends(max(lot.book.term.max() for lot in some), 12 if settings.projection == "monthly" else 1)
-    earned = None if settings.earned_interest is None else Interest.flat(settings.earned_interest).discount
+    ends = period_ends(
+        max(lot.book.term.max() for lot in some), 12 if settings.projection == "monthly" else 1
+    )
+    earned = (
+        None
+        if settings.earned_interest is None
+        else Interest.flat(settings.earned_interest).discount
+    )
     death_states, premium = settings.death_states or ["dead"], frame["premium"].to_numpy()
 
     def work(lot: Lot) -> Projected:
@@ -143,27 +192,41 @@ def _projection(case: Valuation, portfolio: Portfolio, some: Sequence[Lot]) -> I
         return project(lot.group, book, lot.book.premium, ends, death_states, earned)
 
     found = _each("projection", work, some)
-    whole = Projected(np.empty(0), *(np.sum(each, axis=0) for each in list(zip(*found, strict=True))[1:]))
+    whole = Projected(
+        np.empty(0), *(np.sum(each, axis=0) for each in list(zip(*found, strict=True))[1:])
+    )
     times = np.append(0.0, ends)
     valued = some[0].group.discount(times)
     accounts = Accounts(whole, valued, valued if earned is None else earned(times))
     cash = dict(zip(PARTS, whole.cash[0], strict=True))
-    yield PROJECTIONS, {
-        "time": ends,
-        **dict(zip(EVENTS, np.maximum(whole.events, 0.0), strict=True)),
-        "premiums": cash["premiums"] - cash["waiver"],
-        "waived_premiums": cash["waiver"],
-        "benefits": cash["later_claims"] + cash["lump_sums"],
-        "expenses": cash["expenses"],
-        "interest": accounts.interest,
-        "opening_reserve": accounts.reserves[:-1],
-        "closing_reserve": accounts.reserves[1:],
-        "profit": accounts.profit,
-        "present_value": SIGNS @ whole.cash[1],
-    }
+    yield (
+        PROJECTIONS,
+        {
+            "time": ends,
+            **dict(zip(EVENTS, np.maximum(whole.events, 0.0), strict=True)),
+            "premiums": cash["premiums"] - cash["waiver"],
+            "waived_premiums": cash["waiver"],
+            "benefits": cash["later_claims"] + cash["lump_sums"],
+            "expenses": cash["expenses"],
+            "interest": accounts.interest,
+            "opening_reserve": accounts.reserves[:-1],
+            "closing_reserve": accounts.reserves[1:],
+            "profit": accounts.profit,
+            "present_value": SIGNS @ whole.cash[1],
+        },
+    )
     lives = {state: np.zeros(len(times)) for lot in some for state in lot.group.basis.states}
     for lot, own in zip(some, found, strict=True):
         for index, state in enumerate(lot.group.basis.states):
-            lives[state] += np.append(np.sum(lot.book.state == index), np.maximum(own.lives[index], 0.0))
-    time, state = crossed(times, len(lives))
-    yield PROJECTED_LIVES, {"time": time, "state": Picks(list(lives), state), "lives": np.array(list(lives.values())).T.ravel()}
+            lives[state] += np.append(
+                np.sum(lot.book.state == index), np.maximum(own.lives[index], 0.0)
+            )
+    time, which = crossed(times, len(lives))
+    yield (
+        PROJECTED_LIVES,
+        {
+            "time": time,
+            "state": Picks(list(lives), which),
+            "lives": np.array(list(lives.values())).T.ravel(),
+        },
+    )

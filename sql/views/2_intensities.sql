@@ -12,7 +12,7 @@ COMMENT ON VIEW history.intensities IS 'Every basis: a row for each formula, eac
 COMMENT ON COLUMN history.intensities.basis IS 'The name of the basis.';
 COMMENT ON COLUMN history.intensities.from_state IS 'The state that the transition leaves.';
 COMMENT ON COLUMN history.intensities.to_state IS 'The state that it enters.';
-COMMENT ON COLUMN history.intensities.age_from IS 'The first age of the cell: at onset or at entry, if it has a duration or a time.';
+COMMENT ON COLUMN history.intensities.age_from IS 'The first age of the cell: at onset or at entry, if it has a duration or a time, unless the table is by attained age there.';
 COMMENT ON COLUMN history.intensities.age_to IS 'The exact age at which the cell stops.';
 COMMENT ON COLUMN history.intensities.duration_from IS 'The years in the state at which the cell starts.';
 COMMENT ON COLUMN history.intensities.time_from IS 'The years since entry at which the cell starts.';

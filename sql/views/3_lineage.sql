@@ -15,16 +15,6 @@ COMMENT ON VIEW history.figures IS 'Every row of every result view.';
 COMMENT ON COLUMN history.figures.view_name IS 'The view that holds the row.';
 COMMENT ON COLUMN history.figures.figure IS 'Its grid values and keys, which are the same in every version.';
 
--- A warehouse from before this kind of study lacks its table until it next publishes.
-CREATE TABLE IF NOT EXISTS results.graduations (
-    result_id INTEGER NOT NULL,
-    figure_no BIGINT NOT NULL,
-    figure_id VARCHAR NOT NULL,
-    case_no INTEGER NOT NULL,
-    parameter VARCHAR,
-    estimate DOUBLE
-);
-
 -- The values that a calibration or a graduation fitted, for each case of the studies that use it.
 CREATE OR REPLACE VIEW store.fitted_sources AS
 WITH fitted AS (
@@ -69,7 +59,10 @@ WITH sources AS (
 )
 SELECT
     v.version, f.result_id, f.figure_id, s.owner, s.position, s.name, s.file, s.sha256,
-    s.location, s.value, s.covers
+    -- A column of records is stored as one source. A figure of one record has only its own cell.
+    if(f.lineage_row IS NULL, s.location, regexp_replace(s.location, 'rows \d+-\d+$', 'row ' || f.lineage_row)) AS location,
+    if(f.lineage_row IS NOT NULL AND regexp_matches(s.location, 'rows \d+-\d+$'), NULL, s.value) AS value,
+    s.covers
 FROM store.version_results AS v
 JOIN store.figures AS f USING (result_id)
 JOIN store.reads AS r USING (result_id, case_no)
@@ -80,7 +73,7 @@ WHERE CASE
     WHEN r.at_entry AND r.age_from > f.followed_from_age THEN false
     ELSE r.age_to > f.followed_from_age
         AND greatest(r.age_from, f.followed_from_age) + r.lag < f.followed_to_age
-END
+END AND (f.lineage_scope IS NULL OR r.scopes IS NULL OR list_contains(r.scopes, f.lineage_scope))
 UNION ALL
 SELECT
     s.version, s.result_id, f.figure_id, s.owner, s.figure_no, s.assumption, s.file, s.sha256,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sojourn.model.errors import InputError, Problems
+from sojourn.model.errors import Problems
 from sojourn.model.study import Case
 from sojourn.tasks.kind import Kind, Rows
 from sojourn.tasks.valuation_settings import ValuationSettings, references

@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import quad
 
 from sojourn.maths.valuation import reserves as refining
-from support import PROJECT, RATES
+from support import PROJECT
 
 PARTS = ["current_claim", "later_claims", "lump_sums", "waiver", "expenses", "premiums"]
 EXPENSES = {"renewal": 25, "claim_inception": 200, "claim_renewal": 95, "inflation": 0.04}
@@ -18,7 +18,9 @@ CURVE = "term,rate\n0.5,0.01\n1,0.015\n3,0.03\n10,0.04\n50,0.045\n"
 def varied(count, states=("healthy", "sick"), seed=0, **columns):
     draw = np.random.default_rng(seed)
     end_age = draw.choice([58.7, 60, 65], count)
-    age = np.where(np.arange(count) % 4, draw.uniform(48, end_age), end_age - draw.uniform(0.01, 1, count))
+    age = np.where(
+        np.arange(count) % 4, draw.uniform(48, end_age), end_age - draw.uniform(0.01, 1, count)
+    )
     state = np.resize(states, count)[draw.permutation(count)]
     duration = np.exp(draw.uniform(-5, 2, count)) * (state != "healthy")
     own = {
@@ -33,7 +35,9 @@ def varied(count, states=("healthy", "sick"), seed=0, **columns):
         "benefit_years": draw.choice([2, np.inf], count),
         "escalation": draw.choice([0, 0.05], count),
     }
-    return pl.DataFrame(own | {name: draw.choice(values, count) for name, values in columns.items()})
+    return pl.DataFrame(
+        own | {name: draw.choice(values, count) for name, values in columns.items()}
+    )
 
 
 def valued(folder, policies, **keys):
@@ -52,7 +56,9 @@ def only_lattices(monkeypatch):
 
 @pytest.fixture
 def cmir(folder):
-    shutil.copytree(PROJECT / "data/bases", folder.root / "bases", ignore=shutil.ignore_patterns("[!c]*"))
+    shutil.copytree(
+        PROJECT / "data/bases", folder.root / "bases", ignore=shutil.ignore_patterns("[!c]*")
+    )
     shutil.copytree(PROJECT / "data/stresses", folder.root / "stresses")
     return folder.product(deferred_weeks=13, expenses=EXPENSES)
 
@@ -69,7 +75,9 @@ def check_against_alone(folder, policies, patch, view="valuations", **keys):
 
 @pytest.mark.parametrize(("weeks", "payments"), [(1, "continuous"), (13, "monthly"), (4, "annual")])
 def test_the_cmir_bases_agree_with_each_policy_alone(cmir, only_lattices, weeks, payments):
-    cmir.write("curve.csv", CURVE).product(deferred_weeks=weeks, payments=payments, expenses=EXPENSES)
+    cmir.write("curve.csv", CURVE).product(
+        deferred_weeks=weeks, payments=payments, expenses=EXPENSES
+    )
     keys = {"basis": f"cmir12-{weeks}w", "interest": {"table": "curve.csv"}}
     check_against_alone(cmir, varied(16, seed=weeks), only_lattices, **keys)
 
@@ -82,14 +90,18 @@ def test_banded_tables_with_lump_sums_and_two_deferred_periods(standard, only_la
 def test_a_spell_through_two_states_with_lapses(folder, only_lattices):
     rates = {"healthy->short": 0.2, "short->healthy": 3, "short->long": "0.3 + age / 200"}
     folder.basis(rates | {"long->healthy": 0.1, "long->dead": 0.05, "healthy->lapsed": 0.06})
-    folder.product(benefit_states=["short", "long"], deferred_weeks=26, payments=4, expenses=EXPENSES)
+    folder.product(
+        benefit_states=["short", "long"], deferred_weeks=26, payments=4, expenses=EXPENSES
+    )
     check_against_alone(folder, varied(12, ("healthy", "short", "long")), only_lattices)
 
 
 def test_a_table_by_onset_age_and_duration(folder, only_lattices):
     rows = [f"{age},{6 - age / 20},{1.5 - age / 100},{0.9 - age / 80}" for age in range(30, 65)]
     folder.write("recovery.csv", "\n".join(["age,0,0.25,2", *rows]))
-    folder.basis({"healthy->sick": 0.1, "sick->healthy": {"table": "recovery.csv"}, "sick->dead": 0.04})
+    folder.basis(
+        {"healthy->sick": 0.1, "sick->healthy": {"table": "recovery.csv"}, "sick->dead": 0.04}
+    )
     check_against_alone(folder.product(deferred_weeks=13), varied(12), only_lattices)
 
 
@@ -104,7 +116,9 @@ def test_stresses_with_windows_agree_with_each_policy_alone(cmir, only_lattices)
 def test_a_reserve_is_what_the_premium_kind_gives(cmir, only_lattices, state, duration):
     terms = {"deferred_weeks": 13, "benefit_years": 5, "escalation": 0.03, "expenses": EXPENSES}
     cmir.product(entry_state=state, payments=12, **terms)
-    priced = cmir.study(basis="cmir12-13w", entry_ages=[52.3], entry_duration=duration, tolerance=1e-6).premium()
+    priced = cmir.study(
+        basis="cmir12-13w", entry_ages=[52.3], entry_duration=duration, tolerance=1e-6
+    ).premium()
     policy = {"policy_id": "a", "age": 52.3, "state": state, "duration": duration, "premium": 40}
     found = valued(cmir, pl.DataFrame(policy), basis="cmir12-13w")["valuations"].row(0, named=True)
     outgo = priced["benefit_value"] + priced["expense_value"]
@@ -116,9 +130,18 @@ def test_a_reserve_is_what_the_premium_kind_gives(cmir, only_lattices, state, du
 def test_closed_forms_with_a_mid_year_anniversary_and_a_window(folder, request, on_lattice):
     if on_lattice:
         request.getfixturevalue("only_lattices")
-    folder.basis({"healthy->sick": 0.1, "sick->dead": 0.2}).product(escalation=0.1, deferred_weeks=26.09)
+    folder.basis({"healthy->sick": 0.1, "sick->dead": 0.2}).product(
+        escalation=0.1, deferred_weeks=26.09
+    )
     folder.write("stresses/x.toml", '[[shocks]]\nassumption = "sick->dead"\nset = 1\nto_month = 18')
-    policy = {"policy_id": 1, "age": 60.2, "entry_age": 50.5, "state": "sick", "duration": 0.2, "premium": 70}
+    policy = {
+        "policy_id": 1,
+        "age": 60.2,
+        "entry_age": 50.5,
+        "state": "sick",
+        "duration": 0.2,
+        "premium": 70,
+    }
     found = valued(folder, pl.DataFrame(policy), stresses=["x"])
 
     def annuity(start, hazard):
@@ -127,7 +150,10 @@ def test_closed_forms_with_a_mid_year_anniversary_and_a_window(folder, request, 
 
         return quad(paid, start, 4.8, points=[0.3, 1.3, 1.5, 2.3, 3.3, 4.3])[0]
 
-    hazards = {"valuations": lambda t: 0.2 * t, "stressed_valuations": lambda t: 0.2 * t + 0.8 * min(t, 1.5)}
+    hazards = {
+        "valuations": lambda t: 0.2 * t,
+        "stressed_valuations": lambda t: 0.2 * t + 0.8 * min(t, 1.5),
+    }
     for view, hazard in hazards.items():
         claim, in_force = annuity(0.3, hazard), annuity(0, hazard)
         expected = [1000 * claim, 0, 0, 70 * claim, 0, 70 * in_force]
@@ -136,14 +162,29 @@ def test_closed_forms_with_a_mid_year_anniversary_and_a_window(folder, request, 
 
 def test_the_solvency_ii_stresses_mean_what_they_say(cmir):
     """Against bases that are written out by hand, for a life that starts at time 0."""
-    cmir.basis({"healthy->sick": 0.1, "sick->healthy": "where(duration < 0.25, 12, 2)", "healthy->dead": 0.01, "sick->dead": 0.05})
+    cmir.basis(
+        {
+            "healthy->sick": 0.1,
+            "sick->healthy": "where(duration < 0.25, 12, 2)",
+            "healthy->dead": 0.01,
+            "sick->dead": 0.05,
+        }
+    )
     fast, slow = -12 * np.log(1.2 * np.exp(-1)), -12 * np.log(1 - 0.8 * (1 - np.exp(-2 / 12)))
     by_hand = {
         "healthy->sick": ["where(time < 1, 0.135, 0.125)"],
         "sick->healthy": [f"where(duration < 0.25, {fast}, {slow})"],
     }
     priced = cmir.study(entry_ages=[55], grid=by_hand, tolerance=1e-6).premium()
-    policies = pl.DataFrame({"policy_id": [1, 2], "age": 55, "state": ["healthy", "sick"], "duration": [0, 1], "premium": [900, 0]})
+    policies = pl.DataFrame(
+        {
+            "policy_id": [1, 2],
+            "age": 55,
+            "state": ["healthy", "sick"],
+            "duration": [0, 1],
+            "premium": [900, 0],
+        }
+    )
     names = ["sii-disability", "sii-mortality", "sii-longevity", "sii-expenses"]
     found = valued(cmir, policies, stresses=names)
     under = dict(zip(names, found["stressed_valuations"].partition_by("stress"), strict=True))
@@ -154,7 +195,9 @@ def test_the_solvency_ii_stresses_mean_what_they_say(cmir):
     assert under["sii-longevity"]["change"].sign().to_list() == [0, 1]
     dearer = {name: 0.05 if name == "inflation" else 1.1 * each for name, each in EXPENSES.items()}
     cmir.product(deferred_weeks=13, expenses=dearer)
-    assert under["sii-expenses"]["reserve"].to_list() == pytest.approx(valued(cmir, policies)["valuations"]["reserve"].to_list(), abs=0.01)
+    assert under["sii-expenses"]["reserve"].to_list() == pytest.approx(
+        valued(cmir, policies)["valuations"]["reserve"].to_list(), abs=0.01
+    )
 
 
 def test_lapses_by_policy_year_use_the_time_since_entry(folder):
@@ -166,7 +209,9 @@ def test_lapses_by_policy_year_use_the_time_since_entry(folder):
 
 
 def test_projected_numbers_follow_the_closed_form(folder):
-    folder.basis({"healthy->sick": 0.3, "sick->healthy": 2, "healthy->dead": 0.02, "sick->dead": 0.02})
+    folder.basis(
+        {"healthy->sick": 0.3, "sick->healthy": 2, "healthy->dead": 0.02, "sick->dead": 0.02}
+    )
     policy = {"policy_id": [1, 2], "age": [55.4, 61], "state": "healthy", "premium": 100}
     found = valued(folder.product(deferred_weeks=13.045), pl.DataFrame(policy), projection="yearly")
 
@@ -183,7 +228,9 @@ def test_projected_numbers_follow_the_closed_form(folder):
         return quad(lambda s: claims(s) * np.exp(-2.02 * (t - s)), 0.25, max(t, 0.25))[0]
 
     def yearly(rate):
-        spans = [[(year, min(year + 1, term)) for term in (9.6, 4) if year < term] for year in range(10)]
+        spans = [
+            [(year, min(year + 1, term)) for term in (9.6, 4) if year < term] for year in range(10)
+        ]
         return [sum(quad(rate, *each, points=[0.25])[0] for each in own) for own in spans]
 
     flows = found["projections"]
@@ -204,11 +251,15 @@ def test_projected_numbers_follow_the_closed_form(folder):
 
 def test_discounted_monthly_flows_equal_the_reserve(cmir):
     policies = varied(20).with_columns(valuation_premium=0.8 * pl.col("premium"))
-    found = valued(cmir, policies.drop("valuation_premium"), basis="cmir12-13w", projection="monthly")
+    found = valued(
+        cmir, policies.drop("valuation_premium"), basis="cmir12-13w", projection="monthly"
+    )
     flows, reserve = found["projections"], found["valuations"]["reserve"].sum()
     outgo = (flows["benefits"] + flows["expenses"] - flows["premiums"]).to_numpy()
     allowed = 1e-4 * policies["benefit"].sum()
-    assert outgo @ 1.05 ** (1 / 24 - flows["time"].to_numpy()) == pytest.approx(reserve, abs=allowed)
+    assert outgo @ 1.05 ** (1 / 24 - flows["time"].to_numpy()) == pytest.approx(
+        reserve, abs=allowed
+    )
     assert flows["opening_reserve"][0] == pytest.approx(reserve, abs=allowed)
     assert flows["profit"].abs().max() < 1e-6
 
@@ -216,7 +267,9 @@ def test_discounted_monthly_flows_equal_the_reserve(cmir):
     net = valued(cmir, policies, basis="cmir12-13w", projection="monthly", earned_interest=0.07)
     times, opening = flows["time"].to_numpy(), net["valuations"]["reserve"].sum()
     expected = opening - outgo @ 1.07 ** (1 / 24 - times)
-    assert net["projections"]["profit"].to_numpy() @ 1.07**-times == pytest.approx(expected, abs=allowed)
+    assert net["projections"]["profit"].to_numpy() @ 1.07**-times == pytest.approx(
+        expected, abs=allowed
+    )
     assert expected > 100 * allowed
 
 
@@ -235,7 +288,9 @@ def test_the_variance_of_an_annuity_and_an_assurance(folder, term):
         died = quad(lambda t: 0.2 * np.exp(-0.2 * t) * value(t, True), 0, term)[0]
         return died + np.exp(-0.2 * term) * value(term, False)
 
-    assert found["standard_deviation"][0] == pytest.approx(np.sqrt(moment(2) - moment(1) ** 2), rel=2e-3)
+    assert found["standard_deviation"][0] == pytest.approx(
+        np.sqrt(moment(2) - moment(1) ** 2), rel=2e-3
+    )
 
 
 def simulated_values(draw, count, age, is_sick, duration, frequency):
@@ -271,19 +326,40 @@ def simulated_values(draw, count, age, is_sick, duration, frequency):
 
 @pytest.mark.parametrize("frequency", [None, 12, 1])
 def test_standard_deviations_agree_with_simulation(folder, frequency):
-    folder.basis({"healthy->sick": 0.3, "sick->healthy": "1.5 / sqrt(duration)", "healthy->dead": 0.01, "sick->dead": 0.1})
-    terms = {"deferred_weeks": 13.045, "benefit_years": 2, "escalation": 0.03, "expenses": {"claim_inception": 200}}
+    folder.basis(
+        {
+            "healthy->sick": 0.3,
+            "sick->healthy": "1.5 / sqrt(duration)",
+            "healthy->dead": 0.01,
+            "sick->dead": 0.1,
+        }
+    )
+    terms = {
+        "deferred_weeks": 13.045,
+        "benefit_years": 2,
+        "escalation": 0.03,
+        "expenses": {"claim_inception": 200},
+    }
     lives = [(45, False, 0), (62, False, 0), (55, True, 0.1), (58, True, 1)]
     policies = pl.DataFrame(
-        [(n, age, "sick" if is_sick else "healthy", duration, 80) for n, (age, is_sick, duration) in enumerate(lives)],
+        [
+            (n, age, "sick" if is_sick else "healthy", duration, 80)
+            for n, (age, is_sick, duration) in enumerate(lives)
+        ],
         ["policy_id", "age", "state", "duration", "premium"],
         orient="row",
     )
     found = valued(folder.product(payments=frequency, **terms), policies, standard_deviation=True)
     draw, count = np.random.default_rng(1), 200_000
     values = np.array([simulated_values(draw, count, *life, frequency) for life in lives])
-    calculated = [*found["valuations"]["standard_deviation"], found["valuation_totals"]["standard_deviation"][0]]
+    calculated = [
+        *found["valuations"]["standard_deviation"],
+        found["valuation_totals"]["standard_deviation"][0],
+    ]
     for sample, own in zip([*values, values.sum(axis=0)], calculated, strict=True):
         error = np.std((sample - sample.mean()) ** 2) / np.sqrt(count) / (2 * sample.std())
         assert abs(own - sample.std()) < 4 * error + 0.005 * own
-    assert (np.abs(values.mean(axis=1) - found["valuations"]["reserve"].to_numpy()) < 4 * values.std(axis=1) / np.sqrt(count) + 0.5).all()
+    assert (
+        np.abs(values.mean(axis=1) - found["valuations"]["reserve"].to_numpy())
+        < 4 * values.std(axis=1) / np.sqrt(count) + 0.5
+    ).all()

@@ -2,12 +2,14 @@
 
 import json
 from datetime import date
+from math import exp
 
 import polars as pl
 import pytest
 
 from sojourn import InputError, InputWarning
 from sojourn.reading import record_cells
+from sojourn.reading.files import InputFile
 from sojourn.reading.policy_file import years_between
 from support import PROJECT
 
@@ -20,7 +22,15 @@ No.;Born;Entered;Off since;Monthly cover;Monthly cost;Status
 A;31/12/1986;31/12/2010;;1000;25;act
 B;31/12/1976;31/12/2020;31/12/2025;500;20;CLM
 """
-HEADINGS = {"policy_id": "No.", "birth_date": "Born", "entry_date": "Entered", "sickness_date": "Off since", "benefit": "Monthly cover", "premium": "Monthly cost", "state": "Status"}
+HEADINGS = {
+    "policy_id": "No.",
+    "birth_date": "Born",
+    "entry_date": "Entered",
+    "sickness_date": "Off since",
+    "benefit": "Monthly cover",
+    "premium": "Monthly cost",
+    "state": "Status",
+}
 BY_CLASS = [{"basis": "b", "where": {"class": [1, 2]}}, {"basis": "heavy", "where": {"class": 3}}]
 
 
@@ -28,7 +38,9 @@ def valuation(folder, text=PLAIN, today=None, **keys):
     folder.write("policies.csv", text)
     folder.study(**{"kind": "valuation", "entry_ages": None, "policies": "policies.csv"} | keys)
     if today:
-        folder.write("studies/s.toml", f"valuation_date = {today}\n" + folder.read("studies/s.toml"))
+        folder.write(
+            "studies/s.toml", f"valuation_date = {today}\n" + folder.read("studies/s.toml")
+        )
     return folder
 
 
@@ -46,14 +58,24 @@ def reserves(folder):
 def test_dates_codes_and_monthly_amounts_give_what_ages_do(standard):
     expected = reserves(valuation(standard.product(deferred_weeks=4, escalation=0.03)))
     keys = {"states": {"ACT": "healthy", "clm": "sick"}, "amounts_per": "month"}
-    valuation(standard, DATED, "2026-12-31", policies={"table": "policies.csv", "columns": HEADINGS}, **keys)
+    valuation(
+        standard,
+        DATED,
+        "2026-12-31",
+        policies={"table": "policies.csv", "columns": HEADINGS},
+        **keys,
+    )
     assert reserves(standard) == pytest.approx(expected, rel=1e-9)
     assert standard.calculate("valuations")["file_row"].to_list() == [3, 4]
 
 
 @pytest.mark.parametrize(
     ("start", "end", "years"),
-    [("1980-02-29", "2020-02-29", 40), ("1980-02-29", "2021-03-01", 41), ("2000-07-02", "2024-01-01", 23.5)],
+    [
+        ("1980-02-29", "2020-02-29", 40),
+        ("1980-02-29", "2021-03-01", 41),
+        ("2000-07-02", "2024-01-01", 23.5),
+    ],
 )
 def test_ages_are_whole_on_birthdays(start, end, years):
     assert years_between(date.fromisoformat(start), date.fromisoformat(end)) == years
@@ -88,14 +110,24 @@ def test_a_derived_basis_is_its_parent_with_the_changes(classes):
     assert found == pytest.approx(expected, rel=1e-9)
     classes.edit("bases/heavy.toml", "extra", "extar")
     assert 'Did you mean "extra"?' in classes.problems()[0]
-    classes.write("bases/heavy.toml", 'based_on = "other"').write("bases/other.toml", 'based_on = "heavy"')
+    classes.write("bases/heavy.toml", 'based_on = "other"').write(
+        "bases/other.toml", 'based_on = "heavy"'
+    )
     assert "in a circle" in classes.problems()[0]
 
 
 def test_totals_by_any_column(classes):
-    valuation(classes, PLAIN + "C,45,healthy,0,1000,10,3\n", basis=None, bases=BY_CLASS, totals_by=["class", ["status", "basis"]])
+    valuation(
+        classes,
+        PLAIN + "C,45,healthy,0,1000,10,3\n",
+        basis=None,
+        bases=BY_CLASS,
+        totals_by=["class", ["status", "basis"]],
+    )
     a, b, c = reserves(classes)
-    rows = classes.calculate("valuation_totals")["grouped_by", "group_value", "policies", "reserve"].rows()
+    rows = classes.calculate("valuation_totals")[
+        "grouped_by", "group_value", "policies", "reserve"
+    ].rows()
     assert rows == [
         ("all", "all", 3, pytest.approx(a + b + c)),
         ("class", "1", 1, a),
@@ -120,11 +152,19 @@ def test_every_bad_row_is_reported_at_once(classes):
         ("I,,2010-01-01,,healthy,3", "no value"),
         ("J,2004-01-01,2025-01-01,,healthy,3", "ages below 30"),
     ]
-    text = "\n".join(["policy_id,birth_date,entry_date,sickness_date,state,class", *(row for row, _ in rows)])
-    valuation(classes.product(deferred_weeks=4), text, "2026-12-31", basis=None, bases=BY_CLASS, premium=0)
+    text = "\n".join(
+        ["policy_id,birth_date,entry_date,sickness_date,state,class", *(row for row, _ in rows)]
+    )
+    valuation(
+        classes.product(deferred_weeks=4), text, "2026-12-31", basis=None, bases=BY_CLASS, premium=0
+    )
     problems = classes.problems()
     for number, (_, fault) in enumerate(rows, start=2):
-        own = [each for each in problems if each.startswith((f"policies.csv, row {number},", f"policies.csv, row {number}:"))]
+        own = [
+            each
+            for each in problems
+            if each.startswith((f"policies.csv, row {number},", f"policies.csv, row {number}:"))
+        ]
         assert all(fault in each for each in own)
         assert bool(own) == bool(fault), number
 
@@ -153,12 +193,18 @@ def test_a_heading_that_nearly_names_a_term_is_pointed_out(standard):
 
 
 def test_the_dead_and_the_expiring_have_no_reserve(standard):
-    assert reserves(valuation(standard, PLAIN.replace("healthy", "dead").replace("50", "65"))) == [0, 0]
+    assert reserves(valuation(standard, PLAIN.replace("healthy", "dead").replace("50", "65"))) == [
+        0,
+        0,
+    ]
 
 
 def test_a_reserve_is_explained_back_to_its_row_and_its_own_basis(classes):
     classes.publish()
-    first, second = (classes.cli("explain", each).stdout for each in classes.column("SELECT figure_id FROM valuations"))
+    first, second = (
+        classes.cli("explain", each).stdout
+        for each in classes.column("SELECT figure_id FROM valuations")
+    )
     lines = [" ".join(line.split()) for line in second.splitlines()]
     assert 'column "benefit", row 3 benefit = 6000' in lines
     assert "Basis heavy" in lines
@@ -177,7 +223,10 @@ def test_a_movement_is_split_among_the_intensities_of_chosen_bases(classes):
     classes.edit("bases/heavy.toml", "1.8", "2").edit("studies/s.toml", "0.05", "0.04").publish()
     rows = json.loads(classes.cli("diff", "1", "2", "--format", "json").stdout)
     causes = {row["figure"]: set(row["causes"]) for row in rows if row["view"] == "valuations"}
-    assert causes == {"reserve, policy_id=A": {"interest"}, "reserve, policy_id=B": {"healthy->sick", "interest"}}
+    assert causes == {
+        "reserve, policy_id=A": {"interest"},
+        "reserve, policy_id=B": {"healthy->sick", "interest"},
+    }
 
 
 @pytest.mark.parametrize(
@@ -194,8 +243,6 @@ def test_a_movement_is_split_among_the_intensities_of_chosen_bases(classes):
     ],
 )
 def test_long_files_are_read_quickly_and_no_differently(folder, monkeypatch, saved):
-    from sojourn.reading.files import InputFile
-
     rows = "".join(f"P{n}, {30 + n / 20},healthy,{n % 3 or ''}\n" for n in range(400))
     file = InputFile("x.csv", saved("policy_id,age,state,class\n" + rows).encode())
 
@@ -205,7 +252,11 @@ def test_long_files_are_read_quickly_and_no_differently(folder, monkeypatch, sav
             cells = record_cells.read_cells(file, None, [["policy_id"], ["age"]])
         except InputError as error:
             return error.problems
-        return cells.header, cells.header_row, pl.DataFrame([cells.rows, *map(cells.text, range(4))]).rows()
+        return (
+            cells.header,
+            cells.header_row,
+            pl.DataFrame([cells.rows, *map(cells.text, range(4))]).rows(),
+        )
 
     assert read(0) == read(10**9)
 
@@ -215,13 +266,29 @@ def test_the_public_claims_extract(standard):
     if not sample.exists():
         pytest.skip("the sample is absent")
     standard.basis({"healthy->sick": 0, "sick->dead": 0.1})
-    headings = {"birth_date": "BIRTH_DT", "sickness_date": "INCURRED_DT", "end_date": "TERMINATION_DT", "deferred_days": "ELIMINATION_PERIOD", "benefit": "BENEFIT_AMOUNT", "escalation": "COLA_PERCENT"}
-    keys = {"policies": {"table": "policies.csv", "columns": headings}, "premium": 0, "amounts_per": "month", "interest": 0}
+    headings = {
+        "birth_date": "BIRTH_DT",
+        "sickness_date": "INCURRED_DT",
+        "end_date": "TERMINATION_DT",
+        "deferred_days": "ELIMINATION_PERIOD",
+        "benefit": "BENEFIT_AMOUNT",
+        "escalation": "COLA_PERCENT",
+    }
+    keys = {
+        "policies": {"table": "policies.csv", "columns": headings},
+        "premium": 0,
+        "amounts_per": "month",
+        "interest": 0,
+    }
     valuation(standard, sample.read_bytes(), "2020-03-31", **keys)
     assert sum("is also in row" in each for each in standard.problems()) == 5
-    found = valuation(standard, sample.read_bytes(), "2020-03-31", id_with="COVERAGE_ID", **keys).calculate("valuations")
+    found = valuation(
+        standard, sample.read_bytes(), "2020-03-31", id_with="COVERAGE_ID", **keys
+    ).calculate("valuations")
     assert len(found) == 15
     assert found.filter(status="deferred")["policy_id"].to_list() == ["M234/BASE", "M234/RES"]
     # M344 ends in a year and 145 days, and rises by 2% after the year.
-    year, rest = 1 - 2.718281828**-0.1, 2.718281828**-0.1 * (1 - 2.718281828 ** (-0.1 * 145 / 365))
-    assert found.filter(policy_id="M344/BASE")["reserve"][0] == pytest.approx(12_000 * (year + 1.02 * rest), abs=0.1)
+    year, rest = 1 - exp(-0.1), exp(-0.1) * (1 - exp(-0.1 * 145 / 365))
+    assert found.filter(policy_id="M344/BASE")["reserve"][0] == pytest.approx(
+        12_000 * (year + 1.02 * rest), abs=0.1
+    )

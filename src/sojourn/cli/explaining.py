@@ -12,7 +12,7 @@ from typing import Any
 from sojourn.cli.output import Format, print_json, print_rows, say, table_lines
 from sojourn.warehouse.explanations import Explanation, explain
 
-_OWNERS = {"products": "Product", "studies": "Study", "bases": "Basis"}
+_OWNERS = {"products": "Product", "studies": "Study", "bases": "Basis", "stresses": "Stress"}
 _SOURCE_COLUMNS = ("owner", "name", "covers", "value", "file", "location", "sha256")
 
 
@@ -27,6 +27,10 @@ class _Digits(Formatter):
 
 def show_explanation(workspace: Path, figure_id: str, version: int | None, form: Format) -> None:
     found = explain(workspace, figure_id, version)
+    if any(source["value"] is None for source in found.sources):
+        from sojourn.tasks.record_cells import with_cells  # not above, since it imports Polars
+
+        found = with_cells(workspace, found)
     working = _Digits().format(found.record["working"], **found.values)
     if form is Format.JSON:
         head = {"figure_id": found.figure_id, "version": found.version, **found.record}

@@ -104,7 +104,7 @@ class RateTable:
             raise InputError(
                 f"{self.place}: the table starts at {self.clock} {self.clock_starts[0]:g} years, "
                 f"but earlier rates are needed. Each {self.clock} is the start of its interval, "
-                "so the first must be 0."
+                "so the first must be 0, unless these are terminations of a basis with [claims]."
             )
         return column
 

@@ -1,7 +1,6 @@
 """Reads bases/*.toml."""
 
 import keyword
-import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -245,8 +244,6 @@ def _table_rows(
     rows = []
     clock = table.printed.clock
     for cell in table.printed.cells:
-        row, column = table.position(cell)
-        rate = float(rates.rates[row, column]) if row < len(rates.rates) else math.nan
         rows.append(
             IntensityRow(
                 table.key(cell),
@@ -257,7 +254,7 @@ def _table_rows(
                 age_to=cell.age_to,
                 duration_from=cell.clock_from if clock == "duration" else None,
                 time_from=cell.clock_from if clock == "time" else None,
-                intensity=None if math.isnan(rate) else rate,
+                intensity=table.intensity(cell, rates),
                 file_row=cell.row,
                 file_column=table.printed.table.header[cell.column],
             )

@@ -23,7 +23,9 @@ class DerivedBasisEntry(Settings):
     changes: dict[str, Any] = Field({}, description="For each transition or parameter.")
 
 
-def read_derived_basis(document: Document, library: Library, find: Callable[[str, str], BasisFile]) -> BasisFile:
+def read_derived_basis(
+    document: Document, library: Library, find: Callable[[str, str], BasisFile]
+) -> BasisFile:
     entry, inputs = document.validate(DerivedBasisEntry, document.data), library.inputs
     parent = find(entry.based_on, document.place("based_on"))
     changes = [Choice(name, value, ("changes", name)) for name, value in entry.changes.items()]
@@ -51,6 +53,10 @@ def read_derived_basis(document: Document, library: Library, find: Callable[[str
         if "->" in each.name:
             move, key = basis.transition(each.name), variations.key(each)
             text = f"{entry.based_on}, changed by {inputs.sources[key].value}"
-            inputs.intensities.append(IntensityRow(key, document.name, move.source, move.target, text))
+            inputs.intensities.append(
+                IntensityRow(key, document.name, move.source, move.target, text)
+            )
     vocabulary = replace(parent.vocabulary, parameters=basis.parameters)
-    return BasisFile(basis, vocabulary, (lambda: derived(fitted())) if fitted else None, parent.fitted_from)
+    return BasisFile(
+        basis, vocabulary, (lambda: derived(fitted())) if fitted else None, parent.fitted_from
+    )

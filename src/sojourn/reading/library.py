@@ -8,11 +8,13 @@ from sojourn.model.errors import InputError, located
 from sojourn.model.lineage import Origins
 from sojourn.model.product import Product
 from sojourn.model.rate_table import RateTable
+from sojourn.model.stresses import Stress
 from sojourn.reading.basis_file import BasisFile, read_basis
 from sojourn.reading.documents import Document, dotted
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.rate_cells import RateTableEntry
 from sojourn.reading.rate_tables import rate_table, read_named_table
+from sojourn.reading.stress_file import read_stress
 from sojourn.reading.toml_lines import KeyPath
 from sojourn.reading.yield_curves import Curve, read_curve
 
@@ -52,6 +54,12 @@ class Library:
         return self.once(
             ("product", name),
             lambda: self._product(self.document("products", "product", name, place)),
+        )
+
+    def stress(self, name: str, place: str = "") -> Stress:
+        return self.once(
+            ("stress", name),
+            lambda: read_stress(self.document("stresses", "stress", name, place), self.inputs),
         )
 
     def curve(self, document: Document, at: KeyPath, setting: Any) -> Curve:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from sojourn.reading.rows import tidy_rows
+from sojourn.reading.names import tidy
 
 _UNTIDY = r"[^ -~]|  "
 
@@ -31,5 +31,4 @@ def regular_body(text: str, separator: str, width: int) -> pl.DataFrame | None:
 
 def _tidied(column: pl.Series) -> pl.Series:
     odd = column.filter(column.str.contains(_UNTIDY)).unique().to_list()
-    rows = tidy_rows(((1, [cell, "x"]) for cell in odd), "")
-    return column.replace(odd, [cells[0] for _, cells in rows]) if odd else column
+    return column.replace(odd, list(map(tidy, odd))) if odd else column

@@ -41,5 +41,8 @@ POLICY_COLUMNS = (
     text_column("benefit_years", optional=True),
     text_column("payments", optional=True),
     _number("escalation", 0.5, -0.5),
-    *(_number(f"expenses.{name}", *((0.5, -0.5) if name == "inflation" else (1e15,))) for name in EXPENSES),
+    *(
+        _number(f"expenses.{name}", *((0.5, -0.5) if name == "inflation" else (1e15,)))
+        for name in EXPENSES
+    ),
 )

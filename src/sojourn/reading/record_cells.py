@@ -2,16 +2,19 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
+from sojourn.model import limits
 from sojourn.model.errors import InputError
 from sojourn.reading.files import InputFile
+from sojourn.reading.long_csv import regular_body
 from sojourn.reading.names import stem
 from sojourn.reading.sheets import Row, Sheet, layouts
 
 _ROWS_IN_FULL, _RUNS_LISTED, _ROWS_ABOVE_HEADER = 20, 200, 100
+_LONG_FILE_BYTES = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +86,41 @@ def read_cells(
     A rate table is known by where its numbers start and stop. Records may hold no numbers, so
     here only a repeat of the header, and closing notes in a single cell, are left out.
     """
+    is_long = file.kind == "text" and len(file.content) > _LONG_FILE_BYTES
+    if is_long and (found := _read_quickly(file, sheet, wanted)):
+        return found
+    return _read_carefully(file, sheet, wanted)
+
+
+def _read_quickly(
+    file: InputFile, sheet: str | None, wanted: Collection[Sequence[str]]
+) -> RecordCells | None:
+    """The first lines settle the header. None if the rest has anything irregular."""
+    *head, rest = file.text.split("\n", 2 * _ROWS_ABOVE_HEADER)
+    try:
+        start = _read_carefully(InputFile(file.path, "\n".join(head).encode()), sheet, wanted)
+    except InputError:
+        return None
+    if len(start.header) < 2 or start.separator == " ":
+        return None
+    limits.ROWS.check(rest.count("\n"), file.path)
+    frame = regular_body(
+        "\n".join([*head[start.header_row :], rest]), start.separator, len(start.header)
+    )
+    if frame is None:
+        return None
+    rows = pl.int_range(len(frame), eager=True).alias("row") + start.header_row + 1
+    found = replace(start, file=file, rows=rows, frame=frame)
+    # Empty rows, ruled lines, notes and repeats of the header show in the first column.
+    first = found.text(0)
+    is_odd = first.is_in(["", start.header[0]]) | first.str.contains(r"^[-=_+:#]")
+    last = len(frame), [cell or "" for cell in frame.row(-1)]
+    return None if is_odd.any() or _is_note(last, start.separator) else found
+
+
+def _read_carefully(
+    file: InputFile, sheet: str | None, wanted: Collection[Sequence[str]]
+) -> RecordCells:
     best: tuple[tuple[int, int], Sheet, int] | None = None
     for layout in layouts(file, sheet, [stem(name) for names in wanted for name in names]):
         for index, (_, cells) in enumerate(layout.rows[:_ROWS_ABOVE_HEADER]):

@@ -33,7 +33,7 @@ _REMEDIES = {
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Sorted by each column in turn, so that the order of the file's rows changes nothing."""
+    """By default sorted by each column in turn, so that the order of the rows changes nothing."""
 
     cells: RecordCells
     whole: RecordCells  # with the rows that `where` left out
@@ -95,18 +95,19 @@ def read_records(
     entry: RecordsEntry,
     inputs: Inputs,
     columns: Sequence[RecordColumn],
-    cells: RecordCells | None = None,
+    keep_order: bool = False,
 ) -> Records:
-    """Every bad row is reported, and none is dropped. Give `cells` if they are read already."""
+    """Every bad row is reported, and none is dropped. With `keep_order`, rows' numbers count."""
     _check_names(document, at, entry, columns)
-    if cells is None:
-        with located(document.place(*at)):
-            file = inputs.files.read(entry.table)
-        cells = read_cells(file, entry.sheet, [spellings(each, entry) for each in columns])
+    with located(document.place(*at)):
+        file = inputs.files.read(entry.table)
+    cells = read_cells(file, entry.sheet, [spellings(each, entry) for each in columns])
     positions = _positions(cells, entry, columns)
     present = [each for each in columns if each.name in positions]
     whole, cells = cells, _selected(cells, entry)
-    frame = _typed(cells, entry, present, positions, inputs).sort([*positions, "row"])
+    frame = _typed(cells, entry, present, positions, inputs)
+    frame = frame if keep_order else frame.sort([*positions, "row"])
+    order = _digest(frame["row"]) if keep_order else ""
     if len(hidden := cells.rows.filter(cells.rows.is_in(list(cells.hidden_rows)))):
         inputs.warn(
             f"{cells.place(hidden[0])}: {len(hidden):,} hidden record(s) are read like the rest. "
@@ -123,7 +124,7 @@ def read_records(
                 cells.file.sha256,
                 f"{cells.location(column=position)}, {rows}",
                 f"{len(frame)} values",
-                _digest(frame[name]),
+                _digest(frame[name]) + order,
             )
         )
         for name, position in positions.items()
@@ -223,7 +224,11 @@ def _typed(
     inputs: Inputs,
 ) -> pl.DataFrame:
     text = {each.name: cells.text(positions[each.name]) for each in columns}
-    shapes = {each.name: shapes_of(text[each.name]) for each in columns if each.type == "number"}
+    numbers = {each.name: text[each.name] for each in columns if each.type == "number"}
+    plain_numbers = (
+        _plain_numbers(numbers) if cells.separator == "," and entry.decimal != "," else {}
+    )
+    shapes = {name: shapes_of(each) for name, each in numbers.items() if not plain_numbers}
     distinct = {name: each.unique() for name, each in shapes.items()}
     parts = {each.name: date_parts(text[each.name]) for each in columns if each.type == "date"}
     problems, order = Problems(), entry.dates
@@ -235,6 +240,8 @@ def _typed(
         name, position = each.name, positions[each.name]
         if each.type == "text":
             typed[name] = text[name].replace("", None)
+        elif name in plain_numbers:
+            typed[name] = plain_numbers[name]
         elif each.type == "number":
             with problems.collect(cells.place(column=position)):
                 style = _style(cells, entry, distinct[name], *distinct.values())
@@ -255,6 +262,16 @@ def _typed(
             problems.add(*_bad_cells(cells, position, each, frame, stated))
     problems.raise_any()
     return pl.DataFrame(typed)
+
+
+def _plain_numbers(columns: dict[str, pl.Series]) -> dict[str, pl.Series]:
+    """All the columns, if every cell is empty or a finite number as a program would write it."""
+    found = {name: text.cast(pl.Float64, strict=False) for name, text in columns.items()}
+    is_plain = (
+        (found[name].is_finite().fill_null(False) | (text == "")).all()
+        for name, text in columns.items()
+    )
+    return found if all(is_plain) else {}
 
 
 def _bad_cells(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from sojourn.model.basis import Basis
 from sojourn.model.lineage import Origins
 from sojourn.model.rate_table import RateTable
+from sojourn.model.stresses import Stress
 from sojourn.reading.basis_file import BasisFile, Vocabulary
 from sojourn.reading.columns import Columns, read_columns
 from sojourn.reading.documents import Document
@@ -66,7 +67,11 @@ class References:
         return found
 
     def records(
-        self, entry: str | dict[str, Any], setting: str, columns: Sequence[RecordColumn]
+        self,
+        entry: str | dict[str, Any],
+        setting: str,
+        columns: Sequence[RecordColumn],
+        keep_order: bool = False,
     ) -> "Records":
         """`entry` is a path, or the keys of a `RecordsEntry`."""
         from sojourn.reading.records import read_records
@@ -75,7 +80,9 @@ class References:
         options = self.document.validate(RecordsEntry, _as_keys(entry), at)
         found = self.library.once(
             ("records", self.document.owner, at, *columns),
-            lambda: read_records(self.document, at, options, self.library.inputs, columns),
+            lambda: read_records(
+                self.document, at, options, self.library.inputs, columns, keep_order
+            ),
         )
         self.keys.update(found.keys.values())
         return found
@@ -87,6 +94,11 @@ class References:
             ("experience", self.document.owner, at),
             lambda: read_experience(self.document, at, options, self.library.inputs),
         )
+        self.keys.update(found.keys)
+        return found
+
+    def stress(self, name: str, setting: str) -> Stress:
+        found = self.library.stress(name, self.place(setting))
         self.keys.update(found.keys)
         return found
 

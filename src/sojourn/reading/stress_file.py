@@ -18,7 +18,9 @@ OTHER_ASSUMPTIONS = ("interest", "expenses", "expense_inflation")
 
 
 class StressShock(Settings):
-    assumption: Names = Field(min_length=1, description='Transitions, "interest", "expenses" or "expense_inflation".')
+    assumption: Names = Field(
+        min_length=1, description='Transitions, "interest", "expenses" or "expense_inflation".'
+    )
     scale: float | None = Field(None, ge=0)
     add: float | None = None
     set: float | None = None
@@ -42,7 +44,9 @@ class StressShock(Settings):
                     f"or one of {', '.join(OTHER_ASSUMPTIONS)}"
                 )
             if self.formula or self.probability_per or self.from_month or self.to_month:
-                raise ValueError(f"{name} takes only scale, add or set, for all time. Remove the rest")
+                raise ValueError(
+                    f"{name} takes only scale, add or set, for all time. Remove the rest"
+                )
             if name == "expenses" and self.scale is None:
                 raise ValueError("expenses can only be scaled. Give scale")
         return self
@@ -64,10 +68,14 @@ class StressEntry(Settings):
 def read_stress(document: Document, inputs: Inputs) -> Stress:
     entry = document.validate(StressEntry, document.data)
     keys = [inputs.add(document.source(("source",), entry.source), descriptive=True)]
-    keys.append(inputs.add(document.source(("only_if_reserve_rises",), entry.only_if_reserve_rises)))
+    keys.append(
+        inputs.add(document.source(("only_if_reserve_rises",), entry.only_if_reserve_rises))
+    )
     rates, others, problems = [], [], Problems()
     for index, shock in enumerate(entry.shocks):
-        keys.append(inputs.add(document.source(("shocks", index), shock.model_dump(exclude_defaults=True))))
+        keys.append(
+            inputs.add(document.source(("shocks", index), shock.model_dump(exclude_defaults=True)))
+        )
         others += [(name, shock.linear) for name in shock.assumption if "->" not in name]
         with problems.collect(), located(document.place("shocks", index)):
             text = shock.formula or "{!r} * rate + {!r}".format(*shock.linear)
@@ -76,4 +84,11 @@ def read_stress(document: Document, inputs: Inputs) -> Stress:
             change = RateChange(parse_formula(text, ["rate"]), period, window)
             rates += [(name, change) for name in shock.assumption if "->" in name]
     problems.raise_any()
-    return Stress(document.name, document.place(), frozenset(keys), tuple(rates), tuple(others), entry.only_if_reserve_rises)
+    return Stress(
+        document.name,
+        document.place(),
+        frozenset(keys),
+        tuple(rates),
+        tuple(others),
+        entry.only_if_reserve_rises,
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Protocol
 
 from sojourn.model.basis import Basis
@@ -12,6 +13,7 @@ from sojourn.model.lineage import traced
 from sojourn.model.settings import Settings, is_number
 from sojourn.model.study import Case, Study
 from sojourn.reading.basis_file import BasisFile
+from sojourn.reading.derived_bases import read_derived_basis
 from sojourn.reading.documents import Document
 from sojourn.reading.graduated_bases import with_graduations
 from sojourn.reading.grids import Choice, combinations
@@ -79,7 +81,7 @@ class Studies:
         is_file = name in files.named("bases")
         kind = self._kind(name) if name in files.named("studies") else None
         if kind is None or kind.fitted_basis is None:
-            found = self.library.basis(name, place)
+            found = self.basis_file(name, place)
             return with_graduations(found, self._graduation) if found.graduations else found
         if is_file:
             raise InputError(
@@ -93,6 +95,28 @@ class Studies:
             lambda: replace(fit(case), name=name),
             case.keys | case.basis.keys,
         )
+
+    def basis_file(self, name: str, place: str = "") -> BasisFile:
+        """One in bases/, which may be based on another."""
+        document = self.library.document("bases", "basis", name, place)
+        if "based_on" not in document.data:
+            return self.library.basis(name, place)
+        path = document.file.path
+        self._check_no_circle(path, place, "Base one of them on another.")
+        self._open.append(path)
+        try:
+            read = partial(read_derived_basis, document, self.library, self.basis)
+            return self.library.once(("derived", path), read)
+        finally:
+            self._open.pop()
+
+    def _check_no_circle(self, name: str, place: str, remedy: str) -> None:
+        if name in self._open:
+            circle = " -> ".join([*self._open[self._open.index(name) :], name])
+            kind = "bases" if "/" in name else "studies"
+            raise InputError(
+                f"{place}: these {kind} depend on each other in a circle: {circle}. {remedy}"
+            )
 
     def _graduation(self, name: str, place: str) -> tuple[Graduated, frozenset[str]]:
         """What a study fits, and every source that the fit could read."""
@@ -110,11 +134,7 @@ class Studies:
         return kind.graduated(case), case.keys
 
     def _only_case(self, name: str, place: str, fitted: str, remedy: str) -> Case[Any]:
-        if name in self._open:
-            circle = " -> ".join([*self._open[self._open.index(name) :], name])
-            raise InputError(
-                f"{place}: these studies depend on each other in a circle: {circle}. {remedy}"
-            )
+        self._check_no_circle(name, place, remedy)
         study = self.study(name)
         if len(study.cases) > 1:
             raise InputError(
@@ -156,10 +176,10 @@ class _CaseReader:
         problems = Problems()
         resolvers = {"basis": self._basis, "product": self._product, "interest": self._interest}
         for name, resolve in resolvers.items():
-            if name in self.fields:
+            if getattr(settings, name, None) is not None:
                 with problems.collect():
                     self.resolved[name] = resolve(getattr(settings, name))
-        if "basis" not in self.fields:
+        if getattr(settings, "basis", None) is None:
             problems.add(*(self._unknown(each, []) for each in self._changes(to_product=False)))
         if self.kind.references:
             with problems.collect():

@@ -22,7 +22,6 @@ from sojourn.maths.valuation.counts import IN_ADVANCE, Count
 from sojourn.model.basis import Basis
 from sojourn.model.intensity import Span
 from sojourn.model.interest import Interest
-from sojourn.model.stresses import starting_at
 from sojourn.model.units import INSTANT, Array
 
 

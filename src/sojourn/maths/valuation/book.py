@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.model.basis import Basis
+from sojourn.model.errors import InputError
 from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
 from sojourn.model.interest import Interest
 from sojourn.model.product import LumpSum, Product
 from sojourn.model.stresses import Stress
-from sojourn.model.errors import InputError
 from sojourn.model.units import Array, Indices, Mask
 
 # The parts of a reserve. Premiums count those that will be waived, and are subtracted.
@@ -110,7 +110,8 @@ def stressed(group: Group, book: Book, stress: Stress) -> tuple[Group, Book]:
         book = book._replace(inflation=shock.scale * book.inflation + shock.add)
         if not ((book.inflation > -0.5) & (book.inflation < 1)).all():
             raise InputError(
-                f"{stress.place}: this takes inflation outside -50% to 100%. Write 0.01 for one point."
+                f"{stress.place}: this takes inflation outside -50% to 100%. Write 0.01 for one "
+                f"point."
             )
     return replace(group, interest=stress.on_interest(group.interest), stress=stress), book
 
@@ -118,7 +119,9 @@ def stressed(group: Group, book: Book, stress: Stress) -> tuple[Group, Book]:
 def check_spells_pay_alike(basis: Basis, product: Product) -> None:
     """For a variance, what a stay has paid must follow from its length alone."""
     spell = set(product.benefit_states)
-    if any({each.source, each.target} <= spell for each in basis.transitions) and not spell.isdisjoint(
+    if any(
+        {each.source, each.target} <= spell for each in basis.transitions
+    ) and not spell.isdisjoint(
         [*product.premium_states, *(each.source for each in product.lump_sums)]
     ):
         raise InputError(

@@ -103,7 +103,9 @@ class Accounts:
     @property
     def reserves(self) -> Array:
         """Prospective: the value, then, of all that is projected after."""
-        return np.asarray(np.append(self.projected.reserved[::-1].cumsum()[::-1], 0.0) / self.valued)
+        return np.asarray(
+            np.append(self.projected.reserved[::-1].cumsum()[::-1], 0.0) / self.valued
+        )
 
     @property
     def outgo(self) -> Array:

@@ -15,7 +15,6 @@ from sojourn.maths.resolution import gauss_rule
 from sojourn.maths.valuation.book import Book, Group
 from sojourn.maths.valuation.lattice import NODES
 from sojourn.maths.valuation.paths import Fineness, Starts, follow, layout_for, polynomials
-from sojourn.model.errors import InputError
 from sojourn.model.intensity import Span
 from sojourn.model.units import INSTANT, Array, Indices
 
@@ -115,7 +114,8 @@ def _followed(group: Group, layout: Layout, block: Block, starts: Starts) -> _St
         first,
         onset,
         np.full(count, role),
-        start, end,
+        start,
+        end,
         polynomials(exits),
         np.tile(lump_sums, (count, 1)),
     )
@@ -284,8 +284,11 @@ def _stay(
         now, end = start, min(start + length, term)
         while now < end - INSTANT:
             reach = end
-            if not is_even and often < 12:  # each large instalment starts an interval
+            if not is_even and often < 12:  # values jump at each large instalment, and before it
                 reach = min(end, origin + np.floor((now - origin) * often + 1 + 1e-7) / often)
+                reach = min(
+                    reach, (np.floor(grid[0] + now * grid[1] + 1 + 1e-7) - grid[0]) / grid[1]
+                )
             for point in range(len(nodes)):
                 time = now + nodes[point] * (reach - now)
                 share, own = (time - start) / length, cost(time)

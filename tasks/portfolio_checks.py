@@ -1,0 +1,105 @@
+"""Checks that a valuation's bases can value its product, and each policy that is given to them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from sojourn.maths.claim_terms import check_claim_terms
+from sojourn.maths.coverage import check_coverage
+from sojourn.maths.spells import check_one_clock
+from sojourn.model.basis import Basis, transition_name
+from sojourn.model.claims import Claims
+from sojourn.model.errors import Problems
+from sojourn.model.intensity import Span
+from sojourn.model.product import Product
+from sojourn.model.settings import MAX_AGE
+from sojourn.model.study import Case
+from sojourn.model.units import INSTANT
+from sojourn.reading.policy_file import ONSETS, PolicyReader
+
+_STATE, _AGE, _END, _DURATION, _WEEKS = map(
+    pl.col, ("state", "age", "end_age", "duration", "deferred_weeks")
+)
+
+
+def check_product(case: Case[Any], bases: Mapping[str, Basis]) -> None:
+    product, problems = case.product, Problems()
+    for basis in bases.values():
+        for key in ("benefit_states", "premium_states"):
+            for state in getattr(product, key):
+                with problems.collect(case.places[f"product.{key}"]):
+                    basis.check_state(state)
+        for lump_sum in product.lump_sums:
+            with problems.collect(case.places["product.lump_sums"]):
+                basis.transition(transition_name(lump_sum.source, lump_sum.target))
+        with problems.collect():
+            check_one_clock(basis, product.benefit_states)
+    problems.raise_any()
+
+
+def check_rows(case: Case[Any], basis: Basis, frame: pl.DataFrame, reader: PolicyReader) -> None:
+    fault = 'the basis "{basis}" has no state "{state}". Mend it.'
+    reader.report(frame.filter(~_STATE.is_in(basis.states)), ("state",), fault)
+    has_clock = (_WEEKS > 0) | pl.col("benefit_years").is_finite() | basis.depends_on_duration
+    undated = frame.filter(
+        _STATE.is_in(case.product.benefit_states), _DURATION.is_null(), has_clock
+    )
+    fault = "a life that is {state} needs a duration or a sickness_date. Give one."
+    reader.report(undated, ONSETS, fault)
+    if basis.depends_on_time and 0 < frame["elapsed"].null_count() == len(frame):
+        reader.problems.add(
+            f'{reader.records.place()}: the basis "{basis.name}" depends on the time since entry. '
+            "Add a column entry_date or entry_age."
+        )
+    if basis.claims:
+        _check_claims(case.product, basis, basis.claims, frame, reader)
+    _check_extremes(case, basis, frame, reader)
+
+
+def _check_claims(
+    product: Product, basis: Basis, claims: Claims, frame: pl.DataFrame, reader: PolicyReader
+) -> None:
+    gives = f"the basis gives claim incidence after {claims.deferred_weeks:.12g} weeks"
+    reader.report(
+        frame.filter((_WEEKS - claims.deferred_weeks).abs() > 1e-8),
+        ("deferred_weeks", "deferred_days"),
+        gives + ", not {deferred_weeks:.12g}. Choose each policy's basis by its deferred period.",
+    )
+    reader.report(
+        frame.filter(_STATE.eq(claims.state), _DURATION.lt(claims.deferred - INSTANT)),
+        ONSETS,
+        gives + ", so it cannot value a shorter sickness. Use a basis of sickness and recovery.",
+    )
+    terms = product.benefit_states, claims.deferred_weeks
+    with reader.problems.collect():
+        check_claim_terms(
+            basis, Product.model_construct(benefit_states=terms[0], deferred_weeks=terms[1])
+        )
+
+
+def _check_extremes(
+    case: Case[Any], basis: Basis, frame: pl.DataFrame, reader: PolicyReader
+) -> None:
+    """That the rates and the interest reach the youngest, the oldest and the longest."""
+    product = case.product
+    paying = [
+        *product.benefit_states,
+        *product.premium_states,
+        *(each.source for each in product.lump_sums),
+    ]
+    used = basis.leaving(basis.leading_to(paying))
+    lives = frame.select(
+        "row", _STATE, _AGE, _END, pl.col("duration", "elapsed").fill_null(0.0).clip(0.0)
+    )
+    lives = lives.filter(
+        _STATE.is_in(basis.states), _AGE.is_between(_DURATION, _END - 1e-6), _END.le(MAX_AGE)
+    )
+    extremes = _AGE.arg_min(), (_AGE - _DURATION).arg_min(), _END.arg_max(), (_END - _AGE).arg_max()
+    for some in lives.partition_by("state", maintain_order=True):
+        for index in dict.fromkeys(some.select(each).item() for each in extremes):
+            row, state, age, end, duration, elapsed = some.row(index)
+            before = elapsed * basis.depends_on_time
+            with reader.problems.collect(reader.records.place(row)):
+                case.interest.check_term(end - age)
+                check_coverage(used, state, Span(age - before, end, max(duration - before, 0.0)))
