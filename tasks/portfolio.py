@@ -155,12 +155,12 @@ def lots(case: Valuation, portfolio: Portfolio) -> Iterator[Lot]:
     frame = portfolio.frame.with_row_index("position").with_columns(
         term=pl.col("end_age") - pl.col("age")
     )
-    frame = frame.filter(pl.col("term") > 2 * INSTANT).drop("policy_id", "status")
+    frame = frame.filter(pl.col("term") > 2 * INSTANT).drop("policy_id", "status", "row", "end_age")
     for (name, weeks), own in frame.group_by("basis", "deferred_weeks", maintain_order=True):
         basis = case.basis if case.settings.basis else case.resolved["bases"][name][1]()
         states = frozenset(product.benefit_states), frozenset(product.premium_states)
         group = Group(basis, case.interest, weeks / WEEKS_A_YEAR, *states, tuple(product.lump_sums))
-        own = own.with_columns(
+        own = own.sort(pl.col("age").floor().cast(pl.UInt8), maintain_order=True).with_columns(
             pl.col("state").replace_strict(
                 {state: index for index, state in enumerate(basis.states)}, return_dtype=pl.Int64
             ),

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from sojourn.maths.claim_terms import check_claim_terms
+from sojourn.maths.claim_terms import check_spells_start_claims
 from sojourn.maths.coverage import check_coverage
 from sojourn.maths.spells import check_one_clock
 from sojourn.model.basis import Basis, transition_name
@@ -71,11 +71,8 @@ def _check_claims(
         ONSETS,
         gives + ", so it cannot value a shorter sickness. Use a basis of sickness and recovery.",
     )
-    terms = product.benefit_states, claims.deferred_weeks
     with reader.problems.collect():
-        check_claim_terms(
-            basis, Product.model_construct(benefit_states=terms[0], deferred_weeks=terms[1])
-        )
+        check_spells_start_claims(basis, claims, product)
 
 
 def _check_extremes(

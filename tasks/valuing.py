@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
+from threadpoolctl import threadpool_limits
 
 from sojourn.maths.valuation.book import PARTS, SIGNS, stressed
 from sojourn.maths.valuation.projection import EVENTS, Accounts, Projected, period_ends, project
@@ -48,6 +49,8 @@ def _each(title: str, work: Callable[[Lot], T], some: Sequence[Lot], scope: str 
             return work(lot)
 
     pool, found = ThreadPoolExecutor(os.cpu_count()), list[T]()
+    # The threads already have a core each.
+    limits = threadpool_limits(1 if len(some) > 1 else None, "blas")
     try:
         progress.report(title, 0, len(some), "groups")
         for future in [pool.submit(copy_context().run, scoped_work, lot) for lot in some]:
@@ -55,6 +58,7 @@ def _each(title: str, work: Callable[[Lot], T], some: Sequence[Lot], scope: str 
             progress.report(title, len(found), len(some), "groups")
     finally:
         pool.shutdown(cancel_futures=True)
+        limits.restore_original_limits()
     return found
 
 

@@ -1,6 +1,7 @@
 """What a basis of claim incidence cannot value."""
 
 from sojourn.model.basis import Basis
+from sojourn.model.claims import Claims
 from sojourn.model.errors import InputError
 from sojourn.model.product import Product
 from sojourn.model.units import INSTANT
@@ -17,6 +18,10 @@ def check_claim_terms(basis: Basis, product: Product) -> None:
             f"incidence after {claims.deferred_weeks:.12g} ({claims.place}). Make the two equal, "
             "or use a basis for this deferred period, or one of sickness inception."
         )
+    check_spells_start_claims(basis, claims, product)
+
+
+def check_spells_start_claims(basis: Basis, claims: Claims, product: Product) -> None:
     for move in basis.transitions:
         if move.target == claims.state and move.source in product.benefit_states:
             raise InputError(

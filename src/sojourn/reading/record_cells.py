@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import polars as pl
 
@@ -62,6 +63,7 @@ def _runs(rows: pl.Series) -> str:
     return listed + (", ..." if len(starts) > _RUNS_LISTED else "")
 
 
+@lru_cache(maxsize=4096)
 def squeezed(heading: str) -> str:
     """So that "Policy ID", "policy_id" and "PolicyId" are one name."""
     return re.sub(r"[\s_.-]+", "", heading).casefold()
@@ -69,7 +71,7 @@ def squeezed(heading: str) -> str:
 
 def columns_named(header: Sequence[str], spellings: Sequence[str]) -> list[int]:
     """Those with the first of `spellings` that any has, with or without a note in brackets."""
-    stems = [re.sub(r"[(\[].*", "", heading) for heading in header]
+    stems = [heading.partition("(")[0].partition("[")[0] for heading in header]
     matches = (
         [index for index, heading in enumerate(headings) if squeezed(heading) == squeezed(spelling)]
         for spelling in spellings

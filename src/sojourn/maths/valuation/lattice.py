@@ -31,7 +31,7 @@ NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 LONG_AGO = -1e6  # a valuation age from which every window of a stress has passed
 
 _OVERHANG = 5  # cells past the oldest end age, for interpolation
-_CELLS_SOLVED, _CELLS_FOLLOWED, _CELLS_MULTIPLIED = 12, 96, 96  # at a time
+_CELLS_SOLVED, _CELLS_FOLLOWED, _CELLS_MULTIPLIED = 24, 96, 48  # at a time
 
 
 def cells_needed(book: Book, fineness: Fineness) -> int:
@@ -84,15 +84,21 @@ class Lattice:
         """
         return np.zeros((self.cells * 2 * self.entered, self.cells * len(self.counts)))
 
-    def following(self, stays: Array, first: int, last: int | None = None) -> Array:
-        """The counts from cell `first` up to `last`, for rows of new stays from `first` on."""
-        rows, columns, last = 2 * self.entered, len(self.counts), last or self.cells
-        found = np.zeros((len(stays), (last - first) * columns))
-        for cell in range(first, last, _CELLS_MULTIPLIED):  # nothing is paid before a stay starts
-            stop = min(cell + _CELLS_MULTIPLIED, last)
-            own = stays[:, (cell - first) * rows : (stop - first) * rows]
-            later = self.outcomes[cell * rows : stop * rows, cell * columns : last * columns]
-            found[:, (cell - first) * columns :] += own @ later
+    def following(self, stays: Array, first: int) -> Array:
+        """The counts from cell `first` on, for rows of new stays from `first` on."""
+        columns = len(self.counts)
+        found = np.zeros((len(stays), (self.cells - first) * columns))
+        for state in range(self.entered):
+            own = stays[:, state :: self.entered]
+            rows, outcomes = np.flatnonzero(own.any(axis=1)), self.outcomes[state :: self.entered]
+            own = own[rows]
+            # No stay pays before it starts.
+            for cell in range(first, self.cells, _CELLS_MULTIPLIED):
+                stop = min(cell + _CELLS_MULTIPLIED, self.cells)
+                found[rows, (cell - first) * columns : (stop - first) * columns] += (
+                    own[:, : 2 * (stop - first)]
+                    @ outcomes[2 * first : 2 * stop, cell * columns : stop * columns]
+                )
         return found
 
     def binned(self, paths: Paths, first: int, is_first: bool) -> tuple[Array, Array]:

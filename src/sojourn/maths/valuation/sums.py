@@ -6,8 +6,9 @@ Totals are by policy, period, growth and count.
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
-from sojourn.maths.compiled import compiled
+from sojourn.maths.compiled import compiled, inlined
 from sojourn.maths.valuation.book import Book
 from sojourn.maths.valuation.counts import AS_IT_HAPPENS, AT_PERIOD_ENDS, IN_ADVANCE, IN_ARREAR
 from sojourn.maths.valuation.paths import Pieces
@@ -18,7 +19,7 @@ _TIME, _TIMING, _PERIOD, _LEVEL, _ESCALATED, _INFLATED = range(6)
 
 
 class Curves(NamedTuple):
-    """A policy's running totals are a weighted sum of a few neighbouring curves."""
+    """A policy's running totals are one curve, or a weighted sum of three in a row."""
 
     totals: Array  # by curve, edge of the lattice and count
     step: float
@@ -27,7 +28,7 @@ class Curves(NamedTuple):
     offset: Array  # the time on its curves at the valuation date
 
 
-@compiled
+@inlined
 def _note(
     calendar: Array,
     row: int,
@@ -102,8 +103,11 @@ def along_curves(book: Book, ends: Array, timings: Indices, curves: Curves) -> A
     """Between edges a running total is a cubic, and its slope is the chance of qualifying."""
     width, last = len(timings), curves.totals.shape[1] - 4
     totals, calendar = np.zeros((len(book.age), len(ends), 3, width)), _blank_calendar(book, ends)
-    own, value, before = timings.copy(), np.empty(width), np.empty(width)
-    counts_lives, table = (timings == AT_PERIOD_ENDS).any(), curves.totals
+    own, before = timings.copy(), np.empty(width)
+    counts_lives, table = (timings == AT_PERIOD_ENDS).any(), curves.totals.ravel()
+    # Unsigned, so that no index is checked for counting from the end.
+    each, length, mixed = uint64(width), uint64(curves.totals.shape[1] * width), np.empty(4 * width)
+    sums = totals.ravel()
     for policy in range(len(book.age)):
         _timings(timings, book.frequency[policy], own)
         before[:] = 0.0
@@ -114,7 +118,7 @@ def along_curves(book: Book, ends: Array, timings: Indices, curves: Curves) -> A
             a = place - edge
             b, c, d = a - 1, a - 2, a - 3
             if timing == AS_IT_HAPPENS:
-                w = -b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6
+                w = -b * c * d * (1 / 6), a * c * d * 0.5, -a * b * d * 0.5, a * b * c * (1 / 6)
             else:
                 per = 1 / curves.step
                 w = (
@@ -123,23 +127,41 @@ def along_curves(book: Book, ends: Array, timings: Indices, curves: Curves) -> A
                     -(a * b + a * d + b * d) * per / 2,
                     (a * b + a * c + b * c) * per / 6,
                 )
-            value[:] = 0.0
-            for near in range(curves.weights.shape[1]):
-                curve, weight = curves.first[policy] + near, curves.weights[policy, near]
-                for k in range(width):
-                    value[k] += weight * (
-                        w[0] * table[curve, edge, k]
-                        + w[1] * table[curve, edge + 1, k]
-                        + w[2] * table[curve, edge + 2, k]
-                        + w[3] * table[curve, edge + 3, k]
+            start = uint64(curves.first[policy]) * length + uint64(edge) * each
+            if curves.weights.shape[1] == 3:
+                x, y, z = (
+                    curves.weights[policy, 0],
+                    curves.weights[policy, 1],
+                    curves.weights[policy, 2],
+                )
+                for j in range(uint64(4) * each):
+                    mixed[j] = (
+                        x * table[start + j]
+                        + y * table[start + length + j]
+                        + z * table[start + length + length + j]
                     )
-            for k in range(width):
+            else:
+                for j in range(uint64(4) * each):
+                    mixed[j] = table[start + j]
+            slot = uint64((policy * len(ends) + period) * 3 * width)
+            level, escalated, inflated = (
+                calendar[row, _LEVEL],
+                calendar[row, _ESCALATED],
+                calendar[row, _INFLATED],
+            )
+            for k in range(each):
                 if own[k] == timing:
-                    amount = value[k]
+                    amount = (
+                        w[0] * mixed[k]
+                        + w[1] * mixed[k + each]
+                        + w[2] * mixed[k + each + each]
+                        + w[3] * mixed[k + each + each + each]
+                    )
                     if timing == AS_IT_HAPPENS:
                         amount, before[k] = amount - before[k], amount
-                    for growth in range(3):
-                        totals[policy, period, growth, k] += amount * calendar[row, _LEVEL + growth]
+                    sums[slot + k] += amount * level
+                    sums[slot + each + k] += amount * escalated
+                    sums[slot + each + each + k] += amount * inflated
     return totals
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.maths.compiled import compiled
+from sojourn.maths.compiled import compiled, inlined
 from sojourn.maths.renewal.blocks import Block, Layout
 from sojourn.maths.resolution import gauss_rule
 from sojourn.maths.valuation.book import Book, Group
@@ -224,7 +224,7 @@ def _solve(
     return found
 
 
-@compiled
+@inlined
 def _so_far(
     totals: Array, row: int, time: float, calendar: tuple[float, float, float, bool]
 ) -> float:
@@ -322,7 +322,7 @@ def _stay(
     known[1] += left * cost(term) ** 2
 
 
-@compiled
+@inlined
 def _discount(totals: Array, time: float, origin: float, often: float) -> float:
     place = (time - origin) * often
     step = max(int(place), 0)
