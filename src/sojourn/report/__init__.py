@@ -1,0 +1,1 @@
+"""What is handed to readers: the HTML report, and the workbook."""
