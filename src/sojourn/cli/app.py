@@ -179,6 +179,36 @@ def explain(
         show_explanation(workspace, figure_id, version, form)
 
 
+@app.command(epilog="Example: sojourn export rates.xlsx --study cmir12-rates --view premiums")
+def export(
+    file: Annotated[
+        Path, typer.Argument(help="Ending in .xlsx, .csv or .parquet; or .zip, with --audit.")
+    ],
+    workspace: Workspace = Path(),
+    version: Annotated[int | None, typer.Option(help="Default: the newest.")] = None,
+    view: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Only this view; repeat it for more. Default: all the results in a workbook, and "
+            "the main view in CSV or Parquet.",
+        ),
+    ] = None,
+    study: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this study; repeat it for more.")
+    ] = None,
+    audit: Annotated[
+        bool, typer.Option("--audit", help="Archive the inputs, results, lineage and report.")
+    ] = False,
+    verbose: Verbose = False,
+) -> None:
+    """Write a version's results as a workbook, CSV or Parquet, or as an archive for an auditor."""
+    with _calmly(verbose):
+        from sojourn.cli import exporting
+
+        exporting.export(workspace, file, version, view or [], study or [], audit)
+
+
 @app.command(epilog="Example: sojourn inspect tables/am80.xml")
 def inspect(
     file: Annotated[Path, typer.Argument(help="A table of rates, in any format.")],

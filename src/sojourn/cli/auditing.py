@@ -1,12 +1,13 @@
 """`sojourn verify`, `restore`, `approve` and `lineage`."""
 
 import json
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from sojourn.cli.new_files import write_new_files
 from sojourn.cli.output import Format, print_rows, say
 from sojourn.model.errors import AuditError, InputError
 from sojourn.model.signatures import user
+from sojourn.report.input_places import place_inside
 from sojourn.warehouse.past import opened
 
 
@@ -29,21 +30,12 @@ def show_verification(workspace: Path, version: int | None, form: Format) -> Non
 def restore_files(workspace: Path, number: int, folder: Path) -> None:
     with opened(workspace, number) as version:
         contents = version.contents()
-    places = {path: _inside(path) for path in contents}
+    places = {path: place_inside(path) for path in contents}
     write_new_files(folder, {places[path]: content for path, content in contents.items()})
     say(f"Wrote the {len(contents)} input files of version {number} to {folder}.")
     for path, place in places.items():
         if place != path:
             say(f"{path} lay outside the workspace, and is at {place}. Point to it there.")
-
-
-def _inside(path: str) -> str:
-    parts = PurePosixPath(path).parts
-    if parts[0].startswith("/"):
-        return "/".join(["outside", "root", *parts[1:]])
-    if ".." in parts:
-        return "/".join(["outside", f"up-{parts.count('..')}", *(p for p in parts if p != "..")])
-    return path
 
 
 def record_approval(

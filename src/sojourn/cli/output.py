@@ -12,10 +12,10 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+from sojourn.report.csv_text import as_text
+
 _WARNINGS_SHOWN = 30
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_FORMULA_START = re.compile(r"\s*[=+@-]|[\t\r]")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 
 class Format(StrEnum):
@@ -81,7 +81,7 @@ def print_rows(columns: Sequence[str], rows: Sequence[Sequence[Any]], form: Form
         print_json(as_records(columns, rows))
     else:
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerows([_as_text(value) for value in row] for row in [columns, *rows])
+        writer.writerows([as_text(value) for value in row] for row in [columns, *rows])
         sys.stdout.flush()
 
 
@@ -110,10 +110,3 @@ def _strict(value: object) -> object:
     if isinstance(value, Decimal):
         return float(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _as_text(value: object) -> object:
-    """An apostrophe stops a spreadsheet from running text as a formula."""
-    if isinstance(value, str) and _FORMULA_START.match(value) and not _NUMBER.fullmatch(value):
-        return f"'{value}"
-    return value

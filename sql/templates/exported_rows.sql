@@ -1,0 +1,1 @@
+SELECT {columns} FROM {schema}.{view} WHERE version = {version} AND {wanted};

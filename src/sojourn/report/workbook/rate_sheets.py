@@ -1,0 +1,67 @@
+"""A study's rate table as a sheet: net premiums, and then gross ones."""
+
+from collections.abc import Sequence
+
+import polars as pl
+from xlsxwriter.worksheet import Worksheet
+
+from sojourn.report.premium_tables import PremiumTable
+from sojourn.report.workbook import sheets
+from sojourn.report.workbook.numbers import Digits, digits_for, width_for
+from sojourn.report.workbook.sheets import Book, Listed, Pages
+
+_MEASURES = {"net_premium": "Net", "gross_premium": "Gross"}
+_DESCRIPTION = (
+    "Yearly premiums for the product's benefit, by entry age and deferred period. With escalation, "
+    "those of the first year."
+)
+
+
+def add_rate_table(book: Book, study: str, table: PremiumTable) -> list[Listed]:
+    periods = list(table.periods)
+    room = (sheets.MAX_COLUMNS - len(table.keys) - 1) // len(_MEASURES)
+    parts = (periods[start : start + room] for start in range(0, len(periods), room))
+    return [each for part in parts for each in _add_periods(book, study, table, part)]
+
+
+def _add_periods(
+    book: Book, study: str, table: PremiumTable, periods: Sequence[float]
+) -> list[Listed]:
+    beside = [*table.keys, "entry_age"]
+    across = [(measure, weeks) for measure in _MEASURES for weeks in periods]
+    notes = ["\n".join(table.periods[weeks]) for _, weeks in across]
+
+    def head(sheet: Worksheet) -> int:
+        book.write(sheet, (0, 0), f"Rate table: {study}", "title")
+        book.write(sheet, (1, 0), _DESCRIPTION)
+        book.write(sheet, (2, 0), ", ".join(table.common))
+        titles = [f"{_MEASURES[m]}, {w:.15g} week{'' if w == 1 else 's'}" for m, w in across]
+        top = 4
+        if any(notes):
+            sheet.set_row(top, 15 * max(note.count("\n") + 1 for note in notes))
+            for column, note in enumerate([""] * len(beside) + notes):
+                book.write(sheet, (top, column), note, "heading note")
+            top += 1
+        for column, title in enumerate([*beside, *titles]):
+            book.write(sheet, (top, column), title, "heading")
+        return top + 1
+
+    premiums = [each for row in table.rows.values() for each in row.values()]
+    figures = pl.Series([each[measure] for each in premiums for measure in _MEASURES])
+    digits = Digits(digits_for(figures).decimals or 2)
+    pages = Pages(book, f"Rates {study}", head)
+    widths = [len(name) + 4 for name in beside]
+    for (texts, age), cells in table.rows.items():
+        sheet, row = pages.next_row()
+        numbers = next(iter(cells.values()))["grid"]
+        for column, (key, text) in enumerate(zip(table.keys, texts, strict=True)):
+            book.write(sheet, (row, column), numbers.get(key, text))
+            widths[column] = min(max(widths[column], len(text or "") + 2), 60)
+        book.write(sheet, (row, len(texts)), age, "label")
+        for column, (measure, weeks) in enumerate(across, start=len(beside)):
+            if weeks in cells:
+                value = cells[weeks][measure]
+                book.write(sheet, (row, column), value, "plain", digits.number_format(value))
+    longest = max(len(line) for note in notes for line in note.split("\n"))
+    widths += [max(width_for(figures, digits) + 2, 19, min(longest + 2, 40))] * len(across)
+    return pages.finish(widths, f"The rate table of {study}.", len(beside))

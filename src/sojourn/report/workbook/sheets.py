@@ -1,0 +1,135 @@
+"""Sheets and cells. Whatever is beyond one of Excel's limits is carried on elsewhere."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+from xlsxwriter import Workbook
+from xlsxwriter.worksheet import Worksheet
+
+from sojourn.report.workbook.numbers import Exact
+
+MAX_ROWS = 1_048_576
+MAX_COLUMNS = 16_384
+_MAX_NAME = 31
+_MAX_TEXT = 32_767  # in UTF-16, where a character may count twice
+_PIECE = 16_000
+_NOT_IN_NAMES = re.compile(r"[\[\]:*?/\\'\x00-\x1f\U00010000-\U0010ffff]")
+
+LONG_TEXT = "Long text"
+_HEADING = {"bold": True, "font_color": "white", "bg_color": "#1F3864", "valign": "top"}
+_STYLES: dict[str, dict[str, Any]] = {
+    "plain": {},
+    "title": {"bold": True, "font_size": 14, "font_color": "#1F3864"},
+    "label": {"bold": True, "valign": "top"},
+    "wrapped": {"text_wrap": True, "valign": "top", "align": "left"},
+    "link": {"font_color": "#0563C1", "underline": 1, "valign": "top"},
+    "heading": _HEADING,
+    "heading note": _HEADING | {"bold": False, "text_wrap": True},
+}
+
+
+class Listed(NamedTuple):
+    """A line of the contents."""
+
+    sheet: str
+    rows: int | None
+    description: str
+
+
+class Book:
+    def __init__(self, workbook: Workbook) -> None:
+        self.workbook = workbook
+        self.long_texts: list[list[str]] = []  # each in pieces
+        self._names = {"history"}  # Excel keeps this for itself
+        self._formats: dict[tuple[str, str], Any] = {}
+
+    def add_sheet(self, wanted: str) -> Worksheet:
+        stem = _NOT_IN_NAMES.sub("_", wanted)
+        name, count = stem[:_MAX_NAME], 1
+        while name.casefold() in self._names:
+            count += 1
+            name = f"{stem[: _MAX_NAME - len(f' ({count})')]} ({count})"
+        self._names.add(name.casefold())
+        sheet = self.workbook.add_worksheet(name)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        sheet.set_footer("&L&A&RPage &P of &N")
+        return sheet
+
+    def format(self, style: str, number_format: str = "General") -> Any:
+        if (key := (style, number_format)) not in self._formats:
+            self._formats[key] = self.workbook.add_format(
+                _STYLES[style] | {"num_format": number_format}
+            )
+        return self._formats[key]
+
+    def write(
+        self,
+        sheet: Worksheet,
+        at: tuple[int, int],
+        value: object,
+        style: str = "plain",
+        number_format: str = "General",
+    ) -> None:
+        """Text is never taken for a formula, a number or a link."""
+        if value is None or value == "":
+            outcome = 0 if style == "plain" else sheet.write_blank(*at, None, self.format(style))
+        elif isinstance(value, bool):
+            outcome = sheet.write_boolean(*at, value, self.format(style))
+        elif isinstance(value, int | float) and math.isfinite(value):
+            outcome = sheet.write_number(*at, Exact(value), self.format(style, number_format))
+        elif isinstance(value, datetime):
+            outcome = sheet.write_datetime(*at, value, self.format(style, "yyyy-mm-dd hh:mm:ss"))
+        else:
+            outcome = self._write_text(sheet, at, str(value), style)
+        if outcome:
+            raise ValueError(f"Excel cannot hold row {at[0] + 1} of {sheet.name}. Export CSV")
+
+    def _write_text(self, sheet: Worksheet, at: tuple[int, int], text: str, style: str) -> int:
+        # XlsxWriter takes what lies between <r> and </r> for its own markup.
+        is_markup = text.startswith("<r>") and text.endswith("</r>")
+        if len(text) > _PIECE and (is_markup or len(text.encode("utf-16-le")) > 2 * _MAX_TEXT):
+            self.long_texts.append([text[n : n + _PIECE] for n in range(0, len(text), _PIECE)])
+            text = f"{text[:200]}... [in full as text {len(self.long_texts)} on {LONG_TEXT}]"
+        elif is_markup:
+            return int(sheet.write_rich_string(*at, "<", "r", text[2:], self.format(style)))
+        return int(sheet.write_string(*at, text, self.format(style)))
+
+
+class Pages:
+    """A table that goes on to another sheet, under the same headings, when one is full."""
+
+    def __init__(self, book: Book, name: str, head: Callable[[Worksheet], int]) -> None:
+        """`head` writes the top of a sheet, and gives the number of rows that it took."""
+        self._book, self._name, self._head = book, name, head
+        self._sheets: list[Worksheet] = []
+        self._counts: list[int] = []
+        self._top = 0
+        self._turn()
+
+    def _turn(self) -> None:
+        self._sheets.append(self._book.add_sheet(self._name))
+        self._counts.append(0)
+        self._top = self._head(self._sheets[-1])
+
+    def next_row(self) -> tuple[Worksheet, int]:
+        if self._top + self._counts[-1] == MAX_ROWS:
+            self._turn()
+        self._counts[-1] += 1
+        return self._sheets[-1], self._top + self._counts[-1] - 1
+
+    def finish(self, widths: Sequence[int], description: str, frozen: int = 0) -> list[Listed]:
+        """Freeze the headings and that many columns, and add filters."""
+        listed = []
+        for index, (sheet, count) in enumerate(zip(self._sheets, self._counts, strict=True)):
+            for column, width in enumerate(widths):
+                sheet.set_column(column, column, width)
+            sheet.freeze_panes(self._top, frozen)
+            sheet.repeat_rows(0, self._top - 1)
+            sheet.autofilter(self._top - 1, 0, self._top - 1 + count, len(widths) - 1)
+            part = f" Part {index + 1} of {len(self._sheets)}." if len(self._sheets) > 1 else ""
+            listed.append(Listed(sheet.name, count, description + part))
+        return listed
