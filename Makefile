@@ -4,7 +4,7 @@ UV := .tools/bin/uv
 BIN := .venv/bin
 WORKSPACE ?= demo
 
-.PHONY: setup demo test lint benchmark
+.PHONY: setup demo test lint benchmark schemas check-install
 
 setup: .venv/.installed
 
@@ -32,3 +32,9 @@ lint: setup
 benchmark: setup
 	$(UV) sync --quiet --locked --group benchmark --python .tools/bin/python
 	@for script in benchmarks/*.py; do echo "== $$script"; $(BIN)/python $$script || exit 1; done
+
+schemas: setup
+	@for kind in basis product study stress; do $(BIN)/sojourn schema $$kind > schemas/$$kind.json || exit 1; done
+
+check-install: setup
+	UV="$(CURDIR)/$(UV)" PYTHON="$(CURDIR)/.tools/bin/python" .ci/check-install

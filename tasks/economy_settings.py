@@ -29,9 +29,9 @@ _RATES = ("return", "escalation", "expense_inflation")
 class AssetMix(Settings):
     """Rebalanced each year."""
 
-    shares: Share = 0.0
-    consols: Share = 0.0
-    index_linked: Share = 0.0
+    shares: Share = Field(0.0, description="The fraction in shares.")
+    consols: Share = Field(0.0, description="The fraction in consols.")
+    index_linked: Share = Field(0.0, description="The fraction in index-linked stock.")
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -43,18 +43,24 @@ class AssetMix(Settings):
 class InflationSeries(Settings):
     """Equal names move together. "prices" is the series that also drives the returns."""
 
-    premiums: Name = PRICES
-    benefits: Name = PRICES
-    expenses: Name = PRICES
+    premiums: Name = Field(PRICES, description="The series that premiums follow.")
+    benefits: Name = Field(PRICES, description="The series that benefits follow.")
+    expenses: Name = Field(PRICES, description="The series that expenses follow.")
 
 
 class EconomySettings(Settings):
-    scenarios: int = Field(ge=2, le=1_000_000)
-    seed: Seed
-    economy: Literal["fixed", "wilkie-returns", "wilkie", "file"] = "fixed"
-    wilkie: Wilkie = Wilkie()
-    asset_mix: AssetMix = AssetMix(shares=0.5, index_linked=0.5)
-    inflation_series: InflationSeries = InflationSeries()
+    scenarios: int = Field(ge=2, le=1_000_000, description="How many to simulate.")
+    seed: Seed = Field(description="The same seed gives the same random numbers.")
+    economy: Literal["fixed", "wilkie-returns", "wilkie", "file"] = Field(
+        "fixed", description="Where returns and inflation come from."
+    )
+    wilkie: Wilkie = Field(Wilkie(), description="Changes to Wilkie's parameters.")
+    asset_mix: AssetMix = Field(
+        AssetMix(shares=0.5, index_linked=0.5), description="Rebalanced each year."
+    )
+    inflation_series: InflationSeries = Field(
+        InflationSeries(), description="Equal names move together."
+    )
     scenario_file: dict[str, Any] | None = Field(None, description='For economy = "file".')
 
 

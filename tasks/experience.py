@@ -46,8 +46,8 @@ Day = Annotated[date, BeforeValidator(_as_date), Field(ge=date(1850, 1, 1), le=d
 
 
 class PeriodEntry(Settings):
-    first_day: Day = Field(alias="from")
-    last_day: Day = Field(alias="to")
+    first_day: Day = Field(alias="from", description="The first day.")
+    last_day: Day = Field(alias="to", description="The last day.")
 
     @model_validator(mode="after")
     def _runs_forwards(self) -> Self:
@@ -59,14 +59,18 @@ class PeriodEntry(Settings):
 class ExperienceSettings(AgeRange):
     experience: File = Field(None, description="A table of exposure and events.")
     claims: File = Field(None, description="Or a file with a row for each claim.")
-    policies: File = None
-    event: Literal["inception", "termination"] | None = None
+    policies: File = Field(None, description="A file with a row for each policy, for inceptions.")
+    event: Literal["inception", "termination"] | None = Field(
+        None, description="What is counted in the records."
+    )
     period: PeriodEntry | None = Field(None, description="Both of its days are included.")
     extracted: Day | None = Field(None, description="The last day that the records know of.")
     counted: Names | None = Field(None, description="The end reasons that are events.")
     censored: Names = Field([], description="Those that only end the exposure.")
     duration_weeks: Amounts | None = Field(None, description="The week at which each band starts.")
-    deferred_weeks: float | None = Field(None, ge=0, le=MAX_AGE * WEEKS_A_YEAR)
+    deferred_weeks: float | None = Field(
+        None, ge=0, le=MAX_AGE * WEEKS_A_YEAR, description="The sickness that a claim must outlast."
+    )
     exposed_while: Exposed | None = Field(None, description="What a table's exposure counts.")
     reported: Formula | None = Field(None, description="The share of claims that is known of.")
     run_in: dict[str, Formula] = Field({}, description="A factor on a rate, for reported claims.")

@@ -33,9 +33,9 @@ LIFE = (
 
 
 class CohortSettings(Settings):
-    basis: Name
-    product: Name
-    entry_ages: Ages
+    basis: Name = Field(description="A file in bases/, or a study that fits a basis.")
+    product: Name = Field(description="A file in products/.")
+    entry_ages: Ages = Field(description="Exact ages at entry.")
     entry_duration: Years = Field(0.0, description="Years already spent in the entry state.")
     tolerance: Tolerance = Field(DEFAULT_TOLERANCE, description="The largest relative error.")
 

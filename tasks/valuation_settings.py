@@ -26,27 +26,31 @@ WORKED_OUT = (
 
 
 class BasisChoice(Settings):
-    basis: Name
+    basis: Name = Field(description="A file in bases/, or a study that fits a basis.")
     where: dict[str, Wanted] = Field({}, description="A value, or a list, for each column.")
 
 
 class ValuationSettings(Settings):
-    basis: Name | None = None
+    basis: Name | None = Field(None, description="One for all policies. Or give bases.")
     bases: list[BasisChoice] = Field([], description="A policy takes the first that it matches.")
-    product: Name
+    product: Name = Field(description="It gives the terms that the file leaves out.")
     interest: InterestSetting = Field(description="A rate, or a curve from the valuation date.")
     policies: Name | dict[str, Any] = Field(description="A file of records, or its keys.")
     valuation_date: date | None = Field(None, description="Needed if the file has dates.")
     states: dict[str, Name] = Field({}, description="Our state for each of the file's codes.")
     id_with: Names = Field([], description="Columns that tell apart rows with one policy_id.")
-    amounts_per: Literal["year", "month", "week"] = "year"
+    amounts_per: Literal["year", "month", "week"] = Field(
+        "year", description="For the file's benefits and premiums."
+    )
     premium: Amount | None = Field(None, description="A year, for a file that has no premiums.")
     totals_by: list[Names] = Field([], description="Columns, or lists of columns to cross.")
     stresses: Names = Field([], description="Files in stresses/.")
-    projection: Literal["yearly", "monthly"] | None = None
+    projection: Literal["yearly", "monthly"] | None = Field(
+        None, description="Project cash flows in these steps."
+    )
     earned_interest: YearlyRate | None = Field(None, description="Default: `interest`.")
     death_states: Names | None = Field(None, description='For a projection. Default: "dead".')
-    standard_deviation: bool = False
+    standard_deviation: bool = Field(False, description="Whether to work out each policy's.")
     tolerance: float = Field(1e-4, ge=1e-8, le=0.01, description="As a share of a year's benefit.")
 
     @model_validator(mode="after")

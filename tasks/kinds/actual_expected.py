@@ -29,7 +29,7 @@ from sojourn.tasks.kind import Kind, Rows, ratio
 
 
 class ComparisonSettings(ExperienceSettings):
-    basis: Name
+    basis: Name = Field(description="A file in bases/, or a study that fits a basis.")
     transitions: Names = Field(min_length=1, description="Those whose events were counted.")
 
 

@@ -27,11 +27,13 @@ from sojourn.tasks.kind import Kind, Rows
 
 class FitEntry(Settings):
     intensity: Name | None = Field(None, description="A transition, to be fitted band by band.")
-    parameter: Name | None = None
+    parameter: Name | None = Field(None, description="Or a parameter of the basis.")
     bands: Ages | None = Field(None, description="Their edges. Default: its table's rows.")
     by: Literal["rate", "scale"] = Field("rate", description="Replace it, or multiply it.")
     lower: float | None = Field(None, description="Default: 0 for a band; none for a parameter.")
-    upper: float | None = None
+    upper: float | None = Field(
+        None, description="Default: 10,000 for a band; none for a parameter."
+    )
 
     @model_validator(mode="after")
     def _is_one_thing(self) -> Self:
@@ -56,8 +58,10 @@ class FitEntry(Settings):
 
 class TargetEntry(Settings):
     states: Names = Field(min_length=1, description="For mortality, the dead.")
-    measure: Measure = "proportion"
-    ages: Ages
+    measure: Measure = Field(
+        "proportion", description="The share in the states, or the force into them."
+    )
+    ages: Ages = Field(description="The exact ages at which it is to be met.")
     basis: Name | None = Field(None, description="Take the same measure on this basis.")
     table: dict[str, Any] | None = Field(None, description="Or from a table, with a basis's keys.")
 
@@ -75,11 +79,11 @@ class TargetEntry(Settings):
 
 
 class CalibrationSettings(Settings):
-    basis: Name
-    entry_state: Name
-    entry_age: Age
-    fit: list[FitEntry] = Field(min_length=1)
-    targets: list[TargetEntry] = Field(min_length=1)
+    basis: Name = Field(description="The one to start from.")
+    entry_state: Name = Field(description="The state at entry.")
+    entry_age: Age = Field(description="The exact age at entry.")
+    fit: list[FitEntry] = Field(min_length=1, description="What may change.")
+    targets: list[TargetEntry] = Field(min_length=1, description="What is to be met.")
     within: float = Field(1e-4, gt=0, description="The relative residual that meets a target.")
     allow_unmet: bool = Field(False, description="Let other studies use a fit that misses one.")
 

@@ -18,11 +18,11 @@ from sojourn.tasks.policies import followed
 
 
 class ContinuanceSettings(Settings):
-    basis: Name
+    basis: Name = Field(description="A file in bases/, or a study that fits a basis.")
     state: Name = Field(description="The sick state.")
-    recovery_state: Name
-    death_state: Name
-    onset_ages: Ages
+    recovery_state: Name = Field(description="A move to this is a recovery.")
+    death_state: Name = Field(description="A move to this is a death.")
+    onset_ages: Ages = Field(description="Exact ages at falling sick.")
     deferred_weeks: float = Field(0.0, ge=0, description="The duration at which the table starts.")
     years: float = Field(10.0, gt=0, le=MAX_AGE, description="The duration at which it ends.")
     end_age: Age = Field(MAX_AGE, description="It ends here instead, if that is sooner.")

@@ -47,17 +47,17 @@ _NEAR_ENOUGH = 5  # years of age beyond the experience
 
 
 class SicknessEntry(Settings):
-    basis: Name
+    basis: Name = Field(description="One with the rates of recovery and death.")
     state: Name = Field(description="Each rate out of it ends a sickness.")
 
 
 class GraduationSettings(ExperienceSettings):
-    formula: Formula
+    formula: Formula = Field(description="The intensity to fit, in age and the parameters.")
     start: dict[str, float] = Field(
         min_length=1, max_length=MAX_PARAMETERS, description="Each parameter to fit."
     )
     parameters: dict[str, float] = Field({}, description="Those that stay fixed.")
-    definitions: dict[str, Formula] = {}
+    definitions: dict[str, Formula] = Field({}, description="Named sub-formulas.")
     sickness: SicknessEntry | None = Field(None, description="To derive sickness inception.")
 
 

@@ -18,10 +18,10 @@ from sojourn.tasks.policies import AGE, ENTRY_AGE, check_entry_ages, followed
 
 
 class ProbabilitySettings(Settings):
-    basis: Name
-    entry_state: Name
-    entry_ages: Ages
-    end_age: Age
+    basis: Name = Field(description="A file in bases/, or a study that fits a basis.")
+    entry_state: Name = Field(description="The state at entry.")
+    entry_ages: Ages = Field(description="Exact ages at entry.")
+    end_age: Age = Field(description="The last age reported.")
     entry_duration: Years = Field(0.0, description="Years already spent in the entry state.")
     tolerance: Tolerance = Field(1e-6, description="The largest absolute error.")
     step: float = Field(1.0, ge=1 / 366, description="Years between the ages reported.")

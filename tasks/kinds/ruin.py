@@ -39,13 +39,13 @@ Positive = Annotated[float, Field(gt=0, le=1e15)]
 
 
 class ClassEntry(Settings):
-    name: Name | None = None
+    name: Name | None = Field(None, description="Shown in the results.")
     rate: Positive = Field(description="Claims a year.")
-    distribution: Distribution
-    mean: Positive | None = None
-    sd: Positive | None = None
-    shape: Positive | None = None
-    scale: Positive | None = None
+    distribution: Distribution = Field(description="Of the size of a claim.")
+    mean: Positive | None = Field(None, description="The mean size of a claim.")
+    sd: Positive | None = Field(None, description="For the lognormal: the standard deviation.")
+    shape: Positive | None = Field(None, description="For the gamma and the Pareto.")
+    scale: Positive | None = Field(None, description="For those two, in place of the mean.")
     claims: dict[str, Any] | None = Field(None, description="A table of observed claim sizes.")
 
     @model_validator(mode="after")
@@ -60,12 +60,12 @@ class ClassEntry(Settings):
 
 
 class RuinSettings(Settings):
-    classes: list[ClassEntry] = Field(min_length=1)
-    initial_surplus: Amounts = Field(min_length=1)
-    horizons: Amounts = Field(min_length=1)
-    ruin_probability: float = Field(gt=0, lt=1)
-    paths: int = Field(ge=1, le=10_000_000)
-    seed: Seed
+    classes: list[ClassEntry] = Field(min_length=1, description="Of compound Poisson claims.")
+    initial_surplus: Amounts = Field(min_length=1, description="Each amount to start from.")
+    horizons: Amounts = Field(min_length=1, description="In years.")
+    ruin_probability: float = Field(gt=0, lt=1, description="The one that the premium must meet.")
+    paths: int = Field(ge=1, le=10_000_000, description="How many to simulate.")
+    seed: Seed = Field(description="The same seed gives the same random numbers.")
     gammas: Amounts = Field([1.0], description="Each is a ratio of α1 to α2.")
     allocated_rate: Positive | None = Field(None, description="Allocate this, not the estimate.")
 

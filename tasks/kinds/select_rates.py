@@ -43,12 +43,12 @@ Density = Annotated[Any, PlainValidator(_formula_or_table)]
 
 
 class SelectSettings(Settings):
-    basis: Name
-    entry_state: Name
-    in_force_states: Names
+    basis: Name = Field(description="A file in bases/, or a study that fits a basis.")
+    entry_state: Name = Field(description="The state at entry.")
+    in_force_states: Names = Field(description="Those in which a policy is in force.")
     death_state: Names = Field(min_length=1, description="One, or a list. Other exits are lapses.")
-    youngest_entry_age: Age
-    ages: Ages
+    youngest_entry_age: Age = Field(description="No life enters before it.")
+    ages: Ages = Field(description="The attained ages reported.")
     entry_density: Density = Field(description="A formula in age, or a table of entrants.")
     entry_parameters: dict[str, float] = Field({}, description="Named numbers for that formula.")
     shifts: dict[str, Annotated[list[float], BeforeValidator(as_list)]] = Field(

@@ -33,9 +33,9 @@ class ShockEntry(AgeRange):
     """Lists are crossed, and each shock acts alone."""
 
     assumption: Names = Field(description='A transition, a parameter, or "interest".')
-    scale: Numbers | None = None
-    add: Numbers | None = None
-    set: Numbers | None = None
+    scale: Numbers | None = Field(None, description="Multiply it by this.")
+    add: Numbers | None = Field(None, description="Add this.")
+    set: Numbers | None = Field(None, description="Replace it with this.")
 
     @model_validator(mode="after")
     def _is_one_change(self) -> Self:
@@ -44,8 +44,8 @@ class ShockEntry(AgeRange):
 
 
 class SensitivitySettings(PolicySettings):
-    shocks: list[ShockEntry] = []
-    elasticities: bool = True
+    shocks: list[ShockEntry] = Field([], description="Changes to price, each alone.")
+    elasticities: bool = Field(True, description="Whether to work them out.")
     band_years: float = Field(5.0, ge=0.25, description="For an intensity that has no table.")
 
 

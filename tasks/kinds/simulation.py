@@ -30,15 +30,17 @@ Chances = Annotated[list[Annotated[float, Field(gt=0, lt=1)]], BeforeValidator(a
 
 
 class SimulationSettings(EconomySettings):
-    basis: Name
-    product: Name
+    basis: Name = Field(description="A file in bases/, or a study that fits a basis.")
+    product: Name = Field(description="A file in products/.")
     interest: InterestSetting = Field(description="The return in the fixed economy.")
-    entry_ages: Ages
-    entry_duration: Years = 0.0
-    policies: int = Field(ge=1)
+    entry_ages: Ages = Field(description="Exact ages at entry.")
+    entry_duration: Years = Field(0.0, description="Years already spent in the entry state.")
+    policies: int = Field(ge=1, description="How many are issued.")
     premium: Amount | None = Field(None, description="Default: the break-even premium.")
     ruin_targets: Chances = Field([0.1, 0.05, 0.01], description="For capital and loadings.")
-    quantiles: Chances = [0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99]
+    quantiles: Chances = Field(
+        [0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99], description="Of the assets, year by year."
+    )
 
 
 def _estimated(name: str, description: str, nullable: bool = False) -> tuple[Column, Column]:

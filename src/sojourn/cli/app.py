@@ -81,16 +81,37 @@ def _options(
     pass
 
 
-@app.command(epilog="Example: sojourn init pricing")
+@app.command(epilog="Example: sojourn init pricing --minimal")
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put it.")],
+    minimal: Annotated[
+        bool, typer.Option("--minimal", help="Copy a small, commented one to start your own from.")
+    ] = False,
     verbose: Verbose = False,
 ) -> None:
     """Copy the example workspace. No file is overwritten."""
     with _calmly(verbose):
         from sojourn.cli.initialising import initialise
 
-        initialise(folder)
+        initialise(folder, minimal)
+
+
+@app.command(epilog="Example: sojourn schema -w pricing")
+def schema(
+    kind: Annotated[
+        str | None, typer.Argument(help="Only print that of a basis, product, study or stress.")
+    ] = None,
+    workspace: Workspace = Path(),
+    verbose: Verbose = False,
+) -> None:
+    """Write the JSON Schemas with which an editor completes and checks the files."""
+    with _calmly(verbose):
+        from sojourn.cli.editors import print_schema, refresh_schemas
+
+        if kind is None:
+            refresh_schemas(workspace)
+        else:
+            print_schema(kind)
 
 
 @app.command(epilog="Example: sojourn plan -w pricing")

@@ -30,10 +30,12 @@ def check_target(file: Path, audit: bool) -> str:
 
 
 def check_is_no_input(file: Path, version: Version) -> None:
+    if not file.exists():
+        return
     root = version.root
     if _is_same(file, root / FILE_NAME):
         raise InputError(f"{file}: this is the warehouse. Name another file.")
-    is_table = file.exists() and file.resolve().is_relative_to((root / "tables").resolve())
+    is_table = file.resolve().is_relative_to((root / "tables").resolve())
     if is_table or any(_is_same(file, root / path) for path in _inputs(version)):
         raise InputError(f"{file}: this is an input of the workspace. Name another file.")
 

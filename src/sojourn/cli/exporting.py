@@ -12,6 +12,8 @@ from sojourn.report.flat_files import write_csv, write_parquet
 from sojourn.warehouse.extracts import Selection, check_seals
 from sojourn.warehouse.past import Version, opened
 
+_VIEWS_NAMED = 6
+
 
 def export(
     workspace: Path,
@@ -75,4 +77,5 @@ def _one_view(selection: Selection, views: Sequence[str], file: Path) -> None:
         count = write(selection.extract(view), draft)
     say(f"Wrote {view} of version {number} to {file}: {count:,} row{'' if count == 1 else 's'}.")
     if others:
-        say(f"The file holds one view. For another, add --view: {', '.join(others)}.")
+        names = ", ".join(others[:_VIEWS_NAMED]) + (", ..." if others[_VIEWS_NAMED:] else ".")
+        say(f"The file holds one view, and leaves out {len(others)}. Name one with --view: {names}")

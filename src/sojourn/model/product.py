@@ -39,9 +39,9 @@ Frequency = Annotated[
 
 
 class LumpSum(Settings):
-    source: Name = Field(alias="from")
-    target: Name = Field(alias="to")
-    amount: Amount
+    source: Name = Field(alias="from", description="The state that is left.")
+    target: Name = Field(alias="to", description="The state that is entered.")
+    amount: Amount = Field(description="Paid on each such move.")
 
 
 class Expenses(Settings):
@@ -55,20 +55,34 @@ class Expenses(Settings):
 class Product(Settings):
     """A spell is an unbroken stay in the benefit states."""
 
-    entry_state: Name
-    end_age: Age | None = None
-    term: float | None = Field(None, gt=0, le=MAX_AGE)
-    benefit: Amount = Field(description="A year.")
-    benefit_states: Names
-    premium_states: Names = Field(min_length=1)
-    deferred_weeks: float = Field(0.0, ge=0, le=MAX_AGE * WEEKS_A_YEAR)
+    entry_state: Name = Field(description="The state at entry.")
+    end_age: Age | None = Field(None, description="The age at which cover ends. Or give term.")
+    term: float | None = Field(
+        None, gt=0, le=MAX_AGE, description="The years of cover. Or give end_age."
+    )
+    benefit: Amount = Field(description="The income a year, while claiming.")
+    benefit_states: Names = Field(description="A spell is an unbroken stay in these.")
+    premium_states: Names = Field(
+        min_length=1, description="Premiums are due in these, and within the deferred period."
+    )
+    deferred_weeks: float = Field(
+        0.0,
+        ge=0,
+        le=MAX_AGE * WEEKS_A_YEAR,
+        description="From the start of each spell until benefit starts.",
+    )
     benefit_years: float = Field(
-        inf, gt=0, allow_inf_nan=True, description="For each spell, after the deferred period."
+        inf,
+        gt=0,
+        allow_inf_nan=True,
+        description="The limit for each spell, after the deferred period.",
     )
     payments: Frequency = Field(inf, description="Premiums in advance, benefits in arrear.")
     escalation: YearlyRate = Field(0.0, description="Of premium and benefit, each anniversary.")
-    lump_sums: list[LumpSum] = []
-    expenses: Expenses = Expenses()
+    lump_sums: list[LumpSum] = Field([], description="Amounts paid on a move between states.")
+    expenses: Expenses = Field(
+        Expenses(), description="What the gross premium pays for, besides benefits."
+    )
 
     @model_validator(mode="after")
     def _ends_once(self) -> Self:

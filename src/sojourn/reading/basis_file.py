@@ -28,20 +28,25 @@ MAX_STATES = 200
 
 class BasisEntry(Settings):
     source: str | None = Field(None, description="A citation, shown in lineage.")
-    states: Names = Field(min_length=1, max_length=MAX_STATES)
-    parameters: dict[str, float] = {}
-    definitions: dict[str, Formula] = {}
-    transitions: list[dict[str, Any]] = []  # each is checked alone, so that all faults show
-    claims: ClaimsEntry | None = None
+    states: Names = Field(
+        min_length=1, max_length=MAX_STATES, description="Every state that a life can be in."
+    )
+    parameters: dict[str, float] = Field({}, description="Named numbers, for formulas and grids.")
+    definitions: dict[str, Formula] = Field({}, description="Named sub-formulas.")
+    # Each is checked alone, so that all faults show.
+    transitions: list[dict[str, Any]] = Field([], description="The moves between states.")
+    claims: ClaimsEntry | None = Field(None, description="For a basis of claim incidence.")
 
 
 class Ends(Settings):
-    source: Name = Field(alias="from")
-    target: Name = Field(alias="to")
+    source: Name = Field(alias="from", description="The state that is left.")
+    target: Name = Field(alias="to", description="The state that is entered.")
 
 
 class FormulaTransition(Ends):
-    formula: Formula
+    formula: Formula = Field(
+        description="A yearly intensity, in age, duration, onset_age and time."
+    )
 
 
 class TableTransition(Ends, RateTableEntry):
@@ -49,7 +54,7 @@ class TableTransition(Ends, RateTableEntry):
 
 
 class GraduatedTransition(Ends):
-    graduation: Name
+    graduation: Name = Field(description="The study that fits it to experience.")
 
 
 TransitionEntry = FormulaTransition | TableTransition | GraduatedTransition

@@ -20,10 +20,16 @@ from sojourn.reading.inputs import Inputs
 
 class ClaimsEntry(Settings):
     state: Name = Field(description="Rates into it are claim incidence.")
-    deferred_weeks: float = Field(gt=0, le=MAX_AGE * WEEKS_A_YEAR)
+    deferred_weeks: float = Field(
+        gt=0, le=MAX_AGE * WEEKS_A_YEAR, description="The period that the claims have outlasted."
+    )
     total: Name | None = Field(None, description="A move out whose rate includes all the others.")
-    table_ages_at: Literal["onset", "claim"] = "onset"
-    table_durations_from: Literal["onset", "claim"] | None = None
+    table_ages_at: Literal["onset", "claim"] = Field(
+        "onset", description="When a table of terminations takes its ages."
+    )
+    table_durations_from: Literal["onset", "claim"] | None = Field(
+        None, description="Needed if a table of terminations starts at 0."
+    )
 
 
 @dataclass(frozen=True)

@@ -57,14 +57,18 @@ _NO_MIDDLE = "has no end, and so no middle. Write its last value too, or the mea
 
 
 class ExperienceEntry(Settings):
-    table: Name
-    sheet: Name | None = None
-    where: dict[str, str | float] = {}
-    decimal: Mark | None = None
+    table: Name = Field(description="The file, relative to the workspace.")
+    sheet: Name | None = Field(
+        None, description="Of a workbook. Default: the only one with numbers."
+    )
+    where: dict[str, str | float] = Field({}, description="Keep only rows with these values.")
+    decimal: Mark | None = Field(None, description="Needed only if the numbers leave it unclear.")
     columns: dict[OwnName, Name] = Field({}, description="The heading for each of our names.")
-    ages: Literal["exact", "last birthday", "nearest birthday", "next birthday"] | None = None
-    duration_unit: Unit | None = None
-    exposure_unit: Unit | None = None
+    ages: Literal["exact", "last birthday", "nearest birthday", "next birthday"] | None = Field(
+        None, description="Needed unless the heading says so."
+    )
+    duration_unit: Unit | None = Field(None, description="Of durations that state none.")
+    exposure_unit: Unit | None = Field(None, description="Default: the heading's, or years.")
     exposure_scale: float | None = Field(None, gt=0, description="1000 if it is in thousands.")
 
 

@@ -11,7 +11,9 @@ from sojourn.reading.numbers import Mark
 
 class RecordsEntry(Settings):
     table: Name = Field(description="The file, relative to the workspace.")
-    sheet: Name | None = None
+    sheet: Name | None = Field(
+        None, description="Of a workbook. Default: the only one with numbers."
+    )
     columns: dict[str, Name] = Field({}, description="The file's heading for each of our names.")
     where: dict[str, str | float] = Field({}, description="Keep only rows with these values.")
     decimal: Mark | None = Field(None, description="Needed only if the numbers leave it unclear.")

@@ -21,9 +21,9 @@ class StressShock(Settings):
     assumption: Names = Field(
         min_length=1, description='Transitions, "interest", "expenses" or "expense_inflation".'
     )
-    scale: float | None = Field(None, ge=0)
-    add: float | None = None
-    set: float | None = None
+    scale: float | None = Field(None, ge=0, description="Multiply it by this.")
+    add: float | None = Field(None, description="Add this.")
+    set: float | None = Field(None, description="Replace it with this.")
     formula: Formula | None = Field(None, description="The new rate, in terms of `rate`.")
     probability_per: Literal["year", "month", "week", "day"] | None = Field(
         None, description="Change the chance of the move within this period, not the intensity."
@@ -62,7 +62,7 @@ class StressEntry(Settings):
 
     source: str | None = Field(None, description="A citation, shown in lineage.")
     only_if_reserve_rises: bool = Field(False, description="Other policies keep their reserve.")
-    shocks: list[StressShock] = Field(min_length=1)
+    shocks: list[StressShock] = Field(min_length=1, description="They act together, in order.")
 
 
 def read_stress(document: Document, inputs: Inputs) -> Stress:

@@ -36,7 +36,9 @@ class TableEntry(Settings):
 
     table: Name = Field(description="The file, relative to the workspace.")
     column: Name | None = Field(None, description="Needed if there are several to choose from.")
-    sheet: Name | None = None
+    sheet: Name | None = Field(
+        None, description="Of a workbook. Default: the only one with numbers."
+    )
     part: Parts = Field([], description="Which of the file's tables, counting from 1.")
     where: dict[str, Wanted] = Field({}, description="Keep only rows with these values.")
     scale: float = Field(1.0, ge=0, description="Multiplies each cell: 0.001 if per 1,000.")

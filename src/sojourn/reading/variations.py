@@ -29,8 +29,8 @@ PRODUCT_KEYS = (
 
 class ShockEntry(AgeRange):
     scale: Formula | None = Field(None, description="A number, or a formula.")
-    add: float | None = None
-    set: float | None = None
+    add: float | None = Field(None, description="Add this.")
+    set: float | None = Field(None, description="Replace it with this.")
 
     @model_validator(mode="after")
     def _is_one_change(self) -> Self:

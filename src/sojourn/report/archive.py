@@ -41,7 +41,8 @@ To recalculate it, install the software that version.json names, and run:
     sojourn run -w inputs
 
 Checksums show damage, but whoever alters a file can alter them too. To tie the archive to its
-warehouse, compare the seal with that from `sojourn verify {version}`, and the files with a new export.
+warehouse, compare the seal with that from `sojourn verify {version}`, and the files with those
+of a new export.
 {moved}"""
 _MOVED = "\n{path} lay outside the workspace, and is at inputs/{place}. Point to it there.\n"
 

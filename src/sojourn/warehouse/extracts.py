@@ -129,7 +129,7 @@ class Selection:
 
 
 def stored_lineage(version: Version) -> list[Extract]:
-    """Figures, and the sources of each case: their sum in size, where `lineage` is their product."""
+    """Figures, and the sources of each case. `lineage` is as large as the two multiplied."""
     parameters = {"version": version.number}
     return [
         Extract(name, "", (), version.connection, sql.text(f"queries/archived_{name}"), parameters)

@@ -28,28 +28,30 @@ class Economy(NamedTuple):
 class Wilkie(Settings):
     """Under Wilkie's own names: inflation Q, yield Y, dividends D, consols C, index-linked R."""
 
-    QMU: Memory = 0.047
-    QA: Memory = 0.58
-    QSD: Share = 0.0425
-    YW: float = Field(1.8, ge=-10, le=10)
-    YMU: Yield = 0.0375
-    YA: Memory = 0.55
-    YSD: Share = 0.155
-    DW: Share = 0.58
-    DD: Share = 0.13
-    DMU: Memory = 0.016
-    DY: Memory = -0.175
-    DB: Memory = 0.57
-    DSD: Share = 0.07
-    CD: Share = 0.045
-    CMU: Yield = 0.0305
-    CA: Memory = 0.9
-    CY: Memory = 0.34
-    CSD: Share = 0.185
-    RMU: Yield = 0.04
-    RA: Memory = 0.55
-    RBC: Memory = 0.22
-    RSD: Share = 0.05
+    QMU: Memory = Field(0.047, description="The mean force of inflation.")
+    QA: Memory = Field(0.58, description="Inflation's autoregression.")
+    QSD: Share = Field(0.0425, description="The standard deviation of its noise.")
+    YW: float = Field(
+        1.8, ge=-10, le=10, description="Inflation's effect on the log dividend yield."
+    )
+    YMU: Yield = Field(0.0375, description="The dividend yield, before that effect.")
+    YA: Memory = Field(0.55, description="The dividend yield's autoregression.")
+    YSD: Share = Field(0.155, description="The standard deviation of its noise.")
+    DW: Share = Field(0.58, description="The weight of smoothed inflation in dividends.")
+    DD: Share = Field(0.13, description="The latest year's weight in that smoothing.")
+    DMU: Memory = Field(0.016, description="The mean real growth of dividends.")
+    DY: Memory = Field(-0.175, description="The effect of last year's yield noise on them.")
+    DB: Memory = Field(0.57, description="The effect of last year's dividend noise.")
+    DSD: Share = Field(0.07, description="The standard deviation of dividend noise.")
+    CD: Share = Field(0.045, description="The latest inflation's weight in the consols yield.")
+    CMU: Yield = Field(0.0305, description="The real part of the consols yield.")
+    CA: Memory = Field(0.9, description="That part's autoregression.")
+    CY: Memory = Field(0.34, description="The effect of dividend yield noise on it.")
+    CSD: Share = Field(0.185, description="The standard deviation of its own noise.")
+    RMU: Yield = Field(0.04, description="The index-linked real yield.")
+    RA: Memory = Field(0.55, description="That yield's autoregression.")
+    RBC: Memory = Field(0.22, description="The effect of consols noise on it.")
+    RSD: Share = Field(0.05, description="The standard deviation of its own noise.")
 
 
 def normals(seed: int, scenarios: int, years: int) -> Array:

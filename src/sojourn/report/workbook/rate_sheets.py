@@ -43,25 +43,25 @@ def _add_periods(
                 book.write(sheet, (top, column), note, "heading note")
             top += 1
         for column, title in enumerate([*beside, *titles]):
-            book.write(sheet, (top, column), title, "heading")
+            book.write(sheet, (top, column), title, "number heading")
         return top + 1
 
     premiums = [each for row in table.rows.values() for each in row.values()]
     figures = pl.Series([each[measure] for each in premiums for measure in _MEASURES])
     digits = Digits(digits_for(figures).decimals or 2)
     pages = Pages(book, f"Rates {study}", head)
-    widths = [len(name) + 4 for name in beside]
+    widths = [len(name) + 6 for name in beside]
     for (texts, age), cells in table.rows.items():
         sheet, row = pages.next_row()
         numbers = next(iter(cells.values()))["grid"]
         for column, (key, text) in enumerate(zip(table.keys, texts, strict=True)):
-            book.write(sheet, (row, column), numbers.get(key, text))
-            widths[column] = min(max(widths[column], len(text or "") + 2), 60)
-        book.write(sheet, (row, len(texts)), age, "label")
+            book.write(sheet, (row, column), numbers.get(key, text), "figure")
+            widths[column] = min(max(widths[column], len(text or "") + 4), 60)
+        book.write(sheet, (row, len(texts)), age, "figure")
         for column, (measure, weeks) in enumerate(across, start=len(beside)):
             if weeks in cells:
                 value = cells[weeks][measure]
-                book.write(sheet, (row, column), value, "plain", digits.number_format(value))
+                book.write(sheet, (row, column), value, "figure", digits.number_format(value))
     longest = max(len(line) for note in notes for line in note.split("\n"))
-    widths += [max(width_for(figures, digits) + 2, 19, min(longest + 2, 40))] * len(across)
+    widths += [max(width_for(figures, digits) + 4, 21, min(longest + 5, 60))] * len(across)
     return pages.finish(widths, f"The rate table of {study}.", len(beside))

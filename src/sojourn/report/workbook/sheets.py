@@ -27,7 +27,10 @@ _STYLES: dict[str, dict[str, Any]] = {
     "wrapped": {"text_wrap": True, "valign": "top", "align": "left"},
     "link": {"font_color": "#0563C1", "underline": 1, "valign": "top"},
     "heading": _HEADING,
-    "heading note": _HEADING | {"bold": False, "text_wrap": True},
+    # The indent leaves room for the filter's button.
+    "number heading": _HEADING | {"align": "right", "indent": 2},
+    "heading note": _HEADING | {"align": "right", "indent": 2, "bold": False, "text_wrap": True},
+    "figure": {"align": "right", "indent": 2},
 }
 
 
@@ -76,7 +79,7 @@ class Book:
     ) -> None:
         """Text is never taken for a formula, a number or a link."""
         if value is None or value == "":
-            outcome = 0 if style == "plain" else sheet.write_blank(*at, None, self.format(style))
+            outcome = sheet.write_blank(*at, None, self.format(style))
         elif isinstance(value, bool):
             outcome = sheet.write_boolean(*at, value, self.format(style))
         elif isinstance(value, int | float) and math.isfinite(value):

@@ -1,5 +1,7 @@
 """A view as a sheet, with its headings in the first row so that programs can read it too."""
 
+from itertools import chain
+
 import polars as pl
 from xlsxwriter.worksheet import Worksheet
 
@@ -8,19 +10,25 @@ from sojourn.report.workbook.sheets import Book, Listed, Pages
 from sojourn.warehouse.extracts import Extract
 
 _WIDEST = 60
-_FILTER_BUTTON = 4  # characters
+_FILTER_BUTTON = 5  # characters
 
 
 def add_view(book: Book, extract: Extract) -> list[Listed]:
+    batches = extract.batches()
+    first = next(batches)
+    is_number = [dtype.is_numeric() for dtype in first.dtypes]
+
     def head(sheet: Worksheet) -> int:
         for column, (name, description) in enumerate(extract.fields):
-            book.write(sheet, (0, column), name, "heading")
+            book.write(
+                sheet, (0, column), name, "number heading" if is_number[column] else "heading"
+            )
             sheet.write_comment(0, column, description, {"x_scale": 2.5, "y_scale": 1.2})
         return 1
 
     pages = Pages(book, extract.name, head)
     widths = [len(field.name) + _FILTER_BUTTON for field in extract.fields]
-    for batch in extract.batches():
+    for batch in chain([first], batches):
         digits = [digits_for(column) for column in batch]
         widths = [max(*each) for each in zip(widths, map(_width, batch, digits), strict=True)]
         for values in batch.iter_rows():
@@ -28,15 +36,17 @@ def add_view(book: Book, extract: Extract) -> list[Listed]:
             for column, value in enumerate(values):
                 if isinstance(value, float):
                     shown = digits[column].number_format(value)
-                    book.write(sheet, (row, column), value, "plain", shown)
+                    book.write(sheet, (row, column), value, "figure", shown)
                 elif value is not None:
-                    book.write(sheet, (row, column), value)
+                    book.write(
+                        sheet, (row, column), value, "figure" if is_number[column] else "plain"
+                    )
     frozen = extract.fields[0].name == "study"
     return pages.finish([min(each, _WIDEST) for each in widths], extract.description, int(frozen))
 
 
 def _width(column: pl.Series, digits: Digits) -> int:
     if column.dtype.is_numeric():
-        return width_for(column, digits) + 2
+        return width_for(column, digits) + _FILTER_BUTTON
     lengths = column.cast(pl.String).str.len_chars().drop_nulls()
     return int(max(lengths.top_k(1), default=0)) + 2
