@@ -73,6 +73,6 @@ def _records_kept() -> Iterator[None]:
     with get_client(sync_client=True) as client:
         while time.monotonic() < deadline:
             last = client.read_task_runs(sort=TaskRunSort.EXPECTED_START_TIME_DESC, limit=1)
-            if last and last[0].name == "publish" and last[0].end_time:
+            if last and last[0].name == "report" and last[0].end_time:
                 break
             time.sleep(0.2)

@@ -14,6 +14,7 @@ from prefect.utilities.annotations import opaque
 from sojourn.flows.batch_runner import batch_runner, discard_batches
 from sojourn.flows.notes import Outcome, failure_note, leave_note, outcome_note
 from sojourn.model.errors import Problems
+from sojourn.report.stamps import has_current_report
 from sojourn.tasks import prefect_tasks as steps
 from sojourn.tasks.calculate import Result
 from sojourn.tasks.ingest import Workspace, check_is_workspace
@@ -45,6 +46,8 @@ def recalculate(
         check_is_workspace(root)
         with workspace_lock(root):
             outcome = _bring_up_to_date(root, message, dask, settle_seconds)
+            if not has_current_report(root) and (fault := steps.report_task(root)):
+                outcome = outcome._replace(warnings=[*outcome.warnings, fault])
     except Exception as error:
         leave_note(failure_note(error))
         raise

@@ -1,9 +1,9 @@
 """The analysis of change: how each figure moved between two versions, and why."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ import polars as pl
 from sojourn.maths.attribution import Split, attribute
 from sojourn.model.errors import InputError
 from sojourn.model.lineage import Source
-from sojourn.model.study import Study
+from sojourn.model.study import Study, label
 from sojourn.model.units import Array
 from sojourn.model.views import View
 from sojourn.tasks import progress
@@ -27,6 +27,7 @@ from sojourn.warehouse.past import Version
 Tables = Mapping[str, pl.DataFrame]  # by view
 
 SOFTWARE = "software"
+_CAUSES_SPLIT_BRIEFLY = 3
 _ROUNDING = 1e-13  # of a view's largest figure: a smaller movement is not one
 
 
@@ -86,18 +87,55 @@ class Movements(NamedTuple):
     view: View
     figures: pl.DataFrame
     causes: pl.DataFrame
+    total: int  # how many moved, if `figures` has only the largest
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        causes: Iterable[dict[str, Any]] = (
+            self.causes.iter_rows(named=True) if self.causes.width else [{}] * len(self.figures)
+        )
+        for row, parts in zip(self.figures.iter_rows(named=True), causes, strict=True):
+            own = (label(key, row[key]) for key in self.view.keys)
+            labels = [row["variant"], *(k for k in own if k not in row["variant"].split(", "))]
+            yield {
+                "study": self.study,
+                "figure": ", ".join(filter(None, [row["measure"], *labels])),
+                "before": row["before"],
+                "after": row["after"],
+                "causes": {name: amount for name, amount in parts.items() if amount},
+                "method": row["method"] or ("added" if row["before"] is None else "removed"),
+                "view": self.view.name,
+                "column": row["measure"],
+                "before_id": row["before_id"],
+                "after_id": row["after_id"],
+            }
 
 
-def movements(old: Side, new: Side, only: str | None = None) -> Iterator[Movements]:
+def movements(
+    old: Side, new: Side, only: str | None = None, largest: int | None = None
+) -> Iterator[Movements]:
+    """Given `largest`, this is brief: it keeps so many of each view's movements, and recalculates
+    only to split a premium among a few causes. Other causes are named together.
+    """
     for name in sorted({*old.fingerprints, *new.fingerprints}):
         if only in (None, name) and old.fingerprints.get(name) != new.fingerprints.get(name):
-            yield from _of_study(name, old, new)
+            yield from _of_study(name, old, new, largest)
 
 
-def _of_study(name: str, old: Side, new: Side) -> Iterator[Movements]:
+def _largest(moved: pl.DataFrame, count: int) -> pl.DataFrame:
+    """Each measure is judged against its own size, since their units differ."""
+    size = (pl.col("after") - pl.col("before")).abs()
+    scale = pl.max_horizontal(pl.col("before").abs(), pl.col("after").abs()).max().over("measure")
+    ranked = moved.sort(size / scale, descending=True, nulls_last=True, maintain_order=True)
+    return ranked.head(count).sort("position")
+
+
+def _of_study(name: str, old: Side, new: Side, largest: int | None) -> Iterator[Movements]:
     before, after = (side.tables(name) if name in side.fingerprints else {} for side in (old, new))
     views = [view for view in all_views() if view.name in before or view.name in after]
     moved = {view: _moved(view, before.get(view.name), after.get(view.name)) for view in views}
+    totals = {view: len(table) for view, table in moved.items()}
+    if largest is not None:
+        moved = {view: _largest(table, largest) for view, table in moved.items()}
     # The views' figures are split together, since one calculation gives them all.
     in_both = {view: table.drop_nulls(["before", "after"]) for view, table in moved.items()}
     parts: dict[View, list[pl.DataFrame]] = {view: [] for view in views}
@@ -111,7 +149,9 @@ def _of_study(name: str, old: Side, new: Side) -> Iterator[Movements]:
             table.select("position", "before", "after", view=pl.lit(view.name))
             for view, table in own.items()
         )
-        for rows, amounts, method in _splits(name, variant, own, every, old, new):
+        for rows, amounts, method in _splits(
+            name, variant, own, every, old, new, largest is not None
+        ):
             found = every[rows].select("view", "position", method=pl.lit(method))
             found = found.hstack(
                 [pl.Series(f"cause {cause}", each) for cause, each in amounts.items()]
@@ -126,9 +166,8 @@ def _of_study(name: str, old: Side, new: Side) -> Iterator[Movements]:
             table = table.join(split, on="position", how="left", maintain_order="left")
             causes = table.select(pl.selectors.starts_with("cause "))
             figures = table.drop("position", *causes.columns)
-            yield Movements(
-                name, view, figures, causes.rename(lambda each: each.removeprefix("cause "))
-            )
+            causes = causes.rename(lambda each: each.removeprefix("cause "))
+            yield Movements(name, view, figures, causes, totals[view])
 
 
 def _long(view: View, table: pl.DataFrame, side: str) -> pl.DataFrame:
@@ -171,6 +210,7 @@ def _splits(
     every: pl.DataFrame,
     old: Side,
     new: Side,
+    is_brief: bool,
 ) -> list[Split]:
     before, after, rows = (
         every["before"].to_numpy(),
@@ -194,7 +234,12 @@ def _splits(
         )
         for study, side in ((studies[0], old), (studies[1], new))
     )
+    is_quick = kind == "premium" and all(each.case.final_basis is None for each in (first, last))
     causes = causes_between(first, last)
+    is_free = not causes or (len(causes) == 1 and is_current)
+    if is_brief and not is_free and not (is_quick and len(causes) <= _CAUSES_SPLIT_BRIEFLY):
+        named = ", ".join(causes + [SOFTWARE] * (old.code != new.code))
+        return [Split(rows, {named: after - before}, "not split")]
     if not causes:
         return [Split(rows, {"settings" if is_current else SOFTWARE: after - before}, "one cause")]
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.signatures import now
 from sojourn.model.study import Study
+from sojourn.reading.basis_file import BasisFile
 from sojourn.reading.files import WorkspaceFiles
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.library import Library
@@ -24,6 +25,7 @@ class Workspace:
     root: Path
     inputs: Inputs
     curves: list[Curve]
+    bases: dict[str, BasisFile]  # those in bases/; none if only one study was read
     studies: list[Study]
     printed: list[PrintedFigure]
     started_at: datetime
@@ -56,10 +58,10 @@ def ingest_files(files: WorkspaceFiles, only: str | None = None) -> Workspace:
     library = Library(Inputs(files))
     problems = library.inputs.problems
     printed: list[PrintedFigure] = []
-    studies = Studies(library, all_kinds())
+    studies, bases = Studies(library, all_kinds()), dict[str, BasisFile]()
     if only is None:
         readers: dict[str, Callable[[str], object]] = {
-            "bases": studies.basis_file,
+            "bases": lambda name: bases.setdefault(name, studies.basis_file(name)),
             "products": library.product,
             "stresses": library.stress,
         }
@@ -75,4 +77,4 @@ def ingest_files(files: WorkspaceFiles, only: str | None = None) -> Workspace:
         with problems.collect():
             studies.study(name)
     found = sorted(studies.read.values(), key=lambda study: study.name)
-    return Workspace(files.root, library.inputs, library.curves, found, printed, started_at)
+    return Workspace(files.root, library.inputs, library.curves, bases, found, printed, started_at)

@@ -68,3 +68,10 @@ def publish_task(
     workspace: Workspace, plan: Plan, results: Sequence[Result], message: str | None
 ) -> int:
     return publish(workspace, plan, results, message, flow_run.id, flow_run.name)
+
+
+@task(name="report", task_run_name="report", cache_policy=NO_CACHE, persist_result=False)
+def report_task(root: Path) -> str | None:
+    from sojourn.tasks.reporting import write_report  # Dask's workers need not import Matplotlib
+
+    return write_report(root)

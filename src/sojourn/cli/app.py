@@ -303,6 +303,23 @@ def serve(
         serve_workspace(workspace, Schedule(every, cron, timezone, settle, dask), port, verbose)
 
 
+@app.command(epilog="Example: sojourn report --version 3 --output year-end.html")
+def report(
+    workspace: Workspace = Path(),
+    version: Annotated[int | None, typer.Option(help="Default: the newest.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Default: report.html in DIR."),
+    ] = None,
+    verbose: Verbose = False,
+) -> None:
+    """Write a version's report: one HTML file that needs no network."""
+    with _calmly(verbose):
+        from sojourn.cli.reporting import show_report
+
+        show_report(workspace, version, output)
+
+
 def main() -> None:
     # The matrices are tiny, so OpenBLAS's own threads only take cores from the studies.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

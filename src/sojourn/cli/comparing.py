@@ -1,6 +1,5 @@
 """`sojourn diff` and `sojourn plan --impact`."""
 
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,6 @@ import polars as pl
 from sojourn.cli.output import Format, command, print_json, print_rows, say, table_lines, warn
 from sojourn.cli.progress_bars import progress_shown
 from sojourn.model.errors import InputError, suggest
-from sojourn.model.study import label
 from sojourn.tasks.compare import NOTHING, Movements, Side, movements
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.input_changes import InputChange, input_changes
@@ -53,9 +51,9 @@ def _show(old: Side, new: Side, title: str, study: str | None, form: Format) -> 
     with progress_shown("Splitting the movements"):
         found = list(movements(old, new, study))
     if form is Format.JSON:
-        print_json([record for each in found for record in _records(each)])
+        print_json([record for each in found for record in each.records()])
     elif form is Format.CSV:
-        _print_flat([record for each in found for record in _records(each)])
+        _print_flat([record for each in found for record in each.records()])
     else:
         say(f"{title}.")
         if old.sources:
@@ -66,27 +64,6 @@ def _show(old: Side, new: Side, title: str, study: str | None, form: Format) -> 
             say("\nNo figure has moved.")
         elif any(len(each.figures) > _FIGURES_SHOWN for each in found) and not study:
             say("\nFor every figure, add --study NAME or --format csv.")
-
-
-def _records(moved: Movements) -> Iterator[dict[str, Any]]:
-    causes: Iterable[dict[str, Any]] = (
-        moved.causes.iter_rows(named=True) if moved.causes.width else [{}] * len(moved.figures)
-    )
-    for row, parts in zip(moved.figures.iter_rows(named=True), causes, strict=True):
-        own = (label(key, row[key]) for key in moved.view.keys)
-        labels = [row["variant"], *(each for each in own if each not in row["variant"].split(", "))]
-        yield {
-            "study": moved.study,
-            "figure": ", ".join(filter(None, [row["measure"], *labels])),
-            "before": row["before"],
-            "after": row["after"],
-            "causes": {name: amount for name, amount in parts.items() if amount},
-            "method": row["method"] or ("added" if row["before"] is None else "removed"),
-            "view": moved.view.name,
-            "column": row["measure"],
-            "before_id": row["before_id"],
-            "after_id": row["after_id"],
-        }
 
 
 def _print_flat(records: list[dict[str, Any]]) -> None:
@@ -120,7 +97,7 @@ def _show_movements(moved: Movements, limit: int | None) -> None:
     size = moved.figures.select((pl.col("after") - pl.col("before")).abs()).to_series()
     shown = size.arg_sort(descending=True, nulls_last=True)[:limit].sort()
     causes = moved.causes[shown] if moved.causes.width else moved.causes
-    records = list(_records(moved._replace(figures=moved.figures[shown], causes=causes)))
+    records = list(moved._replace(figures=moved.figures[shown], causes=causes).records())
     names = [name for name in causes.columns if any(name in each["causes"] for each in records)]
     rows = [
         [each["figure"], each["before"], each["after"], *map(each["causes"].get, names)]

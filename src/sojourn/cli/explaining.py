@@ -1,28 +1,15 @@
 """`sojourn explain`: a figure's working, laid out for an auditor."""
 
 import hashlib
-import re
-from itertools import groupby
-from math import inf
 from pathlib import Path
-from string import Formatter
 from textwrap import wrap
 from typing import Any
 
 from sojourn.cli.output import Format, print_json, print_rows, say, table_lines
+from sojourn.report.workings import by_owner, filled_in, statement
 from sojourn.warehouse.explanations import Explanation, explain
 
-_OWNERS = {"products": "Product", "studies": "Study", "bases": "Basis", "stresses": "Stress"}
 _SOURCE_COLUMNS = ("owner", "name", "covers", "value", "file", "location", "sha256")
-
-
-class _Digits(Formatter):
-    """Enough digits to check the arithmetic by hand."""
-
-    def format_field(self, value: Any, format_spec: str) -> str:
-        if value is None:
-            return "none"
-        return format(value, format_spec or (".9g" if isinstance(value, float) else ""))
 
 
 def show_explanation(workspace: Path, figure_id: str, version: int | None, form: Format) -> None:
@@ -31,7 +18,7 @@ def show_explanation(workspace: Path, figure_id: str, version: int | None, form:
         from sojourn.tasks.record_cells import with_cells  # not above, since it imports Polars
 
         found = with_cells(workspace, found)
-    working = _Digits().format(found.record["working"], **found.values)
+    working = filled_in(found.record["working"], found.values)
     if form is Format.JSON:
         head = {"figure_id": found.figure_id, "version": found.version, **found.record}
         print_json({**head, "working": working, "values": found.values, "sources": found.sources})
@@ -65,32 +52,15 @@ def _heading(found: Explanation) -> list[str]:
 
 
 def _sources(workspace: Path, found: Explanation) -> None:
-    def order(source: dict[str, str]) -> tuple[int, str]:
-        return list(_OWNERS).index(source["owner"].split("/")[0]), source["owner"]
-
-    for (_, owner), group in groupby(sorted(found.sources, key=order), key=order):
-        folder, name = owner.split("/", 1)
+    for title, by_file in by_owner(found.sources):
         lines = []
-        for file, sources in groupby(sorted(group, key=_file_order), key=lambda each: each["file"]):
-            rows = [(each["location"], _statement(each)) for each in sources]
+        for file, sources in by_file.items():
+            rows = [(each["location"], statement(each)) for each in sources]
             lines += [file, *(f"  {line}" for line in table_lines(["", ""], rows, header=False))]
-        _section(f"{_OWNERS[folder]} {name}", lines)
+        _section(title, lines)
     files = sorted({(source["file"], source["sha256"]) for source in found.sources})
     hashes = [(sha256, file, _on_disk(workspace, file, sha256)) for file, sha256 in files]
     _section("Source files (SHA-256)", table_lines([""] * 3, hashes, header=False))
-
-
-def _file_order(source: dict[str, str]) -> tuple[bool, str, float]:
-    """TOML by line, with defaults last; then each table, in the order in which it was read."""
-    line = re.match(r"line (\d+)", source["location"])
-    is_table = not source["file"].lower().endswith(".toml")
-    return is_table, source["file"], float(line[1]) if line else inf
-
-
-def _statement(source: dict[str, str]) -> str:
-    is_named = source["location"].removesuffix(" (default)").split(", ")[-1] == source["name"]
-    name = ", ".join(filter(None, [source["name"], source["covers"]]))
-    return source["value"] if is_named else f"{name} = {source['value']}"
 
 
 def _on_disk(workspace: Path, file: str, sha256: str) -> str:

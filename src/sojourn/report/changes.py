@@ -1,0 +1,84 @@
+"""What changed since the version before, and why."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sojourn.report.numbers import arrows, column_format, fixed, shortened, signed, significant
+from sojourn.report.tables import Cell, Heading, Table
+
+_INPUTS_SHOWN = 20
+_VALUE_LENGTH = 200
+
+
+@dataclass(frozen=True)
+class Moved:
+    """The figures that moved most in one view of a study, as `diff` gives them."""
+
+    study: str
+    view: str
+    count: int
+    figures: Sequence[Mapping[str, Any]]
+
+
+@dataclass(frozen=True)
+class Changes:
+    inputs: Sequence[Mapping[str, Any]] = ()  # the fields of an InputChange
+    has_new_software: bool = False
+    added: Sequence[str] = ()
+    removed: Sequence[str] = ()
+    recalculated: Sequence[str] = ()
+    moved: Sequence[Moved] = field(default_factory=list)
+
+    @property
+    def unmoved(self) -> list[str]:
+        moved = {each.study for each in self.moved}
+        return [name for name in self.recalculated if name not in moved]
+
+    def tables(self) -> Iterator[Table]:
+        if self.inputs:
+            yield _inputs(self.inputs)
+        yield from map(_movements, self.moved)
+
+
+def _inputs(changes: Sequence[Mapping[str, Any]]) -> Table:
+    # A new or removed file says less than an edit does, so edits come first.
+    ordered = sorted(changes, key=lambda each: None in (each["before"], each["after"]))
+    rows = [
+        [
+            Cell(f"{each['file']}, {each['location']}"),
+            Cell(", ".join(filter(None, [arrows(each["name"]), each["covers"]]))),
+            *(Cell(shortened(each[side] or "—", _VALUE_LENGTH)) for side in ("before", "after")),
+        ]
+        for each in ordered[:_INPUTS_SHOWN]
+    ]
+    note = f"{len(rows)} of {len(changes):,}. sojourn diff --inputs lists them all."
+    headings = [Heading(name) for name in ("where", "what", "before", "after")]
+    return Table("Inputs that changed.", headings, rows, note * (len(rows) < len(changes)))
+
+
+def _movements(moved: Moved) -> Table:
+    rows = []
+    for each in moved.figures:
+        before, after = each["before"], each["after"]
+        show = column_format(each["column"], [before, after])
+        texts = [arrows(each["figure"]), show(before) or "—", show(after) or "—", ""]
+        why = each["method"]
+        if before is not None and after is not None:
+            if before * after > 0:
+                texts[3] = signed(significant(100 * (after / before - 1), 2)) + "%"
+            causes = sorted(each["causes"].items(), key=lambda cause: -abs(cause[1]))
+            why = "; ".join(f"{arrows(name)}: {_amount(size)}" for name, size in causes)
+        rows.append([Cell(text) for text in [*texts, why]])
+    names = ("figure", "before", "after", "change", "due to")
+    headings = [Heading(name, name in names[1:4]) for name in names]
+    notes = []
+    if moved.count > len(rows):
+        notes.append(f"The {len(rows)} largest of {moved.count:,} movements.")
+    if any(each["method"] == "not split" for each in moved.figures):
+        notes.append("sojourn diff splits each among its causes, where that can be done.")
+    return Table(f"{moved.study}: {moved.view}.", headings, rows, " ".join(notes))
+
+
+def _amount(size: float) -> str:
+    return signed(fixed(size, 2) if 1 <= abs(size) < 1000 else significant(size, 3))

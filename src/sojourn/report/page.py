@@ -1,0 +1,101 @@
+"""The report: one HTML file with no script, which asks for nothing outside itself."""
+
+import json
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from sojourn.model.views import View
+from sojourn.reading.basis_file import BasisFile
+from sojourn.report.changes import Changes
+from sojourn.report.charts import Picture
+from sojourn.report.drawing import svg
+from sojourn.report.numbers import counted
+from sojourn.report.pictures import study_pictures
+from sojourn.report.pictures.bases import basis_pictures
+from sojourn.report.printed import STATUSES, publications
+from sojourn.report.results import Results, all_results
+from sojourn.report.stamps import stamp
+from sojourn.report.tables import Table, study_tables
+from sojourn.warehouse.overviews import approval
+from sojourn.warehouse.past import Version
+
+# Beyond these, a study or a basis is only listed.
+_STUDIES_SHOWN, _BASES_SHOWN = 60, 24
+
+
+class Section(NamedTuple):
+    name: str
+    anchor: str
+    description: str
+    pictures: Sequence[Picture]
+    tables: Sequence[Table] = ()
+    results: Results | None = None
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("sojourn.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters |= {"counted": counted, "svg": lambda chart: Markup(svg(chart))}
+    return templates
+
+
+def page(
+    version: Version, views: Sequence[View], bases: Mapping[str, BasisFile], changes: Changes
+) -> str:
+    sources = version.sources()
+
+    def said(key: str) -> str:
+        return sources[key].value if key in sources else ""
+
+    rates = {each.value for each in sources.values() if "->" in each.name}
+    results = all_results(version, views)
+    changed = {*changes.added, *changes.recalculated}
+    shown = sorted(results, key=lambda each: each.study not in changed)[:_STUDIES_SHOWN]
+    studies = [
+        Section(
+            each.study,
+            f"study-{number}",
+            said(f"studies/{each.study}:description"),
+            list(study_pictures(each, rates)) if is_shown else [],
+            list(study_tables(each)) if is_shown else [],
+            each,
+        )
+        for number, each in enumerate(results, 1)
+        for is_shown in [any(each is other for other in shown)]
+    ]
+    basis_sections = [
+        Section(
+            name,
+            f"basis-{number}",
+            said(f"bases/{name}:source"),
+            list(basis_pictures(file)) if number <= _BASES_SHOWN else [],
+        )
+        for number, (name, file) in enumerate(bases.items(), 1)
+    ]
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            workspace=version.root.resolve().name,
+            version=version.details,
+            stamp=Markup(stamp(version)),
+            software=json.loads(version.details["software"]),
+            approval=approval(version),
+            changes=changes,
+            bases=basis_sections,
+            studies=studies,
+            statuses=STATUSES,
+            publications=list(publications(version)),
+            hashes=version.hashes(),
+        )
+    )

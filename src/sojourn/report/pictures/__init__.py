@@ -1,0 +1,37 @@
+"""The pictures that the readers of each view expect. A view with none is only tabulated."""
+
+from collections.abc import Callable, Collection, Iterator
+
+from sojourn.report.charts import Picture
+from sojourn.report.pictures import experience, lives, premiums, risk, selection, valuation
+from sojourn.report.results import Results
+
+_BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
+    "actual_expected_cells": experience.actual_against_expected,
+    "asset_quantiles": risk.asset_fans,
+    "calibration_residuals": experience.calibration,
+    "claim_annuities": lives.claim_annuities,
+    "continuance": lives.continuance,
+    "graduation_residuals": experience.graduation,
+    "premium_methods": premiums.methods,
+    "projections": valuation.projection,
+    "reserves": premiums.reserves,
+    "ruin_curves": risk.ruin_curves,
+    "ruin_premiums": risk.ruin_premiums,
+    "select_rates": selection.mortality,
+    "sensitivities": premiums.tornado,
+    "sickness_rates": lives.sickness_rates,
+    "transition_probabilities": lives.probabilities,
+    "valuation_totals": valuation.stresses,
+}
+
+
+def study_pictures(results: Results, rates: Collection[str]) -> Iterator[Picture]:
+    """`rates` has the whole formulas of transitions: a parameter among them is a yearly rate."""
+    for view in (name for name in results.views if results.sizes[name]):
+        if view == "premiums":
+            yield from premiums.premiums(results, rates)
+        elif view == "shocked_premiums":
+            yield from premiums.shocks(results, rates)
+        elif view in _BY_VIEW:
+            yield from _BY_VIEW[view](results)

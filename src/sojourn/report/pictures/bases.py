@@ -1,0 +1,104 @@
+"""A basis: its states, and its intensities by age and by duration."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from sojourn.model.basis import Basis, Transition
+from sojourn.model.errors import InputError
+from sojourn.model.intensity import Points, Span
+from sojourn.model.units import WEEKS_A_YEAR, Array, cut
+from sojourn.reading.basis_file import BasisFile
+from sojourn.report.charts import COLOURS, Axis, Picture, Plot, Series, StateDiagram, Style
+from sojourn.report.numbers import arrows
+from sojourn.report.pictures.lines import AGE, INTENSITY, some_of
+from sojourn.report.results import spread
+
+_WORKING_AGES = (20.0, 65.0)
+_ALL_AGES = (0.0, 120.0)
+_LONGEST_STAY = 10.0
+_ONSET_AGES, _BY_DURATION = 4, 4
+_STYLES: tuple[Style, ...] = ("line", "dashed", "dotted")
+_JUST = 1e-6
+
+
+def basis_pictures(file: BasisFile) -> Iterator[Picture]:
+    basis = file.basis
+    moves = [(each.source, each.target, each.depends_on_duration) for each in basis.transitions]
+    notes = ["A thick arrow depends on duration."] * basis.depends_on_duration
+    drawn = [each for each in basis.transitions if each.name not in file.graduations]
+    notes += [f"{arrows(name)} is graduated in {by}." for name, by in file.graduations.items()]
+    if file.fitted and not file.graduations:
+        drawn = []
+        notes.append("Its intensities rest on those that a study fits, and are not drawn here.")
+    yield Picture("States and transitions", StateDiagram(basis.states, moves), " ".join(notes))
+    if by_age := [each for each in drawn if not each.depends_on_duration]:
+        yield from _by_age(basis, by_age)
+    for each in [each for each in drawn if each.depends_on_duration][:_BY_DURATION]:
+        yield from _by_duration(each)
+
+
+def _rates(transition: Transition, at: Callable[[Array], Points], along: Array) -> Array:
+    """NaN wherever the basis gives no rate."""
+    try:
+        return transition.rate(at(along))
+    except InputError:
+        if len(along) == 1:
+            return np.full(1, np.nan)
+        return np.concatenate([_rates(transition, at, half) for half in np.array_split(along, 2)])
+
+
+def _with_steps(grid: Array, breaks: Array) -> Array:
+    """Points on both sides of each jump, so that it is drawn upright."""
+    return cut(grid[0], grid[-1] - _JUST, grid, breaks - _JUST, breaks + _JUST)
+
+
+def _ages(transitions: list[Transition], at: Callable[[Array], Points]) -> tuple[float, float]:
+    """Working ages, unless the tables lie elsewhere."""
+    for low, high in (_WORKING_AGES, _ALL_AGES):
+        years = np.arange(low, high)
+        has_rate = [np.isfinite(_rates(each, at, years)) for each in transitions]
+        if (known := years[np.all(has_rate, axis=0)]).size:
+            return known[0], known[-1] + 1
+    return _WORKING_AGES
+
+
+def _by_age(basis: Basis, transitions: list[Transition]) -> Iterator[Picture]:
+    low, high = _ages(transitions, lambda age: Points.at_ages(age, age[0]))
+    at, series, nil = partial(Points.at_ages, entry_age=low), list[Series](), []
+    for each in transitions[: len(COLOURS) * len(_STYLES)]:
+        breaks = each.intensity.breaks("age", Span(low, high))
+        ages = _with_steps(np.linspace(low, high, 91), breaks)
+        if ((rates := _rates(each, at, ages)) > 0).any():
+            style, colour = divmod(len(series), len(COLOURS))
+            own = ages.tolist(), rates.tolist(), _STYLES[style], COLOURS[colour]
+            series.append(Series(arrows(each.name), *own))
+        else:
+            nil.append(arrows(each.name))
+    notes = [
+        f"For entry at {low:g}." * basis.depends_on_time,
+        f"Nil at these ages: {', '.join(nil)}." * bool(nil),
+        some_of(len(series) + len(nil), len(transitions), "transitions"),
+    ]
+    if series:
+        yield Picture("Intensities by age", Plot(AGE, INTENSITY, series), " ".join(notes).strip())
+
+
+def _by_duration(transition: Transition) -> Iterator[Picture]:
+    low, high = _ages([transition], lambda age: Points.in_stays(age, np.ones(()), age[0]))
+    decades = [age for age in np.arange(low, high) if age % 10 == 0]
+    series = []
+    for onset, colour in zip(spread(decades or [low], _ONSET_AGES + 1), COLOURS, strict=False):
+        breaks = transition.intensity.breaks("duration", Span(onset, onset + _LONGEST_STAY))
+        durations = _with_steps(np.geomspace(1 / WEEKS_A_YEAR, _LONGEST_STAY, 80), breaks)
+        rates = _rates(
+            transition, partial(Points.in_stays, np.array(onset), entry_age=onset), durations
+        )
+        if (rates > 0).any():
+            weeks = (durations * WEEKS_A_YEAR).tolist()
+            series.append(Series(f"onset at {onset:g}", weeks, rates.tolist(), colour=colour))
+    if series:
+        plot = Plot(Axis("Duration", "weeks", "log"), INTENSITY, series)
+        note = "For onset at entry." * ("time" in transition.intensity.variables)
+        yield Picture(f"{arrows(transition.name)} by duration", plot, note)

@@ -1,0 +1,48 @@
+"""What the pictures share: axes, and lines made from rows."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import polars as pl
+
+from sojourn.report.charts import COLOURS, Axis, Series, Style
+from sojourn.report.results import Results, spread
+
+AGE = Axis("Age", "years")
+ENTRY_AGE = Axis("Age at entry", "years")
+INTENSITY = Axis("Intensity", "a year", "log")
+MONEY, MONEY_A_YEAR = "currency", "currency a year"
+
+
+def line(
+    label: str, rows: pl.DataFrame, x: str, y: str, colour: str, style: Style = "line"
+) -> Series:
+    rows = rows.sort(x)
+    return Series(label, rows[x].to_list(), rows[y].to_list(), style, colour)
+
+
+def lines(
+    parts: Sequence[pl.DataFrame],
+    x: str,
+    y: str,
+    label: Callable[[pl.DataFrame], str],
+    most: int = len(COLOURS),
+) -> list[Series]:
+    """One for each part, or for as many as can be told apart."""
+    shown = zip(spread(parts, most), COLOURS, strict=False)
+    return [line(label(rows), rows, x, y, colour) for rows, colour in shown]
+
+
+def columns(rows: pl.DataFrame, x: str, labels: Mapping[str, str]) -> list[Series]:
+    """One for each column that `labels` names."""
+    shown = zip(labels.items(), COLOURS, strict=False)
+    return [line(label, rows, x, y, colour) for (y, label), colour in shown]
+
+
+def which(results: Results, rows: pl.DataFrame) -> str:
+    """Says which of a study's cases a picture is of."""
+    case = results.case(rows)
+    return f"For {case}." if case else ""
+
+
+def some_of(shown: int, total: int, noun: str) -> str:
+    return f"{shown} of {total:,} {noun} are drawn." if shown < total else ""

@@ -1,0 +1,51 @@
+"""Where lives are, how long they stay sick, and what a claim is worth."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from sojourn.report.charts import Axis, Picture, Plot
+from sojourn.report.pictures.lines import AGE, lines, some_of, which
+from sojourn.report.results import Results, first, groups, spread
+
+
+def probabilities(results: Results) -> Iterator[Picture]:
+    cases = groups(results.table("transition_probabilities"), "variant", "entry_age")
+    for rows in spread(cases, 2):
+        states = groups(rows, "to_state")
+        series = lines(states, "age", "probability", lambda own: own["to_state"][0])
+        yield Picture(
+            f"State of a life that entered {rows['from_state'][0]}",
+            Plot(AGE, Axis("Probability", "%", "percent"), series),
+            f"{which(results, rows)} {some_of(len(series), len(states), 'states')}",
+        )
+
+
+def continuance(results: Results) -> Iterator[Picture]:
+    for rows in spread(groups(results.table("continuance"), "variant"), 2):
+        rows = rows.with_columns(
+            share=pl.col("survivors") / pl.col("survivors").first().over("onset_age")
+        )
+        parts = groups(rows, "onset_age")
+        series = lines(
+            parts, "duration_weeks", "share", lambda r: f"onset at {r['onset_age'][0]:g}", 5
+        )
+        axes = Axis("Duration", "weeks", "log"), Axis("Still sick", "share of claims", "log")
+        yield Picture("Continuance of claims", Plot(*axes, series), which(results, rows))
+
+
+def sickness_rates(results: Results) -> Iterator[Picture]:
+    rows = first(results.table("sickness_rates"), "variant", "entry_age")
+    series = lines(groups(rows, "period"), "age", "rate", lambda own: f"weeks {own['period'][0]}")
+    plot = Plot(AGE, Axis("Time sick", "weeks a year"), series)
+    yield Picture("Central sickness rates by period of sickness", plot, which(results, rows))
+
+
+def claim_annuities(results: Results) -> Iterator[Picture]:
+    rows = first(results.table("claim_annuities"), "variant", "entry_age", "state")
+    parts = groups(rows.sort("duration"), "duration")
+    series = lines(
+        parts, "age", "claim_annuity", lambda r: f"duration {r['duration'][0]:.3g} years"
+    )
+    plot = Plot(AGE, Axis("Value of 1 a year", "years' purchase"), series)
+    yield Picture(f"Current-claim annuities while {rows['state'][0]}", plot, which(results, rows))

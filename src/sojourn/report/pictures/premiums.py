@@ -1,0 +1,147 @@
+"""Premiums, reserves and their sensitivities."""
+
+from collections.abc import Collection, Iterator
+
+import polars as pl
+
+from sojourn.report.charts import COLOURS, NEUTRAL, Axis, Picture, Plot, Tornado
+from sojourn.report.numbers import arrows
+from sojourn.report.pictures.lines import (
+    AGE,
+    ENTRY_AGE,
+    MONEY,
+    MONEY_A_YEAR,
+    columns,
+    line,
+    lines,
+    some_of,
+    which,
+)
+from sojourn.report.results import Results, first, groups, spread
+
+NET_PREMIUM = Axis("Net premium", MONEY_A_YEAR)
+_PANELS, _BARS = 4, 12
+_UNITS = {
+    "benefit": MONEY_A_YEAR,
+    "benefit_years": "years",
+    "deferred_weeks": "weeks",
+    "end_age": "years",
+    "payments": "a year",
+    "term": "years",
+}
+
+
+def _swept(
+    results: Results, rows: pl.DataFrame, key: str, rates: Collection[str]
+) -> tuple[Axis, pl.DataFrame]:
+    """Adds `x`, the key's value; and `others`, which names the rest of the grid."""
+    if key in ("interest", "escalation", "expenses.inflation"):
+        axis = Axis(key, "% a year", "percent")
+    elif key in rates or "->" in key:
+        axis = Axis(arrows(key), "intensity a year")
+    else:
+        axis = Axis(key, _UNITS.get(key, "as the study sets it"))
+    rest = [each for each in results.varying() if each != key]
+    values = {name: each.numbers[key] for name, each in results.variants.items()}
+    texts = {name: repr([*map(each.texts.get, rest)]) for name, each in results.variants.items()}
+    labels = {name: results.label(name, rest) for name in results.variants}
+    variant = pl.col("variant")
+    return axis, rows.with_columns(
+        x=variant.replace_strict(values),
+        others=variant.replace_strict(texts),
+        label=variant.replace_strict(labels),
+    )
+
+
+def _others(rows: pl.DataFrame) -> str:
+    return ", ".join(filter(None, [rows["label"][0], f"entry at {rows['entry_age'][0]:g}"]))
+
+
+def premiums(results: Results, rates: Collection[str]) -> Iterator[Picture]:
+    rows, (key, count) = results.table("premiums"), results.sweep()
+    if count > rows["entry_age"].n_unique():
+        axis, rows = _swept(results, rows, key, rates)
+        parts = groups(rows, "others", "entry_age")
+        series = lines(parts, "x", "net_premium", _others)
+        note = some_of(len(series), len(parts), "curves")
+        yield Picture(f"Net premium against {arrows(key)}", Plot(axis, NET_PREMIUM, series), note)
+    elif rows["entry_age"].n_unique() > 1:
+        yield from _by_entry_age(results, groups(rows, "variant"))
+
+
+def _by_entry_age(results: Results, parts: list[pl.DataFrame]) -> Iterator[Picture]:
+    """Too many for one picture are split by the last key of the grid."""
+    keys = results.varying()
+    split = keys[-1:] if len(parts) > len(COLOURS) and len(keys) > 1 else []
+    rest = [key for key in keys if key not in split]
+    panels: dict[str, list[pl.DataFrame]] = {}
+    for rows in parts:
+        panels.setdefault(results.label(rows["variant"][0], split), []).append(rows)
+    for title in spread(list(panels), _PANELS):
+        series = lines(
+            panels[title],
+            "entry_age",
+            "net_premium",
+            lambda r: results.label(r["variant"][0], rest),
+        )
+        yield Picture(
+            ": ".join(filter(None, ["Net premium by age at entry", title])),
+            Plot(ENTRY_AGE, NET_PREMIUM, series),
+            some_of(len(series), len(panels[title]), "curves"),
+        )
+
+
+def reserves(results: Results) -> Iterator[Picture]:
+    rows = first(results.table("reserves"), "variant")
+    entry = rows.filter(pl.col("age") == pl.col("entry_age"))
+    if len(entry):  # the state whose reserve is nil at entry
+        state = entry.sort(pl.col("reserve").abs() + pl.col("premium_annuity").eq(0))["state"][0]
+        rows = first(rows.filter(pl.col("state") == state), "duration")
+        parts = groups(rows, "entry_age")
+        series = lines(parts, "age", "reserve", lambda r: f"entry at {r['entry_age'][0]:g}", 5)
+        plot = Plot(AGE, Axis("Net premium reserve", MONEY), series, [0])
+        yield Picture(f"Reserve while {state}", plot, which(results, rows.drop("entry_age")))
+
+
+def methods(results: Results) -> Iterator[Picture]:
+    names = {
+        "exact_premium": "exact",
+        "inception_annuity_premium": "inception and annuity",
+        "manchester_unity_premium": "Manchester Unity",
+    }
+    for rows in spread(groups(results.table("premium_methods"), "variant"), 2):
+        plot = Plot(ENTRY_AGE, NET_PREMIUM, columns(rows, "entry_age", names))
+        yield Picture("Net premium by each method", plot, which(results, rows.drop("entry_age")))
+
+
+def tornado(results: Results) -> Iterator[Picture]:
+    for rows in spread(groups(results.table("sensitivities"), "variant", "entry_age"), 2):
+        largest = rows.drop_nulls("elasticity").sort(pl.col("elasticity").abs(), descending=True)
+        found = largest.select("assumption", "elasticity").rows()[:_BARS]
+        if bars := [(arrows(name), round(value, 9)) for name, value in found]:
+            yield Picture(
+                "Elasticities of the net premium",
+                Tornado(Axis("Premium's change", "% for each 1% rise"), bars),
+                f"{which(results, rows)} {some_of(len(bars), len(largest), 'assumptions')}",
+            )
+
+
+def shocks(results: Results, rates: Collection[str]) -> Iterator[Picture]:
+    """For each assumption, the premium with and without its shocks."""
+    rows, (key, count) = results.table("shocked_premiums"), results.sweep()
+    if count > 1:
+        axis, rows = _swept(results, rows, key, rates)
+        rows = first(rows, "others", "entry_age")
+        x, y, note = "x", "net_premium", f"For {_others(rows)}."
+        height = NET_PREMIUM
+    else:
+        rows = first(rows, "variant")
+        axis, x, y, note = ENTRY_AGE, "entry_age", "change", which(results, rows.drop("entry_age"))
+        height = Axis("Change in net premium", "%", "percent")
+    unshocked = rows.filter(pl.col("shock") == "none")
+    for own in groups(rows.filter(pl.col("shock") != "none"), "assumption")[: _PANELS + 2]:
+        series = [line("no shock", unshocked, x, y, NEUTRAL)] + [
+            line(arrows(each["shock"][0]), each, x, y, colour, "dashed")
+            for each, colour in zip(groups(own, "shock"), COLOURS, strict=False)
+        ]
+        yield Picture(f"Shocks to {arrows(own['assumption'][0])}", Plot(axis, height, series), note)

@@ -1,0 +1,54 @@
+"""Simulated assets, and ruin."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from sojourn.report.charts import COLOURS, NEUTRAL, Axis, Picture, Plot
+from sojourn.report.pictures.lines import MONEY, MONEY_A_YEAR, line, lines, some_of, which
+from sojourn.report.results import Results, first, groups, spread
+
+_SHADES = {0.01: "#d9eaf4", 0.05: "#abd0e6", 0.25: "#6badd3"}
+_FANS = 4
+
+
+def asset_fans(results: Results) -> Iterator[Picture]:
+    cases = groups(first(results.table("asset_quantiles"), "entry_age"), "variant")
+    for rows in spread(cases, _FANS):
+        at = {round(each["quantile"][0], 9): each for each in groups(rows.sort("year"), "quantile")}
+        series = [
+            replace(
+                line(f"{low:.0%} to {1 - low:.0%}", at[low], "year", "assets", shade, "band"),
+                upper=at[high]["assets"].to_list(),
+            )
+            for low, shade in _SHADES.items()
+            if low in at and (high := round(1 - low, 9)) in at
+        ]
+        series += [line("median", at[0.5], "year", "assets", COLOURS[0])] if 0.5 in at else []
+        plot = Plot(Axis("Time since issue", "years"), Axis("Assets a policy", MONEY), series, [0])
+        yield Picture("Assets across the scenarios", plot, which(results, rows))
+
+
+def ruin_curves(results: Results) -> Iterator[Picture]:
+    rows = first(results.table("ruin_curves"), "entry_age")
+    height = Axis("Probability of ruin at the end", "%", "percent")
+    axes = {"premium": Axis("Premium", MONEY_A_YEAR), "capital": Axis("Capital a policy", MONEY)}
+    for against, axis in axes.items():
+        if parts := groups(rows.filter(pl.col("against") == against), "variant"):
+            series = lines(parts, against, "ruin_probability", results.case)
+            note = some_of(len(series), len(parts), "curves")
+            yield Picture(f"Ruin against {against}", Plot(axis, height, series), note)
+
+
+def ruin_premiums(results: Results) -> Iterator[Picture]:
+    rows = first(results.table("ruin_premiums"), "variant")
+    parts = groups(rows, "horizon")
+    series = lines(parts, "initial_surplus", "premium_rate", lambda r: f"{r['horizon'][0]:g} years")
+    claims = "initial_surplus", "expected_claims"
+    series.append(line("expected claims", parts[0], *claims, NEUTRAL, "dashed"))
+    yield Picture(
+        f"Premium for a {100 * rows['ruin_probability'][0]:g}% probability of ruin",
+        Plot(Axis("Initial surplus", MONEY), Axis("Premium rate", MONEY_A_YEAR), series),
+        which(results, rows),
+    )

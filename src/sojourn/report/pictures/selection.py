@@ -1,0 +1,36 @@
+"""Select, aggregated and population mortality."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from sojourn.report.charts import NEUTRAL, Axis, Picture, Plot
+from sojourn.report.pictures.lines import AGE, columns, line, lines, which
+from sojourn.report.results import Results, first, groups
+
+_RATES = {
+    "aggregated_rate": "aggregated",
+    "ultimate_rate": "ultimate",
+    "entry_rate": "at entry",
+}
+
+
+def mortality(results: Results) -> Iterator[Picture]:
+    rows = first(results.table("select_rates"), "variant")
+    select = first(results.table("select_mortality"), "variant")
+    note = which(results, rows)
+    if len(select):
+        select = select.with_columns(pl.col("entry_age").round(6)).sort("entry_age")
+        parts = groups(select, "entry_age")
+        longest = [each for each in parts if len(each) > 1] or parts
+        decades = [each for each in longest if each["entry_age"][0] % 10 == 0] or longest
+        series = lines(
+            decades, "age", "select_rate", lambda r: f"entry at {r['entry_age'][0]:g}", 6
+        )
+        series.append(line("population", rows, "age", "population_rate", NEUTRAL, "dashed"))
+        plot = Plot(AGE, Axis("Force of mortality", "a year", "log"), series)
+        yield Picture("Select against population mortality", plot, note)
+    shares = rows.select("age", pl.col(*_RATES) / pl.col("population_rate"))
+    height = Axis("Mortality", "% of the population's", "percent")
+    plot = Plot(AGE, height, columns(shares, "age", _RATES), [1])
+    yield Picture("Insured mortality as a share of the population's", plot, note)

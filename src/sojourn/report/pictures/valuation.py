@@ -1,0 +1,38 @@
+"""A portfolio's projected cash flows, and its stresses."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from sojourn.report.charts import COLOURS, Axis, Picture, Plot, Tornado
+from sojourn.report.pictures.lines import MONEY, columns, line, some_of, which
+from sojourn.report.results import Results, first
+
+_TIME = Axis("Time from the valuation date", "years")
+_BARS = 12
+
+
+def projection(results: Results) -> Iterator[Picture]:
+    rows = first(results.table("projections"), "variant")
+    period = "month" if rows["time"][0] < 0.1 else "year"
+    flows = columns(rows, "time", {name: name for name in ("premiums", "benefits", "expenses")})
+    flows.insert(0, line("profit", rows, "time", "profit", "#bbbbbb", "bars"))
+    plot = Plot(_TIME, Axis("Cash flow", f"{MONEY} a {period}"), flows, [0])
+    yield Picture("Projected cash flows", plot, which(results, rows))
+    opening = rows[:1].select(time=pl.lit(0.0), closing_reserve="opening_reserve")
+    held = pl.concat([opening, rows.select("time", "closing_reserve")])
+    series = [line("", held, "time", "closing_reserve", COLOURS[0])]
+    plot = Plot(_TIME, Axis("Reserve", MONEY), series, [0])
+    yield Picture("Projected reserve", plot, which(results, rows))
+
+
+def stresses(results: Results) -> Iterator[Picture]:
+    rows = first(results.table("valuation_totals"), "variant")
+    stressed = rows.filter(pl.col("grouped_by") == "all", pl.col("stress") != "none")
+    largest = stressed.sort(pl.col("change").abs(), descending=True)
+    if bars := largest.select("stress", "change").rows()[:_BARS]:
+        yield Picture(
+            "Effect of each stress",
+            Tornado(Axis("Change in reserve", MONEY), bars),
+            f"{which(results, rows)} {some_of(len(bars), len(largest), 'stresses')}",
+        )

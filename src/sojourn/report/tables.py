@@ -1,0 +1,141 @@
+"""The tables of a study: a few columns of its main views, and no more rows than can be read."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from sojourn.model.settings import display
+from sojourn.model.views import View
+from sojourn.report.lineage import Lineage, lineages
+from sojourn.report.numbers import arrows, column_format, shortened
+from sojourn.report.results import Results, groups, spread
+
+_ROWS, _COLUMNS, _PIVOTED_AGES, _PIVOTED_VARIANTS = 36, 8, 9, 24
+_TEXT_LENGTH = 90
+_BRIEF_ROWS = 12
+
+# The columns shown, if they are not a view's keys and summary. Of a study's other views, only one
+# with a summary is shown; failing any, the first.
+_SHOWN = {
+    "actual_expected": "events expected ratio ratio_lower ratio_upper chi_square_p signs_p runs_p",
+    "annuities": "entry_age alive healthy deferred claiming",
+    "claim_intensities": "onset_age sickness_intensity continuance claim_intensity",
+    "claim_inception_rates": "entry_age age type_a type_b",
+    "graduation_fits": "events deviance aic degrees_of_freedom chi_square_p signs_p runs_p",
+    "projections": "time new_claims claimants premiums benefits expenses closing_reserve profit",
+    "risk_measures": "entry_age break_even_premium break_even_premium_se sd_assets sd_assets_se "
+    "ruin_probability ruin_probability_se",
+    "shocked_premiums": "entry_age shock benefit_value premium_annuity net_premium change",
+    "transition_probabilities": "entry_age age to_state probability",
+    "valuation_totals": "stress grouped_by group_value policies reserve change standard_deviation",
+}
+
+
+class Cell(NamedTuple):
+    text: str
+    lineage: Lineage | None = None
+
+
+class Heading(NamedTuple):
+    text: str
+    is_number: bool = False
+    meaning: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    headings: Sequence[Heading]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+
+
+def words(name: str) -> str:
+    text = name.replace("_se", " s.e.") if name.endswith("_se") else name
+    text = text.replace("sd_", "s.d. of ") if name.startswith("sd_") else text
+    return "AIC" if name == "aic" else arrows(text.replace("_", " "))
+
+
+def study_tables(results: Results) -> Iterator[Table]:
+    views = [view for view in results.views.values() if results.sizes[view.name]]
+    for view in [each for each in views if each.summary or each.name in _SHOWN] or views[:1]:
+        rows = results.table(view.name)
+        if view.name == "premiums" and len(rows) > _ROWS and rows["entry_age"].n_unique() > 1:
+            yield from _rate_tables(results, rows)
+        else:
+            yield _listed(results, view, rows)
+
+
+def _listed(results: Results, view: View, rows: pl.DataFrame) -> Table:
+    usual = list(dict.fromkeys([*view.keys, *(view.summary or view.followed)]))[:_COLUMNS]
+    names = _SHOWN[view.name].split() if view.name in _SHOWN else usual
+    shown = _chosen(view, rows)
+    headings, columns = _grid_columns(results, shown["variant"].to_list())
+    opens = lineages(results, view.name, shown) if view.name == "premiums" else {}
+    described = {column.name: column for column in view.columns}
+    for column in (described[name] for name in names):
+        values = shown[column.name].to_list()
+        if all(each is None for each in values) or words(column.name) in [h.text for h in headings]:
+            continue
+        show = _key if column.key else column_format(column.name, values)
+        behind = opens if column.name.endswith("_premium") else {}
+        is_number = column.type in ("DOUBLE", "BIGINT")
+        headings.append(Heading(words(column.name), is_number, column.description))
+        columns.append(
+            [Cell(show(v), behind.get(i)) for v, i in zip(values, shown["figure_id"], strict=True)]
+        )
+    note = _extent(len(shown), len(rows), view.name)
+    return Table(view.description, headings, list(zip(*columns, strict=True)), note)
+
+
+def _key(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else arrows(display(value or ""))
+
+
+def _chosen(view: View, rows: pl.DataFrame) -> pl.DataFrame:
+    """All, if they are few. Otherwise the first variant's, at even steps of age or time."""
+    if len(rows) <= _ROWS:
+        return rows
+    rows = groups(rows, "variant")[0] if len(rows) > 2 * _ROWS else rows
+    if view.name == "valuation_totals" and len(rows) > _ROWS:
+        wholes = pl.col("grouped_by") == "all"
+        return rows.filter(wholes | (pl.col("stress") == "none")).sort(~wholes).head(_ROWS)
+    for along in ("age", "time"):
+        if along in view.keys and len(rows) > _BRIEF_ROWS:
+            rows = rows.filter(pl.col(along).is_in(spread(sorted(set(rows[along])), 8)))
+    return rows.head(_ROWS + _BRIEF_ROWS)
+
+
+def _extent(shown: int, total: int, view: str) -> str:
+    return f"{shown:,} of {total:,} rows. The view {view} has them all." if shown < total else ""
+
+
+def _grid_columns(results: Results, variants: list[str]) -> tuple[list[Heading], list[list[Cell]]]:
+    settings = [results.variants[each] for each in variants]
+    keys = list(dict.fromkeys(key for each in settings for key in each.texts))
+    headings = [Heading(words(key), all(key in s.numbers for s in settings)) for key in keys]
+    return headings, [
+        [Cell(shortened(each.texts.get(key, ""), _TEXT_LENGTH)) for each in settings]
+        for key in keys
+    ]
+
+
+def _rate_tables(results: Results, rows: pl.DataFrame) -> Iterator[Table]:
+    """A row for each variant, and a column for each of some entry ages."""
+    ages = spread(sorted(set(rows["entry_age"])), _PIVOTED_AGES)
+    variants = spread(list(results.variants), _PIVOTED_VARIANTS)
+    shown = rows.filter(pl.col("entry_age").is_in(ages), pl.col("variant").is_in(variants))
+    opens = lineages(results, "premiums", shown)
+    has_expenses = (rows["net_premium"] != rows["gross_premium"]).any()
+    for measure in ["net_premium", "gross_premium"][: 1 + has_expenses]:
+        show = column_format(measure, shown[measure].to_list())
+        found = shown.select("variant", "entry_age", measure, "figure_id").rows()
+        cells = {(v, age): Cell(show(value), opens[figure]) for v, age, value, figure in found}
+        headings, columns = _grid_columns(results, variants)
+        headings += [Heading(f"age {age:g}", True) for age in ages]
+        columns += [[cells.get((each, age), Cell("")) for each in variants] for age in ages]
+        caption = f"Yearly {words(measure)}s by age at entry."
+        note = _extent(len(shown), len(rows), "premiums")
+        yield Table(caption, headings, list(zip(*columns, strict=True)), note)
