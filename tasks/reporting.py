@@ -52,11 +52,13 @@ def _main_figures(version: Version) -> Side:
 def _changes(old: Side, new: Side) -> Changes:
     before, after = old.fingerprints, new.fingerprints
     recalculated = [name for name in after if before.get(name, after[name]) != after[name]]
+    owners = [{each.owner for each in side.sources.values()} for side in (old, new)]
+    edits = [e for e in input_changes(old.sources, new.sources) if e.owner in owners[0] & owners[1]]
     return Changes(
-        [each._asdict() for each in input_changes(old.sources, new.sources)],
+        [each._asdict() for each in edits],
         old.code != new.code,
-        [name for name in after if name not in before],
-        [name for name in before if name not in after],
+        sorted(owners[1] - owners[0]),
+        sorted(owners[0] - owners[1]),
         recalculated,
         [
             Moved(each.study, each.view.name, each.total, list(each.records()))

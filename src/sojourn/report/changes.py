@@ -1,10 +1,18 @@
 """What changed since the version before, and why."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from sojourn.report.numbers import arrows, column_format, fixed, shortened, signed, significant
+from sojourn.report.numbers import (
+    arrows,
+    column_format,
+    fixed,
+    percentage,
+    shortened,
+    signed,
+    significant,
+)
 from sojourn.report.tables import Cell, Heading, Table
 
 _INPUTS_SHOWN = 20
@@ -25,10 +33,10 @@ class Moved:
 class Changes:
     inputs: Sequence[Mapping[str, Any]] = ()  # the fields of an InputChange
     has_new_software: bool = False
-    added: Sequence[str] = ()
+    added: Sequence[str] = ()  # whole files, such as "studies/rates"
     removed: Sequence[str] = ()
     recalculated: Sequence[str] = ()
-    moved: Sequence[Moved] = field(default_factory=list)
+    moved: Sequence[Moved] = ()
 
     @property
     def unmoved(self) -> list[str]:
@@ -42,7 +50,7 @@ class Changes:
 
 
 def _inputs(changes: Sequence[Mapping[str, Any]]) -> Table:
-    # A new or removed file says less than an edit does, so edits come first.
+    # A new or removed key says less than a new value does.
     ordered = sorted(changes, key=lambda each: None in (each["before"], each["after"]))
     rows = [
         [
@@ -66,7 +74,7 @@ def _movements(moved: Moved) -> Table:
         why = each["method"]
         if before is not None and after is not None:
             if before * after > 0:
-                texts[3] = signed(significant(100 * (after / before - 1), 2)) + "%"
+                texts[3] = percentage(after / before - 1)
             causes = sorted(each["causes"].items(), key=lambda cause: -abs(cause[1]))
             why = "; ".join(f"{arrows(name)}: {_amount(size)}" for name, size in causes)
         rows.append([Cell(text) for text in [*texts, why]])

@@ -106,7 +106,7 @@ def _series(axes: Axes, plot: Plot, series: Series) -> None:
 def _mark(ruler: Ruler, axis: Axis) -> None:
     ruler.set_label_text(axis.label)
     low, high = sorted(ruler.get_view_interval())
-    if ruler.get_scale() == "log" and high > 4 * low:
+    if ruler.get_scale() == "log" and high > 10 * low:
         steps = (1,) if high > 200 * low else (1, 2, 5)
         ruler.set_major_locator(ticker.LogLocator(subs=steps, numticks=9))
     else:

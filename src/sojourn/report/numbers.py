@@ -8,6 +8,7 @@ from typing import Any
 
 _MONEY = re.compile(r"premiums?$|reserve$|^benefit$|_value$")
 _DIGITS = 4
+_UNLIKE_ROWS = ("estimate", "standard_error")  # each row is a parameter of its own
 
 
 def _places(value: float, digits: int) -> int:
@@ -31,6 +32,15 @@ def signed(text: str) -> str:
     return "+" + text if text[0] != "−" and text.strip("0.,") else text
 
 
+def percentage(change: float | None) -> str:
+    if change is None:
+        return ""
+    return (
+        signed(fixed(100 * change, 2) if abs(change) >= 1e-3 else significant(100 * change, 2))
+        + "%"
+    )
+
+
 def column_format(name: str, values: Sequence[Any]) -> Callable[[Any], str]:
     """One number of decimals down a column, unless that would hide a value's leading digits."""
     sizes = [abs(each) for each in values if isinstance(each, float) and 0 < abs(each) < math.inf]
@@ -48,6 +58,8 @@ def column_format(name: str, values: Sequence[Any]) -> Callable[[Any], str]:
         if not isinstance(value, float):
             return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
         is_lost = 0 < abs(value) < 10.0 ** (1 - places) and not value.is_integer()
+        if name in _UNLIKE_ROWS:
+            return significant(value, digits)
         if is_lost or places > 9 or not abs(value) < 1e15:
             return significant(value, 2 if is_lost else digits)
         return fixed(value, places)

@@ -59,7 +59,7 @@ def page(
 
     rates = {each.value for each in sources.values() if "->" in each.name}
     results = all_results(version, views)
-    changed = {*changes.added, *changes.recalculated}
+    changed = {*changes.recalculated, *(each.removeprefix("studies/") for each in changes.added)}
     shown = sorted(results, key=lambda each: each.study not in changed)[:_STUDIES_SHOWN]
     studies = [
         Section(
@@ -80,7 +80,7 @@ def page(
             said(f"bases/{name}:source"),
             list(basis_pictures(file)) if number <= _BASES_SHOWN else [],
         )
-        for number, (name, file) in enumerate(bases.items(), 1)
+        for number, (name, file) in enumerate(sorted(bases.items()), 1)
     ]
     return (
         _templates()

@@ -38,11 +38,14 @@ class Results:
             self._tables[view] = self.version.table(self.study, view)
         return self._tables[view]
 
+    @property
+    def grid_keys(self) -> list[str]:
+        return list(dict.fromkeys(key for each in self.variants.values() for key in each.texts))
+
     def varying(self, variants: Iterable[str] | None = None) -> list[str]:
         """The keys of the grid that tell some variants apart."""
         texts = [self.variants[each].texts for each in variants or self.variants]
-        keys = dict.fromkeys(key for each in texts for key in each)
-        return [key for key in keys if len({each.get(key) for each in texts}) > 1]
+        return [key for key in self.grid_keys if len({each.get(key) for each in texts}) > 1]
 
     def label(self, variant: str, keys: Iterable[str] | None = None) -> str:
         texts = self.variants[variant].texts

@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from sojourn.model.settings import display
 from sojourn.model.views import View
 from sojourn.report.lineage import Lineage, lineages
-from sojourn.report.numbers import arrows, column_format, shortened
-from sojourn.report.results import Results, groups, spread
+from sojourn.report.numbers import arrows, column_format, fixed, percentage, shortened
+from sojourn.report.results import Results, first, spread
 
-_ROWS, _COLUMNS, _PIVOTED_AGES, _PIVOTED_VARIANTS = 36, 8, 9, 24
+_ROWS, _COLUMNS, _PIVOTED_AGES, _PIVOTED_VARIANTS = 24, 8, 9, 24
 _TEXT_LENGTH = 90
-_BRIEF_ROWS = 12
+_AGES_LISTED = 8
 
 # The columns shown, if they are not a view's keys and summary. Of a study's other views, only one
 # with a summary is shown; failing any, the first.
@@ -25,10 +24,10 @@ _SHOWN = {
     "claim_inception_rates": "entry_age age type_a type_b",
     "graduation_fits": "events deviance aic degrees_of_freedom chi_square_p signs_p runs_p",
     "projections": "time new_claims claimants premiums benefits expenses closing_reserve profit",
+    "risk_capital": "entry_age ruin_target capital capital_se loaded_premium loaded_premium_se",
     "risk_measures": "entry_age break_even_premium break_even_premium_se sd_assets sd_assets_se "
     "ruin_probability ruin_probability_se",
     "shocked_premiums": "entry_age shock benefit_value premium_annuity net_premium change",
-    "transition_probabilities": "entry_age age to_state probability",
     "valuation_totals": "stress grouped_by group_value policies reserve change standard_deviation",
 }
 
@@ -64,6 +63,8 @@ def study_tables(results: Results) -> Iterator[Table]:
         rows = results.table(view.name)
         if view.name == "premiums" and len(rows) > _ROWS and rows["entry_age"].n_unique() > 1:
             yield from _rate_tables(results, rows)
+        elif view.name == "transition_probabilities":
+            yield _states_by_age(results, view, rows)
         else:
             yield _listed(results, view, rows)
 
@@ -72,54 +73,79 @@ def _listed(results: Results, view: View, rows: pl.DataFrame) -> Table:
     usual = list(dict.fromkeys([*view.keys, *(view.summary or view.followed)]))[:_COLUMNS]
     names = _SHOWN[view.name].split() if view.name in _SHOWN else usual
     shown = _chosen(view, rows)
-    headings, columns = _grid_columns(results, shown["variant"].to_list())
+    variants = list(dict.fromkeys(shown["variant"]))
+    varying = [key for key in results.varying(variants) if key not in names]
+    headings, columns = _grid_columns(results, shown["variant"].to_list(), varying)
     opens = lineages(results, view.name, shown) if view.name == "premiums" else {}
     described = {column.name: column for column in view.columns}
     for column in (described[name] for name in names):
         values = shown[column.name].to_list()
-        if all(each is None for each in values) or words(column.name) in [h.text for h in headings]:
+        if all(each is None for each in values):
             continue
         show = _key if column.key else column_format(column.name, values)
+        if (view.name, column.name) == ("shocked_premiums", "change"):
+            show = percentage
         behind = opens if column.name.endswith("_premium") else {}
         is_number = column.type in ("DOUBLE", "BIGINT")
         headings.append(Heading(words(column.name), is_number, column.description))
         columns.append(
             [Cell(show(v), behind.get(i)) for v, i in zip(values, shown["figure_id"], strict=True)]
         )
-    note = _extent(len(shown), len(rows), view.name)
+    fixed_keys = [k for k in results.variants[variants[0]].texts if k not in [*varying, *names]]
+    case = results.label(variants[0], fixed_keys)
+    note = f"For {case}. " * bool(case) + _extent(len(shown), len(rows), view.name)
     return Table(view.description, headings, list(zip(*columns, strict=True)), note)
 
 
 def _key(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else arrows(display(value or ""))
+    if value is None:
+        return ""
+    return f"{value:.6g}" if isinstance(value, float) else arrows(str(value))
 
 
 def _chosen(view: View, rows: pl.DataFrame) -> pl.DataFrame:
-    """All, if they are few. Otherwise the first variant's, at even steps of age or time."""
-    if len(rows) <= _ROWS:
-        return rows
-    rows = groups(rows, "variant")[0] if len(rows) > 2 * _ROWS else rows
+    """All, if they are few. Otherwise those of one case, at even steps of age or time."""
+    if rows["variant"].is_unique().all():
+        return rows[spread(range(len(rows)), _ROWS)]
+    for column in ("variant", "entry_age"):
+        if len(rows) > _ROWS and column in rows.columns and not rows[column].is_unique().all():
+            rows = first(rows, column)
     if view.name == "valuation_totals" and len(rows) > _ROWS:
-        wholes = pl.col("grouped_by") == "all"
-        return rows.filter(wholes | (pl.col("stress") == "none")).sort(~wholes).head(_ROWS)
-    for along in ("age", "time"):
-        if along in view.keys and len(rows) > _BRIEF_ROWS:
-            rows = rows.filter(pl.col(along).is_in(spread(sorted(set(rows[along])), 8)))
-    return rows.head(_ROWS + _BRIEF_ROWS)
+        is_whole = pl.col("grouped_by") == "all"
+        rows = rows.filter(is_whole | (pl.col("stress") == "none"))
+        return rows.sort(~is_whole, maintain_order=True).head(_ROWS)
+    for along in ("age", "time", "entry_age"):
+        if along in view.keys and len(rows) > _ROWS:
+            rows = rows.filter(pl.col(along).is_in(spread(sorted(set(rows[along])), _ROWS // 2)))
+    return rows.head(_ROWS)
 
 
 def _extent(shown: int, total: int, view: str) -> str:
     return f"{shown:,} of {total:,} rows. The view {view} has them all." if shown < total else ""
 
 
-def _grid_columns(results: Results, variants: list[str]) -> tuple[list[Heading], list[list[Cell]]]:
+def _grid_columns(
+    results: Results, variants: list[str], keys: list[str]
+) -> tuple[list[Heading], list[list[Cell]]]:
     settings = [results.variants[each] for each in variants]
-    keys = list(dict.fromkeys(key for each in settings for key in each.texts))
-    headings = [Heading(words(key), all(key in s.numbers for s in settings)) for key in keys]
+    headings = [Heading(arrows(key), all(key in s.numbers for s in settings)) for key in keys]
     return headings, [
         [Cell(shortened(each.texts.get(key, ""), _TEXT_LENGTH)) for each in settings]
         for key in keys
     ]
+
+
+def _states_by_age(results: Results, view: View, rows: pl.DataFrame) -> Table:
+    own = first(rows, "variant", "entry_age")
+    ages = spread(sorted(set(own["age"])), _AGES_LISTED)
+    chances = {(s, age): p for s, age, p in own.select("to_state", "age", "probability").rows()}
+    states = list(dict.fromkeys(own["to_state"]))
+    return Table(
+        view.description,
+        [Heading("state"), *(Heading(f"age {age:g}", True) for age in ages)],
+        [[Cell(s), *(Cell(fixed(chances[s, age], 5)) for age in ages)] for s in states],
+        f"For {results.case(own)}. {_extent(len(ages) * len(states), len(rows), view.name)}",
+    )
 
 
 def _rate_tables(results: Results, rows: pl.DataFrame) -> Iterator[Table]:
@@ -133,7 +159,7 @@ def _rate_tables(results: Results, rows: pl.DataFrame) -> Iterator[Table]:
         show = column_format(measure, shown[measure].to_list())
         found = shown.select("variant", "entry_age", measure, "figure_id").rows()
         cells = {(v, age): Cell(show(value), opens[figure]) for v, age, value, figure in found}
-        headings, columns = _grid_columns(results, variants)
+        headings, columns = _grid_columns(results, variants, results.grid_keys)
         headings += [Heading(f"age {age:g}", True) for age in ages]
         columns += [[cells.get((each, age), Cell("")) for each in variants] for age in ages]
         caption = f"Yearly {words(measure)}s by age at entry."

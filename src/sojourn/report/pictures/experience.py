@@ -11,7 +11,7 @@ from sojourn.report.results import Results, first, groups, spread
 
 _DURATION = Axis("Duration", "years")
 _RESIDUAL = Axis("Residual", "standard deviations")
-_AGES_DRAWN, _POINTS = 3, 1500
+_AGES_DRAWN, _POINTS = 4, 1500
 
 
 def graduation(results: Results) -> Iterator[Picture]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from sojourn.model.units import WEEKS_A_YEAR
 from sojourn.report.charts import Axis, Picture, Plot
 from sojourn.report.pictures.lines import AGE, lines, some_of, which
 from sojourn.report.results import Results, first, groups, spread
@@ -44,8 +45,12 @@ def sickness_rates(results: Results) -> Iterator[Picture]:
 def claim_annuities(results: Results) -> Iterator[Picture]:
     rows = first(results.table("claim_annuities"), "variant", "entry_age", "state")
     parts = groups(rows.sort("duration"), "duration")
-    series = lines(
-        parts, "age", "claim_annuity", lambda r: f"duration {r['duration'][0]:.3g} years"
-    )
+    series = lines(parts, "age", "claim_annuity", _duration)
     plot = Plot(AGE, Axis("Value of 1 a year", "years' purchase"), series)
     yield Picture(f"Current-claim annuities while {rows['state'][0]}", plot, which(results, rows))
+
+
+def _duration(rows: pl.DataFrame) -> str:
+    years = rows["duration"][0]
+    size, unit = (years, "year") if years >= 1 else (years * WEEKS_A_YEAR, "week")
+    return f"after {size:.3g} {unit}{'s' * (f'{size:.3g}' != '1')}"
