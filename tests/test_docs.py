@@ -1,8 +1,14 @@
 import re
+import shutil
+import sys
 import tomllib
 
+import openpyxl
 import pytest
+from manual_reader import Reader, fenced_blocks
+from typer.main import get_command
 
+from sojourn.cli.app import app
 from sojourn.tasks.kind import all_kinds
 from support import PROJECT
 
@@ -10,8 +16,30 @@ PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 
 
 def blocks(language):
-    text = "\n".join(page.read_text() for page in PAGES)
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+    return [
+        each.text for page in PAGES for each in fenced_blocks(page) if each.language == language
+    ]
+
+
+def test_the_tutorial_works_as_written(tmp_path, prefect_server):
+    reader = Reader(tmp_path, prefect_server)
+    reader.follow(PROJECT / "docs/tutorial.md", check_output=True)
+    assert {"init", "try", "run", "sql", "explain", "diff", "report"} <= set(reader.commands)
+    assert {"first.html", "audit.zip"} <= {path.name for path in reader.folder.iterdir()}
+    assert "Rates rates" in openpyxl.load_workbook(reader.folder / "rates.xlsx").sheetnames
+
+
+def test_the_readmes_commands_work_after_make_demo(example, tmp_path, prefect_server):
+    shutil.copytree(example.root, tmp_path / "demo", ignore=shutil.ignore_patterns(".sojourn"))
+    (tmp_path / ".venv").symlink_to(sys.prefix)
+    reader = Reader(tmp_path, prefect_server)
+    reader.follow(PROJECT / "README.md", check_output=False)
+    assert {"sql", "explain"} <= set(reader.commands)
+
+
+def test_every_command_is_in_the_manual():
+    manual = (PROJECT / "docs/commands.md").read_text()
+    assert not [name for name in get_command(app).commands if f"| `sojourn {name}" not in manual]
 
 
 @pytest.mark.parametrize("query", blocks("sql"), ids=lambda query: query[:40])

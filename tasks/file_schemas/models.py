@@ -49,12 +49,23 @@ _CONVERTED: dict[str, Json] = {
 _LOOSE = {"$comment": "Checked when it is read."}
 
 
+def _in_order(schema: Json, key: str) -> Json:
+    return schema | ({key: sorted(schema[key], key=repr)} if key in schema else {})
+
+
 class _Generator(GenerateJsonSchema):
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
 
     def nullable_schema(self, schema: core_schema.NullableSchema) -> Json:
         return self.generate_inner(schema["schema"])  # TOML has no null
+
+    # Python caches equal types, so the order of their choices depends on the order of imports.
+    def union_schema(self, schema: core_schema.UnionSchema) -> Json:
+        return _in_order(super().union_schema(schema), "anyOf")
+
+    def literal_schema(self, schema: core_schema.LiteralSchema) -> Json:
+        return _in_order(super().literal_schema(schema), "enum")
 
     def default_schema(self, schema: core_schema.WithDefaultSchema) -> Json:
         default = schema.get("default")

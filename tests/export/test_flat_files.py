@@ -1,12 +1,14 @@
 """CSV and Parquet, and which files an export may write."""
 
 import csv
+import shutil
 
 import polars as pl
 import pytest
 
 from sojourn.cli import exporting
 from sojourn.warehouse import extracts
+from support import Folder
 
 
 def export(folder, name, *options):
@@ -17,24 +19,30 @@ def read(file):
     return pl.read_csv(file) if file.suffix == ".csv" else pl.read_parquet(file)
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    folder = Folder(tmp_path_factory.mktemp("exported")).standard()
+    folder.probabilities("a", entry_ages=[60]).publish()
+    return folder
+
+
 @pytest.fixture
-def published(standard):
-    standard.probabilities("a", entry_ages=[60]).publish()
-    return standard
+def published(original, tmp_path):
+    return Folder(shutil.copytree(original.root, tmp_path / "copy"))
 
 
-@pytest.mark.parametrize("name", ["out.csv", "out.parquet"])
-def test_a_view_of_any_version_keeps_every_digit_and_its_order(standard, name, monkeypatch):
+def test_a_view_of_any_version_keeps_every_digit_and_its_order(standard, monkeypatch):
     monkeypatch.setattr(extracts, "_BATCH_ROWS", 50)
     standard.study(grid={"extra": [0.01, 0.03], "healthy->sick": [0.1]}).publish()
     query = "SELECT * EXCLUDE (grid), grid['extra'], grid['healthy->sick'] FROM reserves"
     expected = standard.sql(query)
     standard.study(interest=0.01).publish()
-    run = export(standard, name, "--view", "reserves", "--version", "1")
-    assert f"{len(expected)} rows" in run.stdout
-    frame = read(standard.root / name)
-    assert frame.rows() == expected
-    assert frame.columns[-2:] == ["grid.extra", "grid.healthy->sick"]
+    for name in ("out.csv", "out.parquet"):
+        run = export(standard, name, "--view", "reserves", "--version", "1")
+        assert f"{len(expected)} rows" in run.stdout
+        frame = read(standard.root / name)
+        assert frame.rows() == expected
+        assert frame.columns[-2:] == ["grid.extra", "grid.healthy->sick"]
 
 
 @pytest.mark.parametrize("name", ["out.csv", "out.parquet"])

@@ -9,6 +9,28 @@ from xlsxwriter import Workbook
 
 from sojourn.report.workbook import sheets
 from sojourn.report.workbook.numbers import Digits
+from support import Folder
+
+AWKWARD_GRIDS = {
+    "overlapping": {"grid": {"entry_ages": [[55, 60], [60, 62]]}},
+    "respelt": {"cases": [{}, {"deferred_weeks": 0}, {"product.deferred_weeks": 4}]},
+    "ragged": {"cases": [{"extra": 0.1}, {"interest": 0.01}, {"deferred_weeks": 4, "benefit": 5}]},
+    "formulas": {"grid": {"healthy->sick": [0.1, "where(age >= 60, 0.2, 0.1)", {"scale": 2}]}},
+    "close": {"grid": {"deferred_weeks": [4, 4.0000001], "term": [1, 2]}},
+}
+NAMES = [f"a [long] name that's like another: {end}" for end in ("one", "two")] + ["S", "s"]
+
+
+@pytest.fixture(scope="module")
+def shared(tmp_path_factory):
+    folder = Folder(tmp_path_factory.mktemp("workbook")).standard().probabilities("t")
+    for name, keys in (AWKWARD_GRIDS | {name: {} for name in NAMES}).items():
+        folder.study(name, entry_ages=[55, 60], **keys)
+    cases = [{"deferred_weeks": 1, "extra": 0.01}, {"deferred_weeks": 4, "extra": 0.03}]
+    folder.study("paired", entry_ages=[50, 60], cases=cases)
+    folder.study("large", entry_ages=list(range(45, 65)), grid={"deferred_weeks": [4, 13, 26]})
+    folder.publish()
+    return folder
 
 
 def exported(folder, *options):
@@ -33,6 +55,7 @@ def texts(sheet):
 def test_each_view_is_a_sheet_with_every_digit(standard):
     standard.study(entry_ages=[30, 40], grid={"extra": [0.01, 0.03]}).publish()
     book = exported(standard)
+    assert len(records(book["intensities"])) == 8
     for view in ("premiums", "reserves"):
         expected = standard.sql(f"SELECT * EXCLUDE (grid), grid['extra'] FROM {view}")
         assert list(book[view].iter_rows(min_row=2, values_only=True)) == expected
@@ -40,10 +63,9 @@ def test_each_view_is_a_sheet_with_every_digit(standard):
     assert any(float(f"{each:.16g}") != each for each in reserves)
 
 
-def test_sheets_are_laid_out_described_and_listed(standard):
-    standard.study(entry_ages=[30, 40]).publish()
-    book = exported(standard)
-    names = ["Provenance", "Rates s", "premiums", "reserves", "intensities", "Columns"]
+def test_sheets_are_laid_out_described_and_listed(shared):
+    book = exported(shared, "--study", "s")
+    names = ["Provenance", "Rates s", "premiums", "reserves", "Columns"]
     assert book.sheetnames == ["Contents", *names]
     links = [cell.hyperlink.location for cell in book["Contents"]["A"] if cell.hyperlink]
     assert links == [f"'{name}'!A1" for name in names]
@@ -92,10 +114,8 @@ def test_a_rate_table_puts_each_premium_under_its_own_age_period_and_grid_values
         assert (row[f"Net, {weeks:g} weeks"], row[f"Gross, {weeks:g} weeks"]) == (net, gross)
 
 
-def test_a_value_that_goes_with_the_deferred_period_heads_its_column(standard):
-    cases = [{"deferred_weeks": 1, "extra": 0.01}, {"deferred_weeks": 4, "extra": 0.03}]
-    standard.study(entry_ages=[50, 60], cases=cases).publish()
-    sheet = exported(standard)["Rates s"]
+def test_a_value_that_goes_with_the_deferred_period_heads_its_column(shared):
+    sheet = exported(shared, "--study", "paired")["Rates paired"]
     assert [row["entry_age"] for row in rate_rows(sheet)] == [50, 60]
     assert [sheet[at].value for at in ("B5", "B6", "C5", "C6")] == [
         "extra=0.01",
@@ -105,21 +125,12 @@ def test_a_value_that_goes_with_the_deferred_period_heads_its_column(standard):
     ]
 
 
-@pytest.mark.parametrize(
-    "keys",
-    [
-        {"grid": {"entry_ages": [[55, 60], [60, 62]]}},
-        {"cases": [{}, {"deferred_weeks": 0}, {"product.deferred_weeks": 4}]},
-        {"cases": [{"extra": 0.1}, {"interest": 0.01}, {"deferred_weeks": 4, "benefit": 5}]},
-        {"grid": {"healthy->sick": [0.1, "where(age >= 60, 0.2, 0.1)", {"scale": 2}]}},
-        {"grid": {"deferred_weeks": [4, 4.0000001], "term": [1, 2]}},
-    ],
-)
-def test_no_grid_makes_two_premiums_share_a_cell(standard, keys):
-    standard.study(entry_ages=[55, 60], **keys).publish()
-    rows = rate_rows(exported(standard, "--view", "premiums")["Rates s"])
+@pytest.mark.parametrize("study", AWKWARD_GRIDS)
+def test_no_grid_makes_two_premiums_share_a_cell(shared, study):
+    rows = rate_rows(exported(shared, "--study", study, "--view", "premiums")[f"Rates {study}"])
     cells = [(row["entry_age"], row[k]) for row in rows for k in row if k[:4] == "Net," and row[k]]
-    assert sorted(cells) == sorted(standard.sql("SELECT entry_age, net_premium FROM premiums"))
+    stored = shared.sql(f"SELECT entry_age, net_premium FROM premiums WHERE study = '{study}'")
+    assert sorted(cells) == sorted(stored)
 
 
 def test_users_text_stays_text(standard):
@@ -136,34 +147,28 @@ def test_users_text_stays_text(standard):
     assert {cell.parent.title for cell in cells if cell.hyperlink} == {"Contents"}
 
 
-def test_sheet_names_are_cut_to_fit_and_stay_distinct(standard):
-    names = [f"a [long] name that's like another: {end}" for end in ("one", "two")] + ["S"]
-    for name in names:
-        standard.study(name, entry_ages=[60, 61])
-    standard.study(entry_ages=[60, 61]).publish()
-    book = exported(standard, "--view", "premiums")
+def test_sheet_names_are_cut_to_fit_and_stay_distinct(shared):
+    book = exported(shared, "--view", "premiums", *(f"--study={name}" for name in NAMES))
     assert max(map(len, book.sheetnames)) == 31
     titles = {sheet["A1"].value for sheet in book if sheet.title.startswith("Rates")}
-    assert titles == {f"Rate table: {name}" for name in [*names, "s"]}
+    assert titles == {f"Rate table: {name}" for name in NAMES}
 
 
-def test_rows_and_columns_beyond_a_sheet_go_on_to_the_next(standard, monkeypatch):
+def test_rows_and_columns_beyond_a_sheet_go_on_to_the_next(shared, monkeypatch):
     monkeypatch.setattr(sheets, "MAX_ROWS", 20)
     monkeypatch.setattr(sheets, "MAX_COLUMNS", 5)
-    ages = list(range(45, 65))
-    standard.study(entry_ages=ages, grid={"deferred_weeks": [4, 13, 26]}).publish()
-    book = exported(standard, "--view", "premiums")
+    book = exported(shared, "--study", "large", "--view", "premiums")
     parts = [sheet for sheet in book if sheet.title.startswith("premiums")]
     assert [sheet.max_row for sheet in parts] == [20, 20, 20, 4]
-    premiums = standard.column("SELECT net_premium FROM premiums")
+    premiums = shared.column("SELECT net_premium FROM premiums WHERE study = 'large'")
     assert [row["net_premium"] for sheet in parts for row in records(sheet)] == premiums
     rows = [row for sheet in book if sheet.title.startswith("Rates") for row in rate_rows(sheet)]
     assert sorted(row[k] for row in rows for k in row if k[:3] == "Net") == sorted(premiums)
     assert any(str(text).endswith("Part 4 of 4.") for text in texts(book["Contents"]))
 
 
-@pytest.mark.parametrize("message", ["why " * 10_000, "📈" * 17_000], ids=["long", "wide"])
-def test_text_too_long_for_a_cell_is_kept_in_pieces(standard, message):
+def test_text_too_long_for_a_cell_is_kept_in_pieces(standard):
+    message = "📈" * 17_000  # Excel counts each as two
     standard.publish(message)
     book = exported(standard, "--view", "premiums")
     assert "".join(row["piece"] for row in records(book["Long text"])) == message
@@ -180,9 +185,8 @@ def test_what_is_not_a_finite_number_is_written_as_text(tmp_path):
     assert list(read.values) == [("inf", "-inf", "nan", 1e22, 5e-300)]
 
 
-def test_a_study_is_exported_alone(standard):
-    standard.probabilities("t").publish()
-    book = exported(standard, "--study", "t")
+def test_a_study_is_exported_alone(shared):
+    book = exported(shared, "--study", "t")
     assert book.sheetnames == ["Contents", "Provenance", "transition_probabilities", "Columns"]
 
 

@@ -9,6 +9,7 @@ from sojourn.cli.new_files import replacing
 from sojourn.cli.output import say
 from sojourn.model.errors import InputError
 from sojourn.report.flat_files import write_csv, write_parquet
+from sojourn.report.numbers import counted
 from sojourn.warehouse.extracts import Selection, check_seals
 from sojourn.warehouse.past import Version, opened
 
@@ -75,7 +76,7 @@ def _one_view(selection: Selection, views: Sequence[str], file: Path) -> None:
     write = write_csv if file.suffix.lower() == ".csv" else write_parquet
     with replacing(file) as draft:
         count = write(selection.extract(view), draft)
-    say(f"Wrote {view} of version {number} to {file}: {count:,} row{'' if count == 1 else 's'}.")
+    say(f"Wrote {view} of version {number} to {file}: {counted(count, 'row')}.")
     if others:
         names = ", ".join(others[:_VIEWS_NAMED]) + (", ..." if others[_VIEWS_NAMED:] else ".")
         say(f"The file holds one view, and leaves out {len(others)}. Name one with --view: {names}")

@@ -13,7 +13,7 @@ from sojourn.report.workbook.sheets import Book, Listed, Pages
 _MEASURES = {"net_premium": "Net", "gross_premium": "Gross"}
 _DESCRIPTION = (
     "Yearly premiums for the product's benefit, by entry age and deferred period. With escalation, "
-    "those of the first year."
+    "those of the first year. A blank key is as the files give it."
 )
 
 
