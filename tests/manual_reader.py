@@ -36,7 +36,7 @@ def fenced_blocks(page):
 
 
 def _words(line):
-    """Numbers are compared to the solver's tolerance, and ids not at all."""
+    """With numbers as numbers, and all ids alike."""
     words = _FIGURE_ID.sub("FIGURE_ID", line).split()
     return [float(word) if re.fullmatch(r"-?[\d.]*\d", word) else word for word in words]
 
@@ -61,7 +61,11 @@ class Reader:
             elif language == "text" and check_output:
                 printed = [_words(line) for line in self.printed.splitlines()]
                 for line in text.splitlines():
-                    assert pytest.approx(_words(line), rel=1e-3) in printed, self.printed
+                    shown = [
+                        pytest.approx(word, rel=1e-3) if isinstance(word, float) else word
+                        for word in _words(line)
+                    ]
+                    assert shown in printed, self.printed
 
     def _edit(self, file, text):
         content = file.read_text()

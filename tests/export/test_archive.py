@@ -30,7 +30,7 @@ def archived_lineage(audit, query):
 
 @pytest.fixture(scope="module")
 def first(tmp_path_factory):
-    """A workspace with two versions, and the archive of the first, made from the warehouse alone."""
+    """Two versions, and the archive of the first, made from the warehouse alone."""
     folder = Folder(tmp_path_factory.mktemp("archived") / "work").standard()
     folder.write("../shared.csv", folder.read("tables/rates.csv").encode("utf-16"))
     folder.edit("bases/b.toml", "tables/rates.csv", "../shared.csv")
