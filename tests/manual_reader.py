@@ -38,7 +38,7 @@ def fenced_blocks(page):
 def _words(line):
     """With numbers as numbers, and all ids alike."""
     words = _FIGURE_ID.sub("FIGURE_ID", line).split()
-    return [float(word) if re.fullmatch(r"-?[\d.]*\d", word) else word for word in words]
+    return [float(word) if re.fullmatch(r"-?\d+(\.\d+)?", word) else word for word in words]
 
 
 class Reader:
