@@ -81,16 +81,37 @@ def _options(
     pass
 
 
-@app.command(epilog="Example: sojourn init pricing")
+@app.command(epilog="Example: sojourn init pricing --minimal")
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put it.")],
+    minimal: Annotated[
+        bool, typer.Option("--minimal", help="Copy a small, commented one to start your own from.")
+    ] = False,
     verbose: Verbose = False,
 ) -> None:
     """Copy the example workspace. No file is overwritten."""
     with _calmly(verbose):
         from sojourn.cli.initialising import initialise
 
-        initialise(folder)
+        initialise(folder, minimal)
+
+
+@app.command(epilog="Example: sojourn schema -w pricing")
+def schema(
+    kind: Annotated[
+        str | None, typer.Argument(help="Only print that of a basis, product, study or stress.")
+    ] = None,
+    workspace: Workspace = Path(),
+    verbose: Verbose = False,
+) -> None:
+    """Write the JSON Schemas with which an editor completes and checks the files."""
+    with _calmly(verbose):
+        from sojourn.cli.editors import print_schema, refresh_schemas
+
+        if kind is None:
+            refresh_schemas(workspace)
+        else:
+            print_schema(kind)
 
 
 @app.command(epilog="Example: sojourn plan -w pricing")
@@ -177,6 +198,36 @@ def explain(
         from sojourn.cli.explaining import show_explanation
 
         show_explanation(workspace, figure_id, version, form)
+
+
+@app.command(epilog="Example: sojourn export rates.xlsx --study cmir12-rates --view premiums")
+def export(
+    file: Annotated[
+        Path, typer.Argument(help="Ending in .xlsx, .csv or .parquet; or .zip, with --audit.")
+    ],
+    workspace: Workspace = Path(),
+    version: Annotated[int | None, typer.Option(help="Default: the newest.")] = None,
+    view: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Only this view; repeat it for more. Default: all the results in a workbook, and "
+            "the main view in CSV or Parquet.",
+        ),
+    ] = None,
+    study: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Only this study; repeat it for more.")
+    ] = None,
+    audit: Annotated[
+        bool, typer.Option("--audit", help="Archive the inputs, results, lineage and report.")
+    ] = False,
+    verbose: Verbose = False,
+) -> None:
+    """Write a version's results as a workbook, CSV or Parquet, or as an archive for an auditor."""
+    with _calmly(verbose):
+        from sojourn.cli import exporting
+
+        exporting.export(workspace, file, version, view or [], study or [], audit)
 
 
 @app.command(epilog="Example: sojourn inspect tables/am80.xml")
