@@ -113,7 +113,7 @@ def test_a_long_table_is_abridged_in_a_lineage_and_drawn_where_it_has_rates(fold
     folder.basis({"healthy->sick": {"table": "tables/t.csv", "column": "q"}})
     folder.product(end_age=90).study(entry_ages=[70]).publish()
     folder.cli("report")
-    assert re.search(r"age 76 = 0.76 … 12 more cells row 21, .{40,60} = 0.89", text(folder))
+    assert re.search(r"age 76 = 0.76 … 12 more cells row 21, .*?, age 89 = 0.89", text(folder))
     assert re.findall(r">(\d\d)</text>", folder.read("report.html"))[:6] == [
         str(age) for age in range(70, 96, 5)
     ]
