@@ -30,7 +30,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     # The indent leaves room for the filter's button.
     "number heading": _HEADING | {"align": "right", "indent": 2},
     "heading note": _HEADING | {"align": "right", "indent": 2, "bold": False, "text_wrap": True},
-    "figure": {"align": "right", "indent": 2},
+    "figure": {"align": "right"},
 }
 
 
