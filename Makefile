@@ -14,6 +14,7 @@ $(UV):
 
 .venv/.installed: pyproject.toml uv.lock | $(UV)
 	$(UV) sync --quiet --locked --python .tools/bin/python
+	@$(BIN)/python -m compileall -q src/sojourn flows tasks sql
 	@touch $@
 
 demo: setup
@@ -21,7 +22,7 @@ demo: setup
 	@$(BIN)/sojourn run -w "$(WORKSPACE)" --message "The example workspace"
 
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: setup
 	$(BIN)/ruff check .

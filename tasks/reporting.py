@@ -3,8 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from sojourn.report.changes import Changes, Moved
-from sojourn.report.page import page
+from sojourn.report.drafts import replacing
+from sojourn.report.html.changes import Changes, Moved
+from sojourn.report.html.page import page
 from sojourn.report.stamps import FILE_NAME
 from sojourn.tasks.compare import Side, Tables, movements
 from sojourn.tasks.input_changes import input_changes
@@ -16,18 +17,14 @@ _MOVEMENTS_SHOWN = 6
 
 def write_report(root: Path) -> str | None:
     """That of the newest version, which stands whatever happens here. Gives any warning."""
-    draft = root / f".{FILE_NAME}.next"
     try:
-        with opened(root) as version:
+        with opened(root) as version, replacing(root / FILE_NAME) as draft:
             draft.write_text(report_html(version), encoding="utf-8")
-        draft.replace(root / FILE_NAME)
     except Exception as error:
         return (
             f"{FILE_NAME} is out of date, as it could not be written ({error!r}). The results are "
             "published. For details, run `sojourn report --verbose`."
         )
-    finally:
-        draft.unlink(missing_ok=True)
     return None
 
 

@@ -15,6 +15,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """So that only one of the processes calculates the example workspace."""
+    for item in items:
+        if "example" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("example"))
+
+
 @pytest.fixture
 def folder(tmp_path):
     return Folder(tmp_path)

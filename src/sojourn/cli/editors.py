@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from sojourn.cli.new_files import replacing
 from sojourn.cli.output import say
 from sojourn.model.errors import InputError, suggest
+from sojourn.report.drafts import replacing
 from sojourn.tasks.file_schemas.files import FOLDERS, file_schema
 
 _SETTINGS = ".taplo.toml"

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sojourn.cli.export_targets import check_is_no_input, check_target
-from sojourn.cli.new_files import replacing
 from sojourn.cli.output import say
 from sojourn.model.errors import InputError
+from sojourn.report.drafts import replacing
 from sojourn.report.flat_files import write_csv, write_parquet
 from sojourn.report.numbers import counted
 from sojourn.warehouse.extracts import Selection, check_seals

@@ -6,13 +6,13 @@ from tempfile import TemporaryDirectory
 
 from xlsxwriter import Workbook
 
-from sojourn.report.premium_tables import premium_table
 from sojourn.report.workbook.about import (
     add_columns,
     add_long_texts,
     add_provenance,
     write_contents,
 )
+from sojourn.report.workbook.premium_tables import premium_table
 from sojourn.report.workbook.rate_sheets import add_rate_table
 from sojourn.report.workbook.sheets import Book, Listed
 from sojourn.report.workbook.view_sheets import add_view

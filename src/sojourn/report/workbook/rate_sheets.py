@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import polars as pl
 from xlsxwriter.worksheet import Worksheet
 
-from sojourn.report.premium_tables import PremiumTable
 from sojourn.report.workbook import sheets
 from sojourn.report.workbook.numbers import Digits, digits_for, width_for
+from sojourn.report.workbook.premium_tables import PremiumTable
 from sojourn.report.workbook.sheets import Book, Listed, Pages
 
 _MEASURES = {"net_premium": "Net", "gross_premium": "Gross"}

@@ -4,9 +4,8 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
-from sojourn.report.charts import COLOURS, NEUTRAL, Axis, Picture, Plot, Tornado
-from sojourn.report.numbers import arrows
-from sojourn.report.pictures.lines import (
+from sojourn.report.html.charts import COLOURS, NEUTRAL, Axis, Picture, Plot, Tornado
+from sojourn.report.html.pictures.lines import (
     AGE,
     ENTRY_AGE,
     MONEY,
@@ -17,7 +16,8 @@ from sojourn.report.pictures.lines import (
     some_of,
     which,
 )
-from sojourn.report.results import Results, first, groups, spread
+from sojourn.report.html.results import Results, first, groups, spread
+from sojourn.report.numbers import arrows
 
 NET_PREMIUM = Axis("Net premium", MONEY_A_YEAR)
 _PANELS, _BARS = 4, 12

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from sojourn.report.charts import COLOURS, NEUTRAL, Axis, Picture, Plot
-from sojourn.report.pictures.lines import AGE, INTENSITY, line, some_of, which
-from sojourn.report.results import Results, first, groups, spread
+from sojourn.report.html.charts import COLOURS, NEUTRAL, Axis, Picture, Plot
+from sojourn.report.html.pictures.lines import AGE, INTENSITY, line, some_of, which
+from sojourn.report.html.results import Results, first, groups, spread
 
 _DURATION = Axis("Duration", "years")
 _RESIDUAL = Axis("Residual", "standard deviations")

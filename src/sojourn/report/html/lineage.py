@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from sojourn.report.html.results import Results
 from sojourn.report.numbers import counted
-from sojourn.report.results import Results
 from sojourn.report.workings import Source, by_owner, filled_in, statement
 from sojourn.warehouse.overviews import abridged_sources
 

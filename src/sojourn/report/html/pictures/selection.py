@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from sojourn.report.charts import NEUTRAL, Axis, Picture, Plot
-from sojourn.report.pictures.lines import AGE, columns, line, lines, which
-from sojourn.report.results import Results, first, groups
+from sojourn.report.html.charts import NEUTRAL, Axis, Picture, Plot
+from sojourn.report.html.pictures.lines import AGE, columns, line, lines, which
+from sojourn.report.html.results import Results, first, groups
 
 _RATES = {
     "aggregated_rate": "aggregated",

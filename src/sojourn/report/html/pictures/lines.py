@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import polars as pl
 
-from sojourn.report.charts import COLOURS, Axis, Series, Style
-from sojourn.report.results import Results, spread
+from sojourn.report.html.charts import COLOURS, Axis, Series, Style
+from sojourn.report.html.results import Results, spread
 
 AGE = Axis("Age", "years")
 ENTRY_AGE = Axis("Age at entry", "years")

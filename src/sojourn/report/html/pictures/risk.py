@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from sojourn.report.charts import COLOURS, NEUTRAL, Axis, Picture, Plot
-from sojourn.report.pictures.lines import MONEY, MONEY_A_YEAR, line, lines, some_of, which
-from sojourn.report.results import Results, first, groups, spread
+from sojourn.report.html.charts import COLOURS, NEUTRAL, Axis, Picture, Plot
+from sojourn.report.html.pictures.lines import MONEY, MONEY_A_YEAR, line, lines, some_of, which
+from sojourn.report.html.results import Results, first, groups, spread
 
 _SHADES = {0.01: "#d9eaf4", 0.05: "#abd0e6", 0.25: "#6badd3"}
 _FANS = 4

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from sojourn.model.views import View
-from sojourn.report.lineage import Lineage, lineages
+from sojourn.report.html.lineage import Lineage, lineages
+from sojourn.report.html.results import Results, first, spread
 from sojourn.report.numbers import arrows, column_format, fixed, percentage, shortened
-from sojourn.report.results import Results, first, spread
 
 _ROWS, _COLUMNS, _PIVOTED_AGES, _PIVOTED_VARIANTS = 24, 8, 9, 24
 _TEXT_LENGTH = 90

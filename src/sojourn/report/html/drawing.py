@@ -14,7 +14,7 @@ from matplotlib.axis import Axis as Ruler
 from matplotlib.figure import Figure
 
 from sojourn.model.units import Array
-from sojourn.report.charts import COLOURS, Axis, Numbers, Plot, Series, StateDiagram, Tornado
+from sojourn.report.html.charts import COLOURS, Axis, Numbers, Plot, Series, StateDiagram, Tornado
 from sojourn.report.numbers import shortened, significant
 
 _INCHES = (4.8, 3.0)

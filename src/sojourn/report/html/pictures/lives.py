@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import polars as pl
 
 from sojourn.model.units import WEEKS_A_YEAR
-from sojourn.report.charts import Axis, Picture, Plot
-from sojourn.report.pictures.lines import AGE, lines, some_of, which
-from sojourn.report.results import Results, first, groups, spread
+from sojourn.report.html.charts import Axis, Picture, Plot
+from sojourn.report.html.pictures.lines import AGE, lines, some_of, which
+from sojourn.report.html.results import Results, first, groups, spread
 
 
 def probabilities(results: Results) -> Iterator[Picture]:

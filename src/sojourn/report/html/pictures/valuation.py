@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from sojourn.report.charts import COLOURS, Axis, Picture, Plot, Tornado
-from sojourn.report.pictures.lines import MONEY, columns, line, some_of, which
-from sojourn.report.results import Results, first
+from sojourn.report.html.charts import COLOURS, Axis, Picture, Plot, Tornado
+from sojourn.report.html.pictures.lines import MONEY, columns, line, some_of, which
+from sojourn.report.html.results import Results, first
 
 _TIME = Axis("Time from the valuation date", "years")
 _BARS = 12

@@ -10,10 +10,10 @@ from sojourn.model.errors import InputError
 from sojourn.model.intensity import Points, Span
 from sojourn.model.units import WEEKS_A_YEAR, Array, cut
 from sojourn.reading.basis_file import BasisFile
-from sojourn.report.charts import COLOURS, Axis, Picture, Plot, Series, StateDiagram, Style
+from sojourn.report.html.charts import COLOURS, Axis, Picture, Plot, Series, StateDiagram, Style
+from sojourn.report.html.pictures.lines import AGE, INTENSITY, some_of
+from sojourn.report.html.results import spread
 from sojourn.report.numbers import arrows
-from sojourn.report.pictures.lines import AGE, INTENSITY, some_of
-from sojourn.report.results import spread
 
 _WORKING_AGES = (20.0, 65.0)
 _ALL_AGES = (0.0, 120.0)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sojourn.report.html.tables import Cell, Heading, Table
 from sojourn.report.numbers import (
     arrows,
     column_format,
@@ -13,7 +14,6 @@ from sojourn.report.numbers import (
     signed,
     significant,
 )
-from sojourn.report.tables import Cell, Heading, Table
 
 _INPUTS_SHOWN = 20
 _VALUE_LENGTH = 200

@@ -10,16 +10,16 @@ from markupsafe import Markup
 
 from sojourn.model.views import View
 from sojourn.reading.basis_file import BasisFile
-from sojourn.report.changes import Changes
-from sojourn.report.charts import Picture
-from sojourn.report.drawing import svg
+from sojourn.report.html.changes import Changes
+from sojourn.report.html.charts import Picture
+from sojourn.report.html.drawing import svg
+from sojourn.report.html.pictures import study_pictures
+from sojourn.report.html.pictures.bases import basis_pictures
+from sojourn.report.html.printed import STATUSES, publications
+from sojourn.report.html.results import Results, all_results
+from sojourn.report.html.tables import Table, study_tables
 from sojourn.report.numbers import counted
-from sojourn.report.pictures import study_pictures
-from sojourn.report.pictures.bases import basis_pictures
-from sojourn.report.printed import STATUSES, publications
-from sojourn.report.results import Results, all_results
 from sojourn.report.stamps import stamp
-from sojourn.report.tables import Table, study_tables
 from sojourn.warehouse.overviews import approval
 from sojourn.warehouse.past import Version
 
@@ -39,7 +39,7 @@ class Section(NamedTuple):
 @cache
 def _templates() -> Environment:
     templates = Environment(
-        loader=PackageLoader("sojourn.report"),
+        loader=PackageLoader("sojourn.report.html"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Collection, Iterator
 
-from sojourn.report.charts import Picture
-from sojourn.report.pictures import experience, lives, premiums, risk, selection, valuation
-from sojourn.report.results import Results
+from sojourn.report.html.charts import Picture
+from sojourn.report.html.pictures import experience, lives, premiums, risk, selection, valuation
+from sojourn.report.html.results import Results
 
 _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "actual_expected_cells": experience.actual_against_expected,
