@@ -204,8 +204,8 @@ def _splits(
             if len(changed) == size and side.code == code_digest():
                 return stored
         ends = {0: first.complete, len(causes): last.complete}
-        case = ends.get(len(changed)) or mixture(first, last, changed)
         try:
+            case = ends.get(len(changed)) or mixture(first, last, changed)
             all_kinds()[kind].check(case)
             with progress.unwatched():
                 tables = calculate_study(Study(name, kind, (case,)), "").stored_views()

@@ -23,6 +23,7 @@ from sojourn.model.units import Array
 from sojourn.reading.columns import Columns
 from sojourn.reading.references import References
 
+_OF_WILKIE = ("wilkie", "asset_mix", "inflation_series")
 _RATES = ("return", "escalation", "expense_inflation")
 
 
@@ -59,6 +60,9 @@ class EconomySettings(Settings):
 
 
 def read_scenarios(settings: EconomySettings, found: References) -> dict[str, object]:
+    given = [key for key in _OF_WILKIE if key in settings.model_fields_set]
+    if given and "economy" not in settings.model_fields_set:
+        raise InputError(f'{found.place(given[0])}: to use this, set economy = "wilkie".')
     if settings.scenario_file is None:
         if settings.economy == "file":
             raise InputError(f'{found.place("economy")}: add scenario_file = {{ table = "..." }}.')

@@ -6,10 +6,12 @@ import numpy as np
 from pydantic import Field
 
 from sojourn.maths.goodness import poisson_interval
+from sojourn.maths.spreading import spread_evenly
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.errors import InputError, located
+from sojourn.model.experience import Experience
 from sojourn.model.intensity import Axis, Span
-from sojourn.model.lineage import note
+from sojourn.model.lineage import note, recording
 from sojourn.model.settings import MAX_AGE, Name, Names
 from sojourn.model.study import Case
 from sojourn.model.units import Array
@@ -101,15 +103,31 @@ def _ratios(events: Array, expected: Array) -> dict[str, object]:
     return {column.name: ratio(part, expected) for column, part in zip(_RATIOS, parts, strict=True)}
 
 
+def _breaks(moves: list[Transition], axis: Axis) -> Array:
+    return np.concatenate([each.intensity.breaks(axis, Span(0.0, MAX_AGE)) for each in moves])
+
+
+def _total_rate(moves: list[Transition], experience: Experience) -> Array:
+    return np.asarray(np.sum([each.rate(experience.points) for each in moves], axis=0))
+
+
+def _has_table(moves: list[Transition], experience: Experience) -> bool:
+    with recording() as record:
+        _total_rate(moves, experience)
+    return bool(record.cells)
+
+
 def calculate(case: Case[ComparisonSettings]) -> Iterator[Rows]:
     seen: Observed = case.resolved["observed"]
     allowed: Allowances = case.resolved["allowances"]
     moves = _moves(case.basis, case.settings)
     note(case.basis.own_keys)
-    axis: Axis = "duration" if seen.has_durations else "age"
-    breaks = [each.intensity.breaks(axis, Span(0.0, MAX_AGE)) for each in moves]
-    experience = seen.experience(np.concatenate(breaks))
-    rates = np.sum([each.rate(experience.points) for each in moves], axis=0)
+    experience = seen.experience(_breaks(moves, "duration" if seen.has_durations else "age"))
+    if case.settings.experience is not None and _has_table(moves, experience):
+        # The middle of a band may lie on the edge of a row, which would then stand for it all.
+        ages = _breaks(moves, "onset_age" if seen.by_onset else "age")
+        experience = spread_evenly(experience, ages, _breaks(moves, "duration"))
+    rates = _total_rate(moves, experience)
     cells = cell_columns(experience, allowed.shares(experience, lambda: case.basis), rates)
     events, expected = cells["events"], cells["expected"]
     totals = _ratios(events.sum(keepdims=True), expected.sum(keepdims=True))

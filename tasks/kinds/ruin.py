@@ -27,6 +27,8 @@ from sojourn.tasks.batches import in_batches
 from sojourn.tasks.kind import Kind, Rows
 
 _CLAIMS_A_BATCH = 10_000_000
+_LARGEST_RATE = 1e300
+_BELOW_COST = "The premium is below the expected claims, so the loading is negative."
 _KEYS = {
     "exponential": [{"mean"}],
     "gamma": [{"mean", "shape"}, {"scale", "shape"}],
@@ -110,7 +112,9 @@ RUIN_ALLOCATIONS = View(
         Column("standard_error", "Of premium_rate.", minimum=0, nullable=True),
         Column("alpha1", "The weight on the standard deviation, in the sds rule.", nullable=True),
         Column("alpha2", "The weight on the cube root of the third cumulant.", nullable=True),
-        Column("note", "Why there is no allocation, if there is none.", "VARCHAR", nullable=True),
+        Column(
+            "note", "Why there is no allocation, or what to beware of.", "VARCHAR", nullable=True
+        ),
     ),
     working=(
         "class premium = its expected claims + its share * ({total_rate} - all expected claims)\n"
@@ -185,6 +189,8 @@ def calculate(case: Case[RuinSettings]) -> Iterator[Rows]:
     critical = in_batches("blocks of paths", critical_rates, surplus, blocks, size)[
         : settings.paths
     ]
+    if not (critical < _LARGEST_RATE).all():
+        raise InputError("some claims are too large to add up. Give the Pareto a larger shape.")
     rates, errors = estimates.quantile(critical, 1 - settings.ruin_probability)
     expected = sum(each.rate * each.moment(1) for each in classes)
     for (row, initial), (column, horizon) in product(*map(enumerate, surplus[1:3])):
@@ -232,6 +238,7 @@ def _allocations(
             "share": share,
             "premium_rate": expected + share * loading,
             "standard_error": share * error,
+            "note": _BELOW_COST if loading < 0 else None,
             **({"alpha1": gamma * alpha2, "alpha2": alpha2} if rule == "sds" else {}),
         }
 

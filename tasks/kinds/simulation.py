@@ -56,7 +56,11 @@ _RUIN = (
     *_estimated("ruin_probability", "Of negative assets at the end."),
     *_estimated("mean_shortfall", "The mean deficit among the ruined, if any.", nullable=True),
 )
-_ASSETS = "assets next year = assets * (1 + r) + (premiums - benefits - expenses) * sqrt(1 + r)\n"
+_ASSETS = (
+    "assets next year = assets * (1 + r) + (premiums - benefits - expenses) * sqrt(1 + r)\n"
+    "Instalments of premium fall half a period before the middle of the year, and those of "
+    "benefit half a period after it.\n"
+)
 
 RISK_MEASURES = View(
     "risk_measures",
@@ -79,6 +83,7 @@ RISK_MEASURES = View(
         "at a premium of {premium}: mean assets = {mean_assets}, P(ruin) = {ruin_probability}"
     ),
     summary=("entry_age", "break_even_premium", "sd_assets"),
+    measures=("break_even_premium", "mean_assets", "sd_assets", "ruin_probability"),
 )
 RISK_CAPITAL = View(
     "risk_capital",

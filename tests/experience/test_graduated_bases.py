@@ -44,7 +44,7 @@ def test_new_experience_flows_through_to_a_premium_and_its_lineage(office):
     assert cited == [(pytest.approx(rate), "studies/g.toml", True) for rate in (0.1, 0.15)]
     assert office.column("SELECT graduation FROM intensities ORDER BY from_state") == ["g", None]
     text = office.cli("explain", office.column("SELECT figure_id FROM premiums")[0]).stdout
-    for part in ("Study g", "graduated parameter", "tables/e.csv", "totalling 300"):
+    for part in ("Study g", "graduated parameter", "tables/e.csv", 'row 2, column "events"'):
         assert part in text
     assert office.cli("verify", "1").exit_code == 0
     moved = json.loads(office.cli("diff", "1", "2", "--format", "json").stdout)

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from scipy.integrate import quad
 
+from sojourn import InputError
 from sojourn.maths.simulation.ruin import RiskClass
 from sojourn.tasks.kinds import ruin
 
@@ -115,3 +116,16 @@ def test_results_do_not_depend_on_batches_or_on_other_horizons(folder, monkeypat
 )
 def test_bad_settings(folder, keys, message):
     assert message in folder.study(**OWN | keys).problems()[0]
+
+
+def test_a_premium_below_the_expected_claims_is_pointed_out(folder):
+    folder.study(**OWN | {"initial_surplus": [5, 1000], "horizons": 1})
+    notes = dict(folder.calculate("ruin_allocations")["initial_surplus", "note"].rows())
+    assert notes[5] is None
+    assert "loading is negative" in notes[1000]
+
+
+def test_claims_that_overflow_are_bad_input(folder):
+    wild = {"rate": 10, "distribution": "pareto", "scale": 1, "shape": 0.005}
+    with pytest.raises(InputError, match="larger shape"):
+        folder.study(**OWN | {"classes": [wild]}).calculate()

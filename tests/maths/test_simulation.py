@@ -229,3 +229,34 @@ def test_economies_share_their_lives(standard, monkeypatch):
     monkeypatch.setattr(batches.Batch, "__call__", lambda batch: ran.append(1) or original(batch))
     standard.study(**OWN, grid={"economy": ["fixed", "wilkie-returns", "wilkie"]}).calculate()
     assert len(ran) == 1
+
+
+@pytest.mark.parametrize(("payments", "term"), [(1, 10), (4, 10), (1, 2.5)])
+def test_instalments_earn_interest_from_their_own_dates(folder, payments, term):
+    """Against a direct sum over the dates, for a life that is sick with a known chance."""
+    folder.basis({"healthy->sick": 0.5, "sick->healthy": 2})
+    folder.product(payments=payments, term=term, end_age=None)
+    dates = np.append(np.arange(0, term, 1 / payments), term)
+    sick, growth = 0.2 * (1 - np.exp(-2.5 * dates)), 1.1 ** (term - dates)
+    premiums = 300 * (np.diff(dates) * ((1 - sick) * growth)[:-1]).sum()
+    benefits = 1000 * (np.diff(dates) * (sick * growth)[1:]).sum()
+    row = measures(folder, interest=0.1, premium=300, policies=500)
+    assert abs(row["mean_assets"] - (premiums - benefits)) < 4 * row["mean_assets_se"]
+    assert row["mean_assets_se"] < benefits / 200
+
+
+@pytest.mark.parametrize("recovery", ["0.1", "where(age < 50.51, 0, 2) + 0 * duration"])
+def test_a_large_jump_within_a_month_is_not_smoothed_away(folder, recovery):
+    rates = {"healthy->sick": "where(time < 0.02, 5, 0.01)", "sick->healthy": recovery}
+    check_against_the_solver(folder.basis(rates).product(end_age=50.6))
+
+
+def test_wilkie_settings_are_not_ignored_for_want_of_an_economy(standard):
+    with pytest.raises(InputError, match='asset_mix: to use this, set economy = "wilkie"'):
+        measures(standard, asset_mix={"shares": 1})
+
+
+@pytest.mark.parametrize(("policies", "remedy"), [(1e3, "Write 1000,"), ([10, 20], r"\[grid\]")])
+def test_a_count_that_is_written_otherwise_gets_its_remedy(standard, policies, remedy):
+    with pytest.raises(InputError, match=remedy):
+        measures(standard, policies=policies)

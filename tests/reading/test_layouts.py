@@ -256,3 +256,32 @@ def test_toml_as_windows_saves_it(folder, encoding, path):
 def test_a_file_that_notepad_renamed_is_pointed_out(standard):
     (standard.root / "bases/b.toml").rename(standard.root / "bases/b.toml.txt")
     assert "bases/b.toml.txt is not read" in standard.problems()[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("age,px\n40,0.9\n41,0.8\n", {"values": "probability"}, "chances of staying"),
+        ("age,px\n40,0.9\n41,0.8\n", {"values": "survivors"}, "chances of staying"),
+        ("age,Survival probability\n40,0.9\n", {"values": "probability"}, "chances of staying"),
+        ("age,lx\n40,1\n41,0.8\n", {"values": "probability"}, "suggests survivors"),
+        ("age,qx\n40,0.2\n41,0.1\n", {"values": "survivors"}, "chances of leaving"),
+        ("age,5qx\n40,0.1\n45,0.2\n", {"values": "probability"}, "abridged"),
+        (
+            "age,qx,lx\n40-44,0.1,1000\n45-49,0.2,900\n",
+            {"values": "probability", "column": "qx"},
+            "abridged",
+        ),
+    ],
+)
+def test_a_life_table_s_column_is_not_taken_for_another(folder, content, options, message):
+    with pytest.raises(InputError, match=message):
+        read(folder, content, **options)
+
+
+def test_an_abridged_life_table_is_read_from_its_survivors_or_confirmed_as_yearly(folder):
+    content = "age,qx,lx\n40,0.1,1000\n45,0.2,900\n50,0.3,720\n"
+    survivors = read(folder, content, values="survivors", column="lx")
+    assert survivors.rate(42) == pytest.approx(force(0.1) / 5)
+    yearly = read(folder, content, values="probability", column="qx", per="year")
+    assert yearly.rate(42) == pytest.approx(force(0.1))

@@ -153,6 +153,7 @@ def test_approved_views_show_the_newest_approved_version(standard):
     standard.cli("approve", "1")
     assert shown() == of(2)
     assert "show version 1" in standard.cli("approve", "2", "--withdraw").stdout
+    assert standard.cli("approve", "2", "--withdraw").exit_code == 2
     assert shown() == of(1)
     assert standard.column("SELECT version FROM approved.versions") == [1]
     signed = standard.sql("SELECT version, approved, approved_by, message FROM approvals")

@@ -127,7 +127,9 @@ def test_new_states_studies_and_cases(standard):
         ("gone", "removed"),
         ("new", "added"),
     }
-    assert "Added." in standard.cli("diff", "1", "2").stdout
+    lines = [" ".join(line.split()) for line in standard.cli("diff", "1", "2").stdout.splitlines()]
+    assert "new: premiums. Added." in lines
+    assert [line for line in lines if line.startswith("studies/new")] == ["studies/new added"]
 
 
 @pytest.mark.parametrize("causes", [[], ["product"]])
@@ -163,7 +165,13 @@ def test_a_fitted_basis_passes_a_change_on_to_the_intensity_that_was_fitted(exam
 
 
 @pytest.mark.parametrize(
-    "words", [("diff", "1", "3"), ("diff", "0", "1"), ("diff", "1", "1", "--study", "t")]
+    "words",
+    [
+        ("diff", "1", "3"),
+        ("diff", "0", "1"),
+        ("diff", "1", "1", "--study", "t"),
+        ("diff", "1", "1", "--study", "s", "--inputs"),
+    ],
 )
 def test_an_unknown_version_or_study_is_bad_input(standard, words):
     standard.publish()

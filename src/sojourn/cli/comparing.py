@@ -23,6 +23,8 @@ _FIGURES_SHOWN = 6
 def show_diff(
     workspace: Path, first: int, second: int, study: str | None, inputs: bool, form: Format
 ) -> None:
+    if inputs and study is not None:
+        raise InputError("--inputs lists the inputs of every study. Leave out --study.")
     with opened(workspace, first) as version:
         old, new = Side.published(version), Side.published(version.other(second))
         if inputs:
@@ -59,7 +61,7 @@ def _show(old: Side, new: Side, title: str, study: str | None, form: Format) -> 
     else:
         say(f"{title}.")
         if old.sources:
-            _show_inputs(input_changes(old.sources, new.sources), old.code != new.code)
+            _show_inputs(old, new)
         for each in found:
             _show_movements(each, None if study else _FIGURES_SHOWN)
         if not found:
@@ -96,22 +98,29 @@ def _print_flat(records: list[dict[str, Any]]) -> None:
     print_rows([*own, *causes], rows, Format.CSV)
 
 
-def _show_inputs(changes: list[InputChange], has_new_software: bool) -> None:
-    if has_new_software:
+def _input_rows(old: Side, new: Side) -> Iterator[tuple[str | None, ...]]:
+    """A basis, product or study that only one side has takes one row, after all the edits."""
+    before, after = ({each.owner for each in side.sources.values()} for side in (old, new))
+    for c in input_changes(old.sources, new.sources):
+        if c.owner in before and c.owner in after:
+            what = ", ".join(filter(None, [c.name, c.covers]))
+            yield f"{c.file}, {c.location}", what, c.before, c.after
+    for owner in sorted(before ^ after):
+        yield owner, "added" if owner in after else "removed", None, None
+
+
+def _show_inputs(old: Side, new: Side) -> None:
+    if old.code != new.code:
         say("\nThe software has changed.")
-    if not changes:
+    rows = list(dict.fromkeys(_input_rows(old, new)))  # several studies may read one cell
+    if not rows:
         say("\nNo input has changed.")
         return
-    rows = [
-        (f"{c.file}, {c.location}", ", ".join(filter(None, [c.name, c.covers])), c.before, c.after)
-        for c in changes[:_INPUTS_SHOWN]
-    ]
+    lines = table_lines(["where", "what", "before", "after"], rows[:_INPUTS_SHOWN])
     say("\nInputs")
-    say("\n".join(f"  {line}" for line in table_lines(["where", "what", "before", "after"], rows)))
-    if len(changes) > _INPUTS_SHOWN:
-        say(
-            f"  ... and {len(changes) - _INPUTS_SHOWN} more; `sojourn diff --inputs` lists them all"
-        )
+    say("\n".join(f"  {line}" for line in lines))
+    if len(rows) > _INPUTS_SHOWN:
+        say(f"  ... and {len(rows) - _INPUTS_SHOWN} more; `sojourn diff --inputs` lists them all")
 
 
 def _show_movements(moved: Movements, limit: int | None) -> None:

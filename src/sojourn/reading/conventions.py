@@ -1,7 +1,7 @@
 """What a rate table's ages and durations mean: from its entry, or its headings, never a guess."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
 from math import inf
 
@@ -19,6 +19,7 @@ from sojourn.reading.names import plain, stem
 from sojourn.reading.numbers import NumberStyle
 from sojourn.reading.rate_entry import RateTableEntry
 from sojourn.reading.rate_layouts import Layout
+from sojourn.reading.tables import Table
 from sojourn.reading.unsettled import Unsettled
 
 _UNIT_NOTE = re.compile(
@@ -89,9 +90,16 @@ def _check_unit(
         raise InputError(f"{place}: its heading says {stated}s. Remove duration_unit.")
     if stated or entry.duration_unit or not any(counts):
         return
-    notes = [plain(text[:1000]) for _, note in own.table.notes[:100] for text in note]
+    check_are_years(own.table, own.rates, counts, place, warnings)
+
+
+def check_are_years(
+    table: Table, columns: Iterable[int], counts: set[float], place: str, warnings: list[str]
+) -> None:
+    """`counts` are durations with no unit. The headings that span `columns` may give one."""
+    notes = [plain(text[:1000]) for _, note in table.notes[:100] for text in note]
     about = [found[0] for text in notes if (found := _UNIT_NOTE.search(text))]
-    for text in [*about, *map(own.table.group, own.rates)]:
+    for text in [*about, *map(table.group, columns)]:
         if (unit := unit_in(text)) not in (None, "year"):
             raise Unsettled(
                 f'{place}: "{text}" suggests that the durations are not years. Set duration_unit = '

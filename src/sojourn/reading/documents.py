@@ -213,6 +213,10 @@ def _fault(error: "ErrorDetails", known: list[str]) -> str:
             return message if message.endswith(("?", ".")) else message + "."
         case "too_short" | "string_too_short":
             return "this is empty. Give it a value."
+        case "int_type" if isinstance(value, float) and value.is_integer():
+            return f"this is a count. Write {value:.0f}, with no point or exponent."
+        case "int_type" | "float_type" if isinstance(value, list):
+            return f"{shown} is a list. Give one number; a study's [grid] can try several."
         case kind if kind in _TYPES:
             return f"{shown} is of the wrong type. Give {_TYPES[kind]}."
     return f"{shown} is not allowed. {error['msg'].replace('Input should', 'It must')}."

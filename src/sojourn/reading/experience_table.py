@@ -4,7 +4,7 @@ import hashlib
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Literal, TypeVar
@@ -15,15 +15,21 @@ from pydantic import Field
 from sojourn.model.errors import InputError, Problems, located
 from sojourn.model.experience import Cells, Experience
 from sojourn.model.lineage import Source, note
-from sojourn.model.settings import Name, Settings
+from sojourn.model.settings import Name, Settings, display
 from sojourn.model.units import INSTANT, PERIODS_A_YEAR
+from sojourn.reading import experience_hints as hints
 from sojourn.reading.axes import (
     AGE_HEADINGS,
     ATTAINED_AGE_HEADINGS,
+    FIRST_AGE_HEADINGS,
+    LAST_AGE_HEADINGS,
     ONSET_AGE_HEADINGS,
+    UNIT_HEADINGS,
+    UNITS,
     age_band,
     unit_in,
 )
+from sojourn.reading.conventions import check_are_years
 from sojourn.reading.documents import Document, dotted
 from sojourn.reading.durations import ULTIMATE, Period, required_period
 from sojourn.reading.inputs import Inputs
@@ -38,7 +44,7 @@ Band = tuple[float, float]
 OwnName = Literal["age", "attained_age", "onset_age", "duration", "exposure", "events"]
 
 _HEADINGS: dict[OwnName, tuple[str, ...]] = {
-    "age": (*AGE_HEADINGS, "age next birthday", "age next"),
+    "age": (*AGE_HEADINGS, *FIRST_AGE_HEADINGS, "age next birthday", "age next"),
     "attained_age": ATTAINED_AGE_HEADINGS,
     "onset_age": ONSET_AGE_HEADINGS,
     "duration": ("duration",),
@@ -53,6 +59,8 @@ _BIRTHDAYS = {
     "nearest birthday": (-0.5, 0.5),
     "next birthday": (-1.0, 0.0),
 }
+# Each use of a fitted rate cites all that the fit read. So a larger table is cited by its columns.
+_MOST_CELLS_CITED = 2000
 _NO_MIDDLE = "has no end, and so no middle. Write its last value too, or the mean of the exposure."
 
 
@@ -105,32 +113,62 @@ def read_experience(
     with problems.collect():
         exposure = _exposure(table, columns["exposure"], entry)
     with problems.collect():
+        hints.check_events_are_counts(table, columns["events"])
         events = _each(table, columns["events"], _amount)
     problems.raise_any()
-    cells, totals = _in_cells(table, ages, durations, exposure, events, inputs)
+    cells, totals, members = _in_cells(table, ages, durations, exposure, events)
+    if repeated := [rows for rows in members if len(rows) > 1]:
+        inputs.warn(hints.repeated_rows_warning(table, repeated, exposure, columns.values()))
     values: dict[str, Any] = {
         age_is: cells[:2],
         "duration": cells[2:4],
         "exposure": totals,
         "events": cells.events,
     }
-    rows = f"rows {table.rows[0][0]}-{table.rows[-1][0]}"
-    sources = (
-        Source(
+    sources = []
+    for name, column in columns.items():
+        is_amount = name in ("exposure", "events")
+        whole = Source(
             f"{document.owner}:{dotted(at)} {name}",
             document.owner,
             name,
             file.path,
             file.sha256,
-            f"{table.location(column=column)}, {rows}",
-            f"{len(table.rows)} values"
-            + (f", totalling {np.sum(values[name]):.9g}" if name in ("exposure", "events") else ""),
+            f"{table.location(column=column)}, rows {table.rows[0][0]}-{table.rows[-1][0]}",
+            f"{len(table.rows)} values" + f", totalling {np.sum(values[name]):.9g}" * is_amount,
             hashlib.sha256(np.array(values[name]).tobytes()).hexdigest(),
         )
-        for name, column in columns.items()
-    )
+        if is_amount and len(totals) <= _MOST_CELLS_CITED:
+            labels = {key: at for key, at in columns.items() if key in (age_is, "duration")}
+            found = zip(np.transpose(cells[:4]).tolist(), members, values[name], strict=True)
+            sources += [_of_cell(whole, table, column, labels, *each) for each in found]
+        else:
+            sources.append(whole)
     keys = inputs.add_all(sources)
     return ExperienceTable(table.place(), cells, totals, age_is, "duration" in columns, keys)
+
+
+def _of_cell(
+    whole: Source,
+    table: Table,
+    column: int,
+    labels: Mapping[OwnName, int],
+    edges: list[float],
+    members: list[int],
+    amount: float,
+) -> Source:
+    """`members` are the positions of the rows that were added together to give the cell."""
+    numbers, first = [table.rows[index][0] for index in members], table.rows[members[0]][1]
+    location = table.location(numbers[0], column)
+    if len(numbers) > 1:
+        location += f", and row{'s' * (len(numbers) > 2)} {', '.join(map(str, numbers[1:]))}"
+    return whole._replace(
+        key=f"{whole.key} {edges}",
+        location=location,
+        value=display(float(amount)),
+        meaning=repr(float(amount)),
+        covers=", ".join(f"{name} {first[at]}" for name, at in labels.items()),
+    )
 
 
 def _spellings(entry: ExperienceEntry, name: OwnName) -> tuple[str, ...]:
@@ -164,11 +202,19 @@ def _columns(table: Table, entry: ExperienceEntry) -> dict[OwnName, int]:
     return {name: column for name in wanted if (column := found[name]) is not None}
 
 
-def _each(table: Table, column: int, read: Callable[[str, NumberStyle], T]) -> list[T]:
+def _each(
+    table: Table,
+    column: int,
+    read: Callable[[str, NumberStyle], T],
+    beside: int | None = None,
+    joint: str = " ",
+) -> list[T]:
+    """The column `beside` it, if any, completes each cell's text."""
     problems, style, found = Problems(), table.style(column), []
     for number, cells in table.rows:
         with problems.collect(table.place(number, column)):
-            found.append(read(cells[column], style))
+            text = cells[column] if beside is None else cells[column] + joint + cells[beside]
+            found.append(read(text.strip(), style))
     problems.raise_any()
     return found
 
@@ -181,13 +227,9 @@ def _amount(text: str, style: NumberStyle) -> float:
 
 
 def _exposure(table: Table, column: int, entry: ExperienceEntry) -> list[float]:
-    heading = plain(table.header[column])
-    if entry.exposure_scale is None and re.search(r"000|thousand|million|initial", heading):
-        raise InputError(
-            f"{table.place(column=column)}: the heading suggests that this is not the plain time "
-            "at risk. Give central exposure, and set exposure_scale = 1000 for thousands, or 1."
-        )
-    a_year = PERIODS_A_YEAR[entry.exposure_unit or unit_in(heading) or "year"]
+    if entry.exposure_scale is None:
+        hints.check_exposure_scale(table, column)
+    a_year = PERIODS_A_YEAR[entry.exposure_unit or hints.exposure_unit(table, column)]
     return [each * (entry.exposure_scale or 1) / a_year for each in _each(table, column, _amount)]
 
 
@@ -197,7 +239,14 @@ def _ages(table: Table, column: int, entry: ExperienceEntry) -> list[Band]:
             raise InputError(f'"{text}" {_NO_MIDDLE}')
         return band
 
-    labels, heading = _each(table, column, closed), plain(table.header[column])
+    labels = _each(table, column, closed, table.find(*LAST_AGE_HEADINGS), "-")
+    heading = re.sub(r"\balb\b", "last", plain(table.header[column]))
+    if not entry.ages and (re.search(r"\banb\b", heading) or _lacks_ends(table, column)):
+        raise InputError(
+            f"{table.place(column=column)}: it is not clear which ages each row covers. Write "
+            'bands (30-34); or set ages = "exact", "last birthday", "nearest birthday" or "next '
+            'birthday".'
+        )
     stated = next((name for name in _BIRTHDAYS if name.split()[0] in heading), "exact")
     low, high = _BIRTHDAYS[entry.ages or stated]
     # In 30-35, 35-40 the labels are exact edges; in 30-34, 35-39 they are whole years.
@@ -213,6 +262,19 @@ def _ages(table: Table, column: int, entry: ExperienceEntry) -> list[Band]:
     ]
 
 
+def _lacks_ends(table: Table, column: int) -> bool:
+    return stem(table.header[column]) in FIRST_AGE_HEADINGS and not any(
+        map(table.has, LAST_AGE_HEADINGS)
+    )
+
+
+def _unit_column(table: Table) -> int | None:
+    """One that gives each duration's unit. Another of that name may be a business unit."""
+    column = table.find(*UNIT_HEADINGS)
+    is_of_time = column is not None and any(plain(row[column]) in UNITS for _, row in table.rows)
+    return column if is_of_time else None
+
+
 def _durations(table: Table, column: int, entry: ExperienceEntry, inputs: Inputs) -> list[Band]:
     unit, place = unit_in(table.header[column]) or "year", table.place(column=column)
 
@@ -222,8 +284,14 @@ def _durations(table: Table, column: int, entry: ExperienceEntry, inputs: Inputs
             raise InputError(f'"{text}" {_NO_MIDDLE}')
         return found
 
-    labels = _each(table, column, closed)
+    labels = _each(table, column, closed, _unit_column(table))
     distinct, has_zero = set(labels), any(each.first == 0 for each in labels)
+    if not (entry.duration_unit or unit_in(table.header[column])):
+        counts = {n for each in distinct if each.is_bare for n in (each.first, each.last) if n}
+        warnings: list[str] = []
+        if counts:
+            check_are_years(table, [column], counts, place, warnings)
+        inputs.warn(*warnings)
 
     def band(each: Period, before: int = 0, after: int = 0) -> Band:
         first, last = each.first - before, (each.last or each.first) + after
@@ -232,16 +300,18 @@ def _durations(table: Table, column: int, entry: ExperienceEntry, inputs: Inputs
     if all(each.is_ordinal for each in distinct) and not has_zero:
         return [band(each, before=1) for each in labels]
     if all(each.last is None and not each.is_ordinal for each in distinct):
-        if {0, 1} <= {each.first for each in distinct}:
+        firsts = {each.first for each in distinct}
+        if {0, 1} <= firsts or (min(firsts) == 1 and {2, 3} <= firsts):
             inputs.warn(
-                f"{place}: these are taken as exact durations. If 0 stands for the whole first "
+                f"{place}: these are taken as exact durations. If each stands for a whole "
                 "period, write bands (0-1, 1-2) or their middles (0.5, 1.5)."
             )
         return [band(each) for each in labels]
     gaps = [b[0] - a[1] for a, b in pairwise(sorted(map(band, distinct)))]
     if all(each.last for each in distinct) and min(map(abs, gaps), default=0) < 1e-3:
         return [band(each) for each in labels]
-    if has_zero:
+    whole = sorted(band(each, after=1) for each in distinct)
+    if has_zero and min((abs(b[0] - a[1]) for a, b in pairwise(whole)), default=0) < 1e-3:
         return [band(each, after=1) for each in labels]
     raise InputError(
         f"{place}: it is not clear where these bands start and end. Write each with its exact "
@@ -255,8 +325,7 @@ def _in_cells(
     durations: list[Band],
     exposure: list[float],
     events: list[float],
-    inputs: Inputs,
-) -> tuple[Cells, list[float]]:
+) -> tuple[Cells, list[float], list[list[int]]]:
     """Rows with the same labels, such as those of several years, are added together."""
     rows, problems = defaultdict(list), Problems()
     for index, labels in enumerate(zip(durations, ages, strict=True)):
@@ -278,15 +347,11 @@ def _in_cells(
                     "twice. Remove any subtotal, or mend the bands."
                 )
     problems.raise_any()
-    if twice := next((each for each in rows.values() if len(each) > 1), None):
-        inputs.warn(
-            f"{table.place()}: rows for the same cell, such as {table.rows[twice[0]][0]} and "
-            f"{table.rows[twice[1]][0]}, are added together. To keep some, set where = {{ ... }}."
-        )
     order = sorted(rows)
     totals = [[math.fsum(each[i] for i in rows[at]) for at in order] for each in (exposure, events)]
     edges = np.array([(*age, *duration) for duration, age in order]).T
-    return Cells(edges[0], edges[1], edges[2], edges[3], np.array(totals[1])), totals[0]
+    cells = Cells(edges[0], edges[1], edges[2], edges[3], np.array(totals[1]))
+    return cells, totals[0], [rows[at] for at in order]
 
 
 def _overlap(one: Band, other: Band) -> bool:

@@ -16,6 +16,7 @@ from sojourn.reading.axes import age_band, unit_in
 from sojourn.reading.durations import ULTIMATE, Interval, Period, intervals, required_period
 from sojourn.reading.files import InputFile
 from sojourn.reading.headings import check_heading, hidden_percentage_warnings
+from sojourn.reading.life_table_headings import check_kind_of_value
 from sojourn.reading.rate_entry import RateTableEntry as RateTableEntry
 from sojourn.reading.rate_layouts import AXES, Label, Layout, Printed, layout
 from sojourn.reading.soa_files import read_soa_file
@@ -125,6 +126,7 @@ def _read(
     own = layouts[part]
     table, unit = own.table, entry.duration_unit or unit_in(own.clock_heading) or "year"
     for column in own.rates:
+        check_kind_of_value(table, column, entry)
         check_heading(table, column, entry)
     # Beside a table with durations, one without them is the ultimate table.
     otherwise = ULTIMATE if any(each.has_durations for each in layouts) else None

@@ -13,7 +13,10 @@ from sojourn.reading.axes import (
     AGE_HEADINGS,
     ATTAINED_AGE_HEADINGS,
     ENTRY_AGE_HEADINGS,
+    FIRST_AGE_HEADINGS,
+    LAST_AGE_HEADINGS,
     ONSET_AGE_HEADINGS,
+    UNIT_HEADINGS,
     age_band,
     refuse_date,
     unit_in,
@@ -39,10 +42,8 @@ _CLOCKS: dict[Clock, list[str]] = {
 }
 _PERIODS = ("month", "week", "year")
 _START_AGES = (*ENTRY_AGE_HEADINGS, *ONSET_AGE_HEADINGS)
-_FIRST_AGES = ("age from", "from age", "min age", "age min", "lower age")
-_LAST_AGES = ("age to", "to age", "max age", "age max", "upper age")
 AXES = (
-    *(*AGE_HEADINGS, *_FIRST_AGES, *ATTAINED_AGE_HEADINGS, *_START_AGES),
+    *(*AGE_HEADINGS, *FIRST_AGE_HEADINGS, *ATTAINED_AGE_HEADINGS, *_START_AGES),
     *(*_CLOCKS["duration"], *_CLOCKS["time"], *_PERIODS),
 )
 
@@ -126,7 +127,7 @@ class Layout:
 def label_columns(table: Table, entry: RateTableEntry) -> tuple[int | None, int | None, int | None]:
     """The columns of ages, of attained ages beside those, and of durations."""
     start, attained = table.find(*_START_AGES), table.find(*ATTAINED_AGE_HEADINGS)
-    ages = start, table.find(*AGE_HEADINGS, *_FIRST_AGES), attained
+    ages = start, table.find(*AGE_HEADINGS, *FIRST_AGE_HEADINGS), attained
     found = [each for each in ages if each is not None]
     clock = _clock_column(table, entry, found)
     if start is not None and len(found) > 1 and entry.age_at == "attained":
@@ -138,8 +139,8 @@ def layout(table: Table, entry: RateTableEntry) -> Layout:
     age, attained, clock = label_columns(table, entry)
     if age is not None and clock is None and (turned := _transposed(table, entry, age)):
         return turned
-    last = None if age is None else table.find(*_LAST_AGES)
-    unit = None if clock is None else table.find("unit", "units", "duration unit")
+    last = None if age is None else table.find(*LAST_AGE_HEADINGS)
+    unit = None if clock is None else table.find(*UNIT_HEADINGS)
     cause = table.column(entry.sum_over) if entry.sum_over else None
     taken = {age, last, attained, clock, unit, cause, *map(table.column, entry.where)}
     heading = "" if clock is None else table.header[clock]

@@ -18,10 +18,9 @@ def approve(root: Path, version: int, by: str, message: str | None, approved: bo
     with next_warehouse(root) as connection:
         if approved and (found := alterations(connection, version, version)):
             raise AuditError("\n".join([*found, "Nothing was approved."]))
-        earlier = dict(rows(connection, "approvals"))
-        if not approved and version not in earlier.values():
+        if not (approved or rows(connection, "standing_approval", version=version)[0][0]):
             raise InputError(f"Version {version} has no approval to withdraw. Name one that has.")
-        number = max(earlier, default=0) + 1
+        number = max(dict(rows(connection, "approvals")), default=0) + 1
         record = {"approved": approved, "approved_by": by, "approved_at": now(), "message": message}
         signed = [{**record, "recorded_by": user()}]
         insert(connection, "store.approvals", signed, approval=number, version=version)

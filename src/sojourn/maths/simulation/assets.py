@@ -8,7 +8,7 @@ from sojourn.maths.simulation.economies import Economy
 from sojourn.maths.simulation.portfolio import CLAIMING, CLAIMS, LUMP_SUMS, PAYING
 from sojourn.model.errors import InputError
 from sojourn.model.product import Product
-from sojourn.model.units import Array
+from sojourn.model.units import INSTANT, Array
 
 
 @dataclass(frozen=True)
@@ -39,18 +39,32 @@ class Assets:
         return np.asarray(-self.by_year(premium)[:, -1] / self.per_capital[:, -1])
 
 
+def _periods(lengths: Array, frequency: float) -> Array:
+    """The mean time that an instalment covers in years of these lengths, as a share of each."""
+    if frequency == np.inf:
+        return np.zeros(len(lengths))
+    whole = np.floor(lengths * frequency + INSTANT) / frequency
+    return np.asarray((whole / frequency + (lengths - whole) ** 2) / lengths**2)
+
+
 def accumulate(experience: Array, economy: Economy, product: Product, term: float) -> Assets:
-    """Each year's cash flow falls at its middle. The initial expense falls at entry."""
+    """Each year's cash flow falls at its middle. The initial expense falls at entry.
+
+    Instalments of premium fall half a period sooner, and those of benefit half a period later.
+    """
     costs = product.expenses
     paying, claiming, claims, lumps = (
         experience[:, k] for k in (PAYING, CLAIMING, CLAIMS, LUMP_SUMS)
     )
+    lengths = np.minimum(term - np.arange(paying.shape[1]), 1.0)
+    growth = (1 + economy.returns) ** lengths
+    per_capital = np.cumprod(growth, axis=1)
+    sooner = growth ** (_periods(lengths, float(product.payments)) / 2)
+    paying, claiming = paying * sooner, claiming / sooner
     expenses = (
         costs.renewal * paying + costs.claim_renewal * claiming + costs.claim_inception * claims
     )
     outgo = product.benefit * claiming * economy.benefits + lumps + expenses * economy.expenses
-    growth = (1 + economy.returns) ** np.minimum(term - np.arange(paying.shape[1]), 1.0)
-    per_capital = np.cumprod(growth, axis=1)
 
     def accumulated(flows: Array) -> Array:
         return np.asarray(per_capital * np.cumsum(flows * np.sqrt(growth) / per_capital, axis=1))

@@ -15,10 +15,11 @@ from sojourn.model.basis import Basis
 from sojourn.model.intensity import Points, Span
 from sojourn.model.units import Array, Indices, cut, every, position
 
-CELLS_A_YEAR = 24
 # The columns of a cell. The chances of its first exits follow, accumulated.
 HAZARD, NEXT_HAZARD, START, RATE, YEARS, CHANCES = range(6)
 
+_CELLS_A_YEAR = 24 * 2 ** np.arange(7)  # the first that is fine enough
+_LARGEST_SHIFT = 2e-5  # years of a life's time that levelling a cell may move between states
 _GUIDE = 4  # steps for each cell
 _ONSETS_A_YEAR = 12
 _DURATION_RATIO = 1.025
@@ -34,6 +35,7 @@ class Hazards(NamedTuple):
     is_clocked: NDArray[np.bool_]
     onsets: Array  # since entry: the time at which each of a clocked state's later rows starts
     targets: Indices  # [state, exit]
+    cells_a_year: int  # in the rows along time since entry
 
 
 def tabulate(basis: Basis, span: Span, entry_state: str, thresholds: list[float]) -> Hazards:
@@ -41,7 +43,10 @@ def tabulate(basis: Basis, span: Span, entry_state: str, thresholds: list[float]
     basis = basis.leaving(basis.reachable_from(entry_state))
     exits = [basis.leaving([state]) for state in basis.states]
     width = max(2, *(len(each.transitions) for each in exits))
-    onsets = cut(start, end, every(1 / _ONSETS_A_YEAR, start, end), basis.breaks("onset_age", span))
+    by_age = [own for own in exits if own.transitions and not own.depends_on_duration]
+    cells_a_year = max((_resolution(own, span) for own in by_age), default=int(_CELLS_A_YEAR[0]))
+    breaks = (basis.breaks(axis, span) for axis in ("onset_age", "age"))
+    onsets = cut(start, end, every(1 / _ONSETS_A_YEAR, start, end), *breaks)
     targets = np.zeros((len(exits), width), dtype=np.int64)
     first_row, rows = np.full(len(exits), -1), list[Array]()
     for state, own in enumerate(exits):
@@ -50,7 +55,7 @@ def tabulate(basis: Basis, span: Span, entry_state: str, thresholds: list[float]
         first_row[state], ends = len(rows), [basis.states.index(t.target) for t in own.transitions]
         targets[state] = ends + ends[-1:] * (width - len(ends))
         if not own.depends_on_duration:
-            rows.append(_row(*_by_age(own, span), width))
+            rows.append(_row(*_by_age(own, span, cells_a_year), width))
             continue
         is_entry = basis.states[state] == entry_state
         ages = np.append(start, (onsets[:-1] + onsets[1:]) / 2)
@@ -78,6 +83,7 @@ def tabulate(basis: Basis, span: Span, entry_state: str, thresholds: list[float]
         np.array([each.depends_on_duration for each in exits]),
         onsets[:-1] - start,
         targets,
+        cells_a_year,
     )
 
 
@@ -93,14 +99,31 @@ def _integrals(exits: Basis, edges: Array, at: Points) -> Array:
     return np.array([(each.rate(at) * weights).sum(axis=0) for each in exits.transitions])
 
 
-def _by_age(exits: Basis, span: Span) -> tuple[Array, Array]:
+def _pieces(exits: Basis, span: Span, cells_a_year: int) -> tuple[Array, Array, Points]:
+    """The edges of the cells; the same, cut at each jump; and the Gauss points of those pieces."""
     start, end, _ = span
-    edges = every(1 / CELLS_A_YEAR, start, end)
+    edges = every(1 / cells_a_year, start, end)
     fine = cut(start, end, edges, exits.breaks("age", span))
-    at = Points.at_ages(fine[:-1] + np.diff(fine) * gauss_rule(3).nodes[:, None], start)
-    return edges - start, np.add.reduceat(
-        _integrals(exits, fine, at), position(fine, edges[:-1]), 1
-    )
+    ages = fine[:-1] + np.diff(fine) * gauss_rule(3).nodes[:, None]
+    return edges, fine, Points.at_ages(ages, start)
+
+
+def _resolution(exits: Basis, span: Span) -> int:
+    """A large jump within a cell, as where a short waiting period ends, needs shorter cells."""
+    for count in map(int, _CELLS_A_YEAR):
+        edges, fine, at = _pieces(exits, span, count)
+        cell = position(edges, fine[:-1])
+        offsets = (fine[:-1] + fine[1:] - edges[cell] - edges[cell + 1]) / 2
+        moments = (np.bincount(cell, each * offsets) for each in _integrals(exits, fine, at))
+        if max(np.abs(each).max() for each in moments) < _LARGEST_SHIFT:
+            break
+    return count
+
+
+def _by_age(exits: Basis, span: Span, cells_a_year: int) -> tuple[Array, Array]:
+    edges, fine, at = _pieces(exits, span, cells_a_year)
+    integrals = np.add.reduceat(_integrals(exits, fine, at), position(fine, edges[:-1]), 1)
+    return edges - span.entry_age, integrals
 
 
 def _along_stay(exits: Basis, span: Span, onset_age: float, edges: Array) -> Array:

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from sojourn.maths.compiled import compiled
 from sojourn.maths.simulation.hazards import (
-    CELLS_A_YEAR,
     CHANCES,
     HAZARD,
     NEXT_HAZARD,
@@ -94,7 +93,8 @@ def _end_stays(
     draws: tuple[Array, Array],
 ) -> None:
     """Find when and how each stay ends, by inverting its cumulative hazard."""
-    cells, guide, row_cells, row_guides, scales, first_row, is_clocked, onsets, targets = hazards
+    cells, guide, row_cells, row_guides, scales, first_row, is_clocked, onsets = hazards[:8]
+    targets, cells_a_year = hazards.targets, float(hazards.cells_a_year)
     states, starts, next_states, ends, _ = group
     exponentials, uniforms = draws
     term, life = terms.term, uint64(0)
@@ -114,7 +114,7 @@ def _end_stays(
         # For now, `next_states` holds the cell to look at, and `ends` the origin of its clock.
         if not is_clocked[state]:
             for i in run:
-                cell = uint64(base + int64(starts[i] * CELLS_A_YEAR))
+                cell = uint64(base + int64(starts[i] * cells_a_year))
                 hazard = (
                     exponentials[i]
                     + cells[cell, HAZARD]

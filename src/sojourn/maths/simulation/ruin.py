@@ -69,7 +69,8 @@ def critical_rates(surplus: Surplus, first: int, last: int) -> Array:
 
     That is the largest (S(T) − u) / T over the times T of the path's claims, or else 0.
     """
-    return np.concatenate([_block(surplus, number) for number in range(first, last)])
+    with np.errstate(over="ignore"):  # such a path's rate is infinite
+        return np.concatenate([_block(surplus, number) for number in range(first, last)])
 
 
 def _block(surplus: Surplus, number: int) -> Array:
