@@ -7,7 +7,7 @@ import pytest
 from experience_support import grouped
 from scipy.integrate import quad
 
-from sojourn import InputError
+from sojourn import InputError, InputWarning
 from support import PROJECT, WEEK
 
 SAMPLES = PROJECT.parent / "shared/samples"
@@ -203,3 +203,25 @@ def test_the_1985_cida_tables_agree_with_an_inception_and_annuity_sum(claims, en
     found = claims.study(entry_ages=entry_age, tolerance=1e-6).premium()
     assert found["benefit_value"] == pytest.approx(1000 * benefits, rel=1e-5)
     assert found["premium_annuity"] == pytest.approx(premiums, rel=1e-5)
+
+
+INCIDENCE = "age,elimination_period,incidence\n20-69,90,0.01\n20-69,30,0.02\n"
+
+
+@pytest.mark.parametrize(
+    ("days", "keys", "message"),
+    [(90, {}, "13 weeks.*counts the deferred period twice"), (30, {"claims": CLAIMS}, "says 13")],
+)
+def test_a_table_of_incidence_for_another_basis_is_warned_of(claims, days, keys, message):
+    table = {"table": "i.csv", "where": {"elimination_period": days}}
+    claims.write("i.csv", INCIDENCE).basis(ONE_CLAIM | {"healthy->sick": table}, **keys)
+    with pytest.warns(InputWarning, match=message):
+        claims.premium()
+
+
+@pytest.mark.skipif(not SAMPLES.is_dir(), reason="the shared samples are absent")
+def test_published_incidence_is_not_silently_taken_for_sickness_inception(claims):
+    claims.write("i.xml", (SAMPLES / "cida85-incidence.xml").read_bytes())
+    with pytest.warns(InputWarning, match="counts the deferred period twice"):
+        claims.basis(ONE_CLAIM | {"healthy->sick": {"table": "i.xml"}}).premium()
+    assert "deferred_weeks = 13" in claims.cli("inspect", str(claims.root / "i.xml")).stdout

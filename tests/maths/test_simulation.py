@@ -240,7 +240,7 @@ def test_instalments_earn_interest_from_their_own_dates(folder, payments, term):
     sick, growth = 0.2 * (1 - np.exp(-2.5 * dates)), 1.1 ** (term - dates)
     premiums = 300 * (np.diff(dates) * ((1 - sick) * growth)[:-1]).sum()
     benefits = 1000 * (np.diff(dates) * (sick * growth)[1:]).sum()
-    row = measures(folder, interest=0.1, premium=300, policies=500)
+    row = measures(folder, interest=0.1, premium=300, policies=5000)
     assert abs(row["mean_assets"] - (premiums - benefits)) < 4 * row["mean_assets_se"]
     assert row["mean_assets_se"] < benefits / 200
 

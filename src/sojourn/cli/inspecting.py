@@ -11,6 +11,7 @@ from sojourn.cli.output import Format, print_json, print_rows, say, table_lines
 from sojourn.model.errors import InputError
 from sojourn.model.settings import display
 from sojourn.reading.files import WorkspaceFiles
+from sojourn.reading.incidence_tables import incidence_weeks
 from sojourn.reading.proposals import Proposal
 from sojourn.reading.rate_tables import NamedTable, rate_table
 from sojourn.reading.surveys import Survey, survey
@@ -132,6 +133,11 @@ def _entry(proposal: Proposal) -> str:
     lines = ["[[transitions]]", "# Check from and to: name your own states."]
     if "termination" in proposal.subject.casefold():
         lines += _comment("These rates may be for recovery and death together.")
+    if proposal.rates and (weeks := incidence_weeks(proposal.rates)):
+        lines += _comment(
+            "These are claims that outlast a deferred period. So that it does not count twice, "
+            f'add [claims] with state = "{target}" and deferred_weeks = {weeks:.0f} to the basis.'
+        )
     lines += [f'from = "{source}"', f'to = "{target}"']
     for key, value in proposal.keys.items():
         lines += [*checks.get(key, []), f"{key} = {_toml(value)}"]

@@ -44,6 +44,7 @@ class Inputs:
     # one is published, but recalculates nothing.
     descriptive: set[str] = field(default_factory=set)
     tables: list[RateCells] = field(default_factory=list)
+    incidence: dict[str, RateCells] = field(default_factory=dict)  # by the key of a cell
     intensities: list[IntensityRow] = field(default_factory=list)
 
     def document(self, folder: str, noun: str, name: str) -> str:

@@ -13,6 +13,7 @@ from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import display
 from sojourn.model.units import Array
 from sojourn.reading.documents import Document, exact
+from sojourn.reading.incidence_tables import incidence_weeks
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.rate_cells import Cell, RateCells, RateTableEntry, read_rate_cells
 from sojourn.reading.slips import rate_slips
@@ -130,7 +131,9 @@ def read_named_table(
     inputs.warn(*printed.warnings, *rate_slips(printed, name))
     keys = inputs.add_table_options(document, at, printed.entry, name)
     table = NamedTable(document.owner, name, printed, keys)
-    inputs.add_all(table.sources())
+    cell_keys = inputs.add_all(table.sources())
+    if cell_keys and incidence_weeks(printed):
+        inputs.incidence[cell_keys[0]] = printed
     return table
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from sojourn.model import limits
 from sojourn.model.errors import InputError
-from sojourn.model.units import PERIODS_A_YEAR
+from sojourn.model.units import PERIODS_A_YEAR, WEEKS_A_YEAR
 from sojourn.reading.axes import unit_in
 from sojourn.reading.conventions import skipped
 from sojourn.reading.names import plain
@@ -35,6 +35,7 @@ class PublishedTable(Table):
 
     cells: dict[tuple[int, int], SoaCell] = field(default_factory=dict, compare=False)
     axes: tuple[str, ...] = ()
+    incidence_weeks: float | None = None  # if it is of claims that outlast a stated period
 
     def file_row(self, row: int, column: int) -> int:
         return self.cells[row, column].line
@@ -181,7 +182,20 @@ def _table(soa: SoaFile, table: SoaTable, entry: RateTableEntry) -> PublishedTab
                 own = (row[0], str(counts[column - 1]))[:: 1 if age == 0 else -1]
                 cells[number, column] = SoaCell(own, "", 0, "no cell")
     parts = soa.file, soa.sheet, 0, header, rows, ",", entry.decimal
-    return PublishedTable(*parts, part=table.number, cells=cells, axes=tuple(table.axes))
+    count = incidence_row(soa, table)
+    is_incidence = "incidence" in plain(soa.content_type) or (
+        count is not None and plain(entry.column or "") == plain(_heading(table, count))
+    )
+    weeks = WEEKS_A_YEAR * (_elimination_years(table) or 0.0) * is_incidence or None
+    return PublishedTable(
+        *parts, part=table.number, cells=cells, axes=tuple(table.axes), incidence_weeks=weeks
+    )
+
+
+def _elimination_years(table: SoaTable) -> float | None:
+    if not (stated := _ELIMINATION.search(plain(table.description))):
+        return None
+    return int(stated[1] or stated[3]) / PERIODS_A_YEAR[stated[2] or stated[4]]
 
 
 def _conventions(soa: SoaFile, chosen: list[SoaTable], entry: RateTableEntry) -> dict[str, Any]:
@@ -253,10 +267,9 @@ def incidence_row(soa: SoaFile, table: SoaTable) -> int | None:
     counts = _counts(table, axis)
     if axis is None or len(counts) < 2 or "termination" not in plain(soa.content_type):
         return None
-    if stated := _ELIMINATION.search(plain(table.description)):
-        length = int(stated[1] or stated[3]) / PERIODS_A_YEAR[stated[2] or stated[4]]
-        if abs(counts[0] / PERIODS_A_YEAR[_unit(table)] - length) < 0.005:
-            return counts[0]
+    length = _elimination_years(table)
+    if length is not None and abs(counts[0] / PERIODS_A_YEAR[_unit(table)] - length) < 0.005:
+        return counts[0]
     large = {
         cell.labels[axis]
         for cell in table.cells

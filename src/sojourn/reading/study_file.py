@@ -17,6 +17,7 @@ from sojourn.reading.derived_bases import read_derived_basis
 from sojourn.reading.documents import Document
 from sojourn.reading.graduated_bases import with_graduations
 from sojourn.reading.grids import Choice, combinations
+from sojourn.reading.incidence_tables import deferral_warnings
 from sojourn.reading.library import Library
 from sojourn.reading.references import References
 from sojourn.reading.toml_lines import KeyPath
@@ -194,6 +195,9 @@ class _CaseReader:
                 )
                 self.resolved |= self.kind.references(settings, found)
         problems.raise_any()
+        if {"basis", "product"} <= self.resolved.keys():
+            inputs, priced = self.library.inputs, (self.resolved["basis"], self.resolved["product"])
+            inputs.warn(*deferral_warnings(*priced, inputs.incidence))
         grid = {each.name: each.value for each in self.choices}
         parts = self.resolved, self.places, frozenset(self.keys), self.final_basis
         return Case(traced(settings, self.origins), grid, *parts)
