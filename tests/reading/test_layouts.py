@@ -285,3 +285,8 @@ def test_an_abridged_life_table_is_read_from_its_survivors_or_confirmed_as_yearl
     assert survivors.rate(42) == pytest.approx(force(0.1) / 5)
     yearly = read(folder, content, values="probability", column="qx", per="year")
     assert yearly.rate(42) == pytest.approx(force(0.1))
+
+
+def test_the_first_duration_is_the_shortest_whatever_its_unit(folder):
+    found = read(folder, "duration,rate\n3 months,4\n2,2\n3,1\n")
+    assert (found.rate(40, 0.3), found.warnings) == (4, [])

@@ -14,7 +14,7 @@ from sojourn.reading.axes import (
     required_years,
     unit_in,
 )
-from sojourn.reading.durations import ULTIMATE, Period, unsettled_count
+from sojourn.reading.durations import ULTIMATE, Period, by_start, unsettled_count
 from sojourn.reading.names import plain, stem
 from sojourn.reading.numbers import NumberStyle
 from sojourn.reading.rate_entry import RateTableEntry
@@ -43,7 +43,7 @@ def settled(
     if not periods:
         return _by_age_alone(entry, layouts[0], place)
     own = next(each for each in layouts if each.has_durations)
-    select = sorted((each for each in periods if each != ULTIMATE), key=lambda each: each.first)
+    select = sorted((each for each in periods if each != ULTIMATE), key=by_start)
     _check_unit(entry, own, select, place, warnings)
     found = {
         "clock": entry.clock or _clock(own, periods, place),

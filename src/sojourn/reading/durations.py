@@ -81,7 +81,7 @@ def intervals(
     periods: Collection[Period], count_from: int | None, place: str
 ) -> dict[Period, Interval]:
     """The interval of each period. An ultimate one starts where the others end."""
-    select = sorted((each for each in periods if each != ULTIMATE), key=_order)
+    select = sorted((each for each in periods if each != ULTIMATE), key=by_start)
     if not select:
         return dict.fromkeys(periods, Interval(0.0, 1.0))
     has_zero = select[0].first == 0
@@ -138,7 +138,7 @@ def unsettled_count(place: str, first: Period) -> Unsettled:
     )
 
 
-def _order(each: Period) -> tuple[float, str]:
+def by_start(each: Period) -> tuple[float, str]:
     return each.first / PERIODS_A_YEAR[each.unit], str(each)
 
 
