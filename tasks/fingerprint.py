@@ -28,7 +28,10 @@ def code_digest() -> str:
         for folder in [Path(package.__path__[0])]
         for path in sorted(folder.rglob("*.py"))
     ]
-    # Exposure is worked out in DuckDB.
+    # A corrected view must be published, and exposure is worked out in DuckDB.
+    modules += [
+        (name, sql.text(name)) for name in sql.names_in("views") + sql.names_in("templates")
+    ]
     modules += [(name, sql.text(name)) for name in sql.names_in("queries") if "exposure" in name]
     modules.append(
         ("exposures", Path(warehouse.__path__[0], "exposures.py").read_text(encoding="utf-8"))

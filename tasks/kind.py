@@ -2,7 +2,7 @@
 
 import pkgutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cache
 from importlib import import_module
 from typing import Any, Generic, NamedTuple
@@ -48,6 +48,7 @@ class Kind(Generic[S]):
     views: tuple[View, ...]
     check: Callable[[Case[S]], None]  # raises what can be known to be wrong without calculating
     calculate: Callable[[Case[S]], Iterable[Rows]]
+    _: KW_ONLY
     # Narrows the fingerprint, and so what an edit recalculates. To read anything else is an error.
     basis_in_use: Callable[[Case[S]], Basis] = lambda case: case.basis
     # Reads any further files that the settings point to. What it gives joins `Case.resolved`.

@@ -1,6 +1,8 @@
 """Verify: check a version's seals, then recalculate it from its stored files and compare."""
 
+import json
 from collections.abc import Iterator
+from importlib import metadata
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -11,8 +13,10 @@ from sojourn.model.study import Study
 from sojourn.tasks.calculate import calculate_study
 from sojourn.tasks.fingerprint import code_digest, fingerprint
 from sojourn.tasks.ingest import Workspace
+from sojourn.tasks.kind import all_views
 from sojourn.tasks.publish import readings
 from sojourn.tasks.replay import ingest_version
+from sojourn.warehouse.definitions import redefined_views
 from sojourn.warehouse.past import Version, opened
 from sojourn.warehouse.seals import alterations
 
@@ -45,7 +49,7 @@ def verify(root: Path, number: int | None) -> Verification:
     with opened(root, number) as version:
         first = 1 if number is None else number
         altered = alterations(version.connection, first, version.number)
-        altered += [f"The view {view} has been altered." for view in version.misleading_views()]
+        altered += [f"The view {view} has been altered." for view in _altered_views(version)]
         span = (
             f"versions {first} to {version.number}"
             if first < version.number
@@ -59,6 +63,14 @@ def verify(root: Path, number: int | None) -> Verification:
         except (AuditError, InputError) as error:
             findings.append(Finding("inputs", "differs", f"They cannot be read. {error}"))
         return Verification(version.number, version.details["seal"], is_same, findings)
+
+
+def _altered_views(version: Version) -> list[str]:
+    found, writer = version.misleading_views(), version.other(None).details
+    made_by = writer["code_sha256"], json.loads(writer["software"]).get("duckdb")
+    if made_by == (code_digest(), metadata.version("duckdb")):
+        found += redefined_views(version.connection, all_views())
+    return sorted(set(found))
 
 
 def _recalculated(version: Version, is_same_software: bool) -> Iterator[Finding]:

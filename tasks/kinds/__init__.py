@@ -1,1 +1,1 @@
-"""One module for each kind of study."""
+"""One module for each kind of study, or a folder for one with several jobs."""

@@ -142,6 +142,6 @@ KIND = Kind(
     (ACTUAL_EXPECTED, ACTUAL_EXPECTED_CELLS),
     lambda case: None,  # `references` has found all that can be known without the exposure
     calculate,
-    _in_use,
-    references,
+    basis_in_use=_in_use,
+    references=references,
 )

@@ -102,5 +102,11 @@ def _spells(case: Case[ReserveSettings], policies: Policies) -> Iterator[Rows]:
     yield POLICY_VALUES, life_columns(case, pricing) | reserves
 
 
-_VIEWS = ANNUITIES, CLAIM_ANNUITIES, POLICY_VALUES
-KIND = Kind("annuities", ReserveSettings, _VIEWS, check_policies, calculate, before_last_payment)
+KIND = Kind(
+    "annuities",
+    ReserveSettings,
+    (ANNUITIES, CLAIM_ANNUITIES, POLICY_VALUES),
+    check_policies,
+    calculate,
+    basis_in_use=before_last_payment,
+)

@@ -168,4 +168,10 @@ def _inception(
     }
 
 
-KIND = Kind("continuance", ContinuanceSettings, (CONTINUANCE, CLAIM_INTENSITIES), check, calculate)
+KIND = Kind(
+    "continuance",
+    ContinuanceSettings,
+    (CONTINUANCE, CLAIM_INTENSITIES),
+    check,
+    calculate,
+)

@@ -123,5 +123,10 @@ def _reserves(case: Case[ReserveSettings], pricing: Pricing) -> Rows:
 
 
 KIND = Kind(
-    "premium", ReserveSettings, (PREMIUMS, RESERVES), check_policies, calculate, before_last_payment
+    "premium",
+    ReserveSettings,
+    (PREMIUMS, RESERVES),
+    check_policies,
+    calculate,
+    basis_in_use=before_last_payment,
 )

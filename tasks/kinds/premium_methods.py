@@ -178,5 +178,5 @@ KIND = Kind(
     (PREMIUM_METHODS, RESERVE_COMPARISON),
     check,
     calculate,
-    before_last_payment,
+    basis_in_use=before_last_payment,
 )

@@ -81,5 +81,10 @@ def calculate(case: Case[ProbabilitySettings]) -> Iterator[Rows]:
 
 
 KIND = Kind(
-    "probabilities", ProbabilitySettings, (TRANSITION_PROBABILITIES,), check, calculate, _reachable
+    "probabilities",
+    ProbabilitySettings,
+    (TRANSITION_PROBABILITIES,),
+    check,
+    calculate,
+    basis_in_use=_reachable,
 )

@@ -244,5 +244,10 @@ def _allocations(
 
 
 KIND = Kind(
-    "ruin", RuinSettings, (RUIN_PREMIUMS, RUIN_ALLOCATIONS), check, calculate, references=references
+    "ruin",
+    RuinSettings,
+    (RUIN_PREMIUMS, RUIN_ALLOCATIONS),
+    check,
+    calculate,
+    references=references,
 )

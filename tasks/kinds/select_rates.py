@@ -288,5 +288,11 @@ def _select_mortality(tariff: Tariff, ages: Array) -> Rows:
     }
 
 
-_VIEWS = SELECT_RATES, SELECT_MORTALITY, ENTRY_SHIFTS
-KIND = Kind("select_rates", SelectSettings, _VIEWS, check, calculate, references=references)
+KIND = Kind(
+    "select_rates",
+    SelectSettings,
+    (SELECT_RATES, SELECT_MORTALITY, ENTRY_SHIFTS),
+    check,
+    calculate,
+    references=references,
+)

@@ -250,5 +250,10 @@ def _shocked_premiums(
     }
 
 
-_VIEWS = SENSITIVITIES, BAND_SENSITIVITIES, SHOCKED_PREMIUMS
-KIND = Kind("sensitivity", SensitivitySettings, _VIEWS, check, calculate)
+KIND = Kind(
+    "sensitivity",
+    SensitivitySettings,
+    (SENSITIVITIES, BAND_SENSITIVITIES, SHOCKED_PREMIUMS),
+    check,
+    calculate,
+)

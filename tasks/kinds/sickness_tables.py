@@ -189,5 +189,11 @@ def _or_longer(by_period: Array) -> Array:
     return by_period[:, ::-1].cumsum(axis=1)[:, ::-1]
 
 
-_VIEWS = LIFE_TABLE, TRANSITION_COUNTS, SICK_BY_PERIOD, SICKNESS_RATES, CLAIM_INCEPTION_RATES
-KIND = Kind("sickness_tables", SicknessSettings, _VIEWS, check_policies, calculate, reachable)
+KIND = Kind(
+    "sickness_tables",
+    SicknessSettings,
+    (LIFE_TABLE, TRANSITION_COUNTS, SICK_BY_PERIOD, SICKNESS_RATES, CLAIM_INCEPTION_RATES),
+    check_policies,
+    calculate,
+    basis_in_use=reachable,
+)

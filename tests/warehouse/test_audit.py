@@ -81,6 +81,8 @@ def test_each_version_verifies_from_the_warehouse_alone(alone, version):
             "REPLACE (2 * net_premium AS net_premium) FROM history.premiums WHERE version = 2",
             "main.premiums",
         ),
+        ("CREATE OR REPLACE VIEW lineage AS FROM history.lineage LIMIT 1", "main.lineage"),
+        ("CREATE OR REPLACE VIEW history.lineage AS FROM store.sources", "history.lineage"),
     ],
 )
 def test_an_alteration_is_found_and_named(alone, edit, named):
@@ -177,6 +179,7 @@ def test_a_query_can_look_back(alone, view):
     assert answer(f"FROM {view}", "--version", "1") == then != answer(f"FROM {view}")
     assert answer("SELECT version FROM versions", "--version", "1") == [{"version": 1}]
     assert alone.cli("sql", "FROM premiums", "--version", "9").exit_code == 2
+    assert alone.cli("sql", f'FROM "Sojourn".{view}', "--version", "1").exit_code == 2
 
 
 def test_the_example_queries_trace_lineage_both_ways(example):

@@ -1,5 +1,6 @@
 """`sojourn diff` and `sojourn plan --impact`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 

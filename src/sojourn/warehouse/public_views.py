@@ -1,10 +1,14 @@
 """The tables that hold each kind of result, and the views that users query."""
 
+import re
 from collections.abc import Sequence
 
 from sojourn import sql
+from sojourn.model.errors import InputError
 from sojourn.model.views import View
 from sojourn.warehouse.connection import Connection, identifier, literal, rows, template
+
+_CATALOGUE = re.compile(r'\bsojourn"?\s*\.', re.IGNORECASE)
 
 # For the columns that many views share.
 _COMMENTS = {
@@ -37,6 +41,13 @@ def create_result_tables(connection: Connection, views: Sequence[View]) -> None:
 
 def create_views(connection: Connection, views: Sequence[View]) -> None:
     """Make each view of `history`, and its twins. Those of other results stay as they are."""
+    define_views(connection, views)
+    ((newest, *_),) = rows(connection, "newest_version")
+    create_twins(connection, "main", newest)
+    create_approved_views(connection)
+
+
+def define_views(connection: Connection, views: Sequence[View]) -> None:
     statements = []
     for view in views:
         columns = ", ".join(f"t.{identifier(each.name)}" for each in view.columns)
@@ -58,14 +69,11 @@ def create_views(connection: Connection, views: Sequence[View]) -> None:
     connection.execute("".join(statements))
     missing = (row for row in rows(connection, "history_columns") if row[3] is None)
     connection.execute("".join(_comment("history", v, c, _COMMENTS[c]) for v, _, c, _ in missing))
-    ((newest, *_),) = rows(connection, "newest_version")
-    _create_twins(connection, "main", newest)
-    create_approved_views(connection)
 
 
 def create_approved_views(connection: Connection) -> None:
     ((version,),) = rows(connection, "approved_version")
-    _create_twins(connection, "approved", version)
+    create_twins(connection, "approved", version)
     statements = [template("approved_versions", version=version)]
     statements += [
         _comment("approved", "versions", *row) for row in rows(connection, "versions_columns")
@@ -73,7 +81,7 @@ def create_approved_views(connection: Connection) -> None:
     connection.execute("".join(statements))
 
 
-def _create_twins(connection: Connection, schema: str, version: int) -> None:
+def create_twins(connection: Connection, schema: str, version: int) -> None:
     statements = []
     for view, description, column, comment in rows(connection, "history_columns"):
         if column == "version":  # always the first
@@ -87,6 +95,11 @@ def _create_twins(connection: Connection, schema: str, version: int) -> None:
 
 def look_back(connection: Connection, version: int, query: str) -> None:
     """For this connection, make the views that `query` names show an earlier version."""
+    if _CATALOGUE.search(re.sub("'[^']*'", "", query)):
+        raise InputError(
+            'A name that starts with "sojourn." always means the newest version. With --version, '
+            "leave that part out."
+        )
     for view in {row[0] for row in rows(connection, "history_columns")}:
         if view in query.lower():
             parts = {"kind": "TEMP VIEW", "schema": "main", "view": identifier(view)}

@@ -19,8 +19,13 @@ from sojourn.model.study import Case
 from sojourn.model.views import Column, View
 from sojourn.reading.yield_curves import InterestSetting
 from sojourn.tasks.batches import in_batches
-from sojourn.tasks.economy_settings import EconomySettings, economy_of, from_file, read_scenarios
 from sojourn.tasks.kind import Kind, Rows
+from sojourn.tasks.kinds.simulation.economy_settings import (
+    EconomySettings,
+    economy_of,
+    from_file,
+    read_scenarios,
+)
 from sojourn.tasks.policies import ENTRY_AGE, check_fit, followed, reachable
 
 LIVES_A_BATCH = 500_000
@@ -248,5 +253,12 @@ def _curves(assets: Assets, premium: float) -> Iterator[Rows]:
         yield RUIN_CURVES, amounts | _ruin(assets.at_end(premiums, capitals))
 
 
-_VIEWS = RISK_MEASURES, RISK_CAPITAL, RUIN_CURVES, ASSET_QUANTILES, SCENARIO_ASSETS
-KIND = Kind("simulation", SimulationSettings, _VIEWS, check, calculate, reachable, read_scenarios)
+KIND = Kind(
+    "simulation",
+    SimulationSettings,
+    (RISK_MEASURES, RISK_CAPITAL, RUIN_CURVES, ASSET_QUANTILES, SCENARIO_ASSETS),
+    check,
+    calculate,
+    basis_in_use=reachable,
+    references=read_scenarios,
+)

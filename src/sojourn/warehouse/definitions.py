@@ -1,0 +1,22 @@
+"""Finds views that someone has redefined, which no seal on rows would show."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from sojourn.model.views import View
+from sojourn.warehouse.connection import Connection, attached, rows
+from sojourn.warehouse.migrations import migrate
+from sojourn.warehouse.public_views import create_result_tables, create_twins, define_views
+
+
+def redefined_views(connection: Connection, views: Sequence[View]) -> list[str]:
+    """Against those that this software makes, so only for a warehouse that it last wrote."""
+    with attached(Path(":memory:"), "READ_WRITE") as blank:
+        migrate(blank, 0)
+        create_result_tables(blank, views)
+        define_views(blank, views)
+        for schema, query in (("main", "newest_version"), ("approved", "approved_version")):
+            create_twins(blank, schema, rows(connection, query)[0][0])
+        expected = rows(blank, "view_definitions")
+    stored = dict(rows(connection, "view_definitions"))
+    return sorted(name for name, definition in expected if stored.get(name) != definition)

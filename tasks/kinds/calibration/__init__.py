@@ -1,0 +1,186 @@
+"""Fits bands and parameters of a basis to target mortality or state proportions."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sojourn.maths.calibration import Fit, fit, measure
+from sojourn.maths.calibration import Measure as Measure
+from sojourn.maths.calibration import Measured as Measured
+from sojourn.maths.calibration import Unknown as Unknown
+from sojourn.maths.coverage import MAX_INTENSITY as MAX_INTENSITY
+from sojourn.maths.coverage import check_coverage
+from sojourn.model.basis import Basis
+from sojourn.model.basis import Transition as Transition
+from sojourn.model.errors import InputError, Problems, located
+from sojourn.model.intensity import Points as Points
+from sojourn.model.intensity import Span as Span
+from sojourn.model.rate_table import RateTable as RateTable
+from sojourn.model.settings import Age as Age
+from sojourn.model.settings import Ages as Ages
+from sojourn.model.settings import Name as Name
+from sojourn.model.settings import Names as Names
+from sojourn.model.settings import Settings as Settings
+from sojourn.model.shocks import Shock as Shock
+from sojourn.model.shocks import ShockedIntensity as ShockedIntensity
+from sojourn.model.study import Case
+from sojourn.model.units import INSTANT as INSTANT
+from sojourn.model.units import Array
+from sojourn.model.views import Column, View
+from sojourn.reading.references import References
+from sojourn.tasks.kind import Kind, Rows
+from sojourn.tasks.kinds.calibration.settings import CalibrationSettings
+from sojourn.tasks.kinds.calibration.settings import FitEntry as FitEntry
+from sojourn.tasks.kinds.calibration.settings import TargetEntry as TargetEntry
+from sojourn.tasks.kinds.calibration.targets import TargetSource, check_target, target_values
+from sojourn.tasks.kinds.calibration.unknowns import Free, fitted_span, free_unknowns
+
+CALIBRATIONS = View(
+    "calibrations",
+    "Each fitted band or parameter.",
+    (
+        Column("assumption", "A transition or a parameter.", "VARCHAR", key=True),
+        Column("band", 'Such as "30 to 35", in exact ages; or "all".', "VARCHAR", key=True),
+        Column("age_from", "Null for a parameter.", minimum=0, nullable=True),
+        Column("age_to", "Null for a parameter.", minimum=0, nullable=True),
+        Column("fitted_as", "rate, scale or parameter.", "VARCHAR"),
+        Column("start", "Its value in the basis."),
+        Column("estimate", "Its fitted value."),
+        Column("status", "fitted, at lower bound, at upper bound, or no effect.", "VARCHAR"),
+        Column("targets_met", "Whether the fit as a whole meets every target.", "BOOLEAN"),
+    ),
+    working=(
+        "estimate = the value that, with the others, minimises the sum of (fitted / target - 1)^2\n"
+        "         = {estimate}, from {start} ({status})\n"
+        "It is the {fitted_as} of {assumption}, for ages {band}. All targets met: {targets_met}."
+    ),
+    summary=("assumption", "band", "start", "estimate", "status", "targets_met"),
+)
+CALIBRATION_RESIDUALS = View(
+    "calibration_residuals",
+    "Each target, beside what the basis gives before and after fitting.",
+    (
+        Column("target_no", "Its place among the study's targets, from 1.", "BIGINT", key=True),
+        Column("measure", "proportion; or mortality: a mean force since the last age.", "VARCHAR"),
+        Column("states", "Those that it counts.", "VARCHAR"),
+        Column("age", "Exact attained age.", key=True, minimum=0),
+        Column("target", "The value to be met."),
+        Column("unfitted", "At the starting values."),
+        Column("fitted", "At the fitted values."),
+        Column("residual", "fitted / target - 1; or fitted, if the target is 0."),
+        Column("met", "Whether the residual is within the study's limit.", "BOOLEAN"),
+    ),
+    working="residual = fitted / target - 1 = {fitted} / {target} - 1 = {residual}\nMet: {met}.",
+)
+
+
+def references(settings: CalibrationSettings, found: References) -> dict[str, object]:
+    sources, problems = [], Problems()
+    for index, target in enumerate(settings.targets):
+        place = found.place("targets", index)
+        with problems.collect():
+            if target.basis is not None:
+                sources.append(
+                    TargetSource(place, None, *found.basis(target.basis, "targets", index))
+                )
+            else:
+                sources.append(
+                    TargetSource(place, found.table(target.table or {}, "targets", index, "table"))
+                )
+    problems.raise_any()
+    return {
+        "sources": sources,
+        "fit_places": [found.place("fit", i) for i in range(len(settings.fit))],
+    }
+
+
+def check(case: Case[CalibrationSettings]) -> None:
+    settings, problems = case.settings, Problems()
+    with problems.collect(case.places["entry_state"]):
+        case.basis.check_state(settings.entry_state)
+    for target, source in zip(settings.targets, case.resolved["sources"], strict=True):
+        with problems.collect(source.place):
+            check_target(case, target, source)
+    problems.raise_any()
+    check_coverage(case.basis, settings.entry_state, fitted_span(settings))
+    unknowns, targets = len(free_unknowns(case)), sum(len(each.ages) for each in settings.targets)
+    if unknowns > targets:
+        raise InputError(
+            f"{case.places['fit']}: {unknowns} unknowns cannot be settled by {targets} target(s). "
+            "Fit fewer bands, or add target ages."
+        )
+
+
+def _solved(case: Case[CalibrationSettings]) -> tuple[list[Free], Array, Fit]:
+    def solve() -> tuple[list[Free], Array, Fit]:
+        ready = case.completed()
+        settings, free = ready.settings, free_unknowns(ready)
+        pairs = zip(settings.targets, ready.resolved["sources"], strict=True)
+        targets = np.concatenate([target_values(settings, *pair) for pair in pairs])
+        wanted = [target.measured for target in settings.targets]
+
+        def measures(basis: Basis) -> Array:
+            return measure(basis, settings.entry_state, settings.entry_age, wanted)
+
+        return free, targets, fit(ready.basis, [each.unknown for each in free], measures, targets)
+
+    solved: tuple[list[Free], Array, Fit] = case.shared(solve)
+    return solved
+
+
+def fitted_basis(case: Case[CalibrationSettings]) -> Basis:
+    with located(case.place):
+        _, _, found = _solved(case)
+        worst = float(np.abs(found.residuals).max())
+        if worst > case.settings.within and not case.settings.allow_unmet:
+            raise InputError(
+                f"its targets cannot all be met: the worst residual is {worst:.2%}. Look at them "
+                "with `sojourn try`. To use the fit as it is, set allow_unmet = true."
+            )
+    return found.basis
+
+
+def calculate(case: Case[CalibrationSettings]) -> Iterator[Rows]:
+    free, targets, found = _solved(case)
+    met = np.abs(found.residuals) <= case.settings.within
+    yield (
+        CALIBRATIONS,
+        {
+            "assumption": [each.assumption for each in free],
+            "band": ["{:g} to {:g}".format(*each.ages) if each.ages else "all" for each in free],
+            "age_from": [each.ages[0] if each.ages else None for each in free],
+            "age_to": [each.ages[1] if each.ages else None for each in free],
+            "fitted_as": [each.fitted_as for each in free],
+            "start": [float(each.unknown.start) for each in free],
+            "estimate": found.values,
+            "status": found.statuses,
+            "targets_met": bool(met.all()),
+        },
+    )
+    listed = enumerate(case.settings.targets, start=1)
+    rows = [(number, each, age) for number, each in listed for age in sorted(each.ages)]
+    yield (
+        CALIBRATION_RESIDUALS,
+        {
+            "target_no": [number for number, _, _ in rows],
+            "measure": [each.measure for _, each, _ in rows],
+            "states": [", ".join(each.states) for _, each, _ in rows],
+            "age": [age for _, _, age in rows],
+            "target": targets,
+            "unfitted": found.before,
+            "fitted": found.after,
+            "residual": found.residuals,
+            "met": met,
+        },
+    )
+
+
+KIND = Kind(
+    "calibration",
+    CalibrationSettings,
+    (CALIBRATIONS, CALIBRATION_RESIDUALS),
+    check,
+    calculate,
+    references=references,
+    fitted_basis=fitted_basis,
+)
