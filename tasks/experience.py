@@ -200,7 +200,7 @@ def _histories(
         claim_records.warn_of_quiet_ends(records.claims, "end_date", first, last, warn)
         return claim_records.counted_ends(records, settings.counted, settings.censored, warn)
     claim_records.warn_of_quiet_ends(records.claims, "onset_date", first, last_onset, warn)
-    if len(claims.cells.rows) < len(claims.whole.rows) and not _has_where(settings.policies):
+    if len(claims.left_out.rows) and not _has_where(settings.policies):
         warn(
             f"{found.place('claims')}: only some claims are counted, but every policy is exposed. "
             "To study one group of lives, put `where` on the policies."

@@ -1,6 +1,9 @@
 """Checks that a valuation's bases can value its product, and each policy that is given to them."""
 
-from collections.abc import Mapping
+import re
+from bisect import bisect_left
+from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -18,6 +21,7 @@ from sojourn.model.study import Case
 from sojourn.model.units import INSTANT
 from sojourn.reading.policy_file import ONSETS, PolicyReader
 
+_ROWS_SAMPLED = 50
 _STATE, _AGE, _END, _DURATION, _WEEKS = map(
     pl.col, ("state", "age", "end_age", "duration", "deferred_weeks")
 )
@@ -92,11 +96,42 @@ def _check_extremes(
     lives = lives.filter(
         _STATE.is_in(basis.states), _AGE.is_between(_DURATION, _END - 1e-6), _END.le(MAX_AGE)
     )
-    extremes = _AGE.arg_min(), (_AGE - _DURATION).arg_min(), _END.arg_max(), (_END - _AGE).arg_max()
+    lives = lives.filter(~pl.col("row").is_in(reader.records.spoilt.implode()))
+
+    @cache
+    def faults(state: str, age: float, end: float, duration: float, elapsed: float) -> list[str]:
+        before, problems = elapsed * basis.depends_on_time, Problems()
+        with problems.collect():
+            case.interest.check_term(end - age)
+        with problems.collect():
+            check_coverage(used, state, Span(age - before, end, max(duration - before, 0.0)))
+        return list(problems.found)
+
+    found: dict[str, tuple[int, str, set[int]]] = {}
     for some in lives.partition_by("state", maintain_order=True):
-        for index in dict.fromkeys(some.select(each).item() for each in extremes):
-            row, state, age, end, duration, elapsed = some.row(index)
-            before = elapsed * basis.depends_on_time
-            with reader.problems.collect(reader.records.place(row)):
-                case.interest.check_term(end - age)
-                check_coverage(used, state, Span(age - before, end, max(duration - before, 0.0)))
+        for order in (_AGE, _AGE - _DURATION, -_END, _AGE - _END):
+            row, *life = some.row(some.select(order.arg_min()).item())
+            for fault in faults(*life):
+                rows = found.setdefault(_gist(fault), (row, fault, set()))[2]
+                rows.update([row, *_sharing(_gist(fault), some.sort(order, "row"), faults)])
+    for row, fault, rows in found.values():
+        reader.problems.add(f"{reader.records.place(row)}: {fault}")
+        if rest := sorted(rows - {row}):
+            reader.problems.add(reader.records.cells.more_rows(pl.Series(rest), None, row))
+
+
+def _gist(fault: str) -> str:
+    """Its place and its words, without the figures, which may differ from row to row."""
+    place, _, text = fault.partition(": ")
+    return place + re.sub(r"-?\d[\d.e+-]*", "", text)
+
+
+def _sharing(gist: str, ranked: pl.DataFrame, faults: Callable[..., list[str]]) -> pl.Series:
+    """The first rows, as far as they have this fault. None, if their order is not its cause."""
+
+    def is_free(index: int) -> bool:
+        return gist not in map(_gist, faults(*ranked.row(index)[1:]))
+
+    count = bisect_left(range(len(ranked)), True, key=is_free)
+    sample = range(0, count, 1 + count // _ROWS_SAMPLED)
+    return ranked["row"].head(0 if any(map(is_free, sample)) else count)

@@ -74,7 +74,7 @@ def references(settings: ValuationSettings, found: References) -> dict[str, Any]
     others = [text_column(name) for name in dict.fromkeys(named) if name not in own]
     with problems.collect():
         records = found.records(
-            settings.policies, "policies", [*POLICY_COLUMNS, *others], keep_order=True
+            settings.policies, "policies", [*POLICY_COLUMNS, *others], by_row=True
         )
         resolved["policies"] = records
         for warning in unread_headings(records):

@@ -1,1 +1,1 @@
-SELECT * FROM {schema}.{table} WHERE {column} IN ({numbers}) ORDER BY ALL;
+SELECT * FROM {schema}.{table} WHERE {column} IN ({numbers});

@@ -1,5 +1,6 @@
 """`sojourn run`."""
 
+import gc
 from decimal import Decimal
 from pathlib import Path
 
@@ -21,6 +22,9 @@ def run_workspace(
     ingested = ingest(workspace)
     plan = make_plan(ingested, thorough=False)
     warn(ingested.inputs.warnings)
+    kinds = {study.name: study.kind for study in ingested.studies}
+    del ingested  # the flow reads the files again, and a large portfolio should be held only once
+    gc.collect()
     version, steps = (
         (None, plan.steps) if plan.is_current else _launch(workspace, plan, message, verbose, dask)
     )
@@ -30,7 +34,6 @@ def run_workspace(
         newest = f"version {plan.newest_version}" if plan.is_current else "the newest version"
         say(f"Nothing to do: {newest} is up to date.")
     else:
-        kinds = {study.name: study.kind for study in ingested.studies}
         _report(workspace, version, steps, kinds)
 
 

@@ -85,7 +85,11 @@ class PolicyReader:
         return frame
 
     def report(self, bad: pl.DataFrame, names: tuple[str, ...], fault: str) -> None:
-        """At the first of these columns that the file has."""
+        """At the first of these columns that the file has.
+
+        A row with a bad cell has been reported already, and what follows from it would mislead.
+        """
+        bad = bad.filter(~pl.col("row").is_in(self.records.spoilt.implode()))
         column = next(
             (self.records.positions[name] for name in names if name in self.records), None
         )

@@ -14,7 +14,7 @@ from sojourn.reading.long_csv import regular_body
 from sojourn.reading.names import stem
 from sojourn.reading.sheets import Row, Sheet, layouts
 
-_ROWS_IN_FULL, _RUNS_LISTED, _ROWS_ABOVE_HEADER = 20, 200, 100
+_ROWS_IN_FULL, _RUNS_LISTED, _ROWS_ABOVE_HEADER = 20, 10_000, 100
 _LONG_FILE_BYTES = 200_000
 
 
@@ -48,11 +48,12 @@ class RecordCells:
             for values in bad.head(_ROWS_IN_FULL).iter_rows(named=True)
         ]
         if len(rest := bad["row"][_ROWS_IN_FULL:]):
-            found.append(
-                f"{self.place(column=column)}: {len(rest):,} more row(s) have the same fault: "
-                f"{_runs(rest)}."
-            )
+            found.append(self.more_rows(rest, column))
         return found
+
+    def more_rows(self, rows: pl.Series, column: int | None, like: int | None = None) -> str:
+        same = "the same fault" + (f" as row {like}" if like else "")
+        return f"{self.place(column=column)}: {len(rows):,} more row(s) have {same}: {_runs(rows)}."
 
 
 def _runs(rows: pl.Series) -> str:

@@ -4,7 +4,7 @@ This imports Polars, so import it only where a file is read. `record_entries` ha
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -35,11 +35,12 @@ _REMEDIES = {
 class Records:
     """By default sorted by each column in turn, so that the order of the rows changes nothing."""
 
-    cells: RecordCells
-    whole: RecordCells  # with the rows that `where` left out
+    cells: RecordCells  # with no text, which would double the memory of a long file
+    left_out: RecordCells  # the rows that `where` did not keep
     frame: pl.DataFrame  # `row`, and each column that the file has. Reading it leaves no lineage
     positions: dict[str, int]  # of each column in the file
     keys: dict[str, str]  # each column is one source
+    spoilt: pl.Series  # the rows that have a bad cell, which is null in `frame`
 
     def __contains__(self, name: str) -> bool:
         return name in self.positions
@@ -56,8 +57,7 @@ class Records:
 
     def unselected(self, name: str) -> list[str]:
         """The text of a column, in the rows that `where` left out."""
-        is_kept = self.whole.rows.is_in(self.cells.rows.implode())
-        return self.whole.text(self.positions[name]).filter(~is_kept).to_list()
+        return self.left_out.text(self.positions[name]).to_list()
 
     def faults(self, is_bad: pl.Expr, name: str, fault: str) -> list[str]:
         """A problem for each bad row, at the column `name`. `fault` may quote any {column}."""
@@ -95,9 +95,13 @@ def read_records(
     entry: RecordsEntry,
     inputs: Inputs,
     columns: Sequence[RecordColumn],
-    keep_order: bool = False,
+    by_row: bool = False,
 ) -> Records:
-    """Every bad row is reported, and none is dropped. With `keep_order`, rows' numbers count."""
+    """Every bad row is reported, and none is dropped.
+
+    `by_row` is for a study with a result for each row. Rows then keep their order, and their
+    numbers count. Bad cells join the workspace's problems, so that other rows can still be checked.
+    """
     _check_names(document, at, entry, columns)
     with located(document.place(*at)):
         file = inputs.files.read(entry.table)
@@ -105,9 +109,12 @@ def read_records(
     positions = _positions(cells, entry, columns)
     present = [each for each in columns if each.name in positions]
     whole, cells = cells, _selected(cells, entry)
-    frame = _typed(cells, entry, present, positions, inputs)
-    frame = frame if keep_order else frame.sort([*positions, "row"])
-    order = _digest(frame["row"]) if keep_order else ""
+    frame, problems, spoilt = _typed(cells, entry, present, positions, inputs)
+    if not by_row or frame.width <= len(present):
+        problems.raise_any()
+    inputs.problems.add(*problems.found)
+    frame = frame if by_row else frame.sort([*positions, "row"])
+    order = _digest(frame["row"]) if by_row else ""
     if len(hidden := cells.rows.filter(cells.rows.is_in(list(cells.hidden_rows)))):
         inputs.warn(
             f"{cells.place(hidden[0])}: {len(hidden):,} hidden record(s) are read like the rest. "
@@ -129,7 +136,13 @@ def read_records(
         )
         for name, position in positions.items()
     }
-    return Records(cells, whole, frame, positions, keys)
+    left_out = _only(whole, ~whole.rows.is_in(cells.rows.implode()))
+    return Records(replace(cells, frame=pl.DataFrame()), left_out, frame, positions, keys, spoilt)
+
+
+def _only(cells: RecordCells, keep: pl.Series) -> RecordCells:
+    frame = cells.frame.filter(keep) if keep.any() else cells.frame.clear()
+    return replace(cells, rows=cells.rows.filter(keep), frame=frame)
 
 
 def spellings(column: RecordColumn, entry: RecordsEntry) -> tuple[str, ...]:
@@ -211,8 +224,7 @@ def _selected(cells: RecordCells, entry: RecordsEntry) -> RecordCells:
                 f'{cells.place(column=column)}: no row has "{display(wanted)}". '
                 + suggest(display(wanted), values.head(1000))
             )
-        keep = text.is_in(kept)
-        cells = replace(cells, rows=cells.rows.filter(keep), frame=cells.frame.filter(keep))
+        cells = _only(cells, text.is_in(kept))
     return cells
 
 
@@ -222,7 +234,8 @@ def _typed(
     columns: Sequence[RecordColumn],
     positions: dict[str, int],
     inputs: Inputs,
-) -> pl.DataFrame:
+) -> tuple[pl.DataFrame, Problems, pl.Series]:
+    """Each column that can be read at all, the problems, and the rows that have a bad cell."""
     text = {each.name: cells.text(positions[each.name]) for each in columns}
     numbers = {each.name: text[each.name] for each in columns if each.type == "number"}
     plain_numbers = (
@@ -235,7 +248,7 @@ def _typed(
     if parts and not order:
         with problems.collect(cells.place()):
             order = order_shown(parts.values())
-    typed = {"row": cells.rows}
+    typed, spoilt = {"row": cells.rows}, [cells.rows.clear()]
     for each in columns:
         name, position = each.name, positions[each.name]
         if each.type == "text":
@@ -259,9 +272,13 @@ def _typed(
         if name in typed:
             frame = pl.DataFrame({"row": cells.rows, "cell": text[name], "value": typed[name]})
             stated = f" ({order})" if name in parts and parts[name]["first"].count() else ""
-            problems.add(*_bad_cells(cells, position, each, frame, stated))
-    problems.raise_any()
-    return pl.DataFrame(typed)
+            for bad, fault in _bad_cells(each, frame, stated):
+                if len(bad):
+                    problems.add(*cells.faults(bad, position, fault))
+                    spoilt.append(bad["row"])
+                    is_sound = ~cells.rows.is_in(bad["row"].implode())
+                    typed[name] = pl.select(pl.when(is_sound).then(typed[name])).to_series()
+    return pl.DataFrame(typed), problems, pl.concat(spoilt)
 
 
 def _plain_numbers(columns: dict[str, pl.Series]) -> dict[str, pl.Series]:
@@ -275,19 +292,18 @@ def _plain_numbers(columns: dict[str, pl.Series]) -> dict[str, pl.Series]:
 
 
 def _bad_cells(
-    cells: RecordCells, position: int, column: RecordColumn, frame: pl.DataFrame, order: str
-) -> list[str]:
+    column: RecordColumn, frame: pl.DataFrame, order: str
+) -> Iterator[tuple[pl.DataFrame, str]]:
     unread, is_empty = frame.filter(pl.col("value").is_null()), pl.col("cell").is_in(_EMPTY)
     remedy = _REMEDIES[column.type].format(order=order)
-    found = cells.faults(unread.filter(~is_empty), position, '"{cell}" ' + remedy)
+    yield unread.filter(~is_empty), '"{cell}" ' + remedy
     if not column.may_be_empty:
-        found += cells.faults(unread.filter(is_empty), position, "this has no value. Give it one.")
+        yield unread.filter(is_empty), "this has no value. Give it one."
     limits = (("less", pl.Expr.lt, column.minimum), ("more", pl.Expr.gt, column.maximum))
     for word, passes, limit in limits:
         if abs(limit) < inf:
             fault = f"{{cell}} is {word} than {limit:g}. Check its sign and its unit."
-            found += cells.faults(frame.filter(passes(pl.col("value"), limit)), position, fault)
-    return found
+            yield frame.filter(passes(pl.col("value"), limit)), fault
 
 
 def _digest(values: pl.Series) -> str:

@@ -71,7 +71,7 @@ class References:
         entry: str | dict[str, Any],
         setting: str,
         columns: Sequence[RecordColumn],
-        keep_order: bool = False,
+        by_row: bool = False,
     ) -> "Records":
         """`entry` is a path, or the keys of a `RecordsEntry`."""
         from sojourn.reading.records import read_records
@@ -81,7 +81,7 @@ class References:
         found = self.library.once(
             ("records", self.document.owner, at, *columns),
             lambda: read_records(
-                self.document, at, options, self.library.inputs, columns, keep_order
+                self.document, at, options, self.library.inputs, columns, by_row
             ),
         )
         self.keys.update(found.keys.values())

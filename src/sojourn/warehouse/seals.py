@@ -6,12 +6,13 @@ column or table that holds nothing counts for nothing, so one can be added witho
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from duckdb import DuckDBPyRelation
 
 from sojourn.warehouse.connection import Connection, identifier, insert, rows, template
 
@@ -25,6 +26,7 @@ _OWNERS = {
     "approval": "approval",
 }
 _AT_ONCE = 20  # the most whose rows are held in memory
+_MANY_ROWS = 50_000
 
 
 def stored_seals(connection: Connection) -> Seals:
@@ -106,14 +108,30 @@ def _hashes(connection: Connection, kind: str, numbers: Collection[int]) -> Seal
         for start in range(0, len(ordered), _AT_ONCE):
             listed = ", ".join(map(str, ordered[start : start + _AT_ONCE]))
             parts = {"schema": schema, "table": identifier(name), "column": column}
-            table = connection.sql(
-                template("sealed_rows", **parts, numbers=listed)
-            ).to_arrow_table()
-            owners = np.unique(table[column].to_numpy(), return_index=True, return_counts=True)
-            for number, offset, count in zip(*owners, strict=True):
-                for chunk in _table_bytes(name, table.slice(offset, count)):
-                    hashes[number].update(chunk)
+            stored = connection.sql(template("sealed_rows", **parts, numbers=listed))
+            numbers, tables = _in_order(stored)
+            owners = np.unique(numbers, return_index=True, return_counts=True)
+            for table in tables:
+                for number, offset, count in zip(*owners, strict=True):
+                    for chunk in _table_bytes(name, table.slice(offset, count)):
+                        hashes[number].update(chunk)
     return {(kind, number): each.hexdigest() for number, each in hashes.items()}
+
+
+def _in_order(stored: DuckDBPyRelation) -> tuple[Any, Iterable[pa.Table]]:
+    """Each row's owner, and the rows sorted by all their columns.
+
+    Many figures that are stored in that order come a column at a time, to spare memory.
+    """
+    owner = stored.columns[0]
+    if stored.columns[1:2] == ["figure_no"]:
+        numbers, figures = stored.select(owner, "figure_no").fetchnumpy().values()
+        is_later = (np.diff(numbers) > 0) | ((np.diff(numbers) == 0) & (np.diff(figures) > 0))
+        if len(numbers) > _MANY_ROWS and is_later.all():
+            columns = (stored.select(identifier(each)) for each in sorted(stored.columns))
+            return numbers, (each.to_arrow_table() for each in columns)
+    table = stored.order("ALL").to_arrow_table()
+    return table[owner].to_numpy(), [table]
 
 
 def _table_bytes(name: str, table: pa.Table) -> Iterator[bytes]:

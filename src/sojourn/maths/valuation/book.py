@@ -16,6 +16,7 @@ from sojourn.model.units import Array, Indices, Mask
 # The parts of a reserve. Premiums count those that will be waived, and are subtracted.
 PARTS = ("current_claim", "later_claims", "lump_sums", "waiver", "expenses", "premiums")
 SIGNS = np.array([1.0, 1.0, 1.0, 1.0, 1.0, -1.0])
+OFTEN = 12  # payments a year. With fewer, each is large, and values jump at its date
 
 
 class Book(NamedTuple):

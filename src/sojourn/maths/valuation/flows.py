@@ -11,7 +11,7 @@ import numpy as np
 from sojourn.maths.compiled import compiled
 from sojourn.maths.renewal.blocks import Block
 from sojourn.maths.valuation import sums
-from sojourn.maths.valuation.book import Book
+from sojourn.maths.valuation.book import OFTEN, Book
 from sojourn.maths.valuation.lattice import LONG_AGO, NODES, Lattice
 from sojourn.maths.valuation.paths import Paths, Starts, follow, polynomials
 from sojourn.model.units import INSTANT, Array, Indices
@@ -153,7 +153,9 @@ class Flows:
         curves = [np.pad(each, ((0, 4), (0, 0)), "edge")[None] for each in running]
         for some in self._batches(policies, len(policies)):
             book = self.book.take(some)
-            book = book._replace(term=np.minimum(book.term, (fine.cells + 2) * fine.step))
+            # Stop on a payment date, since a period that is cut short pays less.
+            date = np.ceil((book.elapsed + (fine.cells + 2) * fine.step) * book.frequency)
+            book = book._replace(term=np.minimum(book.term, date / book.frequency - book.elapsed))
             each_policy = 0 * some, np.ones((len(some), 1)), np.zeros(len(some))
             mixed = (sums.Curves(each, fine.step, *each_policy) for each in curves)
             yield Share(
@@ -169,9 +171,12 @@ class Flows:
     def _followed(self, lives: "_Lives", first: int, weights: Array) -> Iterator[Share]:
         lattice = self.lattice
         wanted = np.flatnonzero(weights)
+        wanted = wanted[self.book.term[lives.policies[wanted]].argsort()]
+        is_lumpy = self.book.frequency[lives.policies[wanted]] < OFTEN
         times = np.sort(np.concatenate([self.kinks, lattice.group.windows]))
-        for some in self._batches(
-            wanted[self.book.term[lives.policies[wanted]].argsort()], _STAYS_AT_ONCE
+        for some in (
+            *self._batches(wanted[~is_lumpy], _STAYS_AT_ONCE),
+            *self._batches(wanted[is_lumpy], _STAYS_AT_ONCE),
         ):
             policies, weight = lives.policies[some], weights[some, None, None, None]
             book = self.book.take(policies)
@@ -197,6 +202,20 @@ class Flows:
             yield sums.along_pieces(book, self.ends, self._timings, paths.pieces, shapes, at_ends)
 
     def _later(self, paths: Paths, book: Book, first: int) -> Iterator[Array]:
+        """A large instalment depends sharply on when a stay starts, so it needs every onset."""
+        lattice = self.lattice
+        if lattice.fineness.thins_onsets and book.frequency.min() >= OFTEN:
+            amounts = self._from_few_onsets(paths, book, first)
+        else:
+            amounts = lattice.following(lattice.binned(paths, first, is_first=True)[1], first)
+        amounts = amounts.reshape(book.size, -1, len(lattice.counts))
+        own, offset = np.arange(book.size), book.age - float(lattice.age(first))
+        for factors in self._factors:
+            totals = sums.running_totals(amounts, 0 * own, offset, factors, lattice.step)
+            curves = sums.Curves(totals, lattice.step, own, np.ones((book.size, 1)), offset)
+            yield sums.along_curves(book, self.ends, self._timings, curves)
+
+    def _from_few_onsets(self, paths: Paths, book: Book, first: int) -> Array:
         lattice, a_year = self.lattice, self.lattice.fineness.cells_a_year
         start, width = float(lattice.age(first)), len(lattice.counts)
         cells = min(ceil((paths.pieces.end.max() - start) * a_year) + 4, lattice.cells - first)
@@ -223,14 +242,7 @@ class Flows:
             (2 * first + onsets)[:, None] * lattice.entered + np.arange(lattice.entered)
         ).ravel()
         outcomes = lattice.outcomes[rows[used], first * width : (first + cells) * width]
-        amounts = (stays.reshape(book.size, -1)[:, used] @ outcomes).reshape(
-            book.size, cells, width
-        )
-        own, offset = np.arange(book.size), book.age - start
-        for factors in self._factors:
-            totals = sums.running_totals(amounts, 0 * own, offset, factors, lattice.step)
-            curves = sums.Curves(totals, lattice.step, own, np.ones((book.size, 1)), offset)
-            yield sums.along_curves(book, self.ends, self._timings, curves)
+        return np.asarray(stays.reshape(book.size, -1)[:, used] @ outcomes)
 
 
 class _Lives(NamedTuple):

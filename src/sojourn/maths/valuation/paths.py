@@ -27,6 +27,7 @@ class Fineness(NamedTuple):
     order: int  # Gauss points in each piece
     first_piece: float  # years
     growth: float  # a piece is at most this multiple of the time since its rates last changed fast
+    thins_onsets: bool = False  # a few onsets a year stand for the stays that start years from now
 
 
 def layout_for(group: Group, book: Book, span: Span) -> Layout:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.maths.valuation import counts as counting
+from sojourn.maths.valuation.accuracy import estimated_error
 from sojourn.maths.valuation.alone import value_alone
 from sojourn.maths.valuation.book import PARTS, SIGNS, Book, Group
 from sojourn.maths.valuation.flows import Flows
@@ -14,8 +15,8 @@ from sojourn.maths.valuation.paths import Fineness
 from sojourn.model.units import Array, Indices
 
 LADDER = (
-    Fineness(6, 4, 3e-3, 1.4),
-    Fineness(12, 5, 1e-3, 1.0),
+    Fineness(6, 4, 3e-3, 1.4, thins_onsets=True),
+    Fineness(12, 5, 1e-3, 1.0, thins_onsets=True),
     Fineness(24, 6, 3e-4, 0.9),
     Fineness(48, 6, 1e-4, 0.7),
     Fineness(96, 6, 3e-5, 0.5),
@@ -45,18 +46,25 @@ def reserves(group: Group, book: Book, tolerance: float) -> Reserves:
     found = Reserves(np.zeros((len(PARTS), book.size)), np.full(book.size, np.inf))
     allowed = tolerance * np.maximum(np.maximum(book.benefit, book.premium), 1e-3)
     if not group.basis.depends_on_time:
+        climb = _Climb(group, book, allowed, found, np.full(book.size, np.inf))
         for policies in by_limits(book):
-            _refine(group, book, policies, allowed, found, 0)
+            _refine(climb, policies, 0)
     for policy in np.flatnonzero(found.error > allowed):
         own = book.take(slice(policy, policy + 1))
         found.parts[:, policy], found.error[policy] = value_alone(group, own, allowed[policy])
     return found
 
 
-def _refine(
-    group: Group, book: Book, policies: Indices, allowed: Array, found: Reserves, rung: int
-) -> None:
-    """A policy's error is taken as the change in all its parts from the rung before."""
+class _Climb(NamedTuple):
+    group: Group
+    book: Book
+    allowed: Array
+    found: Reserves
+    change: Array  # in all of a policy's parts, on its latest rung
+
+
+def _refine(climb: _Climb, policies: Indices, rung: int) -> None:
+    group, book, allowed, found, changes = climb
     if rung == len(LADDER) or not len(policies):
         return
     own = book.take(policies)
@@ -65,20 +73,19 @@ def _refine(
     if rung > 1 and outcomes > _MOST_OUTCOMES and np.ptp(own.age) > 1:
         is_older = own.age >= (own.age.min() + own.age.max()) / 2
         for half in (policies[is_older], policies[~is_older]):
-            _refine(group, book, half, allowed, found, rung)
+            _refine(climb, half, rung)
         return
     is_few = rung != 1 and outcomes > _OUTCOMES_AS_SLOW_AS_ONE_ALONE * own.size
     if is_few or (rung > 1 and outcomes > _MOST_OUTCOMES):
         return
     parts = on_lattice(group.for_lives(own), own, LADDER[rung])
     if rung:
-        # A few large instalments converge less evenly than many small ones.
-        caution = np.where(own.frequency < 12, 3.0, 1.0)
-        found.error[policies] = caution * np.abs(parts - found.parts[:, policies]).sum(axis=0)
+        change = np.abs(parts - found.parts[:, policies]).sum(axis=0)
+        step = 1 / LADDER[rung].cells_a_year
+        found.error[policies] = estimated_error(group, own, step, change, changes[policies])
+        changes[policies] = change
     found.parts[:, policies] = parts
-    _refine(
-        group, book, policies[found.error[policies] > allowed[policies]], allowed, found, rung + 1
-    )
+    _refine(climb, policies[found.error[policies] > allowed[policies]], rung + 1)
 
 
 def on_lattice(group: Group, book: Book, fineness: Fineness) -> Array:

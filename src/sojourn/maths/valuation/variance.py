@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.maths.compiled import compiled, inlined
 from sojourn.maths.renewal.blocks import Block, Layout
 from sojourn.maths.resolution import gauss_rule
-from sojourn.maths.valuation.book import Book, Group
+from sojourn.maths.valuation.book import OFTEN, Book, Group
 from sojourn.maths.valuation.lattice import NODES
 from sojourn.maths.valuation.paths import Fineness, Starts, follow, layout_for, polynomials
 from sojourn.model.intensity import Span
@@ -38,7 +38,7 @@ class _Stays(NamedTuple):
 def variances(group: Group, book: Book) -> Array:
     found = np.zeros(book.size)
     rung = np.searchsorted([longest for longest, _ in _LATTICES], book.term)
-    is_lumpy = book.frequency < 12
+    is_lumpy = book.frequency < OFTEN
     for index, lumpy in sorted(set(zip(rung.tolist(), is_lumpy.tolist(), strict=True))):
         policies = np.flatnonzero((rung == index) & (is_lumpy == lumpy))
         own, a_year = book.take(policies), _LATTICES[index][1]
