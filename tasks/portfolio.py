@@ -19,7 +19,7 @@ from sojourn.reading.names import plain
 from sojourn.reading.policy_file import PolicyReader
 from sojourn.reading.records import Records
 from sojourn.tasks.portfolio_checks import check_product, check_rows
-from sojourn.tasks.valuation_settings import WORKED_OUT, ValuationSettings
+from sojourn.tasks.valuation_settings import WORKED_OUT, ValuationSettings, periods
 
 Valuation = Case[ValuationSettings]
 
@@ -65,7 +65,7 @@ def _read(case: Valuation) -> Portfolio:
         case.product,
         settings.valuation_date,
         states,
-        settings.amounts_per,
+        periods(settings),
         settings.premium,
     )
     frame = reader.policies()
@@ -78,7 +78,8 @@ def _read(case: Valuation) -> Portfolio:
     if frame["policy_id"].n_unique() < len(frame):
         again = frame.with_columns(first=pl.col("row").min().over("policy_id"))
         fault = '"{policy_id}" is also in row {first}. Give each policy one row, or set id_with.'
-        reader.report(again.filter(pl.col("row") != pl.col("first")), ("policy_id",), fault)
+        again = again.filter(pl.col("row") != pl.col("first"), pl.col("policy_id").is_not_null())
+        reader.report(again, ("policy_id",), fault, is_sure=True)
     is_sick = pl.col("state").is_in(case.product.benefit_states)
     is_claiming = (
         pl.col("duration").fill_null(0.0) >= pl.col("deferred_weeks") / WEEKS_A_YEAR - INSTANT
@@ -143,9 +144,11 @@ def _chosen_bases(
     unmatched = keys.filter(chosen.is_null()).with_columns(
         pl.exclude("row").cast(pl.String).fill_null("")
     )
-    reader.report(
-        unmatched, (), f"no basis is for {shown}. Mend the row, or add to `bases` in the study."
+    fault = f"no basis is for {shown}. Mend the row, or add to `bases` in the study."
+    is_text = (
+        name not in WORKED_OUT and portfolio.column(name).dtype == pl.String for name in names
     )
+    reader.report(unmatched, (), fault, is_sure=all(is_text))
     return chosen
 
 

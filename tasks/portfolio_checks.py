@@ -19,11 +19,22 @@ from sojourn.model.product import Product
 from sojourn.model.settings import MAX_AGE
 from sojourn.model.study import Case
 from sojourn.model.units import INSTANT
+from sojourn.reading.policy_columns import DEFERRALS
 from sojourn.reading.policy_file import ONSETS, PolicyReader
 
 _ROWS_SAMPLED = 50
 _STATE, _AGE, _END, _DURATION, _WEEKS = map(
     pl.col, ("state", "age", "end_age", "duration", "deferred_weeks")
+)
+# Ways to rank lives, each with the part of their cover that its faults lie in.
+_SKIPPED = (_END - _AGE - 1e-3).clip(0.0)
+_START = {"end_age": _END - _SKIPPED}
+_FINISH = {name: pl.col(name) + _SKIPPED for name in ("age", "duration", "elapsed")}
+_EXTREMES: tuple[tuple[pl.Expr, dict[str, pl.Expr]], ...] = (
+    (_AGE, _START),
+    (_AGE - _DURATION, _START),
+    (-_END, _FINISH),
+    (_AGE - _END, {}),
 )
 
 
@@ -67,7 +78,7 @@ def _check_claims(
     gives = f"the basis gives claim incidence after {claims.deferred_weeks:.12g} weeks"
     reader.report(
         frame.filter((_WEEKS - claims.deferred_weeks).abs() > 1e-8),
-        ("deferred_weeks", "deferred_days"),
+        tuple(DEFERRALS),
         gives + ", not {deferred_weeks:.12g}. Choose each policy's basis by its deferred period.",
     )
     reader.report(
@@ -109,11 +120,14 @@ def _check_extremes(
 
     found: dict[str, tuple[int, str, set[int]]] = {}
     for some in lives.partition_by("state", maintain_order=True):
-        for order in (_AGE, _AGE - _DURATION, -_END, _AGE - _END):
+        for order, part in _EXTREMES:
             row, *life = some.row(some.select(order.arg_min()).item())
-            for fault in faults(*life):
+            if not faults(*life):
+                continue
+            ranked = some.sort(order, "row").with_columns(**part)
+            for fault in [*faults(*ranked.row(0)[1:]), *faults(*life)]:
                 rows = found.setdefault(_gist(fault), (row, fault, set()))[2]
-                rows.update([row, *_sharing(_gist(fault), some.sort(order, "row"), faults)])
+                rows.update([row, *_sharing(_gist(fault), ranked, faults)])
     for row, fault, rows in found.values():
         reader.problems.add(f"{reader.records.place(row)}: {fault}")
         if rest := sorted(rows - {row}):

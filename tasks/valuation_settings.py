@@ -1,7 +1,7 @@
 """A valuation's settings, and the files that they point to."""
 
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -11,6 +11,10 @@ from sojourn.reading.policy_columns import POLICY_COLUMNS, text_column
 from sojourn.reading.references import References
 from sojourn.reading.yield_curves import InterestSetting
 
+if TYPE_CHECKING:
+    from sojourn.reading.records import Records
+
+Period = Literal["year", "month", "week"]
 Wanted = Annotated[list[str | float], BeforeValidator(as_list)]
 
 # What a basis can be chosen by, or totals taken by, besides the file's own columns.
@@ -39,7 +43,8 @@ class ValuationSettings(Settings):
     valuation_date: date | None = Field(None, description="Needed if the file has dates.")
     states: dict[str, Name] = Field({}, description="Our state for each of the file's codes.")
     id_with: Names = Field([], description="Columns that tell apart rows with one policy_id.")
-    amounts_per: Literal["year", "month", "week"] = "year"
+    amounts_per: Period = Field("year", description="For the file's benefits and premiums.")
+    premiums_per: Period | None = Field(None, description="Default: `amounts_per`.")
     premium: Amount | None = Field(None, description="A year, for a file that has no premiums.")
     totals_by: list[Names] = Field([], description="Columns, or lists of columns to cross.")
     stresses: Names = Field([], description="Files in stresses/.")
@@ -58,8 +63,14 @@ class ValuationSettings(Settings):
         return self
 
 
+def periods(settings: ValuationSettings) -> dict[str, str]:
+    """The period for which each of the file's columns of money is given."""
+    premiums = settings.premiums_per or settings.amounts_per
+    return {"benefit": settings.amounts_per, "premium": premiums, "valuation_premium": premiums}
+
+
 def references(settings: ValuationSettings, found: References) -> dict[str, Any]:
-    from sojourn.reading.policy_file import unread_headings
+    from sojourn.reading.policy_headings import check_headings, unread_headings
 
     problems, resolved = Problems(), dict[str, Any]({"bases": {}, "stresses": []})
     for index, choice in enumerate(settings.bases):
@@ -79,5 +90,18 @@ def references(settings: ValuationSettings, found: References) -> dict[str, Any]
         resolved["policies"] = records
         for warning in unread_headings(records):
             found.library.inputs.warn(warning)
+        check_headings(records, periods(settings))
+        _warn_of_terms(records, found)
     problems.raise_any()
     return resolved
+
+
+def _warn_of_terms(records: "Records", found: References) -> None:
+    product = found.resolved.get("product")
+    has_end = "end_age" in records or "end_date" in records
+    has_term = "term" in records or (product is not None and product.term and not has_end)
+    if has_term and not ("entry_age" in records or "entry_date" in records):
+        found.library.inputs.warn(
+            f"{records.place()}: no column says when cover began, so each whole term is taken to "
+            "start today. Add entry_date or entry_age, or give end_age or end_date."
+        )

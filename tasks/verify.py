@@ -1,5 +1,6 @@
 """Verify: check a version's seals, then recalculate it from its stored files and compare."""
 
+import gc
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -44,6 +45,13 @@ def verify(root: Path, number: int | None) -> Verification:
     """With no `number`: the newest version, and the seals of all of them."""
     with opened(root, number) as version:
         first = 1 if number is None else number
+        is_same = version.details["code_sha256"] == code_digest()
+        recalculated: list[Finding] = []
+        try:  # first, since the connection holds on to whatever the other checks read
+            recalculated += _recalculated(version, is_same)
+        except (AuditError, InputError) as error:
+            recalculated.append(Finding("inputs", "differs", f"They cannot be read. {error}"))
+        gc.collect()
         altered = alterations(version.connection, first, version.number)
         altered += [f"The view {view} has been altered." for view in version.misleading_views()]
         span = (
@@ -52,12 +60,7 @@ def verify(root: Path, number: int | None) -> Verification:
             else f"version {first}"
         )
         findings = [Finding("seals", "altered", each) for each in altered]
-        findings = findings or [Finding("seals", "intact", span)]
-        is_same = version.details["code_sha256"] == code_digest()
-        try:
-            findings += _recalculated(version, is_same)
-        except (AuditError, InputError) as error:
-            findings.append(Finding("inputs", "differs", f"They cannot be read. {error}"))
+        findings = [*(findings or [Finding("seals", "intact", span)]), *recalculated]
         return Verification(version.number, version.details["seal"], is_same, findings)
 
 

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from scipy.integrate import quad
 
+from sojourn import InputError
 from sojourn.maths.valuation import reserves as refining
 from support import PROJECT
 
@@ -363,3 +364,67 @@ def test_standard_deviations_agree_with_simulation(folder, frequency):
         np.abs(values.mean(axis=1) - found["valuations"]["reserve"].to_numpy())
         < 4 * values.std(axis=1) / np.sqrt(count) + 0.5
     ).all()
+
+
+def at_corners():
+    """Lives for which two lattices agree by chance, or a coarse one misses most."""
+    day = 1 / 365.26
+    rows = [
+        (53.604, 1.396, 0.0, 3.978, 1),
+        (58.605, 1.395, 0.0, 2.863, 2),
+        (55.186, 9.814, 8 * day, 1.975, 1),
+        (51.0, 7.7, 0.0, 2.997, 12),
+        (54.917, 0.083, 0.0, 2.981, 1),
+        (58.675, 0.025, 9 * day, 0.806, 1),
+        (52.737, 12.263, 4.025, 6.648, 1),
+        (59.0, 1.0, None, 0.0, 1),
+        (62.276, 2.724, None, 0.0, 1),
+        (51.997, 13.003, None, 2.984, 1),
+    ]
+    frame = pl.DataFrame(rows, ["age", "left", "duration", "since", "payments"], orient="row")
+    return frame.with_row_index("policy_id").with_columns(
+        state=pl.when(pl.col("duration").is_null())
+        .then(pl.lit("healthy"))
+        .otherwise(pl.lit("sick")),
+        entry_age=pl.col("age") - pl.col("since"),
+        end_age=pl.col("age") + pl.col("left"),
+        benefit=1000,
+        premium=110,
+    )
+
+
+def test_awkward_policies_keep_half_the_tolerance_in_hand(cmir, monkeypatch):
+    cmir.product(deferred_weeks=1, escalation=0.05)
+    monkeypatch.setattr(refining, "_OUTCOMES_AS_SLOW_AS_ONE_ALONE", np.inf)
+    monkeypatch.setattr(refining, "LADDER", refining.LADDER[:4])  # the finest takes seconds
+    together = valued(cmir, at_corners(), basis="cmir12-1w")["valuations"]["reserve"]
+    monkeypatch.setattr(refining, "LADDER", ())
+    alone = valued(cmir, at_corners(), basis="cmir12-1w", tolerance=2e-6)["valuations"]["reserve"]
+    assert 0 < (together - alone).abs().max() / 1000 < 5e-5
+
+
+def test_a_healthy_life_pays_all_of_a_premium_that_is_due_today(cmir, only_lattices):
+    policy = {"policy_id": 1, "age": 59, "end_age": 60, "state": "healthy", "premium": 1000}
+    cmir.product(deferred_weeks=1, payments=1)
+    found = valued(cmir, pl.DataFrame(policy), basis="cmir12-1w", tolerance=0.01)["valuations"]
+    assert found["premiums"][0] - found["waiver"][0] == pytest.approx(1000, abs=0.1)
+
+
+def test_a_probability_that_rounds_to_one_can_be_stressed(cmir):
+    """Under Article 156, persistency that is at most 50% a month rises by a fifth."""
+    cmir.basis({"healthy->sick": 0, "sick->healthy": 600}).product()
+    policy = pl.DataFrame({"policy_id": 1, "age": 60, "state": "sick", "premium": 0})
+    found = valued(cmir, policy, interest=0, stresses="sii-disability", tolerance=1e-8)
+    expected = 1000 / (600 - 12 * np.log(1.2))
+    assert found["stressed_valuations"]["reserve"][0] == pytest.approx(expected, rel=1e-5)
+
+    shock = 'assumption = "sick->healthy"\nprobability_per = "year"\nscale = 1.5'
+    cmir.write("stresses/x.toml", f"[[shocks]]\n{shock}")
+    with pytest.raises(InputError, match=r"x\.toml, line 1.* probability to 1 or more"):
+        valued(cmir, policy, stresses="x")
+
+
+def test_lives_that_have_left_stay_in_the_projected_numbers(standard):
+    policy = {"policy_id": [1, 2], "age": [62.0, 63.5], "state": "dead", "premium": 0}
+    lives = valued(standard, pl.DataFrame(policy), projection="yearly")["projected_lives"]
+    assert lives.filter(state="dead")["lives"].to_list() == [2, 2, 1, 1]

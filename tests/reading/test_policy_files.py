@@ -1,6 +1,7 @@
 """In-force files as offices hold them."""
 
 import json
+import re
 from datetime import date
 from math import exp
 
@@ -9,8 +10,8 @@ import pytest
 
 from sojourn import InputError, InputWarning
 from sojourn.reading import record_cells
+from sojourn.reading.date_spans import years_between, years_by_months
 from sojourn.reading.files import InputFile
-from sojourn.reading.policy_file import years_between
 from support import PROJECT
 
 PLAIN = """policy_id,age,state,duration,benefit,premium,class
@@ -81,11 +82,13 @@ def test_ages_are_whole_on_birthdays(start, end, years):
     assert years_between(date.fromisoformat(start), date.fromisoformat(end)) == years
 
 
+@pytest.mark.filterwarnings("ignore:.*taken to start today")
 @pytest.mark.parametrize(
     ("column", "cell", "keys"),
     [
         ("deferred_weeks", "8", {"deferred_weeks": 8}),
         ("deferred_days", "56", {"deferred_weeks": 8}),
+        ("Deferred (months)", "3", {"deferred_weeks": 13.045}),
         ("benefit_years", "18 months", {"benefit_years": 1.5}),
         ("end_age", "60", {"end_age": 60}),
         ("term", "10", {"end_age": None, "term": 10}),
@@ -292,3 +295,122 @@ def test_the_public_claims_extract(standard):
     assert found.filter(policy_id="M344/BASE")["reserve"][0] == pytest.approx(
         12_000 * (year + 1.02 * rest), abs=0.1
     )
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "months"),
+    [
+        ("2020-03-01", "2026-12-31", 81 + 30 / 31),
+        ("2020-01-31", "2021-02-28", 13),
+        ("2020-01-31", "2021-03-30", 13 + 30 / 31),
+        ("2027-03-01", "2026-12-31", -3 + 30 / 31),
+    ],
+)
+def test_months_are_whole_on_payment_dates(start, end, months):
+    found = years_by_months(date.fromisoformat(start), date.fromisoformat(end))
+    assert 12 * found == pytest.approx(months, abs=1e-12)
+
+
+def test_monthly_payments_fall_on_the_day_of_the_month_of_entry(folder):
+    """On 31 December, those of 1 January are still to come, whatever the month of entry."""
+    folder.basis({"healthy->sick": 0, "sick->dead": 0}).product(payments=12)
+    rows = [
+        f"{month}{sick[:1]},50,2020-{month:02}-01,{sick},2027-07-01,1200,120"
+        for month in range(1, 13)
+        for sick in ("", "2025-01-01")
+    ]
+    header = "policy_id,age,entry_date,sickness_date,end_date,benefit,premium"
+    text = "\n".join([header, *(f"P{n}-{row}" for n, row in enumerate(rows))])
+    found = reserves(valuation(folder, text, "2026-12-31", interest=0))
+    assert found == pytest.approx([-6 * 10, 7 * 100] * 12, abs=0.01)
+
+
+def test_a_sickness_from_the_day_before_entry_is_refused(standard):
+    text = "policy_id,age,entry_date,sickness_date\nA,50,2020-01-02,2020-01-01\n"
+    (problem,) = valuation(standard, text, "2026-12-31", premium=0).problems()
+    assert "before entry" in problem
+
+
+def test_bad_cells_hide_no_other_fault_and_cause_none(classes):
+    rows = [
+        "A,40,healthy,0,1,1,1,",
+        "A,forty,ill,0,1,1,9,",
+        "B,70,healthy,0,1,1,1,7S",
+        "C,70,healthy,0,1,1,1,",
+        ",40,healthy,0,1,1,1,",
+        ",40,healthy,0,-1,1,1,",
+    ]
+    text = "\n".join([PLAIN.splitlines()[0] + ",end_age", *rows])
+    problems = valuation(classes, text, basis=None, bases=BY_CLASS).problems()
+    assert sorted(each.split(":")[0].removeprefix("policies.csv, ") for each in problems) == [
+        "row 3",
+        'row 3, column "age"',
+        'row 3, column "policy_id"',
+        'row 3, column "state"',
+        'row 4, column "end_age"',
+        'row 5, column "age"',
+        'row 6, column "policy_id"',
+        'row 7, column "benefit"',
+        'row 7, column "policy_id"',
+    ]
+
+
+def test_a_bad_cell_is_not_taken_for_the_empty_one_that_was_published(standard):
+    valuation(standard, PLAIN.replace("healthy,0", "healthy,")).publish()
+    standard.edit("policies.csv", "healthy,", "healthy,x")
+    assert '"x" is not a finite number' in standard.problems()[0]
+
+
+def test_every_row_that_a_table_does_not_cover_is_listed(standard):
+    ages, ends = [25, 40, 29, 45, 22, 50], [60, 70, 60, 65, 67, 66]
+    rows = [f"{n},{age},healthy,{end}" for n, (age, end) in enumerate(zip(ages, ends, strict=True))]
+    valuation(standard, "\n".join(["policy_id,age,state,end_age", *rows]), premium=0)
+    text = "\n".join(standard.problems())
+    assert re.search("row 6: .* below 30 .*\n.* as row 6: 2, 4\\.", text)
+    assert re.search("row 3: .* from 65 on .*\n.* as row 3: 6-7\\.", text)
+
+
+@pytest.mark.parametrize(
+    ("old", "heading", "cell", "keys"),
+    [
+        ("duration", "Duration (weeks)", "52.18", {}),
+        ("duration", "duration_months", "12", {}),
+        ("premium", "Premium (monthly)", "20", {"premiums_per": "month"}),
+    ],
+)
+def test_other_units_are_converted(standard, old, heading, cell, keys):
+    policy = {"policy_id": "A", "age": "50", "state": "sick", "duration": "1", "premium": "240"}
+    standard.product(deferred_weeks=4, benefit_years=2)
+    expected = reserves(valuation(standard, pl.DataFrame(policy).write_csv()))
+    changed = pl.DataFrame(policy | {old: cell}).rename({old: heading})
+    assert reserves(valuation(standard, changed.write_csv(), **keys)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("old", "heading", "remedy"),
+    [
+        ("benefit", "Benefit (monthly)", 'amounts_per = "month"'),
+        ("premium", "Premium (per week)", 'premiums_per = "week"'),
+        ("benefit", "Benefit (£000)", "whole units"),
+        ("duration", "Duration (wks)", 'duration_weeks = "Duration (wks)"'),
+        ("class", "deferred_weeks (days)", "deferred_days ="),
+    ],
+)
+def test_a_unit_in_a_heading_is_never_ignored(standard, old, heading, remedy):
+    (problem,) = valuation(standard, PLAIN.replace(old, heading)).problems()
+    assert remedy in problem
+
+
+@pytest.mark.parametrize(
+    ("heading", "warning"),
+    [
+        ("Expiry age", "If it means end_age"),
+        ("Premium frequency", "If it means payments"),
+        ("ed_age", "If it means end_age"),
+        ("Count", "as one policy"),
+        ("term", "taken to start today"),
+    ],
+)
+def test_a_column_that_may_be_misunderstood_is_pointed_out(standard, heading, warning):
+    with pytest.warns(InputWarning, match=warning):
+        valuation(standard, PLAIN.replace("class", heading)).calculate()

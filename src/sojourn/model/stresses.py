@@ -8,11 +8,15 @@ from math import inf
 import numpy as np
 
 from sojourn.model.basis import Basis
+from sojourn.model.errors import InputError
 from sojourn.model.formula import Formula
 from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
 from sojourn.model.interest import Interest
 from sojourn.model.shocks import Shock
 from sojourn.model.units import Array, cut
+
+# A greater hazard in one period would round its probability to 1, so the excess is set aside.
+_NEARLY_SURE = 20.0
 
 
 @dataclass(frozen=True)
@@ -21,15 +25,21 @@ class RateChange:
 
     formula: Formula
     period: float | None  # if `rate` is the probability of the move within this many years
-    window: tuple[float, float] = (-inf, inf)
+    window: tuple[float, float]
+    place: str
 
     def rate(self, intensity: Array) -> dict[str, Array]:
-        return {"rate": -np.expm1(-intensity * self.period) if self.period else intensity}
+        if not self.period:
+            return {"rate": intensity}
+        return {"rate": -np.expm1(-np.minimum(intensity * self.period, _NEARLY_SURE))}
 
     def __call__(self, intensity: Array) -> Array:
         changed = self.formula(self.rate(intensity))
+        if not self.period:
+            return changed
+        excess = np.maximum(intensity * self.period - _NEARLY_SURE, 0.0) * (changed > 1 - 1e-6)
         with np.errstate(all="ignore"):
-            return -np.log1p(-changed) / self.period if self.period else changed
+            return np.asarray((excess - np.log1p(-changed)) / self.period)
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,13 @@ class Stressed:
     def __call__(self, at: Points) -> Array:
         rate, (start, end) = self.base(at), self.change.window
         time = at.age - (at.entry_age if self.today is None else self.today)
-        return np.where((time >= start) & (time < end), self.change(rate), rate)
+        changed = np.where((time >= start) & (time < end), self.change(rate), rate)
+        if self.change.period and (np.isfinite(rate) & ~np.isfinite(changed)).any():
+            raise InputError(
+                f"{self.change.place}: this takes a probability to 1 or more. Shorten "
+                'probability_per, or cap it with a formula such as "min(1.5 * rate, 0.99)".'
+            )
+        return changed
 
     def breaks(self, axis: Axis, span: Span) -> Array:
         is_fixed = axis == "age" and self.today is not None

@@ -8,56 +8,22 @@ from math import inf
 
 import polars as pl
 
-from sojourn.model.errors import InputError, Problems, nearest, suggest
+from sojourn.model.errors import InputError, Problems, suggest
 from sojourn.model.product import FREQUENCIES, Product
 from sojourn.model.units import INSTANT, PERIODS_A_YEAR
 from sojourn.reading.axes import years
+from sojourn.reading.date_spans import years_between, years_by_months
 from sojourn.reading.names import plain
 from sojourn.reading.numbers import NumberStyle
-from sojourn.reading.policy_columns import EXPENSES, FIXED_KEYS, POLICY_COLUMNS
-from sojourn.reading.record_cells import squeezed
+from sojourn.reading.policy_columns import DEFERRALS, DURATIONS, EXPENSES
 from sojourn.reading.records import Records
 
-ONSETS = ("sickness_date", "duration")
+ONSETS = ("sickness_date", *DURATIONS)
 
 _NO_LIMIT = ("inf", "infinity", "none", "unlimited", "no limit", "life")
+_BY_THE_CALENDAR = (2.0, 3.0, 4.0, 6.0, 12.0)  # payments a year that fall on one day of the month
 _POINT = NumberStyle(frozenset(["."]))
 _AGE, _DURATION, _ELAPSED = pl.col("age"), pl.col("duration"), pl.col("elapsed")
-
-
-def years_between(start: date, end: date) -> float:
-    """Whole years at each anniversary of `start`, and in between, in proportion to the days."""
-
-    def anniversary(year: int) -> date:
-        with suppress(ValueError):
-            return start.replace(year=year)
-        return date(year, 3, 1)  # of a 29 February
-
-    year = min(end.year, date.max.year - 1)
-    year -= anniversary(year) > end
-    last, following = anniversary(year), anniversary(year + 1)
-    return year - start.year + (end - last) / (following - last)
-
-
-def unread_headings(records: Records) -> list[str]:
-    """Warnings of columns that look as if they were meant to be read."""
-    unread = {each.name: squeezed(each.name) for each in POLICY_COLUMNS if each.name not in records}
-    found = []
-    for position, heading in enumerate(records.cells.header):
-        own, place = squeezed(heading), records.cells.place(column=position)
-        if position in records.positions.values():
-            continue
-        if own in map(squeezed, FIXED_KEYS):
-            raise InputError(
-                f"{place}: this cannot differ between policies. Use a study for each product."
-            )
-        likely = [name for name, short in unread.items() if len(short) > 5 and own[:5] == short[:5]]
-        if name := nearest(heading, likely):
-            found.append(
-                f'{place}: this is not read. If it means {name}, add columns = {{ "{name}" = '
-                f'"{heading}" }}. If not, rename it.'
-            )
-    return found
 
 
 @dataclass
@@ -68,7 +34,7 @@ class PolicyReader:
     product: Product
     today: date | None
     states: Mapping[str, str]  # for each spelling in the file
-    amounts_per: str
+    amounts_per: Mapping[str, str]  # the period, for each column of money
     premium: float | None  # for a file that has none
     problems: Problems = field(default_factory=Problems)
 
@@ -76,20 +42,27 @@ class PolicyReader:
         records = self.records
         frame = pl.DataFrame([records.frame["row"], records["policy_id"]])
         frame = frame.with_columns(age=self._age(), state=self._state(), duration=self._duration())
+        frame = frame.with_columns(**self._amounts(), **self._terms())
         entry_age = self._one_of(
-            {"entry_age": lambda x: x, "entry_date": lambda x: frame["age"] - self._since(x)}
+            {
+                "entry_date": lambda x: frame["age"] - self._in_force_for(x, frame),
+                "entry_age": lambda x: x,
+            }
         )
         frame = frame.with_columns(elapsed=frame["age"] - entry_age)
-        frame = frame.with_columns(end_age=self._end_age(frame), **self._amounts(), **self._terms())
+        frame = frame.with_columns(end_age=self._end_age(frame))
         self._check(frame)
         return frame
 
-    def report(self, bad: pl.DataFrame, names: tuple[str, ...], fault: str) -> None:
+    def report(
+        self, bad: pl.DataFrame, names: tuple[str, ...], fault: str, is_sure: bool = False
+    ) -> None:
         """At the first of these columns that the file has.
 
-        A row with a bad cell has been reported already, and what follows from it would mislead.
+        Unless the fault `is_sure`, it may only follow from a bad cell, which is reported already.
         """
-        bad = bad.filter(~pl.col("row").is_in(self.records.spoilt.implode()))
+        if not is_sure:
+            bad = bad.filter(~pl.col("row").is_in(self.records.spoilt.implode()))
         column = next(
             (self.records.positions[name] for name in names if name in self.records), None
         )
@@ -125,6 +98,13 @@ class PolicyReader:
     def _since(self, dates: pl.Series) -> pl.Series:
         return self._mapped(dates, years_between)
 
+    def _in_force_for(self, entry_dates: pl.Series, frame: pl.DataFrame) -> pl.Series:
+        """Months differ in length, and a day's slip could move a payment across today."""
+        is_monthly = frame["frequency"].is_in(_BY_THE_CALENDAR).fill_null(False)
+        return self._mapped(entry_dates, years_by_months).zip_with(
+            is_monthly, self._since(entry_dates)
+        )
+
     def _age(self) -> pl.Series:
         if "age" not in self.records and "birth_date" not in self.records:
             raise InputError(
@@ -141,7 +121,7 @@ class PolicyReader:
                 dates, lambda start, end: (end - start).days / PERIODS_A_YEAR["day"]
             )
 
-        return self._one_of({"sickness_date": days, "duration": lambda x: x})
+        return self._one_of({"sickness_date": days, **_divided(DURATIONS)})
 
     def _state(self) -> pl.Series | pl.Expr:
         records, product = self.records, self.product
@@ -179,9 +159,8 @@ class PolicyReader:
             else text.cast(kind)
         )
         cells = pl.DataFrame({"row": self.records.frame["row"], "cell": text})
-        self.report(
-            cells.filter(found.is_null() & text.is_not_null()), (name,), '"{cell}" ' + fault
-        )
+        unread = cells.filter(found.is_null() & text.is_not_null())
+        self.report(unread, (name,), '"{cell}" ' + fault, is_sure=True)
         return found
 
     def _end_age(self, frame: pl.DataFrame) -> pl.Series:
@@ -189,7 +168,7 @@ class PolicyReader:
         own = self._one_of(
             {
                 "end_age": lambda x: x,
-                "end_date": lambda x: self._age_on(x, frame["age"]),
+                "end_date": lambda x: self._age_on(x, frame),
                 "term": lambda x: entry_age + x,
             }
         )
@@ -200,8 +179,10 @@ class PolicyReader:
             entry_age + (product.term or 0.0) if product.end_age is None else product.end_age
         )
 
-    def _age_on(self, dates: pl.Series, age: pl.Series) -> pl.Series:
-        return age + self._mapped(dates, lambda end, today: years_between(today, end))
+    def _age_on(self, dates: pl.Series, frame: pl.DataFrame) -> pl.Series:
+        is_monthly = frame["frequency"].is_in(_BY_THE_CALENDAR).fill_null(False)
+        by_days = self._mapped(dates, lambda end, today: years_between(today, end))
+        return frame["age"] + (-self._mapped(dates, years_by_months)).zip_with(is_monthly, by_days)
 
     def _or_product(self, own: pl.Series, default: Callable[[], float]) -> pl.Series:
         """The product is read only if it is needed, so lineage cites it only then."""
@@ -217,19 +198,18 @@ class PolicyReader:
                 'column "premium" or from the study, and not from both. Give its heading with '
                 'columns = { premium = "..." }, or set premium = 0 in the study.'
             )
-        a_year = PERIODS_A_YEAR[self.amounts_per]
-        premium = self._number("premium", lambda: self.premium or 0.0, a_year)
+        a_year = {name: PERIODS_A_YEAR[period] for name, period in self.amounts_per.items()}
+        premium = self._number("premium", lambda: self.premium or 0.0, a_year["premium"])
+        credited = self._one_of({"valuation_premium": lambda x: x * a_year[x.name]})
         return {
-            "benefit": self._number("benefit", lambda: self.product.benefit, a_year),
+            "benefit": self._number("benefit", lambda: self.product.benefit, a_year["benefit"]),
             "premium": premium,
-            "credited": self._one_of({"valuation_premium": lambda x: x * a_year}).fill_null(
-                premium
-            ),
+            "credited": credited.fill_null(premium),
         }
 
     def _terms(self) -> dict[str, pl.Series]:
         product = self.product
-        weeks = self._one_of({"deferred_weeks": lambda x: x, "deferred_days": lambda x: x / 7})
+        weeks = self._one_of(_divided(DEFERRALS))
         limit = 'is not a limit. Give years, a length such as "24 months", or "inf".'
         frequency = f"is not a frequency. Give 1 to 366 a year, or one of {', '.join(FREQUENCIES)}."
         limits = self._one_of(
@@ -252,7 +232,11 @@ class PolicyReader:
     def _check(self, frame: pl.DataFrame) -> None:
         is_sick = pl.col("state").is_in(self.product.benefit_states)
         ages, entries = ("birth_date", "age"), ("entry_date", "entry_age")
-        slack = 0.006  # two days: durations and ages count leap years differently
+        slack = 0.01  # durations are in days, but the time since entry is by the calendar
+        began_earlier = _ELAPSED + slack < _DURATION
+        if "sickness_date" in self.records and "entry_date" in self.records:
+            by_dates = self.records["sickness_date"] < self.records["entry_date"]
+            began_earlier = pl.lit(by_dates).fill_null(began_earlier)
         rules: list[tuple[pl.Expr, tuple[str, ...], str]] = [
             (_AGE.is_null(), ages, "this has no value. Give it one."),
             (_AGE < 0, ages, "this is after the valuation date. Check both."),
@@ -276,7 +260,7 @@ class PolicyReader:
                 "{duration:.4g} years is longer than the life, aged {age:.4g}. Give years.",
             ),
             (
-                is_sick & (_ELAPSED + slack < _DURATION),
+                is_sick & began_earlier,
                 ONSETS,
                 "the sickness began {duration:.4g} years ago, before entry {elapsed:.4g} years "
                 "ago. Check both.",
@@ -310,6 +294,10 @@ class PolicyReader:
             )
         for is_bad, names, fault in rules:
             self.report(frame.filter(is_bad), names, fault)
+
+
+def _divided(divisors: Mapping[str, float]) -> dict[str, Callable[[pl.Series], pl.Series]]:
+    return dict.fromkeys(divisors, lambda column: column / divisors[column.name])
 
 
 def _limit(text: str) -> float | None:

@@ -17,7 +17,7 @@ from sojourn.reading.dates import date_parts, dates_from, order_shown
 from sojourn.reading.documents import Document, dotted
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.numbers import NumberStyle
-from sojourn.reading.record_cells import RecordCells, columns_named, read_cells
+from sojourn.reading.record_cells import RecordCells, columns_named, read_cells, squeezed
 from sojourn.reading.record_entries import RecordColumn, RecordsEntry
 from sojourn.reading.record_numbers import numbers_from, shapes_of
 from sojourn.reading.sheets import plain
@@ -192,7 +192,20 @@ def _positions(
                 remedy = f'Give its heading with columns = {{ {each.name} = "..." }}. '
                 positions[each.name] = _position(cells, names, remedy)
     problems.raise_any()
-    return positions
+    # "Duration (weeks)" is not also "duration", if another column claims the whole of it.
+    is_whole = {
+        each.name: squeezed(cells.header[positions[each.name]])
+        in map(squeezed, spellings(each, entry))
+        for each in columns
+        if each.name in positions
+    }
+    claimed = {position for name, position in positions.items() if is_whole[name]}
+    needed = {each.name for each in columns if not each.optional or each.name in entry.columns}
+    return {
+        name: position
+        for name, position in positions.items()
+        if is_whole[name] or name in needed or position not in claimed
+    }
 
 
 def _style(cells: RecordCells, entry: RecordsEntry, *shapes: pl.Series) -> NumberStyle:

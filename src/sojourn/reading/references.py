@@ -80,9 +80,7 @@ class References:
         options = self.document.validate(RecordsEntry, _as_keys(entry), at)
         found = self.library.once(
             ("records", self.document.owner, at, *columns),
-            lambda: read_records(
-                self.document, at, options, self.library.inputs, columns, by_row
-            ),
+            lambda: read_records(self.document, at, options, self.library.inputs, columns, by_row),
         )
         self.keys.update(found.keys.values())
         return found

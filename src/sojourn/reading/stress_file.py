@@ -81,7 +81,8 @@ def read_stress(document: Document, inputs: Inputs) -> Stress:
             text = shock.formula or "{!r} * rate + {!r}".format(*shock.linear)
             period = 1 / PERIODS_A_YEAR[shock.probability_per] if shock.probability_per else None
             window = shock.from_month / 12 or -inf, (shock.to_month or inf) / 12
-            change = RateChange(parse_formula(text, ["rate"]), period, window)
+            formula = parse_formula(text, ["rate"])
+            change = RateChange(formula, period, window, document.place("shocks", index))
             rates += [(name, change) for name in shock.assumption if "->" in name]
     problems.raise_any()
     return Stress(

@@ -49,6 +49,9 @@ def project(
         lives, events = _head_counts(narrowed), _events(narrowed, death_states)
         counts = list(dict.fromkeys([*counting.for_reserves(narrowed, own), *lives, *events]))
         lattice = Lattice.covering(narrowed, own, counts, LADDER[1])
+        for state in (each for each in np.unique(own.state) if not lattice.block_of(each)):
+            terms = np.sort(own.term[own.state == state])  # of lives that nothing can be paid to
+            found.lives[state] += len(terms) - terms.searchsorted(ends - INSTANT)
         for some, totals, _ in Flows(
             lattice, own, np.append(ends, np.inf), discounts, group.interest.terms
         ):

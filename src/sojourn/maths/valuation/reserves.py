@@ -12,7 +12,7 @@ from sojourn.maths.valuation.book import PARTS, SIGNS, Book, Group
 from sojourn.maths.valuation.flows import Flows
 from sojourn.maths.valuation.lattice import Lattice, cells_needed
 from sojourn.maths.valuation.paths import Fineness
-from sojourn.model.units import Array, Indices
+from sojourn.model.units import Array, Indices, Mask
 
 LADDER = (
     Fineness(6, 4, 3e-3, 1.4, thins_onsets=True),
@@ -22,7 +22,7 @@ LADDER = (
     Fineness(96, 6, 3e-5, 0.5),
 )
 _MOST_OUTCOMES = 45_000_000  # in one lattice, past its first two rungs: 360 MB
-_OUTCOMES_AS_SLOW_AS_ONE_ALONE = 300_000
+_OUTCOMES_AS_SLOW_AS_ONE_ALONE = 1_200_000
 _MOST_LIMITS = 4  # in one lattice, since each is a count of its own
 
 
@@ -70,12 +70,12 @@ def _refine(climb: _Climb, policies: Indices, rung: int) -> None:
     own = book.take(policies)
     counts = counting.for_reserves(group, own)
     outcomes = 4 * len(counts) * cells_needed(own, LADDER[max(rung, 1)]) ** 2
-    if rung > 1 and outcomes > _MOST_OUTCOMES and np.ptp(own.age) > 1:
-        is_older = own.age >= (own.age.min() + own.age.max()) / 2
-        for half in (policies[is_older], policies[~is_older]):
+    if rung > 1 and outcomes > _MOST_OUTCOMES and (is_first := _halved(own)).any():
+        for half in (policies[is_first], policies[~is_first]):
             _refine(climb, half, rung)
         return
-    is_few = rung != 1 and outcomes > _OUTCOMES_AS_SLOW_AS_ONE_ALONE * own.size
+    # A small file is valued alone even if that is a few times as slow, since it is more exact.
+    is_few = rung != 1 and outcomes > _OUTCOMES_AS_SLOW_AS_ONE_ALONE * own.size / (1 if rung else 4)
     if is_few or (rung > 1 and outcomes > _MOST_OUTCOMES):
         return
     parts = on_lattice(group.for_lives(own), own, LADDER[rung])
@@ -86,6 +86,13 @@ def _refine(climb: _Climb, policies: Indices, rung: int) -> None:
         changes[policies] = change
     found.parts[:, policies] = parts
     _refine(climb, policies[found.error[policies] > allowed[policies]], rung + 1)
+
+
+def _halved(book: Book) -> Mask:
+    """Some policies, such that they or the rest need a smaller lattice; or none."""
+    is_limited = book.benefit_years < book.benefit_years.max()
+    is_older = (book.age >= (book.age.min() + book.age.max()) / 2) & (np.ptp(book.age) > 1)
+    return np.asarray(is_limited if is_limited.any() else is_older)
 
 
 def on_lattice(group: Group, book: Book, fineness: Fineness) -> Array:
