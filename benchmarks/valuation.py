@@ -100,6 +100,9 @@ def main():
             workspace(root, policies(count))
             print(f"{count:9,} policies: ", end="", flush=True)
             subprocess.run([sys.executable, __file__, root], check=True)
+        workspace(root, policies(100_000).with_columns(payments=12))
+        print("  100,000, monthly: ", end="", flush=True)
+        subprocess.run([sys.executable, __file__, root], check=True)
         error = largest_error(root, policies(100_000))
         print(f"Largest error among 120 of them: {error:.1e} of a year's benefit")
 

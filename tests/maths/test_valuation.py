@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import polars as pl
 import pytest
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
 
 from sojourn import InputError
 from sojourn.maths.valuation import reserves as refining
@@ -294,6 +294,35 @@ def test_the_variance_of_an_annuity_and_an_assurance(folder, term):
     )
 
 
+def test_reserves_and_their_variance_solve_the_equations_for_the_moments(folder):
+    """Thiele's equation for a Markov model, and its like for the second moment."""
+    rates = {"healthy->sick": 0.2, "sick->healthy": 1.5, "healthy->dead": 0.01, "sick->dead": 0.1}
+    folder.basis(rates).product(lump_sums=[{"from": "sick", "to": "dead", "amount": 2000}])
+    force = np.log(1.05)
+
+    def backward(_, moments):
+        well, ill, well_2, ill_2 = moments
+        return [
+            -100 - (force + 0.21) * well + 0.2 * ill,
+            1000 - (force + 1.6) * ill + 1.5 * well + 0.1 * 2000,
+            -200 * well - (2 * force + 0.21) * well_2 + 0.2 * ill_2,
+            2000 * ill - (2 * force + 1.6) * ill_2 + 1.5 * well_2 + 0.1 * 2000**2,
+        ]
+
+    terms = np.array([0.4, 2.3, 7.7, 24.1])
+    solved = solve_ivp(backward, (0, 25), [0] * 4, t_eval=terms, rtol=1e-10, atol=1e-8)
+    mean, square = solved.y.reshape(2, 8)
+    policies = pl.DataFrame(
+        {"age": np.tile(65 - terms, 2), "state": ["healthy"] * 4 + ["sick"] * 4}
+    )
+    policies = policies.with_row_index("policy_id")
+    found = valued(folder, policies, premium=100, standard_deviation=True)["valuations"]
+    assert found["reserve"].to_numpy() == pytest.approx(mean, abs=0.1)
+    assert found["standard_deviation"].to_numpy() == pytest.approx(
+        np.sqrt(square - mean**2), rel=0.01
+    )
+
+
 def simulated_values(draw, count, age, is_sick, duration, frequency):
     """A plain simulation, a stay at a time, with Weibull recovery and payments on a fine grid."""
     often, term, deferred = frequency or 365, 65 - age, 0.25
@@ -401,6 +430,16 @@ def test_awkward_policies_keep_half_the_tolerance_in_hand(cmir, monkeypatch):
     monkeypatch.setattr(refining, "LADDER", ())
     alone = valued(cmir, at_corners(), basis="cmir12-1w", tolerance=2e-6)["valuations"]["reserve"]
     assert 0 < (together - alone).abs().max() / 1000 < 5e-5
+
+
+def test_a_life_that_recovers_as_a_window_opens(cmir, only_lattices):
+    shock = 'assumption = "healthy->sick"\nscale = 3\nfrom_month = 2\nto_month = 7'
+    cmir.write("stresses/wave.toml", f"[[shocks]]\n{shock}")
+    cmir.product(deferred_weeks=1, expenses=EXPENSES)
+    policy = {"policy_id": 1, "age": 62.196, "state": "sick", "duration": 0.008, "premium": 50}
+    keys = {"basis": "cmir12-1w", "stresses": ["wave"]}
+    policies = pl.DataFrame(policy | {"benefit": 1000})
+    check_against_alone(cmir, policies, only_lattices, "stressed_valuations", **keys)
 
 
 def test_a_healthy_life_pays_all_of_a_premium_that_is_due_today(cmir, only_lattices):

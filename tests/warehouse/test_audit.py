@@ -239,3 +239,12 @@ def test_events_are_what_the_openlineage_client_makes_of_them(alone):
     assert len({each["run"]["runId"] for each in found}) == len(ended) == len(found) / 2
     read = [each["name"] for each in ended[3]["inputs"]]
     assert read == ["bases/b.toml", "products/p.toml", "studies/s.toml", "tables/rates.csv"]
+
+
+def test_many_figures_are_sealed_as_a_few_are(standard, monkeypatch):
+    standard.publish().study(entry_ages=[35, 40]).publish()
+    monkeypatch.setattr(seals, "_MANY_ROWS", 0)
+    standard.study(entry_ages=[45]).publish()
+    assert standard.cli("verify").exit_code == 0
+    monkeypatch.undo()
+    assert standard.cli("verify").exit_code == 0
