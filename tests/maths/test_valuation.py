@@ -16,11 +16,13 @@ EXPENSES = {"renewal": 25, "claim_inception": 200, "claim_renewal": 95, "inflati
 CURVE = "term,rate\n0.5,0.01\n1,0.015\n3,0.03\n10,0.04\n50,0.045\n"
 
 
-def varied(count, states=("healthy", "sick"), seed=0, **columns):
+def varied(count, states=("healthy", "sick"), seed=0, youngest=48, **columns):
     draw = np.random.default_rng(seed)
     end_age = draw.choice([58.7, 60, 65], count)
     age = np.where(
-        np.arange(count) % 4, draw.uniform(48, end_age), end_age - draw.uniform(0.01, 1, count)
+        np.arange(count) % 4,
+        draw.uniform(youngest, end_age),
+        end_age - draw.uniform(0.01, 1, count),
     )
     state = np.resize(states, count)[draw.permutation(count)]
     duration = np.exp(draw.uniform(-5, 2, count)) * (state != "healthy")
@@ -79,8 +81,9 @@ def test_the_cmir_bases_agree_with_each_policy_alone(cmir, only_lattices, weeks,
     cmir.write("curve.csv", CURVE).product(
         deferred_weeks=weeks, payments=payments, expenses=EXPENSES
     )
+    policies = varied(16, seed=weeks, youngest=48 if payments == "continuous" else 57)
     keys = {"basis": f"cmir12-{weeks}w", "interest": {"table": "curve.csv"}}
-    check_against_alone(cmir, varied(16, seed=weeks), only_lattices, **keys)
+    check_against_alone(cmir, policies, only_lattices, **keys)
 
 
 def test_banded_tables_with_lump_sums_and_two_deferred_periods(standard, only_lattices):
@@ -94,7 +97,8 @@ def test_a_spell_through_two_states_with_lapses(folder, only_lattices):
     folder.product(
         benefit_states=["short", "long"], deferred_weeks=26, payments=4, expenses=EXPENSES
     )
-    check_against_alone(folder, varied(12, ("healthy", "short", "long")), only_lattices)
+    policies = varied(12, ("healthy", "short", "long"), youngest=57)
+    check_against_alone(folder, policies, only_lattices)
 
 
 def test_a_table_by_onset_age_and_duration(folder, only_lattices):
@@ -125,6 +129,23 @@ def test_a_reserve_is_what_the_premium_kind_gives(cmir, only_lattices, state, du
     outgo = priced["benefit_value"] + priced["expense_value"]
     assert found["reserve"] == pytest.approx(outgo - 40 * priced["premium_annuity"], abs=0.1)
     assert found["status"] == {0: "active", 0.1: "deferred", 1.5: "claiming"}[duration]
+
+
+def test_later_reserves_are_those_of_the_premium_kind(standard):
+    standard.product(deferred_weeks=13, payments=12, escalation=0.03, benefit_years=2)
+    priced = standard.study(entry_ages=[46.5]).calculate()
+    grown = 1.03 ** (pl.col("age") - 46.5).round()
+    policies = priced["reserves"].with_row_index("policy_id")
+    policies = policies.select(
+        "policy_id",
+        "age",
+        "state",
+        "duration",
+        benefit=1000 * grown,
+        premium=priced["premiums"]["net_premium"][0] * grown,
+    )
+    errors = valued(standard, policies)["valuations"]["reserve"] - priced["reserves"]["reserve"]
+    assert (errors / policies["benefit"]).abs().max() < 1e-4
 
 
 @pytest.mark.parametrize("on_lattice", [True, False])

@@ -242,7 +242,8 @@ def test_events_are_what_the_openlineage_client_makes_of_them(alone):
 
 
 def test_many_figures_are_sealed_as_a_few_are(standard, monkeypatch):
-    standard.publish().study(entry_ages=[35, 40]).publish()
+    standard.publish()
+    standard.study(entry_ages=[35, 40]).publish()
     monkeypatch.setattr(seals, "_MANY_ROWS", 0)
     standard.study(entry_ages=[45]).publish()
     assert standard.cli("verify").exit_code == 0
