@@ -1,5 +1,6 @@
 """The steps as Prefect tasks. They are coarse, since each costs the server some records."""
 
+import gc
 from collections.abc import Sequence
 from pathlib import Path
 from threading import Event
@@ -74,4 +75,5 @@ def publish_task(
 def report_task(root: Path) -> str | None:
     from sojourn.tasks.reporting import write_report  # Dask's workers need not import Matplotlib
 
+    gc.collect()  # the results are stored by now, and a large portfolio's should not be held twice
     return write_report(root)
