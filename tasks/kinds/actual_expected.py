@@ -17,9 +17,10 @@ from sojourn.model.study import Case
 from sojourn.model.units import Array
 from sojourn.model.views import Column, View
 from sojourn.reading.references import References
-from sojourn.tasks.claim_allowances import Allowances, Sickness, allowances
-from sojourn.tasks.experience import ExperienceSettings, Observed, observed
-from sojourn.tasks.experience_views import (
+from sojourn.tasks.kind import Kind, Rows, ratio
+from sojourn.tasks.shared.claim_allowances import Allowances, Sickness, allowances
+from sojourn.tasks.shared.experience import ExperienceSettings, Observed, observed
+from sojourn.tasks.shared.experience_views import (
     CELL,
     CELL_WORKING,
     TESTS,
@@ -27,7 +28,6 @@ from sojourn.tasks.experience_views import (
     cell_columns,
     total_columns,
 )
-from sojourn.tasks.kind import Kind, Rows, ratio
 
 
 class ComparisonSettings(ExperienceSettings):

@@ -10,7 +10,7 @@ from sojourn.model.study import Case
 from sojourn.model.units import INSTANT
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Rows
-from sojourn.tasks.policies import (
+from sojourn.tasks.shared.policies import (
     ENTRY_AGE,
     LIFE,
     ReserveSettings,

@@ -14,7 +14,7 @@ from sojourn.model.study import Case
 from sojourn.model.units import WEEKS_A_YEAR, Array, cut
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Rows
-from sojourn.tasks.policies import followed
+from sojourn.tasks.shared.policies import followed
 
 
 class ContinuanceSettings(Settings):

@@ -30,9 +30,10 @@ from sojourn.model.units import Array
 from sojourn.model.views import Column, View
 from sojourn.reading.basis_file import Vocabulary
 from sojourn.reading.references import References
-from sojourn.tasks.claim_allowances import Sickness, allowances
-from sojourn.tasks.experience import ExperienceSettings, Observed, observed
-from sojourn.tasks.experience_views import (
+from sojourn.tasks.kind import Kind, Picks, Rows, ratio
+from sojourn.tasks.shared.claim_allowances import Sickness, allowances
+from sojourn.tasks.shared.experience import ExperienceSettings, Observed, observed
+from sojourn.tasks.shared.experience_views import (
     CELL,
     CELL_WORKING,
     TESTS,
@@ -40,7 +41,6 @@ from sojourn.tasks.experience_views import (
     cell_columns,
     total_columns,
 )
-from sojourn.tasks.kind import Kind, Picks, Rows, ratio
 
 MAX_PARAMETERS = 100
 _NEAR_ENOUGH = 5  # years of age beyond the experience

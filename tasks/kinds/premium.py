@@ -7,7 +7,7 @@ from sojourn.maths.pricing import Pricing, price
 from sojourn.model.study import Case
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Rows
-from sojourn.tasks.policies import (
+from sojourn.tasks.shared.policies import (
     ENTRY_AGE,
     LIFE,
     ReserveSettings,

@@ -17,7 +17,7 @@ from sojourn.model.settings import Age
 from sojourn.model.study import Case
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Rows, ratio
-from sojourn.tasks.policies import (
+from sojourn.tasks.shared.policies import (
     AGE,
     ENTRY_AGE,
     PolicySettings,

@@ -14,7 +14,7 @@ from sojourn.model.study import Case
 from sojourn.model.units import every
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Picks, Rows, crossed
-from sojourn.tasks.policies import AGE, ENTRY_AGE, check_entry_ages, followed
+from sojourn.tasks.shared.policies import AGE, ENTRY_AGE, check_entry_ages, followed
 
 
 class ProbabilitySettings(Settings):

@@ -30,7 +30,7 @@ from sojourn.model.units import INSTANT, Array, position
 from sojourn.model.views import Column, View
 from sojourn.reading.references import References
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
-from sojourn.tasks.policies import AGE
+from sojourn.tasks.shared.policies import AGE
 
 
 def _formula_or_table(value: Any) -> Any:

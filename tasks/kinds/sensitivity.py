@@ -18,7 +18,7 @@ from sojourn.model.study import Case
 from sojourn.model.units import INSTANT, Array, Indices
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
-from sojourn.tasks.policies import (
+from sojourn.tasks.shared.policies import (
     ENTRY_AGE,
     PolicySettings,
     check_policies,

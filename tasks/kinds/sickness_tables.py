@@ -14,7 +14,7 @@ from sojourn.model.study import Case
 from sojourn.model.units import Array
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Picks, Rows, crossed, ratio
-from sojourn.tasks.policies import (
+from sojourn.tasks.shared.policies import (
     AGE,
     ENTRY_AGE,
     CohortSettings,

@@ -26,7 +26,7 @@ from sojourn.tasks.kinds.simulation.economy_settings import (
     from_file,
     read_scenarios,
 )
-from sojourn.tasks.policies import ENTRY_AGE, check_fit, followed, reachable
+from sojourn.tasks.shared.policies import ENTRY_AGE, check_fit, followed, reachable
 
 LIVES_A_BATCH = 500_000
 _CURVE_POINTS = 21

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from sojourn.model.errors import Problems
 from sojourn.model.study import Case
 from sojourn.tasks.kind import Kind, Rows
-from sojourn.tasks.valuation_settings import ValuationSettings, references
-from sojourn.tasks.valuation_views import VIEWS
+from sojourn.tasks.kinds.valuation.settings import ValuationSettings, references
+from sojourn.tasks.kinds.valuation.views import VIEWS
 
 
 def check(case: Case[ValuationSettings]) -> None:
     from sojourn.maths.valuation.book import check_spells_pay_alike
-    from sojourn.tasks.portfolio import checkable_bases, portfolio_of
+    from sojourn.tasks.kinds.valuation.portfolio import checkable_bases, portfolio_of
 
     settings, product, problems = case.settings, case.product, Problems()
     with problems.collect():
@@ -41,7 +41,9 @@ def check(case: Case[ValuationSettings]) -> None:
 
 
 def calculate(case: Case[ValuationSettings]) -> Iterator[Rows]:
-    from sojourn.tasks.valuing import valuation_rows  # not above, since it imports Numba
+    from sojourn.tasks.kinds.valuation.rows import (
+        valuation_rows,
+    )  # not above, since it imports Numba
 
     return valuation_rows(case)
 

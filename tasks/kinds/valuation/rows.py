@@ -22,8 +22,14 @@ from sojourn.model.units import Array
 from sojourn.model.views import FILE_ROW, FOLLOWED_FROM, FOLLOWED_TO, SCOPE
 from sojourn.tasks import progress
 from sojourn.tasks.kind import Picks, Rows, crossed
-from sojourn.tasks.portfolio import Lot, Portfolio, Valuation, lots, portfolio_of
-from sojourn.tasks.valuation_views import PROJECTED_LIVES, PROJECTIONS, STRESSED, TOTALS, VALUATIONS
+from sojourn.tasks.kinds.valuation.portfolio import Lot, Portfolio, Valuation, lots, portfolio_of
+from sojourn.tasks.kinds.valuation.views import (
+    PROJECTED_LIVES,
+    PROJECTIONS,
+    STRESSED,
+    TOTALS,
+    VALUATIONS,
+)
 
 T = TypeVar("T")
 

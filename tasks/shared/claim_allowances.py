@@ -14,7 +14,7 @@ from sojourn.model.intensity import Intensity
 from sojourn.model.units import WEEKS_A_YEAR
 from sojourn.reading.basis_file import Vocabulary
 from sojourn.reading.references import References
-from sojourn.tasks.experience import ExperienceSettings
+from sojourn.tasks.shared.experience import ExperienceSettings
 
 
 class Sickness(NamedTuple):

@@ -18,8 +18,8 @@ from sojourn.model.units import INSTANT, WEEKS_A_YEAR, Indices
 from sojourn.reading.names import plain
 from sojourn.reading.policy_file import PolicyReader
 from sojourn.reading.records import Records
-from sojourn.tasks.portfolio_checks import check_product, check_rows
-from sojourn.tasks.valuation_settings import WORKED_OUT, ValuationSettings, periods
+from sojourn.tasks.kinds.valuation.checks import check_product, check_rows
+from sojourn.tasks.kinds.valuation.settings import WORKED_OUT, ValuationSettings, periods
 
 Valuation = Case[ValuationSettings]
 
