@@ -3,6 +3,7 @@
 Totals are by policy, period, growth and count.
 """
 
+from math import gcd
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,13 @@ from sojourn.maths.valuation.paths import Pieces
 from sojourn.model.units import INSTANT, Array, Indices
 
 # The columns of a calendar, which has a row for each moment at which something is taken.
-_TIME, _TIMING, _PERIOD, _LEVEL, _ESCALATED, _INFLATED = range(6)
+_TIME, _TIMING, _PERIOD, _DATES, _LEVEL, _ESCALATED, _INFLATED = range(7)
+_MONTHLY = 12
+_NO_RUNS = (0, 0.0, 0.0)
+
+# Monthly dates that are whole cells apart lie alike in their cells, so one row can stand for a run
+# of them. This has the months between a run's dates, or 0; and the times between which runs lie.
+Runs = tuple[int, float, float]
 
 
 class Curves(NamedTuple):
@@ -39,13 +46,15 @@ def _note(
     sizes: tuple[float, float],
 ) -> int:
     calendar[row, _TIME], calendar[row, _TIMING], calendar[row, _PERIOD] = time, timing, period
-    calendar[row, _LEVEL] = amount
+    calendar[row, _DATES], calendar[row, _LEVEL] = 1, amount
     calendar[row, _ESCALATED], calendar[row, _INFLATED] = amount * sizes[0], amount * sizes[1]
     return row + 1
 
 
 @compiled
-def _fill(book: Book, policy: int, ends: Array, counts_lives: bool, calendar: Array) -> int:
+def _fill(
+    book: Book, policy: int, ends: Array, counts_lives: bool, runs: Runs, calendar: Array
+) -> int:
     """Give the number of rows. `ends` are those of the periods, of which the last outlasts all."""
     term, elapsed, frequency = book.term[policy], book.elapsed[policy], book.frequency[policy]
     growth = 1 + book.escalation[policy], 1 + book.inflation[policy]
@@ -61,20 +70,32 @@ def _fill(book: Book, policy: int, ends: Array, counts_lives: bool, calendar: Ar
             if counts_lives:
                 row = _note(calendar, row, time, AT_PERIOD_ENDS, period, 1.0, sizes)
             period += 1
-    return row if frequency == np.inf else _fill_dates(book, policy, ends, calendar, row)
+    return row if frequency == np.inf else _fill_dates(book, policy, ends, runs, calendar, row)
 
 
 @compiled
-def _fill_dates(book: Book, policy: int, ends: Array, calendar: Array, row: int) -> int:
+def _fill_dates(book: Book, policy: int, ends: Array, runs: Runs, calendar: Array, row: int) -> int:
     term, elapsed, frequency = book.term[policy], book.elapsed[policy], book.frequency[policy]
     years, period, grown, sizes = np.floor(elapsed + INSTANT), 0, 0.0, (1.0, 1.0)
-    first, last = (elapsed + INSTANT) * frequency, (elapsed + term - INSTANT) * frequency
-    for date in range(int(first), int(last) + 1):
+    date, last = int((elapsed + INSTANT) * frequency), int((elapsed + term - INSTANT) * frequency)
+    apart, earliest, latest = runs if frequency == _MONTHLY else _NO_RUNS
+    while date <= last:
         start, end = date / frequency - elapsed, min((date + 1) / frequency - elapsed, term)
         passed = np.floor(date / frequency + INSTANT) - years
         if passed != grown:
             grown = passed
             sizes = (1 + book.escalation[policy]) ** passed, (1 + book.inflation[policy]) ** passed
+        anniversary = (date // _MONTHLY + 1) * _MONTHLY
+        months = min(anniversary, last, int((elapsed + latest) * _MONTHLY)) - date
+        if apart and months > apart and start > max(earliest, INSTANT):
+            for month in range(apart):
+                for timing, time in ((IN_ADVANCE, start), (IN_ARREAR, end)):
+                    row = _note(
+                        calendar, row, time + month / _MONTHLY, timing, 0, end - start, sizes
+                    )
+                    calendar[row - 1, _DATES] = (months - month + apart - 1) // apart
+            date += months
+            continue
         if start > -INSTANT:
             while ends[period] <= start + INSTANT:
                 period += 1
@@ -82,13 +103,14 @@ def _fill_dates(book: Book, policy: int, ends: Array, calendar: Array, row: int)
         while ends[period] < end - INSTANT:
             period += 1
         row = _note(calendar, row, end, IN_ARREAR, period, end - start, sizes)
+        date += 1
     return row
 
 
 @compiled
 def _blank_calendar(book: Book, ends: Array) -> Array:
     often = np.where(book.frequency < np.inf, book.frequency, 0.0).max()
-    return np.empty((int((book.term.max() + 3) * (2 * often + 1)) + 2 * len(ends), 6))
+    return np.empty((int((book.term.max() + 3) * (2 * often + 1)) + 2 * len(ends), 7))
 
 
 @compiled
@@ -99,21 +121,53 @@ def _timings(counts: Indices, frequency: float, own: Indices) -> None:
 
 
 @compiled
+def _sums_before(totals: Array, stride: int) -> Array:
+    """At each edge, the sum of the totals at every `stride`-th edge before it."""
+    curves, edges, width = totals.shape
+    found = np.empty((curves, edges + stride, width))
+    for curve in range(curves):
+        own, sums, lag = totals[curve].ravel(), found[curve].ravel(), uint64(stride * width)
+        sums[:lag] = 0.0
+        for j in range(uint64(len(own))):
+            sums[j + lag] = sums[j] + own[j]
+    return found
+
+
 def along_curves(book: Book, ends: Array, timings: Indices, curves: Curves) -> Array:
     """Between edges a running total is a cubic, and its slope is the chance of qualifying."""
+    if len(ends) > 1 or not (book.frequency == _MONTHLY).any():
+        return _along_curves(book, ends, timings, curves, 0, 0, curves.totals)
+    a_year = round(1 / curves.step)
+    apart, stride = (each // gcd(a_year, _MONTHLY) for each in (_MONTHLY, a_year))
+    earlier = _sums_before(curves.totals, stride)
+    return _along_curves(book, ends, timings, curves, apart, stride, earlier)
+
+
+@compiled
+def _along_curves(
+    book: Book,
+    ends: Array,
+    timings: Indices,
+    curves: Curves,
+    apart: int,
+    stride: int,
+    earlier: Array,
+) -> Array:
     width, last = len(timings), curves.totals.shape[1] - 4
     totals, calendar = np.zeros((len(book.age), len(ends), 3, width)), _blank_calendar(book, ends)
     own, before = timings.copy(), np.empty(width)
     counts_lives, table = (timings == AT_PERIOD_ENDS).any(), curves.totals.ravel()
     # Unsigned, so that no index is checked for counting from the end.
     each, length, mixed = uint64(width), uint64(curves.totals.shape[1] * width), np.empty(4 * width)
-    sums = totals.ravel()
+    sums, strided, longer = totals.ravel(), earlier.ravel(), uint64(earlier.shape[1] * width)
     for policy in range(len(book.age)):
         _timings(timings, book.frequency[policy], own)
         before[:] = 0.0
-        for row in range(_fill(book, policy, ends, counts_lives, calendar)):
+        offset = curves.offset[policy]
+        runs = apart, curves.step + INSTANT - offset, (last + 1) * curves.step - offset
+        for row in range(_fill(book, policy, ends, counts_lives, runs, calendar)):
             timing, period = int(calendar[row, _TIMING]), int(calendar[row, _PERIOD])
-            place = (calendar[row, _TIME] + curves.offset[policy]) / curves.step
+            place = (calendar[row, _TIME] + offset) / curves.step
             edge = min(max(int(place) - 1, 0), last)
             a = place - edge
             b, c, d = a - 1, a - 2, a - 3
@@ -128,7 +182,15 @@ def along_curves(book: Book, ends: Array, timings: Indices, curves: Curves) -> A
                     (a * b + a * c + b * c) * per / 6,
                 )
             start = uint64(curves.first[policy]) * length + uint64(edge) * each
-            if curves.weights.shape[1] == 3:
+            if calendar[row, _DATES] > 1:
+                start = uint64(curves.first[policy]) * longer + uint64(edge) * each
+                span = uint64(calendar[row, _DATES] * stride) * each
+                mixed[:] = 0.0
+                for weight in curves.weights[policy]:
+                    for j in range(uint64(4) * each):
+                        mixed[j] += weight * (strided[start + span + j] - strided[start + j])
+                    start += longer
+            elif curves.weights.shape[1] == 3:
                 x, y, z = (
                     curves.weights[policy, 0],
                     curves.weights[policy, 1],
@@ -182,7 +244,7 @@ def along_pieces(
             pieces.first[policy],
             pieces.first[policy + 1] - 1,
         )
-        for row in range(_fill(book, policy, ends, counts_lives, calendar)):
+        for row in range(_fill(book, policy, ends, counts_lives, _NO_RUNS, calendar)):
             timing, period = int(calendar[row, _TIMING]), int(calendar[row, _PERIOD])
             age = book.age[policy] + calendar[row, _TIME]
             # On an edge, a payment in advance goes with the piece after it; all else, before.
