@@ -98,6 +98,14 @@ def test_a_failure_shows_a_traceback_only_if_asked(standard):
     assert "Traceback" in verbose.stderr
 
 
+def test_a_failure_with_no_message_is_named(standard, monkeypatch):
+    def exhausted(workspace):
+        raise MemoryError
+
+    monkeypatch.setattr("sojourn.cli.planning.ingest", exhausted)
+    assert "Failed: MemoryError\n" in standard.cli("plan").stderr
+
+
 def test_explain_shows_working_then_sources_then_the_run(example):
     query = "SELECT figure_id FROM premiums WHERE study = 'rickayzen-1997' AND grid.lapse = 0"
     text = example.cli("explain", *example.column(query)).stdout

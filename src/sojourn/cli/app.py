@@ -60,7 +60,7 @@ def _calmly(verbose: bool) -> Iterator[None]:
     except Exception as error:
         if verbose:
             raise
-        say(f"Failed: {error or type(error).__name__}\nAdd --verbose for details.", aside=True)
+        say(f"Failed: {str(error) or type(error).__name__}\nAdd --verbose for details.", aside=True)
         raise typer.Exit(1) from None
 
 
