@@ -55,6 +55,11 @@ def test_causes_that_would_take_long_to_split_are_named_together(published):
     )
 
 
+def test_a_missing_description_or_citation_is_left_blank(published):
+    assert published.cli("report").exit_code == 0
+    assert not re.search(r">none\b", published.read("report.html").split('id="provenance"')[0])
+
+
 def test_new_removed_and_resaved_files(published):
     published.study("t").publish()
     assert "No existing input changed. Added: studies/t." in changes(published)

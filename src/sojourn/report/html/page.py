@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 from sojourn.model.views import View
 from sojourn.reading.basis_file import BasisFile
+from sojourn.reading.documents import exact
 from sojourn.report.html.changes import Changes
 from sojourn.report.html.charts import Picture
 from sojourn.report.html.drawing import svg
@@ -55,7 +56,8 @@ def page(
     sources = version.sources()
 
     def said(key: str) -> str:
-        return sources[key].value if key in sources else ""
+        is_given = key in sources and sources[key].meaning != exact(None)
+        return sources[key].value if is_given else ""
 
     rates = {each.value for each in sources.values() if "->" in each.name}
     results = all_results(version, views)
