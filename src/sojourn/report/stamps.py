@@ -3,14 +3,13 @@
 import hashlib
 from pathlib import Path
 
-from sojourn.warehouse.overviews import approval
 from sojourn.warehouse.past import Version, opened
 
 FILE_NAME = "report.html"
 
 
 def stamp(version: Version) -> str:
-    state = repr((version.number, version.details["seal"], approval(version)))
+    state = repr((version.number, version.details["seal"], version.approval()))
     return f'<meta name="sojourn-report" content="{hashlib.sha256(state.encode()).hexdigest()}">'
 
 

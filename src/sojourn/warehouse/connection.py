@@ -1,4 +1,4 @@
-"""Opening the warehouse, and quoting what goes into SQL."""
+"""Opening the warehouse, and running the files in sql/ against it."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 FILE_NAME = "sojourn.duckdb"
 
 Connection = duckdb.DuckDBPyConnection
+Records = list[dict[str, Any]]
 
 
 def identifier(name: str) -> str:
@@ -71,13 +72,31 @@ def rows(connection: Connection, query: str, **parameters: object) -> list[tuple
     return connection.execute(sql.text(f"queries/{query}"), parameters).fetchall()
 
 
+def records(connection: Connection, query: str, **parameters: object) -> Records:
+    """As `rows`, by the names of the columns."""
+    return as_records(connection.execute(sql.text(f"queries/{query}"), parameters))
+
+
+def as_records(result: Connection) -> Records:
+    names = [column[0] for column in result.description]
+    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+
+def newest_version(connection: Connection) -> int:
+    """0 before the first is added."""
+    return next((int(row[0]) for row in rows(connection, "newest_version")), 0)
+
+
+def approved_version(connection: Connection) -> int:
+    """The newest whose approval stands, or 0."""
+    return int(rows(connection, "approved_version")[0][0])
+
+
 def template(name: str, /, **parts: object) -> str:
     return sql.text(f"templates/{name}").format(**parts)
 
 
-def insert(
-    connection: Connection, table: str, content: "list[dict[str, Any]] | pa.Table", **ids: int
-) -> None:
+def insert(connection: Connection, table: str, content: "Records | pa.Table", **ids: int) -> None:
     """Users' text reaches DuckDB as Arrow data, never as part of a statement."""
     import pyarrow as pa
 
@@ -89,8 +108,3 @@ def insert(
     constants = "".join(f"{number:d} AS {name}, " for name, number in ids.items())
     connection.execute(template("insert", table=table, constants=constants))
     connection.unregister("incoming")
-
-
-def records(connection: Connection, text: str, **parameters: object) -> list[dict[str, Any]]:
-    names = [column[0] for column in connection.execute(text, parameters).description]
-    return [dict(zip(names, row, strict=True)) for row in connection.fetchall()]

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sojourn import sql
 from sojourn.model.errors import InputError
 from sojourn.model.views import FIGURE_ID_DIGITS
-from sojourn.warehouse.connection import identifier, records
+from sojourn.warehouse.connection import as_records, identifier, records, template
 from sojourn.warehouse.snapshots import read_only
 
 
@@ -26,7 +25,7 @@ def explain(root: Path, figure_id: str, version: int | None = None) -> Explanati
     figure_id = figure_id.strip().lower()
     with read_only(root) as connection:
         prefix = figure_id[:FIGURE_ID_DIGITS]
-        found = records(connection, sql.text("queries/figure"), prefix=prefix, figure_id=figure_id)
+        found = records(connection, "figure", prefix=prefix, figure_id=figure_id)
         if not found:
             raise InputError(
                 f'There is no figure "{figure_id}". Take an id from the figure_id column of a '
@@ -40,7 +39,7 @@ def explain(root: Path, figure_id: str, version: int | None = None) -> Explanati
                 f"published in version {record['versions'][0]}; leave out --version."
             )
         figure = {"result_id": record.pop("result_id"), "figure_id": figure_id}
-        query = sql.text("templates/figure_values").format(view=identifier(record["view_name"]))
-        (values,) = records(connection, query, **figure)
-        sources = records(connection, sql.text("queries/figure_sources"), version=version, **figure)
+        query = template("figure_values", view=identifier(record["view_name"]))
+        (values,) = as_records(connection.execute(query, figure))
+        sources = records(connection, "figure_sources", version=version, **figure)
     return Explanation(figure_id, version, record, values, sources)

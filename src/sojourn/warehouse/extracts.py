@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 import pyarrow as pa
 
 from sojourn import sql
 from sojourn.model.errors import AuditError, Problems, suggest
-from sojourn.warehouse.connection import Connection, identifier, records, rows, template
+from sojourn.warehouse.connection import Connection, Records, identifier, rows, template
 from sojourn.warehouse.past import Version
 from sojourn.warehouse.seals import alterations
 
@@ -44,7 +44,7 @@ class Extract:
         if is_empty:
             yield pl.DataFrame(reader.schema.empty_table().rename_columns(names))
 
-    def records(self) -> list[dict[str, Any]]:
+    def records(self) -> Records:
         return [row for batch in self.batches() for row in batch.iter_rows(named=True)]
 
 
@@ -87,7 +87,7 @@ class Selection:
 
     @cached_property
     def _held(self) -> list[tuple[str, str]]:
-        found = rows(self.version.connection, "version_views", version=self.version.number)
+        found = self.version.filled_views()
         return [(study, view) for study, view in found if study in self.studies or not self.studies]
 
     @property
@@ -122,10 +122,6 @@ class Selection:
         query = template("exported_rows", **parts, schema=schema, columns=", ".join(columns))
         description = dict(rows(connection, "view_descriptions"))[view]
         return Extract(view, description, fields, connection, query, parameters)
-
-    def premiums(self, study: str) -> list[dict[str, Any]]:
-        text = sql.text("queries/version_premiums")
-        return records(self.version.connection, text, version=self.version.number, study=study)
 
 
 def stored_lineage(version: Version) -> list[Extract]:

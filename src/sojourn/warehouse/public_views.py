@@ -4,7 +4,15 @@ from collections.abc import Sequence
 
 from sojourn import sql
 from sojourn.model.views import View
-from sojourn.warehouse.connection import Connection, identifier, literal, rows, template
+from sojourn.warehouse.connection import (
+    Connection,
+    approved_version,
+    identifier,
+    literal,
+    newest_version,
+    rows,
+    template,
+)
 
 # For the columns that many views share.
 _COMMENTS = {
@@ -58,13 +66,12 @@ def create_views(connection: Connection, views: Sequence[View]) -> None:
     connection.execute("".join(statements))
     missing = (row for row in rows(connection, "history_columns") if row[3] is None)
     connection.execute("".join(_comment("history", v, c, _COMMENTS[c]) for v, _, c, _ in missing))
-    ((newest, *_),) = rows(connection, "newest_version")
-    _create_twins(connection, "main", newest)
+    _create_twins(connection, "main", newest_version(connection))
     create_approved_views(connection)
 
 
 def create_approved_views(connection: Connection) -> None:
-    ((version,),) = rows(connection, "approved_version")
+    version = approved_version(connection)
     _create_twins(connection, "approved", version)
     statements = [template("approved_versions", version=version)]
     statements += [

@@ -5,10 +5,9 @@ from typing import Any, NamedTuple
 
 import duckdb
 
-from sojourn import sql
 from sojourn.model.errors import InputError
 from sojourn.model.views import View
-from sojourn.warehouse.connection import identifier, rows
+from sojourn.warehouse.connection import identifier, rows, template
 from sojourn.warehouse.public_views import look_back
 from sojourn.warehouse.snapshots import check_version, read_only
 
@@ -45,8 +44,8 @@ def run_query(root: Path, query: str, version: int | None = None) -> Answer:
 def summarise(root: Path, view: View, study: str, limit: int) -> tuple[Answer, int]:
     """The first rows of a study in the newest version, and how many it has."""
     columns = ["variant", *view.summary, "figure_id"]
-    query = sql.text("templates/summary").format(
-        view=identifier(view.name), columns=", ".join(map(identifier, columns))
+    query = template(
+        "summary", view=identifier(view.name), columns=", ".join(map(identifier, columns))
     )
     with read_only(root) as connection:
         found = connection.execute(query, {"study": study, "rows": limit}).fetchall()

@@ -13,7 +13,7 @@ from sojourn.warehouse.connection import (
     attached,
     is_locked,
     log_of,
-    rows,
+    newest_version,
     schema_version,
 )
 from sojourn.warehouse.migrations import is_behind, migrate
@@ -53,10 +53,10 @@ def _migrated_copy(path: Path) -> Iterator[Connection]:
 
 def check_version(connection: Connection, version: int | None) -> int:
     """None stands for the newest."""
-    ((newest, *_),) = rows(connection, "newest_version")
+    newest = newest_version(connection)
     if version is not None and not 1 <= version <= newest:
         raise InputError(
             f"There is no version {version}. The newest is {newest}; list them with: "
             'sojourn sql "FROM versions"'
         )
-    return int(version or newest)
+    return version or newest

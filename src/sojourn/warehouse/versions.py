@@ -9,12 +9,18 @@ import pyarrow as pa
 
 from sojourn.model.signatures import now
 from sojourn.model.views import NARROWING, View
-from sojourn.warehouse.connection import Connection, identifier, insert, rows
+from sojourn.warehouse.connection import (
+    Connection,
+    Records,
+    identifier,
+    insert,
+    newest_version,
+    rows,
+)
 from sojourn.warehouse.public_views import create_result_tables, create_views
 from sojourn.warehouse.publishing import next_warehouse
 from sojourn.warehouse.seals import seal_version
 
-Records = list[dict[str, Any]]
 Reading = dict[str, Records]  # rows for tables of the store, by name
 
 
@@ -40,8 +46,7 @@ class NewVersion:
 
 def add_version(root: Path, new: NewVersion, views: Sequence[View]) -> int:
     with next_warehouse(root) as connection:
-        newest = rows(connection, "newest_version")
-        version: int = newest[0][0] + 1 if newest else 1
+        version = newest_version(connection) + 1
         create_result_tables(connection, views)
         details = {**new.details, "published_at": now()}
         insert(connection, "store.versions", [details], version=version)

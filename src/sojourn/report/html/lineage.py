@@ -8,7 +8,6 @@ import polars as pl
 from sojourn.report.html.results import Results
 from sojourn.report.numbers import counted
 from sojourn.report.workings import Source, by_owner, filled_in, statement
-from sojourn.warehouse.overviews import abridged_sources
 
 _CELLS_LISTED = 8  # for each transition
 
@@ -29,7 +28,7 @@ class Lineage(NamedTuple):
 def lineages(results: Results, view: str, rows: pl.DataFrame) -> dict[str, Lineage]:
     sources = defaultdict(list)
     ids = rows["figure_id"].to_list()
-    for source in abridged_sources(results.version, results.study, ids, _CELLS_LISTED):
+    for source in results.version.abridged_sources(results.study, ids, _CELLS_LISTED):
         sources[source["figure_id"]].append(source)
     return {
         row["figure_id"]: Lineage(

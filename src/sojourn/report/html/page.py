@@ -21,7 +21,6 @@ from sojourn.report.html.results import Results, all_results
 from sojourn.report.html.tables import Table, study_tables
 from sojourn.report.numbers import counted
 from sojourn.report.stamps import stamp
-from sojourn.warehouse.overviews import approval
 from sojourn.warehouse.past import Version
 
 # Beyond these, a study or a basis is only listed.
@@ -92,7 +91,7 @@ def page(
             version=version.details,
             stamp=Markup(stamp(version)),
             software=json.loads(version.details["software"]),
-            approval=approval(version),
+            approval=version.approval(),
             changes=changes,
             bases=basis_sections,
             studies=studies,

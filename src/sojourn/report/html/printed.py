@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from sojourn.report.html.tables import Cell, Heading, Table
 from sojourn.report.numbers import fixed
-from sojourn.warehouse.overviews import printed_figures
 from sojourn.warehouse.past import Version
 
 STATUSES = ("reproduced", "close", "not reproduced", "not calculated")
@@ -22,7 +21,7 @@ class Publication(NamedTuple):
 
 
 def publications(version: Version) -> Iterator[Publication]:
-    figures = printed_figures(version)
+    figures = version.printed_figures()
     for source in dict.fromkeys(each["source"] for each in figures):
         own = [each for each in figures if each["source"] == source]
         counts = Counter(each["status"] for each in own)

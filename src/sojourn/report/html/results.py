@@ -8,7 +8,6 @@ import polars as pl
 
 from sojourn.model.views import View
 from sojourn.report.numbers import arrows, shortened
-from sojourn.warehouse import overviews
 from sojourn.warehouse.past import Version
 
 T = TypeVar("T")
@@ -70,12 +69,12 @@ def all_results(version: Version, views: Iterable[View]) -> list[Results]:
         name: Results(version, name, each.kind, {v.name: v for v in views if v.name in each.views})
         for name, each in version.studies.items()
     }
-    for case in overviews.cases(version):
+    for case in version.cases():
         texts = dict(label.split("=", 1) for label in case["labels"])
         numbers = dict(zip(case["grid_keys"], case["grid_numbers"], strict=True))
         found[case["study"]].variants[case["variant"]] = Variant(texts, numbers)
         found[case["study"]].owners[:] = case["owners"]
-    for view in overviews.stored_views(version):
+    for view in version.stored_views():
         found[view["study"]].sizes[view["view_name"]] = view["figures"]
         found[view["study"]].workings[view["view_name"]] = view["working"]
     return list(found.values())

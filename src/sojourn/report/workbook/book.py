@@ -29,7 +29,7 @@ def write_workbook(selection: Selection, views: Sequence[str], path: Path) -> li
         contents = book.add_sheet("Contents")
         listed = [add_provenance(book, selection)]
         for study in selection.studies_in("premiums") if "premiums" in views else []:
-            table = premium_table(selection.premiums(study))
+            table = premium_table(selection.version.premiums(study))
             if len(table.periods) > 1 or len({age for _, age in table.rows}) > 1:
                 listed += add_rate_table(book, study, table)
         extracts = [selection.extract(view) for view in views]
