@@ -75,15 +75,16 @@ def batch_runner(root: Path, dask: str | None, stop: Event) -> Iterator[BatchRun
     cores = os.cpu_count() or 1
     tasks: TaskRunner[Any]
     if dask is None:
-        tasks, at_once = ThreadPoolTaskRunner(max_workers=cores), 2 * cores
+        tasks = ThreadPoolTaskRunner(max_workers=cores)
     else:
         from prefect_dask.task_runners import DaskTaskRunner
 
         tasks = DaskTaskRunner(address=dask)
     with tasks:
+        threads = cores
         if dask is not None:
-            at_once = 2 * max(sum(getattr(tasks, "client").nthreads().values()), cores)  # noqa: B009
-        yield BatchRunner(tasks, at_once, _folder(root), stop, copy_context())
+            threads = max(sum(getattr(tasks, "client").nthreads().values()), cores)  # noqa: B009
+        yield BatchRunner(tasks, 2 * threads, _folder(root), stop, copy_context())
 
 
 def discard_batches(root: Path) -> None:

@@ -51,6 +51,10 @@ def prefect_home(root: Path) -> Path:
     return root / PRIVATE_FOLDER / "prefect"
 
 
+def _address_file(root: Path) -> Path:
+    return root / PRIVATE_FOLDER / "serve.json"
+
+
 def _environment(home: Path) -> dict[str, str]:
     """A home of its own keeps out any profile that points to a server or a database elsewhere."""
     elsewhere = (
@@ -87,7 +91,7 @@ def local_server(home: Path, port: int = 0, with_ui: bool = False) -> Iterator[S
 @contextmanager
 def sole_server(root: Path) -> Iterator[Path]:
     """Claim the workspace. Whatever address is then written to the path, `served` finds."""
-    address = root / PRIVATE_FOLDER / "serve.json"
+    address = _address_file(root)
     lock = FileLock(address.with_suffix(".lock"))
     try:
         lock.acquire(timeout=1)
@@ -105,7 +109,7 @@ def sole_server(root: Path) -> Iterator[Path]:
 
 def served(root: Path) -> Server | None:
     """That of `sojourn serve`, if it is up. Its lock, unlike its address, cannot outlast it."""
-    address = root / PRIVATE_FOLDER / "serve.json"
+    address = _address_file(root)
     if not address.exists():
         return None
     try:
