@@ -9,7 +9,7 @@ from sojourn.model.claims import Claims
 from sojourn.model.errors import InputError, suggest
 from sojourn.model.intensity import VARIABLES, Axis, Intensity, Margin, Parameter, Points, Span
 from sojourn.model.lineage import note
-from sojourn.model.units import Array, cut
+from sojourn.model.units import Array
 
 
 def transition_name(source: str, target: str) -> str:
@@ -113,7 +113,7 @@ class Basis:
     def breaks(self, axis: Axis, span: Span) -> Array:
         """Where any intensity jumps or kinks along `axis`."""
         found = (each.intensity.breaks(axis, span) for each in self.transitions)
-        return cut(*span.limits(axis), *found)[1:-1]
+        return span.within(axis, *found)
 
     def curves(self) -> list[Margin]:
         return [curve for each in self.transitions for curve in each.intensity.curves()]

@@ -12,7 +12,7 @@ from sojourn.model.errors import InputError
 from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
 from sojourn.model.lineage import note
 from sojourn.model.rate_table import RateTable
-from sojourn.model.units import INSTANT, WEEKS_A_YEAR, Array, cut
+from sojourn.model.units import INSTANT, WEEKS_A_YEAR, Array
 
 # Publishers take 30 days for a month, and 91 or 90 for three. A first rate may reach back so far.
 _SLACK = 0.02
@@ -72,7 +72,7 @@ class Termination:
 
     def breaks(self, axis: Axis, span: Span) -> Array:
         own = [self.claims.deferred] if axis == "duration" else []
-        return cut(*span.limits(axis), own, self.base.breaks(axis, span))[1:-1]
+        return span.within(axis, own, self.base.breaks(axis, span))
 
     def curves(self) -> list[Margin]:
         return self.base.curves()
@@ -105,7 +105,7 @@ class Remainder:
             return np.asarray(self.base(at) - sum(other(at) for other in self.others))
 
     def breaks(self, axis: Axis, span: Span) -> Array:
-        return cut(*span.limits(axis), *(part.breaks(axis, span) for part in self._parts))[1:-1]
+        return span.within(axis, *(part.breaks(axis, span) for part in self._parts))
 
     def curves(self) -> list[Margin]:
         return [curve for part in self._parts for curve in part.curves()]

@@ -49,10 +49,10 @@ def syntax(text: str) -> ast.expr:
     except (SyntaxError, ValueError) as error:
         reason = getattr(error, "msg", error)
         if "too many nested" in str(reason):
-            raise _too_deep() from None
+            raise limits.FORMULA_DEPTH.exceeded() from None
         raise InputError(f'"{text}" is not arithmetic ({reason}). {_REMEDY}') from None
     except (RecursionError, MemoryError):
-        raise _too_deep() from None
+        raise limits.FORMULA_DEPTH.exceeded() from None
 
 
 @lru_cache(maxsize=1024)
@@ -79,14 +79,8 @@ def _compile(
     try:
         last = compiler.visit(syntax(text))
     except RecursionError:
-        raise _too_deep() from None
+        raise limits.FORMULA_DEPTH.exceeded() from None
     return Formula(tuple(compiler.steps)[: last + 1], frozenset(compiler.defined))
-
-
-def _too_deep() -> InputError:
-    return InputError(
-        f"this is over the limit of {limits.FORMULA_DEPTH}. {limits.FORMULA_DEPTH.remedy}"
-    )
 
 
 class _Compiler:

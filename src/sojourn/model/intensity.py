@@ -1,4 +1,4 @@
-"""Transition intensities: what they may depend on, and those given by a formula or a shock."""
+"""Transition intensities: what they may depend on, and those given by a formula."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Literal, NamedTuple, Protocol, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sojourn.model.features import sharp_points
 from sojourn.model.formula import Formula, sign_changes
@@ -72,6 +73,10 @@ class Span(NamedTuple):
         if axis == "duration":
             return 0.0, self.end_age - self.entry_age + self.entry_duration
         return self.entry_age - (self.entry_duration if axis == "onset_age" else 0), self.end_age
+
+    def within(self, axis: Axis, *breaks: ArrayLike) -> Array:
+        """Those of `breaks` that lie strictly inside it: sorted, and once each."""
+        return cut(*self.limits(axis), *breaks)[1:-1]
 
 
 # A rate jumps or kinks where this changes sign.

@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from sojourn.model.errors import InputError
-from sojourn.model.lineage import Cells, note, note_cells
+from sojourn.model.lineage import CellSources, note, note_cells
 from sojourn.model.units import INSTANT, Array, Indices
 
 
@@ -51,9 +51,9 @@ class Interest:
         return self.option_keys | self._cells.all_keys()
 
     @cached_property
-    def _cells(self) -> Cells:
+    def _cells(self) -> CellSources:
         ever = np.full(len(self.rates), inf)
-        return Cells(self.cell_keys, -ever, ever, self.terms[:-1])
+        return CellSources(self.cell_keys, -ever, ever, self.terms[:-1])
 
     @cached_property
     def _accumulated(self) -> Array:

@@ -12,8 +12,11 @@ class Limit(NamedTuple):
 
     def check(self, count: float, place: str = "") -> None:
         if count > self.most:
-            start = f"{place}: " if place else ""
-            raise InputError(f"{start}this is over the limit of {self}. {self.remedy}")
+            raise self.exceeded(place)
+
+    def exceeded(self, place: str = "") -> InputError:
+        start = f"{place}: " if place else ""
+        return InputError(f"{start}this is over the limit of {self}. {self.remedy}")
 
     def __str__(self) -> str:
         return f"{self.most:,} {self.noun}"

@@ -53,7 +53,7 @@ class Read(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class CellSources:
     """For each value in a table: the sources behind it, and its span as in `Read`."""
 
     keys: tuple[tuple[str, ...], ...]
@@ -69,7 +69,7 @@ class Cells:
 @dataclass
 class Recording:
     keys: set[str] = field(default_factory=set)
-    cells: dict[Cells, Mask] = field(default_factory=dict)
+    cells: dict[CellSources, Mask] = field(default_factory=dict)
     scopes: dict[str, "Recording"] = field(default_factory=dict)
 
     def reads(self) -> list[Read]:
@@ -128,7 +128,7 @@ def note(keys: Iterable[str]) -> None:
         record.keys.update(keys)
 
 
-def note_cells(cells: Cells, indices: Indices) -> None:
+def note_cells(cells: CellSources, indices: Indices) -> None:
     if (record := _current.get()) is not None:
         record.cells.setdefault(cells, np.zeros(len(cells.keys), dtype=np.bool_))[indices] = True
 

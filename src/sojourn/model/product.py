@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from sojourn.model.errors import suggest
-from sojourn.model.settings import MAX_AGE, Age, Amount, Name, Names, Settings, YearlyRate
+from sojourn.model.settings import MAX_AGE, Age, Amount, Move, Name, Names, Settings, YearlyRate
 from sojourn.model.units import WEEKS_A_YEAR
 
 FREQUENCIES = {
@@ -38,9 +38,7 @@ Frequency = Annotated[
 ]
 
 
-class LumpSum(Settings):
-    source: Name = Field(alias="from", description="The state that is left.")
-    target: Name = Field(alias="to", description="The state that is entered.")
+class LumpSum(Move):
     amount: Amount = Field(description="Paid on each such move.")
 
 

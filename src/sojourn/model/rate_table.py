@@ -8,8 +8,8 @@ import numpy as np
 
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Axis, Margin, Parameter, Points, Span
-from sojourn.model.lineage import Cells, note, note_cells
-from sojourn.model.units import INSTANT, Array, Indices, cut
+from sojourn.model.lineage import CellSources, note, note_cells
+from sojourn.model.units import INSTANT, Array, Indices
 
 Clock = Literal["duration", "time"]
 Interpolation = Literal["constant", "linear", "log-linear"]
@@ -45,7 +45,7 @@ class RateTable:
         return self.option_keys | self._cells.all_keys()
 
     @cached_property
-    def _cells(self) -> Cells:
+    def _cells(self) -> CellSources:
         start, end = self.age_edges[:-1], self.age_edges[1:]
         if self.interpolation != "constant":
             start = np.concatenate([start[:1], self.knots[:-1]])
@@ -53,10 +53,10 @@ class RateTable:
         columns = len(self.clock_starts)
         lag = np.tile(self.clock_starts, len(start))
         start, end = np.repeat(start, columns), np.repeat(end, columns)
-        return Cells(self.cell_keys, start, end, lag, at_entry=self.clock == "time")
+        return CellSources(self.cell_keys, start, end, lag, at_entry=self.clock == "time")
 
     @cached_property
-    def _attained_cells(self) -> Cells:
+    def _attained_cells(self) -> CellSources:
         """These matter to any life that passes through their ages, whenever its clock started."""
         return replace(self._cells, lag=np.zeros(self.rates.size), at_entry=False)
 
@@ -139,7 +139,7 @@ class RateTable:
             ("duration", "duration"): self.clock_starts,
         }
         attained = ages if self.attained and axis == "age" else ages[:0]
-        return cut(*span.limits(axis), found.get((self.clock, axis), []), attained)[1:-1]
+        return span.within(axis, found.get((self.clock, axis), []), attained)
 
     def curves(self) -> list[Margin]:
         return []

@@ -85,3 +85,8 @@ Tolerance = Annotated[float, Field(ge=1e-10, le=0.01)]
 Formula = Annotated[str, Field(min_length=1), BeforeValidator(as_formula)]
 Amounts = Annotated[list[Amount], BeforeValidator(as_list), AfterValidator(_each_once)]
 Seed = Annotated[int, Field(ge=0)]
+
+
+class Move(Settings):
+    source: Name = Field(alias="from", description="The state that is left.")
+    target: Name = Field(alias="to", description="The state that is entered.")

@@ -78,7 +78,7 @@ class ShockedIntensity:
 
     def breaks(self, axis: Axis, span: Span) -> Array:
         parts = (part.breaks(axis, span) for part in self._parts)
-        return cut(*span.limits(axis), self.ages if axis == "age" else [], *parts)[1:-1]
+        return span.within(axis, self.ages if axis == "age" else [], *parts)
 
     def curves(self) -> list[Margin]:
         return [curve for part in self._parts for curve in part.curves()]

@@ -9,17 +9,17 @@ from typing import Any
 from pydantic import Field
 
 from sojourn.model.basis import Basis, Transition, transition_name
-from sojourn.model.errors import InputError, Problems, located, nearest, suggest
+from sojourn.model.errors import InputError, located, nearest, suggest
 from sojourn.model.formula_parser import FUNCTIONS, canonical, parse_formula
 from sojourn.model.graduated import Unfitted
 from sojourn.model.intensity import VARIABLES, FormulaIntensity, Parameter
 from sojourn.model.lineage import Source
 from sojourn.model.rate_table import RateTable
-from sojourn.model.settings import Formula, Name, Names, Settings
+from sojourn.model.settings import Formula, Move, Name, Names, Settings
 from sojourn.reading.claim_bases import ClaimRules, ClaimsEntry, read_claims
 from sojourn.reading.documents import Document
 from sojourn.reading.inputs import Inputs, IntensityRow
-from sojourn.reading.rate_cells import RateTableEntry
+from sojourn.reading.rate_entry import RateTableEntry
 from sojourn.reading.rate_tables import NamedTable, rate_table, read_named_table
 from sojourn.reading.toml_lines import KeyPath
 
@@ -38,22 +38,17 @@ class BasisEntry(Settings):
     claims: ClaimsEntry | None = Field(None, description="For a basis of claim incidence.")
 
 
-class Ends(Settings):
-    source: Name = Field(alias="from", description="The state that is left.")
-    target: Name = Field(alias="to", description="The state that is entered.")
-
-
-class FormulaTransition(Ends):
+class FormulaTransition(Move):
     formula: Formula = Field(
         description="A yearly intensity, in age, duration, onset_age and time."
     )
 
 
-class TableTransition(Ends, RateTableEntry):
+class TableTransition(Move, RateTableEntry):
     pass
 
 
-class GraduatedTransition(Ends):
+class GraduatedTransition(Move):
     graduation: Name = Field(description="The study that fits it to experience.")
 
 
@@ -98,12 +93,12 @@ def read_basis(document: Document, inputs: Inputs) -> BasisFile:
                 f'{document.place("states")}: "{state}" cannot name a state. Leave out "->", and '
                 "spaces at its ends."
             )
-    vocabulary = _vocabulary(document, entry, inputs, problems)
+    vocabulary = _vocabulary(document, entry, inputs)
     listed: dict[int, TransitionEntry] = {}
     for index, data in enumerate(entry.transitions):
         with problems.collect():
             listed[index] = _transition_entry(document, index, data)
-            _check_ends(document, index, entry.states, listed)
+            _check_move(document, index, entry.states, listed)
 
     transitions = []
     tables: dict[int, NamedTable] = {}
@@ -122,11 +117,11 @@ def read_basis(document: Document, inputs: Inputs) -> BasisFile:
                 tables[index] = read_named_table(document, at, options, name, inputs)
     for index, table in tables.items():
         with problems.collect():
-            ends = listed[index]
-            same_state = [t for i, t in tables.items() if listed[i].source == ends.source]
+            move = listed[index]
+            same_state = [t for i, t in tables.items() if listed[i].source == move.source]
             rates = rate_table(table, sorted(same_state, key=lambda each: each.name))
-            transitions.append(Transition(ends.source, ends.target, rates, rates.place))
-            inputs.intensities += _table_rows(document, ends, table, rates)
+            transitions.append(Transition(move.source, move.target, rates, rates.place))
+            inputs.intensities += _table_rows(document, move, table, rates)
 
     # A transition that is at fault stands in at 0, so that the studies can still be checked.
     found = {(each.source, each.target): each for each in transitions}
@@ -153,9 +148,8 @@ def read_basis(document: Document, inputs: Inputs) -> BasisFile:
     return BasisFile(usable, vocabulary, graduations=graduations, given=basis, rules=rules)
 
 
-def _vocabulary(
-    document: Document, entry: BasisEntry, inputs: Inputs, problems: Problems
-) -> Vocabulary:
+def _vocabulary(document: Document, entry: BasisEntry, inputs: Inputs) -> Vocabulary:
+    problems = inputs.problems
     counts = Counter([*VARIABLES, *FUNCTIONS, *entry.parameters, *entry.definitions])
     for table, names in (("parameters", entry.parameters), ("definitions", entry.definitions)):
         for name in names:
@@ -199,23 +193,21 @@ def _transition_entry(document: Document, index: int, data: dict[str, Any]) -> T
     return document.validate(TableTransition, data, at, also_known=("formula", "graduation"))
 
 
-def _check_ends(
-    document: Document, index: int, states: list[str], listed: Mapping[int, Ends]
+def _check_move(
+    document: Document, index: int, states: list[str], listed: Mapping[int, Move]
 ) -> None:
-    ends = listed[index]
+    move = listed[index]
     problems = [
         f'{document.place("transitions", index, key)}: unknown state "{state}". '
         + suggest(state, states)
-        for key, state in (("from", ends.source), ("to", ends.target))
+        for key, state in (("from", move.source), ("to", move.target))
         if state not in states
     ]
-    place, name = document.place("transitions", index), transition_name(ends.source, ends.target)
-    if ends.source == ends.target:
+    place, name = document.place("transitions", index), transition_name(move.source, move.target)
+    if move.source == move.target:
         problems.append(f"{place}: {name} goes nowhere. Give it two different states.")
-    if (
-        sum((each.source, each.target) == (ends.source, ends.target) for each in listed.values())
-        > 1
-    ):
+    pairs = [(each.source, each.target) for each in listed.values()]
+    if pairs.count((move.source, move.target)) > 1:
         problems.append(f"{place}: {name} is listed twice. Keep one, or add the rates together.")
     if problems:
         raise InputError(*problems)
@@ -244,7 +236,7 @@ def _from_graduation(
 
 
 def _table_rows(
-    document: Document, ends: Ends, table: NamedTable, rates: RateTable
+    document: Document, move: Move, table: NamedTable, rates: RateTable
 ) -> list[IntensityRow]:
     rows = []
     clock = table.printed.clock
@@ -253,8 +245,8 @@ def _table_rows(
             IntensityRow(
                 table.key(cell),
                 document.name,
-                ends.source,
-                ends.target,
+                move.source,
+                move.target,
                 age_from=cell.age_from,
                 age_to=cell.age_to,
                 duration_from=cell.clock_from if clock == "duration" else None,

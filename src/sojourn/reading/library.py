@@ -12,7 +12,7 @@ from sojourn.model.stresses import Stress
 from sojourn.reading.basis_file import BasisFile, read_basis
 from sojourn.reading.documents import Document, dotted
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.rate_cells import RateTableEntry
+from sojourn.reading.rate_entry import RateTableEntry
 from sojourn.reading.rate_tables import rate_table, read_named_table
 from sojourn.reading.stress_file import read_stress
 from sojourn.reading.toml_lines import KeyPath

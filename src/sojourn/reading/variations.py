@@ -18,7 +18,7 @@ from sojourn.reading.basis_file import Vocabulary
 from sojourn.reading.documents import Document, dotted
 from sojourn.reading.grids import Choice
 from sojourn.reading.library import Library, ProductFile
-from sojourn.reading.rate_cells import RateTableEntry
+from sojourn.reading.rate_entry import RateTableEntry
 from sojourn.reading.toml_lines import KeyPath
 
 PRODUCT_KEYS = (

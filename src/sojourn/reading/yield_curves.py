@@ -76,11 +76,9 @@ def read_curve(document: Document, at: KeyPath, setting: Any, inputs: Inputs) ->
     if entry.values == "spot":
         keys = [before + own for before, own in zip([(), *keys], keys, strict=False)]
     options = inputs.add_table_options(document, at, entry, dotted(at))
-    rates, manner = (
-        np.array([point.rate for point in used]),
-        (entry.values == "spot", entry.extrapolate),
-    )
-    return Curve(Interest(terms, rates, tuple(keys), options, file.path, *manner), points)
+    rates, are_spot = np.array([point.rate for point in used]), entry.values == "spot"
+    interest = Interest(terms, rates, tuple(keys), options, file.path, are_spot, entry.extrapolate)
+    return Curve(interest, points)
 
 
 def read_points(

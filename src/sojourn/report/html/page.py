@@ -61,18 +61,17 @@ def page(
     rates = {each.value for each in sources.values() if "->" in each.name}
     results = all_results(version, views)
     changed = {*changes.recalculated, *(each.removeprefix("studies/") for each in changes.added)}
-    shown = sorted(results, key=lambda each: each.study not in changed)[:_STUDIES_SHOWN]
+    shown = sorted(version.studies, key=lambda study: study not in changed)[:_STUDIES_SHOWN]
     studies = [
         Section(
             each.study,
             f"study-{number}",
             said(f"studies/{each.study}:description"),
-            list(study_pictures(each, rates)) if is_shown else [],
-            list(study_tables(each)) if is_shown else [],
+            list(study_pictures(each, rates)) if each.study in shown else [],
+            list(study_tables(each)) if each.study in shown else [],
             each,
         )
         for number, each in enumerate(results, 1)
-        for is_shown in [any(each is other for other in shown)]
     ]
     basis_sections = [
         Section(
