@@ -19,8 +19,13 @@ from sojourn.model.study import Case
 from sojourn.model.views import Column, View
 from sojourn.reading.yield_curves import InterestSetting
 from sojourn.tasks.batches import in_batches
-from sojourn.tasks.economy_settings import EconomySettings, economy_of, from_file, read_scenarios
 from sojourn.tasks.kind import Kind, Rows
+from sojourn.tasks.kinds.simulation.economy_settings import (
+    EconomySettings,
+    economy_of,
+    from_file,
+    read_scenarios,
+)
 from sojourn.tasks.policies import ENTRY_AGE, check_fit, followed, reachable
 
 LIVES_A_BATCH = 500_000
@@ -58,7 +63,11 @@ _RUIN = (
     *_estimated("ruin_probability", "Of negative assets at the end."),
     *_estimated("mean_shortfall", "The mean deficit among the ruined, if any.", nullable=True),
 )
-_ASSETS = "assets next year = assets * (1 + r) + (premiums - benefits - expenses) * sqrt(1 + r)\n"
+_ASSETS = (
+    "assets next year = assets * (1 + r) + (premiums - benefits - expenses) * sqrt(1 + r)\n"
+    "Instalments of premium fall half a period before the middle of the year, and those of "
+    "benefit half a period after it.\n"
+)
 
 RISK_MEASURES = View(
     "risk_measures",
@@ -81,6 +90,7 @@ RISK_MEASURES = View(
         "at a premium of {premium}: mean assets = {mean_assets}, P(ruin) = {ruin_probability}"
     ),
     summary=("entry_age", "break_even_premium", "sd_assets"),
+    measures=("break_even_premium", "mean_assets", "sd_assets", "ruin_probability"),
 )
 RISK_CAPITAL = View(
     "risk_capital",
@@ -243,5 +253,12 @@ def _curves(assets: Assets, premium: float) -> Iterator[Rows]:
         yield RUIN_CURVES, amounts | _ruin(assets.at_end(premiums, capitals))
 
 
-_VIEWS = RISK_MEASURES, RISK_CAPITAL, RUIN_CURVES, ASSET_QUANTILES, SCENARIO_ASSETS
-KIND = Kind("simulation", SimulationSettings, _VIEWS, check, calculate, reachable, read_scenarios)
+KIND = Kind(
+    "simulation",
+    SimulationSettings,
+    (RISK_MEASURES, RISK_CAPITAL, RUIN_CURVES, ASSET_QUANTILES, SCENARIO_ASSETS),
+    check,
+    calculate,
+    basis_in_use=reachable,
+    references=read_scenarios,
+)
