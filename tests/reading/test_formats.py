@@ -24,7 +24,8 @@ from table_reading import (
 
 from sojourn import InputError
 from sojourn.reading.files import InputFile
-from sojourn.reading.tables import TableEntry, read_table
+from sojourn.reading.table_search import read_table
+from sojourn.reading.tables import TableEntry
 
 ROWS = [("age", "rate"), (30, 1.375), (35, 1 / 3)]
 SHEET = "xl/worksheets/sheet1.xml"

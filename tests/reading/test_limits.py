@@ -12,7 +12,8 @@ from sojourn import InputError
 from sojourn.model import limits
 from sojourn.model.formula_parser import parse_formula
 from sojourn.reading.files import InputFile
-from sojourn.reading.tables import TableEntry, read_table
+from sojourn.reading.table_search import read_table
+from sojourn.reading.tables import TableEntry
 from support import PROJECT
 
 BOOK = xlsx([("age", "rate"), ("30+", 0.1)])

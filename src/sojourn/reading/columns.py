@@ -15,7 +15,8 @@ from sojourn.reading.headings import check_heading, hidden_percentage_warnings
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.names import plain
 from sojourn.reading.rows import TOTAL
-from sojourn.reading.tables import Table, TableEntry, read_table
+from sojourn.reading.table_search import read_table
+from sojourn.reading.tables import Table, TableEntry
 from sojourn.reading.toml_lines import KeyPath
 
 _FAULTS_SHOWN = 50

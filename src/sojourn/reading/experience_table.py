@@ -36,7 +36,8 @@ from sojourn.reading.inputs import Inputs
 from sojourn.reading.names import plain, stem
 from sojourn.reading.numbers import Mark, NumberStyle
 from sojourn.reading.rate_entry import Unit
-from sojourn.reading.tables import Table, TableEntry, read_table
+from sojourn.reading.table_search import read_table
+from sojourn.reading.tables import Table, TableEntry
 from sojourn.reading.toml_lines import KeyPath
 
 T = TypeVar("T")

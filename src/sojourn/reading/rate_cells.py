@@ -21,7 +21,8 @@ from sojourn.reading.rate_entry import RateTableEntry as RateTableEntry
 from sojourn.reading.rate_layouts import AXES, Label, Layout, Printed, layout
 from sojourn.reading.soa_files import read_soa_file
 from sojourn.reading.soa_tables import chosen_tables
-from sojourn.reading.tables import Table, read_tables
+from sojourn.reading.table_search import read_tables
+from sojourn.reading.tables import Table
 
 
 class Cell(NamedTuple):

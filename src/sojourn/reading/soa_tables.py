@@ -17,7 +17,8 @@ from sojourn.reading.conventions import skipped
 from sojourn.reading.names import plain
 from sojourn.reading.rate_entry import RateTableEntry
 from sojourn.reading.soa_files import SoaCell, SoaFile, SoaTable
-from sojourn.reading.tables import Table, check_parts
+from sojourn.reading.table_search import check_parts
+from sojourn.reading.tables import Table
 from sojourn.reading.unsettled import Unsettled
 
 _DECREMENTS = r"mortality|termination|recovery|incidence|cso|cet|life table|lapse|remarriage"

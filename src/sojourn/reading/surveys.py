@@ -13,7 +13,8 @@ from sojourn.reading.rows import is_number_like
 from sojourn.reading.sheets import layouts
 from sojourn.reading.soa_files import SoaFile, read_soa_file
 from sojourn.reading.soa_tables import sequences
-from sojourn.reading.tables import NoHeader, Table, TableEntry, find_tables, is_one_table
+from sojourn.reading.table_search import NoHeader, find_tables, is_one_table
+from sojourn.reading.tables import Table, TableEntry
 from sojourn.reading.yield_curves import TERM_HEADINGS
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}

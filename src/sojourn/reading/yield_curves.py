@@ -18,7 +18,8 @@ from sojourn.reading.headings import check_heading, hidden_percentage_warnings
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.names import plain
 from sojourn.reading.slips import odd_values
-from sojourn.reading.tables import TableEntry, read_table
+from sojourn.reading.table_search import read_table
+from sojourn.reading.tables import TableEntry
 from sojourn.reading.toml_lines import KeyPath
 
 _TERMS = ("term", "maturity", "tenor", "time", "duration")
