@@ -6,7 +6,16 @@ from typing import Any
 
 import polars as pl
 
-from sojourn.cli.output import Format, command, print_json, print_rows, say, table_lines, warn
+from sojourn.cli.output import (
+    Format,
+    command,
+    print_json,
+    print_rows,
+    say,
+    say_indented,
+    table_lines,
+    warn,
+)
 from sojourn.cli.progress_bars import progress_shown
 from sojourn.model.errors import InputError, suggest
 from sojourn.tasks.compare import NOTHING, Movements, Side, movements
@@ -94,9 +103,8 @@ def _show_inputs(old: Side, new: Side) -> None:
     if not rows:
         say("\nNo input has changed.")
         return
-    lines = table_lines(["where", "what", "before", "after"], rows[:_INPUTS_SHOWN])
     say("\nInputs")
-    say("\n".join(f"  {line}" for line in lines))
+    say_indented(table_lines(["where", "what", "before", "after"], rows[:_INPUTS_SHOWN]))
     if len(rows) > _INPUTS_SHOWN:
         say(f"  ... and {len(rows) - _INPUTS_SHOWN} more; `sojourn diff --inputs` lists them all")
 
@@ -116,4 +124,4 @@ def _show_movements(moved: Movements, limit: int | None) -> None:
     count = f" (the largest {len(rows)} of {total:,})" if total > len(rows) else ""
     methods = "; ".join(dict.fromkeys(each["method"] for each in records))
     say(f"\n{moved.study}: {moved.view.name}{count}. {methods[0].upper()}{methods[1:]}.")
-    say("\n".join(f"  {line}" for line in table_lines(["figure", "before", "after", *names], rows)))
+    say_indented(table_lines(["figure", "before", "after", *names], rows))

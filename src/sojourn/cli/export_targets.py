@@ -42,8 +42,8 @@ def check_is_no_input(file: Path, version: Version) -> None:
 
 def _inputs(version: Version) -> Iterator[str]:
     """Those of every version, and whatever the files name now, even if they have faults."""
-    numbers = range(1, version.newest_number + 1)
-    yield from {path for number in numbers for path in version.other(number).hashes()}
+    newest = version.other(None).number
+    yield from {path for n in range(1, newest + 1) for path in version.other(n).hashes()}
     files = WorkspaceFiles(version.root)
     for folder in ("bases", "products", "studies", "stresses", "published"):
         for path in files.named(folder).values():

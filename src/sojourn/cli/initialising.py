@@ -5,7 +5,7 @@ from pathlib import Path
 from sojourn import data
 from sojourn.cli.editors import editor_files
 from sojourn.cli.new_files import write_new_files
-from sojourn.cli.output import command, say
+from sojourn.cli.output import command, say, say_indented
 
 
 def initialise(folder: Path, minimal: bool = False) -> None:
@@ -15,7 +15,7 @@ def initialise(folder: Path, minimal: bool = False) -> None:
     write_new_files(folder, contents | editor_files())
     if minimal:
         say(f"Wrote a small workspace to {folder}. Its rates are illustrative: put in your own.")
-        say("\n".join(f"  {name}" for name in sorted(contents)))
+        say_indented(sorted(contents))
         say(f"Calculate it with: {command('run', folder)}")
     else:
         say(

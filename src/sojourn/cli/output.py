@@ -74,6 +74,10 @@ def table_lines(
     return ["  ".join(line).rstrip() for line in zip(*justified, strict=True)]
 
 
+def say_indented(lines: Iterable[str]) -> None:
+    say("\n".join(f"  {line}" for line in lines))
+
+
 def print_rows(columns: Sequence[str], rows: Sequence[Sequence[Any]], form: Format) -> None:
     if form is Format.TABLE:
         say("\n".join(table_lines(columns, rows)))

@@ -13,7 +13,7 @@ from sojourn.warehouse.past import opened
 
 def show_report(workspace: Path, number: int | None, output: Path | None) -> None:
     with opened(workspace, number) as version:
-        is_newest = version.number == version.newest_number
+        is_newest = version.number == version.other(None).number
         path = output or workspace / (FILE_NAME if is_newest else f"report-{version.number}.html")
         if path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"--output {path}: the report is HTML. End its name with .html.")

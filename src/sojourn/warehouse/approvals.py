@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sojourn.model.errors import AuditError, InputError
 from sojourn.model.signatures import now, user
-from sojourn.warehouse.connection import insert, rows
+from sojourn.warehouse.connection import approved_version, insert, rows
 from sojourn.warehouse.public_views import create_approved_views
 from sojourn.warehouse.publishing import next_warehouse
 from sojourn.warehouse.seals import alterations, seal_approval
@@ -26,5 +26,4 @@ def approve(root: Path, version: int, by: str, message: str | None, approved: bo
         insert(connection, "store.approvals", signed, approval=number, version=version)
         seal_approval(connection, number, version)
         create_approved_views(connection)
-        ((shown,),) = rows(connection, "approved_version")
-    return int(shown)
+        return approved_version(connection)

@@ -40,12 +40,8 @@ class Version:
     connection: Connection
     number: int
 
-    @property
-    def newest_number(self) -> int:
-        return newest_version(self.connection)
-
-    def other(self, number: int) -> "Version":
-        """Another version in the same snapshot of the file."""
+    def other(self, number: int | None) -> "Version":
+        """Another version in the same snapshot of the file. None stands for the newest."""
         return Version(self.root, self.connection, check_version(self.connection, number))
 
     def _rows(self, query: str) -> list[tuple[Any, ...]]:
