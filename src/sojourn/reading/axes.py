@@ -17,6 +17,7 @@ AGE_HEADINGS = (
 ATTAINED_AGE_HEADINGS = ("attained age", "age attained", "att age", "attainedage")
 ENTRY_AGE_HEADINGS = ("issue age", "entry age", "select age", "age at entry", "age at issue")
 ONSET_AGE_HEADINGS = ("onset age", "age at onset", "age at disablement", "age at disability")
+START_AGE_HEADINGS = (*ENTRY_AGE_HEADINGS, *ONSET_AGE_HEADINGS)
 FIRST_AGE_HEADINGS = ("age from", "from age", "min age", "age min", "lower age")
 LAST_AGE_HEADINGS = ("age to", "to age", "max age", "age max", "upper age")
 UNIT_HEADINGS = ("unit", "units", "duration unit")

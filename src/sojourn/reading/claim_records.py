@@ -12,7 +12,7 @@ import polars as pl
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.lineage import note
 from sojourn.model.settings import MAX_AGE
-from sojourn.reading.names import plain
+from sojourn.reading.names import missing_column, plain
 from sojourn.reading.record_entries import RecordColumn
 from sojourn.reading.records import Records
 
@@ -81,10 +81,7 @@ def histories(
     claims = _joined(claims, policies) if policies else claims
     for name, remedy in (("birth_date", ""), ("deferred_days", " Or set deferred_weeks.")):
         if claims.frame[name].has_nulls():
-            raise InputError(
-                f'{claims.place()}: there is no column "{name}". Add one, or give its heading with '
-                f'columns = {{ {name} = "..." }}.{remedy}'
-            )
+            raise InputError(f"{claims.place()}: {missing_column(name)}{remedy}")
     _check_claims(claims)
     is_short = (pl.col("end_date") - pl.col("onset_date")).dt.total_days() < pl.col("deferred_days")
     if len(short := claims.frame.filter(is_short)):
@@ -168,10 +165,8 @@ def _check_policies(policies: Records) -> None:
 
 def _joined(claims: Records, policies: Records) -> Records:
     if "policy_id" not in claims:
-        raise InputError(
-            f'{claims.place()}: there is no column "policy_id" to join it to the policies. Add '
-            'one, or give its heading with columns = { policy_id = "..." }.'
-        )
+        fault = missing_column("policy_id", " to join it to the policies")
+        raise InputError(f"{claims.place()}: {fault}")
     theirs = policies.frame.select("policy_id", pl.exclude("policy_id").name.prefix("policy_"))
     frame = claims.frame.join(theirs, "policy_id", "left", maintain_order="left")
     claims, is_unmatched = replace(claims, frame=frame), pl.col("policy_row").is_null()
@@ -231,10 +226,8 @@ def counted_ends(
         )
         is_counted = has_ended
     elif "end_reason" not in claims:
-        raise InputError(
-            f'{claims.place()}: there is no column "end_reason" for `counted` to choose by. Add '
-            'one, or give its heading with columns = { end_reason = "..." }.'
-        )
+        fault = missing_column("end_reason", " for `counted` to choose by")
+        raise InputError(f"{claims.place()}: {fault}")
     else:
         fault = "this claim has ended, but for no reason. Give one."
         if blank := claims.faults(has_ended & pl.col("end_reason").is_null(), "end_reason", fault):

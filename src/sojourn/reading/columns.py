@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.model.errors import InputError, Problems, located
-from sojourn.model.lineage import Source, note
+from sojourn.model.errors import InputError, Problems
+from sojourn.model.lineage import note
 from sojourn.model.units import Array
-from sojourn.reading.documents import Document, dotted
+from sojourn.reading.documents import Document
 from sojourn.reading.headings import check_heading, hidden_percentage_warnings
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.names import plain
@@ -49,8 +49,7 @@ def read_columns(
     optional: Sequence[str] = (),
 ) -> Columns:
     """`scale` applies to `amounts` and `optional`, and not to `labels`."""
-    with located(document.place(*at)):
-        file = inputs.files.read(entry.table)
+    file = inputs.file(entry.table, document.place(*at))
     table = read_table(file, entry, [plain(name) for name in (*labels, *amounts)], least=1)
     inputs.warn(*table.warnings)
     _refuse_totals(table, entry)
@@ -70,14 +69,10 @@ def read_columns(
     order = np.lexsort(values[::-1])
     keys = {}
     for name, own in zip(names, values[:, order], strict=True):
-        rows = f"rows {table.rows[0][0]}-{table.rows[-1][0]}"
-        location = ", ".join([table.location(column=table.column(name)), rows])
-        key, meaning = (
-            f"{document.owner}:{dotted(at)} {name}",
-            hashlib.sha256(own.tobytes()).hexdigest(),
-        )
-        parts = file.path, file.sha256, location, f"{len(own)} values", meaning
-        keys[name] = inputs.add(Source(key, document.owner, name, *parts))
+        location = table.column_location(table.column(name))
+        digest = hashlib.sha256(own.tobytes()).hexdigest()
+        source = document.column_source(at, name, file, location, f"{len(own)} values", digest)
+        keys[name] = inputs.add(source)
     rows_in_order = [table.rows[index][0] for index in order]
     return Columns(table, rows_in_order, dict(zip(names, values[:, order], strict=True)), keys)
 

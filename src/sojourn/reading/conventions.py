@@ -11,12 +11,13 @@ from sojourn.reading.axes import (
     ATTAINED_AGE_HEADINGS,
     ENTRY_AGE_HEADINGS,
     ONSET_AGE_HEADINGS,
+    START_AGE_HEADINGS,
     required_years,
     unit_in,
 )
 from sojourn.reading.durations import ULTIMATE, Period, by_start, unsettled_count
 from sojourn.reading.names import plain, stem
-from sojourn.reading.numbers import NumberStyle
+from sojourn.reading.numbers import DECIMAL_POINT
 from sojourn.reading.rate_entry import RateTableEntry
 from sojourn.reading.rate_layouts import Layout
 from sojourn.reading.tables import Table
@@ -77,8 +78,7 @@ def skipped(entry: RateTableEntry, layouts: Sequence[Layout], place: str) -> flo
     if not isinstance(entry.skip_before, str) and entry.duration_unit is None and stated - {"year"}:
         raise InputError(f'{place}: give skip_before a unit, as in "3 months".')
     with located(f"{place}, skip_before"):
-        style = NumberStyle(frozenset(["."]))
-        return required_years(str(entry.skip_before), style, entry.duration_unit or "year")
+        return required_years(str(entry.skip_before), DECIMAL_POINT, entry.duration_unit or "year")
 
 
 def _check_unit(
@@ -135,7 +135,7 @@ def _by_age_alone(entry: RateTableEntry, own: Layout, place: str) -> RateTableEn
     given += ["clock"] if entry.clock and entry.age_at != "start" else []
     if given:
         raise InputError(f"{place}: this table has no durations. Remove {given[0]}.")
-    is_start = own.age_heading in (*ENTRY_AGE_HEADINGS, *ONSET_AGE_HEADINGS)
+    is_start = own.age_heading in START_AGE_HEADINGS
     if is_start and entry.age_at is None:
         raise Unsettled(
             f'{place}: the ages are headed "{own.age_heading}". Set age_at = "start" if a life '
@@ -188,7 +188,7 @@ def _age_at(
 ) -> str | None:
     if own.age_heading in ATTAINED_AGE_HEADINGS:
         return "attained"
-    is_start = own.age_heading in (*ENTRY_AGE_HEADINGS, *ONSET_AGE_HEADINGS)
+    is_start = own.age_heading in START_AGE_HEADINGS
     has_own_ages = own.attained_age is not None and own.across == "duration"
     is_apart = not all(each.has_durations for each in layouts)
     has_ages = own.age is not None or own.across == "age"

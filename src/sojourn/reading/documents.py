@@ -114,6 +114,13 @@ class Document:
             exact(value) if meaning is None else meaning,
         )
 
+    def column_source(
+        self, at: KeyPath, name: str, file: InputFile, location: str, value: str, digest: str
+    ) -> Source:
+        """The source for a whole column of the table to which this points `at` a path."""
+        key = f"{self.owner}:{dotted(at)} {name}"
+        return Source(key, self.owner, name, file.path, file.sha256, location, value, digest)
+
     def known_keys(
         self, model: type[BaseModel], problems: Problems, also: tuple[str, ...] = ()
     ) -> dict[str, Any]:

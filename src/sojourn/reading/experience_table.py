@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from pydantic import Field
 
-from sojourn.model.errors import InputError, Problems, located
+from sojourn.model.errors import InputError, Problems
 from sojourn.model.experience import Cells, Experience
 from sojourn.model.lineage import Source, note
 from sojourn.model.settings import Name, Settings, display
@@ -30,14 +30,14 @@ from sojourn.reading.axes import (
     unit_in,
 )
 from sojourn.reading.conventions import check_are_years
-from sojourn.reading.documents import Document, dotted
+from sojourn.reading.documents import Document
 from sojourn.reading.durations import ULTIMATE, Period, required_period
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.names import plain, stem
-from sojourn.reading.numbers import Mark, NumberStyle
+from sojourn.reading.names import missing_column, plain, stem
+from sojourn.reading.numbers import NumberStyle
 from sojourn.reading.rate_entry import Unit
 from sojourn.reading.table_search import read_table
-from sojourn.reading.tables import Table, TableEntry
+from sojourn.reading.tables import DecimalMark, SheetName, Table, TableEntry, TablePath
 from sojourn.reading.toml_lines import KeyPath
 
 T = TypeVar("T")
@@ -66,12 +66,10 @@ _NO_MIDDLE = "has no end, and so no middle. Write its last value too, or the mea
 
 
 class ExperienceEntry(Settings):
-    table: Name = Field(description="The file, relative to the workspace.")
-    sheet: Name | None = Field(
-        None, description="Of a workbook. Default: the only one with numbers."
-    )
+    table: TablePath
+    sheet: SheetName = None
     where: dict[str, str | float] = Field({}, description="Keep only rows with these values.")
-    decimal: Mark | None = Field(None, description="Needed only if the numbers leave it unclear.")
+    decimal: DecimalMark = None
     columns: dict[OwnName, Name] = Field({}, description="The heading for each of our names.")
     ages: Literal["exact", "last birthday", "nearest birthday", "next birthday"] | None = Field(
         None, description="Needed unless the heading says so."
@@ -101,8 +99,7 @@ class ExperienceTable:
 def read_experience(
     document: Document, at: KeyPath, entry: ExperienceEntry, inputs: Inputs
 ) -> ExperienceTable:
-    with located(document.place(*at)):
-        file = inputs.files.read(entry.table)
+    file = inputs.file(entry.table, document.place(*at))
     options = TableEntry(**entry.model_dump(include={"table", "sheet", "where", "decimal"}))
     axes = [stem(each) for name in _AGES for each in _spellings(entry, name)]
     table = read_table(file, options, [*axes, *map(stem, _spellings(entry, "exposure"))])
@@ -133,13 +130,11 @@ def read_experience(
     sources = []
     for name, column in columns.items():
         is_amount = name in ("exposure", "events")
-        whole = Source(
-            f"{document.owner}:{dotted(at)} {name}",
-            document.owner,
+        whole = document.column_source(
+            at,
             name,
-            file.path,
-            file.sha256,
-            f"{table.location(column=column)}, rows {table.rows[0][0]}-{table.rows[-1][0]}",
+            file,
+            table.column_location(column),
             f"{len(table.rows)} values" + f", totalling {np.sum(values[name]):.9g}" * is_amount,
             hashlib.sha256(np.array(values[name]).tobytes()).hexdigest(),
         )
@@ -198,11 +193,7 @@ def _columns(table: Table, entry: ExperienceEntry) -> dict[OwnName, int]:
     wanted: list[OwnName] = [(ages or ["age"])[0], "duration", "exposure", "events"]
     if missing := [name for name in wanted if found[name] is None and name != "duration"]:
         raise InputError(
-            *(
-                f'{table.place(table.header_row)}: there is no column "{name}". Add one, or give '
-                f'its heading with columns = {{ {name} = "..." }}.'
-                for name in missing
-            )
+            *(f"{table.place(table.header_row)}: {missing_column(name)}" for name in missing)
         )
     return {name: column for name in wanted if (column := found[name]) is not None}
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
-from sojourn.model.errors import InputError, Problems, suggest
+from sojourn.model.errors import InputError, Problems, located, suggest
 from sojourn.model.lineage import Source
 from sojourn.reading.documents import Document, leaves
-from sojourn.reading.files import WorkspaceFiles
+from sojourn.reading.files import InputFile, WorkspaceFiles
 from sojourn.reading.rate_cells import RateCells
 from sojourn.reading.tables import TableEntry
 from sojourn.reading.toml_lines import KeyPath
@@ -47,7 +47,12 @@ class Inputs:
     incidence: dict[str, RateCells] = field(default_factory=dict)  # by the key of a cell
     intensities: list[IntensityRow] = field(default_factory=list)
 
-    def document(self, folder: str, noun: str, name: str) -> str:
+    def file(self, path: str, place: str) -> InputFile:
+        """The file that the user named at `place`."""
+        with located(place):
+            return self.files.read(path)
+
+    def path_of(self, folder: str, noun: str, name: str) -> str:
         """The path of the TOML file that defines `name`."""
         known = self.files.named(folder)
         if name not in known and (misnamed := self.files.misnamed(folder, name)):

@@ -41,7 +41,7 @@ class Library:
     def document(self, folder: str, noun: str, name: str, place: str = "") -> Document:
         """The file that defines `name`, which the user asked for at `place`."""
         with located(place):
-            path = self.inputs.document(folder, noun, name)
+            path = self.inputs.path_of(folder, noun, name)
         return Document(self.inputs.files.read(path))
 
     def basis(self, name: str, place: str = "") -> BasisFile:

@@ -32,6 +32,11 @@ class NumberStyle:
     has_thousands: bool = False
 
     @classmethod
+    def stated(cls, decimal: Mark) -> "NumberStyle":
+        """The user has named the decimal mark, so the other separates thousands."""
+        return cls(frozenset([decimal]), has_thousands=True)
+
+    @classmethod
     def of(cls, column: list[str], table: Iterable[str], separator: str) -> "NumberStyle":
         """Other columns can show that a mark is decimal, but never that it separates thousands."""
         if own := _marks_in(column):
@@ -59,6 +64,9 @@ class NumberStyle:
     def label(self, text: str) -> float | None:
         """The value of an age or a duration, which is never a percentage or a sum of money."""
         return None if re.search("[%‰£$€]", text) else self.number(text)
+
+
+DECIMAL_POINT = NumberStyle(frozenset(["."]))
 
 
 def _shapes(cells: Iterable[str]) -> set[str]:

@@ -12,10 +12,9 @@ from sojourn.model.units import PERIODS_A_YEAR
 from sojourn.reading.axes import (
     AGE_HEADINGS,
     ATTAINED_AGE_HEADINGS,
-    ENTRY_AGE_HEADINGS,
     FIRST_AGE_HEADINGS,
     LAST_AGE_HEADINGS,
-    ONSET_AGE_HEADINGS,
+    START_AGE_HEADINGS,
     UNIT_HEADINGS,
     age_band,
     refuse_date,
@@ -31,19 +30,18 @@ from sojourn.reading.unsettled import Unsettled
 
 
 def _with_units(*names: str) -> list[str]:
-    units = [f"{joint} {unit}{s}" for unit in PERIODS_A_YEAR for s in ("", "s") for joint in _IN]
+    joints = ("", " in")
+    units = [f"{joint} {unit}{s}" for unit in PERIODS_A_YEAR for s in ("", "s") for joint in joints]
     return [name + unit for name in names for unit in ("", *units)]
 
 
-_IN = ("", " in")
 _CLOCKS: dict[Clock, list[str]] = {
     "duration": _with_units("duration", "dur", "claim duration", "sickness duration"),
     "time": [*_with_units("time", "policy duration"), "policy year", "policy month"],
 }
 _PERIODS = ("month", "week", "year")
-_START_AGES = (*ENTRY_AGE_HEADINGS, *ONSET_AGE_HEADINGS)
 AXES = (
-    *(*AGE_HEADINGS, *FIRST_AGE_HEADINGS, *ATTAINED_AGE_HEADINGS, *_START_AGES),
+    *(*AGE_HEADINGS, *FIRST_AGE_HEADINGS, *ATTAINED_AGE_HEADINGS, *START_AGE_HEADINGS),
     *(*_CLOCKS["duration"], *_CLOCKS["time"], *_PERIODS),
 )
 
@@ -126,7 +124,7 @@ class Layout:
 
 def label_columns(table: Table, entry: RateTableEntry) -> tuple[int | None, int | None, int | None]:
     """The columns of ages, of attained ages beside those, and of durations."""
-    start, attained = table.find(*_START_AGES), table.find(*ATTAINED_AGE_HEADINGS)
+    start, attained = table.find(*START_AGE_HEADINGS), table.find(*ATTAINED_AGE_HEADINGS)
     ages = start, table.find(*AGE_HEADINGS, *FIRST_AGE_HEADINGS), attained
     found = [each for each in ages if each is not None]
     clock = _clock_column(table, entry, found)

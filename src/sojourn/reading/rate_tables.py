@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.model import limits
-from sojourn.model.errors import InputError, located
+from sojourn.model.errors import InputError
 from sojourn.model.lineage import Source
 from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import display
@@ -122,8 +122,7 @@ def read_named_table(
     document: Document, at: KeyPath, entry: RateTableEntry, name: str, inputs: Inputs
 ) -> NamedTable:
     """Read the table to which `document` points `at` a path, and add its cells as sources."""
-    with located(document.place(*at, "table")):
-        file = inputs.files.read(entry.table)
+    file = inputs.file(entry.table, document.place(*at, "table"))
     printed = read_rate_cells(file, entry)
     inputs.tables.append(printed)
     if printed.problems:

@@ -6,17 +6,15 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import Field
 
 from sojourn.model.settings import Name, Settings
-from sojourn.reading.numbers import Mark
+from sojourn.reading.tables import DecimalMark, SheetName, TablePath
 
 
 class RecordsEntry(Settings):
-    table: Name = Field(description="The file, relative to the workspace.")
-    sheet: Name | None = Field(
-        None, description="Of a workbook. Default: the only one with numbers."
-    )
+    table: TablePath
+    sheet: SheetName = None
     columns: dict[str, Name] = Field({}, description="The file's heading for each of our names.")
     where: dict[str, str | float] = Field({}, description="Keep only rows with these values.")
-    decimal: Mark | None = Field(None, description="Needed only if the numbers leave it unclear.")
+    decimal: DecimalMark = None
     dates: Literal["day-first", "month-first", "year-first"] | None = Field(
         None, description="Needed only if the dates leave it unclear."
     )

@@ -122,7 +122,7 @@ class Studies:
     def _graduation(self, name: str, place: str) -> tuple[Graduated, frozenset[str]]:
         """What a study fits, and every source that the fit could read."""
         with located(place):
-            self.library.inputs.document("studies", "study", name)
+            self.library.inputs.path_of("studies", "study", name)
         kind = self._kind(name)
         if kind is not None and kind.graduated is None:
             raise InputError(

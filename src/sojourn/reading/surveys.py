@@ -22,7 +22,7 @@ _MOST_PROPOSALS = 60
 
 
 @dataclass(frozen=True)
-class Finding:
+class FoundTable:
     """One of a file's tables."""
 
     part: int
@@ -38,7 +38,7 @@ class Survey:
     title: str = ""
     sheet: str | None = None
     sheets: list[str] = field(default_factory=list)
-    tables: list[Finding] = field(default_factory=list)
+    tables: list[FoundTable] = field(default_factory=list)
     proposals: list[Proposal] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
@@ -74,7 +74,7 @@ def _published(soa: SoaFile) -> Survey:
         for index, name in enumerate(table.axes):
             labels = [cell.labels[index] for cell in table.cells if index < len(cell.labels)]
             axes += [f"{name.lower()} {labels[0]} to {labels[-1]}"] if labels else []
-        tables.append(Finding(table.number, table.description, " by ".join(axes), table.axes))
+        tables.append(FoundTable(table.number, table.description, " by ".join(axes), table.axes))
     runs = sequences(soa)
     keys = {"sheet": soa.sheet} if soa.sheet else {}
     proposals = []
@@ -105,8 +105,8 @@ def _sheet(file: InputFile, sheet: str | None) -> Survey:
         remarks.append(
             "No column holds rates by age, duration or term, so there is no basis entry for this."
         )
-    findings = [
-        Finding(
+    found = [
+        FoundTable(
             each.part or 1,
             each.caption,
             f"header in row {each.header_row}, {len(each.rows):,} row(s) below"
@@ -116,7 +116,7 @@ def _sheet(file: InputFile, sheet: str | None) -> Survey:
         )
         for each in tables
     ]
-    return Survey(file.path, _format(first), "", sheet, [], findings, proposals, remarks)
+    return Survey(file.path, _format(first), "", sheet, [], found, proposals, remarks)
 
 
 def _all_proposals(

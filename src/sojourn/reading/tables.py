@@ -17,20 +17,26 @@ from sojourn.reading.rows import Row
 
 Parts = Annotated[list[Annotated[int, Field(ge=1)]], BeforeValidator(as_list)]
 Wanted = str | float | list[str | float]
+# These keys are the same for rates, for experience and for records.
+TablePath = Annotated[Name, Field(description="The file, relative to the workspace.")]
+SheetName = Annotated[
+    Name | None, Field(description="Of a workbook. Default: the only one with numbers.")
+]
+DecimalMark = Annotated[
+    Mark | None, Field(description="Needed only if the numbers leave it unclear.")
+]
 
 
 class TableEntry(Settings):
     """The keys with which any TOML file points to a table."""
 
-    table: Name = Field(description="The file, relative to the workspace.")
+    table: TablePath
     column: Name | None = Field(None, description="Needed if there are several to choose from.")
-    sheet: Name | None = Field(
-        None, description="Of a workbook. Default: the only one with numbers."
-    )
+    sheet: SheetName = None
     part: Parts = Field([], description="Which of the file's tables, counting from 1.")
     where: dict[str, Wanted] = Field({}, description="Keep only rows with these values.")
     scale: float = Field(1.0, ge=0, description="Multiplies each cell: 0.001 if per 1,000.")
-    decimal: Mark | None = Field(None, description="Needed only if the numbers leave it unclear.")
+    decimal: DecimalMark = None
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,7 @@ class Table:
 
     def style(self, column: int) -> NumberStyle:
         if self.decimal:
-            return NumberStyle(frozenset([self.decimal]), has_thousands=True)
+            return NumberStyle.stated(self.decimal)
         if column not in self._styles:
             rows = self.unfiltered or self.rows
             everything = (cell for _, cells in rows for cell in cells)
@@ -93,6 +99,9 @@ class Table:
             is_repeated = plain(heading) in self.repeated
             parts.append(f'column "{heading}"' + f" [{letters(self.left + column)}]" * is_repeated)
         return ", ".join(filter(None, parts))
+
+    def column_location(self, column: int) -> str:
+        return f"{self.location(column=column)}, rows {self.rows[0][0]}-{self.rows[-1][0]}"
 
     def place(self, row: int | None = None, column: int | None = None) -> str:
         return ", ".join(filter(None, [self.file.path, self.location(row, column)]))

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from sojourn.model.errors import InputError, Problems, located
+from sojourn.model.errors import InputError, Problems
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import Source
 from sojourn.model.settings import check_yearly_rate, display, is_number
@@ -65,8 +65,7 @@ class Curve(NamedTuple):
 def read_curve(document: Document, at: KeyPath, setting: Any, inputs: Inputs) -> Curve:
     data = {"table": setting} if isinstance(setting, str) else setting
     entry = document.validate(CurveEntry, data, at)
-    with located(document.place(*at)):
-        file = inputs.files.read(entry.table)
+    file = inputs.file(entry.table, document.place(*at))
     points, warnings = read_points(file, entry, document.owner, dotted(at))
     inputs.add_all(point.source for point in points)
     inputs.warn(*warnings)
