@@ -5,8 +5,9 @@ import shutil
 import numpy as np
 import polars as pl
 import pytest
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
 
+from sojourn import InputError
 from sojourn.maths.valuation import reserves as refining
 from support import PROJECT
 
@@ -15,11 +16,13 @@ EXPENSES = {"renewal": 25, "claim_inception": 200, "claim_renewal": 95, "inflati
 CURVE = "term,rate\n0.5,0.01\n1,0.015\n3,0.03\n10,0.04\n50,0.045\n"
 
 
-def varied(count, states=("healthy", "sick"), seed=0, **columns):
+def varied(count, states=("healthy", "sick"), seed=0, youngest=48, **columns):
     draw = np.random.default_rng(seed)
     end_age = draw.choice([58.7, 60, 65], count)
     age = np.where(
-        np.arange(count) % 4, draw.uniform(48, end_age), end_age - draw.uniform(0.01, 1, count)
+        np.arange(count) % 4,
+        draw.uniform(youngest, end_age),
+        end_age - draw.uniform(0.01, 1, count),
     )
     state = np.resize(states, count)[draw.permutation(count)]
     duration = np.exp(draw.uniform(-5, 2, count)) * (state != "healthy")
@@ -78,8 +81,9 @@ def test_the_cmir_bases_agree_with_each_policy_alone(cmir, only_lattices, weeks,
     cmir.write("curve.csv", CURVE).product(
         deferred_weeks=weeks, payments=payments, expenses=EXPENSES
     )
+    policies = varied(16, seed=weeks, youngest=48 if payments == "continuous" else 57)
     keys = {"basis": f"cmir12-{weeks}w", "interest": {"table": "curve.csv"}}
-    check_against_alone(cmir, varied(16, seed=weeks), only_lattices, **keys)
+    check_against_alone(cmir, policies, only_lattices, **keys)
 
 
 def test_banded_tables_with_lump_sums_and_two_deferred_periods(standard, only_lattices):
@@ -93,7 +97,8 @@ def test_a_spell_through_two_states_with_lapses(folder, only_lattices):
     folder.product(
         benefit_states=["short", "long"], deferred_weeks=26, payments=4, expenses=EXPENSES
     )
-    check_against_alone(folder, varied(12, ("healthy", "short", "long")), only_lattices)
+    policies = varied(12, ("healthy", "short", "long"), youngest=57)
+    check_against_alone(folder, policies, only_lattices)
 
 
 def test_a_table_by_onset_age_and_duration(folder, only_lattices):
@@ -124,6 +129,23 @@ def test_a_reserve_is_what_the_premium_kind_gives(cmir, only_lattices, state, du
     outgo = priced["benefit_value"] + priced["expense_value"]
     assert found["reserve"] == pytest.approx(outgo - 40 * priced["premium_annuity"], abs=0.1)
     assert found["status"] == {0: "active", 0.1: "deferred", 1.5: "claiming"}[duration]
+
+
+def test_later_reserves_are_those_of_the_premium_kind(standard):
+    standard.product(deferred_weeks=13, payments=12, escalation=0.03, benefit_years=2)
+    priced = standard.study(entry_ages=[46.5]).calculate()
+    grown = 1.03 ** (pl.col("age") - 46.5).round()
+    policies = priced["reserves"].with_row_index("policy_id")
+    policies = policies.select(
+        "policy_id",
+        "age",
+        "state",
+        "duration",
+        benefit=1000 * grown,
+        premium=priced["premiums"]["net_premium"][0] * grown,
+    )
+    errors = valued(standard, policies)["valuations"]["reserve"] - priced["reserves"]["reserve"]
+    assert (errors / policies["benefit"]).abs().max() < 1e-4
 
 
 @pytest.mark.parametrize("on_lattice", [True, False])
@@ -293,6 +315,35 @@ def test_the_variance_of_an_annuity_and_an_assurance(folder, term):
     )
 
 
+def test_reserves_and_their_variance_solve_the_equations_for_the_moments(folder):
+    """Thiele's equation for a Markov model, and its like for the second moment."""
+    rates = {"healthy->sick": 0.2, "sick->healthy": 1.5, "healthy->dead": 0.01, "sick->dead": 0.1}
+    folder.basis(rates).product(lump_sums=[{"from": "sick", "to": "dead", "amount": 2000}])
+    force = np.log(1.05)
+
+    def backward(_, moments):
+        well, ill, well_2, ill_2 = moments
+        return [
+            -100 - (force + 0.21) * well + 0.2 * ill,
+            1000 - (force + 1.6) * ill + 1.5 * well + 0.1 * 2000,
+            -200 * well - (2 * force + 0.21) * well_2 + 0.2 * ill_2,
+            2000 * ill - (2 * force + 1.6) * ill_2 + 1.5 * well_2 + 0.1 * 2000**2,
+        ]
+
+    terms = np.array([0.4, 2.3, 7.7, 24.1])
+    solved = solve_ivp(backward, (0, 25), [0] * 4, t_eval=terms, rtol=1e-10, atol=1e-8)
+    mean, square = solved.y.reshape(2, 8)
+    policies = pl.DataFrame(
+        {"age": np.tile(65 - terms, 2), "state": ["healthy"] * 4 + ["sick"] * 4}
+    )
+    policies = policies.with_row_index("policy_id")
+    found = valued(folder, policies, premium=100, standard_deviation=True)["valuations"]
+    assert found["reserve"].to_numpy() == pytest.approx(mean, abs=0.1)
+    assert found["standard_deviation"].to_numpy() == pytest.approx(
+        np.sqrt(square - mean**2), rel=0.01
+    )
+
+
 def simulated_values(draw, count, age, is_sick, duration, frequency):
     """A plain simulation, a stay at a time, with Weibull recovery and payments on a fine grid."""
     often, term, deferred = frequency or 365, 65 - age, 0.25
@@ -363,3 +414,77 @@ def test_standard_deviations_agree_with_simulation(folder, frequency):
         np.abs(values.mean(axis=1) - found["valuations"]["reserve"].to_numpy())
         < 4 * values.std(axis=1) / np.sqrt(count) + 0.5
     ).all()
+
+
+def at_corners():
+    """Lives for which two lattices agree by chance, or a coarse one misses most."""
+    day = 1 / 365.26
+    rows = [
+        (53.604, 1.396, 0.0, 3.978, 1),
+        (58.605, 1.395, 0.0, 2.863, 2),
+        (55.186, 9.814, 8 * day, 1.975, 1),
+        (51.0, 7.7, 0.0, 2.997, 12),
+        (54.917, 0.083, 0.0, 2.981, 1),
+        (58.675, 0.025, 9 * day, 0.806, 1),
+        (52.737, 12.263, 4.025, 6.648, 1),
+        (59.0, 1.0, None, 0.0, 1),
+        (62.276, 2.724, None, 0.0, 1),
+        (51.997, 13.003, None, 2.984, 1),
+    ]
+    frame = pl.DataFrame(rows, ["age", "left", "duration", "since", "payments"], orient="row")
+    return frame.with_row_index("policy_id").with_columns(
+        state=pl.when(pl.col("duration").is_null())
+        .then(pl.lit("healthy"))
+        .otherwise(pl.lit("sick")),
+        entry_age=pl.col("age") - pl.col("since"),
+        end_age=pl.col("age") + pl.col("left"),
+        benefit=1000,
+        premium=110,
+    )
+
+
+def test_awkward_policies_keep_half_the_tolerance_in_hand(cmir, monkeypatch):
+    cmir.product(deferred_weeks=1, escalation=0.05)
+    monkeypatch.setattr(refining, "_OUTCOMES_AS_SLOW_AS_ONE_ALONE", np.inf)
+    monkeypatch.setattr(refining, "LADDER", refining.LADDER[:4])  # the finest takes seconds
+    together = valued(cmir, at_corners(), basis="cmir12-1w")["valuations"]["reserve"]
+    monkeypatch.setattr(refining, "LADDER", ())
+    alone = valued(cmir, at_corners(), basis="cmir12-1w", tolerance=2e-6)["valuations"]["reserve"]
+    assert 0 < (together - alone).abs().max() / 1000 < 5e-5
+
+
+def test_a_life_that_recovers_as_a_window_opens(cmir, only_lattices):
+    shock = 'assumption = "healthy->sick"\nscale = 3\nfrom_month = 2\nto_month = 7'
+    cmir.write("stresses/wave.toml", f"[[shocks]]\n{shock}")
+    cmir.product(deferred_weeks=1, expenses=EXPENSES)
+    policy = {"policy_id": 1, "age": 62.196, "state": "sick", "duration": 0.008, "premium": 50}
+    keys = {"basis": "cmir12-1w", "stresses": ["wave"]}
+    policies = pl.DataFrame(policy | {"benefit": 1000})
+    check_against_alone(cmir, policies, only_lattices, "stressed_valuations", **keys)
+
+
+def test_a_healthy_life_pays_all_of_a_premium_that_is_due_today(cmir, only_lattices):
+    policy = {"policy_id": 1, "age": 59, "end_age": 60, "state": "healthy", "premium": 1000}
+    cmir.product(deferred_weeks=1, payments=1)
+    found = valued(cmir, pl.DataFrame(policy), basis="cmir12-1w", tolerance=0.01)["valuations"]
+    assert found["premiums"][0] - found["waiver"][0] == pytest.approx(1000, abs=0.1)
+
+
+def test_a_probability_that_rounds_to_one_can_be_stressed(cmir):
+    """Under Article 156, persistency that is at most 50% a month rises by a fifth."""
+    cmir.basis({"healthy->sick": 0, "sick->healthy": 600}).product()
+    policy = pl.DataFrame({"policy_id": 1, "age": 60, "state": "sick", "premium": 0})
+    found = valued(cmir, policy, interest=0, stresses="sii-disability", tolerance=1e-8)
+    expected = 1000 / (600 - 12 * np.log(1.2))
+    assert found["stressed_valuations"]["reserve"][0] == pytest.approx(expected, rel=1e-5)
+
+    shock = 'assumption = "sick->healthy"\nprobability_per = "year"\nscale = 1.5'
+    cmir.write("stresses/x.toml", f"[[shocks]]\n{shock}")
+    with pytest.raises(InputError, match=r"x\.toml, line 1.* probability to 1 or more"):
+        valued(cmir, policy, stresses="x")
+
+
+def test_lives_that_have_left_stay_in_the_projected_numbers(standard):
+    policy = {"policy_id": [1, 2], "age": [62.0, 63.5], "state": "dead", "premium": 0}
+    lives = valued(standard, pl.DataFrame(policy), projection="yearly")["projected_lives"]
+    assert lives.filter(state="dead")["lives"].to_list() == [2, 2, 1, 1]

@@ -1,5 +1,6 @@
 """`sojourn run`."""
 
+import gc
 from decimal import Decimal
 from pathlib import Path
 from textwrap import fill
@@ -30,19 +31,21 @@ def run_workspace(
     ingested = ingest(workspace)
     plan = make_plan(ingested, thorough=False)
     warn(ingested.inputs.warnings)
+    kinds, warned = {study.name: study.kind for study in ingested.studies}, ingested.inputs.warnings
+    del ingested  # the flow reads the files again, and a large portfolio should be held only once
+    gc.collect()
     version, steps, faults = None, plan.steps, list[str]()
     if not plan.is_current:
         version, steps, _, faults = _launch(workspace, plan, message, verbose, dask)
     elif plan.newest_version and not stamps.has_current_report(workspace):
         faults = _rewrite_report(workspace)
-    warn([each for each in faults if each not in ingested.inputs.warnings])
+    warn([each for each in faults if each not in warned])
     if form is not Format.TABLE:
         print_steps(steps, form)
     elif version is None:
         newest = f"version {plan.newest_version}" if plan.is_current else "the newest version"
         say(f"Nothing to do: {newest} is up to date.")
     else:
-        kinds = {study.name: study.kind for study in ingested.studies}
         _summarise(workspace, version, steps, kinds)
 
 
