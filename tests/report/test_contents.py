@@ -5,8 +5,8 @@ import re
 
 import pytest
 
+from sojourn.report.html.numbers import column_format, percentage
 from sojourn.report.html.results import spread
-from sojourn.report.numbers import column_format, percentage
 
 
 def text(folder, name="report.html"):

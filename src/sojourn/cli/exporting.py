@@ -9,7 +9,7 @@ from sojourn.cli.output import say
 from sojourn.model.errors import InputError
 from sojourn.report.drafts import replacing
 from sojourn.report.flat_files import write_csv, write_parquet
-from sojourn.report.numbers import counted
+from sojourn.report.wording import counted
 from sojourn.warehouse.extracts import Selection, check_seals
 from sojourn.warehouse.past import Version, opened
 

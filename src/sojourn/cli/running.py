@@ -6,10 +6,10 @@ from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING
 
-from sojourn.cli.output import Format, command, say, table_lines, warn
+from sojourn.cli.output import Format, command, say, say_indented, table_lines, warn
 from sojourn.cli.planning import print_steps
 from sojourn.report import stamps
-from sojourn.report.numbers import shortened
+from sojourn.report.wording import shortened
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.kind import all_kinds
 from sojourn.tasks.plan import Plan, Step, make_plan
@@ -104,8 +104,7 @@ def _summarise(workspace: Path, version: int, steps: list[Step], kinds: dict[str
             'sql "SELECT source, figure, printed, calculated, status FROM published_figures"'
         )
     say("\nNext:")
-    for hint in hints:
-        say(f"  {command(hint, workspace)}")
+    say_indented(command(hint, workspace) for hint in hints)
 
 
 def _show_study(workspace: Path, study: str, kind: str) -> list[str]:
@@ -119,7 +118,7 @@ def _show_study(workspace: Path, study: str, kind: str) -> list[str]:
         start = 0 if any(row[0] for row in rows) else 1  # a study with no grid has no variants
         rows = [tuple(map(_brief, columns, row))[start:] for row in rows]
         say(f"\n{study}: {view.name}" + (f" ({len(rows)} of {total})" if total > len(rows) else ""))
-        say("\n".join(f"  {line}" for line in table_lines(columns[start:], rows)))
+        say_indented(table_lines(columns[start:], rows))
     return figure_ids
 
 

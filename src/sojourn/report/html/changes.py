@@ -4,16 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sojourn.report.html.numbers import column_format, fixed, percentage, signed, significant
 from sojourn.report.html.tables import Cell, Heading, Table
-from sojourn.report.numbers import (
-    arrows,
-    column_format,
-    fixed,
-    percentage,
-    shortened,
-    signed,
-    significant,
-)
+from sojourn.report.wording import arrows, shortened
 
 _INPUTS_SHOWN = 20
 _VALUE_LENGTH = 200

@@ -15,7 +15,8 @@ from matplotlib.figure import Figure
 
 from sojourn.model.units import Array
 from sojourn.report.html.charts import COLOURS, Axis, Numbers, Plot, Series, StateDiagram, Tornado
-from sojourn.report.numbers import shortened, significant
+from sojourn.report.html.numbers import significant
+from sojourn.report.wording import shortened
 
 _INCHES = (4.8, 3.0)
 _DASHES = {"line": "-", "dashed": (0, (4, 2)), "dotted": (0, (1, 1.6))}

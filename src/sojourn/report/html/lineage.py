@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from sojourn.report.html.results import Results
-from sojourn.report.numbers import counted
+from sojourn.report.wording import counted
 from sojourn.report.workings import Source, by_owner, filled_in, statement
 
 _CELLS_LISTED = 8  # for each transition

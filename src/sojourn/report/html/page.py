@@ -19,8 +19,8 @@ from sojourn.report.html.pictures.bases import basis_pictures
 from sojourn.report.html.printed import STATUSES, publications
 from sojourn.report.html.results import Results, all_results
 from sojourn.report.html.tables import Table, study_tables
-from sojourn.report.numbers import counted
 from sojourn.report.stamps import stamp
+from sojourn.report.wording import counted
 from sojourn.warehouse.past import Version
 
 # Beyond these, a study or a basis is only listed.

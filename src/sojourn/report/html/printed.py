@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from sojourn.report.html.numbers import fixed
 from sojourn.report.html.tables import Cell, Heading, Table
-from sojourn.report.numbers import fixed
 from sojourn.warehouse.past import Version
 
 STATUSES = ("reproduced", "close", "not reproduced", "not calculated")

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import polars as pl
 
 from sojourn.model.views import View
-from sojourn.report.numbers import arrows, shortened
+from sojourn.report.wording import arrows, shortened
 from sojourn.warehouse.past import Version
 
 T = TypeVar("T")

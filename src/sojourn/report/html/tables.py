@@ -8,8 +8,9 @@ import polars as pl
 
 from sojourn.model.views import View
 from sojourn.report.html.lineage import Lineage, lineages
+from sojourn.report.html.numbers import column_format, fixed, percentage
 from sojourn.report.html.results import Results, first, spread
-from sojourn.report.numbers import arrows, column_format, fixed, percentage, shortened
+from sojourn.report.wording import arrows, shortened
 
 _ROWS, _COLUMNS, _PIVOTED_AGES, _PIVOTED_VARIANTS = 24, 8, 9, 24
 _TEXT_LENGTH = 90

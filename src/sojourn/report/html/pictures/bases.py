@@ -13,7 +13,7 @@ from sojourn.reading.basis_file import BasisFile
 from sojourn.report.html.charts import COLOURS, Axis, Picture, Plot, Series, StateDiagram, Style
 from sojourn.report.html.pictures.lines import AGE, INTENSITY, some_of
 from sojourn.report.html.results import spread
-from sojourn.report.numbers import arrows
+from sojourn.report.wording import arrows
 
 _WORKING_AGES = (20.0, 65.0)
 _ALL_AGES = (0.0, 120.0)

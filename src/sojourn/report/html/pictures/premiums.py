@@ -17,7 +17,7 @@ from sojourn.report.html.pictures.lines import (
     which,
 )
 from sojourn.report.html.results import Results, first, groups, spread
-from sojourn.report.numbers import arrows
+from sojourn.report.wording import arrows
 
 NET_PREMIUM = Axis("Net premium", MONEY_A_YEAR)
 _PANELS, _BARS = 4, 12
