@@ -10,8 +10,9 @@ from sojourn.model.errors import InputError
 from sojourn.report.drafts import replacing
 from sojourn.report.flat_files import write_csv, write_parquet
 from sojourn.report.wording import counted
-from sojourn.warehouse.extracts import Selection, check_seals
+from sojourn.warehouse.extracts import Selection
 from sojourn.warehouse.past import Version, opened
+from sojourn.warehouse.seals import check_unaltered
 
 _VIEWS_NAMED = 6
 
@@ -34,6 +35,8 @@ def export(
         check_is_no_input(file, version)
         selection = Selection(version, studies)
         selection.check(views)
+        if ending in (".zip", ".xlsx"):  # these state the seal
+            check_unaltered(version.connection, version.number, "Nothing was exported.")
         if audit:
             _archive(version, file)
         elif ending == ".xlsx":
@@ -47,7 +50,6 @@ def _archive(version: Version, file: Path) -> None:
     from sojourn.tasks.open_lineage import run_events
     from sojourn.tasks.reporting import report_html
 
-    check_seals(version)
     events = "".join(json.dumps(event) + "\n" for event in run_events(version, "sojourn"))
     with replacing(file) as draft:
         count = write_archive(version, report_html(version), events, draft)
@@ -58,7 +60,6 @@ def _workbook(selection: Selection, views: Sequence[str], file: Path) -> None:
     from sojourn.cli.progress_bars import progress_shown
     from sojourn.report.workbook.book import write_workbook
 
-    check_seals(selection.version)
     if not views:
         views = selection.result_views
         views += ["published_figures"] if selection.extract("published_figures").records() else []

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from sojourn.model.errors import AuditError, InputError
+from sojourn.model.errors import InputError
 from sojourn.model.signatures import now, user
 from sojourn.warehouse.connection import approved_version, insert, rows
 from sojourn.warehouse.public_views import create_approved_views
 from sojourn.warehouse.publishing import next_warehouse
-from sojourn.warehouse.seals import alterations, seal_approval
+from sojourn.warehouse.seals import check_unaltered, seal_approval
 from sojourn.warehouse.snapshots import check_version, read_only
 
 
@@ -16,8 +16,8 @@ def approve(root: Path, version: int, by: str, message: str | None, approved: bo
     with read_only(root) as connection:
         check_version(connection, version)
     with next_warehouse(root) as connection:
-        if approved and (found := alterations(connection, version, version)):
-            raise AuditError("\n".join([*found, "Nothing was approved."]))
+        if approved:
+            check_unaltered(connection, version, "Nothing was approved.")
         if not (approved or rows(connection, "standing_approval", version=version)[0][0]):
             raise InputError(f"Version {version} has no approval to withdraw. Name one that has.")
         number = max(dict(rows(connection, "approvals")), default=0) + 1

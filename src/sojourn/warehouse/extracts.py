@@ -9,10 +9,9 @@ import polars as pl
 import pyarrow as pa
 
 from sojourn import sql
-from sojourn.model.errors import AuditError, Problems, suggest
+from sojourn.model.errors import Problems, suggest
 from sojourn.warehouse.connection import Connection, Records, identifier, rows, template
 from sojourn.warehouse.past import Version
-from sojourn.warehouse.seals import alterations
 
 _BATCH_ROWS = 50_000
 _WITHOUT_HISTORY = ("versions", "approvals")  # they have a `version` column of their own
@@ -131,8 +130,3 @@ def stored_lineage(version: Version) -> list[Extract]:
         Extract(name, "", (), version.connection, sql.text(f"queries/archived_{name}"), parameters)
         for name in ("figures", "sources")
     ]
-
-
-def check_seals(version: Version) -> None:
-    if found := alterations(version.connection, version.number, version.number):
-        raise AuditError("\n".join([*found, "Nothing was exported."]))

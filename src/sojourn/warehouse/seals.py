@@ -14,7 +14,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from duckdb import DuckDBPyRelation
 
-from sojourn.warehouse.connection import Connection, identifier, insert, rows, template
+from sojourn.model.errors import AuditError
+from sojourn.warehouse.connection import (
+    Connection,
+    identifier,
+    insert,
+    newest_version,
+    rows,
+    template,
+)
 
 Seals = dict[tuple[str, int], str]  # by kind and number
 
@@ -68,9 +76,14 @@ def alterations(connection: Connection, first: int, last: int) -> list[str]:
     signed = _approval_seals(connection, approvals, seals)
     if signed != {key: seal for key, seal in seals.items() if key[0] == "approval"}:
         found.append("The record of approvals has been altered.")
-    if ("version", rows(connection, "newest_version")[0][0] + 1) in seals:
+    if ("version", newest_version(connection) + 1) in seals:
         found.append("The newest version has been removed.")
     return found
+
+
+def check_unaltered(connection: Connection, version: int, refusal: str) -> None:
+    if found := alterations(connection, version, version):
+        raise AuditError("\n".join([*found, refusal]))
 
 
 def _store(connection: Connection, seals: Seals) -> None:
