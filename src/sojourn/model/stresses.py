@@ -13,7 +13,7 @@ from sojourn.model.formula import Formula
 from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
 from sojourn.model.interest import Interest
 from sojourn.model.shocks import Shock
-from sojourn.model.units import Array, cut
+from sojourn.model.units import Array
 
 # A greater hazard in one period would round its probability to 1, so the excess is set aside.
 _NEARLY_SURE = 20.0
@@ -70,7 +70,7 @@ class Stressed:
     def breaks(self, axis: Axis, span: Span) -> Array:
         is_fixed = axis == "age" and self.today is not None
         own = np.add(self.today or 0.0, self.change.window) if is_fixed else []
-        return cut(*span.limits(axis), own, self.base.breaks(axis, span))[1:-1]
+        return span.within(axis, own, self.base.breaks(axis, span))
 
     def curves(self) -> list[Margin]:
         return [

@@ -1,5 +1,7 @@
 """Arrays, units of time, and the tolerance within which two ages are the same."""
 
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -7,6 +9,7 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+Unit = Literal["year", "month", "week", "day"]
 WEEKS_A_YEAR = 52.18
 PERIODS_A_YEAR = {"year": 1.0, "month": 12.0, "week": WEEKS_A_YEAR, "day": 7 * WEEKS_A_YEAR}
 

@@ -16,7 +16,7 @@ from sojourn.model.errors import InputError, Problems
 from sojourn.model.experience import Cells, Experience
 from sojourn.model.lineage import Source, note
 from sojourn.model.settings import Name, Settings, display
-from sojourn.model.units import INSTANT, PERIODS_A_YEAR
+from sojourn.model.units import INSTANT, PERIODS_A_YEAR, Unit
 from sojourn.reading import experience_hints as hints
 from sojourn.reading.axes import (
     AGE_HEADINGS,
@@ -35,7 +35,6 @@ from sojourn.reading.durations import ULTIMATE, Period, required_period
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.names import missing_column, plain, stem
 from sojourn.reading.numbers import NumberStyle
-from sojourn.reading.rate_entry import Unit
 from sojourn.reading.table_search import read_table
 from sojourn.reading.tables import DecimalMark, SheetName, Table, TableEntry, TablePath
 from sojourn.reading.toml_lines import KeyPath

@@ -10,11 +10,12 @@ import polars as pl
 
 from sojourn.model.errors import InputError, Problems, suggest
 from sojourn.model.product import FREQUENCIES, Product
+from sojourn.model.settings import MAX_AGE
 from sojourn.model.units import INSTANT, PERIODS_A_YEAR
 from sojourn.reading.axes import years
 from sojourn.reading.date_spans import years_between, years_by_months
-from sojourn.reading.names import plain
-from sojourn.reading.numbers import NumberStyle
+from sojourn.reading.names import missing_column, plain
+from sojourn.reading.numbers import DECIMAL_POINT
 from sojourn.reading.policy_columns import DEFERRALS, DURATIONS, EXPENSES
 from sojourn.reading.records import Records
 
@@ -22,7 +23,6 @@ ONSETS = ("sickness_date", *DURATIONS)
 
 _NO_LIMIT = ("inf", "infinity", "none", "unlimited", "no limit", "life")
 _BY_THE_CALENDAR = (2.0, 3.0, 4.0, 6.0, 12.0)  # payments a year that fall on one day of the month
-_POINT = NumberStyle(frozenset(["."]))
 _AGE, _DURATION, _ELAPSED = pl.col("age"), pl.col("duration"), pl.col("elapsed")
 
 
@@ -137,8 +137,7 @@ class PolicyReader:
             )
         if "sickness_date" not in records or len(product.benefit_states) != 1:
             raise InputError(
-                f'{records.place(records.cells.header_row)}: there is no column "state". Add one, '
-                'or give its heading with columns = { state = "..." }.'
+                f"{records.place(records.cells.header_row)}: {missing_column('state')}"
             )
         is_sick = records["sickness_date"].is_not_null()
         return (
@@ -247,9 +246,9 @@ class PolicyReader:
                 "mend its end.",
             ),
             (
-                pl.col("end_age") > 150,
+                pl.col("end_age") > MAX_AGE,
                 ("end_date", "term"),
-                "cover ends at age {end_age:.4g}. Give an end by 150.",
+                f"cover ends at age {{end_age:.4g}}. Give an end by {MAX_AGE}.",
             ),
             (_ELAPSED < -INSTANT, entries, "entry is after the valuation date. Check both."),
             (_ELAPSED > _AGE, entries, "entry is before birth. Check both dates."),
@@ -305,7 +304,7 @@ def _limit(text: str) -> float | None:
         return (
             inf
             if plain(text) in _NO_LIMIT
-            else years(text.replace(",", "."), _POINT, "year") or None
+            else years(text.replace(",", "."), DECIMAL_POINT, "year") or None
         )
     return None
 

@@ -17,7 +17,7 @@ from sojourn.reading.durations import ULTIMATE, Interval, Period, intervals, req
 from sojourn.reading.files import InputFile
 from sojourn.reading.headings import check_heading, hidden_percentage_warnings
 from sojourn.reading.life_table_headings import check_kind_of_value
-from sojourn.reading.rate_entry import RateTableEntry as RateTableEntry
+from sojourn.reading.rate_entry import RateTableEntry
 from sojourn.reading.rate_layouts import AXES, Label, Layout, Printed, layout
 from sojourn.reading.soa_files import read_soa_file
 from sojourn.reading.soa_tables import chosen_tables

@@ -6,9 +6,9 @@ from pydantic import Field
 
 from sojourn.model.rate_table import Clock, Interpolation
 from sojourn.model.settings import Name
+from sojourn.model.units import Unit
 from sojourn.reading.tables import TableEntry
 
-Unit = Literal["year", "month", "week", "day"]
 Values = Literal["intensity", "probability", "independent probability", "survivors"]
 
 

@@ -15,7 +15,8 @@ from sojourn.model.units import Array
 from sojourn.reading.documents import Document, exact
 from sojourn.reading.incidence_tables import incidence_weeks
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.rate_cells import Cell, RateCells, RateTableEntry, read_rate_cells
+from sojourn.reading.rate_cells import Cell, RateCells, read_rate_cells
+from sojourn.reading.rate_entry import RateTableEntry
 from sojourn.reading.slips import rate_slips
 from sojourn.reading.toml_lines import KeyPath
 

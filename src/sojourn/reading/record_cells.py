@@ -12,7 +12,8 @@ from sojourn.model.errors import InputError
 from sojourn.reading.files import InputFile
 from sojourn.reading.long_csv import regular_body
 from sojourn.reading.names import stem
-from sojourn.reading.sheets import Row, Sheet, layouts
+from sojourn.reading.rows import Row, Sheet
+from sojourn.reading.sheets import layouts
 
 _ROWS_IN_FULL, _RUNS_LISTED, _ROWS_ABOVE_HEADER = 20, 10_000, 100
 _LONG_FILE_BYTES = 200_000

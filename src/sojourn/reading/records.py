@@ -11,16 +11,16 @@ from math import inf
 import polars as pl
 
 from sojourn.model.errors import InputError, Problems, located, suggest
-from sojourn.model.lineage import Source, note
+from sojourn.model.lineage import note
 from sojourn.model.settings import display
 from sojourn.reading.dates import date_parts, dates_from, order_shown
-from sojourn.reading.documents import Document, dotted
+from sojourn.reading.documents import Document
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.names import plain
 from sojourn.reading.numbers import NumberStyle
 from sojourn.reading.record_cells import RecordCells, columns_named, read_cells, squeezed
 from sojourn.reading.record_entries import RecordColumn, RecordsEntry
 from sojourn.reading.record_numbers import numbers_from, shapes_of
-from sojourn.reading.sheets import plain
 from sojourn.reading.toml_lines import KeyPath
 
 _EMPTY = ("", "-", "NA", "N/A", "n/a", "NULL", "null", "None", "NaT", "\\N")
@@ -103,8 +103,7 @@ def read_records(
     numbers count. Bad cells join the workspace's problems, so that other rows can still be checked.
     """
     _check_names(document, at, entry, columns)
-    with located(document.place(*at)):
-        file = inputs.files.read(entry.table)
+    file = inputs.file(entry.table, document.place(*at))
     cells = read_cells(file, entry.sheet, [spellings(each, entry) for each in columns])
     positions = _positions(cells, entry, columns)
     present = [each for each in columns if each.name in positions]
@@ -121,21 +120,11 @@ def read_records(
             "Show them, or delete them."
         )
     rows = f"rows {cells.rows[0]}-{cells.rows[-1]}"
-    keys = {
-        name: inputs.add(
-            Source(
-                f"{document.owner}:{dotted(at)} {name}",
-                document.owner,
-                name,
-                cells.file.path,
-                cells.file.sha256,
-                f"{cells.location(column=position)}, {rows}",
-                f"{len(frame)} values",
-                _digest(frame[name]) + order,
-            )
-        )
-        for name, position in positions.items()
-    }
+    keys = {}
+    for name, position in positions.items():
+        location = f"{cells.location(column=position)}, {rows}"
+        value, digest = f"{len(frame)} values", _digest(frame[name]) + order
+        keys[name] = inputs.add(document.column_source(at, name, file, location, value, digest))
     left_out = _only(whole, ~whole.rows.is_in(cells.rows.implode()))
     return Records(replace(cells, frame=pl.DataFrame()), left_out, frame, positions, keys, spoilt)
 
@@ -211,7 +200,7 @@ def _positions(
 def _style(cells: RecordCells, entry: RecordsEntry, *shapes: pl.Series) -> NumberStyle:
     """For the first column of `shapes`, with the evidence of the others."""
     if entry.decimal:
-        return NumberStyle(frozenset([entry.decimal]), has_thousands=True)
+        return NumberStyle.stated(entry.decimal)
     every = (shape for column in shapes for shape in column)
     return NumberStyle.of(shapes[0].to_list(), every, cells.separator)
 

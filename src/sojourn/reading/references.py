@@ -13,7 +13,7 @@ from sojourn.reading.columns import Columns, read_columns
 from sojourn.reading.documents import Document
 from sojourn.reading.experience_table import ExperienceEntry, ExperienceTable, read_experience
 from sojourn.reading.library import Library
-from sojourn.reading.rate_cells import RateTableEntry
+from sojourn.reading.rate_entry import RateTableEntry
 from sojourn.reading.record_entries import RecordColumn, RecordsEntry
 from sojourn.reading.tables import TableEntry
 from sojourn.reading.toml_lines import KeyPath

@@ -10,10 +10,7 @@ from contextlib import contextmanager
 from sojourn.model import limits
 from sojourn.model.errors import InputError
 from sojourn.reading.files import InputFile
-from sojourn.reading.names import plain as plain
-from sojourn.reading.rows import Row as Row
-from sojourn.reading.rows import Sheet as Sheet
-from sojourn.reading.rows import tidy_rows
+from sojourn.reading.rows import Row, Sheet, tidy_rows
 from sojourn.reading.spaced_text import spaced_sheet
 
 _SAMPLE = 100_000  # characters, from which the separator is told

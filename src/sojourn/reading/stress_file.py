@@ -1,16 +1,16 @@
 """Reads stresses/*.toml."""
 
 from math import inf
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
-from sojourn.model.errors import Problems, located
+from sojourn.model.errors import Problems
 from sojourn.model.formula_parser import parse_formula
 from sojourn.model.settings import Formula, Names, Settings
 from sojourn.model.shocks import Shock
 from sojourn.model.stresses import RateChange, Stress
-from sojourn.model.units import PERIODS_A_YEAR
+from sojourn.model.units import PERIODS_A_YEAR, Unit
 from sojourn.reading.documents import Document
 from sojourn.reading.inputs import Inputs
 
@@ -25,7 +25,7 @@ class StressShock(Settings):
     add: float | None = Field(None, description="Add this.")
     set: float | None = Field(None, description="Replace it with this.")
     formula: Formula | None = Field(None, description="The new rate, in terms of `rate`.")
-    probability_per: Literal["year", "month", "week", "day"] | None = Field(
+    probability_per: Unit | None = Field(
         None, description="Change the chance of the move within this period, not the intensity."
     )
     from_month: int = Field(0, ge=0, le=1800, description="Months after the valuation date.")
@@ -77,12 +77,13 @@ def read_stress(document: Document, inputs: Inputs) -> Stress:
             inputs.add(document.source(("shocks", index), shock.model_dump(exclude_defaults=True)))
         )
         others += [(name, shock.linear) for name in shock.assumption if "->" not in name]
-        with problems.collect(), located(document.place("shocks", index)):
+        place = document.place("shocks", index)
+        with problems.collect(place):
             text = shock.formula or "{!r} * rate + {!r}".format(*shock.linear)
             period = 1 / PERIODS_A_YEAR[shock.probability_per] if shock.probability_per else None
             window = shock.from_month / 12 or -inf, (shock.to_month or inf) / 12
             formula = parse_formula(text, ["rate"])
-            change = RateChange(formula, period, window, document.place("shocks", index))
+            change = RateChange(formula, period, window, place)
             rates += [(name, change) for name in shock.assumption if "->" in name]
     problems.raise_any()
     return Stress(
