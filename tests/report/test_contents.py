@@ -5,8 +5,8 @@ import re
 
 import pytest
 
+from sojourn.report.html.numbers import column_format, percentage
 from sojourn.report.html.results import spread
-from sojourn.report.numbers import column_format, percentage
 
 
 def text(folder, name="report.html"):
@@ -53,6 +53,11 @@ def test_causes_that_would_take_long_to_split_are_named_together(published):
     assert re.search(
         r"e: sensitivities.*healthy → sick, interest: .*diff splits", changes(published)
     )
+
+
+def test_a_missing_description_or_citation_is_left_blank(published):
+    assert published.cli("report").exit_code == 0
+    assert not re.search(r">none\b", published.read("report.html").split('id="provenance"')[0])
 
 
 def test_new_removed_and_resaved_files(published):

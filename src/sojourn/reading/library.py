@@ -12,7 +12,7 @@ from sojourn.model.stresses import Stress
 from sojourn.reading.basis_file import BasisFile, read_basis
 from sojourn.reading.documents import Document, dotted
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.rate_cells import RateTableEntry
+from sojourn.reading.rate_entry import RateTableEntry
 from sojourn.reading.rate_tables import rate_table, read_named_table
 from sojourn.reading.stress_file import read_stress
 from sojourn.reading.toml_lines import KeyPath
@@ -41,7 +41,7 @@ class Library:
     def document(self, folder: str, noun: str, name: str, place: str = "") -> Document:
         """The file that defines `name`, which the user asked for at `place`."""
         with located(place):
-            path = self.inputs.document(folder, noun, name)
+            path = self.inputs.path_of(folder, noun, name)
         return Document(self.inputs.files.read(path))
 
     def basis(self, name: str, place: str = "") -> BasisFile:

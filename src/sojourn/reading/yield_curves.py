@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from sojourn.model.errors import InputError, Problems, located
+from sojourn.model.errors import InputError, Problems
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import Source
 from sojourn.model.settings import check_yearly_rate, display, is_number
@@ -18,7 +18,8 @@ from sojourn.reading.headings import check_heading, hidden_percentage_warnings
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.names import plain
 from sojourn.reading.slips import odd_values
-from sojourn.reading.tables import TableEntry, read_table
+from sojourn.reading.table_search import read_table
+from sojourn.reading.tables import TableEntry
 from sojourn.reading.toml_lines import KeyPath
 
 _TERMS = ("term", "maturity", "tenor", "time", "duration")
@@ -64,8 +65,7 @@ class Curve(NamedTuple):
 def read_curve(document: Document, at: KeyPath, setting: Any, inputs: Inputs) -> Curve:
     data = {"table": setting} if isinstance(setting, str) else setting
     entry = document.validate(CurveEntry, data, at)
-    with located(document.place(*at)):
-        file = inputs.files.read(entry.table)
+    file = inputs.file(entry.table, document.place(*at))
     points, warnings = read_points(file, entry, document.owner, dotted(at))
     inputs.add_all(point.source for point in points)
     inputs.warn(*warnings)
@@ -76,11 +76,9 @@ def read_curve(document: Document, at: KeyPath, setting: Any, inputs: Inputs) ->
     if entry.values == "spot":
         keys = [before + own for before, own in zip([(), *keys], keys, strict=False)]
     options = inputs.add_table_options(document, at, entry, dotted(at))
-    rates, manner = (
-        np.array([point.rate for point in used]),
-        (entry.values == "spot", entry.extrapolate),
-    )
-    return Curve(Interest(terms, rates, tuple(keys), options, file.path, *manner), points)
+    rates, are_spot = np.array([point.rate for point in used]), entry.values == "spot"
+    interest = Interest(terms, rates, tuple(keys), options, file.path, are_spot, entry.extrapolate)
+    return Curve(interest, points)
 
 
 def read_points(

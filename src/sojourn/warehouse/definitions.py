@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sojourn.model.views import View
-from sojourn.warehouse.connection import Connection, attached, rows
+from sojourn.warehouse.connection import (
+    Connection,
+    approved_version,
+    attached,
+    newest_version,
+    rows,
+)
 from sojourn.warehouse.migrations import migrate
 from sojourn.warehouse.public_views import create_result_tables, create_twins, define_views
 
@@ -15,8 +21,8 @@ def redefined_views(connection: Connection, views: Sequence[View]) -> list[str]:
         migrate(blank, 0)
         create_result_tables(blank, views)
         define_views(blank, views)
-        for schema, query in (("main", "newest_version"), ("approved", "approved_version")):
-            create_twins(blank, schema, rows(connection, query)[0][0])
+        create_twins(blank, "main", newest_version(connection))
+        create_twins(blank, "approved", approved_version(connection))
         expected = rows(blank, "view_definitions")
     stored = dict(rows(connection, "view_definitions"))
     return sorted(name for name, definition in expected if stored.get(name) != definition)

@@ -6,7 +6,15 @@ from collections.abc import Sequence
 from sojourn import sql
 from sojourn.model.errors import InputError
 from sojourn.model.views import View
-from sojourn.warehouse.connection import Connection, identifier, literal, rows, template
+from sojourn.warehouse.connection import (
+    Connection,
+    approved_version,
+    identifier,
+    literal,
+    newest_version,
+    rows,
+    template,
+)
 
 _CATALOGUE = re.compile(r'\bsojourn"?\s*\.', re.IGNORECASE)
 
@@ -42,8 +50,7 @@ def create_result_tables(connection: Connection, views: Sequence[View]) -> None:
 def create_views(connection: Connection, views: Sequence[View]) -> None:
     """Make each view of `history`, and its twins. Those of other results stay as they are."""
     define_views(connection, views)
-    ((newest, *_),) = rows(connection, "newest_version")
-    create_twins(connection, "main", newest)
+    create_twins(connection, "main", newest_version(connection))
     create_approved_views(connection)
 
 
@@ -72,7 +79,7 @@ def define_views(connection: Connection, views: Sequence[View]) -> None:
 
 
 def create_approved_views(connection: Connection) -> None:
-    ((version,),) = rows(connection, "approved_version")
+    version = approved_version(connection)
     create_twins(connection, "approved", version)
     statements = [template("approved_versions", version=version)]
     statements += [

@@ -10,6 +10,7 @@ from markupsafe import Markup
 
 from sojourn.model.views import View
 from sojourn.reading.basis_file import BasisFile
+from sojourn.reading.documents import exact
 from sojourn.report.html.changes import Changes
 from sojourn.report.html.charts import Picture
 from sojourn.report.html.drawing import svg
@@ -18,9 +19,8 @@ from sojourn.report.html.pictures.bases import basis_pictures
 from sojourn.report.html.printed import STATUSES, publications
 from sojourn.report.html.results import Results, all_results
 from sojourn.report.html.tables import Table, study_tables
-from sojourn.report.numbers import counted
 from sojourn.report.stamps import stamp
-from sojourn.warehouse.overviews import approval
+from sojourn.report.wording import counted
 from sojourn.warehouse.past import Version
 
 # Beyond these, a study or a basis is only listed.
@@ -55,23 +55,23 @@ def page(
     sources = version.sources()
 
     def said(key: str) -> str:
-        return sources[key].value if key in sources else ""
+        is_given = key in sources and sources[key].meaning != exact(None)
+        return sources[key].value if is_given else ""
 
     rates = {each.value for each in sources.values() if "->" in each.name}
     results = all_results(version, views)
     changed = {*changes.recalculated, *(each.removeprefix("studies/") for each in changes.added)}
-    shown = sorted(results, key=lambda each: each.study not in changed)[:_STUDIES_SHOWN]
+    shown = sorted(version.studies, key=lambda study: study not in changed)[:_STUDIES_SHOWN]
     studies = [
         Section(
             each.study,
             f"study-{number}",
             said(f"studies/{each.study}:description"),
-            list(study_pictures(each, rates)) if is_shown else [],
-            list(study_tables(each)) if is_shown else [],
+            list(study_pictures(each, rates)) if each.study in shown else [],
+            list(study_tables(each)) if each.study in shown else [],
             each,
         )
         for number, each in enumerate(results, 1)
-        for is_shown in [any(each is other for other in shown)]
     ]
     basis_sections = [
         Section(
@@ -90,7 +90,7 @@ def page(
             version=version.details,
             stamp=Markup(stamp(version)),
             software=json.loads(version.details["software"]),
-            approval=approval(version),
+            approval=version.approval(),
             changes=changes,
             bases=basis_sections,
             studies=studies,
