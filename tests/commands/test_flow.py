@@ -16,9 +16,11 @@ def test_the_first_run_prints_premiums_and_next_steps_and_no_noise(example):
     run = example.first_run
     assert "24.67" in run.stdout
     assert f"Published version 1 to {example.root / 'sojourn.duckdb'}" in run.stdout
+    assert f"The report is {example.root / 'report.html'}" in run.stdout
     assert "sojourn explain " in run.stdout
     assert all(
-        line.endswith(("studies.", " cases", " batches")) for line in run.stderr.splitlines()
+        line.endswith(("studies.", " cases", " batches", " groups"))
+        for line in run.stderr.splitlines()
     )
 
 
@@ -30,6 +32,7 @@ def test_the_private_server_records_the_flow_and_each_task(example):
         tasks = dict(records.execute("SELECT name, state_name FROM task_run"))
     assert runs == [(run_id, "Completed")]
     assert {"ingest", "calculate rickayzen-1997", "validate results", "publish"} <= set(tasks)
+    assert "report" in tasks
     assert set(tasks.values()) == {"Completed"}
 
 

@@ -83,10 +83,19 @@ def test_edits_become_versions_with_no_command_typed(standard):
         assert "tables/rates.csv" in message
         assert 'row 3, column "inception": 0.15 -> 0.16' in notes(server)[run_id]
         wanted = {"flow_runs": {"id": {"any_": [run_id]}}}
-        names = {"ingest", "validate and plan", "calculate s", "validate results", "publish"}
+        names = {
+            "ingest",
+            "validate and plan",
+            "calculate s",
+            "validate results",
+            "publish",
+            "report",
+        }
         wait_for(
             lambda: {task["name"] for task in ask(server, "task_runs/filter", wanted)} == names
         )
+
+        assert "What changed since version 1" in standard.read("report.html")
 
         # This would take far longer than the test waits.
         standard.study(grid={"extra": {"from": 1, "to": 3, "step": 0.001}}).product(

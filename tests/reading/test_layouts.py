@@ -290,3 +290,18 @@ def test_an_abridged_life_table_is_read_from_its_survivors_or_confirmed_as_yearl
 def test_the_first_duration_is_the_shortest_whatever_its_unit(folder):
     found = read(folder, "duration,rate\n3 months,4\n2,2\n3,1\n")
     assert (found.rate(40, 0.3), found.warnings) == (4, [])
+
+
+@pytest.mark.parametrize("is_wide", [True, False])
+def test_a_bare_duration_does_not_borrow_the_unit_of_another(folder, is_wide):
+    def table(*labels):
+        if is_wide:
+            return f"age,{','.join(labels)}\n40-49,4,3,2,1\n"
+        return "duration,rate\n" + "".join(f"{a},{4 - n}\n" for n, a in enumerate(labels))
+
+    found = read(folder, table("0", "3 months", "0.5", "2 years"))
+    assert [found.rate(40, years) for years in (0.1, 0.3, 0.6, 2.5)] == [4, 3, 2, 1]
+    for labels in (["0", "4", "8", "13 weeks"], ["0", "4 weeks", "8", "13"]):
+        with pytest.raises(InputError, match=r'has no unit.*duration_unit = "week"'):
+            read(folder, table(*labels))
+        assert read(folder, table(*labels), duration_unit="week").rate(40, 9 * W) == 2

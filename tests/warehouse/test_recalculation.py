@@ -127,12 +127,13 @@ def test_fingerprints_do_not_depend_on_the_process(published):
 
 def test_quick_commands_import_nothing_slow(published):
     (figure,) = published.column("SELECT figure_id FROM premiums")
+    published.cli("report")  # or else the run would have that to write
     for words in (["plan"], ["run"], ["sql", "FROM premiums"], ["explain", figure]):
         line = [sys.executable, "-X", "importtime", "-m", "sojourn", *words, "-w", published.root]
         log = subprocess.run(line, capture_output=True, text=True, check=True).stderr
         imported = {row.split("|")[-1].strip() for row in log.splitlines()}
         assert "duckdb" in imported
-        assert not imported & {"prefect", "pandera", "scipy", "numba", "polars"}
+        assert not imported & {"prefect", "pandera", "scipy", "numba", "polars", "matplotlib"}
 
 
 def test_a_transition_that_a_study_never_needs_does_not_recalculate_it(folder):

@@ -1,7 +1,7 @@
 """A table's durations: each label as written, then the interval of time that it stands for."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import pairwise
 from math import inf
 from typing import NamedTuple
@@ -75,6 +75,25 @@ def required_period(text: str, style: NumberStyle, unit: str) -> Period:
             f'"{text}" is not a length of time. Write one such as 2, "13 weeks" or "month 4".'
         )
     return found
+
+
+def check_bare_are_years(periods: Iterable[Period | None], place: str) -> None:
+    """Beside "4 weeks", a bare 13 is in years only if the order of the labels allows no other."""
+    written = list(dict.fromkeys(each for each in periods if each and each != ULTIMATE))
+    bare = next((each for each in written if each.is_bare and each.first), None)
+    others = sorted({each.unit for each in written if not each.is_bare} - {"year"})
+
+    def rises(unit: str) -> bool:
+        starts = (e.first / PERIODS_A_YEAR[unit if e.is_bare else e.unit] for e in written)
+        return all(before < after for before, after in pairwise(starts))
+
+    if bare and others and (not rises("year") or any(map(rises, others))):
+        raise Unsettled(
+            f"{place}: the duration {bare.first:g} has no unit, and others are in {others[0]}s. "
+            f'Give it one, or set duration_unit = "{others[0]}" or "year".',
+            "duration_unit",
+            others[0],
+        )
 
 
 def intervals(

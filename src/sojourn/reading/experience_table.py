@@ -31,7 +31,7 @@ from sojourn.reading.axes import (
 )
 from sojourn.reading.conventions import check_are_years
 from sojourn.reading.documents import Document
-from sojourn.reading.durations import ULTIMATE, Period, required_period
+from sojourn.reading.durations import ULTIMATE, Period, check_bare_are_years, required_period
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.names import missing_column, plain, stem
 from sojourn.reading.numbers import NumberStyle
@@ -282,6 +282,7 @@ def _durations(table: Table, column: int, entry: ExperienceEntry, inputs: Inputs
     labels = _each(table, column, closed, _unit_column(table))
     distinct, has_zero = set(labels), any(each.first == 0 for each in labels)
     if not (entry.duration_unit or unit_in(table.header[column])):
+        check_bare_are_years(labels, place)
         counts = {n for each in distinct if each.is_bare for n in (each.first, each.last) if n}
         warnings: list[str] = []
         if counts:

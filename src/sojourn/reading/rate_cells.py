@@ -13,7 +13,14 @@ from sojourn.model.rate_table import Clock
 from sojourn.model.units import INSTANT, PERIODS_A_YEAR
 from sojourn.reading import conventions
 from sojourn.reading.axes import age_band, unit_in
-from sojourn.reading.durations import ULTIMATE, Interval, Period, intervals, required_period
+from sojourn.reading.durations import (
+    ULTIMATE,
+    Interval,
+    Period,
+    check_bare_are_years,
+    intervals,
+    required_period,
+)
 from sojourn.reading.files import InputFile
 from sojourn.reading.headings import check_heading, hidden_percentage_warnings
 from sojourn.reading.life_table_headings import check_kind_of_value
@@ -150,6 +157,8 @@ def _read(
         else:
             number = nan if value is None else value
             found.append(_Found(part, each, number, ages[each.age], periods[each.duration]))
+    if not (entry.duration_unit or unit_in(own.clock_heading)):
+        check_bare_are_years(periods.values(), table.place())
     return found
 
 

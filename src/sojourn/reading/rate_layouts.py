@@ -246,7 +246,8 @@ def _durations_across(
         labels[i] = prefix + table.header[i] + suffix if is_bare else table.header[i]
     unit = entry.duration_unit or unit_in(heading) or "year"
     with located(table.place(table.header_row)):
-        found = {i: text for i, text in labels.items() if period(text, table.header_style, unit)}
+        periods = {i: period(text, table.header_style, unit) for i, text in labels.items()}
+    found = {i: labels[i] for i, each in periods.items() if each}
     if len(found) < (1 if entry.across else 2):
         return {}, ""
     if odd := [text for i, text in labels.items() if i not in found]:
@@ -264,7 +265,10 @@ def _durations_across(
             "column",
             groups[0],
         )
-    return found, heading or " ".join(found.values())
+    # The labels stand in for a heading, but one label's unit is not that of a bare one beside it.
+    has_bare = any(each and each.is_bare and each.first for each in periods.values())
+    said = [text for text in found.values() if not has_bare or unit_in(text) in (None, "year")]
+    return found, heading or " ".join(said)
 
 
 def _is_unit(text: str) -> bool:

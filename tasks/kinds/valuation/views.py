@@ -126,7 +126,7 @@ PROJECTED_LIVES = View(
         Column("state", "The state then.", "VARCHAR", key=True),
         Column("lives", "The expected number.", minimum=0),
     ),
-    working="The sum over policies of the chance of being {state} after {time} years is {lives}.",
+    working="lives = the sum over policies of P({state} after {time} years) = {lives}",
 )
 
 VIEWS = (VALUATIONS, TOTALS, STRESSED, PROJECTIONS, PROJECTED_LIVES)
