@@ -21,8 +21,9 @@ demo: setup
 	@test -d "$(WORKSPACE)/studies" || $(BIN)/sojourn init "$(WORKSPACE)"
 	@$(BIN)/sojourn run -w "$(WORKSPACE)" --message "The example workspace"
 
+# Each process has a core, so BLAS threads would only wait on each other.
 test: setup
-	$(BIN)/pytest -n 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
 
 lint: setup
 	$(BIN)/ruff check .
