@@ -16,7 +16,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from sojourn.model.units import Array
 from sojourn.tasks.batches import Batch
-from sojourn.tasks.fingerprint import code_digest
+from sojourn.tasks.digests import code_digest
 from sojourn.tasks.prefect_tasks import batch_task
 from sojourn.warehouse.publishing import PRIVATE_FOLDER
 

@@ -17,7 +17,7 @@ from sojourn.model.views import View
 from sojourn.tasks import progress
 from sojourn.tasks.calculate import calculate_study
 from sojourn.tasks.causes import Reading, causes_between, mixture
-from sojourn.tasks.fingerprint import code_digest
+from sojourn.tasks.digests import code_digest
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kind import all_kinds, all_views
 from sojourn.tasks.plan import Plan

@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 
 from sojourn.model.lineage import Source
 from sojourn.model.study import Study
-from sojourn.tasks.fingerprint import code_digest, digest, fingerprint
+from sojourn.tasks.digests import code_digest, digest
+from sojourn.tasks.fingerprint import fingerprint
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kind import study_keys
 from sojourn.tasks.validate import validate

@@ -13,7 +13,7 @@ from sojourn.model.study import Study
 from sojourn.model.units import Array
 from sojourn.tasks.batches import Batch, Runner
 from sojourn.tasks.calculate import Result, calculate_study
-from sojourn.tasks.fingerprint import code_digest
+from sojourn.tasks.digests import code_digest
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.plan import Plan, make_plan
 from sojourn.tasks.publish import publish

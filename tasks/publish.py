@@ -14,7 +14,7 @@ from sojourn.model.signatures import user
 from sojourn.model.study import Case, label
 from sojourn.model.views import NARROWING, View
 from sojourn.tasks.calculate import Result
-from sojourn.tasks.fingerprint import code_digest, digest
+from sojourn.tasks.digests import code_digest, digest
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kind import all_views
 from sojourn.tasks.plan import Plan
@@ -41,6 +41,7 @@ def publish(
         "flow_run_id": flow_run_id,
         "flow_run_name": flow_run_name,
         "inputs_sha256": plan.inputs_digest,
+        "warnings": workspace.inputs.warnings,
     }
     files = workspace.inputs.files.opened.values()
     new = NewVersion(

@@ -12,7 +12,8 @@ import polars as pl
 from sojourn.model.errors import AuditError, InputError
 from sojourn.model.study import Study
 from sojourn.tasks.calculate import calculate_study
-from sojourn.tasks.fingerprint import code_digest, fingerprint
+from sojourn.tasks.digests import code_digest
+from sojourn.tasks.fingerprint import fingerprint
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kind import all_views
 from sojourn.tasks.publish import readings

@@ -17,7 +17,8 @@ CREATE TABLE store.versions (
     code_sha256 VARCHAR NOT NULL,
     flow_run_id VARCHAR,
     flow_run_name VARCHAR,
-    inputs_sha256 VARCHAR NOT NULL
+    inputs_sha256 VARCHAR NOT NULL,
+    warnings VARCHAR[] NOT NULL
 );
 
 -- A hash of all the rows of each reading, result, version and approval. That of a version covers

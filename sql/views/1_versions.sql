@@ -1,7 +1,7 @@
 CREATE OR REPLACE VIEW main.versions AS
 SELECT
     v.version, v.published_at, v.message, v.published_by, v.software, v.code_sha256, v.flow_run_id,
-    v.flow_run_name, v.started_at, s.seal
+    v.flow_run_name, v.started_at, s.seal, v.warnings
 FROM store.versions AS v
 LEFT JOIN store.seals AS s ON s.kind = 'version' AND s.number = v.version
 ORDER BY v.version;
@@ -17,6 +17,7 @@ COMMENT ON COLUMN main.versions.flow_run_id IS 'The id of the Prefect flow run.'
 COMMENT ON COLUMN main.versions.flow_run_name IS 'The name of the Prefect flow run.';
 COMMENT ON COLUMN main.versions.started_at IS 'When the run began to read its files, in UTC.';
 COMMENT ON COLUMN main.versions.seal IS 'A hash of all that this version and those before it hold.';
+COMMENT ON COLUMN main.versions.warnings IS 'The likely slips in its inputs that the run warned of.';
 
 CREATE OR REPLACE VIEW main.approvals AS
 SELECT version, approved, approved_by, approved_at, message, recorded_by

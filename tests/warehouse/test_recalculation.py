@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 from sojourn import maths, model, reading, tasks
+from sojourn.reading.files import FOLDERS
 from sojourn.tasks import fingerprint
+from sojourn.tasks.untouched import untouched
 from support import RATES, Folder
 
 T, B, P, S = "tables/rates.csv", "bases/b.toml", "products/p.toml", "studies/s.toml"
@@ -142,3 +144,28 @@ def test_a_transition_that_a_study_never_needs_does_not_recalculate_it(folder):
     assert folder.basis(rates | {"lapsed->dead": 0.4}).plan().to_calculate == ["t"]
     assert folder.basis(rates | {"healthy->sick": 0.4}).plan().to_calculate == ["s"]
     assert folder.basis(rates | {"lapsed->healthy": 1}).plan().to_calculate == ["s", "t"]
+
+
+def test_untouched_files_are_not_parsed_again_but_their_warnings_are_repeated(standard):
+    standard.edit("tables/rates.csv", "0.15", "15").publish()
+    assert untouched(standard.root).version == 1
+    for command in ("plan", "run", "run"):
+        done = standard.cli(command)
+        assert "Nothing to do" in done.stdout
+        assert 'Warning: tables/rates.csv, row 3, column "inception"' in done.stderr
+    assert "times its neighbours" in standard.read("report.html")
+
+
+def test_any_touch_needs_the_full_plan(published, monkeypatch):
+    for path in (*(f"{each}/new.toml" for each in FOLDERS), "studies/S.TOML"):
+        assert untouched(published.root)
+        assert not untouched(published.write(path, "").root)
+        (published.root / path).unlink()
+    for path in ("tables/rates.csv", "studies/s.toml"):
+        content = published.read(path)
+        assert not untouched(published.write(path, content + "\n").root)
+        (published.root / path).unlink()
+        assert not untouched(published.root)
+        assert untouched(published.write(path, content).root)
+    monkeypatch.setattr("sojourn.tasks.untouched.code_digest", lambda: "a later release")
+    assert not untouched(published.root)

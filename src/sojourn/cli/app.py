@@ -126,11 +126,13 @@ def plan(
 ) -> None:
     """Say what is out of date, and why. Nothing is published."""
     with _calmly(verbose):
+        from sojourn.cli.idling import answer_if_idle
+
         if impact or study:
             from sojourn.cli.comparing import show_impact
 
             show_impact(workspace, study, form)
-        else:
+        elif not answer_if_idle(workspace, form, needs_report=False):
             from sojourn.cli.planning import show_plan
 
             show_plan(workspace, form)
@@ -148,9 +150,12 @@ def run(
 ) -> None:
     """Recalculate what is out of date, and publish a new version."""
     with _calmly(verbose):
-        from sojourn.cli.running import run_workspace
+        from sojourn.cli.idling import answer_if_idle
 
-        run_workspace(workspace, message, form, verbose, dask)
+        if not answer_if_idle(workspace, form, needs_report=True):
+            from sojourn.cli.running import run_workspace
+
+            run_workspace(workspace, message, form, verbose, dask)
 
 
 @app.command("try", epilog="Example: sojourn try rickayzen-1997 -w pricing --view reserves")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sojourn.model.errors import InputError
-from sojourn.reading.files import WorkspaceFiles
+from sojourn.reading.files import FOLDERS, WorkspaceFiles
 from sojourn.warehouse.connection import FILE_NAME
 from sojourn.warehouse.past import Version
 
@@ -45,7 +45,7 @@ def _inputs(version: Version) -> Iterator[str]:
     newest = version.other(None).number
     yield from {path for n in range(1, newest + 1) for path in version.other(n).hashes()}
     files = WorkspaceFiles(version.root)
-    for folder in ("bases", "products", "studies", "stresses", "published"):
+    for folder in FOLDERS:
         for path in files.named(folder).values():
             yield path
             try:

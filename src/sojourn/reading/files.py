@@ -12,6 +12,9 @@ from typing import Literal
 from sojourn.model import limits
 from sojourn.model.errors import InputError, nearest
 
+# Every TOML file in these is read, whether or not a study uses it.
+FOLDERS = ("bases", "products", "stresses", "published", "studies")
+
 
 @dataclass(frozen=True)
 class InputFile:

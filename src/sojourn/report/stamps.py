@@ -13,11 +13,14 @@ def stamp(version: Version) -> str:
     return f'<meta name="sojourn-report" content="{hashlib.sha256(state.encode()).hexdigest()}">'
 
 
-def has_current_report(root: Path) -> bool:
+def is_reported(version: Version) -> bool:
     try:
-        with (root / FILE_NAME).open("rb") as file:
-            head = file.read(1000).decode(errors="replace")
+        with (version.root / FILE_NAME).open("rb") as file:
+            return stamp(version) in file.read(1000).decode(errors="replace")
     except OSError:
         return False
+
+
+def has_current_report(root: Path) -> bool:
     with opened(root) as version:
-        return stamp(version) in head
+        return is_reported(version)

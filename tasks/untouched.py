@@ -1,0 +1,33 @@
+"""Sees, without parsing anything, that a workspace is byte for byte its newest version."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from sojourn.model.errors import InputError
+from sojourn.reading.files import FOLDERS, WorkspaceFiles
+from sojourn.report.stamps import is_reported
+from sojourn.tasks.digests import code_digest
+from sojourn.warehouse.past import opened
+
+
+class Untouched(NamedTuple):
+    version: int
+    warnings: list[str]
+    has_report: bool
+
+
+def untouched(root: Path) -> Untouched | None:
+    """None if anything differs or is at fault, and so needs the full plan."""
+    try:
+        with opened(root) as version:
+            files, hashes = WorkspaceFiles(root), version.hashes()
+            if (
+                version.details["code_sha256"] == code_digest()
+                and (root / "studies").is_dir()
+                and all(path in hashes for each in FOLDERS for path in files.named(each).values())
+                and all(files.read(path).sha256 == sha256 for path, sha256 in hashes.items())
+            ):
+                return Untouched(version.number, version.details["warnings"], is_reported(version))
+    except (InputError, OSError):
+        pass
+    return None
