@@ -219,6 +219,16 @@ def test_a_table_of_incidence_for_another_basis_is_warned_of(claims, days, keys,
         claims.premium()
 
 
+@pytest.mark.parametrize("keys", [{}, {"basis": None, "bases": [{"basis": "b"}]}])
+def test_so_it_is_where_only_the_policies_have_a_deferred_period(claims, keys):
+    table = {"table": "i.csv", "where": {"elimination_period": 90}}
+    claims.write("i.csv", INCIDENCE).basis(ONE_CLAIM | {"healthy->sick": table}).product()
+    claims.write("f.csv", "policy_id,age,state,premium,deferred_weeks\n1,40,healthy,9,13\n")
+    claims.study(kind="valuation", entry_ages=None, policies="f.csv", **keys)
+    with pytest.warns(InputWarning, match="counts the deferred period twice"):
+        claims.calculate()
+
+
 @pytest.mark.skipif(not SAMPLES.is_dir(), reason="the shared samples are absent")
 def test_published_incidence_is_not_silently_taken_for_sickness_inception(claims):
     claims.write("i.xml", (SAMPLES / "cida85-incidence.xml").read_bytes())

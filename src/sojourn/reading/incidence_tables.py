@@ -30,7 +30,7 @@ def incidence_weeks(rates: RateCells) -> float | None:
 
 
 def deferral_warnings(
-    basis: Basis, product: Product, tables: Mapping[str, RateCells]
+    basis: Basis, product: Product, tables: Mapping[str, RateCells], policies_defer: bool = False
 ) -> Iterator[str]:
     """`tables` has each table of claim incidence, under the key of one of its cells."""
     for key, rates in tables.items():
@@ -45,7 +45,7 @@ def deferral_warnings(
                     f"{about}, but {claims.place} says {claims.deferred_weeks:g}. Use the table "
                     "for that deferred period."
                 )
-            elif not claims and product.deferred_weeks:
+            elif not claims and (product.deferred_weeks or policies_defer):
                 yield (
                     f"{about}. Taken as sickness inception, it counts the deferred period twice. "
                     f'Add [claims] with state = "{move.target}" and deferred_weeks = {weeks:.0f} '

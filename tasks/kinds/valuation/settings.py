@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from sojourn.model.basis import Basis
 from sojourn.model.errors import Problems
 from sojourn.model.settings import Amount, Name, Names, Settings, YearlyRate, as_list
-from sojourn.reading.policy_columns import POLICY_COLUMNS, text_column
+from sojourn.reading.incidence_tables import deferral_warnings
+from sojourn.reading.policy_columns import DEFERRALS, POLICY_COLUMNS, text_column
 from sojourn.reading.references import References
 from sojourn.reading.yield_curves import InterestSetting
 
@@ -94,6 +96,7 @@ def references(settings: ValuationSettings, found: References) -> dict[str, Any]
             found.library.inputs.warn(warning)
         check_headings(records, periods(settings))
         _warn_of_terms(records, found)
+        _warn_of_incidence(records, found, [basis for basis, _ in resolved["bases"].values()])
     problems.raise_any()
     return resolved
 
@@ -107,3 +110,11 @@ def _warn_of_terms(records: "Records", found: References) -> None:
             f"{records.place()}: no column says when cover began, so each whole term is taken to "
             "start today. Add entry_date or entry_age, or give end_age or end_date."
         )
+
+
+def _warn_of_incidence(records: "Records", found: References, bases: list[Basis]) -> None:
+    inputs, product = found.library.inputs, found.resolved.get("product")
+    policies_defer = any(name in records for name in DEFERRALS)
+    for basis in filter(None, [found.resolved.get("basis"), *bases]):
+        if product is not None:
+            inputs.warn(*deferral_warnings(basis, product, inputs.incidence, policies_defer))
