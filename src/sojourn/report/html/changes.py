@@ -10,6 +10,7 @@ from sojourn.report.wording import arrows, shortened
 
 _INPUTS_SHOWN = 20
 _VALUE_LENGTH = 200
+_CAUSES = {"settings": "the study's settings or files"}  # a policy file is among them
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,14 @@ class Changes:
 
 
 def _inputs(changes: Sequence[Mapping[str, Any]]) -> Table:
-    # A new or removed key says less than a new value does.
-    ordered = sorted(changes, key=lambda each: None in (each["before"], each["after"]))
+    # A new or removed key says less than a new value does, and least of all if no one typed it.
+    ordered = sorted(
+        changes,
+        key=lambda each: (
+            None in (each["before"], each["after"]),
+            each["location"].endswith(" (default)"),
+        ),
+    )
     rows = [
         [
             Cell(f"{each['file']}, {each['location']}"),
@@ -67,18 +74,25 @@ def _movements(moved: Moved) -> Table:
         why = each["method"]
         if before is not None and after is not None:
             if before * after > 0:
-                texts[3] = percentage(after / before - 1)
+                texts[3] = percentage((after - before) / abs(before))
             causes = sorted(each["causes"].items(), key=lambda cause: -abs(cause[1]))
-            why = "; ".join(f"{arrows(name)}: {_amount(size)}" for name, size in causes)
+            why = "; ".join(f"{_cause(name)}: {_amount(size)}" for name, size in causes)
         rows.append([Cell(text) for text in [*texts, why]])
     names = ("figure", "before", "after", "change", "due to")
     headings = [Heading(name, name in names[1:4]) for name in names]
     notes = []
-    if moved.count > len(rows):
+    is_in_both = all(None not in (each["before"], each["after"]) for each in moved.figures)
+    if moved.count > len(rows) and not is_in_both:
+        notes.append(f"{len(rows)} of {moved.count:,} figures that moved, came or went.")
+    elif moved.count > len(rows):
         notes.append(f"The {len(rows)} largest of {moved.count:,} movements.")
     if any(each["method"] == "not split" for each in moved.figures):
         notes.append("sojourn diff splits each among its causes, where that can be done.")
     return Table(f"{moved.study}: {moved.view}.", headings, rows, " ".join(notes))
+
+
+def _cause(names: str) -> str:
+    return ", ".join(_CAUSES.get(name, arrows(name)) for name in names.split(", "))
 
 
 def _amount(size: float) -> str:

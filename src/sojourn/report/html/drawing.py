@@ -147,10 +147,11 @@ def _diagram(axes: Axes, diagram: StateDiagram) -> None:
     places = dict(zip(diagram.states, zip(x, y, strict=True), strict=True))
     pairs = {(source, target) for source, target, _ in diagram.moves}
     left = {source for source, _ in pairs}
+    width = 18 if count <= 6 else 12  # in letters, so that neighbours do not overlap
     boxes = {
         state: axes.text(
             *place,
-            fill(shortened(state, 36), 18),
+            fill(shortened(state, 2 * width), width),
             ha="center",
             va="center",
             fontsize=10 if count <= 8 else max(4, 80 / count),

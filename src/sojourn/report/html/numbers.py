@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from statistics import median
 from typing import Any
 
-_MONEY = re.compile(r"premiums?$|reserve$|^benefit$|_value$")
+_MONEY = re.compile(r"premiums?$|reserve$|^(benefits?|expenses|profit|change)$|_value$")
 _DIGITS = 4
 _UNLIKE_ROWS = ("estimate", "standard_error")  # each row is a parameter of its own
 

@@ -19,6 +19,7 @@ from sojourn.report.html.pictures.bases import basis_pictures
 from sojourn.report.html.printed import STATUSES, publications
 from sojourn.report.html.results import Results, all_results
 from sojourn.report.html.tables import Table, study_tables
+from sojourn.report.html.terms import terms
 from sojourn.report.stamps import stamp
 from sojourn.report.wording import counted
 from sojourn.warehouse.past import Version
@@ -34,6 +35,9 @@ class Section(NamedTuple):
     pictures: Sequence[Picture]
     tables: Sequence[Table] = ()
     results: Results | None = None
+    based_on: str = ""  # of a derived basis
+    is_shown: bool = True
+    terms: str = ""
 
 
 @cache
@@ -70,6 +74,8 @@ def page(
             list(study_pictures(each, rates)) if each.study in shown else [],
             list(study_tables(each)) if each.study in shown else [],
             each,
+            is_shown=each.study in shown,
+            terms=terms(each, said),
         )
         for number, each in enumerate(results, 1)
     ]
@@ -79,6 +85,7 @@ def page(
             f"basis-{number}",
             said(f"bases/{name}:source"),
             list(basis_pictures(file)) if number <= _BASES_SHOWN else [],
+            based_on=said(f"bases/{name}:based_on"),
         )
         for number, (name, file) in enumerate(sorted(bases.items()), 1)
     ]

@@ -90,6 +90,10 @@ def spread(items: Sequence[T], most: int) -> list[T]:
     return [*items[:-1:step], items[-1]]
 
 
+def period(projection: pl.DataFrame) -> str:
+    return "month" if projection["time"][0] < 1 else "year"
+
+
 def groups(rows: pl.DataFrame, *columns: str) -> list[pl.DataFrame]:
     return rows.partition_by(*columns, maintain_order=True)
 

@@ -1,7 +1,7 @@
 """The tables of a study: a few columns of its main views, and no more rows than can be read."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -9,12 +9,13 @@ import polars as pl
 from sojourn.model.views import View
 from sojourn.report.html.lineage import Lineage, lineages
 from sojourn.report.html.numbers import column_format, fixed, percentage
-from sojourn.report.html.results import Results, first, spread
+from sojourn.report.html.results import Results, first, groups, period, spread
 from sojourn.report.wording import arrows, shortened
 
 _ROWS, _COLUMNS, _PIVOTED_AGES, _PIVOTED_VARIANTS = 24, 8, 9, 24
 _TEXT_LENGTH = 90
 _AGES_LISTED = 8
+_ROUNDING = 1e-12  # of a period's reserves and flows: a smaller profit is none
 
 # The columns shown, if they are not a view's keys and summary. Of a study's other views, only one
 # with a summary is shown; failing any, the first.
@@ -24,7 +25,8 @@ _SHOWN = {
     "claim_intensities": "onset_age sickness_intensity continuance claim_intensity",
     "claim_inception_rates": "entry_age age type_a type_b",
     "graduation_fits": "events deviance aic degrees_of_freedom chi_square_p signs_p runs_p",
-    "projections": "time new_claims claimants premiums benefits expenses closing_reserve profit",
+    "projections": "time new_claims claimants premiums benefits expenses interest "
+    "closing_reserve profit",
     "risk_capital": "entry_age ruin_target capital capital_se loaded_premium loaded_premium_se",
     "risk_measures": "entry_age break_even_premium break_even_premium_se sd_assets sd_assets_se "
     "ruin_probability ruin_probability_se",
@@ -66,16 +68,34 @@ def study_tables(results: Results) -> Iterator[Table]:
             yield from _rate_tables(results, rows)
         elif view.name == "transition_probabilities":
             yield _states_by_age(results, view, rows)
+        elif view.name == "projections":
+            yield _projection(results, view, rows)
         else:
             yield _listed(results, view, rows)
 
 
+def _names(results: Results, view: View) -> list[str]:
+    if view.name not in _SHOWN:
+        return list(dict.fromkeys([*view.keys, *(view.summary or view.followed)]))[:_COLUMNS]
+    names = _SHOWN[view.name].split()
+    if view.name in ("risk_measures", "risk_capital"):  # these are at the premium that is charged
+        measures = results.table("risk_measures")
+        if (measures["premium"] != measures["break_even_premium"]).any():
+            names.insert(1, "premium")
+    return names
+
+
+def _repeats(results: Results, rows: pl.DataFrame, key: str) -> bool:
+    """Whether a column holds a key of the grid, or only shares its name, as `policies` can."""
+    settings = ((results.variants[each], value) for each, value in rows["variant", key].rows())
+    return all(own.numbers.get(key, own.texts.get(key, value)) == value for own, value in settings)
+
+
 def _listed(results: Results, view: View, rows: pl.DataFrame) -> Table:
-    usual = list(dict.fromkeys([*view.keys, *(view.summary or view.followed)]))[:_COLUMNS]
-    names = _SHOWN[view.name].split() if view.name in _SHOWN else usual
-    shown = _chosen(view, rows)
+    names, shown = _names(results, view), _chosen(view, rows)
     variants = list(dict.fromkeys(shown["variant"]))
-    varying = [key for key in results.varying(variants) if key not in names]
+    repeated = [key for key in results.grid_keys if key in names and _repeats(results, shown, key)]
+    varying = [key for key in results.varying(variants) if key not in repeated]
     headings, columns = _grid_columns(results, shown["variant"].to_list(), varying)
     opens = lineages(results, view.name, shown) if view.name == "premiums" else {}
     described = {column.name: column for column in view.columns}
@@ -92,10 +112,19 @@ def _listed(results: Results, view: View, rows: pl.DataFrame) -> Table:
         columns.append(
             [Cell(show(v), behind.get(i)) for v, i in zip(values, shown["figure_id"], strict=True)]
         )
-    fixed_keys = [k for k in results.variants[variants[0]].texts if k not in [*varying, *names]]
+    fixed_keys = [k for k in results.variants[variants[0]].texts if k not in [*varying, *repeated]]
     case = results.label(variants[0], fixed_keys)
-    note = f"For {case}. " * bool(case) + _extent(len(shown), len(rows), view.name)
+    note = f"For {case}. " * bool(case) + _blanks(results, variants, varying)
+    note += _extent(len(shown), len(rows), view.name)
     return Table(view.description, headings, list(zip(*columns, strict=True)), note)
+
+
+def _projection(results: Results, view: View, rows: pl.DataFrame) -> Table:
+    size = pl.sum_horizontal(pl.col("opening_reserve", "premiums", "benefits", "expenses").abs())
+    profit = pl.when(pl.col("profit").abs() > _ROUNDING * size).then("profit").otherwise(0.0)
+    table = _listed(results, view, rows.with_columns(profit))
+    periods = " or one ".join(dict.fromkeys(map(period, groups(rows, "variant"))))
+    return replace(table, note=f"Each row is one {periods}, to that time in years. {table.note}")
 
 
 def _key(value: Any) -> str:
@@ -114,7 +143,8 @@ def _chosen(view: View, rows: pl.DataFrame) -> pl.DataFrame:
     if view.name == "valuation_totals" and len(rows) > _ROWS:
         is_whole = pl.col("grouped_by") == "all"
         rows = rows.filter(is_whole | (pl.col("stress") == "none"))
-        return rows.sort(~is_whole, maintain_order=True).head(_ROWS)
+        groups_in = pl.len().over("grouped_by")  # a long list would crowd out the short ones
+        return rows.sort(~is_whole, groups_in, maintain_order=True).head(_ROWS)
     for along in ("age", "time", "entry_age"):
         if along in view.keys and len(rows) > _ROWS:
             rows = rows.filter(pl.col(along).is_in(spread(sorted(set(rows[along])), _ROWS // 2)))
@@ -123,6 +153,11 @@ def _chosen(view: View, rows: pl.DataFrame) -> pl.DataFrame:
 
 def _extent(shown: int, total: int, view: str) -> str:
     return f"{shown:,} of {total:,} rows. The view {view} has them all." if shown < total else ""
+
+
+def _blanks(results: Results, variants: list[str], keys: list[str]) -> str:
+    has_blank = any(key not in results.variants[each].texts for each in variants for key in keys)
+    return "A blank key is as the files give it. " * has_blank
 
 
 def _grid_columns(
@@ -164,5 +199,6 @@ def _rate_tables(results: Results, rows: pl.DataFrame) -> Iterator[Table]:
         headings += [Heading(f"age {age:g}", True) for age in ages]
         columns += [[cells.get((each, age), Cell("")) for each in variants] for age in ages]
         caption = f"Yearly {words(measure)}s by age at entry."
-        note = _extent(len(shown), len(rows), "premiums")
+        note = _blanks(results, variants, results.grid_keys)
+        note += _extent(len(shown), len(rows), "premiums")
         yield Table(caption, headings, list(zip(*columns, strict=True)), note)

@@ -11,7 +11,7 @@ from sojourn.model.intensity import Points, Span
 from sojourn.model.units import WEEKS_A_YEAR, Array, cut
 from sojourn.reading.basis_file import BasisFile
 from sojourn.report.html.charts import COLOURS, Axis, Picture, Plot, Series, StateDiagram, Style
-from sojourn.report.html.pictures.lines import AGE, INTENSITY, some_of
+from sojourn.report.html.pictures.lines import AGE, INTENSITY, noted, some_of
 from sojourn.report.html.results import spread
 from sojourn.report.wording import arrows
 
@@ -32,10 +32,14 @@ def basis_pictures(file: BasisFile) -> Iterator[Picture]:
     if file.fitted and not file.graduations:
         drawn = []
         notes.append("Its intensities rest on those that a study fits, and are not drawn here.")
-    yield Picture("States and transitions", StateDiagram(basis.states, moves), " ".join(notes))
+    by_duration = [each for each in drawn if each.depends_on_duration]
+    notes.append(some_of(_BY_DURATION, len(by_duration), "rates by duration"))
+    if basis.claims:
+        notes.append(f"Rates into {basis.claims.state} are of claims, not of all sicknesses.")
+    yield Picture("States and transitions", StateDiagram(basis.states, moves), noted(*notes))
     if by_age := [each for each in drawn if not each.depends_on_duration]:
         yield from _by_age(basis, by_age)
-    for each in [each for each in drawn if each.depends_on_duration][:_BY_DURATION]:
+    for each in by_duration[:_BY_DURATION]:
         yield from _by_duration(each)
 
 
@@ -82,7 +86,7 @@ def _by_age(basis: Basis, transitions: list[Transition]) -> Iterator[Picture]:
         some_of(len(series) + len(nil), len(transitions), "transitions"),
     ]
     if series:
-        yield Picture("Intensities by age", Plot(AGE, INTENSITY, series), " ".join(notes).strip())
+        yield Picture("Intensities by age", Plot(AGE, INTENSITY, series), noted(*notes))
 
 
 def _by_duration(transition: Transition) -> Iterator[Picture]:

@@ -63,5 +63,6 @@ def calibration(results: Results) -> Iterator[Picture]:
         yield Picture(
             f"The target {rows['measure'][0]}, before and after fitting",
             Plot(AGE, height, series, [0]),
-            f"It counts {rows['states'][0]}. {which(results, rows)}",
+            f"It counts {rows['states'][0]}. {which(results, rows)} "
+            + some_of(2, len(targets), "targets"),
         )

@@ -44,5 +44,9 @@ def which(results: Results, rows: pl.DataFrame) -> str:
     return f"For {case}." if case else ""
 
 
+def noted(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
 def some_of(shown: int, total: int, noun: str) -> str:
     return f"{shown} of {total:,} {noun} are drawn." if shown < total else ""

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from sojourn.model.units import WEEKS_A_YEAR
-from sojourn.report.html.charts import Axis, Picture, Plot
-from sojourn.report.html.pictures.lines import AGE, lines, some_of, which
+from sojourn.report.html.charts import COLOURS, Axis, Picture, Plot
+from sojourn.report.html.pictures.lines import AGE, lines, noted, some_of, which
 from sojourn.report.html.results import Results, first, groups, spread
 
 
@@ -14,11 +14,14 @@ def probabilities(results: Results) -> Iterator[Picture]:
     cases = groups(results.table("transition_probabilities"), "variant", "entry_age")
     for rows in spread(cases, 2):
         states = groups(rows, "to_state")
-        series = lines(states, "age", "probability", lambda own: own["to_state"][0])
+        likeliest = rows.sort("probability", descending=True, maintain_order=True)["to_state"]
+        drawn = likeliest.unique(maintain_order=True).head(len(COLOURS)).to_list()
+        parts = [own for own in states if own["to_state"][0] in drawn]
+        series = lines(parts, "age", "probability", lambda own: own["to_state"][0])
         yield Picture(
             f"State of a life that entered {rows['from_state'][0]}",
             Plot(AGE, Axis("Probability", "%", "percent"), series),
-            f"{which(results, rows)} {some_of(len(series), len(states), 'states')}",
+            noted(which(results, rows), some_of(len(series), len(states), "states")),
         )
 
 
@@ -32,14 +35,17 @@ def continuance(results: Results) -> Iterator[Picture]:
             parts, "duration_weeks", "share", lambda r: f"onset at {r['onset_age'][0]:g}", 5
         )
         axes = Axis("Duration", "weeks", "log"), Axis("Still sick", "share of claims", "log")
-        yield Picture("Continuance of claims", Plot(*axes, series), which(results, rows))
+        note = noted(which(results, rows), some_of(len(series), len(parts), "onset ages"))
+        yield Picture("Continuance of claims", Plot(*axes, series), note)
 
 
 def sickness_rates(results: Results) -> Iterator[Picture]:
     rows = first(results.table("sickness_rates"), "variant", "entry_age")
-    series = lines(groups(rows, "period"), "age", "rate", lambda own: f"weeks {own['period'][0]}")
+    parts = groups(rows, "period")
+    series = lines(parts, "age", "rate", lambda own: f"weeks {own['period'][0]}")
     plot = Plot(AGE, Axis("Time sick", "weeks a year"), series)
-    yield Picture("Central sickness rates by period of sickness", plot, which(results, rows))
+    note = noted(which(results, rows), some_of(len(series), len(parts), "periods"))
+    yield Picture("Central sickness rates by period of sickness", plot, note)
 
 
 def claim_annuities(results: Results) -> Iterator[Picture]:
@@ -47,7 +53,8 @@ def claim_annuities(results: Results) -> Iterator[Picture]:
     parts = groups(rows.sort("duration"), "duration")
     series = lines(parts, "age", "claim_annuity", _duration)
     plot = Plot(AGE, Axis("Value of 1 a year", "years' purchase"), series)
-    yield Picture(f"Current-claim annuities while {rows['state'][0]}", plot, which(results, rows))
+    note = noted(which(results, rows), some_of(len(series), len(parts), "durations"))
+    yield Picture(f"Current-claim annuities while {rows['state'][0]}", plot, note)
 
 
 def _duration(rows: pl.DataFrame) -> str:

@@ -13,6 +13,7 @@ from sojourn.report.html.pictures.lines import (
     columns,
     line,
     lines,
+    noted,
     some_of,
     which,
 )
@@ -21,6 +22,7 @@ from sojourn.report.wording import arrows
 
 NET_PREMIUM = Axis("Net premium", MONEY_A_YEAR)
 _PANELS, _BARS = 4, 12
+_SAME_DURATION = 1e-8
 _UNITS = {
     "benefit": MONEY_A_YEAR,
     "benefit_years": "years",
@@ -57,13 +59,17 @@ def _others(rows: pl.DataFrame) -> str:
     return ", ".join(filter(None, [rows["label"][0], f"entry at {rows['entry_age'][0]:g}"]))
 
 
+def _endless(rows: pl.DataFrame, key: str) -> str:
+    return f"{key} = inf is not drawn." * rows["x"].is_infinite().any()
+
+
 def premiums(results: Results, rates: Collection[str]) -> Iterator[Picture]:
     rows, (key, count) = results.table("premiums"), results.sweep()
     if count > rows["entry_age"].n_unique():
         axis, rows = _swept(results, rows, key, rates)
         parts = groups(rows, "others", "entry_age")
         series = lines(parts, "x", "net_premium", _others)
-        note = some_of(len(series), len(parts), "curves")
+        note = noted(some_of(len(series), len(parts), "curves"), _endless(rows, key))
         yield Picture(f"Net premium against {arrows(key)}", Plot(axis, NET_PREMIUM, series), note)
     elif rows["entry_age"].n_unique() > 1:
         yield from _by_entry_age(results, groups(rows, "variant"))
@@ -77,7 +83,8 @@ def _by_entry_age(results: Results, parts: list[pl.DataFrame]) -> Iterator[Pictu
     panels: dict[str, list[pl.DataFrame]] = {}
     for rows in parts:
         panels.setdefault(results.label(rows["variant"][0], split), []).append(rows)
-    for title in spread(list(panels), _PANELS):
+    titles = spread(list(panels), _PANELS)
+    for title in titles:
         series = lines(
             panels[title],
             "entry_age",
@@ -87,20 +94,32 @@ def _by_entry_age(results: Results, parts: list[pl.DataFrame]) -> Iterator[Pictu
         yield Picture(
             ": ".join(filter(None, ["Net premium by age at entry", title])),
             Plot(ENTRY_AGE, NET_PREMIUM, series),
-            some_of(len(series), len(panels[title]), "curves"),
+            noted(
+                some_of(len(series), len(panels[title]), "curves"),
+                some_of(len(titles), len(panels), f"values of {arrows(keys[-1])}") if split else "",
+            ),
         )
 
 
 def reserves(results: Results) -> Iterator[Picture]:
     rows = first(results.table("reserves"), "variant")
     entry = rows.filter(pl.col("age") == pl.col("entry_age"))
-    if len(entry):  # the state whose reserve is nil at entry
-        state = entry.sort(pl.col("reserve").abs() + pl.col("premium_annuity").eq(0))["state"][0]
-        rows = first(rows.filter(pl.col("state") == state), "duration")
+    if len(entry):  # the life that enters is the one that will pay, and whose reserve is nil
+        entry = entry.sort(pl.col("premium_annuity") == 0, pl.col("reserve").abs())
+        state, duration = entry["state"][0], entry["duration"][0]
+        rows = rows.filter(pl.col("state") == state)
+        stay = f"At anniversaries, for a life that has been {state} since entry."
+        if (rows["duration"] > 0).any():
+            since_entry = duration + pl.col("age") - pl.col("entry_age")
+            rows = rows.filter((pl.col("duration") - since_entry).abs() < _SAME_DURATION)
+        else:
+            stay = "At anniversaries."
         parts = groups(rows, "entry_age")
         series = lines(parts, "age", "reserve", lambda r: f"entry at {r['entry_age'][0]:g}", 5)
         plot = Plot(AGE, Axis("Net premium reserve", MONEY), series, [0])
-        yield Picture(f"Reserve while {state}", plot, which(results, rows.drop("entry_age")))
+        drawn = some_of(len(series), len(parts), "entry ages")
+        note = noted(stay, which(results, rows.drop("entry_age")), drawn)
+        yield Picture(f"Reserve while {state}", plot, note)
 
 
 def methods(results: Results) -> Iterator[Picture]:
@@ -122,7 +141,11 @@ def tornado(results: Results) -> Iterator[Picture]:
             yield Picture(
                 "Elasticities of the net premium",
                 Tornado(Axis("Premium's change", "% for each 1% rise"), bars),
-                f"{which(results, rows)} {some_of(len(bars), len(largest), 'assumptions')}",
+                noted(
+                    which(results, rows),
+                    "A rise is in proportion: from 5% to 5.05%, say.",
+                    some_of(len(bars), len(largest), "assumptions"),
+                ),
             )
 
 
@@ -132,16 +155,23 @@ def shocks(results: Results, rates: Collection[str]) -> Iterator[Picture]:
     if count > 1:
         axis, rows = _swept(results, rows, key, rates)
         rows = first(rows, "others", "entry_age")
-        x, y, note = "x", "net_premium", f"For {_others(rows)}."
+        x, y, note = "x", "net_premium", noted(f"For {_others(rows)}.", _endless(rows, key))
         height = NET_PREMIUM
     else:
         rows = first(rows, "variant")
         axis, x, y, note = ENTRY_AGE, "entry_age", "change", which(results, rows.drop("entry_age"))
         height = Axis("Change in net premium", "%", "percent")
     unshocked = rows.filter(pl.col("shock") == "none")
-    for own in groups(rows.filter(pl.col("shock") != "none"), "assumption")[: _PANELS + 2]:
+    shocked = groups(rows.filter(pl.col("shock") != "none"), "assumption")
+    note = noted(note, some_of(_PANELS + 2, len(shocked), "assumptions"))
+    for own in shocked[: _PANELS + 2]:
+        parts = groups(own, "shock")
         series = [line("no shock", unshocked, x, y, NEUTRAL)] + [
             line(arrows(each["shock"][0]), each, x, y, colour, "dashed")
-            for each, colour in zip(groups(own, "shock"), COLOURS, strict=False)
+            for each, colour in zip(spread(parts, len(COLOURS)), COLOURS, strict=False)
         ]
-        yield Picture(f"Shocks to {arrows(own['assumption'][0])}", Plot(axis, height, series), note)
+        yield Picture(
+            f"Shocks to {arrows(own['assumption'][0])}",
+            Plot(axis, height, series),
+            noted(note, some_of(len(series) - 1, len(parts), "shocks")),
+        )

@@ -6,7 +6,15 @@ from dataclasses import replace
 import polars as pl
 
 from sojourn.report.html.charts import COLOURS, NEUTRAL, Axis, Picture, Plot
-from sojourn.report.html.pictures.lines import MONEY, MONEY_A_YEAR, line, lines, some_of, which
+from sojourn.report.html.pictures.lines import (
+    MONEY,
+    MONEY_A_YEAR,
+    line,
+    lines,
+    noted,
+    some_of,
+    which,
+)
 from sojourn.report.html.results import Results, first, groups, spread
 
 _SHADES = {0.01: "#d9eaf4", 0.05: "#abd0e6", 0.25: "#6badd3"}
@@ -45,10 +53,11 @@ def ruin_premiums(results: Results) -> Iterator[Picture]:
     rows = first(results.table("ruin_premiums"), "variant")
     parts = groups(rows, "horizon")
     series = lines(parts, "initial_surplus", "premium_rate", lambda r: f"{r['horizon'][0]:g} years")
+    note = noted(which(results, rows), some_of(len(series), len(parts), "horizons"))
     claims = "initial_surplus", "expected_claims"
     series.append(line("expected claims", parts[0], *claims, NEUTRAL, "dashed"))
     yield Picture(
         f"Premium for a {100 * rows['ruin_probability'][0]:g}% probability of ruin",
         Plot(Axis("Initial surplus", MONEY), Axis("Premium rate", MONEY_A_YEAR), series),
-        which(results, rows),
+        note,
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from sojourn.report.html.charts import NEUTRAL, Axis, Picture, Plot
-from sojourn.report.html.pictures.lines import AGE, columns, line, lines, which
+from sojourn.report.html.pictures.lines import AGE, columns, line, lines, noted, some_of, which
 from sojourn.report.html.results import Results, first, groups
 
 _RATES = {
@@ -27,9 +27,10 @@ def mortality(results: Results) -> Iterator[Picture]:
         series = lines(
             decades, "age", "select_rate", lambda r: f"entry at {r['entry_age'][0]:g}", 6
         )
+        drawn = some_of(len(series), len(parts), "entry ages")
         series.append(line("population", rows, "age", "population_rate", NEUTRAL, "dashed"))
         plot = Plot(AGE, Axis("Force of mortality", "a year", "log"), series)
-        yield Picture("Select against population mortality", plot, note)
+        yield Picture("Select against population mortality", plot, noted(note, drawn))
     shares = rows.select("age", pl.col(*_RATES) / pl.col("population_rate"))
     height = Axis("Mortality", "% of the population's", "percent")
     plot = Plot(AGE, height, columns(shares, "age", _RATES), [1])

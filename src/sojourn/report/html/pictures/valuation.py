@@ -6,7 +6,7 @@ import polars as pl
 
 from sojourn.report.html.charts import COLOURS, Axis, Picture, Plot, Tornado
 from sojourn.report.html.pictures.lines import MONEY, columns, line, some_of, which
-from sojourn.report.html.results import Results, first
+from sojourn.report.html.results import Results, first, period
 
 _TIME = Axis("Time from the valuation date", "years")
 _BARS = 12
@@ -14,10 +14,9 @@ _BARS = 12
 
 def projection(results: Results) -> Iterator[Picture]:
     rows = first(results.table("projections"), "variant")
-    period = "month" if rows["time"][0] < 0.1 else "year"
     flows = columns(rows, "time", {name: name for name in ("premiums", "benefits", "expenses")})
     flows.insert(0, line("profit", rows, "time", "profit", "#bbbbbb", "bars"))
-    plot = Plot(_TIME, Axis("Cash flow", f"{MONEY} a {period}"), flows, [0])
+    plot = Plot(_TIME, Axis("Cash flow", f"{MONEY} a {period(rows)}"), flows, [0])
     yield Picture("Projected cash flows", plot, which(results, rows))
     opening = rows[:1].select(time=pl.lit(0.0), closing_reserve="opening_reserve")
     held = pl.concat([opening, rows.select("time", "closing_reserve")])
