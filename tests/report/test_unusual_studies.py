@@ -89,8 +89,20 @@ def test_a_negative_reserve_that_falls_is_shown_as_falling(folder):
     assert "−50.00%</td><td>the study&#39;s settings or files: −50.00" in folder.read("report.html")
 
 
+def test_a_premium_on_a_fitted_basis_names_the_fit(folder):
+    folder.write("tables/e.csv", "age,exposure,events\n30,100,10\n31,100,12\n")
+    folder.write(
+        "studies/g.toml",
+        'kind = "graduation"\nexperience = "tables/e.csv"\nformula = "a"\nstart = { a = 0.1 }',
+    )
+    folder.basis({"healthy->sick": {"graduation": "g"}}).product(end_age=31).study().publish()
+    with opened(folder.root) as version:
+        fits = {each.study: each.fits for each in all_results(version, all_views())}
+    assert fits == {"g": [], "s": ["g"]}
+
+
 def test_a_study_says_what_it_priced_and_on_which_basis(folder):
-    folder.basis({"healthy->sick": 0.1}).product(end_age=32)
+    folder.basis({"healthy->sick": 0.1, "sick->healthy": "exp(-duration)"}).product(end_age=32)
     folder.study(basis="heavy", cases=[{"deferred_weeks": 4}, {"term": 1}])
     folder.write("bases/heavy.toml", 'based_on = "b"\n[changes]\n"healthy->sick" = { scale = 2 }')
     folder.publish()
@@ -98,3 +110,4 @@ def test_a_study_says_what_it_priced_and_on_which_basis(folder):
     assert (
         "heavy</a> (derived from b).\nPriced with product = p, benefit = 1000, interest = 0.05."
     ) in folder.read("report.html")
+    assert "onset at" not in folder.read("report.html")  # its recovery is the same at every age

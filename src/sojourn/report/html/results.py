@@ -41,6 +41,12 @@ class Results:
     def grid_keys(self) -> list[str]:
         return list(dict.fromkeys(key for each in self.variants.values() for key in each.texts))
 
+    @property
+    def fits(self) -> list[str]:
+        """The calibrations and graduations that its intensities come from."""
+        read = (each.partition("/") for each in self.owners)
+        return [name for folder, _, name in read if folder == "studies" and name != self.study]
+
     def varying(self, variants: Iterable[str] | None = None) -> list[str]:
         """The keys of the grid that tell some variants apart."""
         texts = [self.variants[each].texts for each in variants or self.variants]

@@ -1,6 +1,7 @@
 """A basis: its states, and its intensities by age and by duration."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -102,6 +103,8 @@ def _by_duration(transition: Transition) -> Iterator[Picture]:
         if (rates > 0).any():
             weeks = (durations * WEEKS_A_YEAR).tolist()
             series.append(Series(f"onset at {onset:g}", weeks, rates.tolist(), colour=colour))
+    if len(series) > 1 and not transition.intensity.variables - {"duration"}:
+        series = [replace(series[0], label="at any age")]  # or the last would hide the others
     if series:
         plot = Plot(Axis("Duration", "weeks", "log"), INTENSITY, series)
         note = "For onset at entry." * ("time" in transition.intensity.variables)
