@@ -188,7 +188,7 @@ def _from_records(settings: ExperienceSettings, found: References) -> Observed:
 def _histories(
     settings: ExperienceSettings, found: References, first: date, last_onset: date
 ) -> "Histories":
-    from sojourn.reading import claim_records
+    from sojourn.reading import claim_events, claim_records
 
     problems, policies, warn = Problems(), None, found.library.inputs.warn
     if settings.policies is not None:
@@ -201,9 +201,9 @@ def _histories(
     if settings.event == "termination":
         assert settings.period is not None
         last = settings.period.last_day
-        claim_records.warn_of_quiet_ends(records.claims, "end_date", first, last, warn)
-        return claim_records.counted_ends(records, settings.counted, settings.censored, warn)
-    claim_records.warn_of_quiet_ends(records.claims, "onset_date", first, last_onset, warn)
+        claim_events.warn_of_quiet_ends(records.claims, "end_date", first, last, warn)
+        return claim_events.counted_ends(records, settings.counted, settings.censored, warn)
+    claim_events.warn_of_quiet_ends(records.claims, "onset_date", first, last_onset, warn)
     if len(claims.left_out.rows) and not _has_where(settings.policies):
         warn(
             f"{found.place('claims')}: only some claims are counted, but every policy is exposed. "

@@ -114,17 +114,25 @@ def check_policies(case: Case[C]) -> None:
     problems.raise_any()
 
 
+def check_states_paid(case: Case[Any], basis: Basis) -> None:
+    """That the basis has each state and transition on which the product pays or is paid."""
+    problems = Problems()
+    for key in ("benefit_states", "premium_states"):
+        for state in getattr(case.product, key):
+            with problems.collect(case.places[f"product.{key}"]):
+                basis.check_state(state)
+    for lump_sum in case.product.lump_sums:
+        with problems.collect(case.places["product.lump_sums"]):
+            basis.transition(transition_name(lump_sum.source, lump_sum.target))
+    problems.raise_any()
+
+
 def check_fit(case: Case[Any]) -> None:
     """Check that the product, the basis, the interest and the ages fit together."""
     basis, product, ages = case.basis, case.product, case.settings.entry_ages
     problems = Problems()
-    for key in ("benefit_states", "premium_states"):
-        for state in getattr(product, key):
-            with problems.collect(case.places[f"product.{key}"]):
-                basis.check_state(state)
-    for lump_sum in product.lump_sums:
-        with problems.collect(case.places["product.lump_sums"]):
-            basis.transition(transition_name(lump_sum.source, lump_sum.target))
+    with problems.collect():
+        check_states_paid(case, basis)
     with problems.collect(case.places["product.entry_state"]):
         basis.check_state(product.entry_state)
     with problems.collect(case.places["product.deferred_weeks"]):

@@ -11,7 +11,7 @@ import polars as pl
 from sojourn.maths.claim_terms import check_spells_start_claims
 from sojourn.maths.coverage import check_coverage
 from sojourn.maths.spells import check_one_clock
-from sojourn.model.basis import Basis, transition_name
+from sojourn.model.basis import Basis
 from sojourn.model.claims import Claims
 from sojourn.model.errors import Problems
 from sojourn.model.intensity import Span
@@ -21,6 +21,7 @@ from sojourn.model.study import Case
 from sojourn.model.units import INSTANT
 from sojourn.reading.policy_columns import DEFERRALS
 from sojourn.reading.policy_file import ONSETS, PolicyReader
+from sojourn.tasks.shared.policies import check_states_paid
 
 _ROWS_SAMPLED = 50
 _STATE, _AGE, _END, _DURATION, _WEEKS = map(
@@ -41,13 +42,8 @@ _EXTREMES: tuple[tuple[pl.Expr, dict[str, pl.Expr]], ...] = (
 def check_product(case: Case[Any], bases: Mapping[str, Basis]) -> None:
     product, problems = case.product, Problems()
     for basis in bases.values():
-        for key in ("benefit_states", "premium_states"):
-            for state in getattr(product, key):
-                with problems.collect(case.places[f"product.{key}"]):
-                    basis.check_state(state)
-        for lump_sum in product.lump_sums:
-            with problems.collect(case.places["product.lump_sums"]):
-                basis.transition(transition_name(lump_sum.source, lump_sum.target))
+        with problems.collect():
+            check_states_paid(case, basis)
         with problems.collect():
             check_one_clock(basis, product.benefit_states)
     problems.raise_any()
