@@ -130,3 +130,10 @@ def test_a_failed_export_leaves_the_earlier_file_whole(published, monkeypatch):
     monkeypatch.setattr(exporting, "write_csv", fill_the_disk)
     assert export(published, "out.csv").exit_code == 1
     assert (published.read("out.csv"), set(published.root.iterdir())) == ("earlier", before)
+
+
+def test_a_versions_warnings_are_exported_as_text(standard):
+    standard.edit("tables/rates.csv", "0.15", "15").publish()
+    assert export(standard, "versions.csv", "--view", "versions").exit_code == 0
+    (warnings,) = read(standard.root / "versions.csv")["warnings"]
+    assert warnings.startswith('tables/rates.csv, row 3, column "inception": 15 is')

@@ -7,7 +7,7 @@ from math import fsum
 
 import pytest
 
-from sojourn.tasks import fingerprint
+from sojourn.tasks import digests
 from sojourn.tasks.kinds import premium
 from support import RATES, Folder
 
@@ -139,10 +139,10 @@ def test_what_the_inputs_do_not_explain_is_put_down_to_the_software(standard, mo
     with monkeypatch.context() as earlier:
         sound = premium.Pricing.net_premium.fget
         earlier.setattr(premium.Pricing, "net_premium", property(lambda self: sound(self) + 1))
-        earlier.setattr(fingerprint, "_NUMERICAL_LIBRARIES", ())
-        fingerprint.code_digest.cache_clear()
+        earlier.setattr(digests, "_NUMERICAL_LIBRARIES", ())
+        digests.code_digest.cache_clear()
         standard.publish()
-    fingerprint.code_digest.cache_clear()
+    digests.code_digest.cache_clear()
     changed(standard, *causes).publish()
     expected = {"software": -1} | dict.fromkeys(causes, true / 2)
     assert net(diff(standard))["causes"] == pytest.approx(expected)

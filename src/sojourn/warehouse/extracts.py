@@ -110,7 +110,11 @@ class Selection:
             parts["wanted"] = "list_contains($studies, study)"
             parameters["studies"] = list(self.studies)
         fields = [field for field in fields if field.name != "grid"]
-        columns = [identifier(field.name) for field in fields]
+        lists = {each["name"] for each in own if each["type"] == "VARCHAR[]"}
+        columns = [
+            f"array_to_string({identifier(name)}, chr(10))" if name in lists else identifier(name)
+            for name, _ in fields
+        ]
         if "grid" in names:
             keys = connection.execute(template("exported_grid_keys", **parts), parameters)
             for index, (key,) in enumerate(keys.fetchall()):
