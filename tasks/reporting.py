@@ -49,13 +49,14 @@ def _main_figures(version: Version) -> Side:
 def _changes(old: Side, new: Side) -> Changes:
     before, after = old.fingerprints, new.fingerprints
     recalculated = [name for name in after if before.get(name, after[name]) != after[name]]
-    owners = [{each.owner for each in side.sources.values()} for side in (old, new)]
-    edits = [e for e in input_changes(old.sources, new.sources) if e.owner in owners[0] & owners[1]]
+    were, are = ({each.owner for each in side.sources.values()} for side in (old, new))
+    kept = were & are
+    edits = [each for each in input_changes(old.sources, new.sources) if each.owner in kept]
     return Changes(
         [each._asdict() for each in edits],
         old.code != new.code,
-        sorted(owners[1] - owners[0]),
-        sorted(owners[0] - owners[1]),
+        sorted(are - were),
+        sorted(were - are),
         recalculated,
         [
             Moved(each.study, each.view.name, each.total, list(each.records()))

@@ -1,6 +1,7 @@
 """What the report says, and when it is written."""
 
 import html
+import math
 import re
 
 import pytest
@@ -29,7 +30,7 @@ def published(folder):
 
 
 def closed_form(inception, benefit=1000):
-    annuity = (1 - 2.718281828459045 ** (-10 * inception)) / inception
+    annuity = (1 - math.exp(-10 * inception)) / inception
     return benefit * (10 - annuity) / annuity
 
 

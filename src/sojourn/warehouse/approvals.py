@@ -5,6 +5,7 @@ from pathlib import Path
 from sojourn.model.errors import InputError
 from sojourn.model.signatures import now, user
 from sojourn.warehouse.connection import approved_version, insert, rows
+from sojourn.warehouse.past import Version
 from sojourn.warehouse.public_views import create_approved_views
 from sojourn.warehouse.publishing import next_warehouse
 from sojourn.warehouse.seals import check_unaltered, seal_approval
@@ -18,7 +19,7 @@ def approve(root: Path, version: int, by: str, message: str | None, approved: bo
     with next_warehouse(root) as connection:
         if approved:
             check_unaltered(connection, version, "Nothing was approved.")
-        if not (approved or rows(connection, "standing_approval", version=version)[0][0]):
+        elif Version(root, connection, version).approval() is None:
             raise InputError(f"Version {version} has no approval to withdraw. Name one that has.")
         number = max(dict(rows(connection, "approvals")), default=0) + 1
         record = {"approved": approved, "approved_by": by, "approved_at": now(), "message": message}
