@@ -162,3 +162,9 @@ def ask(server, path, body):
     request = urllib.request.Request(url, json.dumps(body).encode(), headers)
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request) as response:
         return json.load(response)
+
+
+def valued(folder, policies, **keys):
+    folder.write("policies.csv", policies.write_csv())
+    folder.study(kind="valuation", entry_ages=None, policies="policies.csv", **keys)
+    return folder.calculate()
