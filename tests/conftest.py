@@ -17,10 +17,10 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """So that only one of the processes calculates the example workspace."""
+    """So that only one of the processes calculates each of the whole workspaces."""
     for item in items:
-        if "example" in item.fixturenames:
-            item.add_marker(pytest.mark.xdist_group("example"))
+        for name in {"example", "upgraded"}.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group(name))
 
 
 @pytest.fixture

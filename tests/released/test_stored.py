@@ -1,0 +1,92 @@
+"""A warehouse that a release wrote opens whole, and its files still give its figures."""
+
+import json
+from collections import defaultdict
+
+from released import surface
+from released.stated_errors import NOT_COMPARED, allowance
+from sojourn.warehouse.past import opened
+from sojourn.warehouse.seals import alterations
+
+PREMIUM = "SELECT figure_id FROM history.premiums WHERE version = 1 AND study = 'rickayzen-1997'"
+
+
+def differences(release, folder, version, allowed):
+    """Each released value that the version lacks, or from which it is too far."""
+    groups = defaultdict(list)
+    for row in release.figures:
+        groups[row["view"], row.get("study")].append(row)
+    with surface.connected(folder.root) as connection:
+        for (view, study), rows in groups.items():
+            names = surface.naming_columns(view)
+            where = {"study": study} if "study" in names else {}
+            present = surface.rows_of(connection, view, version, where)
+            by_name = {tuple(row[name] for name in names): row for row in present}
+            for old in rows:
+                name = tuple(old[name] for name in names)
+                new = by_name.get(name, {})
+                for column in old.keys() - {"view", *NOT_COMPARED}:
+                    was, now = old[column], new.get(column, "missing")
+                    are_numbers = isinstance(was, float) and isinstance(now, float)
+                    if was != now and not (
+                        are_numbers and abs(now - was) <= allowed(old, column, rows)
+                    ):
+                        yield view, name, column, was, now
+
+
+def exactly(*_):
+    return 0.0
+
+
+def test_the_frozen_figures_come_from_every_view(release):
+    views = {line.split(".")[1] for line in release.lines("columns.txt")}
+    about_versions = {"approvals", "figures", "versions"}
+    assert {row["view"] for row in release.figures} == views - about_versions
+
+
+def test_its_seals_verify_and_it_explains_its_figures_without_being_changed(as_stored):
+    before = (as_stored.root / "sojourn.duckdb").read_bytes()
+    with opened(as_stored.root) as version:
+        assert alterations(version.connection, 1, 1) == []
+        assert version.misleading_views() == []
+    assert as_stored.sql("SELECT version, message FROM versions") == [(1, "As released")]
+    assert as_stored.column("SELECT message FROM approvals") == ["Signed off"]
+    figure = as_stored.column(f"{PREMIUM} AND variant = 'lapse=0'")[0]
+    explained = as_stored.cli("explain", figure).stdout
+    assert "= 24.665" in explained
+    assert "tables/rickayzen-1997.csv" in explained
+    assert (as_stored.root / "sojourn.duckdb").read_bytes() == before
+
+
+def test_it_restores_its_files_byte_for_byte(release, as_stored, tmp_path):
+    assert as_stored.cli("restore", "1", str(tmp_path)).exit_code == 0
+    assert surface.checksums(tmp_path) == surface.checksums(release.path / "example")
+
+
+def test_the_released_files_give_the_released_figures_within_their_errors(release, upgraded):
+    assert set(upgraded.column("SELECT calculated_in_version FROM studies")) == {2}
+    assert list(differences(release, upgraded, 2, allowance)) == []
+
+
+def test_a_figure_just_beyond_its_error_is_caught(release, upgraded, monkeypatch):
+    old = next(row for row in release.figures if row["view"] == "premiums")
+    moved = old | {"net_premium": old["net_premium"] * 1.0003}
+    monkeypatch.setattr(release, "figures", [moved])
+    ((view, _, column, _, _),) = differences(release, upgraded, 2, allowance)
+    assert (view, column) == ("premiums", "net_premium")
+
+
+def test_every_view_keeps_its_columns_and_their_types(release, upgraded):
+    assert sorted(set(release.lines("columns.txt")) - set(surface.columns(upgraded.root))) == []
+
+
+def test_the_released_version_is_whole_beside_a_new_one(release, upgraded):
+    assert list(differences(release, upgraded, 1, exactly)) == []
+    with opened(upgraded.root) as version:
+        assert alterations(version.connection, 1, 2) == []
+        assert version.misleading_views() == []
+    assert set(upgraded.column("SELECT calculated_in_version FROM approved.studies")) == {1}
+    explained = json.loads(
+        upgraded.cli("explain", upgraded.column(PREMIUM)[0], "--format", "json").stdout
+    )
+    assert explained["version"] == 1
