@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import sojourn
-from sojourn.cli.initialising import initialise
+from sojourn.cli.commands.init import initialise
 
 ROUNDS = 30
 TARGET = 5

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 import sojourn
-from sojourn.cli.initialising import initialise
+from sojourn.cli.commands.init import initialise
 
 AGES = np.arange(25.0, 65.0)
 INDEPENDENT_AT_30 = 0.107017  # the benefit annuity, from a separate solver that is good to 1e-5

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 
 import sojourn
-from sojourn.cli.initialising import initialise
+from sojourn.cli.commands.init import initialise
 
 LIVES = 10_000 * 500
 STUDY = """

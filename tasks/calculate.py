@@ -15,8 +15,9 @@ from sojourn.model.study import Case, Study
 from sojourn.model.views import FIGURE_ID_DIGITS, View
 from sojourn.tasks import progress
 from sojourn.tasks.batches import Runner, batches_run_by, on_threads
-from sojourn.tasks.kind import Picks, all_kinds, study_keys
-from sojourn.tasks.result_schemas import ResultError, check_result, result_types
+from sojourn.tasks.kind import Picks
+from sojourn.tasks.kinds import all_kinds, study_keys
+from sojourn.tasks.schemas.results import ResultError, check_result, result_types
 
 
 @dataclass(frozen=True, eq=False)

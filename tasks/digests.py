@@ -6,7 +6,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from sojourn import maths, model, reading, sql, tasks, warehouse
+from sojourn import actuarial, engines, model, reading, sql, tasks, warehouse
 
 _NUMERICAL_LIBRARIES = ("numba", "numpy", "scipy")
 
@@ -21,7 +21,7 @@ def code_digest() -> str:
     """Covers every module that reads or calculates, and the libraries that they calculate with."""
     modules = [
         (path.relative_to(folder).as_posix(), path.read_text(encoding="utf-8"))
-        for package in (model, maths, reading, tasks)
+        for package in (model, engines, actuarial, reading, tasks)
         for folder in [Path(package.__path__[0])]
         for path in sorted(folder.rglob("*.py"))
     ]

@@ -3,7 +3,7 @@
 from sojourn.model.study import Study
 from sojourn.reading.inputs import Inputs
 from sojourn.tasks.digests import code_digest, digest
-from sojourn.tasks.kind import study_keys
+from sojourn.tasks.kinds import study_keys
 
 
 def fingerprint(study: Study, inputs: Inputs) -> str:

@@ -6,16 +6,17 @@ from datetime import datetime
 from pathlib import Path
 
 from sojourn.model.errors import InputError, Problems
-from sojourn.model.signatures import now
 from sojourn.model.study import Study
-from sojourn.reading.basis_file import BasisFile
-from sojourn.reading.files import WorkspaceFiles
+from sojourn.reading.formats.files import WorkspaceFiles
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.library import Library
-from sojourn.reading.printed_figures import PrintedFigure, read_printed_figures
-from sojourn.reading.study_file import Studies
-from sojourn.reading.yield_curves import Curve
-from sojourn.tasks.kind import all_kinds, all_views
+from sojourn.reading.rates.rate_cells import RateCells
+from sojourn.reading.rates.yield_curves import Curve
+from sojourn.reading.workspace.basis_file import BasisFile
+from sojourn.reading.workspace.library import Library
+from sojourn.reading.workspace.printed_figures import PrintedFigure, read_printed_figures
+from sojourn.reading.workspace.study_file import Studies
+from sojourn.tasks.kinds import all_kinds, all_views
+from sojourn.warehouse.signatures import now
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,7 @@ class Workspace:
 
     root: Path
     inputs: Inputs
+    rate_tables: list[RateCells]
     curves: list[Curve]
     bases: dict[str, BasisFile]  # those in bases/; none if only one study was read
     studies: list[Study]
@@ -77,4 +79,13 @@ def ingest_files(files: WorkspaceFiles, only: str | None = None) -> Workspace:
         with problems.collect():
             studies.study(name)
     found = sorted(studies.read.values(), key=lambda study: study.name)
-    return Workspace(files.root, library.inputs, library.curves, bases, found, printed, started_at)
+    return Workspace(
+        files.root,
+        library.inputs,
+        library.rate_tables.printed,
+        library.curves,
+        bases,
+        found,
+        printed,
+        started_at,
+    )

@@ -1,21 +1,17 @@
 """What a kind of study must provide. Each module in `kinds` defines one, named `KIND`."""
 
-import pkgutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import cache
-from importlib import import_module
 from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
 from sojourn.model.basis import Basis
 from sojourn.model.graduated import Graduated
-from sojourn.model.study import Case, S, Study
+from sojourn.model.study import Case, S
 from sojourn.model.units import Array, Indices
 from sojourn.model.views import View
-from sojourn.reading.references import References
-from sojourn.tasks import kinds
+from sojourn.reading.workspace.references import References
 
 
 class Picks(NamedTuple):
@@ -57,21 +53,3 @@ class Kind(Generic[S]):
     fitted_basis: Callable[[Case[S]], Basis] | None = None
     # If given, a transition of a basis can name one of this kind as its `graduation`.
     graduated: Callable[[Case[S]], Graduated] | None = None
-
-
-def study_keys(study: Study) -> frozenset[str]:
-    """Every source that a study could read."""
-    narrowed = all_kinds()[study.kind].basis_in_use
-    of_bases = (narrowed(case).keys for case in study.cases if "basis" in case.resolved)
-    return frozenset().union(*(case.keys for case in study.cases), *of_bases)
-
-
-@cache
-def all_kinds() -> dict[str, Kind[Any]]:
-    names = (module.name for module in pkgutil.iter_modules(kinds.__path__))
-    found = (import_module(f"{kinds.__name__}.{name}").KIND for name in names)
-    return {kind.name: kind for kind in found}
-
-
-def all_views() -> list[View]:
-    return list({view.name: view for kind in all_kinds().values() for view in kind.views}.values())

@@ -8,7 +8,7 @@ from sojourn.model.study import Study
 from sojourn.tasks.digests import code_digest, digest
 from sojourn.tasks.fingerprint import fingerprint
 from sojourn.tasks.ingest import Workspace
-from sojourn.tasks.kind import study_keys
+from sojourn.tasks.kinds import study_keys
 from sojourn.tasks.validate import validate
 from sojourn.warehouse.past import opened
 from sojourn.warehouse.state import State, read_state
@@ -44,7 +44,7 @@ def make_plan(workspace: Workspace, thorough: bool = True) -> Plan:
     fingerprints = {study.name: fingerprint(study, workspace.inputs) for study in workspace.studies}
     meanings = sorted((key, source.meaning) for key, source in sources.items())
     # A repeated row shares its key with the first, and would not show among the meanings.
-    cells = [len(table.cells) for table in workspace.inputs.tables]
+    cells = [len(table.cells) for table in workspace.rate_tables]
     cells = sorted(cells + [len(curve.points) for curve in workspace.curves])
     inputs_digest = digest([meanings, cells, workspace.printed, fingerprints, code_digest()])
     if inputs_digest == state.inputs_digest:

@@ -73,7 +73,7 @@ def publish_task(
 
 @task(name="report", task_run_name="report", cache_policy=NO_CACHE, persist_result=False)
 def report_task(root: Path) -> str | None:
-    from sojourn.tasks.reporting import write_report  # Dask's workers need not import Matplotlib
+    from sojourn.tasks.report import write_report  # Dask's workers need not import Matplotlib
 
     gc.collect()  # the results are stored by now, and a large portfolio's should not be held twice
     return write_report(root)

@@ -10,14 +10,14 @@ from typing import Any
 import polars as pl
 
 from sojourn.model.settings import is_number
-from sojourn.model.signatures import user
 from sojourn.model.study import Case, label
 from sojourn.model.views import NARROWING, View
 from sojourn.tasks.calculate import Result
 from sojourn.tasks.digests import code_digest, digest
 from sojourn.tasks.ingest import Workspace
-from sojourn.tasks.kind import all_views
+from sojourn.tasks.kinds import all_views
 from sojourn.tasks.plan import Plan
+from sojourn.warehouse.signatures import user
 from sojourn.warehouse.versions import NewResult, NewVersion, Reading, add_version
 
 _SOFTWARE = ("sojourn", "duckdb", "numba", "numpy", "pandera", "polars", "prefect", "scipy")

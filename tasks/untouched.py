@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sojourn.model.errors import InputError
-from sojourn.reading.files import FOLDERS, WorkspaceFiles
+from sojourn.reading.formats.files import FOLDERS, WorkspaceFiles
 from sojourn.report.stamps import is_reported
 from sojourn.tasks.digests import code_digest
 from sojourn.warehouse.past import opened

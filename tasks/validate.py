@@ -4,15 +4,13 @@ from collections.abc import Collection
 
 from sojourn.model.errors import InputError
 from sojourn.tasks.ingest import Workspace
-from sojourn.tasks.kind import all_kinds
+from sojourn.tasks.kinds import all_kinds
 
 
 def validate(workspace: Workspace, sound: Collection[str] = (), thorough: bool = True) -> None:
     """Raise every problem at once. The studies named in `sound` are known to pass."""
     problems = workspace.problems
-    faulty = (
-        _check_tables(workspace, thorough) if workspace.inputs.tables or workspace.curves else ()
-    )
+    faulty = _check_tables(workspace, thorough) if workspace.rate_tables or workspace.curves else ()
     first_met: dict[str, str] = {}
     for study in workspace.studies:
         for case in study.cases if study.name not in sound else ():
@@ -29,10 +27,10 @@ def validate(workspace: Workspace, sound: Collection[str] = (), thorough: bool =
 
 def _check_tables(workspace: Workspace, thorough: bool) -> tuple[str, ...]:
     """Add the tables' problems; give the start of any later message that would repeat one."""
-    from sojourn.tasks.input_schemas import curve_problems, rate_table_problems
+    from sojourn.tasks.schemas.inputs import curve_problems, rate_table_problems
 
     faulty = []
-    for table in workspace.inputs.tables:
+    for table in workspace.rate_tables:
         if found := rate_table_problems(table, thorough):
             workspace.problems.add(*found)
             faulty += [f"{table.place}: the intensity", f"{table.place}: age"]

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from sojourn.cli.initialising import initialise
+from sojourn.cli.commands.init import initialise
 from sojourn.flows.server import local_server
 from support import Folder
 

@@ -5,12 +5,12 @@ import tomllib
 
 import openpyxl
 import pytest
-from manual_reader import Reader, fenced_blocks
 from typer.main import get_command
 
 from sojourn.cli.app import app
-from sojourn.tasks.kind import all_kinds
+from sojourn.tasks.kinds import all_kinds
 from support import PROJECT
+from support.manual import Reader, fenced_blocks
 
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md"))]
 

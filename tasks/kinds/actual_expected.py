@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
-from sojourn.maths.goodness import poisson_interval
-from sojourn.maths.spreading import spread_evenly
+from sojourn.actuarial.fitting.goodness import poisson_interval
+from sojourn.actuarial.fitting.spreading import spread_evenly
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.errors import InputError, located
 from sojourn.model.experience import Experience
@@ -16,11 +16,11 @@ from sojourn.model.settings import MAX_AGE, Name, Names
 from sojourn.model.study import Case
 from sojourn.model.units import Array
 from sojourn.model.views import Column, View
-from sojourn.reading.references import References
+from sojourn.reading.workspace.references import References
 from sojourn.tasks.kind import Kind, Rows, ratio
-from sojourn.tasks.shared.claim_allowances import Allowances, Sickness, allowances
-from sojourn.tasks.shared.experience import ExperienceSettings, Observed, observed
-from sojourn.tasks.shared.experience_views import (
+from sojourn.tasks.kinds.shared.claim_allowances import Allowances, Sickness, allowances
+from sojourn.tasks.kinds.shared.experience import ExperienceSettings, Observed, observed
+from sojourn.tasks.kinds.shared.experience_views import (
     CELL,
     CELL_WORKING,
     TESTS,

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sojourn.maths.annuities import spell_annuities, status_annuities
-from sojourn.maths.pricing import Policies, price
+from sojourn.actuarial.annuities import spell_annuities, status_annuities
+from sojourn.actuarial.pricing import Policies, price
 from sojourn.model.study import Case
 from sojourn.model.units import INSTANT
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Rows
-from sojourn.tasks.shared.policies import (
+from sojourn.tasks.kinds.shared.policies import (
     ENTRY_AGE,
     LIFE,
     ReserveSettings,

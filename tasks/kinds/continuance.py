@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
-from sojourn.maths.markov import first_exits
+from sojourn.engines.markov.equations import first_exits
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.intensity import Points
@@ -14,7 +14,7 @@ from sojourn.model.study import Case
 from sojourn.model.units import WEEKS_A_YEAR, Array, cut
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Rows
-from sojourn.tasks.shared.policies import followed
+from sojourn.tasks.kinds.shared.policies import followed
 
 
 class ContinuanceSettings(Settings):

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from sojourn.maths.goodness import log_likelihood
-from sojourn.maths.graduation import Fit, Likelihood, graduate
+from sojourn.actuarial.fitting.goodness import log_likelihood
+from sojourn.actuarial.fitting.graduation import GraduationFit, Likelihood, graduate
 from sojourn.model.errors import InputError, Problems, located
 from sojourn.model.formula_parser import FUNCTIONS
 from sojourn.model.graduated import Fitted, Graduated
@@ -28,12 +28,12 @@ from sojourn.model.settings import MAX_AGE, Formula, Name, Settings
 from sojourn.model.study import Case
 from sojourn.model.units import Array
 from sojourn.model.views import Column, View
-from sojourn.reading.basis_file import Vocabulary
-from sojourn.reading.references import References
+from sojourn.reading.workspace.basis_file import Vocabulary
+from sojourn.reading.workspace.references import References
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
-from sojourn.tasks.shared.claim_allowances import Sickness, allowances
-from sojourn.tasks.shared.experience import ExperienceSettings, Observed, observed
-from sojourn.tasks.shared.experience_views import (
+from sojourn.tasks.kinds.shared.claim_allowances import Sickness, allowances
+from sojourn.tasks.kinds.shared.experience import ExperienceSettings, Observed, observed
+from sojourn.tasks.kinds.shared.experience_views import (
     CELL,
     CELL_WORKING,
     TESTS,
@@ -189,8 +189,8 @@ def _set(formula: FormulaIntensity, names: Sequence[str], values: Array) -> dict
     return {**old, **{name: old[name]._replace(value=value) for name, value in pairs}}
 
 
-def _solved(case: Case[GraduationSettings]) -> tuple[Likelihood, Fit]:
-    def solve() -> tuple[Likelihood, Fit]:
+def _solved(case: Case[GraduationSettings]) -> tuple[Likelihood, GraduationFit]:
+    def solve() -> tuple[Likelihood, GraduationFit]:
         formula: FormulaIntensity = case.resolved["formula"]
         note(formula.keys)
         # In order of name, since the order in the file is no part of the fingerprint.
@@ -206,7 +206,7 @@ def _solved(case: Case[GraduationSettings]) -> tuple[Likelihood, Fit]:
         likelihood = Likelihood(formula.formula, fixed, names, experience, shares)
         return likelihood, graduate(likelihood, np.array([values[name] for name in names]))
 
-    solved: tuple[Likelihood, Fit] = case.shared(solve)
+    solved: tuple[Likelihood, GraduationFit] = case.shared(solve)
     return solved
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from math import inf
 
-from sojourn.maths.pricing import Pricing, price
+from sojourn.actuarial.pricing import Pricing, price
 from sojourn.model.study import Case
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Rows
-from sojourn.tasks.shared.policies import (
+from sojourn.tasks.kinds.shared.policies import (
     ENTRY_AGE,
     LIFE,
     ReserveSettings,

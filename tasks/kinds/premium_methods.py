@@ -6,10 +6,10 @@ from math import inf
 import numpy as np
 from pydantic import Field
 
-from sojourn.maths import traditional
-from sojourn.maths.coverage import check_coverage
-from sojourn.maths.pricing import Policies, price
-from sojourn.maths.traditional import YearlyTable
+from sojourn.actuarial import traditional
+from sojourn.actuarial.pricing import Policies, price
+from sojourn.actuarial.rate_checks import check_coverage
+from sojourn.actuarial.traditional import YearlyTable
 from sojourn.model.errors import Problems
 from sojourn.model.intensity import Span
 from sojourn.model.product import end_age
@@ -17,7 +17,7 @@ from sojourn.model.settings import Age
 from sojourn.model.study import Case
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Rows, ratio
-from sojourn.tasks.shared.policies import (
+from sojourn.tasks.kinds.shared.policies import (
     AGE,
     ENTRY_AGE,
     PolicySettings,

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from pydantic import Field
 
-from sojourn.maths import solver
-from sojourn.maths.coverage import check_coverage
+from sojourn.actuarial.rate_checks import check_coverage
+from sojourn.engines import solver
 from sojourn.model.basis import Basis
 from sojourn.model.errors import located
 from sojourn.model.intensity import Span
@@ -14,7 +14,7 @@ from sojourn.model.study import Case
 from sojourn.model.units import every
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Picks, Rows, crossed
-from sojourn.tasks.shared.policies import AGE, ENTRY_AGE, check_entry_ages, followed
+from sojourn.tasks.kinds.shared.policies import AGE, ENTRY_AGE, check_entry_ages, followed
 
 
 class ProbabilitySettings(Settings):

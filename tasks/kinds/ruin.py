@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from sojourn.maths.simulation import estimates
-from sojourn.maths.simulation.ruin import (
+from sojourn.engines.simulation import estimates
+from sojourn.engines.simulation.ruin import (
     PATHS_A_BLOCK,
     Distribution,
     RiskClass,
@@ -22,7 +22,7 @@ from sojourn.model.errors import InputError
 from sojourn.model.settings import Amounts, Name, Seed, Settings
 from sojourn.model.study import Case
 from sojourn.model.views import Column, View
-from sojourn.reading.references import References
+from sojourn.reading.workspace.references import References
 from sojourn.tasks.batches import in_batches
 from sojourn.tasks.kind import Kind, Rows
 

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from sojourn.maths.coverage import check_coverage
-from sojourn.maths.entry_patterns import EntryPattern, entrants
-from sojourn.maths.selection import Selection
-from sojourn.maths.tariffs import Flows, Tariff, aggregate
+from sojourn.actuarial.entry_patterns import EntryPattern, entrants
+from sojourn.actuarial.rate_checks import check_coverage
+from sojourn.actuarial.selection import Selection
+from sojourn.actuarial.tariffs import FlowsByAge, Tariff, aggregate
 from sojourn.model.errors import InputError, Problems, located, suggest
 from sojourn.model.formula_parser import parse_formula
 from sojourn.model.intensity import VARIABLES, FormulaIntensity, Parameter, Span
@@ -28,9 +28,9 @@ from sojourn.model.settings import (
 from sojourn.model.study import Case, label
 from sojourn.model.units import INSTANT, Array, position
 from sojourn.model.views import Column, View
-from sojourn.reading.references import References
+from sojourn.reading.workspace.references import References
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
-from sojourn.tasks.shared.policies import AGE
+from sojourn.tasks.kinds.shared.policies import AGE
 
 
 def _formula_or_table(value: Any) -> Any:
@@ -224,7 +224,7 @@ def calculate(case: Case[SelectSettings]) -> Iterator[Rows]:
     def entered_at(entry_ages: Array) -> Any:
         return rates[position(tariff.entry_ages, entry_ages), columns]
 
-    def aggregated(flows: Flows, pattern: int | slice) -> Any:
+    def aggregated(flows: FlowsByAge, pattern: int | slice) -> Any:
         """At the youngest age of all, everyone has just entered."""
         is_first, at_entry = ages <= youngest + INSTANT, entered_at(ages).data
         claims = np.where(is_first, at_entry, flows.claims[pattern])

@@ -7,10 +7,10 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from sojourn.maths.bands import Bands
-from sojourn.maths.coverage import check_coverage
-from sojourn.maths.elasticities import Elasticities, elasticities
-from sojourn.maths.pricing import Policies, Pricing, price
+from sojourn.actuarial.elasticities import Elasticities, elasticities
+from sojourn.actuarial.pricing import Policies, Pricing, price
+from sojourn.actuarial.rate_checks import check_coverage
+from sojourn.engines.bands import Bands
 from sojourn.model.errors import InputError, Problems, located, suggest
 from sojourn.model.settings import Names, as_list, display
 from sojourn.model.shocks import AgeRange, Shock, check_one_change
@@ -18,7 +18,7 @@ from sojourn.model.study import Case
 from sojourn.model.units import INSTANT, Array, Indices
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
-from sojourn.tasks.shared.policies import (
+from sojourn.tasks.kinds.shared.policies import (
     ENTRY_AGE,
     PolicySettings,
     check_policies,
@@ -29,7 +29,7 @@ from sojourn.tasks.shared.policies import (
 Numbers = Annotated[list[float], Field(min_length=1), BeforeValidator(as_list)]
 
 
-class ShockEntry(AgeRange):
+class SensitivityShock(AgeRange):
     """Lists are crossed, and each shock acts alone."""
 
     assumption: Names = Field(description='A transition, a parameter, or "interest".')
@@ -44,7 +44,7 @@ class ShockEntry(AgeRange):
 
 
 class SensitivitySettings(PolicySettings):
-    shocks: list[ShockEntry] = Field([], description="Changes to price, each alone.")
+    shocks: list[SensitivityShock] = Field([], description="Changes to price, each alone.")
     elasticities: bool = Field(True, description="Whether to work them out.")
     band_years: float = Field(5.0, ge=0.25, description="For an intensity that has no table.")
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from pydantic import Field
 
-from sojourn.maths.sickness import Cohort, follow_cohort
+from sojourn.actuarial.sickness import Cohort, follow_cohort
 from sojourn.model.intensity import Span
 from sojourn.model.product import end_age
 from sojourn.model.settings import Amounts
@@ -14,7 +14,7 @@ from sojourn.model.study import Case
 from sojourn.model.units import Array
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Picks, Rows, crossed, ratio
-from sojourn.tasks.shared.policies import (
+from sojourn.tasks.kinds.shared.policies import (
     AGE,
     ENTRY_AGE,
     CohortSettings,

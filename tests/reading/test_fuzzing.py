@@ -11,19 +11,19 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from table_reading import SELECT, SOA_EXPORT, TERMINATION, Read, parquet, read, repacked, xls, xlsx
 
 from sojourn import InputError
-from sojourn.cli.inspecting import show_inspection
+from sojourn.cli.commands.inspect import show_inspection
 from sojourn.cli.output import Format
 from sojourn.model.formula_parser import canonical, parse_formula
-from sojourn.reading.columns import read_columns
-from sojourn.reading.documents import Document
-from sojourn.reading.files import InputFile, WorkspaceFiles
+from sojourn.reading.formats.documents import Document
+from sojourn.reading.formats.files import InputFile, WorkspaceFiles
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.library import Library
-from sojourn.reading.tables import TableEntry
-from sojourn.reading.yield_curves import read_curve
+from sojourn.reading.rates.yield_curves import read_curve
+from sojourn.reading.records.samples import read_columns
+from sojourn.reading.tables.table import TableEntry
+from sojourn.reading.workspace.library import Library
+from support.tables import SELECT, SOA_EXPORT, TERMINATION, Read, parquet, read, repacked, xls, xlsx
 
 EFFORT = int(os.environ.get("FUZZ_EFFORT", "1"))
 

@@ -6,15 +6,15 @@ import time
 
 import pyarrow as pa
 import pytest
-from table_reading import SELECT, parquet, read, repacked, xls, xlsx
 
 from sojourn import InputError
 from sojourn.model import limits
 from sojourn.model.formula_parser import parse_formula
-from sojourn.reading.files import InputFile
-from sojourn.reading.table_search import read_table
-from sojourn.reading.tables import TableEntry
+from sojourn.reading.formats.files import InputFile
+from sojourn.reading.tables.search import read_table
+from sojourn.reading.tables.table import TableEntry
 from support import PROJECT
+from support.tables import SELECT, parquet, read, repacked, xls, xlsx
 
 BOOK = xlsx([("age", "rate"), ("30+", 0.1)])
 SHEET, STRINGS = "xl/worksheets/sheet1.xml", "xl/sharedStrings.xml"

@@ -8,7 +8,7 @@ import pytest
 import sojourn
 from released import surface
 from sojourn.tasks import kinds
-from sojourn.tasks.kind import all_kinds
+from sojourn.tasks.kinds import all_kinds
 
 
 def test_nothing_that_was_frozen_has_been_edited(release):

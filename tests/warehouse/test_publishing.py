@@ -8,7 +8,7 @@ import pytest
 from sojourn.model.views import Column, View
 from sojourn.tasks import kind as kinds
 from sojourn.tasks.kinds import premium
-from sojourn.tasks.result_schemas import ResultError
+from sojourn.tasks.schemas.results import ResultError
 
 
 def doubled(folder):

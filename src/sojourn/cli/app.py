@@ -91,7 +91,7 @@ def init(
 ) -> None:
     """Copy the example workspace. No file is overwritten."""
     with _calmly(verbose):
-        from sojourn.cli.initialising import initialise
+        from sojourn.cli.commands.init import initialise
 
         initialise(folder, minimal)
 
@@ -106,7 +106,7 @@ def schema(
 ) -> None:
     """Write the JSON Schemas with which an editor completes and checks the files."""
     with _calmly(verbose):
-        from sojourn.cli.editors import print_schema, refresh_schemas
+        from sojourn.cli.commands.schema import print_schema, refresh_schemas
 
         if kind is None:
             refresh_schemas(workspace)
@@ -126,14 +126,14 @@ def plan(
 ) -> None:
     """Say what is out of date, and why. Nothing is published."""
     with _calmly(verbose):
-        from sojourn.cli.idling import answer_if_idle
+        from sojourn.cli.up_to_date import answer_if_idle
 
         if impact or study:
-            from sojourn.cli.comparing import show_impact
+            from sojourn.cli.commands.diff import show_impact
 
             show_impact(workspace, study, form)
         elif not answer_if_idle(workspace, form, needs_report=False):
-            from sojourn.cli.planning import show_plan
+            from sojourn.cli.commands.plan import show_plan
 
             show_plan(workspace, form)
 
@@ -150,10 +150,10 @@ def run(
 ) -> None:
     """Recalculate what is out of date, and publish a new version."""
     with _calmly(verbose):
-        from sojourn.cli.idling import answer_if_idle
+        from sojourn.cli.up_to_date import answer_if_idle
 
         if not answer_if_idle(workspace, form, needs_report=True):
-            from sojourn.cli.running import run_workspace
+            from sojourn.cli.commands.run import run_workspace
 
             run_workspace(workspace, message, form, verbose, dask)
 
@@ -168,7 +168,7 @@ def try_(
 ) -> None:
     """Calculate and print one study, with no server and nothing published."""
     with _calmly(verbose):
-        from sojourn.cli.trying import show_trial
+        from sojourn.cli.commands.try_study import show_trial
 
         show_trial(workspace, study, view, form)
 
@@ -200,7 +200,7 @@ def explain(
 ) -> None:
     """Show a figure's working and its sources."""
     with _calmly(verbose):
-        from sojourn.cli.explaining import show_explanation
+        from sojourn.cli.commands.explain import show_explanation
 
         show_explanation(workspace, figure_id, version, form)
 
@@ -230,9 +230,9 @@ def export(
 ) -> None:
     """Write a version's results as a workbook, CSV or Parquet, or as an archive for an auditor."""
     with _calmly(verbose):
-        from sojourn.cli import exporting
+        from sojourn.cli.commands.export import write_export
 
-        exporting.export(workspace, file, version, view or [], study or [], audit)
+        write_export(workspace, file, version, view or [], study or [], audit)
 
 
 @app.command(epilog="Example: sojourn inspect tables/am80.xml")
@@ -245,7 +245,7 @@ def inspect(
 ) -> None:
     """Show what a file holds, and the basis entry that reads it."""
     with _calmly(verbose):
-        from sojourn.cli.inspecting import show_inspection
+        from sojourn.cli.commands.inspect import show_inspection
 
         show_inspection(file, workspace, sheet, form)
 
@@ -264,7 +264,7 @@ def diff(
 ) -> None:
     """Show what moved between two versions, and split each movement among its causes."""
     with _calmly(verbose):
-        from sojourn.cli.comparing import show_diff
+        from sojourn.cli.commands.diff import show_diff
 
         show_diff(workspace, first, second, study, inputs, form)
 
@@ -280,7 +280,7 @@ def verify(
 ) -> None:
     """Recalculate a version from the warehouse alone, and check that nothing has been altered."""
     with _calmly(verbose):
-        from sojourn.cli.auditing import show_verification
+        from sojourn.cli.commands.audit import show_verification
 
         show_verification(workspace, version, form)
 
@@ -294,7 +294,7 @@ def restore(
 ) -> None:
     """Write a version's input files back, byte for byte. No file is overwritten."""
     with _calmly(verbose):
-        from sojourn.cli.auditing import restore_files
+        from sojourn.cli.commands.audit import restore_files
 
         restore_files(workspace, version, folder)
 
@@ -310,7 +310,7 @@ def approve(
 ) -> None:
     """Sign a version off. The `approved` schema shows the newest approved version."""
     with _calmly(verbose):
-        from sojourn.cli.auditing import record_approval
+        from sojourn.cli.commands.audit import record_approval
 
         record_approval(workspace, version, by, message, withdraw)
 
@@ -326,7 +326,7 @@ def lineage(
 ) -> None:
     """Print OpenLineage run events, one JSON object a line."""
     with _calmly(verbose):
-        from sojourn.cli.auditing import print_events
+        from sojourn.cli.commands.audit import print_events
 
         print_events(workspace, version, namespace)
 
@@ -353,7 +353,7 @@ def serve(
 ) -> None:
     """Run Prefect's server and its UI, and recalculate on a schedule until stopped."""
     with _calmly(verbose):
-        from sojourn.cli.serving import serve_workspace
+        from sojourn.cli.commands.serve import serve_workspace
         from sojourn.flows.schedule import Schedule
 
         serve_workspace(workspace, Schedule(every, cron, timezone, settle, dask), port, verbose)
@@ -371,7 +371,7 @@ def report(
 ) -> None:
     """Write a version's report: one HTML file that needs no network."""
     with _calmly(verbose):
-        from sojourn.cli.reporting import show_report
+        from sojourn.cli.commands.report import show_report
 
         show_report(workspace, version, output)
 

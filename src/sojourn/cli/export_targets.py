@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sojourn.model.errors import InputError
-from sojourn.reading.files import FOLDERS, WorkspaceFiles
+from sojourn.reading.formats.files import FOLDERS, WorkspaceFiles
 from sojourn.warehouse.connection import FILE_NAME
 from sojourn.warehouse.past import Version
 

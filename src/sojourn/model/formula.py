@@ -48,7 +48,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 _SWITCHES = {"abs", "min", "max", "<", "<=", ">", ">="}
 
 
-class Step(NamedTuple):
+class Operation(NamedTuple):
     """A number, a name, or an operation on the results of earlier steps."""
 
     operation: str
@@ -60,7 +60,7 @@ class Step(NamedTuple):
 class Formula:
     """The value is that of the last step. Each distinct sub-expression is one step."""
 
-    steps: tuple[Step, ...]
+    steps: tuple[Operation, ...]
     definitions: frozenset[str] = frozenset()  # the named sub-formulas that it drew on
 
     @cached_property
@@ -105,7 +105,7 @@ class Formula:
         moved = {old: new for new, old in enumerate(sorted(needed))}
         steps = [self.steps[old] for old in moved]
         if len(operands) == 2:
-            steps.append(Step("-", operands))
+            steps.append(Operation("-", operands))
         return Formula(
             tuple(step._replace(operands=tuple(moved[i] for i in step.operands)) for step in steps)
         )

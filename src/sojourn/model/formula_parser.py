@@ -8,7 +8,7 @@ from functools import lru_cache, reduce
 
 from sojourn.model import limits
 from sojourn.model.errors import InputError, suggest
-from sojourn.model.formula import Formula, Step
+from sojourn.model.formula import Formula, Operation
 
 FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "abs": 1, "min": 2, "max": 2, "where": 3}
 
@@ -87,14 +87,14 @@ class _Compiler:
     def __init__(self, names: Collection[str], definitions: Mapping[str, str]) -> None:
         self.names = names
         self.definitions = definitions
-        self.steps: dict[Step, int] = {}
+        self.steps: dict[Operation, int] = {}
         self.defined: dict[str, int] = {}
         self.open: list[str] = []
         self.depth = 0
 
     def emit(self, operation: str, *operands: int, literal: float | str = 0.0) -> int:
         limits.FORMULA_STEPS.check(len(self.steps))
-        return self.steps.setdefault(Step(operation, operands, literal), len(self.steps))
+        return self.steps.setdefault(Operation(operation, operands, literal), len(self.steps))
 
     def visit(self, node: ast.expr) -> int:
         self.depth += 1

@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple, Protocol, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sojourn.model.features import sharp_points
 from sojourn.model.formula import Formula, sign_changes
 from sojourn.model.lineage import note
+from sojourn.model.sharp_points import sharp_points
 from sojourn.model.units import Array, cut
 
 VARIABLES = ("age", "duration", "onset_age", "time")

@@ -91,3 +91,7 @@ class Product(Settings):
 
 def end_age(product: Product, entry_age: float) -> float:
     return entry_age + (product.term or 0.0) if product.end_age is None else product.end_age
+
+
+def deferred_years(product: Product) -> float:
+    return product.deferred_weeks / WEEKS_A_YEAR

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
-from sojourn.model.formula import Formula, Step
+from sojourn.model.formula import Formula, Operation
 from sojourn.model.intensity import (
     Axis,
     FormulaIntensity,
@@ -45,7 +45,7 @@ def check_one_change(*changes: object) -> None:
 
 
 def constant(value: float) -> FormulaIntensity:
-    return FormulaIntensity(Formula((Step("number", literal=float(value)),)), {}, frozenset())
+    return FormulaIntensity(Formula((Operation("number", literal=float(value)),)), {}, frozenset())
 
 
 @dataclass(frozen=True)

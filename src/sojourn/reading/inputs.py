@@ -8,11 +8,10 @@ from pydantic import BaseModel
 
 from sojourn.model.errors import InputError, Problems, located, suggest
 from sojourn.model.lineage import Source
-from sojourn.reading.documents import Document, leaves
-from sojourn.reading.files import InputFile, WorkspaceFiles
-from sojourn.reading.rate_cells import RateCells
-from sojourn.reading.tables import TableEntry
-from sojourn.reading.toml_lines import KeyPath
+from sojourn.reading.formats.documents import Document, leaves
+from sojourn.reading.formats.files import InputFile, WorkspaceFiles
+from sojourn.reading.formats.toml_lines import KeyPath
+from sojourn.reading.tables.table import TableEntry
 
 
 class IntensityRow(NamedTuple):
@@ -43,8 +42,6 @@ class Inputs:
     # Sources that describe and do not calculate, such as a citation or a table's path. A change to
     # one is published, but recalculates nothing.
     descriptive: set[str] = field(default_factory=set)
-    tables: list[RateCells] = field(default_factory=list)
-    incidence: dict[str, RateCells] = field(default_factory=dict)  # by the key of a cell
     intensities: list[IntensityRow] = field(default_factory=list)
 
     def file(self, path: str, place: str) -> InputFile:

@@ -12,7 +12,7 @@ from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 from sojourn import sql
 from sojourn.report.flat_files import write_csv, write_parquet
 from sojourn.report.input_places import place_inside
-from sojourn.warehouse.extracts import Extract, Selection, stored_lineage
+from sojourn.warehouse.extracts import Extract, ExtractChoice, stored_lineage
 from sojourn.warehouse.past import Version
 
 _README = """\
@@ -49,7 +49,7 @@ _MOVED = "\n{path} lay outside the workspace, and is at inputs/{place}. Point to
 
 def write_archive(version: Version, report: str, events: str, path: Path) -> int:
     """Give the number of files in it."""
-    selection, inputs = Selection(version), version.contents()
+    selection, inputs = ExtractChoice(version), version.contents()
     views = [*selection.result_views, "intensities", "published_figures", "files"]
     extracts = [selection.extract(view) for view in views]
     places = {own: place_inside(own) for own in inputs}
@@ -78,7 +78,7 @@ def write_archive(version: Version, report: str, events: str, path: Path) -> int
         return len(file.namelist())
 
 
-def _record(selection: Selection) -> dict[str, object]:
+def _record(selection: ExtractChoice) -> dict[str, object]:
     details = selection.version.details
     lists = {view: selection.extract(view).records() for view in ("approvals", "studies")}
     return {**details, "software": json.loads(details["software"]), **lists}

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from sojourn.model.errors import InputError
-from sojourn.model.signatures import now, user
 from sojourn.warehouse.connection import approved_version, insert, rows
 from sojourn.warehouse.past import Version
 from sojourn.warehouse.public_views import create_approved_views
 from sojourn.warehouse.publishing import next_warehouse
 from sojourn.warehouse.seals import check_unaltered, seal_approval
+from sojourn.warehouse.signatures import now, user
 from sojourn.warehouse.snapshots import check_version, read_only
 
 

@@ -22,7 +22,7 @@ _DURATIONS = np.array([*range(28), *(round(28 * 1.04**n) for n in range(193))]) 
 _AGES = np.arange(0, MAX_AGE, 0.25)
 
 
-class Period(NamedTuple):
+class StudyPeriod(NamedTuple):
     """Both days are included."""
 
     first_day: date
@@ -32,7 +32,7 @@ class Period(NamedTuple):
 def inceptions(
     policies: pa.Table,
     claims: pa.Table,
-    period: Period,
+    period: StudyPeriod,
     extracted: date,
     deferred_days: int,
     breaks: Array,
@@ -45,7 +45,7 @@ def inceptions(
     return _in_cells(found, whole_age, none, none, found["clock"], none, by_onset=False)
 
 
-def terminations(claims: pa.Table, period: Period, bands: Array, breaks: Array) -> Experience:
+def terminations(claims: pa.Table, period: StudyPeriod, bands: Array, breaks: Array) -> Experience:
     """By age last birthday at onset, in `bands` of duration. The last band holds thereafter."""
     edges, starts = _ticks(_DURATIONS, bands, breaks), _ticks(bands)
     found = _pieces("in_claims", {"claims": claims}, period._asdict(), edges)

@@ -48,7 +48,7 @@ class Extract:
 
 
 @dataclass(frozen=True)
-class Selection:
+class ExtractChoice:
     """Some of a version's studies; or all of them, if none is named."""
 
     version: Version

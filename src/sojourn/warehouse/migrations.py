@@ -1,9 +1,9 @@
 """Brings a warehouse of an earlier format up to date."""
 
 from sojourn import sql
-from sojourn.model.signatures import now
 from sojourn.warehouse.connection import Connection
 from sojourn.warehouse.public_views import create_views
+from sojourn.warehouse.signatures import now
 
 
 def is_behind(applied: int) -> bool:

@@ -10,7 +10,6 @@ from pathlib import Path
 import duckdb
 from filelock import BaseFileLock, FileLock
 
-from sojourn.model.signatures import now
 from sojourn.warehouse.connection import (
     FILE_NAME,
     Connection,
@@ -24,6 +23,7 @@ from sojourn.warehouse.connection import (
     template,
 )
 from sojourn.warehouse.migrations import migrate
+from sojourn.warehouse.signatures import now
 
 PRIVATE_FOLDER = ".sojourn"
 

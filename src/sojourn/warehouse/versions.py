@@ -7,7 +7,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from sojourn.model.signatures import now
 from sojourn.model.views import NARROWING, View
 from sojourn.warehouse.connection import (
     Connection,
@@ -20,6 +19,7 @@ from sojourn.warehouse.connection import (
 from sojourn.warehouse.public_views import create_result_tables, create_views
 from sojourn.warehouse.publishing import next_warehouse
 from sojourn.warehouse.seals import seal_version
+from sojourn.warehouse.signatures import now
 
 Reading = dict[str, Records]  # rows for tables of the store, by name
 

@@ -4,34 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sojourn.maths.calibration import Fit, fit, measure
-from sojourn.maths.calibration import Measure as Measure
-from sojourn.maths.calibration import Measured as Measured
-from sojourn.maths.calibration import Unknown as Unknown
-from sojourn.maths.coverage import MAX_INTENSITY as MAX_INTENSITY
-from sojourn.maths.coverage import check_coverage
+from sojourn.actuarial.fitting.calibration import CalibrationFit, fit, measure
+from sojourn.actuarial.rate_checks import check_coverage
 from sojourn.model.basis import Basis
-from sojourn.model.basis import Transition as Transition
 from sojourn.model.errors import InputError, Problems, located
-from sojourn.model.intensity import Points as Points
-from sojourn.model.intensity import Span as Span
-from sojourn.model.rate_table import RateTable as RateTable
-from sojourn.model.settings import Age as Age
-from sojourn.model.settings import Ages as Ages
-from sojourn.model.settings import Name as Name
-from sojourn.model.settings import Names as Names
-from sojourn.model.settings import Settings as Settings
-from sojourn.model.shocks import Shock as Shock
-from sojourn.model.shocks import ShockedIntensity as ShockedIntensity
 from sojourn.model.study import Case
-from sojourn.model.units import INSTANT as INSTANT
 from sojourn.model.units import Array
 from sojourn.model.views import Column, View
-from sojourn.reading.references import References
+from sojourn.reading.workspace.references import References
 from sojourn.tasks.kind import Kind, Rows
 from sojourn.tasks.kinds.calibration.settings import CalibrationSettings
-from sojourn.tasks.kinds.calibration.settings import FitEntry as FitEntry
-from sojourn.tasks.kinds.calibration.settings import TargetEntry as TargetEntry
 from sojourn.tasks.kinds.calibration.targets import TargetSource, check_target, target_values
 from sojourn.tasks.kinds.calibration.unknowns import Free, fitted_span, free_unknowns
 
@@ -111,8 +93,8 @@ def check(case: Case[CalibrationSettings]) -> None:
         )
 
 
-def _solved(case: Case[CalibrationSettings]) -> tuple[list[Free], Array, Fit]:
-    def solve() -> tuple[list[Free], Array, Fit]:
+def _solved(case: Case[CalibrationSettings]) -> tuple[list[Free], Array, CalibrationFit]:
+    def solve() -> tuple[list[Free], Array, CalibrationFit]:
         ready = case.completed()
         settings, free = ready.settings, free_unknowns(ready)
         pairs = zip(settings.targets, ready.resolved["sources"], strict=True)
@@ -124,7 +106,7 @@ def _solved(case: Case[CalibrationSettings]) -> tuple[list[Free], Array, Fit]:
 
         return free, targets, fit(ready.basis, [each.unknown for each in free], measures, targets)
 
-    solved: tuple[list[Free], Array, Fit] = case.shared(solve)
+    solved: tuple[list[Free], Array, CalibrationFit] = case.shared(solve)
     return solved
 
 

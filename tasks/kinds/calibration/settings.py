@@ -6,8 +6,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from sojourn.maths.calibration import Measure, Measured
-from sojourn.maths.coverage import MAX_INTENSITY
+from sojourn.actuarial.fitting.calibration import Measure, Measured
+from sojourn.actuarial.rate_checks import MAX_INTENSITY
 from sojourn.model.settings import Age, Ages, Name, Names, Settings
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.maths.calibration import measure
-from sojourn.maths.coverage import check_coverage
+from sojourn.actuarial.fitting.calibration import measure
+from sojourn.actuarial.rate_checks import check_coverage
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Points, Span

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.maths.calibration import Unknown
+from sojourn.actuarial.fitting.calibration import Unknown
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.intensity import Points, Span

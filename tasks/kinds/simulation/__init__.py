@@ -7,26 +7,26 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from sojourn.maths.payments import Estimate
-from sojourn.maths.simulation import estimates
-from sojourn.maths.simulation.assets import Assets, accumulate
-from sojourn.maths.simulation.portfolio import experience, policy_years, portfolio_of
+from sojourn.engines.payments import Estimate
+from sojourn.engines.simulation import estimates
+from sojourn.engines.simulation.assets import Assets, accumulate
+from sojourn.engines.simulation.cohort import experience, policy_years, portfolio_of
 from sojourn.model import limits
 from sojourn.model.intensity import Span
 from sojourn.model.product import end_age
 from sojourn.model.settings import Ages, Amount, Name, Years, as_list
 from sojourn.model.study import Case
 from sojourn.model.views import Column, View
-from sojourn.reading.yield_curves import InterestSetting
+from sojourn.reading.rates.yield_curves import InterestSetting
 from sojourn.tasks.batches import in_batches
 from sojourn.tasks.kind import Kind, Rows
+from sojourn.tasks.kinds.shared.policies import ENTRY_AGE, check_fit, followed, reachable
 from sojourn.tasks.kinds.simulation.economy_settings import (
     EconomySettings,
     economy_of,
     from_file,
     read_scenarios,
 )
-from sojourn.tasks.shared.policies import ENTRY_AGE, check_fit, followed, reachable
 
 LIVES_A_BATCH = 500_000
 _CURVE_POINTS = 21

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from sojourn.maths.simulation.economies import (
+from sojourn.engines.simulation.economies import (
     PRICES,
     Economy,
     Share,
@@ -20,8 +20,8 @@ from sojourn.model.interest import Interest
 from sojourn.model.product import Product
 from sojourn.model.settings import Name, Seed, Settings
 from sojourn.model.units import Array
-from sojourn.reading.columns import Columns
-from sojourn.reading.references import References
+from sojourn.reading.records.samples import Columns
+from sojourn.reading.workspace.references import References
 
 _OF_WILKIE = ("wilkie", "asset_mix", "inflation_series")
 _RATES = ("return", "escalation", "expense_inflation")

@@ -10,7 +10,7 @@ from sojourn.tasks.kinds.valuation.views import VIEWS
 
 
 def check(case: Case[ValuationSettings]) -> None:
-    from sojourn.maths.valuation.book import check_spells_pay_alike
+    from sojourn.engines.portfolio.book import check_spells_pay_alike
     from sojourn.tasks.kinds.valuation.portfolio import checkable_bases, portfolio_of
 
     settings, product, problems = case.settings, case.product, Problems()

@@ -8,9 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from sojourn.maths.claim_terms import check_spells_start_claims
-from sojourn.maths.coverage import check_coverage
-from sojourn.maths.spells import check_one_clock
+from sojourn.actuarial.claim_terms import check_spells_start_claims
+from sojourn.actuarial.rate_checks import check_coverage
+from sojourn.engines.one_clock import check_one_clock
 from sojourn.model.basis import Basis
 from sojourn.model.claims import Claims
 from sojourn.model.errors import Problems
@@ -19,9 +19,9 @@ from sojourn.model.product import Product
 from sojourn.model.settings import MAX_AGE
 from sojourn.model.study import Case
 from sojourn.model.units import INSTANT
-from sojourn.reading.policy_columns import DEFERRALS
-from sojourn.reading.policy_file import ONSETS, PolicyReader
-from sojourn.tasks.shared.policies import check_states_paid
+from sojourn.reading.records.policy_columns import DEFERRALS
+from sojourn.reading.records.policy_file import ONSETS, PolicyReader
+from sojourn.tasks.kinds.shared.policies import check_states_paid
 
 _ROWS_SAMPLED = 50
 _STATE, _AGE, _END, _DURATION, _WEEKS = map(

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from sojourn.maths.valuation.book import Book, Group
+from sojourn.engines.portfolio.book import Book, Group
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
 from sojourn.model.lineage import recording
 from sojourn.model.settings import display
 from sojourn.model.study import Case
 from sojourn.model.units import INSTANT, WEEKS_A_YEAR, Indices
-from sojourn.reading.names import plain
-from sojourn.reading.policy_file import PolicyReader
-from sojourn.reading.records import Records
+from sojourn.reading.cells.names import plain
+from sojourn.reading.records.policy_file import PolicyReader
+from sojourn.reading.records.record_file import Records
 from sojourn.tasks.kinds.valuation.checks import check_product, check_rows
 from sojourn.tasks.kinds.valuation.settings import WORKED_OUT, ValuationSettings, periods
 

@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from sojourn.maths.valuation.book import PARTS, SIGNS, stressed
-from sojourn.maths.valuation.projection import EVENTS, Accounts, Projected, period_ends, project
-from sojourn.maths.valuation.reserves import reserves
-from sojourn.maths.valuation.variance import variances
+from sojourn.engines.portfolio.book import PARTS, SIGNS, stressed
+from sojourn.engines.portfolio.projection import EVENTS, Accounts, Projected, period_ends, project
+from sojourn.engines.portfolio.reserves import reserves
+from sojourn.engines.portfolio.variance import variances
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import note, scoped
 from sojourn.model.settings import display

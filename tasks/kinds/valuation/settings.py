@@ -8,13 +8,13 @@ from pydantic import BeforeValidator, Field, model_validator
 from sojourn.model.basis import Basis
 from sojourn.model.errors import Problems
 from sojourn.model.settings import Amount, Name, Names, Settings, YearlyRate, as_list
-from sojourn.reading.incidence_tables import deferral_warnings
-from sojourn.reading.policy_columns import DEFERRALS, POLICY_COLUMNS, text_column
-from sojourn.reading.references import References
-from sojourn.reading.yield_curves import InterestSetting
+from sojourn.reading.rates.incidence_tables import deferral_warnings
+from sojourn.reading.rates.yield_curves import InterestSetting
+from sojourn.reading.records.policy_columns import DEFERRALS, POLICY_COLUMNS, text_column
+from sojourn.reading.workspace.references import References
 
 if TYPE_CHECKING:
-    from sojourn.reading.records import Records
+    from sojourn.reading.records.record_file import Records
 
 Period = Literal["year", "month", "week"]
 Wanted = Annotated[list[str | float], BeforeValidator(as_list)]
@@ -74,7 +74,7 @@ def periods(settings: ValuationSettings) -> dict[str, str]:
 
 
 def references(settings: ValuationSettings, found: References) -> dict[str, Any]:
-    from sojourn.reading.policy_headings import check_headings, unread_headings
+    from sojourn.reading.records.policy_headings import check_headings, unread_headings
 
     problems, resolved = Problems(), dict[str, Any]({"bases": {}, "stresses": []})
     for index, choice in enumerate(settings.bases):
@@ -117,4 +117,8 @@ def _warn_of_incidence(records: "Records", found: References, bases: list[Basis]
     policies_defer = any(name in records for name in DEFERRALS)
     for basis in filter(None, [found.resolved.get("basis"), *bases]):
         if product is not None:
-            inputs.warn(*deferral_warnings(basis, product, inputs.incidence, policies_defer))
+            inputs.warn(
+                *deferral_warnings(
+                    basis, product, found.library.rate_tables.incidence, policies_defer
+                )
+            )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sojourn.report.html.numbers import column_format, fixed, percentage, signed, significant
-from sojourn.report.html.tables import Cell, Heading, Table
+from sojourn.report.html.tables import Cell, Heading, HtmlTable
 from sojourn.report.wording import arrows, shortened
 
 _INPUTS_SHOWN = 20
@@ -37,13 +37,13 @@ class Changes:
         moved = {each.study for each in self.moved}
         return [name for name in self.recalculated if name not in moved]
 
-    def tables(self) -> Iterator[Table]:
+    def tables(self) -> Iterator[HtmlTable]:
         if self.inputs:
             yield _inputs(self.inputs)
         yield from map(_movements, self.moved)
 
 
-def _inputs(changes: Sequence[Mapping[str, Any]]) -> Table:
+def _inputs(changes: Sequence[Mapping[str, Any]]) -> HtmlTable:
     # A new or removed key says less than a new value does, and least of all if no one typed it.
     ordered = sorted(
         changes,
@@ -62,10 +62,10 @@ def _inputs(changes: Sequence[Mapping[str, Any]]) -> Table:
     ]
     note = f"{len(rows)} of {len(changes):,}. sojourn diff --inputs lists them all."
     headings = [Heading(name) for name in ("where", "what", "before", "after")]
-    return Table("Inputs that changed.", headings, rows, note * (len(rows) < len(changes)))
+    return HtmlTable("Inputs that changed.", headings, rows, note * (len(rows) < len(changes)))
 
 
-def _movements(moved: Moved) -> Table:
+def _movements(moved: Moved) -> HtmlTable:
     rows = []
     for each in moved.figures:
         before, after = each["before"], each["after"]
@@ -88,7 +88,7 @@ def _movements(moved: Moved) -> Table:
         notes.append(f"The {len(rows)} largest of {moved.count:,} movements.")
     if any(each["method"] == "not split" for each in moved.figures):
         notes.append("sojourn diff splits each among its causes, where that can be done.")
-    return Table(f"{moved.study}: {moved.view}.", headings, rows, " ".join(notes))
+    return HtmlTable(f"{moved.study}: {moved.view}.", headings, rows, " ".join(notes))
 
 
 def _cause(names: str) -> str:

@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from sojourn.model.views import View
-from sojourn.reading.basis_file import BasisFile
-from sojourn.reading.documents import exact
+from sojourn.reading.formats.documents import exact
+from sojourn.reading.workspace.basis_file import BasisFile
 from sojourn.report.html.changes import Changes
 from sojourn.report.html.charts import Picture
 from sojourn.report.html.drawing import svg
@@ -18,7 +18,7 @@ from sojourn.report.html.pictures import study_pictures
 from sojourn.report.html.pictures.bases import basis_pictures
 from sojourn.report.html.printed import STATUSES, publications
 from sojourn.report.html.results import Results, all_results
-from sojourn.report.html.tables import Table, study_tables
+from sojourn.report.html.tables import HtmlTable, study_tables
 from sojourn.report.html.terms import terms
 from sojourn.report.stamps import stamp
 from sojourn.report.wording import counted
@@ -33,7 +33,7 @@ class Section(NamedTuple):
     anchor: str
     description: str
     pictures: Sequence[Picture]
-    tables: Sequence[Table] = ()
+    tables: Sequence[HtmlTable] = ()
     results: Results | None = None
     based_on: str = ""  # of a derived basis
     is_shown: bool = True

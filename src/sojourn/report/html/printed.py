@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from sojourn.report.html.numbers import fixed
-from sojourn.report.html.tables import Cell, Heading, Table
+from sojourn.report.html.tables import Cell, Heading, HtmlTable
 from sojourn.warehouse.past import Version
 
 STATUSES = ("reproduced", "close", "not reproduced", "not calculated")
@@ -16,7 +16,7 @@ _ROWS = 150
 class Publication(NamedTuple):
     source: str
     counts: Counter[str]  # by status
-    table: Table
+    table: HtmlTable
     reasons: list[str]  # the table cites them by number, from 1
 
 
@@ -29,7 +29,7 @@ def publications(version: Version) -> Iterator[Publication]:
             own = sorted(own, key=lambda each: -STATUSES.index(each["status"]))[:_ROWS]
         reasons = list(dict.fromkeys(each["reason"] for each in own if each["reason"]))
         names = ("figure", "printed", "calculated", "status", "note")
-        table = Table(
+        table = HtmlTable(
             "",
             [Heading(name, name in ("printed", "calculated")) for name in names],
             [_row(each, reasons) for each in own],

@@ -47,7 +47,7 @@ class Heading(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class HtmlTable:
     caption: str
     headings: Sequence[Heading]
     rows: Sequence[Sequence[Cell]]
@@ -60,7 +60,7 @@ def words(name: str) -> str:
     return "AIC" if name == "aic" else arrows(text.replace("_", " "))
 
 
-def study_tables(results: Results) -> Iterator[Table]:
+def study_tables(results: Results) -> Iterator[HtmlTable]:
     views = [view for view in results.views.values() if results.sizes[view.name]]
     for view in [each for each in views if each.summary or each.name in _SHOWN] or views[:1]:
         rows = results.table(view.name)
@@ -91,7 +91,7 @@ def _repeats(results: Results, rows: pl.DataFrame, key: str) -> bool:
     return all(own.numbers.get(key, own.texts.get(key, value)) == value for own, value in settings)
 
 
-def _listed(results: Results, view: View, rows: pl.DataFrame) -> Table:
+def _listed(results: Results, view: View, rows: pl.DataFrame) -> HtmlTable:
     names, shown = _names(results, view), _chosen(view, rows)
     variants = list(dict.fromkeys(shown["variant"]))
     repeated = [key for key in results.grid_keys if key in names and _repeats(results, shown, key)]
@@ -116,10 +116,10 @@ def _listed(results: Results, view: View, rows: pl.DataFrame) -> Table:
     case = results.label(variants[0], fixed_keys)
     note = f"For {case}. " * bool(case) + _blanks(results, variants, varying)
     note += _extent(len(shown), len(rows), view.name)
-    return Table(view.description, headings, list(zip(*columns, strict=True)), note)
+    return HtmlTable(view.description, headings, list(zip(*columns, strict=True)), note)
 
 
-def _projection(results: Results, view: View, rows: pl.DataFrame) -> Table:
+def _projection(results: Results, view: View, rows: pl.DataFrame) -> HtmlTable:
     size = pl.sum_horizontal(pl.col("opening_reserve", "premiums", "benefits", "expenses").abs())
     profit = pl.when(pl.col("profit").abs() > _ROUNDING * size).then("profit").otherwise(0.0)
     table = _listed(results, view, rows.with_columns(profit))
@@ -171,12 +171,12 @@ def _grid_columns(
     ]
 
 
-def _states_by_age(results: Results, view: View, rows: pl.DataFrame) -> Table:
+def _states_by_age(results: Results, view: View, rows: pl.DataFrame) -> HtmlTable:
     own = first(rows, "variant", "entry_age")
     ages = spread(sorted(set(own["age"])), _AGES_LISTED)
     chances = {(s, age): p for s, age, p in own.select("to_state", "age", "probability").rows()}
     states = list(dict.fromkeys(own["to_state"]))
-    return Table(
+    return HtmlTable(
         view.description,
         [Heading("state"), *(Heading(f"age {age:g}", True) for age in ages)],
         [[Cell(s), *(Cell(fixed(chances[s, age], 5)) for age in ages)] for s in states],
@@ -184,7 +184,7 @@ def _states_by_age(results: Results, view: View, rows: pl.DataFrame) -> Table:
     )
 
 
-def _rate_tables(results: Results, rows: pl.DataFrame) -> Iterator[Table]:
+def _rate_tables(results: Results, rows: pl.DataFrame) -> Iterator[HtmlTable]:
     """A row for each variant, and a column for each of some entry ages."""
     ages = spread(sorted(set(rows["entry_age"])), _PIVOTED_AGES)
     variants = spread(list(results.variants), _PIVOTED_VARIANTS)
@@ -201,4 +201,4 @@ def _rate_tables(results: Results, rows: pl.DataFrame) -> Iterator[Table]:
         caption = f"Yearly {words(measure)}s by age at entry."
         note = _blanks(results, variants, results.grid_keys)
         note += _extent(len(shown), len(rows), "premiums")
-        yield Table(caption, headings, list(zip(*columns, strict=True)), note)
+        yield HtmlTable(caption, headings, list(zip(*columns, strict=True)), note)

@@ -6,8 +6,8 @@ from textwrap import shorten
 
 from xlsxwriter.worksheet import Worksheet
 
-from sojourn.report.workbook.sheets import LONG_TEXT, Book, Listed, Pages
-from sojourn.warehouse.extracts import Extract, Selection
+from sojourn.report.workbook.sheets import LONG_TEXT, Listed, Pages, WorkbookWriter
+from sojourn.warehouse.extracts import Extract, ExtractChoice
 
 _NOTES = (
     "Cells hold every digit that was calculated, and show fewer. Infinity is the text inf.",
@@ -26,7 +26,7 @@ _RECORD = {
 
 
 def write_contents(
-    book: Book, sheet: Worksheet, selection: Selection, listed: Sequence[Listed]
+    book: WorkbookWriter, sheet: Worksheet, selection: ExtractChoice, listed: Sequence[Listed]
 ) -> None:
     details = selection.version.details
     scope = f"Studies: {', '.join(selection.studies)}." if selection.studies else None
@@ -48,7 +48,7 @@ def write_contents(
     _lay_out(sheet, (34, 11, 110))
 
 
-def add_provenance(book: Book, selection: Selection) -> Listed:
+def add_provenance(book: WorkbookWriter, selection: ExtractChoice) -> Listed:
     sheet, details = book.add_sheet("Provenance"), selection.version.details
     rows: list[tuple[str, Sequence[object]]] = [("title", ["Provenance"])]
     rows += [("record", [title, details[key]]) for key, title in _RECORD.items()]
@@ -91,13 +91,13 @@ def _lay_out(sheet: Worksheet, widths: Sequence[int]) -> None:
         sheet.set_column(column, column, width)
 
 
-def add_columns(book: Book, extracts: Sequence[Extract]) -> list[Listed]:
+def add_columns(book: WorkbookWriter, extracts: Sequence[Extract]) -> list[Listed]:
     rows = ((each.name, *field) for each in extracts for field in each.fields)
     pages = _list(book, "Columns", ("view", "column", "meaning"), rows)
     return pages.finish((30, 34, 110), "What each column of each view means.")
 
 
-def add_long_texts(book: Book) -> list[Listed]:
+def add_long_texts(book: WorkbookWriter) -> list[Listed]:
     if not book.long_texts:
         return []
     rows = [(n, piece) for n, pieces in enumerate(book.long_texts, start=1) for piece in pieces]
@@ -106,7 +106,7 @@ def add_long_texts(book: Book) -> list[Listed]:
 
 
 def _list(
-    book: Book, name: str, headings: Sequence[str], rows: Iterable[Sequence[object]]
+    book: WorkbookWriter, name: str, headings: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> Pages:
     def write(sheet: Worksheet, row: int, values: Sequence[object], style: str) -> int:
         for column, value in enumerate(values):

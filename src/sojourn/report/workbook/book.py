@@ -14,18 +14,18 @@ from sojourn.report.workbook.about import (
 )
 from sojourn.report.workbook.premium_tables import premium_table
 from sojourn.report.workbook.rate_sheets import add_rate_table
-from sojourn.report.workbook.sheets import Book, Listed
+from sojourn.report.workbook.sheets import Listed, WorkbookWriter
 from sojourn.report.workbook.view_sheets import add_view
-from sojourn.warehouse.extracts import Selection
+from sojourn.warehouse.extracts import ExtractChoice
 
 
-def write_workbook(selection: Selection, views: Sequence[str], path: Path) -> list[Listed]:
+def write_workbook(selection: ExtractChoice, views: Sequence[str], path: Path) -> list[Listed]:
     with TemporaryDirectory(prefix="sojourn-") as scratch:
         # Rows go to disk as they are written, so each sheet must be written from the top down.
         options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
         workbook = Workbook(path, options)
         workbook.set_properties({"title": f"Sojourn results, version {selection.version.number}"})
-        book = Book(workbook)
+        book = WorkbookWriter(workbook)
         contents = book.add_sheet("Contents")
         listed = [add_provenance(book, selection)]
         for study in selection.studies_in("premiums") if "premiums" in views else []:

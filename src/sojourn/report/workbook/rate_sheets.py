@@ -8,7 +8,7 @@ from xlsxwriter.worksheet import Worksheet
 from sojourn.report.workbook import sheets
 from sojourn.report.workbook.numbers import Digits, digits_for, width_for
 from sojourn.report.workbook.premium_tables import PremiumTable
-from sojourn.report.workbook.sheets import Book, Listed, Pages
+from sojourn.report.workbook.sheets import Listed, Pages, WorkbookWriter
 
 _MEASURES = {"net_premium": "Net", "gross_premium": "Gross"}
 _DESCRIPTION = (
@@ -17,7 +17,7 @@ _DESCRIPTION = (
 )
 
 
-def add_rate_table(book: Book, study: str, table: PremiumTable) -> list[Listed]:
+def add_rate_table(book: WorkbookWriter, study: str, table: PremiumTable) -> list[Listed]:
     periods = list(table.periods)
     room = (sheets.MAX_COLUMNS - len(table.keys) - 1) // len(_MEASURES)
     parts = (periods[start : start + room] for start in range(0, len(periods), room))
@@ -25,7 +25,7 @@ def add_rate_table(book: Book, study: str, table: PremiumTable) -> list[Listed]:
 
 
 def _add_periods(
-    book: Book, study: str, table: PremiumTable, periods: Sequence[float]
+    book: WorkbookWriter, study: str, table: PremiumTable, periods: Sequence[float]
 ) -> list[Listed]:
     beside = [*table.keys, "entry_age"]
     across = [(measure, weeks) for measure in _MEASURES for weeks in periods]

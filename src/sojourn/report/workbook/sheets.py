@@ -42,7 +42,7 @@ class Listed(NamedTuple):
     description: str
 
 
-class Book:
+class WorkbookWriter:
     def __init__(self, workbook: Workbook) -> None:
         self.workbook = workbook
         self.long_texts: list[list[str]] = []  # each in pieces
@@ -105,7 +105,7 @@ class Book:
 class Pages:
     """A table that goes on to another sheet, under the same headings, when one is full."""
 
-    def __init__(self, book: Book, name: str, head: Callable[[Worksheet], int]) -> None:
+    def __init__(self, book: WorkbookWriter, name: str, head: Callable[[Worksheet], int]) -> None:
         """`head` writes the top of a sheet, and gives the number of rows that it took."""
         self._book, self._name, self._head = book, name, head
         self._sheets: list[Worksheet] = []

@@ -6,14 +6,14 @@ import polars as pl
 from xlsxwriter.worksheet import Worksheet
 
 from sojourn.report.workbook.numbers import Digits, digits_for, width_for
-from sojourn.report.workbook.sheets import Book, Listed, Pages
+from sojourn.report.workbook.sheets import Listed, Pages, WorkbookWriter
 from sojourn.warehouse.extracts import Extract
 
 _WIDEST = 60
 _FILTER_BUTTON = 5  # characters
 
 
-def add_view(book: Book, extract: Extract) -> list[Listed]:
+def add_view(book: WorkbookWriter, extract: Extract) -> list[Listed]:
     batches = extract.batches()
     first = next(batches)
     is_number = [dtype.is_numeric() for dtype in first.dtypes]

@@ -10,7 +10,7 @@ from sojourn.model.basis import Basis, Transition
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Points, Span
 from sojourn.model.units import WEEKS_A_YEAR, Array, cut
-from sojourn.reading.basis_file import BasisFile
+from sojourn.reading.workspace.basis_file import BasisFile
 from sojourn.report.html.charts import COLOURS, Axis, Picture, Plot, Series, StateDiagram, Style
 from sojourn.report.html.pictures.lines import AGE, INTENSITY, noted, some_of
 from sojourn.report.html.results import spread

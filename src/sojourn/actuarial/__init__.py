@@ -1,0 +1,1 @@
+"""Premiums, reserves, annuities, sensitivities and select rates, built on the engines."""

@@ -1,0 +1,1 @@
+"""Fits a basis to experience (graduation) or to targets (calibration)."""

@@ -1,0 +1,89 @@
+"""From sickness inception to the claims that an office sees (CMIR 12, Part C).
+
+Of lives who fall sick at age x, a share π(x) outlasts the deferred period d, and a share s(x) of
+those is reported. The office counts as exposed some time in which lives are in fact sick: u(x)
+years for each sickness. So an exposure E holds E / (1 + σu) healthy years, and
+
+    expected claims = E σ π s / (1 + σ u).
+
+A run-in factor r(z) is the recovery rate of reported claims over the true one. It is below 1
+because short claims go unreported, and all that outlast the run-in are reported. So of those still
+sick at z, the share who claim is exp(-∫ (1 - r) ρ), integrated from z on.
+"""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from sojourn.engines.resolution import gauss_rule
+from sojourn.model.basis import Basis
+from sojourn.model.errors import InputError
+from sojourn.model.intensity import Intensity, Points, Span
+from sojourn.model.units import WEEKS_A_YEAR, Array, cut, every
+
+Exposed = Literal["healthy", "not in a claim", "paying premiums"]
+
+LONGEST_RUN_IN_WEEKS = 26
+_GRADED = np.concatenate([0.5 ** np.arange(50, 16, -1), np.linspace(0.0, 1.0, 257) ** 2])
+
+
+class ClaimShares(NamedTuple):
+    """For each piece of exposure. All are plain numbers if the events are what the rate gives."""
+
+    outlasting: Array | float = 1.0  # π
+    reported: Array | float = 1.0  # s
+    years_sick: Array | float = 0.0  # u
+
+    def at_risk(self, rate: Array) -> Array:
+        """The expected events for each unit of rate and year of exposure."""
+        return np.asarray(self.outlasting * self.reported / (1 + rate * self.years_sick))
+
+    def slope(self, rate: Array) -> Array:
+        """The derivative of `rate * at_risk` by the rate."""
+        return np.asarray(self.at_risk(rate) / (1 + rate * self.years_sick))
+
+
+def claim_shares(
+    exits: Basis, run_in: Mapping[str, Intensity], deferred: float, exposed: Exposed, ages: Array
+) -> ClaimShares:
+    """`exits` holds the ways in which a sickness ends, and `run_in` a factor for any of them."""
+    onsets, piece = np.unique(ages, return_inverse=True)
+    end = deferred + (LONGEST_RUN_IN_WEEKS / WEEKS_A_YEAR if run_in else 0.0)
+    span = Span(float(onsets[0]), float(onsets[0]) + end)
+    breaks = [factor.breaks("duration", span) for factor in run_in.values()]
+    steps = every(1 / 16 / WEEKS_A_YEAR, deferred, end)
+    edges = cut(0.0, end, deferred * _GRADED, steps, exits.breaks("duration", span), *breaks)
+    rule, lengths = gauss_rule(4), np.diff(edges)
+    durations = edges[:-1, None] + lengths[:, None] * rule.nodes
+    claim = int(np.abs(edges - deferred).argmin())
+
+    def accumulated(rate: Array) -> Array:
+        return np.pad(
+            ((rate * rule.weights).sum(axis=-1) * lengths).cumsum(axis=1), [(0, 0), (1, 0)]
+        )
+
+    at = Points.in_stays(onsets[:, None, None], durations, 0.0)
+    total, missed = np.zeros(at.age.shape), np.zeros(at.age.shape)
+    for move in exits.transitions:
+        total += (rate := move.rate(at))
+        if move.name in run_in:
+            factor = np.broadcast_to(run_in[move.name](at), at.age.shape)[:, claim:]
+            _check_run_in(factor, move.name)
+            missed[:, claim:] += (1 - factor) * rate[:, claim:]
+    sick, unreported = np.exp(-accumulated(total)), accumulated(missed)
+    will_claim = np.exp(unreported - unreported[:, -1:])
+    outlasting, reported = sick[:, claim], will_claim[:, claim]
+    claimants = np.minimum(sick, outlasting[:, None]) * will_claim
+    years = np.trapezoid(sick - claimants, edges)
+    years += deferred * outlasting * reported * (exposed == "paying premiums")
+    return ClaimShares(outlasting[piece], reported[piece], years[piece] * (exposed != "healthy"))
+
+
+def _check_run_in(factor: Array, name: str) -> None:
+    if not ((factor >= 0) & (factor <= 1 + 1e-12)).all() or (factor[:, -1] < 1 - 1e-4).any():
+        raise InputError(
+            f"the run-in factor of {name} must lie from 0 to 1, and reach 1 within "
+            f"{LONGEST_RUN_IN_WEEKS} weeks of the deferred period's end. Mend it; its duration is "
+            "in years from onset."
+        )

@@ -1,0 +1,60 @@
+"""`sojourn verify`, `restore`, `approve` and `lineage`."""
+
+import json
+from pathlib import Path
+
+from sojourn.cli.new_files import write_new_files
+from sojourn.cli.output import Format, print_rows, say
+from sojourn.model.errors import AuditError, InputError
+from sojourn.report.input_places import place_inside
+from sojourn.warehouse.past import opened
+from sojourn.warehouse.signatures import user
+
+
+def show_verification(workspace: Path, version: int | None, form: Format) -> None:
+    from sojourn.cli.progress_bars import progress_shown
+    from sojourn.tasks.audit.verify import Finding, verify
+
+    with progress_shown("Recalculating"):
+        found = verify(workspace, version)
+    print_rows(Finding._fields, found.findings, form)
+    software = "" if found.is_same_software else " It was calculated by other software than this."
+    if not found.is_sound:
+        raise AuditError(f"\nVersion {found.version} does not verify.{software}")
+    say(
+        f"\nVersion {found.version} verifies.{software} Its seal is {found.seal}.",
+        aside=form is not Format.TABLE,
+    )
+
+
+def restore_files(workspace: Path, number: int, folder: Path) -> None:
+    with opened(workspace, number) as version:
+        contents = version.contents()
+    places = {path: place_inside(path) for path in contents}
+    write_new_files(folder, {places[path]: content for path, content in contents.items()})
+    say(f"Wrote the {len(contents)} input files of version {number} to {folder}.")
+    for path, place in places.items():
+        if place != path:
+            say(f"{path} lay outside the workspace, and is at {place}. Point to it there.")
+
+
+def record_approval(
+    workspace: Path, version: int, by: str | None, message: str | None, withdraw: bool
+) -> None:
+    from sojourn.warehouse.approvals import approve
+
+    if by is not None and not by.strip():
+        raise InputError("--by is empty. Give a name, or leave it out.")
+    shown = approve(workspace, version, by or user(), message, approved=not withdraw)
+    done = "no longer approved" if withdraw else f"approved by {by or user()}"
+    say(f"Version {version} is {done}.")
+    say(f"The approved views show version {shown}." if shown else "The approved views are empty.")
+
+
+def print_events(workspace: Path, number: int | None, namespace: str) -> None:
+    from sojourn.tasks.audit.open_lineage import run_events
+
+    with opened(workspace, number) as last:
+        for each in range(number or 1, last.number + 1):
+            for event in run_events(last.other(each), namespace):
+                print(json.dumps(event), flush=True)

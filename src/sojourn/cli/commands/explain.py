@@ -1,0 +1,87 @@
+"""`sojourn explain`: a figure's working, laid out for an auditor."""
+
+import hashlib
+from pathlib import Path
+from textwrap import wrap
+from typing import Any
+
+from sojourn.cli.output import Format, print_json, print_rows, say, table_lines
+from sojourn.report.workings import by_owner, filled_in, statement
+from sojourn.warehouse.explanations import Explanation, explain
+
+_SOURCE_COLUMNS = ("owner", "name", "covers", "value", "file", "location", "sha256")
+
+
+def show_explanation(workspace: Path, figure_id: str, version: int | None, form: Format) -> None:
+    found = explain(workspace, figure_id, version)
+    if any(source["value"] is None for source in found.sources):
+        from sojourn.tasks.audit.record_cells import (
+            with_cells,  # not above, since it imports Polars
+        )
+
+        found = with_cells(workspace, found)
+    working = filled_in(found.record["working"], found.values)
+    if form is Format.JSON:
+        head = {"figure_id": found.figure_id, "version": found.version, **found.record}
+        print_json({**head, "working": working, "values": found.values, "sources": found.sources})
+    elif form is Format.CSV:
+        print_rows(_SOURCE_COLUMNS, [list(source.values()) for source in found.sources], form)
+    else:
+        say("\n".join(_heading(found)))
+        lines = (wrap(line, 96) if "=" not in line else [line] for line in working.split("\n"))
+        _section("Working", [part for line in lines for part in line])
+        _sources(workspace, found)
+        _section("Calculation", _calculation(found.record))
+
+
+def _section(title: str, lines: list[str]) -> None:
+    say("\n".join(["", title, *(f"  {line}" for line in lines)]))
+
+
+def _heading(found: Explanation) -> list[str]:
+    record = found.record
+    lines = [
+        f"Figure {found.figure_id}: {record['view_name']} of the study {record['study']}",
+        record["figure"],
+    ]
+    if record["versions"][-1] == record["newest_version"]:
+        return [*lines, f"It is current. Its sources are those of version {found.version}."]
+    return [
+        *lines,
+        f"It is superseded: the newest version is {record['newest_version']}. Its sources are "
+        f"those of version {found.version}.",
+    ]
+
+
+def _sources(workspace: Path, found: Explanation) -> None:
+    for title, by_file in by_owner(found.sources):
+        lines = []
+        for file, sources in by_file.items():
+            rows = [(each["location"], statement(each)) for each in sources]
+            lines += [file, *(f"  {line}" for line in table_lines(["", ""], rows, header=False))]
+        _section(title, lines)
+    files = sorted({(source["file"], source["sha256"]) for source in found.sources})
+    hashes = [(sha256, file, _on_disk(workspace, file, sha256)) for file, sha256 in files]
+    _section("Source files (SHA-256)", table_lines([""] * 3, hashes, header=False))
+
+
+def _on_disk(workspace: Path, file: str, sha256: str) -> str:
+    """Rows and lines are those of the stored file, which may have been saved again since."""
+    try:
+        is_same = hashlib.sha256((workspace / file).read_bytes()).hexdigest() == sha256
+    except OSError:
+        return "(no longer on disk)"
+    return "" if is_same else "(differs from the file now on disk)"
+
+
+def _calculation(record: dict[str, Any]) -> list[str]:
+    published = f"{record['published_at']:%Y-%m-%d %H:%M:%S} UTC, by {record['published_by']}"
+    rows = [
+        ("version", f"{record['calculated_in_version']}, published {published}"),
+        ("message", record["message"] or "none"),
+        ("fingerprint", record["fingerprint"]),
+        ("software", ", ".join(f"{name} {number}" for name, number in record["software"].items())),
+        ("code SHA-256", record["code_sha256"]),
+        ("Prefect flow run", f"{record['flow_run_name']} ({record['flow_run_id']})"),
+    ]
+    return table_lines(["", ""], rows, header=False)

@@ -1,0 +1,196 @@
+"""`sojourn inspect`: what a file holds, and the entry that reads it."""
+
+import json
+import math
+import re
+import textwrap
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from sojourn.cli.output import Format, print_json, print_rows, say, table_lines
+from sojourn.model.errors import InputError
+from sojourn.model.settings import display
+from sojourn.reading.formats.files import WorkspaceFiles
+from sojourn.reading.inspection.describe_file import Survey, survey
+from sojourn.reading.inspection.proposals import Proposal
+from sojourn.reading.rates.incidence_tables import incidence_weeks
+from sojourn.reading.rates.rate_tables import NamedTable, rate_table
+from sojourn.tasks.schemas.inputs import curve_problems, rate_table_problems
+
+_COLUMNS = ("rates", "ages", "durations", "values", "cells", "lowest", "highest")
+_PROBLEMS_SHOWN = 10
+_WIDTH = 98
+
+
+def show_inspection(file: Path, workspace: Path, sheet: str | None, form: Format) -> None:
+    """Raises `InputError`, after showing what it found, if no column of rates can be read."""
+    files = WorkspaceFiles(workspace)
+    path = _path_from(workspace, file)
+    found = survey(files.read(path), sheet)
+    proposals = [_checked(each) for each in found.proposals]
+    remarks = list(found.remarks)
+    if Path(path).is_absolute() and proposals:
+        remarks.append(
+            "The file is outside the workspace. Copy it in, so that the two move together."
+        )
+    found = replace(found, proposals=proposals, remarks=remarks)
+    if form is Format.JSON:
+        print_json(_as_json(found))
+    elif form is Format.CSV:
+        rows = [
+            (*_summary(each), _entry(each), "\n".join(each.warnings), "\n".join(each.problems))
+            for each in proposals
+        ]
+        print_rows((*_COLUMNS, "entry", "warnings", "problems"), rows, form)
+    else:
+        say("\n".join(_report(found)))
+    if proposals and not any(each.is_readable for each in proposals):
+        raise InputError(*_problems(found))
+
+
+def _path_from(workspace: Path, file: Path) -> str:
+    """As an entry must give it. The file may be named from here, or from the workspace."""
+    if (
+        not file.is_absolute()
+        and (not file.exists() or workspace == Path())
+        and ".." not in file.parts
+    ):
+        return file.as_posix()
+    whole, root = file.parent.resolve() / file.name, workspace.resolve()
+    return (whole.relative_to(root) if whole.is_relative_to(root) else whole).as_posix()
+
+
+def _checked(proposal: Proposal) -> Proposal:
+    """With the faults that `sojourn plan` would find."""
+    problems = list(proposal.problems)
+    if proposal.points:
+        problems = curve_problems(proposal.points, thorough=False)
+    elif proposal.rates and not (problems := rate_table_problems(proposal.rates, thorough=False)):
+        named = NamedTable("", proposal.name, proposal.rates, frozenset())
+        try:
+            rate_table(named, [named])
+        except InputError as error:
+            problems = list(error.problems)
+    return replace(proposal, problems=tuple(problems))
+
+
+def _problems(found: Survey) -> list[str]:
+    return list(dict.fromkeys(problem for each in found.proposals for problem in each.problems))
+
+
+def _summary(proposal: Proposal) -> tuple[object, ...]:
+    ages = durations = ""
+    numbers = [point.rate for point in proposal.points]
+    values = str(proposal.keys.get("values", "spot" if proposal.points else ""))
+    if proposal.points:
+        durations = f"term {proposal.points[0].term:.4g} to {proposal.points[-1].term:.4g}"
+    elif rates := proposal.rates:
+        cells = rates.cells
+        numbers = [cell.number * rates.entry.scale for cell in cells]
+        youngest, oldest = min(cell.age_from for cell in cells), max(cell.age_to for cell in cells)
+        ages = f"{youngest:g} " + ("on" if oldest == math.inf else f"up to {oldest:g}")
+        if rates.clock:
+            starts = [cell.clock_from for cell in cells]
+            is_ultimate = cells[-1].is_attained and not cells[0].is_attained
+            last = "ultimate from " * is_ultimate + f"{max(starts):.4g}"
+            durations = f"{rates.clock} {min(starts):.4g} to {last}"
+    numbers = [number for number in numbers if math.isfinite(number)]
+    extremes = min(numbers, default=None), max(numbers, default=None)
+    return proposal.name, ages, durations, values, len(numbers), *extremes
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return (
+            "{ " + ", ".join(f"{_key(key)} = {_toml(each)}" for key, each in value.items()) + " }"
+        )
+    if isinstance(value, list):
+        return _toml(value[0]) if len(value) == 1 else "[" + ", ".join(map(_toml, value)) + "]"
+    if isinstance(value, str):
+        quoted = json.dumps(value, ensure_ascii=False)
+        return re.sub(r"[\x7f-\xa0]", lambda found: f"\\u{ord(found[0]):04x}", quoted)
+    return display(value)
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
+
+
+def _comment(text: str) -> list[str]:
+    shown = "".join(each if each.isprintable() else " " for each in text)
+    return textwrap.wrap(shown, _WIDTH, initial_indent="# ", subsequent_indent="#   ")
+
+
+def _entry(proposal: Proposal) -> str:
+    """TOML, with a comment above each key that is a guess."""
+    if not proposal.is_readable:
+        return ""
+    checks = {key: _comment(f"Check {key}: {why}") for key, why in proposal.doubts.items()}
+    if proposal.points:
+        comments = [line for lines in checks.values() for line in lines]
+        return "\n".join([*comments, f"interest = {_toml(proposal.keys)}"])
+    source, target = _likely_states(proposal)
+    lines = ["[[transitions]]", "# Check from and to: name your own states."]
+    if "termination" in proposal.subject.casefold():
+        lines += _comment("These rates may be for recovery and death together.")
+    if proposal.rates and (weeks := incidence_weeks(proposal.rates)):
+        lines += _comment(
+            "These are claims that outlast a deferred period. So that it does not count twice, "
+            f'add [claims] with state = "{target}" and deferred_weeks = {weeks:.0f} to the basis.'
+        )
+    lines += [f'from = "{source}"', f'to = "{target}"']
+    for key, value in proposal.keys.items():
+        lines += [*checks.get(key, []), f"{key} = {_toml(value)}"]
+    return "\n".join(lines)
+
+
+def _likely_states(proposal: Proposal) -> tuple[str, str]:
+    words = f"{proposal.name} {proposal.subject}".casefold()
+    if re.search("terminat|recover", words):
+        return "sick", "healthy"
+    if re.search("inciden|incept", words):
+        return "healthy", "sick"
+    is_sick = "disabled" in words or (proposal.rates and proposal.rates.clock == "duration")
+    return "sick" if is_sick else "healthy", "dead"
+
+
+def _as_json(found: Survey) -> dict[str, object]:
+    entries = [
+        dict(zip(_COLUMNS, _summary(each), strict=True))
+        | {"keys": each.keys, "check": each.doubts, "entry": _entry(each)}
+        | {"warnings": each.warnings, "problems": each.problems}
+        for each in found.proposals
+    ]
+    about = {"file": found.path, "format": found.format, "title": found.title}
+    sheets = {"sheet": found.sheet, "sheets": found.sheets}
+    tables = [asdict(each) for each in found.tables]
+    return about | sheets | {"tables": tables, "entries": entries, "remarks": found.remarks}
+
+
+def _report(found: Survey) -> list[str]:
+    lines = [f"{found.path}: {found.format}", *filter(None, [found.title])]
+    if len(found.sheets) > 1:
+        lines += textwrap.wrap(f"Sheets: {', '.join(found.sheets)}", _WIDTH, subsequent_indent="  ")
+        lines.append(f'This is sheet "{found.sheet}". Choose another with --sheet.')
+    for table in found.tables:
+        lines += ["", f"Table {table.part}: {table.extent}"]
+        columns = "" if found.title else "Columns: " + ", ".join(table.columns)
+        for text in (table.title, columns):
+            lines += textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+    readable = [each for each in found.proposals if each.is_readable]
+    if readable:
+        lines += ["", *table_lines(_COLUMNS, [_summary(each) for each in readable])]
+        problems = _problems(found)
+        warnings = dict.fromkeys(warning for each in readable for warning in each.warnings)
+        notes = [f"Warning: {each}" for each in warnings]
+        notes += [f"Cannot be used: {each}" for each in problems[:_PROBLEMS_SHOWN]]
+        if len(problems) > _PROBLEMS_SHOWN:
+            notes.append(f"... and {len(problems) - _PROBLEMS_SHOWN} more problems.")
+        lines += ["", *notes] if notes else []
+    lines += ["", *found.remarks] if found.remarks else []
+    if readable:
+        first = readable[0]
+        others = " --format json gives the entry for each of the others." * (len(readable) > 1)
+        lines += ["", f"# Paste this into a {'study' if first.points else 'basis'}.{others}"]
+        lines.append(_entry(first))
+    return lines

@@ -1,0 +1,129 @@
+"""`sojourn run`."""
+
+import gc
+from decimal import Decimal
+from pathlib import Path
+from textwrap import fill
+from typing import TYPE_CHECKING
+
+from sojourn.cli.commands.plan import print_steps
+from sojourn.cli.output import Format, command, say, say_indented, table_lines, warn
+from sojourn.report import stamps
+from sojourn.report.wording import shortened
+from sojourn.tasks.ingest import ingest
+from sojourn.tasks.kinds import all_kinds
+from sojourn.tasks.plan import Plan, Step, make_plan
+from sojourn.warehouse.connection import FILE_NAME
+from sojourn.warehouse.queries import printed_statuses, summarise
+
+if TYPE_CHECKING:
+    from sojourn.flows.notes import Outcome
+
+_ROWS_SHOWN = 6
+_STUDIES_SHOWN = 8  # of more, only the premiums are printed
+_VARIANT_LENGTH = 56
+
+
+def run_workspace(
+    workspace: Path, message: str | None, form: Format, verbose: bool, dask: str | None
+) -> None:
+    # Planning first spares the start of a server if the input is bad or there is nothing to do.
+    ingested = ingest(workspace)
+    plan = make_plan(ingested, thorough=False)
+    warn(ingested.inputs.warnings)
+    kinds, warned = {study.name: study.kind for study in ingested.studies}, ingested.inputs.warnings
+    del ingested  # the flow reads the files again, and a large portfolio should be held only once
+    gc.collect()
+    version, steps, faults = None, plan.steps, list[str]()
+    if not plan.is_current:
+        version, steps, _, faults = _launch(workspace, plan, message, verbose, dask)
+    elif plan.newest_version and not stamps.has_current_report(workspace):
+        faults = _rewrite_report(workspace)
+    warn([each for each in faults if each not in warned])
+    if form is not Format.TABLE:
+        print_steps(steps, form)
+    elif version is None:
+        newest = f"version {plan.newest_version}" if plan.is_current else "the newest version"
+        say(f"Nothing to do: {newest} is up to date.")
+    else:
+        _summarise(workspace, version, steps, kinds)
+
+
+def _launch(
+    workspace: Path, plan: Plan, message: str | None, verbose: bool, dask: str | None
+) -> "Outcome":
+    from filelock import Timeout
+
+    from sojourn.cli.interruption import interruptible
+    from sojourn.cli.progress_bars import progress_shown
+    from sojourn.flows.launch import launch
+    from sojourn.warehouse.publishing import check_no_writer, workspace_lock
+
+    check_no_writer(workspace)
+    lock = workspace_lock(workspace)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        say("Waiting for another run in this workspace to finish.", aside=True)
+        lock.acquire()
+    try:
+        say(
+            f"Calculating {len(plan.to_calculate)} of {len(plan.fingerprints)} studies.", aside=True
+        )
+        with interruptible(), progress_shown("Running the Prefect flow", bars=not verbose):
+            return launch(workspace.resolve(), message, verbose, dask)
+    finally:
+        lock.release()
+
+
+def _rewrite_report(workspace: Path) -> list[str]:
+    from sojourn.tasks.report import write_report
+
+    say(f"Writing {workspace / stamps.FILE_NAME}.", aside=True)
+    return list(filter(None, [write_report(workspace)]))
+
+
+def _summarise(workspace: Path, version: int, steps: list[Step], kinds: dict[str, str]) -> None:
+    new = [s.study for s in steps if s.action in ("calculate", "reuse") and s.study in kinds]
+    if len(new) > _STUDIES_SHOWN:
+        new = [study for study in new if kinds[study] == "premium"] or new[:_STUDIES_SHOWN]
+    figure_ids = [each for study in new for each in _show_study(workspace, study, kinds[study])]
+    say(f"\nPublished version {version} to {workspace / FILE_NAME}.")
+    if stamps.has_current_report(workspace):
+        say(f"The report is {workspace / stamps.FILE_NAME}.")
+    for action, title in (("calculate", "Calculated"), ("reuse", "Reused"), ("remove", "Removed")):
+        if names := [step.study for step in steps if step.action == action]:
+            line = f"{title}: {', '.join(names)}."
+            say(fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
+    hints = ['sql "SELECT study, variant, entry_age, net_premium FROM premiums"']
+    hints += [f"explain {figure_id}" for figure_id in figure_ids[:1]]
+    if statuses := printed_statuses(workspace):
+        counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
+        say(f"Figures printed in the papers: {counts}.")
+        hints.append(
+            'sql "SELECT source, figure, printed, calculated, status FROM published_figures"'
+        )
+    say("\nNext:")
+    say_indented(command(hint, workspace) for hint in hints)
+
+
+def _show_study(workspace: Path, study: str, kind: str) -> list[str]:
+    """Print the head of each of the study's summarised views, and give those figures' ids."""
+    figure_ids = []
+    for view in all_kinds()[kind].views:
+        if not view.summary:
+            continue
+        (columns, rows), total = summarise(workspace, view, study, _ROWS_SHOWN)
+        figure_ids += [row[-1] for row in rows]
+        start = 0 if any(row[0] for row in rows) else 1  # a study with no grid has no variants
+        rows = [tuple(map(_brief, columns, row))[start:] for row in rows]
+        say(f"\n{study}: {view.name}" + (f" ({len(rows)} of {total})" if total > len(rows) else ""))
+        say_indented(table_lines(columns[start:], rows))
+    return figure_ids
+
+
+def _brief(column: str, value: object) -> object:
+    if column == "variant":
+        return shortened(str(value), _VARIANT_LENGTH)
+    is_money = column.endswith("_premium") and isinstance(value, float) and value >= 1
+    return Decimal(f"{value:.2f}") if is_money else value

@@ -1,0 +1,1 @@
+"""The solvers: payments in, expected values out."""

@@ -1,0 +1,1 @@
+"""The Markov engine, for bases and payments that do not depend on duration."""

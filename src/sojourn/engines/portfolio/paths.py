@@ -1,0 +1,221 @@
+"""Follows stays in long pieces, on each of which whatever accrues is a polynomial."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engines.compiled import compiled
+from sojourn.engines.payments import Annuity, Contract, Timing, onset_ages
+from sojourn.engines.portfolio.book import Book, Group
+from sojourn.engines.portfolio.counts import Count
+from sojourn.engines.renewal import kernels
+from sojourn.engines.renewal.blocks import PACE_DURATIONS, Block, Layout, lay_out
+from sojourn.engines.renewal.curves import crossings
+from sojourn.engines.resolution import Gauss, gauss_rule
+from sojourn.model.intensity import Points, Span
+from sojourn.model.units import INSTANT, Array, Indices
+
+_BISECTIONS = 10  # a kink that is a few hours out of place does no harm
+_USUAL_PIECES = 32
+
+
+class Fineness(NamedTuple):
+    cells_a_year: int
+    order: int  # Gauss points in each piece
+    first_piece: float  # years
+    growth: float  # a piece is at most this multiple of the time since its rates last changed fast
+    thins_onsets: bool = False  # a few onsets a year stand for the stays that start years from now
+
+
+def layout_for(group: Group, book: Book, span: Span) -> Layout:
+    ends = [group.deferred, *(group.deferred + np.unique(book.benefit_years)).tolist()]
+    payments = [Annuity(group.benefit_states, Timing.CONTINUOUS, after=end) for end in ends]
+    payments.append(Annuity(group.paying_states, Timing.CONTINUOUS))
+    contract = Contract(span, tuple(payments), group.interest, spell=group.benefit_states)
+    return lay_out(group.basis, contract)
+
+
+class Starts(NamedTuple):
+    state: Indices  # among the block's
+    age: Array
+    duration: Array
+    end: Array  # the age up to which each is followed
+    today: Array  # its age at the valuation date
+
+
+class Pieces(NamedTuple):
+    first: Indices  # of each stay, and one past the last
+    start: Array  # ages
+    end: Array
+
+
+@cache
+def _to_polynomial(order: int) -> Array:
+    """From amounts at Gauss points to the coefficients of ξ, ξ², ... in the amount up to ξ."""
+    rule = gauss_rule(order)
+    inverse = np.linalg.inv(np.vander(rule.nodes, increasing=True))
+    return np.asarray(inverse / np.arange(1, order + 1)[:, None] / rule.weights).T
+
+
+def polynomials(amounts: Array) -> Array:
+    """By piece, then by row of `amounts`, then by power."""
+    return np.ascontiguousarray(
+        (amounts.transpose(0, 2, 1) @ _to_polynomial(amounts.shape[1])).transpose(1, 0, 2)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Amounts are by Gauss point and then by piece, after any other axis."""
+
+    block: Block
+    gauss: Gauss
+    pieces: Pieces
+    stay: Indices  # of each piece
+    points: Points
+    exposure: Array  # expected years in each of the block's states
+    moves: Array  # the expected number of each of its transitions
+    closing: Array  # the chance of being in each state at the end of each piece
+
+    @cached_property
+    def _years(self) -> Array:
+        return self.gauss.weights[:, None] * (self.pieces.end - self.pieces.start)
+
+    def onward(self, entered: int) -> Array:
+        """The new stays that start in each state that can be entered."""
+        found = np.zeros((entered, *self._years.shape))
+        for move in np.flatnonzero(self.block.outer_targets >= 0):
+            found[self.block.outer_targets[move]] += self.moves[move]
+        return found
+
+    def amounts(self, counts: Sequence[Count], is_first: bool) -> Array:
+        """What accrues of each count. A life's first stay carries the whole of a complement."""
+        found = np.zeros((len(counts), *self._years.shape))
+        block, middle = self.block, self.points.duration.mean(axis=0)
+        is_final = (block.inner_targets < 0) & (block.outer_targets < 0)
+        ends = [(each.source, each.target) for each in block.exits.transitions]
+        for own, count in zip(found, counts, strict=True):
+            if count.reaching:
+                continue
+            for state, name in enumerate(block.names):
+                if name in count.states:
+                    own += self.exposure[state]
+            for move in (index for index, pair in enumerate(ends) if pair in count.moves):
+                own += self.moves[move]
+            if count.after or count.until < np.inf:
+                own *= (middle > count.after) & (middle < count.until)
+            if final := [
+                i for i, (_, end) in enumerate(ends) if is_final[i] and end in count.states
+            ]:
+                own += self._years_since(self.moves[final].sum(axis=0))
+            if count.complement:
+                own[:] = is_first * self._years - own
+        return found
+
+    def _years_since(self, moves: Array) -> Array:
+        """The years spent in a state that is never left, which these moves lead to."""
+        whole = moves.sum(axis=0)
+        before = np.cumsum(whole) - whole
+        before -= before[self.pieces.first[self.stay]]
+        return np.asarray(
+            (before + (self.gauss.partial / self.gauss.weights) @ moves) * self._years
+        )
+
+    def reaching(self, count: Count) -> Array:
+        """The lives that reach the count's duration at the end of each piece."""
+        if not count.reaching or count.states.isdisjoint(self.block.names):
+            return np.zeros(len(self.stay))
+        is_due = np.abs(self.pieces.end - self.points.onset_age - count.after) <= 2 * INSTANT
+        return np.asarray(self.closing.sum(axis=0) * is_due)
+
+
+def follow(
+    block: Block, starts: Starts, fineness: Fineness, times: Sequence[float] | Array
+) -> Paths:
+    """No piece crosses any of `times` after the valuation date."""
+    pieces, gauss = (
+        _pieces(block, starts, fineness, np.append(times, np.inf)),
+        gauss_rule(fineness.order),
+    )
+    stay = np.arange(len(starts.age)).repeat(np.diff(pieces.first))
+    onset, length = onset_ages(starts.age, starts.duration)[stay], pieces.end - pieces.start
+    age = pieces.start + gauss.nodes[:, None] * length
+    points = Points(age, age - onset, onset, starts.today[stay])  # type: ignore[arg-type]
+    rates = np.empty((len(block.sources), *age.shape))
+    for index, transition in enumerate(block.exits.transitions):
+        rates[index] = transition.rate(points)
+    stretch = np.tile(length, (fineness.order, 1))
+    if len(block.names) == 1:
+        exposure, _, closing = kernels.survive_alone(stay, stretch, rates.sum(axis=0), gauss)
+    else:
+        moves = block.sources, block.inner_targets, len(block.names)
+        exposure, _, closing = kernels.survive(stay, starts.state, stretch, rates, *moves, gauss)
+    return Paths(
+        block, gauss, pieces, stay, points, exposure, exposure[block.sources] * rates, closing
+    )
+
+
+def _pieces(block: Block, starts: Starts, fineness: Fineness, times: Array) -> Pieces:
+    count = len(starts.age)
+    breaks = block.duration_breaks[None].repeat(count, axis=0)
+    if block.curves:
+        span = Span(float(starts.today[0]), float(starts.end.max()))
+        found = crossings(block.curves, span, starts.age, starts.duration, _BISECTIONS)
+        breaks = np.sort(np.hstack([breaks, found]))
+    first = fineness.first_piece if block.exits.depends_on_duration else np.inf
+    lengths = first, fineness.growth, 6 * fineness.growth
+    paces = PACE_DURATIONS, 0.6 * fineness.growth / block.pace
+    capacity = _USUAL_PIECES * count
+    while True:
+        pieces = Pieces(np.zeros(count + 1, np.int64), np.empty(capacity), np.empty(capacity))
+        _cut(starts, breaks, np.append(block.age_breaks, np.inf), times, paces, lengths, pieces)
+        if (needed := pieces.first[-1]) <= capacity:
+            return Pieces(pieces.first, pieces.start[:needed], pieces.end[:needed])
+        capacity = int(needed)
+
+
+@compiled
+def _cut(
+    starts: Starts,
+    durations: Array,
+    ages: Array,
+    times: Array,
+    paces: tuple[Array, Array],
+    lengths: tuple[float, float, float],
+    pieces: Pieces,
+) -> None:
+    """Fill in as many pieces as there is room for, and count them all."""
+    (pace_durations, safe_lengths), (first_piece, growth, longest), count = paces, lengths, 0
+    for stay in range(len(starts.age)):
+        now = starts.age[stay]
+        onset, today = now - starts.duration[stay], starts.today[stay]
+        at_duration = at_age = at_time = pace = 0
+        while now < starts.end[stay] - INSTANT:
+            while onset + durations[stay, at_duration] <= now + INSTANT:
+                at_duration += 1
+            while ages[at_age] <= now + INSTANT:
+                at_age += 1
+            while today + times[at_time] <= now + INSTANT:
+                at_time += 1
+            while pace + 1 < len(pace_durations) and pace_durations[pace + 1] <= now - onset:
+                pace += 1
+            stop = min(
+                onset + durations[stay, at_duration],
+                ages[at_age],
+                today + times[at_time],
+                starts.end[stay],
+            )
+            # Where lives leave fast, few are left, so pieces can soon grow.
+            allowed = min(
+                max(first_piece, growth * (now - onset)),
+                max(safe_lengths[pace], 0.5 * growth * (now - starts.age[stay])),
+                longest,
+            )
+            reach = stop if stop - now <= 1.01 * allowed else now + min(allowed, (stop - now) / 2)
+            if count < len(pieces.start):
+                pieces.start[count], pieces.end[count] = now, reach
+            count, now = count + 1, reach
+        pieces.first[stay + 1] = count

@@ -1,0 +1,108 @@
+"""Each policy's reserve, to a tolerance."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engines.portfolio import counts as counting
+from sojourn.engines.portfolio.accuracy import estimated_error
+from sojourn.engines.portfolio.alone import value_alone
+from sojourn.engines.portfolio.book import PARTS, SIGNS, Book, Group
+from sojourn.engines.portfolio.flows import Flows
+from sojourn.engines.portfolio.lattice import Lattice, cells_needed
+from sojourn.engines.portfolio.paths import Fineness
+from sojourn.model.units import Array, Indices, Mask
+
+LADDER = (
+    Fineness(6, 4, 3e-3, 1.4, thins_onsets=True),
+    Fineness(12, 5, 1e-3, 1.0, thins_onsets=True),
+    Fineness(24, 6, 3e-4, 0.9),
+    Fineness(48, 6, 1e-4, 0.7),
+    Fineness(96, 6, 3e-5, 0.5),
+)
+_MOST_OUTCOMES = 45_000_000  # in one lattice, past its first two rungs: 360 MB
+_OUTCOMES_AS_SLOW_AS_ONE_ALONE = 1_200_000
+_MOST_LIMITS = 4  # in one lattice, since each is a count of its own
+
+
+class Reserves(NamedTuple):
+    parts: Array  # for each of `PARTS`
+    error: Array  # absolute
+
+    @property
+    def total(self) -> Array:
+        return np.asarray(SIGNS @ self.parts)
+
+
+def by_limits(book: Book) -> Iterator[Indices]:
+    limits = np.unique(book.benefit_years)
+    for start in range(0, len(limits), _MOST_LIMITS):
+        yield np.flatnonzero(np.isin(book.benefit_years, limits[start : start + _MOST_LIMITS]))
+
+
+def reserves(group: Group, book: Book, tolerance: float) -> Reserves:
+    """`tolerance` is a share of a year's benefit; or of premium, if that is more."""
+    found = Reserves(np.zeros((len(PARTS), book.size)), np.full(book.size, np.inf))
+    allowed = tolerance * np.maximum(np.maximum(book.benefit, book.premium), 1e-3)
+    if not group.basis.depends_on_time:
+        climb = _Climb(group, book, allowed, found, np.full(book.size, np.inf))
+        for policies in by_limits(book):
+            _refine(climb, policies, 0)
+    for policy in np.flatnonzero(found.error > allowed):
+        own = book.take(slice(policy, policy + 1))
+        found.parts[:, policy], found.error[policy] = value_alone(group, own, allowed[policy])
+    return found
+
+
+class _Climb(NamedTuple):
+    group: Group
+    book: Book
+    allowed: Array
+    found: Reserves
+    change: Array  # in all of a policy's parts, on its latest rung
+
+
+def _refine(climb: _Climb, policies: Indices, rung: int) -> None:
+    group, book, allowed, found, changes = climb
+    if rung == len(LADDER) or not len(policies):
+        return
+    own = book.take(policies)
+    counts = counting.for_reserves(group, own)
+    outcomes = 4 * len(counts) * cells_needed(own, LADDER[max(rung, 1)]) ** 2
+    if rung > 1 and outcomes > _MOST_OUTCOMES and (is_first := _halved(own)).any():
+        for half in (policies[is_first], policies[~is_first]):
+            _refine(climb, half, rung)
+        return
+    # A small file is valued alone even if that is a few times as slow, since it is more exact.
+    is_few = rung != 1 and outcomes > _OUTCOMES_AS_SLOW_AS_ONE_ALONE * own.size / (1 if rung else 4)
+    if is_few or (rung > 1 and outcomes > _MOST_OUTCOMES):
+        return
+    parts = on_lattice(group.for_lives(own), own, LADDER[rung])
+    if rung:
+        change = np.abs(parts - found.parts[:, policies]).sum(axis=0)
+        step = 1 / LADDER[rung].cells_a_year
+        found.error[policies] = estimated_error(group, own, step, change, changes[policies])
+        changes[policies] = change
+    found.parts[:, policies] = parts
+    _refine(climb, policies[found.error[policies] > allowed[policies]], rung + 1)
+
+
+def _halved(book: Book) -> Mask:
+    """Some policies, such that they or the rest need a smaller lattice; or none."""
+    is_limited = book.benefit_years < book.benefit_years.max()
+    is_older = (book.age >= (book.age.min() + book.age.max()) / 2) & (np.ptp(book.age) > 1)
+    return np.asarray(is_limited if is_limited.any() else is_older)
+
+
+def on_lattice(group: Group, book: Book, fineness: Fineness) -> Array:
+    counts = counting.for_reserves(group, book)
+    lattice = Lattice.covering(group, book, counts, fineness)
+    parts, whole = np.zeros((len(PARTS), book.size)), np.array([np.inf])
+    for policies, (totals,), is_current in Flows(
+        lattice, book, whole, [group.discount], group.interest.terms
+    ):
+        parts[:, policies] += counting.parts(
+            group, book.take(policies), counts, totals, is_current
+        )[..., 0]
+    return parts

@@ -1,0 +1,107 @@
+"""Gradients on a semi-Markov basis, from one backward and one forward sweep.
+
+Scaling μ_jk changes a value by the sum, over every stay and every point along it, of the expected
+number of such moves there times the sum at risk: any lump sum, plus the value of entering k, less
+that of going on in j.
+"""
+
+import numpy as np
+
+from sojourn.engines.bands import Slots
+from sojourn.engines.payments import Contract, Lives, OnTransition
+from sojourn.engines.renewal import kernels
+from sojourn.engines.renewal.blocks import Layout
+from sojourn.engines.renewal.stays import Stays, When
+from sojourn.engines.renewal.sweeps import entry_values, expected_stays, set_up
+from sojourn.model.intensity import Points
+from sojourn.model.units import Array, Indices
+
+
+def gradients(layout: Layout, contract: Contract, lives: Lives, slots: Slots, level: int) -> Array:
+    """By life, slot and payment."""
+    setting = set_up(layout, contract, level)
+    values = entry_values(layout, setting, keep=True)
+    found = np.zeros((len(lives.age), len(slots), len(contract.payments)))
+    for stays, numbers in expected_stays(layout, setting, lives):
+        # Not by BLAS, whose threads cost more than this does.
+        found += np.einsum("sl,skp->lkp", numbers, _by_stay(stays, values, slots))
+    return found
+
+
+def _by_stay(stays: Stays, values: Array, slots: Slots) -> Array:
+    """Each stay's own part of each slot. The stays' own payments add up to the value."""
+    block, pieces, contract = stays.block, stays.pieces, stays.setting.contract
+    found = np.zeros((stays.count, len(slots), len(contract.payments)))
+    found[:, slots.VALUE] = stays.own_values()
+    on_leaving = _values_on_leaving(stays, values)
+    charges = _charges(stays, on_leaving)
+    # By payment, state, point and piece: the expected years there, times the value of going on.
+    if len(block.names) == 1:
+        weighted = _weighted_alone(stays, *charges)
+    else:
+        moves, gauss = (block.sources, block.inner_targets), stays.setting.mesh.resolution.gauss
+        going_on = kernels.values_along(
+            pieces.stay, stays.stretch, stays.rates, moves, charges, gauss
+        )
+        weighted = going_on * stays.exposure
+    middle = Points.in_stays(
+        stays.points.onset_age, stays.points.duration[1], contract.span.entry_age
+    )
+
+    def add(slot: Indices | int, by_piece: Array) -> None:
+        index = pieces.stay * len(slots) + slot
+        for column, amounts in enumerate(by_piece):
+            total = np.bincount(index, amounts, stays.count * len(slots))
+            found[..., column] += total.reshape(stays.count, -1)
+
+    slope = contract.interest.force_slope(middle.age - contract.span.entry_age)
+    add(slots.INTEREST, -slope * weighted.sum(axis=(1, 2)))
+    for move, transition in enumerate(block.exits.transitions):
+        source, inner = block.sources[move], block.inner_targets[move]
+        exposure, at_risk = stays.exposure[source], -weighted[:, source]
+        if inner >= 0:
+            at_risk += exposure * going_on[:, inner]
+        elif move in on_leaving:
+            at_risk += exposure * on_leaving[move]
+        for column, payment in enumerate(contract.payments):
+            if isinstance(payment, OnTransition) and move in stays.moves_of(payment):
+                at_risk[column] += exposure * stays.accruing(payment)
+        add(slots.at(transition, middle), np.einsum("ip,cip->cp", stays.rates[move], at_risk))
+    return found
+
+
+def _values_on_leaving(stays: Stays, values: Array) -> dict[int, Array]:
+    """For each move to a state that has a value: that value, by payment, point and piece."""
+    mesh = stays.setting.mesh
+    where = mesh.tree, stays.pieces, stays.points.age
+    return {
+        move: kernels.off_nodes(*where, values, int(target), mesh.resolution.gauss)
+        for move, target in enumerate(stays.block.outer_targets)
+        if target >= 0
+    }
+
+
+def _charges(stays: Stays, on_leaving: dict[int, Array]) -> tuple[Array, Array, Array]:
+    """What falls due at each piece's start, during it and at its end, by payment and state."""
+    block, payments = stays.block, stays.setting.contract.payments
+    due = {
+        When.START: np.zeros((len(payments), *stays.opening.shape)),
+        When.DURING: np.zeros((len(payments), *stays.exposure.shape)),
+        When.END: np.zeros((len(payments), *stays.closing.shape)),
+    }
+    for column, payment in enumerate(payments):
+        for state, when, amount in stays.charges(payment):
+            due[when][column, state] += amount
+    for move, value in on_leaving.items():
+        due[When.DURING][:, block.sources[move]] += stays.rates[move] * value
+    return due[When.START], due[When.DURING], due[When.END]
+
+
+def _weighted_alone(stays: Stays, at_start: Array, during: Array, at_end: Array) -> Array:
+    """In a single state, survival times the value of going on is just the sum of what follows."""
+    gauss, stay = stays.setting.mesh.resolution.gauss, stays.pieces.stay
+    accrued, closing = during * stays.exposure, at_end * stays.closing
+    so_far = (at_start * stays.opening + accrued.sum(axis=2) + closing).cumsum(axis=-1)
+    later = so_far[..., stay.searchsorted(stay, side="right") - 1] - so_far + closing
+    to_come = later[:, :, None] + (1 - gauss.partial / gauss.weights) @ accrued
+    return np.asarray(to_come * (gauss.weights[:, None] * stays.stretch))

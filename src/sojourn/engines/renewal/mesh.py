@@ -1,0 +1,139 @@
+"""The cells on which values are polynomials, and the tree of runs of cells above them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engines.compiled import compiled
+from sojourn.engines.payments import Contract
+from sojourn.engines.renewal.blocks import Block, Layout
+from sojourn.engines.resolution import Resolution
+from sojourn.model.units import INSTANT, Array, Indices, Mask, cut, every, position
+
+# With fewer instalments a year than this, no piece of a stay crosses a payment date.
+_FREQUENT = 4
+_KINKS = 24  # the earliest of a block's breaks in duration get edges; few stays reach later ones
+_ECHO_WIDTH = 8
+_LATE_YEARS = 2
+
+
+class Tree(NamedTuple):
+    """Node i covers the cells from `first[i]` up to `last[i]`. Node 0 is the root."""
+
+    edges: Array
+    first: Indices
+    last: Indices
+    left: Indices  # its first child, which the second follows; 0 for a single cell
+    parent: Indices
+    of_cell: Indices  # the node of each cell
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    tree: Tree
+    resolution: Resolution
+    walls: Array  # the ages that no piece of any stay may cross
+
+    @property
+    def cells(self) -> int:
+        return len(self.tree.of_cell)
+
+    @cached_property
+    def onsets(self) -> Array:
+        """The Gauss points of each cell."""
+        edges = self.tree.edges
+        return edges[:-1, None] + np.diff(edges)[:, None] * self.resolution.gauss.nodes
+
+    def walls_passed(self, block: Block) -> Indices:
+        """For each edge, how many of the walls of this block lie at or before it."""
+        return np.cumsum(_marks(self.tree.edges, self.walls, block.age_breaks))
+
+
+def _marks(edges: Array, *ages: Array) -> Mask:
+    marked = np.zeros(len(edges), dtype=np.bool_)
+    marked[position(edges, np.concatenate(ages))] = True
+    return marked
+
+
+def make_mesh(layout: Layout, contract: Contract, resolution: Resolution, by_period: bool) -> Mesh:
+    """With `by_period`, no piece crosses a payment date, however frequent those are."""
+    start, end, _ = contract.span
+    blocks = layout.blocks
+    walls = contract.breaks
+    if by_period or contract.frequency < _FREQUENT:
+        walls = cut(start, end, walls, contract.dates)
+    all_walls = cut(start, end, walls, *(block.age_breaks for block in blocks))
+    # Something jumps at each event. So a stay's value changes fast with its onset just before
+    # one, and has a kink where it would reach a threshold exactly at one.
+    events = cut(start, end, all_walls, contract.dates, *(block.onset_breaks for block in blocks))
+    paces = sorted([1e-9, 1e-9, *(block.pace[0] for block in blocks)], reverse=True)
+    # A cell must not span many round trips, whose speed the slower of two states sets.
+    longest = min(resolution.longest_cell, 2 * resolution.hazard / paces[1])
+    finest = resolution.hazard / paces[0]
+    if any(block.exits.depends_on_duration for block in blocks):
+        finest = min(finest, resolution.first_piece)
+    breaks = cut(0.0, np.inf, *(block.duration_breaks[:_KINKS] for block in blocks))[1:-1]
+    seen_at = contract.dates if contract.frequency <= 12 else np.array([end])
+    seen_at = np.append(seen_at, contract.bands)
+    kinks = events[1:, None] - contract.thresholds, seen_at[:, None] - breaks
+    # A stay that would reach a threshold at the very end has a kink strong enough to echo, through
+    # short stays, in the values just before it.
+    echoes = cut(start, end, np.append(contract.bands, end)[:, None] - contract.thresholds)[1:-1]
+    centres = cut(start, end, events, echoes)
+    widths = np.where(_marks(centres, events), finest, _ECHO_WIDTH * finest)
+    # A policy with little time left has small values, and needs an edge at its entry.
+    late_entries = every(1, start, end)[-_LATE_YEARS - 1 :]
+    edges = _graded(
+        cut(start, end, events, late_entries, *kinks), centres, widths, resolution.growth, longest
+    )
+    return Mesh(Tree(edges, *_branch(edges, _marks(edges, all_walls))), resolution, walls)
+
+
+@compiled
+def _graded(fixed: Array, centres: Array, widths: Array, growth: float, longest: float) -> Array:
+    """`fixed`, with edges added so that cells grow geometrically back from each centre."""
+    edges = [fixed[-1]]
+    centre = len(centres) - 1
+    for index in range(len(fixed) - 2, -1, -1):
+        while centre > 0 and centres[centre - 1] > edges[-1] - 3 * INSTANT:
+            centre -= 1
+        while True:
+            allowed = longest
+            for near in range(centre, min(centre + 3, len(centres))):
+                allowed = min(allowed, max(widths[near], growth * (centres[near] - edges[-1])))
+            left = edges[-1] - fixed[index]
+            if left <= 1.01 * allowed:
+                break
+            edges.append(edges[-1] - left / np.ceil(left / allowed - 0.01))
+        edges.append(fixed[index])
+    ascending = np.empty(len(edges))
+    for index in range(len(edges)):
+        ascending[index] = edges[len(edges) - 1 - index]
+    return ascending
+
+
+@compiled
+def _branch(edges: Array, is_wall: Mask) -> tuple[Indices, Indices, Indices, Indices, Indices]:
+    """Split each run at the edge nearest its middle; at a wall if it has one."""
+    cells = len(edges) - 1
+    first, last = np.zeros(2 * cells - 1, np.int64), np.zeros(2 * cells - 1, np.int64)
+    left, parent = np.zeros(2 * cells - 1, np.int64), np.zeros(2 * cells - 1, np.int64)
+    of_cell = np.zeros(cells, np.int64)
+    last[0], count = cells, 1
+    for node in range(2 * cells - 1):
+        if last[node] - first[node] == 1:
+            of_cell[first[node]] = node
+            continue
+        middle = (edges[first[node]] + edges[last[node]]) / 2
+        split, best = 0, np.inf
+        for edge in range(first[node] + 1, last[node]):
+            distance = abs(edges[edge] - middle) + (0.0 if is_wall[edge] else 1000.0)
+            if distance < best:
+                split, best = edge, distance
+        left[node], parent[count], parent[count + 1] = count, node, node
+        first[count], last[count] = first[node], split
+        first[count + 1], last[count + 1] = split, last[node]
+        count += 2
+    return first, last, left, parent, of_cell

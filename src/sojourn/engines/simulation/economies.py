@@ -1,0 +1,104 @@
+"""Yearly investment returns and inflation: fixed, from Wilkie's (1995) model, or as supplied."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from sojourn.engines.simulation.streams import Purpose, stream
+from sojourn.model.settings import Settings
+from sojourn.model.units import Array
+
+Memory = Annotated[float, Field(gt=-1, lt=1)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Yield = Annotated[float, Field(gt=0, lt=1)]
+
+PRICES = "prices"
+
+
+class Economy(NamedTuple):
+    """By scenario and policy year. The last three are each year's level, and start at 1."""
+
+    returns: Array
+    premiums: Array
+    benefits: Array
+    expenses: Array
+
+
+class Wilkie(Settings):
+    """Under Wilkie's own names: inflation Q, yield Y, dividends D, consols C, index-linked R."""
+
+    QMU: Memory = Field(0.047, description="The mean force of inflation.")
+    QA: Memory = Field(0.58, description="Inflation's autoregression.")
+    QSD: Share = Field(0.0425, description="The standard deviation of its noise.")
+    YW: float = Field(
+        1.8, ge=-10, le=10, description="Inflation's effect on the log dividend yield."
+    )
+    YMU: Yield = Field(0.0375, description="The dividend yield, before that effect.")
+    YA: Memory = Field(0.55, description="The dividend yield's autoregression.")
+    YSD: Share = Field(0.155, description="The standard deviation of its noise.")
+    DW: Share = Field(0.58, description="The weight of smoothed inflation in dividends.")
+    DD: Share = Field(0.13, description="The latest year's weight in that smoothing.")
+    DMU: Memory = Field(0.016, description="The mean real growth of dividends.")
+    DY: Memory = Field(-0.175, description="The effect of last year's yield noise on them.")
+    DB: Memory = Field(0.57, description="The effect of last year's dividend noise.")
+    DSD: Share = Field(0.07, description="The standard deviation of dividend noise.")
+    CD: Share = Field(0.045, description="The latest inflation's weight in the consols yield.")
+    CMU: Yield = Field(0.0305, description="The real part of the consols yield.")
+    CA: Memory = Field(0.9, description="That part's autoregression.")
+    CY: Memory = Field(0.34, description="The effect of dividend yield noise on it.")
+    CSD: Share = Field(0.185, description="The standard deviation of its own noise.")
+    RMU: Yield = Field(0.04, description="The index-linked real yield.")
+    RA: Memory = Field(0.55, description="That yield's autoregression.")
+    RBC: Memory = Field(0.22, description="The effect of consols noise on it.")
+    RSD: Share = Field(0.05, description="The standard deviation of its own noise.")
+
+
+def normals(seed: int, scenarios: int, years: int) -> Array:
+    """[year, series, scenario]: five for Wilkie's model, and three for separate inflation."""
+    generators = (np.random.default_rng(stream(seed, Purpose.ECONOMY, n)) for n in range(scenarios))
+    return np.stack([each.standard_normal((years, 8)) for each in generators], axis=-1)
+
+
+def wilkie_returns(w: Wilkie, noise: Array) -> dict[str, Array]:
+    """Each asset's growth factor, by scenario and year, from a neutral start."""
+    zero = np.zeros(noise.shape[-1])
+    inflation = smooth_d = smooth_c = zero + w.QMU
+    yn = cn = last_ye = last_de = zero
+    dividend_yield, consols, real = (
+        zero + w.YMU * np.exp(w.YW * w.QMU),
+        smooth_c + w.CMU,
+        zero + w.RMU,
+    )
+    growth = []
+    for qe, ye, de, ce, re in noise[:, :5] * np.array([w.QSD, w.YSD, w.DSD, w.CSD, w.RSD])[:, None]:
+        inflation = w.QMU + w.QA * (inflation - w.QMU) + qe
+        yn, cn = w.YA * yn + ye, w.CA * cn + w.CY * ye + ce
+        smooth_d = w.DD * inflation + (1 - w.DD) * smooth_d
+        smooth_c = w.CD * inflation + (1 - w.CD) * smooth_c
+        rise = (
+            w.DW * smooth_d + (1 - w.DW) * inflation + w.DMU + w.DY * last_ye + w.DB * last_de + de
+        )
+        new_yield = w.YMU * np.exp(w.YW * inflation + yn)
+        # The model can take the consols yield below 0, where a perpetuity has no price.
+        new_consols = np.maximum(smooth_c + w.CMU * np.exp(cn), 0.005)
+        new_real = w.RMU * (real / w.RMU) ** w.RA * np.exp(w.RBC * ce + re)
+        shares = np.exp(rise) * (1 / new_yield + 1) * dividend_yield
+        linked = (1 / new_real + 1) * real * np.exp(inflation)
+        growth.append([shares, (1 / new_consols + 1) * consols, linked])
+        dividend_yield, consols, real, last_ye, last_de = new_yield, new_consols, new_real, ye, de
+    by_asset = np.transpose(growth, (1, 2, 0))
+    return dict(zip(("shares", "consols", "index_linked"), by_asset, strict=True))
+
+
+def inflation_rates(w: Wilkie, noise: Array, mean_rate: float) -> Array:
+    """Wilkie's force of inflation, about another mean. `noise` is by year and scenario."""
+    gaps = [np.zeros(noise.shape[1])]
+    for shock in noise:
+        gaps.append(w.QA * gaps[-1] + w.QSD * shock)
+    return np.asarray((1 + mean_rate) * np.exp(np.transpose(gaps[1:])) - 1)
+
+
+def levels(rates: Array) -> Array:
+    """Each year's rise takes effect at the anniversary that ends it."""
+    return np.cumprod(np.concatenate([np.ones((len(rates), 1)), 1 + rates[:, :-1]], axis=1), axis=1)

@@ -1,0 +1,145 @@
+"""A basis as tables of cumulative hazard, from which the end of any stay is found in constant time.
+
+A state whose rates ignore duration has one row, along time since entry. Any other has a row along
+duration for each month of onset, and one for a life that is in it at entry. Within a cell of a row
+the hazard is level, at its true mean.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sojourn.engines.resolution import gauss_rule
+from sojourn.model.basis import Basis
+from sojourn.model.intensity import Points, Span
+from sojourn.model.units import Array, Indices, cut, every, position
+
+# The columns of a cell. The chances of its first exits follow, accumulated.
+HAZARD, NEXT_HAZARD, START, RATE, YEARS, CHANCES = range(6)
+
+_CELLS_A_YEAR = 24 * 2 ** np.arange(7)  # the first that is fine enough
+_LARGEST_SHIFT = 2e-5  # years of a life's time that levelling a cell may move between states
+_GUIDE = 4  # steps for each cell
+_ONSETS_A_YEAR = 12
+_DURATION_RATIO = 1.025
+
+
+class Hazards(NamedTuple):
+    cells: Array  # each row ends with a cell for a stay that outlasts the cover
+    guide: NDArray[np.int32]  # for equal steps of hazard along a row: the cell at the step's start
+    row_cells: Indices  # where each row starts among the cells, and where the last ends
+    row_guides: Indices
+    row_scales: Array  # steps of the guide for each unit of hazard
+    first_row: Indices  # of each state; -1 if it has no exits
+    is_clocked: NDArray[np.bool_]
+    onsets: Array  # since entry: the time at which each of a clocked state's later rows starts
+    targets: Indices  # [state, exit]
+    cells_a_year: int  # in the rows along time since entry
+
+
+def tabulate(basis: Basis, span: Span, entry_state: str, thresholds: list[float]) -> Hazards:
+    start, end, _ = span
+    basis = basis.leaving(basis.reachable_from(entry_state))
+    exits = [basis.leaving([state]) for state in basis.states]
+    width = max(2, *(len(each.transitions) for each in exits))
+    by_age = [own for own in exits if own.transitions and not own.depends_on_duration]
+    cells_a_year = max((_resolution(own, span) for own in by_age), default=int(_CELLS_A_YEAR[0]))
+    breaks = (basis.breaks(axis, span) for axis in ("onset_age", "age"))
+    onsets = cut(start, end, every(1 / _ONSETS_A_YEAR, start, end), *breaks)
+    targets = np.zeros((len(exits), width), dtype=np.int64)
+    first_row, rows = np.full(len(exits), -1), list[Array]()
+    for state, own in enumerate(exits):
+        if not own.transitions:
+            continue
+        first_row[state], ends = len(rows), [basis.states.index(t.target) for t in own.transitions]
+        targets[state] = ends + ends[-1:] * (width - len(ends))
+        if not own.depends_on_duration:
+            rows.append(_row(*_by_age(own, span, cells_a_year), width))
+            continue
+        is_entry = basis.states[state] == entry_state
+        ages = np.append(start, (onsets[:-1] + onsets[1:]) / 2)
+        durations = _durations(own, span, thresholds)
+        for index, age in enumerate(ages):
+            before = span.entry_duration * (is_entry and not index)
+            lasts = end - (onsets[index - 1] if index else start) + before
+            edges = cut(before, lasts, durations)
+            rows.append(_row(edges, _along_stay(own, span, round(age - before, 11), edges), width))
+    rows = rows or [_row(np.array([0.0, 1.0]), np.zeros((1, 1)), width)]
+    counts = np.array([len(row) for row in rows])
+    row_cells = np.append(0, counts.cumsum())
+    scales = np.array([_GUIDE * len(row) / max(row[-1, HAZARD], 1e-200) for row in rows])
+    guides = [
+        first + row[1:, HAZARD].searchsorted(np.arange(_GUIDE * len(row) + 1) / scale, side="right")
+        for row, first, scale in zip(rows, row_cells, scales, strict=False)
+    ]
+    return Hazards(
+        np.concatenate(rows),
+        np.concatenate(guides).astype(np.int32),
+        row_cells,
+        np.append(0, (_GUIDE * counts + 1).cumsum()),
+        scales,
+        first_row,
+        np.array([each.depends_on_duration for each in exits]),
+        onsets[:-1] - start,
+        targets,
+        cells_a_year,
+    )
+
+
+def _durations(exits: Basis, span: Span, thresholds: list[float]) -> Array:
+    _, longest = span.limits("duration")
+    graded = 1e-5 * _DURATION_RATIO ** np.arange(520)  # up to where the steps reach a month
+    monthly = np.arange(graded[-1], longest, 1 / 12)
+    return cut(0.0, longest, graded, monthly, thresholds, exits.breaks("duration", span))
+
+
+def _integrals(exits: Basis, edges: Array, at: Points) -> Array:
+    weights = gauss_rule(len(at.age)).weights[:, None] * np.diff(edges)
+    return np.array([(each.rate(at) * weights).sum(axis=0) for each in exits.transitions])
+
+
+def _pieces(exits: Basis, span: Span, cells_a_year: int) -> tuple[Array, Array, Points]:
+    """The edges of the cells; the same, cut at each jump; and the Gauss points of those pieces."""
+    start, end, _ = span
+    edges = every(1 / cells_a_year, start, end)
+    fine = cut(start, end, edges, exits.breaks("age", span))
+    ages = fine[:-1] + np.diff(fine) * gauss_rule(3).nodes[:, None]
+    return edges, fine, Points.at_ages(ages, start)
+
+
+def _resolution(exits: Basis, span: Span) -> int:
+    """A large jump within a cell, as where a short waiting period ends, needs shorter cells."""
+    for count in map(int, _CELLS_A_YEAR):
+        edges, fine, at = _pieces(exits, span, count)
+        cell = position(edges, fine[:-1])
+        offsets = (fine[:-1] + fine[1:] - edges[cell] - edges[cell + 1]) / 2
+        moments = (np.bincount(cell, each * offsets) for each in _integrals(exits, fine, at))
+        if max(np.abs(each).max() for each in moments) < _LARGEST_SHIFT:
+            break
+    return count
+
+
+def _by_age(exits: Basis, span: Span, cells_a_year: int) -> tuple[Array, Array]:
+    edges, fine, at = _pieces(exits, span, cells_a_year)
+    integrals = np.add.reduceat(_integrals(exits, fine, at), position(fine, edges[:-1]), 1)
+    return edges - span.entry_age, integrals
+
+
+def _along_stay(exits: Basis, span: Span, onset_age: float, edges: Array) -> Array:
+    # A row stands for a month of onsets. The earlier ones outlast its own lifeline a little.
+    durations = edges[:-1] + np.diff(edges) * gauss_rule(2).nodes[:, None]
+    durations = np.minimum(durations, (span.end_age - onset_age) * (1 - 1e-9))
+    return _integrals(exits, edges, Points.in_stays(np.array(onset_age), durations, span.entry_age))
+
+
+def _row(edges: Array, integrals: Array, width: int) -> Array:
+    total, lengths = integrals.sum(axis=0), np.diff(edges)
+    divisor = np.where(total > 0, total, np.inf)
+    row = np.full((len(edges), CHANCES + width - 1), 2.0)
+    row[:, HAZARD], row[:, START] = np.append(0.0, total.cumsum()), edges
+    row[:, NEXT_HAZARD] = np.append(row[1:, HAZARD], np.inf)
+    row[-1, START], row[-1, RATE], row[-1, YEARS] = edges[-1] + 1, 0.0, 0.0
+    row[:-1, RATE], row[:-1, YEARS] = total / lengths, lengths / divisor
+    row[:-1, CHANCES : CHANCES + len(integrals) - 1] = (integrals.cumsum(axis=0)[:-1] / divisor).T
+    return row

@@ -1,1 +1,0 @@
-"""The solvers, and the actuarial functions built on them."""

@@ -1,0 +1,83 @@
+"""A sheet's rows of text, and what tells a row of data from a heading or a note."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+from sojourn.model import limits
+from sojourn.reading.cells.names import tidy
+
+Row = tuple[int, list[str]]
+
+_NUMBER_LIKE = re.compile(r"(?=\D*\d)[-+−–—.,%‰£$€'’\deE ]+")
+_LABEL_LIKE = re.compile(
+    r"\d ?(\+|plus|(years? |yrs? )?(and|or|&) (over|above|older|more|up|later))"
+    r"|(over|above|under|below|[<>≥=]) ?\d|^ult(imate)?\W*$"
+    r"|^(policy )?(ages?|aged|durations?|years?|months?|weeks?|days?) ?\d{1,3}(\W+\d{1,3})?$",
+    re.IGNORECASE,
+)
+NOTE_START = re.compile(r"(sources?|notes?|footnotes?)\b|#( |$)|//", re.IGNORECASE)
+TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|sum)\b.{0,30}", re.IGNORECASE)
+_MISSING = re.compile(r"#[A-Z/]+[0!?]*|n/?a|nan|null|none|inf|tb[acd]|[-–?]", re.IGNORECASE)
+_RULE = re.compile(r"[-=_+:| ]*")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str | None  # in a workbook
+    rows: list[Row]  # those that hold anything
+    separator: str = ""  # a space stands for any run of them
+    fault: str = ""  # matters only if this proves to be the right way to read the file
+    hidden_rows: frozenset[int] = frozenset()
+    hides_percentages: bool = False  # a cell that shows 5% arrives as 0.05
+
+
+def tidy_rows(rows: Iterable[Row], place: str) -> list[Row]:
+    """Without empty rows and ruled lines. Equal cells share one string, which saves most memory."""
+    clean = lru_cache(maxsize=1 << 16)(tidy)
+    found, count = [], 0
+    for number, cells in rows:
+        count += len(cells)
+        if len(cells) > limits.COLUMNS.most or count > limits.CELLS.most:
+            limits.COLUMNS.check(len(cells), f"{place}, row {number}")
+            limits.CELLS.check(count, place)
+        cells = list(map(clean, cells))
+        if (first := next(filter(None, cells), "")) and not (
+            first[0] in "-=_+:" and is_rule(cells)
+        ):
+            found.append((number, cells))
+    return found
+
+
+def is_rule(cells: list[str]) -> bool:
+    """A line drawn under a header. A lone dash is a missing value."""
+    return all(map(_RULE.fullmatch, cells)) and any(len(cell) > 2 for cell in cells)
+
+
+def is_number_like(cell: str) -> bool:
+    return bool(_NUMBER_LIKE.fullmatch(cell))
+
+
+def is_label_like(cell: str) -> bool:
+    """An age or a duration in words, such as "60 and over"."""
+    return len(cell) < 30 and bool(_LABEL_LIKE.search(cell))
+
+
+def count_words(text: str) -> int:
+    return len(re.findall(r"[^\W\d_]{2,}", text))
+
+
+def is_note(cells: list[str], width: int) -> bool:
+    """Words above or below a table. A row that may stand for an age is data, however odd."""
+    first, *rest = (cell for cell in cells if cell)
+    if NOTE_START.match(first):
+        return True
+    if any(map(is_number_like, [first, *rest])) or is_label_like(first):
+        return False
+    if any(map(_MISSING.fullmatch, [first, *rest])) or (width == 1 and not count_words(first)):
+        return False
+    if first[0].isdigit():
+        return count_words(first) >= (5 if rest else 3)
+    has_digits = re.search(r"\d", "".join(cells))
+    return not has_digits or count_words(first) >= (3 if rest or width == 1 else 1)

@@ -1,0 +1,110 @@
+"""A file as rows of text, each with its true row number, however the file was saved."""
+
+import csv
+import gc
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+from sojourn.model import limits
+from sojourn.model.errors import InputError
+from sojourn.reading.formats.files import InputFile
+from sojourn.reading.formats.rows import Row, Sheet, tidy_rows
+from sojourn.reading.formats.spaced_text import spaced_sheet
+
+_SAMPLE = 100_000  # characters, from which the separator is told
+_DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n', re.IGNORECASE)
+
+
+def layouts(file: InputFile, sheet: str | None, axes: Collection[str] = ()) -> Iterator[Sheet]:
+    """Each way to read the file, likeliest first. The right one is that in which a header shows.
+
+    In text that is set out with spaces, `axes` are the headings that tell a header from a title.
+    """
+    if file.kind in ("zip", "xls"):
+        from sojourn.reading.formats.workbooks import read_worksheet
+
+        with _uncollected():
+            found = read_worksheet(file, sheet)
+        yield found
+        return
+    if sheet is not None:
+        raise InputError(
+            f'{file.path}: this is not a workbook, so it has no sheets. Remove "sheet".'
+        )
+    if file.kind == "parquet":
+        from sojourn.reading.formats.parquet_files import read_parquet
+
+        with _uncollected():
+            found = read_parquet(file)
+        yield found
+        return
+    if file.kind == "xml":
+        raise InputError(
+            f"{file.path}: this is XML or HTML, which can serve only as an XTbML table of rates. "
+            "Save the table as .xlsx or CSV."
+        )
+    limits.ROWS.check(file.text.count("\n") - 1, file.path)
+    declared = _DECLARED.match(file.text)
+    for separator in [declared[1]] if declared else _separators(file.text[:_SAMPLE]):
+        with _uncollected():
+            found = _delimited(file, separator, bool(declared))
+        yield found
+    with _uncollected():
+        found = spaced_sheet(file, axes)
+    yield found
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Rows hold no cycles, and searching millions of them for one takes longer than reading."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _separators(sample: str) -> list[str]:
+    """First those that cut most lines into the same number of cells."""
+    lines = re.sub(r'"[^"]*"', "", sample).split("\n")
+
+    def agreement(separator: str) -> int:
+        counts = Counter(filter(None, (line.count(separator) for line in lines)))
+        return max(counts.values(), default=0)
+
+    return sorted((each for each in "\t;|," if each in sample), key=agreement, reverse=True)
+
+
+def _delimited(file: InputFile, separator: str, is_declared: bool) -> Sheet:
+    faults: list[str] = []
+
+    def rows() -> Iterator[Row]:
+        lines = (found[0] for found in re.finditer(r".*\n|.+", file.text))
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+        number = 1
+        try:
+            for cells in reader:
+                if reader.line_num > number and not faults:
+                    faults.extend(_swallowed(file, number, cells, separator))
+                if number > is_declared:
+                    yield number, cells
+                number = reader.line_num + 1
+        except csv.Error as error:
+            faults.append(f"{file.path}, row {number}: {error}. Check its quotes.")
+
+    found = tidy_rows(rows(), file.path)
+    return Sheet(None, found, separator, faults[0] if faults else "")
+
+
+def _swallowed(file: InputFile, number: int, cells: list[str], separator: str) -> Iterator[str]:
+    """A stray quote, such as a ditto mark, turns the rows after it into one cell."""
+    lines = (line for cell in cells for line in cell.split("\n")[1:])
+    if any((separator in line or len(cells) == 1) and re.search(r"\d", line) for line in lines):
+        yield (
+            f'{file.path}, row {number}: a quote (") opens here and takes in the next row. '
+            "Remove it, or close it on the same row."
+        )

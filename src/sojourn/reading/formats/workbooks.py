@@ -1,0 +1,150 @@
+"""The sheets of an .xlsx or .xls workbook, as its user sees them."""
+
+import io
+import json
+import subprocess
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+from xml.parsers.expat import ExpatError
+
+from sojourn.model.errors import InputError, suggest
+from sojourn.reading.cells.names import plain, tidy
+from sojourn.reading.formats.files import InputFile
+from sojourn.reading.formats.rows import Sheet, is_number_like, tidy_rows
+from sojourn.reading.formats.typed_cells import cell_text, percentage
+from sojourn.reading.formats.xlsx_packages import Findings, Package
+
+_XLS_SECONDS = 60
+_CACHED_BYTES = 2_000_000
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, ExpatError, EOFError, OSError, RuntimeError),
+    *(ValueError, LookupError, OverflowError, subprocess.SubprocessError),
+)
+
+
+class Workbook:
+    def __init__(self, file: InputFile) -> None:
+        self.file = file
+        with self._readable():
+            self._package = Package(file) if file.kind == "zip" else None
+            self._old = {} if self._package else _xls_sheets(file)
+        self.names = list(self._package.sheets if self._package else self._old)
+        old_hidden = {name for name, each in self._old.items() if each["hidden"]}
+        self.hidden = self._package.hidden if self._package else old_hidden
+
+    def sheet(self, name: str) -> Sheet:
+        with self._readable():
+            if self._package:
+                found = self._package.examine(name)
+                cells = _calamine_cells(self._package.alone(name), name)
+            else:
+                found = Findings(merged=self._old[name]["merged"])
+                cells = self._old[name]["cells"]
+            texts = _as_shown(cells, found)
+        rows = tidy_rows(enumerate(texts, start=1), self.file.path)
+        hidden = frozenset(found.hidden_rows)
+        return Sheet(name, rows, hidden_rows=hidden, hides_percentages=not self._package)
+
+    def named(self, wanted: str) -> str:
+        alike = [name for name in self.names if plain(tidy(name)) == plain(tidy(wanted))]
+        if wanted not in self.names and len(alike) != 1:
+            raise InputError(
+                f'{self.file.path}: there is no sheet "{wanted}". {suggest(wanted, self.names)}'
+            )
+        return wanted if wanted in self.names else alike[0]
+
+    @contextmanager
+    def _readable(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise InputError(
+                f"{self.file.path}: unreadable workbook ({str(error)[:200]}). Save it again, with "
+                "no password."
+            ) from None
+
+
+def read_worksheet(file: InputFile, name: str | None) -> Sheet:
+    """The named sheet; or else the only one that is shown and holds numbers."""
+    # A basis often takes several columns from one sheet. A large one is not worth the memory.
+    is_small = len(file.content) < _CACHED_BYTES
+    return (_worksheet if is_small else _worksheet.__wrapped__)(file, name)
+
+
+@lru_cache(maxsize=4)
+def _worksheet(file: InputFile, name: str | None) -> Sheet:
+    book = Workbook(file)
+    if name is not None:
+        return book.sheet(book.named(name))
+    shown = [each for each in book.names if each not in book.hidden] or book.names
+    if len(shown) == 1:
+        return book.sheet(shown[0])
+    found: list[Sheet] = []
+    for each in shown:
+        if has_numbers(sheet := book.sheet(each)):
+            found.append(sheet)
+        if len(found) > 1:
+            break
+    if len(found) != 1:
+        remedy = f'Add sheet = "...". {suggest("", shown)}'
+        raise InputError(f"{file.path}: this workbook has several sheets. {remedy}")
+    return found[0]
+
+
+def has_numbers(sheet: Sheet) -> bool:
+    return any(any(map(is_number_like, cells)) for _, cells in sheet.rows)
+
+
+def _calamine_cells(content: bytes, name: str) -> list[list[Any]]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        return book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    except BaseException as error:
+        # A panic in Rust arrives as a class that cannot be imported, and is no Exception.
+        if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
+            raise ValueError(error) from None
+        raise
+
+
+@lru_cache(maxsize=2)
+def _xls_sheets(file: InputFile) -> dict[str, Any]:
+    program = [sys.executable, "-P", str(Path(__file__).with_name("xls_cells.py"))]
+    done = subprocess.run(program, input=file.content, capture_output=True, timeout=_XLS_SECONDS)
+    if done.returncode:
+        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ValueError(said.partition("Error: ")[2] or "it is damaged")
+    return {each["name"]: each for each in json.loads(done.stdout)}
+
+
+def _as_shown(cells: list[list[Any]], found: Findings) -> list[list[str]]:
+    texts = [[cell if isinstance(cell, str) else cell_text(cell) for cell in row] for row in cells]
+    for row, column in found.percentages:
+        is_inside = row < len(cells) and column < len(cells[row])
+        if is_inside and type(value := cells[row][column]) in (float, int):
+            texts[row][column] = percentage(float(value))
+    for (row, column), error in found.errors.items():
+        texts += [[] for _ in range(row + 1 - len(texts))]
+        texts[row] += [""] * (column + 1 - len(texts[row]))
+        texts[row][column] = error
+    budget = sum(map(len, texts))  # merged ranges cannot overlap
+    for (top, left), (bottom, right) in found.merged:
+        if top < len(texts) and left < len(texts[top]):
+            # A heading spans its columns, and is not repeated; a number stands for each of them.
+            value = texts[top][left]
+            end = right + 1 if is_number_like(value) else left + 1
+            for covered in texts[top : bottom + 1]:
+                span = len(covered[left:end])
+                covered[left:end] = [value] * span
+                if (budget := budget - span) < 0:
+                    raise ValueError("its merged cells overlap")
+    return texts

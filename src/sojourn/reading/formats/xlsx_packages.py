@@ -1,0 +1,229 @@
+"""An .xlsx file's parts: checked before Calamine sees them, and searched for what it leaves out.
+
+Calamine gives an error cell as empty and 5% as 0.05, and allocates the whole rectangle round a
+sheet's cells, however few they are.
+"""
+
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from xml.parsers import expat
+
+from sojourn.model import limits
+from sojourn.model.errors import InputError
+from sojourn.reading.formats.files import InputFile
+from sojourn.reading.formats.typed_cells import UNCALCULATED
+
+_PER_CENT_FORMATS = ("9", "10")  # Excel's own
+_MOST_PACKED = 200  # times; a sheet packs to a tenth or so
+
+Position = tuple[int, int]  # from 0
+
+
+@dataclass
+class Findings:
+    percentages: list[Position] = field(default_factory=list)
+    errors: dict[Position, str] = field(default_factory=dict)
+    hidden_rows: set[int] = field(default_factory=set)
+    merged: list[tuple[Position, Position]] = field(default_factory=list)
+
+
+class Package:
+    def __init__(self, file: InputFile) -> None:
+        self.place = file.path
+        self.archive = zipfile.ZipFile(io.BytesIO(file.content))
+        self.members = {
+            each.filename.replace("\\", "/").lower(): each for each in self.archive.infolist()
+        }
+        size = sum(each.file_size for each in self.members.values())
+        limits.UNPACKED_BYTES.check(size, file.path)
+        if size > max(50_000_000, _MOST_PACKED * len(file.content)):
+            raise InputError(
+                f"{file.path}: this unpacks to over {_MOST_PACKED} times its size, as no real "
+                "workbook does. Save the table as CSV."
+            )
+        if "xl/workbook.xml" not in self.members:
+            raise InputError(
+                f"{file.path}: this is a zip file, but not an .xlsx workbook. Unpack it, or save "
+                "the table as .xlsx or CSV."
+            )
+        book = self._elements("xl/workbook.xml")
+        links = self._elements("xl/_rels/workbook.xml.rels")
+        targets = {own.get("Id"): own.get("Target", "") for _, _, own in links}
+        self.sheets: dict[str, str] = {}
+        self.hidden: set[str] = set()
+        for own in (own for _, name, own in book if name == "sheet"):
+            link = next(value for key, value in [*own.items(), (":id", "")] if key.endswith(":id"))
+            part = posixpath.normpath(posixpath.join("/xl", targets[link])).lstrip("/").lower()
+            if "chartsheets/" not in part:
+                self.sheets[own["name"]] = part
+                self.hidden |= {own["name"]} if own.get("state", "visible") != "visible" else set()
+        self.awaits_calculation = any(
+            own.get("fullCalcOnLoad") in ("1", "true") for *_, own in book
+        )
+        self._per_cent_styles = self._find_per_cent_styles()
+        self._string_lengths = self._measure_strings()
+
+    def alone(self, sheet: str) -> bytes:
+        """A workbook with only this sheet's cells, whose parts are no larger than was declared."""
+        own = ("xl/workbook.xml", "xl/_rels/workbook.xml.rels", "xl/styles.xml", "_rels/.rels")
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as copy:
+            for name in dict.fromkeys([*own, "xl/sharedstrings.xml", self.sheets[sheet]]):
+                if member := self.members.get(name):
+                    # Calamine reserves memory for whatever these declare.
+                    text = re.sub(
+                        rb"""\s(?:uniqueC|c)ount\s*=\s*["']\d+["']""", b"", self._read(name)
+                    )
+                    copy.writestr(member.filename, text)
+        return content.getvalue()
+
+    def examine(self, sheet: str) -> Findings:
+        scan = _SheetScan(self._per_cent_styles, self._string_lengths, self.place)
+        self._parse(self.sheets[sheet], scan.start, scan.end, scan.text)
+        limits.CELLS.check(scan.height * scan.width, f'{self.place}, sheet "{sheet}"')
+        limits.UNPACKED_BYTES.check(scan.characters, self.place)
+        # A program that writes formulas without calculating them stores 0, or nothing, for each.
+        zeros = scan.zero_formulas if self.awaits_calculation and not scan.has_results else []
+        scan.found.errors |= dict.fromkeys([*scan.empty_formulas, *zeros], UNCALCULATED)
+        return scan.found
+
+    def _read(self, name: str) -> bytes:
+        with self.archive.open(self.members[name]) as part:
+            return part.read(self.members[name].file_size + 1)
+
+    def _parse(
+        self,
+        name: str,
+        start: Callable[[str, dict[str, str]], object],
+        end: Callable[[str], object] | None = None,
+        text: Callable[[str], object] | None = None,
+    ) -> None:
+        def refuse(*_: object) -> None:
+            raise InputError(
+                f"{self.place}: {name} has a <!DOCTYPE>, which can define entities and which no "
+                "spreadsheet writes. Save the workbook again."
+            )
+
+        parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.StartDoctypeDeclHandler = refuse
+        parser.StartElementHandler, parser.EndElementHandler = start, end
+        parser.CharacterDataHandler = text
+        parser.Parse(self._read(name), True)
+
+    def _elements(self, part: str) -> list[tuple[str, str, dict[str, str]]]:
+        """The parent, the name and the attributes of each element."""
+        found, opened = [], [""]
+
+        def start(name: str, attributes: dict[str, str]) -> None:
+            opened.append(name.rpartition(":")[2])
+            found.append((opened[-2], opened[-1], attributes))
+
+        if part in self.members:
+            limits.XML_BYTES.check(self.members[part].file_size, self.place)
+            self._parse(part, start, lambda _: opened.pop())
+        return found
+
+    def _find_per_cent_styles(self) -> frozenset[str]:
+        elements = self._elements("xl/styles.xml")
+        formats = dict.fromkeys(_PER_CENT_FORMATS, "%") | {
+            own["numFmtId"]: re.sub(r'"[^"]*"|[\\_*].', "", own["formatCode"])
+            for parent, _, own in elements
+            if parent == "numFmts"
+        }
+        styles = (own for parent, name, own in elements if (parent, name) == ("cellXfs", "xf"))
+        return frozenset(
+            str(index)
+            for index, own in enumerate(styles)
+            if "%" in formats.get(own.get("numFmtId", ""), "")
+        )
+
+    def _measure_strings(self) -> list[int]:
+        lengths = [0]
+
+        def text(piece: str) -> None:
+            lengths[-1] += len(piece)
+
+        def start(name: str, _: dict[str, str]) -> None:
+            if name.rpartition(":")[2] == "si":
+                lengths.append(0)
+
+        if "xl/sharedstrings.xml" in self.members:
+            self._parse("xl/sharedstrings.xml", start, None, text)
+        return lengths[1:]
+
+
+@lru_cache(maxsize=1 << 15)
+def _column(letters: str) -> int:
+    if not re.fullmatch("[A-Za-z]{1,3}", letters):
+        raise ValueError("a cell has no address")
+    return sum((ord(each) - 64) * 26**i for i, each in enumerate(reversed(letters.upper()))) - 1
+
+
+def _position(address: str) -> Position:
+    letters = address.rstrip("0123456789")
+    return int(address[len(letters) :]) - 1, _column(letters)
+
+
+class _SheetScan:
+    def __init__(self, per_cent_styles: frozenset[str], lengths: list[int], place: str) -> None:
+        self.per_cent_styles, self.lengths, self.place = per_cent_styles, lengths, place
+        self.found = Findings()
+        self.row = self.column = -1
+        self.height = self.width = self.characters = 0
+        self.cell: dict[str, str] = {}
+        self.value: str | None = None
+        self.is_value = self.is_formula = self.has_results = False
+        self.zero_formulas: list[Position] = []
+        self.empty_formulas: list[Position] = []
+
+    def start(self, name: str, attributes: dict[str, str]) -> None:
+        name = name.rpartition(":")[2]
+        if name == "c":
+            address = attributes.get("r")
+            self.row, self.column = _position(address) if address else (self.row, self.column + 1)
+            self.cell, self.value, self.is_formula = attributes, None, False
+        elif name in ("v", "is"):
+            self.is_value, self.value = True, ""
+        elif name == "f":
+            self.is_formula = True
+        elif name == "row":
+            self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
+            if attributes.get("hidden") in ("1", "true"):
+                self.found.hidden_rows.add(self.row + 1)
+        elif name == "mergeCell":
+            first, _, last = attributes["ref"].partition(":")
+            self.found.merged.append((_position(first), _position(last or first)))
+
+    def text(self, piece: str) -> None:
+        if self.is_value:
+            self.value = (self.value or "") + piece
+
+    def end(self, name: str) -> None:
+        name = name.rpartition(":")[2]
+        if name in ("v", "is"):
+            self.is_value = False
+        if name != "c" or (self.value is None and not self.is_formula):
+            return
+        if self.row < 0:
+            raise ValueError("a cell has no address")
+        self.height, self.width = max(self.height, self.row + 1), max(self.width, self.column + 1)
+        at, kind = (self.row, self.column), self.cell.get("t", "n")
+        if kind == "s" and self.value:
+            self.characters += self.lengths[int(self.value)]
+        elif kind == "e":
+            self.found.errors[at] = self.value or "#ERROR!"
+        elif self.cell.get("s", "0") in self.per_cent_styles:
+            self.found.percentages.append(at)
+        if self.is_formula:
+            if not self.value and kind == "n":
+                self.empty_formulas.append(at)
+            elif self.value == "0":
+                self.zero_formulas.append(at)
+            else:
+                self.has_results = True

@@ -1,0 +1,1 @@
+"""Says what a file holds, and proposes the entry that reads it."""

@@ -1,0 +1,162 @@
+"""What a file holds, for a user who has not yet said how to read it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from sojourn.model.errors import InputError
+from sojourn.reading.cells.names import stem
+from sojourn.reading.formats.files import InputFile
+from sojourn.reading.formats.rows import is_number_like
+from sojourn.reading.formats.sheets import layouts
+from sojourn.reading.formats.soa_files import SoaFile, read_soa_file
+from sojourn.reading.inspection.proposals import Proposal, curve_proposals, propose, rate_proposals
+from sojourn.reading.rates.rate_layouts import AXES
+from sojourn.reading.rates.soa_tables import sequences
+from sojourn.reading.rates.yield_curves import TERM_HEADINGS
+from sojourn.reading.tables.search import NoHeader, find_tables, is_one_table
+from sojourn.reading.tables.table import Table, TableEntry
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_MOST_PROPOSALS = 60
+
+
+@dataclass(frozen=True)
+class FoundTable:
+    """One of a file's tables."""
+
+    part: int
+    title: str
+    extent: str
+    columns: list[str]
+
+
+@dataclass(frozen=True)
+class Survey:
+    path: str
+    format: str
+    title: str = ""
+    sheet: str | None = None
+    sheets: list[str] = field(default_factory=list)
+    tables: list[FoundTable] = field(default_factory=list)
+    proposals: list[Proposal] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
+def survey(file: InputFile, sheet: str | None) -> Survey:
+    sheet = sheet or None
+    if file.kind not in ("zip", "xls"):
+        return _sheet(file, sheet)
+    from sojourn.reading.formats.workbooks import Workbook
+
+    book = Workbook(file)
+    listed = [name + " (hidden)" * (name in book.hidden) for name in book.names]
+    if sheet is not None:
+        return replace(_sheet(file, book.named(sheet)), sheets=listed)
+    found: list[Survey] = []
+    problems: list[str] = []
+    for name in sorted(book.names, key=lambda name: name in book.hidden):
+        try:
+            found.append(_sheet(file, name))
+        except InputError as error:
+            problems += error.problems[:3]
+        if found and any(each.is_readable for each in found[-1].proposals):
+            return replace(found[-1], sheets=listed)
+    if not found:
+        raise InputError(*problems or [f"{file.path}: this workbook has no sheets. Add one."])
+    return replace(max(found, key=lambda each: len(each.proposals)), sheets=listed)
+
+
+def _published(soa: SoaFile) -> Survey:
+    tables = []
+    for table in soa.tables:
+        axes = []
+        for index, name in enumerate(table.axes):
+            labels = [cell.labels[index] for cell in table.cells if index < len(cell.labels)]
+            axes += [f"{name.lower()} {labels[0]} to {labels[-1]}"] if labels else []
+        tables.append(FoundTable(table.number, table.description, " by ".join(axes), table.axes))
+    runs = sequences(soa)
+    keys = {"sheet": soa.sheet} if soa.sheet else {}
+    proposals = []
+    for run in runs[:_MOST_PROPOSALS]:
+        name = f"table{'s' * (len(run) > 1)} {' and '.join(map(str, run))}"
+        found = propose(soa.file, keys | {"part": run} if len(runs) > 1 else keys, {}, name)
+        proposals.append(replace(found, subject=soa.content_type))
+    title = f"{soa.name} ({soa.content_type})" if soa.content_type else soa.name
+    return Survey(soa.file.path, soa.format, title, soa.sheet, tables=tables, proposals=proposals)
+
+
+def _sheet(file: InputFile, sheet: str | None) -> Survey:
+    if soa := read_soa_file(file, sheet):
+        return _published(soa)
+    entry = TableEntry(table=file.path, sheet=sheet)
+    tables, kind = _tables(file, entry)
+    first, is_one = tables[0], is_one_table(tables)
+    keys: dict[str, object] = {} if sheet is None else {"sheet": sheet}
+    proposals: list[Proposal] = []
+    remarks = []
+    if kind:
+        for each in _all_proposals(tables[:1] if is_one else tables, keys, kind, is_one):
+            if len(proposals) == _MOST_PROPOSALS:
+                remarks.append(f"Only the first {_MOST_PROPOSALS} columns are shown.")
+                break
+            proposals.append(each)
+    if not proposals:
+        remarks.append(
+            "No column holds rates by age, duration or term, so there is no basis entry for this."
+        )
+    found = [
+        FoundTable(
+            each.part or 1,
+            each.caption,
+            f"header in row {each.header_row}, {len(each.rows):,} row(s) below"
+            if each.header_row
+            else f"{len(each.rows):,} row(s)",
+            [each.name(column) for column in each.others(())],
+        )
+        for each in tables
+    ]
+    return Survey(file.path, _format(first), "", sheet, [], found, proposals, remarks)
+
+
+def _all_proposals(
+    tables: list[Table], keys: dict[str, object], kind: str, is_one: bool
+) -> Iterator[Proposal]:
+    for table in tables:
+        own = keys if is_one else keys | {"part": [table.part]}
+        yield from (rate_proposals if kind == "rates" else curve_proposals)(table, own)
+
+
+def _tables(file: InputFile, entry: TableEntry) -> tuple[list[Table], str]:
+    """The tables, and whether they hold rates, a curve, or neither."""
+    for axes in (AXES, TERM_HEADINGS):
+        try:
+            tables = find_tables(file, entry, axes)
+        except NoHeader:
+            continue
+        stems = set(map(stem, tables[0].header))
+        words = " ".join([*tables[0].header, tables[0].caption]).casefold()
+        has_terms = stems & {"term", "maturity", "tenor"} or (
+            stems & set(TERM_HEADINGS) and re.search(r"spot|yield|forward|interest", words)
+        )
+        if stems & {"scenario", "policy id", "claim id"}:
+            return tables, ""
+        return tables, "curve" if has_terms and "age" not in stems else "rates"
+    for sheet in layouts(file, entry.sheet):
+        widest = max((sum(map(bool, cells)) for _, cells in sheet.rows[:100]), default=0)
+        for _, cells in sheet.rows[:100]:
+            filled = [cell for cell in cells if cell]
+            if len(filled) == widest and not any(map(is_number_like, filled)):
+                return find_tables(file, entry, filled[:1], least=widest), ""
+    raise InputError(
+        f"{file.path}: no table was found{f' on sheet {entry.sheet}' * bool(entry.sheet)}. Start "
+        'one with a row that names its columns, one of them "age".'
+    )
+
+
+def _format(table: Table) -> str:
+    file = table.file
+    if file.kind != "text":
+        return {"zip": ".xlsx workbook", "xls": ".xls workbook"}.get(file.kind, "Parquet")
+    separator = _SEPARATORS.get(table.separator, f'"{table.separator}"')
+    return f"text in {file.encoding}, separated by {separator}"

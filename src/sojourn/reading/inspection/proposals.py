@@ -1,0 +1,228 @@
+"""Proposes the entry that reads a table, and proves it by reading the table that way."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from math import isfinite
+from typing import Any
+
+from sojourn.model.errors import InputError
+from sojourn.reading.cells.names import plain, stem
+from sojourn.reading.cells.unsettled import Unsettled
+from sojourn.reading.formats.files import InputFile
+from sojourn.reading.formats.rows import is_number_like
+from sojourn.reading.rates.rate_cells import RateCells, read_rate_cells
+from sojourn.reading.rates.rate_entry import RateTableEntry
+from sojourn.reading.rates.rate_layouts import label_columns, layout
+from sojourn.reading.rates.typo_warnings import rate_slips
+from sojourn.reading.rates.yield_curves import (
+    TERM_HEADINGS,
+    CurveEntry,
+    CurvePoint,
+    read_points,
+)
+from sojourn.reading.tables.table import Table
+
+Keys = dict[str, Any]
+
+_MOST_KEYS = 10
+_MOST_LABELS = 50  # distinct values in a column that rows are chosen by
+_MOST_REPEATS = 20  # rows for each age, with no column to tell them apart
+_CAUSES = r"(cause|type|decrement|peril)( of \w+)?"
+_PER_THOUSAND = r"inciden|incept|mortalit|death"
+_NO_RATES = r"[det] ?x|expos\w*|events|lives|count|weight"
+
+
+@dataclass(frozen=True)
+class Proposal:
+    name: str
+    keys: Keys
+    doubts: dict[str, str] = field(default_factory=dict)  # for each key that is a guess, why
+    rates: RateCells | None = None
+    points: list[CurvePoint] = field(default_factory=list)  # if it is a yield curve
+    problems: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    subject: str = ""  # what the file says that its rates are
+
+    @property
+    def is_readable(self) -> bool:
+        return not self.problems
+
+
+def propose(file: InputFile, keys: Keys, doubts: dict[str, str], name: str) -> Proposal:
+    """Add the likeliest value of each key that the table leaves open, until it reads."""
+    keys, doubts = {"table": file.path, **keys}, dict(doubts)
+    try:
+        for _ in range(_MOST_KEYS):
+            try:
+                rates = read_rate_cells(file, RateTableEntry.model_validate(keys))
+            except Unsettled as open_key:
+                _settle(open_key, keys, doubts)
+                continue
+            if not _add_evident(rates, name, keys, doubts):
+                break
+    except InputError as error:
+        return Proposal(name, keys, doubts, problems=error.problems)
+    warnings = (*rates.warnings, *rate_slips(rates))
+    return Proposal(name, keys, doubts, rates, [], rates.problems, warnings)
+
+
+def _settle(open_key: Unsettled, keys: Keys, doubts: dict[str, str]) -> None:
+    if not open_key.key or open_key.key in keys:
+        raise open_key
+    keys[open_key.key] = open_key.likely
+    doubts[open_key.key] = str(open_key).partition(": ")[2]
+
+
+def _add_evident(rates: RateCells, name: str, keys: Keys, doubts: dict[str, str]) -> bool:
+    """Add one key that the values call for, though the file does not state it."""
+    numbers = [cell.number for cell in rates.cells if isfinite(cell.number)] or [0.0]
+    values, largest = rates.entry.values, max(numbers) * rates.entry.scale
+    if "values" not in keys:
+        closes = largest == 1 == rates.cells[-1].number
+        keys["values"] = "probability" if closes or re.fullmatch("q|qx", plain(name)) else values
+        if "values" not in rates.entry.model_fields_set:
+            doubts["values"] = (
+                'the file does not say. Write "probability" for the chance of leaving within a '
+                'year, or "intensity" for a yearly force.'
+            )
+    elif "scale" not in keys and values != "survivors" and not rates.cells[0].text.endswith("%"):
+        is_rare = re.search(_PER_THOUSAND, plain(name)) and largest > 2
+        if not (is_rare or ("probability" in values and largest > 1)):
+            return _add_central_ages(rates, keys, doubts)
+        if "probability" in values and sum(number > 1 for number in numbers) < len(numbers) / 10:
+            return False  # a slip, which no scale mends
+        keys["scale"] = 0.001
+        doubts["scale"] = f"values reach {largest:g}, so they may be per 1,000; 0.01 if per cent."
+    else:
+        return _add_central_ages(rates, keys, doubts)
+    return True
+
+
+def _add_central_ages(rates: RateCells, keys: Keys, doubts: dict[str, str]) -> bool:
+    if "central_ages" in keys or not any("central_ages" in each for each in rates.warnings):
+        return False
+    first = rates.cells[0]
+    keys["central_ages"] = first.age_from % 5 == 2
+    doubts["central_ages"] = (
+        f"true if age {first.age_text} is the middle of its band, or false if it is the first age."
+    )
+    return True
+
+
+def rate_proposals(table: Table, keys: Keys) -> Iterator[Proposal]:
+    """One for each column of rates; or one for all, if their headings are ages or durations."""
+    entry = RateTableEntry(table=table.file.path)
+    try:
+        axes = [each for each in label_columns(table, entry) if each is not None]
+    except InputError as error:
+        yield Proposal(table.caption, keys, problems=error.problems)
+        return
+    chosen, doubts, labels = _choice_of_rows(table, axes)
+    if not labels and len(table.rows) > _MOST_REPEATS * _count_distinct(table, axes):
+        return  # records, such as policies
+    keys = keys | chosen
+    names = _names_of_rates(table, keys, [*axes, *labels])
+    if _is_life_table(table, axes):
+        keys = keys | {"values": "probability"}
+        doubts = doubts | {"values": "the table closes with 1, as probabilities of death do."}
+    for name in names:
+        own = keys if name is None else keys | {"column": name}
+        part = f" in table {table.part}" if "part" in keys else ""
+        yield propose(table.file, own, doubts, (name or "rates") + part)
+
+
+def _names_of_rates(table: Table, keys: Keys, labels: list[int]) -> list[str | None]:
+    """Each value that `column` could take; or None alone, if the table needs none."""
+    try:
+        found = layout(table, RateTableEntry.model_validate({"table": table.file.path, **keys}))
+    except Unsettled as open_key:
+        if open_key.key != "column":
+            return [None]
+        groups = list(dict.fromkeys(filter(None, table.groups)))
+        return [*groups] if open_key.likely in groups else [row[labels[0]] for _, row in table.rows]
+    except InputError:  # there are several columns; any other fault shows again when each is read
+        others = [i for i in table.others(labels) if _holds_numbers(table, i)]
+        if any(map(is_number_like, (table.header[i] for i in others))):
+            return [None]  # one column of a damaged two-way table would pass for the whole
+        # The first is the one that is printed, and a probability is the likeliest to be wanted.
+        others.sort(key=lambda i: not re.fullmatch(r"q ?x?", stem(table.header[i])))
+        return [table.name(i) for i in others if not re.fullmatch(_NO_RATES, stem(table.header[i]))]
+    return [None if found.across else table.name(next(iter(found.rates)))]
+
+
+def _count_distinct(table: Table, columns: list[int]) -> int:
+    return len({tuple(cells[i] for i in columns) for _, cells in table.rows})
+
+
+def _is_life_table(table: Table, axes: list[int]) -> bool:
+    """Every rate in its last row is 1. A column that stops earlier is of the same kind."""
+    last = {cell for i, cell in enumerate(table.rows[-1][1]) if i not in axes and cell}
+    return len(table.rows) > 20 and bool(last) and all(re.fullmatch(r"1([.,]0*)?", c) for c in last)
+
+
+def _holds_numbers(table: Table, column: int) -> bool:
+    filled = [cells[column] for _, cells in table.rows if cells[column]]
+    return bool(filled) and sum(map(is_number_like, filled)) >= len(filled) / 2
+
+
+def _choice_of_rows(table: Table, axes: list[int]) -> tuple[Keys, dict[str, str], list[int]]:
+    """In a long table, the columns that tell apart the rows of one age, and a value for each."""
+    distinct = partial(_count_distinct, table)
+    labels: list[int] = []
+    axes = [*axes, *(i for i in table.others(axes) if stem(table.header[i]) in ("unit", "units"))]
+    for column in table.others(axes):
+        values = {cells[column] for _, cells in table.rows}
+        is_code = len(values) <= _MOST_LABELS and not any(re.search(r"\d[.,]\d", v) for v in values)
+        is_needed = is_code and distinct([*axes, *labels, column]) > distinct([*axes, *labels])
+        if is_needed and len(values) <= len(table.rows) / 2 + 1 and table.others(axes)[1:]:
+            labels.append(column)
+    if not labels or distinct([*axes, *labels]) < len(table.rows):
+        return {}, {}, []
+    cause = next((i for i in labels if re.fullmatch(_CAUSES, stem(table.header[i]))), None)
+    filters = [i for i in labels if i != cause]
+    fullest = Counter(tuple(cells[i] for i in filters) for _, cells in table.rows).most_common(1)
+
+    def listed(column: int) -> str:
+        values = list(dict.fromkeys(cells[column] for _, cells in table.rows))
+        return f"{table.name(column)}: {', '.join(values[:12])}{', ...' * (len(values) > 12)}"
+
+    keys: Keys = {}
+    doubts = {}
+    if filters:
+        keys["where"] = dict(zip(map(table.name, filters), fullest[0][0], strict=True))
+        doubts["where"] = f"choose the rows. {'; '.join(map(listed, filters))}."
+    if cause is not None:
+        keys["sum_over"] = table.name(cause)
+        doubts["sum_over"] = f"this adds the causes ({listed(cause)}). Or choose one with where."
+    return keys, doubts, labels
+
+
+def curve_proposals(table: Table, keys: Keys) -> Iterator[Proposal]:
+    terms = [i for i in table.others(()) if stem(table.header[i]) in TERM_HEADINGS]
+    chosen, doubts, labels = _choice_of_rows(table, terms)
+    for column in table.others([*terms, *labels]):
+        if _holds_numbers(table, column):
+            own = {"table": table.file.path, **keys, **chosen, "column": table.name(column)}
+            yield _curve(table.file, own, dict(doubts))
+
+
+def _curve(file: InputFile, keys: Keys, doubts: dict[str, str]) -> Proposal:
+    try:
+        for _ in range(_MOST_KEYS):
+            try:
+                entry = CurveEntry.model_validate(keys)
+                points, warnings = read_points(file, entry, "", "")
+            except Unsettled as open_key:
+                if open_key.key == "values" and open_key.likely != "forward":
+                    raise
+                _settle(open_key, keys, doubts)
+                continue
+            if "scale" in keys or not any(abs(point.rate) >= 0.5 for point in points):
+                break
+            keys["scale"], doubts["scale"] = 0.01, "the rates seem to be per cent."
+    except InputError as error:
+        return Proposal(keys["column"], keys, doubts, problems=error.problems)
+    return Proposal(keys["column"], keys, doubts, None, points, (), tuple(warnings))

@@ -1,0 +1,1 @@
+"""Tables by age, duration or term: rates, yield curves and experience."""

@@ -1,0 +1,234 @@
+"""What a rate table's ages and durations mean: from its entry, or its headings, never a guess."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from itertools import pairwise
+from math import inf
+
+from sojourn.model.errors import InputError, located
+from sojourn.model.rate_table import Clock
+from sojourn.reading.cells.axes import (
+    ATTAINED_AGE_HEADINGS,
+    ENTRY_AGE_HEADINGS,
+    ONSET_AGE_HEADINGS,
+    START_AGE_HEADINGS,
+    required_years,
+    unit_in,
+)
+from sojourn.reading.cells.durations import ULTIMATE, Period, by_start, unsettled_count
+from sojourn.reading.cells.names import plain, stem
+from sojourn.reading.cells.numbers import DECIMAL_POINT
+from sojourn.reading.cells.unsettled import Unsettled
+from sojourn.reading.rates.rate_entry import RateTableEntry
+from sojourn.reading.rates.rate_layouts import RateLayout
+from sojourn.reading.tables.table import Table
+
+_UNIT_NOTE = re.compile(
+    r"\b(durations?|times?|columns|headings)\W+((are|is|in|completed|measured|given)\W+){0,3}"
+    r"(day|week|month)s?\b|\b(day|week|month)s (since|from|after|of (sickness|claim|disab))"
+)
+
+
+def settled(
+    entry: RateTableEntry,
+    layouts: Sequence[RateLayout],
+    periods: Collection[Period],
+    place: str,
+    warnings: list[str],
+) -> RateTableEntry:
+    """The entry, with `clock`, `age_at` and `count_from` as the table shows them."""
+    if entry.values == "survivors" and entry.sum_over:
+        raise InputError(f"{place}: survivors cannot be added over causes. Remove sum_over.")
+    for each in layouts:
+        _check_age_heading(each, warnings)
+    if not periods:
+        return _by_age_alone(entry, layouts[0], place)
+    own = next(each for each in layouts if each.has_durations)
+    select = sorted((each for each in periods if each != ULTIMATE), key=by_start)
+    _check_unit(entry, own, select, place, warnings)
+    found = {
+        "clock": entry.clock or _clock(own, periods, place),
+        "age_at": entry.age_at or _age_at(layouts, own, periods, place),
+        "count_from": _count_from(entry, own, select, place, warnings),
+    }
+    is_yearly = all(each.unit == "year" for each in select)
+    if "probability" in entry.values and "per" not in entry.model_fields_set and not is_yearly:
+        raise Unsettled(
+            f"{place}: the durations are not all years, so it is not clear what period each "
+            'probability is for. Set per = "interval" if it is for its own month, week or year, '
+            'or per = "year".',
+            "per",
+            "interval",
+        )
+    is_numbered = found["count_from"] == 1 or any(each.is_ordinal for each in select)
+    has_attained = ULTIMATE in periods or found["age_at"] not in (None, "start")
+    if entry.values == "survivors" and (has_attained or (is_numbered and entry.count_from != 0)):
+        raise InputError(
+            f"{place}: survivors are counted at exact durations, for each age at the start. Give "
+            "the durations from 0, with count_from = 0 and no ultimate column."
+        )
+    return entry.model_copy(update=found)
+
+
+def skipped(entry: RateTableEntry, layouts: Sequence[RateLayout], place: str) -> float:
+    """The duration, in years, before which cells are left out."""
+    if entry.skip_before is None:
+        return 0.0
+    stated = {unit_in(each.clock_heading) or "year" for each in layouts if each.has_durations}
+    if not isinstance(entry.skip_before, str) and entry.duration_unit is None and stated - {"year"}:
+        raise InputError(f'{place}: give skip_before a unit, as in "3 months".')
+    with located(f"{place}, skip_before"):
+        return required_years(str(entry.skip_before), DECIMAL_POINT, entry.duration_unit or "year")
+
+
+def _check_unit(
+    entry: RateTableEntry, own: RateLayout, select: list[Period], place: str, warnings: list[str]
+) -> None:
+    """Durations that state no unit are years, unless anything in the file says otherwise."""
+    stated, counts = unit_in(own.clock_heading), {each.first for each in select if each.is_bare}
+    if counts and stated and entry.duration_unit not in (None, stated):
+        raise InputError(f"{place}: its heading says {stated}s. Remove duration_unit.")
+    if stated or entry.duration_unit or not any(counts):
+        return
+    check_are_years(own.table, own.rates, counts, place, warnings)
+
+
+def check_are_years(
+    table: Table, columns: Iterable[int], counts: set[float], place: str, warnings: list[str]
+) -> None:
+    """`counts` are durations with no unit. The headings that span `columns` may give one."""
+    notes = [plain(text[:1000]) for _, note in table.notes[:100] for text in note]
+    about = [found[0] for text in notes if (found := _UNIT_NOTE.search(text))]
+    for text in [*about, *map(table.group, columns)]:
+        if (unit := unit_in(text)) not in (None, "year"):
+            raise Unsettled(
+                f'{place}: "{text}" suggests that the durations are not years. Set duration_unit = '
+                f'"{unit}" or "year".',
+                "duration_unit",
+                unit,
+            )
+    for unit, usual in (("week", {13, 26}), ("month", {6, 12, 24})):
+        if usual <= counts and max(usual) - 1 not in counts:
+            warnings.append(
+                f"{place}: the durations are read as years, but look like {unit}s. Set "
+                f'duration_unit = "{unit}" or "year".'
+            )
+
+
+def _check_age_heading(own: RateLayout, warnings: list[str]) -> None:
+    if own.age is None:
+        return
+    heading, place = own.table.header[own.age], own.table.place(column=own.age)
+    about_age = re.split(r"[\\/]", plain(heading))[0]
+    if unit_in(about_age) not in (None, "year"):
+        raise InputError(f"{place}: these ages are not in years. Convert them.")
+    if re.search(r"\bnext\b", about_age):
+        warnings.append(
+            f"{place}: the row for age x is taken to start at exact age x, but age x next birthday "
+            'starts at x - 1. Take 1 from each age if so, and head the column "age".'
+        )
+
+
+def _by_age_alone(entry: RateTableEntry, own: RateLayout, place: str) -> RateTableEntry:
+    given = [key for key in ("count_from", "skip_before") if getattr(entry, key) is not None]
+    given += ['per = "interval"'] if entry.per == "interval" else []
+    given += ["clock"] if entry.clock and entry.age_at != "start" else []
+    if given:
+        raise InputError(f"{place}: this table has no durations. Remove {given[0]}.")
+    is_start = own.age_heading in START_AGE_HEADINGS
+    if is_start and entry.age_at is None:
+        raise Unsettled(
+            f'{place}: the ages are headed "{own.age_heading}". Set age_at = "start" if a life '
+            'keeps the rate for that age, or age_at = "attained" if it moves down the table.',
+            "age_at",
+            "start",
+        )
+    if entry.age_at != "start":
+        return entry
+    if entry.values == "survivors":
+        raise InputError(f'{place}: survivors run along attained ages. Set age_at = "attained".')
+    if entry.clock is None and not is_start:
+        raise _unsettled_clock(place, "duration")
+    named = "time" if own.age_heading in ENTRY_AGE_HEADINGS else "duration"
+    return entry.model_copy(update={"clock": entry.clock or named})
+
+
+def _clock(own: RateLayout, periods: Collection[Period], place: str) -> Clock:
+    if own.named_clock == "time":
+        return "time"
+    if own.age_heading in ONSET_AGE_HEADINGS:
+        return "duration"
+    in_years = all(each.unit == "year" for each in periods)
+    is_numbered = stem(own.clock_heading) == "year" or any(each.is_ordinal for each in periods)
+    is_select = ULTIMATE in periods or _is_as_the_cmi_prints(own)
+    if own.age_heading in ENTRY_AGE_HEADINGS or (
+        in_years and (is_select or (is_numbered and not own.named_clock))
+    ):
+        raise _unsettled_clock(place, "time")
+    return "duration"
+
+
+def _unsettled_clock(place: str, likely: Clock) -> Unsettled:
+    return Unsettled(
+        f'{place}: it is not clear when the durations start. Set clock = "time" if they run from '
+        'entry, as in select mortality, or clock = "duration" if from the start of each stay in '
+        "the state, as in claim termination.",
+        "clock",
+        likely,
+    )
+
+
+def _is_as_the_cmi_prints(own: RateLayout) -> bool:
+    """Duration 0, Duration 1, Durations 2+: each row is then for one attained age."""
+    return any(re.match(r"dur[a-z. ]*\d+ ?\+", plain(text)) for text in own.rates.values())
+
+
+def _age_at(
+    layouts: Sequence[RateLayout], own: RateLayout, periods: Collection[Period], place: str
+) -> str | None:
+    if own.age_heading in ATTAINED_AGE_HEADINGS:
+        return "attained"
+    is_start = own.age_heading in START_AGE_HEADINGS
+    has_own_ages = own.attained_age is not None and own.across == "duration"
+    is_apart = not all(each.has_durations for each in layouts)
+    has_ages = own.age is not None or own.across == "age"
+    if ULTIMATE in periods and has_ages and not (has_own_ages or is_apart):
+        likely = "start" if own.across else "start, then attained"
+    elif _is_as_the_cmi_prints(own) and not is_start:
+        likely = "attained"
+    else:
+        return None
+    raise Unsettled(
+        f"{place}: select tables are printed in three ways. If the row for age x holds q[x], "
+        'q[x-1]+1 and q(x), as the CMI prints them, set age_at = "attained". If it holds q[x], '
+        'q[x]+1 and q(x+2), head the last "ultimate" and set age_at = "start". If it holds q[x], '
+        'q[x]+1 and q(x), set age_at = "start, then attained".',
+        "age_at",
+        likely,
+    )
+
+
+def _count_from(
+    entry: RateTableEntry, own: RateLayout, select: list[Period], place: str, warnings: list[str]
+) -> int | None:
+    if entry.count_from is not None or not select or select[0].first == 0:
+        return entry.count_from
+    heading, first = stem(own.clock_heading), select[0]
+    if heading in ("policy year", "policy month"):
+        return 1
+    steps = {after.first - before.first for before, after in pairwise(select[:4])}
+    if first.is_ordinal:
+        # Months 3, 6 and 12 are more likely moments than the third, sixth and twelfth months.
+        same = [each.first for each in select if each.unit == first.unit and each.last is None]
+        if len(same) > 1 and same[1] - same[0] > 1:
+            raise unsettled_count(place, first)
+        return None
+    if own.unit is not None or re.search(r"(^|duration )(week|month|year)$", heading):
+        raise unsettled_count(place, first)
+    if first.first > 1 and steps == {1} and first.is_bare and first.last in (None, inf):
+        warnings.append(
+            f"{place}: the first rate is taken to start after {first.first:g} whole {first.unit}s. "
+            f"Set count_from = 1 if it is for {first.unit} number {first.first:g}, or "
+            "count_from = 0 to confirm."
+        )
+    return None

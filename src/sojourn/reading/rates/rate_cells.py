@@ -1,0 +1,268 @@
+"""The cells of a rate table as printed, each with its ages, its duration and its place."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import inf, nan
+from typing import NamedTuple
+
+from sojourn.model import limits
+from sojourn.model.errors import InputError, Problems
+from sojourn.model.rate_table import Clock
+from sojourn.model.units import INSTANT, PERIODS_A_YEAR
+from sojourn.reading.cells.axes import age_band, unit_in
+from sojourn.reading.cells.durations import (
+    ULTIMATE,
+    Interval,
+    Period,
+    check_bare_are_years,
+    intervals,
+    required_period,
+)
+from sojourn.reading.formats.files import InputFile
+from sojourn.reading.formats.soa_files import read_soa_file
+from sojourn.reading.rates import conventions
+from sojourn.reading.rates.life_table_headings import check_kind_of_value
+from sojourn.reading.rates.rate_entry import RateTableEntry
+from sojourn.reading.rates.rate_layouts import AXES, Label, Printed, RateLayout, layout
+from sojourn.reading.rates.soa_tables import chosen_tables
+from sojourn.reading.tables.headings import check_heading, hidden_percentage_warnings
+from sojourn.reading.tables.search import read_tables
+from sojourn.reading.tables.table import Table
+
+
+class RateCell(NamedTuple):
+    age_from: float
+    age_to: float
+    clock_from: float
+    number: float  # NaN if the text is no number
+    text: str
+    age_text: str
+    row: int
+    column: int  # in the header of `RateCells.table`
+    location: str
+    row_location: str
+    a_year: float  # how many of the periods that it is for make a year
+    is_attained: bool  # its age is not that at which the clock started
+    cause: str  # if several are added
+    series: int  # cells of one series share their ages
+
+
+@dataclass(frozen=True)
+class RateCells:
+    """Sorted by series, age and clock. Their values, and the fit of their ages, are unchecked."""
+
+    table: Table  # if several were joined, only their headings
+    entry: RateTableEntry  # with whatever the file itself settles
+    clock: Clock | None
+    has_bands: bool
+    cells: list[RateCell]
+    problems: tuple[str, ...]  # with its labels; if there are any, only the values mean anything
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def place(self) -> str:
+        columns = {cell.column for cell in self.cells}
+        return self.table.place(column=columns.pop() if len(columns) == 1 else None)
+
+    def place_of(self, cell: RateCell) -> str:
+        return f"{self.table.file.path}, {cell.location}"
+
+
+class _Found(NamedTuple):
+    part: int
+    printed: Printed
+    number: float
+    ages: tuple[float, float | None]
+    period: Period | None
+
+
+def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
+    tables: Sequence[Table]
+    if published := read_soa_file(file, entry.sheet):
+        tables, entry = chosen_tables(published, entry)
+    else:
+        tables = read_tables(file, entry, AXES)
+    layouts = [layout(table, entry) for table in tables]
+    whole = _joined(tables)
+    limits.RATES.check(sum(len(each.rates) * len(each.table.rows) for each in layouts), file.path)
+    problems = Problems()
+    found = [each for part in range(len(tables)) for each in _read(layouts, part, entry, problems)]
+    if not any(each.printed.text for each in found):
+        problems.raise_any()
+        first = layouts[0]
+        place = first.table.place(column=next(iter(first.rates)))
+        raise InputError(f"{place}: this is empty. Fill it in.")
+    if problems and any(each.has_durations for each in layouts):
+        problems.raise_any()
+
+    periods = {each.period for each in found if each.period}
+    warnings = [warning for table in tables for warning in table.warnings]
+    warnings += hidden_percentage_warnings(layouts[0].table, next(iter(layouts[0].rates)), entry)
+    entry = conventions.settled(entry, layouts, periods, whole.place(), warnings)
+    timeline = intervals(periods, entry.count_from, whole.place())
+    _check_parts_differ(found, timeline, whole)
+    endless = [period for period, interval in timeline.items() if not interval.has_end]
+    if endless and entry.per == "interval":
+        raise InputError(
+            f"{whole.place()}: the last duration ({endless[0]}) has no clear end, so it is not "
+            'clear what period its rate is for. Write it as a band: "13-26 weeks".'
+        )
+    skipped = conventions.skipped(entry, layouts, whole.place())
+    found = [e for e in found if not e.period or timeline[e.period].start > skipped - INSTANT]
+    if not found:
+        raise InputError(f"{whole.place()}: skip_before leaves no rates. Lower it.")
+    cells = _cells(found, layouts, timeline, entry)
+    if entry.sum_over:
+        _check_causes(cells, whole)
+    has_bands = entry.central_ages or any((each.ages[1] or inf) < inf for each in found)
+    cells = cells if entry.clock else _trimmed(cells)
+    return RateCells(whole, entry, entry.clock, has_bands, cells, problems.found, tuple(warnings))
+
+
+def _joined(tables: Sequence[Table]) -> Table:
+    if len(tables) == 1:
+        return tables[0]
+    header = [name for table in tables for name in table.header]
+    return replace(tables[0], header=header, rows=[], part=None)
+
+
+def _read(
+    layouts: list[RateLayout], part: int, entry: RateTableEntry, problems: Problems
+) -> list[_Found]:
+    own = layouts[part]
+    table, unit = own.table, entry.duration_unit or unit_in(own.clock_heading) or "year"
+    for column in own.rates:
+        check_kind_of_value(table, column, entry)
+        check_heading(table, column, entry)
+    # Beside a table with durations, one without them is the ultimate table.
+    otherwise = ULTIMATE if any(each.has_durations for each in layouts) else None
+    ages: dict[Label | None, tuple[float, float | None]] = {None: (0.0, inf)}
+    periods: dict[Label | None, Period | None] = {None: otherwise}
+    found = []
+    for each in own.printed():
+        if each.age and each.age not in ages:
+            ages[each.age] = 0.0, inf
+            with problems.collect(own.place(each.age)):
+                ages[each.age] = age_band(each.age.text, own.style(each.age))
+        if (label := each.duration) and label not in periods:
+            periods[label] = None
+            with problems.collect(own.place(label)):
+                periods[label] = required_period(label.text, own.style(label), unit)
+        try:
+            value = table.style(each.column).number(each.text)
+        except InputError as error:
+            problems.add(f"{table.place(each.row, each.column)}: {error}")
+        else:
+            number = nan if value is None else value
+            found.append(_Found(part, each, number, ages[each.age], periods[each.duration]))
+    if not (entry.duration_unit or unit_in(own.clock_heading)):
+        check_bare_are_years(periods.values(), table.place())
+    return found
+
+
+def _starts(found: list[_Found], timeline: dict[Period, Interval]) -> dict[int, frozenset[float]]:
+    """The durations of each part."""
+    starts = defaultdict(set)
+    for each in found:
+        starts[each.part].add(timeline[each.period].start if each.period else 0.0)
+    return {part: frozenset(own) for part, own in starts.items()}
+
+
+def _check_parts_differ(found: list[_Found], timeline: dict[Period, Interval], at: Table) -> None:
+    spans = sorted((min(own), max(own)) for own in set(_starts(found, timeline).values()))
+    if any(after[0] <= before[1] for before, after in pairwise(spans)):
+        raise InputError(
+            f"{at.place()}: the durations of these tables overlap. Choose tables that follow one "
+            "another with part = [...]."
+        )
+
+
+def _cells(
+    found: list[_Found],
+    layouts: list[RateLayout],
+    timeline: dict[Period, Interval],
+    entry: RateTableEntry,
+) -> list[RateCell]:
+    starts = _starts(found, timeline)
+    offsets = [sum(len(each.table.header) for each in layouts[:i]) for i in range(len(layouts))]
+    series: dict[tuple[float, bool, str], list[tuple[float | None, RateCell]]] = defaultdict(list)
+    for part, printed, number, (start, end), period in found:
+        own = layouts[part]
+        interval = timeline[period] if period else Interval(0.0, 1.0)
+        is_open = period is not None and period.last == inf
+        is_ultimate = period == ULTIMATE or (is_open and entry.age_at == "start, then attained")
+        has_select_age = printed.duration and printed.age and printed.age.column != own.attained_age
+        if is_ultimate and has_select_age and entry.age_at == "start":
+            start, end = start + interval.start, end and end + interval.start
+        cell = RateCell(
+            start,
+            inf,
+            interval.start,
+            number,
+            printed.text,
+            printed.age.text if printed.age else "",
+            own.table.file_row(printed.row, printed.column),
+            offsets[part] + printed.column,
+            own.table.location(printed.row, printed.column),
+            own.table.location(printed.row),
+            interval.a_year if entry.per == "interval" else PERIODS_A_YEAR[entry.per],
+            bool(period and printed.age) and (is_ultimate or entry.age_at == "attained"),
+            printed.cause,
+            0,
+        )
+        series[min(starts[part]), is_ultimate, printed.cause].append((end, cell))
+    place = layouts[0].table.place()
+    return [
+        cell._replace(series=index)
+        for index, key in enumerate(sorted(series))
+        for cell in _with_ends(series[key], entry, place)
+    ]
+
+
+def _with_ends(
+    found: list[tuple[float | None, RateCell]], entry: RateTableEntry, place: str
+) -> list[RateCell]:
+    """A row with one age runs to the next row; the last spans as much as the row before."""
+    starts = sorted({cell.age_from for _, cell in found})
+    step = starts[-1] - starts[-2] if len(starts) > 1 else 1
+    following = dict(pairwise([*starts, starts[-1] + step]))
+    shift = 0.0
+    if entry.central_ages:
+        uneven = any(abs(end - start - step) > INSTANT for start, end in following.items())
+        if uneven or any(end for end, _ in found):
+            raise InputError(
+                f"{place}: central ages must be single ages, evenly spaced. Write each as a band, "
+                "and remove central_ages."
+            )
+        shift = (step - 1) / 2  # 22 is the middle of 20-24, which ends at 25
+    cells = (
+        cell._replace(
+            age_from=cell.age_from - shift, age_to=(end or following[cell.age_from]) - shift
+        )
+        for end, cell in found
+    )
+    return sorted(cells, key=lambda cell: (*cell[:3], cell.row))
+
+
+def _check_causes(cells: list[RateCell], table: Table) -> None:
+    """A sum that silently lacked one cause would be too low."""
+    causes = {cell.cause for cell in cells}
+    present = defaultdict(set)
+    for cell in cells:
+        present[cell.age_from, cell.clock_from, bool(cell.text)].add(cell.cause)
+    for cell in cells:
+        if cell.text and (missing := causes - present[cell.age_from, cell.clock_from, True]):
+            raise InputError(
+                f'{table.file.path}, {cell.row_location}: there is no rate for "{min(missing)}" to '
+                "add to this one. Give every cause a rate at each age and duration, or choose "
+                "causes with where."
+            )
+
+
+def _trimmed(cells: list[RateCell]) -> list[RateCell]:
+    """A column may cover fewer ages than its table does."""
+    filled = [cell.age_from for cell in cells if cell.text]
+    first, last = min(filled), max(filled)
+    return [cell for cell in cells if first <= cell.age_from <= last]

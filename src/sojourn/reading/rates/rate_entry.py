@@ -1,0 +1,30 @@
+"""The keys with which a TOML file says how to read a table of rates."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from sojourn.model.rate_table import Clock, Interpolation
+from sojourn.model.settings import Name
+from sojourn.model.units import Unit
+from sojourn.reading.tables.table import TableEntry
+
+Values = Literal["intensity", "probability", "independent probability", "survivors"]
+
+
+class RateTableEntry(TableEntry):
+    values: Values = Field("intensity", description="What the cells hold.")
+    per: Literal[Unit, "interval"] = Field(
+        "year", description="The period that each rate is for: a unit, or its duration's own."
+    )
+    interpolation: Interpolation = Field("constant", description="Between ages.")
+    duration_unit: Unit | None = Field(None, description="Of durations and times that state none.")
+    clock: Clock | None = Field(None, description="What the table's durations measure.")
+    count_from: int | None = Field(None, ge=0, le=1, description="The first period's number.")
+    skip_before: str | float | None = Field(None, description="Leave out earlier durations.")
+    age_at: Literal["start", "attained", "start, then attained"] | None = Field(
+        None, description="What a row's age is, in a select table."
+    )
+    central_ages: bool = Field(False, description="Each age is the middle of a band.")
+    across: Literal["age", "duration"] | None = Field(None, description="What the headings are.")
+    sum_over: Name | None = Field(None, description="A column of causes, whose rates are added.")

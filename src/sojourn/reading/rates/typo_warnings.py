@@ -1,0 +1,108 @@
+"""Likely slips in a table that can still be used, such as a misplaced decimal point."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from math import isfinite
+
+from sojourn.reading.rates.rate_cells import RateCell, RateCells
+
+_SPIKE = 8  # times both neighbours: a misplaced point gives about 10
+_LEAP = 50  # times the one neighbour, or from one run of values to the next
+_ALIKE = 3  # times; values any further apart are no guide to a third
+_SHOWN = 5
+_DEATH = re.compile(r"->.*\b(dead|deaths?|died|deceased)\b", re.IGNORECASE)
+
+
+def odd_values(values: Sequence[float], check_ends: bool = True) -> Iterator[tuple[int, str]]:
+    """The index of each value that is out of line, and how."""
+    spikes = set()
+    for index in range(1, len(values) - 1):
+        value, (low, high) = values[index], sorted([values[index - 1], values[index + 1]])
+        if low > 0 and high <= _ALIKE * low and not low / _SPIKE < value < high * _SPIKE:
+            spikes |= {index - 1, index}
+            yield index, _compared(value, (low + high) / 2, "its neighbours")
+    for index, (before, after) in enumerate(pairwise(values)):
+        low, high = sorted([before, after])
+        if index in spikes or low <= 0 or high < _LEAP * low or len(values) < 3:
+            continue
+        if index == 0:
+            if check_ends:
+                yield 0, _compared(before, after, "the next")
+        elif check_ends or index < len(values) - 2:
+            yield index + 1, _compared(after, before, "the one before")
+
+
+def _compared(value: float, usual: float, what: str) -> str:
+    if value <= 0:
+        return f"is out of line with {what}"
+    ratio = float(f"{max(value / usual, usual / value):.2g}")
+    return (
+        f"is about {ratio:,.0f} times {what}"
+        if value > usual
+        else f"is about 1/{ratio:,.0f} of {what}"
+    )
+
+
+def rate_slips(printed: RateCells, name: str = "") -> list[str]:
+    """`name` is that of the transition, if the table is for one."""
+    by_age: dict[tuple[int, float], list[RateCell]] = defaultdict(list)
+    by_duration: dict[tuple[float, str, bool], list[RateCell]] = defaultdict(list)
+    is_certain = 1.0 if "probability" in printed.entry.values else None
+    for cell in printed.cells:
+        # Infant mortality stands apart, and so does the 1 that closes a life table.
+        is_apart = cell.age_to <= 1 or cell.number * printed.entry.scale == is_certain
+        if isfinite(cell.number) and cell.number >= 0 and not is_apart:
+            by_age[cell.series, cell.clock_from].append(cell)
+            by_duration[cell.age_from, cell.cause, cell.is_attained].append(cell)
+    odd: dict[RateCell, str] = {}
+    if printed.entry.values != "survivors":
+        for lines, check_ends in ((by_age, True), (by_duration, len(by_duration) == 1)):
+            for cells in lines.values():
+                for index, how in odd_values([c.number * c.a_year for c in cells], check_ends):
+                    odd.setdefault(cells[index], how)
+    found = [
+        f"{printed.place_of(cell)}: {cell.text} {how}. Check its decimal point and its units."
+        for cell, how in odd.items()
+    ]
+    if len(found) > _SHOWN:
+        found[_SHOWN:] = [f"{printed.place}: {len(found) - _SHOWN} more values are out of line."]
+    return [*found, *_missing_ages(printed), *_unscaled_deaths(printed, name)]
+
+
+def _missing_ages(printed: RateCells) -> Iterator[str]:
+    """A lost row leaves no gap, since the row before is taken to hold in its place."""
+    if printed.has_bands or printed.entry.interpolation != "constant":
+        return
+    rows = list({(cell.series, cell.age_from): cell for cell in printed.cells}.values())
+    widths = [round(cell.age_to - cell.age_from, 9) for cell in rows]
+    usual, count = Counter(widths).most_common(1)[0]
+    if count < max(3, 0.7 * len(rows)) or printed.entry.values == "survivors":
+        return
+    for index in range(1, len(rows) - 1):
+        is_last_step = index == len(rows) - 2
+        if usual == widths[index - 1] < widths[index] and (
+            usual == widths[index + 1] or is_last_step
+        ):
+            cell = rows[index]
+            yield (
+                f"{printed.table.file.path}, {cell.row_location}: there is no row for age "
+                f"{cell.age_from + usual:g}, so this rate holds up to {cell.age_to:g}. Add the "
+                "row, or write this one as a band."
+            )
+            return
+
+
+def _unscaled_deaths(printed: RateCells, name: str) -> Iterator[str]:
+    if not _DEATH.search(name.replace("_", " ")) or printed.clock == "duration":
+        return
+    young = [cell for cell in printed.cells if 1 <= cell.age_from < 60 and isfinite(cell.number)]
+    yearly = [cell.number * printed.entry.scale * cell.a_year for cell in young]
+    is_unset = "scale" not in printed.entry.model_fields_set and printed.entry.values != "survivors"
+    if is_unset and len(young) > 1 and min(yearly) > 0.1 and max(yearly) > 1:
+        cell = young[yearly.index(max(yearly))]
+        yield (
+            f"{printed.place_of(cell)}: {cell.text} means that a life of this age dies within a "
+            "year, on average. Set scale = 0.001 if the rates are per 1,000, or 1 to confirm."
+        )

@@ -1,0 +1,61 @@
+"""Which ends of claims count as events, and whether the records cover the study's period."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+
+import polars as pl
+
+from sojourn.model.errors import InputError
+from sojourn.reading.cells.names import missing_column, plain
+from sojourn.reading.records.claim_records import Histories, Warn
+from sojourn.reading.records.record_file import Records
+
+
+def counted_ends(
+    found: Histories, counted: Sequence[str] | None, censored: Sequence[str], warn: Warn
+) -> Histories:
+    """Claims gain `is_counted`: whether their end is an event, or only the end of their watch."""
+    claims, has_ended = found.claims, pl.col("end_date").is_not_null()
+    if counted is None and "end_reason" not in claims:
+        warn(
+            f"{claims.place(name='end_date')}: with no end_reason, each of these dates before any "
+            "expiry_date counts as a termination. That overstates them if some are only expiries."
+        )
+        is_counted = has_ended
+    elif "end_reason" not in claims:
+        fault = missing_column("end_reason", " for `counted` to choose by")
+        raise InputError(f"{claims.place()}: {fault}")
+    else:
+        fault = "this claim has ended, but for no reason. Give one."
+        if blank := claims.faults(has_ended & pl.col("end_reason").is_null(), "end_reason", fault):
+            raise InputError(*blank)
+        reasons = claims.frame.filter(has_ended)["end_reason"].unique().sort().to_list()
+        events, others = ({plain(each) for each in group} for group in (counted or [], censored))
+        if unlisted := [each for each in reasons if plain(each) not in events | others]:
+            raise InputError(
+                f"{claims.place(name='end_reason')}: it is not clear whether to count these "
+                f"reasons: {', '.join(unlisted[:30])}. List each in the study's counted = [...] or "
+                "censored = [...]."
+            )
+        kept = [each for each in claims.frame["end_reason"].unique() if plain(each or "") in events]
+        is_counted = pl.col("end_reason").is_in(kept).fill_null(False)
+        fault = '"{end_reason}" has no end_date. Give one, or leave the reason empty.'
+        if undated := claims.faults(is_counted & ~has_ended, "end_reason", fault):
+            raise InputError(*undated)
+    frame = claims.frame.with_columns(is_counted=is_counted)
+    return replace(found, claims=replace(claims, frame=frame))
+
+
+def warn_of_quiet_ends(claims: Records, name: str, first: date, last: date, warn: Warn) -> None:
+    """A period that the records do not cover adds exposure and no events, and so lowers rates."""
+    days = claims.frame[name].filter(claims.frame[name].is_between(first, last)).sort()
+    if len(days) < 20:
+        return
+    usual = max((days[-1] - days[0]) / len(days) * 15, timedelta(7))
+    for start, end in ((first, days[0]), (days[-1], last)):
+        if end - start > usual:
+            warn(
+                f"{claims.place(name=name)}: there are none between {start} and {end}. If the "
+                "records do not cover that time, narrow the study's period."
+            )

@@ -1,0 +1,213 @@
+"""Checks that policy and claim records tell one story, and picks out what exposure needs.
+
+This imports Polars, so import it only where records are read.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from sojourn.model.errors import InputError, Problems
+from sojourn.model.lineage import note
+from sojourn.model.settings import MAX_AGE
+from sojourn.reading.cells.names import missing_column
+from sojourn.reading.records.record_entries import RecordColumn
+from sojourn.reading.records.record_file import Records
+
+Warn = Callable[[str], None]
+
+_OLDEST = 120
+_BIRTH = RecordColumn("birth_date", "date", also=("date of birth", "dob"), century_from=1930)
+_END = RecordColumn("end_date", "date", may_be_empty=True)
+_EXPIRY = RecordColumn("expiry_date", "date", optional=True, may_be_empty=True, century_from=1990)
+_DEFERRED = (
+    RecordColumn("deferred_days", "number", optional=True, minimum=0, maximum=MAX_AGE * 365),
+    RecordColumn("deferred_weeks", "number", optional=True, minimum=0, maximum=MAX_AGE * 52),
+)
+POLICY_COLUMNS = (
+    RecordColumn("policy_id", "text"),
+    _BIRTH,
+    RecordColumn("start_date", "date"),
+    _END,
+    _EXPIRY,
+    *_DEFERRED,
+)
+CLAIM_COLUMNS = (
+    RecordColumn("policy_id", "text", optional=True),
+    RecordColumn("claim_id", "text", optional=True),
+    _BIRTH._replace(optional=True),
+    RecordColumn("onset_date", "date"),
+    _END,
+    RecordColumn("end_reason", "text", optional=True, may_be_empty=True),
+    _EXPIRY,
+    *_DEFERRED,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    """One row a policy, and one a claim, with the columns that the exposure queries name."""
+
+    policies: Records | None
+    claims: Records
+
+    @property
+    def onset_ages(self) -> tuple[float, float]:
+        """The youngest and the oldest, roughly."""
+        days = (self.claims.frame["onset_date"] - self.claims.frame["birth_date"]).dt.total_days()
+        ages = days.to_numpy() / 365.25
+        return float(ages.min(initial=MAX_AGE)), float(ages.max(initial=0))
+
+    def cite(self) -> None:
+        note(key for each in (self.policies, self.claims) if each for key in each.keys.values())
+
+
+def histories(
+    policies: Records | None, claims: Records, deferred_weeks: float | None, warn: Warn
+) -> Histories:
+    """Claims gain `birth_date`, `expiry_date` and `deferred_days` from wherever they are given."""
+    problems = Problems()
+    if policies:
+        with problems.collect():
+            policies = _one_row_each(policies, "policy", warn, "policy_id")
+            _check_policies(policies)
+    with problems.collect():
+        claims = _one_row_a_claim(claims, warn)
+    problems.raise_any()
+    policies = policies and _completed(policies, deferred_weeks)
+    claims = _completed(claims, deferred_weeks)
+    claims = _joined(claims, policies) if policies else claims
+    for name, remedy in (("birth_date", ""), ("deferred_days", " Or set deferred_weeks.")):
+        if claims.frame[name].has_nulls():
+            raise InputError(f"{claims.place()}: {missing_column(name)}{remedy}")
+    _check_claims(claims)
+    is_short = (pl.col("end_date") - pl.col("onset_date")).dt.total_days() < pl.col("deferred_days")
+    if len(short := claims.frame.filter(is_short)):
+        warn(
+            f"{claims.place(short['row'].sort()[0])}: {len(short):,} sickness(es), such as this, "
+            "ended within the deferred period, and are not counted as claims."
+        )
+    _warn_of_same_lives(claims, warn)
+    return Histories(
+        policies, replace(claims, frame=claims.frame.filter(~is_short.fill_null(False)))
+    )
+
+
+def _one_row_each(records: Records, noun: str, warn: Warn, *names: str, apart: str = "") -> Records:
+    compared = {name: at for name, at in records.positions.items() if name != apart}
+    frame = replace(records, positions=compared).merged(*names).frame
+    if len(frame) < len(records.frame):
+        headings = " and ".join(map(records.heading, names))
+        warn(
+            f"{records.place()}: rows with the same {headings} are one {noun}, so "
+            f"{len(records.frame):,} rows count as {len(frame):,}."
+        )
+    return replace(records, frame=frame)
+
+
+def _one_row_a_claim(claims: Records, warn: Warn) -> Records:
+    if "claim_id" not in claims and "policy_id" not in claims:
+        raise InputError(
+            f"{claims.place()}: nothing tells which rows belong to one claim. Add a column "
+            '"claim_id" or "policy_id", or give its heading with columns = { claim_id = "..." }.'
+        )
+    if "claim_id" in claims:  # which may count afresh within each policy
+        names = [name for name in ("claim_id", "policy_id") if name in claims]
+        claims = _one_row_each(claims, "claim", warn, *names)
+    if "policy_id" in claims:
+        claims = _one_row_each(claims, "claim", warn, "policy_id", "onset_date", apart="claim_id")
+    return claims
+
+
+def _completed(records: Records, weeks: float | None) -> Records:
+    """With `deferred_days`, and nulls for absent columns and for an end in the year 9999."""
+    given = [
+        (name, (pl.col(name) * days).round().cast(pl.Int32))
+        for name, days in (("deferred_days", 1), ("deferred_weeks", 7))
+        if name in records
+    ]
+    stated = pl.lit(None if weeks is None else round(7 * weeks), pl.Int32)
+    wanted, problems = pl.coalesce(stated, *(days for _, days in given)), Problems()
+    for name, days in given:
+        fault = (
+            f"{{{name}:g}} is not the deferred period that "
+            + ("its other column gives" if weeks is None else f"the study gives, {weeks:g} weeks")
+            + ". Mend it, or keep one period with where = {{ ... }}."
+        )
+        problems.add(*records.faults(days != wanted, name, fault))
+    problems.raise_any()
+    absent = {n: pl.lit(None, pl.Date) for n in ("birth_date", "expiry_date") if n not in records}
+    end = pl.when(pl.col("end_date").dt.year() < 9999).then("end_date")
+    return replace(records, frame=records.frame.with_columns(end, deferred_days=wanted, **absent))
+
+
+def _before(records: Records, name: str, other: str, what: str) -> list[str]:
+    fault = f"{{{name}}} is before {what}, {{{other}}}. Mend one of the dates."
+    return records.faults(pl.col(name) < pl.col(other), name, fault) if name in records else []
+
+
+def _too_old(records: Records, name: str) -> list[str]:
+    fault = f"a life born on {{birth_date}} would be over {_OLDEST} on {{{name}}}. Mend the date."
+    years = pl.col(name).dt.year() - pl.col("birth_date").dt.year()
+    return records.faults(years > _OLDEST, name, fault)
+
+
+def _check_policies(policies: Records) -> None:
+    problems = Problems()
+    problems.add(*_before(policies, "start_date", "birth_date", "the date of birth"))
+    problems.add(*_too_old(policies, "start_date"))
+    for name in ("end_date", "expiry_date"):
+        problems.add(*_before(policies, name, "start_date", "the policy's start"))
+    problems.raise_any()
+
+
+def _joined(claims: Records, policies: Records) -> Records:
+    if "policy_id" not in claims:
+        fault = missing_column("policy_id", " to join it to the policies")
+        raise InputError(f"{claims.place()}: {fault}")
+    theirs = policies.frame.select("policy_id", pl.exclude("policy_id").name.prefix("policy_"))
+    frame = claims.frame.join(theirs, "policy_id", "left", maintain_order="left")
+    claims, is_unmatched = replace(claims, frame=frame), pl.col("policy_row").is_null()
+    is_unknown = is_unmatched & ~pl.col("policy_id").is_in(policies.unselected("policy_id"))
+    fault = '"{policy_id}" is not among the policies. Add the policy, or mend its id.'
+    problems = Problems()
+    problems.add(*claims.faults(is_unknown, "policy_id", fault))
+    problems.add(*_before(claims, "onset_date", "policy_start_date", "the policy's start"))
+    last_day = pl.min_horizontal("policy_end_date", "policy_expiry_date")
+    fault = "{onset_date} is after the end of the policy in row {policy_row}. Mend one of them."
+    problems.add(*claims.faults(pl.col("onset_date") > last_day, "onset_date", fault))
+    for name in ("birth_date", "deferred_days"):
+        fault = f"its {name} is {{{name}}}, but its policy's is {{policy_{name}}}. Make them agree."
+        problems.add(*claims.faults(pl.col(name) != pl.col(f"policy_{name}"), "policy_id", fault))
+    problems.raise_any()
+    shared = ("birth_date", "expiry_date", "deferred_days")
+    filled = (pl.coalesce(name, f"policy_{name}") for name in shared)
+    return replace(claims, frame=frame.filter(~is_unmatched).with_columns(filled))
+
+
+def _check_claims(claims: Records) -> None:
+    problems = Problems()
+    problems.add(*_before(claims, "onset_date", "birth_date", "the date of birth"))
+    problems.add(*_too_old(claims, "onset_date"))
+    for name in ("end_date", "expiry_date"):
+        problems.add(*_before(claims, name, "onset_date", "its onset"))
+    if "policy_id" in claims:
+        earlier = pl.col("row", "end_date").shift().over("policy_id").name.prefix("earlier_")
+        ordered = claims.frame.sort("policy_id", "onset_date").with_columns(earlier)
+        is_over = (pl.col("earlier_end_date") < pl.col("onset_date")).fill_null(False)
+        fault = "this starts before the claim in row {earlier_row} is over. Make them one claim."
+        overlaps = pl.col("earlier_row").is_not_null() & ~is_over
+        problems.add(*replace(claims, frame=ordered).faults(overlaps, "onset_date", fault))
+    problems.raise_any()
+
+
+def _warn_of_same_lives(claims: Records, warn: Warn) -> None:
+    ended = claims.frame.drop_nulls("end_date")
+    dates = pl.struct("birth_date", "onset_date", "end_date")
+    if len(again := ended.filter(~dates.is_first_distinct())):
+        warn(
+            f"{claims.place(again['row'].sort()[0])}: {len(again):,} claim(s), such as this, have "
+            "another's dates of birth, onset and end. If they are on one life, the standard errors "
+            "are too small: keep one policy for each life."
+        )

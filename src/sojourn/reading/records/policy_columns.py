@@ -1,0 +1,58 @@
+"""The columns that an in-force file may have."""
+
+from sojourn.model.settings import MAX_AGE
+from sojourn.model.units import PERIODS_A_YEAR, WEEKS_A_YEAR
+from sojourn.reading.records.record_entries import RecordColumn
+
+EXPENSES = ("renewal", "claim_inception", "claim_renewal", "inflation")
+# Product keys that cannot differ between policies.
+FIXED_KEYS = ("entry_state", "benefit_states", "premium_states", "lump_sums")
+# Each column's units in a year, for a duration; and in a week, for a deferred period.
+DURATIONS = {"duration": 1.0} | {
+    f"duration_{unit}s": PERIODS_A_YEAR[unit] for unit in ("month", "week", "day")
+}
+DEFERRALS = {"deferred_weeks": 1.0, "deferred_days": 7.0, "deferred_months": 12 / WEEKS_A_YEAR}
+
+
+def _number(name: str, most: float, least: float = 0.0, may_be_empty: bool = True) -> RecordColumn:
+    return RecordColumn(name, "number", True, may_be_empty, minimum=least, maximum=most)
+
+
+def _length(name: str, most: float) -> RecordColumn:
+    """Its unit may be in brackets, as in "Duration (weeks)"."""
+    stem, _, unit = name.partition("_")
+    return _number(name, most)._replace(also=(f"{stem} ({unit})",) if unit else ())
+
+
+def _date(name: str, *also: str, century_from: int = 1970) -> RecordColumn:
+    return RecordColumn(name, "date", True, True, also, century_from=century_from)
+
+
+def text_column(name: str, optional: bool = False) -> RecordColumn:
+    return RecordColumn(name, "text", optional, may_be_empty=True)
+
+
+POLICY_COLUMNS = (
+    RecordColumn("policy_id", "text", also=("policy number", "policy no")),
+    _number("age", MAX_AGE),
+    _date("birth_date", "date of birth", "dob", century_from=1930),
+    _number("entry_age", MAX_AGE),
+    _date("entry_date", "date of entry"),
+    text_column("state", optional=True),
+    *(_length(name, MAX_AGE * units) for name, units in DURATIONS.items()),
+    _date("sickness_date", "date of sickness", "onset_date"),
+    _number("benefit", 1e15, may_be_empty=False),
+    _number("premium", 1e15, may_be_empty=False),
+    _number("valuation_premium", 1e15),
+    _number("end_age", MAX_AGE),
+    _date("end_date", century_from=2000),
+    _number("term", MAX_AGE),
+    *(_length(name, MAX_AGE * WEEKS_A_YEAR * units) for name, units in DEFERRALS.items()),
+    text_column("benefit_years", optional=True),
+    text_column("payments", optional=True),
+    _number("escalation", 0.5, -0.5),
+    *(
+        _number(f"expenses.{name}", *((0.5, -0.5) if name == "inflation" else (1e15,)))
+        for name in EXPENSES
+    ),
+)

@@ -1,0 +1,316 @@
+"""Turns the records of an in-force file into each policy's age, state and terms."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date
+from math import inf
+
+import polars as pl
+
+from sojourn.model.errors import InputError, Problems, suggest
+from sojourn.model.product import FREQUENCIES, Product
+from sojourn.model.settings import MAX_AGE
+from sojourn.model.units import INSTANT, PERIODS_A_YEAR
+from sojourn.reading.cells.axes import years
+from sojourn.reading.cells.date_spans import years_between, years_by_months
+from sojourn.reading.cells.names import missing_column, plain
+from sojourn.reading.cells.numbers import DECIMAL_POINT
+from sojourn.reading.records.policy_columns import DEFERRALS, DURATIONS, EXPENSES
+from sojourn.reading.records.record_file import Records
+
+ONSETS = ("sickness_date", *DURATIONS)
+
+_NO_LIMIT = ("inf", "infinity", "none", "unlimited", "no limit", "life")
+_BY_THE_CALENDAR = (2.0, 3.0, 4.0, 6.0, 12.0)  # payments a year that fall on one day of the month
+_AGE, _DURATION, _ELAPSED = pl.col("age"), pl.col("duration"), pl.col("elapsed")
+
+
+@dataclass
+class PolicyReader:
+    """Faults are added to `problems`, each with its row. Values that they spoil are null."""
+
+    records: Records
+    product: Product
+    today: date | None
+    states: Mapping[str, str]  # for each spelling in the file
+    amounts_per: Mapping[str, str]  # the period, for each column of money
+    premium: float | None  # for a file that has none
+    problems: Problems = field(default_factory=Problems)
+
+    def policies(self) -> pl.DataFrame:
+        records = self.records
+        frame = pl.DataFrame([records.frame["row"], records["policy_id"]])
+        frame = frame.with_columns(age=self._age(), state=self._state(), duration=self._duration())
+        frame = frame.with_columns(**self._amounts(), **self._terms())
+        entry_age = self._one_of(
+            {
+                "entry_date": lambda x: frame["age"] - self._in_force_for(x, frame),
+                "entry_age": lambda x: x,
+            }
+        )
+        frame = frame.with_columns(elapsed=frame["age"] - entry_age)
+        frame = frame.with_columns(end_age=self._end_age(frame))
+        self._check(frame)
+        return frame
+
+    def report(
+        self, bad: pl.DataFrame, names: tuple[str, ...], fault: str, is_sure: bool = False
+    ) -> None:
+        """At the first of these columns that the file has.
+
+        Unless the fault `is_sure`, it may only follow from a bad cell, which is reported already.
+        """
+        if not is_sure:
+            bad = bad.filter(~pl.col("row").is_in(self.records.spoilt.implode()))
+        column = next(
+            (self.records.positions[name] for name in names if name in self.records), None
+        )
+        self.problems.add(*self.records.cells.faults(bad, column, fault))
+
+    def _one_of(self, ways: Mapping[str, Callable[[pl.Series], pl.Series]]) -> pl.Series:
+        """A number that the file may give in any of several columns, but only once in a row."""
+        rows = self.records.frame.select("row")
+        given = {
+            name: way(self.records[name]) for name, way in ways.items() if name in self.records
+        }
+        if len(given) > 1:
+            values = [pl.lit(each) for each in given.values()]
+            apart = pl.max_horizontal(values) - pl.min_horizontal(values) > 0.01
+            fault = f"{' and '.join(given)} disagree. Leave one empty, or rename its column."
+            self.report(rows.filter(apart), tuple(given), fault)
+        blank = pl.repeat(None, len(rows), dtype=pl.Float64, eager=True)
+        return pl.select(pl.coalesce(*given.values(), blank)).to_series()
+
+    def _mapped(self, dates: pl.Series, length: Callable[[date, date], float]) -> pl.Series:
+        if self.today is None:
+            raise InputError(
+                f"{self.records.place(name=dates.name)}: dates need a valuation date. Add one to "
+                "the study, without quotes: valuation_date = 2026-12-31."
+            )
+        lengths = {each: length(each, self.today) for each in dates.unique().drop_nulls()}
+        return (
+            dates.replace_strict(lengths, default=None, return_dtype=pl.Float64)
+            if lengths
+            else dates.cast(pl.Float64)
+        )
+
+    def _since(self, dates: pl.Series) -> pl.Series:
+        return self._mapped(dates, years_between)
+
+    def _in_force_for(self, entry_dates: pl.Series, frame: pl.DataFrame) -> pl.Series:
+        """Months differ in length, and a day's slip could move a payment across today."""
+        is_monthly = frame["frequency"].is_in(_BY_THE_CALENDAR).fill_null(False)
+        return self._mapped(entry_dates, years_by_months).zip_with(
+            is_monthly, self._since(entry_dates)
+        )
+
+    def _age(self) -> pl.Series:
+        if "age" not in self.records and "birth_date" not in self.records:
+            raise InputError(
+                f'{self.records.place(self.records.cells.header_row)}: there is no column "age" or '
+                '"birth_date". Give its heading with columns = { birth_date = "..." }.'
+            )
+        return self._one_of({"birth_date": self._since, "age": lambda x: x})
+
+    def _duration(self) -> pl.Series:
+        """In days, as a deferred period is."""
+
+        def days(dates: pl.Series) -> pl.Series:
+            return self._mapped(
+                dates, lambda start, end: (end - start).days / PERIODS_A_YEAR["day"]
+            )
+
+        return self._one_of({"sickness_date": days, **_divided(DURATIONS)})
+
+    def _state(self) -> pl.Series | pl.Expr:
+        records, product = self.records, self.product
+        if "state" in records:
+            known = {plain(spelling): state for spelling, state in self.states.items()}
+            return self._read(
+                "state",
+                lambda text: known.get(plain(text)),
+                pl.String,
+                "is not a state. "
+                + suggest("", dict.fromkeys(self.states))
+                + ' Or name it in the study: states = {{ "{cell}" = "..." }}.',
+            )
+        if "sickness_date" not in records or len(product.benefit_states) != 1:
+            raise InputError(
+                f"{records.place(records.cells.header_row)}: {missing_column('state')}"
+            )
+        is_sick = records["sickness_date"].is_not_null()
+        return (
+            pl.when(is_sick)
+            .then(pl.lit(product.benefit_states[0]))
+            .otherwise(pl.lit(product.entry_state))
+        )
+
+    def _read(
+        self, name: str, meaning: Callable[[str], object], kind: type[pl.DataType], fault: str
+    ) -> pl.Series:
+        """A column of text with few values, each of which is read once."""
+        text = self.records[name]
+        meanings = {each: meaning(each) for each in text.unique().drop_nulls()}
+        found = (
+            text.replace_strict(meanings, default=None, return_dtype=kind)
+            if meanings
+            else text.cast(kind)
+        )
+        cells = pl.DataFrame({"row": self.records.frame["row"], "cell": text})
+        unread = cells.filter(found.is_null() & text.is_not_null())
+        self.report(unread, (name,), '"{cell}" ' + fault, is_sure=True)
+        return found
+
+    def _end_age(self, frame: pl.DataFrame) -> pl.Series:
+        entry_age = frame["age"] - frame["elapsed"].fill_null(0.0)
+        own = self._one_of(
+            {
+                "end_age": lambda x: x,
+                "end_date": lambda x: self._age_on(x, frame),
+                "term": lambda x: entry_age + x,
+            }
+        )
+        if not own.has_nulls():
+            return own
+        product = self.product
+        return own.fill_null(
+            entry_age + (product.term or 0.0) if product.end_age is None else product.end_age
+        )
+
+    def _age_on(self, dates: pl.Series, frame: pl.DataFrame) -> pl.Series:
+        is_monthly = frame["frequency"].is_in(_BY_THE_CALENDAR).fill_null(False)
+        by_days = self._mapped(dates, lambda end, today: years_between(today, end))
+        return frame["age"] + (-self._mapped(dates, years_by_months)).zip_with(is_monthly, by_days)
+
+    def _or_product(self, own: pl.Series, default: Callable[[], float]) -> pl.Series:
+        """The product is read only if it is needed, so lineage cites it only then."""
+        return own.fill_null(default()) if own.has_nulls() else own
+
+    def _number(self, name: str, default: Callable[[], float], scale: float = 1.0) -> pl.Series:
+        return self._or_product(self._one_of({name: lambda x: x * scale}), default)
+
+    def _amounts(self) -> dict[str, pl.Series]:
+        if ("premium" in self.records) == (self.premium is not None):
+            raise InputError(
+                f"{self.records.place(self.records.cells.header_row)}: premiums must come from a "
+                'column "premium" or from the study, and not from both. Give its heading with '
+                'columns = { premium = "..." }, or set premium = 0 in the study.'
+            )
+        a_year = {name: PERIODS_A_YEAR[period] for name, period in self.amounts_per.items()}
+        premium = self._number("premium", lambda: self.premium or 0.0, a_year["premium"])
+        credited = self._one_of({"valuation_premium": lambda x: x * a_year[x.name]})
+        return {
+            "benefit": self._number("benefit", lambda: self.product.benefit, a_year["benefit"]),
+            "premium": premium,
+            "credited": credited.fill_null(premium),
+        }
+
+    def _terms(self) -> dict[str, pl.Series]:
+        product = self.product
+        weeks = self._one_of(_divided(DEFERRALS))
+        limit = 'is not a limit. Give years, a length such as "24 months", or "inf".'
+        frequency = f"is not a frequency. Give 1 to 366 a year, or one of {', '.join(FREQUENCIES)}."
+        limits = self._one_of(
+            {"benefit_years": lambda x: self._read(x.name, _limit, pl.Float64, limit)}
+        )
+        payments = self._one_of(
+            {"payments": lambda x: self._read(x.name, _frequency, pl.Float64, frequency)}
+        )
+        return {
+            "deferred_weeks": self._or_product(weeks, lambda: product.deferred_weeks),
+            "benefit_years": self._or_product(limits, lambda: product.benefit_years),
+            "frequency": self._or_product(payments, lambda: product.payments),
+            "escalation": self._number("escalation", lambda: product.escalation),
+            **{name: self._expense(name) for name in EXPENSES},
+        }
+
+    def _expense(self, name: str) -> pl.Series:
+        return self._number(f"expenses.{name}", lambda: getattr(self.product.expenses, name))
+
+    def _check(self, frame: pl.DataFrame) -> None:
+        is_sick = pl.col("state").is_in(self.product.benefit_states)
+        ages, entries = ("birth_date", "age"), ("entry_date", "entry_age")
+        slack = 0.01  # durations are in days, but the time since entry is by the calendar
+        began_earlier = _ELAPSED + slack < _DURATION
+        if "sickness_date" in self.records and "entry_date" in self.records:
+            by_dates = self.records["sickness_date"] < self.records["entry_date"]
+            began_earlier = pl.lit(by_dates).fill_null(began_earlier)
+        rules: list[tuple[pl.Expr, tuple[str, ...], str]] = [
+            (_AGE.is_null(), ages, "this has no value. Give it one."),
+            (_AGE < 0, ages, "this is after the valuation date. Check both."),
+            (
+                pl.col("end_age") + INSTANT < _AGE,
+                ages,
+                "age {age:.6g} is past the end of cover, at {end_age:.6g}. Remove the policy, or "
+                "mend its end.",
+            ),
+            (
+                pl.col("end_age") > MAX_AGE,
+                ("end_date", "term"),
+                f"cover ends at age {{end_age:.4g}}. Give an end by {MAX_AGE}.",
+            ),
+            (_ELAPSED < -INSTANT, entries, "entry is after the valuation date. Check both."),
+            (_ELAPSED > _AGE, entries, "entry is before birth. Check both dates."),
+            (_DURATION < 0, ONSETS, "this is after the valuation date. Check both."),
+            (
+                _DURATION > _AGE,
+                ONSETS,
+                "{duration:.4g} years is longer than the life, aged {age:.4g}. Give years.",
+            ),
+            (
+                is_sick & began_earlier,
+                ONSETS,
+                "the sickness began {duration:.4g} years ago, before entry {elapsed:.4g} years "
+                "ago. Check both.",
+            ),
+        ]
+        if "state" in self.records:
+            rules.append(
+                (
+                    pl.lit(self.records["state"].is_null()),
+                    ("state",),
+                    "this has no value. Give it one.",
+                )
+            )
+        if "sickness_date" in self.records:
+            is_dated = pl.lit(self.records["sickness_date"].is_not_null())
+            rules.append(
+                (
+                    is_dated & ~is_sick,
+                    ONSETS,
+                    "the life is {state}, yet has a date of falling sick. Empty it, or mend the "
+                    "state.",
+                )
+            )
+        if any(name in self.records for name in entries):
+            rules.append(
+                (
+                    _ELAPSED.is_null() & _AGE.is_not_null(),
+                    entries,
+                    "this has no value. Give it one.",
+                )
+            )
+        for is_bad, names, fault in rules:
+            self.report(frame.filter(is_bad), names, fault)
+
+
+def _divided(divisors: Mapping[str, float]) -> dict[str, Callable[[pl.Series], pl.Series]]:
+    return dict.fromkeys(divisors, lambda column: column / divisors[column.name])
+
+
+def _limit(text: str) -> float | None:
+    with suppress(InputError):
+        return (
+            inf
+            if plain(text) in _NO_LIMIT
+            else years(text.replace(",", "."), DECIMAL_POINT, "year") or None
+        )
+    return None
+
+
+def _frequency(text: str) -> float | None:
+    with suppress(ValueError):
+        times = float(text.replace(",", "."))
+        return times if 1 <= times <= 366 or times == inf else None
+    return FREQUENCIES.get(plain(text))

@@ -1,0 +1,112 @@
+"""Reads whole columns of numbers, such as a user's scenarios or observed claims."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.model.errors import InputError, Problems
+from sojourn.model.lineage import note
+from sojourn.model.units import Array
+from sojourn.reading.cells.names import plain
+from sojourn.reading.formats.documents import Document
+from sojourn.reading.formats.rows import TOTAL
+from sojourn.reading.formats.toml_lines import KeyPath
+from sojourn.reading.inputs import Inputs
+from sojourn.reading.tables.headings import check_heading, hidden_percentage_warnings
+from sojourn.reading.tables.search import read_table
+from sojourn.reading.tables.table import Table, TableEntry
+
+_FAULTS_SHOWN = 50
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Sorted by their labels. Each column is one source, since a calculation reads all of it."""
+
+    table: Table
+    rows: list[int]  # in the file
+    values: dict[str, Array]
+    keys: dict[str, str]
+
+    def __getitem__(self, name: str) -> Array:
+        note([self.keys[name]])
+        return self.values[name]
+
+    def place(self, index: int, name: str) -> str:
+        return self.table.place(self.rows[index], self.table.column(name))
+
+
+def read_columns(
+    document: Document,
+    at: KeyPath,
+    entry: TableEntry,
+    inputs: Inputs,
+    labels: Sequence[str],
+    amounts: Sequence[str],
+    optional: Sequence[str] = (),
+) -> Columns:
+    """`scale` applies to `amounts` and `optional`, and not to `labels`."""
+    file = inputs.file(entry.table, document.place(*at))
+    table = read_table(file, entry, [plain(name) for name in (*labels, *amounts)], least=1)
+    inputs.warn(*table.warnings)
+    _refuse_totals(table, entry)
+    names = [*labels, *amounts, *(name for name in optional if table.find(name) is not None)]
+    problems, values = Problems(), np.zeros((len(names), len(table.rows)))
+    for own, name in zip(values, names, strict=True):
+        with problems.collect():
+            own[:] = _numbers(table, table.column(name))
+            if name not in labels:
+                check_heading(table, table.column(name), entry)
+                inputs.warn(*hidden_percentage_warnings(table, table.column(name), entry))
+                with np.errstate(over="ignore"):
+                    own *= entry.scale
+    problems.raise_any()
+    if not np.isfinite(values).all():
+        raise InputError(f"{document.place(*at)}: scale makes these numbers too large. Lower it.")
+    order = np.lexsort(values[::-1])
+    keys = {}
+    for name, own in zip(names, values[:, order], strict=True):
+        location = table.column_location(table.column(name))
+        digest = hashlib.sha256(own.tobytes()).hexdigest()
+        source = document.column_source(at, name, file, location, f"{len(own)} values", digest)
+        keys[name] = inputs.add(source)
+    rows_in_order = [table.rows[index][0] for index in order]
+    return Columns(table, rows_in_order, dict(zip(names, values[:, order], strict=True)), keys)
+
+
+def _refuse_totals(table: Table, entry: TableEntry) -> None:
+    """A total would pass for one very large claim."""
+    for column in set(range(len(table.header))) - set(map(table.column, entry.where)):
+        labels = {cells[column] for _, cells in table.rows}
+        totals = {each for each in labels if TOTAL.fullmatch(each)}
+        found = [row for row in table.rows if row[1][column] in totals] if totals else []
+        # "Total disability" may be a kind of claim, but then it is not the only row so marked.
+        if found and (len(found) == 1 or all(len(each.split()) == 1 for each in totals)):
+            raise InputError(
+                f'{table.place(found[0][0], column)}: "{found[0][1][column]}" looks like a total '
+                "of other rows. Delete the row, or choose rows with where."
+            )
+
+
+def _numbers(table: Table, column: int) -> list[float]:
+    style = table.style(column)
+    values: dict[str, float] = {}
+    faults: dict[str, str] = {}
+    for text in {cells[column] for _, cells in table.rows}:
+        try:
+            value = style.number(text)
+            if value is None or not math.isfinite(value):
+                raise InputError(f'"{text}" is not a finite number. Give one.')
+            values[text] = value
+        except InputError as error:
+            faults[text] = str(error)
+    if faults:
+        bad = [(number, cells[column]) for number, cells in table.rows if cells[column] in faults]
+        shown = [f"{table.place(n, column)}: {faults[text]}" for n, text in bad[:_FAULTS_SHOWN]]
+        if rest := len(bad) - len(shown):
+            shown.append(f"{table.place(column=column)}: {rest:,} more cells are no numbers.")
+        raise InputError(*shown)
+    return [values[cells[column]] for _, cells in table.rows]

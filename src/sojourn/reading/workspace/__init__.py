@@ -1,0 +1,1 @@
+"""A workspace's TOML files: bases, products, stresses, studies and printed figures."""

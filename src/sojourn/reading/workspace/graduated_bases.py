@@ -1,0 +1,59 @@
+"""Joins a basis to the graduations that its transitions name, without fitting them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from sojourn.model.basis import Basis, Transition
+from sojourn.model.claims import Claims
+from sojourn.model.errors import InputError, Problems
+from sojourn.model.graduated import Graduated, Unfitted
+from sojourn.model.intensity import Intensity
+from sojourn.reading.workspace.basis_file import BasisFile
+
+
+def with_graduations(
+    file: BasisFile, find: Callable[[str, str], tuple[Graduated, frozenset[str]]]
+) -> BasisFile:
+    """`find` takes a study's name and the place that names it, and gives its sources too."""
+    given, problems = file.given or file.basis, Problems()
+    stand_ins, graduations = {}, {}
+    for name, study in file.graduations.items():
+        transition = given.transition(name)
+        with problems.collect():
+            graduated, keys = find(study, transition.place)
+            _check_deferred_once(transition, graduated.inception_weeks, file.basis.claims)
+            keys |= transition.intensity.keys
+            stand_ins[name] = Unfitted(graduated.variables, keys, graduated.watch)
+            graduations[name] = graduated
+    problems.raise_any()
+
+    def with_rates(rates: Mapping[str, Intensity]) -> Basis:
+        basis = given
+        for name, intensity in rates.items():
+            basis = basis.with_transition(replace(given.transition(name), intensity=intensity))
+        return file.rules.applied_to(basis) if file.rules else basis
+
+    def fitted() -> Basis:
+        cited = {name: given.transition(name).intensity.keys for name in graduations}
+        return with_rates({name: each.fit(cited[name]) for name, each in graduations.items()})
+
+    return BasisFile(with_rates(stand_ins), file.vocabulary, fitted)
+
+
+def _check_deferred_once(move: Transition, weeks: float | None, claims: Claims | None) -> None:
+    if weeks is None:
+        return
+    if claims is None or claims.state != move.target:
+        if weeks:
+            raise InputError(
+                f"{move.place}: this graduation is of claims that outlast {weeks:g} weeks. Taken "
+                "as sickness inception, it would count the deferred period twice. Add [claims] "
+                f'with state = "{move.target}" and deferred_weeks = {weeks:.12g} to the basis, or '
+                "`sickness` to the graduation."
+            )
+    elif not claims.is_for(weeks):
+        what = f"claims that outlast {weeks:g} weeks" if weeks else "every sickness"
+        raise InputError(
+            f"{move.place}: this graduation is of {what}, but the basis wants claims that outlast "
+            f"{claims.deferred_weeks:g} weeks ({claims.place}). Mend or remove its [claims]."
+        )

@@ -1,0 +1,95 @@
+"""The bases, products and tables of a workspace, each read once however often it is used."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from sojourn.model.errors import InputError, located
+from sojourn.model.lineage import Origins
+from sojourn.model.product import Product
+from sojourn.model.rate_table import RateTable
+from sojourn.model.stresses import Stress
+from sojourn.reading.formats.documents import Document, dotted
+from sojourn.reading.formats.toml_lines import KeyPath
+from sojourn.reading.inputs import Inputs
+from sojourn.reading.rates.rate_entry import RateTableEntry
+from sojourn.reading.rates.rate_tables import RateTables, rate_table
+from sojourn.reading.rates.yield_curves import Curve, read_curve
+from sojourn.reading.workspace.basis_file import BasisFile, read_basis
+from sojourn.reading.workspace.stress_file import read_stress
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class ProductFile:
+    document: Document
+    product: Product
+    origins: Origins
+    places: Mapping[str, str]
+
+
+class Library:
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs = inputs
+        self.rate_tables = RateTables(inputs)
+        self._read: dict[tuple[object, ...], Any] = {}
+
+    @property
+    def curves(self) -> list[Curve]:
+        return [each for each in self._read.values() if isinstance(each, Curve)]
+
+    def document(self, folder: str, noun: str, name: str, place: str = "") -> Document:
+        """The file that defines `name`, which the user asked for at `place`."""
+        with located(place):
+            path = self.inputs.path_of(folder, noun, name)
+        return Document(self.inputs.files.read(path))
+
+    def basis(self, name: str, place: str = "") -> BasisFile:
+        return self.once(
+            ("basis", name),
+            lambda: read_basis(
+                self.document("bases", "basis", name, place), self.inputs, self.rate_tables
+            ),
+        )
+
+    def product(self, name: str, place: str = "") -> ProductFile:
+        return self.once(
+            ("product", name),
+            lambda: self._product(self.document("products", "product", name, place)),
+        )
+
+    def stress(self, name: str, place: str = "") -> Stress:
+        return self.once(
+            ("stress", name),
+            lambda: read_stress(self.document("stresses", "stress", name, place), self.inputs),
+        )
+
+    def curve(self, document: Document, at: KeyPath, setting: Any) -> Curve:
+        return self.once(
+            ("curve", document.owner, at), lambda: read_curve(document, at, setting, self.inputs)
+        )
+
+    def table(self, document: Document, at: KeyPath, entry: RateTableEntry) -> RateTable:
+        def read() -> RateTable:
+            named = self.rate_tables.read(document, at, entry, dotted(at))
+            return rate_table(named, [named])
+
+        return self.once(("table", document.owner, at), read)
+
+    def _product(self, document: Document) -> ProductFile:
+        product = document.validate(Product, document.data)
+        origins = self.inputs.add_fields(document, product)
+        places = {name: document.place(name) for name in origins}
+        return ProductFile(document, product, origins, places)
+
+    def once(self, key: tuple[object, ...], read: Callable[[], T]) -> T:
+        if key not in self._read:
+            try:
+                self._read[key] = read()
+            except InputError as error:
+                self._read[key] = error
+        found: T | InputError = self._read[key]
+        if isinstance(found, InputError):
+            raise InputError(*found.problems)
+        return found

@@ -1,0 +1,122 @@
+"""Applies one case's grid values to the basis and the product that a study names."""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from sojourn.model.basis import Basis
+from sojourn.model.errors import InputError, located
+from sojourn.model.intensity import Intensity, Parameter
+from sojourn.model.lineage import Origins
+from sojourn.model.product import Expenses, Product
+from sojourn.model.settings import Formula, as_formula, display, is_number
+from sojourn.model.shocks import AgeRange, ShockedIntensity, check_one_change, constant
+from sojourn.reading.formats.documents import Document, dotted
+from sojourn.reading.formats.toml_lines import KeyPath
+from sojourn.reading.rates.rate_entry import RateTableEntry
+from sojourn.reading.workspace.basis_file import Vocabulary
+from sojourn.reading.workspace.grids import Choice
+from sojourn.reading.workspace.library import Library, ProductFile
+
+PRODUCT_KEYS = (
+    *(name for name in Product.model_fields if name != "expenses"),
+    *(f"expenses.{name}" for name in Expenses.model_fields),
+)
+
+
+class ShockEntry(AgeRange):
+    scale: Formula | None = Field(None, description="A number, or a formula.")
+    add: float | None = Field(None, description="Add this.")
+    set: float | None = Field(None, description="Replace it with this.")
+
+    @model_validator(mode="after")
+    def _is_one_change(self) -> Self:
+        check_one_change(self.scale, self.add, self.set)
+        return self
+
+
+@dataclass(frozen=True)
+class Variations:
+    document: Document
+    library: Library
+
+    def key(self, choice: Choice) -> str:
+        """Add the source for a grid's value."""
+        source = self.document.source(choice.path, choice.value)
+        location = self.document.location(choice.path)
+        return self.library.inputs.add(source._replace(name=choice.name, location=location))
+
+    def place_of_name(self, choice: Choice) -> str:
+        return self.document.place(*(choice.path[:-1] if choice.path[0] == "grid" else choice.path))
+
+    def of_basis(self, basis: Basis, vocabulary: Vocabulary, changes: Sequence[Choice]) -> Basis:
+        self._check_set_once(changes, "parameters.")
+        # Intensities come first, so that a new formula takes the grid's parameters.
+        for each in (each for each in changes if "->" in each.name):
+            with located(self.place_of_name(each)):
+                old = basis.transition(each.name)
+            new = self._intensity(
+                old.intensity, replace(vocabulary, parameters=basis.parameters), each
+            )
+            place = self.document.place(*each.path)
+            basis = basis.with_transition(replace(old, intensity=new, place=place))
+        for each in (each for each in changes if "->" not in each.name):
+            if not (is_number(each.value) and abs(each.value) < 1e308):
+                raise InputError(
+                    f"{self.document.place(*each.path)}: {display(each.value)} is not a finite "
+                    "number. Give one, without quotes."
+                )
+            parameter = Parameter(float(each.value), self.key(each))
+            basis = basis.with_parameter(each.name.removeprefix("parameters."), parameter)
+        return basis
+
+    def _intensity(self, old: Intensity, vocabulary: Vocabulary, choice: Choice) -> Intensity:
+        """From a number, a formula, the keys of a table, or those of a shock."""
+        value, place = as_formula(choice.value), self.document.place(*choice.path)
+        if isinstance(value, dict) and "table" in value:
+            entry = self.document.validate(RateTableEntry, value, choice.path)
+            return self.library.table(self.document, choice.path, entry)
+        if isinstance(value, str):
+            with located(place):
+                return vocabulary.intensity(value, self.key(choice))
+        shock = self.document.validate(ShockEntry, value, choice.path)
+        with located(place):
+            text = shock.scale or ("1" if shock.set is None else "0")
+            scale = vocabulary.intensity(text, self.key(choice))
+        return ShockedIntensity(old, scale, constant(shock.set or shock.add or 0.0), shock.ages)
+
+    def of_product(
+        self, found: ProductFile, changes: Sequence[Choice]
+    ) -> tuple[Product, Origins, dict[str, str]]:
+        """The changed product, with the sources and the place of each of its keys."""
+        places = {f"product.{key}": place for key, place in found.places.items()}
+        if not changes:
+            return found.product, found.origins, places
+        self._check_set_once(changes, "product.")
+        data, origins = deepcopy(found.document.data), dict(found.origins)
+        elsewhere: dict[KeyPath, str] = {}
+        for each in changes:
+            field, *inner = path = tuple(each.name.removeprefix("product.").split("."))
+            (data.setdefault(field, {}) if inner else data)[path[-1]] = each.value
+            replaced = f"{found.document.owner}:{dotted(path)}"
+            kept = [key for key in origins[field] if inner and key != replaced]
+            origins[field] = (*kept, self.key(each))
+            elsewhere[path] = places[f"product.{field}"] = self.document.place(*each.path)
+        for given, other in (("term", "end_age"), ("end_age", "term")):
+            if (given,) in elsewhere and (other,) not in elsewhere:
+                data.pop(other, None)
+                origins[other] = origins[given]
+        elsewhere[()] = self.document.place(*changes[0].path[:1])
+        return found.document.validate(Product, data, places=elsewhere), origins, places
+
+    def _check_set_once(self, choices: Sequence[Choice], prefix: str) -> None:
+        names = [each.name.removeprefix(prefix).replace(" ", "") for each in choices]
+        for each, name in zip(choices, names, strict=True):
+            if names.count(name) > 1:
+                raise InputError(
+                    f'{self.place_of_name(each)}: "{name}" is set twice, under two spellings. '
+                    "Keep one."
+                )

@@ -1,0 +1,1 @@
+"""Looks back at published versions: why figures moved, whether they verify, and their lineage."""

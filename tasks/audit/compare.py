@@ -1,0 +1,289 @@
+"""The analysis of change: how each figure moved between two versions, and why."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from sojourn.actuarial.attribution import Split, attribute
+from sojourn.model.errors import InputError
+from sojourn.model.lineage import Source
+from sojourn.model.study import Study, label
+from sojourn.model.units import Array
+from sojourn.model.views import View
+from sojourn.tasks import progress
+from sojourn.tasks.audit.causes import Reading, causes_between, mixture
+from sojourn.tasks.audit.replay import ingest_version
+from sojourn.tasks.calculate import calculate_study
+from sojourn.tasks.digests import code_digest
+from sojourn.tasks.ingest import Workspace
+from sojourn.tasks.kinds import all_kinds, all_views
+from sojourn.tasks.plan import Plan
+from sojourn.warehouse.past import Version
+
+Tables = Mapping[str, pl.DataFrame]  # by view
+
+SOFTWARE = "software"
+_CAUSES_SPLIT_BRIEFLY = 3
+_ROUNDING = 1e-13  # of a view's largest figure: a smaller movement is not one
+
+
+@dataclass(frozen=True)
+class Side:
+    """A published version, or the files as they are now."""
+
+    fingerprints: Mapping[str, str]
+    code: str
+    sources: Mapping[str, Source]
+    tables: Callable[[str], Tables]  # of a study
+    read: Callable[[], Workspace]
+
+    @classmethod
+    def published(cls, version: Version) -> "Side":
+        return cls(
+            {name: study.fingerprint for name, study in version.studies.items()},
+            version.details["code_sha256"],
+            version.sources(),
+            lambda name: {view: version.table(name, view) for view in version.studies[name].views},
+            lambda: ingest_version(version),
+        )
+
+    @classmethod
+    def planned(cls, workspace: Workspace, plan: Plan) -> "Side":
+        def tables(name: str) -> Tables:
+            (study,) = (each for each in workspace.studies if each.name == name)
+            result = calculate_study(study, plan.fingerprints[name])
+            result.check(thorough=False)
+            return result.stored_views()
+
+        return cls(
+            plan.fingerprints, code_digest(), workspace.inputs.sources, tables, lambda: workspace
+        )
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        return self.read()
+
+    def study(self, name: str) -> Study | None:
+        """None if this release cannot read it."""
+        found = [] if self.workspace.problems else self.workspace.studies
+        return next((each for each in found if each.name == name), None)
+
+
+NOTHING = Side({}, "", {}, lambda _: {}, lambda: NotImplemented)
+
+
+class Movements(NamedTuple):
+    """Of one view of one study, in the view's order. `causes` has a column for each cause.
+
+    `figures` has the variant and the keys, `measure`, `before`, `after`, the two figures' ids and
+    `method`.
+    """
+
+    study: str
+    view: View
+    figures: pl.DataFrame
+    causes: pl.DataFrame
+    total: int  # how many moved, if `figures` has only the largest
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        causes: Iterable[dict[str, Any]] = (
+            self.causes.iter_rows(named=True) if self.causes.width else [{}] * len(self.figures)
+        )
+        for row, parts in zip(self.figures.iter_rows(named=True), causes, strict=True):
+            own = (label(key, row[key]) for key in self.view.keys)
+            labels = [row["variant"], *(k for k in own if k not in row["variant"].split(", "))]
+            yield {
+                "study": self.study,
+                "figure": ", ".join(filter(None, [row["measure"], *labels])),
+                "before": row["before"],
+                "after": row["after"],
+                "causes": {name: amount for name, amount in parts.items() if amount},
+                "method": row["method"] or ("added" if row["before"] is None else "removed"),
+                "view": self.view.name,
+                "column": row["measure"],
+                "before_id": row["before_id"],
+                "after_id": row["after_id"],
+            }
+
+
+def movements(
+    old: Side, new: Side, only: str | None = None, largest: int | None = None
+) -> Iterator[Movements]:
+    """Given `largest`, this is brief: it keeps so many of each view's movements, and recalculates
+    only to split a premium among a few causes. Other causes are named together.
+    """
+    for name in sorted({*old.fingerprints, *new.fingerprints}):
+        if only in (None, name) and old.fingerprints.get(name) != new.fingerprints.get(name):
+            yield from _of_study(name, old, new, largest)
+
+
+def _largest(moved: pl.DataFrame, count: int) -> pl.DataFrame:
+    """Each measure is judged against its own size, since their units differ."""
+    size = (pl.col("after") - pl.col("before")).abs()
+    scale = pl.max_horizontal(pl.col("before").abs(), pl.col("after").abs()).max().over("measure")
+    ranked = moved.sort(size / scale, descending=True, nulls_last=True, maintain_order=True)
+    return ranked.head(count).sort("position")
+
+
+def _of_study(name: str, old: Side, new: Side, largest: int | None) -> Iterator[Movements]:
+    before, after = (side.tables(name) if name in side.fingerprints else {} for side in (old, new))
+    views = [view for view in all_views() if view.name in before or view.name in after]
+    moved = {view: _moved(view, before.get(view.name), after.get(view.name)) for view in views}
+    totals = {view: len(table) for view, table in moved.items()}
+    if largest is not None:
+        moved = {view: _largest(table, largest) for view, table in moved.items()}
+    # The views' figures are split together, since one calculation gives them all.
+    in_both = {view: table.drop_nulls(["before", "after"]) for view, table in moved.items()}
+    parts: dict[View, list[pl.DataFrame]] = {view: [] for view in views}
+    variants = dict.fromkeys(
+        each for table in in_both.values() for each in table["variant"].unique(maintain_order=True)
+    )
+    for done, variant in enumerate(variants):
+        progress.report(f"{name}, causes", done, len(variants))
+        own = {view: table.filter(pl.col("variant") == variant) for view, table in in_both.items()}
+        every = pl.concat(
+            table.select("position", "before", "after", view=pl.lit(view.name))
+            for view, table in own.items()
+        )
+        for rows, amounts, method in _splits(
+            name, variant, own, every, old, new, largest is not None
+        ):
+            found = every[rows].select("view", "position", method=pl.lit(method))
+            found = found.hstack(
+                [pl.Series(f"cause {cause}", each) for cause, each in amounts.items()]
+            )
+            for view in views:
+                parts[view].append(found.filter(pl.col("view") == view.name).drop("view"))
+    progress.report(f"{name}, causes", len(variants), len(variants))
+    for view, table in moved.items():
+        if len(table):
+            blank = table.select("position", method=pl.lit(None, pl.String)).clear()
+            split = pl.concat([blank, *parts[view]], how="diagonal")
+            table = table.join(split, on="position", how="left", maintain_order="left")
+            causes = table.select(pl.selectors.starts_with("cause "))
+            figures = table.drop("position", *causes.columns)
+            causes = causes.rename(lambda each: each.removeprefix("cause "))
+            yield Movements(name, view, figures, causes, totals[view])
+
+
+def _long(view: View, table: pl.DataFrame, side: str) -> pl.DataFrame:
+    """A row for each measure of each figure."""
+    measures = [name for name in view.followed if name in table.columns]
+    index = ["variant", *view.keys, f"{side}_id", f"{side}_row"]
+    named = table.rename({"figure_id": f"{side}_id"}).with_row_index(f"{side}_row")
+    return named.select(*index, *measures).unpivot(
+        measures, index=index, variable_name="measure", value_name=side
+    )
+
+
+def _keys(view: View) -> list[str]:
+    return ["variant", *view.keys, "measure"]
+
+
+def _moved(view: View, old: pl.DataFrame | None, new: pl.DataFrame | None) -> pl.DataFrame:
+    empty = next(each for each in (old, new) if each is not None).clear()
+    before = _long(view, empty if old is None else old, "before")
+    after = _long(view, empty if new is None else new, "after")
+    both = after.join(
+        before,
+        on=_keys(view),
+        how="full",
+        coalesce=True,
+        nulls_equal=True,
+        maintain_order="left_right",
+    )
+    size = pl.max_horizontal(pl.col("before").abs(), pl.col("after").abs()).max().over("measure")
+    has_moved = (pl.col("after") - pl.col("before")).abs() > _ROUNDING * size
+    kept = both.filter(has_moved | (pl.col("before").is_null() != pl.col("after").is_null()))
+    ordered = kept.sort("after_row", "before_row", nulls_last=True, maintain_order=True)
+    return ordered.drop("after_row", "before_row").with_row_index("position")
+
+
+def _splits(
+    name: str,
+    variant: str,
+    wanted: Mapping[View, pl.DataFrame],
+    every: pl.DataFrame,
+    old: Side,
+    new: Side,
+    is_brief: bool,
+) -> list[Split]:
+    before, after, rows = (
+        every["before"].to_numpy(),
+        every["after"].to_numpy(),
+        np.arange(len(every)),
+    )
+    studies = old.study(name), new.study(name)
+    is_current = old.code == new.code == code_digest()
+    if studies[0] is None or studies[1] is None or studies[0].kind != studies[1].kind:
+        return [
+            Split(
+                rows,
+                {"inputs" if is_current else "inputs and software": after - before},
+                "not split",
+            )
+        ]
+    kind = studies[1].kind
+    first, last = (
+        Reading(
+            next(case for case in study.cases if case.variant == variant), side.workspace.inputs
+        )
+        for study, side in ((studies[0], old), (studies[1], new))
+    )
+    is_quick = kind == "premium" and all(each.case.final_basis is None for each in (first, last))
+    causes = causes_between(first, last)
+    is_free = not causes or (len(causes) == 1 and is_current)
+    if is_brief and not is_free and not (is_quick and len(causes) <= _CAUSES_SPLIT_BRIEFLY):
+        named = ", ".join(causes + [SOFTWARE] * (old.code != new.code))
+        return [Split(rows, {named: after - before}, "not split")]
+    if not causes:
+        return [Split(rows, {"settings" if is_current else SOFTWARE: after - before}, "one cause")]
+
+    @cache
+    def value(changed: frozenset[str]) -> Array:
+        for side, stored, size in ((old, before, 0), (new, after, len(causes))):
+            if len(changed) == size and side.code == code_digest():
+                return stored
+        ends = {0: first.complete, len(causes): last.complete}
+        try:
+            case = ends.get(len(changed)) or mixture(first, last, changed)
+            all_kinds()[kind].check(case)
+            with progress.unwatched():
+                tables = calculate_study(Study(name, kind, (case,)), "").stored_views()
+        except InputError:
+            return np.full(len(every), np.nan)
+        return _picked(tables, wanted)
+
+    start, end = value(frozenset()), value(frozenset(causes))
+    if np.isnan(start + end).any():
+        return [Split(rows, {"inputs and software": after - before}, "not split")]
+    # What is left once both versions' inputs have been through this release.
+    software = (after - end) - (before - start)
+    return [
+        Split(
+            own,
+            parts | {SOFTWARE: software[own]},
+            "one cause" if len(causes) == 1 and not software.any() else method,
+        )
+        for own, parts, method in attribute(causes, value)
+    ]
+
+
+def _picked(tables: Tables, wanted: Mapping[View, pl.DataFrame]) -> Array:
+    found = (
+        rows.select(_keys(view))
+        .join(
+            _long(view, tables[view.name], "value"),
+            on=_keys(view),
+            how="left",
+            nulls_equal=True,
+            maintain_order="left",
+        )["value"]
+        .to_numpy()
+        for view, rows in wanted.items()
+    )
+    return np.concatenate(list(found))

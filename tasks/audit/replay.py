@@ -1,0 +1,26 @@
+"""Reads a stored version's input files as a workspace, with nothing from the disk."""
+
+import posixpath
+
+from sojourn.model.errors import InputError
+from sojourn.reading.formats.files import WorkspaceFiles
+from sojourn.tasks.ingest import Workspace, ingest_files
+from sojourn.warehouse.past import Version
+
+
+class _StoredFiles(WorkspaceFiles):
+    def __init__(self, version: Version) -> None:
+        super().__init__(version.root)
+        self._contents = version.contents()
+
+    def _names(self, folder: str) -> list[str]:
+        return [name for own, name in map(posixpath.split, self._contents) if own == folder]
+
+    def _content(self, path: str) -> bytes:
+        if path not in self._contents:
+            raise InputError(f'the version holds no file "{path}".')
+        return self._contents[path]
+
+
+def ingest_version(version: Version) -> Workspace:
+    return ingest_files(_StoredFiles(version))

@@ -1,0 +1,132 @@
+"""Verify: check a version's seals, then recalculate it from its stored files and compare."""
+
+import gc
+import json
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import polars as pl
+
+from sojourn.model.errors import AuditError, InputError
+from sojourn.model.study import Study
+from sojourn.tasks.audit.replay import ingest_version
+from sojourn.tasks.calculate import calculate_study
+from sojourn.tasks.digests import code_digest
+from sojourn.tasks.fingerprint import fingerprint
+from sojourn.tasks.ingest import Workspace
+from sojourn.tasks.kinds import all_views
+from sojourn.tasks.publish import readings
+from sojourn.warehouse.definitions import redefined_views
+from sojourn.warehouse.past import Version, opened
+from sojourn.warehouse.seals import alterations
+
+# Processors round sums in different orders. The seals, not these, are what catch a small edit.
+_RELATIVE = 1e-9
+_OF_LARGEST = 1e-12
+
+Status = Literal["intact", "identical", "agrees", "altered", "differs"]
+
+
+class Finding(NamedTuple):
+    subject: str
+    status: Status
+    detail: str
+
+
+class Verification(NamedTuple):
+    version: int
+    seal: str | None
+    is_same_software: bool
+    findings: list[Finding]
+
+    @property
+    def is_sound(self) -> bool:
+        return not any(each.status in ("altered", "differs") for each in self.findings)
+
+
+def verify(root: Path, number: int | None) -> Verification:
+    """With no `number`: the newest version, and the seals of all of them."""
+    with opened(root, number) as version:
+        first = 1 if number is None else number
+        is_same = version.details["code_sha256"] == code_digest()
+        recalculated: list[Finding] = []
+        try:  # first, since the connection holds on to whatever the other checks read
+            recalculated += _recalculated(version, is_same)
+        except (AuditError, InputError) as error:
+            recalculated.append(Finding("inputs", "differs", f"They cannot be read. {error}"))
+        gc.collect()
+        altered = alterations(version.connection, first, version.number)
+        altered += [f"The view {view} has been altered." for view in _altered_views(version)]
+        span = (
+            f"versions {first} to {version.number}"
+            if first < version.number
+            else f"version {first}"
+        )
+        findings = [Finding("seals", "altered", each) for each in altered]
+        findings = [*(findings or [Finding("seals", "intact", span)]), *recalculated]
+        return Verification(version.number, version.details["seal"], is_same, findings)
+
+
+def _altered_views(version: Version) -> list[str]:
+    found, writer = version.misleading_views(), version.other(None).details
+    made_by = writer["code_sha256"], json.loads(writer["software"]).get("duckdb")
+    if made_by == (code_digest(), metadata.version("duckdb")):
+        found += redefined_views(version.connection, all_views())
+    return sorted(set(found))
+
+
+def _recalculated(version: Version, is_same_software: bool) -> Iterator[Finding]:
+    workspace = ingest_version(version)
+    workspace.problems.raise_any()
+    if is_same_software and set(readings(workspace)) != version.reading_hashes():
+        yield Finding("inputs", "differs", "The stored files do not give the stored sources.")
+    studies = {study.name: study for study in workspace.studies}
+    for name in sorted(studies.keys() | version.studies.keys()):
+        if name not in studies or name not in version.studies:
+            yield Finding(name, "differs", "Its file or its result is missing.")
+            continue
+        try:
+            yield _compared(version, workspace, studies[name], is_same_software)
+        except InputError as error:
+            yield Finding(name, "differs", f"It cannot be calculated. {error}")
+
+
+def _compared(
+    version: Version, workspace: Workspace, study: Study, is_same_software: bool
+) -> Finding:
+    stored, own = version.studies[study.name], fingerprint(study, workspace.inputs)
+    if is_same_software and own != stored.fingerprint:
+        return Finding(study.name, "differs", "The stored files do not give its fingerprint.")
+    tables = calculate_study(study, stored.fingerprint).stored_views()
+    count, is_identical = 0, True
+    for view in stored.views:
+        old, new = version.table(study.name, view), tables.get(view, pl.DataFrame())
+        if len(old) != len(new):
+            return Finding(
+                study.name, "differs", f"{view} has {len(old)} rows, and recalculated, {len(new)}."
+            )
+        for column in (name for name in old.columns if name in new.columns):
+            was_added_later = not is_same_software and old[column].null_count() == len(old)
+            if was_added_later or old[column].equals(new[column]):
+                continue
+            is_identical = False
+            if (wrong := _apart(old[column], new[column]).arg_true()).len():
+                row = wrong[0]
+                detail = (
+                    f"{view}.{column} in {len(wrong)} of {len(old)} rows. Figure "
+                    f"{old['figure_id'][row]} is {old[column][row]}, and recalculated, "
+                    f"{new[column][row]}."
+                )
+                return Finding(study.name, "differs", detail)
+        count += len(old)
+    return Finding(study.name, "identical" if is_identical else "agrees", f"{count:,} figures")
+
+
+def _apart(old: pl.Series, new: pl.Series) -> pl.Series:
+    if not (old.dtype.is_float() and new.dtype.is_float()):
+        return old.cast(pl.String).ne_missing(new.cast(pl.String))
+    floor = _OF_LARGEST * max(1.0, float(new.abs().fill_null(0.0).to_numpy().max()))
+    is_near = ((old - new).abs() <= _RELATIVE * new.abs() + floor).fill_null(False)
+    return ~(is_near | old.eq_missing(new))

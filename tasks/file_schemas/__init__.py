@@ -1,1 +1,0 @@
-"""JSON Schemas of the files that users write, for their editors. Sojourn checks files itself."""

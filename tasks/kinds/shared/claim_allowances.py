@@ -1,0 +1,119 @@
+"""Reads how a study allows for the deferred period and for unreported claims."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.actuarial.fitting.claim_shares import ClaimShares, Exposed, claim_shares
+from sojourn.model.basis import Basis
+from sojourn.model.errors import InputError, located
+from sojourn.model.experience import Experience
+from sojourn.model.intensity import Intensity
+from sojourn.model.units import WEEKS_A_YEAR
+from sojourn.reading.workspace.basis_file import Vocabulary
+from sojourn.reading.workspace.references import References
+from sojourn.tasks.kinds.shared.experience import ExperienceSettings
+
+
+class Sickness(NamedTuple):
+    """The basis that says how sicknesses end, as it stands before any of it is fitted."""
+
+    basis: Basis
+    state: str
+    vocabulary: Vocabulary
+
+
+@dataclass(frozen=True)
+class Allowances:
+    deferred: float
+    exposed: Exposed
+    reported: Intensity | None
+    run_in: dict[str, Intensity]
+    state: str | None  # if claims are to be derived from sickness
+
+    def shares(self, experience: Experience, basis: Callable[[], Basis] | None) -> ClaimShares:
+        """`basis` gives that of `Sickness`, once it is fitted."""
+        if self.state is None or basis is None:
+            found = ClaimShares(years_sick=self.deferred * (self.exposed == "paying premiums"))
+        else:
+            exits = basis().leaving([self.state])
+            found = claim_shares(exits, self.run_in, self.deferred, self.exposed, experience.age)
+        if self.reported is None:
+            return found
+        known = self.reported(experience.points)
+        if not np.all((known > 0) & (known <= 1)):
+            raise InputError("`reported` must be above 0 and at most 1. Write 0.9 for 90%.")
+        return found._replace(reported=found.reported * known)
+
+
+def allowances(
+    settings: ExperienceSettings, found: References, has_durations: bool, sickness: Sickness | None
+) -> Allowances:
+    for key in ("exposed_while", "reported", "run_in"):
+        if has_durations and key in settings.model_fields_set:
+            raise InputError(
+                f"{found.place(key)}: this is for inceptions, which have no durations. Remove it."
+            )
+    if settings.exposed_while and not settings.deferred_weeks:
+        raise InputError(f"{found.place('exposed_while')}: this needs deferred_weeks. Add that.")
+    reported = None
+    if settings.reported is not None:
+        with located(found.place("reported")):
+            (key,) = found.keys_of("reported")
+            reported = Vocabulary({}, {}, {}).intensity(settings.reported, key)
+            if reported.variables - {"age"}:
+                raise InputError("this share can depend only on age. Remove its other variables.")
+    own = Allowances(
+        (settings.deferred_weeks or 0.0) / WEEKS_A_YEAR,
+        settings.exposed_while or "not in a claim",
+        reported,
+        {},
+        None,
+    )
+    if sickness is None:
+        if settings.run_in:
+            raise InputError(
+                f"{found.place('run_in')}: this is for deriving sickness inception from claims. "
+                "Remove it; or give deferred_weeks, and a basis of recovery from onset."
+            )
+        return own
+    _check_sickness(settings, found, has_durations, sickness)
+    return replace(own, run_in=_run_in(settings, found, sickness), state=sickness.state)
+
+
+def _check_sickness(
+    settings: ExperienceSettings, found: References, has_durations: bool, sickness: Sickness
+) -> None:
+    basis, place = sickness.basis, found.document.place()
+    exits = basis.leaving([sickness.state])
+    if has_durations or not settings.deferred_weeks:
+        fault = "that needs claim inceptions by age alone, and their deferred_weeks"
+    elif basis.claims and basis.claims.state == sickness.state:
+        fault = f'the basis "{basis.name}" has no rates within the deferred period. Use another'
+    elif not exits.transitions or exits.depends_on_time:
+        fault = f'the basis "{basis.name}" must have rates out of "{sickness.state}", without time'
+    elif settings.experience is not None and settings.exposed_while is None:
+        fault = (
+            "it is not clear how much sickness the exposure holds. Set exposed_while = "
+            '"paying premiums", "not in a claim" (from its onset) or "healthy"'
+        )
+    else:
+        return
+    raise InputError(f"{place}: claims are to be derived from sickness, but {fault}.")
+
+
+def _run_in(
+    settings: ExperienceSettings, found: References, sickness: Sickness
+) -> dict[str, Intensity]:
+    factors: dict[str, Intensity] = {}
+    key, *_ = found.keys_of("run_in")  # the experience cites them all
+    for name, text in settings.run_in.items():
+        with located(found.place("run_in", name)):
+            move = sickness.basis.leaving([sickness.state]).transition(name)
+            factors[move.name] = factor = sickness.vocabulary.intensity(text, key)
+            if "time" in factor.variables:
+                raise InputError("a run-in cannot depend on time. Write it in duration.")
+            found.keys.update(factor.keys)
+    return factors

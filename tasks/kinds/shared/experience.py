@@ -1,0 +1,216 @@
+"""The settings and the reading shared by the kinds of study that analyse experience."""
+
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from itertools import pairwise
+from math import inf
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from sojourn.actuarial.fitting.claim_shares import Exposed
+from sojourn.model.errors import InputError, Problems
+from sojourn.model.experience import Experience
+from sojourn.model.lineage import note
+from sojourn.model.settings import MAX_AGE, Amounts, Formula, Names, Settings
+from sojourn.model.shocks import AgeRange
+from sojourn.model.units import WEEKS_A_YEAR, Array
+from sojourn.reading.workspace.references import References
+
+if TYPE_CHECKING:
+    from sojourn.reading.records.claim_records import Histories
+
+_WEEKS = (*range(13), 13, 15, 17, 21, 26, 30, 34, 39, 45)
+_YEARS = (1, 1.5, 2, 3, 4, 5, 7, 10, 15, 20)
+_OF_RECORDS = ("policies", "event", "period", "extracted", "counted", "censored", "duration_weeks")
+
+
+def _path_or_keys(value: Any) -> Any:
+    if isinstance(value, str | dict):
+        return value
+    raise ValueError('give a path in quotes, or { table = "..." }')
+
+
+def _as_date(value: Any) -> Any:
+    with suppress(ValueError):
+        return date.fromisoformat(value) if isinstance(value, str) else value
+    raise ValueError(f'"{value}" is not a date. Write it as 2019-12-31')
+
+
+# Their own keys are checked when the file is read.
+File = Annotated[Any, PlainValidator(_path_or_keys)]
+Day = Annotated[date, BeforeValidator(_as_date), Field(ge=date(1850, 1, 1), le=date(2200, 1, 1))]
+
+
+class PeriodEntry(Settings):
+    first_day: Day = Field(alias="from", description="The first day.")
+    last_day: Day = Field(alias="to", description="The last day.")
+
+    @model_validator(mode="after")
+    def _runs_forwards(self) -> Self:
+        if self.last_day < self.first_day:
+            raise ValueError("this period is empty. Put from before to")
+        return self
+
+
+class ExperienceSettings(AgeRange):
+    experience: File = Field(None, description="A table of exposure and events.")
+    claims: File = Field(None, description="Or a file with a row for each claim.")
+    policies: File = Field(None, description="A file with a row for each policy, for inceptions.")
+    event: Literal["inception", "termination"] | None = Field(
+        None, description="What is counted in the records."
+    )
+    period: PeriodEntry | None = Field(None, description="Both of its days are included.")
+    extracted: Day | None = Field(None, description="The last day that the records know of.")
+    counted: Names | None = Field(None, description="The end reasons that are events.")
+    censored: Names = Field([], description="Those that only end the exposure.")
+    duration_weeks: Amounts | None = Field(None, description="The week at which each band starts.")
+    deferred_weeks: float | None = Field(
+        None, ge=0, le=MAX_AGE * WEEKS_A_YEAR, description="The sickness that a claim must outlast."
+    )
+    exposed_while: Exposed | None = Field(None, description="What a table's exposure counts.")
+    reported: Formula | None = Field(None, description="The share of claims that is known of.")
+    run_in: dict[str, Formula] = Field({}, description="A factor on a rate, for reported claims.")
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.experience is None) == (self.claims is None):
+            raise ValueError('give either experience = "..." or claims = "...", and not both')
+        if self.experience is not None:
+            self._refuse(_OF_RECORDS, "is for records, not for a table of experience")
+            return self
+        self._refuse(["exposed_while"], "is for a table of experience, not for records")
+        needed = ["event", "period"] + ["policies", "deferred_weeks"] * (self.event == "inception")
+        if missing := [key for key in needed if getattr(self, key) is None]:
+            raise ValueError(f"these records need {' and '.join(missing)} too. Add that")
+        if self.event == "inception":
+            self._refuse(["counted", "censored", "duration_weeks"], "is for terminations")
+        if both := {*map(str.casefold, self.counted or [])} & {*map(str.casefold, self.censored)}:
+            raise ValueError(f'"{min(both)}" is both counted and censored. Keep one')
+        if self.period and self.extracted and self.extracted < self.period.last_day:
+            raise ValueError("the period runs on after the records were extracted. End it sooner")
+        return self
+
+    def _refuse(self, keys: Collection[str], fault: str) -> None:
+        if given := [key for key in keys if key in self.model_fields_set]:
+            raise ValueError(f'"{given[0]}" {fault}. Remove it')
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Experience that has been read and checked. Exposure is worked out only when it is wanted."""
+
+    has_durations: bool
+    by_onset: bool
+    ages: tuple[float, float]  # the youngest and the oldest
+    read: Callable[[Array], Experience]
+    chosen_ages: tuple[float, float] = (-inf, inf)
+    keys: Sequence[str] = ()
+
+    def experience(self, breaks: Array) -> Experience:
+        """`breaks` are the durations, or else the ages, at which the rate to be used may jump."""
+        note(self.keys)
+        found = self.read(breaks).between(*self.chosen_ages)
+        if not len(found.exposure):
+            raise InputError("there is no exposure. Check the period, from_age and to_age.")
+        return found
+
+
+def observed(
+    settings: ExperienceSettings, found: References, variables: Collection[str]
+) -> Observed:
+    """`variables` are those of the rate that is to be compared with it."""
+    if settings.experience is None:
+        seen = _from_records(settings, found)
+    else:
+        seen = _from_table(settings, found, variables)
+    if "time" in variables or (not seen.has_durations and set(variables) - {"age"}):
+        name = "time" if "time" in variables else min(set(variables) - {"age"})
+        raise InputError(
+            f"{found.document.place()}: the rate depends on {name}, which the experience does not "
+            "give. Use a rate without it" + ("." if name == "time" else ", or add durations.")
+        )
+    given = [key for key in ExperienceSettings.model_fields if key in settings.model_fields_set]
+    ages = max(seen.ages[0], settings.ages[0]), min(seen.ages[1], settings.ages[1])
+    return replace(seen, ages=ages, chosen_ages=settings.ages, keys=found.keys_of(*given))
+
+
+def _from_table(
+    settings: ExperienceSettings, found: References, variables: Collection[str]
+) -> Observed:
+    table = found.experience(settings.experience, "experience")
+    by_onset = table.age_is == "onset_age"
+    if table.age_is == "age" and table.has_durations:
+        by_onset, remedy = "age" not in variables, 'Head them "onset_age" or "attained_age"'
+        if {"age", "onset_age"} <= set(variables):
+            raise InputError(
+                f"{table.place}: its ages may be attained or at onset, and the rate uses both. "
+                f'{remedy}, or set columns = {{ onset_age = "age" }}.'
+            )
+        if {"age", "onset_age"} & set(variables):
+            meaning = "those at onset" if by_onset else "attained"
+            found.library.inputs.warn(
+                f"{table.place}: its ages are taken as {meaning}, like those of the rate in "
+                f"{found.document.place()}. {remedy} to settle that."
+            )
+    ages = table.cells.age_from.min(), table.cells.age_to.max()
+    return Observed(table.has_durations, by_onset, ages, lambda breaks: table.experience(by_onset))
+
+
+def _from_records(settings: ExperienceSettings, found: References) -> Observed:
+    assert settings.period is not None
+    first, last = settings.period.first_day, settings.period.last_day
+    extracted, deferred = settings.extracted or last, round(7 * (settings.deferred_weeks or 0))
+    records = _histories(settings, found, first, min(last, extracted - timedelta(deferred)))
+    years = [week / WEEKS_A_YEAR for week in sorted(settings.duration_weeks or _WEEKS)]
+    bands = np.array(years if settings.duration_weeks else [*years, *_YEARS])
+    if any(after - before < 1 / 400 for before, after in pairwise(bands)):
+        raise InputError(f"{found.place('duration_weeks')}: a band is under a day long. Widen it.")
+
+    def experience(breaks: Array) -> Experience:
+        from sojourn.warehouse import exposures
+
+        records.cite()
+        period, claims = exposures.StudyPeriod(first, last), records.claims.frame.to_arrow()
+        if settings.event == "termination":
+            return exposures.terminations(claims, period, bands, breaks)
+        assert records.policies is not None
+        policies = records.policies.frame.to_arrow()
+        return exposures.inceptions(policies, claims, period, extracted, deferred, breaks)
+
+    is_in_claims = settings.event == "termination"
+    return Observed(is_in_claims, is_in_claims, records.onset_ages, experience)
+
+
+def _histories(
+    settings: ExperienceSettings, found: References, first: date, last_onset: date
+) -> "Histories":
+    from sojourn.reading.records import claim_events, claim_records
+
+    problems, policies, warn = Problems(), None, found.library.inputs.warn
+    if settings.policies is not None:
+        with problems.collect():
+            policies = found.records(settings.policies, "policies", claim_records.POLICY_COLUMNS)
+    with problems.collect():
+        claims = found.records(settings.claims, "claims", claim_records.CLAIM_COLUMNS)
+    problems.raise_any()
+    records = claim_records.histories(policies, claims, settings.deferred_weeks, warn)
+    if settings.event == "termination":
+        assert settings.period is not None
+        last = settings.period.last_day
+        claim_events.warn_of_quiet_ends(records.claims, "end_date", first, last, warn)
+        return claim_events.counted_ends(records, settings.counted, settings.censored, warn)
+    claim_events.warn_of_quiet_ends(records.claims, "onset_date", first, last_onset, warn)
+    if len(claims.left_out.rows) and not _has_where(settings.policies):
+        warn(
+            f"{found.place('claims')}: only some claims are counted, but every policy is exposed. "
+            "To study one group of lives, put `where` on the policies."
+        )
+    return records
+
+
+def _has_where(file: Any) -> bool:
+    return isinstance(file, dict) and bool(file.get("where"))

@@ -1,0 +1,152 @@
+"""The settings, checks and columns shared by the kinds of study that price a product."""
+
+from collections.abc import Iterator
+from math import inf
+from typing import Any, TypeVar
+
+from pydantic import Field
+
+from sojourn.actuarial.claim_terms import check_claim_terms
+from sojourn.actuarial.cover import in_force_states
+from sojourn.actuarial.pricing import DEFAULT_TOLERANCE, Policies, Pricing, shared_calendars
+from sojourn.actuarial.rate_checks import check_coverage
+from sojourn.engines.one_clock import check_one_clock
+from sojourn.model.basis import Basis, transition_name
+from sojourn.model.errors import InputError, Problems
+from sojourn.model.intensity import Span
+from sojourn.model.product import deferred_years, end_age
+from sojourn.model.settings import Ages, Durations, Name, Settings, Tolerance, Years
+from sojourn.model.study import Case
+from sojourn.model.units import Indices
+from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, Column
+from sojourn.reading.rates.yield_curves import InterestSetting
+from sojourn.tasks.kind import Picks
+
+ENTRY_AGE = Column("entry_age", "Exact age at entry.", key=True, minimum=0)
+AGE = Column("age", "Exact attained age.", key=True, minimum=0)
+LIFE = (
+    ENTRY_AGE,
+    AGE,
+    Column("state", "The state at that age.", "VARCHAR", key=True),
+    Column("duration", "Years so far in the state, or in the spell.", key=True, minimum=0),
+)
+
+
+class CohortSettings(Settings):
+    basis: Name = Field(description="A file in bases/, or a study that fits a basis.")
+    product: Name = Field(description="A file in products/.")
+    entry_ages: Ages = Field(description="Exact ages at entry.")
+    entry_duration: Years = Field(0.0, description="Years already spent in the entry state.")
+    tolerance: Tolerance = Field(DEFAULT_TOLERANCE, description="The largest relative error.")
+
+
+class PolicySettings(CohortSettings):
+    interest: InterestSetting = Field(description="A yearly effective rate, or a yield curve.")
+
+
+class ReserveSettings(PolicySettings):
+    reserve_durations: Durations = Field(
+        [1.0, 2.0, 5.0], description="In years; besides 0 and the end of the deferred period."
+    )
+
+
+C = TypeVar("C", bound=CohortSettings)
+P = TypeVar("P", bound=PolicySettings)
+
+
+def reachable(case: Case[Any]) -> Basis:
+    return case.basis.leaving(case.basis.reachable_from(case.product.entry_state))
+
+
+def before_last_payment(case: Case[C]) -> Basis:
+    """The transitions that a life can meet while there may still be something to pay."""
+    product, basis = case.product, reachable(case)
+    paying = [*in_force_states(product), *(each.source for each in product.lump_sums)]
+    return basis.leaving(basis.leading_to(paying))
+
+
+def policy_groups(case: Case[P]) -> Iterator[Policies]:
+    basis, product, interest, settings = case.basis, case.product, case.interest, case.settings
+    for ages in shared_calendars(basis, product, interest, settings.entry_ages):
+        yield Policies(basis, product, interest, ages, settings.entry_duration, settings.tolerance)
+
+
+def reserve_durations(case: Case[ReserveSettings]) -> list[float]:
+    return [deferred_years(case.product), *case.settings.reserve_durations]
+
+
+def followed(entry_age: object, end_age: object, entry_duration: float) -> dict[str, object]:
+    """The ages that rows follow. A stay that began before entry needs cells of earlier ages."""
+    return {} if entry_duration else {FOLLOWED_FROM: entry_age, FOLLOWED_TO: end_age}
+
+
+def life_columns(
+    case: Case[P], pricing: Pricing, which: Indices | slice = slice(None)
+) -> dict[str, object]:
+    """The columns of `LIFE`, for some of a pricing's rows."""
+    policy, (state, age, duration) = pricing.rows.policy[which], pricing.rows.by_row
+    entry_age = pricing.entry_age[policy]
+    return {
+        "entry_age": entry_age,
+        "age": age[which].round(12),
+        "state": Picks(case.basis.states, state[which]),
+        "duration": duration[which],
+        **followed(entry_age, pricing.end_age[policy], case.settings.entry_duration),
+    }
+
+
+def check_entry_ages(entry_ages: list[float], end: float, place: str) -> None:
+    if max(entry_ages) >= end - 1e-6:
+        raise InputError(
+            f"{place}: entry at {max(entry_ages):g} is not before the end age, {end:g}. Use "
+            "earlier entry ages, or a later end."
+        )
+
+
+def check_policies(case: Case[C]) -> None:
+    """As `check_fit`, and that the deterministic solvers can value them."""
+    problems = Problems()
+    with problems.collect():
+        check_fit(case)
+    if case.product.deferred_weeks or case.product.benefit_years < inf:
+        with problems.collect():
+            check_one_clock(reachable(case), case.product.benefit_states)
+    problems.raise_any()
+
+
+def check_states_paid(case: Case[Any], basis: Basis) -> None:
+    """That the basis has each state and transition on which the product pays or is paid."""
+    problems = Problems()
+    for key in ("benefit_states", "premium_states"):
+        for state in getattr(case.product, key):
+            with problems.collect(case.places[f"product.{key}"]):
+                basis.check_state(state)
+    for lump_sum in case.product.lump_sums:
+        with problems.collect(case.places["product.lump_sums"]):
+            basis.transition(transition_name(lump_sum.source, lump_sum.target))
+    problems.raise_any()
+
+
+def check_fit(case: Case[Any]) -> None:
+    """Check that the product, the basis, the interest and the ages fit together."""
+    basis, product, ages = case.basis, case.product, case.settings.entry_ages
+    problems = Problems()
+    with problems.collect():
+        check_states_paid(case, basis)
+    with problems.collect(case.places["product.entry_state"]):
+        basis.check_state(product.entry_state)
+    with problems.collect(case.places["product.deferred_weeks"]):
+        check_claim_terms(basis, product)
+    with problems.collect():
+        check_entry_ages(ages, end_age(product, max(ages)), case.places["entry_ages"])
+    ends = {age: end_age(product, age) for age in (min(ages), max(ages))}
+    for span in (
+        Span(age, end, case.settings.entry_duration) for age, end in ends.items() if age < end
+    ):
+        with problems.collect():
+            check_coverage(basis, product.entry_state, span)
+            if "interest" in case.resolved:
+                case.interest.check_term(span.end_age - span.entry_age)
+        if problems or not (product.term or basis.depends_on_time):
+            break
+    problems.raise_any()

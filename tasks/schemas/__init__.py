@@ -1,0 +1,1 @@
+"""Pandera schemas of inputs and results, and the JSON Schemas with which editors check files."""

@@ -1,0 +1,62 @@
+"""The Pandera schema of each result table, generated from its `View`."""
+
+from functools import cache
+from math import inf, isfinite
+from typing import Any, cast
+
+import polars as pl
+
+from sojourn.model.views import NARROWING, Column, View
+from sojourn.tasks.schemas.rules import Rule, broken_rules
+
+_TYPES = {"DOUBLE": pl.Float64, "BIGINT": pl.Int64, "VARCHAR": pl.String, "BOOLEAN": pl.Boolean}
+
+
+class ResultError(RuntimeError):
+    """A calculation gave something impossible. The fault is Sojourn's, not the input's."""
+
+
+@cache
+def result_types(view: View) -> dict[str, Any]:
+    """The columns of a calculated table: the view's own, its case, and those for lineage."""
+    own = {column.name: _TYPES[column.type] for column in view.columns}
+    return {"case_no": pl.Int64, **own, **{name: _TYPES[each] for name, each in NARROWING.items()}}
+
+
+def _column_rule(column: Column) -> Rule:
+    value = pl.col(column.name)
+    holds = value.is_finite() if column.type == "DOUBLE" else value.is_not_null()
+    if column.bounds != (-inf, inf):
+        holds &= value.is_between(*column.bounds)
+    fault = f"{column.name} is {{{column.name}}}"
+    return Rule(column.name, holds | value.is_null() if column.nullable else holds, fault)
+
+
+@cache
+def _rules(view: View) -> list[Rule]:
+    once = pl.struct("case_no", *view.keys).is_first_distinct()
+    return [*map(_column_rule, view.columns), Rule("case_no", once, "a row appears twice")]
+
+
+def _looks_sound(view: View, frame: pl.DataFrame) -> bool:
+    for column in view.columns:
+        values = frame[column.name]
+        if values.has_nulls() and not column.nullable:
+            return False
+        if values.dtype.is_numeric() and values.null_count() < len(values):
+            total, least, most = cast(list[float], [values.sum(), values.min(), values.max()])
+            low, high = column.bounds
+            if not (isfinite(total) and low <= least and most <= high):
+                return False
+    return not frame[["case_no", *view.keys]].is_duplicated().any()
+
+
+def check_result(study: str, view: View, frame: pl.DataFrame, thorough: bool) -> None:
+    """Unless `thorough`, Pandera runs only if a far quicker look shows something to report."""
+    if not thorough and _looks_sound(view, frame):
+        return
+    if faults := broken_rules(frame, result_types(view), _rules(view)):
+        raise ResultError(
+            f'The study "{study}" gave {len(faults)} impossible result(s) in {view.name}, so '
+            f"they were withheld: {'; '.join(faults[:3])}."
+        )

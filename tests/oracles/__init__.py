@@ -1,0 +1,1 @@
+"""Independent solvers, which share no code with Sojourn, to check its engines against."""

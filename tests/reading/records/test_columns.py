@@ -1,0 +1,80 @@
+"""Yield curves, scenarios and claim sizes, as people save them."""
+
+import pytest
+
+from sojourn import InputError
+from sojourn.reading.formats.documents import Document
+from sojourn.reading.formats.files import InputFile, WorkspaceFiles
+from sojourn.reading.inputs import Inputs
+from sojourn.reading.rates.yield_curves import read_curve
+from sojourn.reading.records.samples import read_columns
+from sojourn.reading.tables.table import TableEntry
+from support.tables import parquet, xls, xlsx
+
+STUDY = Document(InputFile("studies/s.toml", b""))
+
+
+def columns(folder, content, labels, amounts, **options):
+    inputs = Inputs(WorkspaceFiles(folder.write("t.csv", content).root))
+    found = read_columns(
+        STUDY, ("x",), TableEntry(table="t.csv", **options), inputs, labels, amounts
+    )
+    return [found.values[name].tolist() for name in amounts]
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("amount\n950\n1250.5\n", {}),
+        ('"Amount"\n"1250.5"\n"950"\n', {}),
+        ('Claims, 2026\n\nAmount (£)\n"£1,250.50"\n£950\n\nSource: our own files\n', {}),
+        ("claim;amount\nA1;1.250,50 €\nA2;950 €\n".encode("cp1252"), {}),
+        ("amount\n950\n1250,5\n", {"decimal": ","}),
+        ("kind,amount\nTotal disability,950\nTotal disability,1250.5\n", {}),
+        (xlsx([["amount"], [950], [1250.5]]), {}),
+        (xls([["amount"], [950], [1250.5]]), {}),
+        (parquet({"amount": [950, 1250.5]}), {}),
+    ],
+    ids=lambda value: repr(value)[:24],
+)
+def test_claim_sizes(folder, content, options):
+    assert columns(folder, content, [], ["amount"], **options) == [[950, 1250.5]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("claim,amount\nA1,950\nA2,50\nTotal,1000\n", 'row 4, column "claim": "Total" looks like'),
+        ("amount\n950\n#N/A\n", 'row 3, column "amount": "#N/A" is not'),
+        ("amount\n950\n1,200\n", 'row 3: .*set decimal = ","'),
+        ("amount\n950\n1.200\n", "could be 1.2 or 1200"),
+        ("amount (£000)\n950\n", "suggests a scale"),
+        ("claim,amount\nA1,950\nA2,\n", 'row 3, column "amount": "" is not'),
+        ("claim,amount\nA1,950\nlate,n/a\n", 'row 3, column "amount": "n/a" is not'),
+    ],
+)
+def test_faults_in_claim_sizes(folder, content, message):
+    with pytest.raises(InputError, match=message):
+        columns(folder, content, [], ["amount"])
+
+
+@pytest.mark.parametrize("loss", ["-0.031", "−3.1%", "(3.1%)", "(0.031)", "0.031-", "–0.031"])
+def test_negative_returns(folder, loss):
+    content = f"Scenario\tYear\tReturn\n1\t2\t{loss}\n1\t1\t0.05\n".encode("utf-16")
+    assert columns(folder, content, ["scenario", "year"], ["return"]) == [[0.05, -0.031]]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Tenor;Rate\n10Y;3,5%\n6M;2%\n",
+        "Spot curve at 31 December\nMaturity (months)  Spot rate\n  6   0.02\n120   0.035\n",
+        xlsx([("term", "rate"), (0.5, 0.02), (10, 0.035)]),
+        parquet({"term_years": [0.5, 10], "rate": [0.02, 0.035]}),
+    ],
+    ids=lambda value: repr(value)[:24],
+)
+def test_yield_curves(folder, content):
+    inputs = Inputs(WorkspaceFiles(folder.write("t.csv", content).root))
+    points = read_curve(STUDY, ("interest",), "t.csv", inputs).points
+    assert [point[:2] for point in points] == [(0.5, 0.02), (10, 0.035)]
