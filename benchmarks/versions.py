@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 from sojourn import data
-from sojourn.tasks.calculate import calculate_study
+from sojourn.tasks.graph import LocalRun
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.plan import make_plan
 from sojourn.tasks.publish import publish
@@ -29,8 +29,8 @@ def add_version(root):
     """The flow's own steps. Gives the seconds that publishing took."""
     workspace = ingest(root)
     plan = make_plan(workspace, thorough=False)
-    due = [study for study in workspace.studies if study.name in plan.to_calculate]
-    results = [calculate_study(study, plan.fingerprints[study.name]) for study in due]
+    run = LocalRun(workspace)
+    results = [run.result(workspace.by_name[name]) for name in plan.to_calculate]
     start = time.perf_counter()
     publish(workspace, plan, results, None)
     return time.perf_counter() - start

@@ -6,6 +6,7 @@ from threading import Event
 from typing import Any, cast
 
 from prefect import flow
+from prefect.futures import PrefectFuture
 from prefect.runtime import deployment
 from prefect.states import Completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
@@ -17,6 +18,7 @@ from sojourn.model.errors import Problems
 from sojourn.report.stamps import has_current_report
 from sojourn.tasks import prefect_tasks as steps
 from sojourn.tasks.calculate import Result
+from sojourn.tasks.graph import in_order
 from sojourn.tasks.ingest import Workspace, check_is_workspace
 from sojourn.tasks.plan import Plan
 from sojourn.tasks.settling import changed_files, has_grown
@@ -45,8 +47,10 @@ def recalculate(
     try:
         check_is_workspace(root)
         with workspace_lock(root):
-            outcome = _bring_up_to_date(root, message, dask, settle_seconds)
-            if not has_current_report(root) and (fault := steps.report_task(root)):
+            outcome, published = _bring_up_to_date(root, message, dask, settle_seconds)
+            if not has_current_report(root) and (
+                fault := steps.report_task(root, wait_for=published)
+            ):
                 outcome = outcome._replace(warnings=[*outcome.warnings, fault])
     except Exception as error:
         leave_note(failure_note(error))
@@ -58,43 +62,51 @@ def recalculate(
 
 def _bring_up_to_date(
     root: Path, message: str | None, dask: str | None, settle_seconds: float
-) -> Outcome:
+) -> tuple[Outcome, list[Any]]:
+    """Gives the state of the task that published too, if any, for the report's to follow."""
     while True:
         ingested = steps.ingest_task(root, settle_seconds)
         plan = steps.plan_task(_whole(ingested))
         if plan.is_current:
-            return Outcome(None, plan.steps, [], [])
+            return Outcome(None, plan.steps, [], []), []
         check_no_writer(root)
         results = _calculate(ingested, plan, dask)
-        steps.check_task(_whole(results))
+        checked = steps.check_task([_whole(result) for result in results])
         if not (settle_seconds and has_grown(ingested)):
             break
     files = changed_files(ingested)
     if message is None and deployment.id:
         message = f"Automatic, after a change to {', '.join(files) or 'the software'}"
-    version = steps.publish_task(_whole(ingested), _whole(plan), _whole(results), message)
+    published = steps.publish_task(
+        _whole(ingested), _whole(plan), _whole(checked), message, return_state=True
+    )
+    outcome = Outcome(published.result(), plan.steps, files, ingested.inputs.warnings)
     discard_batches(root)
-    return Outcome(version, plan.steps, files, ingested.inputs.warnings)
+    return outcome, [published]
 
 
 def _calculate(workspace: Workspace, plan: Plan, dask: str | None) -> list[Result]:
-    stop = Event()
-    problems = Problems()
-    results = []
+    """Run a task for each study that is out of date, and for each that one of those needs."""
+    stop, due = Event(), plan.to_calculate
+    studies = in_order(workspace.by_name, due)
+    futures: dict[str, PrefectFuture[Any]] = {}
+    problems, results = Problems(), {}
     # Batches have a runner of their own: in the flow's, they would wait behind their studies.
     with batch_runner(workspace.root, dask, stop) as runner:
         try:
-            futures = [
-                steps.calculate_task.submit(
-                    _whole(study), plan.fingerprints[study.name], _whole(stop), _whole(runner)
+            for study in studies:
+                needs = [_whole(futures[name]) for name in study.needs]
+                shared = _whole(study), _whole(plan), needs
+                futures[study.name] = (
+                    steps.calculate_task.submit(*shared, _whole(stop), _whole(runner))
+                    if study.name in due
+                    else steps.stored_task.submit(*shared, _whole(workspace))
                 )
-                for study in workspace.studies
-                if study.name in plan.to_calculate
-            ]
-            for future in futures:
-                with problems.collect():
-                    results.append(future.result())
+            for study in studies:
+                if all(name in results for name in study.needs):  # or else it never started
+                    with problems.collect():
+                        results[study.name] = futures[study.name].result()
         finally:
             stop.set()  # a thread cannot be interrupted, and the flow waits for them all
     problems.raise_any()
-    return results
+    return [results[name] for name in due]

@@ -12,6 +12,7 @@ from sojourn.model.errors import InputError, Problems
 from sojourn.model.lineage import Recording, recording
 from sojourn.model.settings import display, is_number
 from sojourn.model.study import Case, Study
+from sojourn.model.upstream import Upstream, UpstreamResult
 from sojourn.model.views import FIGURE_ID_DIGITS, View
 from sojourn.tasks import progress
 from sojourn.tasks.batches import Runner, batches_run_by, on_threads
@@ -26,17 +27,26 @@ class Result:
     fingerprint: str
     tables: dict[View, pl.DataFrame]
     recordings: list[Recording]  # for each case
+    upstream: Upstream  # the results of other studies that it was calculated from
+
+    @property
+    def keys(self) -> frozenset[str]:
+        """Every source that any case read."""
+        return frozenset(read.key for record in self.recordings for read in record.reads())
+
+    def for_others(self) -> UpstreamResult:
+        """As the studies that use it receive it. Nothing is built on an impossible result."""
+        self.check(thorough=False)
+        return UpstreamResult(self.study.name, self.stored_views(), self.keys, self.upstream)
 
     def check(self, thorough: bool = True) -> None:
         for view, table in self.tables.items():
             check_result(self.study.name, view, table, thorough)
-        if thorough:
-            read = {read.key for record in self.recordings for read in record.reads()}
-            if unseen := sorted(read - study_keys(self.study)):
-                raise ResultError(
-                    f'The study "{self.study.name}" read {unseen[0]}, which its fingerprint does '
-                    "not cover, so its results were withheld."
-                )
+        if thorough and (unseen := sorted(self.keys - study_keys(self.study))):
+            raise ResultError(
+                f'The study "{self.study.name}" read {unseen[0]}, which its fingerprint does not '
+                "cover, so its results were withheld."
+            )
 
     def numbered(self) -> dict[View, pl.DataFrame]:
         """The tables with `figure_no`, which runs on from one to the next, and `figure_id`."""
@@ -89,13 +99,20 @@ def _grid_columns(cases: Sequence[Case[Any]]) -> Iterator[pl.Series]:
 
 
 def calculate_study(
-    study: Study, fingerprint: str, stop: Event | None = None, runner: Runner = on_threads
+    study: Study,
+    fingerprint: str,
+    upstream: Upstream,
+    stop: Event | None = None,
+    runner: Runner = on_threads,
 ) -> Result:
+    """Calculate every case, given the results that the study needs. Setting `stop` ends it."""
     with batches_run_by(runner):
-        return _calculate_cases(study, fingerprint, stop)
+        return _calculate_cases(study, fingerprint, upstream, stop)
 
 
-def _calculate_cases(study: Study, fingerprint: str, stop: Event | None) -> Result:
+def _calculate_cases(
+    study: Study, fingerprint: str, upstream: Upstream, stop: Event | None
+) -> Result:
     kind = all_kinds()[study.kind]
     parts: dict[View, list[pl.DataFrame]] = {view: [] for view in kind.views}
     recordings = []
@@ -104,7 +121,7 @@ def _calculate_cases(study: Study, fingerprint: str, stop: Event | None) -> Resu
         progress.report(study.name, number, len(study.cases))
         with recording() as record:
             try:
-                for view, columns in kind.calculate(case.completed()):
+                for view, columns in kind.calculate(case.completed(upstream)):
                     if stop is not None and stop.is_set():
                         raise InterruptedError(f'The run stopped during "{study.name}".')
                     parts[view].append(_table(view, {**columns, "case_no": number}))
@@ -114,7 +131,7 @@ def _calculate_cases(study: Study, fingerprint: str, stop: Event | None) -> Resu
     problems.raise_any()
     progress.report(study.name, len(study.cases), len(study.cases))
     tables = {view: _joined(view, frames) for view, frames in parts.items()}
-    return Result(study, fingerprint, tables, recordings)
+    return Result(study, fingerprint, tables, recordings, upstream)
 
 
 def _table(view: View, columns: Mapping[str, Any]) -> pl.DataFrame:

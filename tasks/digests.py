@@ -7,8 +7,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 from sojourn import actuarial, engines, model, reading, sql, tasks, warehouse
+from sojourn.tasks.code_meaning import meaning_hashes
 
 _NUMERICAL_LIBRARIES = ("numba", "numpy", "scipy")
+_PACKAGES = (model, engines, actuarial, reading, tasks, warehouse, sql)
+# These only look at what has been published.
+_LEFT_OUT = ("sojourn/tasks/audit/", "sojourn/tasks/report.py", "sojourn/sql/examples/")
 
 
 def digest(content: object) -> str:
@@ -16,21 +20,19 @@ def digest(content: object) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
+def calculating_files() -> dict[str, Path]:
+    """Each file of Python or SQL that reads, calculates or stores, by its name in the package."""
+    files = {}
+    for package in _PACKAGES:
+        folder, prefix = Path(package.__path__[0]), package.__name__.replace(".", "/")
+        for path in (each for each in folder.rglob("*") if each.suffix in (".py", ".sql")):
+            files[f"{prefix}/{path.relative_to(folder).as_posix()}"] = path
+    return {name: files[name] for name in sorted(files) if not name.startswith(_LEFT_OUT)}
+
+
 @cache
 def code_digest() -> str:
-    """Covers every module that reads or calculates, and the libraries that they calculate with."""
-    modules = [
-        (path.relative_to(folder).as_posix(), path.read_text(encoding="utf-8"))
-        for package in (model, engines, actuarial, reading, tasks)
-        for folder in [Path(package.__path__[0])]
-        for path in sorted(folder.rglob("*.py"))
-    ]
-    # A corrected view must be published, and exposure is worked out in DuckDB.
-    modules += [
-        (name, sql.text(name)) for name in sql.names_in("views") + sql.names_in("templates")
-    ]
-    modules += [(name, sql.text(name)) for name in sql.names_in("queries") if "exposure" in name]
-    modules.append(
-        ("exposures", Path(warehouse.__path__[0], "exposures.py").read_text(encoding="utf-8"))
-    )
-    return digest([modules, [version(name) for name in _NUMERICAL_LIBRARIES]])
+    """Covers the meaning of those files, and the libraries that they calculate with."""
+    files = calculating_files()
+    meanings = dict(zip(files, meaning_hashes(list(files.values())), strict=True))
+    return digest([meanings, [version(name) for name in _NUMERICAL_LIBRARIES]])

@@ -33,6 +33,10 @@ class Workspace:
     started_at: datetime
 
     @property
+    def by_name(self) -> dict[str, Study]:
+        return {study.name: study for study in self.studies}
+
+    @property
     def hashes(self) -> dict[str, str]:
         return {path: file.sha256 for path, file in self.inputs.files.opened.items()}
 

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Generic, NamedTuple
+from typing import Any, Generic, NamedTuple, cast
 
 import numpy as np
 
 from sojourn.model.basis import Basis
 from sojourn.model.graduated import Graduated
-from sojourn.model.study import Case, S
+from sojourn.model.study import Case, R, S, Study
 from sojourn.model.units import Array, Indices
+from sojourn.model.upstream import UpstreamResult
 from sojourn.model.views import View
-from sojourn.reading.workspace.references import References
+from sojourn.reading.workspace.references import ReferenceReader
 
 
 class Picks(NamedTuple):
@@ -38,18 +39,27 @@ def ratio(part: Array, whole: Array) -> "np.ma.MaskedArray[Any, Any]":
 
 
 @dataclass(frozen=True)
-class Kind(Generic[S]):
+class Kind(Generic[S, R]):
+    """`S` is the model of its settings, and `R` the class of what its `references` gives."""
+
     name: str
     settings: type[S]
     views: tuple[View, ...]
-    check: Callable[[Case[S]], None]  # raises what can be known to be wrong without calculating
-    calculate: Callable[[Case[S]], Iterable[Rows]]
+    check: Callable[[Case[S, R]], None]  # raises what can be known to be wrong without calculating
+    calculate: Callable[[Case[S, R]], Iterable[Rows]]
     _: KW_ONLY
     # Narrows the fingerprint, and so what an edit recalculates. To read anything else is an error.
-    basis_in_use: Callable[[Case[S]], Basis] = lambda case: case.basis
-    # Reads any further files that the settings point to. What it gives joins `Case.resolved`.
-    references: Callable[[S, References], Mapping[str, Any]] | None = None
-    # If given, other studies can name one of this kind as their basis.
-    fitted_basis: Callable[[Case[S]], Basis] | None = None
+    basis_in_use: Callable[[Case[S, R]], Basis] = lambda case: case.basis
+    # Reads any further files and studies that the settings point to, as `Case.references`.
+    references: Callable[[S, ReferenceReader], R] | None = None
+    # If given, other studies can name one of this kind as their basis. It builds that from the
+    # study's result, which may be a stored one, and fits nothing.
+    fitted_basis: Callable[[Case[S, R], UpstreamResult], Basis] | None = None
     # If given, a transition of a basis can name one of this kind as its `graduation`.
-    graduated: Callable[[Case[S]], Graduated] | None = None
+    graduated: Callable[[Case[S, R]], Graduated] | None = None
+
+    def keys_of(self, study: Study) -> frozenset[str]:
+        """Every source that a study of this kind could read."""
+        cases = cast(Sequence[Case[S, R]], study.cases)
+        of_bases = (self.basis_in_use(case).keys for case in cases if case.assumptions.basis)
+        return frozenset().union(*(case.keys for case in cases), *of_bases)

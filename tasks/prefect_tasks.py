@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
 
@@ -11,13 +12,23 @@ from prefect.runtime import flow_run
 
 from sojourn.model.study import Study
 from sojourn.model.units import Array
+from sojourn.model.upstream import Upstream, UpstreamResult
 from sojourn.tasks.batches import Batch, Runner
 from sojourn.tasks.calculate import Result, calculate_study
 from sojourn.tasks.digests import code_digest
+from sojourn.tasks.graph import take_stored
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.plan import Plan, make_plan
 from sojourn.tasks.publish import publish
 from sojourn.tasks.settling import ingest_settled
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """Results that have passed their schemas. Only these are published."""
+
+    results: Sequence[Result]
+
 
 # The warehouse is the record of what has been calculated, so Prefect caches and stores nothing.
 
@@ -38,8 +49,30 @@ def plan_task(workspace: Workspace) -> Plan:
     cache_policy=NO_CACHE,
     persist_result=False,
 )
-def calculate_task(study: Study, fingerprint: str, stop: Event, runner: Runner) -> Result:
-    return calculate_study(study, fingerprint, stop, runner)
+def calculate_task(
+    study: Study, plan: Plan, needs: Sequence[Result | UpstreamResult], stop: Event, runner: Runner
+) -> Result:
+    return calculate_study(study, plan.fingerprints[study.name], _upstream(needs), stop, runner)
+
+
+@task(
+    name="take stored",
+    task_run_name="take stored {study.name}",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+)
+def stored_task(
+    study: Study, plan: Plan, needs: Sequence[Result | UpstreamResult], workspace: Workspace
+) -> UpstreamResult:
+    """The result of a study that is up to date, for one that is not and needs it."""
+    upstream = _upstream(needs)
+    stored = take_stored(workspace, study, upstream)
+    return stored or calculate_study(study, plan.fingerprints[study.name], upstream).for_others()
+
+
+def _upstream(needs: Sequence[Result | UpstreamResult]) -> Upstream:
+    results = (each.for_others() if isinstance(each, Result) else each for each in needs)
+    return Upstream({result.study: result for result in results})
 
 
 @task(
@@ -59,16 +92,15 @@ def batch_task(batch: Batch, code: str) -> Array:
 
 
 @task(name="check", task_run_name="validate results", cache_policy=NO_CACHE, persist_result=False)
-def check_task(results: Sequence[Result]) -> None:
+def check_task(results: Sequence[Result]) -> Checked:
     for result in results:
         result.check()
+    return Checked(results)
 
 
 @task(name="publish", task_run_name="publish", cache_policy=NO_CACHE, persist_result=False)
-def publish_task(
-    workspace: Workspace, plan: Plan, results: Sequence[Result], message: str | None
-) -> int:
-    return publish(workspace, plan, results, message, flow_run.id, flow_run.name)
+def publish_task(workspace: Workspace, plan: Plan, checked: Checked, message: str | None) -> int:
+    return publish(workspace, plan, checked.results, message, flow_run.id, flow_run.name)
 
 
 @task(name="report", task_run_name="report", cache_policy=NO_CACHE, persist_result=False)

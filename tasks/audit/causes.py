@@ -1,8 +1,8 @@
 """What differs between two readings of one case, and cases that lie between the two."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 from sojourn.model.basis import Basis
@@ -12,69 +12,77 @@ from sojourn.model.intensity import FormulaIntensity
 from sojourn.model.lineage import Once, recording
 from sojourn.model.product import Product
 from sojourn.model.rate_table import RateTable
-from sojourn.model.study import Case
+from sojourn.model.study import Assumptions, Case
+from sojourn.model.upstream import PlannedBasis, Upstream
 from sojourn.reading.inputs import Inputs
 
-_OWN_CAUSES = ("basis", "interest", "product")
+# Each is a cause of its own, so the setting that names it is none.
+_ASSUMPTIONS = ("basis", "interest", "product")
 SETTINGS = "settings"
+_ONLY_BASIS = ""  # stands for the name of a study's single basis, since any name is the same
 
 
 @dataclass(frozen=True)
 class Reading:
-    case: Case[Any]
+    """A case as one version's files give it, with the results that it needs."""
+
+    case: Case[Any, Any]
     inputs: Inputs
+    upstream: Upstream
 
     @cached_property
-    def complete(self) -> Case[Any]:
-        return self.case.completed()
+    def complete(self) -> Case[Any, Any]:
+        return self.case.completed(self.upstream)
+
+    @property
+    def _planned(self) -> Mapping[str, PlannedBasis]:
+        named = self.case.assumptions
+        return named.bases if named.basis is None else {_ONLY_BASIS: named.basis}
 
     @cached_property
     def bases(self) -> dict[str, Basis]:
-        """After any fitting. A study's single basis has no name here."""
-        if "basis" in self.case.resolved:
-            return {"": self.complete.basis}
-        return {name: fitted() for name, (_, fitted) in self.case.resolved.get("bases", {}).items()}
+        """After any fitting."""
+        return {name: planned.final(self.upstream) for name, planned in self._planned.items()}
 
     def _behind_bases(self) -> set[str]:
         """The case's keys that act only through its intensities, such as a calibration's."""
-        several = self.case.resolved.get("bases", {}).values()
         with recording() as record:
-            fitted = [self.case.completed().resolved.get("basis"), *(fit() for _, fit in several)]
-        read = {each.key for each in record.reads()}
-        if not (read or several):
+            fitted = [planned.final(self.upstream) for planned in self._planned.values()]
+        read, sources = {read.key for read in record.reads()}, self.inputs.sources
+        if not (read or self.case.assumptions.bases):
             return set()
-        unfitted = [self.case.resolved.get("basis"), *(basis for basis, _ in several)]
-        owners = {self.inputs.sources[key].owner for key in read & self.inputs.sources.keys()}
-        found = {key for key in self.case.keys if self.inputs.sources[key].owner in owners}
-        return found.union(*(basis.keys for basis in filter(None, [*fitted, *unfitted])))
+        unfitted = [planned.unfitted for planned in self._planned.values()]
+        owners = {sources[key].owner for key in read & sources.keys()}
+        of_fits = {key for key in self.case.keys if sources[key].owner in owners}
+        return of_fits.union(*(basis.keys for basis in (*fitted, *unfitted)))
 
     def _meanings(self, keys: Iterable[str]) -> list[tuple[str, str]]:
         """Without their owners, so that the same stress under another name is no change."""
         used = set(keys).intersection(self.inputs.sources) - self.inputs.descriptive
         sources = (self.inputs.sources[key] for key in used)
-        return sorted((each.key.removeprefix(each.owner), each.meaning) for each in sources)
+        return sorted((source.key.removeprefix(source.owner), source.meaning) for source in sources)
 
     def signatures(self, bases: Collection[str]) -> dict[str, Any]:
         """For each possible cause, something that is equal in two readings if it is unchanged."""
-        case, found = self.case, dict[str, Any]()
-        rest = {key for key in case.keys if not key.startswith("products/")}
-        rest -= {f"{self.inputs.sources[k].owner}:{name}" for k in rest for name in _OWN_CAUSES}
-        rest -= self._behind_bases()
+        named, signatures = self.case.assumptions, dict[str, Any]()
+        settings = {key for key in self.case.keys if not key.startswith("products/")}
+        owners = {self.inputs.sources[key].owner for key in settings}
+        settings -= {f"{owner}:{name}" for owner in owners for name in _ASSUMPTIONS}
+        settings -= self._behind_bases()
         for name in bases:
-            for each in self.bases[name].transitions:
-                found.setdefault(each.name, {})[name] = _numbers(each.intensity)
-        if "interest" in case.resolved:
-            curve = case.interest
-            found["interest"] = (
+            for transition in self.bases[name].transitions:
+                signatures.setdefault(transition.name, {})[name] = _numbers(transition.intensity)
+        if (curve := named.interest) is not None:
+            signatures["interest"] = (
                 list(curve.terms),
                 list(curve.rates),
                 curve.are_spot,
                 curve.extrapolates,
             )
-            rest -= curve.keys
-        if "product" in case.resolved:
-            found["product"] = [getattr(case.product, name) for name in Product.model_fields]
-        return found | {SETTINGS: self._meanings(rest)}
+            settings -= curve.keys
+        if named.product is not None:
+            signatures["product"] = [getattr(named.product, key) for key in Product.model_fields]
+        return signatures | {SETTINGS: self._meanings(settings)}
 
 
 def _numbers(part: Any) -> Any:
@@ -111,20 +119,17 @@ def mixture(old: Reading, new: Reading, changed: frozenset[str]) -> Case[Any]:
     def side(cause: str) -> Reading:
         return new if cause in changed else old
 
-    case = side(SETTINGS).complete
-    resolved = dict(case.resolved)
-    for name in ("interest", "product"):
-        if name in resolved:
-            resolved[name] = side(name).complete.resolved[name]
-    bases = {
-        name: _mixed(own, old.bases.get(name, own), new.bases.get(name, own), changed)
-        for name, own in side(SETTINGS).bases.items()
-    }
-    if "" in bases:
-        resolved["basis"] = bases[""]
-    elif bases:
-        resolved["bases"] = {name: (each, partial(replace, each)) for name, each in bases.items()}
-    return replace(case, resolved=resolved, shared=Once())
+    bases = {}
+    for name, basis in side(SETTINGS).bases.items():
+        before, after = old.bases.get(name, basis), new.bases.get(name, basis)
+        bases[name] = PlannedBasis(_mixed(basis, before, after, changed))
+    assumptions = Assumptions(
+        bases.pop(_ONLY_BASIS, None),
+        side("product").case.assumptions.product,
+        side("interest").case.assumptions.interest,
+        bases,
+    )
+    return replace(side(SETTINGS).complete, assumptions=assumptions, once=Once())
 
 
 def _mixed(own: Basis, old: Basis, new: Basis, changed: frozenset[str]) -> Basis:

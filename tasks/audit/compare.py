@@ -19,6 +19,7 @@ from sojourn.tasks.audit.causes import Reading, causes_between, mixture
 from sojourn.tasks.audit.replay import ingest_version
 from sojourn.tasks.calculate import calculate_study
 from sojourn.tasks.digests import code_digest
+from sojourn.tasks.graph import LocalRun
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kinds import all_kinds, all_views
 from sojourn.tasks.plan import Plan
@@ -54,14 +55,18 @@ class Side:
     @classmethod
     def planned(cls, workspace: Workspace, plan: Plan) -> "Side":
         def tables(name: str) -> Tables:
-            (study,) = (each for each in workspace.studies if each.name == name)
-            result = calculate_study(study, plan.fingerprints[name])
+            result = side.run.result(workspace.by_name[name])
             result.check(thorough=False)
             return result.stored_views()
 
-        return cls(
+        side = cls(
             plan.fingerprints, code_digest(), workspace.inputs.sources, tables, lambda: workspace
         )
+        return side
+
+    @cached_property
+    def run(self) -> LocalRun:
+        return LocalRun(self.workspace)
 
     @cached_property
     def workspace(self) -> Workspace:
@@ -69,8 +74,11 @@ class Side:
 
     def study(self, name: str) -> Study | None:
         """None if this release cannot read it."""
-        found = [] if self.workspace.problems else self.workspace.studies
-        return next((each for each in found if each.name == name), None)
+        return None if self.workspace.problems else self.workspace.by_name.get(name)
+
+    def reading(self, study: Study, variant: str) -> Reading:
+        case = next(case for case in study.cases if case.variant == variant)
+        return Reading(case, self.workspace.inputs, self.run.upstream(study))
 
 
 NOTHING = Side({}, "", {}, lambda _: {}, lambda: NotImplemented)
@@ -228,13 +236,8 @@ def _splits(
             )
         ]
     kind = studies[1].kind
-    first, last = (
-        Reading(
-            next(case for case in study.cases if case.variant == variant), side.workspace.inputs
-        )
-        for study, side in ((studies[0], old), (studies[1], new))
-    )
-    is_quick = kind == "premium" and all(each.case.final_basis is None for each in (first, last))
+    first, last = old.reading(studies[0], variant), new.reading(studies[1], variant)
+    is_quick = kind == "premium" and not (first.case.needs or last.case.needs)
     causes = causes_between(first, last)
     is_free = not causes or (len(causes) == 1 and is_current)
     if is_brief and not is_free and not (is_quick and len(causes) <= _CAUSES_SPLIT_BRIEFLY):
@@ -253,7 +256,9 @@ def _splits(
             case = ends.get(len(changed)) or mixture(first, last, changed)
             all_kinds()[kind].check(case)
             with progress.unwatched():
-                tables = calculate_study(Study(name, kind, (case,)), "").stored_views()
+                tables = calculate_study(
+                    Study(name, kind, (case,)), "", case.upstream
+                ).stored_views()
         except InputError:
             return np.full(len(every), np.nan)
         return _picked(tables, wanted)

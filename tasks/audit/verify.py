@@ -3,6 +3,7 @@
 import gc
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -12,10 +13,9 @@ import polars as pl
 from sojourn.model.errors import AuditError, InputError
 from sojourn.model.study import Study
 from sojourn.tasks.audit.replay import ingest_version
-from sojourn.tasks.calculate import calculate_study
 from sojourn.tasks.digests import code_digest
 from sojourn.tasks.fingerprint import fingerprint
-from sojourn.tasks.ingest import Workspace
+from sojourn.tasks.graph import LocalRun
 from sojourn.tasks.kinds import all_views
 from sojourn.tasks.publish import readings
 from sojourn.warehouse.definitions import redefined_views
@@ -82,24 +82,23 @@ def _recalculated(version: Version, is_same_software: bool) -> Iterator[Finding]
     workspace.problems.raise_any()
     if is_same_software and set(readings(workspace)) != version.reading_hashes():
         yield Finding("inputs", "differs", "The stored files do not give the stored sources.")
-    studies = {study.name: study for study in workspace.studies}
+    studies, run = workspace.by_name, LocalRun(workspace, takes_stored=False)
     for name in sorted(studies.keys() | version.studies.keys()):
         if name not in studies or name not in version.studies:
             yield Finding(name, "differs", "Its file or its result is missing.")
             continue
         try:
-            yield _compared(version, workspace, studies[name], is_same_software)
+            yield _compared(version, run, studies[name], is_same_software)
         except InputError as error:
             yield Finding(name, "differs", f"It cannot be calculated. {error}")
 
 
-def _compared(
-    version: Version, workspace: Workspace, study: Study, is_same_software: bool
-) -> Finding:
-    stored, own = version.studies[study.name], fingerprint(study, workspace.inputs)
-    if is_same_software and own != stored.fingerprint:
+def _compared(version: Version, run: LocalRun, study: Study, is_same_software: bool) -> Finding:
+    stored = version.studies[study.name]
+    if is_same_software and fingerprint(study, run.workspace.inputs) != stored.fingerprint:
         return Finding(study.name, "differs", "The stored files do not give its fingerprint.")
-    tables = calculate_study(study, stored.fingerprint).stored_views()
+    # With the stored fingerprint, from which the ids of its figures come.
+    tables = replace(run.result(study), fingerprint=stored.fingerprint).stored_views()
     count, is_identical = 0, True
     for view in stored.views:
         old, new = version.table(study.name, view), tables.get(view, pl.DataFrame())

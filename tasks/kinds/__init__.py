@@ -14,7 +14,7 @@ from sojourn.tasks.kind import Kind
 
 
 @cache
-def all_kinds() -> dict[str, Kind[Any]]:
+def all_kinds() -> dict[str, Kind[Any, Any]]:
     names = (module.name for module in pkgutil.iter_modules(__path__) if module.name != "shared")
     kinds = (import_module(f"{__name__}.{name}").KIND for name in names)
     return {kind.name: kind for kind in kinds}
@@ -26,6 +26,4 @@ def all_views() -> list[View]:
 
 def study_keys(study: Study) -> frozenset[str]:
     """Every source that a study could read."""
-    narrowed = all_kinds()[study.kind].basis_in_use
-    of_bases = (narrowed(case).keys for case in study.cases if "basis" in case.resolved)
-    return frozenset().union(*(case.keys for case in study.cases), *of_bases)
+    return all_kinds()[study.kind].keys_of(study)

@@ -1,6 +1,7 @@
 """An office's events, against those that a basis expects on the same exposure."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -16,7 +17,7 @@ from sojourn.model.settings import MAX_AGE, Name, Names
 from sojourn.model.study import Case
 from sojourn.model.units import Array
 from sojourn.model.views import Column, View
-from sojourn.reading.workspace.references import References
+from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.tasks.kind import Kind, Rows, ratio
 from sojourn.tasks.kinds.shared.claim_allowances import Allowances, Sickness, allowances
 from sojourn.tasks.kinds.shared.experience import ExperienceSettings, Observed, observed
@@ -64,38 +65,43 @@ def _moves(basis: Basis, settings: ComparisonSettings) -> list[Transition]:
     return moves
 
 
-def references(settings: ComparisonSettings, found: References) -> dict[str, object]:
-    if "basis" not in found.resolved:  # its fault has been reported
-        return {}
-    basis: Basis = found.resolved["basis"]
-    with located(found.place("transitions")):
+class ComparisonReferences(NamedTuple):
+    observed: Observed
+    allowances: Allowances
+
+
+Comparing = Case[ComparisonSettings, ComparisonReferences]
+
+
+def references(settings: ComparisonSettings, reader: ReferenceReader) -> ComparisonReferences:
+    if reader.assumptions.basis is None:
+        raise InputError()  # which adds nothing to the fault that the basis has given already
+    basis = reader.assumptions.basis.unfitted
+    with located(reader.place("transitions")):
         moves = _moves(basis, settings)
     claims, target = basis.claims, moves[0].target
-    seen = observed(settings, found, {v for each in moves for v in each.intensity.variables})
+    seen = observed(settings, reader, {v for each in moves for v in each.intensity.variables})
     weeks, sickness = settings.deferred_weeks, None
     if claims and any(each.target == claims.state for each in moves):
         if weeks is None or not claims.is_for(weeks):
             raise InputError(
-                f"{found.place('deferred_weeks')}: the basis gives claim incidence after "
+                f"{reader.place('deferred_weeks')}: the basis gives claim incidence after "
                 f"{claims.deferred_weeks:.12g} weeks. Compare it with such claims, and set "
                 "deferred_weeks to that."
             )
     elif weeks and not seen.has_durations:
         if len(moves) > 1:
             raise InputError(
-                f"{found.place('transitions')}: claim inceptions come from one move. Name only "
+                f"{reader.place('transitions')}: claim inceptions come from one move. Name only "
                 "that into sickness."
             )
-        sickness = Sickness(basis, target, found.resolved["vocabulary"])
-    return {
-        "observed": seen,
-        "allowances": allowances(settings, found, seen.has_durations, sickness),
-    }
+        sickness = Sickness(basis, target, reader.vocabulary(settings.basis))
+    return ComparisonReferences(seen, allowances(settings, reader, seen.has_durations, sickness))
 
 
-def _in_use(case: Case[ComparisonSettings]) -> Basis:
-    states = [_moves(case.basis, case.settings)[0].source, case.resolved["allowances"].state]
-    return case.basis.leaving(states)
+def _in_use(case: Comparing) -> Basis:
+    states = [_moves(case.basis, case.settings)[0].source, case.references.allowances.state]
+    return case.basis.leaving([state for state in states if state is not None])
 
 
 def _ratios(events: Array, expected: Array) -> dict[str, object]:
@@ -117,9 +123,8 @@ def _has_table(moves: list[Transition], experience: Experience) -> bool:
     return bool(record.cells)
 
 
-def calculate(case: Case[ComparisonSettings]) -> Iterator[Rows]:
-    seen: Observed = case.resolved["observed"]
-    allowed: Allowances = case.resolved["allowances"]
+def calculate(case: Comparing) -> Iterator[Rows]:
+    seen, allowed = case.references
     moves = _moves(case.basis, case.settings)
     note(case.basis.own_keys)
     experience = seen.experience(_breaks(moves, "duration" if seen.has_durations else "age"))
@@ -128,7 +133,7 @@ def calculate(case: Case[ComparisonSettings]) -> Iterator[Rows]:
         ages = _breaks(moves, "onset_age" if seen.by_onset else "age")
         experience = spread_evenly(experience, ages, _breaks(moves, "duration"))
     rates = _total_rate(moves, experience)
-    cells = cell_columns(experience, allowed.shares(experience, lambda: case.basis), rates)
+    cells = cell_columns(experience, allowed.shares(experience, case.basis), rates)
     events, expected = cells["events"], cells["expected"]
     totals = _ratios(events.sum(keepdims=True), expected.sum(keepdims=True))
     yield ACTUAL_EXPECTED, totals | total_columns(cells, 0)

@@ -2,8 +2,8 @@
 
 import keyword
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -27,11 +27,12 @@ from sojourn.model.lineage import note, recording
 from sojourn.model.settings import MAX_AGE, Formula, Name, Settings
 from sojourn.model.study import Case
 from sojourn.model.units import Array
+from sojourn.model.upstream import PlannedBasis, UpstreamResult
 from sojourn.model.views import Column, View
 from sojourn.reading.workspace.basis_file import Vocabulary
-from sojourn.reading.workspace.references import References
+from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
-from sojourn.tasks.kinds.shared.claim_allowances import Sickness, allowances
+from sojourn.tasks.kinds.shared.claim_allowances import Allowances, Sickness, allowances
 from sojourn.tasks.kinds.shared.experience import ExperienceSettings, Observed, observed
 from sojourn.tasks.kinds.shared.experience_views import (
     CELL,
@@ -120,65 +121,77 @@ GRADUATION_COVARIANCES = View(
 )
 
 
-def _formula(settings: GraduationSettings, found: References) -> FormulaIntensity:
+def _formula(settings: GraduationSettings, reader: ReferenceReader) -> FormulaIntensity:
     tables = {key: getattr(settings, key) for key in ("start", "parameters", "definitions")}
     counts = Counter([*VARIABLES, *FUNCTIONS, *(name for each in tables.values() for name in each)])
     problems = Problems()
     for key, names in tables.items():
         for name in names:
             if counts[name] > 1 or not name.isidentifier() or keyword.iskeyword(name):
-                problems.add(f'{found.place(key, name)}: "{name}" is taken, or no name. Rename it.')
+                problems.add(
+                    f'{reader.place(key, name)}: "{name}" is taken, or no name. Rename it.'
+                )
     problems.raise_any()
     # The fit cites all of these, so each can stand under the formula's own source.
-    (key,) = found.keys_of("formula")
+    (key,) = reader.keys_of("formula")
     values = settings.start | settings.parameters
     vocabulary = Vocabulary(
         {name: Parameter(value, key) for name, value in values.items()},
         settings.definitions,
         dict.fromkeys(settings.definitions, key),
     )
-    with located(found.place("formula")):
+    with located(reader.place("formula")):
         formula = vocabulary.intensity(settings.formula, key)
     for name in settings.start.keys() - formula.parameters.keys():
         problems.add(
-            f'{found.place("start", name)}: the formula does not use "{name}", so it is not '
+            f'{reader.place("start", name)}: the formula does not use "{name}", so it is not '
             "identifiable. Remove it."
         )
     if problems:
         raise InputError(*sorted(problems.found))
     given = [name for name in ("sickness", *tables) if name in settings.model_fields_set]
-    return replace(formula, text_keys=formula.text_keys.union(found.keys_of(*given)))
+    return replace(formula, text_keys=formula.text_keys.union(reader.keys_of(*given)))
 
 
-def references(settings: GraduationSettings, found: References) -> dict[str, object]:
-    problems, sickness, final = Problems(), None, None
+@dataclass(frozen=True)
+class GraduationReferences:
+    formula: FormulaIntensity  # with the parameters at their starting values
+    observed: Observed
+    allowances: Allowances
+    sickness_basis: PlannedBasis | None  # if sickness inception is to be derived from claims
+    inception_weeks: float | None  # this and `watch` are as in `Graduated`
+    watch: Callable[[Points], None]
+
+
+Graduation = Case[GraduationSettings, GraduationReferences]
+
+
+def references(settings: GraduationSettings, reader: ReferenceReader) -> GraduationReferences:
+    problems, sickness, planned = Problems(), None, None
     with problems.collect():
-        formula = _formula(settings, found)
+        formula = _formula(settings, reader)
     with problems.collect():
-        seen = observed(settings, found, () if problems else formula.variables)
+        seen = observed(settings, reader, () if problems else formula.variables)
     if entry := settings.sickness:
         with problems.collect():
-            basis, final = found.basis(entry.basis, "sickness", "basis", leaving=[entry.state])
-            with located(found.place("sickness", "state")):
-                basis.check_state(entry.state)
-            sickness = Sickness(basis, entry.state, found.vocabulary(entry.basis))
+            planned = reader.basis(entry.basis, "sickness", "basis", leaving=[entry.state])
+            with located(reader.place("sickness", "state")):
+                planned.unfitted.check_state(entry.state)
+            sickness = Sickness(planned.unfitted, entry.state, reader.vocabulary(entry.basis))
     problems.raise_any()
-    allowed = allowances(settings, found, seen.has_durations, sickness)
-    weeks = None if seen.has_durations else 0.0 if sickness else settings.deferred_weeks
-    return {
-        "formula": formula,
-        "observed": seen,
-        "shares": partial(allowed.shares, basis=final),
-        "inception_weeks": weeks,
-        "watch": partial(_warn_of_extrapolation, seen, found),
-    }
+    allowed = allowances(settings, reader, seen.has_durations, sickness)
+    weeks = None  # experience by duration is of terminations
+    if not seen.has_durations:
+        weeks = 0.0 if sickness else settings.deferred_weeks
+    watch = partial(_warn_of_extrapolation, seen, reader)
+    return GraduationReferences(formula, seen, allowed, planned, weeks, watch)
 
 
-def _warn_of_extrapolation(seen: Observed, found: References, at: Points) -> None:
+def _warn_of_extrapolation(seen: Observed, reader: ReferenceReader, at: Points) -> None:
     ages, (youngest, oldest) = at.onset_age if seen.by_onset else at.age, seen.ages
     if ages.min() < youngest - _NEAR_ENOUGH or ages.max() > oldest + _NEAR_ENOUGH:
-        found.library.inputs.warn(
-            f"{found.place('formula')}: a study uses this over {_NEAR_ENOUGH} years outside the "
+        reader.warn(
+            f"{reader.place('formula')}: a study uses this over {_NEAR_ENOUGH} years outside the "
             f"ages of its experience, {youngest:.0f} to {oldest:.0f}. Check that it holds there."
         )
 
@@ -189,44 +202,39 @@ def _set(formula: FormulaIntensity, names: Sequence[str], values: Array) -> dict
     return {**old, **{name: old[name]._replace(value=value) for name, value in pairs}}
 
 
-def _solved(case: Case[GraduationSettings]) -> tuple[Likelihood, GraduationFit]:
-    def solve() -> tuple[Likelihood, GraduationFit]:
-        formula: FormulaIntensity = case.resolved["formula"]
-        note(formula.keys)
-        # In order of name, since the order in the file is no part of the fingerprint.
-        names = tuple(sorted(case.settings.start))
-        values = {name: each.value for name, each in formula.parameters.items()}
-        fixed = {name: value for name, value in values.items() if name not in names}
-        seen = case.resolved["observed"]
-        axis: Axis = "duration" if seen.has_durations else "age"
-        # A jump at a fitted point moves, and must not tie the answer to where the search began.
-        known = replace(formula, parameters=_set(formula, names, np.full(len(names), np.nan)))
-        experience = seen.experience(known.breaks(axis, Span(0.0, MAX_AGE)))
-        shares = case.resolved["shares"](experience)
-        likelihood = Likelihood(formula.formula, fixed, names, experience, shares)
-        return likelihood, graduate(likelihood, np.array([values[name] for name in names]))
-
-    solved: tuple[Likelihood, GraduationFit] = case.shared(solve)
-    return solved
+def _fit(case: Graduation) -> tuple[Likelihood, GraduationFit]:
+    formula, seen = case.references.formula, case.references.observed
+    note(formula.keys)
+    # In order of name, since the order in the file is no part of the fingerprint.
+    names = tuple(sorted(case.settings.start))
+    values = {name: parameter.value for name, parameter in formula.parameters.items()}
+    fixed = {name: value for name, value in values.items() if name not in names}
+    axis: Axis = "duration" if seen.has_durations else "age"
+    # A jump at a fitted point moves, and must not tie the answer to where the search began.
+    known = replace(formula, parameters=_set(formula, names, np.full(len(names), np.nan)))
+    experience = seen.experience(known.breaks(axis, Span(0.0, MAX_AGE)))
+    planned = case.references.sickness_basis
+    sickness = None if planned is None else planned.final(case.upstream)
+    shares = case.references.allowances.shares(experience, sickness)
+    likelihood = Likelihood(formula.formula, fixed, names, experience, shares)
+    return likelihood, graduate(likelihood, np.array([values[name] for name in names]))
 
 
-def graduated(case: Case[GraduationSettings]) -> Graduated:
-    formula: FormulaIntensity = case.resolved["formula"]
+def graduated(case: Graduation) -> Graduated:
+    references, formula = case.references, case.references.formula
 
-    def fit(cited: frozenset[str]) -> Intensity:
+    def intensity(result: UpstreamResult, cited: frozenset[str]) -> Intensity:
         # What the fit read counts only for a study that goes on to use this intensity.
-        with located(case.place), recording() as record:
-            likelihood, found = _solved(case)
-        keys = cited.union(read.key for read in record.reads())
-        return Fitted(formula.formula, _set(formula, likelihood.names, found.estimates), keys)
+        with recording():
+            fitted = result.table(GRADUATIONS)
+        parameters = _set(formula, fitted["parameter"].to_list(), fitted["estimate"].to_numpy())
+        return Fitted(formula.formula, parameters, cited | result.keys)
 
-    return Graduated(
-        formula.variables, fit, case.resolved["inception_weeks"], case.resolved["watch"]
-    )
+    return Graduated(formula.variables, intensity, references.inception_weeks, references.watch)
 
 
-def calculate(case: Case[GraduationSettings]) -> Iterator[Rows]:
-    likelihood, found = _solved(case)
+def calculate(case: Graduation) -> Iterator[Rows]:
+    likelihood, found = _fit(case)
     names, covariance = likelihood.names, found.covariance
     errors = np.sqrt(np.diag(covariance))
     yield (

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import product
 from math import ceil, inf
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -22,7 +22,8 @@ from sojourn.model.errors import InputError
 from sojourn.model.settings import Amounts, Name, Seed, Settings
 from sojourn.model.study import Case
 from sojourn.model.views import Column, View
-from sojourn.reading.workspace.references import References
+from sojourn.reading.records.samples import Columns
+from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.tasks.batches import in_batches
 from sojourn.tasks.kind import Kind, Rows
 
@@ -124,29 +125,37 @@ RUIN_ALLOCATIONS = View(
 )
 
 
-def references(settings: RuinSettings, found: References) -> dict[str, object]:
+class ObservedClaims(NamedTuple):
+    table: Columns
+    column: str  # that of the claim sizes
+
+
+# Its references are the observed claims of each class that has them, by its place in `classes`.
+Ruin = Case[RuinSettings, dict[int, ObservedClaims]]
+
+
+def references(settings: RuinSettings, reader: ReferenceReader) -> dict[int, ObservedClaims]:
     observed = {}
     for index, entry in enumerate(settings.classes):
         if entry.claims is not None:
-            name = str(entry.claims.get("column", "amount"))
-            observed[index] = (
-                name,
-                found.columns(entry.claims, ("classes", index, "claims"), [], [name]),
-            )
-            if (sizes := observed[index][1].values[name])[0] < 0 or not sizes.any():
-                place = observed[index][1].place(0, name)
+            column = str(entry.claims.get("column", "amount"))
+            table = reader.columns(entry.claims, ("classes", index, "claims"), [], [column])
+            sizes = table.values[column]  # in rising order
+            if sizes[0] < 0 or not sizes.any():
                 raise InputError(
-                    f"{place}: claim sizes must be 0 or more, and not all 0. Mend them."
+                    f"{table.place(0, column)}: claim sizes must be 0 or more, and not all 0. "
+                    "Mend them."
                 )
-    return {"observed": observed}
+            observed[index] = ObservedClaims(table, column)
+    return observed
 
 
-def _classes(case: Case[RuinSettings]) -> Iterator[RiskClass]:
+def _classes(case: Ruin) -> Iterator[RiskClass]:
     for index, each in enumerate(case.settings.classes):
         mean, shape = each.mean or 0.0, each.shape or 1.0
         if each.distribution == "observed":
-            name, table = case.resolved["observed"][index]
-            yield RiskClass(each.rate, "observed", 1.0, observed=table[name])
+            table, column = case.references[index]
+            yield RiskClass(each.rate, "observed", 1.0, observed=table[column])
         elif each.distribution == "lognormal":
             yield RiskClass.lognormal(each.rate, mean, each.sd or 0.0)
         else:
@@ -162,7 +171,7 @@ def _claims_a_path(settings: RuinSettings) -> float:
     return sum(each.rate for each in settings.classes) * max(settings.horizons)
 
 
-def check(case: Case[RuinSettings]) -> None:
+def check(case: Ruin) -> None:
     settings = case.settings
     tail = min(settings.ruin_probability, 1 - settings.ruin_probability)
     faults = {
@@ -179,7 +188,7 @@ def check(case: Case[RuinSettings]) -> None:
     limits.CLAIMS.check(claims, case.places["study"])
 
 
-def calculate(case: Case[RuinSettings]) -> Iterator[Rows]:
+def calculate(case: Ruin) -> Iterator[Rows]:
     settings, classes = case.settings, tuple(_classes(case))
     surplus = Surplus(
         classes, np.sort(settings.initial_surplus), np.sort(settings.horizons), settings.seed

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator
@@ -28,7 +28,7 @@ from sojourn.model.settings import (
 from sojourn.model.study import Case, label
 from sojourn.model.units import INSTANT, Array, position
 from sojourn.model.views import Column, View
-from sojourn.reading.workspace.references import References
+from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
 from sojourn.tasks.kinds.shared.policies import AGE
 
@@ -124,25 +124,33 @@ ENTRY_SHIFTS = View(
 )
 
 
-def references(settings: SelectSettings, found: References) -> dict[str, object]:
+class EntryPatterns(NamedTuple):
+    assumed: EntryPattern  # that on which the aggregated rate is set
+    shifts: dict[str, EntryPattern]  # the others, by their labels
+
+
+SelectCase = Case[SelectSettings, EntryPatterns]
+
+
+def references(settings: SelectSettings, reader: ReferenceReader) -> EntryPatterns:
     def pattern(value: Any, moved: dict[str, float], key: str, *within: int) -> EntryPattern:
-        place = found.place(key, *within)
+        place = reader.place(key, *within)
         if isinstance(value, dict):
-            return entrants(found.table(value, key, *within), settings.youngest_entry_age, place)
+            return entrants(reader.table(value, key, *within), settings.youngest_entry_age, place)
         numbers = settings.entry_parameters | moved
         with located(place):
             formula = parse_formula(value, ["age", *numbers])
-        keys = found.keys_of("entry_density" if moved else key, "entry_parameters", key)
+        keys = reader.keys_of("entry_density" if moved else key, "entry_parameters", key)
         known = {name: Parameter(numbers[name], keys[0]) for name in formula.names - {"age"}}
         return EntryPattern(FormulaIntensity(formula, known, frozenset(keys)), place)
 
     if taken := set(settings.entry_parameters).intersection(VARIABLES):
-        raise InputError(f'{found.place("entry_parameters")}: "{min(taken)}" is taken. Rename it.')
+        raise InputError(f'{reader.place("entry_parameters")}: "{min(taken)}" is taken. Rename it.')
     base, shifts = pattern(settings.entry_density, {}, "entry_density"), {}
     used = base.source.parameters if isinstance(base.source, FormulaIntensity) else {}
     for name in set(settings.shifts) - set(used):
         raise InputError(
-            f'{found.place("shifts", name)}: entry_density uses no parameter "{name}". '
+            f'{reader.place("shifts", name)}: entry_density uses no parameter "{name}". '
             + suggest(name, used)
         )
     for values in product(*settings.shifts.values()) if settings.shifts else ():
@@ -151,10 +159,10 @@ def references(settings: SelectSettings, found: References) -> dict[str, object]
         shifts[name] = pattern(settings.entry_density, moved, "shifts")
     for index, value in enumerate(settings.shifted_densities):
         shifts[display(value)] = pattern(value, {}, "shifted_densities", index)
-    return {"pattern": base, "shifts": shifts}
+    return EntryPatterns(base, shifts)
 
 
-def _selection(case: Case[SelectSettings]) -> Selection:
+def _selection(case: SelectCase) -> Selection:
     settings = case.settings
     states = (
         settings.entry_state,
@@ -164,7 +172,7 @@ def _selection(case: Case[SelectSettings]) -> Selection:
     return Selection(case.basis, *states, settings.tolerance)
 
 
-def _population_from_age(case: Case[SelectSettings]) -> float:
+def _population_from_age(case: SelectCase) -> float:
     settings = case.settings
     if settings.population_from_age is not None:
         return settings.population_from_age
@@ -180,7 +188,7 @@ def _population_from_age(case: Case[SelectSettings]) -> float:
     return 0.0
 
 
-def check(case: Case[SelectSettings]) -> None:
+def check(case: SelectCase) -> None:
     settings, problems = case.settings, Problems()
     for key in ("entry_state", "in_force_states", "death_state"):
         for state in as_list(getattr(settings, key)):
@@ -203,15 +211,15 @@ def check(case: Case[SelectSettings]) -> None:
     ):
         with problems.collect():
             check_coverage(each.followed, settings.entry_state, Span(start, oldest))
-    for pattern in (case.resolved["pattern"], *case.resolved["shifts"].values()):
+    for pattern in (case.references.assumed, *case.references.shifts.values()):
         with problems.collect():
             pattern(np.linspace(youngest, oldest, 201)[1:-1])
     problems.raise_any()
 
 
-def calculate(case: Case[SelectSettings]) -> Iterator[Rows]:
-    settings, selection, shifts = case.settings, _selection(case), case.resolved["shifts"]
-    patterns = [case.resolved["pattern"], *shifts.values()]
+def calculate(case: SelectCase) -> Iterator[Rows]:
+    settings, selection, shifts = case.settings, _selection(case), case.references.shifts
+    patterns = [case.references.assumed, *shifts.values()]
     ages, youngest = np.sort(settings.ages), settings.youngest_entry_age
     tariff = aggregate(selection, patterns, youngest, ages, settings.limit_years)
     born = _population_from_age(case)

@@ -154,7 +154,7 @@ def check(case: Case[SensitivitySettings]) -> None:
             seen.add(named.label)
             for policies in (groups[0], groups[-1]):
                 shocked = _shocked(policies, named)[0]
-                if case.final_basis is None:  # otherwise the rates are not known until it is fitted
+                if not case.needs:  # otherwise the rates are not known until they are fitted
                     check_coverage(shocked.basis, case.product.entry_state, shocked.span)
     problems.raise_any()
 

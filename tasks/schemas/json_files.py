@@ -81,7 +81,7 @@ def _study(known: Definitions) -> Json:
     }
 
 
-def _kind(known: Definitions, kind: Kind[Any]) -> Json:
+def _kind(known: Definitions, kind: Kind[Any, Any]) -> Json:
     table = known.table(kind.settings)
     settings, needed = table["properties"], table.pop("required", [])
     varied = {key: (f"{kind.name}/properties/{key}", each) for key, each in settings.items()}

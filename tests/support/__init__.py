@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import sojourn
 from sojourn.cli.app import app
-from sojourn.tasks.calculate import calculate_study
+from sojourn.tasks.graph import LocalRun
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.plan import make_plan
 from sojourn.tasks.publish import publish
@@ -126,8 +126,8 @@ class Folder:
         plan = make_plan(workspace)
         if plan.is_current:
             return None
-        due = [study for study in workspace.studies if study.name in plan.to_calculate]
-        results = [calculate_study(study, plan.fingerprints[study.name]) for study in due]
+        run = LocalRun(workspace)
+        results = [run.result(workspace.by_name[name]) for name in plan.to_calculate]
         for result in results:
             result.check()
         return publish(workspace, plan, results, message)

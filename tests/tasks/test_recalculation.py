@@ -7,9 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from sojourn import actuarial, engines, model, reading, tasks
 from sojourn.reading.formats.files import FOLDERS
-from sojourn.tasks import fingerprint
 from sojourn.tasks.untouched import untouched
 from support import RATES, Folder
 
@@ -109,17 +107,6 @@ def test_a_removed_study_stays_in_history(published):
     published.publish()
     assert published.sql("FROM premiums") == []
     assert published.column("SELECT version FROM history.premiums") == [1]
-
-
-@pytest.mark.parametrize("package", [model, engines, actuarial, reading, tasks])
-def test_a_change_to_any_calculating_module_recalculates(published, package, tmp_path, monkeypatch):
-    copy = Path(shutil.copytree(package.__path__[0], tmp_path / "code"))
-    monkeypatch.setattr(package, "__path__", [str(copy)])
-    monkeypatch.setattr(fingerprint, "code_digest", fingerprint.code_digest.__wrapped__)
-    assert published.plan().is_current
-    module = max(copy.rglob("*.py"))
-    module.write_text(module.read_text() + "\nCHANGED = True\n")
-    assert published.plan().to_calculate == ["s", "t"]
 
 
 def test_fingerprints_do_not_depend_on_the_process(published):

@@ -16,6 +16,7 @@ from sojourn.model.intensity import (
 )
 from sojourn.model.lineage import note
 from sojourn.model.units import Array
+from sojourn.model.upstream import UpstreamResult
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,11 @@ class Fitted(FormulaIntensity):
 
 @dataclass(frozen=True)
 class Graduated:
+    """What a basis knows of a graduation that it names, before there is any result."""
+
     variables: frozenset[str]
-    fit: Callable[[frozenset[str]], Intensity]  # given further sources for it to cite
+    # From the study's result, and further sources for the intensity to cite.
+    intensity: Callable[[UpstreamResult, frozenset[str]], Intensity]
     # If it is claim incidence, the deferred period; 0 if it is sickness inception; else None.
     inception_weeks: float | None
     watch: Callable[[Points], None]  # shown where a study will use it, to warn of extrapolation

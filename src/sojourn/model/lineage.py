@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from math import inf
 from threading import RLock
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -133,20 +133,21 @@ def note_cells(cells: CellSources, indices: Indices) -> None:
         record.cells.setdefault(cells, np.zeros(len(cells.keys), dtype=np.bool_))[indices] = True
 
 
-class Once(Generic[T]):
-    """Work that several calculations share. It is done once, and what it read counts for each."""
+class Once:
+    """One piece of work that is asked for repeatedly. What it read counts for each caller."""
 
     def __init__(self) -> None:
         self._lock = RLock()
-        self._done: tuple[T, list[str]] | None = None
+        self._done: tuple[object, list[str]] | None = None
 
     def __call__(self, work: Callable[[], T]) -> T:
         with self._lock:
             if self._done is None:
                 with recording() as record:
                     self._done = work(), [read.key for read in record.reads()]
-        note(self._done[1])
-        return self._done[0]
+        outcome, keys = self._done
+        note(keys)
+        return cast(T, outcome)
 
 
 class _Traced:

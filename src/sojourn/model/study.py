@@ -1,16 +1,21 @@
 """A study: one kind of calculation, for each case of its grid."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self
+
+from typing_extensions import TypeVar
 
 from sojourn.model.basis import Basis
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import Once
 from sojourn.model.product import Product
 from sojourn.model.settings import Settings, display
+from sojourn.model.upstream import PlannedBasis, Upstream
 
-S = TypeVar("S", bound=Settings)
+# A kind of study's settings, and what it reads from the further files that those point to.
+S = TypeVar("S", bound=Settings, covariant=True)
+R = TypeVar("R", covariant=True, default=object)
 
 
 def label(name: str, value: object) -> str:
@@ -19,40 +24,53 @@ def label(name: str, value: object) -> str:
 
 
 @dataclass(frozen=True)
-class Case(Generic[S]):
-    """One point of a study's grid, with its settings' references to other files resolved."""
+class Assumptions:
+    """The basis, product and interest that a case names. A kind of study may need none."""
+
+    basis: PlannedBasis | None = None
+    product: Product | None = None
+    interest: Interest | None = None
+    # By name, in place of `basis`, for a study that chooses among several for each policy.
+    bases: Mapping[str, PlannedBasis] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Case(Generic[S, R]):
+    """One point of a study's grid, with everything that its settings name already read."""
 
     settings: S
+    references: R  # what the kind's own `references` function gave
+    assumptions: Assumptions
     grid: Mapping[str, Any]  # what the grid set, as the user wrote it
-    resolved: Mapping[str, Any]  # "basis", "product", "interest", and a kind's own references
     places: Mapping[str, str]  # where the user wrote "study", each setting and "product.<key>"
     keys: frozenset[str]  # every source that it could read, besides those of its basis
-    # If another study fits its basis, that in `resolved` is the unfitted one, which is enough to
-    # plan and check with. This gives the fitted one.
-    final_basis: Callable[[], Basis] | None = None
-    shared: Once[Any] = field(default_factory=Once, compare=False)  # with the studies that use it
+    needs: frozenset[str] = frozenset()  # the studies whose results it uses
+    upstream: Upstream = field(default_factory=Upstream)  # those results, once `completed`
+    once: Once = field(default_factory=Once, compare=False)  # for work that `check` has done too
 
-    def completed(self) -> "Case[S]":
-        if self.final_basis is None:
-            return self
-        return replace(
-            self, resolved={**self.resolved, "basis": self.final_basis()}, final_basis=None
-        )
+    def completed(self, upstream: Upstream) -> Self:
+        """Ready to calculate: with the results that it needs, and its basis fitted from them."""
+        assumptions = self.assumptions
+        if assumptions.basis is not None:
+            fitted = PlannedBasis(assumptions.basis.final(upstream))
+            assumptions = replace(assumptions, basis=fitted)
+        return replace(self, assumptions=assumptions, upstream=upstream)
 
     @property
     def basis(self) -> Basis:
-        basis: Basis = self.resolved["basis"]
-        return basis
+        """If another study fits it, this is unfitted until the case is `completed`."""
+        assert self.assumptions.basis is not None, "this kind of study has no basis"
+        return self.assumptions.basis.unfitted
 
     @property
     def product(self) -> Product:
-        product: Product = self.resolved["product"]
-        return product
+        assert self.assumptions.product is not None, "this kind of study has no product"
+        return self.assumptions.product
 
     @property
     def interest(self) -> Interest:
-        interest: Interest = self.resolved["interest"]
-        return interest
+        assert self.assumptions.interest is not None, "this kind of study has no interest"
+        return self.assumptions.interest
 
     @property
     def place(self) -> str:
@@ -64,6 +82,7 @@ class Case(Generic[S]):
 
     @property
     def variant(self) -> str:
+        """The grid's values as text, which names this case in every version."""
         return ", ".join(self.labels)
 
 
@@ -71,4 +90,9 @@ class Case(Generic[S]):
 class Study:
     name: str
     kind: str
-    cases: tuple[Case[Any], ...]
+    cases: tuple[Case[Settings], ...]
+
+    @property
+    def needs(self) -> list[str]:
+        """The studies whose results any of its cases uses directly."""
+        return sorted({name for case in self.cases for name in case.needs})

@@ -81,6 +81,11 @@ def alterations(connection: Connection, first: int, last: int) -> list[str]:
     return found
 
 
+def is_result_intact(connection: Connection, result_id: int) -> bool:
+    """Whether one result's rows still give the seal that was stored for them."""
+    return _hashes(connection, "result", [result_id]).items() <= stored_seals(connection).items()
+
+
 def check_unaltered(connection: Connection, version: int, refusal: str) -> None:
     if found := alterations(connection, version, version):
         raise AuditError("\n".join([*found, refusal]))

@@ -4,18 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sojourn.actuarial.fitting.calibration import CalibrationFit, fit, measure
+from sojourn.actuarial.fitting.calibration import fit, measure
 from sojourn.actuarial.rate_checks import check_coverage
 from sojourn.model.basis import Basis
-from sojourn.model.errors import InputError, Problems, located
-from sojourn.model.study import Case
+from sojourn.model.errors import InputError, Problems
 from sojourn.model.units import Array
+from sojourn.model.upstream import UpstreamResult
 from sojourn.model.views import Column, View
-from sojourn.reading.workspace.references import References
 from sojourn.tasks.kind import Kind, Rows
-from sojourn.tasks.kinds.calibration.settings import CalibrationSettings
-from sojourn.tasks.kinds.calibration.targets import TargetSource, check_target, target_values
-from sojourn.tasks.kinds.calibration.unknowns import Free, fitted_span, free_unknowns
+from sojourn.tasks.kinds.calibration.settings import Calibration, CalibrationSettings, references
+from sojourn.tasks.kinds.calibration.targets import check_target, target_values
+from sojourn.tasks.kinds.calibration.unknowns import fitted_span, free_unknowns
 
 CALIBRATIONS = View(
     "calibrations",
@@ -56,31 +55,11 @@ CALIBRATION_RESIDUALS = View(
 )
 
 
-def references(settings: CalibrationSettings, found: References) -> dict[str, object]:
-    sources, problems = [], Problems()
-    for index, target in enumerate(settings.targets):
-        place = found.place("targets", index)
-        with problems.collect():
-            if target.basis is not None:
-                sources.append(
-                    TargetSource(place, None, *found.basis(target.basis, "targets", index))
-                )
-            else:
-                sources.append(
-                    TargetSource(place, found.table(target.table or {}, "targets", index, "table"))
-                )
-    problems.raise_any()
-    return {
-        "sources": sources,
-        "fit_places": [found.place("fit", i) for i in range(len(settings.fit))],
-    }
-
-
-def check(case: Case[CalibrationSettings]) -> None:
+def check(case: Calibration) -> None:
     settings, problems = case.settings, Problems()
     with problems.collect(case.places["entry_state"]):
         case.basis.check_state(settings.entry_state)
-    for target, source in zip(settings.targets, case.resolved["sources"], strict=True):
+    for target, source in zip(settings.targets, case.references.sources, strict=True):
         with problems.collect(source.place):
             check_target(case, target, source)
     problems.raise_any()
@@ -93,37 +72,30 @@ def check(case: Case[CalibrationSettings]) -> None:
         )
 
 
-def _solved(case: Case[CalibrationSettings]) -> tuple[list[Free], Array, CalibrationFit]:
-    def solve() -> tuple[list[Free], Array, CalibrationFit]:
-        ready = case.completed()
-        settings, free = ready.settings, free_unknowns(ready)
-        pairs = zip(settings.targets, ready.resolved["sources"], strict=True)
-        targets = np.concatenate([target_values(settings, *pair) for pair in pairs])
-        wanted = [target.measured for target in settings.targets]
-
-        def measures(basis: Basis) -> Array:
-            return measure(basis, settings.entry_state, settings.entry_age, wanted)
-
-        return free, targets, fit(ready.basis, [each.unknown for each in free], measures, targets)
-
-    solved: tuple[list[Free], Array, CalibrationFit] = case.shared(solve)
-    return solved
+def fitted_basis(case: Calibration, result: UpstreamResult) -> Basis:
+    """The study's basis, with each unknown set to its estimate in the study's result."""
+    worst = float(np.abs(result.table(CALIBRATION_RESIDUALS)["residual"].to_numpy()).max())
+    if worst > case.settings.within and not case.settings.allow_unmet:
+        raise InputError(
+            f"{case.place}: its targets cannot all be met: the worst residual is {worst:.2%}. Look "
+            "at them with `sojourn try`. To use the fit as it is, set allow_unmet = true."
+        )
+    basis, estimates = case.basis, result.table(CALIBRATIONS)["estimate"]
+    for free, estimate in zip(free_unknowns(case), estimates, strict=True):
+        basis = free.unknown.apply(basis, estimate)
+    return basis
 
 
-def fitted_basis(case: Case[CalibrationSettings]) -> Basis:
-    with located(case.place):
-        _, _, found = _solved(case)
-        worst = float(np.abs(found.residuals).max())
-        if worst > case.settings.within and not case.settings.allow_unmet:
-            raise InputError(
-                f"its targets cannot all be met: the worst residual is {worst:.2%}. Look at them "
-                "with `sojourn try`. To use the fit as it is, set allow_unmet = true."
-            )
-    return found.basis
+def calculate(case: Calibration) -> Iterator[Rows]:
+    settings, free = case.settings, free_unknowns(case)
+    pairs = zip(settings.targets, case.references.sources, strict=True)
+    targets = np.concatenate([target_values(case, target, source) for target, source in pairs])
+    wanted = [target.measured for target in settings.targets]
 
+    def measures(basis: Basis) -> Array:
+        return measure(basis, settings.entry_state, settings.entry_age, wanted)
 
-def calculate(case: Case[CalibrationSettings]) -> Iterator[Rows]:
-    free, targets, found = _solved(case)
+    found = fit(case.basis, [each.unknown for each in free], measures, targets)
     met = np.abs(found.residuals) <= case.settings.within
     yield (
         CALIBRATIONS,

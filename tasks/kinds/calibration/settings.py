@@ -1,5 +1,6 @@
-"""The keys of a calibration."""
+"""The keys of a calibration, and the tables and bases that they point to."""
 
+from dataclasses import dataclass
 from math import inf
 from typing import Any, Literal, Self
 
@@ -8,7 +9,12 @@ from pydantic import Field, model_validator
 
 from sojourn.actuarial.fitting.calibration import Measure, Measured
 from sojourn.actuarial.rate_checks import MAX_INTENSITY
+from sojourn.model.errors import Problems
+from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import Age, Ages, Name, Names, Settings
+from sojourn.model.study import Case
+from sojourn.model.upstream import PlannedBasis
+from sojourn.reading.workspace.references import ReferenceReader
 
 
 class FitEntry(Settings):
@@ -72,3 +78,35 @@ class CalibrationSettings(Settings):
     targets: list[TargetEntry] = Field(min_length=1, description="What is to be met.")
     within: float = Field(1e-4, gt=0, description="The relative residual that meets a target.")
     allow_unmet: bool = Field(False, description="Let other studies use a fit that misses one.")
+
+
+@dataclass(frozen=True)
+class TargetSource:
+    """Where a target's values come from: a table, or the same measure on a basis."""
+
+    place: str
+    values: RateTable | PlannedBasis
+
+
+@dataclass(frozen=True)
+class CalibrationReferences:
+    sources: list[TargetSource]  # for each of `targets`
+    fit_places: list[str]  # where each entry of `fit` was written
+
+
+Calibration = Case[CalibrationSettings, CalibrationReferences]
+
+
+def references(settings: CalibrationSettings, reader: ReferenceReader) -> CalibrationReferences:
+    sources, problems = [], Problems()
+    for index, target in enumerate(settings.targets):
+        with problems.collect():
+            values = (
+                reader.table(target.table or {}, "targets", index, "table")
+                if target.basis is None
+                else reader.basis(target.basis, "targets", index)
+            )
+            sources.append(TargetSource(reader.place("targets", index), values))
+    problems.raise_any()
+    places = [reader.place("fit", index) for index in range(len(settings.fit))]
+    return CalibrationReferences(sources, places)

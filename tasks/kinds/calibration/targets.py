@@ -1,7 +1,6 @@
 """What a calibration aims at, from a table or from another basis."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,19 +10,9 @@ from sojourn.model.basis import Basis, Transition
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Points, Span
 from sojourn.model.rate_table import RateTable
-from sojourn.model.study import Case
 from sojourn.model.units import INSTANT, Array
-from sojourn.tasks.kinds.calibration.settings import CalibrationSettings, TargetEntry
-
-
-@dataclass(frozen=True)
-class TargetSource:
-    """Where a target's values come from."""
-
-    place: str
-    table: RateTable | None = None
-    unfitted: Basis | None = None
-    final: Callable[[], Basis] | None = None
+from sojourn.model.upstream import PlannedBasis
+from sojourn.tasks.kinds.calibration.settings import Calibration, TargetEntry, TargetSource
 
 
 def _mortality_basis(table: RateTable) -> Basis:
@@ -41,27 +30,25 @@ def _proportions(table: RateTable, ages: Array) -> Array:
     return shares
 
 
-def target_values(
-    settings: CalibrationSettings, target: TargetEntry, source: TargetSource
-) -> Array:
-    wanted = target.measured
-    if source.final is not None:
-        return measure(source.final(), settings.entry_state, settings.entry_age, [wanted])
-    assert source.table is not None
+def target_values(case: Calibration, target: TargetEntry, source: TargetSource) -> Array:
+    """For each of the target's ages: a share of the entrants, or a yearly force of mortality."""
+    settings, wanted = case.settings, target.measured
+    if isinstance(source.values, PlannedBasis):
+        basis = source.values.final(case.upstream)
+        return measure(basis, settings.entry_state, settings.entry_age, [wanted])
     if target.measure == "proportion":
-        return _proportions(source.table, wanted.ages)
-    basis = _mortality_basis(source.table)
+        return _proportions(source.values, wanted.ages)
+    basis = _mortality_basis(source.values)
     return measure(basis, "alive", settings.entry_age, [replace(wanted, states=["dead"])])
 
 
-def check_target(
-    case: Case[CalibrationSettings], target: TargetEntry, source: TargetSource
-) -> None:
+def check_target(case: Calibration, target: TargetEntry, source: TargetSource) -> None:
     settings = case.settings
     if min(target.ages) <= settings.entry_age + 1e-6:
         raise InputError(f"age {min(target.ages):g} is not after entry. Use later ages.")
     span = Span(settings.entry_age, max(target.ages))
-    for basis in filter(None, [case.basis, source.unfitted]):
+    other = [source.values.unfitted] if isinstance(source.values, PlannedBasis) else []
+    for basis in (case.basis, *other):
         for state in (settings.entry_state, *target.states):
             basis.check_state(state)
         exposed = basis.leading_to(target.states)
@@ -73,9 +60,9 @@ def check_target(
                 f'lives in "{safe[0]}" never die on the basis "{basis.name}", and would dilute its '
                 "mortality. Give that state a transition to the dead, or fit to proportions."
             )
-    if source.unfitted:
-        check_coverage(source.unfitted, settings.entry_state, span)
-    elif source.table and target.measure == "mortality":
-        check_coverage(_mortality_basis(source.table), "alive", span)
-    elif source.table:
-        _proportions(source.table, target.measured.ages)
+    if isinstance(source.values, PlannedBasis):
+        check_coverage(source.values.unfitted, settings.entry_state, span)
+    elif target.measure == "mortality":
+        check_coverage(_mortality_basis(source.values), "alive", span)
+    else:
+        _proportions(source.values, target.measured.ages)

@@ -13,9 +13,8 @@ from sojourn.model.errors import InputError, Problems
 from sojourn.model.intensity import Points, Span
 from sojourn.model.rate_table import RateTable
 from sojourn.model.shocks import Shock, ShockedIntensity
-from sojourn.model.study import Case
 from sojourn.model.units import INSTANT
-from sojourn.tasks.kinds.calibration.settings import CalibrationSettings, FitEntry
+from sojourn.tasks.kinds.calibration.settings import Calibration, CalibrationSettings, FitEntry
 
 
 class Free(NamedTuple):
@@ -75,10 +74,10 @@ def fitted_span(settings: CalibrationSettings) -> Span:
     return Span(settings.entry_age, max(max(target.ages) for target in settings.targets))
 
 
-def free_unknowns(case: Case[CalibrationSettings]) -> list[Free]:
+def free_unknowns(case: Calibration) -> list[Free]:
     problems = Problems()
     found: list[Free] = []
-    for entry, place in zip(case.settings.fit, case.resolved["fit_places"], strict=True):
+    for entry, place in zip(case.settings.fit, case.references.fit_places, strict=True):
         with problems.collect(place):
             new = _free(case.basis, entry, fitted_span(case.settings))
             if any(_overlap(one, other) for one in new for other in found):

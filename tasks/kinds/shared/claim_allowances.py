@@ -1,6 +1,5 @@
 """Reads how a study allows for the deferred period and for unreported claims."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,7 +12,7 @@ from sojourn.model.experience import Experience
 from sojourn.model.intensity import Intensity
 from sojourn.model.units import WEEKS_A_YEAR
 from sojourn.reading.workspace.basis_file import Vocabulary
-from sojourn.reading.workspace.references import References
+from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.tasks.kinds.shared.experience import ExperienceSettings
 
 
@@ -33,12 +32,12 @@ class Allowances:
     run_in: dict[str, Intensity]
     state: str | None  # if claims are to be derived from sickness
 
-    def shares(self, experience: Experience, basis: Callable[[], Basis] | None) -> ClaimShares:
-        """`basis` gives that of `Sickness`, once it is fitted."""
+    def shares(self, experience: Experience, basis: Basis | None) -> ClaimShares:
+        """`basis` is that of `Sickness`, once it is fitted."""
         if self.state is None or basis is None:
             found = ClaimShares(years_sick=self.deferred * (self.exposed == "paying premiums"))
         else:
-            exits = basis().leaving([self.state])
+            exits = basis.leaving([self.state])
             found = claim_shares(exits, self.run_in, self.deferred, self.exposed, experience.age)
         if self.reported is None:
             return found
@@ -49,19 +48,22 @@ class Allowances:
 
 
 def allowances(
-    settings: ExperienceSettings, found: References, has_durations: bool, sickness: Sickness | None
+    settings: ExperienceSettings,
+    reader: ReferenceReader,
+    has_durations: bool,
+    sickness: Sickness | None,
 ) -> Allowances:
     for key in ("exposed_while", "reported", "run_in"):
         if has_durations and key in settings.model_fields_set:
             raise InputError(
-                f"{found.place(key)}: this is for inceptions, which have no durations. Remove it."
+                f"{reader.place(key)}: this is for inceptions, which have no durations. Remove it."
             )
     if settings.exposed_while and not settings.deferred_weeks:
-        raise InputError(f"{found.place('exposed_while')}: this needs deferred_weeks. Add that.")
+        raise InputError(f"{reader.place('exposed_while')}: this needs deferred_weeks. Add that.")
     reported = None
     if settings.reported is not None:
-        with located(found.place("reported")):
-            (key,) = found.keys_of("reported")
+        with located(reader.place("reported")):
+            (key,) = reader.keys_of("reported")
             reported = Vocabulary({}, {}, {}).intensity(settings.reported, key)
             if reported.variables - {"age"}:
                 raise InputError("this share can depend only on age. Remove its other variables.")
@@ -75,18 +77,18 @@ def allowances(
     if sickness is None:
         if settings.run_in:
             raise InputError(
-                f"{found.place('run_in')}: this is for deriving sickness inception from claims. "
+                f"{reader.place('run_in')}: this is for deriving sickness inception from claims. "
                 "Remove it; or give deferred_weeks, and a basis of recovery from onset."
             )
         return own
-    _check_sickness(settings, found, has_durations, sickness)
-    return replace(own, run_in=_run_in(settings, found, sickness), state=sickness.state)
+    _check_sickness(settings, reader, has_durations, sickness)
+    return replace(own, run_in=_run_in(settings, reader, sickness), state=sickness.state)
 
 
 def _check_sickness(
-    settings: ExperienceSettings, found: References, has_durations: bool, sickness: Sickness
+    settings: ExperienceSettings, reader: ReferenceReader, has_durations: bool, sickness: Sickness
 ) -> None:
-    basis, place = sickness.basis, found.document.place()
+    basis, place = sickness.basis, reader.document.place()
     exits = basis.leaving([sickness.state])
     if has_durations or not settings.deferred_weeks:
         fault = "that needs claim inceptions by age alone, and their deferred_weeks"
@@ -105,15 +107,15 @@ def _check_sickness(
 
 
 def _run_in(
-    settings: ExperienceSettings, found: References, sickness: Sickness
+    settings: ExperienceSettings, reader: ReferenceReader, sickness: Sickness
 ) -> dict[str, Intensity]:
     factors: dict[str, Intensity] = {}
-    key, *_ = found.keys_of("run_in")  # the experience cites them all
+    key, *_ = reader.keys_of("run_in")  # the experience cites them all
     for name, text in settings.run_in.items():
-        with located(found.place("run_in", name)):
+        with located(reader.place("run_in", name)):
             move = sickness.basis.leaving([sickness.state]).transition(name)
             factors[move.name] = factor = sickness.vocabulary.intensity(text, key)
             if "time" in factor.variables:
                 raise InputError("a run-in cannot depend on time. Write it in duration.")
-            found.keys.update(factor.keys)
+            reader.keys.update(factor.keys)
     return factors

@@ -18,7 +18,7 @@ from sojourn.model.lineage import note
 from sojourn.model.settings import MAX_AGE, Amounts, Formula, Names, Settings
 from sojourn.model.shocks import AgeRange
 from sojourn.model.units import WEEKS_A_YEAR, Array
-from sojourn.reading.workspace.references import References
+from sojourn.reading.workspace.references import ReferenceReader
 
 if TYPE_CHECKING:
     from sojourn.reading.records.claim_records import Histories
@@ -120,28 +120,28 @@ class Observed:
 
 
 def observed(
-    settings: ExperienceSettings, found: References, variables: Collection[str]
+    settings: ExperienceSettings, reader: ReferenceReader, variables: Collection[str]
 ) -> Observed:
     """`variables` are those of the rate that is to be compared with it."""
     if settings.experience is None:
-        seen = _from_records(settings, found)
+        seen = _from_records(settings, reader)
     else:
-        seen = _from_table(settings, found, variables)
+        seen = _from_table(settings, reader, variables)
     if "time" in variables or (not seen.has_durations and set(variables) - {"age"}):
         name = "time" if "time" in variables else min(set(variables) - {"age"})
         raise InputError(
-            f"{found.document.place()}: the rate depends on {name}, which the experience does not "
+            f"{reader.document.place()}: the rate depends on {name}, which the experience does not "
             "give. Use a rate without it" + ("." if name == "time" else ", or add durations.")
         )
     given = [key for key in ExperienceSettings.model_fields if key in settings.model_fields_set]
     ages = max(seen.ages[0], settings.ages[0]), min(seen.ages[1], settings.ages[1])
-    return replace(seen, ages=ages, chosen_ages=settings.ages, keys=found.keys_of(*given))
+    return replace(seen, ages=ages, chosen_ages=settings.ages, keys=reader.keys_of(*given))
 
 
 def _from_table(
-    settings: ExperienceSettings, found: References, variables: Collection[str]
+    settings: ExperienceSettings, reader: ReferenceReader, variables: Collection[str]
 ) -> Observed:
-    table = found.experience(settings.experience, "experience")
+    table = reader.experience(settings.experience, "experience")
     by_onset = table.age_is == "onset_age"
     if table.age_is == "age" and table.has_durations:
         by_onset, remedy = "age" not in variables, 'Head them "onset_age" or "attained_age"'
@@ -152,23 +152,23 @@ def _from_table(
             )
         if {"age", "onset_age"} & set(variables):
             meaning = "those at onset" if by_onset else "attained"
-            found.library.inputs.warn(
+            reader.warn(
                 f"{table.place}: its ages are taken as {meaning}, like those of the rate in "
-                f"{found.document.place()}. {remedy} to settle that."
+                f"{reader.document.place()}. {remedy} to settle that."
             )
     ages = table.cells.age_from.min(), table.cells.age_to.max()
     return Observed(table.has_durations, by_onset, ages, lambda breaks: table.experience(by_onset))
 
 
-def _from_records(settings: ExperienceSettings, found: References) -> Observed:
+def _from_records(settings: ExperienceSettings, reader: ReferenceReader) -> Observed:
     assert settings.period is not None
     first, last = settings.period.first_day, settings.period.last_day
     extracted, deferred = settings.extracted or last, round(7 * (settings.deferred_weeks or 0))
-    records = _histories(settings, found, first, min(last, extracted - timedelta(deferred)))
+    records = _histories(settings, reader, first, min(last, extracted - timedelta(deferred)))
     years = [week / WEEKS_A_YEAR for week in sorted(settings.duration_weeks or _WEEKS)]
     bands = np.array(years if settings.duration_weeks else [*years, *_YEARS])
     if any(after - before < 1 / 400 for before, after in pairwise(bands)):
-        raise InputError(f"{found.place('duration_weeks')}: a band is under a day long. Widen it.")
+        raise InputError(f"{reader.place('duration_weeks')}: a band is under a day long. Widen it.")
 
     def experience(breaks: Array) -> Experience:
         from sojourn.warehouse import exposures
@@ -186,16 +186,16 @@ def _from_records(settings: ExperienceSettings, found: References) -> Observed:
 
 
 def _histories(
-    settings: ExperienceSettings, found: References, first: date, last_onset: date
+    settings: ExperienceSettings, reader: ReferenceReader, first: date, last_onset: date
 ) -> "Histories":
     from sojourn.reading.records import claim_events, claim_records
 
-    problems, policies, warn = Problems(), None, found.library.inputs.warn
+    problems, policies, warn = Problems(), None, reader.warn
     if settings.policies is not None:
         with problems.collect():
-            policies = found.records(settings.policies, "policies", claim_records.POLICY_COLUMNS)
+            policies = reader.records(settings.policies, "policies", claim_records.POLICY_COLUMNS)
     with problems.collect():
-        claims = found.records(settings.claims, "claims", claim_records.CLAIM_COLUMNS)
+        claims = reader.records(settings.claims, "claims", claim_records.CLAIM_COLUMNS)
     problems.raise_any()
     records = claim_records.histories(policies, claims, settings.deferred_weeks, warn)
     if settings.event == "termination":
@@ -206,7 +206,7 @@ def _histories(
     claim_events.warn_of_quiet_ends(records.claims, "onset_date", first, last_onset, warn)
     if len(claims.left_out.rows) and not _has_where(settings.policies):
         warn(
-            f"{found.place('claims')}: only some claims are counted, but every policy is exposed. "
+            f"{reader.place('claims')}: only some claims are counted, but every policy is exposed. "
             "To study one group of lives, put `where` on the policies."
         )
     return records

@@ -145,7 +145,7 @@ def check_fit(case: Case[Any]) -> None:
     ):
         with problems.collect():
             check_coverage(basis, product.entry_state, span)
-            if "interest" in case.resolved:
+            if case.assumptions.interest is not None:
                 case.interest.check_term(span.end_age - span.entry_age)
         if problems or not (product.term or basis.depends_on_time):
             break

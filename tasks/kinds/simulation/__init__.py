@@ -18,6 +18,7 @@ from sojourn.model.settings import Ages, Amount, Name, Years, as_list
 from sojourn.model.study import Case
 from sojourn.model.views import Column, View
 from sojourn.reading.rates.yield_curves import InterestSetting
+from sojourn.reading.records.samples import Columns
 from sojourn.tasks.batches import in_batches
 from sojourn.tasks.kind import Kind, Rows
 from sojourn.tasks.kinds.shared.policies import ENTRY_AGE, check_fit, followed, reachable
@@ -148,18 +149,22 @@ SCENARIO_ASSETS = View(
 )
 
 
-def check(case: Case[SimulationSettings]) -> None:
+# Its references are the file of scenarios, if any.
+Simulation = Case[SimulationSettings, Columns | None]
+
+
+def check(case: Simulation) -> None:
     settings = case.settings
     check_fit(case)
     lives = settings.policies * settings.scenarios * len(settings.entry_ages)
     limits.LIVES.check(lives, case.places["policies"])
-    if settings.economy == "file":
+    if settings.economy == "file" and case.references is not None:
         first = min(settings.entry_ages)
         years = policy_years(end_age(case.product, first) - first)
-        from_file(case.resolved["scenario_file"], "return", settings.scenarios, years)
+        from_file(case.references, "return", settings.scenarios, years)
 
 
-def calculate(case: Case[SimulationSettings]) -> Iterator[Rows]:
+def calculate(case: Simulation) -> Iterator[Rows]:
     settings, product = case.settings, case.product
     for entry_age in sorted(settings.entry_ages):
         span = Span(entry_age, end_age(product, entry_age), settings.entry_duration)
@@ -167,7 +172,7 @@ def calculate(case: Case[SimulationSettings]) -> Iterator[Rows]:
         size = ceil(LIVES_A_BATCH / (settings.policies + 100))
         name = f"{settings.policies} lives from {entry_age:g}, scenarios"
         lived = in_batches(name, experience, portfolio, settings.scenarios, size)
-        term, table = portfolio.terms.term, case.resolved.get("scenario_file")
+        term, table = portfolio.terms.term, case.references
         economy = economy_of(settings, product, case.interest, table, term, lived.shape[-1])
         shared: dict[str, object] = {
             "entry_age": entry_age,

@@ -21,7 +21,7 @@ from sojourn.model.product import Product
 from sojourn.model.settings import Name, Seed, Settings
 from sojourn.model.units import Array
 from sojourn.reading.records.samples import Columns
-from sojourn.reading.workspace.references import References
+from sojourn.reading.workspace.references import ReferenceReader
 
 _OF_WILKIE = ("wilkie", "asset_mix", "inflation_series")
 _RATES = ("return", "escalation", "expense_inflation")
@@ -65,17 +65,18 @@ class EconomySettings(Settings):
     scenario_file: dict[str, Any] | None = Field(None, description='For economy = "file".')
 
 
-def read_scenarios(settings: EconomySettings, found: References) -> dict[str, object]:
+def read_scenarios(settings: EconomySettings, reader: ReferenceReader) -> Columns | None:
+    """The user's file of scenarios, checked, if the study has one."""
     given = [key for key in _OF_WILKIE if key in settings.model_fields_set]
     if given and "economy" not in settings.model_fields_set:
-        raise InputError(f'{found.place(given[0])}: to use this, set economy = "wilkie".')
+        raise InputError(f'{reader.place(given[0])}: to use this, set economy = "wilkie".')
     if settings.scenario_file is None:
         if settings.economy == "file":
-            raise InputError(f'{found.place("economy")}: add scenario_file = {{ table = "..." }}.')
-        return {}
+            raise InputError(f'{reader.place("economy")}: add scenario_file = {{ table = "..." }}.')
+        return None
     if "economy" not in settings.model_fields_set:
-        raise InputError(f'{found.place("scenario_file")}: to use this, set economy = "file".')
-    table = found.columns(
+        raise InputError(f'{reader.place("scenario_file")}: to use this, set economy = "file".')
+    table = reader.columns(
         settings.scenario_file, ("scenario_file",), ["scenario", "year"], _RATES[:1], _RATES[1:]
     )
     scenario, year = table.values["scenario"], table.values["year"]
@@ -95,7 +96,7 @@ def read_scenarios(settings: EconomySettings, found: References) -> dict[str, ob
             )
     if problems:
         raise InputError(*problems)
-    return {"scenario_file": table}
+    return table
 
 
 def from_file(table: Columns, name: str, scenarios: int, years: int) -> Array:

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 
 from sojourn.model.errors import Problems
-from sojourn.model.study import Case
 from sojourn.tasks.kind import Kind, Rows
-from sojourn.tasks.kinds.valuation.settings import ValuationSettings, references
+from sojourn.tasks.kinds.valuation.settings import Valuation, ValuationSettings, references
 from sojourn.tasks.kinds.valuation.views import VIEWS
 
 
-def check(case: Case[ValuationSettings]) -> None:
+def check(case: Valuation) -> None:
     from sojourn.engines.portfolio.book import check_spells_pay_alike
     from sojourn.tasks.kinds.valuation.portfolio import checkable_bases, portfolio_of
 
@@ -19,7 +18,7 @@ def check(case: Case[ValuationSettings]) -> None:
         for name in (name for names in settings.totals_by for name in names):
             portfolio.column(name)
     for basis in checkable_bases(case).values():
-        for stress in case.resolved["stresses"]:
+        for stress in case.references.stresses:
             with problems.collect(stress.place):
                 stress.on_basis(basis)
                 stress.on_interest(case.interest)
@@ -35,15 +34,14 @@ def check(case: Case[ValuationSettings]) -> None:
                 f'{case.places["study"]}: the basis "{basis.name}" depends on the time since '
                 "entry, so it gives only reserves. Remove projection and standard_deviation."
             )
-    if any(stress.name == "none" for stress in case.resolved["stresses"]):
+    if any(stress.name == "none" for stress in case.references.stresses):
         problems.add(f'{case.places["stresses"]}: "none" means no stress. Rename that file.')
     problems.raise_any()
 
 
-def calculate(case: Case[ValuationSettings]) -> Iterator[Rows]:
-    from sojourn.tasks.kinds.valuation.rows import (
-        valuation_rows,
-    )  # not above, since it imports Numba
+def calculate(case: Valuation) -> Iterator[Rows]:
+    # Not above, since it imports Numba.
+    from sojourn.tasks.kinds.valuation.rows import valuation_rows
 
     return valuation_rows(case)
 

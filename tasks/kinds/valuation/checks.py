@@ -4,7 +4,6 @@ import re
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any
 
 import polars as pl
 
@@ -17,11 +16,11 @@ from sojourn.model.errors import Problems
 from sojourn.model.intensity import Span
 from sojourn.model.product import Product
 from sojourn.model.settings import MAX_AGE
-from sojourn.model.study import Case
 from sojourn.model.units import INSTANT
 from sojourn.reading.records.policy_columns import DEFERRALS
 from sojourn.reading.records.policy_file import ONSETS, PolicyReader
 from sojourn.tasks.kinds.shared.policies import check_states_paid
+from sojourn.tasks.kinds.valuation.settings import Valuation
 
 _ROWS_SAMPLED = 50
 _STATE, _AGE, _END, _DURATION, _WEEKS = map(
@@ -39,7 +38,7 @@ _EXTREMES: tuple[tuple[pl.Expr, dict[str, pl.Expr]], ...] = (
 )
 
 
-def check_product(case: Case[Any], bases: Mapping[str, Basis]) -> None:
+def check_product(case: Valuation, bases: Mapping[str, Basis]) -> None:
     product, problems = case.product, Problems()
     for basis in bases.values():
         with problems.collect():
@@ -49,7 +48,7 @@ def check_product(case: Case[Any], bases: Mapping[str, Basis]) -> None:
     problems.raise_any()
 
 
-def check_rows(case: Case[Any], basis: Basis, frame: pl.DataFrame, reader: PolicyReader) -> None:
+def check_rows(case: Valuation, basis: Basis, frame: pl.DataFrame, reader: PolicyReader) -> None:
     fault = 'the basis "{basis}" has no state "{state}". Mend it.'
     reader.report(frame.filter(~_STATE.is_in(basis.states)), ("state",), fault)
     has_clock = (_WEEKS > 0) | pl.col("benefit_years").is_finite() | basis.depends_on_duration
@@ -87,7 +86,7 @@ def _check_claims(
 
 
 def _check_extremes(
-    case: Case[Any], basis: Basis, frame: pl.DataFrame, reader: PolicyReader
+    case: Valuation, basis: Basis, frame: pl.DataFrame, reader: PolicyReader
 ) -> None:
     """That the rates and the interest reach the youngest, the oldest and the longest."""
     product = case.product

@@ -13,15 +13,12 @@ from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
 from sojourn.model.lineage import recording
 from sojourn.model.settings import display
-from sojourn.model.study import Case
 from sojourn.model.units import INSTANT, WEEKS_A_YEAR, Indices
 from sojourn.reading.cells.names import plain
 from sojourn.reading.records.policy_file import PolicyReader
 from sojourn.reading.records.record_file import Records
 from sojourn.tasks.kinds.valuation.checks import check_product, check_rows
-from sojourn.tasks.kinds.valuation.settings import WORKED_OUT, ValuationSettings, periods
-
-Valuation = Case[ValuationSettings]
+from sojourn.tasks.kinds.valuation.settings import WORKED_OUT, Valuation, periods
 
 
 class Lot(NamedTuple):
@@ -48,16 +45,15 @@ class Portfolio:
 def checkable_bases(case: Valuation) -> dict[str, Basis]:
     if name := case.settings.basis:
         return {name: case.basis}
-    return {name: basis for name, (basis, _) in case.resolved["bases"].items()}
+    return {name: planned.unfitted for name, planned in case.assumptions.bases.items()}
 
 
 def portfolio_of(case: Valuation) -> Portfolio:
-    found: Portfolio = case.shared(lambda: _read(case))
-    return found
+    return case.once(lambda: _read(case))
 
 
 def _read(case: Valuation) -> Portfolio:
-    settings, records, bases = case.settings, case.resolved["policies"], checkable_bases(case)
+    settings, records, bases = case.settings, case.references.policies, checkable_bases(case)
     check_product(case, bases)
     states = {state: state for basis in bases.values() for state in basis.states} | settings.states
     reader = PolicyReader(
@@ -160,7 +156,8 @@ def lots(case: Valuation, portfolio: Portfolio) -> Iterator[Lot]:
     )
     frame = frame.filter(pl.col("term") > 2 * INSTANT).drop("policy_id", "status", "row", "end_age")
     for (name, weeks), own in frame.group_by("basis", "deferred_weeks", maintain_order=True):
-        basis = case.basis if case.settings.basis else case.resolved["bases"][name][1]()
+        choices = case.assumptions.bases
+        basis = case.basis if case.settings.basis else choices[name].final(case.upstream)
         states = frozenset(product.benefit_states), frozenset(product.premium_states)
         group = Group(basis, case.interest, weeks / WEEKS_A_YEAR, *states, tuple(product.lump_sums))
         own = own.sort(pl.col("age").floor().cast(pl.UInt8), maintain_order=True).with_columns(

@@ -22,7 +22,8 @@ from sojourn.model.units import Array
 from sojourn.model.views import FILE_ROW, FOLLOWED_FROM, FOLLOWED_TO, SCOPE
 from sojourn.tasks import progress
 from sojourn.tasks.kind import Picks, Rows, crossed
-from sojourn.tasks.kinds.valuation.portfolio import Lot, Portfolio, Valuation, lots, portfolio_of
+from sojourn.tasks.kinds.valuation.portfolio import Lot, Portfolio, lots, portfolio_of
+from sojourn.tasks.kinds.valuation.settings import Valuation
 from sojourn.tasks.kinds.valuation.views import (
     PROJECTED_LIVES,
     PROJECTIONS,
@@ -107,7 +108,7 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
         },
     )
     yield from _totals(case, portfolio, _NO_STRESS, parts, parts, variance)
-    for stress in case.resolved["stresses"] if settings.stresses else ():
+    for stress in case.references.stresses if settings.stresses else ():
         under = _under(stress, some, parts, tolerance)
         own = {
             "stress": stress.name,

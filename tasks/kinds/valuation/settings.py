@@ -1,17 +1,19 @@
 """A valuation's settings, and the files that they point to."""
 
+from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from sojourn.model.basis import Basis
 from sojourn.model.errors import Problems
 from sojourn.model.settings import Amount, Name, Names, Settings, YearlyRate, as_list
+from sojourn.model.stresses import Stress
+from sojourn.model.study import Case
 from sojourn.reading.rates.incidence_tables import deferral_warnings
 from sojourn.reading.rates.yield_curves import InterestSetting
 from sojourn.reading.records.policy_columns import DEFERRALS, POLICY_COLUMNS, text_column
-from sojourn.reading.workspace.references import References
+from sojourn.reading.workspace.references import ReferenceReader
 
 if TYPE_CHECKING:
     from sojourn.reading.records.record_file import Records
@@ -73,52 +75,57 @@ def periods(settings: ValuationSettings) -> dict[str, str]:
     return {"benefit": settings.amounts_per, "premium": premiums, "valuation_premium": premiums}
 
 
-def references(settings: ValuationSettings, found: References) -> dict[str, Any]:
+@dataclass(frozen=True)
+class ValuationReferences:
+    policies: "Records"
+    stresses: list[Stress]
+
+
+Valuation = Case[ValuationSettings, ValuationReferences]
+
+
+def references(settings: ValuationSettings, reader: ReferenceReader) -> ValuationReferences:
     from sojourn.reading.records.policy_headings import check_headings, unread_headings
 
-    problems, resolved = Problems(), dict[str, Any]({"bases": {}, "stresses": []})
+    problems, stresses = Problems(), []
     for index, choice in enumerate(settings.bases):
         with problems.collect():
-            resolved["bases"][choice.basis] = found.basis(choice.basis, "bases", index, "basis")
+            reader.add_basis_choice(choice.basis, "bases", index, "basis")
     for name in settings.stresses:
         with problems.collect():
-            resolved["stresses"].append(found.stress(name, "stresses"))
+            stresses.append(reader.stress(name, "stresses"))
     named = [*settings.id_with, *(name for names in settings.totals_by for name in names)]
     named += [name for choice in settings.bases for name in choice.where]
     own = {*WORKED_OUT, *(column.name for column in POLICY_COLUMNS)}
     others = [text_column(name) for name in dict.fromkeys(named) if name not in own]
     with problems.collect():
-        records = found.records(
+        records = reader.records(
             settings.policies, "policies", [*POLICY_COLUMNS, *others], by_row=True
         )
-        resolved["policies"] = records
         for warning in unread_headings(records):
-            found.library.inputs.warn(warning)
+            reader.warn(warning)
         check_headings(records, periods(settings))
-        _warn_of_terms(records, found)
-        _warn_of_incidence(records, found, [basis for basis, _ in resolved["bases"].values()])
+        _warn_of_terms(records, reader)
+        _warn_of_incidence(records, reader)
     problems.raise_any()
-    return resolved
+    return ValuationReferences(records, stresses)
 
 
-def _warn_of_terms(records: "Records", found: References) -> None:
-    product = found.resolved.get("product")
+def _warn_of_terms(records: "Records", reader: ReferenceReader) -> None:
+    product = reader.assumptions.product
     has_end = "end_age" in records or "end_date" in records
     has_term = "term" in records or (product is not None and product.term and not has_end)
     if has_term and not ("entry_age" in records or "entry_date" in records):
-        found.library.inputs.warn(
+        reader.warn(
             f"{records.place()}: no column says when cover began, so each whole term is taken to "
             "start today. Add entry_date or entry_age, or give end_age or end_date."
         )
 
 
-def _warn_of_incidence(records: "Records", found: References, bases: list[Basis]) -> None:
-    inputs, product = found.library.inputs, found.resolved.get("product")
+def _warn_of_incidence(records: "Records", reader: ReferenceReader) -> None:
+    named, incidence = reader.assumptions, reader.library.rate_tables.incidence
     policies_defer = any(name in records for name in DEFERRALS)
-    for basis in filter(None, [found.resolved.get("basis"), *bases]):
-        if product is not None:
-            inputs.warn(
-                *deferral_warnings(
-                    basis, product, found.library.rate_tables.incidence, policies_defer
-                )
-            )
+    for planned in filter(None, [named.basis, *named.bases.values()]):
+        if named.product is not None:
+            basis = planned.unfitted
+            reader.warn(*deferral_warnings(basis, named.product, incidence, policies_defer))

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from sojourn.tasks.audit.causes import Reading, causes_between
+from sojourn.tasks.graph import LocalRun
 from sojourn.tasks.ingest import ingest
 from support.experience import grouped, study
 
@@ -32,7 +33,8 @@ def office(folder):
 def readings(folder):
     found = ingest(folder.root)
     found.problems.raise_any()
-    return {each.name: Reading(each.cases[0], found.inputs) for each in found.studies}
+    run = LocalRun(found)
+    return {s.name: Reading(s.cases[0], found.inputs, run.upstream(s)) for s in found.studies}
 
 
 def impact(folder, column="net_premium"):

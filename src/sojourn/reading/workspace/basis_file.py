@@ -2,7 +2,7 @@
 
 import keyword
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +16,7 @@ from sojourn.model.intensity import VARIABLES, FormulaIntensity, Parameter
 from sojourn.model.lineage import Source
 from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import Formula, Move, Name, Names, Settings
+from sojourn.model.upstream import PlannedBasis
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs, IntensityRow
@@ -72,16 +73,17 @@ class Vocabulary:
 
 @dataclass(frozen=True)
 class BasisFile:
-    basis: Basis
+    planned: PlannedBasis
     vocabulary: Vocabulary
-    # For a basis that a study fits: the fitted one, and every source that the fit could read.
-    fitted: Callable[[], Basis] | None = None
-    fitted_from: frozenset[str] = frozenset()
     # For `Studies` to complete a basis that names graduations: the study behind each transition,
-    # and the basis as it was before its [claims] were applied.
+    # the basis as it was written, and its [claims], which are applied after the fitting.
     graduations: Mapping[str, str] = field(default_factory=dict)
-    given: Basis | None = None
+    before_claims: Basis | None = None
     rules: ClaimRules | None = None
+
+    @property
+    def basis(self) -> Basis:
+        return self.planned.unfitted
 
 
 def read_basis(document: Document, inputs: Inputs, rate_tables: RateTables) -> BasisFile:
@@ -145,7 +147,7 @@ def read_basis(document: Document, inputs: Inputs, rate_tables: RateTables) -> B
     )
     rules = read_claims(document, entry.claims, basis, inputs) if entry.claims else None
     usable = rules.applied_to(basis) if rules else basis
-    return BasisFile(usable, vocabulary, graduations=graduations, given=basis, rules=rules)
+    return BasisFile(PlannedBasis(usable), vocabulary, graduations, basis, rules)
 
 
 def _vocabulary(document: Document, entry: BasisEntry, inputs: Inputs) -> Vocabulary:

@@ -48,7 +48,8 @@ def read_derived_basis(
         changed = variations.of_basis(basis, parent.vocabulary, changes)
         return replace(changed, name=document.name).cited_by(keys)
 
-    basis, fitted = derived(parent.basis), parent.fitted
+    planned = parent.planned.changed(derived)
+    basis = planned.unfitted
     for each in changes:
         if "->" in each.name:
             move, key = basis.transition(each.name), variations.key(each)
@@ -57,6 +58,4 @@ def read_derived_basis(
                 IntensityRow(key, document.name, move.source, move.target, text)
             )
     vocabulary = replace(parent.vocabulary, parameters=basis.parameters)
-    return BasisFile(
-        basis, vocabulary, (lambda: derived(fitted())) if fitted else None, parent.fitted_from
-    )
+    return BasisFile(planned, vocabulary)

@@ -8,6 +8,7 @@ from sojourn.model.claims import Claims
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.graduated import Graduated, Unfitted
 from sojourn.model.intensity import Intensity
+from sojourn.model.upstream import PlannedBasis, Upstream
 from sojourn.reading.workspace.basis_file import BasisFile
 
 
@@ -15,10 +16,10 @@ def with_graduations(
     file: BasisFile, find: Callable[[str, str], tuple[Graduated, frozenset[str]]]
 ) -> BasisFile:
     """`find` takes a study's name and the place that names it, and gives its sources too."""
-    given, problems = file.given or file.basis, Problems()
+    written, problems = file.before_claims or file.basis, Problems()
     stand_ins, graduations = {}, {}
     for name, study in file.graduations.items():
-        transition = given.transition(name)
+        transition = written.transition(name)
         with problems.collect():
             graduated, keys = find(study, transition.place)
             _check_deferred_once(transition, graduated.inception_weeks, file.basis.claims)
@@ -28,16 +29,20 @@ def with_graduations(
     problems.raise_any()
 
     def with_rates(rates: Mapping[str, Intensity]) -> Basis:
-        basis = given
+        basis = written
         for name, intensity in rates.items():
-            basis = basis.with_transition(replace(given.transition(name), intensity=intensity))
+            basis = basis.with_transition(replace(written.transition(name), intensity=intensity))
         return file.rules.applied_to(basis) if file.rules else basis
 
-    def fitted() -> Basis:
-        cited = {name: given.transition(name).intensity.keys for name in graduations}
-        return with_rates({name: each.fit(cited[name]) for name, each in graduations.items()})
+    def fit(upstream: Upstream) -> Basis:
+        rates = {}
+        for name, graduated in graduations.items():
+            cited = written.transition(name).intensity.keys
+            rates[name] = graduated.intensity(upstream[file.graduations[name]], cited)
+        return with_rates(rates)
 
-    return BasisFile(with_rates(stand_ins), file.vocabulary, fitted)
+    needs = frozenset(file.graduations.values())
+    return BasisFile(PlannedBasis(with_rates(stand_ins), fit, needs), file.vocabulary)
 
 
 def _check_deferred_once(move: Transition, weeks: float | None, claims: Claims | None) -> None:

@@ -1,13 +1,14 @@
-"""Lets a kind of study read the further tables and bases that its own settings point to."""
+"""Lets a kind of study read the further tables, bases and studies that its settings point to."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from sojourn.model.basis import Basis
 from sojourn.model.lineage import Origins
 from sojourn.model.rate_table import RateTable
 from sojourn.model.stresses import Stress
+from sojourn.model.study import Assumptions, Study
+from sojourn.model.upstream import PlannedBasis
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.rates.experience_table import ExperienceEntry, ExperienceTable, read_experience
@@ -26,17 +27,26 @@ def _as_keys(entry: str | dict[str, Any]) -> dict[str, Any]:
     return {"table": entry} if isinstance(entry, str) else entry
 
 
-@dataclass(frozen=True)
-class References:
-    """Whatever is read through this joins `keys`, and so the study's fingerprint."""
+@dataclass
+class ReferenceReader:
+    """Reads for one case, and gathers what that case depends on.
+
+    Whatever is read through this joins `keys`, and so the study's fingerprint. Any study that it
+    rests on joins `needs`, and so the task graph. A `setting` is the key of the study that points
+    to the thing, and `within` is the rest of the path to it, for messages.
+    """
 
     document: Document
     library: Library
+    # Each takes a name and the place that gives it. A study comes with all that it could read.
     find_basis: Callable[[str, str], BasisFile]
+    find_study: Callable[[str, str, Collection[str]], tuple[Study, frozenset[str]]]
     paths: Mapping[str, KeyPath]  # of each setting, which a grid may have moved
     origins: Origins
-    keys: set[str]
-    resolved: Mapping[str, Any]  # the study's own basis, product and interest, if they were read
+    keys: set[str] = field(default_factory=set)
+    needs: set[str] = field(default_factory=set)
+    # The case's own. Any that could not be read is None, and its fault has been reported.
+    assumptions: Assumptions = field(default_factory=Assumptions)
 
     def keys_of(self, *settings: str) -> list[str]:
         """The sources of settings, for a model object that is built from them to note."""
@@ -44,6 +54,9 @@ class References:
 
     def place(self, setting: str, *within: str | int) -> str:
         return self.document.place(*self.paths[setting], *within)
+
+    def warn(self, *warnings: str) -> None:
+        self.library.inputs.warn(*warnings)
 
     def table(
         self, entry: RateTableEntry | dict[str, Any], setting: str, *within: str | int
@@ -57,14 +70,15 @@ class References:
 
     def columns(self, entry: dict[str, Any], path: KeyPath, *names: Sequence[str]) -> Columns:
         """`path` starts with a setting, and `names` are as for `read_columns`."""
-        at = (*self.paths[str(path[0])], *path[1:])
+        setting, *within = path
+        at = (*self.paths[str(setting)], *within)
         options = self.document.validate(TableEntry, entry, at)
-        found = self.library.once(
+        columns = self.library.once(
             ("columns", self.document.owner, at),
             lambda: read_columns(self.document, at, options, self.library.inputs, *names),
         )
-        self.keys.update(found.keys.values())
-        return found
+        self.keys.update(columns.keys.values())
+        return columns
 
     def records(
         self,
@@ -78,39 +92,49 @@ class References:
 
         at = self.paths[setting]
         options = self.document.validate(RecordsEntry, _as_keys(entry), at)
-        found = self.library.once(
+        records = self.library.once(
             ("records", self.document.owner, at, *columns),
             lambda: read_records(self.document, at, options, self.library.inputs, columns, by_row),
         )
-        self.keys.update(found.keys.values())
-        return found
+        self.keys.update(records.keys.values())
+        return records
 
     def experience(self, entry: str | dict[str, Any], setting: str) -> ExperienceTable:
         at = self.paths[setting]
         options = self.document.validate(ExperienceEntry, _as_keys(entry), at)
-        found = self.library.once(
+        table = self.library.once(
             ("experience", self.document.owner, at),
             lambda: read_experience(self.document, at, options, self.library.inputs),
         )
-        self.keys.update(found.keys)
-        return found
+        self.keys.update(table.keys)
+        return table
 
     def stress(self, name: str, setting: str) -> Stress:
-        found = self.library.stress(name, self.place(setting))
-        self.keys.update(found.keys)
-        return found
+        stress = self.library.stress(name, self.place(setting))
+        self.keys.update(stress.keys)
+        return stress
 
     def vocabulary(self, basis: str) -> Vocabulary:
         return self.find_basis(basis, "").vocabulary
 
     def basis(
         self, name: str, setting: str, *within: str | int, leaving: Collection[str] | None = None
-    ) -> tuple[Basis, Callable[[], Basis]]:
-        """One to check with, and a function for the one to calculate with, which may be fitted.
+    ) -> PlannedBasis:
+        """A further basis. Given `leaving`, only the moves out of those states are depended on."""
+        planned = self.find_basis(name, self.place(setting, *within)).planned
+        used = planned.unfitted if leaving is None else planned.unfitted.leaving(leaving)
+        self.keys.update(used.keys, planned.fitted_from)
+        self.needs.update(planned.needs)
+        return planned
 
-        Given `leaving`, only the moves out of those states join the fingerprint.
-        """
-        found = self.find_basis(name, self.place(setting, *within))
-        used = found.basis if leaving is None else found.basis.leaving(leaving)
-        self.keys.update(used.keys, found.fitted_from)
-        return found.basis, found.fitted or (lambda: found.basis)
+    def add_basis_choice(self, name: str, setting: str, *within: str | int) -> None:
+        """Add to the case's `assumptions.bases`, whose transitions `diff` names as causes."""
+        bases = {**self.assumptions.bases, name: self.basis(name, setting, *within)}
+        self.assumptions = replace(self.assumptions, bases=bases)
+
+    def study(self, name: str, setting: str, *within: str | int, kinds: Collection[str]) -> Study:
+        """Depend on a study of one of `kinds`. Its result will be `case.upstream[name]`."""
+        study, keys = self.find_study(name, self.place(setting, *within), kinds)
+        self.keys.update(keys)
+        self.needs.add(name)
+        return study

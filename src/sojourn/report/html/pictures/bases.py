@@ -30,7 +30,7 @@ def basis_pictures(file: BasisFile) -> Iterator[Picture]:
     notes = ["A thick arrow depends on duration."] * basis.depends_on_duration
     drawn = [each for each in basis.transitions if each.name not in file.graduations]
     notes += [f"{arrows(name)} is graduated in {by}." for name, by in file.graduations.items()]
-    if file.fitted and not file.graduations:
+    if file.planned.needs and not file.graduations:
         drawn = []
         notes.append("Its intensities rest on those that a study fits, and are not drawn here.")
     by_duration = [each for each in drawn if each.depends_on_duration]

@@ -1,0 +1,1 @@
+SELECT result_id FROM store.results WHERE fingerprint = $fingerprint;

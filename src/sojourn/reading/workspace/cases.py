@@ -1,0 +1,175 @@
+"""Reads one case of a study: its settings, and the basis, product and interest that they name."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from typing import Any
+
+from sojourn.model.basis import Basis
+from sojourn.model.errors import InputError, Problems, suggest
+from sojourn.model.interest import Interest
+from sojourn.model.lineage import traced
+from sojourn.model.product import Product
+from sojourn.model.settings import Settings, is_number
+from sojourn.model.study import Assumptions, Case, Study
+from sojourn.model.upstream import PlannedBasis
+from sojourn.reading.formats.documents import Document
+from sojourn.reading.formats.toml_lines import KeyPath
+from sojourn.reading.rates.incidence_tables import deferral_warnings
+from sojourn.reading.workspace.basis_file import BasisFile
+from sojourn.reading.workspace.grids import Choice
+from sojourn.reading.workspace.library import Library
+from sojourn.reading.workspace.references import ReferenceReader
+from sojourn.reading.workspace.variations import PRODUCT_KEYS, Variations
+
+_COMMON_KEYS = ("kind", "description", "grid", "cases")
+
+
+class CaseReader:
+    """`choices` are the grid's values for this case. Each sets a key of the study itself, of its
+    product, or of its basis.
+    """
+
+    def __init__(
+        self,
+        document: Document,
+        library: Library,
+        find_basis: Callable[[str, str], BasisFile],
+        find_study: Callable[[str, str, Collection[str]], tuple[Study, frozenset[str]]],
+        model: type[Settings],
+        choices: Sequence[Choice],
+    ) -> None:
+        self.document, self.library, self.model, self.choices = document, library, model, choices
+        self.find_basis, self.find_study = find_basis, find_study
+        self.fields = model.model_fields
+        self.variations = Variations(document, library)
+        self.varied = {choice.name: choice for choice in choices if choice.name in self.fields}
+        self.paths: dict[str, KeyPath] = {name: (name,) for name in self.fields}
+        self.paths |= {name: choice.path for name, choice in self.varied.items()}
+        self.places = {name: document.place(*path) for name, path in self.paths.items()}
+        self.places["study"] = document.place()
+        self.origins: dict[str, tuple[str, ...]] = {}
+        self.keys: set[str] = set()
+
+    def case(self, read_references: Callable[[Any, ReferenceReader], object] | None) -> Case[Any]:
+        """Raises every problem that it meets, together."""
+        settings, problems = self._settings(), Problems()
+        self.origins = self.library.inputs.add_fields(self.document, settings, self.varied)
+        for name, choice in self.varied.items():
+            self.origins[name] = (self.variations.key(choice),)
+        self.keys.update(*self.origins.values())
+        named = self._assumptions(settings, problems)
+        reader = ReferenceReader(
+            self.document,
+            self.library,
+            self.find_basis,
+            self.find_study,
+            self.paths,
+            self.origins,
+            self.keys,
+            set(named.basis.needs) if named.basis else set(),
+            named,
+        )
+        references = None
+        if read_references is not None:
+            with problems.collect():
+                references = read_references(settings, reader)
+        problems.raise_any()
+        if named.basis is not None and named.product is not None:
+            incidence = self.library.rate_tables.incidence
+            reader.warn(*deferral_warnings(named.basis.unfitted, named.product, incidence))
+        return Case(
+            traced(settings, self.origins),
+            references,
+            reader.assumptions,
+            {choice.name: choice.value for choice in self.choices},
+            self.places,
+            frozenset(reader.keys),
+            frozenset(reader.needs),
+        )
+
+    def _settings(self) -> Settings:
+        problems = self.library.inputs.problems
+        data = self.document.known_keys(self.model, problems, _COMMON_KEYS)
+        data |= {name: choice.value for name, choice in self.varied.items()}
+        places: dict[KeyPath, str] = {(name,): self.places[name] for name in self.varied}
+        try:
+            return self.document.validate(self.model, data, (), places, _COMMON_KEYS)
+        except InputError:
+            # The faults of its basis and its product can still be listed with these.
+            for key, read in (("basis", self.find_basis), ("product", self.library.product)):
+                if isinstance(name := data.get(key), str) and name:
+                    with problems.collect():
+                        read(name, self.places[key])
+            raise
+
+    def _assumptions(self, settings: Settings, problems: Problems) -> Assumptions:
+        """From the settings with these three names, in whichever kind of study has them."""
+        basis, product, interest = (
+            getattr(settings, name, None) for name in ("basis", "product", "interest")
+        )
+        named = Assumptions()
+        if basis is not None:
+            with problems.collect():
+                named = replace(named, basis=self._basis(basis))
+        if product is not None:
+            with problems.collect():
+                named = replace(named, product=self._product(product))
+        if interest is not None:
+            with problems.collect():
+                named = replace(named, interest=self._interest(interest))
+        if basis is None:
+            problems.add(*(self._unknown(choice, []) for choice in self._changes(to_product=False)))
+        return named
+
+    def _changes(self, to_product: bool) -> list[Choice]:
+        """The grid's values for the product; or else those for the basis."""
+        others = (choice for choice in self.choices if choice.name not in self.varied)
+        return [choice for choice in others if self._is_product_key(choice.name) == to_product]
+
+    def _is_product_key(self, name: str) -> bool:
+        return "product" in self.fields and name.removeprefix("product.") in PRODUCT_KEYS
+
+    def _unknown(self, choice: Choice, of_basis: list[str]) -> str:
+        known = [*self.fields, *filter(self._is_product_key, PRODUCT_KEYS), *of_basis]
+        return (
+            f'{self.variations.place_of_name(choice)}: "{choice.name}" is not a setting, a product '
+            f"key, a parameter or a transition. {suggest(choice.name, known)}"
+        )
+
+    def _basis(self, name: str) -> PlannedBasis:
+        file = self.find_basis(name, self.places["basis"])
+        changes, parameters = self._changes(to_product=False), file.basis.parameters
+        for choice in self.choices:
+            if choice.name in parameters and choice not in changes:
+                raise InputError(
+                    f'{self.variations.place_of_name(choice)}: "{choice.name}" is also a parameter '
+                    f'of the basis. Write "parameters.{choice.name}" for that, or rename it.'
+                )
+        for choice in changes:
+            is_parameter = choice.name.removeprefix("parameters.") in parameters
+            if "->" not in choice.name and not is_parameter:
+                transitions = [transition.name for transition in file.basis.transitions]
+                raise InputError(self._unknown(choice, [*parameters, *transitions]))
+
+        def varied(basis: Basis) -> Basis:
+            changed = self.variations.of_basis(basis, file.vocabulary, changes)
+            return changed.cited_by(self.origins["basis"])
+
+        self.keys |= file.planned.fitted_from
+        return file.planned.changed(varied)
+
+    def _product(self, name: str) -> Product:
+        file = self.library.product(name, self.places["product"])
+        product, origins, places = self.variations.of_product(file, self._changes(to_product=True))
+        origins = {key: (*self.origins["product"], *group) for key, group in origins.items()}
+        self.places |= places
+        self.keys.update(*origins.values())
+        return traced(product, origins)
+
+    def _interest(self, setting: Any) -> Interest:
+        if is_number(setting):
+            return Interest.flat(setting, self.origins["interest"])
+        interest = self.library.curve(self.document, self.paths["interest"], setting).interest
+        self.keys -= set(self.origins["interest"])  # where the curve is kept does not matter
+        self.keys |= interest.keys
+        return interest
