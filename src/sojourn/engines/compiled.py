@@ -5,21 +5,26 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from sojourn.engines.kernel_cache import KernelCache
+from sojourn.engines.kernel_digest import register
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(function: F, **options: Any) -> F:
-    """Cached on disk if anywhere is writable.
+    """Make a kernel: a function that is compiled at its first call, and kept on disk.
 
-    The cache notices edits only to the function's own file, so a kernel calls no other file's.
+    It may use constants, named tuples and other kernels from any file, and is compiled again when
+    any of them changes. It releases the interpreter's lock, and divides by zero as NumPy does.
     """
     options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**options)(function))
+    dispatcher: Any = numba.njit(**options)(function)
+    # Numba's own cache stays off. So a Numba that ignored this private attribute would compile
+    # in every process, which is slow but never stale.
+    dispatcher._cache = KernelCache(register(dispatcher, function, options))
+    return cast(F, dispatcher)
 
 
 def inlined(function: F) -> F:
-    """For a small function in an inner loop, where passing arrays would cost more than its work."""
+    """For a small kernel in an inner loop, where passing arrays would cost more than its work."""
     return compiled(function, inline="always")
