@@ -11,9 +11,9 @@ from sojourn.engines.compiled import compiled
 from sojourn.engines.payments import Annuity, Contract, Timing, onset_ages
 from sojourn.engines.portfolio.book import Book, Group
 from sojourn.engines.portfolio.counts import Count
-from sojourn.engines.renewal import kernels
 from sojourn.engines.renewal.blocks import PACE_DURATIONS, Block, Layout, lay_out
 from sojourn.engines.renewal.curves import crossings
+from sojourn.engines.renewal.survival import survive, survive_alone
 from sojourn.engines.resolution import Gauss, gauss_rule
 from sojourn.model.intensity import Points, Span
 from sojourn.model.units import INSTANT, Array, Indices
@@ -149,10 +149,10 @@ def follow(
         rates[index] = transition.rate(points)
     stretch = np.tile(length, (fineness.order, 1))
     if len(block.names) == 1:
-        exposure, _, closing = kernels.survive_alone(stay, stretch, rates.sum(axis=0), gauss)
+        exposure, _, closing = survive_alone(stay, stretch, rates.sum(axis=0), gauss)
     else:
         moves = block.sources, block.inner_targets, len(block.names)
-        exposure, _, closing = kernels.survive(stay, starts.state, stretch, rates, *moves, gauss)
+        exposure, _, closing = survive(stay, starts.state, stretch, rates, *moves, gauss)
     return Paths(
         block, gauss, pieces, stay, points, exposure, exposure[block.sources] * rates, closing
     )

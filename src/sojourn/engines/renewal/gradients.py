@@ -9,9 +9,10 @@ import numpy as np
 
 from sojourn.engines.bands import Slots
 from sojourn.engines.payments import Contract, Lives, OnTransition
-from sojourn.engines.renewal import kernels
 from sojourn.engines.renewal.blocks import Layout
+from sojourn.engines.renewal.polynomials import off_nodes
 from sojourn.engines.renewal.stays import Stays, When
+from sojourn.engines.renewal.survival import values_along
 from sojourn.engines.renewal.sweeps import entry_values, expected_stays, set_up
 from sojourn.model.intensity import Points
 from sojourn.model.units import Array, Indices
@@ -40,9 +41,7 @@ def _by_stay(stays: Stays, values: Array, slots: Slots) -> Array:
         weighted = _weighted_alone(stays, *charges)
     else:
         moves, gauss = (block.sources, block.inner_targets), stays.setting.mesh.resolution.gauss
-        going_on = kernels.values_along(
-            pieces.stay, stays.stretch, stays.rates, moves, charges, gauss
-        )
+        going_on = values_along(pieces.stay, stays.stretch, stays.rates, moves, charges, gauss)
         weighted = going_on * stays.exposure
     middle = Points.in_stays(
         stays.points.onset_age, stays.points.duration[1], contract.span.entry_age
@@ -75,7 +74,7 @@ def _values_on_leaving(stays: Stays, values: Array) -> dict[int, Array]:
     mesh = stays.setting.mesh
     where = mesh.tree, stays.pieces, stays.points.age
     return {
-        move: kernels.off_nodes(*where, values, int(target), mesh.resolution.gauss)
+        move: off_nodes(*where, values, int(target), mesh.resolution.gauss)
         for move, target in enumerate(stays.block.outer_targets)
         if target >= 0
     }

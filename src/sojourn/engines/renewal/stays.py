@@ -18,11 +18,12 @@ from sojourn.engines.payments import (
     Timing,
     onset_ages,
 )
-from sojourn.engines.renewal import kernels
 from sojourn.engines.renewal.blocks import Block
-from sojourn.engines.renewal.kernels import Links
+from sojourn.engines.renewal.links import Links
 from sojourn.engines.renewal.mesh import Mesh
 from sojourn.engines.renewal.pieces import StayPieces, cut_stays
+from sojourn.engines.renewal.polynomials import onto_nodes, spread_instalments
+from sojourn.engines.renewal.survival import place_points, survive, survive_alone
 from sojourn.model.intensity import Points
 from sojourn.model.units import INSTANT, Array, Indices, position
 
@@ -66,7 +67,7 @@ class Setting:
                 ages, amounts = contract.instalments(payment)
                 due = np.zeros(len(tree.edges))
                 due[position(tree.edges, ages)] = amounts * contract.discount(ages)
-                density = kernels.spread_instalments(tree, due, self.mesh.resolution.gauss)
+                density = spread_instalments(tree, due, self.mesh.resolution.gauss)
                 found[payment] = Instalments(due, density)
         return found
 
@@ -96,7 +97,7 @@ class Stays:
         onward = np.flatnonzero(block.outer_targets >= 0)
         flows = self.exposure[block.sources[onward]] * self.rates[onward]
         gauss = mesh.resolution.gauss
-        weights = kernels.onto_nodes(mesh.tree, self.pieces, self.points.age, flows, gauss)
+        weights = onto_nodes(mesh.tree, self.pieces, self.points.age, flows, gauss)
         return Links(
             self.pieces.stay.searchsorted(np.arange(self.count + 1)) * len(onward),
             self.pieces.node.repeat(len(onward)),
@@ -189,16 +190,16 @@ def follow(setting: Setting, block: Block, state: Indices, age: Array, duration:
     mesh, gauss = setting.mesh, setting.mesh.resolution.gauss
     pieces = cut_stays(mesh, block, setting.contract.span, age, duration)
     onset = onset_ages(age, duration)[pieces.stay]
-    durations, stretch = kernels.place_points(pieces, onset, gauss, block.exits.depends_on_duration)
+    durations, stretch = place_points(pieces, onset, gauss, block.exits.depends_on_duration)
     points = Points.in_stays(onset, durations, setting.contract.span.entry_age)
     rates = np.empty((len(block.sources), *durations.shape))
     for index, transition in enumerate(block.exits.transitions):
         rates[index] = transition.rate(points)
     if len(block.names) == 1:
-        survival = kernels.survive_alone(pieces.stay, stretch, rates.sum(axis=0), gauss)
+        survival = survive_alone(pieces.stay, stretch, rates.sum(axis=0), gauss)
     else:
         moves = block.sources, block.inner_targets, len(block.names)
-        survival = kernels.survive(pieces.stay, state, stretch, rates, *moves, gauss)
+        survival = survive(pieces.stay, state, stretch, rates, *moves, gauss)
     return Stays(setting, block, len(age), pieces, points, stretch, rates, *survival)
 
 

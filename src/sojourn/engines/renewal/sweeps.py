@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sojourn.engines.payments import Contract, Lives
-from sojourn.engines.renewal import kernels
 from sojourn.engines.renewal.blocks import Layout
+from sojourn.engines.renewal.links import add_what_follows, scatter, sweep_backward, sweep_forward
 from sojourn.engines.renewal.mesh import make_mesh
 from sojourn.engines.renewal.stays import Setting, Stays, follow, joined_links
 from sojourn.engines.resolution import Resolution, TooFine
@@ -81,7 +81,7 @@ def entry_values(layout: Layout, setting: Setting, keep: bool = False) -> Array:
         groups = _starting_in(layout, setting, cells)
         own = np.concatenate([stays.own_values() for stays in groups])
         links = joined_links(groups)
-        kernels.sweep_backward(mesh.tree, cells, links, own, mesh.resolution.gauss, values)
+        sweep_backward(mesh.tree, cells, links, own, mesh.resolution.gauss, values)
         if keep and len(setting.followed) < _BATCHES_KEPT:
             setting.followed[cells] = groups
     return values
@@ -94,7 +94,7 @@ def present_values(layout: Layout, contract: Contract, lives: Lives, level: int)
     found = np.zeros((len(lives.age), len(contract.payments)))
     for which, stays in stays_of(layout, setting, lives):
         totals = stays.own_values()
-        kernels.add_what_follows(stays.links, values, totals)
+        add_what_follows(stays.links, values, totals)
         found[which] = totals
     return found
 
@@ -106,12 +106,12 @@ def expected_stays(layout: Layout, setting: Setting, lives: Lives) -> Iterator[t
     for which, stays in stays_of(layout, setting, lives):
         numbers = np.eye(cohorts)[which]
         for stay, own in enumerate(numbers):
-            kernels.scatter(stays.links, stay, own, entries)
+            scatter(stays.links, stay, own, entries)
         yield stays, numbers
     for cells in _batches(layout, setting):
         groups = _starting_in(layout, setting, cells)
         links = joined_links(groups)
-        numbers = kernels.sweep_forward(mesh.tree, cells, links, mesh.resolution.gauss, entries)
+        numbers = sweep_forward(mesh.tree, cells, links, mesh.resolution.gauss, entries)
         yield from zip(groups, numbers.reshape(len(groups), -1, cohorts), strict=True)
 
 
