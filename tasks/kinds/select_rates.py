@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, PlainValidator
 from sojourn.actuarial.entry_patterns import EntryPattern, entrants
 from sojourn.actuarial.rate_checks import check_coverage
 from sojourn.actuarial.selection import Selection
-from sojourn.actuarial.tariffs import FlowsByAge, Tariff, aggregate
+from sojourn.actuarial.tariffs import Tariff, TotalsByAge, aggregate
 from sojourn.model.errors import InputError, Problems, located, suggest
 from sojourn.model.formula_parser import parse_formula
 from sojourn.model.intensity import VARIABLES, FormulaIntensity, Parameter, Span
@@ -224,7 +224,7 @@ def calculate(case: Case[SelectSettings]) -> Iterator[Rows]:
     def entered_at(entry_ages: Array) -> Any:
         return rates[position(tariff.entry_ages, entry_ages), columns]
 
-    def aggregated(flows: FlowsByAge, pattern: int | slice) -> Any:
+    def aggregated(flows: TotalsByAge, pattern: int | slice) -> Any:
         """At the youngest age of all, everyone has just entered."""
         is_first, at_entry = ages <= youngest + INSTANT, entered_at(ages).data
         claims = np.where(is_first, at_entry, flows.claims[pattern])

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from pydantic import Field
 
-from sojourn.actuarial.sickness import Cohort, follow_cohort
+from sojourn.actuarial.sickness import CohortTables, follow_cohort
 from sojourn.model.intensity import Span
 from sojourn.model.product import end_age
 from sojourn.model.settings import Amounts
@@ -135,7 +135,7 @@ def calculate(case: Case[SicknessSettings]) -> Iterator[Rows]:
 
 
 def _counts(
-    case: Case[SicknessSettings], cohort: Cohort, ends: list[tuple[str, str]]
+    case: Case[SicknessSettings], cohort: CohortTables, ends: list[tuple[str, str]]
 ) -> Iterator[Rows]:
     radix, ages = case.settings.radix, cohort.ages.round(12)
     age, state = crossed(ages, len(case.basis.states))
@@ -157,7 +157,9 @@ def _counts(
     yield TRANSITION_COUNTS, columns
 
 
-def _sickness(case: Case[SicknessSettings], cohort: Cohort, weeks: list[float]) -> Iterator[Rows]:
+def _sickness(
+    case: Case[SicknessSettings], cohort: CohortTables, weeks: list[float]
+) -> Iterator[Rows]:
     radix, ages, lived = case.settings.radix, cohort.ages.round(12), cohort.years_lived
     names = [*(f"{a:g}/{b - a:g}" for a, b in pairwise(weeks)), f"{weeks[-1]:g}/all"]
 

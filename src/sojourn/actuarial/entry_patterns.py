@@ -55,19 +55,19 @@ def entrants(table: RateTable, youngest: float, place: str) -> EntryPattern:
     return EntryPattern(table, place)
 
 
-class Quadrature(NamedTuple):
+class EntryRule(NamedTuple):
     ages: Array
     weights: Array
 
 
-def _on_panels(edges: Array, order: int) -> Quadrature:
+def _on_panels(edges: Array, order: int) -> EntryRule:
     gauss, lengths = gauss_rule(order), np.diff(edges)[:, None]
-    return Quadrature(edges[:-1, None] + lengths * gauss.nodes, lengths * gauss.weights)
+    return EntryRule(edges[:-1, None] + lengths * gauss.nodes, lengths * gauss.weights)
 
 
 def entry_rule(
     basis: Basis, patterns: Sequence[EntryPattern], ages: Array, limits: Array
-) -> Quadrature:
+) -> EntryRule:
     """For integrals from `limits[0]`, or any later limit, up to any of the attained `ages`."""
     span = Span(float(limits[0]), float(ages[-1]))
     start, end, _ = span
@@ -91,7 +91,7 @@ def entry_rule(
     )
     for pattern in patterns:
         edges = _resolving(pattern, edges)
-    return Quadrature(*(each.ravel() for each in _on_panels(edges, _ORDER)))
+    return EntryRule(*(each.ravel() for each in _on_panels(edges, _ORDER)))
 
 
 def _graded_lags(basis: Basis, span: Span) -> Array:

@@ -17,7 +17,7 @@ from sojourn.model.units import INSTANT, WEEKS_A_YEAR, Array, Mask
 
 
 @dataclass(frozen=True)
-class Cohort:
+class CohortTables:
     """For one life at entry. Counts are at each of `ages`; all else is for the years between."""
 
     ages: Array
@@ -33,7 +33,7 @@ class Cohort:
 
 def follow_cohort(
     basis: Basis, product: Product, span: Span, period_weeks: Sequence[float], tolerance: float
-) -> Cohort:
+) -> CohortTables:
     """`period_weeks` holds the duration at which each sickness period starts."""
     sick = frozenset(product.benefit_states)
     windows = list(pairwise([*(weeks / WEEKS_A_YEAR for weeks in period_weeks), inf]))
@@ -57,7 +57,7 @@ def follow_cohort(
 
     starts_sick = product.entry_state in sick
     by_start = found[claims].sum(axis=0)
-    return Cohort(
+    return CohortTables(
         ages,
         counted(heads, [state == product.entry_state for state in basis.states]),
         yearly(moves),

@@ -11,7 +11,7 @@ from sojourn.actuarial.selection import Selection, Survivors
 from sojourn.model.units import Array, Mask, cut, position
 
 
-class FlowsByAge(NamedTuple):
+class TotalsByAge(NamedTuple):
     """For each pattern of entry and attained age."""
 
     claims: Array
@@ -23,8 +23,8 @@ class FlowsByAge(NamedTuple):
 class Tariff:
     entry_ages: Array  # those of the quadrature, its limits, and whole years before each age
     select: Survivors
-    whole: FlowsByAge
-    limited: FlowsByAge
+    whole: TotalsByAge
+    limited: TotalsByAge
 
 
 def aggregate(
@@ -44,8 +44,8 @@ def aggregate(
     density = np.array([pattern(rule.ages) * rule.weights for pattern in patterns])
     before = rule.ages[:, None] < ages
 
-    def flows(counted: Mask) -> FlowsByAge:
-        return FlowsByAge(
+    def flows(counted: Mask) -> TotalsByAge:
+        return TotalsByAge(
             density @ (deaths * counted), density @ (in_force * counted), density @ counted
         )
 

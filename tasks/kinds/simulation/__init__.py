@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 from sojourn.engines.payments import Estimate
 from sojourn.engines.simulation import estimates
 from sojourn.engines.simulation.assets import Assets, accumulate
-from sojourn.engines.simulation.cohort import experience, policy_years, portfolio_of
+from sojourn.engines.simulation.cohort import cohort_of, experience, policy_years
 from sojourn.model import limits
 from sojourn.model.intensity import Span
 from sojourn.model.product import end_age
@@ -163,7 +163,7 @@ def calculate(case: Case[SimulationSettings]) -> Iterator[Rows]:
     settings, product = case.settings, case.product
     for entry_age in sorted(settings.entry_ages):
         span = Span(entry_age, end_age(product, entry_age), settings.entry_duration)
-        portfolio = portfolio_of(case.basis, product, span, settings.policies, settings.seed)
+        portfolio = cohort_of(case.basis, product, span, settings.policies, settings.seed)
         size = ceil(LIVES_A_BATCH / (settings.policies + 100))
         name = f"{settings.policies} lives from {entry_age:g}, scenarios"
         lived = in_batches(name, experience, portfolio, settings.scenarios, size)

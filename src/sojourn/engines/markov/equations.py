@@ -74,7 +74,7 @@ def present_values(basis: Basis, contract: Contract, lives: Lives) -> Estimate:
     return _estimate(found * contract.discount(lives.age)[:, None, None])
 
 
-class Timeline(NamedTuple):
+class StepPayments(NamedTuple):
     """For each step, state and payment."""
 
     size: Array  # of what accrues during it
@@ -82,7 +82,7 @@ class Timeline(NamedTuple):
     at_end: Array
 
 
-def schedule(basis: Basis, contract: Contract, edges: Array) -> Timeline:
+def schedule(basis: Basis, contract: Contract, edges: Array) -> StepPayments:
     shape = len(edges), len(basis.states), len(contract.payments)
     size, due = np.ones((shape[0] - 1, 1, shape[2])), {timing: np.zeros(shape) for timing in Timing}
     for column, payment in enumerate(contract.payments):
@@ -97,10 +97,10 @@ def schedule(basis: Basis, contract: Contract, edges: Array) -> Timeline:
                 if (each.source, each.target) in payment.transitions:
                     where = position(edges, ages), basis.states.index(each.source), column
                     due[Timing.ARREAR][where] += each.rate(Points.at_ages(ages, edges[0]))
-    return Timeline(size, due[Timing.ADVANCE][:-1], due[Timing.ARREAR][1:])
+    return StepPayments(size, due[Timing.ADVANCE][:-1], due[Timing.ARREAR][1:])
 
 
-def roll_back(steps: Array, due: Timeline) -> Array:
+def roll_back(steps: Array, due: StepPayments) -> Array:
     """The value at each edge, by state and payment, for each version of the steps' propagators."""
     count = due.at_start.shape[1]
     carried = steps[..., :count, :count]

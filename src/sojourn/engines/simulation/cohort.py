@@ -39,7 +39,7 @@ class Cohort(NamedTuple):
     seed: int
 
 
-def portfolio_of(basis: Basis, product: Product, span: Span, policies: int, seed: int) -> Cohort:
+def cohort_of(basis: Basis, product: Product, span: Span, policies: int, seed: int) -> Cohort:
     index, deferred = basis.states.index, deferred_years(product)
     lump_sums = np.zeros((len(basis.states),) * 2)
     for each in product.lump_sums:

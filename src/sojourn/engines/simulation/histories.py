@@ -36,7 +36,7 @@ _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _LOG_2 = 0.6931471805599453
 
 
-class CohortTables(NamedTuple):
+class LifeGroup(NamedTuple):
     """For each life: its present stay, and when the deferred period of its spell ends."""
 
     state: Indices
@@ -87,7 +87,7 @@ def draw(seed: NDArray[uint64], count: int, exponentials: Array, uniforms: Array
 def _end_stays(
     hazards: Hazards,
     terms: Terms,
-    group: CohortTables,
+    group: LifeGroup,
     count: int,
     is_first: bool,
     draws: tuple[Array, Array],
@@ -149,7 +149,7 @@ def _end_stays(
 
 @compiled
 def _account(
-    terms: Terms, group: CohortTables, count: int, years: Array, totals: Array, busy: Indices
+    terms: Terms, group: LifeGroup, count: int, years: Array, totals: Array, busy: Indices
 ) -> None:
     """Add the stays to the totals. The work for a stay does not grow with its length.
 
@@ -197,7 +197,7 @@ def _account(
 
 
 @compiled
-def _move_on(terms: Terms, group: CohortTables, count: int, totals: Array) -> int:
+def _move_on(terms: Terms, group: LifeGroup, count: int, totals: Array) -> int:
     """Start each life's next stay, closing up over those whose cover has ended."""
     states, starts, next_states, ends, claim_from = group
     term, deferred, is_sick, lump_sums = terms.term, terms.deferred, terms.is_sick, terms.lump_sums
@@ -221,7 +221,7 @@ def live(
     """Follow each life to the end of its cover. `years` holds the time at which each starts."""
     totals, busy = np.zeros((2, 5, len(years))), np.empty(_GROUP + 1, int64)
     states, next_states = np.empty(_GROUP, int64), np.empty(_GROUP, int64)
-    group = CohortTables(states, np.empty(_GROUP), next_states, np.empty(_GROUP), np.empty(_GROUP))
+    group = LifeGroup(states, np.empty(_GROUP), next_states, np.empty(_GROUP), np.empty(_GROUP))
     draws = np.empty(_GROUP), np.empty(_GROUP)
     for first in range(0, policies, _GROUP):
         count, is_first = min(_GROUP, policies - first), True
