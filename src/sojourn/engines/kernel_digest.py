@@ -192,7 +192,8 @@ def _describe_type(kind: Any) -> str:
     """Numba's name for a type, and what that omits: above all, the order of a tuple's fields."""
     if isinstance(kind, types.BaseTuple):
         tuple_class = getattr(kind, "instance_class", tuple)
-        return f"{_describe(tuple_class, [])}({', '.join(map(_describe_type, kind))})"
+        parts = map(_describe_type, kind.types)  # type: ignore[attr-defined]
+        return f"{_describe(tuple_class, [])}({', '.join(parts)})"
     if isinstance(kind, types.EnumMember):
         return _describe(kind.instance_class, [])
     if isinstance(kind, types.Omitted):  # its value is one of the defaults, so is in the code's

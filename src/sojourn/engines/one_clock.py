@@ -7,7 +7,11 @@ from sojourn.model.errors import InputError
 
 
 def check_one_clock(basis: Basis, spell: Collection[str]) -> None:
-    """A life that moves within a spell has two durations, and only the spell's is followed."""
+    """Refuse a state that is entered from within the spell, if its rates depend on duration.
+
+    A life there has two durations, one in the state and one in the spell. Only the spell's is
+    followed.
+    """
     for move in basis.transitions:
         if move.source not in spell or move.target not in spell:
             continue

@@ -1,4 +1,9 @@
-"""Payments of 1 that depend on a life's history: the language that every solver understands."""
+"""Payments of 1 that depend on a life's history: the language that every solver understands.
+
+A product is a sum of these, each times an amount. A payment with `growth` g has the size (1 +
+g)^⌊t⌋ at t years from entry. Ages and durations are in years. Its `thresholds` are the durations at
+which it starts, stops or falls due.
+"""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -30,7 +35,7 @@ class Annuity:
 
     states: frozenset[str]
     timing: Timing
-    growth: float = 0.0  # at each anniversary, as for the other payments
+    growth: float = 0.0
     after: float = 0.0
     until: float = inf
 
@@ -88,14 +93,14 @@ class Contract:
     interest: Interest
     frequency: float = inf  # instalments a year
     spell: frozenset[str] = frozenset()  # a move among these does not restart the duration
-    own_dates: tuple[float, ...] = ()  # ages to use as dates, in place of those at `frequency`
+    listed_dates: tuple[float, ...] = ()  # ages to use as dates, in place of those at `frequency`
     bands: tuple[float, ...] = ()  # ages that no step may cross
 
     @cached_property
     def dates(self) -> Array:
         """The ages that bound the periods of instalments. A short last period is paid pro rata."""
-        if self.own_dates:
-            return cut(self.span.entry_age, self.span.end_age, self.own_dates)
+        if self.listed_dates:
+            return cut(self.span.entry_age, self.span.end_age, self.listed_dates)
         if self.frequency == inf:
             return np.empty(0)
         return every(1 / self.frequency, self.span.entry_age, self.span.end_age)
@@ -111,9 +116,11 @@ class Contract:
     @cached_property
     def thresholds(self) -> Array:
         """The durations at which a payment starts, stops or falls due."""
-        return np.array(sorted(frozenset().union(*(each.thresholds for each in self.payments))))
+        durations = {duration for payment in self.payments for duration in payment.thresholds}
+        return np.array(sorted(durations))
 
     def has_instalments(self, annuity: Annuity) -> bool:
+        """Whether it is paid on the contract's dates, and not continuously."""
         return self.frequency < inf and annuity.timing is not Timing.CONTINUOUS
 
     def size(self, payment: Payment, age: Array) -> Array:
@@ -123,6 +130,7 @@ class Contract:
         return np.asarray((1 + payment.growth) ** np.floor(age - self.span.entry_age + INSTANT))
 
     def discount(self, age: Array) -> Array:
+        """The value at entry of 1 that is due at each age."""
         return self.interest.discount(age - self.span.entry_age)
 
     def instalments(self, annuity: Annuity) -> tuple[Array, Array]:
@@ -136,17 +144,23 @@ class Lives(NamedTuple):
 
     state: Indices  # in the basis's list of states
     age: Array
-    duration: Array
+    duration: Array  # years in the state; or in the spell, for one of the contract's `spell`
 
     def take(self, which: Indices) -> "Lives":
+        """The lives at these positions."""
         return Lives(self.state[which], self.age[which], self.duration[which])
 
 
 def onset_ages(age: Array, duration: Array) -> Array:
-    """Rounded, so that 32.3 less 2.3 is 30 and falls on the right side of a boundary there."""
+    """The age at which each stay started.
+
+    It is rounded, so that 32.3 less 2.3 is 30 and falls on the right side of a boundary there.
+    """
     return np.where(duration > 0, np.round(age - duration, 11), age)
 
 
 class Estimate(NamedTuple):
+    """Values, each with an estimate of its error in the same units."""
+
     value: Array
     error: Array  # absolute

@@ -26,6 +26,7 @@ class Gauss(NamedTuple):
 
 @cache
 def gauss_rule(order: int) -> Gauss:
+    """The rule with `order` points, which is exact for polynomials of degree below 2 × `order`."""
     legendre = np.polynomial.legendre
     roots, weights = legendre.leggauss(order)
     lagrange = np.linalg.inv(legendre.legvander(roots, order - 1))
@@ -37,16 +38,22 @@ def gauss_rule(order: int) -> Gauss:
 
 @dataclass(frozen=True)
 class Resolution:
+    """The limits on steps at one level. A step is a cell of the mesh, or a piece of a stay."""
+
     order: int  # Gauss points in each cell and each piece
     longest_cell: float  # years
-    longest_piece: float
+    longest_piece: float  # years
     growth: float  # a step is at most this multiple of its distance from where things change fast
-    hazard: float  # the integrated intensity across a step that starts there
+    hazard: float  # the integrated intensity allowed across a step that starts there
     first_piece: float  # years; bounds the first piece of a stay whose rates depend on duration
 
     @classmethod
     def at(cls, level: int) -> "Resolution":
-        """Higher order pays on smooth rates; shorter steps, on a kink that lies along no axis."""
+        """The resolution of a level, from 0 for the coarsest.
+
+        Each level raises the order, which pays on smooth rates, and shortens the steps, which pays
+        on a kink that lies along no axis.
+        """
         shrink = 0.5**level
         return cls(
             order=min(4 + level, 8),

@@ -1,4 +1,12 @@
-"""Chooses the engine that suits a basis and a contract, and refines until it is accurate enough."""
+"""Chooses the engine that suits a basis and a contract, and refines until it is accurate enough.
+
+The Markov engine serves if no rate and no payment depends on duration, and otherwise the renewal
+engine does. Most functions here give ever better estimates, so that the caller can stop at the
+first that is accurate enough for its own figure. The error of the value V_n at level n of
+`Resolution` is taken as 3 |V_n − V_(n−1)|, which is an estimate and not a bound.
+
+The renewal engine is imported only when it is needed, because it imports Numba.
+"""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -7,7 +15,7 @@ from math import inf
 import numpy as np
 
 from sojourn.engines.bands import Slots
-from sojourn.engines.markov import equations as markov
+from sojourn.engines.markov import equations
 from sojourn.engines.markov.gradients import markov_gradients
 from sojourn.engines.payments import Annuity, Contract, Estimate, Lives, Payment, Timing
 from sojourn.engines.resolution import LEVELS, TooFine
@@ -20,7 +28,8 @@ from sojourn.model.units import Array, position
 NO_INTEREST = Interest.flat(0.0)
 
 _ROUNDING = 1e-12  # relative
-_TRIFLE = 1e-4  # an annuity smaller than this, about an hour's worth, is judged as if it were this
+# About an hour's worth of an annuity. Added to a value, it keeps a relative error finite near 0.
+_NEGLIGIBLE = 1e-4
 
 
 def first_within(
@@ -51,16 +60,24 @@ def _by_level(solve: Callable[[int], Array]) -> Iterator[Estimate]:
         return
 
 
-def _that_matters(basis: Basis, contract: Contract) -> Basis:
+def _without_irrelevant_moves(basis: Basis, contract: Contract) -> Basis:
+    """The basis without the transitions out of states from which no payment can be reached."""
     paying = frozenset().union(*(payment.states for payment in contract.payments))
     return basis.leaving(basis.leading_to(paying))
 
 
 def present_values(basis: Basis, contract: Contract, lives: Lives) -> Iterator[Estimate]:
-    """Ever better estimates of the value at entry of each payment still to come, for each life."""
-    basis = _that_matters(basis, contract)
+    """Ever better estimates of the value of each payment still to come, by life and payment.
+
+        V = E[ ∫ v(u) dB(u) | the life's state and duration at its age x ]
+
+    The integral is over ages u from x to the end age, B(u) is the total that the payment has paid
+    by u, and v(u) discounts from u to the contract's entry age. So divide by v(x) for the value at
+    x.
+    """
+    basis = _without_irrelevant_moves(basis, contract)
     if not (basis.depends_on_duration or len(contract.thresholds)):
-        return iter([markov.present_values(basis, contract, lives)])
+        return iter([equations.present_values(basis, contract, lives)])
     from sojourn.engines.renewal import blocks, sweeps
 
     layout = blocks.lay_out(basis, contract)
@@ -68,8 +85,11 @@ def present_values(basis: Basis, contract: Contract, lives: Lives) -> Iterator[E
 
 
 def gradients(basis: Basis, contract: Contract, lives: Lives, slots: Slots) -> Iterator[Estimate]:
-    """Ever better estimates, for each life, of each payment's value and gradients: see `Slots`."""
-    basis = _that_matters(basis, contract)
+    """Ever better estimates of `present_values` and its derivatives, by life, slot and payment.
+
+    `Slots` says what each slot holds.
+    """
+    basis = _without_irrelevant_moves(basis, contract)
     if basis.depends_on_duration or len(contract.thresholds):
         from sojourn.engines.renewal import blocks
         from sojourn.engines.renewal.gradients import gradients as by_renewal
@@ -82,45 +102,58 @@ def gradients(basis: Basis, contract: Contract, lives: Lives, slots: Slots) -> I
         return iter([])
     if is_exact:
         return iter([Estimate(first, _ROUNDING * np.abs(first))])
-    return _by_level(
-        lambda n: markov_gradients(basis, contract, lives, slots, n)[0] if n else first
-    )
+
+    def solve(level: int) -> Array:
+        if level == 0:
+            return first
+        finer, _ = markov_gradients(basis, contract, lives, slots, level)
+        return finer
+
+    return _by_level(solve)
 
 
 def values_within(tolerance: float, basis: Basis, contract: Contract, lives: Lives) -> Array:
-    """Each payment's value at each life's own age, within a relative `tolerance`."""
+    """By life and payment: the value at the life's own age, within a relative `tolerance`."""
     discount = contract.discount(lives.age)[:, None]
 
-    def error_of(found: Estimate) -> float:
-        return float((found.error / (np.abs(found.value) + _TRIFLE * discount)).max(initial=0.0))
+    def error_of(estimate: Estimate) -> float:
+        size = np.abs(estimate.value) + _NEGLIGIBLE * discount
+        return float((estimate.error / size).max(initial=0.0))
 
-    found = first_within(tolerance, present_values(basis, contract, lives), error_of)
-    return np.maximum(found.value, 0.0) / discount
+    accepted = first_within(tolerance, present_values(basis, contract, lives), error_of)
+    return np.maximum(accepted.value, 0.0) / discount
 
 
 def project(
     tolerance: float, basis: Basis, contract: Contract, entry_state: str
 ) -> dict[Payment, Array]:
-    """Each payment by onset and period, as in `sweeps.projection`.
+    """For a life at entry: each payment's value at entry, by onset and period.
 
-    Each is within `tolerance` of that payment's total in its largest period.
+    The axes are those of `projections`. Each value is within `tolerance` times that payment's total
+    in its largest period.
     """
 
-    def error_of(found: Estimate) -> float:
-        largest = found.value.sum(axis=0).max(axis=0)
-        return float((found.error.max(axis=(0, 1)) / (largest + _TRIFLE**2)).max())
+    def error_of(estimate: Estimate) -> float:
+        largest = estimate.value.sum(axis=0).max(axis=0)
+        return float((estimate.error.max(axis=(0, 1)) / (largest + _NEGLIGIBLE**2)).max())
 
     estimates = projections(basis, contract, entry_state, by_onset=True)
-    found = np.maximum(first_within(tolerance, estimates, error_of).value, 0.0)
-    return {payment: found[..., index] for index, payment in enumerate(contract.payments)}
+    values = np.maximum(first_within(tolerance, estimates, error_of).value, 0.0)
+    return {payment: values[..., index] for index, payment in enumerate(contract.payments)}
 
 
 def projections(
     basis: Basis, contract: Contract, entry_state: str, by_onset: bool
 ) -> Iterator[Estimate]:
+    """Ever better estimates of the value at entry of what is paid, by onset, period and payment.
+
+    They are for one life in `entry_state` at entry. Period k runs between the contract's dates k
+    and k + 1. Onset 0 is the life's first stay, and onset k + 1 is the stays that start in period
+    k. Unless `by_onset`, that axis is summed to one entry. This always uses the renewal engine.
+    """
     from sojourn.engines.renewal import blocks, sweeps
 
-    basis = _that_matters(basis.leaving(basis.reachable_from(entry_state)), contract)
+    basis = _without_irrelevant_moves(basis.leaving(basis.reachable_from(entry_state)), contract)
     layout, span = blocks.lay_out(basis, contract), contract.span
     state = np.array([basis.states.index(entry_state)])
     life = Lives(state, np.array([span.entry_age]), np.array([span.entry_duration]))
@@ -130,14 +163,17 @@ def projections(
 def occupancy(
     basis: Basis, span: Span, entry_state: str, ages: Array, tolerance: float
 ) -> Estimate:
-    """The probability of each of the basis's states at each of `ages`."""
+    """By age and state: the chance of being there, for a life in `entry_state` at entry.
+
+    `tolerance` is absolute.
+    """
     basis = basis.leaving(basis.reachable_from(entry_state))
     if basis.depends_on_duration:
         estimates = _semi_markov_occupancy(basis, span, entry_state, ages)
     else:
-        estimates = iter([markov.occupancy(basis, span, entry_state, ages)])
-    found = first_within(tolerance, estimates, lambda estimate: float(estimate.error.max()))
-    return Estimate(np.clip(found.value, 0.0, 1.0), found.error)
+        estimates = iter([equations.occupancy(basis, span, entry_state, ages)])
+    accepted = first_within(tolerance, estimates, lambda estimate: float(estimate.error.max()))
+    return Estimate(np.clip(accepted.value, 0.0, 1.0), accepted.error)
 
 
 def _semi_markov_occupancy(
@@ -151,11 +187,11 @@ def _semi_markov_occupancy(
     for (value,), (error,) in projections(basis, contract, entry_state, by_onset=False):
         yield Estimate(
             np.concatenate([at_entry, value / periods])[wanted],
-            np.concatenate([0 * at_entry, error / periods])[wanted],
+            np.concatenate([np.zeros_like(at_entry), error / periods])[wanted],
         )
 
 
 def on_dates(span: Span, payments: tuple[Payment, ...], ages: Array) -> Contract:
     """A contract for counting, with no interest, whose dates are these ages."""
-    often = max(1.0, len(ages) / (span.end_age - span.entry_age))
-    return Contract(span, payments, NO_INTEREST, often, own_dates=tuple(ages))
+    frequency = max(1.0, len(ages) / (span.end_age - span.entry_age))
+    return Contract(span, payments, NO_INTEREST, frequency, listed_dates=tuple(ages))

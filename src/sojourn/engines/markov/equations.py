@@ -1,11 +1,23 @@
-"""The Markov engine: Kolmogorov's and Thiele's equations, in steps cut at every jump and kink."""
+"""The Markov engine: Kolmogorov's and Thiele's equations, in steps cut at every jump and kink.
+
+At age x, p(x) is the row of chances of being in each state, and V_j(x) is the value then of what a
+life in state j has still to be paid:
+
+    p' = p Q
+    V_j' = δ V_j − b_j − Σ_k μ_jk (b_jk + V_k − V_j)
+
+μ_jk is the yearly intensity from j to k, and Q is their matrix, with each state's total exit rate
+negated on the diagonal. δ is the force of interest, b_j the yearly rate of payment in j, and b_jk
+the lump sum on moving to k. V is 0 after the end age, and jumps by each instalment on its date.
+Rickayzen (2001, section 2) gives the probabilities for piecewise constant intensities.
+"""
 
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engines.markov.propagators import Generator, propagators
+from sojourn.engines.markov.propagators import COARSE, FINE, Generator, propagators
 from sojourn.engines.payments import (
     Annuity,
     Contract,
@@ -33,9 +45,11 @@ def occupancy(basis: Basis, span: Span, entry_state: str, ages: Array) -> Estima
 
 
 def first_exits(basis: Basis, state: str, onset_age: float, durations: Array) -> Estimate:
-    """For one stay in `state`: the chance by each duration that it goes on, or ended elsewhere.
+    """By duration and state: the chance that one stay in `state` goes on, or has ended there.
 
-    Along a single stay, duration is only another name for time, so any basis is Markov.
+    The chance is given that the stay lasts to the first of `durations`, which are in years and
+    ascending. The column of `state` itself is the continuance, exp(−∫ Σ_k μ_jk dz). Along a single
+    stay, duration is only another name for time, so any basis is Markov.
     """
     exits, span = basis.leaving([state]), Span(onset_age, onset_age + durations[-1])
 
@@ -57,8 +71,9 @@ def first_exits(basis: Basis, state: str, onset_age: float, durations: Array) ->
 
 
 def _forward(generator: Generator, edges: Array, state: int, times: Array) -> Estimate:
+    """Kolmogorov's equations, from `state` at the first edge to each of `times`."""
     steps = propagators(generator, edges[:-1], edges[1:])
-    history = np.zeros((len(edges), 2, 1, steps.shape[-1]))
+    history = np.zeros((len(edges), 2, 1, steps.shape[-1]))  # a fine and a coarse row of chances
     history[0, ..., state] = 1.0
     for index, step in enumerate(steps):
         history[index + 1] = history[index] @ step
@@ -66,25 +81,27 @@ def _forward(generator: Generator, edges: Array, state: int, times: Array) -> Es
 
 
 def present_values(basis: Basis, contract: Contract, lives: Lives) -> Estimate:
-    """The value at entry of each payment still to come, for each life (Thiele's equations)."""
+    """By life and payment: V at the life's age and state, discounted to the contract's entry."""
     edges = step_edges(basis, contract.span, lives.age, contract.dates, contract.breaks)
     steps = propagators(partial(thiele_matrix, basis, contract), edges[:-1], edges[1:])
     values = roll_back(steps, schedule(basis, contract, edges))
-    found = values[position(edges, lives.age), :, lives.state]
-    return _estimate(found * contract.discount(lives.age)[:, None, None])
+    at_own_ages = values[position(edges, lives.age), :, lives.state]
+    return _estimate(at_own_ages * contract.discount(lives.age)[:, None, None])
 
 
 class StepPayments(NamedTuple):
-    """For each step, state and payment."""
+    """What is due in each step, by step, state and payment. None of it is discounted."""
 
-    size: Array  # of what accrues during it
-    at_start: Array
-    at_end: Array
+    size: Array  # what a payment of 1 has grown to during the step; the same for every state
+    at_start: Array  # instalments in advance
+    at_end: Array  # instalments in arrear, and the rates that `OnDates` asks for
 
 
 def schedule(basis: Basis, contract: Contract, edges: Array) -> StepPayments:
+    """What is due in the steps between `edges`, which must include all the contract's dates."""
     shape = len(edges), len(basis.states), len(contract.payments)
-    size, due = np.ones((shape[0] - 1, 1, shape[2])), {timing: np.zeros(shape) for timing in Timing}
+    size = np.ones((len(edges) - 1, 1, len(contract.payments)))
+    due = {timing: np.zeros(shape) for timing in Timing}
     for column, payment in enumerate(contract.payments):
         size[:, 0, column] = contract.size(payment, edges[:-1])
         if isinstance(payment, Annuity) and contract.has_instalments(payment):
@@ -93,18 +110,23 @@ def schedule(basis: Basis, contract: Contract, edges: Array) -> StepPayments:
             due[payment.timing][position(edges, ages), :, column] = paid
         elif isinstance(payment, OnDates):
             ages = contract.dates[1:]
-            for each in basis.transitions:
-                if (each.source, each.target) in payment.transitions:
-                    where = position(edges, ages), basis.states.index(each.source), column
-                    due[Timing.ARREAR][where] += each.rate(Points.at_ages(ages, edges[0]))
+            for move in basis.transitions:
+                if (move.source, move.target) in payment.transitions:
+                    where = position(edges, ages), basis.states.index(move.source), column
+                    due[Timing.ARREAR][where] += move.rate(Points.at_ages(ages, edges[0]))
     return StepPayments(size, due[Timing.ADVANCE][:-1], due[Timing.ARREAR][1:])
 
 
 def roll_back(steps: Array, due: StepPayments) -> Array:
-    """The value at each edge, by state and payment, for each version of the steps' propagators."""
-    count = due.at_start.shape[1]
-    carried = steps[..., :count, :count]
-    earned = steps[..., :count, count:] * due.size[:, None]
+    """V at each edge, by edge, version, state and payment, from the end age back.
+
+    `steps` holds the propagators of `thiele_matrix`, by step and version, such as fine and coarse.
+    The first columns of each carry values across the step, and the rest hold what accrues within
+    it.
+    """
+    states = due.at_start.shape[1]
+    carried = steps[..., :states, :states]
+    earned = steps[..., :states, states:] * due.size[:, None]
     earned += due.at_start[:, None] + carried @ due.at_end[:, None]
     values = np.zeros((len(steps) + 1, *earned.shape[1:]))
     for index in range(len(steps) - 1, -1, -1):
@@ -113,17 +135,19 @@ def roll_back(steps: Array, due: StepPayments) -> Array:
 
 
 def _estimate(pairs: Array) -> Estimate:
-    fine, coarse = pairs[:, 0], pairs[:, 1]
+    fine, coarse = pairs[:, FINE], pairs[:, COARSE]
     # Five times the change covers even the slow convergence beside a Weibull rate of shape 0.3.
     return Estimate(fine, 5 * np.abs(fine - coarse) + _ROUNDING * np.abs(fine))
 
 
 def step_edges(basis: Basis, span: Span, *ages: Array) -> Array:
+    """The ages that bound the steps: anniversaries, the rates' jumps and kinks, and `ages`."""
     start, end, _ = span
     return cut(start, end, every(1, start, end), basis.breaks("age", span), *ages)
 
 
 def _intensity_matrix(basis: Basis, at: Points, padding: int = 0) -> Array:
+    """Q at each point, with `padding` more rows and columns of zeros."""
     size = len(basis.states) + padding
     matrix = np.zeros((*at.age.shape, size, size))
     for transition in basis.transitions:
@@ -134,17 +158,24 @@ def _intensity_matrix(basis: Basis, at: Points, padding: int = 0) -> Array:
 
 
 def thiele_matrix(basis: Basis, contract: Contract, age: Array) -> Array:
-    """Intensities less interest, bordered by the rate at which each payment accrues."""
-    count, index = len(basis.states), basis.states.index
+    """At each age, the matrix whose propagator solves Thiele's equations across a step.
+
+        | Q − δI   C |
+        |   0      0 |
+
+    C has a column for each payment: b_j + Σ_k μ_jk b_jk, the yearly rate at which a payment of 1
+    accrues in each state j. Growth and instalments are left to `schedule`.
+    """
+    states, index = len(basis.states), basis.states.index
     matrix = _intensity_matrix(
         basis, Points.at_ages(age, contract.span.entry_age), len(contract.payments)
     )
-    for column, payment in enumerate(contract.payments, start=count):
+    for column, payment in enumerate(contract.payments, start=states):
         if type(payment) is OnTransition:
             for source, target in sorted(payment.transitions):
                 matrix[..., index(source), column] += matrix[..., index(source), index(target)]
         elif isinstance(payment, Annuity) and not contract.has_instalments(payment):
             matrix[..., [index(state) for state in payment.states], column] = 1.0
     force = contract.interest.force(age - contract.span.entry_age)
-    matrix[..., range(count), range(count)] -= force[..., None]
+    matrix[..., range(states), range(states)] -= force[..., None]
     return matrix

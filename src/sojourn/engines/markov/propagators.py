@@ -1,7 +1,11 @@
 """Solves P' = PA(t) across each of many steps, by matrix exponentials.
 
-Over a step on which A is constant the exponential is the exact solution. Elsewhere it is the
-fourth-order Magnus approximation, and the step is halved until halving no longer changes it.
+A step's propagator is P at its end, given P = I at its start. With h the step's length, and A₁ and
+A₂ the generator A at its two Gauss points, the fourth-order Magnus approximation is
+
+    P = exp( h (A₁ + A₂) / 2 + √3 h² (A₁A₂ − A₂A₁) / 12 )
+
+That is exact where A is constant. Elsewhere the step is halved until halving no longer changes it.
 """
 
 from collections.abc import Callable
@@ -13,28 +17,35 @@ from sojourn.model.units import Array
 
 Generator = Callable[[Array], Array]
 
+FINE, COARSE = range(2)  # the two versions of each propagator
+
 _GAUSS = 0.5 + np.array([-1.0, 1.0]) * np.sqrt(3) / 6
+# Where a step is sampled: at its own Gauss points, and then at those of each half.
+_NODES = np.concatenate([_GAUSS, _GAUSS / 2, 0.5 + _GAUSS / 2])
+_WHOLE, _FIRST_HALF, _SECOND_HALF = slice(0, 2), slice(2, 4), slice(4, 6)
 _STEP_TOLERANCE = 1e-11
 _SHORTEST = 1e-11  # shorter steps are lost in the rounding of an age
 _MAX_ENTRIES = 5_000_000
 
 
 def propagators(generator: Generator, start: Array, end: Array) -> Array:
-    """For each step, the solution of P' = PA across it: the best, and one with half the steps."""
+    """By step and version: the propagator from `start` to `end`.
+
+    The COARSE version takes half as many sub-steps as the FINE one, so their difference gauges the
+    error.
+    """
     length, middle = end - start, (start + end) / 2
-    nodes = np.concatenate([_GAUSS, _GAUSS / 2, 0.5 + _GAUSS / 2])
-    samples = generator(start[:, None] + length[:, None] * nodes)
-    coarse = _magnus(samples[:, :2], length)
+    samples = generator(start[:, None] + length[:, None] * _NODES)
+    coarse = _magnus(samples[:, _WHOLE], length)
     pairs = np.stack([coarse, coarse], axis=1)
     varying = np.flatnonzero((samples != samples[:, :1]).any(axis=(1, 2, 3)))
     if not len(varying):
         return pairs
     half = length[varying] / 2
     with np.errstate(all="ignore"):
-        pairs[varying, 0] = _magnus(samples[varying, 2:4], half) @ _magnus(
-            samples[varying, 4:], half
-        )
-        change = np.abs(pairs[varying, 0] - coarse[varying]).max(axis=(1, 2))
+        first_half = _magnus(samples[varying, _FIRST_HALF], half)
+        pairs[varying, FINE] = first_half @ _magnus(samples[varying, _SECOND_HALF], half)
+        change = np.abs(pairs[varying, FINE] - coarse[varying]).max(axis=(1, 2))
     rough = varying[~(change <= _STEP_TOLERANCE) & (length[varying] > _SHORTEST)]
     if len(rough):
         if len(rough) * samples[0].size > _MAX_ENTRIES:
@@ -53,11 +64,13 @@ def _magnus(samples: Array, length: Array) -> Array:
     from scipy.linalg import expm  # slow to import, and planning needs no solver
 
     # A run of equal steps, such as the weeks within a band of ages, needs only one exponential.
-    new = np.ones(len(length), dtype=np.bool_)
-    new[1:] = (samples[1:] != samples[:-1]).any(axis=(1, 2, 3)) | (np.abs(np.diff(length)) > 3e-14)
-    run = np.cumsum(new) - 1
+    starts_run = np.ones(len(length), dtype=np.bool_)
+    starts_run[1:] = (samples[1:] != samples[:-1]).any(axis=(1, 2, 3)) | (
+        np.abs(np.diff(length)) > 3e-14
+    )
+    run = np.cumsum(starts_run) - 1
     step = (np.bincount(run, length) / np.bincount(run))[:, None, None]
-    early, late = samples[new, 0], samples[new, 1]
+    early, late = samples[starts_run, 0], samples[starts_run, 1]
     exponent = step / 2 * (early + late) + np.sqrt(3) / 12 * step**2 * (early @ late - late @ early)
     with np.errstate(all="ignore"):  # a step too long for its rates overflows, and is halved
         return np.asarray(expm(exponent)[run], dtype=np.float64)

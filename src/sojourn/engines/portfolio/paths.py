@@ -151,8 +151,7 @@ def follow(
     if len(block.names) == 1:
         exposure, _, closing = survive_alone(stay, stretch, rates.sum(axis=0), gauss)
     else:
-        moves = block.sources, block.inner_targets, len(block.names)
-        exposure, _, closing = survive(stay, starts.state, stretch, rates, *moves, gauss)
+        exposure, _, closing = survive(stay, starts.state, stretch, rates, block.moves, gauss)
     return Paths(
         block, gauss, pieces, stay, points, exposure, exposure[block.sources] * rates, closing
     )

@@ -1,6 +1,7 @@
 """Groups a basis's states by the clock that they share, and gauges how fast each group is left."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,45 +12,65 @@ from sojourn.model.basis import Basis
 from sojourn.model.intensity import Margin, Points, Span
 from sojourn.model.units import Array, Indices, cut
 
-# The durations at which the pace is gauged.
+# The durations, in years, at which the pace is gauged; and the ages, as shares of the span.
 PACE_DURATIONS = np.concatenate([[0.0], np.geomspace(1e-3, 100, 21)])
 _PACE_AGES = np.linspace(1e-6, 1 - 1e-6, 7)
+
+
+class BlockMoves(NamedTuple):
+    """A block's transitions, in the form that a kernel can take."""
+
+    sources: Indices  # positions among the block's states
+    targets: Indices  # the same; or -1 for a move that leaves the block
+    states: int  # how many the block has
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
     """One state, or the states of a spell. A stay is an unbroken visit to a block."""
 
-    states: Indices
+    states: Indices  # positions among the basis's states
     names: tuple[str, ...]
     exits: Basis  # every transition out of one of its states
     sources: Indices  # for each of those, a position in `states`
     inner_targets: Indices  # a position in `states`; or -1 if it leaves the block
     outer_targets: Indices  # a position in `Layout.entered`; or -1 if nothing follows there
-    age_breaks: Array
+    age_breaks: Array  # where its rates jump or kink, along each axis
     onset_breaks: Array
-    duration_breaks: Array  # ending with infinity
-    curves: list[Margin]
+    duration_breaks: Array  # with its payments' thresholds, and ending with infinity
+    curves: list[Margin]  # jumps and kinks that lie along no axis
     pace: Array  # the highest total intensity at or after each of PACE_DURATIONS
+
+    @property
+    def moves(self) -> BlockMoves:
+        return BlockMoves(self.sources, self.inner_targets, len(self.names))
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """All the blocks. A state that has no exits and pays nothing is in none."""
+
     blocks: tuple[Block, ...]
     entered: Indices  # the states in which a stay can start, block by block
 
 
 def lay_out(basis: Basis, contract: Contract) -> Layout:
+    """A block for each state; but the spell's states share one, if a life can move among them."""
     check_one_clock(basis, contract.spell)
-    live = {t.source for t in basis.transitions}.union(*(p.states for p in contract.payments))
-    is_joined = any({t.source, t.target} <= contract.spell for t in basis.transitions)
-    spell = tuple(s for s in basis.states if is_joined and s in contract.spell and s in live)
-    groups = [(s,) for s in basis.states if s in live and s not in spell] + [spell] * bool(spell)
+    moves = [(transition.source, transition.target) for transition in basis.transitions]
+    paying = {state for payment in contract.payments for state in payment.states}
+    left = {source for source, _ in moves}
+    followed = [state for state in basis.states if state in left or state in paying]
+    has_inner_moves = any(contract.spell.issuperset(move) for move in moves)
+    spell = tuple(state for state in followed if has_inner_moves and state in contract.spell)
+    groups: list[tuple[str, ...]] = [(state,) for state in followed if state not in spell]
+    if spell:
+        groups.append(spell)
     entered = [
         state
         for names in groups
         for state in names
-        if any(t.target == state and t.source not in names for t in basis.transitions)
+        if any(target == state and source not in names for source, target in moves)
     ]
     blocks = tuple(_block(basis, names, entered, contract) for names in groups)
     return Layout(blocks, _positions(entered, list(basis.states)))
@@ -61,7 +82,7 @@ def _positions(names: list[str], among: list[str]) -> Indices:
 
 def _block(basis: Basis, names: tuple[str, ...], entered: list[str], contract: Contract) -> Block:
     exits, span = basis.leaving(names), contract.span
-    targets = [each.target for each in exits.transitions]
+    targets = [move.target for move in exits.transitions]
     inner = _positions(targets, list(names))
     is_paid_by_duration = any(
         not payment.states.isdisjoint(names) and payment.thresholds for payment in contract.payments
@@ -74,22 +95,23 @@ def _block(basis: Basis, names: tuple[str, ...], entered: list[str], contract: C
     curves = met_within(exits.curves(), span)
     onsets = exits.breaks("onset_age", span), onset_breaks(curves, span, duration_breaks[:-1])
     block = Block(
-        _positions(list(names), list(basis.states)),
-        names,
-        exits,
-        _positions([each.source for each in exits.transitions], list(names)),
-        inner,
-        np.where(inner < 0, _positions(targets, entered), -1),
-        exits.breaks("age", span),
-        np.concatenate(onsets),
-        duration_breaks,
-        curves,
-        np.empty(0),
+        states=_positions(list(names), list(basis.states)),
+        names=names,
+        exits=exits,
+        sources=_positions([move.source for move in exits.transitions], list(names)),
+        inner_targets=inner,
+        outer_targets=np.where(inner < 0, _positions(targets, entered), -1),
+        age_breaks=exits.breaks("age", span),
+        onset_breaks=np.concatenate(onsets),
+        duration_breaks=duration_breaks,
+        curves=curves,
+        pace=np.empty(0),
     )
     return replace(block, pace=_pace(block, span))
 
 
 def _pace(block: Block, span: Span) -> Array:
+    """`Block.pace`, from a sample of onsets. It sets the lengths of steps, so need not be exact."""
     start, end, _ = span
     edges = cut(start, end, block.age_breaks, block.onset_breaks)
     ages = np.concatenate([start + (end - start) * _PACE_AGES, (edges[:-1] + edges[1:]) / 2])

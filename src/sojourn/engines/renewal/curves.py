@@ -1,4 +1,8 @@
-"""Jumps and kinks that lie along a curve of age and duration, which each stay meets at its own."""
+"""Jumps and kinks that lie along a curve of age and duration, and not along an axis.
+
+A curve is given by its margin, a function that changes sign there. The floor of CMIR 12's recovery
+rate is one. Each stay meets a curve at a duration that depends on its onset.
+"""
 
 from collections.abc import Sequence
 
@@ -11,6 +15,7 @@ from sojourn.model.units import Array, cut
 
 # Shares of the time left, at which a stay is searched. Two crossings between neighbours are missed.
 _ALONG = np.concatenate([np.geomspace(1e-8, 1 / 32, 14)[:-1], np.linspace(1 / 32, 1, 32)])[:, None]
+# Shares of the span, at whose onsets stays are searched for any curve at all.
 _ACROSS = np.linspace(0.0, 1 - 1e-6, 33)
 
 
@@ -21,7 +26,7 @@ def _search(span: Span, age: Array, duration: Array) -> Points:
 
 
 def met_within(curves: Sequence[Margin], span: Span) -> list[Margin]:
-    """Those that some life can meet. A floor that never bites then costs nothing more."""
+    """The curves that some life can meet. A floor that never bites then costs nothing more."""
     if not curves:
         return []
     ages = np.append(span.entry_age + (span.end_age - span.entry_age) * _ACROSS, span.entry_age)
@@ -33,15 +38,15 @@ def met_within(curves: Sequence[Margin], span: Span) -> list[Margin]:
 def onset_breaks(curves: Sequence[Margin], span: Span, durations: Array) -> Array:
     """The onsets whose stays meet a curve as they start, as they end, or at one of `durations`."""
     start, end, _ = span
-    found = []
+    onsets = []
     for curve in curves:
         for duration in (1e-12, *durations, np.inf):
 
             def margin(onset: Array, curve: Margin = curve, duration: float = duration) -> Array:
                 return curve(Points.in_stays(onset, np.minimum(duration, end - onset), start))
 
-            found.append(sign_changes(margin, np.array([start, end])))
-    return cut(start, end, *found)[1:-1]
+            onsets.append(sign_changes(margin, np.array([start, end])))
+    return cut(start, end, *onsets)[1:-1]
 
 
 def crossings(

@@ -1,8 +1,13 @@
 """Gradients on a semi-Markov basis, from one backward and one forward sweep.
 
-Scaling μ_jk changes a value by the sum, over every stay and every point along it, of the expected
-number of such moves there times the sum at risk: any lump sum, plus the value of entering k, less
-that of going on in j.
+If k multiplies the intensity μ_ij over a band, a value V at entry changes by
+
+    dV / d ln k = Σ N ∫ p_i μ_ij (b_ij + W_j − V_i) dz
+
+The sum is over stays, of which N is the expected number, and the integral is over the durations z
+at which the stay is in the band. p_i is the chance of being in state i then, and the bracket is the
+sum at risk: any lump sum, plus the value of going on in j, less that of going on in i. All three
+are valued at entry. Interest is like a move, at its force, from every state to one with no value.
 """
 
 import numpy as np
@@ -12,38 +17,41 @@ from sojourn.engines.payments import Contract, Lives, OnTransition
 from sojourn.engines.renewal.blocks import Layout
 from sojourn.engines.renewal.polynomials import off_nodes
 from sojourn.engines.renewal.stays import Stays, When
-from sojourn.engines.renewal.survival import values_along
+from sojourn.engines.renewal.survival import Charges, values_along
 from sojourn.engines.renewal.sweeps import entry_values, expected_stays, set_up
 from sojourn.model.intensity import Points
 from sojourn.model.units import Array, Indices
 
 
 def gradients(layout: Layout, contract: Contract, lives: Lives, slots: Slots, level: int) -> Array:
-    """By life, slot and payment."""
-    setting = set_up(layout, contract, level)
-    values = entry_values(layout, setting, keep=True)
-    found = np.zeros((len(lives.age), len(slots), len(contract.payments)))
-    for stays, numbers in expected_stays(layout, setting, lives):
+    """By life, slot and payment: the value at entry and its derivatives, at one level."""
+    meshed = set_up(layout, contract, level)
+    values = entry_values(layout, meshed, keep=True)
+    totals = np.zeros((len(lives.age), len(slots), len(contract.payments)))
+    for stays, numbers in expected_stays(layout, meshed, lives):
         # Not by BLAS, whose threads cost more than this does.
-        found += np.einsum("sl,skp->lkp", numbers, _by_stay(stays, values, slots))
-    return found
+        totals += np.einsum("sl,skp->lkp", numbers, _by_stay(stays, values, slots))
+    return totals
 
 
 def _by_stay(stays: Stays, values: Array, slots: Slots) -> Array:
-    """Each stay's own part of each slot. The stays' own payments add up to the value."""
-    block, pieces, contract = stays.block, stays.pieces, stays.setting.contract
-    found = np.zeros((stays.count, len(slots), len(contract.payments)))
-    found[:, slots.VALUE] = stays.own_values()
+    """By stay, slot and payment: what one such stay adds to the value and to each derivative."""
+    block, pieces, contract = stays.block, stays.pieces, stays.meshed.contract
+    parts = np.zeros((stays.count, len(slots), len(contract.payments)))
+    parts[:, slots.VALUE] = stays.values_of_payments()
     on_leaving = _values_on_leaving(stays, values)
     charges = _charges(stays, on_leaving)
     # By payment, state, point and piece: the expected years there, times the value of going on.
     if len(block.names) == 1:
         weighted = _weighted_alone(stays, *charges)
     else:
-        moves, gauss = (block.sources, block.inner_targets), stays.setting.mesh.resolution.gauss
-        going_on = values_along(pieces.stay, stays.stretch, stays.rates, moves, charges, gauss)
+        gauss = stays.meshed.mesh.resolution.gauss
+        going_on = values_along(
+            pieces.stay, stays.stretch, stays.rates, block.moves, charges, gauss
+        )
         weighted = going_on * stays.exposure
-    middle = Points.in_stays(
+    # No piece crosses the edge of a band, so any point inside it tells which it is in.
+    inside = Points.in_stays(
         stays.points.onset_age, stays.points.duration[1], contract.span.entry_age
     )
 
@@ -51,9 +59,9 @@ def _by_stay(stays: Stays, values: Array, slots: Slots) -> Array:
         index = pieces.stay * len(slots) + slot
         for column, amounts in enumerate(by_piece):
             total = np.bincount(index, amounts, stays.count * len(slots))
-            found[..., column] += total.reshape(stays.count, -1)
+            parts[..., column] += total.reshape(stays.count, -1)
 
-    slope = contract.interest.force_slope(middle.age - contract.span.entry_age)
+    slope = contract.interest.force_slope(inside.age - contract.span.entry_age)
     add(slots.INTEREST, -slope * weighted.sum(axis=(1, 2)))
     for move, transition in enumerate(block.exits.transitions):
         source, inner = block.sources[move], block.inner_targets[move]
@@ -65,13 +73,13 @@ def _by_stay(stays: Stays, values: Array, slots: Slots) -> Array:
         for column, payment in enumerate(contract.payments):
             if isinstance(payment, OnTransition) and move in stays.moves_of(payment):
                 at_risk[column] += exposure * stays.accruing(payment)
-        add(slots.at(transition, middle), np.einsum("ip,cip->cp", stays.rates[move], at_risk))
-    return found
+        add(slots.at(transition, inside), np.einsum("ip,cip->cp", stays.rates[move], at_risk))
+    return parts
 
 
 def _values_on_leaving(stays: Stays, values: Array) -> dict[int, Array]:
     """For each move to a state that has a value: that value, by payment, point and piece."""
-    mesh = stays.setting.mesh
+    mesh = stays.meshed.mesh
     where = mesh.tree, stays.pieces, stays.points.age
     return {
         move: off_nodes(*where, values, int(target), mesh.resolution.gauss)
@@ -80,9 +88,9 @@ def _values_on_leaving(stays: Stays, values: Array) -> dict[int, Array]:
     }
 
 
-def _charges(stays: Stays, on_leaving: dict[int, Array]) -> tuple[Array, Array, Array]:
-    """What falls due at each piece's start, during it and at its end, by payment and state."""
-    block, payments = stays.block, stays.setting.contract.payments
+def _charges(stays: Stays, on_leaving: dict[int, Array]) -> Charges:
+    """The payments, and the value of what follows each exit at the rate at which it happens."""
+    block, payments = stays.block, stays.meshed.contract.payments
     due = {
         When.START: np.zeros((len(payments), *stays.opening.shape)),
         When.DURING: np.zeros((len(payments), *stays.exposure.shape)),
@@ -93,12 +101,12 @@ def _charges(stays: Stays, on_leaving: dict[int, Array]) -> tuple[Array, Array, 
             due[when][column, state] += amount
     for move, value in on_leaving.items():
         due[When.DURING][:, block.sources[move]] += stays.rates[move] * value
-    return due[When.START], due[When.DURING], due[When.END]
+    return Charges(due[When.START], due[When.DURING], due[When.END])
 
 
 def _weighted_alone(stays: Stays, at_start: Array, during: Array, at_end: Array) -> Array:
     """In a single state, survival times the value of going on is just the sum of what follows."""
-    gauss, stay = stays.setting.mesh.resolution.gauss, stays.pieces.stay
+    gauss, stay = stays.meshed.mesh.resolution.gauss, stays.pieces.stay
     accrued, closing = during * stays.exposure, at_end * stays.closing
     so_far = (at_start * stays.opening + accrued.sum(axis=2) + closing).cumsum(axis=-1)
     later = so_far[..., stay.searchsorted(stay, side="right") - 1] - so_far + closing

@@ -34,9 +34,19 @@ class Links(NamedTuple):
     weights: Array
 
 
+class CellRun(NamedTuple):
+    """The cells from `first` up to, but not including, `stop`."""
+
+    first: int
+    stop: int
+
+
 @compiled
-def _own_cell(links: Links, node: int, first_stay: int, stride: int, matrix: Array) -> None:
-    """The equations that tie one cell's stays to each other, in `matrix`: I less their links."""
+def _equations_within(links: Links, node: int, first_stay: int, stride: int, matrix: Array) -> None:
+    """Put I − L in `matrix`, for the stays that start in one cell and the links that end there.
+
+    A row is a state and a point. The stays of one state are `stride` after those of the one before.
+    """
     order = links.weights.shape[1]
     matrix.fill(0.0)
     for row in range(len(matrix)):
@@ -51,6 +61,7 @@ def _own_cell(links: Links, node: int, first_stay: int, stride: int, matrix: Arr
 
 @compiled
 def _gather(links: Links, stay: int, values: Array, out: Array, row: int) -> None:
+    """Add the value of one stay's links, its row of L W, to a row of `out`."""
     for column in range(out.shape[1]):
         total = 0.0
         for link in range(links.offsets[stay], links.offsets[stay + 1]):
@@ -69,27 +80,28 @@ def add_what_follows(links: Links, values: Array, totals: Array) -> None:
 
 @compiled
 def sweep_backward(
-    tree: Tree, cells: tuple[int, int], links: Links, own: Array, gauss: Gauss, values: Array
+    tree: Tree, cells: CellRun, links: Links, paid_in_stay: Array, gauss: Gauss, values: Array
 ) -> None:
-    """Fill in `values[node, point, state, payment]` for a run of cells, given all later ones.
+    """Fill in W, `values[node, point, state, payment]`, for a run of cells, given all later ones.
 
-    Stays are ordered by state, cell and point, and `own` holds what each pays by itself.
+    Stays are ordered by state, cell and point, and `paid_in_stay` holds their D.
     """
     order, states, columns = values.shape[1:]
-    stride = (cells[1] - cells[0]) * order
+    stride = (cells.stop - cells.first) * order
     matrix, sides = np.empty((states * order, states * order)), np.empty((states * order, columns))
-    for cell in range(cells[1] - 1, cells[0] - 1, -1):
-        node, first_stay = tree.of_cell[cell], (cell - cells[0]) * order
+    for cell in range(cells.stop - 1, cells.first - 1, -1):
+        node, first_stay = tree.of_cell[cell], (cell - cells.first) * order
         for row in range(states * order):
             stay = first_stay + row // order * stride + row % order
             for column in range(columns):
-                sides[row, column] = own[stay, column]
+                sides[row, column] = paid_in_stay[stay, column]
             _gather(links, stay, values, sides, row)  # this cell's own values are still 0
-        _own_cell(links, node, first_stay, stride, matrix)
+        _equations_within(links, node, first_stay, stride, matrix)
         solve_in_place(matrix, sides)
         for row in range(states * order):
             for column in range(columns):
                 values[node, row % order, row // order, column] = sides[row, column]
+        # A run of cells is complete once its first is solved.
         while node and tree.left[tree.parent[node]] == node:
             node = tree.parent[node]
             transfer(tree, node, gauss, values, upward=True)
@@ -106,23 +118,25 @@ def scatter(links: Links, stay: int, numbers: Array, entries: Array) -> None:
 
 
 @compiled
-def sweep_forward(
-    tree: Tree, cells: tuple[int, int], links: Links, gauss: Gauss, entries: Array
-) -> Array:
-    """The transpose of `sweep_backward`: each cohort's expected number of each stay."""
+def sweep_forward(tree: Tree, cells: CellRun, links: Links, gauss: Gauss, entries: Array) -> Array:
+    """N by stay and cohort, for a run of cells, given all earlier ones.
+
+    `entries[node, point, state, cohort]` holds the entries so far, and gains these stays' exits.
+    """
     order, states, cohorts = entries.shape[1:]
-    stride = (cells[1] - cells[0]) * order
+    stride = (cells.stop - cells.first) * order
     numbers = np.empty((states * stride, cohorts))
     matrix, sides = np.empty((states * order, states * order)), np.empty((states * order, cohorts))
-    for cell in range(cells[0], cells[1]):
-        node, first_stay = tree.of_cell[cell], (cell - cells[0]) * order
+    for cell in range(cells.first, cells.stop):
+        node, first_stay = tree.of_cell[cell], (cell - cells.first) * order
+        # Hand down the entries of each run that starts with this cell.
         top = node
         while top and tree.left[tree.parent[top]] == top:
             top = tree.parent[top]
         while top != node:
             transfer(tree, top, gauss, entries, upward=False)
             top = tree.left[top]
-        _own_cell(links, node, first_stay, stride, matrix)
+        _equations_within(links, node, first_stay, stride, matrix)
         for row in range(states * order):
             for cohort in range(cohorts):
                 sides[row, cohort] = entries[node, row % order, row // order, cohort]

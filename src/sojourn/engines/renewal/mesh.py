@@ -15,14 +15,14 @@ from sojourn.model.units import INSTANT, Array, Indices, Mask, cut, every, posit
 # With fewer instalments a year than this, no piece of a stay crosses a payment date.
 _FREQUENT = 4
 _KINKS = 24  # the earliest of a block's breaks in duration get edges; few stays reach later ones
-_ECHO_WIDTH = 8
-_LATE_YEARS = 2
+_ECHO_WIDTH = 8  # the cell before an echo may be this many times as long as that before an event
+_LATE_YEARS = 2  # this many of the last anniversaries get edges
 
 
 class Tree(NamedTuple):
     """Node i covers the cells from `first[i]` up to `last[i]`. Node 0 is the root."""
 
-    edges: Array
+    edges: Array  # the ages that bound the cells
     first: Indices
     last: Indices
     left: Indices  # its first child, which the second follows; 0 for a single cell
@@ -32,6 +32,8 @@ class Tree(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
+    """The cells for one contract at one resolution."""
+
     tree: Tree
     resolution: Resolution
     walls: Array  # the ages that no piece of any stay may cross
@@ -42,7 +44,7 @@ class Mesh:
 
     @cached_property
     def onsets(self) -> Array:
-        """The Gauss points of each cell."""
+        """By cell and Gauss point: the ages from which stays are followed."""
         edges = self.tree.edges
         return edges[:-1, None] + np.diff(edges)[:, None] * self.resolution.gauss.nodes
 
@@ -58,7 +60,10 @@ def _marks(edges: Array, *ages: Array) -> Mask:
 
 
 def make_mesh(layout: Layout, contract: Contract, resolution: Resolution, by_period: bool) -> Mesh:
-    """With `by_period`, no piece crosses a payment date, however frequent those are."""
+    """Cells with an edge wherever a value jumps or kinks, and that shrink towards each jump.
+
+    With `by_period`, no piece crosses a payment date, however frequent those are.
+    """
     start, end, _ = contract.span
     blocks = layout.blocks
     walls = contract.breaks
@@ -68,16 +73,17 @@ def make_mesh(layout: Layout, contract: Contract, resolution: Resolution, by_per
     # Something jumps at each event. So a stay's value changes fast with its onset just before
     # one, and has a kink where it would reach a threshold exactly at one.
     events = cut(start, end, all_walls, contract.dates, *(block.onset_breaks for block in blocks))
-    paces = sorted([1e-9, 1e-9, *(block.pace[0] for block in blocks)], reverse=True)
+    paces = [1e-9, 1e-9, *(block.pace[0] for block in blocks)]
+    fastest, second_fastest = sorted(paces, reverse=True)[:2]
     # A cell must not span many round trips, whose speed the slower of two states sets.
-    longest = min(resolution.longest_cell, 2 * resolution.hazard / paces[1])
-    finest = resolution.hazard / paces[0]
+    longest = min(resolution.longest_cell, 2 * resolution.hazard / second_fastest)
+    finest = resolution.hazard / fastest
     if any(block.exits.depends_on_duration for block in blocks):
         finest = min(finest, resolution.first_piece)
     breaks = cut(0.0, np.inf, *(block.duration_breaks[:_KINKS] for block in blocks))[1:-1]
-    seen_at = contract.dates if contract.frequency <= 12 else np.array([end])
-    seen_at = np.append(seen_at, contract.bands)
-    kinks = events[1:, None] - contract.thresholds, seen_at[:, None] - breaks
+    kink_dates = contract.dates if contract.frequency <= 12 else np.array([end])
+    kink_dates = np.append(kink_dates, contract.bands)
+    kinks = events[1:, None] - contract.thresholds, kink_dates[:, None] - breaks
     # A stay that would reach a threshold at the very end has a kink strong enough to echo, through
     # short stays, in the values just before it.
     echoes = cut(start, end, np.append(contract.bands, end)[:, None] - contract.thresholds)[1:-1]
@@ -93,7 +99,11 @@ def make_mesh(layout: Layout, contract: Contract, resolution: Resolution, by_per
 
 @compiled
 def _graded(fixed: Array, centres: Array, widths: Array, growth: float, longest: float) -> Array:
-    """`fixed`, with edges added so that cells grow geometrically back from each centre."""
+    """The `fixed` edges, with more added so that cells grow geometrically back from each centre.
+
+    A cell that ends d years before a centre spans at most about max(that centre's width, `growth` ×
+    d).
+    """
     edges = [fixed[-1]]
     centre = len(centres) - 1
     for index in range(len(fixed) - 2, -1, -1):
@@ -116,7 +126,11 @@ def _graded(fixed: Array, centres: Array, widths: Array, growth: float, longest:
 
 @compiled
 def _branch(edges: Array, is_wall: Mask) -> tuple[Indices, Indices, Indices, Indices, Indices]:
-    """Split each run at the edge nearest its middle; at a wall if it has one."""
+    """The fields of `Tree` after its edges.
+
+    Each run of cells is split at the wall nearest its middle; or, if it has none, at the nearest
+    edge.
+    """
     cells = len(edges) - 1
     first, last = np.zeros(2 * cells - 1, np.int64), np.zeros(2 * cells - 1, np.int64)
     left, parent = np.zeros(2 * cells - 1, np.int64), np.zeros(2 * cells - 1, np.int64)

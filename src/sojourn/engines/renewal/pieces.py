@@ -11,44 +11,49 @@ from sojourn.engines.renewal.mesh import Mesh, Tree
 from sojourn.model.intensity import Span
 from sojourn.model.units import INSTANT, Array, Indices
 
-_USUAL_PIECES = 48
+_USUAL_PIECES = 48  # in a stay: a first guess at the room that is needed
 
 
 class StayPieces(NamedTuple):
-    """In order of stay, and then of age."""
+    """The pieces of several stays, in order of stay and then of age."""
 
-    stay: Indices
-    node: Indices
+    stay: Indices  # to which each belongs
+    node: Indices  # of the tree, within which it lies
     start: Array  # ages
     end: Array
 
 
+class _Limits(NamedTuple):
+    """What bounds the length of a piece: see `Resolution`. All but `growth` are in years."""
+
+    first_piece: float
+    growth: float
+    longest: float
+    safe_lengths: Array  # from each of PACE_DURATIONS: those that keep within the hazard allowed
+
+
 def cut_stays(mesh: Mesh, block: Block, span: Span, age: Array, duration: Array) -> StayPieces:
-    """Follow stays from these ages and durations to the end of the mesh."""
+    """The pieces of stays that are followed from these ages and durations to the end age.
+
+    No piece crosses a wall, or a duration at which a rate or a payment jumps or kinks.
+    """
     steps = mesh.resolution
     first = steps.first_piece if block.exits.depends_on_duration else np.inf
+    limits = _Limits(first, steps.growth, steps.longest_piece, steps.hazard / block.pace)
     breaks = block.duration_breaks[None].repeat(len(age), axis=0)
     if block.curves:
         breaks = np.sort(np.hstack([breaks, crossings(block.curves, span, age, duration)]))
     capacity = _USUAL_PIECES * len(age)
     while True:
-        indices, ages = np.empty((2, capacity), np.int64), np.empty((2, capacity))
-        count = _cut(
-            mesh.tree,
-            mesh.walls_passed(block),
-            age,
-            duration,
-            breaks,
-            PACE_DURATIONS,
-            steps.hazard / block.pace,
-            (first, steps.growth, steps.longest_piece),
-            indices,
-            ages,
+        room = StayPieces(
+            stay=np.empty(capacity, np.int64),
+            node=np.empty(capacity, np.int64),
+            start=np.empty(capacity),
+            end=np.empty(capacity),
         )
+        count = _cut(mesh.tree, mesh.walls_passed(block), age, duration, breaks, limits, room)
         if count <= capacity:
-            return StayPieces(
-                indices[0, :count], indices[1, :count], ages[0, :count], ages[1, :count]
-            )
+            return StayPieces._make(column[:count] for column in room)
         capacity = count
 
 
@@ -59,16 +64,17 @@ def _cut(
     ages: Array,
     durations: Array,
     breaks: Array,
-    pace_durations: Array,
-    safe_lengths: Array,
-    limits: tuple[float, float, float],
-    indices: Indices,
-    bounds: Array,
+    limits: _Limits,
+    room: StayPieces,
 ) -> int:
-    """Fill in as many pieces as there is room for, and say how many there are."""
-    first_piece, growth, longest = limits
+    """Fill in as many pieces as there is room for, and return how many there are in all.
+
+    Each stay walks the tree in order of age. It takes a node whole if it may, and otherwise looks
+    at the node's children. A single cell that it may not take whole is cut.
+    """
+    first_piece, growth, longest, safe_lengths = limits
     edges, first, last, left = tree.edges, tree.first, tree.last, tree.left
-    pending = np.empty(len(edges) + 1, np.int64)
+    pending = np.empty(len(edges) + 1, np.int64)  # a stack of nodes, the earliest on top
     count = 0
     for stay in range(len(ages)):
         now, onset = ages[stay], ages[stay] - durations[stay]
@@ -83,7 +89,7 @@ def _cut(
                 continue
             while onset + breaks[stay, next_break] <= now + INSTANT:
                 next_break, calm_since = next_break + 1, now
-            while pace + 1 < len(pace_durations) and pace_durations[pace + 1] <= now - onset:
+            while pace + 1 < len(PACE_DURATIONS) and PACE_DURATIONS[pace + 1] <= now - onset:
                 pace += 1
             allowed = min(
                 max(first_piece, growth * (now - onset)),
@@ -100,9 +106,9 @@ def _cut(
             reach = end if end <= stop + INSTANT else stop
             if reach - now > 1.01 * allowed:
                 reach = now + min(allowed, (reach - now) / 2)
-            if count < bounds.shape[1]:
-                indices[0, count], indices[1, count] = stay, node
-                bounds[0, count], bounds[1, count] = now, reach
+            if count < len(room.stay):
+                room.stay[count], room.node[count] = stay, node
+                room.start[count], room.end[count] = now, reach
             count += 1
             if reach == end and walls_passed[last[node]] > walls_passed[last[node] - 1]:
                 calm_since = end

@@ -18,7 +18,7 @@ from sojourn.model.units import INSTANT, Array
 
 @compiled
 def lagrange(gauss: Gauss, x: float, out: Array) -> None:
-    """The value at x of each Lagrange polynomial on the Gauss points."""
+    """Put ℓ_i(x) in `out[i]`, for each Gauss point i."""
     product = 1.0
     for i in range(len(out)):
         out[i] = product * gauss.scales[i]
@@ -31,7 +31,10 @@ def lagrange(gauss: Gauss, x: float, out: Array) -> None:
 
 @compiled
 def onto_nodes(tree: Tree, pieces: StayPieces, age: Array, flows: Array, gauss: Gauss) -> Array:
-    """Move flows from the points of each piece to the Gauss points of the node that holds it."""
+    """Move flows from the points of each piece to the Gauss points of the node that holds it.
+
+    `flows` are by move, point and piece. The result is by piece, move and the node's point.
+    """
     moves, order, count = flows.shape
     weights, basis = np.zeros((count, moves, order)), np.empty(order)
     for piece in range(count):
@@ -55,24 +58,28 @@ def onto_nodes(tree: Tree, pieces: StayPieces, age: Array, flows: Array, gauss: 
 def off_nodes(
     tree: Tree, pieces: StayPieces, age: Array, values: Array, target: int, gauss: Gauss
 ) -> Array:
-    """The value of entering one state at each point of each piece, for each payment."""
+    """W for entering `target` at each point of each piece: by payment, point and piece."""
     order, count = age.shape
-    found, basis = np.zeros((values.shape[3], order, count)), np.empty(order)
+    at_points, basis = np.zeros((values.shape[3], order, count)), np.empty(order)
     for piece in range(count):
         node = pieces.node[piece]
         start = tree.edges[tree.first[node]]
         length = tree.edges[tree.last[node]] - start
         for j in range(order):
             lagrange(gauss, (age[j, piece] - start) / length, basis)
-            for column in range(len(found)):
+            for column in range(len(at_points)):
                 for i in range(order):
-                    found[column, j, piece] += basis[i] * values[node, i, target, column]
-    return found
+                    at_points[column, j, piece] += basis[i] * values[node, i, target, column]
+    return at_points
 
 
 @compiled
 def spread_instalments(tree: Tree, due: Array, gauss: Gauss) -> Array:
-    """For each node, the polynomial rate of payment with the moments of what is `due` inside it."""
+    """By point and node: a yearly rate of payment that stands for the instalments inside the node.
+
+    `due` is the instalment at each edge. Against any polynomial on the node, the rate integrates to
+    what those instalments sum to. So one piece can span many payment dates.
+    """
     order = len(gauss.nodes)
     density, basis = np.zeros((order, len(tree.first))), np.empty(order)
     for node in range(len(tree.first)):
@@ -88,7 +95,10 @@ def spread_instalments(tree: Tree, due: Array, gauss: Gauss) -> Array:
 
 @compiled
 def transfer(tree: Tree, parent: int, gauss: Gauss, table: Array, upward: bool) -> None:
-    """Project two children's polynomials on their parent's; or, downward, apply the transpose."""
+    """Add the projection of two children's polynomials to their parent's; or apply the transpose.
+
+    `table` is by node, point, state and column. Values go `upward`. Expected entries go downward.
+    """
     order, targets, columns = table.shape[1:]
     start = tree.edges[tree.first[parent]]
     length = tree.edges[tree.last[parent]] - start

@@ -6,7 +6,11 @@ from sojourn.model.units import Array
 
 @compiled
 def solve_in_place(matrix: Array, sides: Array) -> None:
-    """Gaussian elimination in place, for systems too small to be worth a call to LAPACK."""
+    """Replace `sides` by the X for which `matrix` X = `sides`. This destroys `matrix`.
+
+    It is Gaussian elimination with partial pivoting, for systems too small to be worth a call to
+    LAPACK.
+    """
     size, columns = sides.shape
     for k in range(size):
         pivot = k

@@ -11,9 +11,12 @@ what follows each exit from the block. Collocation makes the equation hold at ea
 a piece, which is one small linear system.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sojourn.engines.compiled import compiled
+from sojourn.engines.renewal.blocks import BlockMoves
 from sojourn.engines.renewal.pieces import StayPieces
 from sojourn.engines.renewal.small_systems import solve_in_place
 from sojourn.engines.resolution import Gauss
@@ -22,14 +25,31 @@ from sojourn.model.units import Array, Indices
 _LANES = 128  # pieces that are solved side by side, so that the loops over them are vectorised
 
 
+class Survival(NamedTuple):
+    """Where a stay is expected to be in each of its pieces."""
+
+    exposure: Array  # by state, point and piece: the expected years that the point stands for
+    opening: Array  # by state and piece: the chance of being there at the piece's start
+    closing: Array  # and at its end
+
+
+class Charges(NamedTuple):
+    """What a life in each state is paid in each piece, valued at entry."""
+
+    at_start: Array  # by payment, state and piece
+    during: Array  # by payment, state, point and piece: a yearly rate
+    at_end: Array
+
+
 @compiled
 def place_points(
     pieces: StayPieces, onset: Array, gauss: Gauss, rooted: bool
 ) -> tuple[Array, Array]:
-    """The duration at each point of each piece, and the years that a unit of its rule spans there.
+    """The duration and the stretch at each Gauss point of each piece, by point and piece.
 
-    If `rooted`, a piece that starts at duration 0 is spaced evenly in √duration, in which rates
-    such as exp(−c√z) and 1/√z are smooth.
+    The stretch is dz/dx, the years of duration z for a unit of the rule's own x. If `rooted`, a
+    piece that starts at duration 0 is spaced evenly in √z, in which rates such as exp(−c√z) and
+    1/√z are smooth.
     """
     duration = np.empty((len(gauss.nodes), len(pieces.stay)))
     stretch = np.empty_like(duration)
@@ -49,17 +69,15 @@ def survive(
     first_state: Indices,
     stretch: Array,
     rates: Array,
-    sources: Indices,
-    targets: Indices,
-    states: int,
+    moves: BlockMoves,
     gauss: Gauss,
-) -> tuple[Array, Array, Array]:
-    """Solve Kolmogorov's equations within a block, along each stay, by Gauss collocation.
+) -> Survival:
+    """Solve p' = p Q along each stay, from its `first_state`.
 
-    For each state and piece this gives the expected years that each point stands for, and the
-    chance of being there at the piece's start and at its end. What leaves is exactly what is lost,
-    so no probability leaks, however many stays a life has.
+    `stay` is that of each piece, and `rates` are by move, point and piece. The fall in p across a
+    piece is exactly the sum of its exits, so no probability leaks, however many stays a life has.
     """
+    sources, targets, states = moves
     order, count = stretch.shape
     exposure = np.empty((states, order, count))
     opening, closing = np.empty((states, count)), np.empty((states, count))
@@ -68,12 +86,13 @@ def survive(
         is_first = piece == 0 or stay[piece] != stay[piece - 1]
         matrix.fill(0.0)
         for state in range(states):
-            here = (
-                1.0 * (state == first_state[stay[piece]]) if is_first else closing[state, piece - 1]
-            )
-            opening[state, piece] = closing[state, piece] = here
+            if is_first:
+                chance = 1.0 if state == first_state[stay[piece]] else 0.0
+            else:
+                chance = closing[state, piece - 1]
+            opening[state, piece] = closing[state, piece] = chance
             for i in range(state * order, (state + 1) * order):
-                matrix[i, i], chances[i, 0] = 1.0, here
+                matrix[i, i], chances[i, 0] = 1.0, chance
         for move in range(len(sources)):
             source, target = sources[move] * order, targets[move] * order
             for j in range(order):
@@ -94,16 +113,16 @@ def survive(
             closing[sources[move], piece] -= moved
             if targets[move] >= 0:
                 closing[targets[move], piece] += moved
-    return exposure, opening, closing
+    return Survival(exposure, opening, closing)
 
 
 @compiled
-def survive_alone(
-    stay: Indices, stretch: Array, rate: Array, gauss: Gauss
-) -> tuple[Array, Array, Array]:
-    """`survive` for a block of one state, whose pieces can all be solved side by side.
+def survive_alone(stay: Indices, stretch: Array, rate: Array, gauss: Gauss) -> Survival:
+    """`survive` for a block of one state, given its total exit `rate` by point and piece.
 
-    The leading minors of Gauss's collocation matrix are positive, so no pivoting is needed.
+    Each piece is solved for an opening chance of 1 and scaled afterwards, so many are solved side
+    by side. The leading minors of Gauss's collocation matrix are positive, so no pivoting is
+    needed.
     """
     order, count = stretch.shape
     exposure = np.empty((1, order, count))
@@ -113,33 +132,34 @@ def survive_alone(
         lanes = min(_LANES, count - first)
         for i in range(order):
             for j in range(order):
-                weight, unit = gauss.partial[i, j], 1.0 * (i == j)
-                for n in range(lanes):
-                    matrix[i, j, n] = unit + weight * stretch[j, first + n] * rate[j, first + n]
+                weight, unit = gauss.partial[i, j], 1.0 if i == j else 0.0
+                for lane in range(lanes):
+                    piece = first + lane
+                    matrix[i, j, lane] = unit + weight * stretch[j, piece] * rate[j, piece]
         chances.fill(1.0)
         for k in range(order):
-            for n in range(lanes):
-                matrix[k, k, n] = 1 / matrix[k, k, n]
-                chances[k, n] *= matrix[k, k, n]
+            for lane in range(lanes):
+                matrix[k, k, lane] = 1 / matrix[k, k, lane]
+                chances[k, lane] *= matrix[k, k, lane]
             for j in range(k + 1, order):
-                for n in range(lanes):
-                    matrix[k, j, n] *= matrix[k, k, n]
+                for lane in range(lanes):
+                    matrix[k, j, lane] *= matrix[k, k, lane]
             for i in range(order):
                 if i != k:
                     for j in range(k + 1, order):
-                        for n in range(lanes):
-                            matrix[i, j, n] -= matrix[i, k, n] * matrix[k, j, n]
-                    for n in range(lanes):
-                        chances[i, n] -= matrix[i, k, n] * chances[k, n]
+                        for lane in range(lanes):
+                            matrix[i, j, lane] -= matrix[i, k, lane] * matrix[k, j, lane]
+                    for lane in range(lanes):
+                        chances[i, lane] -= matrix[i, k, lane] * chances[k, lane]
         for piece in range(first, first + lanes):
-            here = closing[0, piece - 1] if piece and stay[piece] == stay[piece - 1] else 1.0
-            opening[0, piece] = left = here
+            chance = closing[0, piece - 1] if piece and stay[piece] == stay[piece - 1] else 1.0
+            opening[0, piece] = remaining = chance
             for j in range(order):
-                years = here * gauss.weights[j] * stretch[j, piece] * chances[j, piece - first]
+                years = chance * gauss.weights[j] * stretch[j, piece] * chances[j, piece - first]
                 exposure[0, j, piece] = years
-                left -= years * rate[j, piece]
-            closing[0, piece] = left
-    return exposure, opening, closing
+                remaining -= years * rate[j, piece]
+            closing[0, piece] = remaining
+    return Survival(exposure, opening, closing)
 
 
 @compiled
@@ -147,17 +167,15 @@ def values_along(
     stay: Indices,
     stretch: Array,
     rates: Array,
-    moves: tuple[Indices, Indices],
-    charges: tuple[Array, Array, Array],
+    moves: BlockMoves,
+    charges: Charges,
     gauss: Gauss,
 ) -> Array:
-    """The adjoint of `survive`: Thiele's equations, solved back along each stay.
-
-    `charges` are by payment and state: at each piece's start, during it, and at its end.
-    """
-    (sources, targets), (at_start, during, at_end) = moves, charges
+    """Solve V' = −Q V − c back along each stay. V is by payment, state, point and piece."""
+    sources, targets = moves.sources, moves.targets
+    at_start, during, at_end = charges
     columns, states, order, count = during.shape
-    found, later = np.empty_like(during), np.zeros((columns, states))
+    going_on, later = np.empty_like(during), np.zeros((columns, states))
     matrix, sides = np.empty((states * order, states * order)), np.empty((states * order, columns))
     weights = np.empty((order, order))
     for piece in range(count - 1, -1, -1):
@@ -189,7 +207,7 @@ def values_along(
             for j in range(order):
                 years = gauss.weights[j] * stretch[j, piece]
                 for state in range(states):
-                    found[column, state, j, piece] = sides[state * order + j, column]
+                    going_on[column, state, j, piece] = sides[state * order + j, column]
                     later[column, state] += years * during[column, state, j, piece]
                 for move in range(len(sources)):
                     change = -sides[sources[move] * order + j, column]
@@ -198,4 +216,4 @@ def values_along(
                     later[column, sources[move]] += years * rates[move, j, piece] * change
             for state in range(states):
                 later[column, state] += at_start[column, state, piece]
-    return found
+    return going_on

@@ -1,4 +1,11 @@
-"""A portfolio's assets, year by year (Haberman, Butt and Rickayzen, equations 8 and 9)."""
+"""A cohort's assets, year by year (Haberman, Butt and Rickayzen, equations 8 and 9).
+
+    A_(t+1) = A_t (1 + r_t) + CF_t √(1 + r_t)
+
+A_t is the assets after t years for each policy issued, r_t is the return in the next year, and CF_t
+is that year's premiums less its benefits and expenses. A_0 is the capital less the initial expense.
+The cohort is ruined if its assets are negative when the cover ends.
+"""
 
 from dataclasses import dataclass
 
@@ -19,23 +26,29 @@ class Assets:
     a probability of ruin is a quantile of those: no search is needed.
     """
 
-    from_outgo: Array
-    per_premium: Array
-    per_capital: Array
+    from_outgo: Array  # with no premium and no capital, so 0 or less
+    per_premium: Array  # what a first year's premium of 1 adds
+    per_capital: Array  # what a capital of 1 at entry adds
 
     def by_year(self, premium: float, capital: float = 0.0) -> Array:
+        """A_t by scenario and year's end, for this first year's premium and capital."""
         return self.from_outgo + premium * self.per_premium + capital * self.per_capital
 
     def at_end(self, premiums: Array, capitals: Array) -> Array:
-        """By scenario, for each pair."""
-        parts = self.from_outgo[:, -1:], self.per_premium[:, -1:], self.per_capital[:, -1:]
-        return parts[0] + premiums * parts[1] + capitals * parts[2]
+        """The assets when the cover ends, by scenario and by pair of premium and capital."""
+        with_premiums = self.from_outgo[:, -1:] + premiums * self.per_premium[:, -1:]
+        return with_premiums + capitals * self.per_capital[:, -1:]
 
     @property
     def critical_premiums(self) -> Array:
+        """For each scenario, the premium that leaves final assets of 0, with no capital.
+
+        Their median is the break-even premium (Haberman, Butt and Rickayzen, equation 10).
+        """
         return np.asarray(-self.from_outgo[:, -1] / self.per_premium[:, -1])
 
     def critical_capitals(self, premium: float) -> Array:
+        """For each scenario, the capital that leaves final assets of 0 at this premium."""
         return np.asarray(-self.by_year(premium)[:, -1] / self.per_capital[:, -1])
 
 
@@ -48,14 +61,15 @@ def _periods(lengths: Array, frequency: float) -> Array:
 
 
 def accumulate(experience: Array, economy: Economy, product: Product, term: float) -> Assets:
-    """Each year's cash flow falls at its middle. The initial expense falls at entry.
+    """The assets that follow from each scenario's `cohort.experience` and economy.
 
-    Instalments of premium fall half a period sooner, and those of benefit half a period later.
+    Each year's cash flow falls at its middle. Instalments of premium fall half a period sooner, and
+    those of benefit half a period later. A short last year earns its share of the return,
+    compounded.
     """
     costs = product.expenses
-    paying, claiming, claims, lumps = (
-        experience[:, k] for k in (PAYING, CLAIMING, CLAIMS, LUMP_SUMS)
-    )
+    paying, claiming = experience[:, PAYING], experience[:, CLAIMING]
+    claims, lumps = experience[:, CLAIMS], experience[:, LUMP_SUMS]
     lengths = np.minimum(term - np.arange(paying.shape[1]), 1.0)
     growth = (1 + economy.returns) ** lengths
     per_capital = np.cumprod(growth, axis=1)

@@ -15,11 +15,14 @@ Yield = Annotated[float, Field(gt=0, lt=1)]
 
 PRICES = "prices"
 
+_WILKIE_SERIES, _INFLATION_SERIES = 5, 3
+_LEAST_CONSOLS_YIELD = 0.005
+
 
 class Economy(NamedTuple):
     """By scenario and policy year. The last three are each year's level, and start at 1."""
 
-    returns: Array
+    returns: Array  # 0.05 is 5% in the year
     premiums: Array
     benefits: Array
     expenses: Array
@@ -55,35 +58,54 @@ class Wilkie(Settings):
 
 
 def normals(seed: int, scenarios: int, years: int) -> Array:
-    """[year, series, scenario]: five for Wilkie's model, and three for separate inflation."""
-    generators = (np.random.default_rng(stream(seed, Purpose.ECONOMY, n)) for n in range(scenarios))
-    return np.stack([each.standard_normal((years, 8)) for each in generators], axis=-1)
+    """Standard normal draws, by year, series and scenario.
+
+    The first five series are Wilkie's Q, Y, D, C and R. Three more are for separate inflation.
+    """
+    shape = years, _WILKIE_SERIES + _INFLATION_SERIES
+    streams = (stream(seed, Purpose.ECONOMY, scenario) for scenario in range(scenarios))
+    draws = [np.random.default_rng(scenario).standard_normal(shape) for scenario in streams]
+    return np.stack(draws, axis=-1)
 
 
 def wilkie_returns(w: Wilkie, noise: Array) -> dict[str, Array]:
-    """Each asset's growth factor, by scenario and year, from a neutral start."""
+    """What 1 in each asset grows to in each year, by scenario and year (Wilkie 1995).
+
+    A prime marks last year's value. QE, YE, DE, CE and RE are `noise` times their standard
+    deviations.
+
+        Force of inflation  I = QMU + QA (I′ − QMU) + QE
+        Dividend yield      Y = YMU exp(YW I + YN),  YN = YA YN′ + YE
+        Dividends           ln(D / D′) = DW DM + (1 − DW) I + DMU + DY YE′ + DB DE′ + DE
+                            DM = DD I + (1 − DD) DM′
+        Consols yield       C = CM + CMU exp(CN),  CN = CA CN′ + CY YE + CE
+                            CM = CD I + (1 − CD) CM′
+        Index-linked yield  R = RMU (R′ / RMU)^RA exp(RBC CE + RE)
+
+    Shares grow by (D / D′) (1/Y + 1) Y′, consols by (1/C + 1) C′, and index-linked stock by (1/R +
+    1) R′ exp(I). The start is neutral: I = DM = CM = QMU, R = RMU, and no noise is carried in.
+    Wilkie's paper was not available, and the index-linked series is reconstructed.
+    """
     zero = np.zeros(noise.shape[-1])
-    inflation = smooth_d = smooth_c = zero + w.QMU
+    inflation = dm = cm = zero + w.QMU
     yn = cn = last_ye = last_de = zero
-    dividend_yield, consols, real = (
-        zero + w.YMU * np.exp(w.YW * w.QMU),
-        smooth_c + w.CMU,
-        zero + w.RMU,
-    )
+    dividend_yield = zero + w.YMU * np.exp(w.YW * w.QMU)
+    consols, real = cm + w.CMU, zero + w.RMU
+    deviations = np.array([w.QSD, w.YSD, w.DSD, w.CSD, w.RSD])
     growth = []
-    for qe, ye, de, ce, re in noise[:, :5] * np.array([w.QSD, w.YSD, w.DSD, w.CSD, w.RSD])[:, None]:
+    for qe, ye, de, ce, re in noise[:, :_WILKIE_SERIES] * deviations[:, None]:
         inflation = w.QMU + w.QA * (inflation - w.QMU) + qe
         yn, cn = w.YA * yn + ye, w.CA * cn + w.CY * ye + ce
-        smooth_d = w.DD * inflation + (1 - w.DD) * smooth_d
-        smooth_c = w.CD * inflation + (1 - w.CD) * smooth_c
-        rise = (
-            w.DW * smooth_d + (1 - w.DW) * inflation + w.DMU + w.DY * last_ye + w.DB * last_de + de
+        dm = w.DD * inflation + (1 - w.DD) * dm
+        cm = w.CD * inflation + (1 - w.CD) * cm
+        dividend_growth = (
+            w.DW * dm + (1 - w.DW) * inflation + w.DMU + w.DY * last_ye + w.DB * last_de + de
         )
         new_yield = w.YMU * np.exp(w.YW * inflation + yn)
         # The model can take the consols yield below 0, where a perpetuity has no price.
-        new_consols = np.maximum(smooth_c + w.CMU * np.exp(cn), 0.005)
+        new_consols = np.maximum(cm + w.CMU * np.exp(cn), _LEAST_CONSOLS_YIELD)
         new_real = w.RMU * (real / w.RMU) ** w.RA * np.exp(w.RBC * ce + re)
-        shares = np.exp(rise) * (1 / new_yield + 1) * dividend_yield
+        shares = np.exp(dividend_growth) * (1 / new_yield + 1) * dividend_yield
         linked = (1 / new_real + 1) * real * np.exp(inflation)
         growth.append([shares, (1 / new_consols + 1) * consols, linked])
         dividend_yield, consols, real, last_ye, last_de = new_yield, new_consols, new_real, ye, de
@@ -92,7 +114,11 @@ def wilkie_returns(w: Wilkie, noise: Array) -> dict[str, Array]:
 
 
 def inflation_rates(w: Wilkie, noise: Array, mean_rate: float) -> Array:
-    """Wilkie's force of inflation, about another mean. `noise` is by year and scenario."""
+    """Yearly rates of inflation by scenario and year, whose median is `mean_rate`.
+
+    Each is (1 + `mean_rate`) exp(G) − 1, where G = QA G′ + QSD × noise is Wilkie's force of
+    inflation less its mean, and starts from 0. `noise` is by year and scenario.
+    """
     gaps = [np.zeros(noise.shape[1])]
     for shock in noise:
         gaps.append(w.QA * gaps[-1] + w.QSD * shock)
@@ -100,5 +126,8 @@ def inflation_rates(w: Wilkie, noise: Array, mean_rate: float) -> Array:
 
 
 def levels(rates: Array) -> Array:
-    """Each year's rise takes effect at the anniversary that ends it."""
+    """An index by scenario and year, from 1 in the first, that rises at these yearly rates.
+
+    Each year's rise takes effect at the anniversary that ends it.
+    """
     return np.cumprod(np.concatenate([np.ones((len(rates), 1)), 1 + rates[:, :-1]], axis=1), axis=1)

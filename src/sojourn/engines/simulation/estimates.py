@@ -7,31 +7,44 @@ from sojourn.model.units import Array, Mask
 
 
 def mean(sample: Array) -> Estimate:
+    """The mean of n values. Its error is s / √n, where s is their standard deviation."""
     return Estimate(sample.mean(axis=0), sample.std(axis=0, ddof=1) / np.sqrt(len(sample)))
 
 
 def share(happened: Mask) -> Estimate:
+    """The share p of n trials in which something happened. Its error is √(p (1 − p) / n)."""
     chance = happened.mean(axis=0)
     return Estimate(chance, np.sqrt(chance * (1 - chance) / len(happened)))
 
 
 def standard_deviation(sample: Array) -> Estimate:
-    """Its error comes from the fourth moment, so it allows for heavy tails."""
+    """The sample's standard deviation s. Its error is that of the variance, divided by 2s.
+
+    The variance's error is that of the mean squared deviation, so it allows for heavy tails.
+    """
     spread = sample.std(axis=0, ddof=1)
     of_variance = mean((sample - sample.mean(axis=0)) ** 2).error
     return Estimate(spread, of_variance / np.where(spread > 0, 2 * spread, 1.0))
 
 
 def quantile(sample: Array, level: float) -> Estimate:
-    """Its error is the sample's slope there, times the binomial error of the level."""
-    reach = np.sqrt(level * (1 - level) / len(sample))
-    levels = max(level - 2 * reach, 0.0), level, min(level + 2 * reach, 1.0)
-    low, value, high = np.quantile(sample, levels, axis=0)
-    return Estimate(value, (high - low) / (levels[2] - levels[0]) * reach)
+    """The quantile at level q of n values.
+
+    Its error is the binomial error of the level, √(q (1 − q) / n), times the slope of the sample's
+    quantiles over two such errors on each side.
+    """
+    level_error = np.sqrt(level * (1 - level) / len(sample))
+    below, above = max(level - 2 * level_error, 0.0), min(level + 2 * level_error, 1.0)
+    low, value, high = np.quantile(sample, (below, level, above), axis=0)
+    return Estimate(value, (high - low) / (above - below) * level_error)
 
 
 def shortfall(assets: Array) -> Estimate:
-    """The mean deficit among the ruined. NaN if none is; its error is NaN unless two are."""
+    """The mean deficit among the ruined, E[−A | A < 0] for assets A.
+
+    It is the mean shortfall of Haberman, Butt and Rickayzen (section 3.5), with the sign changed.
+    It is NaN if no scenario is ruined, and its error is NaN unless two are.
+    """
     count, deficit = (assets < 0).sum(axis=0), np.maximum(-assets, 0.0)
     with np.errstate(all="ignore"):
         average = deficit.sum(axis=0) / count

@@ -1,8 +1,15 @@
 """A basis as tables of cumulative hazard, from which the end of any stay is found in constant time.
 
-A state whose rates ignore duration has one row, along time since entry. Any other has a row along
-duration for each month of onset, and one for a life that is in it at entry. Within a cell of a row
-the hazard is level, at its true mean.
+A stay that starts at time s ends at the time t for which
+
+    H(t) = H(s) + E
+
+where H is the integral of the state's total exit intensity, and E is a standard exponential draw.
+It ends by each exit with that exit's share of the intensity there.
+
+A state whose rates ignore duration has one row of H, along time since entry. Any other is clocked:
+it has a row along duration for a life that is in it at entry, and then one for each month of onset.
+Within a cell of a row the intensity is level, at its true mean.
 """
 
 from typing import NamedTuple
@@ -15,56 +22,75 @@ from sojourn.model.basis import Basis
 from sojourn.model.intensity import Points, Span
 from sojourn.model.units import Array, Indices, cut, every, position
 
-# The columns of a cell. The chances of its first exits follow, accumulated.
-HAZARD, NEXT_HAZARD, START, RATE, YEARS, CHANCES = range(6)
+# The columns of a cell.
+HAZARD = 0  # H at its start
+NEXT_HAZARD = 1  # H at its end
+START = 2  # in years along the row
+RATE = 3  # the total intensity in it
+YEARS = 4  # 1 / RATE; or 0 if RATE is
+CHANCES = 5  # from here on: the chance of the first exit, of the first two, and so on
+
+ONSETS_A_YEAR = 12
+_NEVER = 2.0  # a chance that no uniform draw exceeds, for an exit that a state does not have
 
 _CELLS_A_YEAR = 24 * 2 ** np.arange(7)  # the first that is fine enough
 _LARGEST_SHIFT = 2e-5  # years of a life's time that levelling a cell may move between states
 _GUIDE = 4  # steps for each cell
-_ONSETS_A_YEAR = 12
 _DURATION_RATIO = 1.025
 
 
 class Hazards(NamedTuple):
+    """The rows of all the states, end to end, with a guide from a value of H to its cell."""
+
     cells: Array  # each row ends with a cell for a stay that outlasts the cover
     guide: NDArray[np.int32]  # for equal steps of hazard along a row: the cell at the step's start
     row_cells: Indices  # where each row starts among the cells, and where the last ends
     row_guides: Indices
     row_scales: Array  # steps of the guide for each unit of hazard
     first_row: Indices  # of each state; -1 if it has no exits
-    is_clocked: NDArray[np.bool_]
+    is_clocked: NDArray[np.bool_]  # for each state: whether its rates depend on duration
     onsets: Array  # since entry: the time at which each of a clocked state's later rows starts
     targets: Indices  # [state, exit]
     cells_a_year: int  # in the rows along time since entry
 
 
 def tabulate(basis: Basis, span: Span, entry_state: str, thresholds: list[float]) -> Hazards:
+    """The tables for a life that enters in `entry_state`, cut at the durations `thresholds`."""
     start, end, _ = span
     basis = basis.leaving(basis.reachable_from(entry_state))
     exits = [basis.leaving([state]) for state in basis.states]
-    width = max(2, *(len(each.transitions) for each in exits))
-    by_age = [own for own in exits if own.transitions and not own.depends_on_duration]
-    cells_a_year = max((_resolution(own, span) for own in by_age), default=int(_CELLS_A_YEAR[0]))
+    width = max(2, *(len(leaving.transitions) for leaving in exits))
+    by_age = [
+        leaving for leaving in exits if leaving.transitions and not leaving.depends_on_duration
+    ]
+    cells_a_year = max(
+        (_resolution(leaving, span) for leaving in by_age), default=int(_CELLS_A_YEAR[0])
+    )
     breaks = (basis.breaks(axis, span) for axis in ("onset_age", "age"))
-    onsets = cut(start, end, every(1 / _ONSETS_A_YEAR, start, end), *breaks)
+    onsets = cut(start, end, every(1 / ONSETS_A_YEAR, start, end), *breaks)
     targets = np.zeros((len(exits), width), dtype=np.int64)
     first_row, rows = np.full(len(exits), -1), list[Array]()
-    for state, own in enumerate(exits):
-        if not own.transitions:
+    for state, leaving in enumerate(exits):
+        if not leaving.transitions:
             continue
-        first_row[state], ends = len(rows), [basis.states.index(t.target) for t in own.transitions]
+        first_row[state], ends = (
+            len(rows),
+            [basis.states.index(move.target) for move in leaving.transitions],
+        )
         targets[state] = ends + ends[-1:] * (width - len(ends))
-        if not own.depends_on_duration:
-            rows.append(_row(*_by_age(own, span, cells_a_year), width))
+        if not leaving.depends_on_duration:
+            rows.append(_row(*_by_age(leaving, span, cells_a_year), width))
             continue
         is_entry = basis.states[state] == entry_state
         ages = np.append(start, (onsets[:-1] + onsets[1:]) / 2)
-        durations = _durations(own, span, thresholds)
+        durations = _durations(leaving, span, thresholds)
         for index, age in enumerate(ages):
-            before = span.entry_duration * (is_entry and not index)
+            before = span.entry_duration if is_entry and index == 0 else 0.0
             lasts = end - (onsets[index - 1] if index else start) + before
             edges = cut(before, lasts, durations)
-            rows.append(_row(edges, _along_stay(own, span, round(age - before, 11), edges), width))
+            rows.append(
+                _row(edges, _along_stay(leaving, span, round(age - before, 11), edges), width)
+            )
     rows = rows or [_row(np.array([0.0, 1.0]), np.zeros((1, 1)), width)]
     counts = np.array([len(row) for row in rows])
     row_cells = np.append(0, counts.cumsum())
@@ -80,7 +106,7 @@ def tabulate(basis: Basis, span: Span, entry_state: str, thresholds: list[float]
         np.append(0, (_GUIDE * counts + 1).cumsum()),
         scales,
         first_row,
-        np.array([each.depends_on_duration for each in exits]),
+        np.array([leaving.depends_on_duration for leaving in exits]),
         onsets[:-1] - start,
         targets,
         cells_a_year,
@@ -95,8 +121,9 @@ def _durations(exits: Basis, span: Span, thresholds: list[float]) -> Array:
 
 
 def _integrals(exits: Basis, edges: Array, at: Points) -> Array:
+    """By exit and interval: the integral of the intensity, from its values at the Gauss points."""
     weights = gauss_rule(len(at.age)).weights[:, None] * np.diff(edges)
-    return np.array([(each.rate(at) * weights).sum(axis=0) for each in exits.transitions])
+    return np.array([(move.rate(at) * weights).sum(axis=0) for move in exits.transitions])
 
 
 def _pieces(exits: Basis, span: Span, cells_a_year: int) -> tuple[Array, Array, Points]:
@@ -109,13 +136,13 @@ def _pieces(exits: Basis, span: Span, cells_a_year: int) -> tuple[Array, Array, 
 
 
 def _resolution(exits: Basis, span: Span) -> int:
-    """A large jump within a cell, as where a short waiting period ends, needs shorter cells."""
+    """The cells a year that are needed. A large jump within a cell calls for shorter ones."""
     for count in map(int, _CELLS_A_YEAR):
         edges, fine, at = _pieces(exits, span, count)
         cell = position(edges, fine[:-1])
         offsets = (fine[:-1] + fine[1:] - edges[cell] - edges[cell + 1]) / 2
-        moments = (np.bincount(cell, each * offsets) for each in _integrals(exits, fine, at))
-        if max(np.abs(each).max() for each in moments) < _LARGEST_SHIFT:
+        moments = (np.bincount(cell, hazard * offsets) for hazard in _integrals(exits, fine, at))
+        if max(np.abs(moment).max() for moment in moments) < _LARGEST_SHIFT:
             break
     return count
 
@@ -134,9 +161,10 @@ def _along_stay(exits: Basis, span: Span, onset_age: float, edges: Array) -> Arr
 
 
 def _row(edges: Array, integrals: Array, width: int) -> Array:
+    """One row's cells, from each exit's integral in each. No state has over `width` exits."""
     total, lengths = integrals.sum(axis=0), np.diff(edges)
     divisor = np.where(total > 0, total, np.inf)
-    row = np.full((len(edges), CHANCES + width - 1), 2.0)
+    row = np.full((len(edges), CHANCES + width - 1), _NEVER)
     row[:, HAZARD], row[:, START] = np.append(0.0, total.cumsum()), edges
     row[:, NEXT_HAZARD] = np.append(row[1:, HAZARD], np.inf)
     row[-1, START], row[-1, RATE], row[-1, YEARS] = edges[-1] + 1, 0.0, 0.0

@@ -1,7 +1,12 @@
 """The compiled simulation of life histories, in continuous time.
 
+Each stay ends where its cumulative hazard reaches an exponential draw: see `hazards`. Times are in
+years since entry.
+
 Lives advance in groups, one stay each at a time. The steps for neighbouring lives are then
-independent, so the processor overlaps them, and its branches are mostly foreseeable.
+independent, so the processor overlaps them, and its branches are mostly foreseeable. Indices are
+cast to `uint64` to spare Numba's check for a negative one, and some counts add a truth value to
+spare a branch.
 """
 
 from typing import NamedTuple
@@ -16,14 +21,19 @@ from sojourn.engines.simulation.cohort import (
     CLAIMING,
     CLAIMS,
     GENERATORS,
+    LAYERS,
     LUMP_SUMS,
+    PART_YEARS,
     PAYING,
+    ROWS,
+    WHOLE_YEARS,
     Terms,
 )
 from sojourn.engines.simulation.hazards import (
     CHANCES,
     HAZARD,
     NEXT_HAZARD,
+    ONSETS_A_YEAR,
     RATE,
     START,
     YEARS,
@@ -31,26 +41,34 @@ from sojourn.engines.simulation.hazards import (
 )
 from sojourn.model.units import INSTANT, Array, Indices
 
-_GROUP = 4096
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_GROUP = 4096  # lives; a multiple of GENERATORS
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD  # those of √½ in double precision
 _LOG_2 = 0.6931471805599453
 
 
 class LifeGroup(NamedTuple):
-    """For each life: its present stay, and when the deferred period of its spell ends."""
+    """The lives that advance together. Each array has an entry for each life's present stay."""
 
     state: Indices
     start: Array
     next_state: Indices
     end: Array
-    claim_from: Array
+    claim_from: Array  # when the deferred period of the life's spell ends
+
+
+class Draws(NamedTuple):
+    """The random numbers that end each life's present stay."""
+
+    exponentials: Array  # for when
+    uniforms: Array  # for how
 
 
 @compiled
 def draw(seed: NDArray[uint64], count: int, exponentials: Array, uniforms: Array) -> None:
-    """By Blackman and Vigna's xoshiro256+, whose high bits are sound for floating point.
+    """Fill at least the first `count` of each array with independent draws, and advance `seed`.
 
-    Several generators run side by side, so the arrays' length must be a multiple of their number.
+    The generator is Blackman and Vigna's xoshiro256+, whose high bits are sound for floating point.
+    Several run side by side, so the arrays' length must be a multiple of their number.
     """
     blocks = (count + GENERATORS - 1) // GENERATORS
     for out in (exponentials, uniforms):
@@ -90,17 +108,18 @@ def _end_stays(
     group: LifeGroup,
     count: int,
     is_first: bool,
-    draws: tuple[Array, Array],
+    draws: Draws,
 ) -> None:
     """Find when and how each stay ends, by inverting its cumulative hazard."""
-    cells, guide, row_cells, row_guides, scales, first_row, is_clocked, onsets = hazards[:8]
+    cells, guide, first_row = hazards.cells, hazards.guide, hazards.first_row
+    row_cells, row_guides, scales = hazards.row_cells, hazards.row_guides, hazards.row_scales
+    is_clocked, onsets = hazards.is_clocked, hazards.onsets
     targets, cells_a_year = hazards.targets, float(hazards.cells_a_year)
-    states, starts, next_states, ends, _ = group
+    states, starts, next_states, ends = group.state, group.start, group.next_state, group.end
     exponentials, uniforms = draws
     term, life = terms.term, uint64(0)
-    while (
-        life < count
-    ):  # through each run of lives in one state, which share what is looked up here
+    # Take each run of lives in one state together, since they share what is looked up here.
+    while life < count:
         state, first = uint64(states[life]), life
         while life < count and states[life] == state:
             life += uint64(1)
@@ -111,7 +130,8 @@ def _end_stays(
             continue
         base, steps, scale = row_cells[row], row_guides[row], scales[row]
         most = float(row_guides[row + 1] - steps - 1)
-        # For now, `next_states` holds the cell to look at, and `ends` the origin of its clock.
+        # Until the last loop, `exponentials` holds the H at which the stay ends, `next_states` the
+        # cell at which to start looking for it, and `ends` the time at which its row's clock is 0.
         if not is_clocked[state]:
             for i in run:
                 cell = uint64(base + int64(starts[i] * cells_a_year))
@@ -124,14 +144,14 @@ def _end_stays(
                 next_states[i] = guide[uint64(steps + int64(min(hazard * scale, most)))]
         else:
             for i in run:
-                month = 0 if is_first else int(starts[i] * 12)
+                month = 0 if is_first else int(starts[i] * ONSETS_A_YEAR)
                 while not is_first and month < len(onsets) and onsets[month] <= starts[i]:
                     month += 1
-                own, ends[i] = row + month, -terms.entry_duration if is_first else starts[i]
-                step = min(
-                    exponentials[i] * scales[own], float(row_guides[own + 1] - row_guides[own] - 1)
-                )
-                next_states[i] = guide[row_guides[own] + int64(step)]
+                onset_row = row + month
+                ends[i] = -terms.entry_duration if is_first else starts[i]
+                last_step = float(row_guides[onset_row + 1] - row_guides[onset_row] - 1)
+                step = min(exponentials[i] * scales[onset_row], last_step)
+                next_states[i] = guide[row_guides[onset_row] + int64(step)]
         # A hazard beyond a row's total lands on its last cell, which starts after the cover ends.
         for i in run:
             cell, hazard = uint64(next_states[i]), exponentials[i]
@@ -153,35 +173,43 @@ def _account(
 ) -> None:
     """Add the stays to the totals. The work for a stay does not grow with its length.
 
-    An interval of time adds 1 to `totals[0]` in its first year and takes 1 away in its last, and
-    puts the corrections for those two years in `totals[1]`. PAYING counts the time not paid for.
+    An interval of time adds 1 to WHOLE_YEARS in its first year and takes 1 away in its last, and
+    puts the corrections for those two years in PART_YEARS. PAYING counts the time not paid for, so
+    that a healthy stay needs no work. `busy` is room for the list of the lives that do need some.
     """
-    _, _, term, _, limit, frequency, pays, is_sick, _ = terms
-    states, starts, _, ends, claim_from = group
-    found = uint64(0)
-    for each in range(count):
-        life = uint64(each)
+    term, limit, frequency = terms.term, terms.limit, terms.frequency
+    pays, is_sick = terms.pays, terms.is_sick
+    states, starts, ends, claim_from = group.state, group.start, group.end, group.claim_from
+    busy_count = uint64(0)
+    for index in range(count):
+        life = uint64(index)
         state = uint64(states[life])
-        busy[found] = life
-        found += uint64((ends[life] > claim_from[life]) if is_sick[state] else (not pays[state]))
+        busy[busy_count] = life
+        is_busy = ends[life] > claim_from[life] if is_sick[state] else not pays[state]
+        busy_count += uint64(is_busy)
     is_plain = not frequency and limit == np.inf
-    for index in range(found):
+    for index in range(busy_count):
         life = uint64(busy[index])
         state, start, end, due = uint64(states[life]), starts[life], ends[life], claim_from[life]
         if is_sick[state]:
             is_new, start = (start <= due) & (due > 0), max(start, due)
             early = uint64(int64(start + INSTANT))
-            totals[1, CLAIMS, early] += is_new
+            totals[PART_YEARS, CLAIMS, early] += is_new
             if is_plain and not pays[state]:  # the usual case: one interval serves for both
                 late = uint64(int64(end + INSTANT))
-                totals[0, BOTH, early] += 1.0
-                totals[0, BOTH, late] -= 1.0
-                totals[1, BOTH, early] -= start - years[early]
-                totals[1, BOTH, late] += end - years[late]
+                totals[WHOLE_YEARS, BOTH, early] += 1.0
+                totals[WHOLE_YEARS, BOTH, late] -= 1.0
+                totals[PART_YEARS, BOTH, early] -= start - years[early]
+                totals[PART_YEARS, BOTH, late] += end - years[late]
                 continue
         for row in (PAYING, CLAIMING):
-            since, until = start, end if row == PAYING else min(end, due + limit)
-            if pays[state] if row == PAYING else not is_sick[state] or until <= since:
+            if row == PAYING:
+                since, until = start, end
+                is_counted = not pays[state]
+            else:
+                since, until = start, min(end, due + limit)
+                is_counted = is_sick[state] and until > since
+            if not is_counted:
                 continue
             if frequency and row == PAYING:  # the periods that start within it
                 since = min(np.ceil(since * frequency - INSTANT) / frequency, term)
@@ -190,21 +218,26 @@ def _account(
                 since = np.floor(since * frequency + INSTANT) / frequency
                 until = term if until >= term else np.floor(until * frequency + INSTANT) / frequency
             early, late = uint64(int64(since + INSTANT)), uint64(int64(until + INSTANT))
-            totals[0, row, early] += 1.0
-            totals[0, row, late] -= 1.0
-            totals[1, row, early] -= since - years[early]
-            totals[1, row, late] += until - years[late]
+            totals[WHOLE_YEARS, row, early] += 1.0
+            totals[WHOLE_YEARS, row, late] -= 1.0
+            totals[PART_YEARS, row, early] -= since - years[early]
+            totals[PART_YEARS, row, late] += until - years[late]
 
 
 @compiled
 def _move_on(terms: Terms, group: LifeGroup, count: int, totals: Array) -> int:
-    """Start each life's next stay, closing up over those whose cover has ended."""
+    """Pay lump sums, start each life's next stay, and return how many lives are still covered.
+
+    Those lives are moved up to the front of the group.
+    """
     states, starts, next_states, ends, claim_from = group
     term, deferred, is_sick, lump_sums = terms.term, terms.deferred, terms.is_sick, terms.lump_sums
     if lump_sums.any():
         for life in range(count):
             if ends[life] < term:
-                totals[1, LUMP_SUMS, int(ends[life])] += lump_sums[states[life], next_states[life]]
+                totals[PART_YEARS, LUMP_SUMS, int(ends[life])] += lump_sums[
+                    states[life], next_states[life]
+                ]
     kept = uint64(0)
     for life in range(count):
         end = ends[life]
@@ -218,18 +251,21 @@ def _move_on(terms: Terms, group: LifeGroup, count: int, totals: Array) -> int:
 def live(
     hazards: Hazards, terms: Terms, years: Array, policies: int, seed: NDArray[uint64]
 ) -> Array:
-    """Follow each life to the end of its cover. `years` holds the time at which each starts."""
-    totals, busy = np.zeros((2, 5, len(years))), np.empty(_GROUP + 1, int64)
+    """One scenario: follow each life to the end of its cover, and total by layer, row and year.
+
+    `years` holds the time at which each policy year starts. `cohort` names the layers and rows.
+    """
+    totals, busy = np.zeros((LAYERS, ROWS, len(years))), np.empty(_GROUP + 1, int64)
     states, next_states = np.empty(_GROUP, int64), np.empty(_GROUP, int64)
     group = LifeGroup(states, np.empty(_GROUP), next_states, np.empty(_GROUP), np.empty(_GROUP))
-    draws = np.empty(_GROUP), np.empty(_GROUP)
+    draws = Draws(np.empty(_GROUP), np.empty(_GROUP))
     for first in range(0, policies, _GROUP):
         count, is_first = min(_GROUP, policies - first), True
         group.state.fill(terms.entry_state)
         group.start.fill(0.0)
         group.claim_from.fill(terms.deferred - terms.entry_duration)
         while count:
-            draw(seed, count, draws[0], draws[1])
+            draw(seed, count, draws.exponentials, draws.uniforms)
             _end_stays(hazards, terms, group, count, is_first, draws)
             _account(terms, group, count, years, totals, busy)
             count, is_first = _move_on(terms, group, count, totals), False

@@ -1,6 +1,12 @@
 """Compound Poisson claims: the premium that holds off ruin, and its allocation to classes.
 
-After Yuen, Yang and Chu (2001).
+After Yuen, Yang and Chu (2001). The surplus after T years is
+
+    U(T) = u + c T − S(T)
+
+where u is the initial surplus, c the yearly premium rate, and S(T) the total of the claims so far.
+Class i has claims at the Poisson rate λ_i, of independent sizes X_i. Ruin within t years is U(T) <
+0 at any T up to t (their equation 8). There is no interest.
 """
 
 from collections.abc import Sequence
@@ -20,6 +26,8 @@ _CLAIMS_A_DRAW = 256
 
 
 class RiskClass(NamedTuple):
+    """The frequency and the size of one class's claims. `observed` sizes are resampled."""
+
     rate: float  # claims a year
     distribution: Distribution
     scale: float  # for the lognormal, the median
@@ -28,10 +36,12 @@ class RiskClass(NamedTuple):
 
     @classmethod
     def lognormal(cls, rate: float, mean: float, sd: float) -> "RiskClass":
+        """From the mean and the standard deviation of the sizes themselves."""
         ratio = 1 + (sd / mean) ** 2
         return cls(rate, "lognormal", mean / sqrt(ratio), sqrt(log(ratio)))
 
     def draw(self, random: np.random.Generator, count: int) -> Array:
+        """This many sizes. The Pareto starts at 0: P(X > x) = (1 + x / scale)^−shape."""
         if self.observed is not None:
             return random.choice(self.observed, count)
         if self.distribution == "lognormal":
@@ -46,28 +56,30 @@ class RiskClass(NamedTuple):
             return float(np.mean(self.observed**order))
         if self.distribution == "lognormal":
             factor = float(np.exp((order * self.shape) ** 2 / 2))
-        elif self.distribution != "pareto":
+        elif self.distribution != "pareto":  # the gamma, of which the exponential is a case
             factor = prod(self.shape + k for k in range(order))
+        elif self.shape > order:
+            factor = prod(k / (self.shape - k) for k in range(1, order + 1))
         else:
-            factor = (
-                prod(k / (self.shape - k) for k in range(1, order + 1))
-                if self.shape > order
-                else inf
-            )
+            factor = inf
         return self.scale**order * factor
 
 
 class Surplus(NamedTuple):
+    """The surplus processes to simulate, which all share the same paths of claims."""
+
     classes: tuple[RiskClass, ...]
-    initial: Array
-    horizons: Array
+    initial: Array  # each u
+    horizons: Array  # each t, in years
     seed: int
 
 
 def critical_rates(surplus: Surplus, first: int, last: int) -> Array:
-    """For each path of these blocks, initial surplus and horizon: the least rate that avoids ruin.
+    """By path, initial surplus and horizon: the least premium rate c that avoids ruin.
 
-    That is the largest (S(T) − u) / T over the times T of the path's claims, or else 0.
+    That is the largest (S(T) − u) / T over the times T of the path's claims, or else 0. So the rate
+    for a given probability of ruin is a quantile of these. The paths are those of the blocks from
+    `first` up to, but not including, `last`.
     """
     with np.errstate(over="ignore"):  # such a path's rate is infinite
         return np.concatenate([_block(surplus, number) for number in range(first, last)])
@@ -75,18 +87,16 @@ def critical_rates(surplus: Surplus, first: int, last: int) -> Array:
 
 def _block(surplus: Surplus, number: int) -> Array:
     random = np.random.default_rng(stream(surplus.seed, Purpose.CLAIMS, number))
-    rates, shape = (
-        np.cumsum([each.rate for each in surplus.classes]),
-        (PATHS_A_BLOCK, _CLAIMS_A_DRAW),
-    )
-    found = np.zeros((PATHS_A_BLOCK, len(surplus.initial), len(surplus.horizons)))
+    rates = np.cumsum([risk.rate for risk in surplus.classes])
+    shape = PATHS_A_BLOCK, _CLAIMS_A_DRAW
+    critical = np.zeros((PATHS_A_BLOCK, len(surplus.initial), len(surplus.horizons)))
     times = totals = np.zeros((PATHS_A_BLOCK, 1))
     while (earliest := times[:, -1].min()) <= surplus.horizons.max():
         times = times[:, -1:] + random.exponential(1 / rates[-1], shape).cumsum(axis=1)
         choice, sizes = random.uniform(0, rates[-1], times.size), np.zeros(times.size)
-        for each, low, high in zip(surplus.classes, [0.0, *rates], rates, strict=False):
-            own = np.flatnonzero((choice >= low) & (choice < high))
-            sizes[own] = each.draw(random, len(own))
+        for risk, low, high in zip(surplus.classes, [0.0, *rates], rates, strict=False):
+            in_class = np.flatnonzero((choice >= low) & (choice < high))
+            sizes[in_class] = risk.draw(random, len(in_class))
         totals = totals[:, -1:] + sizes.reshape(shape).cumsum(axis=1)
         for row, initial in enumerate(surplus.initial):
             needed = (totals - initial) / times
@@ -95,14 +105,22 @@ def _block(surplus: Surplus, number: int) -> Array:
                 horizon = surplus.horizons[column]
                 is_whole = times[:, -1].max() <= horizon
                 most = highest if is_whole else np.where(times <= horizon, needed, 0.0).max(axis=1)
-                found[:, row, column] = np.maximum(found[:, row, column], most)
-    return found
+                critical[:, row, column] = np.maximum(critical[:, row, column], most)
+    return critical
 
 
 def loading_weights(classes: Sequence[RiskClass], horizon: float, gamma: float) -> dict[str, Array]:
-    """By each rule, each class's loading for α2 = 1, given α1 = γ·α2. All moments must exist."""
-    rates = np.array([each.rate for each in classes])
-    first, second, third = (np.array([each.moment(k) for each in classes]) for k in (1, 2, 3))
+    """By each rule, the weights in which the classes share the total loading.
+
+        sds:           γ (λ E[X²] t)^(1/2) + (λ E[X³] t)^(1/3)
+        proportional:  γ Var[X]^(1/2) + E[(X − E[X])³]^(1/3)
+
+    The first is the class's loading over t years by the standard deviation and skewness principle,
+    for α₂ = 1 and α₁ = γ α₂ (Yuen, Yang and Chu, equation 11). The second is the rule of their
+    closing remarks. The first three moments must exist.
+    """
+    rates = np.array([risk.rate for risk in classes])
+    first, second, third = (np.array([risk.moment(k) for risk in classes]) for k in (1, 2, 3))
     variance = np.maximum(second - first**2, 0.0)
     skew = third - 3 * first * variance - first**3
     return {
