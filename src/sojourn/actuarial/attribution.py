@@ -17,33 +17,52 @@ Valuation = Callable[[frozenset[str]], Array]
 
 
 class Split(NamedTuple):
+    """Each cause's part of the movement in some figures, in those figures' own units."""
+
     rows: Indices  # the figures that it is for
     parts: dict[str, Array]
     method: str
 
 
 def attribute(causes: Sequence[str], value: Valuation) -> list[Split]:
-    """By Shapley values where every mixture gives the figure, and otherwise in the given order."""
+    """Split each figure's movement from `value` of no causes to `value` of them all.
+
+    It is by Shapley values where there are few enough causes and every mixture of them gives the
+    figure. Otherwise the changes are made in the given order, on which the parts then depend.
+    """
     value = cache(value)
     start = value(frozenset())
     rows, splits = np.arange(len(start)), []
     if len(causes) <= MOST_SHAPLEY_CAUSES:
         parts = _shapley(causes, value)
         is_split = np.isfinite(sum(parts.values(), start))
-        splits.append(Split(rows[is_split], {k: v[is_split] for k, v in parts.items()}, "Shapley"))
+        parts = {cause: part[is_split] for cause, part in parts.items()}
+        splits.append(Split(rows[is_split], parts, "Shapley"))
         rows = rows[~is_split]
-    return splits + ([_in_order(causes, value, rows)] if len(rows) else [])
+    if len(rows):
+        splits.append(_in_order(causes, value, rows))
+    return splits
 
 
 def _shapley(causes: Sequence[str], value: Valuation) -> dict[str, Array]:
-    """Each cause's effect, averaged over every order of making the changes (Shapley 1953)."""
+    """Each cause's effect, averaged over every order of making the changes: its Shapley value.
+
+        φ_i = Σ_S (v(S ∪ {i}) − v(S)) / (n C(n − 1, |S|))
+
+    The sum is over the sets S of causes other than i, n is the number of causes, and v is `value`.
+    """
     parts = {}
     for cause in causes:
-        others = [each for each in causes if each != cause]
-        mixtures = (frozenset(some) for n in range(len(causes)) for some in combinations(others, n))
+        others = [other for other in causes if other != cause]
+        mixtures = (
+            frozenset(mixture)
+            for size in range(len(causes))
+            for mixture in combinations(others, size)
+        )
         effects = [
-            (value(some | {cause}) - value(some)) / (len(causes) * comb(len(others), len(some)))
-            for some in mixtures
+            (value(mixture | {cause}) - value(mixture))
+            / (len(causes) * comb(len(others), len(mixture)))
+            for mixture in mixtures
         ]
         parts[cause] = np.sum(effects, axis=0)
     return parts
@@ -53,8 +72,8 @@ def _in_order(causes: Sequence[str], value: Valuation, rows: Indices) -> Split:
     """A change that cannot be made yet waits. Those that can only be made together are one part."""
     made, waiting, parts = frozenset[str](), list(causes), {}
     while waiting:
-        able = ([each] for each in waiting if np.isfinite(value(made | {each})[rows]).all())
+        able = ([cause] for cause in waiting if np.isfinite(value(made | {cause})[rows]).all())
         step = next(able, waiting)
         parts[" and ".join(step)] = (value(made.union(step)) - value(made))[rows]
-        made, waiting = made.union(step), [each for each in waiting if each not in step]
+        made, waiting = made.union(step), [cause for cause in waiting if cause not in step]
     return Split(rows, parts, "in order: " + ", ".join(parts))

@@ -1,4 +1,8 @@
-"""What a basis of claim incidence cannot value."""
+"""What a basis of claim incidence cannot value.
+
+Such a basis gives the rate at which claims start, after one deferred period. It says nothing of the
+sicknesses that end sooner.
+"""
 
 from sojourn.model.basis import Basis
 from sojourn.model.claims import Claims
@@ -8,7 +12,7 @@ from sojourn.model.units import INSTANT
 
 
 def check_claim_terms(basis: Basis, product: Product) -> None:
-    """Incidence belongs to one deferred period, which must run from entry to the claim state."""
+    """Refuse a product whose deferred period is not the one that the basis's incidence is for."""
     claims = basis.claims
     if claims is None or claims.state not in product.benefit_states:
         return
@@ -22,6 +26,7 @@ def check_claim_terms(basis: Basis, product: Product) -> None:
 
 
 def check_spells_start_claims(basis: Basis, claims: Claims, product: Product) -> None:
+    """Refuse a move into the claim state from within a spell, whose deferred period has begun."""
     for move in basis.transitions:
         if move.target == claims.state and move.source in product.benefit_states:
             raise InputError(
@@ -31,7 +36,7 @@ def check_spells_start_claims(basis: Basis, claims: Claims, product: Product) ->
 
 
 def check_claim_has_started(basis: Basis, state: str, duration: float) -> None:
-    """For a life that is now in `state`, and has been for `duration` years."""
+    """Refuse a life in the claim state that is still within the deferred period."""
     claims = basis.claims
     if claims and state == claims.state and duration < claims.deferred - INSTANT:
         raise InputError(

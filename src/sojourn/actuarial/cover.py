@@ -1,4 +1,8 @@
-"""A product's premiums, benefits and expenses, each as a sum of unit payments."""
+"""A product's premiums, benefits and expenses, each as a sum of unit payments.
+
+The engines value payments of 1. The value of a part of the cover is then Σ amount × value, over the
+contract's payments. Each `growth` is a yearly rate, applied at anniversaries.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,7 +16,7 @@ from sojourn.model.interest import Interest
 from sojourn.model.product import Expenses, Product, deferred_years
 from sojourn.model.units import Array
 
-Terms = list[tuple[Payment, float]]
+PaymentAmounts = list[tuple[Payment, float]]
 
 
 @dataclass(frozen=True)
@@ -27,16 +31,21 @@ class Cover:
 
     @property
     def benefits(self) -> Array:
+        """The income benefit and the lump sums together."""
         return self.income + self.lump_sums
 
 
 def while_claiming(product: Product, growth: float) -> Annuity:
+    """1 a year in arrear, from the end of a spell's deferred period up to the benefit limit."""
     deferred, states = deferred_years(product), frozenset(product.benefit_states)
     return Annuity(states, Timing.ARREAR, growth, deferred, deferred + product.benefit_years)
 
 
 def while_paying(product: Product, growth: float) -> list[Annuity]:
-    """Premiums are due in the premium states, and elsewhere in a spell until its benefit starts."""
+    """The annuities that add up to 1 a year in advance while premiums are due.
+
+    That is in the premium states, and elsewhere in a spell until its deferred period ends.
+    """
     paying = frozenset(product.premium_states)
     annuities = [Annuity(paying, Timing.ADVANCE, growth)]
     waived = frozenset(product.benefit_states) - paying
@@ -46,28 +55,42 @@ def while_paying(product: Product, growth: float) -> list[Annuity]:
 
 
 def while_waived(product: Product, growth: float) -> Annuity:
-    """From the end of the deferred period to the end of the spell, even past a benefit limit."""
+    """1 a year in advance while premiums are waived.
+
+    That is from the end of the deferred period to the end of the spell, even past a benefit limit.
+    """
     waived = frozenset(product.benefit_states) - frozenset(product.premium_states)
     return Annuity(waived, Timing.ADVANCE, growth, after=deferred_years(product))
 
 
 def in_force_states(product: Product) -> frozenset[str]:
+    """The states in which a policy is in force: its premium states and its benefit states."""
     return frozenset([*product.premium_states, *product.benefit_states])
 
 
 def on_claiming(product: Product, basis: Basis, growth: float, states: Iterable[str]) -> Payment:
-    """The end of a deferred period in one of `states`; or, with none, the start of a spell."""
+    """1 when a claim starts in one of `states`.
+
+    That is when the deferred period ends; or, if there is none, when the spell starts.
+    """
     into = frozenset(states)
     if product.deferred_weeks:
         return OnReaching(into, deferred_years(product), growth)
-    moves = ((each.source, each.target) for each in basis.transitions)
-    starts = (move for move in moves if move[0] not in product.benefit_states and move[1] in into)
+    starts = (
+        (move.source, move.target)
+        for move in basis.transitions
+        if move.source not in product.benefit_states and move.target in into
+    )
     return OnTransition(frozenset(starts), growth)
 
 
 def contract_for(
     product: Product, interest: Interest, span: Span, payments: Iterable[Payment]
 ) -> Contract:
+    """These payments, each once, on the product's calendar.
+
+    The benefit states share one clock only if some payment depends on the duration of a spell.
+    """
     unique = tuple(dict.fromkeys(payments))
     spell = product.benefit_states if any(payment.thresholds for payment in unique) else []
     return Contract(span, unique, interest, product.payments, frozenset(spell))
@@ -76,22 +99,33 @@ def contract_for(
 def cover_for(
     product: Product, basis: Basis, interest: Interest, span: Span, with_expenses: bool = True
 ) -> Cover:
+    """The product as amounts of unit payments. A payment whose amount is 0 is left out.
+
+    The initial expense is not here, since it is certain and falls at entry.
+    """
     costs = product.expenses if with_expenses else Expenses()
-    income: Terms = [(while_claiming(product, product.escalation), product.benefit)]
-    lump_sums: Terms = [
-        (OnTransition(frozenset([(each.source, each.target)])), each.amount)
-        for each in product.lump_sums
+    income: PaymentAmounts = [(while_claiming(product, product.escalation), product.benefit)]
+    lump_sums: PaymentAmounts = [
+        (OnTransition(frozenset([(lump_sum.source, lump_sum.target)])), lump_sum.amount)
+        for lump_sum in product.lump_sums
     ]
-    premiums: Terms = [(each, 1.0) for each in while_paying(product, product.escalation)]
-    expenses: Terms = [(each, costs.renewal) for each in while_paying(product, costs.inflation)]
+    premiums: PaymentAmounts = [
+        (annuity, 1.0) for annuity in while_paying(product, product.escalation)
+    ]
+    expenses: PaymentAmounts = [
+        (annuity, costs.renewal) for annuity in while_paying(product, costs.inflation)
+    ]
     expenses.append((while_claiming(product, costs.inflation), costs.claim_renewal))
     inception = on_claiming(product, basis, costs.inflation, product.benefit_states)
     expenses.append((inception, costs.claim_inception))
     parts = (income, lump_sums, premiums, expenses)
     paid = (payment for terms in parts for payment, amount in terms if amount)
     contract = contract_for(product, interest, span, paid)
-    amounts = (
-        np.array([sum(a for p, a in terms if p == each) for each in contract.payments], np.float64)
-        for terms in parts
-    )
-    return Cover(contract, *amounts)
+    return Cover(contract, *(_amounts(terms, contract) for terms in parts))
+
+
+def _amounts(terms: PaymentAmounts, contract: Contract) -> Array:
+    totals = [
+        sum(amount for paid, amount in terms if paid == payment) for payment in contract.payments
+    ]
+    return np.array(totals, np.float64)

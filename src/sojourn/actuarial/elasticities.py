@@ -1,4 +1,10 @@
-"""Elasticities of the net premium to every band of every intensity, and to interest."""
+"""Elasticities of the net premium to every band of every intensity, and to interest.
+
+If k multiplies one assumption, the elasticity of a value V is d ln V / d ln k: the percentage
+change in V for each 1% on that assumption, to first order. The net premium is P = B / a, for the
+benefits' value B and the premium annuity a. So its elasticity is that of B less that of a.
+Rickayzen (1997, 2001) measures the same sensitivities by changing each intensity by 10%.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +20,7 @@ from sojourn.model.units import Array
 
 @dataclass(frozen=True)
 class Elasticities:
-    """For each policy, and then for each of `slots`: d ln value / d ln assumption."""
+    """B and a for each policy, and their elasticities by policy and slot."""
 
     slots: Slots
     benefit_value: Array
@@ -24,7 +30,10 @@ class Elasticities:
 
 
 def elasticities(policies: Policies, band_years: float) -> Elasticities:
-    """The estimated absolute error of each band's is within the policies' tolerance."""
+    """Those of B and of a, at entry, by bands of `band_years` where no table sets the bands.
+
+    The estimated absolute error of each band's is within the policies' tolerance.
+    """
     product, span = policies.product, policies.span
     slots = Slots.of(policies.basis, span, band_years)
     basis = policies.basis.leaving(policies.basis.reachable_from(product.entry_state))
@@ -33,15 +42,16 @@ def elasticities(policies: Policies, band_years: float) -> Elasticities:
     rebasing = policies.rebasing(contract) / contract.discount(policies.entry_ages)[:, None]
     amounts = rebasing[..., None] * np.stack([cover.benefits, cover.premiums], axis=1)
 
-    def relative(found: Array, values: Array) -> Array:
-        whole = (values @ amounts)[:, :1]
-        return np.asarray(found @ amounts / np.where(whole > 0, whole, np.inf))
+    def relative(changes: Array, values: Array) -> Array:
+        whole = (values @ amounts)[:, [slots.VALUE]]
+        return np.asarray(changes @ amounts / np.where(whole > 0, whole, np.inf))
 
-    def error_of(found: Estimate) -> float:
-        return float(relative(found.error, found.value).sum(axis=-1).max())
+    def error_of(estimate: Estimate) -> float:
+        return float(relative(estimate.error, estimate.value).sum(axis=-1).max())
 
     estimates = solver.gradients(basis, contract, policies.entrants(), slots)
-    found = solver.first_within(policies.tolerance, estimates, error_of).value
-    benefits, annuity = np.maximum(found @ amounts, 0.0)[:, slots.VALUE].T
+    gradients = solver.first_within(policies.tolerance, estimates, error_of).value
+    benefits, annuity = np.maximum(gradients @ amounts, 0.0)[:, slots.VALUE].T
     check_premiums_are_paid(policies.entry_ages, annuity)
-    return Elasticities(slots, benefits, annuity, *relative(found, found).transpose(2, 0, 1))
+    of_benefits, of_annuity = relative(gradients, gradients).transpose(2, 0, 1)
+    return Elasticities(slots, benefits, annuity, of_benefits, of_annuity)

@@ -1,4 +1,8 @@
-"""The ages at which lives enter, and a quadrature rule over them."""
+"""The ages at which lives enter, and a rule for integrating over them.
+
+An integral of f(ξ) g(ξ) over ages at entry ξ, where f is the density of entry, is taken as Σ w_i
+f(ξ_i) g(ξ_i). The ages ξ_i and weights w_i are those of a Gauss rule on each of many panels.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,9 +17,10 @@ from sojourn.model.intensity import Intensity, Points, Span
 from sojourn.model.rate_table import RateTable
 from sojourn.model.units import Array, cut, every
 
-_ORDER = 5
-_LONGEST_PANEL = 5.0
-_GROWTH = 3.0
+_ORDER = 5  # Gauss points in a panel
+_CHECKING_ORDER = 24
+_LONGEST_PANEL = 5.0  # years
+_GROWTH = 3.0  # the ratio of successive lags, back from an attained age
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class EntryPattern:
     place: str
 
     def __call__(self, ages: Array) -> Array:
+        """f at each age, in entrants for each year of age. It is 0 outside a table."""
         if isinstance(self.source, RateTable):
             edges, density = self.source.age_edges, np.zeros(ages.shape)
             inside = (ages >= edges[0]) & (ages < edges[-1])
@@ -42,6 +48,7 @@ class EntryPattern:
 
 
 def entrants(table: RateTable, youngest: float, place: str) -> EntryPattern:
+    """A table of counts as a pattern. It must be by age alone, with none below `youngest`."""
     if table.clock or table.age_edges[-1] == np.inf or table.interpolation != "constant":
         raise InputError(
             f"{place}: a table of entrants holds a count for each age or closed band. Remove any "
@@ -56,6 +63,8 @@ def entrants(table: RateTable, youngest: float, place: str) -> EntryPattern:
 
 
 class EntryRule(NamedTuple):
+    """The ages at entry ξ_i, and their weights w_i in years."""
+
     ages: Array
     weights: Array
 
@@ -68,15 +77,21 @@ def _on_panels(edges: Array, order: int) -> EntryRule:
 def entry_rule(
     basis: Basis, patterns: Sequence[EntryPattern], ages: Array, limits: Array
 ) -> EntryRule:
-    """For integrals from `limits[0]`, or any later limit, up to any of the attained `ages`."""
+    """One rule for the integrals from any of `limits` up to any of the attained `ages`.
+
+    The first limit is the least. Panels end at all of those, and wherever a rate or a density jumps
+    or kinks.
+    """
     span = Span(float(limits[0]), float(ages[-1]))
     start, end, _ = span
     # Survival to an age has a kink in the entry age wherever it spans a break in time or duration.
     lags = [basis.breaks("duration", span)]
     if basis.depends_on_time:
         later = Span(start + (end - start) / 1024, end)
-        own, shifted = (basis.breaks("age", each) - each.entry_age for each in (span, later))
-        lags.append(own[np.isin(own.round(7), shifted.round(7))])
+        # A break that keeps its distance from entry when entry moves is one in time, not in age.
+        times = basis.breaks("age", span) - span.entry_age
+        shifted = basis.breaks("age", later) - later.entry_age
+        lags.append(times[np.isin(times.round(7), shifted.round(7))])
     edges = cut(
         start,
         end,
@@ -91,14 +106,18 @@ def entry_rule(
     )
     for pattern in patterns:
         edges = _resolving(pattern, edges)
-    return EntryRule(*(each.ravel() for each in _on_panels(edges, _ORDER)))
+    rule = _on_panels(edges, _ORDER)
+    return EntryRule(rule.ages.ravel(), rule.weights.ravel())
 
 
 def _graded_lags(basis: Basis, span: Span) -> Array:
-    """Selection wears off fastest just after entry, at the pace of the fastest transition."""
-    at = Points.at_ages(_on_panels(every(1, *span[:2]), 1).ages, span.entry_age)
+    """Times since entry at which panels should end, closer together towards 0.
+
+    Selection wears off fastest just after entry, at the pace of the fastest transition.
+    """
+    at = Points.at_ages(_on_panels(every(1, span.entry_age, span.end_age), 1).ages, span.entry_age)
     soon = at._replace(duration=np.array(1e-3), onset_age=np.maximum(at.age - 1e-3, span.entry_age))
-    pace = sum(float(each.rate(soon).max()) for each in basis.transitions)
+    pace = sum(float(move.rate(soon).max()) for move in basis.transitions)
     finest = min(2 / max(pace, 1e-9), 0.02 if basis.depends_on_duration else np.inf)
     lags = finest * _GROWTH ** np.arange(20)
     return np.asarray(lags[lags < _LONGEST_PANEL / 2])
@@ -109,7 +128,7 @@ def _resolving(pattern: EntryPattern, edges: Array) -> Array:
     for _ in range(30):
         rough, fine = (
             (pattern(rule.ages) * rule.weights).sum(axis=1)
-            for rule in (_on_panels(edges, _ORDER), _on_panels(edges, 24))
+            for rule in (_on_panels(edges, _ORDER), _on_panels(edges, _CHECKING_ORDER))
         )
         unresolved = np.abs(rough - fine) > 1e-9 * fine.cumsum() + 1e-13 * fine.sum()
         if not unresolved.any():

@@ -18,11 +18,12 @@ class InForce:
 
     lives: Lives
     policy: Indices  # of each row
-    life: Indices
-    is_entry: Mask
+    life: Indices  # of each row: a position in `lives`
+    is_entry: Mask  # whether the row is the policy's own life at entry
 
     @cached_property
     def by_row(self) -> Lives:
+        """The state, age and duration of each row."""
         return self.lives.take(self.life)
 
 
@@ -34,9 +35,11 @@ def in_force(
     clocked: Collection[str],
     durations: Sequence[float],
 ) -> InForce:
-    """States in `clocked` come at each of `durations` that there has been time to reach.
+    """A row for each policy, anniversary and reachable state, in order of policy.
 
-    If the entry state is one, it also comes at the duration of a life that has never left it.
+    A state in `clocked`, where duration matters, has a row at 0 and at each of `durations`, in
+    years, that there has been time to reach. If the entry state is one, it also has a row at the
+    duration of a life that has never left it.
     """
     ages = every(1, span.entry_age, span.end_age)
     elapsed = ages - entry_ages[:, None]
@@ -44,21 +47,23 @@ def in_force(
     unbroken = span.entry_duration + elapsed if entry_state in clocked else np.zeros_like(elapsed)
     states, lengths, are_listed = [], [], []
     for name in basis.reachable_from(entry_state):
-        own = listed if name in clocked else listed[:1]
+        in_state = listed if name in clocked else listed[:1]
         if name == entry_state and name in clocked:
-            own = distinct([*listed, *unbroken[elapsed > -INSTANT]]).round(12)
-        states.append(np.full(len(own), basis.states.index(name)))
-        lengths.append(own)
-        are_listed.append((np.abs(own[:, None] - listed) <= INSTANT).any(axis=1))
+            in_state = distinct([*listed, *unbroken[elapsed > -INSTANT]]).round(12)
+        states.append(np.full(len(in_state), basis.states.index(name)))
+        lengths.append(in_state)
+        are_listed.append((np.abs(in_state[:, None] - listed) <= INSTANT).any(axis=1))
     state, duration = np.concatenate(states), np.concatenate(lengths)
 
+    # These masks are by policy, anniversary, and pair of state and duration.
     has_stayed = state == basis.states.index(entry_state)
     has_stayed = has_stayed & (np.abs(duration - unbroken[..., None]) <= INSTANT)
     is_possible = np.concatenate(are_listed) & (duration <= elapsed[..., None] + INSTANT)
-    held = (is_possible | has_stayed & (elapsed > -INSTANT)[..., None]).reshape(len(elapsed), -1)
+    has_entered = (elapsed > -INSTANT)[..., None]
+    held = (is_possible | (has_stayed & has_entered)).reshape(len(elapsed), -1)
     needed = np.flatnonzero(held.any(axis=0))
-    age, kind = np.divmod(needed, len(state))
+    age, pair = np.divmod(needed, len(state))
     policy, life = np.nonzero(held[:, needed])
     at_entry = has_stayed & (np.abs(elapsed) <= INSTANT)[..., None]
     is_entry = at_entry.reshape(len(elapsed), -1)[policy, needed[life]]
-    return InForce(Lives(state[kind], ages[age], duration[kind]), policy, life, is_entry)
+    return InForce(Lives(state[pair], ages[age], duration[pair]), policy, life, is_entry)

@@ -1,4 +1,14 @@
-"""Premiums by the equivalence principle, and prospective reserves."""
+"""Premiums by the equivalence principle, and prospective reserves.
+
+For a life in some state, let B be the expected present value of the benefits still to come, E that
+of the expenses, and a that of a premium of 1 a year. With a subscript 0 for the life at entry:
+
+    net premium    P = B₀ / a₀           net reserve    V = B − P a
+    gross premium  G = (B₀ + E₀) / a₀    gross reserve  V = B + E − G a
+
+Premiums are yearly amounts, however often they are paid. With escalation they are the first year's,
+and a includes the escalation. A reserve is held after the benefit then due, and before the premium.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -19,7 +29,7 @@ from sojourn.model.interest import Interest
 from sojourn.model.product import Product, end_age
 from sojourn.model.units import Array
 
-DEFAULT_TOLERANCE = 1e-4
+DEFAULT_TOLERANCE = 1e-4  # relative
 
 
 @dataclass(frozen=True)
@@ -29,21 +39,23 @@ class Policies:
     basis: Basis
     product: Product
     interest: Interest
-    entry_ages: Array
-    entry_duration: float = 0.0
+    entry_ages: Array  # ascending
+    entry_duration: float = 0.0  # years already spent in the entry state
     tolerance: float = DEFAULT_TOLERANCE
 
     @property
     def span(self) -> Span:
+        """From the youngest entry age to the end age, which all the policies share."""
         first = float(self.entry_ages[0])
         return Span(first, end_age(self.product, first), self.entry_duration)
 
     def entrants(self) -> Lives:
+        """Each policy's life at its own entry."""
         state = np.full(len(self.entry_ages), self.basis.states.index(self.product.entry_state))
         return Lives(state, self.entry_ages, np.full(len(state), self.entry_duration))
 
     def rebasing(self, contract: Contract) -> Array:
-        """The factors that restart each payment's growth at each policy's own entry."""
+        """By policy and payment: the factor that restarts growth at the policy's own entry."""
         sizes = (contract.size(payment, self.entry_ages) for payment in contract.payments)
         return np.stack([np.ones_like(self.entry_ages) / size for size in sizes], axis=1)
 
@@ -51,13 +63,14 @@ class Policies:
 class Values(NamedTuple):
     """Expected present values of what is still to come, each at its own life's age."""
 
-    income: Array
+    income: Array  # the income benefit
     lump_sums: Array
-    premium_annuity: Array
-    expenses: Array
+    premium_annuity: Array  # a
+    expenses: Array  # E, which at entry includes the initial expense
 
     @property
     def benefits(self) -> Array:
+        """B: the income benefit and the lump sums together."""
         return self.income + self.lump_sums
 
 
@@ -68,7 +81,7 @@ class Pricing:
     entry_age: Array
     end_age: Array
     at_entry: Values
-    relative_error: Array
+    relative_error: Array  # for each policy: the worst of its premiums' and its reserves'
     rows: InForce
     in_force: Values  # for each row
     reserve_error: Array  # absolute
@@ -80,10 +93,12 @@ class Pricing:
 
     @property
     def gross_premium(self) -> Array:
+        """The yearly premium that also meets the expenses: G = (B₀ + E₀) / a₀."""
         return (self.at_entry.benefits + self.at_entry.expenses) / self.at_entry.premium_annuity
 
     @property
     def net_reserve(self) -> Array:
+        """B − P a for each row, in money at that row's age."""
         future = self.in_force
         return _balance(
             future.benefits, self.net_premium[self.rows.policy] * future.premium_annuity
@@ -91,6 +106,7 @@ class Pricing:
 
     @property
     def gross_reserve(self) -> Array:
+        """B + E − G a for each row. At entry it is before the initial expense, and so is 0."""
         future = self.in_force
         income = self.gross_premium[self.rows.policy] * future.premium_annuity
         return _balance(future.benefits + future.expenses, income)
@@ -104,7 +120,11 @@ def _balance(outgo: Array, income: Array) -> Array:
 def shared_calendars(
     basis: Basis, product: Product, interest: Interest, entry_ages: Sequence[float]
 ) -> list[Array]:
-    """Groups of entry ages for which one backward sweep serves: those whose futures coincide."""
+    """Groups of entry ages whose futures coincide, so that one backward sweep serves each group.
+
+    They must share an end age, anniversaries and payment dates, and neither the rates nor the force
+    of interest may depend on the time since entry.
+    """
     if product.term is not None or basis.depends_on_time or not interest.is_flat:
         return [np.array([age]) for age in sorted(entry_ages)]
     if product.payments != inf and product.payments % 1:
@@ -116,19 +136,24 @@ def shared_calendars(
 
 
 def price(policies: Policies, durations: Sequence[float] = ()) -> Pricing:
-    """Premiums, and reserves at each anniversary: at each of `durations`, if they matter."""
+    """Premiums, and reserves at each anniversary, within the policies' tolerance.
+
+    Where duration matters, a state has a reserve at each of `durations`, in years. Raises
+    `InputError` if the tolerance cannot be met, or if a life would never pay a premium.
+    """
     product, span = policies.product, policies.span
     basis = policies.basis.leaving(policies.basis.reachable_from(product.entry_state))
     cover = cover_for(product, basis, policies.interest, span)
-    clocked = {each.source for each in basis.transitions if each.depends_on_duration}
+    clocked = {move.source for move in basis.transitions if move.depends_on_duration}
     clocked |= cover.contract.spell
     rows = in_force(basis, span, product.entry_state, policies.entry_ages, clocked, durations)
     discount = cover.contract.discount(rows.lives.age)[:, None]
     rebasing = policies.rebasing(cover.contract)[rows.policy]
     priced: list[Pricing] = []
 
-    def error_of(found: Estimate) -> float:
-        value, error = (_parts(cover, (each / discount)[rows.life] * rebasing) for each in found)
+    def error_of(estimate: Estimate) -> float:
+        value = _parts(cover, (estimate.value / discount)[rows.life] * rebasing)
+        error = _parts(cover, (estimate.error / discount)[rows.life] * rebasing)
         value.expenses[rows.is_entry] += product.expenses.initial
         priced.append(_pricing(policies, rows, value, error))
         return float(priced[-1].relative_error.max())
@@ -142,17 +167,19 @@ def _pricing(policies: Policies, rows: InForce, value: Values, error: Values) ->
     entry = np.flatnonzero(rows.is_entry)
     at_entry = Values(*(part[entry] for part in value))
     check_premiums_are_paid(policies.entry_ages, at_entry.premium_annuity)
-    own = _relative_error(at_entry, Values(*(part[entry] for part in error)))
+    premium_error = _relative_error(at_entry, Values(*(part[entry] for part in error)))
     premium = ((at_entry.benefits + at_entry.expenses) / at_entry.premium_annuity)[rows.policy]
-    of_premiums = premium * (error.premium_annuity + own[rows.policy] * value.premium_annuity)
-    reserve_error = error.benefits + error.expenses + of_premiums
+    income_error = premium * (
+        error.premium_annuity + premium_error[rows.policy] * value.premium_annuity
+    )
+    reserve_error = error.benefits + error.expenses + income_error
     # A reserve is a difference, so it is judged against its parts and a year's benefit.
     size = (
         value.benefits + value.expenses + premium * value.premium_annuity + policies.product.benefit
     )
     # Two solutions can agree on one figure by chance, but not on all of a policy's reserves too.
     starts = rows.policy.searchsorted(np.arange(len(entry)))
-    worst = np.maximum(own, np.maximum.reduceat(_share(reserve_error, size), starts))
+    worst = np.maximum(premium_error, np.maximum.reduceat(_share(reserve_error, size), starts))
     end_ages = np.full(len(entry), policies.span.end_age)
     return Pricing(
         policies.entry_ages, end_ages, at_entry, worst, rows, value, worst[rows.policy] * size
@@ -160,11 +187,13 @@ def _pricing(policies: Policies, rows: InForce, value: Values, error: Values) ->
 
 
 def _parts(cover: Cover, values: Array) -> Values:
+    """Each part of the cover for each row, from the values of the unit payments."""
     amounts = np.stack([cover.income, cover.lump_sums, cover.premiums, cover.expenses])
     return Values(*np.einsum("kp,lp->kl", amounts, np.maximum(values, 0.0)))
 
 
 def check_premiums_are_paid(entry_ages: Array, premium_annuity: Array) -> None:
+    """Refuse an entry age whose premium annuity is 0, since the premium would be infinite."""
     if (unpaid := entry_ages[premium_annuity <= 1e-12]).size:
         raise InputError(
             f"a life that enters at {unpaid[0]:g} never pays a premium, so none can be set. "

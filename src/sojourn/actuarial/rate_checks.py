@@ -8,14 +8,14 @@ from sojourn.model.errors import InputError, Problems
 from sojourn.model.intensity import Points, Span
 from sojourn.model.units import Array
 
-MAX_INTENSITY = 10_000
+MAX_INTENSITY = 10_000  # a year
 
-# The ends are just inside, because a rate need not be defined at an end itself.
+# Shares of the span. The ends are just inside, because a rate need not be defined at an end.
 _SHARES = np.concatenate([[1e-7], np.linspace(0.0, 1.0, 129)[1:-1], [1 - 1e-7]])
 
 
 def check_coverage(basis: Basis, entry_state: str, span: Span) -> None:
-    """Raise a problem for each transition whose rate is missing, negative or not finite.
+    """Raise a problem for each transition whose rate is missing, negative, infinite or absurd.
 
     This samples, so that all such faults are listed together. The solvers check every rate that
     they use as well.
@@ -43,6 +43,7 @@ def _check_credible(transition: Transition, at: Points) -> None:
 
 
 def _sample(transition: Transition, span: Span, from_entry: bool) -> Points:
+    """Points across the span; and along stays from many onsets, if the rate depends on duration."""
     start, end, entry_duration = span
     if not transition.depends_on_duration:
         return Points.at_ages(start + (end - start) * _SHARES, start)

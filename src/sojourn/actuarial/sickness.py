@@ -1,4 +1,15 @@
-"""A cohort's expected lives, transitions and sickness, year by year (CMIR 12, Part E)."""
+"""A cohort's expected lives, transitions and sickness, year by year (CMIR 12, Part E).
+
+For one life at entry, with P_j(u) the chance of being in state j at age u, and integrals over a
+year:
+
+    transitions from j to k   ∫ P_j(u) μ_jk du
+    years lived               ∫ Σ P_j(u) du, over the premium and benefit states
+    weeks sick in period a/b  52.18 ∫ P(in a spell that has lasted from a to a + b weeks at u) du
+
+Where μ_jk depends on duration, it is averaged over the lives in j. Weeks sick over years lived is
+the Manchester Unity central sickness rate z(x, a/b).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,45 +37,53 @@ class CohortTables:
     years_lived: Array  # in the premium and benefit states
     sick: Array  # [age, sickness period]
     weeks_sick: Array  # [year, sickness period]
-    claims_by_onset: Array
+    claims_by_onset: Array  # by the year in which their sickness starts
     onsets_are_complete: Mask  # whether cover lasts long enough to see all of those claims
-    claims_by_start: Array
+    claims_by_start: Array  # by the year in which their deferred period ends
 
 
 def follow_cohort(
     basis: Basis, product: Product, span: Span, period_weeks: Sequence[float], tolerance: float
 ) -> CohortTables:
-    """`period_weeks` holds the duration at which each sickness period starts."""
+    """The tables for a life that enters in the product's entry state.
+
+    `period_weeks` holds the duration at which each sickness period starts. The last has no end.
+    Each figure is the value, with no interest, of a payment of 1: a head count is a yearly annuity
+    in arrear.
+    """
     sick = frozenset(product.benefit_states)
     windows = list(pairwise([*(weeks / WEEKS_A_YEAR for weeks in period_weeks), inf]))
     heads = [Annuity(frozenset([state]), Timing.ARREAR) for state in basis.states]
-    moves = [OnTransition(frozenset([(each.source, each.target)])) for each in basis.transitions]
-    sick_heads = [Annuity(sick, Timing.ARREAR, 0.0, *window) for window in windows]
-    sick_years = [Annuity(sick, Timing.CONTINUOUS, 0.0, *window) for window in windows]
+    moves = [OnTransition(frozenset([(move.source, move.target)])) for move in basis.transitions]
+    sick_heads = [Annuity(sick, Timing.ARREAR, after=a, until=b) for a, b in windows]
+    sick_years = [Annuity(sick, Timing.CONTINUOUS, after=a, until=b) for a, b in windows]
     lived = Annuity(in_force_states(product), Timing.CONTINUOUS)
     claims = on_claiming(product, basis, 0.0, sick)
     payments = dict.fromkeys([*heads, *moves, *sick_heads, *sick_years, lived, claims])
-    contract = Contract(span, tuple(payments), solver.NO_INTEREST, 1.0, sick)
-    found = solver.project(tolerance, basis, contract, product.entry_state)
+    contract = Contract(span, tuple(payments), solver.NO_INTEREST, frequency=1.0, spell=sick)
+    projected = solver.project(tolerance, basis, contract, product.entry_state)
     ages = contract.dates
 
     def yearly(columns: Sequence[Payment]) -> Array:
-        totals = [found[payment].sum(axis=0) for payment in columns]
+        totals = [projected[payment].sum(axis=0) for payment in columns]
         return np.reshape(totals, (len(columns), len(ages) - 1)).T
 
     def counted(columns: Sequence[Payment], at_entry: list[bool]) -> Array:
         return np.concatenate([[at_entry], yearly(columns) / np.diff(ages)[:, None]])
 
     starts_sick = product.entry_state in sick
-    by_start = found[claims].sum(axis=0)
+    sick_at_entry = [starts_sick and a <= span.entry_duration < b for a, b in windows]
+    by_start = projected[claims].sum(axis=0)
+    # The first onset is the stay that is under way at entry, which starts in none of the years.
+    by_onset = projected[claims][1:].sum(axis=1) if product.deferred_weeks else by_start
     return CohortTables(
-        ages,
-        counted(heads, [state == product.entry_state for state in basis.states]),
-        yearly(moves),
-        found[lived].sum(axis=0),
-        counted(sick_heads, [starts_sick and a <= span.entry_duration < b for a, b in windows]),
-        yearly(sick_years) * WEEKS_A_YEAR,
-        found[claims][1:].sum(axis=1) if product.deferred_weeks else by_start,
-        ages[1:] + deferred_years(product) <= span.end_age + INSTANT,
-        by_start,
+        ages=ages,
+        lives=counted(heads, [state == product.entry_state for state in basis.states]),
+        transitions=yearly(moves),
+        years_lived=projected[lived].sum(axis=0),
+        sick=counted(sick_heads, sick_at_entry),
+        weeks_sick=yearly(sick_years) * WEEKS_A_YEAR,
+        claims_by_onset=by_onset,
+        onsets_are_complete=ages[1:] + deferred_years(product) <= span.end_age + INSTANT,
+        claims_by_start=by_start,
     )

@@ -1,6 +1,7 @@
 """The two traditional ways to price sickness, each worked from yearly tables as an office would.
 
 Both take each year's cash flow at its middle. Payments are continuous (CMIR 12, Parts D and F).
+Below, w(u) is the value at entry of 1, escalated, that is paid at age u.
 """
 
 from dataclasses import dataclass, replace
@@ -8,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.actuarial.annuities import spell_annuities
+from sojourn.actuarial.annuities import SpellAnnuities, spell_annuities
 from sojourn.actuarial.cover import (
     in_force_states,
     on_claiming,
@@ -31,23 +32,27 @@ class Annuities(NamedTuple):
     alive: Array
 
     def premium(self, benefit: float) -> Array:
+        """The yearly net premium: benefit × claiming / (alive − waived)."""
         return benefit * self.claiming / (self.alive - self.waived)
 
     def reserve(self, benefit: float, premium: float) -> Array:
+        """The prospective reserve: benefit × claiming − premium × (alive − waived)."""
         return benefit * self.claiming - premium * (self.alive - self.waived)
 
     def at_entry(self) -> "Annuities":
-        return Annuities(*(each[0] for each in self))
+        """The first of each, where they are given at each anniversary."""
+        return Annuities(*(by_age[0] for by_age in self))
 
 
 def _statuses(product: Product, growth: float) -> list[Payment]:
     """The payments behind `Annuities`, in its order."""
     alive = Annuity(in_force_states(product), Timing.CONTINUOUS, growth)
     timed = while_claiming(product, growth), while_waived(product, growth)
-    return [*(replace(each, timing=Timing.CONTINUOUS) for each in timed), alive]
+    return [*(replace(annuity, timing=Timing.CONTINUOUS) for annuity in timed), alive]
 
 
 def _from_each_age(by_year: Array) -> Array:
+    """The total of each year and all later ones, along the last axis."""
     return np.cumsum(by_year[..., ::-1], axis=-1)[..., ::-1]
 
 
@@ -56,7 +61,7 @@ class YearlyTable:
     """A cohort's expected experience in each year that starts at one of `ages`, undiscounted."""
 
     ages: Array
-    ends: Array
+    ends: Array  # the age at which each year ends
     in_force: Array  # at the year's start
     years: Array  # [status, year], in the order of `Annuities`
     claims: dict[str, Array]  # that start in the year, by the state in which they do
@@ -68,66 +73,94 @@ def _project(policy: Policies, contract: Contract) -> dict[Payment, Array]:
 
 
 def yearly_table(policy: Policies, entry_age: float) -> YearlyTable:
-    """For lives that enter at `entry_age`, up to the end of `policy`."""
+    """The table for one life that enters at `entry_age`, up to the end age of `policy`."""
     product, span = policy.product, Span(entry_age, policy.span.end_age, policy.entry_duration)
     statuses, heads = _statuses(product, 0.0), Annuity(in_force_states(product), Timing.ARREAR)
-    claims = {s: on_claiming(product, policy.basis, 0.0, [s]) for s in product.benefit_states}
+    claims = {
+        state: on_claiming(product, policy.basis, 0.0, [state]) for state in product.benefit_states
+    }
     payments = (*statuses, heads, *claims.values())
-    contract = Contract(span, payments, solver.NO_INTEREST, 1.0, frozenset(product.benefit_states))
-    found = {payment: each.sum(axis=0) for payment, each in _project(policy, contract).items()}
+    sick = frozenset(product.benefit_states)
+    contract = Contract(span, payments, solver.NO_INTEREST, frequency=1.0, spell=sick)
+    by_year = {
+        payment: by_onset.sum(axis=0) for payment, by_onset in _project(policy, contract).items()
+    }
     return YearlyTable(
         contract.dates[:-1],
         contract.dates[1:],
-        np.concatenate([[1.0], found[heads][:-1]]),
-        np.array([found[each] for each in statuses]),
-        {state: found[payment] for state, payment in claims.items()},
+        np.concatenate([[1.0], by_year[heads][:-1]]),
+        np.array([by_year[status] for status in statuses]),
+        {state: by_year[payment] for state, payment in claims.items()},
     )
 
 
 def _weight(policy: Policies, ages: Array) -> Array:
-    """The value at entry of the escalated 1 that is paid at each age."""
+    """w at each age."""
     time = ages - policy.span.entry_age
     return np.asarray(
         (1 + policy.product.escalation) ** np.floor(time) * policy.interest.discount(time)
     )
 
 
-def by_inception_and_annuity(policy: Policies, own: YearlyTable) -> Annuities:
-    """Each year's new claims, times the annuity of a claim that starts in the middle of it."""
+def by_inception_and_annuity(policy: Policies, table: YearlyTable) -> Annuities:
+    """The annuities at entry, by the method of claim inceptions and current claim annuities.
+
+        claiming = Σ_y n_y w(m_y) a(m_y)
+
+    n_y is the expected number of claims that start in year y of the policy's own `table`. m_y is
+    the middle of the part of that year in which one can start, and a is the annuity of a claim that
+    starts then. `waived` is alike, and `alive` is the sum of each year's years in force times w at
+    its middle.
+    """
     deferred = deferred_years(policy.product)
-    earliest = np.maximum(own.ages, own.ages[0] + deferred)
-    years = np.flatnonzero(earliest < own.ends)
-    middle = (earliest + own.ends)[years] / 2
-    totals = np.zeros(2)
-    for state, claims in own.claims.items():
+    earliest = np.maximum(table.ages, table.ages[0] + deferred)
+    years = np.flatnonzero(earliest < table.ends)
+    middle = (earliest + table.ends)[years] / 2
+    totals = np.zeros(len(SpellAnnuities._fields))
+    for state, claims in table.claims.items():
         index = np.full(len(years), policy.basis.states.index(state))
         annuities = spell_annuities(policy, Lives(index, middle, np.full(len(years), deferred)))
         totals += np.array(annuities) @ (claims[years] * _weight(policy, middle))
-    alive = own.years[2] @ _weight(policy, (own.ages + own.ends) / 2)
-    return Annuities(totals[0], totals[1], alive)
+    of_claims = SpellAnnuities._make(totals)
+    alive = Annuities(*table.years).alive @ _weight(policy, (table.ages + table.ends) / 2)
+    return Annuities(of_claims.benefit, of_claims.waiver, alive)
 
 
 def by_manchester_unity(policy: Policies, table: YearlyTable) -> Annuities:
-    """At each anniversary, from one table's sickness rates, whatever the life's state or entry."""
+    """The annuities at each anniversary x, by the Manchester Unity method.
+
+        annuity(x) = Σ_y T_y w(m_y) / (l_x v(x))
+
+    The sum is over the years y from x on, with middles m_y. T_y is the `table`'s years spent in the
+    status, l_x is its number in force, and v discounts to entry. One table serves every life,
+    whatever its state or its age at entry, which is the method's weakness.
+    """
     since = slice(int(position(table.ages, policy.span.entry_age)), None)
     ages = table.ages[since]
     values = table.years[:, since] * _weight(policy, (ages + table.ends[since]) / 2)
     return Annuities(*_per_life(policy, _from_each_age(values), ages, table.in_force[since]))
 
 
-def by_the_model(policy: Policies, own: YearlyTable) -> tuple[Annuities, Annuities]:
-    """At each anniversary, for the average life in force: in all, and from spells under way."""
+def by_the_model(policy: Policies, table: YearlyTable) -> tuple[Annuities, Annuities]:
+    """The exact annuities at each anniversary, for the average life in the policy's own `table`.
+
+    The first set is of all that is still to come. The second is the part that comes from spells
+    already under way, which gives the disabled-life reserve.
+    """
     product = policy.product
     statuses, sick = _statuses(product, product.escalation), frozenset(product.benefit_states)
-    found = _project(policy, Contract(policy.span, tuple(statuses), policy.interest, 1.0, sick))
-    to_come = _from_each_age(np.array([found[each] for each in statuses]))  # [status, onset, year]
-    under_way = np.triu(to_come).sum(axis=1)
-    whole, part = (
-        _per_life(policy, each, own.ages, own.in_force) for each in (to_come.sum(axis=1), under_way)
+    projected = _project(
+        policy, Contract(policy.span, tuple(statuses), policy.interest, frequency=1.0, spell=sick)
     )
-    return Annuities(*whole), Annuities(part[0], part[1], np.zeros(len(own.ages)))
+    # By status, onset and year. A stay has begun by the start of year k if its onset is k or less.
+    to_come = _from_each_age(np.array([projected[status] for status in statuses]))
+    under_way = np.triu(to_come).sum(axis=1)
+    whole = Annuities(*_per_life(policy, to_come.sum(axis=1), table.ages, table.in_force))
+    part = Annuities(*_per_life(policy, under_way, table.ages, table.in_force))
+    return whole, part._replace(alive=np.zeros(len(table.ages)))
 
 
 def _per_life(policy: Policies, values: Array, ages: Array, in_force: Array) -> Array:
+    """From values at entry for each entrant, to values at each age for each life then in force."""
     present = in_force * policy.interest.discount(ages - policy.span.entry_age)
     return np.divide(values, present, out=np.zeros_like(values), where=present > 0)

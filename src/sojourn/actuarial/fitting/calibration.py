@@ -1,4 +1,9 @@
-"""Fits chosen bands and parameters of a basis to targets, by bounded least squares."""
+"""Fits chosen bands and parameters of a basis to targets, by bounded least squares.
+
+The unknowns θ minimise Σ ((m_i(θ) − t_i) / |t_i|)² within their bounds, where m_i is a measure of
+the basis and t_i is its target. A target of 0 has the divisor 1. Rickayzen (1997, 2001) makes such
+a match by eye.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,11 +20,13 @@ from sojourn.model.units import Array, distinct, position
 Measure = Literal["proportion", "mortality"]
 
 _PROBABILITY_TOLERANCE = 1e-7
-_NO_EFFECT = 1e-8
+_NO_EFFECT = 1e-8  # a change in the residuals below this is none
 _DIFFERENCE_STEP = 1e-5  # relative; well above the solvers' own error
 
 
 class Unknown(NamedTuple):
+    """A number to fit. `apply` gives the basis in which it has some value."""
+
     start: float
     lower: float
     upper: float
@@ -37,6 +44,8 @@ class Measured:
 
 @dataclass(frozen=True)
 class CalibrationFit:
+    """The fitted basis, the value and status of each unknown, and how well each target is met."""
+
     basis: Basis
     values: Array
     statuses: list[str]
@@ -46,31 +55,47 @@ class CalibrationFit:
 
 
 def measure(basis: Basis, entry_state: str, entry_age: float, wanted: Sequence[Measured]) -> Array:
-    ages = distinct([entry_age, *np.concatenate([each.ages for each in wanted])])
+    """The `wanted` measures, end to end, for a life that enters in this state at this age.
+
+    With P(x) the chance of being in the measure's states at age x, a proportion is P(x). Mortality
+    is the mean yearly force since the age x′ before, or since entry: ln((1 − P(x′)) / (1 − P(x))) /
+    (x − x′).
+    """
+    ages = distinct([entry_age, *np.concatenate([measured.ages for measured in wanted])])
     span = Span(entry_age, float(ages[-1]))
     chances = solver.occupancy(basis, span, entry_state, ages, _PROBABILITY_TOLERANCE).value
-    found = []
-    for each in wanted:
-        inside, own = np.isin(basis.states, each.states), np.append(entry_age, each.ages)
-        if each.measure == "proportion":
-            found.append(chances[position(ages, each.ages)][:, inside].sum(axis=1))
+    measures = []
+    for measured in wanted:
+        inside, from_entry = (
+            np.isin(basis.states, measured.states),
+            np.append(entry_age, measured.ages),
+        )
+        if measured.measure == "proportion":
+            measures.append(chances[position(ages, measured.ages)][:, inside].sum(axis=1))
         else:
-            left = chances[position(ages, own)][:, ~inside].sum(axis=1)
-            found.append(-np.diff(np.log(np.maximum(left, 1e-300))) / np.diff(own))
-    return np.concatenate(found)
+            left = chances[position(ages, from_entry)][:, ~inside].sum(axis=1)
+            measures.append(-np.diff(np.log(np.maximum(left, 1e-300))) / np.diff(from_entry))
+    return np.concatenate(measures)
 
 
 def fit(
     basis: Basis, unknowns: Sequence[Unknown], measures: Callable[[Basis], Array], targets: Array
 ) -> CalibrationFit:
-    """Minimises the sum of squared relative residuals, from the starting values."""
+    """The unknowns that bring `measures` of the basis nearest to `targets`.
+
+    The search is local, from the starting values. It does not refuse a poor match: see the
+    residuals.
+    """
     from scipy.optimize import least_squares
 
-    start, lower, upper = np.array([each[:3] for each in unknowns]).T
+    start, lower, upper = np.array(
+        [(unknown.start, unknown.lower, unknown.upper) for unknown in unknowns]
+    ).T
     start = np.clip(start, lower, upper)
     # The search moves each unknown in units of its own size, which starts it at 1.
     unit = np.where(start != 0, np.abs(start), np.minimum(0.01, upper - lower))
     offset, size = start - unit, np.where(targets != 0, np.abs(targets), 1.0)
+    least, most = (lower - offset) / unit, (upper - offset) / unit
 
     def fitted(scaled: Array) -> Basis:
         result = basis
@@ -86,21 +111,22 @@ def fit(
         except InputError:  # a step to a rate that is negative or absurd; the search steps back
             return np.full(len(targets), np.inf)
 
+    def slope(scaled: Array, here: Array, step: Array) -> Array:
+        """By a step forward if that is allowed and gives usable rates, or else back; or else 0."""
+        for move in (step, -step):
+            if (scaled + move <= most).all() and (scaled + move >= least).all():
+                change = (residuals(scaled + move) - here) / move.sum()
+                if np.isfinite(change).all():
+                    return np.asarray(change)
+        return 0 * here
+
     def slopes(scaled: Array) -> Array:
-        """By a step that does not vanish at 0, taken whichever way is allowed."""
-        here, columns = residuals(scaled), []
-        for step in np.diag(_DIFFERENCE_STEP * np.maximum(np.abs(scaled), 1.0)):
-            tried = (
-                each
-                for each in (step, -step)
-                if (scaled + each <= bounds[1]).all() and (scaled + each >= bounds[0]).all()
-            )
-            found = ((residuals(scaled + each) - here) / each.sum() for each in tried)
-            columns.append(next((each for each in found if np.isfinite(each).all()), 0 * here))
-        return np.stack(columns, axis=1)
+        """The residuals' derivatives by each unknown, from steps that do not vanish at 0."""
+        here, steps = residuals(scaled), np.diag(_DIFFERENCE_STEP * np.maximum(np.abs(scaled), 1.0))
+        return np.stack([slope(scaled, here, step) for step in steps], axis=1)
 
     first = np.ones(len(start))
-    before, bounds = measures(fitted(first)), ((lower - offset) / unit, (upper - offset) / unit)
+    before, bounds = measures(fitted(first)), (least, most)
     with np.errstate(all="ignore"):
         best = least_squares(
             residuals, first, slopes, bounds, max_nfev=150, xtol=1e-11, ftol=1e-11, gtol=1e-13

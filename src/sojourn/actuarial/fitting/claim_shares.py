@@ -9,6 +9,9 @@ years for each sickness. So an exposure E holds E / (1 + σu) healthy years, and
 A run-in factor r(z) is the recovery rate of reported claims over the true one. It is below 1
 because short claims go unreported, and all that outlast the run-in are reported. So of those still
 sick at z, the share who claim is exp(-∫ (1 - r) ρ), integrated from z on.
+
+σ and ρ are the yearly intensities of falling sick and of recovery. The summary of CMIR 12 names
+these allowances (section 10.3) without their formulas, which are derived here from its model.
 """
 
 from collections.abc import Mapping
@@ -25,29 +28,39 @@ from sojourn.model.units import WEEKS_A_YEAR, Array, cut, every
 Exposed = Literal["healthy", "not in a claim", "paying premiums"]
 
 LONGEST_RUN_IN_WEEKS = 26
+# Shares of the deferred period, closest near its start, where recovery changes fastest.
 _GRADED = np.concatenate([0.5 ** np.arange(50, 16, -1), np.linspace(0.0, 1.0, 257) ** 2])
 
 
 class ClaimShares(NamedTuple):
-    """For each piece of exposure. All are plain numbers if the events are what the rate gives."""
+    """π, s and u for each piece of exposure. The defaults make no allowance at all."""
 
     outlasting: Array | float = 1.0  # π
     reported: Array | float = 1.0  # s
     years_sick: Array | float = 0.0  # u
 
     def at_risk(self, rate: Array) -> Array:
-        """The expected events for each unit of rate and year of exposure."""
+        """π s / (1 + σ u): the expected events for each unit of rate σ and year of exposure."""
         return np.asarray(self.outlasting * self.reported / (1 + rate * self.years_sick))
 
     def slope(self, rate: Array) -> Array:
-        """The derivative of `rate * at_risk` by the rate."""
+        """π s / (1 + σ u)²: the derivative of `rate * at_risk` by the rate."""
         return np.asarray(self.at_risk(rate) / (1 + rate * self.years_sick))
 
 
 def claim_shares(
     exits: Basis, run_in: Mapping[str, Intensity], deferred: float, exposed: Exposed, ages: Array
 ) -> ClaimShares:
-    """`exits` holds the ways in which a sickness ends, and `run_in` a factor for any of them."""
+    """π, s and u for a sickness that starts at each of `ages`.
+
+    `exits` holds the ways in which a sickness ends, and `run_in` a factor for any of them.
+    `deferred` is d, in years, and π = exp(−∫ total exit rate) up to it. u depends on which lives
+    the office counts as `exposed`:
+
+        healthy          0
+        not in a claim   the years sick of those who never claim
+        paying premiums  those years, and d π s for the deferred periods of those who do
+    """
     onsets, piece = np.unique(ages, return_inverse=True)
     end = deferred + (LONGEST_RUN_IN_WEEKS / WEEKS_A_YEAR if run_in else 0.0)
     span = Span(float(onsets[0]), float(onsets[0]) + end)
@@ -56,7 +69,7 @@ def claim_shares(
     edges = cut(0.0, end, deferred * _GRADED, steps, exits.breaks("duration", span), *breaks)
     rule, lengths = gauss_rule(4), np.diff(edges)
     durations = edges[:-1, None] + lengths[:, None] * rule.nodes
-    claim = int(np.abs(edges - deferred).argmin())
+    deferred_edge = int(np.abs(edges - deferred).argmin())
 
     def accumulated(rate: Array) -> Array:
         return np.pad(
@@ -66,18 +79,22 @@ def claim_shares(
     at = Points.in_stays(onsets[:, None, None], durations, 0.0)
     total, missed = np.zeros(at.age.shape), np.zeros(at.age.shape)
     for move in exits.transitions:
-        total += (rate := move.rate(at))
+        rate = move.rate(at)
+        total += rate
         if move.name in run_in:
-            factor = np.broadcast_to(run_in[move.name](at), at.age.shape)[:, claim:]
+            factor = np.broadcast_to(run_in[move.name](at), at.age.shape)[:, deferred_edge:]
             _check_run_in(factor, move.name)
-            missed[:, claim:] += (1 - factor) * rate[:, claim:]
+            missed[:, deferred_edge:] += (1 - factor) * rate[:, deferred_edge:]
     sick, unreported = np.exp(-accumulated(total)), accumulated(missed)
     will_claim = np.exp(unreported - unreported[:, -1:])
-    outlasting, reported = sick[:, claim], will_claim[:, claim]
+    outlasting, reported = sick[:, deferred_edge], will_claim[:, deferred_edge]
     claimants = np.minimum(sick, outlasting[:, None]) * will_claim
     years = np.trapezoid(sick - claimants, edges)
-    years += deferred * outlasting * reported * (exposed == "paying premiums")
-    return ClaimShares(outlasting[piece], reported[piece], years[piece] * (exposed != "healthy"))
+    if exposed == "paying premiums":
+        years += deferred * outlasting * reported
+    elif exposed == "healthy":
+        years = np.zeros_like(years)
+    return ClaimShares(outlasting[piece], reported[piece], years[piece])
 
 
 def _check_run_in(factor: Array, name: str) -> None:

@@ -28,24 +28,34 @@ _SLOPES: dict[str, Callable[..., Sequence[Any]]] = {
 
 
 def gradient(formula: Formula, values: Values, names: Sequence[str], size: int) -> Array:
-    """[name, point], at `size` points."""
+    """The formula's derivative by each of `names`, at each of `size` points: by name and point.
+
+    Each step y = f(a, b) has the derivative y′ = (∂f/∂a) a′ + (∂f/∂b) b′. At a corner of min or
+    max, it is that of the first operand.
+    """
     results: list[Any] = []
     gradients: list[Any] = []  # None for a step that no parameter reaches
     with np.errstate(all="ignore"):
         for operation, operands, literal in formula.steps:
             if not operands:
                 results.append(np.asarray(values[literal] if isinstance(literal, str) else literal))
-                own = np.array([[float(name == literal)] for name in names])
-                gradients.append(own if own.any() else None)
+                is_itself = np.array([[float(name == literal)] for name in names])
+                gradients.append(is_itself if is_itself.any() else None)
                 continue
             arguments = [results[index] for index in operands]
             results.append(OPERATIONS[operation](*arguments))
             inner = [gradients[index] for index in operands]
-            if all(each is None for each in inner):
+            if all(of_operand is None for of_operand in inner):
                 gradients.append(None)
                 continue
             pairs = zip(_SLOPES[operation](results[-1], *arguments), inner, strict=True)
-            gradients.append(sum(_times(slope, each) for slope, each in pairs if each is not None))
+            gradients.append(
+                sum(
+                    _times(slope, of_operand)
+                    for slope, of_operand in pairs
+                    if of_operand is not None
+                )
+            )
     return np.broadcast_to(0.0 if gradients[-1] is None else gradients[-1], (len(names), size))
 
 

@@ -1,8 +1,16 @@
 """Fits a formula to experience by Poisson maximum likelihood (CMIR 12, Parts B and C).
 
-A search starts from the user's values, and from a fixed series of others. It brings the
-logarithms of the rates near the crude ones, minimises the deviance by Levenberg and Marquardt's
-method, and ends with Fisher scoring. The best is kept only if it is an isolated maximum.
+The events A in a cell are taken as Poisson, with the mean
+
+    E(θ) = Σ years of exposure × μ(θ) × allowance
+
+over the cell's pieces of exposure. μ is the formula's yearly rate with the parameters θ, and the
+allowance is that of `ClaimShares`. The estimates minimise the deviance, 2 Σ (A ln(A/E) − A + E).
+Their covariance is the inverse of the expected information, Σ (∂E/∂θ)(∂E/∂θ)ᵀ / E.
+
+A search starts from the user's values, and from a fixed series of others. It brings the logarithms
+of the rates near the crude ones, minimises the deviance by Levenberg and Marquardt's method, and
+ends with Fisher scoring. The best is kept only if it is an isolated maximum.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -21,7 +29,9 @@ from sojourn.model.experience import Experience
 from sojourn.model.formula import Formula, Values
 from sojourn.model.units import Array
 
-_DRAWS, _SEARCHES, _AGREEING = 1000, 8, 5
+_DRAWS = 1000  # starting points at each scale
+_SEARCHES = 8  # the best of each batch of them that are searched from in full
+_AGREEING = 5  # searches that reach the same deviance, after which no more are made
 _SCREENED = (40, 160)  # the second batch is tried only if the first finds no maximum
 _FEW_EVALUATIONS, _EVALUATIONS = 30, 400
 # With each parameter on its own scale, a direction this much flatter than the steepest is flat.
@@ -33,6 +43,8 @@ _SETTLED = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
+    """A formula and the experience to fit. `estimates` are θ, in the order of `names`."""
+
     formula: Formula
     fixed: Mapping[str, float]
     names: tuple[str, ...]  # of the parameters to fit
@@ -41,6 +53,7 @@ class Likelihood:
 
     @property
     def events(self) -> Array:
+        """A, for each cell."""
         return self.experience.cells.events
 
     @cached_property
@@ -52,26 +65,30 @@ class Likelihood:
         return {**self._known, **dict(zip(self.names, estimates, strict=True))}
 
     def rates(self, estimates: Array) -> Array:
+        """μ, for each piece of exposure."""
         return np.broadcast_to(self.formula(self._values(estimates)), self.experience.age.shape)
 
     def expected(self, estimates: Array) -> Array:
-        """Not finite in a cell in which the rate is anywhere negative or undefined."""
+        """E, for each cell; not finite if the rate is anywhere negative or undefined there."""
         rates, experience = self.rates(estimates), self.experience
         rates = np.where(rates >= 0, rates, np.nan)
         return experience.by_cell(experience.exposure * rates * self.shares.at_risk(rates))
 
     def jacobian(self, estimates: Array) -> Array:
-        """Of the expected events: [cell, parameter]."""
+        """∂E/∂θ, by cell and parameter."""
         weights = self.experience.exposure * self.shares.slope(self.rates(estimates))
         slopes = gradient(self.formula, self._values(estimates), self.names, len(weights))
-        return np.stack([self.experience.by_cell(weights * each) for each in slopes], axis=1)
+        return np.stack([self.experience.by_cell(weights * slope) for slope in slopes], axis=1)
 
     def deviance(self, estimates: Array) -> float:
+        """Infinite where these estimates give no usable rates."""
         total = float(deviances(self.events, self.expected(estimates)).sum())
         return total if np.isfinite(total) else np.inf
 
 
 class GraduationFit(NamedTuple):
+    """Where one search ended."""
+
     estimates: Array
     root: Array  # times its own transpose, the inverse of the expected information
     deviance: float
@@ -79,10 +96,16 @@ class GraduationFit(NamedTuple):
 
     @property
     def covariance(self) -> Array:
+        """Of the estimates. It allows for no duplicates, such as several policies on one life."""
         return self.root @ self.root.T
 
 
 def graduate(likelihood: Likelihood, start: Array) -> GraduationFit:
+    """The maximum likelihood estimates, searched for from `start` and from other points.
+
+    Raises `InputError` if there is no isolated maximum to be had. With several peaks, it can end on
+    a lower one.
+    """
     if not likelihood.events.any():
         raise InputError("there are no events, so no rate can be fitted. Check the experience.")
     if len(start) > len(likelihood.events):
@@ -93,12 +116,17 @@ def graduate(likelihood: Likelihood, start: Array) -> GraduationFit:
     best, agreeing = None, 0
     with np.errstate(all="ignore"):
         for number, values in enumerate(_starts(likelihood, start), start=1):
-            found = _search(likelihood, values)
-            gain = np.inf if best is None else best.deviance - found.deviance
-            is_level = abs(gain) <= 1e-7 * (1 + found.deviance)
-            if best is None or (best.fault and not found.fault if is_level else gain > 0):
-                best = found
-            agreeing = agreeing + 1 if is_level else 1 if gain > 0 else agreeing
+            fit = _search(likelihood, values)
+            gain = np.inf if best is None else best.deviance - fit.deviance
+            is_level = abs(gain) <= 1e-7 * (1 + fit.deviance)
+            if is_level:
+                agreeing += 1
+            elif gain > 0:
+                agreeing = 1
+            is_sounder = best is not None and bool(best.fault) and not fit.fault
+            is_better = is_sounder if is_level else gain > 0
+            if best is None or is_better:
+                best = fit
             if (agreeing >= _AGREEING or number >= _SEARCHES + 2) and not best.fault:
                 break
     if best is None:
@@ -116,9 +144,9 @@ def _starts(likelihood: Likelihood, start: Array) -> Iterator[Array]:
     if likelihood.deviance(start) < np.inf:
         yield start
         yield _roughly(likelihood, start, _EVALUATIONS)
-    usable = (each for each in _draws(start) if likelihood.deviance(each) < np.inf)
+    usable = (values for values in _draws(start) if likelihood.deviance(values) < np.inf)
     for count in _SCREENED:
-        tried = [_roughly(likelihood, each, _FEW_EVALUATIONS) for each in islice(usable, count)]
+        tried = [_roughly(likelihood, values, _FEW_EVALUATIONS) for values in islice(usable, count)]
         yield from sorted(tried, key=likelihood.deviance)[:_SEARCHES]
 
 
@@ -129,8 +157,8 @@ def _draws(start: Array) -> Iterator[Array]:
     factors = np.exp(random.normal(0.0, 0.1, shape))
     nearby = np.where(start == 0, fresh, start * factors**3)
     which = random.choice(4, shape, p=[0.55, 0.2, 0.15, 0.1])
-    which[::5] = 3
     draws = np.choose(which, [fresh, factors, random.uniform(2, 70, shape), nearby])
+    draws[::5] = nearby[::5]
     # A polynomial's higher terms overflow unless they are far smaller.
     for scale in (1.0, 1e-4, 1e-12):
         yield from scale * draws
@@ -149,6 +177,7 @@ def _roughly(likelihood: Likelihood, start: Array, evaluations: int) -> Array:
 
 
 def _search(likelihood: Likelihood, start: Array) -> GraduationFit:
+    """Minimise the deviance from one start, as the sum of the squared deviance residuals."""
     events = likelihood.events
 
     def measure(expected: Array) -> tuple[Array, Array]:
@@ -174,20 +203,23 @@ def _least_squares(
         return measure(likelihood.expected(np.array(values)))
 
     def residuals(values: Array) -> Array:
-        found = measured(*values)[0]
-        return np.where(np.isfinite(found), found, 1e150)  # so that the step is refused
+        by_cell, _ = measured(*values)
+        return np.where(np.isfinite(by_cell), by_cell, 1e150)  # so that the step is refused
 
     def jacobian(values: Array) -> Array:
-        slopes = measured(*values)[1][:, None] * likelihood.jacobian(values)
+        _, by_expected = measured(*values)
+        slopes = by_expected[:, None] * likelihood.jacobian(values)
         return np.where(np.isfinite(slopes), slopes, 0.0)
 
-    found, *_ = leastsq(
+    solution, *_ = leastsq(
         residuals, start, Dfun=jacobian, full_output=True, ftol=tolerance, maxfev=evaluations
     )
-    return np.asarray(found) if likelihood.deviance(found) < np.inf else start
+    return np.asarray(solution) if likelihood.deviance(solution) < np.inf else start
 
 
 class _Scoring(NamedTuple):
+    """One step of Fisher scoring: the inverse of the information, times the likelihood's slope."""
+
     step: Array
     distance: float  # in standard errors
     shifts: Array  # in the logarithm of each cell's expected events
@@ -212,24 +244,30 @@ def _scoring(likelihood: Likelihood, values: Array) -> _Scoring | None:
 
 
 def _scored(likelihood: Likelihood, values: Array) -> GraduationFit:
-    deviance, now = likelihood.deviance(values), _scoring(likelihood, values)
+    """Take scoring steps, each halved until it helps, for as long as any does."""
+    deviance, scoring = likelihood.deviance(values), _scoring(likelihood, values)
     for _ in range(50):
-        if now is None or now.distance < 1e-11:
+        if scoring is None or scoring.distance < 1e-11:
             break
-        for trial in values + 0.5 ** np.arange(12)[:, None] * now.step:
+        for trial in values + 0.5 ** np.arange(12)[:, None] * scoring.step:
             # So near the top, rounding hides the fall in deviance but not that in distance.
             if (lower := likelihood.deviance(trial)) <= deviance + 1e-9 * (1 + deviance):
-                then = _scoring(likelihood, trial)
-                if then and (then.distance < now.distance or lower < deviance - 1e-6):
-                    values, deviance, now = trial, lower, then
+                next_scoring = _scoring(likelihood, trial)
+                if next_scoring and (
+                    next_scoring.distance < scoring.distance or lower < deviance - 1e-6
+                ):
+                    values, deviance, scoring = trial, lower, next_scoring
                     break
         else:
             break
-    fault = _fault(likelihood, values, now)
-    return GraduationFit(values, np.empty((0, 0)) if now is None else now.root, deviance, fault)
+    fault = _fault(likelihood, values, scoring)
+    return GraduationFit(
+        values, np.empty((0, 0)) if scoring is None else scoring.root, deviance, fault
+    )
 
 
 def _fault(likelihood: Likelihood, values: Array, last: _Scoring | None) -> str:
+    """The message for the user if these values are no isolated maximum; otherwise ""."""
     pairs = zip(likelihood.names, values, strict=True)
     stopped = "It stopped at " + ", ".join(f"{name} = {value:.6g}" for name, value in pairs)
     if last is not None:
@@ -243,7 +281,9 @@ def _fault(likelihood: Likelihood, values: Array, last: _Scoring | None) -> str:
                 "or fewer ages."
             )
         if is_settled and last.flat.any():
-            names = [name for name, x in zip(likelihood.names, last.flat, strict=True) if x > 1e-6]
+            names = [
+                name for name, part in zip(likelihood.names, last.flat, strict=True) if part > 1e-6
+            ]
             return (
                 f"the experience cannot settle {' and '.join(names)}: other values fit as well, so "
                 "this is not identifiable. Remove one from the formula, or move it from start to "

@@ -9,7 +9,11 @@ from sojourn.model.units import Array, cut
 
 
 def spread_evenly(experience: Experience, ages: Array, durations: Array) -> Experience:
-    """Cuts each cell, which must be one piece, at these ages and durations."""
+    """The experience with each cell, which must be one piece, cut at these ages and durations.
+
+    Each new piece lies at the middle of its part of the cell, and takes that part's share of the
+    cell's range of ages, times its share of the range of durations, of the exposure.
+    """
     pieces, cells = [], experience.cells
     for cell, exposure in enumerate(experience.exposure):
         age, of_ages = _parts(cells.age_from[cell], cells.age_to[cell], ages)
