@@ -13,11 +13,14 @@ from sojourn.model.units import Array
 
 
 def transition_name(source: str, target: str) -> str:
+    """The name by which files, grids and views refer to a move, such as "healthy->sick"."""
     return f"{source}->{target}"
 
 
 @dataclass(frozen=True)
 class Transition:
+    """A move from one state to another, and its intensity."""
+
     source: str
     target: str
     intensity: Intensity
@@ -32,7 +35,10 @@ class Transition:
         return not self.intensity.variables.isdisjoint({"duration", "onset_age"})
 
     def rate(self, at: Points) -> Array:
-        """The intensity at each point. No solver can get a negative or undefined one."""
+        """The yearly intensity at each point, in the shape of `at.age`.
+
+        Raises `InputError` if any is negative or not finite, so that no engine can be given one.
+        """
         rate = self.intensity(at)
         if rate.size and not (rate.min() >= 0 and rate.max() < np.inf):
             bad = ~(np.isfinite(rate) & (rate >= 0))
@@ -53,41 +59,50 @@ class Transition:
 
 @dataclass(frozen=True)
 class Basis:
+    """A multi-state model. It is Markov unless an intensity depends on duration.
+
+    Its methods return changed copies, so one basis can serve every case of a grid.
+    """
+
     name: str
     states: tuple[str, ...]
     transitions: tuple[Transition, ...]
-    own_keys: frozenset[str] = frozenset()  # the list of states, and the citation
+    own_keys: frozenset[str] = frozenset()  # sources of no one transition: the states, the citation
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     claims: Claims | None = None  # if it gives claim incidence, and not sickness inception
 
     @property
     def keys(self) -> frozenset[str]:
-        return self.own_keys.union(*(each.intensity.keys for each in self.transitions))
+        """Every source that it could read."""
+        return self.own_keys.union(*(move.intensity.keys for move in self.transitions))
 
     @property
     def depends_on_duration(self) -> bool:
-        return any(each.depends_on_duration for each in self.transitions)
+        return any(move.depends_on_duration for move in self.transitions)
 
     @property
     def depends_on_time(self) -> bool:
-        return any("time" in each.intensity.variables for each in self.transitions)
+        return any("time" in move.intensity.variables for move in self.transitions)
 
     def check_state(self, state: str) -> None:
+        """Raise `InputError`, with the nearest name, if there is no such state."""
         if state not in self.states:
             raise InputError(
                 f'the basis "{self.name}" has no state "{state}". {suggest(state, self.states)}'
             )
 
     def transition(self, name: str) -> Transition:
-        known = {each.name: each for each in self.transitions}
+        """The one with a name such as "healthy->sick", or else an `InputError`."""
+        by_name = {move.name: move for move in self.transitions}
         name = "->".join(part.strip() for part in name.split("->"))
-        if name not in known:
+        if name not in by_name:
             raise InputError(
-                f'the basis "{self.name}" has no transition "{name}". {suggest(name, known)}'
+                f'the basis "{self.name}" has no transition "{name}". {suggest(name, by_name)}'
             )
-        return known[name]
+        return by_name[name]
 
     def parameter(self, name: str) -> Parameter:
+        """The one with this name, or else an `InputError`."""
         if name not in self.parameters:
             remedy = suggest(name, self.parameters)
             raise InputError(f'the basis "{self.name}" has no parameter "{name}". {remedy}')
@@ -95,43 +110,51 @@ class Basis:
 
     def leaving(self, states: Collection[str]) -> "Basis":
         """The same basis with only the transitions out of `states`."""
-        return replace(self, transitions=tuple(t for t in self.transitions if t.source in states))
+        return replace(
+            self, transitions=tuple(move for move in self.transitions if move.source in states)
+        )
 
     def reachable_from(self, state: str) -> tuple[str, ...]:
-        return self._closure([state], [(t.source, t.target) for t in self.transitions])
+        """`state`, and each that a life can get to from it, in the basis's order."""
+        return self._closure([state], [(move.source, move.target) for move in self.transitions])
 
     def leading_to(self, states: Iterable[str]) -> tuple[str, ...]:
-        return self._closure(states, [(t.target, t.source) for t in self.transitions])
+        """`states`, and each from which a life can get to one of them, in the basis's order."""
+        return self._closure(states, [(move.target, move.source) for move in self.transitions])
 
     def _closure(self, start: Iterable[str], links: list[tuple[str, str]]) -> tuple[str, ...]:
         note(self.own_keys)
-        found = set(start)
-        while added := {end for begin, end in links if begin in found} - found:
-            found |= added
-        return tuple(state for state in self.states if state in found)
+        reached = set(start)
+        while added := {end for begin, end in links if begin in reached} - reached:
+            reached |= added
+        return tuple(state for state in self.states if state in reached)
 
     def breaks(self, axis: Axis, span: Span) -> Array:
-        """Where any intensity jumps or kinks along `axis`."""
-        found = (each.intensity.breaks(axis, span) for each in self.transitions)
-        return span.within(axis, *found)
+        """The values along `axis`, strictly within `span`, at which any intensity is not smooth."""
+        breaks = (move.intensity.breaks(axis, span) for move in self.transitions)
+        return span.within(axis, *breaks)
 
     def curves(self) -> list[Margin]:
-        return [curve for each in self.transitions for curve in each.intensity.curves()]
+        """The margins of all the jumps and kinks that lie along no one axis."""
+        return [curve for move in self.transitions for curve in move.intensity.curves()]
 
     def cited_by(self, keys: Iterable[str]) -> "Basis":
         """The same basis, whose use also counts as a read of the setting that chose it."""
         return replace(self, own_keys=self.own_keys.union(keys))
 
     def with_transition(self, new: Transition) -> "Basis":
-        if self.claims and new.source == self.claims.state:  # so no shock can reach back before it
+        """The same basis, with `new` in place of the transition between the same states."""
+        if self.claims and new.source == self.claims.state:
+            # Otherwise a shock that adds to the rate would end claims within the deferred period.
             new = replace(new, intensity=self.claims.termination(new.intensity))
-        changed = tuple(new if each.name == new.name else each for each in self.transitions)
+        changed = tuple(new if old.name == new.name else old for old in self.transitions)
         return replace(self, transitions=changed)
 
     def with_parameter(self, name: str, parameter: Parameter) -> "Basis":
+        """The same basis, with a new value for a parameter in each intensity that uses it."""
         changed = (
-            replace(each, intensity=each.intensity.with_parameter(name, parameter))
-            for each in self.transitions
+            replace(move, intensity=move.intensity.with_parameter(name, parameter))
+            for move in self.transitions
         )
         return replace(
             self, transitions=tuple(changed), parameters={**self.parameters, name: parameter}

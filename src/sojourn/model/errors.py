@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+_CHOICES_LISTED = 30
+
 
 class InputError(ValueError):
     """The input cannot be used. Each of `problems` names a place, a fault and a remedy."""
@@ -17,7 +19,7 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """The input can be used, but looks like a slip."""
+    """The input can be used, but looks like a mistake."""
 
 
 class AuditError(RuntimeError):
@@ -28,17 +30,18 @@ class Problems:
     """Gathers problems, so that the user can mend them all before trying again."""
 
     def __init__(self) -> None:
-        self._found: dict[str, None] = {}
+        self._messages: dict[str, None] = {}  # a set that keeps its order
 
     def __bool__(self) -> bool:
-        return bool(self._found)
+        return bool(self._messages)
 
     @property
     def found(self) -> tuple[str, ...]:
-        return tuple(self._found)
+        """The problems so far, once each, in the order in which they were added."""
+        return tuple(self._messages)
 
     def add(self, *problems: str) -> None:
-        self._found.update(dict.fromkeys(problems))
+        self._messages.update(dict.fromkeys(problems))
 
     @contextmanager
     def collect(self, place: str = "") -> Iterator[None]:
@@ -50,8 +53,9 @@ class Problems:
             self.add(*error.problems)
 
     def raise_any(self) -> None:
-        if self._found:
-            raise InputError(*self._found)
+        """Raise one `InputError` with all the problems, if there are any."""
+        if self._messages:
+            raise InputError(*self._messages)
 
 
 @contextmanager
@@ -66,7 +70,7 @@ def located(place: str) -> Iterator[None]:
 
 
 def nearest(name: str, choices: Iterable[str]) -> str | None:
-    """The choice that `name` most likely misspells."""
+    """The choice that `name` most likely misspells, whatever its case; None if none is close."""
     folded = {choice.casefold(): choice for choice in choices}
     matches = get_close_matches(name.casefold(), folded, n=1)
     return folded[matches[0]] if matches else None
@@ -79,4 +83,5 @@ def suggest(name: str, choices: Iterable[str]) -> str:
         return f'Did you mean "{match}"?'
     if not choices:
         return "There are none to choose from."
-    return f"Choose from: {', '.join(choices[:30])}{', ...' if len(choices) > 30 else ''}."
+    more = ", ..." if len(choices) > _CHOICES_LISTED else ""
+    return f"Choose from: {', '.join(choices[:_CHOICES_LISTED])}{more}."

@@ -14,7 +14,7 @@ Values = Mapping[str, Array | float]
 
 def _comparison(test: Callable[..., Any]) -> Callable[..., Any]:
     # NumPy calls a comparison with NaN false, which would hide an undefined value.
-    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, test(a, b))
+    return lambda left, right: np.where(np.isnan(left) | np.isnan(right), np.nan, test(left, right))
 
 
 def _where(condition: Array, if_true: Array, if_false: Array) -> Array:
@@ -45,22 +45,23 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "where": _where,
     **COMPARISONS,
 }
+# The operations at which a formula can jump or kink.
 _SWITCHES = {"abs", "min", "max", "<", "<=", ">", ">="}
 
 
-class Operation(NamedTuple):
+class FormulaStep(NamedTuple):
     """A number, a name, or an operation on the results of earlier steps."""
 
-    operation: str
-    operands: tuple[int, ...] = ()
-    literal: float | str = 0.0
+    operation: str  # "number", "name", or a key of `OPERATIONS`
+    operands: tuple[int, ...] = ()  # the positions of those steps
+    literal: float | str = 0.0  # the number or the name
 
 
 @dataclass(frozen=True)
 class Formula:
     """The value is that of the last step. Each distinct sub-expression is one step."""
 
-    steps: tuple[Operation, ...]
+    steps: tuple[FormulaStep, ...]
     definitions: frozenset[str] = frozenset()  # the named sub-formulas that it drew on
 
     @cached_property
@@ -74,7 +75,7 @@ class Formula:
         with np.errstate(all="ignore"):
             for (operation, operands, literal), spent in zip(self.steps, self._spent, strict=True):
                 if operands:
-                    results.append(OPERATIONS[operation](*[results[i] for i in operands]))
+                    results.append(OPERATIONS[operation](*[results[step] for step in operands]))
                 else:
                     results.append(values[literal] if isinstance(literal, str) else literal)
                 for index in spent:  # freed at once, its memory is still in the cache for the next
@@ -84,7 +85,9 @@ class Formula:
     @cached_property
     def _spent(self) -> list[list[int]]:
         """For each step, the results that no later one needs."""
-        last_use = {i: index for index, step in enumerate(self.steps) for i in step.operands}
+        last_use = {
+            operand: index for index, step in enumerate(self.steps) for operand in step.operands
+        }
         spent: list[list[int]] = [[] for _ in self.steps]
         for result, index in last_use.items():
             spent[index].append(result)
@@ -92,9 +95,12 @@ class Formula:
 
     @cached_property
     def margins(self) -> tuple["Formula", ...]:
-        """Formulas that change sign where this one changes branch; inner ones first."""
-        found = (self._difference(s.operands) for s in self.steps if s.operation in _SWITCHES)
-        return tuple(dict.fromkeys(found))
+        """Formulas that change sign where this one changes branch; inner ones first.
+
+        That of `max(a, b)` or `a < b` is a − b, and that of `abs(a)` is a.
+        """
+        switches = (step for step in self.steps if step.operation in _SWITCHES)
+        return tuple(dict.fromkeys(self._difference(step.operands) for step in switches))
 
     def _difference(self, operands: tuple[int, ...]) -> "Formula":
         """The first operand less the second, if any, as a formula of its own."""
@@ -102,16 +108,21 @@ class Formula:
         for index in range(max(operands), -1, -1):
             if index in needed:
                 needed.update(self.steps[index].operands)
-        moved = {old: new for new, old in enumerate(sorted(needed))}
-        steps = [self.steps[old] for old in moved]
+        renumbered = {old: new for new, old in enumerate(sorted(needed))}
+        steps = [self.steps[old] for old in renumbered]
         if len(operands) == 2:
-            steps.append(Operation("-", operands))
+            steps.append(FormulaStep("-", operands))
         return Formula(
-            tuple(step._replace(operands=tuple(moved[i] for i in step.operands)) for step in steps)
+            tuple(
+                step._replace(operands=tuple(renumbered[operand] for operand in step.operands))
+                for step in steps
+            )
         )
 
 
 _SAMPLES = np.linspace(0.0, 1.0, 513)
+_ROOT_ERROR = 1e-12  # years
+_MOST_ROOTS_REFINED = 1000
 
 
 def sign_changes(function: Callable[[Array], Array], edges: Array) -> Array:
@@ -132,10 +143,11 @@ def sign_changes(function: Callable[[Array], Array], edges: Array) -> Array:
         with np.errstate(all="ignore"):
             before, after = values[rows, columns], values[rows, columns + 1]
             guess = left + (right - left) * before / (before - after)
-        sides = function(guess[:, None] + np.array([-1e-12, 1e-12])) > 0
+        sides = function(guess[:, None] + np.array([-_ROOT_ERROR, _ROOT_ERROR])) > 0
         if (sides[:, 0] != sides[:, 1]).all():
             return distinct(guess)
-        if (right - left).max() < 1e-12 or len(rows) > 1000:
+        if (right - left).max() < _ROOT_ERROR or len(rows) > _MOST_ROOTS_REFINED:
             return distinct(right)
+        # Search again with a row of 64 steps for each change.
         points = left[:, None] + (right - left)[:, None] * _SAMPLES[::8]
         points[:, -1] = right

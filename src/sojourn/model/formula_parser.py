@@ -4,12 +4,13 @@ import ast
 import math
 import warnings
 from collections.abc import Collection, Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 
 from sojourn.model import limits
 from sojourn.model.errors import InputError, suggest
-from sojourn.model.formula import Formula, Operation
+from sojourn.model.formula import Formula, FormulaStep
 
+# With the number of arguments that each takes; min and max may take more.
 FUNCTIONS = {"exp": 1, "log": 1, "sqrt": 1, "abs": 1, "min": 2, "max": 2, "where": 3}
 
 _SYMBOLS: dict[type, str] = {
@@ -40,6 +41,7 @@ _REMEDY = "Use numbers, names, + - * / ^, comparisons and " + ", ".join(FUNCTION
 
 @lru_cache(maxsize=1024)
 def syntax(text: str) -> ast.expr:
+    """The syntax tree of a formula. Its names and operations are checked when it is compiled."""
     limits.FORMULA_LENGTH.check(len(text))
     if "#" in text:  # Python would drop all that follows, on later lines too
         raise InputError('a formula cannot hold "#". Put the comment outside the quotes.')
@@ -84,17 +86,19 @@ def _compile(
 
 
 class _Compiler:
+    """Turns a syntax tree into steps. Each method returns the position of the step that it made."""
+
     def __init__(self, names: Collection[str], definitions: Mapping[str, str]) -> None:
         self.names = names
         self.definitions = definitions
-        self.steps: dict[Operation, int] = {}
-        self.defined: dict[str, int] = {}
-        self.open: list[str] = []
+        self.steps: dict[FormulaStep, int] = {}  # each with its position
+        self.defined: dict[str, int] = {}  # the last step of each definition that has been used
+        self.unfinished: list[str] = []  # the definitions that are being compiled, outermost first
         self.depth = 0
 
     def emit(self, operation: str, *operands: int, literal: float | str = 0.0) -> int:
         limits.FORMULA_STEPS.check(len(self.steps))
-        return self.steps.setdefault(Operation(operation, operands, literal), len(self.steps))
+        return self.steps.setdefault(FormulaStep(operation, operands, literal), len(self.steps))
 
     def visit(self, node: ast.expr) -> int:
         self.depth += 1
@@ -117,17 +121,18 @@ class _Compiler:
                 return self.emit("negate", self.visit(operand))
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _SYMBOLS:
                 symbol = _SYMBOLS[type(operator)]
-                same = _IDENTITIES.get((symbol, getattr(left, "id", ""), getattr(right, "id", "")))
-                if same and {"age", "duration", "onset_age"} <= set(self.names):
-                    return self.emit("name", literal=same)
+                clock = _IDENTITIES.get((symbol, getattr(left, "id", ""), getattr(right, "id", "")))
+                if clock and {"age", "duration", "onset_age"} <= set(self.names):
+                    return self.emit("name", literal=clock)
                 return self.emit(symbol, self.visit(left), self.visit(right))
-            case ast.Compare(ops=operators) if all(type(each) in _SYMBOLS for each in operators):
+            case ast.Compare(ops=operators) if _SYMBOLS.keys() >= set(map(type, operators)):
+                # a < b < c is (a < b) * (b < c).
                 sides = [self.visit(side) for side in (node.left, *node.comparators)]
                 tests = [
                     self.emit(_SYMBOLS[type(operator)], *sides[index : index + 2])
                     for index, operator in enumerate(operators)
                 ]
-                return reduce(lambda a, b: self.emit("*", a, b), tests)
+                return reduce(partial(self.emit, "*"), tests)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return self.call(name, arguments)
             case ast.BoolOp():
@@ -142,14 +147,14 @@ class _Compiler:
         raise InputError(f"{shown} is not arithmetic. {_REMEDY}")
 
     def name(self, name: str) -> int:
-        if name in self.open:
-            circle = " -> ".join([*self.open[self.open.index(name) :], name])
+        if name in self.unfinished:
+            circle = " -> ".join([*self.unfinished[self.unfinished.index(name) :], name])
             raise InputError(f"definitions depend on each other ({circle}). Break the circle.")
         if name in self.definitions:
             if name not in self.defined:
-                self.open.append(name)
+                self.unfinished.append(name)
                 self.defined[name] = self.visit(syntax(self.definitions[name]))
-                self.open.pop()
+                self.unfinished.pop()
             return self.defined[name]
         if name not in self.names:
             known = [*self.names, *self.definitions]
@@ -162,7 +167,7 @@ class _Compiler:
             raise InputError(f'the formula uses an unknown function "{name}". {remedy}')
         operands = [self.visit(argument) for argument in arguments]
         if name in ("min", "max") and len(operands) > 2:
-            return reduce(lambda a, b: self.emit(name, a, b), operands)
+            return reduce(partial(self.emit, name), operands)
         if len(operands) != FUNCTIONS[name]:
             raise InputError(
                 f"{name}() has {len(operands)} argument(s). Give it {FUNCTIONS[name]}, and write "

@@ -1,4 +1,16 @@
-"""Transition intensities: what they may depend on, and those given by a formula."""
+"""Transition intensities: what they may depend on, and those given by a formula.
+
+The intensity from state j to state k is the limit, as h falls to 0, of the chance that a life in j
+is in k after h years, divided by h (Haberman, Butt and Rickayzen, equation 2). It is a rate a year,
+and may depend on these, all in years:
+
+    age         attained
+    duration    since the life entered its present state
+    onset_age   age − duration
+    time        age − the age at entry
+
+Engines integrate with rules that need a smooth rate, so an intensity also says where it is not.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -20,7 +32,8 @@ Axis = Literal["age", "duration", "onset_age", "entry_age"]
 # Worked out by subtraction, a life that is exactly on a boundary would fall on either side of it.
 DERIVED = {"onset time": {"onset_age", "time"}, "entry age": {"time"}}
 _SOON = np.array(0.01)  # the duration at which a formula is searched along another axis
-_CLOCKS = frozenset([*VARIABLES, *DERIVED])
+_CLOCKS = frozenset([*VARIABLES, *DERIVED])  # any other name in a formula is a parameter
+# For each axis, the clocks that a life's place along it determines, given its age at entry.
 _ALONG = {
     "age": {"age", "time", "entry age"},
     "entry_age": {"age", "time", "entry age"},
@@ -39,13 +52,16 @@ class Points(NamedTuple):
 
     @classmethod
     def at_ages(cls, age: Array, entry_age: float) -> "Points":
+        """Points at duration 0, for an intensity that does not depend on duration."""
         return cls(age, np.zeros(()), age, entry_age)
 
     @classmethod
     def in_stays(cls, onset_age: Array, duration: Array, entry_age: float) -> "Points":
+        """Points that are `duration` years into stays that began at `onset_age`."""
         return cls(onset_age + duration, duration, onset_age, entry_age)
 
     def variable(self, name: str) -> Array:
+        """The values, in years, of one of `VARIABLES` or `DERIVED`."""
         match name:
             case "time":
                 return self.age - self.entry_age
@@ -67,12 +83,15 @@ class Span(NamedTuple):
 
     entry_age: float
     end_age: float
-    entry_duration: float = 0.0
+    entry_duration: float = 0.0  # years already spent in the entry state
 
     def limits(self, axis: Axis) -> tuple[float, float]:
+        """The least and the greatest value along `axis` that the life can have, in years."""
         if axis == "duration":
             return 0.0, self.end_age - self.entry_age + self.entry_duration
-        return self.entry_age - (self.entry_duration if axis == "onset_age" else 0), self.end_age
+        if axis == "onset_age":
+            return self.entry_age - self.entry_duration, self.end_age
+        return self.entry_age, self.end_age
 
     def within(self, axis: Axis, *breaks: ArrayLike) -> Array:
         """Those of `breaks` that lie strictly inside it: sorted, and once each."""
@@ -108,12 +127,16 @@ class Intensity(Protocol):
 
 
 class Parameter(NamedTuple):
+    """A number that a basis names, for its formulas to use."""
+
     value: float
-    key: str
+    key: str  # its source, for lineage
 
 
 @dataclass(frozen=True)
 class FormulaIntensity:
+    """A yearly intensity that is a formula in `VARIABLES` and named parameters."""
+
     formula: Formula
     parameters: Mapping[str, Parameter]  # those that the formula uses
     text_keys: frozenset[str]  # the formula and its definitions
@@ -140,6 +163,9 @@ class FormulaIntensity:
         )
 
     def breaks(self, axis: Axis, span: Span) -> Array:
+        """Where the formula changes branch along `axis`, and points that resolve sharp peaks."""
+        if self.formula.names.isdisjoint(_ALONG[axis]):
+            return np.empty(0)
 
         def along(formula: Formula, values: Array) -> Array:
             entry = span.entry_age
@@ -149,28 +175,28 @@ class FormulaIntensity:
             }.get(axis, Points(values, _SOON, values, entry))
             return np.broadcast_to(self._evaluate(formula, at), values.shape)
 
-        edges = np.array(span.limits(axis))
-        if self.formula.names.isdisjoint(_ALONG[axis]):
-            return np.empty(0)
+        start, end = span.limits(axis)
+        edges = np.array([start, end])
+        curved_margins = []  # those that also depend on another axis
         for margin in self.formula.margins:
-            if (used := margin.names & _CLOCKS) and used <= _ALONG[axis]:
-                edges = cut(*span.limits(axis), edges, sign_changes(partial(along, margin), edges))
+            clocks = margin.names & _CLOCKS
+            if clocks and clocks <= _ALONG[axis]:
+                edges = cut(start, end, edges, sign_changes(partial(along, margin), edges))
+            elif clocks & _ALONG[axis]:
+                curved_margins.append(margin)
         if axis != "entry_age":
-            # Kinks that lie along a curve are found stay by stay, and are not sharp features.
-            margins = (m for m in self.formula.margins if not m.names & _CLOCKS <= _ALONG[axis])
-            curved = [
-                sign_changes(partial(along, m), edges) for m in margins if m.names & _ALONG[axis]
-            ]
-            known = cut(*span.limits(axis), edges, *curved)
-            sharp = sharp_points(partial(along, self.formula), known, axis == "duration")
-            edges = cut(*span.limits(axis), edges, sharp)
+            # Kinks that lie along a curve are found stay by stay, and are not sharp points.
+            crossings = [sign_changes(partial(along, margin), edges) for margin in curved_margins]
+            kinks = cut(start, end, edges, *crossings)
+            sharp = sharp_points(partial(along, self.formula), kinks, axis == "duration")
+            edges = cut(start, end, edges, sharp)
         return edges[1:-1]
 
     def curves(self) -> list[Margin]:
         return [
             partial(self._evaluate, margin)
             for margin in self.formula.margins
-            if not any(margin.names & _CLOCKS <= axis for axis in _ALONG.values())
+            if not any(margin.names & _CLOCKS <= clocks for clocks in _ALONG.values())
         ]
 
     def with_parameter(self, name: str, parameter: Parameter) -> "FormulaIntensity":

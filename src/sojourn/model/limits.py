@@ -1,4 +1,4 @@
-"""Limits on input. Each is well above real use, and stops a slip from exhausting the machine."""
+"""Limits on input. Each is well above real use, and stops a typo from exhausting the machine."""
 
 from typing import NamedTuple
 
@@ -6,15 +6,19 @@ from sojourn.model.errors import InputError
 
 
 class Limit(NamedTuple):
+    """The most of something that is accepted, and what a user can do who has more."""
+
     most: int
     noun: str
     remedy: str
 
     def check(self, count: float, place: str = "") -> None:
+        """Raise `InputError`, naming `place`, if `count` is over the limit."""
         if count > self.most:
             raise self.exceeded(place)
 
     def exceeded(self, place: str = "") -> InputError:
+        """The error to raise, for a caller that learns of the excess without a count."""
         start = f"{place}: " if place else ""
         return InputError(f"{start}this is over the limit of {self}. {self.remedy}")
 

@@ -1,4 +1,18 @@
-"""A product: who pays what, in which states, and until when."""
+"""A product: who pays what, in which states, and until when.
+
+Amounts are in the user's currency. For a yearly `benefit` B, escalation e, a deferred period of d
+years and a limit of L = `benefit_years`, the benefit at t years from entry runs at the yearly rate
+
+    B · (1 + e)^floor(t)    while d < z < d + L,
+
+where z is the time since the present spell began. A spell is an unbroken stay in the benefit
+states. Premiums escalate alike, and expenses at their own `inflation`. Haberman, Butt and Rickayzen
+(section 3.1) describe such a policy, with a deferred period, escalation and expenses.
+
+If `payments` is not continuous, premiums are in advance and benefits in arrear, and each instalment
+is paid in full if the life qualifies on its date, as for the weekly benefit of Rickayzen (2001).
+docs/methods.md has the other conventions.
+"""
 
 from math import inf
 from typing import Annotated, Any, Self
@@ -9,6 +23,7 @@ from sojourn.model.errors import suggest
 from sojourn.model.settings import MAX_AGE, Age, Amount, Move, Name, Names, Settings, YearlyRate
 from sojourn.model.units import WEEKS_A_YEAR
 
+# Payments a year.
 FREQUENCIES = {
     "continuous": inf,
     "annual": 1.0,
@@ -89,9 +104,12 @@ class Product(Settings):
         return self
 
 
+# These are functions, since the stand-in that records a product's lineage passes only its fields.
 def end_age(product: Product, entry_age: float) -> float:
+    """The age in years at which cover ends: `end_age`, or else the entry age plus `term`."""
     return entry_age + (product.term or 0.0) if product.end_age is None else product.end_age
 
 
 def deferred_years(product: Product) -> float:
+    """The deferred period in years: d = `deferred_weeks` / 52.18."""
     return product.deferred_weeks / WEEKS_A_YEAR

@@ -1,4 +1,18 @@
-"""Intensities from a table, by age and optionally by duration or by time since entry."""
+"""Intensities from a table, by age and optionally by duration or by time since entry.
+
+The rates here are yearly intensities: probabilities and other units are converted as the file is
+read. A table by duration has the form of CMIR 12's recovery rates, by age at onset and duration.
+One by time has that of select mortality (Falk), by age at entry and time since.
+
+A rate is level along the clock, within each column. In age it is level within each row, or else is
+interpolated. Between knots x0 and x1 with rates μ0 and μ1, and with s = (x − x0) / (x1 − x0),
+
+    linear:      μ(x) = μ0 + s (μ1 − μ0)
+    log-linear:  μ(x) = μ0^(1 − s) · μ1^s
+
+Log-linear interpolation is exact for Gompertz's law. Either is level beyond the outermost knots, up
+to the table's edges. An age beyond those is refused, never extrapolated.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,19 +40,22 @@ class RateTable:
 
     place: str
     rates: Array  # yearly; NaN where the table has no value
-    age_edges: Array
-    clock: Clock | None
-    clock_starts: Array
+    age_edges: Array  # one more than there are rows
+    clock: Clock | None  # what the columns run by; None if there is only age
+    clock_starts: Array  # in years
     interpolation: Interpolation
     knots: Array  # the age at which each row applies exactly, when interpolating
-    cell_keys: tuple[tuple[str, ...], ...]  # row by row
-    option_keys: frozenset[str]
+    cell_keys: tuple[tuple[str, ...], ...]  # the sources behind each rate, row by row
+    option_keys: frozenset[str]  # the settings that say how to read the table
     attained: tuple[bool, ...] = ()  # for each column, if any of them is by attained age
 
     @cached_property
     def variables(self) -> frozenset[str]:
-        by_age = {None: "age", "duration": "onset_age", "time": "time"}[self.clock]
-        return frozenset([by_age, self.clock or by_age, "age" if self.attained else by_age])
+        if self.clock is None:
+            return frozenset(["age"])
+        # A dependence on the age at entry counts as one on time.
+        names = ["onset_age", "duration"] if self.clock == "duration" else ["time"]
+        return frozenset([*names, "age"] if self.attained else names)
 
     @cached_property
     def keys(self) -> frozenset[str]:
@@ -46,6 +63,7 @@ class RateTable:
 
     @cached_property
     def _cells(self) -> CellSources:
+        """For lineage, the ages at which each cell matters: out to the next knots, if any."""
         start, end = self.age_edges[:-1], self.age_edges[1:]
         if self.interpolation != "constant":
             start = np.concatenate([start[:1], self.knots[:-1]])
@@ -61,16 +79,20 @@ class RateTable:
         return replace(self._cells, lag=np.zeros(self.rates.size), at_entry=False)
 
     def __call__(self, at: Points) -> Array:
+        """The yearly intensity at each point. Raises `InputError` where the table has none."""
         note(self.option_keys)
         column = self._column(at)
         age = self._age(at, column)
-        row = self._row(age)
+        row = self._row(age)  # this checks the ages, even if they are then interpolated
         if self.interpolation == "constant" or len(self.knots) == 1:
             return self._look_up(row, column)
-        place = np.interp(age, self.knots, np.arange(len(self.knots)))
-        lower, upper = np.floor(place).astype(np.int64), np.ceil(place).astype(np.int64)
+        fractional_row = np.interp(age, self.knots, np.arange(len(self.knots)))
+        lower, upper = (
+            np.floor(fractional_row).astype(np.int64),
+            np.ceil(fractional_row).astype(np.int64),
+        )
         below, above = self._look_up(lower, column), self._look_up(upper, column)
-        share = place - lower
+        share = fractional_row - lower
         if self.interpolation == "linear":
             return np.asarray(below + share * (above - below))
         return np.asarray(below ** (1 - share) * above**share)
@@ -81,6 +103,7 @@ class RateTable:
         return self._row(self._age(at, column)) * len(self.clock_starts) + column
 
     def _age(self, at: Points, column: Indices) -> Array:
+        """The age that picks each point's row: attained, at onset or at entry."""
         age = {None: at.age, "duration": at.onset_age, "time": np.array(at.entry_age)}[self.clock]
         return np.where(np.array(self.attained)[column], at.age, age) if self.attained else age
 
@@ -118,20 +141,24 @@ class RateTable:
             note_cells(self._cells, index)
         rates: Array = self.rates.ravel()[index]
         if not np.isfinite(rates).all():
-            bad = int(np.asarray(index)[~np.isfinite(rates)][0])
-            i, j = divmod(bad, len(self.clock_starts))
-            cell = f"age {self.age_edges[i]:g}"
-            cell += f", {self.clock} {self.clock_starts[j]:g}" if self.clock else ""
-            fault = "has no value" if np.isnan(self.rates[i, j]) else "is certain to be left"
-            raise InputError(
-                f"{self.place}: {cell} {fault}, so it has no finite intensity. Give it one, or "
-                "narrow the study's ages."
-            )
+            raise self._unusable(int(np.asarray(index)[~np.isfinite(rates)][0]))
         return rates
+
+    def _unusable(self, index: int) -> InputError:
+        """The error for a cell that is blank, or infinite because it held a probability of 1."""
+        row, column = divmod(index, len(self.clock_starts))
+        cell = f"age {self.age_edges[row]:g}"
+        if self.clock:
+            cell += f", {self.clock} {self.clock_starts[column]:g}"
+        fault = "has no value" if np.isnan(self.rates[row, column]) else "is certain to be left"
+        return InputError(
+            f"{self.place}: {cell} {fault}, so it has no finite intensity. Give it one, or "
+            "narrow the study's ages."
+        )
 
     def breaks(self, axis: Axis, span: Span) -> Array:
         ages = self.age_edges if self.interpolation == "constant" else self.knots
-        found = {
+        by_clock_and_axis = {
             (None, "age"): ages,
             ("time", "age"): span.entry_age + self.clock_starts,
             ("time", "entry_age"): ages,
@@ -139,7 +166,7 @@ class RateTable:
             ("duration", "duration"): self.clock_starts,
         }
         attained = ages if self.attained and axis == "age" else ages[:0]
-        return span.within(axis, found.get((self.clock, axis), []), attained)
+        return span.within(axis, by_clock_and_axis.get((self.clock, axis), []), attained)
 
     def curves(self) -> list[Margin]:
         return []

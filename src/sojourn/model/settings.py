@@ -18,10 +18,12 @@ class Settings(BaseModel):
 
 
 def is_number(value: object) -> bool:
+    """Whether it is an integer or a float. Python counts `True` as an integer; this does not."""
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def is_range(value: object) -> bool:
+    """Whether it is a table with the keys `from` and `to`, and at most `step` besides."""
     return isinstance(value, dict) and {"from", "to"} <= set(value) <= {"from", "to", "step"}
 
 
@@ -30,13 +32,14 @@ def as_list(value: Any) -> Any:
     if not is_range(value):
         return value if isinstance(value, list) else [value]
     start, end, step = value["from"], value["to"], value.get("step", 1)
-    if not all(is_number(each) and abs(each) < 1e300 for each in (start, end, step)):
+    if not all(is_number(number) and abs(number) < 1e300 for number in (start, end, step)):
         raise ValueError("a range holds only numbers. Write it as { from = 20, to = 60, step = 5 }")
     if step <= 0 or end < start:
         raise ValueError("this range is empty. Give it a positive step, and from before to")
     if (end - start) / step >= MAX_RANGE:
         raise ValueError(f"this range has over {MAX_RANGE:,} values. Use a longer step")
-    return [round(start + k * step, 12) for k in range(int((end - start) / step + 1e-9) + 1)]
+    steps = int((end - start) / step + 1e-9)  # rounding error must not lose the last value
+    return [round(start + index * step, 12) for index in range(steps + 1)]
 
 
 def as_formula(value: Any) -> Any:
@@ -52,6 +55,7 @@ def _each_once(values: list[Any]) -> list[Any]:
 
 
 def check_yearly_rate(rate: float) -> float:
+    """Accept a rate between -50% and 100% a year, which catches 6 written for 6%."""
     if not -0.5 < rate < 1:
         meaning = f"{rate:g} means {rate:.0%} a year" if abs(rate) < 1e9 else "this is no rate"
         raise ValueError(f"{meaning}. Write a fraction: 0.06 for 6%")
@@ -65,9 +69,9 @@ def display(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.15g}"
     if isinstance(value, list):
-        return "[" + ", ".join(display(each) for each in value) + "]"
+        return "[" + ", ".join(display(item) for item in value) + "]"
     if isinstance(value, dict):
-        return " ".join(f"{key} {display(each)}" for key, each in sorted(value.items()))
+        return " ".join(f"{key} {display(item)}" for key, item in sorted(value.items()))
     return "none" if value is None else str(value)
 
 

@@ -1,4 +1,9 @@
-"""Changes to an intensity, a parameter or interest, at all ages or over a range of them."""
+"""Changes to an intensity, a parameter or interest, at all ages or over a range of them.
+
+A shock turns a value x into scale · x + add, from one attained age up to, but not at, another.
+`add` is in the units of x: a year for an intensity, and 0.01 for one point of interest. Rickayzen
+(1997 and 2001) tests a premium in this way, by moving one intensity at a time by 10%.
+"""
 
 from dataclasses import dataclass, replace
 from math import inf
@@ -9,7 +14,7 @@ from pydantic import Field, model_validator
 
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
-from sojourn.model.formula import Formula, Operation
+from sojourn.model.formula import Formula, FormulaStep
 from sojourn.model.intensity import (
     Axis,
     FormulaIntensity,
@@ -21,7 +26,9 @@ from sojourn.model.intensity import (
 )
 from sojourn.model.interest import Interest
 from sojourn.model.settings import Age, Settings
-from sojourn.model.units import Array, cut
+from sojourn.model.units import INSTANT, Array, cut
+
+_ALL_AGES = (-inf, inf)
 
 
 class AgeRange(Settings):
@@ -29,33 +36,41 @@ class AgeRange(Settings):
     to_age: Age | None = Field(None, description="The exact age at which it stops.")
 
     @model_validator(mode="after")
-    def _covers_some(self) -> Self:
+    def _covers_any_age(self) -> Self:
         if self.to_age is not None and self.to_age <= (self.from_age or 0):
             raise ValueError("this covers no ages. Put from_age before to_age")
         return self
 
     @property
     def ages(self) -> tuple[float, float]:
+        """From and to, in years. One that is left out is infinite."""
         return -inf if self.from_age is None else self.from_age, self.to_age or inf
 
 
 def check_one_change(*changes: object) -> None:
+    """Raise `ValueError` unless exactly one of a shock's scale, add and set is given."""
     if sum(change is not None for change in changes) != 1:
         raise ValueError("a shock makes one change. Give one of scale, add and set")
 
 
 def constant(value: float) -> FormulaIntensity:
-    return FormulaIntensity(Formula((Operation("number", literal=float(value)),)), {}, frozenset())
+    """An intensity that has this value everywhere, and no source."""
+    return FormulaIntensity(
+        Formula((FormulaStep("number", literal=float(value)),)), {}, frozenset()
+    )
 
 
 @dataclass(frozen=True)
 class ShockedIntensity:
-    """`scale` times another intensity, plus `add`, between two attained ages."""
+    """scale · base + add between two attained ages, and `base` at other ages.
+
+    `scale` and `add` are intensities too, so that either can vary with age or duration.
+    """
 
     base: Intensity
     scale: Intensity
     add: Intensity
-    ages: tuple[float, float] = (-inf, inf)
+    ages: tuple[float, float] = _ALL_AGES
 
     @property
     def _parts(self) -> tuple[Intensity, Intensity, Intensity]:
@@ -63,8 +78,8 @@ class ShockedIntensity:
 
     @property
     def variables(self) -> frozenset[str]:
-        own = frozenset([] if self.ages == (-inf, inf) else ["age"])
-        return own.union(*(part.variables for part in self._parts))
+        names = frozenset(name for part in self._parts for name in part.variables)
+        return names if self.ages == _ALL_AGES else names | {"age"}
 
     @property
     def keys(self) -> frozenset[str]:
@@ -72,7 +87,8 @@ class ShockedIntensity:
 
     def __call__(self, at: Points) -> Array:
         rate = self.base(at)
-        inside = (at.age >= self.ages[0]) & (at.age < self.ages[1])
+        from_age, to_age = self.ages
+        inside = (at.age >= from_age) & (at.age < to_age)
         with np.errstate(all="ignore"):
             return np.where(inside, self.scale(at) * rate + self.add(at), rate)
 
@@ -89,34 +105,44 @@ class ShockedIntensity:
 
 
 class Shock(NamedTuple):
-    """x becomes scale · x + add."""
+    """x becomes scale · x + add, between two attained ages. A scale of 0 sets x to `add`."""
 
     scale: float
     add: float
-    ages: tuple[float, float] = (-inf, inf)
+    ages: tuple[float, float] = _ALL_AGES
 
     def on_intensity(self, basis: Basis, name: str) -> Basis:
+        """The basis in which the transition `name` has the intensity scale · μ + add."""
         old = basis.transition(name)
         new = ShockedIntensity(old.intensity, constant(self.scale), constant(self.add), self.ages)
         return basis.with_transition(replace(old, intensity=new))
 
     def on_parameter(self, basis: Basis, name: str) -> Basis:
+        """The basis in which the parameter `name` is shocked, in every formula that uses it.
+
+        Over a range of ages, each such intensity takes its new value within the range, and keeps
+        its old one outside.
+        """
         value, key = basis.parameter(name)
-        moved = basis.with_parameter(name, Parameter(self.scale * value + self.add, key))
-        if self.ages == (-inf, inf):
-            return moved
-        for old, new in zip(basis.transitions, moved.transitions, strict=True):
+        at_all_ages = basis.with_parameter(name, Parameter(self.scale * value + self.add, key))
+        if self.ages == _ALL_AGES:
+            return at_all_ages
+        for old, new in zip(basis.transitions, at_all_ages.transitions, strict=True):
             if key in old.intensity.keys:
                 spliced = ShockedIntensity(old.intensity, constant(0), new.intensity, self.ages)
                 basis = basis.with_transition(replace(old, intensity=spliced))
         return basis
 
     def on_interest(self, interest: Interest, entry_age: float) -> Interest:
-        """Of the rates as given. Over a range of ages, only for a flat rate."""
+        """The interest in which each yearly effective rate i becomes scale · i + add.
+
+        That is of the rates as given, spot or forward. A range of ages is allowed only on a flat
+        rate, which becomes a curve of forward rates for a life that enters at `entry_age`.
+        """
         rates = self.scale * interest.rates + self.add
         if not ((rates > -0.5) & (rates < 1)).all():
             raise InputError("this takes interest outside -50% to 100%. Write 0.01 for one point.")
-        if self.ages == (-inf, inf):
+        if self.ages == _ALL_AGES:
             return replace(interest, rates=rates)
         if not interest.is_flat:
             raise InputError(
@@ -125,6 +151,6 @@ class Shock(NamedTuple):
             )
         start, end = (age - entry_age for age in self.ages)
         terms = cut(0.0, inf, [start, end])
-        inside = (terms[:-1] >= start - 1e-9) & (terms[:-1] < end - 1e-9)
+        inside = (terms[:-1] >= start - INSTANT) & (terms[:-1] < end - INSTANT)
         keys = interest.cell_keys * len(inside)
         return Interest(terms, np.where(inside, rates, interest.rates), keys, interest.option_keys)

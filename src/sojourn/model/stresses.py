@@ -1,4 +1,15 @@
-"""A named stress: changes to intensities, for a window of time, and to interest and expenses."""
+"""A named stress: changes to intensities, for a window of time, and to interest and expenses.
+
+Within its window, a change replaces a yearly intensity μ with f(μ), where f is the user's formula.
+If it acts on the probability of the move within h years, that move is taken alone, at a constant
+force:
+
+    q = 1 − exp(−μh),    and μ becomes −ln(1 − f(q)) / h.
+
+Solvency II's disability stress (Regulation 2015/35, Article 156) needs both. It raises inception by
+35% for 12 months and by 25% after, and its change to recovery depends on whether the rate is below
+50%, which in turn depends on h.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -21,29 +32,35 @@ _NEARLY_SURE = 20.0
 
 @dataclass(frozen=True)
 class RateChange:
-    """A formula in `rate`, between two times after the valuation date."""
+    """A formula in `rate`, and the window of time in which it applies."""
 
     formula: Formula
     period: float | None  # if `rate` is the probability of the move within this many years
-    window: tuple[float, float]
-    place: str
+    window: tuple[float, float]  # years after the valuation date; the end is not included
+    place: str  # where the user wrote it
 
-    def rate(self, intensity: Array) -> dict[str, Array]:
+    def formula_values(self, intensity: Array) -> dict[str, Array]:
+        """What the formula sees as `rate`: the intensity μ, or else q = 1 − exp(−μ · period)."""
         if not self.period:
             return {"rate": intensity}
         return {"rate": -np.expm1(-np.minimum(intensity * self.period, _NEARLY_SURE))}
 
     def __call__(self, intensity: Array) -> Array:
-        changed = self.formula(self.rate(intensity))
+        """The stressed yearly intensity, whatever the window. Not finite if f(q) ≥ 1."""
+        changed = self.formula(self.formula_values(intensity))
         if not self.period:
             return changed
-        excess = np.maximum(intensity * self.period - _NEARLY_SURE, 0.0) * (changed > 1 - 1e-6)
+        # What was set aside comes back wherever the move is still nearly sure.
+        is_nearly_sure = changed > 1 - 1e-6
+        excess = np.maximum(intensity * self.period - _NEARLY_SURE, 0.0) * is_nearly_sure
         with np.errstate(all="ignore"):
             return np.asarray((excess - np.log1p(-changed)) / self.period)
 
 
 @dataclass(frozen=True)
 class Stressed:
+    """A yearly intensity: `change` applied to `base` within its window, and `base` outside it."""
+
     base: Intensity
     change: RateChange
     today: float | None = None  # the age at the valuation date; by default, each point's entry age
@@ -68,18 +85,20 @@ class Stressed:
         return changed
 
     def breaks(self, axis: Axis, span: Span) -> Array:
-        is_fixed = axis == "age" and self.today is not None
-        own = np.add(self.today or 0.0, self.change.window) if is_fixed else []
-        return span.within(axis, own, self.base.breaks(axis, span))
+        """The window's edges are among them only if `today` fixes their ages."""
+        base_breaks = self.base.breaks(axis, span)
+        if axis == "age" and self.today is not None:
+            return span.within(axis, np.add(self.today, self.change.window), base_breaks)
+        return span.within(axis, base_breaks)
 
     def curves(self) -> list[Margin]:
         return [
             *self.base.curves(),
-            *(partial(self._margin, m) for m in self.change.formula.margins),
+            *(partial(self._margin, margin) for margin in self.change.formula.margins),
         ]
 
     def _margin(self, margin: Formula, at: Points) -> Array:
-        return margin(self.change.rate(self.base(at)))
+        return margin(self.change.formula_values(self.base(at)))
 
     def with_parameter(self, name: str, parameter: Parameter) -> "Stressed":
         return replace(self, base=self.base.with_parameter(name, parameter))
@@ -87,18 +106,27 @@ class Stressed:
 
 @dataclass(frozen=True)
 class Stress:
+    """One file of stresses/. Its changes act together, each on the result of those before."""
+
     name: str
     place: str
     keys: frozenset[str]
     rates: tuple[tuple[str, RateChange], ...]  # in order, each with its transition's name
     others: tuple[tuple[str, Shock], ...]  # to "interest", "expenses" or "expense_inflation"
+    # As for mortality and longevity in Regulation 2015/35, Articles 152 and 153.
     only_if_reserve_rises: bool
 
     @property
     def windows(self) -> tuple[float, ...]:
-        return tuple(sorted({t for _, change in self.rates for t in change.window if abs(t) < inf}))
+        """The times at which a change starts or stops, in years after the valuation date."""
+        edges = {time for _, change in self.rates for time in change.window}
+        return tuple(sorted(time for time in edges if abs(time) < inf))
 
     def on_basis(self, basis: Basis, today: float | None = None) -> Basis:
+        """The stressed basis, for a life aged `today` at the valuation date.
+
+        Without `today`, windows run from the entry age of whatever points are asked for.
+        """
         for name, change in self.rates:
             old = basis.transition(name)
             new = Stressed(old.intensity, change, today)
@@ -106,9 +134,11 @@ class Stress:
         return basis
 
     def on_interest(self, interest: Interest) -> Interest:
+        """The stressed interest. Shocks act on the yearly effective rates, spot or forward."""
         for shock in self.shocks_to("interest"):
-            interest = shock.on_interest(interest, 0.0)
+            interest = shock.on_interest(interest, entry_age=0.0)  # it covers all ages
         return interest
 
     def shocks_to(self, assumption: str) -> Iterator[Shock]:
+        """Its shocks to "interest", "expenses" or "expense_inflation", in order."""
         return (shock for name, shock in self.others if name == assumption)

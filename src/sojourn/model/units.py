@@ -1,4 +1,7 @@
-"""Arrays, units of time, and the tolerance within which two ages are the same."""
+"""Arrays, units of time, and the tolerance within which two ages are the same.
+
+Ages, durations and times are in years, and intensities are yearly, unless a name says otherwise.
+"""
 
 from typing import Literal
 
@@ -10,7 +13,7 @@ Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 Unit = Literal["year", "month", "week", "day"]
-WEEKS_A_YEAR = 52.18
+WEEKS_A_YEAR = 52.18  # as in CMIR 12; so a year has 365.26 days
 PERIODS_A_YEAR = {"year": 1.0, "month": 12.0, "week": WEEKS_A_YEAR, "day": 7 * WEEKS_A_YEAR}
 
 # In years: far above the rounding error of an age, and far below any real period (0.03 seconds).
@@ -18,7 +21,7 @@ INSTANT = 1e-9
 
 
 def distinct(times: ArrayLike) -> Array:
-    """Sorted times, without those that only rounding tells apart."""
+    """The times in order, less each that is within `INSTANT` of the one before it."""
     ordered = np.sort(np.asarray(times, dtype=np.float64).ravel())
     keep = np.ones(len(ordered), dtype=np.bool_)
     keep[1:] = ordered[1:] - ordered[:-1] > INSTANT
@@ -26,7 +29,11 @@ def distinct(times: ArrayLike) -> Array:
 
 
 def cut(start: float, end: float, *breaks: ArrayLike) -> Array:
-    """The edges of the intervals into which `breaks` cut the span from `start` to `end`."""
+    """The edges of the intervals into which `breaks` cut the span from `start` to `end`.
+
+    They are in order, and include both ends. A break outside the span, or within `INSTANT` of an
+    end, is left out.
+    """
     inner = np.concatenate([np.empty(0), *(np.ravel(group) for group in breaks)])
     if not len(inner):
         return np.array([start, end], dtype=np.float64)

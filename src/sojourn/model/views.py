@@ -7,6 +7,8 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Column:
+    """A column of a view. A result with a value outside its bounds is not published."""
+
     name: str
     description: str
     type: Literal["DOUBLE", "BIGINT", "VARCHAR", "BOOLEAN"] = "DOUBLE"
@@ -22,6 +24,8 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class View:
+    """A table of results, as users query it. Each row is a figure, with an id and a lineage."""
+
     name: str
     description: str
     columns: tuple[Column, ...]
@@ -31,11 +35,19 @@ class View:
 
     @property
     def keys(self) -> list[str]:
+        """The names of the columns that, with the study and the variant, identify a row."""
         return [column.name for column in self.columns if column.key]
 
     @property
     def followed(self) -> list[str]:
-        numbers = [c.name for c in self.columns if c.type == "DOUBLE" and not c.key]
+        """The names of the columns whose movements `diff` reports.
+
+        They are the floating-point ones among `measures`, or else among `summary`. Failing those,
+        they are all such columns but the keys, the error estimates and the standard errors.
+        """
+        numbers = [
+            column.name for column in self.columns if column.type == "DOUBLE" and not column.key
+        ]
         chosen = [name for name in self.measures or self.summary if name in numbers]
         return chosen or [name for name in numbers if not ("error" in name or name.endswith("_se"))]
 
