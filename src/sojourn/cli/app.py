@@ -23,7 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-Workspace = Annotated[
+WorkspaceOption = Annotated[
     Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace folder.")
 ]
 AsFormat = Annotated[Format, typer.Option("--format", help="How to print the result.")]
@@ -37,15 +37,15 @@ Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show logs and tr
 
 
 @contextmanager
-def _calmly(verbose: bool) -> Iterator[None]:
+def _errors_reported(verbose: bool) -> Iterator[None]:
     """Turn an error into a message and an exit code: 2 for bad input, 1 for anything else."""
     try:
         yield
     except InputError as error:
         count = len(error.problems)
         shown = error.problems if verbose else error.problems[:_PROBLEMS_SHOWN]
-        lines = shown if count == 1 else [f"{count} problems:", *(f"- {p}" for p in shown)]
-        say("\n".join(lines), aside=True)
+        bullets = [f"- {problem}" for problem in shown]
+        say("\n".join(shown if count == 1 else [f"{count} problems:", *bullets]), aside=True)
         if len(shown) < count:
             say(f"... and {count - len(shown)} more; --verbose lists them all.", aside=True)
         raise typer.Exit(2) from None
@@ -90,7 +90,7 @@ def init(
     verbose: Verbose = False,
 ) -> None:
     """Copy the example workspace. No file is overwritten."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.init import initialise
 
         initialise(folder, minimal)
@@ -101,11 +101,11 @@ def schema(
     kind: Annotated[
         str | None, typer.Argument(help="Only print that of a basis, product, study or stress.")
     ] = None,
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     verbose: Verbose = False,
 ) -> None:
     """Write the JSON Schemas with which an editor completes and checks the files."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.schema import print_schema, refresh_schemas
 
         if kind is None:
@@ -116,7 +116,7 @@ def schema(
 
 @app.command(epilog="Example: sojourn plan -w pricing")
 def plan(
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     impact: Annotated[
         bool, typer.Option("--impact", help="Calculate, and show what would move and why.")
     ] = False,
@@ -125,14 +125,14 @@ def plan(
     verbose: Verbose = False,
 ) -> None:
     """Say what is out of date, and why. Nothing is published."""
-    with _calmly(verbose):
-        from sojourn.cli.up_to_date import answer_if_idle
+    with _errors_reported(verbose):
+        from sojourn.cli.up_to_date import answer_if_untouched
 
         if impact or study:
             from sojourn.cli.commands.diff import show_impact
 
             show_impact(workspace, study, form)
-        elif not answer_if_idle(workspace, form, needs_report=False):
+        elif not answer_if_untouched(workspace, form, needs_report=False):
             from sojourn.cli.commands.plan import show_plan
 
             show_plan(workspace, form)
@@ -140,7 +140,7 @@ def plan(
 
 @app.command(epilog='Example: sojourn run -w pricing --message "2026 review"')
 def run(
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     message: Annotated[
         str | None, typer.Option("--message", "-m", help="Why: kept with the version.")
     ] = None,
@@ -149,10 +149,10 @@ def run(
     verbose: Verbose = False,
 ) -> None:
     """Recalculate what is out of date, and publish a new version."""
-    with _calmly(verbose):
-        from sojourn.cli.up_to_date import answer_if_idle
+    with _errors_reported(verbose):
+        from sojourn.cli.up_to_date import answer_if_untouched
 
-        if not answer_if_idle(workspace, form, needs_report=True):
+        if not answer_if_untouched(workspace, form, needs_report=True):
             from sojourn.cli.commands.run import run_workspace
 
             run_workspace(workspace, message, form, verbose, dask)
@@ -161,13 +161,13 @@ def run(
 @app.command("try", epilog="Example: sojourn try rickayzen-1997 -w pricing --view reserves")
 def try_(
     study: Annotated[str, typer.Argument(help="The name of a file in studies/.")],
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     view: Annotated[str | None, typer.Option(help="Print only this view, in full.")] = None,
     form: AsFormat = Format.TABLE,
     verbose: Verbose = False,
 ) -> None:
     """Calculate and print one study, with no server and nothing published."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.try_study import show_trial
 
         show_trial(workspace, study, view, form)
@@ -176,13 +176,13 @@ def try_(
 @app.command(epilog='Example: sojourn sql "SELECT study, variant, net_premium FROM premiums"')
 def sql(
     query: Annotated[str, typer.Argument(help="DuckDB SQL, or - to read it from standard input.")],
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     version: Annotated[int | None, typer.Option(help="Query this earlier version.")] = None,
     form: AsFormat = Format.TABLE,
     verbose: Verbose = False,
 ) -> None:
     """Query the warehouse, read-only."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.output import print_rows
         from sojourn.warehouse.queries import run_query
 
@@ -193,13 +193,13 @@ def sql(
 @app.command(epilog="Example: sojourn explain 3fa9c2d41b7e-1")
 def explain(
     figure_id: Annotated[str, typer.Argument(help="From the figure_id column of any view.")],
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     version: Annotated[int | None, typer.Option(help="Cite this version's files.")] = None,
     form: AsFormat = Format.TABLE,
     verbose: Verbose = False,
 ) -> None:
     """Show a figure's working and its sources."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.explain import show_explanation
 
         show_explanation(workspace, figure_id, version, form)
@@ -210,7 +210,7 @@ def export(
     file: Annotated[
         Path, typer.Argument(help="Ending in .xlsx, .csv or .parquet; or .zip, with --audit.")
     ],
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     version: Annotated[int | None, typer.Option(help="Default: the newest.")] = None,
     view: Annotated[
         list[str] | None,
@@ -229,7 +229,7 @@ def export(
     verbose: Verbose = False,
 ) -> None:
     """Write a version's results as a workbook, CSV or Parquet, or as an archive for an auditor."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.export import write_export
 
         write_export(workspace, file, version, view or [], study or [], audit)
@@ -238,13 +238,13 @@ def export(
 @app.command(epilog="Example: sojourn inspect tables/am80.xml")
 def inspect(
     file: Annotated[Path, typer.Argument(help="A table of rates, in any format.")],
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     sheet: Annotated[str | None, typer.Option(help="Of a workbook.")] = None,
     form: AsFormat = Format.TABLE,
     verbose: Verbose = False,
 ) -> None:
     """Show what a file holds, and the basis entry that reads it."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.inspect import show_inspection
 
         show_inspection(file, workspace, sheet, form)
@@ -254,7 +254,7 @@ def inspect(
 def diff(
     first: Annotated[int, typer.Argument(metavar="A", help="The version to start from.")],
     second: Annotated[int, typer.Argument(metavar="B", help="The version to compare with it.")],
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     study: OnlyStudy = None,
     inputs: Annotated[
         bool, typer.Option("--inputs", help="List every changed input, and calculate nothing.")
@@ -263,7 +263,7 @@ def diff(
     verbose: Verbose = False,
 ) -> None:
     """Show what moved between two versions, and split each movement among its causes."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.diff import show_diff
 
         show_diff(workspace, first, second, study, inputs, form)
@@ -274,12 +274,12 @@ def verify(
     version: Annotated[
         int | None, typer.Argument(help="Default: the newest, and the seals of all the others.")
     ] = None,
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     form: AsFormat = Format.TABLE,
     verbose: Verbose = False,
 ) -> None:
     """Recalculate a version from the warehouse alone, and check that nothing has been altered."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.audit import show_verification
 
         show_verification(workspace, version, form)
@@ -289,11 +289,11 @@ def verify(
 def restore(
     version: Annotated[int, typer.Argument(help="The version whose files are wanted.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to put them.")],
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     verbose: Verbose = False,
 ) -> None:
     """Write a version's input files back, byte for byte. No file is overwritten."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.audit import restore_files
 
         restore_files(workspace, version, folder)
@@ -302,14 +302,14 @@ def restore(
 @app.command(epilog='Example: sojourn approve 3 --by "Chief Actuary" --message "Board minute 12"')
 def approve(
     version: Annotated[int, typer.Argument(help="The version to sign off.")],
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     by: Annotated[str | None, typer.Option(help="Who. Default: your user name.")] = None,
     message: Annotated[str | None, typer.Option("--message", "-m", help="Why.")] = None,
     withdraw: Annotated[bool, typer.Option("--withdraw", help="Take an approval back.")] = False,
     verbose: Verbose = False,
 ) -> None:
     """Sign a version off. The `approved` schema shows the newest approved version."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.audit import record_approval
 
         record_approval(workspace, version, by, message, withdraw)
@@ -318,14 +318,14 @@ def approve(
 @app.command(epilog="Example: sojourn lineage 3 > events.jsonl")
 def lineage(
     version: Annotated[int | None, typer.Argument(help="Default: every version.")] = None,
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     namespace: Annotated[
         str, typer.Option(help="Names this workspace in a catalogue.")
     ] = "sojourn",
     verbose: Verbose = False,
 ) -> None:
     """Print OpenLineage run events, one JSON object a line."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.audit import print_events
 
         print_events(workspace, version, namespace)
@@ -333,7 +333,7 @@ def lineage(
 
 @app.command(epilog='Example: sojourn serve --cron "0 6 * * 1-5" --timezone Europe/London')
 def serve(
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     every: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Between checks. Default: 60.")
     ] = None,
@@ -352,7 +352,7 @@ def serve(
     verbose: Verbose = False,
 ) -> None:
     """Run Prefect's server and its UI, and recalculate on a schedule until stopped."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.serve import serve_workspace
         from sojourn.flows.schedule import Schedule
 
@@ -361,7 +361,7 @@ def serve(
 
 @app.command(epilog="Example: sojourn report --version 3 --output year-end.html")
 def report(
-    workspace: Workspace = Path(),
+    workspace: WorkspaceOption = Path(),
     version: Annotated[int | None, typer.Option(help="Default: the newest.")] = None,
     output: Annotated[
         Path | None,
@@ -370,13 +370,14 @@ def report(
     verbose: Verbose = False,
 ) -> None:
     """Write a version's report: one HTML file that needs no network."""
-    with _calmly(verbose):
+    with _errors_reported(verbose):
         from sojourn.cli.commands.report import show_report
 
         show_report(workspace, version, output)
 
 
 def main() -> None:
+    """The `sojourn` command."""
     # The matrices are tiny, so OpenBLAS's own threads only take cores from the studies.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app(prog_name="sojourn")

@@ -13,7 +13,7 @@ _QUOTED = re.compile(r'"([^"\n\0]+)"|\'([^\'\n\0]+)\'')
 
 
 def check_target(file: Path, audit: bool) -> str:
-    """Give its ending, which says what to write."""
+    """Refuse a file that an export cannot be written to. Return its ending, such as ".csv"."""
     ending = file.suffix.lower()
     if audit and ending != ".zip":
         raise InputError(f"{file}: an audit archive is a zip file. End its name with .zip.")
@@ -30,6 +30,7 @@ def check_target(file: Path, audit: bool) -> str:
 
 
 def check_is_no_input(file: Path, version: Version) -> None:
+    """Refuse to overwrite the warehouse, anything in tables/, or an input of any version."""
     if not file.exists():
         return
     root = version.root
@@ -41,9 +42,13 @@ def check_is_no_input(file: Path, version: Version) -> None:
 
 
 def _inputs(version: Version) -> Iterator[str]:
-    """Those of every version, and whatever the files name now, even if they have faults."""
+    """The paths that any version read, and any quoted text in the present TOML files.
+
+    Those files are not parsed, so that a table is safe even while the file that names it has
+    faults.
+    """
     newest = version.other(None).number
-    yield from {path for n in range(1, newest + 1) for path in version.other(n).hashes()}
+    yield from {path for number in range(1, newest + 1) for path in version.other(number).hashes()}
     files = WorkspaceFiles(version.root)
     for folder in FOLDERS:
         for path in files.named(folder).values():

@@ -7,8 +7,9 @@ from sojourn.model.errors import InputError
 
 
 def write_new_files(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """`contents` has each file's bytes, by its path within `folder`."""
     paths = {folder / name: content for name, content in sorted(contents.items())}
-    if blocked := sorted(each for path in paths for each in path.parents if each.is_file()):
+    if blocked := sorted(parent for path in paths for parent in path.parents if parent.is_file()):
         raise InputError(f"{blocked[0]}: this is a file, where a folder is needed. Name another.")
     if taken := [path for path in paths if path.exists() or path.is_symlink()]:
         raise InputError(

@@ -19,22 +19,28 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 class Format(StrEnum):
+    """How a command prints its result."""
+
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
 
 
 def say(text: str = "", aside: bool = False) -> None:
-    """Print text in which nothing from a user's file can command the terminal."""
+    """Print a line, with control characters escaped so that no file can command the terminal.
+
+    An `aside` goes to standard error, and so stays out of a result that is redirected.
+    """
     stream = sys.stderr if aside else sys.stdout
-    shown = _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+    shown = _CONTROL.sub(lambda match: repr(match.group()).strip("'"), text)
     encoding = stream.encoding or "utf-8"
     print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
 def warn(warnings: Sequence[str]) -> None:
-    for each in warnings[:_WARNINGS_SHOWN]:
-        say(f"Warning: {each}", aside=True)
+    """Print the first warnings on standard error, and count the rest."""
+    for warning in warnings[:_WARNINGS_SHOWN]:
+        say(f"Warning: {warning}", aside=True)
     if len(warnings) > _WARNINGS_SHOWN:
         say(f"... and {len(warnings) - _WARNINGS_SHOWN} more warnings.", aside=True)
 
@@ -62,7 +68,10 @@ def readable(value: object) -> str:
 def table_lines(
     columns: Sequence[str], rows: Sequence[Sequence[Any]], header: bool = True
 ) -> list[str]:
-    """No cell is cut short or wrapped, whatever the width of the terminal."""
+    """Rows as aligned lines of text, with numbers to the right.
+
+    No cell is cut short or wrapped, whatever the width of the terminal.
+    """
     justified = []
     for index, name in enumerate(columns):
         values = [row[index] for row in rows]
@@ -75,10 +84,12 @@ def table_lines(
 
 
 def say_indented(lines: Iterable[str]) -> None:
+    """Print lines, each set in by two spaces."""
     say("\n".join(f"  {line}" for line in lines))
 
 
 def print_rows(columns: Sequence[str], rows: Sequence[Sequence[Any]], form: Format) -> None:
+    """Print a result. A table rounds its numbers; CSV and JSON keep every digit."""
     if form is Format.TABLE:
         say("\n".join(table_lines(columns, rows)))
     elif form is Format.JSON:
@@ -90,7 +101,7 @@ def print_rows(columns: Sequence[str], rows: Sequence[Sequence[Any]], form: Form
 
 
 def as_records(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[dict[str, Any]]:
-    """A repeated column name gets a suffix, so that no value is lost."""
+    """Each row as a dictionary. A repeated column name gets a suffix, so that no value is lost."""
     names: list[str] = []
     for column in columns:
         name, count = column, 0
@@ -102,15 +113,16 @@ def as_records(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[di
 
 
 def print_json(content: object) -> None:
+    """Print strict JSON, in which infinity and NaN become null."""
     print(json.dumps(_strict(content), indent=2, default=str), flush=True)
 
 
 def _strict(value: object) -> object:
     """JSON has no infinity or NaN."""
     if isinstance(value, dict):
-        return {str(key): _strict(each) for key, each in value.items()}
+        return {str(key): _strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(each) for each in value]
+        return [_strict(item) for item in value]
     if isinstance(value, Decimal):
         return float(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value

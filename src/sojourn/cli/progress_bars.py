@@ -13,20 +13,21 @@ _SECONDS_BETWEEN_LINES = 5
 
 @contextmanager
 def progress_shown(title: str, bars: bool = True) -> Iterator[None]:
+    """Show the progress of the work in the block. Without `bars`, a terminal gets lines too."""
     with _bars(title) if bars and sys.stderr.isatty() else _lines():
         yield
 
 
 @contextmanager
 def _lines() -> Iterator[None]:
-    last = time.monotonic()
+    last_shown = time.monotonic()
 
     def show(work: str, done: int, total: int, unit: str) -> None:
-        nonlocal last
+        nonlocal last_shown
         if not done:
-            last = time.monotonic()
-        elif time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
-            last = time.monotonic()
+            last_shown = time.monotonic()
+        elif time.monotonic() - last_shown >= _SECONDS_BETWEEN_LINES:
+            last_shown = time.monotonic()
             say(f"  {work}: {done} of {total} {unit}", aside=True)
 
     with watching(show):
@@ -47,13 +48,13 @@ def _bars(title: str) -> Iterator[None]:
 
     name = TextColumn("{task.description}", markup=False)
     columns = name, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    shown: dict[str, TaskID] = {}
+    bar_of: dict[str, TaskID] = {}
     with Progress(*columns, console=Console(stderr=True), transient=True) as display:
 
         def show(work: str, done: int, total: int, unit: str) -> None:
-            if work not in shown:
-                shown[work] = display.add_task(f"  {work}", total=total)
-            display.update(shown[work], completed=done, total=total, visible=done < total)
+            if work not in bar_of:
+                bar_of[work] = display.add_task(f"  {work}", total=total)
+            display.update(bar_of[work], completed=done, total=total, visible=done < total)
 
         display.add_task(title, total=None)
         with watching(show):

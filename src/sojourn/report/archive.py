@@ -12,7 +12,7 @@ from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 from sojourn import sql
 from sojourn.report.flat_files import write_csv, write_parquet
 from sojourn.report.input_places import place_inside
-from sojourn.warehouse.extracts import Extract, ExtractChoice, stored_lineage
+from sojourn.warehouse.extracts import ChosenStudies, Extract, stored_lineage
 from sojourn.warehouse.past import Version
 
 _README = """\
@@ -44,30 +44,32 @@ Checksums show damage, but whoever alters a file can alter them too. To tie the 
 warehouse, compare the seal with that from `sojourn verify {version}`, and the files with those
 of a new export.
 {moved}"""
+_PLAIN_FILE = 0o100644 << 16  # a Unix mode, as a zip entry holds it
 _MOVED = "\n{path} lay outside the workspace, and is at inputs/{place}. Point to it there.\n"
 
 
 def write_archive(version: Version, report: str, events: str, path: Path) -> int:
-    """Give the number of files in it."""
-    selection, inputs = ExtractChoice(version), version.contents()
-    views = [*selection.result_views, "intensities", "published_figures", "files"]
-    extracts = [selection.extract(view) for view in views]
-    places = {own: place_inside(own) for own in inputs}
-    moved = (_MOVED.format(path=own, place=to) for own, to in places.items() if own != to)
+    """Write the archive, with the HTML `report` and the OpenLineage `events`; count its files."""
+    chosen, inputs = ChosenStudies(version), version.contents()
+    views = [*chosen.result_views, "intensities", "published_figures", "files"]
+    extracts = [chosen.extract(view) for view in views]
+    places = {name: place_inside(name) for name in inputs}
+    moved = (_MOVED.format(path=name, place=to) for name, to in places.items() if name != to)
+    meanings = {extract.name: _meanings(extract) for extract in extracts}
     texts = {
         "README.txt": _README.format(**version.details, moved="".join(moved)),
         "report.html": report,
-        "version.json": _as_json(_record(selection)),
+        "version.json": _as_json(_record(chosen)),
         "openlineage.jsonl": events,
-        "results/columns.json": _as_json({each.name: _meanings(each) for each in extracts}),
+        "results/columns.json": _as_json(meanings),
         "lineage/lineage.sql": sql.text("templates/archived_lineage"),
     }
     with ZipFile(path, "w") as file, TemporaryDirectory(prefix="sojourn-") as folder:
         archive, scratch = _Archive(file, version), Path(folder, "part")
         for name, text in texts.items():
             archive.add(name, text.encode())
-        for own, content in inputs.items():
-            archive.add(f"inputs/{places[own]}", content)
+        for name, content in inputs.items():
+            archive.add(f"inputs/{places[name]}", content)
         for extract in extracts:
             write_csv(extract, scratch)
             archive.add(f"results/{extract.name}.csv", scratch)
@@ -78,9 +80,9 @@ def write_archive(version: Version, report: str, events: str, path: Path) -> int
         return len(file.namelist())
 
 
-def _record(selection: ExtractChoice) -> dict[str, object]:
-    details = selection.version.details
-    lists = {view: selection.extract(view).records() for view in ("approvals", "studies")}
+def _record(chosen: ChosenStudies) -> dict[str, object]:
+    details = chosen.version.details
+    lists = {view: chosen.extract(view).records() for view in ("approvals", "studies")}
     return {**details, "software": json.loads(details["software"]), **lists}
 
 
@@ -93,6 +95,8 @@ def _as_json(content: object) -> str:
 
 
 class _Archive:
+    """A zip file that keeps a checksum of each entry, and dates them all at publication."""
+
     def __init__(self, file: ZipFile, version: Version) -> None:
         self._file = file
         self._time = version.details["published_at"].timetuple()[:6]
@@ -100,7 +104,7 @@ class _Archive:
 
     def add(self, name: str, content: bytes | Path) -> None:
         entry = ZipInfo(name, self._time)
-        entry.compress_type, entry.external_attr = ZIP_DEFLATED, 0o100644 << 16
+        entry.compress_type, entry.external_attr = ZIP_DEFLATED, _PLAIN_FILE
         entry.file_size = len(content) if isinstance(content, bytes) else content.stat().st_size
         with BytesIO(content) if isinstance(content, bytes) else content.open("rb") as source:
             digest = hashlib.file_digest(source, "sha256").hexdigest()

@@ -7,7 +7,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def as_text(value: object) -> object:
-    """An apostrophe stops a spreadsheet from running text as a formula."""
+    """The value, with an apostrophe before any text that a spreadsheet would run as a formula."""
     if isinstance(value, str) and _FORMULA_START.match(value) and not _NUMBER.fullmatch(value):
         return f"'{value}"
     return value

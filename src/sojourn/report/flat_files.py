@@ -1,4 +1,4 @@
-"""One table as a CSV or a Parquet file. Each writer gives the number of rows."""
+"""One table as a CSV or a Parquet file."""
 
 from itertools import chain
 from pathlib import Path
@@ -11,6 +11,7 @@ from sojourn.warehouse.extracts import Extract
 
 
 def write_csv(extract: Extract, path: Path) -> int:
+    """Write every digit, with text guarded as by `as_text`. Return the number of rows."""
     count = 0
     with path.open("wb") as file:
         for batch in extract.batches():
@@ -26,6 +27,7 @@ def _guarded(column: pl.Series) -> pl.Series:
 
 
 def write_parquet(extract: Extract, path: Path) -> int:
+    """Write the values as they are. Return the number of rows."""
     count = 0
     tables = (batch.to_arrow() for batch in extract.batches())
     first = next(tables)

@@ -4,10 +4,15 @@ from pathlib import PurePosixPath
 
 
 def place_inside(path: str) -> str:
-    """The file's own path, unless that lay outside the workspace."""
+    """The file's own path; or, if that lay outside the workspace, one under outside/.
+
+    So "/data/a.csv" goes to "outside/root/data/a.csv", and "../a.csv" to "outside/up-1/a.csv".
+    """
     parts = PurePosixPath(path).parts
     if parts[0].startswith("/"):
         return "/".join(["outside", "root", *parts[1:]])
     if ".." in parts:
-        return "/".join(["outside", f"up-{parts.count('..')}", *(p for p in parts if p != "..")])
+        return "/".join(
+            ["outside", f"up-{parts.count('..')}", *(part for part in parts if part != "..")]
+        )
     return path

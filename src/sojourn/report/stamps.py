@@ -9,11 +9,13 @@ FILE_NAME = "report.html"
 
 
 def stamp(version: Version) -> str:
+    """An HTML tag for the top of a report. It changes with the version, seal or approval."""
     state = repr((version.number, version.details["seal"], version.approval()))
     return f'<meta name="sojourn-report" content="{hashlib.sha256(state.encode()).hexdigest()}">'
 
 
 def is_reported(version: Version) -> bool:
+    """Whether the workspace's report.html bears this version's stamp."""
     try:
         with (version.root / FILE_NAME).open("rb") as file:
             return stamp(version) in file.read(1000).decode(errors="replace")
@@ -22,5 +24,6 @@ def is_reported(version: Version) -> bool:
 
 
 def has_current_report(root: Path) -> bool:
+    """Whether the workspace's report.html is that of its newest version."""
     with opened(root) as version:
         return is_reported(version)

@@ -9,7 +9,7 @@ from typing import Any
 
 _OWNERS = {"products": "Product", "studies": "Study", "bases": "Basis", "stresses": "Stress"}
 
-Source = Mapping[str, Any]  # with the columns of the lineage view
+SourceRow = Mapping[str, Any]  # with the columns of the lineage view
 
 
 class _Digits(Formatter):
@@ -22,29 +22,32 @@ class _Digits(Formatter):
 
 
 def filled_in(working: str, values: Mapping[str, Any]) -> str:
+    """A view's working, with a figure's values in place of each {column}."""
     return _Digits().format(working, **values)
 
 
-def by_owner(sources: Iterable[Source]) -> Iterator[tuple[str, dict[str, list[Source]]]]:
+def by_owner(sources: Iterable[SourceRow]) -> Iterator[tuple[str, dict[str, list[SourceRow]]]]:
     """The title of each product, study, basis and stress, and its sources by file."""
 
-    def order(source: Source) -> tuple[int, str]:
-        return list(_OWNERS).index(source["owner"].split("/")[0]), source["owner"]
+    def order(source: SourceRow) -> tuple[int, str]:
+        folder, _, _ = source["owner"].partition("/")
+        return list(_OWNERS).index(folder), source["owner"]
 
     for (_, owner), group in groupby(sorted(sources, key=order), key=order):
         folder, name = owner.split("/", 1)
-        files = groupby(sorted(group, key=_file_order), key=lambda each: each["file"])
-        yield f"{_OWNERS[folder]} {name}", {file: list(own) for file, own in files}
+        files = groupby(sorted(group, key=_file_order), key=lambda source: source["file"])
+        yield f"{_OWNERS[folder]} {name}", {file: list(in_file) for file, in_file in files}
 
 
-def _file_order(source: Source) -> tuple[bool, str, float]:
+def _file_order(source: SourceRow) -> tuple[bool, str, float]:
     """TOML by line, with defaults last; then each table, in the order in which it was read."""
     line = re.match(r"line (\d+)", source["location"])
     is_table = not source["file"].lower().endswith(".toml")
     return is_table, source["file"], float(line[1]) if line else inf
 
 
-def statement(source: Source) -> str:
+def statement(source: SourceRow) -> str:
+    """A source as "name = value"; or only its value, if its location ends with its name."""
     is_named = source["location"].removesuffix(" (default)").split(", ")[-1] == source["name"]
     name = ", ".join(filter(None, [source["name"], source["covers"]]))
     return str(source["value"]) if is_named else f"{name} = {source['value']}"

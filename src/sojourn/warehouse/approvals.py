@@ -13,7 +13,10 @@ from sojourn.warehouse.snapshots import check_version, read_only
 
 
 def approve(root: Path, version: int, by: str, message: str | None, approved: bool = True) -> int:
-    """Give the version that `approved` then shows, or 0 if there is none."""
+    """Sign a version off, or withdraw its approval if `approved` is false.
+
+    Returns the number of the version that the `approved` schema then shows, or 0 if there is none.
+    """
     with read_only(root) as connection:
         check_version(connection, version)
     with next_warehouse(root) as connection:

@@ -20,28 +20,35 @@ Records = list[dict[str, Any]]
 
 
 def identifier(name: str) -> str:
+    """A name, quoted for SQL."""
     return '"' + name.replace('"', '""') + '"'
 
 
 def literal(text: str) -> str:
+    """Text, quoted for SQL."""
     return "'" + text.replace("'", "''") + "'"
 
 
 class Unopenable(OSError):
-    pass
+    """DuckDB cannot open the file: it may be damaged, or held by a writer."""
 
 
 def is_locked(error: Unopenable) -> bool:
+    """Whether the cause is another process's lock on the file."""
     return "Could not set lock" in str(error)
 
 
 def log_of(database: Path) -> Path:
+    """Where DuckDB keeps the database's write-ahead log."""
     return database.with_name(f"{database.name}.wal")
 
 
 @contextmanager
 def attached(path: Path, options: str) -> Iterator[Connection]:
-    """Attaching from memory sees the file as it is now, whatever else this process has open."""
+    """A connection to the database at `path`, with the `options` of DuckDB's ATTACH.
+
+    Attaching from memory sees the file as it stands, whatever else this process has open.
+    """
     with closing(duckdb.connect(config={"autoinstall_known_extensions": False})) as connection:
         try:
             connection.execute(f"ATTACH {literal(str(path))} AS sojourn ({options}); USE sojourn")
@@ -73,31 +80,37 @@ def rows(connection: Connection, query: str, **parameters: object) -> list[tuple
 
 
 def records(connection: Connection, query: str, **parameters: object) -> Records:
-    """As `rows`, by the names of the columns."""
+    """The rows of one of the queries in sql/queries, each as a dictionary by column."""
     return as_records(connection.execute(sql.text(f"queries/{query}"), parameters))
 
 
 def as_records(result: Connection) -> Records:
-    names = [column[0] for column in result.description]
+    """The rows of the query that has just been run, each as a dictionary by column."""
+    names = [name for name, *_ in result.description]
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
 
 def newest_version(connection: Connection) -> int:
-    """0 before the first is added."""
-    return next((int(row[0]) for row in rows(connection, "newest_version")), 0)
+    """The number of the newest version; 0 before the first is added."""
+    return next((int(number) for number, *_ in rows(connection, "newest_version")), 0)
 
 
 def approved_version(connection: Connection) -> int:
-    """The newest whose approval stands, or 0."""
-    return int(rows(connection, "approved_version")[0][0])
+    """The number of the newest version whose approval stands, or 0."""
+    ((number,),) = rows(connection, "approved_version")
+    return int(number)
 
 
 def template(name: str, /, **parts: object) -> str:
+    """A file of sql/templates with its gaps filled. The caller must quote names and text."""
     return sql.text(f"templates/{name}").format(**parts)
 
 
 def insert(connection: Connection, table: str, content: "Records | pa.Table", **ids: int) -> None:
-    """Users' text reaches DuckDB as Arrow data, never as part of a statement."""
+    """Add rows to a table. Each of `ids` is a further column, with one value for them all.
+
+    Users' text reaches DuckDB as Arrow data, never as part of a statement.
+    """
     import pyarrow as pa
 
     if not len(content):

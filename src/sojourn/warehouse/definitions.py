@@ -16,7 +16,10 @@ from sojourn.warehouse.public_views import create_result_tables, create_twins, d
 
 
 def redefined_views(connection: Connection, views: Sequence[View]) -> list[str]:
-    """Against those that this software makes, so only for a warehouse that it last wrote."""
+    """The names of the views whose definitions are not those that this software would make.
+
+    So it means something only for a warehouse that this software was the last to write.
+    """
     with attached(Path(":memory:"), "READ_WRITE") as blank:
         migrate(blank, 0)
         create_result_tables(blank, views)

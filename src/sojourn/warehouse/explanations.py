@@ -13,25 +13,27 @@ from sojourn.warehouse.snapshots import read_only
 
 @dataclass(frozen=True)
 class Explanation:
+    """A figure, with when and how it was calculated, and from what."""
+
     figure_id: str
     version: int  # the one whose files `sources` cites
     record: dict[str, Any]  # the columns of queries/figure.sql
-    values: dict[str, Any]
-    sources: list[dict[str, str]]
+    values: dict[str, Any]  # its row of its view, by column
+    sources: list[dict[str, str]]  # each cell, formula and setting behind it
 
 
 def explain(root: Path, figure_id: str, version: int | None = None) -> Explanation:
-    """By default, the figure as it stands in the newest version that holds it."""
+    """A figure's explanation, citing the files of `version` or else of the newest that holds it."""
     figure_id = figure_id.strip().lower()
     with read_only(root) as connection:
         prefix = figure_id[:FIGURE_ID_DIGITS]
-        found = records(connection, "figure", prefix=prefix, figure_id=figure_id)
-        if not found:
+        matches = records(connection, "figure", prefix=prefix, figure_id=figure_id)
+        if not matches:
             raise InputError(
                 f'There is no figure "{figure_id}". Take an id from the figure_id column of a '
                 'view: sojourn sql "SELECT figure_id, study, variant, net_premium FROM premiums"'
             )
-        record = found[0] | {"software": json.loads(found[0]["software"])}
+        record = matches[0] | {"software": json.loads(matches[0]["software"])}
         version = record["versions"][-1] if version is None else version
         if version not in record["versions"]:
             raise InputError(

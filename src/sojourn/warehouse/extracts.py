@@ -17,22 +17,29 @@ _BATCH_ROWS = 50_000
 _WITHOUT_HISTORY = ("versions", "approvals")  # they have a `version` column of their own
 
 
-class Field(NamedTuple):
+class ExtractColumn(NamedTuple):
+    """A column's heading, and what it means."""
+
     name: str
     description: str
 
 
 @dataclass(frozen=True)
 class Extract:
+    """A flat table to export. Its query is run each time that its rows are asked for."""
+
     name: str
     description: str
-    fields: Sequence[Field]  # none, to keep the query's own names
+    fields: Sequence[ExtractColumn]  # none, to keep the query's own names
     connection: Connection
     query: str
     parameters: Mapping[str, object]
 
     def batches(self) -> Iterator[pl.DataFrame]:
-        """At least one, which may be empty. The connection can do nothing else meanwhile."""
+        """The rows, in at least one batch, which may be empty.
+
+        The connection can do nothing else until the last has been read.
+        """
         relation = self.connection.sql(self.query, params=self.parameters)
         reader = relation.to_arrow_reader(_BATCH_ROWS)
         names = [field.name for field in self.fields] or reader.schema.names
@@ -44,19 +51,21 @@ class Extract:
             yield pl.DataFrame(reader.schema.empty_table().rename_columns(names))
 
     def records(self) -> Records:
+        """All the rows at once, so only for a small table."""
         return [row for batch in self.batches() for row in batch.iter_rows(named=True)]
 
 
 @dataclass(frozen=True)
-class ExtractChoice:
-    """Some of a version's studies; or all of them, if none is named."""
+class ChosenStudies:
+    """The studies of a version that are to be exported: those named, or else all of them."""
 
     version: Version
     studies: Sequence[str] = ()
 
     def check(self, views: Sequence[str]) -> None:
+        """Raise `InputError` for each study or view that the version cannot supply."""
         problems, number, held = Problems(), self.version.number, self.version.studies
-        for name in (each for each in self.studies if each not in held):
+        for name in (study for study in self.studies if study not in held):
             problems.add(f'Version {number} has no study "{name}". {suggest(name, held)}')
         problems.raise_any()
         for name in views:
@@ -65,7 +74,7 @@ class ExtractChoice:
                 choices = dict.fromkeys([*self.result_views, *self._other_views])
                 problems.add(f'There is no view "{name}". {suggest(name, choices)}')
             elif name not in (*self.result_views, *self._other_views):
-                owner = " or ".join(f'"{each}"' for each in self.studies) or "any study"
+                owner = " or ".join(f'"{study}"' for study in self.studies) or "any study"
                 problems.add(
                     f'Version {number} has no rows of "{name}" from {owner}. '
                     f"Choose from: {', '.join(self.result_views or self._other_views)}."
@@ -80,29 +89,38 @@ class ExtractChoice:
 
     @property
     def _other_views(self) -> list[str]:
-        """Those that hold no study's results."""
-        fields = self._fields.items()
-        return [name for name, own in fields if all(each["name"] != "variant" for each in own)]
+        """The views that hold no study's results, such as `files`."""
+        return [
+            view
+            for view, fields in self._fields.items()
+            if all(field["name"] != "variant" for field in fields)
+        ]
 
     @cached_property
-    def _held(self) -> list[tuple[str, str]]:
-        found = self.version.filled_views()
-        return [(study, view) for study, view in found if study in self.studies or not self.studies]
+    def _filled(self) -> list[tuple[str, str]]:
+        """Each chosen study, with each view that holds rows of it."""
+        pairs = self.version.filled_views()
+        return [(study, view) for study, view in pairs if study in self.studies or not self.studies]
 
     @property
     def result_views(self) -> list[str]:
-        """Those with rows: study by study, each one's main view first, but from the premiums on."""
+        """The views that hold the studies' results, in the order in which to export them.
+
+        Studies that have premiums come before the others, and each study's main view first.
+        """
         priced = self.studies_in("premiums")
-        held = sorted(self._held, key=lambda each: each[0] not in priced)
-        return list(dict.fromkeys(view for _, view in held))
+        views = [view for study, view in self._filled if study in priced]
+        views += [view for study, view in self._filled if study not in priced]
+        return list(dict.fromkeys(views))
 
     def studies_in(self, view: str) -> list[str]:
-        return [study for study, own in self._held if own == view]
+        """The chosen studies that have rows in a view."""
+        return [study for study, filled_view in self._filled if filled_view == view]
 
     def extract(self, view: str) -> Extract:
         """The view as it stood, with a column for each key of `grid` in place of that map."""
-        connection, own = self.version.connection, self._fields[view]
-        fields = [Field(each["name"], each["description"]) for each in own]
+        connection, stored_fields = self.version.connection, self._fields[view]
+        fields = [ExtractColumn(field["name"], field["description"]) for field in stored_fields]
         names = [field.name for field in fields]
         parts = {"view": identifier(view), "version": self.version.number, "wanted": "true"}
         parameters: dict[str, object] = {}
@@ -110,7 +128,7 @@ class ExtractChoice:
             parts["wanted"] = "list_contains($studies, study)"
             parameters["studies"] = list(self.studies)
         fields = [field for field in fields if field.name != "grid"]
-        lists = {each["name"] for each in own if each["type"] == "VARCHAR[]"}
+        lists = {field["name"] for field in stored_fields if field["type"] == "VARCHAR[]"}
         columns = [
             f"array_to_string({identifier(name)}, chr(10))" if name in lists else identifier(name)
             for name, _ in fields
@@ -118,7 +136,9 @@ class ExtractChoice:
         if "grid" in names:
             keys = connection.execute(template("exported_grid_keys", **parts), parameters)
             for index, (key,) in enumerate(keys.fetchall()):
-                fields.append(Field(f"grid.{key}", "Its value in the grid, if that is a number."))
+                fields.append(
+                    ExtractColumn(f"grid.{key}", "Its value in the grid, if that is a number.")
+                )
                 columns.append(f"grid[$key_{index}] AS key_{index}")
                 parameters[f"key_{index}"] = key
         schema = "main" if view in _WITHOUT_HISTORY else "history"
@@ -128,7 +148,10 @@ class ExtractChoice:
 
 
 def stored_lineage(version: Version) -> list[Extract]:
-    """Figures, and the sources of each case. `lineage` is as large as the two multiplied."""
+    """Two tables for an archive: the figures, and the sources of each case.
+
+    They stand in for the view `lineage`, which joins them and so is far larger.
+    """
     parameters = {"version": version.number}
     return [
         Extract(name, "", (), version.connection, sql.text(f"queries/archived_{name}"), parameters)

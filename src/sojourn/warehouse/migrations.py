@@ -7,10 +7,12 @@ from sojourn.warehouse.signatures import now
 
 
 def is_behind(applied: int) -> bool:
+    """Whether a warehouse that has had `applied` migrations needs any more."""
     return applied < len(sql.names_in("migrations"))
 
 
 def migrate(connection: Connection, applied: int) -> None:
+    """Run the migrations after the first `applied`, and remake an older warehouse's views."""
     for number, name in enumerate(sql.names_in("migrations"), start=1):
         if number > applied:
             connection.execute(sql.text(name))

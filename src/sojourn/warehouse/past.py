@@ -28,6 +28,8 @@ if TYPE_CHECKING:
 
 
 class StoredStudy(NamedTuple):
+    """A study's result in a version. It may have been calculated for an earlier one."""
+
     kind: str
     fingerprint: str
     calculated_in_version: int
@@ -36,6 +38,8 @@ class StoredStudy(NamedTuple):
 
 @dataclass(frozen=True)
 class Version:
+    """One published version. It can be read only while its connection is open."""
+
     root: Path
     connection: Connection
     number: int
@@ -53,50 +57,56 @@ class Version:
     @cached_property
     def details(self) -> dict[str, Any]:
         """Its row of the `versions` view."""
-        found = self._records("version_details")
-        if not found:
+        matches = self._records("version_details")
+        if not matches:
             raise AuditError(f"Version {self.number} has been removed.")
-        return found[0]
+        return matches[0]
 
     @cached_property
     def studies(self) -> dict[str, StoredStudy]:
-        return {row[0]: StoredStudy(*row[1:]) for row in self._rows("version_studies")}
+        """Its studies, by name."""
+        return {name: StoredStudy(*fields) for name, *fields in self._rows("version_studies")}
 
     def approval(self) -> dict[str, Any] | None:
-        """Its sign-off, unless that was withdrawn."""
-        return next((each for each in self._records("version_approval") if each["approved"]), None)
+        """Its latest sign-off; None if it has had none, or if that was withdrawn."""
+        latest = self._records("version_approval")
+        return next((record for record in latest if record["approved"]), None)
 
     def hashes(self) -> dict[str, str]:
+        """The SHA-256 of each input file, by its path."""
         return dict(self._rows("version_hashes"))
 
     def contents(self) -> dict[str, bytes]:
-        """The bytes of each input file, which are checked against their hash."""
+        """The bytes of each input file, by its path. Raises `AuditError` if one is altered."""
         span = {"first": self.number, "last": self.number}
         for _, file in rows(self.connection, "altered_files", **span):
             raise AuditError(f"Version {self.number}: the stored file {file} has been altered.")
         return dict(self._rows("version_contents"))
 
     def sources(self) -> dict[str, Source]:
-        return {row[0]: Source(*row) for row in self._rows("version_sources")}
+        """Every cell, formula and setting that was read from its files, by key."""
+        return {source.key: source for source in map(Source._make, self._rows("version_sources"))}
 
     def abridged_sources(self, study: str, figure_ids: Sequence[str], most: int) -> Records:
-        """Those of some figures, with no more than `most` cells of each table."""
+        """The sources of these figures, with no more than `most` cells of each table."""
         fingerprint = self.studies[study].fingerprint
         return self._records(
             "abridged_sources", fingerprint=fingerprint, figure_ids=list(figure_ids), most=most
         )
 
     def reading_hashes(self) -> set[str]:
-        return {row[0] for row in self._rows("version_readings")}
+        """The hash of each of its readings: see `versions.Reading`."""
+        return {sha256 for (sha256,) in self._rows("version_readings")}
 
     def files_read(self) -> dict[str, dict[str, str]]:
         """For each study that was calculated in this version, the hash of each file it read."""
-        found: dict[str, dict[str, str]] = {}
+        by_study: dict[str, dict[str, str]] = {}
         for study, file, sha256 in self._rows("study_files"):
-            found.setdefault(study, {})[file] = sha256
-        return found
+            by_study.setdefault(study, {})[file] = sha256
+        return by_study
 
     def cases(self) -> Records:
+        """Each case of each study, with its grid values and the owners of what the study read."""
         return self._records("study_cases")
 
     def stored_views(self) -> Records:
@@ -108,18 +118,20 @@ class Version:
         return self._rows("version_views")
 
     def premiums(self, study: str) -> Records:
+        """A study's net and gross premiums, each with the grid values of its case."""
         return self._records("version_premiums", study=study)
 
     def printed_figures(self) -> Records:
+        """The figures that papers print, each against the one that was calculated."""
         return self._records("version_printed_figures")
 
     def view_fields(self) -> dict[str, list[dict[str, str]]]:
-        found: dict[str, list[dict[str, str]]] = {}
-        for view, *field in rows(self.connection, "view_fields"):
-            found.setdefault(view, []).append(
-                dict(zip(("name", "type", "description"), field, strict=True))
-            )
-        return found
+        """For each view of `main`, the name, type and description of each of its columns."""
+        by_view: dict[str, list[dict[str, str]]] = {}
+        for view, name, sql_type, description in rows(self.connection, "view_fields"):
+            field = {"name": name, "type": sql_type, "description": description}
+            by_view.setdefault(view, []).append(field)
+        return by_view
 
     def table(self, study: str, view: str) -> "pl.DataFrame":
         """A study's rows, as users see them in `history`."""
@@ -128,24 +140,28 @@ class Version:
         return frame
 
     def misleading_views(self) -> list[str]:
-        """Those of `main` and `approved` that do not show what `history` has for their version."""
-        found = []
+        """The views of `main` and `approved` that differ from `history` for their version."""
+        misleading = []
         for schema, number_in in (("main", newest_version), ("approved", approved_version)):
             shown = replace(self, number=number_in(self.connection))
             studies = [*self.studies.values(), *shown.studies.values()]
-            views = {"intensities", *(view for each in studies for view in each.views)}
-            found += [f"{schema}.{view}" for view in sorted(views) if shown._differs(schema, view)]
-        return found
+            views = {"intensities", *(view for study in studies for view in study.views)}
+            for view in sorted(views):
+                if shown._differs(schema, view):
+                    misleading.append(f"{schema}.{view}")
+        return misleading
 
     def _differs(self, schema: str, view: str) -> bool:
         query = template("view_differs", schema=schema, view=identifier(view), version=self.number)
         try:
-            return bool(self.connection.execute(query).fetchall()[0][0])
+            ((differs,),) = self.connection.execute(query).fetchall()
+            return bool(differs)
         except (duckdb.BinderException, duckdb.CatalogException, duckdb.ConversionException):
             return True
 
 
 @contextmanager
 def opened(root: Path, version: int | None = None) -> Iterator[Version]:
+    """A version of a workspace's warehouse, for reading. None stands for the newest."""
     with read_only(root) as connection:
         yield Version(root, connection, check_version(connection, version))

@@ -1,4 +1,8 @@
-"""The tables that hold each kind of result, and the views that users query."""
+"""The tables that hold each kind of result, and the views that users query.
+
+A view in the schema `history` has the rows of every version. Its twins have those of one: in `main`
+the newest, and in `approved` the newest whose approval stands.
+"""
 
 import re
 from collections.abc import Sequence
@@ -38,11 +42,12 @@ def _comment(schema: str, view: str, column: str | None, text: str) -> str:
 
 
 def create_result_tables(connection: Connection, views: Sequence[View]) -> None:
+    """Make any table of results, or column of one, that the warehouse lacks."""
     for view in views:
         name = identifier(view.name)
         columns = (
-            template("result_column", view=name, column=identifier(each.name), type=each.type)
-            for each in view.columns
+            template("result_column", view=name, column=identifier(column.name), type=column.type)
+            for column in view.columns
         )
         connection.execute(template("result_table", view=name) + "".join(columns))
 
@@ -55,12 +60,14 @@ def create_views(connection: Connection, views: Sequence[View]) -> None:
 
 
 def define_views(connection: Connection, views: Sequence[View]) -> None:
+    """Make the views of `history` for these results, and those in sql/views, with comments."""
     statements = []
     for view in views:
-        columns = ", ".join(f"t.{identifier(each.name)}" for each in view.columns)
+        columns = ", ".join(f"t.{identifier(column.name)}" for column in view.columns)
         statements.append(template("result_view", view=identifier(view.name), columns=columns))
         statements.append(_comment("history", view.name, None, view.description))
-        statements += [_comment("history", view.name, c.name, c.description) for c in view.columns]
+        for column in view.columns:
+            statements.append(_comment("history", view.name, column.name, column.description))
     branches = (
         template(
             "compared_values_branch",
@@ -74,11 +81,16 @@ def define_views(connection: Connection, views: Sequence[View]) -> None:
     statements.append(template("compared_values", branches="".join(branches)))
     statements += map(sql.text, sql.names_in("views"))
     connection.execute("".join(statements))
-    missing = (row for row in rows(connection, "history_columns") if row[3] is None)
-    connection.execute("".join(_comment("history", v, c, _COMMENTS[c]) for v, _, c, _ in missing))
+    shared_comments = (
+        _comment("history", view, column, _COMMENTS[column])
+        for view, _, column, comment in rows(connection, "history_columns")
+        if comment is None
+    )
+    connection.execute("".join(shared_comments))
 
 
 def create_approved_views(connection: Connection) -> None:
+    """Point the `approved` schema to the newest version whose approval stands."""
     version = approved_version(connection)
     create_twins(connection, "approved", version)
     statements = [template("approved_versions", version=version)]
@@ -89,6 +101,7 @@ def create_approved_views(connection: Connection) -> None:
 
 
 def create_twins(connection: Connection, schema: str, version: int) -> None:
+    """Give `schema` a twin of each view of `history`, with the rows of one version."""
     statements = []
     for view, description, column, comment in rows(connection, "history_columns"):
         if column == "version":  # always the first
@@ -107,7 +120,7 @@ def look_back(connection: Connection, version: int, query: str) -> None:
             'A name that starts with "sojourn." always means the newest version. With --version, '
             "leave that part out."
         )
-    for view in {row[0] for row in rows(connection, "history_columns")}:
+    for view in {view for view, *_ in rows(connection, "history_columns")}:
         if view in query.lower():
             parts = {"kind": "TEMP VIEW", "schema": "main", "view": identifier(view)}
             connection.execute(template("one_version", **parts, version=version))

@@ -47,7 +47,7 @@ def next_warehouse(root: Path) -> Iterator[Connection]:
     with workspace_lock(root):
         try:
             _remove(draft, packed)
-            before = _stamp(current)
+            before = _size_and_time(current)
             if before:
                 shutil.copyfile(current, draft)
             with attached(draft, _STORAGE) as connection:
@@ -58,7 +58,7 @@ def next_warehouse(root: Path) -> Iterator[Connection]:
                 ready = packed if _compact(connection, packed) else draft
             _flush(ready, os.O_RDWR)
             check_no_writer(root)
-            if _stamp(current) != before:
+            if _size_and_time(current) != before:
                 raise OSError("another program changed it meanwhile")
             _replace(current, ready)
         except (
@@ -78,11 +78,14 @@ def next_warehouse(root: Path) -> Iterator[Connection]:
 
 
 class InUse(OSError):
-    pass
+    """Another program has the warehouse open for writing."""
 
 
 def check_no_writer(root: Path) -> None:
-    """To replace the file under a writer would lose their work, and strand their log beside it."""
+    """Raise `InUse` if another program has the warehouse open for writing.
+
+    To replace the file under a writer would lose their work, and strand their log beside it.
+    """
     path = root / FILE_NAME
     try:
         if path.exists():
@@ -96,12 +99,15 @@ def check_no_writer(root: Path) -> None:
             ) from error
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
+def _size_and_time(path: Path) -> tuple[int, int] | None:
     return (path.stat().st_size, path.stat().st_mtime_ns) if path.exists() else None
 
 
 def _compact(connection: Connection, packed: Path) -> bool:
-    """Each publish leaves blocks free or part-used. Now and then, copy the rows to a new file."""
+    """Copy the rows to the new file `packed` if that is due, and say whether it was.
+
+    Each publish leaves blocks free or part-used, so the file would otherwise keep growing.
+    """
     ((is_due,),) = rows(connection, "compaction_is_due")
     if is_due:
         connection.execute(template("compact", path=literal(str(packed)), options=_STORAGE))

@@ -15,12 +15,18 @@ from sojourn.warehouse.snapshots import check_version, read_only
 _REFUSED = {"ATTACH", "COPY", "COPY_DATABASE", "DETACH", "EXPORT", "EXTENSION", "LOAD"}
 
 
-class Answer(NamedTuple):
+class QueryResult(NamedTuple):
+    """The names of a query's columns, and its rows."""
+
     columns: list[str]
     rows: list[tuple[Any, ...]]
 
 
-def run_query(root: Path, query: str, version: int | None = None) -> Answer:
+def run_query(root: Path, query: str, version: int | None = None) -> QueryResult:
+    """Run a user's SQL, with the views showing `version`, or by default the newest.
+
+    Raises `InputError` if the query fails, or if it would write or download anything.
+    """
     with read_only(root) as connection:
         if version is not None:
             look_back(connection, check_version(connection, version), query)
@@ -33,25 +39,27 @@ def run_query(root: Path, query: str, version: int | None = None) -> Answer:
                     "`sojourn sql` only reads. To save a result, add --format csv and redirect "
                     "it to a file."
                 )
-            columns = [column[0] for column in connection.execute(query).description or []]
-            return Answer(columns, connection.fetchall())
+            columns = [name for name, *_ in connection.execute(query).description or []]
+            return QueryResult(columns, connection.fetchall())
         except (duckdb.InternalException, duckdb.OutOfMemoryException):
             raise
         except duckdb.Error as error:
             raise InputError(f"The query failed. {error}") from None
 
 
-def summarise(root: Path, view: View, study: str, limit: int) -> tuple[Answer, int]:
+def summarise(root: Path, view: View, study: str, limit: int) -> tuple[QueryResult, int]:
     """The first rows of a study in the newest version, and how many it has."""
     columns = ["variant", *view.summary, "figure_id"]
     query = template(
         "summary", view=identifier(view.name), columns=", ".join(map(identifier, columns))
     )
     with read_only(root) as connection:
-        found = connection.execute(query, {"study": study, "rows": limit}).fetchall()
-    return Answer(columns, [row[:-1] for row in found]), found[0][-1] if found else 0
+        counted_rows = connection.execute(query, {"study": study, "rows": limit}).fetchall()
+    total = next((total for *_, total in counted_rows), 0)  # every row ends with it
+    return QueryResult(columns, [tuple(values) for *values, _ in counted_rows]), total
 
 
 def printed_statuses(root: Path) -> dict[str, int]:
+    """How many of the papers' figures have each status, such as "reproduced"; commonest first."""
     with read_only(root) as connection:
         return dict(rows(connection, "printed_statuses"))

@@ -1,13 +1,18 @@
 """Seals: hashes of the stored rows themselves, so that any later change to them shows.
 
+A reading or a result is sealed by the SHA-256 of its rows. A version's seal covers its rows, the
+seal of the version before it, and those of its readings and results. An approval's covers its row,
+the seal of the approval before it, and that of its version.
+
 They are worked out here and not by DuckDB, whose text for a value may change between releases. A
 column or table that holds nothing counts for nothing, so one can be added without breaking them.
+Any change to the bytes that are hashed would break the seals of every existing warehouse.
 """
 
 import hashlib
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -33,88 +38,124 @@ _OWNERS = {
     "version": "version",
     "approval": "approval",
 }
-_AT_ONCE = 20  # the most whose rows are held in memory
+_PART_KINDS = ("reading", "result")
+_AT_ONCE = 20  # the most owners whose rows are held in memory
 _MANY_ROWS = 50_000
 
 
+class _SealedPart(NamedTuple):
+    """A reading or a result that a version's seal covers."""
+
+    version: int
+    kind: str
+    number: int
+    description: str  # such as "the results of rates"
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.kind, self.number
+
+
 def stored_seals(connection: Connection) -> Seals:
+    """Every seal as it was recorded. Nothing is checked."""
     return {(kind, number): seal for kind, number, seal in rows(connection, "seals")}
 
 
 def seal_version(connection: Connection, version: int) -> None:
+    """Store the seal of a new version, and of each of its readings and results that has none."""
     seals = stored_seals(connection)
-    parts = rows(connection, "sealed_parts", first=version, last=version)
+    parts = _sealed_parts(connection, version, version)
     new: Seals = {}
-    for kind in ("reading", "result"):
-        numbers = [n for _, own, n, _ in parts if own == kind and (kind, n) not in seals]
+    for kind in _PART_KINDS:
+        numbers = [part.number for part in parts if part.kind == kind and part.key not in seals]
         new |= _hashes(connection, kind, numbers)
     new |= _version_seals(connection, [version], parts, seals | new)
     _store(connection, new)
 
 
 def seal_approval(connection: Connection, approval: int, version: int) -> None:
+    """Store the seal of a new approval, or withdrawal, of `version`."""
     _store(connection, _approval_seals(connection, {approval: version}, stored_seals(connection)))
 
 
 def alterations(connection: Connection, first: int, last: int) -> list[str]:
-    """Whatever is no longer as it was published, from one version to another."""
-    seals, span = stored_seals(connection), {"first": first, "last": last}
-    found = [
+    """A sentence for each thing that differs from what was published in a range of versions.
+
+    The whole record of approvals is checked too, and that the newest version has not been removed.
+    """
+    seals = stored_seals(connection)
+    faults = [
         f"Version {version}: the stored file {file} has been altered or removed."
-        for version, file in rows(connection, "altered_files", **span)
+        for version, file in rows(connection, "altered_files", first=first, last=last)
     ]
-    parts = rows(connection, "sealed_parts", **span)
-    first_held = {(kind, number): (version, name) for version, kind, number, name in parts[::-1]}
-    for kind in ("reading", "result"):
-        for key, seal in _hashes(connection, kind, [n for k, n in first_held if k == kind]).items():
+    parts = _sealed_parts(connection, first, last)
+    # A part that several versions share is reported once, under the earliest.
+    earliest = {part.key: part for part in reversed(parts)}
+    for kind in _PART_KINDS:
+        numbers = [part.number for part in earliest.values() if part.kind == kind]
+        for key, seal in _hashes(connection, kind, numbers).items():
             if seal != seals.get(key):
-                found.append("Version {}: {} have been altered.".format(*first_held[key]))
-    for key, seal in _version_seals(connection, range(first, last + 1), parts, seals).items():
-        if seal != seals.get(key):
-            found.append(f"Version {key[1]}: its record, or a seal within it, has been altered.")
+                part = earliest[key]
+                faults.append(f"Version {part.version}: {part.description} have been altered.")
+    version_seals = _version_seals(connection, range(first, last + 1), parts, seals)
+    for (kind, version), seal in version_seals.items():
+        if seal != seals.get((kind, version)):
+            faults.append(f"Version {version}: its record, or a seal within it, has been altered.")
     approvals = dict(rows(connection, "approvals"))
-    signed = _approval_seals(connection, approvals, seals)
-    if signed != {key: seal for key, seal in seals.items() if key[0] == "approval"}:
-        found.append("The record of approvals has been altered.")
+    recorded = {(kind, number): seals[kind, number] for kind, number in seals if kind == "approval"}
+    if _approval_seals(connection, approvals, seals) != recorded:
+        faults.append("The record of approvals has been altered.")
     if ("version", newest_version(connection) + 1) in seals:
-        found.append("The newest version has been removed.")
-    return found
+        faults.append("The newest version has been removed.")
+    return faults
 
 
 def check_unaltered(connection: Connection, version: int, refusal: str) -> None:
-    if found := alterations(connection, version, version):
-        raise AuditError("\n".join([*found, refusal]))
+    """Raise `AuditError` if the version has been altered. `refusal` is the message's last line."""
+    if faults := alterations(connection, version, version):
+        raise AuditError("\n".join([*faults, refusal]))
+
+
+def _sealed_parts(connection: Connection, first: int, last: int) -> list[_SealedPart]:
+    return [_SealedPart(*row) for row in rows(connection, "sealed_parts", first=first, last=last)]
 
 
 def _store(connection: Connection, seals: Seals) -> None:
-    records = [{"kind": kind, "number": n, "seal": seal} for (kind, n), seal in seals.items()]
+    records = [
+        {"kind": kind, "number": number, "seal": seal} for (kind, number), seal in seals.items()
+    ]
     insert(connection, "store.seals", records)
 
 
 def _version_seals(
-    connection: Connection, versions: Collection[int], parts: list[tuple[Any, ...]], seals: Seals
+    connection: Connection, versions: Collection[int], parts: list[_SealedPart], seals: Seals
 ) -> Seals:
     covered = defaultdict(list)
-    for version, kind, number, _ in parts:
-        covered[version].append((kind, number))
+    for part in parts:
+        covered[part.version].append(part.key)
     return {
-        (kind, n): _chained(own, [(kind, n - 1), *covered[n]], seals)
-        for (kind, n), own in _hashes(connection, "version", versions).items()
+        (kind, version): _chained(rows_hash, [(kind, version - 1), *covered[version]], seals)
+        for (kind, version), rows_hash in _hashes(connection, "version", versions).items()
     }
 
 
-def _approval_seals(connection: Connection, versions: dict[int, int], seals: Seals) -> Seals:
+def _approval_seals(connection: Connection, version_of: dict[int, int], seals: Seals) -> Seals:
     return {
-        (kind, n): _chained(own, [(kind, n - 1), ("version", versions[n])], seals)
-        for (kind, n), own in _hashes(connection, "approval", versions).items()
+        (kind, approval): _chained(
+            rows_hash, [(kind, approval - 1), ("version", version_of[approval])], seals
+        )
+        for (kind, approval), rows_hash in _hashes(connection, "approval", version_of).items()
     }
 
 
-def _chained(own: str, others: list[tuple[str, int]], seals: Seals) -> str:
-    return hashlib.sha256(" ".join([own, *(seals.get(k, "") for k in others)]).encode()).hexdigest()
+def _chained(rows_hash: str, covered: list[tuple[str, int]], seals: Seals) -> str:
+    """A hash of some rows' hash and of other seals. One that does not exist counts as empty."""
+    hashes = [rows_hash, *(seals.get(key, "") for key in covered)]
+    return hashlib.sha256(" ".join(hashes).encode()).hexdigest()
 
 
 def _hashes(connection: Connection, kind: str, numbers: Collection[int]) -> Seals:
+    """For each numbered reading, result, version or approval, the hash of its rows in any table."""
     column, ordered = _OWNERS[kind], sorted(numbers)
     hashes = {number: hashlib.sha256() for number in ordered}
     for schema, name in rows(connection, "sealed_tables", column=column):
@@ -122,13 +163,13 @@ def _hashes(connection: Connection, kind: str, numbers: Collection[int]) -> Seal
             listed = ", ".join(map(str, ordered[start : start + _AT_ONCE]))
             parts = {"schema": schema, "table": identifier(name), "column": column}
             stored = connection.sql(template("sealed_rows", **parts, numbers=listed))
-            numbers, tables = _in_order(stored)
-            owners = np.unique(numbers, return_index=True, return_counts=True)
+            row_owners, tables = _in_order(stored)
+            owners = np.unique(row_owners, return_index=True, return_counts=True)
             for table in tables:
                 for number, offset, count in zip(*owners, strict=True):
                     for chunk in _table_bytes(name, table.slice(offset, count)):
                         hashes[number].update(chunk)
-    return {(kind, number): each.hexdigest() for number, each in hashes.items()}
+    return {(kind, number): hashed.hexdigest() for number, hashed in hashes.items()}
 
 
 def _in_order(stored: DuckDBPyRelation) -> tuple[Any, Iterable[pa.Table]]:
@@ -136,13 +177,13 @@ def _in_order(stored: DuckDBPyRelation) -> tuple[Any, Iterable[pa.Table]]:
 
     Many figures that are stored in that order come a column at a time, to spare memory.
     """
-    owner = stored.columns[0]
-    if stored.columns[1:2] == ["figure_no"]:
+    owner, *other_columns = stored.columns
+    if other_columns[:1] == ["figure_no"]:
         numbers, figures = stored.select(owner, "figure_no").fetchnumpy().values()
         is_later = (np.diff(numbers) > 0) | ((np.diff(numbers) == 0) & (np.diff(figures) > 0))
         if len(numbers) > _MANY_ROWS and is_later.all():
-            columns = (stored.select(identifier(each)) for each in sorted(stored.columns))
-            return numbers, (each.to_arrow_table() for each in columns)
+            columns = (stored.select(identifier(column)) for column in sorted(stored.columns))
+            return numbers, (column.to_arrow_table() for column in columns)
     table = stored.order("ALL").to_arrow_table()
     return table[owner].to_numpy(), [table]
 
@@ -155,6 +196,7 @@ def _table_bytes(name: str, table: pa.Table) -> Iterator[bytes]:
 
 
 def _bytes(values: pa.Array) -> Iterator[bytes]:
+    """A column as bytes that are the same on any machine: which are null, and then the rest."""
     yield values.is_null().to_numpy(zero_copy_only=False).tobytes()
     values = values.drop_null()
     if isinstance(values, pa.ListArray | pa.LargeListArray):
@@ -163,7 +205,7 @@ def _bytes(values: pa.Array) -> Iterator[bytes]:
     elif pa.types.is_floating(values.type):
         yield (values.to_numpy() + 0.0).astype("<f8").tobytes()  # -0 may be stored as 0
     elif not pa.types.is_primitive(values.type):
-        _, offsets, text = (each or b"" for each in values.cast(pa.large_binary()).buffers())
+        _, offsets, text = (buffer or b"" for buffer in values.cast(pa.large_binary()).buffers())
         ends = np.frombuffer(offsets, np.int64)[values.offset :][: len(values) + 1]
         yield np.diff(ends).astype("<i8").tobytes()
         yield bytes(text[ends[0] : ends[-1]]) if len(values) else b""

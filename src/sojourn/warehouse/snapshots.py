@@ -21,7 +21,11 @@ from sojourn.warehouse.migrations import is_behind, migrate
 
 @contextmanager
 def read_only(root: Path) -> Iterator[Connection]:
-    """If a writer holds the file, its log is unusable or its format is old, this reads a copy."""
+    """A read-only connection to a workspace's warehouse, in the present format.
+
+    If a writer holds the file, its log is unusable or its format is old, this reads a temporary
+    copy.
+    """
     path = root / FILE_NAME
     if not path.is_file():
         raise InputError(
@@ -52,7 +56,7 @@ def _migrated_copy(path: Path) -> Iterator[Connection]:
 
 
 def check_version(connection: Connection, version: int | None) -> int:
-    """None stands for the newest."""
+    """The number of a version that exists, or else an `InputError`. None stands for the newest."""
     newest = newest_version(connection)
     if version is not None and not 1 <= version <= newest:
         raise InputError(

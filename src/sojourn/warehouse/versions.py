@@ -21,11 +21,15 @@ from sojourn.warehouse.publishing import next_warehouse
 from sojourn.warehouse.seals import seal_version
 from sojourn.warehouse.signatures import now
 
-Reading = dict[str, Records]  # rows for tables of the store, by name
+# What was read from one TOML file and its tables: rows for tables of the store, by name.
+# Versions share a reading for as long as it stays the same.
+Reading = dict[str, Records]
 
 
 @dataclass(frozen=True)
 class NewResult:
+    """One study's result, ready to be stored under its fingerprint."""
+
     fingerprint: str
     study: str
     kind: str
@@ -37,6 +41,8 @@ class NewResult:
 
 @dataclass(frozen=True)
 class NewVersion:
+    """All that a version holds. What the warehouse already has is not stored again."""
+
     details: Mapping[str, Any]  # its row of store.versions
     files: Mapping[str, tuple[str, bytes]]  # the hash and content at each path
     readings: Mapping[str, Reading]  # by hash
@@ -45,6 +51,7 @@ class NewVersion:
 
 
 def add_version(root: Path, new: NewVersion, views: Sequence[View]) -> int:
+    """Publish a version, whole or not at all, and return its number."""
     with next_warehouse(root) as connection:
         version = newest_version(connection) + 1
         create_result_tables(connection, views)
@@ -60,8 +67,11 @@ def add_version(root: Path, new: NewVersion, views: Sequence[View]) -> int:
 def _add_inputs(connection: Connection, new: NewVersion, version: int) -> None:
     stored = rows(connection, "stored_hashes")
     known_files = {sha256 for kind, sha256, _ in stored if kind == "file"}
-    contents = {sha: content for sha, content in new.files.values() if sha not in known_files}
-    insert(connection, "store.files", [{"sha256": s, "content": c} for s, c in contents.items()])
+    contents = {
+        sha256: content for sha256, content in new.files.values() if sha256 not in known_files
+    }
+    files = [{"sha256": sha256, "content": content} for sha256, content in contents.items()]
+    insert(connection, "store.files", files)
     paths = [{"file": path, "sha256": sha256} for path, (sha256, _) in new.files.items()]
     insert(connection, "store.version_files", paths, version=version)
 
@@ -71,7 +81,9 @@ def _add_inputs(connection: Connection, new: NewVersion, version: int) -> None:
             ids[sha256] = len(ids) + 1
             insert(connection, "store.readings", [{"sha256": sha256}], reading_id=ids[sha256])
             for table, records in reading.items():
-                numbered = [{**record, "position": n} for n, record in enumerate(records)]
+                numbered = [
+                    {**record, "position": position} for position, record in enumerate(records)
+                ]
                 insert(connection, f"store.{table}", numbered, reading_id=ids[sha256])
     used = [{"reading_id": ids[sha256]} for sha256 in new.readings]
     insert(connection, "store.version_readings", used, version=version)
@@ -83,13 +95,15 @@ def _add_results(connection: Connection, new: NewVersion, version: int) -> None:
         if result.fingerprint in ids:
             continue
         ids[result.fingerprint] = len(ids) + 1
-        own = {"fingerprint": result.fingerprint, "study": result.study, "kind": result.kind}
+        identity = {"fingerprint": result.fingerprint, "study": result.study, "kind": result.kind}
         tables = {
-            "store.results": [{**own, "calculated_in_version": version}],
+            "store.results": [{**identity, "calculated_in_version": version}],
             "store.cases": result.cases,
             "store.reads": result.reads,
             "store.figures": result.figures,
-            "store.workings": [{"view_name": v.name, "working": v.working} for v in result.tables],
+            "store.workings": [
+                {"view_name": view.name, "working": view.working} for view in result.tables
+            ],
         }
         for view, table in result.tables.items():
             public = table.drop_columns(list(NARROWING))

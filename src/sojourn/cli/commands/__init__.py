@@ -1,1 +1,1 @@
-"""What each command does and prints. `app` has their arguments."""
+"""What each command does and prints. `cli.app` has their arguments and their help."""

@@ -12,22 +12,24 @@ from sojourn.warehouse.signatures import user
 
 
 def show_verification(workspace: Path, version: int | None, form: Format) -> None:
+    """`sojourn verify`: print each finding, and raise `AuditError` unless the version is sound."""
     from sojourn.cli.progress_bars import progress_shown
     from sojourn.tasks.audit.verify import Finding, verify
 
     with progress_shown("Recalculating"):
-        found = verify(workspace, version)
-    print_rows(Finding._fields, found.findings, form)
-    software = "" if found.is_same_software else " It was calculated by other software than this."
-    if not found.is_sound:
-        raise AuditError(f"\nVersion {found.version} does not verify.{software}")
+        verdict = verify(workspace, version)
+    print_rows(Finding._fields, verdict.findings, form)
+    software = "" if verdict.is_same_software else " It was calculated by other software than this."
+    if not verdict.is_sound:
+        raise AuditError(f"\nVersion {verdict.version} does not verify.{software}")
     say(
-        f"\nVersion {found.version} verifies.{software} Its seal is {found.seal}.",
+        f"\nVersion {verdict.version} verifies.{software} Its seal is {verdict.seal}.",
         aside=form is not Format.TABLE,
     )
 
 
 def restore_files(workspace: Path, number: int, folder: Path) -> None:
+    """`sojourn restore`: write the input files of version `number` into `folder`."""
     with opened(workspace, number) as version:
         contents = version.contents()
     places = {path: place_inside(path) for path in contents}
@@ -41,6 +43,7 @@ def restore_files(workspace: Path, number: int, folder: Path) -> None:
 def record_approval(
     workspace: Path, version: int, by: str | None, message: str | None, withdraw: bool
 ) -> None:
+    """`sojourn approve`: sign a version off, or withdraw that, and say which is then approved."""
     from sojourn.warehouse.approvals import approve
 
     if by is not None and not by.strip():
@@ -52,9 +55,10 @@ def record_approval(
 
 
 def print_events(workspace: Path, number: int | None, namespace: str) -> None:
+    """`sojourn lineage`: print the OpenLineage events of version `number`, or of every version."""
     from sojourn.tasks.audit.open_lineage import run_events
 
     with opened(workspace, number) as last:
-        for each in range(number or 1, last.number + 1):
-            for event in run_events(last.other(each), namespace):
+        for version in range(number or 1, last.number + 1):
+            for event in run_events(last.other(version), namespace):
                 print(json.dumps(event), flush=True)

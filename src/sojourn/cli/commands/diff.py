@@ -26,11 +26,13 @@ from sojourn.warehouse.past import opened
 
 _INPUTS_SHOWN = 30
 _FIGURES_SHOWN = 6
+_CSV_COLUMNS = ("study", "view", "figure", "before", "after", "method", "before_id", "after_id")
 
 
 def show_diff(
     workspace: Path, first: int, second: int, study: str | None, inputs: bool, form: Format
 ) -> None:
+    """Print how figures moved between two versions; or, with `inputs`, only which inputs did."""
     if inputs and study is not None:
         raise InputError("--inputs lists the inputs of every study. Leave out --study.")
     with opened(workspace, first) as version:
@@ -42,6 +44,7 @@ def show_diff(
 
 
 def show_impact(workspace: Path, study: str | None, form: Format) -> None:
+    """Calculate what is out of date, and print how figures would move. Nothing is published."""
     ingested = ingest(workspace)
     plan = make_plan(ingested, thorough=False)
     warn(ingested.inputs.warnings)
@@ -61,37 +64,39 @@ def _show(old: Side, new: Side, title: str, study: str | None, form: Format) -> 
     if study is not None and study not in known:
         raise InputError(f'There is no study "{study}". {suggest(study, known)}')
     with progress_shown("Splitting the movements"):
-        found = list(movements(old, new, study))
+        moved_views = list(movements(old, new, study))
     if form is Format.JSON:
-        print_json([record for each in found for record in each.records()])
+        print_json([record for moved in moved_views for record in moved.records()])
     elif form is Format.CSV:
-        _print_flat([record for each in found for record in each.records()])
+        _print_flat([record for moved in moved_views for record in moved.records()])
     else:
         say(f"{title}.")
         if old.sources:
             _show_inputs(old, new)
-        for each in found:
-            _show_movements(each, None if study else _FIGURES_SHOWN)
-        if not found:
+        for moved in moved_views:
+            _show_movements(moved, None if study else _FIGURES_SHOWN)
+        if not moved_views:
             say("\nNo figure has moved.")
-        elif any(len(each.figures) > _FIGURES_SHOWN for each in found) and not study:
+        elif any(len(moved.figures) > _FIGURES_SHOWN for moved in moved_views) and not study:
             say("\nFor every figure, add --study NAME or --format csv.")
 
 
 def _print_flat(records: list[dict[str, Any]]) -> None:
-    own = ["study", "view", "figure", "before", "after", "method", "before_id", "after_id"]
+    """As CSV, with a column for each cause."""
     causes = list(dict.fromkeys(name for record in records for name in record["causes"]))
-    rows = [[*map(each.get, own), *map(each["causes"].get, causes)] for each in records]
-    print_rows([*own, *causes], rows, Format.CSV)
+    rows = [
+        [*map(record.get, _CSV_COLUMNS), *map(record["causes"].get, causes)] for record in records
+    ]
+    print_rows([*_CSV_COLUMNS, *causes], rows, Format.CSV)
 
 
 def _input_rows(old: Side, new: Side) -> Iterator[tuple[str | None, ...]]:
     """A basis, product or study that only one side has takes one row, after all the edits."""
-    before, after = ({each.owner for each in side.sources.values()} for side in (old, new))
-    for c in input_changes(old.sources, new.sources):
-        if c.owner in before and c.owner in after:
-            what = ", ".join(filter(None, [c.name, c.covers]))
-            yield f"{c.file}, {c.location}", what, c.before, c.after
+    before, after = ({source.owner for source in side.sources.values()} for side in (old, new))
+    for change in input_changes(old.sources, new.sources):
+        if change.owner in before and change.owner in after:
+            what = ", ".join(filter(None, [change.name, change.covers]))
+            yield f"{change.file}, {change.location}", what, change.before, change.after
     for owner in sorted(before ^ after):
         yield owner, "added" if owner in after else "removed", None, None
 
@@ -110,18 +115,18 @@ def _show_inputs(old: Side, new: Side) -> None:
 
 
 def _show_movements(moved: Movements, limit: int | None) -> None:
-    """If there are too many, the largest."""
+    """Print a view's movements in its own order: all of them, or the `limit` largest."""
     total = len(moved.figures)
     size = moved.figures.select((pl.col("after") - pl.col("before")).abs()).to_series()
     shown = size.arg_sort(descending=True, nulls_last=True)[:limit].sort()
     causes = moved.causes[shown] if moved.causes.width else moved.causes
     records = list(moved._replace(figures=moved.figures[shown], causes=causes).records())
-    names = [name for name in causes.columns if any(name in each["causes"] for each in records)]
+    names = [name for name in causes.columns if any(name in record["causes"] for record in records)]
     rows = [
-        [each["figure"], each["before"], each["after"], *map(each["causes"].get, names)]
-        for each in records
+        [record["figure"], record["before"], record["after"], *map(record["causes"].get, names)]
+        for record in records
     ]
     count = f" (the largest {len(rows)} of {total:,})" if total > len(rows) else ""
-    methods = "; ".join(dict.fromkeys(each["method"] for each in records))
+    methods = "; ".join(dict.fromkeys(record["method"] for record in records))
     say(f"\n{moved.study}: {moved.view.name}{count}. {methods[0].upper()}{methods[1:]}.")
     say_indented(table_lines(["figure", "before", "after", *names], rows))

@@ -10,63 +10,72 @@ from sojourn.report.workings import by_owner, filled_in, statement
 from sojourn.warehouse.explanations import Explanation, explain
 
 _SOURCE_COLUMNS = ("owner", "name", "covers", "value", "file", "location", "sha256")
+_WIDTH = 96
 
 
 def show_explanation(workspace: Path, figure_id: str, version: int | None, form: Format) -> None:
-    found = explain(workspace, figure_id, version)
-    if any(source["value"] is None for source in found.sources):
-        from sojourn.tasks.audit.record_cells import (
-            with_cells,  # not above, since it imports Polars
-        )
+    """Print a figure's working, its sources and its calculation. CSV has only the sources."""
+    explanation = explain(workspace, figure_id, version)
+    if any(source["value"] is None for source in explanation.sources):
+        # Imported here, since it needs Polars and most figures do not.
+        from sojourn.tasks.audit.record_cells import with_cells
 
-        found = with_cells(workspace, found)
-    working = filled_in(found.record["working"], found.values)
+        explanation = with_cells(workspace, explanation)
+    working = filled_in(explanation.record["working"], explanation.values)
     if form is Format.JSON:
-        head = {"figure_id": found.figure_id, "version": found.version, **found.record}
-        print_json({**head, "working": working, "values": found.values, "sources": found.sources})
+        head = {"figure_id": explanation.figure_id, "version": explanation.version}
+        body = {"working": working, "values": explanation.values, "sources": explanation.sources}
+        print_json(head | explanation.record | body)
     elif form is Format.CSV:
-        print_rows(_SOURCE_COLUMNS, [list(source.values()) for source in found.sources], form)
+        print_rows(_SOURCE_COLUMNS, [list(source.values()) for source in explanation.sources], form)
     else:
-        say("\n".join(_heading(found)))
-        lines = (wrap(line, 96) if "=" not in line else [line] for line in working.split("\n"))
-        _section("Working", [part for line in lines for part in line])
-        _sources(workspace, found)
-        _section("Calculation", _calculation(found.record))
+        say("\n".join(_heading(explanation)))
+        _section("Working", _wrapped(working))
+        _sources(workspace, explanation)
+        _section("Calculation", _calculation(explanation.record))
+
+
+def _wrapped(working: str) -> list[str]:
+    """Prose is wrapped, and an equation stays on one line."""
+    lines = []
+    for line in working.split("\n"):
+        lines += [line] if "=" in line else wrap(line, _WIDTH)
+    return lines
 
 
 def _section(title: str, lines: list[str]) -> None:
     say("\n".join(["", title, *(f"  {line}" for line in lines)]))
 
 
-def _heading(found: Explanation) -> list[str]:
-    record = found.record
+def _heading(explanation: Explanation) -> list[str]:
+    record = explanation.record
     lines = [
-        f"Figure {found.figure_id}: {record['view_name']} of the study {record['study']}",
+        f"Figure {explanation.figure_id}: {record['view_name']} of the study {record['study']}",
         record["figure"],
     ]
     if record["versions"][-1] == record["newest_version"]:
-        return [*lines, f"It is current. Its sources are those of version {found.version}."]
+        return [*lines, f"It is current. Its sources are those of version {explanation.version}."]
     return [
         *lines,
         f"It is superseded: the newest version is {record['newest_version']}. Its sources are "
-        f"those of version {found.version}.",
+        f"those of version {explanation.version}.",
     ]
 
 
-def _sources(workspace: Path, found: Explanation) -> None:
-    for title, by_file in by_owner(found.sources):
+def _sources(workspace: Path, explanation: Explanation) -> None:
+    for title, by_file in by_owner(explanation.sources):
         lines = []
         for file, sources in by_file.items():
-            rows = [(each["location"], statement(each)) for each in sources]
+            rows = [(source["location"], statement(source)) for source in sources]
             lines += [file, *(f"  {line}" for line in table_lines(["", ""], rows, header=False))]
         _section(title, lines)
-    files = sorted({(source["file"], source["sha256"]) for source in found.sources})
+    files = sorted({(source["file"], source["sha256"]) for source in explanation.sources})
     hashes = [(sha256, file, _on_disk(workspace, file, sha256)) for file, sha256 in files]
     _section("Source files (SHA-256)", table_lines([""] * 3, hashes, header=False))
 
 
 def _on_disk(workspace: Path, file: str, sha256: str) -> str:
-    """Rows and lines are those of the stored file, which may have been saved again since."""
+    """A remark if the file on disk is not the stored one, whose rows and lines are those cited."""
     try:
         is_same = hashlib.sha256((workspace / file).read_bytes()).hexdigest() == sha256
     except OSError:

@@ -10,7 +10,7 @@ from sojourn.model.errors import InputError
 from sojourn.report.drafts import replacing
 from sojourn.report.flat_files import write_csv, write_parquet
 from sojourn.report.wording import counted
-from sojourn.warehouse.extracts import ExtractChoice
+from sojourn.warehouse.extracts import ChosenStudies
 from sojourn.warehouse.past import Version, opened
 from sojourn.warehouse.seals import check_unaltered
 
@@ -25,6 +25,11 @@ def write_export(
     studies: Sequence[str],
     audit: bool,
 ) -> None:
+    """Write version `number`, or the newest, in the form that the file's ending asks for.
+
+    With no `studies` it takes them all. With no `views` a workbook takes every view of results, and
+    CSV or Parquet the main one.
+    """
     views, studies = list(dict.fromkeys(views)), list(dict.fromkeys(studies))
     ending = check_target(file, audit)
     if audit and (views or studies):
@@ -33,16 +38,16 @@ def write_export(
         raise InputError(f"{file}: this can hold one view. Give one --view, or name an .xlsx file.")
     with opened(workspace, number) as version:
         check_is_no_input(file, version)
-        selection = ExtractChoice(version, studies)
-        selection.check(views)
+        chosen = ChosenStudies(version, studies)
+        chosen.check(views)
         if ending in (".zip", ".xlsx"):  # these state the seal
             check_unaltered(version.connection, version.number, "Nothing was exported.")
         if audit:
             _archive(version, file)
         elif ending == ".xlsx":
-            _workbook(selection, views, file)
+            _workbook(chosen, views, file)
         else:
-            _one_view(selection, views, file)
+            _one_view(chosen, views, file)
 
 
 def _archive(version: Version, file: Path) -> None:
@@ -56,28 +61,30 @@ def _archive(version: Version, file: Path) -> None:
     say(f"Wrote the audit archive of version {version.number} to {file}: {count} files.")
 
 
-def _workbook(selection: ExtractChoice, views: Sequence[str], file: Path) -> None:
+def _workbook(chosen: ChosenStudies, views: Sequence[str], file: Path) -> None:
     from sojourn.cli.progress_bars import progress_shown
     from sojourn.report.workbook.book import write_workbook
 
     if not views:
-        views = selection.result_views
-        views += ["published_figures"] if selection.extract("published_figures").records() else []
-        views += [] if selection.studies else ["intensities"]
+        views = chosen.result_views
+        if chosen.extract("published_figures").records():
+            views.append("published_figures")
+        if not chosen.studies:
+            views.append("intensities")
     with progress_shown("Writing the workbook"), replacing(file) as draft:
-        listed = write_workbook(selection, views, draft)
-    say(f"Wrote version {selection.version.number} to {file}: {len(listed) + 1} sheets.")
+        count = write_workbook(chosen, views, draft)
+    say(f"Wrote version {chosen.version.number} to {file}: {count} sheets.")
 
 
-def _one_view(selection: ExtractChoice, views: Sequence[str], file: Path) -> None:
-    number = selection.version.number
-    if not (choices := views or selection.result_views):
+def _one_view(chosen: ChosenStudies, views: Sequence[str], file: Path) -> None:
+    number = chosen.version.number
+    if not (choices := views or chosen.result_views):
         raise InputError(f"Version {number} has no results. Name a view: --view intensities.")
     view, *others = choices
     write = write_csv if file.suffix.lower() == ".csv" else write_parquet
     with replacing(file) as draft:
-        count = write(selection.extract(view), draft)
+        count = write(chosen.extract(view), draft)
     say(f"Wrote {view} of version {number} to {file}: {counted(count, 'row')}.")
     if others:
-        names = ", ".join(others[:_VIEWS_NAMED]) + (", ..." if others[_VIEWS_NAMED:] else ".")
+        names = ", ".join(others[:_VIEWS_NAMED]) + (", ..." if len(others) > _VIEWS_NAMED else ".")
         say(f"The file holds one view, and leaves out {len(others)}. Name one with --view: {names}")

@@ -9,6 +9,7 @@ from sojourn.cli.output import command, say, say_indented
 
 
 def initialise(folder: Path, minimal: bool = False) -> None:
+    """Copy the example workspace, or the minimal one, with the schemas for an editor."""
     source = Path(data.__path__[0], "minimal" if minimal else "")
     paths = (path for kind in ("toml", "csv") for path in source.glob(f"*/*.{kind}"))
     contents = {str(path.relative_to(source)): path.read_bytes() for path in paths}

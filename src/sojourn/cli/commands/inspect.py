@@ -23,33 +23,41 @@ _WIDTH = 98
 
 
 def show_inspection(file: Path, workspace: Path, sheet: str | None, form: Format) -> None:
-    """Raises `InputError`, after showing what it found, if no column of rates can be read."""
+    """Print what a file holds. Then raise `InputError` if it has rates, but none can be read."""
     files = WorkspaceFiles(workspace)
     path = _path_from(workspace, file)
-    found = survey(files.read(path), sheet)
-    proposals = [_checked(each) for each in found.proposals]
-    remarks = list(found.remarks)
+    description = survey(files.read(path), sheet)
+    proposals = [_checked(proposal) for proposal in description.proposals]
+    remarks = list(description.remarks)
     if Path(path).is_absolute() and proposals:
         remarks.append(
             "The file is outside the workspace. Copy it in, so that the two move together."
         )
-    found = replace(found, proposals=proposals, remarks=remarks)
+    description = replace(description, proposals=proposals, remarks=remarks)
     if form is Format.JSON:
-        print_json(_as_json(found))
+        print_json(_as_json(description))
     elif form is Format.CSV:
         rows = [
-            (*_summary(each), _entry(each), "\n".join(each.warnings), "\n".join(each.problems))
-            for each in proposals
+            (
+                *_summary(proposal),
+                _entry(proposal),
+                "\n".join(proposal.warnings),
+                "\n".join(proposal.problems),
+            )
+            for proposal in proposals
         ]
         print_rows((*_COLUMNS, "entry", "warnings", "problems"), rows, form)
     else:
-        say("\n".join(_report(found)))
-    if proposals and not any(each.is_readable for each in proposals):
-        raise InputError(*_problems(found))
+        say("\n".join(_report(description)))
+    if proposals and not any(proposal.is_readable for proposal in proposals):
+        raise InputError(*_problems(description))
 
 
 def _path_from(workspace: Path, file: Path) -> str:
-    """As an entry must give it. The file may be named from here, or from the workspace."""
+    """The file's path as an entry must give it: from the workspace, or absolute if outside it.
+
+    The user may have named the file from the current folder, or from the workspace.
+    """
     if (
         not file.is_absolute()
         and (not file.exists() or workspace == Path())
@@ -61,7 +69,7 @@ def _path_from(workspace: Path, file: Path) -> str:
 
 
 def _checked(proposal: Proposal) -> Proposal:
-    """With the faults that `sojourn plan` would find."""
+    """The proposal, with the faults that `sojourn plan` would find in its rates."""
     problems = list(proposal.problems)
     if proposal.points:
         problems = curve_problems(proposal.points, thorough=False)
@@ -74,11 +82,13 @@ def _checked(proposal: Proposal) -> Proposal:
     return replace(proposal, problems=tuple(problems))
 
 
-def _problems(found: Survey) -> list[str]:
-    return list(dict.fromkeys(problem for each in found.proposals for problem in each.problems))
+def _problems(description: Survey) -> list[str]:
+    problems = (problem for proposal in description.proposals for problem in proposal.problems)
+    return list(dict.fromkeys(problems))
 
 
 def _summary(proposal: Proposal) -> tuple[object, ...]:
+    """A value for each of `_COLUMNS`."""
     ages = durations = ""
     numbers = [point.rate for point in proposal.points]
     values = str(proposal.keys.get("values", "spot" if proposal.points else ""))
@@ -92,7 +102,7 @@ def _summary(proposal: Proposal) -> tuple[object, ...]:
         if rates.clock:
             starts = [cell.clock_from for cell in cells]
             is_ultimate = cells[-1].is_attained and not cells[0].is_attained
-            last = "ultimate from " * is_ultimate + f"{max(starts):.4g}"
+            last = f"ultimate from {max(starts):.4g}" if is_ultimate else f"{max(starts):.4g}"
             durations = f"{rates.clock} {min(starts):.4g} to {last}"
     numbers = [number for number in numbers if math.isfinite(number)]
     extremes = min(numbers, default=None), max(numbers, default=None)
@@ -102,13 +112,13 @@ def _summary(proposal: Proposal) -> tuple[object, ...]:
 def _toml(value: object) -> str:
     if isinstance(value, dict):
         return (
-            "{ " + ", ".join(f"{_key(key)} = {_toml(each)}" for key, each in value.items()) + " }"
+            "{ " + ", ".join(f"{_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"
         )
     if isinstance(value, list):
         return _toml(value[0]) if len(value) == 1 else "[" + ", ".join(map(_toml, value)) + "]"
     if isinstance(value, str):
         quoted = json.dumps(value, ensure_ascii=False)
-        return re.sub(r"[\x7f-\xa0]", lambda found: f"\\u{ord(found[0]):04x}", quoted)
+        return re.sub(r"[\x7f-\xa0]", lambda match: f"\\u{ord(match.group()):04x}", quoted)
     return display(value)
 
 
@@ -117,7 +127,7 @@ def _key(name: str) -> str:
 
 
 def _comment(text: str) -> list[str]:
-    shown = "".join(each if each.isprintable() else " " for each in text)
+    shown = "".join(letter if letter.isprintable() else " " for letter in text)
     return textwrap.wrap(shown, _WIDTH, initial_indent="# ", subsequent_indent="#   ")
 
 
@@ -145,6 +155,7 @@ def _entry(proposal: Proposal) -> str:
 
 
 def _likely_states(proposal: Proposal) -> tuple[str, str]:
+    """A guess at the states from and to, from the words of the table's name and subject."""
     words = f"{proposal.name} {proposal.subject}".casefold()
     if re.search("terminat|recover", words):
         return "sick", "healthy"
@@ -154,43 +165,48 @@ def _likely_states(proposal: Proposal) -> tuple[str, str]:
     return "sick" if is_sick else "healthy", "dead"
 
 
-def _as_json(found: Survey) -> dict[str, object]:
+def _as_json(description: Survey) -> dict[str, object]:
     entries = [
-        dict(zip(_COLUMNS, _summary(each), strict=True))
-        | {"keys": each.keys, "check": each.doubts, "entry": _entry(each)}
-        | {"warnings": each.warnings, "problems": each.problems}
-        for each in found.proposals
+        dict(zip(_COLUMNS, _summary(proposal), strict=True))
+        | {"keys": proposal.keys, "check": proposal.doubts, "entry": _entry(proposal)}
+        | {"warnings": proposal.warnings, "problems": proposal.problems}
+        for proposal in description.proposals
     ]
-    about = {"file": found.path, "format": found.format, "title": found.title}
-    sheets = {"sheet": found.sheet, "sheets": found.sheets}
-    tables = [asdict(each) for each in found.tables]
-    return about | sheets | {"tables": tables, "entries": entries, "remarks": found.remarks}
+    about = {"file": description.path, "format": description.format, "title": description.title}
+    sheets = {"sheet": description.sheet, "sheets": description.sheets}
+    tables = [asdict(table) for table in description.tables]
+    return about | sheets | {"tables": tables, "entries": entries, "remarks": description.remarks}
 
 
-def _report(found: Survey) -> list[str]:
-    lines = [f"{found.path}: {found.format}", *filter(None, [found.title])]
-    if len(found.sheets) > 1:
-        lines += textwrap.wrap(f"Sheets: {', '.join(found.sheets)}", _WIDTH, subsequent_indent="  ")
-        lines.append(f'This is sheet "{found.sheet}". Choose another with --sheet.')
-    for table in found.tables:
+def _report(description: Survey) -> list[str]:
+    lines = [f"{description.path}: {description.format}", *filter(None, [description.title])]
+    if len(description.sheets) > 1:
+        lines += textwrap.wrap(
+            f"Sheets: {', '.join(description.sheets)}", _WIDTH, subsequent_indent="  "
+        )
+        lines.append(f'This is sheet "{description.sheet}". Choose another with --sheet.')
+    for table in description.tables:
         lines += ["", f"Table {table.part}: {table.extent}"]
-        columns = "" if found.title else "Columns: " + ", ".join(table.columns)
+        columns = "" if description.title else "Columns: " + ", ".join(table.columns)
         for text in (table.title, columns):
             lines += textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent="    ")
-    readable = [each for each in found.proposals if each.is_readable]
+    readable = [proposal for proposal in description.proposals if proposal.is_readable]
     if readable:
-        lines += ["", *table_lines(_COLUMNS, [_summary(each) for each in readable])]
-        problems = _problems(found)
-        warnings = dict.fromkeys(warning for each in readable for warning in each.warnings)
-        notes = [f"Warning: {each}" for each in warnings]
-        notes += [f"Cannot be used: {each}" for each in problems[:_PROBLEMS_SHOWN]]
+        lines += ["", *table_lines(_COLUMNS, [_summary(proposal) for proposal in readable])]
+        problems = _problems(description)
+        warnings = dict.fromkeys(warning for proposal in readable for warning in proposal.warnings)
+        notes = [f"Warning: {warning}" for warning in warnings]
+        notes += [f"Cannot be used: {problem}" for problem in problems[:_PROBLEMS_SHOWN]]
         if len(problems) > _PROBLEMS_SHOWN:
             notes.append(f"... and {len(problems) - _PROBLEMS_SHOWN} more problems.")
-        lines += ["", *notes] if notes else []
-    lines += ["", *found.remarks] if found.remarks else []
+        if notes:
+            lines += ["", *notes]
+    if description.remarks:
+        lines += ["", *description.remarks]
     if readable:
-        first = readable[0]
-        others = " --format json gives the entry for each of the others." * (len(readable) > 1)
-        lines += ["", f"# Paste this into a {'study' if first.points else 'basis'}.{others}"]
-        lines.append(_entry(first))
+        first, *others = readable
+        advice = f"# Paste this into a {'study' if first.points else 'basis'}."
+        if others:
+            advice += " --format json gives the entry for each of the others."
+        lines += ["", advice, _entry(first)]
     return lines

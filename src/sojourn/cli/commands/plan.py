@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from sojourn.cli.output import Format, command, print_json, print_rows, say, warn
+from sojourn.cli.up_to_date import say_up_to_date
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.plan import Step, make_plan
 
@@ -11,13 +12,16 @@ _VERBS = {"calculate": "calculate", "reuse": "reuse an earlier result", "remove"
 
 
 def print_steps(steps: list[Step], form: Format) -> None:
+    """Print each study's action and its reasons, for a program to read."""
     if form is Format.JSON:
         print_json([step._asdict() for step in steps])
     else:
-        print_rows(Step._fields, [(s.study, s.action, "; ".join(s.reasons)) for s in steps], form)
+        rows = [(step.study, step.action, "; ".join(step.reasons)) for step in steps]
+        print_rows(Step._fields, rows, form)
 
 
 def show_plan(workspace: Path, form: Format) -> None:
+    """Read the workspace, and print what `sojourn run` would do and why."""
     ingested = ingest(workspace)
     plan = make_plan(ingested, thorough=False)
     warn(ingested.inputs.warnings)
@@ -25,7 +29,7 @@ def show_plan(workspace: Path, form: Format) -> None:
         print_steps(plan.steps, form)
         return
     if plan.is_current:
-        say(f"Nothing to do: version {plan.newest_version} is up to date.")
+        say_up_to_date(plan.newest_version)
         return
     due = [step for step in plan.steps if step.action != "none"]
     for study, action, reasons in due:

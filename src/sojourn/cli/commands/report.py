@@ -12,6 +12,10 @@ from sojourn.warehouse.past import opened
 
 
 def show_report(workspace: Path, number: int | None, output: Path | None) -> None:
+    """Write the report of version `number`, or of the newest, and say where it is.
+
+    By default an earlier version's is report-N.html, so that it does not replace the newest's.
+    """
     with opened(workspace, number) as version:
         is_newest = version.number == version.other(None).number
         path = output or workspace / (FILE_NAME if is_newest else f"report-{version.number}.html")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from sojourn.cli.commands.plan import print_steps
 from sojourn.cli.output import Format, command, say, say_indented, table_lines, warn
+from sojourn.cli.up_to_date import say_up_to_date
 from sojourn.report import stamps
 from sojourn.report.wording import shortened
 from sojourn.tasks.ingest import ingest
@@ -27,24 +28,26 @@ _VARIANT_LENGTH = 56
 def run_workspace(
     workspace: Path, message: str | None, form: Format, verbose: bool, dask: str | None
 ) -> None:
+    """Publish a version if anything is out of date, or else renew a stale report; and say so."""
     # Planning first spares the start of a server if the input is bad or there is nothing to do.
     ingested = ingest(workspace)
     plan = make_plan(ingested, thorough=False)
     warn(ingested.inputs.warnings)
-    kinds, warned = {study.name: study.kind for study in ingested.studies}, ingested.inputs.warnings
+    kinds = {study.name: study.kind for study in ingested.studies}
+    already_warned = ingested.inputs.warnings
     del ingested  # the flow reads the files again, and a large portfolio should be held only once
     gc.collect()
-    version, steps, faults = None, plan.steps, list[str]()
+    version, steps, warnings = None, plan.steps, list[str]()
     if not plan.is_current:
-        version, steps, _, faults = _launch(workspace, plan, message, verbose, dask)
+        version, steps, _, warnings = _launch(workspace, plan, message, verbose, dask)
     elif plan.newest_version and not stamps.has_current_report(workspace):
-        faults = _rewrite_report(workspace)
-    warn([each for each in faults if each not in warned])
+        warnings = _rewrite_report(workspace)
+    warn([warning for warning in warnings if warning not in already_warned])
     if form is not Format.TABLE:
         print_steps(steps, form)
     elif version is None:
-        newest = f"version {plan.newest_version}" if plan.is_current else "the newest version"
-        say(f"Nothing to do: {newest} is up to date.")
+        # If the plan was not current, the flow found that it had become so, as after another run.
+        say_up_to_date(plan.newest_version if plan.is_current else None)
     else:
         _summarise(workspace, version, steps, kinds)
 
@@ -52,6 +55,7 @@ def run_workspace(
 def _launch(
     workspace: Path, plan: Plan, message: str | None, verbose: bool, dask: str | None
 ) -> "Outcome":
+    """Run the flow, once any other run in this workspace has finished."""
     from filelock import Timeout
 
     from sojourn.cli.interruption import interruptible
@@ -77,17 +81,23 @@ def _launch(
 
 
 def _rewrite_report(workspace: Path) -> list[str]:
+    """Returns a warning if it could not be written."""
     from sojourn.tasks.report import write_report
 
     say(f"Writing {workspace / stamps.FILE_NAME}.", aside=True)
-    return list(filter(None, [write_report(workspace)]))
+    warning = write_report(workspace)
+    return [warning] if warning else []
 
 
 def _summarise(workspace: Path, version: int, steps: list[Step], kinds: dict[str, str]) -> None:
-    new = [s.study for s in steps if s.action in ("calculate", "reuse") and s.study in kinds]
+    """Print the first figures of each changed study, what was done, and what to try next."""
+    changed = (step.study for step in steps if step.action in ("calculate", "reuse"))
+    new = [study for study in changed if study in kinds]
     if len(new) > _STUDIES_SHOWN:
         new = [study for study in new if kinds[study] == "premium"] or new[:_STUDIES_SHOWN]
-    figure_ids = [each for study in new for each in _show_study(workspace, study, kinds[study])]
+    figure_ids = []
+    for study in new:
+        figure_ids += _show_study(workspace, study, kinds[study])
     say(f"\nPublished version {version} to {workspace / FILE_NAME}.")
     if stamps.has_current_report(workspace):
         say(f"The report is {workspace / stamps.FILE_NAME}.")
@@ -114,11 +124,13 @@ def _show_study(workspace: Path, study: str, kind: str) -> list[str]:
         if not view.summary:
             continue
         (columns, rows), total = summarise(workspace, view, study, _ROWS_SHOWN)
-        figure_ids += [row[-1] for row in rows]
-        start = 0 if any(row[0] for row in rows) else 1  # a study with no grid has no variants
-        rows = [tuple(map(_brief, columns, row))[start:] for row in rows]
+        records = [dict(zip(columns, row, strict=True)) for row in rows]
+        figure_ids += [record["figure_id"] for record in records]
+        if not any(record["variant"] for record in records):  # as in a study with no grid
+            columns.remove("variant")
+        brief = [[_brief(column, record[column]) for column in columns] for record in records]
         say(f"\n{study}: {view.name}" + (f" ({len(rows)} of {total})" if total > len(rows) else ""))
-        say_indented(table_lines(columns[start:], rows))
+        say_indented(table_lines(columns, brief))
     return figure_ids
 
 

@@ -21,6 +21,7 @@ def _stop(*_: object) -> None:
 
 
 def serve_workspace(workspace: Path, schedule: Schedule, port: int, verbose: bool) -> None:
+    """Recalculate on a schedule, and print how each run ends, until a signal stops it."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     with (
@@ -31,8 +32,8 @@ def serve_workspace(workspace: Path, schedule: Schedule, port: int, verbose: boo
         say(f"Prefect's UI is at {server.url}")
         if verbose:
             say(f"The logs are in {server.home}")
-        for each in news:
-            say(f"{datetime.now():%Y-%m-%d %H:%M:%S}  {_line(each)}")
+        for run_news in news:
+            say(f"{datetime.now():%Y-%m-%d %H:%M:%S}  {_line(run_news)}")
     say("Stopped.")
 
 

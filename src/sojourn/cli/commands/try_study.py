@@ -15,6 +15,7 @@ _OTHER_ROWS = 10
 
 
 def show_trial(workspace: Path, study: str, view: str | None, form: Format) -> None:
+    """Calculate one study, and print one view or the head of each. CSV holds only one view."""
     with progress_shown("Calculating"):
         views = try_study(workspace, study, warn)
     if view is not None and view not in views:
@@ -33,7 +34,7 @@ def show_trial(workspace: Path, study: str, view: str | None, form: Format) -> N
 
 def _show(name: str, frame: pl.DataFrame, limit: int) -> None:
     # Nothing is published, so ids name nothing; and the variant shows the grid's values.
-    view = next(each for each in all_views() if each.name == name)
+    view = next(definition for definition in all_views() if definition.name == name)
     columns = [
         column.name
         for column in frame.select("variant", *(column.name for column in view.columns))

@@ -19,12 +19,14 @@ class Moved:
 
     study: str
     view: str
-    count: int
+    count: int  # of all that moved, whether or not they are among `figures`
     figures: Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
 class Changes:
+    """How a version differs from the one before. For the first version it is empty."""
+
     inputs: Sequence[Mapping[str, Any]] = ()  # the fields of an InputChange
     has_new_software: bool = False
     added: Sequence[str] = ()  # whole files, such as "studies/rates"
@@ -34,10 +36,12 @@ class Changes:
 
     @property
     def unmoved(self) -> list[str]:
-        moved = {each.study for each in self.moved}
+        """The studies that were recalculated, but whose main figures did not move."""
+        moved = {movement.study for movement in self.moved}
         return [name for name in self.recalculated if name not in moved]
 
     def tables(self) -> Iterator[HtmlTable]:
+        """One of the changed inputs, if there are any, and one for each view that moved."""
         if self.inputs:
             yield _inputs(self.inputs)
         yield from map(_movements, self.moved)
@@ -47,48 +51,53 @@ def _inputs(changes: Sequence[Mapping[str, Any]]) -> HtmlTable:
     # A new or removed key says less than a new value does, and least of all if no one typed it.
     ordered = sorted(
         changes,
-        key=lambda each: (
-            None in (each["before"], each["after"]),
-            each["location"].endswith(" (default)"),
+        key=lambda change: (
+            None in (change["before"], change["after"]),
+            change["location"].endswith(" (default)"),
         ),
     )
     rows = [
         [
-            Cell(f"{each['file']}, {each['location']}"),
-            Cell(", ".join(filter(None, [arrows(each["name"]), each["covers"]]))),
-            *(Cell(shortened(each[side] or "—", _VALUE_LENGTH)) for side in ("before", "after")),
+            Cell(f"{change['file']}, {change['location']}"),
+            Cell(", ".join(filter(None, [arrows(change["name"]), change["covers"]]))),
+            *(Cell(shortened(change[side] or "—", _VALUE_LENGTH)) for side in ("before", "after")),
         ]
-        for each in ordered[:_INPUTS_SHOWN]
+        for change in ordered[:_INPUTS_SHOWN]
     ]
-    note = f"{len(rows)} of {len(changes):,}. sojourn diff --inputs lists them all."
+    note = ""
+    if len(rows) < len(changes):
+        note = f"{len(rows)} of {len(changes):,}. sojourn diff --inputs lists them all."
     headings = [Heading(name) for name in ("where", "what", "before", "after")]
-    return HtmlTable("Inputs that changed.", headings, rows, note * (len(rows) < len(changes)))
+    return HtmlTable("Inputs that changed.", headings, rows, note)
 
 
 def _movements(moved: Moved) -> HtmlTable:
-    rows = []
-    for each in moved.figures:
-        before, after = each["before"], each["after"]
-        show = column_format(each["column"], [before, after])
-        texts = [arrows(each["figure"]), show(before) or "—", show(after) or "—", ""]
-        why = each["method"]
-        if before is not None and after is not None:
-            if before * after > 0:
-                texts[3] = percentage((after - before) / abs(before))
-            causes = sorted(each["causes"].items(), key=lambda cause: -abs(cause[1]))
-            why = "; ".join(f"{_cause(name)}: {_amount(size)}" for name, size in causes)
-        rows.append([Cell(text) for text in [*texts, why]])
-    names = ("figure", "before", "after", "change", "due to")
-    headings = [Heading(name, name in names[1:4]) for name in names]
+    rows = [_movement_row(figure) for figure in moved.figures]
+    numbers = [Heading(name, is_number=True) for name in ("before", "after", "change")]
+    headings = [Heading("figure"), *numbers, Heading("due to")]
     notes = []
-    is_in_both = all(None not in (each["before"], each["after"]) for each in moved.figures)
+    is_in_both = all(None not in (figure["before"], figure["after"]) for figure in moved.figures)
     if moved.count > len(rows) and not is_in_both:
         notes.append(f"{len(rows)} of {moved.count:,} figures that moved, came or went.")
     elif moved.count > len(rows):
         notes.append(f"The {len(rows)} largest of {moved.count:,} movements.")
-    if any(each["method"] == "not split" for each in moved.figures):
+    if any(figure["method"] == "not split" for figure in moved.figures):
         notes.append("sojourn diff splits each among its causes, where that can be done.")
     return HtmlTable(f"{moved.study}: {moved.view}.", headings, rows, " ".join(notes))
+
+
+def _movement_row(figure: Mapping[str, Any]) -> list[Cell]:
+    before, after = figure["before"], figure["after"]
+    change, due_to = "", figure["method"]
+    if before is not None and after is not None:
+        if before * after > 0:  # a percentage means nothing across a change of sign
+            change = percentage((after - before) / abs(before))
+        causes = figure["causes"]
+        largest_first = sorted(causes, key=lambda name: -abs(causes[name]))
+        due_to = "; ".join(f"{_cause(name)}: {_amount(causes[name])}" for name in largest_first)
+    show = column_format(figure["column"], [before, after])
+    texts = [arrows(figure["figure"]), show(before) or "—", show(after) or "—", change, due_to]
+    return [Cell(text) for text in texts]
 
 
 def _cause(names: str) -> str:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 # Told apart by readers with any common colour blindness (Okabe and Ito).
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#8c6d31")
+BLUE, ORANGE = "#0072b2", "#d55e00"
+COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#444444", "#8c6d31")
 NEUTRAL = "#222222"
 
 Numbers = Sequence[float | None]  # None leaves a gap
@@ -14,11 +15,13 @@ Style = Literal["line", "dashed", "dotted", "points", "bars", "band"]
 
 @dataclass(frozen=True)
 class Series:
+    """One line, or one set of points or bars, or one band."""
+
     label: str  # for the legend; empty to stay out of it
     x: Numbers
     y: Numbers
     style: Style = "line"
-    colour: str = COLOURS[0]
+    colour: str = BLUE
     # A band runs from `y` to `upper`. Points have error bars from `lower` to `upper`.
     lower: Numbers = ()
     upper: Numbers = ()
@@ -26,6 +29,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Axis:
+    """What an axis measures. On a scale of "percent", fractions are drawn times 100."""
+
     quantity: str
     unit: str
     scale: Literal["linear", "log", "percent"] = "linear"
@@ -37,6 +42,8 @@ class Axis:
 
 @dataclass(frozen=True)
 class Plot:
+    """Series on a pair of axes."""
+
     x: Axis
     y: Axis
     series: Sequence[Series]
@@ -45,23 +52,31 @@ class Plot:
 
 @dataclass(frozen=True)
 class Tornado:
+    """Named bars that run left or right from 0."""
+
     x: Axis
     bars: Sequence[tuple[str, float]]  # from the top
 
 
 @dataclass(frozen=True)
 class StateDiagram:
+    """A basis's states, with an arrow for each transition."""
+
     states: Sequence[str]
     moves: Sequence[tuple[str, str, bool]]  # from, to, and whether it depends on duration
 
 
 @dataclass(frozen=True)
 class Picture:
+    """A chart, with a title above it and a note below."""
+
     title: str
     chart: Plot | Tornado | StateDiagram
     note: str = ""
 
     @property
     def legend(self) -> list[Series]:
-        series = self.chart.series if isinstance(self.chart, Plot) else []
-        return [each for each in series if each.label]
+        """The series that have labels."""
+        if not isinstance(self.chart, Plot):
+            return []
+        return [series for series in self.chart.series if series.label]

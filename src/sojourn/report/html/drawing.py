@@ -14,7 +14,16 @@ from matplotlib.axis import Axis as Ruler
 from matplotlib.figure import Figure
 
 from sojourn.model.units import Array
-from sojourn.report.html.charts import COLOURS, Axis, Numbers, Plot, Series, StateDiagram, Tornado
+from sojourn.report.html.charts import (
+    BLUE,
+    ORANGE,
+    Axis,
+    Numbers,
+    Plot,
+    Series,
+    StateDiagram,
+    Tornado,
+)
 from sojourn.report.html.numbers import significant
 from sojourn.report.wording import shortened
 
@@ -41,6 +50,7 @@ _lock = Lock()  # Matplotlib's settings are global
 
 
 def svg(chart: Plot | Tornado | StateDiagram) -> str:
+    """A chart as an <svg> element. The same chart always gives the same text."""
     with _lock, mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)  # type: ignore[arg-type]
@@ -60,12 +70,16 @@ def svg(chart: Plot | Tornado | StateDiagram) -> str:
 
 
 def _tidied(tag: re.Match[str]) -> str:
-    """Without what a page gives it anyway, or what would clash with another chart's."""
+    """A tag without namespaces or a group's id, and with coordinates to two decimals.
+
+    The page needs no namespaces, and the ids would clash with another chart's.
+    """
     text = re.sub(r' xmlns(:\w+)?="[^"]*"|(?<=<g) id="[^"]*"', "", " ".join(tag[0].split()))
     return re.sub(r"(\.\d\d)\d+", r"\1", text) if text.startswith(("<path", "<use")) else text
 
 
 def _values(numbers: Numbers, axis: Axis) -> Array:
+    """The numbers as they are drawn: NaN, which leaves a gap, for any that the axis cannot show."""
     values = np.array(numbers, dtype=float)
     is_shown = np.isfinite(values) & ((values > 0) | (axis.scale != "log"))
     return np.where(is_shown, values * (100 if axis.scale == "percent" else 1), np.nan)
@@ -80,7 +94,8 @@ def _plot(axes: Axes, plot: Plot) -> None:
         (axes.xaxis, plot.x, axes.set_xscale),
         (axes.yaxis, plot.y, axes.set_yscale),
     ):
-        if axis.scale == "log" and 0 < ruler.get_data_interval()[1] < np.inf:
+        _, highest = ruler.get_data_interval()
+        if axis.scale == "log" and 0 < highest < np.inf:
             set_scale("log")
         _mark(ruler, axis)
 
@@ -117,6 +132,7 @@ def _mark(ruler: Ruler, axis: Axis) -> None:
 
 
 def _tick(value: float, largest: float) -> str:
+    """A tick's label. `largest` is the size of the axis's largest value, and picks k, m or bn."""
     for size, letter in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if largest >= 20 * size and value:
             return _tick(value / size, 1) + letter
@@ -127,15 +143,21 @@ def _tick(value: float, largest: float) -> str:
 def _tornado(axes: Axes, tornado: Tornado) -> None:
     values = np.array([value for _, value in tornado.bars])
     rows = -np.arange(len(values))
-    bars = axes.barh(rows, values, 0.65, color=[COLOURS[int(each > 0)] for each in values])
-    axes.bar_label(bars, [significant(each, 3) for each in values], padding=2, fontsize=7.5)
+    bars = axes.barh(rows, values, 0.65, color=[ORANGE if value > 0 else BLUE for value in values])
+    axes.bar_label(bars, [significant(value, 3) for value in values], padding=2, fontsize=7.5)
     axes.set_yticks(rows, [shortened(name, 32) for name, _ in tornado.bars], fontsize=7.5)
     low, high = min(values.min(), 0), max(values.max(), 0)
     margin = 0.3 * (high - low) or 1
-    axes.set_xlim(low - margin * (low < 0), high + margin)
+    axes.set_xlim(low - margin if low < 0 else low, high + margin)
     axes.axvline(0, color="#888888", linewidth=0.8)
     axes.grid(False, axis="y")
     _mark(axes.xaxis, tornado.x)
+
+
+def _within_margins(coordinates: Array) -> Array:
+    """Stretched to fill the middle of the picture; or at its centre, if they are all the same."""
+    extent = [coordinates.min() - 1e-6, coordinates.max() + 1e-6]
+    return np.asarray(np.interp(coordinates, extent, [0.17, 0.83]))
 
 
 def _diagram(axes: Axes, diagram: StateDiagram) -> None:
@@ -143,10 +165,10 @@ def _diagram(axes: Axes, diagram: StateDiagram) -> None:
     count = len(diagram.states)
     angles = np.pi * (0.5 + (1 - 2 * np.arange(count)) / count)
     x, y = np.cos(angles), np.sin(angles)
-    x, y = (np.interp(z, [z.min() - 1e-6, z.max() + 1e-6], [0.17, 0.83]) for z in (x, y))
+    x, y = _within_margins(x), _within_margins(y)
     places = dict(zip(diagram.states, zip(x, y, strict=True), strict=True))
     pairs = {(source, target) for source, target, _ in diagram.moves}
-    left = {source for source, _ in pairs}
+    with_exits = {source for source, _ in pairs}
     width = 18 if count <= 6 else 12  # in letters, so that neighbours do not overlap
     boxes = {
         state: axes.text(
@@ -157,8 +179,8 @@ def _diagram(axes: Axes, diagram: StateDiagram) -> None:
             fontsize=10 if count <= 8 else max(4, 80 / count),
             bbox={
                 "boxstyle": "round,pad=0.5",
-                "facecolor": "#e3f0f8" if state in left else "#eeeeee",
-                "edgecolor": COLOURS[0] if state in left else "#777777",
+                "facecolor": "#e3f0f8" if state in with_exits else "#eeeeee",
+                "edgecolor": BLUE if state in with_exits else "#777777",
             },
         ).get_bbox_patch()
         for state, place in places.items()
@@ -166,7 +188,7 @@ def _diagram(axes: Axes, diagram: StateDiagram) -> None:
     for source, target, by_duration in diagram.moves:
         arrow = {
             "arrowstyle": "-|>",
-            "color": COLOURS[1] if by_duration else "#444444",
+            "color": ORANGE if by_duration else "#444444",
             "connectionstyle": f"arc3,rad={0.15 if (target, source) in pairs else 0}",
             "linewidth": 2 if by_duration else 1,
             "mutation_scale": 13,

@@ -1,4 +1,4 @@
-"""What opens behind a premium."""
+"""The working and the sources that open when a reader clicks a premium in the report."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -7,26 +7,31 @@ import polars as pl
 
 from sojourn.report.html.results import Results
 from sojourn.report.wording import counted
-from sojourn.report.workings import Source, by_owner, filled_in, statement
+from sojourn.report.workings import SourceRow, by_owner, filled_in, statement
 
 _CELLS_LISTED = 8  # for each transition
 
 
-class File(NamedTuple):
+class CitedFile(NamedTuple):
+    """An input file, and what a figure took from it."""
+
     path: str
     sha256: str
     lines: list[tuple[str, str]]  # where, and what
 
 
 class Lineage(NamedTuple):
+    """One figure's working, and its sources under each product, study, basis and stress."""
+
     figure_id: str
     title: str
     working: str
-    owners: list[tuple[str, list[File]]]
+    owners: list[tuple[str, list[CitedFile]]]
 
 
 def lineages(results: Results, view: str, rows: pl.DataFrame) -> dict[str, Lineage]:
-    sources = defaultdict(list)
+    """The lineage of each of some rows of a view, by figure id. Long tables are abridged."""
+    sources: dict[str, list[SourceRow]] = defaultdict(list)
     ids = rows["figure_id"].to_list()
     for source in results.version.abridged_sources(results.study, ids, _CELLS_LISTED):
         sources[source["figure_id"]].append(source)
@@ -35,16 +40,21 @@ def lineages(results: Results, view: str, rows: pl.DataFrame) -> dict[str, Linea
             row["figure_id"],
             f"{results.study}: {results.case(rows[index])}",
             filled_in(results.workings[view], row),
-            [
-                (title, [File(path, own[0]["sha256"], _lines(own)) for path, own in files.items()])
-                for title, files in by_owner(sources[row["figure_id"]])
-            ],
+            _cited_by_owner(sources[row["figure_id"]]),
         )
         for index, row in enumerate(rows.iter_rows(named=True))
     }
 
 
-def _lines(sources: list[Source]) -> list[tuple[str, str]]:
+def _cited_by_owner(sources: list[SourceRow]) -> list[tuple[str, list[CitedFile]]]:
+    owners = []
+    for title, by_file in by_owner(sources):
+        files = [CitedFile(path, rows[0]["sha256"], _lines(rows)) for path, rows in by_file.items()]
+        owners.append((title, files))
+    return owners
+
+
+def _lines(sources: list[SourceRow]) -> list[tuple[str, str]]:
     lines, defaults = [], []
     for source in sources:
         if source["location"].endswith(" (default)"):

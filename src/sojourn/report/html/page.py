@@ -29,15 +29,17 @@ _STUDIES_SHOWN, _BASES_SHOWN = 60, 24
 
 
 class Section(NamedTuple):
+    """The part of the report that is about one study or one basis."""
+
     name: str
     anchor: str
     description: str
     pictures: Sequence[Picture]
     tables: Sequence[HtmlTable] = ()
-    results: Results | None = None
+    results: Results | None = None  # of a study
     based_on: str = ""  # of a derived basis
-    is_shown: bool = True
-    terms: str = ""
+    is_shown: bool = True  # false for a study that is only listed
+    terms: str = ""  # what a study's premiums are for
 
 
 @cache
@@ -56,36 +58,37 @@ def _templates() -> Environment:
 def page(
     version: Version, views: Sequence[View], bases: Mapping[str, BasisFile], changes: Changes
 ) -> str:
+    """The HTML of a version's report. If studies are too many to show, the changed ones are."""
     sources = version.sources()
 
-    def said(key: str) -> str:
+    def setting_text(key: str) -> str:
+        """The value of a source as it is shown; empty if the user left it out."""
         is_given = key in sources and sources[key].meaning != exact(None)
         return sources[key].value if is_given else ""
 
-    rates = {each.value for each in sources.values() if "->" in each.name}
-    results = all_results(version, views)
-    changed = {*changes.recalculated, *(each.removeprefix("studies/") for each in changes.added)}
+    rates = {source.value for source in sources.values() if "->" in source.name}
+    changed = {*changes.recalculated, *(owner.removeprefix("studies/") for owner in changes.added)}
     shown = sorted(version.studies, key=lambda study: study not in changed)[:_STUDIES_SHOWN]
     studies = [
         Section(
-            each.study,
+            results.study,
             f"study-{number}",
-            said(f"studies/{each.study}:description"),
-            list(study_pictures(each, rates)) if each.study in shown else [],
-            list(study_tables(each)) if each.study in shown else [],
-            each,
-            is_shown=each.study in shown,
-            terms=terms(each, said),
+            setting_text(f"studies/{results.study}:description"),
+            list(study_pictures(results, rates)) if results.study in shown else [],
+            list(study_tables(results)) if results.study in shown else [],
+            results,
+            is_shown=results.study in shown,
+            terms=terms(results, setting_text),
         )
-        for number, each in enumerate(results, 1)
+        for number, results in enumerate(all_results(version, views), 1)
     ]
     basis_sections = [
         Section(
             name,
             f"basis-{number}",
-            said(f"bases/{name}:source"),
+            setting_text(f"bases/{name}:source"),
             list(basis_pictures(file)) if number <= _BASES_SHOWN else [],
-            based_on=said(f"bases/{name}:based_on"),
+            based_on=setting_text(f"bases/{name}:based_on"),
         )
         for number, (name, file) in enumerate(sorted(bases.items()), 1)
     ]

@@ -14,6 +14,8 @@ _ROWS = 150
 
 
 class Publication(NamedTuple):
+    """One paper's printed figures, against those that were calculated."""
+
     source: str
     counts: Counter[str]  # by status
     table: HtmlTable
@@ -21,26 +23,29 @@ class Publication(NamedTuple):
 
 
 def publications(version: Version) -> Iterator[Publication]:
+    """One for each paper. Of one with too many figures, those that agree least are listed."""
     figures = version.printed_figures()
-    for source in dict.fromkeys(each["source"] for each in figures):
-        own = [each for each in figures if each["source"] == source]
-        counts = Counter(each["status"] for each in own)
-        if len(own) > _ROWS:
-            own = sorted(own, key=lambda each: -STATUSES.index(each["status"]))[:_ROWS]
-        reasons = list(dict.fromkeys(each["reason"] for each in own if each["reason"]))
+    for source in dict.fromkeys(figure["source"] for figure in figures):
+        listed = [figure for figure in figures if figure["source"] == source]
+        counts = Counter(figure["status"] for figure in listed)
+        note = ""
+        if len(listed) > _ROWS:
+            note = f"The {_ROWS} that agree least. The view published_figures has them all."
+            listed = sorted(listed, key=lambda figure: -STATUSES.index(figure["status"]))[:_ROWS]
+        reasons = list(dict.fromkeys(figure["reason"] for figure in listed if figure["reason"]))
         names = ("figure", "printed", "calculated", "status", "note")
         table = HtmlTable(
             "",
             [Heading(name, name in ("printed", "calculated")) for name in names],
-            [_row(each, reasons) for each in own],
-            f"The {_ROWS} that agree least. The view published_figures has them all."
-            * (len(own) < counts.total()),
+            [_row(figure, reasons) for figure in listed],
+            note,
         )
         yield Publication(source, counts, table, reasons)
 
 
 def _row(figure: dict[str, Any], reasons: list[str]) -> list[Cell]:
-    """A stored number has lost its trailing zeros, which its tolerance gives back."""
+    # A stored number has lost its trailing zeros. A tolerance of half a digit gives them back: one
+    # of 0.005 means that 27.4 was printed as 27.40.
     printed, tolerance = (Decimal(f"{figure[key]:.12g}") for key in ("printed", "tolerance"))
     places = max(0, -int(printed.normalize().as_tuple().exponent))
     is_half_a_digit = tolerance.normalize().as_tuple().digits == (5,)
@@ -52,4 +57,4 @@ def _row(figure: dict[str, Any], reasons: list[str]) -> list[Cell]:
         figure["status"],
         str(reasons.index(figure["reason"]) + 1) if figure["reason"] else "",
     ]
-    return [Cell(each) for each in texts]
+    return [Cell(text) for text in texts]

@@ -12,7 +12,8 @@ from sojourn.report.html.numbers import column_format, fixed, percentage
 from sojourn.report.html.results import Results, first, groups, period, spread
 from sojourn.report.wording import arrows, shortened
 
-_ROWS, _COLUMNS, _PIVOTED_AGES, _PIVOTED_VARIANTS = 24, 8, 9, 24
+_ROWS, _COLUMNS = 24, 8
+_PIVOTED_AGES, _PIVOTED_VARIANTS = 9, 24  # the columns and rows of a rate table
 _TEXT_LENGTH = 90
 _AGES_LISTED = 8
 _ROUNDING = 1e-12  # of a period's reserves and flows: a smaller profit is none
@@ -36,11 +37,15 @@ _SHOWN = {
 
 
 class Cell(NamedTuple):
+    """Text that is ready to show, and any lineage that opens when it is clicked."""
+
     text: str
     lineage: Lineage | None = None
 
 
 class Heading(NamedTuple):
+    """The head of a column. Numbers stand to the right, and `meaning` shows on pointing to it."""
+
     text: str
     is_number: bool = False
     meaning: str = ""
@@ -48,6 +53,8 @@ class Heading(NamedTuple):
 
 @dataclass(frozen=True)
 class HtmlTable:
+    """A table as the page shows it, with every value already made text."""
+
     caption: str
     headings: Sequence[Heading]
     rows: Sequence[Sequence[Cell]]
@@ -55,14 +62,17 @@ class HtmlTable:
 
 
 def words(name: str) -> str:
+    """A column's name as a heading, so that "sd_assets_se" is "s.d. of assets s.e."."""
     text = name.replace("_se", " s.e.") if name.endswith("_se") else name
     text = text.replace("sd_", "s.d. of ") if name.startswith("sd_") else text
     return "AIC" if name == "aic" else arrows(text.replace("_", " "))
 
 
 def study_tables(results: Results) -> Iterator[HtmlTable]:
+    """The tables of a study's main views; or, if none of those has rows, of its first that has."""
     views = [view for view in results.views.values() if results.sizes[view.name]]
-    for view in [each for each in views if each.summary or each.name in _SHOWN] or views[:1]:
+    main_views = [view for view in views if view.summary or view.name in _SHOWN]
+    for view in main_views or views[:1]:
         rows = results.table(view.name)
         if view.name == "premiums" and len(rows) > _ROWS and rows["entry_age"].n_unique() > 1:
             yield from _rate_tables(results, rows)
@@ -74,7 +84,7 @@ def study_tables(results: Results) -> Iterator[HtmlTable]:
             yield _listed(results, view, rows)
 
 
-def _names(results: Results, view: View) -> list[str]:
+def _column_names(results: Results, view: View) -> list[str]:
     if view.name not in _SHOWN:
         return list(dict.fromkeys([*view.keys, *(view.summary or view.followed)]))[:_COLUMNS]
     names = _SHOWN[view.name].split()
@@ -85,37 +95,49 @@ def _names(results: Results, view: View) -> list[str]:
     return names
 
 
-def _repeats(results: Results, rows: pl.DataFrame, key: str) -> bool:
+def _repeats_grid_key(results: Results, rows: pl.DataFrame, key: str) -> bool:
     """Whether a column holds a key of the grid, or only shares its name, as `policies` can."""
-    settings = ((results.variants[each], value) for each, value in rows["variant", key].rows())
-    return all(own.numbers.get(key, own.texts.get(key, value)) == value for own, value in settings)
+    for name, value in rows["variant", key].rows():
+        variant = results.variants[name]
+        if variant.numbers.get(key, variant.texts.get(key, value)) != value:
+            return False
+    return True
 
 
 def _listed(results: Results, view: View, rows: pl.DataFrame) -> HtmlTable:
-    names, shown = _names(results, view), _chosen(view, rows)
+    """A row for each figure: the keys of the grid that vary, and then the view's columns."""
+    names, shown = _column_names(results, view), _rows_shown(view, rows)
     variants = list(dict.fromkeys(shown["variant"]))
-    repeated = [key for key in results.grid_keys if key in names and _repeats(results, shown, key)]
+    repeated = [
+        key for key in results.grid_keys if key in names and _repeats_grid_key(results, shown, key)
+    ]
     varying = [key for key in results.varying(variants) if key not in repeated]
     headings, columns = _grid_columns(results, shown["variant"].to_list(), varying)
-    opens = lineages(results, view.name, shown) if view.name == "premiums" else {}
+    lineage_of = lineages(results, view.name, shown) if view.name == "premiums" else {}
     described = {column.name: column for column in view.columns}
     for column in (described[name] for name in names):
         values = shown[column.name].to_list()
-        if all(each is None for each in values):
+        if all(value is None for value in values):
             continue
         show = _key if column.key else column_format(column.name, values)
         if (view.name, column.name) == ("shocked_premiums", "change"):
             show = percentage
-        behind = opens if column.name.endswith("_premium") else {}
+        clickable = lineage_of if column.name.endswith("_premium") else {}
         is_number = column.type in ("DOUBLE", "BIGINT")
         headings.append(Heading(words(column.name), is_number, column.description))
         columns.append(
-            [Cell(show(v), behind.get(i)) for v, i in zip(values, shown["figure_id"], strict=True)]
+            [
+                Cell(show(value), clickable.get(figure_id))
+                for value, figure_id in zip(values, shown["figure_id"], strict=True)
+            ]
         )
-    fixed_keys = [k for k in results.variants[variants[0]].texts if k not in [*varying, *repeated]]
+    fixed_keys = [
+        key for key in results.variants[variants[0]].texts if key not in [*varying, *repeated]
+    ]
     case = results.label(variants[0], fixed_keys)
-    note = f"For {case}. " * bool(case) + _blanks(results, variants, varying)
-    note += _extent(len(shown), len(rows), view.name)
+    note = f"For {case}. " if case else ""
+    note += _blanks_note(results, variants, varying)
+    note += _rows_note(len(shown), len(rows), view.name)
     return HtmlTable(view.description, headings, list(zip(*columns, strict=True)), note)
 
 
@@ -133,7 +155,7 @@ def _key(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else arrows(str(value))
 
 
-def _chosen(view: View, rows: pl.DataFrame) -> pl.DataFrame:
+def _rows_shown(view: View, rows: pl.DataFrame) -> pl.DataFrame:
     """All, if they are few. Otherwise those of one case, at even steps of age or time."""
     if rows["variant"].is_unique().all():
         return rows[spread(range(len(rows)), _ROWS)]
@@ -151,36 +173,41 @@ def _chosen(view: View, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.head(_ROWS)
 
 
-def _extent(shown: int, total: int, view: str) -> str:
+def _rows_note(shown: int, total: int, view: str) -> str:
     return f"{shown:,} of {total:,} rows. The view {view} has them all." if shown < total else ""
 
 
-def _blanks(results: Results, variants: list[str], keys: list[str]) -> str:
-    has_blank = any(key not in results.variants[each].texts for each in variants for key in keys)
-    return "A blank key is as the files give it. " * has_blank
+def _blanks_note(results: Results, variants: list[str], keys: list[str]) -> str:
+    has_blank = any(key not in results.variants[name].texts for name in variants for key in keys)
+    return "A blank key is as the files give it. " if has_blank else ""
 
 
 def _grid_columns(
     results: Results, variants: list[str], keys: list[str]
 ) -> tuple[list[Heading], list[list[Cell]]]:
-    settings = [results.variants[each] for each in variants]
-    headings = [Heading(arrows(key), all(key in s.numbers for s in settings)) for key in keys]
-    return headings, [
-        [Cell(shortened(each.texts.get(key, ""), _TEXT_LENGTH)) for each in settings]
-        for key in keys
+    """A heading and a column for each of some keys of the grid, with a cell for each variant."""
+    grids = [results.variants[name] for name in variants]
+    headings = [Heading(arrows(key), all(key in grid.numbers for grid in grids)) for key in keys]
+    columns = [
+        [Cell(shortened(grid.texts.get(key, ""), _TEXT_LENGTH)) for grid in grids] for key in keys
     ]
+    return headings, columns
 
 
 def _states_by_age(results: Results, view: View, rows: pl.DataFrame) -> HtmlTable:
-    own = first(rows, "variant", "entry_age")
-    ages = spread(sorted(set(own["age"])), _AGES_LISTED)
-    chances = {(s, age): p for s, age, p in own.select("to_state", "age", "probability").rows()}
-    states = list(dict.fromkeys(own["to_state"]))
+    first_case = first(rows, "variant", "entry_age")
+    ages = spread(sorted(set(first_case["age"])), _AGES_LISTED)
+    chances = {
+        (state, age): chance
+        for state, age, chance in first_case.select("to_state", "age", "probability").rows()
+    }
+    states = list(dict.fromkeys(first_case["to_state"]))
+    extent = _rows_note(len(ages) * len(states), len(rows), view.name)
     return HtmlTable(
         view.description,
         [Heading("state"), *(Heading(f"age {age:g}", True) for age in ages)],
-        [[Cell(s), *(Cell(fixed(chances[s, age], 5)) for age in ages)] for s in states],
-        f"For {results.case(own)}. {_extent(len(ages) * len(states), len(rows), view.name)}",
+        [[Cell(state), *(Cell(fixed(chances[state, age], 5)) for age in ages)] for state in states],
+        f"For {results.case(first_case)}. {extent}",
     )
 
 
@@ -189,16 +216,19 @@ def _rate_tables(results: Results, rows: pl.DataFrame) -> Iterator[HtmlTable]:
     ages = spread(sorted(set(rows["entry_age"])), _PIVOTED_AGES)
     variants = spread(list(results.variants), _PIVOTED_VARIANTS)
     shown = rows.filter(pl.col("entry_age").is_in(ages), pl.col("variant").is_in(variants))
-    opens = lineages(results, "premiums", shown)
+    lineage_of = lineages(results, "premiums", shown)
     has_expenses = (rows["net_premium"] != rows["gross_premium"]).any()
-    for measure in ["net_premium", "gross_premium"][: 1 + has_expenses]:
+    for measure in ["net_premium", "gross_premium"] if has_expenses else ["net_premium"]:
         show = column_format(measure, shown[measure].to_list())
-        found = shown.select("variant", "entry_age", measure, "figure_id").rows()
-        cells = {(v, age): Cell(show(value), opens[figure]) for v, age, value, figure in found}
+        premiums = shown.select("variant", "entry_age", measure, "figure_id").rows()
+        cells = {
+            (variant, age): Cell(show(value), lineage_of[figure])
+            for variant, age, value, figure in premiums
+        }
         headings, columns = _grid_columns(results, variants, results.grid_keys)
         headings += [Heading(f"age {age:g}", True) for age in ages]
-        columns += [[cells.get((each, age), Cell("")) for each in variants] for age in ages]
+        columns += [[cells.get((variant, age), Cell("")) for variant in variants] for age in ages]
         caption = f"Yearly {words(measure)}s by age at entry."
-        note = _blanks(results, variants, results.grid_keys)
-        note += _extent(len(shown), len(rows), "premiums")
+        note = _blanks_note(results, variants, results.grid_keys)
+        note += _rows_note(len(shown), len(rows), "premiums")
         yield HtmlTable(caption, headings, list(zip(*columns, strict=True)), note)

@@ -5,25 +5,28 @@ from collections.abc import Callable
 from sojourn.report.html.results import Results
 
 _OF_PRODUCT = ("benefit", "deferred_weeks", "benefit_years", "end_age", "term", "escalation")
-_UNSAID = {("benefit_years", "inf"), ("escalation", "0")}
+_NOT_WORTH_SAYING = {("benefit_years", "inf"), ("escalation", "0")}
 _AT_INTEREST = {"premiums", "premium_methods", "sensitivities"}
 
 
-def terms(results: Results, said: Callable[[str], str]) -> str:
-    """`said` gives the text of a source by its key, or nothing."""
+def terms(results: Results, setting_text: Callable[[str], str]) -> str:
+    """Such as "product = income, benefit = 1000, interest = 0.06"; empty if nothing is priced.
+
+    `setting_text` gives the value of a source by its key, or empty text if there is none.
+    """
     if not results.views.keys() & {*_AT_INTEREST, "risk_measures"}:
         return ""
     varied = {key.removeprefix("product.") for key in results.grid_keys}
     if varied & {"end_age", "term"}:  # either replaces the other
         varied |= {"end_age", "term"}
-    found = {}
+    values = {}
     if "product" not in varied:
-        product = found["product"] = said(f"studies/{results.study}:product")
-        found |= {key: said(f"products/{product}:{key}") for key in _OF_PRODUCT}
+        product = values["product"] = setting_text(f"studies/{results.study}:product")
+        values |= {key: setting_text(f"products/{product}:{key}") for key in _OF_PRODUCT}
     if results.views.keys() & _AT_INTEREST:
-        found["interest"] = said(f"studies/{results.study}:interest")
+        values["interest"] = setting_text(f"studies/{results.study}:interest")
     return ", ".join(
         f"{key} = {value}"
-        for key, value in found.items()
-        if value and key not in varied and (key, value) not in _UNSAID
+        for key, value in values.items()
+        if value and key not in varied and (key, value) not in _NOT_WORTH_SAYING
     )

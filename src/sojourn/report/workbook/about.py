@@ -6,13 +6,14 @@ from textwrap import shorten
 
 from xlsxwriter.worksheet import Worksheet
 
-from sojourn.report.workbook.sheets import LONG_TEXT, Listed, Pages, WorkbookWriter
-from sojourn.warehouse.extracts import Extract, ExtractChoice
+from sojourn.report.workbook.sheets import LONG_TEXT, ContentsLine, PagedTable, WorkbookWriter
+from sojourn.warehouse.extracts import ChosenStudies, Extract
 
 _NOTES = (
     "Cells hold every digit that was calculated, and show fewer. Infinity is the text inf.",
     "Point to a heading for its meaning. `sojourn explain FIGURE_ID` shows a row's working.",
 )
+_ON_SCREEN_AND_PAPER = 2  # XlsxWriter's code for where to hide gridlines
 _RECORD = {
     "version": "Version",
     "message": "Message",
@@ -26,56 +27,68 @@ _RECORD = {
 
 
 def write_contents(
-    book: WorkbookWriter, sheet: Worksheet, selection: ExtractChoice, listed: Sequence[Listed]
+    writer: WorkbookWriter,
+    sheet: Worksheet,
+    chosen: ChosenStudies,
+    contents: Sequence[ContentsLine],
 ) -> None:
-    details = selection.version.details
-    scope = f"Studies: {', '.join(selection.studies)}." if selection.studies else None
+    """Fill the first sheet: the version, some notes, and a link to each other sheet."""
+    details = chosen.version.details
+    scope = f"Studies: {', '.join(chosen.studies)}." if chosen.studies else None
     published = f"Published {details['published_at']:%Y-%m-%d %H:%M} UTC."
     # Provenance has the message and the studies in full.
-    own = (shorten(line, 200) for line in (details["message"], published, scope) if line)
-    lines = [*own, *_NOTES]
-    book.write(sheet, (0, 0), f"Sojourn results, version {details['version']}", "title")
+    about_version = (shorten(line, 200) for line in (details["message"], published, scope) if line)
+    lines = [*about_version, *_NOTES]
+    writer.write(sheet, (0, 0), f"Sojourn results, version {details['version']}", "title")
     for row, line in enumerate(lines, start=1):
-        book.write(sheet, (row, 0), line)
+        writer.write(sheet, (row, 0), line)
     top = len(lines) + 2
     for column, heading in enumerate(("Sheet", "Rows", "Holds")):
-        book.write(sheet, (top, column), heading, "heading")
-    for row, (name, count, description) in enumerate(listed, start=top + 1):
-        sheet.write_url(row, 0, f"internal:'{name}'!A1", book.format("link"), name)
-        book.write(sheet, (row, 0), name, "link")
-        book.write(sheet, (row, 1), count, "wrapped", "#,##0")
-        book.write(sheet, (row, 2), description, "wrapped")
+        writer.write(sheet, (top, column), heading, "heading")
+    for row, (name, count, description) in enumerate(contents, start=top + 1):
+        sheet.write_url(row, 0, f"internal:'{name}'!A1", writer.format("link"), name)
+        writer.write(sheet, (row, 0), name, "link")
+        writer.write(sheet, (row, 1), count, "wrapped", "#,##0")
+        writer.write(sheet, (row, 2), description, "wrapped")
     _lay_out(sheet, (34, 11, 110))
 
 
-def add_provenance(book: WorkbookWriter, selection: ExtractChoice) -> Listed:
-    sheet, details = book.add_sheet("Provenance"), selection.version.details
+def add_provenance(writer: WorkbookWriter, chosen: ChosenStudies) -> ContentsLine:
+    """Add a sheet with the version's record, software, approvals, studies and input files."""
+    sheet, details = writer.add_sheet("Provenance"), chosen.version.details
     rows: list[tuple[str, Sequence[object]]] = [("title", ["Provenance"])]
     rows += [("record", [title, details[key]]) for key, title in _RECORD.items()]
     rows += _section("Software", ("Name", "Release"), json.loads(details["software"]).items())
     approvals = [
         (
-            "Approved" if each["approved"] else "Withdrawn",
-            *(each[key] for key in ("message", "approved_by", "approved_at", "recorded_by")),
+            "Approved" if approval["approved"] else "Withdrawn",
+            *(approval[key] for key in ("message", "approved_by", "approved_at", "recorded_by")),
         )
-        for each in selection.extract("approvals").records()
+        for approval in chosen.extract("approvals").records()
     ]
     headings = ("Action", "Message", "By", "At (UTC)", "Recorded by")
     rows += _section("Approvals", headings, approvals or [("None",)])
-    studies = selection.extract("studies").records()
+    studies = chosen.extract("studies").records()
     rows += _section(
         "Studies",
         ("Study", "Fingerprint", "Kind", "Calculated in version"),
-        ((s["study"], s["fingerprint"], s["kind"], s["calculated_in_version"]) for s in studies),
+        (
+            (study["study"], study["fingerprint"], study["kind"], study["calculated_in_version"])
+            for study in studies
+        ),
     )
-    files = (each.values() for each in selection.extract("files").records())
+    files = (file.values() for file in chosen.extract("files").records())
     rows += _section("Input files", ("File", "SHA-256", "Bytes"), files)
     for row, (style, values) in enumerate(rows):
         for column, value in enumerate(values):
-            own = ("wrapped" if column else "label") if style == "record" else style
-            book.write(sheet, (row, column), value, own)
+            cell_style = style
+            if style == "record":  # a label, and then its value
+                cell_style = "label" if column == 0 else "wrapped"
+            writer.write(sheet, (row, column), value, cell_style)
     _lay_out(sheet, (44, 72, 22, 22, 18))
-    return Listed(sheet.name, None, "The version, its software, seal, approvals and input files.")
+    return ContentsLine(
+        sheet.name, None, "The version, its software, seal, approvals and input files."
+    )
 
 
 def _section(
@@ -86,34 +99,40 @@ def _section(
 
 
 def _lay_out(sheet: Worksheet, widths: Sequence[int]) -> None:
-    sheet.hide_gridlines(2)
+    sheet.hide_gridlines(_ON_SCREEN_AND_PAPER)
     for column, width in enumerate(widths):
         sheet.set_column(column, column, width)
 
 
-def add_columns(book: WorkbookWriter, extracts: Sequence[Extract]) -> list[Listed]:
-    rows = ((each.name, *field) for each in extracts for field in each.fields)
-    pages = _list(book, "Columns", ("view", "column", "meaning"), rows)
+def add_columns(writer: WorkbookWriter, extracts: Sequence[Extract]) -> list[ContentsLine]:
+    """Add a sheet that says what each column of each exported view means."""
+    rows = ((extract.name, *field) for extract in extracts for field in extract.fields)
+    pages = _list(writer, "Columns", ("view", "column", "meaning"), rows)
     return pages.finish((30, 34, 110), "What each column of each view means.")
 
 
-def add_long_texts(book: WorkbookWriter) -> list[Listed]:
-    if not book.long_texts:
+def add_long_texts(writer: WorkbookWriter) -> list[ContentsLine]:
+    """Add a sheet with any text that was too long for its cell. Call it after the others."""
+    if not writer.long_texts:
         return []
-    rows = [(n, piece) for n, pieces in enumerate(book.long_texts, start=1) for piece in pieces]
-    pages = _list(book, LONG_TEXT, ("text", "piece"), rows)
+    rows = [
+        (number, piece)
+        for number, pieces in enumerate(writer.long_texts, start=1)
+        for piece in pieces
+    ]
+    pages = _list(writer, LONG_TEXT, ("text", "piece"), rows)
     return pages.finish((8, 150), "Text that is too long for one cell, in pieces.")
 
 
 def _list(
-    book: WorkbookWriter, name: str, headings: Sequence[str], rows: Iterable[Sequence[object]]
-) -> Pages:
+    writer: WorkbookWriter, name: str, headings: Sequence[str], rows: Iterable[Sequence[object]]
+) -> PagedTable:
     def write(sheet: Worksheet, row: int, values: Sequence[object], style: str) -> int:
         for column, value in enumerate(values):
-            book.write(sheet, (row, column), value, style)
+            writer.write(sheet, (row, column), value, style)
         return 1
 
-    pages = Pages(book, name, lambda sheet: write(sheet, 0, headings, "heading"))
+    pages = PagedTable(writer, name, lambda sheet: write(sheet, 0, headings, "heading"))
     for values in rows:
         write(*pages.next_row(), values, "plain")
     return pages

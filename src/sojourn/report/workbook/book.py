@@ -14,29 +14,33 @@ from sojourn.report.workbook.about import (
 )
 from sojourn.report.workbook.premium_tables import premium_table
 from sojourn.report.workbook.rate_sheets import add_rate_table
-from sojourn.report.workbook.sheets import Listed, WorkbookWriter
+from sojourn.report.workbook.sheets import WorkbookWriter
 from sojourn.report.workbook.view_sheets import add_view
-from sojourn.warehouse.extracts import ExtractChoice
+from sojourn.warehouse.extracts import ChosenStudies
 
 
-def write_workbook(selection: ExtractChoice, views: Sequence[str], path: Path) -> list[Listed]:
+def write_workbook(chosen: ChosenStudies, views: Sequence[str], path: Path) -> int:
+    """Write these views of the chosen studies, and return the number of sheets.
+
+    With `premiums`, a study that has several ages or deferred periods gets a rate table too.
+    """
     with TemporaryDirectory(prefix="sojourn-") as scratch:
         # Rows go to disk as they are written, so each sheet must be written from the top down.
         options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
         workbook = Workbook(path, options)
-        workbook.set_properties({"title": f"Sojourn results, version {selection.version.number}"})
-        book = WorkbookWriter(workbook)
-        contents = book.add_sheet("Contents")
-        listed = [add_provenance(book, selection)]
-        for study in selection.studies_in("premiums") if "premiums" in views else []:
-            table = premium_table(selection.version.premiums(study))
+        workbook.set_properties({"title": f"Sojourn results, version {chosen.version.number}"})
+        writer = WorkbookWriter(workbook)
+        first_sheet = writer.add_sheet("Contents")
+        contents = [add_provenance(writer, chosen)]
+        for study in chosen.studies_in("premiums") if "premiums" in views else []:
+            table = premium_table(chosen.version.premiums(study))
             if len(table.periods) > 1 or len({age for _, age in table.rows}) > 1:
-                listed += add_rate_table(book, study, table)
-        extracts = [selection.extract(view) for view in views]
+                contents += add_rate_table(writer, study, table)
+        extracts = [chosen.extract(view) for view in views]
         for extract in extracts:
-            listed += add_view(book, extract)
-        listed += add_columns(book, extracts)
-        listed += add_long_texts(book)
-        write_contents(book, contents, selection, listed)
+            contents += add_view(writer, extract)
+        contents += add_columns(writer, extracts)
+        contents += add_long_texts(writer)
+        write_contents(writer, first_sheet, chosen, contents)
         workbook.close()
-    return listed
+    return len(workbook.worksheets())

@@ -10,7 +10,7 @@ _SCIENTIFIC = "0.000E+00"
 
 
 class Exact(float):
-    """XlsxWriter formats a number to 16 digits, and some need 17."""
+    """A number that is written with every digit: XlsxWriter gives 16, and some need 17."""
 
     def __format__(self, specification: str) -> str:
         return float.__repr__(self).removesuffix(".0").upper()
@@ -18,12 +18,12 @@ class Exact(float):
 
 @dataclass(frozen=True)
 class Digits:
-    """Those of one column. None suits numbers that were typed, such as ages."""
+    """How many decimals a column shows. None suits numbers that were typed, such as ages."""
 
     decimals: int | None
 
     def number_format(self, value: float) -> str:
-        """A value that is small for its column still shows three significant figures."""
+        """Excel's format for a value. One that is small for its column still shows three digits."""
         size = abs(value)
         if self.decimals is None:
             return "General"
@@ -41,6 +41,7 @@ def _sizes(column: pl.Series) -> pl.Series:
 
 
 def digits_for(column: pl.Series) -> Digits:
+    """2, 4 or 6 decimals, by the column's median size; none fixed if its numbers look typed."""
     if not column.dtype.is_float():
         return Digits(None)
     sizes = _sizes(column)
@@ -51,7 +52,7 @@ def digits_for(column: pl.Series) -> Digits:
 
 
 def width_for(column: pl.Series, digits: Digits) -> int:
-    """In characters, so that no number shows as ####."""
+    """The width in characters that a column needs, so that no number shows as ####."""
     largest = min(max(_sizes(column).top_k(1), default=0.0), 1e12)
     shown = len(f"{-largest:,.{digits.decimals or 0}f}")
     return max(shown, 7 if digits.decimals is None else 10)

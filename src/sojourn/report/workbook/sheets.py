@@ -34,8 +34,8 @@ _STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-class Listed(NamedTuple):
-    """A line of the contents."""
+class ContentsLine(NamedTuple):
+    """What the first sheet says of another."""
 
     sheet: str
     rows: int | None
@@ -43,6 +43,8 @@ class Listed(NamedTuple):
 
 
 class WorkbookWriter:
+    """Writes a workbook's sheets and cells in the house styles, and within Excel's limits."""
+
     def __init__(self, workbook: Workbook) -> None:
         self.workbook = workbook
         self.long_texts: list[list[str]] = []  # each in pieces
@@ -50,6 +52,7 @@ class WorkbookWriter:
         self._formats: dict[tuple[str, str], Any] = {}
 
     def add_sheet(self, wanted: str) -> Worksheet:
+        """A new sheet, with the nearest name to `wanted` that Excel allows and no other has."""
         stem = _NOT_IN_NAMES.sub("_", wanted)
         name, count = stem[:_MAX_NAME], 1
         while name.casefold() in self._names:
@@ -63,6 +66,7 @@ class WorkbookWriter:
         return sheet
 
     def format(self, style: str, number_format: str = "General") -> Any:
+        """XlsxWriter's format for one of `_STYLES`. Each is made once."""
         if (key := (style, number_format)) not in self._formats:
             self._formats[key] = self.workbook.add_format(
                 _STYLES[style] | {"num_format": number_format}
@@ -77,56 +81,68 @@ class WorkbookWriter:
         style: str = "plain",
         number_format: str = "General",
     ) -> None:
-        """Text is never taken for a formula, a number or a link."""
+        """Write one cell, `at` a row and a column that count from 0.
+
+        Text is never taken for a formula, a number or a link.
+        """
+        row, _ = at
         if value is None or value == "":
-            outcome = sheet.write_blank(*at, None, self.format(style))
+            error_code = sheet.write_blank(*at, None, self.format(style))
         elif isinstance(value, bool):
-            outcome = sheet.write_boolean(*at, value, self.format(style))
+            error_code = sheet.write_boolean(*at, value, self.format(style))
         elif isinstance(value, int | float) and math.isfinite(value):
-            outcome = sheet.write_number(*at, Exact(value), self.format(style, number_format))
+            error_code = sheet.write_number(*at, Exact(value), self.format(style, number_format))
         elif isinstance(value, datetime):
-            outcome = sheet.write_datetime(*at, value, self.format(style, "yyyy-mm-dd hh:mm:ss"))
+            error_code = sheet.write_datetime(*at, value, self.format(style, "yyyy-mm-dd hh:mm:ss"))
         else:
-            outcome = self._write_text(sheet, at, str(value), style)
-        if outcome:
-            raise ValueError(f"Excel cannot hold row {at[0] + 1} of {sheet.name}. Export CSV")
+            error_code = self._write_text(sheet, at, str(value), style)
+        if error_code:
+            raise ValueError(f"Excel cannot hold row {row + 1} of {sheet.name}. Export CSV")
 
     def _write_text(self, sheet: Worksheet, at: tuple[int, int], text: str, style: str) -> int:
         # XlsxWriter takes what lies between <r> and </r> for its own markup.
         is_markup = text.startswith("<r>") and text.endswith("</r>")
         if len(text) > _PIECE and (is_markup or len(text.encode("utf-16-le")) > 2 * _MAX_TEXT):
-            self.long_texts.append([text[n : n + _PIECE] for n in range(0, len(text), _PIECE)])
+            self.long_texts.append(
+                [text[start : start + _PIECE] for start in range(0, len(text), _PIECE)]
+            )
             text = f"{text[:200]}... [in full as text {len(self.long_texts)} on {LONG_TEXT}]"
         elif is_markup:
             return int(sheet.write_rich_string(*at, "<", "r", text[2:], self.format(style)))
         return int(sheet.write_string(*at, text, self.format(style)))
 
 
-class Pages:
+class PagedTable:
     """A table that goes on to another sheet, under the same headings, when one is full."""
 
-    def __init__(self, book: WorkbookWriter, name: str, head: Callable[[Worksheet], int]) -> None:
+    def __init__(self, writer: WorkbookWriter, name: str, head: Callable[[Worksheet], int]) -> None:
         """`head` writes the top of a sheet, and gives the number of rows that it took."""
-        self._book, self._name, self._head = book, name, head
+        self._writer, self._name, self._head = writer, name, head
         self._sheets: list[Worksheet] = []
         self._counts: list[int] = []
         self._top = 0
-        self._turn()
+        self._start_sheet()
 
-    def _turn(self) -> None:
-        self._sheets.append(self._book.add_sheet(self._name))
+    def _start_sheet(self) -> None:
+        self._sheets.append(self._writer.add_sheet(self._name))
         self._counts.append(0)
         self._top = self._head(self._sheets[-1])
 
     def next_row(self) -> tuple[Worksheet, int]:
+        """The sheet and the row on which to write the table's next row."""
         if self._top + self._counts[-1] == MAX_ROWS:
-            self._turn()
+            self._start_sheet()
         self._counts[-1] += 1
         return self._sheets[-1], self._top + self._counts[-1] - 1
 
-    def finish(self, widths: Sequence[int], description: str, frozen: int = 0) -> list[Listed]:
-        """Freeze the headings and that many columns, and add filters."""
-        listed = []
+    def finish(
+        self, widths: Sequence[int], description: str, frozen: int = 0
+    ) -> list[ContentsLine]:
+        """Set the widths, add filters, and freeze the headings and the first `frozen` columns.
+
+        Returns a line of the contents for each of its sheets.
+        """
+        contents = []
         for index, (sheet, count) in enumerate(zip(self._sheets, self._counts, strict=True)):
             for column, width in enumerate(widths):
                 sheet.set_column(column, column, width)
@@ -134,5 +150,5 @@ class Pages:
             sheet.repeat_rows(0, self._top - 1)
             sheet.autofilter(self._top - 1, 0, self._top - 1 + count, len(widths) - 1)
             part = f" Part {index + 1} of {len(self._sheets)}." if len(self._sheets) > 1 else ""
-            listed.append(Listed(sheet.name, count, description + part))
-        return listed
+            contents.append(ContentsLine(sheet.name, count, description + part))
+        return contents

@@ -27,7 +27,11 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
 
 
 def study_pictures(results: Results, rates: Collection[str]) -> Iterator[Picture]:
-    """`rates` has the whole formulas of transitions: a parameter among them is a yearly rate."""
+    """The pictures of each of a study's views that has rows.
+
+    `rates` has the text of each transition's formula. A parameter that is a whole formula is a
+    yearly intensity, and an axis can say so.
+    """
     for view in (name for name in results.views if results.sizes[name]):
         if view == "premiums":
             yield from premiums.premiums(results, rates)

@@ -18,34 +18,36 @@ from sojourn.report.wording import arrows
 
 _WORKING_AGES = (20.0, 65.0)
 _ALL_AGES = (0.0, 120.0)
-_LONGEST_STAY = 10.0
-_ONSET_AGES, _BY_DURATION = 4, 4
+_LONGEST_STAY = 10.0  # years
+_ONSET_AGES = 5  # the most lines in a picture by duration
+_BY_DURATION = 4  # the most such pictures
 _STYLES: tuple[Style, ...] = ("line", "dashed", "dotted")
-_JUST = 1e-6
+_BESIDE_JUMP = 1e-6  # years
 
 
 def basis_pictures(file: BasisFile) -> Iterator[Picture]:
+    """A diagram of the states, the intensities by age, and those that depend on duration."""
     basis = file.basis
-    moves = [(each.source, each.target, each.depends_on_duration) for each in basis.transitions]
-    notes = ["A thick arrow depends on duration."] * basis.depends_on_duration
-    drawn = [each for each in basis.transitions if each.name not in file.graduations]
+    moves = [(move.source, move.target, move.depends_on_duration) for move in basis.transitions]
+    notes = ["A thick arrow depends on duration."] if basis.depends_on_duration else []
+    drawn = [move for move in basis.transitions if move.name not in file.graduations]
     notes += [f"{arrows(name)} is graduated in {by}." for name, by in file.graduations.items()]
     if file.fitted and not file.graduations:
         drawn = []
         notes.append("Its intensities rest on those that a study fits, and are not drawn here.")
-    by_duration = [each for each in drawn if each.depends_on_duration]
+    by_duration = [move for move in drawn if move.depends_on_duration]
     notes.append(some_of(_BY_DURATION, len(by_duration), "rates by duration"))
     if basis.claims:
         notes.append(f"Rates into {basis.claims.state} are of claims, not of all sicknesses.")
     yield Picture("States and transitions", StateDiagram(basis.states, moves), noted(*notes))
-    if by_age := [each for each in drawn if not each.depends_on_duration]:
+    if by_age := [move for move in drawn if not move.depends_on_duration]:
         yield from _by_age(basis, by_age)
-    for each in by_duration[:_BY_DURATION]:
-        yield from _by_duration(each)
+    for move in by_duration[:_BY_DURATION]:
+        yield from _by_duration(move)
 
 
 def _rates(transition: Transition, at: Callable[[Array], Points], along: Array) -> Array:
-    """NaN wherever the basis gives no rate."""
+    """The yearly intensity at each value of `along`; NaN wherever the basis gives none."""
     try:
         return transition.rate(at(along))
     except InputError:
@@ -56,14 +58,14 @@ def _rates(transition: Transition, at: Callable[[Array], Points], along: Array) 
 
 def _with_steps(grid: Array, breaks: Array) -> Array:
     """Points on both sides of each jump, so that it is drawn upright."""
-    return cut(grid[0], grid[-1] - _JUST, grid, breaks - _JUST, breaks + _JUST)
+    return cut(grid[0], grid[-1] - _BESIDE_JUMP, grid, breaks - _BESIDE_JUMP, breaks + _BESIDE_JUMP)
 
 
 def _ages(transitions: list[Transition], at: Callable[[Array], Points]) -> tuple[float, float]:
-    """Working ages, unless the tables lie elsewhere."""
+    """The working ages at which all the transitions have rates; failing any, all such ages."""
     for low, high in (_WORKING_AGES, _ALL_AGES):
         years = np.arange(low, high)
-        has_rate = [np.isfinite(_rates(each, at, years)) for each in transitions]
+        has_rate = [np.isfinite(_rates(transition, at, years)) for transition in transitions]
         if (known := years[np.all(has_rate, axis=0)]).size:
             return known[0], known[-1] + 1
     return _WORKING_AGES
@@ -72,18 +74,20 @@ def _ages(transitions: list[Transition], at: Callable[[Array], Points]) -> tuple
 def _by_age(basis: Basis, transitions: list[Transition]) -> Iterator[Picture]:
     low, high = _ages(transitions, lambda age: Points.at_ages(age, age[0]))
     at, series, nil = partial(Points.at_ages, entry_age=low), list[Series](), []
-    for each in transitions[: len(COLOURS) * len(_STYLES)]:
-        breaks = each.intensity.breaks("age", Span(low, high))
+    for transition in transitions[: len(COLOURS) * len(_STYLES)]:
+        breaks = transition.intensity.breaks("age", Span(low, high))
         ages = _with_steps(np.linspace(low, high, 91), breaks)
-        if ((rates := _rates(each, at, ages)) > 0).any():
+        if ((rates := _rates(transition, at, ages)) > 0).any():
             style, colour = divmod(len(series), len(COLOURS))
-            own = ages.tolist(), rates.tolist(), _STYLES[style], COLOURS[colour]
-            series.append(Series(arrows(each.name), *own))
+            label = arrows(transition.name)
+            series.append(
+                Series(label, ages.tolist(), rates.tolist(), _STYLES[style], COLOURS[colour])
+            )
         else:
-            nil.append(arrows(each.name))
+            nil.append(arrows(transition.name))
     notes = [
-        f"For entry at {low:g}." * basis.depends_on_time,
-        f"Nil at these ages: {', '.join(nil)}." * bool(nil),
+        f"For entry at {low:g}." if basis.depends_on_time else "",
+        f"Nil at these ages: {', '.join(nil)}." if nil else "",
         some_of(len(series) + len(nil), len(transitions), "transitions"),
     ]
     if series:
@@ -94,7 +98,7 @@ def _by_duration(transition: Transition) -> Iterator[Picture]:
     low, high = _ages([transition], lambda age: Points.in_stays(age, np.ones(()), age[0]))
     decades = [age for age in np.arange(low, high) if age % 10 == 0]
     series = []
-    for onset, colour in zip(spread(decades or [low], _ONSET_AGES + 1), COLOURS, strict=False):
+    for onset, colour in zip(spread(decades or [low], _ONSET_AGES), COLOURS, strict=False):
         breaks = transition.intensity.breaks("duration", Span(onset, onset + _LONGEST_STAY))
         durations = _with_steps(np.geomspace(1 / WEEKS_A_YEAR, _LONGEST_STAY, 80), breaks)
         rates = _rates(
@@ -107,5 +111,5 @@ def _by_duration(transition: Transition) -> Iterator[Picture]:
         series = [replace(series[0], label="at any age")]  # or the last would hide the others
     if series:
         plot = Plot(Axis("Duration", "weeks", "log"), INTENSITY, series)
-        note = "For onset at entry." * ("time" in transition.intensity.variables)
+        note = "For onset at entry." if "time" in transition.intensity.variables else ""
         yield Picture(f"{arrows(transition.name)} by duration", plot, note)

@@ -16,6 +16,7 @@ MONEY, MONEY_A_YEAR = "currency", "currency a year"
 def line(
     label: str, rows: pl.DataFrame, x: str, y: str, colour: str, style: Style = "line"
 ) -> Series:
+    """The column `y` against the column `x`, in order of `x`."""
     rows = rows.sort(x)
     return Series(label, rows[x].to_list(), rows[y].to_list(), style, colour)
 
@@ -27,26 +28,28 @@ def lines(
     label: Callable[[pl.DataFrame], str],
     most: int = len(COLOURS),
 ) -> list[Series]:
-    """One for each part, or for as many as can be told apart."""
+    """A line for each part; or, if there are over `most`, for an even spread of them."""
     shown = zip(spread(parts, most), COLOURS, strict=False)
     return [line(label(rows), rows, x, y, colour) for rows, colour in shown]
 
 
 def columns(rows: pl.DataFrame, x: str, labels: Mapping[str, str]) -> list[Series]:
-    """One for each column that `labels` names."""
+    """A line for each column that `labels` names."""
     shown = zip(labels.items(), COLOURS, strict=False)
     return [line(label, rows, x, y, colour) for (y, label), colour in shown]
 
 
 def which(results: Results, rows: pl.DataFrame) -> str:
-    """Says which of a study's cases a picture is of."""
+    """A sentence that says which of a study's cases the rows are of; empty if nothing names it."""
     case = results.case(rows)
     return f"For {case}." if case else ""
 
 
 def noted(*sentences: str) -> str:
+    """The sentences that are not empty, as one note."""
     return " ".join(filter(None, sentences))
 
 
 def some_of(shown: int, total: int, noun: str) -> str:
+    """A sentence that says how many are drawn; empty if they all are."""
     return f"{shown} of {total:,} {noun} are drawn." if shown < total else ""

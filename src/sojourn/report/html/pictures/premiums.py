@@ -21,8 +21,8 @@ from sojourn.report.html.results import Results, first, groups, spread
 from sojourn.report.wording import arrows
 
 NET_PREMIUM = Axis("Net premium", MONEY_A_YEAR)
-_PANELS, _BARS = 4, 12
-_SAME_DURATION = 1e-8
+_PANELS, _SHOCK_PANELS, _BARS = 4, 6, 12
+_SAME_DURATION = 1e-8  # years
 _UNITS = {
     "benefit": MONEY_A_YEAR,
     "benefit_years": "years",
@@ -36,16 +36,20 @@ _UNITS = {
 def _swept(
     results: Results, rows: pl.DataFrame, key: str, rates: Collection[str]
 ) -> tuple[Axis, pl.DataFrame]:
-    """Adds `x`, the key's value; and `others`, which names the rest of the grid."""
+    """The axis for a key of the grid, and the rows with three more columns.
+
+    `x` is the key's value. `others` tells apart the values of the rest of the grid, and `label`
+    names them for a reader.
+    """
     if key in ("interest", "escalation", "expenses.inflation"):
         axis = Axis(key, "% a year", "percent")
     elif key in rates or "->" in key:
         axis = Axis(arrows(key), "intensity a year")
     else:
         axis = Axis(key, _UNITS.get(key, "as the study sets it"))
-    rest = [each for each in results.varying() if each != key]
-    values = {name: each.numbers[key] for name, each in results.variants.items()}
-    texts = {name: repr([*map(each.texts.get, rest)]) for name, each in results.variants.items()}
+    rest = [other for other in results.varying() if other != key]
+    values = {name: grid.numbers[key] for name, grid in results.variants.items()}
+    texts = {name: repr([*map(grid.texts.get, rest)]) for name, grid in results.variants.items()}
     labels = {name: results.label(name, rest) for name in results.variants}
     variant = pl.col("variant")
     return axis, rows.with_columns(
@@ -55,28 +59,29 @@ def _swept(
     )
 
 
-def _others(rows: pl.DataFrame) -> str:
+def _curve_label(rows: pl.DataFrame) -> str:
     return ", ".join(filter(None, [rows["label"][0], f"entry at {rows['entry_age'][0]:g}"]))
 
 
-def _endless(rows: pl.DataFrame, key: str) -> str:
-    return f"{key} = inf is not drawn." * rows["x"].is_infinite().any()
+def _infinity_note(rows: pl.DataFrame, key: str) -> str:
+    return f"{key} = inf is not drawn." if rows["x"].is_infinite().any() else ""
 
 
 def premiums(results: Results, rates: Collection[str]) -> Iterator[Picture]:
+    """The net premium against the entry age, or against a key of the grid that has more values."""
     rows, (key, count) = results.table("premiums"), results.sweep()
     if count > rows["entry_age"].n_unique():
         axis, rows = _swept(results, rows, key, rates)
         parts = groups(rows, "others", "entry_age")
-        series = lines(parts, "x", "net_premium", _others)
-        note = noted(some_of(len(series), len(parts), "curves"), _endless(rows, key))
+        series = lines(parts, "x", "net_premium", _curve_label)
+        note = noted(some_of(len(series), len(parts), "curves"), _infinity_note(rows, key))
         yield Picture(f"Net premium against {arrows(key)}", Plot(axis, NET_PREMIUM, series), note)
     elif rows["entry_age"].n_unique() > 1:
         yield from _by_entry_age(results, groups(rows, "variant"))
 
 
 def _by_entry_age(results: Results, parts: list[pl.DataFrame]) -> Iterator[Picture]:
-    """Too many for one picture are split by the last key of the grid."""
+    """A curve for each variant. Too many for one picture are split by the grid's last key."""
     keys = results.varying()
     split = keys[-1:] if len(parts) > len(COLOURS) and len(keys) > 1 else []
     rest = [key for key in keys if key not in split]
@@ -89,7 +94,7 @@ def _by_entry_age(results: Results, parts: list[pl.DataFrame]) -> Iterator[Pictu
             panels[title],
             "entry_age",
             "net_premium",
-            lambda r: results.label(r["variant"][0], rest),
+            lambda part: results.label(part["variant"][0], rest),
         )
         yield Picture(
             ": ".join(filter(None, ["Net premium by age at entry", title])),
@@ -102,6 +107,7 @@ def _by_entry_age(results: Results, parts: list[pl.DataFrame]) -> Iterator[Pictu
 
 
 def reserves(results: Results) -> Iterator[Picture]:
+    """The net premium reserve by age, for a life that stays in the state in which it entered."""
     rows = first(results.table("reserves"), "variant")
     entry = rows.filter(pl.col("age") == pl.col("entry_age"))
     if len(entry):  # the life that enters is the one that will pay, and whose reserve is nil
@@ -115,7 +121,9 @@ def reserves(results: Results) -> Iterator[Picture]:
         else:
             stay = "At anniversaries."
         parts = groups(rows, "entry_age")
-        series = lines(parts, "age", "reserve", lambda r: f"entry at {r['entry_age'][0]:g}", 5)
+        series = lines(
+            parts, "age", "reserve", lambda part: f"entry at {part['entry_age'][0]:g}", most=5
+        )
         plot = Plot(AGE, Axis("Net premium reserve", MONEY), series, [0])
         drawn = some_of(len(series), len(parts), "entry ages")
         note = noted(stay, which(results, rows.drop("entry_age")), drawn)
@@ -123,6 +131,7 @@ def reserves(results: Results) -> Iterator[Picture]:
 
 
 def methods(results: Results) -> Iterator[Picture]:
+    """The exact net premium against those of the two traditional methods, by entry age."""
     names = {
         "exact_premium": "exact",
         "inception_annuity_premium": "inception and annuity",
@@ -134,10 +143,11 @@ def methods(results: Results) -> Iterator[Picture]:
 
 
 def tornado(results: Results) -> Iterator[Picture]:
+    """The largest elasticities of the net premium, for the first and last case."""
     for rows in spread(groups(results.table("sensitivities"), "variant", "entry_age"), 2):
         largest = rows.drop_nulls("elasticity").sort(pl.col("elasticity").abs(), descending=True)
-        found = largest.select("assumption", "elasticity").rows()[:_BARS]
-        if bars := [(arrows(name), round(value, 9)) for name, value in found]:
+        elasticities = largest.select("assumption", "elasticity").rows()[:_BARS]
+        if bars := [(arrows(name), round(value, 9)) for name, value in elasticities]:
             yield Picture(
                 "Elasticities of the net premium",
                 Tornado(Axis("Premium's change", "% for each 1% rise"), bars),
@@ -155,7 +165,11 @@ def shocks(results: Results, rates: Collection[str]) -> Iterator[Picture]:
     if count > 1:
         axis, rows = _swept(results, rows, key, rates)
         rows = first(rows, "others", "entry_age")
-        x, y, note = "x", "net_premium", noted(f"For {_others(rows)}.", _endless(rows, key))
+        x, y, note = (
+            "x",
+            "net_premium",
+            noted(f"For {_curve_label(rows)}.", _infinity_note(rows, key)),
+        )
         height = NET_PREMIUM
     else:
         rows = first(rows, "variant")
@@ -163,15 +177,15 @@ def shocks(results: Results, rates: Collection[str]) -> Iterator[Picture]:
         height = Axis("Change in net premium", "%", "percent")
     unshocked = rows.filter(pl.col("shock") == "none")
     shocked = groups(rows.filter(pl.col("shock") != "none"), "assumption")
-    note = noted(note, some_of(_PANELS + 2, len(shocked), "assumptions"))
-    for own in shocked[: _PANELS + 2]:
-        parts = groups(own, "shock")
+    note = noted(note, some_of(_SHOCK_PANELS, len(shocked), "assumptions"))
+    for of_assumption in shocked[:_SHOCK_PANELS]:
+        parts = groups(of_assumption, "shock")
         series = [line("no shock", unshocked, x, y, NEUTRAL)] + [
-            line(arrows(each["shock"][0]), each, x, y, colour, "dashed")
-            for each, colour in zip(spread(parts, len(COLOURS)), COLOURS, strict=False)
+            line(arrows(part["shock"][0]), part, x, y, colour, "dashed")
+            for part, colour in zip(spread(parts, len(COLOURS)), COLOURS, strict=False)
         ]
         yield Picture(
-            f"Shocks to {arrows(own['assumption'][0])}",
+            f"Shocks to {arrows(of_assumption['assumption'][0])}",
             Plot(axis, height, series),
             noted(note, some_of(len(series) - 1, len(parts), "shocks")),
         )

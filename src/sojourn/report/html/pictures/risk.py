@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from sojourn.report.html.charts import COLOURS, NEUTRAL, Axis, Picture, Plot
+from sojourn.report.html.charts import BLUE, NEUTRAL, Axis, Picture, Plot
 from sojourn.report.html.pictures.lines import (
     MONEY,
     MONEY_A_YEAR,
@@ -17,28 +17,35 @@ from sojourn.report.html.pictures.lines import (
 )
 from sojourn.report.html.results import Results, first, groups, spread
 
-_SHADES = {0.01: "#d9eaf4", 0.05: "#abd0e6", 0.25: "#6badd3"}
+_SHADES = {0.01: "#d9eaf4", 0.05: "#abd0e6", 0.25: "#6badd3"}  # by each band's lower quantile
 _FANS = 4
 
 
 def asset_fans(results: Results) -> Iterator[Picture]:
+    """Bands of quantiles of the assets for each policy, year by year, for the first entry age."""
     cases = groups(first(results.table("asset_quantiles"), "entry_age"), "variant")
     for rows in spread(cases, _FANS):
-        at = {round(each["quantile"][0], 9): each for each in groups(rows.sort("year"), "quantile")}
+        by_quantile = {
+            round(part["quantile"][0], 9): part for part in groups(rows.sort("year"), "quantile")
+        }
         series = [
             replace(
-                line(f"{low:.0%} to {1 - low:.0%}", at[low], "year", "assets", shade, "band"),
-                upper=at[high]["assets"].to_list(),
+                line(
+                    f"{low:.0%} to {1 - low:.0%}", by_quantile[low], "year", "assets", shade, "band"
+                ),
+                upper=by_quantile[high]["assets"].to_list(),
             )
             for low, shade in _SHADES.items()
-            if low in at and (high := round(1 - low, 9)) in at
+            if low in by_quantile and (high := round(1 - low, 9)) in by_quantile
         ]
-        series += [line("median", at[0.5], "year", "assets", COLOURS[0])] if 0.5 in at else []
+        if 0.5 in by_quantile:
+            series.append(line("median", by_quantile[0.5], "year", "assets", BLUE))
         plot = Plot(Axis("Time since issue", "years"), Axis("Assets a policy", MONEY), series, [0])
         yield Picture("Assets across the scenarios", plot, which(results, rows))
 
 
 def ruin_curves(results: Results) -> Iterator[Picture]:
+    """The probability of ruin against the premium, and against the capital."""
     rows = first(results.table("ruin_curves"), "entry_age")
     height = Axis("Probability of ruin at the end", "%", "percent")
     axes = {"premium": Axis("Premium", MONEY_A_YEAR), "capital": Axis("Capital a policy", MONEY)}
@@ -50,9 +57,12 @@ def ruin_curves(results: Results) -> Iterator[Picture]:
 
 
 def ruin_premiums(results: Results) -> Iterator[Picture]:
+    """The premium rate that gives the chosen probability of ruin, by surplus and horizon."""
     rows = first(results.table("ruin_premiums"), "variant")
     parts = groups(rows, "horizon")
-    series = lines(parts, "initial_surplus", "premium_rate", lambda r: f"{r['horizon'][0]:g} years")
+    series = lines(
+        parts, "initial_surplus", "premium_rate", lambda part: f"{part['horizon'][0]:g} years"
+    )
     note = noted(which(results, rows), some_of(len(series), len(parts), "horizons"))
     claims = "initial_surplus", "expected_claims"
     series.append(line("expected claims", parts[0], *claims, NEUTRAL, "dashed"))

@@ -16,16 +16,17 @@ _RATES = {
 
 
 def mortality(results: Results) -> Iterator[Picture]:
+    """Select mortality against the population's, and insured rates as shares of that."""
     rows = first(results.table("select_rates"), "variant")
     select = first(results.table("select_mortality"), "variant")
     note = which(results, rows)
     if len(select):
         select = select.with_columns(pl.col("entry_age").round(6)).sort("entry_age")
         parts = groups(select, "entry_age")
-        longest = [each for each in parts if len(each) > 1] or parts
-        decades = [each for each in longest if each["entry_age"][0] % 10 == 0] or longest
+        longest = [part for part in parts if len(part) > 1] or parts
+        decades = [part for part in longest if part["entry_age"][0] % 10 == 0] or longest
         series = lines(
-            decades, "age", "select_rate", lambda r: f"entry at {r['entry_age'][0]:g}", 6
+            decades, "age", "select_rate", lambda part: f"entry at {part['entry_age'][0]:g}", most=6
         )
         drawn = some_of(len(series), len(parts), "entry ages")
         series.append(line("population", rows, "age", "population_rate", NEUTRAL, "dashed"))

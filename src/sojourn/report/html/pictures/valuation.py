@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from sojourn.report.html.charts import COLOURS, Axis, Picture, Plot, Tornado
+from sojourn.report.html.charts import BLUE, Axis, Picture, Plot, Tornado
 from sojourn.report.html.pictures.lines import MONEY, columns, line, some_of, which
 from sojourn.report.html.results import Results, first, period
 
@@ -13,6 +13,7 @@ _BARS = 12
 
 
 def projection(results: Results) -> Iterator[Picture]:
+    """The cash flows and profit of each period, and the reserve, for the first variant."""
     rows = first(results.table("projections"), "variant")
     flows = columns(rows, "time", {name: name for name in ("premiums", "benefits", "expenses")})
     flows.insert(0, line("profit", rows, "time", "profit", "#bbbbbb", "bars"))
@@ -20,12 +21,13 @@ def projection(results: Results) -> Iterator[Picture]:
     yield Picture("Projected cash flows", plot, which(results, rows))
     opening = rows[:1].select(time=pl.lit(0.0), closing_reserve="opening_reserve")
     held = pl.concat([opening, rows.select("time", "closing_reserve")])
-    series = [line("", held, "time", "closing_reserve", COLOURS[0])]
+    series = [line("", held, "time", "closing_reserve", BLUE)]
     plot = Plot(_TIME, Axis("Reserve", MONEY), series, [0])
     yield Picture("Projected reserve", plot, which(results, rows))
 
 
 def stresses(results: Results) -> Iterator[Picture]:
+    """The largest changes that stresses make to the whole portfolio's reserve."""
     rows = first(results.table("valuation_totals"), "variant")
     stressed = rows.filter(pl.col("grouped_by") == "all", pl.col("stress") != "none")
     largest = stressed.sort(pl.col("change").abs(), descending=True)
