@@ -121,7 +121,7 @@ def calculate(case: Case[ComparisonSettings]) -> Iterator[Rows]:
     seen: Observed = case.resolved["observed"]
     allowed: Allowances = case.resolved["allowances"]
     moves = _moves(case.basis, case.settings)
-    note(case.basis.own_keys)
+    note(case.basis.general_keys)
     experience = seen.experience(_breaks(moves, "duration" if seen.has_durations else "age"))
     if case.settings.experience is not None and _has_table(moves, experience):
         # The middle of a band may lie on the edge of a row, which would then stand for it all.

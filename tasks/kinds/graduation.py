@@ -145,7 +145,7 @@ def _formula(settings: GraduationSettings, found: References) -> FormulaIntensit
             "identifiable. Remove it."
         )
     if problems:
-        raise InputError(*sorted(problems.found))
+        raise InputError(*sorted(problems.messages))
     given = [name for name in ("sickness", *tables) if name in settings.model_fields_set]
     return replace(formula, text_keys=formula.text_keys.union(found.keys_of(*given)))
 

@@ -67,14 +67,14 @@ class Basis:
     name: str
     states: tuple[str, ...]
     transitions: tuple[Transition, ...]
-    own_keys: frozenset[str] = frozenset()  # sources of no one transition: the states, the citation
+    general_keys: frozenset[str] = frozenset()  # behind no one transition, such as the states
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     claims: Claims | None = None  # if it gives claim incidence, and not sickness inception
 
     @property
     def keys(self) -> frozenset[str]:
         """Every source that it could read."""
-        return self.own_keys.union(*(move.intensity.keys for move in self.transitions))
+        return self.general_keys.union(*(move.intensity.keys for move in self.transitions))
 
     @property
     def depends_on_duration(self) -> bool:
@@ -123,7 +123,7 @@ class Basis:
         return self._closure(states, [(move.target, move.source) for move in self.transitions])
 
     def _closure(self, start: Iterable[str], links: list[tuple[str, str]]) -> tuple[str, ...]:
-        note(self.own_keys)
+        note(self.general_keys)
         reached = set(start)
         while added := {end for begin, end in links if begin in reached} - reached:
             reached |= added
@@ -140,7 +140,7 @@ class Basis:
 
     def cited_by(self, keys: Iterable[str]) -> "Basis":
         """The same basis, whose use also counts as a read of the setting that chose it."""
-        return replace(self, own_keys=self.own_keys.union(keys))
+        return replace(self, general_keys=self.general_keys.union(keys))
 
     def with_transition(self, new: Transition) -> "Basis":
         """The same basis, with `new` in place of the transition between the same states."""

@@ -36,7 +36,7 @@ class Problems:
         return bool(self._messages)
 
     @property
-    def found(self) -> tuple[str, ...]:
+    def messages(self) -> tuple[str, ...]:
         """The problems so far, once each, in the order in which they were added."""
         return tuple(self._messages)
 

@@ -28,7 +28,7 @@ _DURATIONS = np.array([*range(28), *(round(28 * 1.04**n) for n in range(193))]) 
 _AGES = np.arange(0, MAX_AGE, 0.25)
 
 
-class StudyPeriod(NamedTuple):
+class ObservationPeriod(NamedTuple):
     """The dates between which experience is observed. Both days are included."""
 
     first_day: date
@@ -38,7 +38,7 @@ class StudyPeriod(NamedTuple):
 def inceptions(
     policies: pa.Table,
     claims: pa.Table,
-    period: StudyPeriod,
+    period: ObservationPeriod,
     extracted: date,
     deferred_days: int,
     breaks: Array,
@@ -63,7 +63,9 @@ def inceptions(
     )
 
 
-def terminations(claims: pa.Table, period: StudyPeriod, bands: Array, breaks: Array) -> Experience:
+def terminations(
+    claims: pa.Table, period: ObservationPeriod, bands: Array, breaks: Array
+) -> Experience:
     """Claims that ended, and the years spent claiming, by age last birthday at onset and duration.
 
     `bands` has the durations in years at which cells start; the last holds thereafter. No piece

@@ -174,7 +174,7 @@ def _from_records(settings: ExperienceSettings, found: References) -> Observed:
         from sojourn.warehouse import exposures
 
         records.cite()
-        period, claims = exposures.StudyPeriod(first, last), records.claims.frame.to_arrow()
+        period, claims = exposures.ObservationPeriod(first, last), records.claims.frame.to_arrow()
         if settings.event == "termination":
             return exposures.terminations(claims, period, bands, breaks)
         assert records.policies is not None

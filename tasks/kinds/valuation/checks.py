@@ -112,7 +112,7 @@ def _check_extremes(
             case.interest.check_term(end - age)
         with problems.collect():
             check_coverage(used, state, Span(age - before, end, max(duration - before, 0.0)))
-        return list(problems.found)
+        return list(problems.messages)
 
     found: dict[str, tuple[int, str, set[int]]] = {}
     for some in lives.partition_by("state", maintain_order=True):

@@ -163,5 +163,5 @@ def test_a_slip_in_a_yield_curve(standard, curve, warning):
 def test_the_example_workspace_gives_no_warning(folder):
     initialise(folder.root)
     workspace = ingest(folder.root)
-    assert (workspace.problems.found, workspace.inputs.warnings) == ((), [])
+    assert (workspace.problems.messages, workspace.inputs.warnings) == ((), [])
     assert workspace.rate_tables

@@ -118,7 +118,9 @@ def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
         _check_causes(cells, whole)
     has_bands = entry.central_ages or any((each.ages[1] or inf) < inf for each in found)
     cells = cells if entry.clock else _trimmed(cells)
-    return RateCells(whole, entry, entry.clock, has_bands, cells, problems.found, tuple(warnings))
+    return RateCells(
+        whole, entry, entry.clock, has_bands, cells, problems.messages, tuple(warnings)
+    )
 
 
 def _joined(tables: Sequence[Table]) -> Table:

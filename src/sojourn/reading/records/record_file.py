@@ -111,7 +111,7 @@ def read_records(
     frame, problems, spoilt = _typed(cells, entry, present, positions, inputs)
     if not by_row or frame.width <= len(present):
         problems.raise_any()
-    inputs.problems.add(*problems.found)
+    inputs.problems.add(*problems.messages)
     frame = frame if by_row else frame.sort([*positions, "row"])
     order = _digest(frame["row"]) if by_row else ""
     if len(hidden := cells.rows.filter(cells.rows.is_in(list(cells.hidden_rows)))):
