@@ -11,6 +11,7 @@ from sojourn import InputError
 from sojourn.model import limits
 from sojourn.model.formula_parser import parse_formula
 from sojourn.reading.formats.files import InputFile
+from sojourn.reading.tables.header_rows import Sought
 from sojourn.reading.tables.search import read_table
 from sojourn.reading.tables.table import TableEntry
 from support import PROJECT
@@ -127,7 +128,7 @@ def test_an_old_workbook_with_a_cell_far_outside_it_ends_no_process(folder):
 def test_a_long_table_is_read_whole():
     rows = "".join(f"P{n},{20 + n % 40},healthy\n" for n in range(200_000))
     file = InputFile("t.csv", f"policy_id,age,state\n{rows}".encode())
-    table = read_table(file, TableEntry(table="t.csv"), ["policy id"])
+    table = read_table(file, TableEntry(table="t.csv"), Sought(["policy id"]))
     assert (len(table.rows), table.rows[-1]) == (200_000, (200_001, ["P199999", "59", "healthy"]))
 
 

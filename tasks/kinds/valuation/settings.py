@@ -94,7 +94,7 @@ def references(settings: ValuationSettings, found: References) -> dict[str, Any]
         resolved["policies"] = records
         for warning in unread_headings(records):
             found.library.inputs.warn(warning)
-        check_headings(records, periods(settings))
+        found.library.inputs.warn(*check_headings(records, periods(settings)))
         _warn_of_terms(records, found)
         _warn_of_incidence(records, found, [basis for basis, _ in resolved["bases"].values()])
     problems.raise_any()

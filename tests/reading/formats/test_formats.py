@@ -12,6 +12,7 @@ import xlwt
 
 from sojourn import InputError
 from sojourn.reading.formats.files import InputFile
+from sojourn.reading.tables.header_rows import Sought
 from sojourn.reading.tables.search import read_table
 from sojourn.reading.tables.table import TableEntry
 from support.tables import (
@@ -256,7 +257,7 @@ def test_dates_arrive_as_iso_text():
         xls([("age", "on"), [30]], lambda _, sheet: sheet.write(1, 1, day, style)),
         parquet({"age": [30], "on": [day]}),
     ):
-        table = read_table(InputFile("t", content), TableEntry(table="t"), ["age"])
+        table = read_table(InputFile("t", content), TableEntry(table="t"), Sought(["age"]))
         assert table.rows[0][1] == ["30", "2026-04-01"]
 
 

@@ -8,6 +8,7 @@ from sojourn.model.settings import MAX_AGE
 from sojourn.model.units import PERIODS_A_YEAR
 from sojourn.reading.cells.names import plain
 from sojourn.reading.cells.numbers import NumberStyle
+from sojourn.reading.cells.units import UNITS
 
 AGE_HEADINGS = (
     *("age", "ages", "age band", "age group", "age range", "age x", "x", "exact age"),
@@ -24,12 +25,6 @@ UNIT_HEADINGS = ("unit", "units", "duration unit")
 
 TO = r" ?(?:[-‐‑‒–—−]|to) ?"
 ONWARDS = r" ?(?:\+|plus|(?:and|or|&) (?:over|above|older|more|up|later))"
-UNITS = {
-    spelling: unit
-    for unit, shorts in {"year": "yr", "month": "mth mo", "week": "wk", "day": "d"}.items()
-    for short in shorts.split()
-    for spelling in (unit, unit + "s", short, short + "s", unit[0])
-}
 
 _AGE_WORDS = re.compile(r"^(?:age[ds]?) ?| ?(?:years?|yrs?)(?: old)?\b")
 _BAND = re.compile(rf"(\d{{1,9}}){TO}(\d{{1,9}})")
@@ -66,12 +61,6 @@ def refuse_date(text: str) -> None:
             f'"{text}" is a date. A spreadsheet turns a band such as 1-4 into one: format the '
             'cells as text and type them again, or write "1 to 4".'
         )
-
-
-def unit_in(heading: str) -> str | None:
-    """The unit that a heading such as "duration (weeks)" states."""
-    words = re.findall(r"[a-z]{2,}", plain(heading))
-    return next((UNITS[word] for word in words if word in UNITS), None)
 
 
 def years(text: str, style: NumberStyle, unit: str) -> float | None:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 from sojourn.model.errors import InputError
 from sojourn.model.settings import MAX_AGE
 from sojourn.model.units import INSTANT, PERIODS_A_YEAR
-from sojourn.reading.cells.axes import ONWARDS, TO, UNITS, refuse_date
+from sojourn.reading.cells.axes import ONWARDS, TO, refuse_date
 from sojourn.reading.cells.names import plain
 from sojourn.reading.cells.numbers import NumberStyle
+from sojourn.reading.cells.units import UNITS
 from sojourn.reading.cells.unsettled import Unsettled
 
 # Week 13 ends a few hours before month 4 starts, and week 104 some days before year 3.

@@ -34,6 +34,12 @@ def stem(name: str) -> str:
     return plain(_NOTE.sub("", plain(name)[:200]).replace("-", " ")) or plain(name)
 
 
+@lru_cache(maxsize=4096)
+def squeezed(name: str) -> str:
+    """A name without spaces or punctuation, so that "Policy ID" and "policy_id" are the same."""
+    return re.sub(r"[\s_.-]+", "", name).casefold()
+
+
 def letters(column: int) -> str:
     """A column's name in a spreadsheet: A for 0."""
     before, last = divmod(column, 26)

@@ -7,10 +7,10 @@ from functools import lru_cache
 
 from sojourn.model import limits
 from sojourn.reading.cells.names import tidy
+from sojourn.reading.cells.numbers import is_number_like
 
 Row = tuple[int, list[str]]
 
-_NUMBER_LIKE = re.compile(r"(?=\D*\d)[-+−–—.,%‰£$€'’\deE ]+")
 _LABEL_LIKE = re.compile(
     r"\d ?(\+|plus|(years? |yrs? )?(and|or|&) (over|above|older|more|up|later))"
     r"|(over|above|under|below|[<>≥=]) ?\d|^ult(imate)?\W*$"
@@ -55,8 +55,9 @@ def is_rule(cells: list[str]) -> bool:
     return all(map(_RULE.fullmatch, cells)) and any(len(cell) > 2 for cell in cells)
 
 
-def is_number_like(cell: str) -> bool:
-    return bool(_NUMBER_LIKE.fullmatch(cell))
+def cell_at(cells: list[str], column: int) -> str:
+    """Empty beyond the end of a short row."""
+    return cells[column] if column < len(cells) else ""
 
 
 def is_label_like(cell: str) -> bool:
@@ -81,3 +82,11 @@ def is_note(cells: list[str], width: int) -> bool:
         return count_words(first) >= (5 if rest else 3)
     has_digits = re.search(r"\d", "".join(cells))
     return not has_digits or count_words(first) >= (3 if rest or width == 1 else 1)
+
+
+def is_plainly_note(cells: list[str], separator: str) -> bool:
+    """Stricter than `is_note`, for rows that need hold no number: "Source: ...", or a sentence."""
+    first, *rest = (cell for cell in cells if cell)
+    if re.match(r"#( |$)|(sources?|notes?):", first, re.IGNORECASE):
+        return True
+    return separator != " " and not rest and len(first.split()) > 2

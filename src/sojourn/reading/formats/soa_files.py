@@ -10,6 +10,7 @@ from typing import NamedTuple
 from sojourn.model import limits
 from sojourn.model.errors import InputError
 from sojourn.reading.cells.names import letters, plain, tidy
+from sojourn.reading.cells.numbers import EITHER_MARK
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.rows import Row, tidy_rows
 from sojourn.reading.formats.sheets import layouts
@@ -144,7 +145,7 @@ def _export(file: InputFile, rows: list[Row], sheet: str | None) -> SoaFile:
 def _whole(label: str) -> str:
     """A spreadsheet may have saved 12 as 12.00, or as 1.2E+01."""
     if re.fullmatch(r"[0-9]{1,6}([.,][0-9]{1,20})?([eE]\+?0?[0-5])?", label):
-        return f"{float(label.replace(',', '.')):.12g}"
+        return f"{EITHER_MARK.label(label):.12g}"
     return label
 
 

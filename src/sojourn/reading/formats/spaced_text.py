@@ -6,6 +6,7 @@ from collections.abc import Collection
 from itertools import pairwise
 
 from sojourn.reading.cells.names import stem
+from sojourn.reading.cells.numbers import is_number_like
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.rows import (
     NOTE_START,
@@ -13,7 +14,6 @@ from sojourn.reading.formats.rows import (
     Sheet,
     count_words,
     is_label_like,
-    is_number_like,
     is_rule,
     tidy_rows,
 )

@@ -15,8 +15,9 @@ from xml.parsers.expat import ExpatError
 
 from sojourn.model.errors import InputError, suggest
 from sojourn.reading.cells.names import plain, tidy
+from sojourn.reading.cells.numbers import is_number_like
 from sojourn.reading.formats.files import InputFile
-from sojourn.reading.formats.rows import Sheet, is_number_like, tidy_rows
+from sojourn.reading.formats.rows import Sheet, tidy_rows
 from sojourn.reading.formats.typed_cells import cell_text, percentage
 from sojourn.reading.formats.xlsx_packages import Findings, Package
 

@@ -7,14 +7,13 @@ from dataclasses import dataclass, field, replace
 from sojourn.model.errors import InputError
 from sojourn.reading.cells.names import stem
 from sojourn.reading.formats.files import InputFile
-from sojourn.reading.formats.rows import is_number_like
-from sojourn.reading.formats.sheets import layouts
 from sojourn.reading.formats.soa_files import SoaFile, read_soa_file
 from sojourn.reading.inspection.proposals import Proposal, curve_proposals, propose, rate_proposals
-from sojourn.reading.rates.rate_layouts import AXES
+from sojourn.reading.rates.rate_layouts import RATE_TABLE
 from sojourn.reading.rates.soa_tables import sequences
-from sojourn.reading.rates.yield_curves import TERM_HEADINGS
-from sojourn.reading.tables.search import NoHeader, find_tables, is_one_table
+from sojourn.reading.rates.yield_curves import CURVE, TERM_HEADINGS
+from sojourn.reading.tables.header_rows import Sought
+from sojourn.reading.tables.search import NoHeader, find_tables, is_one_table, likeliest_headings
 from sojourn.reading.tables.table import Table, TableEntry
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -129,9 +128,9 @@ def _all_proposals(
 
 def _tables(file: InputFile, entry: TableEntry) -> tuple[list[Table], str]:
     """The tables, and whether they hold rates, a curve, or neither."""
-    for axes in (AXES, TERM_HEADINGS):
+    for sought in (RATE_TABLE, CURVE):
         try:
-            tables = find_tables(file, entry, axes)
+            tables = find_tables(file, entry, sought)
         except NoHeader:
             continue
         stems = set(map(stem, tables[0].header))
@@ -142,14 +141,11 @@ def _tables(file: InputFile, entry: TableEntry) -> tuple[list[Table], str]:
         if stems & {"scenario", "policy id", "claim id"}:
             return tables, ""
         return tables, "curve" if has_terms and "age" not in stems else "rates"
-    for sheet in layouts(file, entry.sheet):
-        widest = max((sum(map(bool, cells)) for _, cells in sheet.rows[:100]), default=0)
-        for _, cells in sheet.rows[:100]:
-            filled = [cell for cell in cells if cell]
-            if len(filled) == widest and not any(map(is_number_like, filled)):
-                return find_tables(file, entry, filled[:1], least=widest), ""
+    if headings := likeliest_headings(file, entry.sheet):
+        return find_tables(file, entry, Sought(headings[:1], len(headings))), ""
+    on_sheet = f" on sheet {entry.sheet}" if entry.sheet else ""
     raise InputError(
-        f"{file.path}: no table was found{f' on sheet {entry.sheet}' * bool(entry.sheet)}. Start "
+        f"{file.path}: no table was found{on_sheet}. Start "
         'one with a row that names its columns, one of them "age".'
     )
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from sojourn.model.errors import InputError
 from sojourn.reading.cells.names import plain, stem
+from sojourn.reading.cells.numbers import is_number_like
 from sojourn.reading.cells.unsettled import Unsettled
 from sojourn.reading.formats.files import InputFile
-from sojourn.reading.formats.rows import is_number_like
 from sojourn.reading.rates.rate_cells import RateCells, read_rate_cells
 from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.rates.rate_layouts import label_columns, layout

@@ -13,19 +13,22 @@ from sojourn.reading.cells.axes import (
     ONSET_AGE_HEADINGS,
     START_AGE_HEADINGS,
     required_years,
-    unit_in,
 )
 from sojourn.reading.cells.durations import ULTIMATE, Period, by_start, unsettled_count
 from sojourn.reading.cells.names import plain, stem
 from sojourn.reading.cells.numbers import DECIMAL_POINT
+from sojourn.reading.cells.units import Topic, unit_in
 from sojourn.reading.cells.unsettled import Unsettled
 from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.rates.rate_layouts import RateLayout
+from sojourn.reading.tables.headings import AGES, DURATIONS, TIMES_DOWN, Expectation, question
 from sojourn.reading.tables.table import Table
 
-_UNIT_NOTE = re.compile(
-    r"\b(durations?|times?|columns|headings)\W+((are|is|in|completed|measured|given)\W+){0,3}"
-    r"(day|week|month)s?\b|\b(day|week|month)s (since|from|after|of (sickness|claim|disab))"
+_IN_YEARS = Expectation(
+    Topic.UNIT,
+    'The durations are read as years. Set duration_unit = "{meaning}" or "year".',
+    assumed="year",
+    key="duration_unit",
 )
 
 
@@ -90,29 +93,26 @@ def _check_unit(
         raise InputError(f"{place}: its heading says {stated}s. Remove duration_unit.")
     if stated or entry.duration_unit or not any(counts):
         return
-    check_are_years(own.table, own.rates, counts, place, warnings)
+    warnings += question_years(own.table, own.clock, own.rates, counts, place)
 
 
-def check_are_years(
-    table: Table, columns: Iterable[int], counts: set[float], place: str, warnings: list[str]
-) -> None:
-    """`counts` are durations with no unit. The headings that span `columns` may give one."""
-    notes = [plain(text[:1000]) for _, note in table.notes[:100] for text in note]
-    about = [found[0] for text in notes if (found := _UNIT_NOTE.search(text))]
-    for text in [*about, *map(table.group, columns)]:
-        if (unit := unit_in(text)) not in (None, "year"):
-            raise Unsettled(
-                f'{place}: "{text}" suggests that the durations are not years. Set duration_unit = '
-                f'"{unit}" or "year".',
-                "duration_unit",
-                unit,
-            )
+def question_years(
+    table: Table, down: int | None, spanned: Iterable[int], counts: set[float], place: str
+) -> list[str]:
+    """Question whether `counts`, which are durations with no unit, are years; return any warnings.
+
+    `down` is their column, if they have one. A heading above any of `spanned` may give their unit.
+    """
+    warnings = [] if down is None else question(table, down, TIMES_DOWN, _IN_YEARS)
+    for column in {table.group(column): column for column in spanned}.values():
+        warnings += question(table, column, DURATIONS, _IN_YEARS)
     for unit, usual in (("week", {13, 26}), ("month", {6, 12, 24})):
         if usual <= counts and max(usual) - 1 not in counts:
             warnings.append(
                 f"{place}: the durations are read as years, but look like {unit}s. Set "
                 f'duration_unit = "{unit}" or "year".'
             )
+    return warnings
 
 
 def _check_age_heading(own: RateLayout, warnings: list[str]) -> None:
@@ -120,8 +120,8 @@ def _check_age_heading(own: RateLayout, warnings: list[str]) -> None:
         return
     heading, place = own.table.header[own.age], own.table.place(column=own.age)
     about_age = re.split(r"[\\/]", plain(heading))[0]
-    if unit_in(about_age) not in (None, "year"):
-        raise InputError(f"{place}: these ages are not in years. Convert them.")
+    in_years = Expectation(Topic.UNIT, "If these ages are not in years, convert them.", "year")
+    warnings += question(own.table, own.age, AGES, in_years)
     if re.search(r"\bnext\b", about_age):
         warnings.append(
             f"{place}: the row for age x is taken to start at exact age x, but age x next birthday "

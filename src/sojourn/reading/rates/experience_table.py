@@ -4,10 +4,10 @@ import hashlib
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -24,22 +24,22 @@ from sojourn.reading.cells.axes import (
     LAST_AGE_HEADINGS,
     ONSET_AGE_HEADINGS,
     UNIT_HEADINGS,
-    UNITS,
     age_band,
-    unit_in,
 )
 from sojourn.reading.cells.durations import ULTIMATE, Period, check_bare_are_years, required_period
 from sojourn.reading.cells.names import missing_column, plain, stem
 from sojourn.reading.cells.numbers import NumberStyle
+from sojourn.reading.cells.units import UNITS, Topic, unit_in
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.rates import experience_hints as hints
-from sojourn.reading.rates.conventions import check_are_years
+from sojourn.reading.rates.conventions import question_years
+from sojourn.reading.rates.repeated_rows import repeated_rows_warning
+from sojourn.reading.tables.header_rows import Sought
+from sojourn.reading.tables.headings import EVENTS, EXPOSURE, Expectation, question
 from sojourn.reading.tables.search import read_table
 from sojourn.reading.tables.table import DecimalMark, SheetName, Table, TableEntry, TablePath
 
-T = TypeVar("T")
 Band = tuple[float, float]
 OwnName = Literal["age", "attained_age", "onset_age", "duration", "exposure", "events"]
 
@@ -52,6 +52,7 @@ _HEADINGS: dict[OwnName, tuple[str, ...]] = {
     "events": ("events",),
 }
 _AGES: tuple[OwnName, ...] = ("onset_age", "attained_age", "age")
+_KNOWN_BY: tuple[OwnName, ...] = (*_AGES, "exposure")  # any one of these shows the header
 # The exact ages that a life labelled x may have, less x.
 _BIRTHDAYS = {
     "exact": (0.0, 0.0),
@@ -62,6 +63,15 @@ _BIRTHDAYS = {
 # Each use of a fitted rate cites all that the fit read. So a larger table is cited by its columns.
 _MOST_CELLS_CITED = 2000
 _NO_MIDDLE = "has no end, and so no middle. Write its last value too, or the mean of the exposure."
+_CENTRAL = [
+    Expectation(topic, "Give central exposure, and set exposure_scale = 1000 for thousands, or 1.")
+    for topic in (Topic.SCALE, Topic.INITIAL)
+]
+_IN_YEARS = Expectation(Topic.UNIT, 'Set exposure_unit = "{meaning}" or "year".', assumed="year")
+_COUNTED = [
+    Expectation(topic, 'Give the number of events, headed "events".')
+    for topic in (Topic.NOT_A_COUNT, Topic.SCALE)
+]
 
 
 class ExperienceEntry(Settings):
@@ -100,8 +110,8 @@ def read_experience(
 ) -> ExperienceTable:
     file = inputs.file(entry.table, document.place(*at))
     options = TableEntry(**entry.model_dump(include={"table", "sheet", "where", "decimal"}))
-    axes = [stem(each) for name in _AGES for each in _spellings(entry, name)]
-    table = read_table(file, options, [*axes, *map(stem, _spellings(entry, "exposure"))])
+    names = [heading for name in _KNOWN_BY for heading in _spellings(entry, name)]
+    table = read_table(file, options, Sought(names))
     inputs.warn(*table.warnings)
     columns = _columns(table, entry)
     age_is, problems = next(iter(columns)), Problems()
@@ -112,14 +122,14 @@ def read_experience(
         with problems.collect():
             durations = _durations(table, columns["duration"], entry, inputs)
     with problems.collect():
-        exposure = _exposure(table, columns["exposure"], entry)
+        exposure = _exposure(table, columns["exposure"], entry, inputs)
     with problems.collect():
-        hints.check_events_are_counts(table, columns["events"])
-        events = _each(table, columns["events"], _amount)
+        inputs.warn(*question(table, columns["events"], EVENTS, *_COUNTED))
+        events = table.read_column(columns["events"], _amount)
     problems.raise_any()
     cells, totals, members = _in_cells(table, ages, durations, exposure, events)
     if repeated := [rows for rows in members if len(rows) > 1]:
-        inputs.warn(hints.repeated_rows_warning(table, repeated, exposure, columns.values()))
+        inputs.warn(repeated_rows_warning(table, repeated, exposure, columns.values()))
     values: dict[str, Any] = {
         age_is: cells[:2],
         "duration": cells[2:4],
@@ -197,23 +207,6 @@ def _columns(table: Table, entry: ExperienceEntry) -> dict[OwnName, int]:
     return {name: column for name in wanted if (column := found[name]) is not None}
 
 
-def _each(
-    table: Table,
-    column: int,
-    read: Callable[[str, NumberStyle], T],
-    beside: int | None = None,
-    joint: str = " ",
-) -> list[T]:
-    """The column `beside` it, if any, completes each cell's text."""
-    problems, style, found = Problems(), table.style(column), []
-    for number, cells in table.rows:
-        with problems.collect(table.place(number, column)):
-            text = cells[column] if beside is None else cells[column] + joint + cells[beside]
-            found.append(read(text.strip(), style))
-    problems.raise_any()
-    return found
-
-
 def _amount(text: str, style: NumberStyle) -> float:
     value = style.label(text)
     if value is None or not 0 <= value < 1e15:
@@ -221,11 +214,15 @@ def _amount(text: str, style: NumberStyle) -> float:
     return value
 
 
-def _exposure(table: Table, column: int, entry: ExperienceEntry) -> list[float]:
+def _exposure(table: Table, column: int, entry: ExperienceEntry, inputs: Inputs) -> list[float]:
+    """Each row's time at risk, in years."""
+    unit = entry.exposure_unit or unit_in(table.header[column])
     if entry.exposure_scale is None:
-        hints.check_exposure_scale(table, column)
-    a_year = PERIODS_A_YEAR[entry.exposure_unit or hints.exposure_unit(table, column)]
-    return [each * (entry.exposure_scale or 1) / a_year for each in _each(table, column, _amount)]
+        inputs.warn(*question(table, column, EXPOSURE, *_CENTRAL))
+    if unit is None:
+        inputs.warn(*question(table, column, EXPOSURE, _IN_YEARS))
+    scale, a_year = entry.exposure_scale or 1, PERIODS_A_YEAR[unit or "year"]
+    return [amount * scale / a_year for amount in table.read_column(column, _amount)]
 
 
 def _ages(table: Table, column: int, entry: ExperienceEntry) -> list[Band]:
@@ -234,7 +231,7 @@ def _ages(table: Table, column: int, entry: ExperienceEntry) -> list[Band]:
             raise InputError(f'"{text}" {_NO_MIDDLE}')
         return band
 
-    labels = _each(table, column, closed, table.find(*LAST_AGE_HEADINGS), "-")
+    labels = table.read_column(column, closed, table.find(*LAST_AGE_HEADINGS), "-")
     heading = re.sub(r"\balb\b", "last", plain(table.header[column]))
     if not entry.ages and (re.search(r"\banb\b", heading) or _lacks_ends(table, column)):
         raise InputError(
@@ -279,15 +276,13 @@ def _durations(table: Table, column: int, entry: ExperienceEntry, inputs: Inputs
             raise InputError(f'"{text}" {_NO_MIDDLE}')
         return found
 
-    labels = _each(table, column, closed, _unit_column(table))
+    labels = table.read_column(column, closed, _unit_column(table))
     distinct, has_zero = set(labels), any(each.first == 0 for each in labels)
     if not (entry.duration_unit or unit_in(table.header[column])):
         check_bare_are_years(labels, place)
         counts = {n for each in distinct if each.is_bare for n in (each.first, each.last) if n}
-        warnings: list[str] = []
         if counts:
-            check_are_years(table, [column], counts, place, warnings)
-        inputs.warn(*warnings)
+            inputs.warn(*question_years(table, column, [column], counts, place))
 
     def band(each: Period, before: int = 0, after: int = 0) -> Band:
         first, last = each.first - before, (each.last or each.first) + after

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from sojourn.model.basis import Basis
 from sojourn.model.product import Product
 from sojourn.model.units import PERIODS_A_YEAR, WEEKS_A_YEAR
-from sojourn.reading.cells.axes import unit_in
 from sojourn.reading.cells.names import plain
+from sojourn.reading.cells.units import unit_in
 from sojourn.reading.rates.rate_cells import RateCells
 from sojourn.reading.rates.soa_tables import PublishedTable
 

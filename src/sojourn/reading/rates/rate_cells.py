@@ -11,7 +11,7 @@ from sojourn.model import limits
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.rate_table import Clock
 from sojourn.model.units import INSTANT, PERIODS_A_YEAR
-from sojourn.reading.cells.axes import age_band, unit_in
+from sojourn.reading.cells.axes import age_band
 from sojourn.reading.cells.durations import (
     ULTIMATE,
     Interval,
@@ -20,14 +20,15 @@ from sojourn.reading.cells.durations import (
     intervals,
     required_period,
 )
+from sojourn.reading.cells.units import unit_in
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.soa_files import read_soa_file
 from sojourn.reading.rates import conventions
-from sojourn.reading.rates.life_table_headings import check_kind_of_value
 from sojourn.reading.rates.rate_entry import RateTableEntry
-from sojourn.reading.rates.rate_layouts import AXES, Label, Printed, RateLayout, layout
+from sojourn.reading.rates.rate_headings import question_rates
+from sojourn.reading.rates.rate_layouts import RATE_TABLE, Label, Printed, RateLayout, layout
 from sojourn.reading.rates.soa_tables import chosen_tables
-from sojourn.reading.tables.headings import check_heading, hidden_percentage_warnings
+from sojourn.reading.tables.headings import hidden_percentage_warnings
 from sojourn.reading.tables.search import read_tables
 from sojourn.reading.tables.table import Table
 
@@ -83,10 +84,14 @@ def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
     if published := read_soa_file(file, entry.sheet):
         tables, entry = chosen_tables(published, entry)
     else:
-        tables = read_tables(file, entry, AXES)
+        tables = read_tables(file, entry, RATE_TABLE)
     layouts = [layout(table, entry) for table in tables]
     whole = _joined(tables)
     limits.RATES.check(sum(len(each.rates) * len(each.table.rows) for each in layouts), file.path)
+    warnings = [warning for table in tables for warning in table.warnings]
+    for laid_out in layouts:
+        for column in laid_out.rates:
+            warnings += question_rates(laid_out.table, column, entry)
     problems = Problems()
     found = [each for part in range(len(tables)) for each in _read(layouts, part, entry, problems)]
     if not any(each.printed.text for each in found):
@@ -98,7 +103,6 @@ def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
         problems.raise_any()
 
     periods = {each.period for each in found if each.period}
-    warnings = [warning for table in tables for warning in table.warnings]
     warnings += hidden_percentage_warnings(layouts[0].table, next(iter(layouts[0].rates)), entry)
     entry = conventions.settled(entry, layouts, periods, whole.place(), warnings)
     timeline = intervals(periods, entry.count_from, whole.place())
@@ -118,7 +122,8 @@ def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
         _check_causes(cells, whole)
     has_bands = entry.central_ages or any((each.ages[1] or inf) < inf for each in found)
     cells = cells if entry.clock else _trimmed(cells)
-    return RateCells(whole, entry, entry.clock, has_bands, cells, problems.found, tuple(warnings))
+    distinct = tuple(dict.fromkeys(warnings))
+    return RateCells(whole, entry, entry.clock, has_bands, cells, problems.found, distinct)
 
 
 def _joined(tables: Sequence[Table]) -> Table:
@@ -133,9 +138,6 @@ def _read(
 ) -> list[_Found]:
     own = layouts[part]
     table, unit = own.table, entry.duration_unit or unit_in(own.clock_heading) or "year"
-    for column in own.rates:
-        check_kind_of_value(table, column, entry)
-        check_heading(table, column, entry)
     # Beside a table with durations, one without them is the ultimate table.
     otherwise = ULTIMATE if any(each.has_durations for each in layouts) else None
     ages: dict[Label | None, tuple[float, float | None]] = {None: (0.0, inf)}

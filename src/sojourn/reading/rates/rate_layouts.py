@@ -18,14 +18,15 @@ from sojourn.reading.cells.axes import (
     UNIT_HEADINGS,
     age_band,
     refuse_date,
-    unit_in,
 )
 from sojourn.reading.cells.durations import period
-from sojourn.reading.cells.names import letters, plain, stem
-from sojourn.reading.cells.numbers import NumberStyle
+from sojourn.reading.cells.names import plain, stem
+from sojourn.reading.cells.numbers import NumberStyle, is_number_like
+from sojourn.reading.cells.units import unit_in
 from sojourn.reading.cells.unsettled import Unsettled
-from sojourn.reading.formats.rows import is_label_like, is_number_like
+from sojourn.reading.formats.rows import is_label_like
 from sojourn.reading.rates.rate_entry import RateTableEntry
+from sojourn.reading.tables.header_rows import Sought
 from sojourn.reading.tables.table import Table
 
 
@@ -40,9 +41,11 @@ _CLOCKS: dict[Clock, list[str]] = {
     "time": [*_with_units("time", "policy duration"), "policy year", "policy month"],
 }
 _PERIODS = ("month", "week", "year")
-AXES = (
-    *(*AGE_HEADINGS, *FIRST_AGE_HEADINGS, *ATTAINED_AGE_HEADINGS, *START_AGE_HEADINGS),
-    *(*_CLOCKS["duration"], *_CLOCKS["time"], *_PERIODS),
+RATE_TABLE = Sought(
+    (
+        *(*AGE_HEADINGS, *FIRST_AGE_HEADINGS, *ATTAINED_AGE_HEADINGS, *START_AGE_HEADINGS),
+        *(*_CLOCKS["duration"], *_CLOCKS["time"], *_PERIODS),
+    )
 )
 
 
@@ -169,7 +172,7 @@ def _check_headed(table: Table, first: int, last: int, across: str) -> None:
     for column in range(first, min(last + 2, len(table.header))):
         if not table.header[column] and any(is_number_like(row[column]) for _, row in table.rows):
             raise InputError(
-                f"{table.place(table.header_row)}: column {letters(table.left + column)} holds "
+                f"{table.place(table.header_row)}: column {table.letter(column)} holds "
                 f"numbers, but has no heading. Give it its {across}, or delete it."
             )
 
@@ -196,8 +199,8 @@ def _transposed(table: Table, entry: RateTableEntry, age: int) -> RateLayout | N
         )
     # The row's name heads every rate, and may state their units.
     own = replace(table, rows=rows, groups=[rows[0][1][age]] * len(table.header))
-    style = NumberStyle.of(rows[0][1], (), table.separator)
-    own = replace(own, _styles=dict.fromkeys(range(len(table.header)), style))
+    style = NumberStyle.of(rows[0][1], (), table.separator, table.decimal)
+    own = replace(own, styles=dict.fromkeys(range(len(table.header)), style))
     rates = {i: table.header[i] for i in table.others({age})}
     _check_headed(table, age, max(rates), "age")
     return RateLayout(own, None, None, None, None, None, "age", rates, "")

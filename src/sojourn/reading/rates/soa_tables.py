@@ -12,8 +12,8 @@ from typing import Any
 from sojourn.model import limits
 from sojourn.model.errors import InputError
 from sojourn.model.units import PERIODS_A_YEAR, WEEKS_A_YEAR
-from sojourn.reading.cells.axes import unit_in
 from sojourn.reading.cells.names import plain
+from sojourn.reading.cells.units import unit_in
 from sojourn.reading.cells.unsettled import Unsettled
 from sojourn.reading.formats.soa_files import SoaCell, SoaFile, SoaTable
 from sojourn.reading.rates.conventions import skipped
@@ -30,11 +30,11 @@ _ELIMINATION = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class PublishedTable(Table):
     """A row for each age, whichever axis the file has outermost. Its cells keep their places."""
 
-    cells: dict[tuple[int, int], SoaCell] = field(default_factory=dict, compare=False)
+    cells: dict[tuple[int, int], SoaCell] = field(default_factory=dict)
     axes: tuple[str, ...] = ()
     incidence_weeks: float | None = None  # if it is of claims that outlast a stated period
 
@@ -182,14 +182,23 @@ def _table(soa: SoaFile, table: SoaTable, entry: RateTableEntry) -> PublishedTab
             if (number, column) not in cells:
                 own = (row[0], str(counts[column - 1]))[:: 1 if age == 0 else -1]
                 cells[number, column] = SoaCell(own, "", 0, "no cell")
-    parts = soa.file, soa.sheet, 0, header, rows, ",", entry.decimal
     count = incidence_row(soa, table)
     is_incidence = "incidence" in plain(soa.content_type) or (
         count is not None and plain(entry.column or "") == plain(_heading(table, count))
     )
     weeks = WEEKS_A_YEAR * (_elimination_years(table) or 0.0) * is_incidence or None
     return PublishedTable(
-        *parts, part=table.number, cells=cells, axes=tuple(table.axes), incidence_weeks=weeks
+        file=soa.file,
+        sheet=soa.sheet,
+        header_row=0,
+        header=header,
+        separator=",",
+        decimal=entry.decimal,
+        rows=rows,
+        part=table.number,
+        cells=cells,
+        axes=tuple(table.axes),
+        incidence_weeks=weeks,
     )
 
 

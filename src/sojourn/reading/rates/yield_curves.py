@@ -1,6 +1,5 @@
 """Reads a study's `interest` when it is a table of rates by term."""
 
-import re
 from math import nan
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -11,14 +10,22 @@ from sojourn.model.errors import InputError, Problems
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import Source
 from sojourn.model.settings import check_yearly_rate, display, is_number
-from sojourn.reading.cells.axes import required_years, unit_in
-from sojourn.reading.cells.names import plain
+from sojourn.reading.cells.axes import required_years
+from sojourn.reading.cells.units import Topic, unit_in
 from sojourn.reading.formats.documents import Document, dotted, exact
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.rates.typo_warnings import odd_values
-from sojourn.reading.tables.headings import check_heading, hidden_percentage_warnings
+from sojourn.reading.tables.header_rows import Sought
+from sojourn.reading.tables.headings import (
+    RATES,
+    TIMES_DOWN,
+    Expectation,
+    hidden_percentage_warnings,
+    question,
+    question_defaults,
+)
 from sojourn.reading.tables.search import read_table
 from sojourn.reading.tables.table import TableEntry
 
@@ -27,7 +34,14 @@ TERM_HEADINGS = (
     *(f"{name}{unit}" for name in _TERMS for unit in ("", " years", " in years", " months")),
     *("year", "years", "months"),
 )
-_CREDIBLE = 0.2
+CURVE = Sought(TERM_HEADINGS)
+_CREDIBLE = 0.2  # a year; a higher rate is more likely to be per cent
+_IN_YEARS = Expectation(
+    Topic.UNIT, 'The terms are read as years. Head them "term ({meaning}s)" or "term".', "year"
+)
+_EFFECTIVE = Expectation(
+    Topic.COMPOUNDING, "These rates are read as yearly effective. Convert them, and reword it."
+)
 
 
 class CurveEntry(TableEntry):
@@ -85,19 +99,20 @@ def read_points(
     file: InputFile, entry: CurveEntry, owner: str, name: str
 ) -> tuple[list[CurvePoint], list[str]]:
     """The points in order of term, and any warnings."""
-    table = read_table(file, entry, TERM_HEADINGS)
+    table = read_table(file, entry, CURVE)
     filters = set(map(table.column, entry.where))
-    named = (table.find(each) for each in TERM_HEADINGS)
-    if (terms := next((each for each in named if each is not None), None)) is None:
+    if (terms := table.find_first(TERM_HEADINGS)) is None:
         raise InputError(f'{table.place(table.header_row)}: no column is headed "term". Head one.')
     rates = table.value_column(entry.column, {terms, *filters})
-    check_heading(table, rates, entry)
-    unit = unit_in(table.header[terms]) or "year"
+    warnings = [*table.warnings, *question_defaults(table, rates, entry)]
+    warnings += question(table, rates, RATES, _EFFECTIVE)
+    if not (unit := unit_in(table.header[terms])):
+        warnings += question(table, terms, TIMES_DOWN, _IN_YEARS)
     problems = Problems()
     points = []
     for number, row in table.rows:
         with problems.collect(table.place(number)):
-            term = required_years(row[terms], table.style(terms), unit)
+            term = required_years(row[terms], table.style(terms), unit or "year")
             printed = table.style(rates).number(row[rates])
             source = Source(
                 f"{owner}:{name} at term {exact(term)}",
@@ -115,17 +130,11 @@ def read_points(
             points.append(CurvePoint(term, rate, row[rates], place, source))
     problems.raise_any()
     points.sort(key=lambda point: point.term)
-    warnings = hidden_percentage_warnings(table, rates, entry)
-    words = [table.header[rates], *(text for _, note in table.notes for text in note)]
-    if any(re.search("continuous|semi-?annual|force of interest", plain(each)) for each in words):
-        warnings.append(
-            f"{table.place(column=rates)}: these rates are read as yearly effective, but the file "
-            "speaks of other compounding. Convert them, and reword it."
-        )
-    return points, [*table.warnings, *warnings, *_slips(points, entry)]
+    warnings += hidden_percentage_warnings(table, rates, entry)
+    return points, [*warnings, *_typo_warnings(points, entry)]
 
 
-def _slips(points: list[CurvePoint], entry: CurveEntry) -> list[str]:
+def _typo_warnings(points: list[CurvePoint], entry: CurveEntry) -> list[str]:
     # A curve may well pass close to 0, where ratios mean nothing.
     rates = [point.rate for point in points]
     found = [

@@ -12,8 +12,10 @@ from sojourn.model.errors import InputError, Problems
 from sojourn.model.lineage import note
 from sojourn.model.settings import MAX_AGE
 from sojourn.reading.cells.names import missing_column
+from sojourn.reading.cells.units import Topic
 from sojourn.reading.records.record_entries import RecordColumn
 from sojourn.reading.records.record_file import Records
+from sojourn.reading.tables.headings import LENGTH, Expectation, question
 
 Warn = Callable[[str], None]
 
@@ -67,6 +69,8 @@ def histories(
     policies: Records | None, claims: Records, deferred_weeks: float | None, warn: Warn
 ) -> Histories:
     """Claims gain `birth_date`, `expiry_date` and `deferred_days` from wherever they are given."""
+    for records in filter(None, (policies, claims)):
+        _question_deferred_period(records, warn)
     problems = Problems()
     if policies:
         with problems.collect():
@@ -92,6 +96,15 @@ def histories(
     return Histories(
         policies, replace(claims, frame=claims.frame.filter(~is_short.fill_null(False)))
     )
+
+
+def _question_deferred_period(records: Records, warn: Warn) -> None:
+    for name, unit in (("deferred_days", "day"), ("deferred_weeks", "week")):
+        if name in records:
+            remedy = f"It is read in {unit}s. Convert it, or mend the heading."
+            expected, column = Expectation(Topic.UNIT, remedy, unit), records.positions[name]
+            for warning in question(records.cells, column, LENGTH.leniently(), expected):
+                warn(warning)
 
 
 def _one_row_each(records: Records, noun: str, warn: Warn, *names: str, apart: str = "") -> Records:

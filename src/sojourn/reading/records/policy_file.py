@@ -1,7 +1,7 @@
 """Turns the records of an in-force file into each policy's age, state and terms."""
 
+import re
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from math import inf
@@ -15,13 +15,14 @@ from sojourn.model.units import INSTANT, PERIODS_A_YEAR
 from sojourn.reading.cells.axes import years
 from sojourn.reading.cells.date_spans import years_between, years_by_months
 from sojourn.reading.cells.names import missing_column, plain
-from sojourn.reading.cells.numbers import DECIMAL_POINT
+from sojourn.reading.cells.numbers import EITHER_MARK
 from sojourn.reading.records.policy_columns import DEFERRALS, DURATIONS, EXPENSES
 from sojourn.reading.records.record_file import Records
 
 ONSETS = ("sickness_date", *DURATIONS)
 
-_NO_LIMIT = ("inf", "infinity", "none", "unlimited", "no limit", "life")
+_INFINITE = ("inf", "+inf", "infinity", "+infinity")
+_NO_LIMIT = (*_INFINITE, "none", "unlimited", "no limit", "life")
 _BY_THE_CALENDAR = (2.0, 3.0, 4.0, 6.0, 12.0)  # payments a year that fall on one day of the month
 _AGE, _DURATION, _ELAPSED = pl.col("age"), pl.col("duration"), pl.col("elapsed")
 
@@ -300,17 +301,18 @@ def _divided(divisors: Mapping[str, float]) -> dict[str, Callable[[pl.Series], p
 
 
 def _limit(text: str) -> float | None:
-    with suppress(InputError):
-        return (
-            inf
-            if plain(text) in _NO_LIMIT
-            else years(text.replace(",", "."), DECIMAL_POINT, "year") or None
-        )
-    return None
+    """The most years of benefit for one claim; None unless the text is a length above 0."""
+    if plain(text) in _NO_LIMIT:
+        return inf
+    return years(text, EITHER_MARK, "year") or None
 
 
 def _frequency(text: str) -> float | None:
-    with suppress(ValueError):
-        times = float(text.replace(",", "."))
+    """Payments a year, which are infinite if they are continuous; None if it is no frequency."""
+    if plain(text) in _INFINITE:
+        return inf
+    # This column alone allows underscores and other scripts' digits, as release 0.1.0 does.
+    digits = re.sub(r"\d", lambda digit: str(int(digit[0])), text.replace("_", ""))
+    if (times := EITHER_MARK.label(digits)) is not None:
         return times if 1 <= times <= 366 or times == inf else None
     return FREQUENCIES.get(plain(text))

@@ -4,17 +4,21 @@ import re
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 
-from sojourn.model.errors import InputError, Problems
+from sojourn.model.errors import Problems
+from sojourn.reading.cells.names import squeezed
+from sojourn.reading.cells.units import Topic
 from sojourn.reading.records.policy_columns import FIXED_KEYS, POLICY_COLUMNS
-from sojourn.reading.records.record_cells import squeezed
 from sojourn.reading.records.record_file import Records
+from sojourn.reading.tables.headings import (
+    AGES,
+    LENGTH,
+    MONEY,
+    TIME_IN_STATE,
+    Expectation,
+    question,
+    suggested,
+)
 
-_UNITS = {
-    "day": "days?|daily",
-    "week": "weeks?|weekly|wks?|pw",
-    "month": "months?|monthly|mths?|mthly|pm|pcm",
-    "year": "years?|yearly|annual|annualised|annualized|annum|yrs?|pa",
-}
 # For each length of time, the column that gives it in each unit.
 _LENGTHS = (
     {
@@ -26,7 +30,10 @@ _LENGTHS = (
     {"month": "deferred_months", "week": "deferred_weeks", "day": "deferred_days"},
     {"year": "term"},
 )
-_IN_THOUSANDS = re.compile(r"[(\[][^\d]*(000s?|thousands?|[£$€]k)\W*[)\]]", re.IGNORECASE)
+_WHOLE_UNITS = Expectation(
+    Topic.SCALE, "Amounts are read in whole units. Multiply them out, and mend those words."
+)
+_AGES_IN_YEARS = Expectation(Topic.UNIT, "If these ages are not in years, convert them.", "year")
 # How other systems' headings start, and the columns that any of them may mean.
 _LIKELY = {
     r"defer|elimination|waiting": ("deferred_weeks", "deferred_days", "deferred_months"),
@@ -53,47 +60,52 @@ _NEVER_READ = {
 }
 
 
-def check_headings(records: Records, amounts_per: Mapping[str, str]) -> None:
-    """`amounts_per` has the period for which each column of money is read."""
-    problems = Problems()
+def check_headings(records: Records, amounts_per: Mapping[str, str]) -> list[str]:
+    """Refuse headings that contradict how their columns are read, and return any warnings.
+
+    `amounts_per` has the period for which each column of money is read.
+    """
+    problems, warnings = Problems(), []
     for position, heading in enumerate(records.cells.header):
         if squeezed(heading) in map(squeezed, FIXED_KEYS):
             problems.add(
                 f"{records.cells.place(column=position)}: this cannot differ between policies. "
                 "Use a study for each product."
             )
-    for name in records.positions:
-        with problems.collect(records.place(name=name)):
-            _check_unit(name, records.heading(name), amounts_per)
+    for name, position in records.positions.items():
+        with problems.collect():
+            if name in amounts_per:
+                warnings += _question_money(records, name, amounts_per[name])
+            elif name in ("age", "entry_age", "end_age"):
+                warnings += question(records.cells, position, AGES.leniently(), _AGES_IN_YEARS)
+            else:
+                warnings += _question_length(records, name)
     problems.raise_any()
+    return warnings
 
 
-def _units_in(text: str) -> list[str]:
-    words = re.findall("[a-z]+", text)
-    return [unit for unit, form in _UNITS.items() if any(re.fullmatch(form, w) for w in words)]
+def _question_money(records: Records, name: str, period: str) -> list[str]:
+    column = records.positions[name]
+    key = "amounts_per" if name == "benefit" else "premiums_per"
+    is_daily = "day" in suggested(records.cells, column, Topic.PERIOD)
+    remedy = "Convert it" if is_daily else f'Set {key} = "{{meaning}}" in the study'
+    remedy = f"It is read as an amount a {period}. {remedy}, or mend the heading."
+    for_period = Expectation(Topic.PERIOD, remedy, period)
+    return question(records.cells, column, MONEY, _WHOLE_UNITS, for_period)
 
 
-def _check_unit(name: str, heading: str, amounts_per: Mapping[str, str]) -> None:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold().replace(".", "")
-    said = _units_in("".join(re.split(r"[(\[]", spaced)[1:])) or _units_in(spaced)
-    if name in amounts_per and _IN_THOUSANDS.search(heading):
-        raise InputError("amounts are read in whole units. Multiply them out, and the heading too.")
-    if name in amounts_per and said and amounts_per[name] not in said:
-        key = "amounts_per" if name == "benefit" else "premiums_per"
-        remedy = "Convert it" if said[0] == "day" else f'Set {key} = "{said[0]}" in the study'
-        raise InputError(
-            f"the heading says a {said[0]}, but this is read as an amount a {amounts_per[name]}. "
-            f"{remedy}, or mend the heading."
-        )
+def _question_length(records: Records, name: str) -> list[str]:
+    """Question the unit of the column `name`, if it is a length of time; return any warnings."""
+    column = records.positions[name]
     for names in _LENGTHS:
-        unit = next((unit for unit, each in names.items() if each == name), None)
-        if unit and said and unit not in said:
-            other = names.get(said[0])
-            remedy = f'Use columns = {{ {other} = "{heading}" }}' if other else "Convert it"
-            raise InputError(
-                f"the heading says {said[0]}s, but this is read in {unit}s. {remedy}, or mend the "
-                "heading."
-            )
+        if unit := next((unit for unit in names if names[unit] == name), None):
+            others = [str(other) for other in suggested(records.cells, column, Topic.UNIT)]
+            others = [names[other] for other in others if other != unit and other in names]
+            remedy = f'Use columns = {{ {others[0]} = "{{heading}}" }}' if others else "Convert it"
+            remedy = f"It is read in {unit}s. {remedy}, or mend the heading."
+            subject = TIME_IN_STATE if name.startswith("duration") else LENGTH
+            return question(records.cells, column, subject, Expectation(Topic.UNIT, remedy, unit))
+    return []
 
 
 def _likely(heading: str) -> tuple[str, ...]:

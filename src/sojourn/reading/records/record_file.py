@@ -10,17 +10,15 @@ from math import inf
 
 import polars as pl
 
-from sojourn.model.errors import InputError, Problems, located, suggest
+from sojourn.model.errors import InputError, Problems, suggest
 from sojourn.model.lineage import note
-from sojourn.model.settings import display
 from sojourn.reading.cells.dates import date_parts, dates_from, order_shown
-from sojourn.reading.cells.names import plain
-from sojourn.reading.cells.number_columns import numbers_from, shapes_of
-from sojourn.reading.cells.numbers import NumberStyle
+from sojourn.reading.cells.names import squeezed
+from sojourn.reading.cells.number_columns import NumberColumns
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.records.record_cells import RecordCells, columns_named, read_cells, squeezed
+from sojourn.reading.records.record_cells import RecordCells, read_cells
 from sojourn.reading.records.record_entries import RecordColumn, RecordsEntry
 
 _EMPTY = ("", "-", "NA", "N/A", "n/a", "NULL", "null", "None", "NaT", "\\N")
@@ -104,34 +102,29 @@ def read_records(
     """
     _check_names(document, at, entry, columns)
     file = inputs.file(entry.table, document.place(*at))
-    cells = read_cells(file, entry.sheet, [spellings(each, entry) for each in columns])
+    cells = read_cells(
+        file, entry.sheet, [spellings(each, entry) for each in columns], entry.decimal
+    )
     positions = _positions(cells, entry, columns)
     present = [each for each in columns if each.name in positions]
-    whole, cells = cells, _selected(cells, entry)
+    whole, warnings = cells, list[str]()
+    for name, wanted in entry.where.items():
+        cells = cells.where(name, wanted, warnings)
     frame, problems, spoilt = _typed(cells, entry, present, positions, inputs)
     if not by_row or frame.width <= len(present):
         problems.raise_any()
     inputs.problems.add(*problems.found)
     frame = frame if by_row else frame.sort([*positions, "row"])
     order = _digest(frame["row"]) if by_row else ""
-    if len(hidden := cells.rows.filter(cells.rows.is_in(list(cells.hidden_rows)))):
-        inputs.warn(
-            f"{cells.place(hidden[0])}: {len(hidden):,} hidden record(s) are read like the rest. "
-            "Show them, or delete them."
-        )
+    inputs.warn(*warnings, *cells.hidden_row_warnings(cells.rows))
     rows = f"rows {cells.rows[0]}-{cells.rows[-1]}"
     keys = {}
     for name, position in positions.items():
         location = f"{cells.location(column=position)}, {rows}"
         value, digest = f"{len(frame)} values", _digest(frame[name]) + order
         keys[name] = inputs.add(document.column_source(at, name, file, location, value, digest))
-    left_out = _only(whole, ~whole.rows.is_in(cells.rows.implode()))
+    left_out = whole.only(~whole.rows.is_in(cells.rows.implode()))
     return Records(replace(cells, frame=pl.DataFrame()), left_out, frame, positions, keys, spoilt)
-
-
-def _only(cells: RecordCells, keep: pl.Series) -> RecordCells:
-    frame = cells.frame.filter(keep) if keep.any() else cells.frame.clear()
-    return replace(cells, rows=cells.rows.filter(keep), frame=frame)
 
 
 def spellings(column: RecordColumn, entry: RecordsEntry) -> tuple[str, ...]:
@@ -157,29 +150,18 @@ def _check_names(
         raise InputError(*problems)
 
 
-def _position(cells: RecordCells, names: Sequence[str], remedy: str = "") -> int:
-    found, place = columns_named(cells.header, names), cells.place(cells.header_row)
-    if len(found) > 1:
-        raise InputError(
-            f'{place}: {len(found)} columns could be "{names[0]}". Give each its own name.'
-        )
-    if not found:
-        # All of them, since the nearest to one date's name is often another date.
-        choices = suggest("", filter(None, cells.header))
-        raise InputError(f'{place}: there is no column "{names[0]}". {remedy}{choices}')
-    return found[0]
-
-
 def _positions(
     cells: RecordCells, entry: RecordsEntry, columns: Sequence[RecordColumn]
 ) -> dict[str, int]:
     problems, positions = Problems(), {}
     for each in columns:
         names = spellings(each, entry)
-        if each.name in entry.columns or not each.optional or columns_named(cells.header, names):
-            with problems.collect():
+        with problems.collect():
+            if each.name in entry.columns or not each.optional:
                 remedy = f'Give its heading with columns = {{ {each.name} = "..." }}. '
-                positions[each.name] = _position(cells, names, remedy)
+                positions[each.name] = cells.column(*names, remedy=remedy)
+            elif (position := cells.find_first(names)) is not None:
+                positions[each.name] = position
     problems.raise_any()
     # "Duration (weeks)" is not also "duration", if another column claims the whole of it.
     is_whole = {
@@ -197,39 +179,6 @@ def _positions(
     }
 
 
-def _style(cells: RecordCells, entry: RecordsEntry, *shapes: pl.Series) -> NumberStyle:
-    """For the first column of `shapes`, with the evidence of the others."""
-    if entry.decimal:
-        return NumberStyle.stated(entry.decimal)
-    every = (shape for column in shapes for shape in column)
-    return NumberStyle.of(shapes[0].to_list(), every, cells.separator)
-
-
-def _selected(cells: RecordCells, entry: RecordsEntry) -> RecordCells:
-    for name, wanted in entry.where.items():
-        column = _position(cells, [name])
-        text = cells.text(column)
-        values = text.unique(maintain_order=True)
-        if isinstance(wanted, str):
-            kept = [value for value in values if plain(value) == plain(wanted)]
-            unclear = [""] if wanted else []
-        else:
-            with located(cells.place(column=column)):
-                numbers = {value: _style(cells, entry, values).number(value) for value in values}
-            kept = [value for value, number in numbers.items() if number == wanted]
-            unclear = [value for value, number in numbers.items() if number is None]
-        if len(bad := pl.DataFrame({"row": cells.rows, "cell": text}).filter(text.is_in(unclear))):
-            fault = '"{cell}" leaves it unclear whether the row is wanted. Fill it in, or mend it.'
-            raise InputError(*cells.faults(bad, column, fault))
-        if not kept:
-            raise InputError(
-                f'{cells.place(column=column)}: no row has "{display(wanted)}". '
-                + suggest(display(wanted), values.head(1000))
-            )
-        cells = _only(cells, text.is_in(kept))
-    return cells
-
-
 def _typed(
     cells: RecordCells,
     entry: RecordsEntry,
@@ -239,12 +188,8 @@ def _typed(
 ) -> tuple[pl.DataFrame, Problems, pl.Series]:
     """Each column that can be read at all, the problems, and the rows that have a bad cell."""
     text = {each.name: cells.text(positions[each.name]) for each in columns}
-    numbers = {each.name: text[each.name] for each in columns if each.type == "number"}
-    plain_numbers = (
-        _plain_numbers(numbers) if cells.separator == "," and entry.decimal != "," else {}
-    )
-    shapes = {name: shapes_of(each) for name, each in numbers.items() if not plain_numbers}
-    distinct = {name: each.unique() for name, each in shapes.items()}
+    number_texts = {each.name: text[each.name] for each in columns if each.type == "number"}
+    numbers = NumberColumns(number_texts, cells.separator, cells.decimal)
     parts = {each.name: date_parts(text[each.name]) for each in columns if each.type == "date"}
     problems, order = Problems(), entry.dates
     if parts and not order:
@@ -255,12 +200,9 @@ def _typed(
         name, position = each.name, positions[each.name]
         if each.type == "text":
             typed[name] = text[name].replace("", None)
-        elif name in plain_numbers:
-            typed[name] = plain_numbers[name]
         elif each.type == "number":
             with problems.collect(cells.place(column=position)):
-                style = _style(cells, entry, distinct[name], *distinct.values())
-                typed[name] = numbers_from(text[name], shapes[name], style)
+                typed[name] = numbers.read(name)
         elif order:
             start = entry.century_from.get(name, each.century_from)
             read = dates_from(parts[name], order, start)
@@ -281,16 +223,6 @@ def _typed(
                     is_sound = ~cells.rows.is_in(bad["row"].implode())
                     typed[name] = pl.select(pl.when(is_sound).then(typed[name])).to_series()
     return pl.DataFrame(typed), problems, pl.concat(spoilt)
-
-
-def _plain_numbers(columns: dict[str, pl.Series]) -> dict[str, pl.Series]:
-    """All the columns, if every cell is empty or a finite number as a program would write it."""
-    found = {name: text.cast(pl.Float64, strict=False) for name, text in columns.items()}
-    is_plain = (
-        (found[name].is_finite().fill_null(False) | (text == "")).all()
-        for name, text in columns.items()
-    )
-    return found if all(is_plain) else {}
 
 
 def _bad_cells(

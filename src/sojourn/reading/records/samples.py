@@ -10,16 +10,15 @@ import numpy as np
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.lineage import note
 from sojourn.model.units import Array
-from sojourn.reading.cells.names import plain
+from sojourn.reading.cells.numbers import NumberStyle
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.rows import TOTAL
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.tables.headings import check_heading, hidden_percentage_warnings
+from sojourn.reading.tables.header_rows import Sought
+from sojourn.reading.tables.headings import hidden_percentage_warnings, question_defaults
 from sojourn.reading.tables.search import read_table
 from sojourn.reading.tables.table import Table, TableEntry
-
-_FAULTS_SHOWN = 50
 
 
 @dataclass(frozen=True)
@@ -50,17 +49,18 @@ def read_columns(
 ) -> Columns:
     """`scale` applies to `amounts` and `optional`, and not to `labels`."""
     file = inputs.file(entry.table, document.place(*at))
-    table = read_table(file, entry, [plain(name) for name in (*labels, *amounts)], least=1)
+    table = read_table(file, entry, Sought([*labels, *amounts], least_columns=1))
     inputs.warn(*table.warnings)
     _refuse_totals(table, entry)
     names = [*labels, *amounts, *(name for name in optional if table.find(name) is not None)]
     problems, values = Problems(), np.zeros((len(names), len(table.rows)))
     for own, name in zip(values, names, strict=True):
         with problems.collect():
-            own[:] = _numbers(table, table.column(name))
+            column = table.column(name)
+            own[:] = table.read_column(column, _finite)
             if name not in labels:
-                check_heading(table, table.column(name), entry)
-                inputs.warn(*hidden_percentage_warnings(table, table.column(name), entry))
+                inputs.warn(*question_defaults(table, column, entry))
+                inputs.warn(*hidden_percentage_warnings(table, column, entry))
                 with np.errstate(over="ignore"):
                     own *= entry.scale
     problems.raise_any()
@@ -91,22 +91,8 @@ def _refuse_totals(table: Table, entry: TableEntry) -> None:
             )
 
 
-def _numbers(table: Table, column: int) -> list[float]:
-    style = table.style(column)
-    values: dict[str, float] = {}
-    faults: dict[str, str] = {}
-    for text in {cells[column] for _, cells in table.rows}:
-        try:
-            value = style.number(text)
-            if value is None or not math.isfinite(value):
-                raise InputError(f'"{text}" is not a finite number. Give one.')
-            values[text] = value
-        except InputError as error:
-            faults[text] = str(error)
-    if faults:
-        bad = [(number, cells[column]) for number, cells in table.rows if cells[column] in faults]
-        shown = [f"{table.place(n, column)}: {faults[text]}" for n, text in bad[:_FAULTS_SHOWN]]
-        if rest := len(bad) - len(shown):
-            shown.append(f"{table.place(column=column)}: {rest:,} more cells are no numbers.")
-        raise InputError(*shown)
-    return [values[cells[column]] for _, cells in table.rows]
+def _finite(text: str, style: NumberStyle) -> float:
+    value = style.number(text)
+    if value is None or not math.isfinite(value):
+        raise InputError(f'"{text}" is not a finite number. Give one.')
+    return value

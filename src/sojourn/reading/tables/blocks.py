@@ -1,219 +1,151 @@
-"""Finds each table on a sheet: its headings, its body, and the notes around it."""
+"""Cuts a sheet into tables at its header rows: the headings, the body and the notes of each."""
 
-import re
 from collections import Counter
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from sojourn.model import limits
-from sojourn.reading.cells.names import plain, stem
-from sojourn.reading.formats.rows import TOTAL, Row, Sheet, is_label_like, is_note, is_number_like
-
-_DIGIT = re.compile(r"\d")
-_RAGGED_SHOWN = 20
-_TITLE_ROWS = 1000
+from sojourn.reading.cells.names import plain
+from sojourn.reading.cells.numbers import is_number_like
+from sojourn.reading.formats.rows import TOTAL, Row, Sheet, cell_at, is_note, is_plainly_note
+from sojourn.reading.tables.header_rows import (
+    HeaderRow,
+    Sought,
+    is_subheading,
+    joined_headings,
+    spanning_headings,
+)
 
 
 @dataclass(frozen=True)
 class TableBlock:
+    """The part of a sheet that one table takes up."""
+
     header_row: int
     header: list[str]
     groups: list[str]  # for each column, the heading that spans it
     rows: list[Row]  # each as wide as the header
     titles: list[Row]
     footnotes: list[Row]
-    faults: list[str]  # each starts with its row
+    faults: dict[int, str]  # by row
     left: int = 0  # the sheet's column in which it starts
 
     @property
     def caption(self) -> str:
-        spanning = next(filter(None, self.groups), "")
-        return spanning or (" ".join(filter(None, self.titles[-1][1])) if self.titles else "")
+        """The first spanning heading, or else the nearest title."""
+        _, title = self.titles[-1] if self.titles else (0, [])
+        return next(filter(None, self.groups), " ".join(filter(None, title)))
 
 
-def find_blocks(sheet: Sheet, axes: Collection[str], least: int, place: str) -> list[TableBlock]:
-    """Down the sheet, then across it. Each has a header that names one of `axes`."""
-    starts = _header_indices(sheet, axes, least, place)
-    found: list[TableBlock] = []
-    titles = sheet.rows[: starts[0]] if starts else []
-    for start, end in pairwise([*starts, len(sheet.rows)]):
-        block = _block(sheet, start, end, titles, axes, place)
-        if block.rows or not found:
-            found += _side_by_side(block, axes, place)
-            limits.TABLES.check(len(found), place)
+def find_blocks(
+    sheet: Sheet, headers: list[HeaderRow], sought: Sought, place: str
+) -> list[TableBlock]:
+    """Down the sheet, then across it. One with no rows is kept only if none has any."""
+    blocks: list[TableBlock] = []
+    titles = sheet.rows[: headers[0].position]
+    ends = [*(header.position for header in headers[1:]), len(sheet.rows)]
+    for header, end in zip(headers, ends, strict=True):
+        block = _block(sheet, header, end, titles, sought, place)
+        if block.rows or not blocks:
+            blocks += [block] if sought.holds_records else _side_by_side(block, sought, place)
+            limits.TABLES.check(len(blocks), place)
         titles = block.footnotes
-    return [each for each in found if each.rows] or found[:1]
-
-
-def _axis_column(cells: list[str], axes: Collection[str], least: int) -> int | None:
-    """Where a row names an axis before any number, as a header does."""
-    filled = [cell for cell in cells if cell]
-    if len(filled) < least or (re.match(r"#( \S|$)|//", filled[0]) and filled[0] != "#"):
-        return None
-    for index, cell in enumerate(cells):
-        if stem(cell) in axes:
-            return index
-        if is_number_like(cell):
-            break
-    return None
-
-
-def _header_indices(sheet: Sheet, axes: Collection[str], least: int, place: str) -> list[int]:
-    """For each table, the last row that names an axis before the numbers start: a title may too."""
-    found: list[int] = []
-    axis, has_body = 0, True
-    for index, (_, cells) in enumerate(sheet.rows):
-        if found and axis < len(cells) and _DIGIT.search(cell := cells[axis]):
-            if has_body or is_number_like(cell) or is_label_like(cell):
-                has_body = True
-                continue
-        elif not found and index > _TITLE_ROWS:
-            break
-        if (column := _axis_column(cells, axes, least)) is None:
-            has_body = has_body or any(map(is_number_like, cells))
-        elif has_body or not _continues(sheet.rows[found[-1]], sheet.rows[index], axis):
-            found[len(found) - (not has_body) :] = [index]
-            axis, has_body = column, False
-            limits.TABLES.check(len(found), place)
-    return found
-
-
-def _continues(header: Row, row: Row, axis: int) -> bool:
-    """A second row of headings, with nothing of its own over the axis."""
-    own = row[1][axis] if axis < len(row[1]) else ""
-    is_unit = bool(re.fullmatch(r"\(\D*\)|years?|yrs|x|[£$€]|[-–]", plain(own)))
-    is_unit = is_unit and (own not in "-–" or sum(map(bool, row[1])) > 1)
-    return row[0] <= header[0] + 2 and (not own or is_unit or plain(own) == plain(header[1][axis]))
+    return [block for block in blocks if block.rows] or blocks[:1]
 
 
 def _block(
-    sheet: Sheet, start: int, end: int, titles: list[Row], axes: Collection[str], place: str
+    sheet: Sheet, start: HeaderRow, end: int, titles: list[Row], sought: Sought, place: str
 ) -> TableBlock:
-    header_row, header = sheet.rows[start]
-    axis = next(i for i, cell in enumerate(header) if stem(cell) in axes)
-    body = sheet.rows[start + 1 : end]
-    is_under = titles and titles[-1][0] == header_row - 1
-    groups = _spread(titles[-1][1] if is_under else [], header)
-    if len(body) > 1 and _is_subheading(sheet.rows[start], body[0], axis):
-        header, groups = _two_rows(header, body.pop(0)[1], axis, groups)
-    if axis == 0:
+    top, body = sheet.rows[start.position], sheet.rows[start.position + 1 : end]
+    header_row, header = top
+    above = dict(titles[-1:]).get(header_row - 1, [])
+    groups = spanning_headings(above, header)
+    if sought.holds_records:
+        # Neighbouring columns of records have little in common, so a heading spans only its own.
+        groups = [group if cell_at(above, i) else "" for i, group in enumerate(groups)]
+        body = [row for row in body if row[1] != header]  # it may be repeated on each page
+    if len(body) > 1 and is_subheading(top, body[0], start.axis, sought):
+        _, below = body.pop(0)
+        header, groups = joined_headings(header, below, start.axis, groups)
+    named = max(column for column, name in enumerate(header) if name) + 1
+    if sought.holds_records:
+        header = header[:named]
+    elif start.axis == 0:
         body = [row for row in body if not row[1][0].startswith(("# ", "//"))]
-    named = max(i for i, name in enumerate(header) if name) + 1
     footnotes: list[Row] = []
-    width = sum(map(bool, header))
-    while body and (is_note(body[-1][1], width) or _is_total(body[-1][1], axis)):
+    while body and _is_footnote(body[-1], header, start.axis, sheet, sought):
         footnotes.append(body.pop())
-    faults = _ragged(body, named, len(header)) if sheet.separator else []
-    size = len(header)
-    limits.CELLS.check(size * len(body), place)
-    rows = [r if len(r[1]) == size else (r[0], (r[1] + [""] * size)[:size]) for r in body]
-    return TableBlock(header_row, header, groups, rows, titles, footnotes[::-1], faults)
+    width = len(header)
+    faults = _ragged(body, named, width) if sheet.separator else {}
+    limits.CELLS.check(width * len(body), place)
+    for index, (number, cells) in enumerate(body):
+        if len(cells) != width:
+            body[index] = number, (cells + [""] * width)[:width]
+    return TableBlock(header_row, header, groups, body, titles, footnotes[::-1], faults)
 
 
-def _is_total(cells: list[str], axis: int) -> bool:
-    own = cells[axis] if axis < len(cells) else ""
-    return bool(TOTAL.fullmatch(own or next(filter(None, cells))))
+def _is_footnote(row: Row, header: list[str], axis: int, sheet: Sheet, sought: Sought) -> bool:
+    """Whether the last row is a note or, under a table of numbers, their total."""
+    _, cells = row
+    if sought.holds_records:
+        return len(header) > 1 and is_plainly_note(cells, sheet.separator)
+    label = cell_at(cells, axis) or next(filter(None, cells))
+    return is_note(cells, sum(map(bool, header))) or bool(TOTAL.fullmatch(label))
 
 
-def _is_subheading(header: Row, row: Row, axis: int) -> bool:
-    if not _continues(header, row, axis) or row[1] == header[1]:
-        return False
-    cells = [(i, cell) for i, cell in enumerate(row[1]) if cell and i != axis]
-    if not any(is_number_like(cell) for _, cell in cells):
-        return True
-    # Numbers are headings only under a heading that spans several of them.
-    spanned = any(i >= len(header[1]) or not header[1][i] for i, _ in cells)
-    return spanned and not any(re.match(r"0[.,]0", cell) for _, cell in cells)
+def _ragged(body: list[Row], named: int, width: int) -> dict[int, str]:
+    """A row that is too short or too long may have its values in the wrong columns.
 
-
-def _spread(above: list[str], header: list[str]) -> list[str]:
-    """Each heading in the row above spans the columns up to the next, or to an empty column."""
-    filled = [i for i, cell in enumerate(above) if cell]
-    if not filled or filled == [next(i for i, cell in enumerate(header) if cell)]:
-        return [""] * len(header)  # a title
-    groups, current = [], ""
-    for index, name in enumerate(header):
-        own = above[index] if index < len(above) else ""
-        current = (own or current) if name else ""
-        groups.append(current)
-    return groups
-
-
-def _two_rows(
-    top: list[str], below: list[str], axis: int, above: list[str]
-) -> tuple[list[str], list[str]]:
-    size = max(len(top), len(below))
-    top, below, above = (row + [""] * (size + 1 - len(row)) for row in (top, below, above))
-    header, groups, current = [], [], ""
-    for i in range(size):
-        current = top[i] or (current if below[i] else "")
-        spans = not top[i] or (below[i + 1] and not top[i + 1]) or top.count(top[i]) > 1
-        is_axis = i == axis or plain(top[i]) == plain(top[axis])
-        if is_axis:
-            current = ""
-        if below[i] and spans and not is_axis:
-            header.append(below[i])
-            groups.append(current)
-        else:
-            note = "" if plain(below[i]) == plain(top[i]) else below[i].strip("()-–")
-            header.append(f"{top[i]} ({note})" if note else top[i])
-            groups.append(above[i])
-    return header, groups
-
-
-def _ragged(body: list[Row], named: int, size: int) -> list[str]:
-    """A row that is too short or too long may have its values in the wrong columns."""
-    odd = [
-        (number, len(row))
-        for number, row in body
-        if len(row) < named
-        or (any(row[named:]) and (len(row) > size or any(map(is_number_like, row[named:]))))
-    ]
+    The header has `width` cells, of which the first `named` reach to its last heading.
+    """
+    counts = {
+        number: len(cells)
+        for number, cells in body
+        if len(cells) < named
+        or (any(cells[named:]) and (len(cells) > width or any(map(is_number_like, cells[named:]))))
+    }
     remedy = (
-        "Give every row one cell for each column, and write decimals with a point if commas "
-        "separate the cells."
+        "Give every row one cell for each column, and put quotes round any that holds the "
+        "separator, as a number with a decimal comma may."
     )
     if named == 1:
         remedy = 'If the comma is part of the number, set decimal = "," or decimal = ".".'
-    faults = [
-        f"row {number}: this row has {count} cells, but the header has {named}. {remedy}"
-        for number, count in odd[:_RAGGED_SHOWN]
-    ]
-    if rest := odd[_RAGGED_SHOWN:]:
-        faults.append(f"row {rest[0][0]}: this and {len(rest) - 1:,} more have the same fault.")
-    return faults
+    faults = {
+        count: f"this row has {count} cells, but the header has {named}. {remedy}"
+        for count in set(counts.values())
+    }
+    return {number: faults[count] for number, count in counts.items()}
 
 
-def _side_by_side(block: TableBlock, axes: Collection[str], place: str) -> list[TableBlock]:
+def _side_by_side(block: TableBlock, sought: Sought, place: str) -> list[TableBlock]:
     """Where the heading of an axis comes again, another table starts."""
     names = list(map(plain, block.header))
     counts = Counter(names)
-    again = next((name for name in names if counts[name] > 1 and stem(name) in axes), None)
-    if again is None:
+    axis_name = next((name for name in names if counts[name] > 1 and sought.is_name(name)), None)
+    if axis_name is None:
         return [block]
-    columns = [i for i, name in enumerate(names) if name == again]
-    limits.TABLES.check(len(columns), place)
+    axes = [i for i, name in enumerate(names) if name == axis_name]
+    limits.TABLES.check(len(axes), place)
     lefts = [0]
-    lead = columns[0] - next(i for i, name in enumerate(names) if name)
-    for before, column in pairwise(columns):
-        spacers = [i for i in range(before, column) if not names[i]]
-        same_lead = names[column - lead : column] == names[columns[0] - lead : columns[0]]
+    lead = axes[0] - next(i for i, name in enumerate(names) if name)  # columns left of the axis
+    for before, axis in pairwise(axes):
+        spacers = [i for i in range(before, axis) if not names[i]]
+        same_lead = names[axis - lead : axis] == names[axes[0] - lead : axes[0]]
         if spacers and (len(spacers) == 1 or (lead and spacers[0] == before + 1)):
             lefts.append(spacers[0] + 1)
-        elif same_lead and column - lead > before:
-            lefts.append(column - lead)
-        elif not names[column - 1]:
-            lefts.append(column)
+        elif same_lead and axis - lead > before:
+            lefts.append(axis - lead)
+        elif not names[axis - 1]:
+            lefts.append(axis)
         else:
             fault = (
-                f'row {block.header_row}: "{block.header[column]}" comes twice, and it is not '
-                "clear which columns go with each. Put one empty column between the tables."
+                f'"{block.header[axis]}" comes twice, and it is not clear which columns go with '
+                "each. Put one empty column between the tables."
             )
-            return [replace(block, faults=[fault])]
-    found = []
+            return [replace(block, faults={block.header_row: fault})]
+    blocks = []
     for left, right in pairwise([*lefts, len(names)]):
-        rows = [(n, cells[left:right]) for n, cells in block.rows if any(cells[left:right])]
-        own = block.header[left:right], block.groups[left:right]
-        found.append(replace(block, header=own[0], groups=own[1], rows=rows, left=left))
-    return found
+        rows = [(row, cells[left:right]) for row, cells in block.rows if any(cells[left:right])]
+        header, groups = block.header[left:right], block.groups[left:right]
+        blocks.append(replace(block, header=header, groups=groups, rows=rows, left=left))
+    return blocks

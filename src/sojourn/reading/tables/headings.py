@@ -1,113 +1,229 @@
-"""Refuses to guess where a heading or a title suggests a reading that was not asked for."""
+"""Questions a column whose heading, or whose table's notes, suggest other units than are read.
+
+A reader says what a column holds and what it expects of it. `question` does the rest.
+"""
 
 import re
+from collections.abc import Iterator
+from enum import Flag, auto
 from itertools import islice
 from typing import NamedTuple
 
 from sojourn.reading.cells.names import plain
+from sojourn.reading.cells.units import Hint, Quantity, Topic, hints_in
 from sojourn.reading.cells.unsettled import Unsettled
-from sojourn.reading.tables.table import Table, TableEntry
+from sojourn.reading.tables.table import Table, TableEntry, TableHead
 
-
-class _Hint(NamedTuple):
-    key: str  # setting this key, to anything, shows that the user has thought about it
-    in_heading: str
-    in_note: str  # stricter, since a title or a footnote may be about anything
-    suggests: str
-    remedy: str
-
-
-_HINTS = (
-    _Hint(
-        "scale",
-        r"[%‰]|(\bper ?|/ ?)(cent|mille|hundred|thousand|million|1[,. ]?0)|\b(pct|bps?)\b"
-        r"|[x×*] ?10|\b10[0,^]+\d? ?[x×*]? ?(q|m|μ)|['’£$€]000|\bthousands\b|basis points",
-        r"(?<![\d ]) ?\bper ?(cent\b|mille|hundred|thousand|million|1[,. ]?00)|\(%\)|\bin %|‰"
-        r"|^%$|[x×] ?1,?000|['’£$€]000|\bin thousands\b|\b1,?000 ?q|\bas percentages\b"
-        r"|\bper (thousand|1[,. ]?00)|\bin basis points|^(scale|scaling factor|multiplier):?$",
-        "a scale",
-        "scale = 0.01 for per cent, 0.001 for per 1,000, or 1 to take the cells as they are",
-    ),
-    _Hint(
-        "per",
-        r"(\bper |\ba |/ ?)(month|week|day)\b|\b(monthly|weekly|daily)\b",
-        r"\b(rates?|probabilit\w+|intensit\w+)\b.{0,30}\bper (month|week|day)\b"
-        r"|\b(monthly|weekly|daily) (\w+ ){0,2}(rates?|probabilit|intensit)",
-        "rates that are not yearly",
-        'per = "month", "week", "day" or "year"',
-    ),
-    _Hint(
-        "values",
-        r"(\b|(?<=\d))[qlp] ?[(\[]?x\b|\b(probabilit(y|ies)|survivors|forwards?)\b",
-        r"\bprobabilit(y|ies)\b|\bq ?x\b|\bforward (rates|curve)\b",
-        "another kind of value than the default",
-        "values to say which kind they are",
-    ),
-)
 _DESCRIBING = ("unit", "units", "per", "frequency", "measure")  # columns that describe the rates
-_LIKELY: dict[str, list[tuple[str, object]]] = {
-    "scale": [
-        (r"million", 1e-6),
-        (r"100[,. ]?000|10\^5", 1e-5),
-        (r"10[,. ]?000|bps?\b|basis points", 1e-4),
-        (r"in thousands|['’£$€]000", 1000),
-        (r"1[,. ]?000|thousand|mille|‰|10\^3", 0.001),
-        ("", 0.01),
-    ],
-    "per": [("month", "month"), ("week", "week"), ("", "day")],
-    "values": [
-        (r"\bl ?[(\[]?x|survivors", "survivors"),
-        ("forward", "forward"),
-        ("", "probability"),
-    ],
-}
+_MOST_DESCRIPTIONS, _MOST_NOTES = 20, 100
+_LONGEST_HEADING, _LONGEST_NOTE = 300, 1000  # characters that are searched
 
 
-def check_heading(table: Table, column: int, entry: TableEntry) -> None:
-    cells = {row[column] for _, row in table.rows}
-    heading = f"{table.group(column)} {table.header[column]}".strip()
-    per_cent = any(cell.endswith(("%", "‰")) for cell in cells)
+class Position(Flag):
+    """Where words that describe a column may stand."""
+
+    NOWHERE = 0
+    HEADING = auto()
+    CORNER = auto()  # the heading up to any slash: "age" in "age \ weeks"
+    GROUP = auto()  # the heading that spans it, alone
+    SHORT_SPAN = auto()  # a spanning heading of one or two words, and then its own
+    LONG_SPAN = auto()  # likewise a longer one, unless that is a title
+    NOTE_CELL = auto()  # a cell of a title or a footnote
+    NOTE_ROW = auto()  # the whole of one, which a separator may have cut into cells
+    DESCRIPTION = auto()  # a cell in a column such as "units"
+    SPANS = SHORT_SPAN | LONG_SPAN
+    NOTES = NOTE_CELL | NOTE_ROW
+
+
+class Subject(NamedTuple):
+    """What a column holds, and where to look for words about it."""
+
+    quantity: Quantity
+    stopped_by: Position  # a sign here can refuse the file
+    warned_by: Position = Position.NOWHERE  # and here, only warn
+
+    def leniently(self) -> "Subject":
+        """The same, with a warning in place of each refusal."""
+        return Subject(self.quantity, Position.NOWHERE, self.stopped_by | self.warned_by)
+
+
+RATES = Subject(
+    Quantity.RATES,
+    Position.HEADING | Position.SPANS | Position.NOTE_CELL | Position.DESCRIPTION,
+    Position.NOTE_ROW,
+)
+LIFE_TABLE = Subject(Quantity.RATES, Position.HEADING)
+EXPOSURE = Subject(
+    Quantity.EXPOSURE, Position.HEADING | Position.SHORT_SPAN | Position.NOTES, Position.LONG_SPAN
+)
+EVENTS = Subject(Quantity.EVENTS, Position.HEADING)
+MONEY = Subject(Quantity.MONEY, Position.HEADING, Position.SPANS | Position.NOTE_ROW)
+LENGTH = Subject(Quantity.LENGTH, Position.HEADING, Position.SHORT_SPAN)
+# Of the lengths of time in a file of records, a note can speak only of this one.
+TIME_IN_STATE = LENGTH._replace(warned_by=LENGTH.warned_by | Position.NOTE_ROW)
+AGES = Subject(Quantity.LABELS, Position.CORNER)
+DURATIONS = Subject(Quantity.LABELS, Position.GROUP | Position.NOTE_CELL, Position.NOTE_ROW)
+TIMES_DOWN = Subject(Quantity.LABELS, Position.NOWHERE, Position.HEADING | Position.SHORT_SPAN)
+
+
+class Expectation(NamedTuple):
+    """How a column is read in one respect, and what to do if the file suggests otherwise."""
+
+    topic: Topic
+    remedy: str  # may quote the {meaning} that is suggested, and the {heading}
+    assumed: str | None = None  # the unit of time that is read; otherwise any hint is a doubt
+    key: str = ""  # that of the entry which settles it, for `sojourn inspect` to propose
+
+
+class _Wording(NamedTuple):
+    position: Position
+    text: str
+    place: str
+    called: str = "the heading"
+
+
+class _Doubt(NamedTuple):
+    is_refusal: bool
+    wording: _Wording
+    hint: Hint
+
+
+def question(table: TableHead, column: int, subject: Subject, *expected: Expectation) -> list[str]:
+    """Raise `Unsettled` if the file contradicts an expectation; or else return any warnings."""
+    wordings = list(_wordings(table, column, subject.stopped_by | subject.warned_by))
+    warnings = []
+    for expectation in expected:
+        doubts = [doubt for words in wordings for doubt in _doubts(words, subject, expectation)]
+        if not doubts:
+            continue
+        is_refusal, wording, hint = max(doubts, key=lambda doubt: doubt.is_refusal)
+        advice = f"{expectation.topic.value}. {expectation.remedy}"
+        advice = advice.replace("{meaning}", str(hint.meaning))
+        advice = advice.replace("{heading}", table.header[column])
+        message = f"{wording.place}: {wording.called} suggests {advice}"
+        if is_refusal:
+            raise Unsettled(message, expectation.key, hint.meaning)
+        warnings.append(message)
+    return warnings
+
+
+def suggested(table: TableHead, column: int, topic: Topic) -> list[str | float | None]:
+    """The meaning of each hint in a column's own heading, for a remedy that depends on it."""
+    return [hint.meaning for hint in hints_in(table.header[column][:_LONGEST_HEADING], topic)]
+
+
+def _doubts(wording: _Wording, subject: Subject, expectation: Expectation) -> list[_Doubt]:
+    """A text that names what is assumed, as "Annual premium, paid monthly" does, raises none."""
+    can_stop = wording.position in subject.stopped_by
+    doubts = [
+        _Doubt(can_stop and subject.quantity in hint.sign.stops, wording, hint)
+        for hint in hints_in(wording.text, expectation.topic, wording.position in Position.NOTES)
+        if subject.quantity in hint.sign.stops | hint.sign.warns
+    ]
+    if expectation.assumed is None:
+        return doubts
+    # Brackets have the last word: "deferred_weeks (days)" is in days.
+    decisive = [doubt for doubt in doubts if doubt.hint.is_bracketed] or doubts
+    agreeing = [doubt for doubt in decisive if doubt.hint.meaning == expectation.assumed]
+    return [
+        doubt
+        for doubt in sorted(doubts, key=lambda doubt: not doubt.hint.is_bracketed)
+        if doubt.hint.meaning != expectation.assumed
+        and not any(other.is_refusal >= doubt.is_refusal for other in agreeing)
+    ]
+
+
+def _wordings(table: TableHead, column: int, positions: Position) -> Iterator[_Wording]:
+    """The texts in these positions, the nearest to the column first."""
+    heading, group, place = table.header[column], table.group(column), table.place(column=column)
+    headings = {Position.HEADING: heading, Position.CORNER: re.split(r"[\\/]", heading)[0]}
+    is_long = len(group.split()) > 2
+    if group and not (is_long and any(group in cells for _, cells in table.notes)):
+        span = Position.LONG_SPAN if is_long else Position.SHORT_SPAN
+        headings = {span: f"{group} {heading}"} | headings
+    for position, text in headings.items():
+        if position in positions:
+            yield _Wording(position, text[:_LONGEST_HEADING], place)
+    for number, cells in table.notes[:_MOST_NOTES]:
+        texts = [(Position.NOTE_CELL, cell) for cell in cells if cell]
+        for position, text in [*texts, (Position.NOTE_ROW, " ".join(filter(None, cells)))]:
+            if position in positions:
+                yield _Wording(position, text[:_LONGEST_NOTE], table.place(number), _quoted(text))
+    if Position.GROUP in positions:
+        yield _Wording(Position.GROUP, group[:_LONGEST_NOTE], table.place(), _quoted(group))
+    if Position.DESCRIPTION in positions and isinstance(table, Table):
+        yield from _descriptions(table)
+
+
+def _descriptions(table: Table) -> Iterator[_Wording]:
+    for column, heading in enumerate(table.header):
+        if plain(heading) in _DESCRIBING:
+            last_rows = {cells[column]: number for number, cells in table.rows}
+            for cell, number in islice(last_rows.items(), _MOST_DESCRIPTIONS):
+                text, place = f"{heading} {cell}"[:_LONGEST_HEADING], table.place(number, column)
+                yield _Wording(Position.DESCRIPTION, text, place, _quoted(cell))
+
+
+def _quoted(text: str) -> str:
+    return f'"{text[:80]}"'
+
+
+_DEFAULTS = (
+    Expectation(
+        Topic.SCALE,
+        "Set scale = 0.01 for per cent, 0.001 for per 1,000, or 1 to take the cells as they are.",
+        key="scale",
+    ),
+    Expectation(
+        Topic.PERIOD,
+        'If the rates are not yearly, set per = "month", "week" or "day"; or else "year".',
+        assumed="year",
+        key="per",
+    ),
+    Expectation(Topic.KIND, "Set values to say which kind they are.", key="values"),
+)
+
+
+def question_defaults(table: Table, column: int, entry: TableEntry) -> list[str]:
+    """`question` each of `scale`, `per` and `values` that the entry could set, and does not.
+
+    Setting a key, to anything, shows that the user has thought about it.
+    """
+    open_keys = type(entry).model_fields.keys() - entry.model_fields_set
+    if _has_percentages(table, column, entry):
+        open_keys -= {"scale"}
+    if getattr(entry, "values", "") == "survivors":  # only their ratios are used
+        return []
+    expected = (expectation for expectation in _DEFAULTS if expectation.key in open_keys)
+    return question(table, column, RATES, *expected)
+
+
+def _has_percentages(table: Table, column: int, entry: TableEntry) -> bool:
+    """Whether cells carry their own % or ‰. Refuses a column in which that might apply twice."""
+    texts = {cells[column] for _, cells in table.rows}
+    if not any(text.endswith(("%", "‰")) for text in texts):
+        return False
     # Beside percentages, a bare 0.025 is a fraction; unless the heading says % too.
-    bare = r"-?[0.,]*[1-9][\d.,]*" if re.search("[%‰]", heading) else r"-?[1-9][\d.,]*"
-    is_scaled = entry.scale in (0.01, 0.001)
-    if per_cent and (is_scaled or any(re.fullmatch(bare, cell) for cell in cells)):
+    says_per_cent = re.search("[%‰]", table.group(column) + table.header[column])
+    bare = r"-?[0.,]*[1-9][\d.,]*" if says_per_cent else r"-?[1-9][\d.,]*"
+    if entry.scale in (0.01, 0.001) or any(re.fullmatch(bare, text) for text in texts):
         raise Unsettled(
             f"{table.place(column=column)}: cells with % are already read as percentages. Give "
             "every cell a % and no scale, or give none of them one."
         )
-    described = [i for i, name in enumerate(table.header) if plain(name) in _DESCRIBING]
-    is_count = getattr(entry, "values", "") == "survivors"
-    for key, in_heading, in_note, suggests, remedy in _HINTS:
-        is_open = key in type(entry).model_fields and key not in entry.model_fields_set
-        if not is_open or is_count or (key == "scale" and per_cent):
-            continue
-        # A title can stand where a spanning heading would.
-        is_title = len(table.group(column).split()) > 2 and any(
-            table.group(column) in note for _, note in table.notes
-        )
-        own = table.header[column] if is_title else heading
-        places = [(table.place(column=column), "the heading", plain(own[:300]), in_heading)]
-        for number, note in table.notes[:100]:
-            for text in filter(None, note):
-                places.append((table.place(number), f'"{text[:80]}"', plain(text[:1000]), in_note))
-        for other in described:
-            for text, number in islice({row[other]: n for n, row in table.rows}.items(), 20):
-                words = plain(f"{table.header[other]} {text}"[:300])
-                places.append((table.place(number, other), f'"{text[:80]}"', words, in_heading))
-        for place, what, text, pattern in places:
-            if re.search(pattern, text):
-                likely = next(value for sign, value in _LIKELY[key] if re.search(sign, text))
-                raise Unsettled(f"{place}: {what} suggests {suggests}. Set {remedy}.", key, likely)
+    return True
 
 
 def hidden_percentage_warnings(table: Table, column: int, entry: TableEntry) -> list[str]:
+    """An .xls cell that shows 5% holds 0.05, which `scale = 0.01` would divide again."""
     if not (table.hides_percentages and entry.scale == 0.01):
         return []
     filled = [(number, cells[column]) for number, cells in table.rows if cells[column]]
     if not filled or any(re.match(r"-?[1-9][\d.]*$", text) for _, text in filled):
         return []
+    row, text = filled[0]
     return [
-        f"{table.place(filled[0][0], column)}: this holds {filled[0][1]}, which scale divides by "
-        "100. If Excel shows it with a % sign, set scale = 1. An .xls file's formats cannot be "
-        "seen: save it as .xlsx to be sure."
+        f"{table.place(row, column)}: this holds {text}, which scale divides by 100. If Excel "
+        "shows it with a % sign, set scale = 1. An .xls file's formats cannot be seen: save it as "
+        ".xlsx to be sure."
     ]

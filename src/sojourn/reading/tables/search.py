@@ -1,19 +1,21 @@
 """Finds the tables in a file, and picks the one and the rows that an entry asks for."""
 
 from collections import Counter
-from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
-from sojourn.model.errors import InputError, located, suggest
-from sojourn.reading.cells.names import letters, plain, stem
-from sojourn.reading.cells.row_labels import matching
+from sojourn.model.errors import InputError, suggest
+from sojourn.reading.cells.names import plain, stem
+from sojourn.reading.cells.numbers import is_number_like
 from sojourn.reading.cells.unsettled import Unsettled
 from sojourn.reading.formats.files import InputFile
-from sojourn.reading.formats.rows import Sheet
+from sojourn.reading.formats.rows import Row, Sheet
 from sojourn.reading.formats.sheets import layouts
 from sojourn.reading.tables.blocks import TableBlock, find_blocks
+from sojourn.reading.tables.header_rows import TITLE_ROWS_OF_RECORDS, Sought, find_headers
 from sojourn.reading.tables.table import Table, TableEntry
+from sojourn.reading.tables.where import kept_labels
 
 _SAMPLED = 200  # rows
 
@@ -22,50 +24,70 @@ class NoHeader(InputError):
     """No row names any of the columns that were looked for."""
 
 
-def read_table(file: InputFile, entry: TableEntry, axes: Collection[str], least: int = 2) -> Table:
-    """The table whose header names one of `axes`, less its titles, footnotes and empty rows.
-
-    It has at `least` that many columns.
-    """
-    tables = _chosen(find_tables(file, entry, axes, least), entry)
+def read_table(file: InputFile, entry: TableEntry, sought: Sought) -> Table:
+    """The one table that the entry chooses, less its notes and the rows that `where` leaves out."""
+    tables = _chosen(find_tables(file, entry, sought), entry)
     if len(tables) > 1 and not _are_pages(tables):
         raise InputError(f"{tables[0].place()}: these tables differ. Give part one number.")
     return _selected(_as_one(tables), entry)
 
 
-def read_tables(file: InputFile, entry: TableEntry, axes: Collection[str]) -> list[Table]:
+def read_tables(file: InputFile, entry: TableEntry, sought: Sought) -> list[Table]:
     """As `read_table`, but `part` may choose several that have different columns."""
-    tables = _chosen(find_tables(file, entry, axes), entry)
-    return [
-        _selected(each, entry) for each in ([_as_one(tables)] if _are_pages(tables) else tables)
-    ]
+    tables = _chosen(find_tables(file, entry, sought), entry)
+    if _are_pages(tables):
+        tables = [_as_one(tables)]
+    return [_selected(table, entry) for table in tables]
 
 
-def find_tables(
-    file: InputFile, entry: TableEntry, axes: Collection[str], least: int = 2
-) -> list[Table]:
+def find_tables(file: InputFile, entry: TableEntry, sought: Sought) -> list[Table]:
     """Every table in the file, or on the entry's sheet, with all its rows."""
-    axes = dict.fromkeys(map(stem, axes))
-    first_fault = ""
-    for sheet in layouts(file, entry.sheet, axes):
+    sheet, blocks = _best_layout(file, entry, sought)
+    if sheet.fault:
+        raise InputError(sheet.fault)
+    tables = [_table(file, sheet, blocks, index, entry, sought) for index in range(len(blocks))]
+    first = tables[0]
+    if faults := {row: fault for block in blocks for row, fault in block.faults.items()}:
+        raise InputError(*first.row_faults(list(faults), None, faults.values()))
+    if not first.rows:
+        place = first.place(first.header_row)
+        raise InputError(f"{place}: there are no rows below the header. Add them.")
+    return tables
+
+
+def likeliest_headings(file: InputFile, sheet_name: str | None) -> list[str]:
+    """Where no name is known: the filled cells of the first full row that holds no number."""
+    for sheet in layouts(file, sheet_name):
+        rows = [list(filter(None, cells)) for _, cells in sheet.rows[:TITLE_ROWS_OF_RECORDS]]
+        widest = max(map(len, rows), default=0)
+        for cells in rows:
+            if len(cells) == widest and not any(map(is_number_like, cells)):
+                return cells
+    return []
+
+
+def _best_layout(
+    file: InputFile, entry: TableEntry, sought: Sought
+) -> tuple[Sheet, list[TableBlock]]:
+    """Of the ways to cut the file into cells, the first whose header has the most names."""
+    best, most_named, first_fault = None, 0, ""
+    for sheet in layouts(file, entry.sheet, set(map(stem, sought.names))):
         place = file.path + (f', sheet "{sheet.name}"' if sheet.name else "")
-        blocks = find_blocks(sheet, axes, least, place)
         first_fault = first_fault or (sheet.fault if sheet.separator != " " else "")
-        if not blocks or _is_miscut(sheet, blocks[0], entry):
-            continue
-        if sheet.fault:
-            raise InputError(sheet.fault)
-        if faults := dict.fromkeys(f"{place}, {fault}" for each in blocks for fault in each.faults):
-            raise InputError(*faults)
-        if not blocks[0].rows:
-            place += f", row {blocks[0].header_row}"
-            raise InputError(f"{place}: there are no rows below the header. Add them.")
-        return [_table(file, sheet, blocks, index, entry) for index in range(len(blocks))]
+        headers = find_headers(sheet, sought, place)
+        if headers and headers[0].named > most_named:
+            blocks = find_blocks(sheet, headers, sought, place)
+            if sought.holds_records or not _is_miscut(sheet, blocks[0], entry):
+                best, most_named = (sheet, blocks), headers[0].named
+        if best and most_named >= sought.enough:
+            break
+    if best:
+        return best
     if first_fault:
         raise InputError(first_fault)
     raise NoHeader(
         f"{place}: no header row was found. Start the table with a row that names its columns, "
-        f'one of them "{next(iter(axes))}".'
+        f'one of them "{next(iter(sought.names))}".'
     )
 
 
@@ -80,36 +102,44 @@ def _is_miscut(sheet: Sheet, block: TableBlock, entry: TableEntry) -> bool:
 
 
 def _table(
-    file: InputFile, sheet: Sheet, blocks: list[TableBlock], index: int, entry: TableEntry
+    file: InputFile,
+    sheet: Sheet,
+    blocks: list[TableBlock],
+    index: int,
+    entry: TableEntry,
+    sought: Sought,
 ) -> Table:
     block = blocks[index]
-    beside = (each for each in blocks if each.header_row == block.header_row)
-    counts = Counter(plain(name) for each in beside for name in each.header)
+    beside = (other for other in blocks if other.header_row == block.header_row)
+    counts = Counter(plain(name) for other in beside for name in other.header)
     is_last = block.header_row == blocks[-1].header_row
     notes = dict([*blocks[0].titles, *block.titles, *blocks[-1].footnotes])
     if not is_last:  # those between two tables may belong to either
         notes |= dict(block.footnotes[:-1])
     table = Table(
-        *(file, sheet.name, block.header_row, block.header, block.rows),
-        *(sheet.separator, entry.decimal),
-        part=index + 1 if len(blocks) > 1 else None,
-        caption=block.caption,
+        file=file,
+        sheet=sheet.name,
+        header_row=block.header_row,
+        header=block.header,
+        separator=sheet.separator,
+        decimal=entry.decimal,
+        holds_records=sought.holds_records,
         groups=block.groups,
         notes=sorted(notes.items()),
         left=block.left,
         repeated=frozenset(name for name, count in counts.items() if count > 1),
+        hidden_rows=sheet.hidden_rows,
+        rows=block.rows,
+        part=index + 1 if len(blocks) > 1 else None,
+        caption=block.caption,
         hides_percentages=sheet.hides_percentages,
     )
-    if hidden := sheet.hidden_rows and [n for n, _ in block.rows if n in sheet.hidden_rows]:
-        warning = (
-            f"{table.place(hidden[0])}: {len(hidden):,} hidden row(s) are read like the rest. "
-            "Show them, or delete them."
-        )
-        return replace(table, warnings=(warning,))
-    return table
+    warnings = table.hidden_row_warnings(number for number, _ in block.rows)
+    return replace(table, warnings=tuple(warnings))
 
 
 def check_parts(parts: list[int], count: int, place: str) -> None:
+    """Refuse a `part` that lists a table twice, or one beyond the `count` that the file has."""
     if any(part > count for part in parts) or len(set(parts)) < len(parts):
         raise InputError(
             f"{place}: this holds {count} table(s). Give part numbers up to that, once each."
@@ -117,73 +147,64 @@ def check_parts(parts: list[int], count: int, place: str) -> None:
 
 
 def _chosen(tables: list[Table], entry: TableEntry) -> list[Table]:
+    """Those that `part` lists; or else the only one, or the only one with the entry's column."""
     check_parts(entry.part, len(tables), tables[0].place())
     if entry.part:
         return [tables[part - 1] for part in sorted(entry.part)]
     if len(tables) == 1 or is_one_table(tables):
         return tables
-    named = [each for each in tables if entry.column and each.has(entry.column)]
+    named = [table for table in tables if entry.column and table.has(entry.column)]
     if len(named) == 1:
         return named
     if entry.column and not named:
-        headings = dict.fromkeys(name for each in tables for name in each.header if name)
+        headings = dict.fromkeys(name for table in tables for name in table.header if name)
         raise InputError(
             f'{tables[0].place()}: there is no column "{entry.column}". '
             + suggest(entry.column, islice(headings, 500))
         )
+    candidates = named or tables
     listed = "; ".join(
-        f"part = {each.part} at {letters(each.left)}{each.header_row}"
-        + (f' ("{each.caption[:80]}")' if each.caption else "")
-        for each in (named or tables)[:20]
+        f"part = {table.part} at {table.letter(0)}{table.header_row}"
+        + (f' ("{table.caption[:80]}")' if table.caption else "")
+        for table in candidates[:20]
     )
     having = f' with a column "{entry.column}"' if named else ""
     raise Unsettled(
-        f"{tables[0].place()}: this holds {len(named or tables)} tables{having}. Choose one: "
+        f"{tables[0].place()}: this holds {len(candidates)} tables{having}. Choose one: "
         f"{listed}. To join tables that follow one another, list them: part = [1, 2].",
         "part",
-        [(named or tables)[0].part],
+        [candidates[0].part],
     )
 
 
 def is_one_table(tables: list[Table]) -> bool:
-    """Its header is repeated, as on each page of a printout, with nothing new above it."""
-    captions = {each.caption for each in tables[1:]}
+    """Whether one header is repeated, as on each page of a printout, with nothing new above it."""
+    captions = {table.caption for table in tables[1:]}
     return _are_pages(tables) and captions <= {"", tables[0].caption}
 
 
 def _are_pages(tables: list[Table]) -> bool:
-    return len({(each.left, *map(plain, each.header)) for each in tables}) == 1
+    return len({(table.left, *map(plain, table.header)) for table in tables}) == 1
 
 
 def _as_one(tables: list[Table]) -> Table:
     if len(tables) == 1:
         return tables[0]
-    notes = {number: cells for each in tables for number, cells in each.notes}
-    rows = [row for each in tables for row in each.rows]
-    return replace(tables[0], rows=rows, notes=sorted(notes.items()), _styles={})
+    notes = {number: cells for table in tables for number, cells in table.notes}
+    rows = [row for table in tables for row in table.rows]
+    return replace(tables[0], rows=rows, notes=sorted(notes.items()), styles={})
 
 
 def _selected(table: Table, entry: TableEntry) -> Table:
     rows, warnings = table.rows, list(table.warnings)
     for name, wanted in entry.where.items():
         column = table.column(name)
-        choices = wanted if isinstance(wanted, list) else [wanted]
         counts = Counter(cells[column] for _, cells in rows)
-        if "" in counts and "" not in choices:
-            blank = next(number for number, cells in rows if not cells[column])
-            raise InputError(
-                f"{table.place(blank, column)}: this cell is empty, so it is not clear whether "
-                "the row is wanted. Fill in every row."
-            )
-        with located(table.place(column=column)):
-            kept = matching(choices, counts, table.style(column))
-        # A misspelt label would drop its row, and another row would hold in its place.
-        strays = [each for each, count in counts.items() if count == 1 and each not in kept]
-        if 0 < len(strays) <= 2 and sum(counts[each] for each in kept) >= 3:
-            number = next(number for number, cells in rows if cells[column] == strays[0])
-            warnings.append(
-                f'{table.place(number, column)}: only this row has "{strays[0]}", so it is left '
-                "out. Check its spelling, or delete it."
-            )
-        rows = [row for row in rows if row[1][column] in kept]
+        rows_with = partial(_rows_with, rows, column)
+        kept = kept_labels(table, column, wanted, counts, table.style(column), rows_with, warnings)
+        rows = [(number, cells) for number, cells in rows if cells[column] in kept]
     return replace(table, rows=rows, unfiltered=table.rows, warnings=tuple(warnings))
+
+
+def _rows_with(rows: list[Row], column: int, labels: set[str]) -> list[int]:
+    return [number for number, cells in rows if cells[column] in labels]

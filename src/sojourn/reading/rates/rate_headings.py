@@ -1,0 +1,52 @@
+"""What a column of rates is expected to be, given the entry's `values`."""
+
+import re
+from itertools import pairwise
+
+from sojourn.reading.cells.axes import AGE_HEADINGS
+from sojourn.reading.cells.names import plain
+from sojourn.reading.cells.units import Topic
+from sojourn.reading.rates.rate_entry import RateTableEntry
+from sojourn.reading.tables.headings import (
+    LIFE_TABLE,
+    Expectation,
+    question,
+    question_defaults,
+    suggested,
+)
+from sojourn.reading.tables.table import Table
+
+_GIVE_LEAVING = (
+    'Give 1 - p, with values = "probability"; or the share still there since the first row, '
+    'headed "lx", with values = "survivors".'
+)
+_USE_LX = 'Use its column lx, with values = "survivors". If each is for one year, set per = "year".'
+
+
+def question_rates(table: Table, column: int, entry: RateTableEntry) -> list[str]:
+    """Refuse a column that is headed as other than what is read, and return any warnings."""
+    expected = [Expectation(Topic.STAYING, _GIVE_LEAVING)]
+    if entry.values == "survivors":
+        expected.append(Expectation(Topic.LEAVING, 'Set values = "probability".'))
+    else:
+        expected.append(Expectation(Topic.SURVIVAL, _GIVE_LEAVING))
+        if "probability" in entry.values:
+            expected.append(Expectation(Topic.SURVIVORS, 'Set values = "survivors".'))
+        if "per" not in entry.model_fields_set:
+            expected.append(Expectation(Topic.OVER_A_BAND, _USE_LX))
+            if suggested(table, column, Topic.LEAVING) and table.has("lx") and _skips_ages(table):
+                abridged = f"In an abridged life table, each is for a whole band of ages. {_USE_LX}"
+                expected.append(Expectation(Topic.LEAVING, abridged))
+    warnings = question(table, column, LIFE_TABLE, *expected)
+    return warnings + question_defaults(table, column, entry)
+
+
+def _skips_ages(table: Table) -> bool:
+    """Whether most rows are more than a year of age from the next."""
+    column = next((i for i, name in enumerate(table.header) if plain(name) in AGE_HEADINGS), None)
+    if column is None:
+        return False
+    starts = (re.match(r"\d{1,3}", cells[column]) for _, cells in table.rows)
+    ages = sorted({int(start[0]) for start in starts if start})
+    steps = [after - before for before, after in pairwise(ages)]
+    return 2 * steps.count(1) < len(steps)
