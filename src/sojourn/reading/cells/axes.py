@@ -37,12 +37,13 @@ _DATE = re.compile(
 
 
 def age_band(text: str, style: NumberStyle) -> tuple[float, float | None]:
-    """The age at which a row starts and, for a band, that at which it ends: 30-34 ends at 35."""
+    """The exact ages at which a row starts and ends: (30, 35) for 30-34, and (30, None) for 30."""
     label = _AGE_WORDS.sub("", plain(text)).removeprefix("'")
     if band := _BAND.fullmatch(label):
-        if not float(band[1]) <= float(band[2]) <= MAX_AGE:
+        youngest, oldest = map(float, band.groups())
+        if not youngest <= oldest <= MAX_AGE:
             raise InputError(f'"{text}" is not a band of ages. Write the youngest first: 30-34.')
-        return float(band[1]), float(band[2]) + 1
+        return youngest, oldest + 1
     if (band := _OPEN_BAND.fullmatch(label)) and float(band[1] or band[2]) <= MAX_AGE:
         return float(band[1] or band[2]), inf
     if band := _FIRST_BAND.fullmatch(label):
@@ -56,6 +57,7 @@ def age_band(text: str, style: NumberStyle) -> tuple[float, float | None]:
 
 
 def refuse_date(text: str) -> None:
+    """Refuse a label that looks like a date, and say how a spreadsheet may have made it one."""
     if _DATE.fullmatch(plain(text)):
         raise InputError(
             f'"{text}" is a date. A spreadsheet turns a band such as 1-4 into one: format the '
@@ -64,17 +66,21 @@ def refuse_date(text: str) -> None:
 
 
 def years(text: str, style: NumberStyle, unit: str) -> float | None:
-    """A length of time such as "2" or "13 weeks", in years; None if the text is not one."""
-    found = re.fullmatch(r"(.*?\d) ?([a-z]*) ?\+?", plain(text))
-    if not found or (found[2] and found[2] not in UNITS):
+    """A length of time such as "13 weeks", in years; None if the text is not one.
+
+    `unit` is that of a bare number.
+    """
+    label = re.fullmatch(r"(?P<count>.*?\d) ?(?P<unit>[a-z]*) ?\+?", plain(text))
+    if not label or (label["unit"] and label["unit"] not in UNITS):
         return None
-    count = style.label(found[1])
+    count = style.label(label["count"])
     if count is None or not 0 <= count < inf:
         return None
-    return count / PERIODS_A_YEAR[UNITS[found[2]] if found[2] else unit]
+    return count / PERIODS_A_YEAR[UNITS.get(label["unit"], unit)]
 
 
 def required_years(text: str, style: NumberStyle, unit: str) -> float:
+    """As `years`, but refuses a text that is no length of time."""
     if (length := years(text, style, unit)) is None:
         refuse_date(text)
         raise InputError(f'"{text}" is not a length of time. Write one such as 2 or "13 weeks".')

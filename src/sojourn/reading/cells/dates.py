@@ -38,21 +38,27 @@ _SETTING = 'dates = "day-first" or "month-first"'
 def date_parts(cells: pl.Series) -> pl.DataFrame:
     """A row for each distinct `cell`. Any time of day is dropped, whatever its zone.
 
-    A date that is clear has `y`, `m` and `d`, or else a `serial`. One such as 01/02/2011 has
-    `first`, `second`, `third` and `gap`.
+    A date that is clear has a year `y`, a month `m` and a day `d`, or else Excel's `serial`. One
+    such as 01/02/2011 has its `first`, `second` and `third` numbers, and the `gap` between them.
     """
     text = pl.col("cell").str.to_lowercase().str.strip_prefix("'")
     text = text.str.replace(_WEEKDAY, "").str.replace(_TIME, "").str.replace_all("[‐‑–−]", "-")
     frame = pl.DataFrame({"cell": cells.unique().drop_nulls().sort()}).with_columns(text=text)
-    forms = {f"form {i}": pl.col("text").str.extract_groups(f) for i, f in enumerate(_CLEAR_FORMS)}
+    forms = {
+        f"form {i}": pl.col("text").str.extract_groups(form) for i, form in enumerate(_CLEAR_FORMS)
+    }
     frame = frame.with_columns(**forms, loose=pl.col("text").str.extract_groups(_THREE_NUMBERS))
-    y, m, d = (pl.coalesce(pl.col(form).struct.field(part) for form in forms) for part in "ymd")
+    year, month, day = (
+        pl.coalesce(pl.col(form).struct.field(part) for form in forms) for part in "ymd"
+    )
     first, gap, second, third = (pl.col("loose").struct.field(group) for group in "1234")
     return frame.select(
         "cell",
-        y=y,
-        m=pl.coalesce(m.cast(pl.Int32, strict=False), m.replace_strict(_MONTHS, default=None)),
-        d=d.cast(pl.Int32, strict=False),
+        y=year,
+        m=pl.coalesce(
+            month.cast(pl.Int32, strict=False), month.replace_strict(_MONTHS, default=None)
+        ),
+        d=day.cast(pl.Int32, strict=False),
         serial=pl.col("text").str.extract(_SERIAL).cast(pl.Int32, strict=False),
         first=first.cast(pl.Int32, strict=False),
         second=second.cast(pl.Int32, strict=False),
@@ -91,15 +97,17 @@ def order_shown(columns: Collection[pl.DataFrame]) -> Order:
 
 def _check_not_half_converted(parts: pl.DataFrame) -> None:
     """A spreadsheet set to the other order swaps the dates that it can, and leaves the rest."""
-    left = parts.filter(pl.col("first").is_not_null())
-    taken = parts.select(pl.coalesce("d", _from_serial().dt.day())).drop_nulls().to_series()
-    if not len(left) or len(taken) < 5 or (taken > 12).any():
+    unconverted = parts.filter(pl.col("first").is_not_null())
+    converted_days = (
+        parts.select(pl.coalesce("d", _from_serial().dt.day())).drop_nulls().to_series()
+    )
+    if not len(unconverted) or len(converted_days) < 5 or (converted_days > 12).any():
         return
-    if left.select((pl.max_horizontal("first", "second") > 12).all()).item():
+    if unconverted.select((pl.max_horizontal("first", "second") > 12).all()).item():
         raise InputError(
-            f'dates after the 12th of a month are written like "{left["cell"][0]}", and all others '
-            "another way, so a spreadsheet may have swapped their days and months. Export the "
-            f"file again. If they are right, set {_SETTING}."
+            f'dates after the 12th of a month are written like "{unconverted["cell"][0]}", and '
+            "all others another way, so a spreadsheet may have swapped their days and months. "
+            f"Export the file again. If they are right, set {_SETTING}."
         )
 
 
@@ -119,10 +127,10 @@ def dates_from(parts: pl.DataFrame, order: Order, century_from: int) -> pl.DataF
         "month-first": (third, first, second),
         "year-first": (first.cast(pl.String), second, third.cast(pl.Int32)),
     }[order]
-    y, m, d = (pl.coalesce(part, other) for part, other in zip("ymd", loose, strict=True))
-    is_short, year = y.str.len_chars() <= 2, y.cast(pl.Int32, strict=False)
+    digits, month, day = (pl.coalesce(*either) for either in zip("ymd", loose, strict=True))
+    is_short, year = digits.str.len_chars() <= 2, digits.cast(pl.Int32, strict=False)
     year = pl.when(is_short).then(century_from + (year - century_from) % 100).otherwise(year)
-    written = pl.format("{}-{}-{}", year, m, d).str.to_date("%Y-%m-%d", strict=False)
+    written = pl.format("{}-{}-{}", year, month, day).str.to_date("%Y-%m-%d", strict=False)
     date = pl.coalesce(written, _from_serial())
     is_real = (date.dt.year() >= _FIRST_YEAR) & ~date.cast(pl.String).is_in(_PLACEHOLDERS)
     return parts.select("cell", date=pl.when(is_real).then(date), is_short=is_short)

@@ -4,7 +4,10 @@ from sojourn.model.errors import InputError
 
 
 class Unsettled(InputError):
-    """A basis is refused. `sojourn inspect` proposes `likely`, and asks the user to check it."""
+    """A refusal that setting `key` would end.
+
+    `sojourn inspect` proposes the value `likely`, and asks the user to check it.
+    """
 
     def __init__(self, problem: str, key: str = "", likely: object = None) -> None:
         super().__init__(problem)

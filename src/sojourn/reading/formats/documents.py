@@ -45,12 +45,15 @@ def _parsed(text: str) -> dict[str, Any]:
     return tomllib.loads(_WINDOWS_PATH.sub(_with_slashes, text))
 
 
-def _with_slashes(found: re.Match[str]) -> str:
+def _with_slashes(setting: re.Match[str]) -> str:
     """To TOML, the backslash in "tables\\rates.csv" would start a carriage return."""
-    return found[1] + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", found[2])
+    key, path = setting.groups()
+    return key + re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", path)
 
 
 class Document:
+    """A parsed TOML file. Its `owner` is its path without the ending, as in "bases/office"."""
+
     def __init__(self, file: InputFile) -> None:
         self.file = file
         self.owner = file.path.rsplit(".", 1)[0]
@@ -61,8 +64,8 @@ class Document:
             raise InputError(f"{file.path}: not valid TOML: {error}. {self._hint(error)}") from None
 
     def _hint(self, error: Exception) -> str:
-        found = re.search(r"line (\d+)", str(error))
-        line = self.file.text.split("\n")[int(found[1]) - 1] if found else ""
+        line_number = re.search(r"line (\d+)", str(error))
+        line = self.file.text.split("\n")[int(line_number[1]) - 1] if line_number else ""
         if line.startswith("```"):
             return "Remove the lines of ```."
         if "\\" in line:
@@ -80,15 +83,18 @@ class Document:
         return key_lines(self.file.text)
 
     def location(self, path: KeyPath) -> str:
+        """The line of the key at `path`, or of the nearest table that holds it, and its name."""
         for depth in range(len(path), 0, -1):
             if line := self._lines.get(path[:depth]):
                 return f"line {line}, {dotted(path)}"
         return dotted(path)
 
     def place(self, *path: str | int) -> str:
+        """The file's path and then the `location`, with which a message starts."""
         return f"{self.file.path}, {self.location(path)}" if path else self.file.path
 
     def has(self, path: KeyPath) -> bool:
+        """Whether the file itself gives a value at `path`."""
         value: Any = self.data
         try:
             for part in path:
@@ -124,9 +130,13 @@ class Document:
     def known_keys(
         self, model: type[BaseModel], problems: Problems, also: tuple[str, ...] = ()
     ) -> dict[str, Any]:
-        """The file's values less those of unknown keys, but for misspellings of needed ones."""
+        """The file's values for the keys of `model`. Any other key is a problem, unless in `also`.
+
+        A misspelling of a required key is kept, so that `validate` reports it once, and not as
+        missing too.
+        """
         known = _keys(model, ())
-        needed = [name for name, each in model.model_fields.items() if each.is_required()]
+        needed = [name for name, field in model.model_fields.items() if field.is_required()]
         data = {}
         for key, value in self.data.items():
             if key in known or (
@@ -151,19 +161,21 @@ class Document:
         except ValidationError as error:
             details = error.errors()
         misspelt = {
-            (*each["loc"][:-1], nearest(str(each["loc"][-1]), _keys(model, each["loc"][:-1])))
-            for each in details
-            if each["type"] == "extra_forbidden"
+            (*detail["loc"][:-1], nearest(str(detail["loc"][-1]), _keys(model, detail["loc"][:-1])))
+            for detail in details
+            if detail["type"] == "extra_forbidden"
         }
         problems = []
-        for each in details:
-            path = each["loc"]
-            if each["type"] == "missing" and path in misspelt:
+        for detail in details:
+            path = detail["loc"]
+            if detail["type"] == "missing" and path in misspelt:
                 continue
-            elsewhere = (p for set_at, p in (places or {}).items() if path[: len(set_at)] == set_at)
-            shown = path[:-1] if each["type"] == "missing" else path
+            elsewhere = (
+                place for set_at, place in (places or {}).items() if path[: len(set_at)] == set_at
+            )
+            shown = path[:-1] if detail["type"] == "missing" else path
             known = [*_keys(model, path[:-1]), *also_known]
-            problems.append(f"{next(elsewhere, self.place(*at, *shown))}: {_fault(each, known)}")
+            problems.append(f"{next(elsewhere, self.place(*at, *shown))}: {_fault(detail, known)}")
         raise InputError(*problems)
 
 
@@ -172,18 +184,18 @@ def exact(value: object) -> str:
     if isinstance(value, list):
         return "[" + ",".join(map(exact, value)) + "]"
     if isinstance(value, dict):
-        return "{" + ",".join(f"{k!r}:{exact(v)}" for k, v in sorted(value.items())) + "}"
+        return "{" + ",".join(f"{key!r}:{exact(value[key])}" for key in sorted(value)) + "}"
     return repr(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def leaves(value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
     """Each plain value or plain list within nested tables, with its path."""
     if isinstance(value, dict) and value:
-        for key, each in value.items():
-            yield from leaves(each, (*path, key))
-    elif isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
-        for index, each in enumerate(value):
-            yield from leaves(each, (*path, index))
+        for key, inner in value.items():
+            yield from leaves(inner, (*path, key))
+    elif isinstance(value, list) and value and all(isinstance(inner, dict) for inner in value):
+        for index, inner in enumerate(value):
+            yield from leaves(inner, (*path, index))
     else:
         yield path, value
 

@@ -18,6 +18,8 @@ FOLDERS = ("bases", "products", "stresses", "published", "studies")
 
 @dataclass(frozen=True)
 class InputFile:
+    """A file's bytes, as they were when it was first read."""
+
     path: str  # relative to the workspace, with forward slashes
     content: bytes
 
@@ -51,6 +53,7 @@ class InputFile:
 
     @cached_property
     def encoding(self) -> str:
+        """By its byte-order mark or its zero bytes; or else UTF-8 if that fits, or Windows text."""
         if self.content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
             return "utf-32"
         if self.content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -90,10 +93,12 @@ class WorkspaceFiles:
 
     def misnamed(self, folder: str, name: str) -> str | None:
         """The file that Notepad made, if it added its own ending."""
-        found = (each for each in self._names(folder) if each.lower() == f"{name}.toml.txt".lower())
-        return next((f"{folder}/{each}" for each in found), None)
+        wanted = f"{name}.toml.txt".lower()
+        paths = (f"{folder}/{file}" for file in self._names(folder) if file.lower() == wanted)
+        return next(paths, None)
 
     def read(self, path: str) -> InputFile:
+        """The file at a path within the workspace. It is opened only the first time."""
         path = posixpath.normpath(path.replace("\\", "/"))
         if path not in self.opened:
             self.opened[path] = InputFile(path, self._content(path))

@@ -9,7 +9,7 @@ from sojourn.model import limits
 from sojourn.reading.cells.names import tidy
 from sojourn.reading.cells.numbers import is_number_like
 
-Row = tuple[int, list[str]]
+Row = tuple[int, list[str]]  # its number in the file, and its cells
 
 _LABEL_LIKE = re.compile(
     r"\d ?(\+|plus|(years? |yrs? )?(and|or|&) (over|above|older|more|up|later))"
@@ -25,6 +25,8 @@ _RULE = re.compile(r"[-=_+:| ]*")
 
 @dataclass(frozen=True)
 class Sheet:
+    """A worksheet, or one way of cutting a text file into cells."""
+
     name: str | None  # in a workbook
     rows: list[Row]  # those that hold anything
     separator: str = ""  # a space stands for any run of them
@@ -36,18 +38,17 @@ class Sheet:
 def tidy_rows(rows: Iterable[Row], place: str) -> list[Row]:
     """Without empty rows and ruled lines. Equal cells share one string, which saves most memory."""
     clean = lru_cache(maxsize=1 << 16)(tidy)
-    found, count = [], 0
+    kept, count = [], 0
     for number, cells in rows:
         count += len(cells)
         if len(cells) > limits.COLUMNS.most or count > limits.CELLS.most:
             limits.COLUMNS.check(len(cells), f"{place}, row {number}")
             limits.CELLS.check(count, place)
         cells = list(map(clean, cells))
-        if (first := next(filter(None, cells), "")) and not (
-            first[0] in "-=_+:" and is_rule(cells)
-        ):
-            found.append((number, cells))
-    return found
+        first = next(filter(None, cells), "")
+        if first and not (first[0] in "-=_+:" and is_rule(cells)):
+            kept.append((number, cells))
+    return kept
 
 
 def is_rule(cells: list[str]) -> bool:
@@ -66,11 +67,15 @@ def is_label_like(cell: str) -> bool:
 
 
 def count_words(text: str) -> int:
+    """The runs of two or more letters."""
     return len(re.findall(r"[^\W\d_]{2,}", text))
 
 
 def is_note(cells: list[str], width: int) -> bool:
-    """Words above or below a table. A row that may stand for an age is data, however odd."""
+    """Whether a row is words about a table of `width` columns, and no part of it.
+
+    A row that may stand for an age is data, however odd.
+    """
     first, *rest = (cell for cell in cells if cell)
     if NOTE_START.match(first):
         return True

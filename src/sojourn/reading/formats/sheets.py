@@ -26,8 +26,8 @@ def layouts(file: InputFile, sheet: str | None, axes: Collection[str] = ()) -> I
         from sojourn.reading.formats.workbooks import read_worksheet
 
         with _uncollected():
-            found = read_worksheet(file, sheet)
-        yield found
+            layout = read_worksheet(file, sheet)
+        yield layout
         return
     if sheet is not None:
         raise InputError(
@@ -37,8 +37,8 @@ def layouts(file: InputFile, sheet: str | None, axes: Collection[str] = ()) -> I
         from sojourn.reading.formats.parquet_files import read_parquet
 
         with _uncollected():
-            found = read_parquet(file)
-        yield found
+            layout = read_parquet(file)
+        yield layout
         return
     if file.kind == "xml":
         raise InputError(
@@ -49,11 +49,11 @@ def layouts(file: InputFile, sheet: str | None, axes: Collection[str] = ()) -> I
     declared = _DECLARED.match(file.text)
     for separator in [declared[1]] if declared else _separators(file.text[:_SAMPLE]):
         with _uncollected():
-            found = _delimited(file, separator, bool(declared))
-        yield found
+            layout = _delimited(file, separator, bool(declared))
+        yield layout
     with _uncollected():
-        found = spaced_sheet(file, axes)
-    yield found
+        layout = spaced_sheet(file, axes)
+    yield layout
 
 
 @contextmanager
@@ -76,28 +76,30 @@ def _separators(sample: str) -> list[str]:
         counts = Counter(filter(None, (line.count(separator) for line in lines)))
         return max(counts.values(), default=0)
 
-    return sorted((each for each in "\t;|," if each in sample), key=agreement, reverse=True)
+    return sorted(
+        (separator for separator in "\t;|," if separator in sample), key=agreement, reverse=True
+    )
 
 
 def _delimited(file: InputFile, separator: str, is_declared: bool) -> Sheet:
     faults: list[str] = []
 
     def rows() -> Iterator[Row]:
-        lines = (found[0] for found in re.finditer(r".*\n|.+", file.text))
+        lines = (line[0] for line in re.finditer(r".*\n|.+", file.text))
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
         number = 1
         try:
             for cells in reader:
                 if reader.line_num > number and not faults:
                     faults.extend(_swallowed(file, number, cells, separator))
-                if number > is_declared:
+                if not (is_declared and number == 1):  # that row is "sep=;"
                     yield number, cells
                 number = reader.line_num + 1
         except csv.Error as error:
             faults.append(f"{file.path}, row {number}: {error}. Check its quotes.")
 
-    found = tidy_rows(rows(), file.path)
-    return Sheet(None, found, separator, faults[0] if faults else "")
+    tidied = tidy_rows(rows(), file.path)
+    return Sheet(None, tidied, separator, faults[0] if faults else "")
 
 
 def _swallowed(file: InputFile, number: int, cells: list[str], separator: str) -> Iterator[str]:

@@ -14,13 +14,15 @@ from sojourn.reading.cells.numbers import EITHER_MARK
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.rows import Row, tidy_rows
 from sojourn.reading.formats.sheets import layouts
-from sojourn.reading.formats.xml_files import Element, parse_xml
+from sojourn.reading.formats.xml_files import XmlElement, parse_xml
 
 _CORNER = "row\\column"
 _CORNER_LINE = re.compile(r'(?im)^\W{0,9}row\\column"? *([,;\t|])?')
 
 
 class SoaCell(NamedTuple):
+    """One value as printed, and where it is in the file."""
+
     labels: tuple[str, ...]  # one for each axis
     text: str
     line: int
@@ -29,6 +31,8 @@ class SoaCell(NamedTuple):
 
 @dataclass
 class SoaTable:
+    """One of a file's tables, numbered from 1, with what the file declares about it."""
+
     number: int
     description: str = ""
     scaling: str = ""
@@ -39,6 +43,8 @@ class SoaTable:
 
 @dataclass(frozen=True)
 class SoaFile:
+    """A published file. Its `content_type` says what its rates are, as in "Claim Termination"."""
+
     file: InputFile
     format: str
     name: str
@@ -50,22 +56,22 @@ class SoaFile:
 def read_soa_file(file: InputFile, sheet: str | None) -> SoaFile | None:
     """None if the file is in neither format. The export may have been saved as a workbook."""
     if file.kind in ("zip", "xls"):
-        own = next(layouts(file, sheet))
-        if not any(_CORNER in map(plain, cells) for _, cells in own.rows[:100]):
+        worksheet = next(layouts(file, sheet))
+        if not any(_CORNER in map(plain, cells) for _, cells in worksheet.rows[:100]):
             return None
-        found = _export(file, own.rows, own.name)
+        soa = _export(file, worksheet.rows, worksheet.name)
     elif sheet is not None:
         return None
     elif file.kind == "xml":
-        found = _xtbml(file)
+        soa = _xtbml(file)
     elif file.kind == "text" and (corner := _CORNER_LINE.search(file.text[:200_000])):
-        found = _export(file, _rows(file, corner[1] or ","), None)
+        soa = _export(file, _rows(file, corner[1] or ","), None)
     else:
         return None
-    if not found.tables:
+    if not soa.tables:
         raise InputError(f"{file.path}: this holds no table. Download it again.")
-    limits.TABLES.check(len(found.tables), file.path)
-    return found
+    limits.TABLES.check(len(soa.tables), file.path)
+    return soa
 
 
 def _xtbml(file: InputFile) -> SoaFile:
@@ -87,17 +93,19 @@ def _xtbml(file: InputFile) -> SoaFile:
         for values in element.all("values"):
             _gather(values, (), table)
         tables.append(table)
-    about = [root.text_of("contentclassification", key) for key in ("tablename", "contenttype")]
-    return SoaFile(file, "XTbML", about[0], about[1], tables)
+    name = root.text_of("contentclassification", "tablename")
+    content_type = root.text_of("contentclassification", "contenttype")
+    return SoaFile(file, "XTbML", name, content_type, tables)
 
 
-def _gather(element: Element, labels: tuple[str, ...], table: SoaTable) -> None:
+def _gather(element: XmlElement, labels: tuple[str, ...], table: SoaTable) -> None:
+    """Add the cells within `element`. Each enclosing axis gives them a label, its attribute t."""
     for child in element.children:
-        own = (*labels, tidy(child.attributes["t"])) if "t" in child.attributes else labels
+        inner_labels = (*labels, tidy(child.attributes["t"])) if "t" in child.attributes else labels
         if child.name == "axis":
-            _gather(child, own, table)
+            _gather(child, inner_labels, table)
         elif child.name == "y":
-            table.cells.append(SoaCell(own, child.text, child.line, f"line {child.line}"))
+            table.cells.append(SoaCell(inner_labels, child.text, child.line, f"line {child.line}"))
 
 
 def _rows(file: InputFile, separator: str) -> list[Row]:
@@ -110,6 +118,7 @@ def _rows(file: InputFile, separator: str) -> list[Row]:
 
 
 def _export(file: InputFile, rows: list[Row], sheet: str | None) -> SoaFile:
+    """The CSV export: rows of "key:, value", and for each table a grid under "Row\\Column"."""
     about: dict[str, str] = {}
     tables: list[SoaTable] = []
     header: list[str] = []

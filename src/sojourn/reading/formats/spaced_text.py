@@ -18,7 +18,7 @@ from sojourn.reading.formats.rows import (
     tidy_rows,
 )
 
-Line = tuple[int, str]
+Line = tuple[int, str]  # its number in the file, and its text
 
 _WORD = re.compile(r'"[^"]{0,200}"|\S+')
 _PHRASE = re.compile(r"\S+(?: \S+)*")
@@ -26,9 +26,11 @@ _WIDEST = 10_000  # characters; a longer line is not laid out for the eye
 
 
 def spaced_sheet(file: InputFile, axes: Collection[str]) -> Sheet:
-    """A line that is in no table, such as a title, is one cell."""
+    """The file cut into cells at its spaces. A line that is in no table is one cell."""
     numbered = enumerate(file.text.split("\n"), start=1)
-    lines = [(n, text.expandtabs()) for n, text in numbered if text.strip() and not is_rule([text])]
+    lines = [
+        (row, text.expandtabs()) for row, text in numbered if text.strip() and not is_rule([text])
+    ]
     rows = {number: [text] for number, text in lines}
     faults = []
     for start, end in pairwise([*_header_indices(lines, axes), len(lines)]):
@@ -38,7 +40,8 @@ def spaced_sheet(file: InputFile, axes: Collection[str]) -> Sheet:
             table.pop()
         if (split := _evenly(table) or _by_position(table)) is None:
             split = [(number, _words(text)) for number, text in table]
-            odd = next((n for n, cells in split if len(cells) != len(split[0][1])), split[0][0])
+            header_row, header = split[0]
+            odd = next((row for row, cells in split if len(cells) != len(header)), header_row)
             faults.append(
                 f"{file.path}, row {odd}: this row does not have one cell for each heading, and "
                 "the columns do not line up. Line them up with two spaces between, or save the "
@@ -58,30 +61,31 @@ def _has_number(text: str) -> bool:
 
 def _header_indices(lines: list[Line], axes: Collection[str]) -> list[int]:
     """For each table, the last line that could head it before its numbers start."""
-    found: list[int] = []
+    headers: list[int] = []
     candidate = None
     for index, (_, text) in enumerate(lines):
         if NOTE_START.match(text.lstrip()) or len(text) > _WIDEST:
             continue
-        is_row = (found or candidate is not None) and re.search(r"\d[.,]\d", text)
+        is_row = (headers or candidate is not None) and re.search(r"\d[.,]\d", text)
         if not is_row and (_names_axis(text, axes) if axes else not _has_number(text)):
             candidate = index
-        elif candidate is not None and _has_number(text) and not (found and _is_prose(text, "0")):
-            found.append(candidate)
+        elif candidate is not None and _has_number(text) and not (headers and _is_prose(text, "0")):
+            headers.append(candidate)
             candidate = None
             if not axes:
                 break
-    return found or ([] if candidate is None else [candidate])
+    return headers or ([] if candidate is None else [candidate])
 
 
 def _names_axis(text: str, axes: Collection[str]) -> bool:
     words = _words(text)
     words = words[: next((i for i, word in enumerate(words) if is_number_like(word)), len(words))]
-    runs = (" ".join(words[i : i + n]) for i in range(len(words)) for n in (1, 2, 3))
+    runs = (" ".join(words[i : i + length]) for i in range(len(words)) for length in (1, 2, 3))
     return any(stem(run) in axes for run in runs)
 
 
 def _is_prose(text: str, first_row: str) -> bool:
+    """Whether a line is words about a table, judged against the table's first row of numbers."""
     words = _words(text)
     if NOTE_START.match(text.lstrip()):
         return True
@@ -134,7 +138,7 @@ def _by_position(table: list[Line]) -> list[Row] | None:
             if not all("x" in line[side] for line in (heading, body) for side in sides):
                 start = spans.pop()[0]  # a later word of a heading, or of a cell
         spans.append((start, end))
-    rows = [(n, [text[start:end].strip() for start, end in spans]) for n, text in table]
+    rows = [(number, [text[start:end].strip() for start, end in spans]) for number, text in table]
     if _has_joined_numbers(rows) or not all(rows[0][1][1:]) or not _line_up(table[1:], spans):
         return None
     return rows

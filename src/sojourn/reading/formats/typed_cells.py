@@ -7,6 +7,7 @@ UNCALCULATED = "#UNCALCULATED!"  # stands for a formula whose value was never sa
 
 
 def cell_text(value: object) -> str:
+    """A whole number has no point, a date at midnight has no time, and a null is empty."""
     if isinstance(value, float | Decimal):
         return _unmistakable(str(value).removesuffix(".0"))
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():

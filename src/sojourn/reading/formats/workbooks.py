@@ -19,7 +19,7 @@ from sojourn.reading.cells.numbers import is_number_like
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.rows import Sheet, tidy_rows
 from sojourn.reading.formats.typed_cells import cell_text, percentage
-from sojourn.reading.formats.xlsx_packages import Findings, Package
+from sojourn.reading.formats.xlsx_packages import SheetDetails, XlsxPackage
 
 _XLS_SECONDS = 60
 _CACHED_BYTES = 2_000_000
@@ -30,29 +30,33 @@ _DAMAGE = (
 
 
 class Workbook:
+    """An .xlsx or .xls file, with the `names` of its sheets and those that are `hidden`."""
+
     def __init__(self, file: InputFile) -> None:
         self.file = file
         with self._readable():
-            self._package = Package(file) if file.kind == "zip" else None
-            self._old = {} if self._package else _xls_sheets(file)
-        self.names = list(self._package.sheets if self._package else self._old)
-        old_hidden = {name for name, each in self._old.items() if each["hidden"]}
-        self.hidden = self._package.hidden if self._package else old_hidden
+            self._package = XlsxPackage(file) if file.kind == "zip" else None
+            self._xls = {} if self._package else _xls_sheets(file)
+        self.names = list(self._package.sheets if self._package else self._xls)
+        xls_hidden = {name for name, sheet in self._xls.items() if sheet["hidden"]}
+        self.hidden = self._package.hidden if self._package else xls_hidden
 
     def sheet(self, name: str) -> Sheet:
+        """The cells of the sheet with exactly this name."""
         with self._readable():
             if self._package:
-                found = self._package.examine(name)
+                details = self._package.examine(name)
                 cells = _calamine_cells(self._package.alone(name), name)
             else:
-                found = Findings(merged=self._old[name]["merged"])
-                cells = self._old[name]["cells"]
-            texts = _as_shown(cells, found)
+                details = SheetDetails(merged=self._xls[name]["merged"])
+                cells = self._xls[name]["cells"]
+            texts = _as_shown(cells, details)
         rows = tidy_rows(enumerate(texts, start=1), self.file.path)
-        hidden = frozenset(found.hidden_rows)
+        hidden = frozenset(details.hidden_rows)
         return Sheet(name, rows, hidden_rows=hidden, hides_percentages=not self._package)
 
     def named(self, wanted: str) -> str:
+        """A sheet's exact name, from one that may differ in case and spacing."""
         alike = [name for name in self.names if plain(tidy(name)) == plain(tidy(wanted))]
         if wanted not in self.names and len(alike) != 1:
             raise InputError(
@@ -85,22 +89,22 @@ def _worksheet(file: InputFile, name: str | None) -> Sheet:
     book = Workbook(file)
     if name is not None:
         return book.sheet(book.named(name))
-    shown = [each for each in book.names if each not in book.hidden] or book.names
+    shown = [candidate for candidate in book.names if candidate not in book.hidden] or book.names
     if len(shown) == 1:
         return book.sheet(shown[0])
-    found: list[Sheet] = []
-    for each in shown:
-        if has_numbers(sheet := book.sheet(each)):
-            found.append(sheet)
-        if len(found) > 1:
+    with_numbers: list[Sheet] = []
+    for candidate in shown:
+        if _has_numbers(sheet := book.sheet(candidate)):
+            with_numbers.append(sheet)
+        if len(with_numbers) > 1:
             break
-    if len(found) != 1:
+    if len(with_numbers) != 1:
         remedy = f'Add sheet = "...". {suggest("", shown)}'
         raise InputError(f"{file.path}: this workbook has several sheets. {remedy}")
-    return found[0]
+    return with_numbers[0]
 
 
-def has_numbers(sheet: Sheet) -> bool:
+def _has_numbers(sheet: Sheet) -> bool:
     return any(any(map(is_number_like, cells)) for _, cells in sheet.rows)
 
 
@@ -120,25 +124,26 @@ def _calamine_cells(content: bytes, name: str) -> list[list[Any]]:
 @lru_cache(maxsize=2)
 def _xls_sheets(file: InputFile) -> dict[str, Any]:
     program = [sys.executable, "-P", str(Path(__file__).with_name("xls_cells.py"))]
-    done = subprocess.run(program, input=file.content, capture_output=True, timeout=_XLS_SECONDS)
-    if done.returncode:
-        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-        raise ValueError(said.partition("Error: ")[2] or "it is damaged")
-    return {each["name"]: each for each in json.loads(done.stdout)}
+    process = subprocess.run(program, input=file.content, capture_output=True, timeout=_XLS_SECONDS)
+    if process.returncode:
+        last_line = process.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ValueError(last_line.partition("Error: ")[2] or "it is damaged")
+    return {sheet["name"]: sheet for sheet in json.loads(process.stdout)}
 
 
-def _as_shown(cells: list[list[Any]], found: Findings) -> list[list[str]]:
+def _as_shown(cells: list[list[Any]], details: SheetDetails) -> list[list[str]]:
+    """Each cell as text, with its % sign, its error, or the value of the cell merged over it."""
     texts = [[cell if isinstance(cell, str) else cell_text(cell) for cell in row] for row in cells]
-    for row, column in found.percentages:
+    for row, column in details.percentages:
         is_inside = row < len(cells) and column < len(cells[row])
         if is_inside and type(value := cells[row][column]) in (float, int):
             texts[row][column] = percentage(float(value))
-    for (row, column), error in found.errors.items():
+    for (row, column), error in details.errors.items():
         texts += [[] for _ in range(row + 1 - len(texts))]
         texts[row] += [""] * (column + 1 - len(texts[row]))
         texts[row][column] = error
     budget = sum(map(len, texts))  # merged ranges cannot overlap
-    for (top, left), (bottom, right) in found.merged:
+    for (top, left), (bottom, right) in details.merged:
         if top < len(texts) and left < len(texts[top]):
             # A heading spans its columns, and is not repeated; a number stands for each of them.
             value = texts[top][left]

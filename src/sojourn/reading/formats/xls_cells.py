@@ -15,13 +15,13 @@ _COLUMNS = 256  # the format's own limit
 
 def _sheets(content: bytes) -> list[dict[str, object]]:
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    found: list[dict[str, object]] = []
+    sheets: list[dict[str, object]] = []
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:
             sheet = book.get_sheet_by_name(about.name)
             if sheet.end and sheet.end[1] >= _COLUMNS:
                 raise ValueError("a cell is outside the sheet")
-            found.append(
+            sheets.append(
                 {
                     "name": about.name,
                     "hidden": about.visible != SheetVisibleEnum.Visible,
@@ -29,7 +29,7 @@ def _sheets(content: bytes) -> list[dict[str, object]]:
                     "merged": sheet.merged_cell_ranges or [],
                 }
             )
-    return found
+    return sheets
 
 
 if __name__ == "__main__":

@@ -21,25 +21,29 @@ from sojourn.reading.formats.typed_cells import UNCALCULATED
 _PER_CENT_FORMATS = ("9", "10")  # Excel's own
 _MOST_PACKED = 200  # times; a sheet packs to a tenth or so
 
-Position = tuple[int, int]  # from 0
+Position = tuple[int, int]  # a row and a column, from 0
 
 
 @dataclass
-class Findings:
+class SheetDetails:
+    """What Calamine does not report of a sheet. Hidden rows are numbered from 1."""
+
     percentages: list[Position] = field(default_factory=list)
     errors: dict[Position, str] = field(default_factory=dict)
     hidden_rows: set[int] = field(default_factory=set)
     merged: list[tuple[Position, Position]] = field(default_factory=list)
 
 
-class Package:
+class XlsxPackage:
+    """An .xlsx file's archive. `sheets` has the name of the part that holds each sheet."""
+
     def __init__(self, file: InputFile) -> None:
         self.place = file.path
         self.archive = zipfile.ZipFile(io.BytesIO(file.content))
         self.members = {
-            each.filename.replace("\\", "/").lower(): each for each in self.archive.infolist()
+            member.filename.replace("\\", "/").lower(): member for member in self.archive.infolist()
         }
-        size = sum(each.file_size for each in self.members.values())
+        size = sum(member.file_size for member in self.members.values())
         limits.UNPACKED_BYTES.check(size, file.path)
         if size > max(50_000_000, _MOST_PACKED * len(file.content)):
             raise InputError(
@@ -53,27 +57,35 @@ class Package:
             )
         book = self._elements("xl/workbook.xml")
         links = self._elements("xl/_rels/workbook.xml.rels")
-        targets = {own.get("Id"): own.get("Target", "") for _, _, own in links}
+        targets = {attributes.get("Id"): attributes.get("Target", "") for _, _, attributes in links}
         self.sheets: dict[str, str] = {}
         self.hidden: set[str] = set()
-        for own in (own for _, name, own in book if name == "sheet"):
-            link = next(value for key, value in [*own.items(), (":id", "")] if key.endswith(":id"))
+        for attributes in (attributes for _, name, attributes in book if name == "sheet"):
+            link = next(
+                value for key, value in [*attributes.items(), (":id", "")] if key.endswith(":id")
+            )
             part = posixpath.normpath(posixpath.join("/xl", targets[link])).lstrip("/").lower()
             if "chartsheets/" not in part:
-                self.sheets[own["name"]] = part
-                self.hidden |= {own["name"]} if own.get("state", "visible") != "visible" else set()
+                self.sheets[attributes["name"]] = part
+                if attributes.get("state", "visible") != "visible":
+                    self.hidden.add(attributes["name"])
         self.awaits_calculation = any(
-            own.get("fullCalcOnLoad") in ("1", "true") for *_, own in book
+            attributes.get("fullCalcOnLoad") in ("1", "true") for *_, attributes in book
         )
         self._per_cent_styles = self._find_per_cent_styles()
         self._string_lengths = self._measure_strings()
 
     def alone(self, sheet: str) -> bytes:
         """A workbook with only this sheet's cells, whose parts are no larger than was declared."""
-        own = ("xl/workbook.xml", "xl/_rels/workbook.xml.rels", "xl/styles.xml", "_rels/.rels")
+        shared_parts = (
+            "xl/workbook.xml",
+            "xl/_rels/workbook.xml.rels",
+            "xl/styles.xml",
+            "_rels/.rels",
+        )
         content = io.BytesIO()
         with zipfile.ZipFile(content, "w") as copy:
-            for name in dict.fromkeys([*own, "xl/sharedstrings.xml", self.sheets[sheet]]):
+            for name in dict.fromkeys([*shared_parts, "xl/sharedstrings.xml", self.sheets[sheet]]):
                 if member := self.members.get(name):
                     # Calamine reserves memory for whatever these declare.
                     text = re.sub(
@@ -82,15 +94,16 @@ class Package:
                     copy.writestr(member.filename, text)
         return content.getvalue()
 
-    def examine(self, sheet: str) -> Findings:
+    def examine(self, sheet: str) -> SheetDetails:
+        """Scan a sheet's XML, and refuse one that would be too large to load."""
         scan = _SheetScan(self._per_cent_styles, self._string_lengths, self.place)
         self._parse(self.sheets[sheet], scan.start, scan.end, scan.text)
         limits.CELLS.check(scan.height * scan.width, f'{self.place}, sheet "{sheet}"')
         limits.UNPACKED_BYTES.check(scan.characters, self.place)
         # A program that writes formulas without calculating them stores 0, or nothing, for each.
         zeros = scan.zero_formulas if self.awaits_calculation and not scan.has_results else []
-        scan.found.errors |= dict.fromkeys([*scan.empty_formulas, *zeros], UNCALCULATED)
-        return scan.found
+        scan.details.errors |= dict.fromkeys([*scan.empty_formulas, *zeros], UNCALCULATED)
+        return scan.details
 
     def _read(self, name: str) -> bytes:
         with self.archive.open(self.members[name]) as part:
@@ -118,29 +131,33 @@ class Package:
 
     def _elements(self, part: str) -> list[tuple[str, str, dict[str, str]]]:
         """The parent, the name and the attributes of each element."""
-        found, opened = [], [""]
+        elements, opened = [], [""]
 
         def start(name: str, attributes: dict[str, str]) -> None:
             opened.append(name.rpartition(":")[2])
-            found.append((opened[-2], opened[-1], attributes))
+            elements.append((opened[-2], opened[-1], attributes))
 
         if part in self.members:
             limits.XML_BYTES.check(self.members[part].file_size, self.place)
             self._parse(part, start, lambda _: opened.pop())
-        return found
+        return elements
 
     def _find_per_cent_styles(self) -> frozenset[str]:
         elements = self._elements("xl/styles.xml")
         formats = dict.fromkeys(_PER_CENT_FORMATS, "%") | {
-            own["numFmtId"]: re.sub(r'"[^"]*"|[\\_*].', "", own["formatCode"])
-            for parent, _, own in elements
+            attributes["numFmtId"]: re.sub(r'"[^"]*"|[\\_*].', "", attributes["formatCode"])
+            for parent, _, attributes in elements
             if parent == "numFmts"
         }
-        styles = (own for parent, name, own in elements if (parent, name) == ("cellXfs", "xf"))
+        styles = (
+            attributes
+            for parent, name, attributes in elements
+            if (parent, name) == ("cellXfs", "xf")
+        )
         return frozenset(
             str(index)
-            for index, own in enumerate(styles)
-            if "%" in formats.get(own.get("numFmtId", ""), "")
+            for index, attributes in enumerate(styles)
+            if "%" in formats.get(attributes.get("numFmtId", ""), "")
         )
 
     def _measure_strings(self) -> list[int]:
@@ -162,7 +179,10 @@ class Package:
 def _column(letters: str) -> int:
     if not re.fullmatch("[A-Za-z]{1,3}", letters):
         raise ValueError("a cell has no address")
-    return sum((ord(each) - 64) * 26**i for i, each in enumerate(reversed(letters.upper()))) - 1
+    number = 0
+    for letter in letters.upper():
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number - 1
 
 
 def _position(address: str) -> Position:
@@ -171,9 +191,11 @@ def _position(address: str) -> Position:
 
 
 class _SheetScan:
+    """Expat's handlers for a sheet's XML: c is a cell, v or is its value, and f its formula."""
+
     def __init__(self, per_cent_styles: frozenset[str], lengths: list[int], place: str) -> None:
         self.per_cent_styles, self.lengths, self.place = per_cent_styles, lengths, place
-        self.found = Findings()
+        self.details = SheetDetails()
         self.row = self.column = -1
         self.height = self.width = self.characters = 0
         self.cell: dict[str, str] = {}
@@ -195,10 +217,10 @@ class _SheetScan:
         elif name == "row":
             self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
             if attributes.get("hidden") in ("1", "true"):
-                self.found.hidden_rows.add(self.row + 1)
+                self.details.hidden_rows.add(self.row + 1)
         elif name == "mergeCell":
             first, _, last = attributes["ref"].partition(":")
-            self.found.merged.append((_position(first), _position(last or first)))
+            self.details.merged.append((_position(first), _position(last or first)))
 
     def text(self, piece: str) -> None:
         if self.is_value:
@@ -217,9 +239,9 @@ class _SheetScan:
         if kind == "s" and self.value:
             self.characters += self.lengths[int(self.value)]
         elif kind == "e":
-            self.found.errors[at] = self.value or "#ERROR!"
+            self.details.errors[at] = self.value or "#ERROR!"
         elif self.cell.get("s", "0") in self.per_cent_styles:
-            self.found.percentages.append(at)
+            self.details.percentages.append(at)
         if self.is_formula:
             if not self.value and kind == "n":
                 self.empty_formulas.append(at)

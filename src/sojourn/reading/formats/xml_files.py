@@ -13,28 +13,35 @@ _MAX_DEPTH = 50
 
 
 @dataclass(slots=True)
-class Element:
+class XmlElement:
+    """An element, and the line on which it starts."""
+
     name: str  # in lower case, without its prefix
     attributes: dict[str, str]
     line: int
     pieces: list[str] = field(default_factory=list)
-    children: list["Element"] = field(default_factory=list)
+    children: list["XmlElement"] = field(default_factory=list)
 
     @property
     def text(self) -> str:
         return tidy("".join(self.pieces))
 
-    def all(self, *path: str) -> list["Element"]:
-        found = [self]
+    def all(self, *path: str) -> list["XmlElement"]:
+        """The descendants that this path of names leads to."""
+        elements = [self]
         for name in path:
-            found = [child for each in found for child in each.children if child.name == name]
-        return found
+            elements = [
+                child for parent in elements for child in parent.children if child.name == name
+            ]
+        return elements
 
     def text_of(self, *path: str) -> str:
-        return next((each.text for each in self.all(*path)), "")
+        """The text of the first descendant on this path; empty if there is none."""
+        return next((element.text for element in self.all(*path)), "")
 
 
-def parse_xml(file: InputFile) -> Element:
+def parse_xml(file: InputFile) -> XmlElement:
+    """The root element. Refuses a file that is malformed, too deep, or has a DOCTYPE."""
     from xml.sax import ContentHandler, InputSource, SAXParseException
 
     from defusedxml import DefusedXmlException
@@ -42,7 +49,7 @@ def parse_xml(file: InputFile) -> Element:
 
     limits.XML_BYTES.check(len(file.content), file.path)
     parser = DefusedExpatParser(forbid_dtd=True)
-    opened = [Element("", {}, 0)]
+    opened = [XmlElement("", {}, 0)]
     # The text is already decoded, since an editor changes the encoding and not its declaration.
     text = file.text.lstrip()
     skipped = file.text[: len(file.text) - len(text)].count("\n")
@@ -52,7 +59,7 @@ def parse_xml(file: InputFile) -> Element:
             line = (parser.getLineNumber() or 0) + skipped
             if len(opened) > _MAX_DEPTH:
                 raise InputError(f"{file.path}, line {line}: this is nested too deeply for XTbML.")
-            opened.append(Element(name.rpartition(":")[2].lower(), dict(attrs), line))
+            opened.append(XmlElement(name.rpartition(":")[2].lower(), dict(attrs), line))
             opened[-2].children.append(opened[-1])
 
         def endElement(self, name: str) -> None:

@@ -21,7 +21,7 @@ _MOST_PROPOSALS = 60
 
 
 @dataclass(frozen=True)
-class FoundTable:
+class TableSummary:
     """One of a file's tables."""
 
     part: int
@@ -32,38 +32,47 @@ class FoundTable:
 
 @dataclass(frozen=True)
 class Survey:
+    """What `sojourn inspect` shows of a file, or of one sheet of a workbook."""
+
     path: str
     format: str
     title: str = ""
     sheet: str | None = None
     sheets: list[str] = field(default_factory=list)
-    tables: list[FoundTable] = field(default_factory=list)
+    tables: list[TableSummary] = field(default_factory=list)
     proposals: list[Proposal] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
 
 def survey(file: InputFile, sheet: str | None) -> Survey:
+    """The file's tables, and an entry for each column of rates.
+
+    With no `sheet`, a workbook is described by its first sheet that has readable rates, visible
+    sheets first; or else by that with the most proposals.
+    """
     sheet = sheet or None
     if file.kind not in ("zip", "xls"):
         return _sheet(file, sheet)
     from sojourn.reading.formats.workbooks import Workbook
 
     book = Workbook(file)
-    listed = [name + " (hidden)" * (name in book.hidden) for name in book.names]
+    listed = [f"{name} (hidden)" if name in book.hidden else name for name in book.names]
     if sheet is not None:
         return replace(_sheet(file, book.named(sheet)), sheets=listed)
-    found: list[Survey] = []
+    described: list[Survey] = []
     problems: list[str] = []
     for name in sorted(book.names, key=lambda name: name in book.hidden):
         try:
-            found.append(_sheet(file, name))
+            described.append(_sheet(file, name))
         except InputError as error:
             problems += error.problems[:3]
-        if found and any(each.is_readable for each in found[-1].proposals):
-            return replace(found[-1], sheets=listed)
-    if not found:
+        if described and any(proposal.is_readable for proposal in described[-1].proposals):
+            return replace(described[-1], sheets=listed)
+    if not described:
         raise InputError(*problems or [f"{file.path}: this workbook has no sheets. Add one."])
-    return replace(max(found, key=lambda each: len(each.proposals)), sheets=listed)
+    return replace(
+        max(described, key=lambda description: len(description.proposals)), sheets=listed
+    )
 
 
 def _published(soa: SoaFile) -> Survey:
@@ -73,14 +82,14 @@ def _published(soa: SoaFile) -> Survey:
         for index, name in enumerate(table.axes):
             labels = [cell.labels[index] for cell in table.cells if index < len(cell.labels)]
             axes += [f"{name.lower()} {labels[0]} to {labels[-1]}"] if labels else []
-        tables.append(FoundTable(table.number, table.description, " by ".join(axes), table.axes))
+        tables.append(TableSummary(table.number, table.description, " by ".join(axes), table.axes))
     runs = sequences(soa)
     keys = {"sheet": soa.sheet} if soa.sheet else {}
     proposals = []
     for run in runs[:_MOST_PROPOSALS]:
-        name = f"table{'s' * (len(run) > 1)} {' and '.join(map(str, run))}"
-        found = propose(soa.file, keys | {"part": run} if len(runs) > 1 else keys, {}, name)
-        proposals.append(replace(found, subject=soa.content_type))
+        name = ("tables " if len(run) > 1 else "table ") + " and ".join(map(str, run))
+        proposal = propose(soa.file, keys | {"part": run} if len(runs) > 1 else keys, {}, name)
+        proposals.append(replace(proposal, subject=soa.content_type))
     title = f"{soa.name} ({soa.content_type})" if soa.content_type else soa.name
     return Survey(soa.file.path, soa.format, title, soa.sheet, tables=tables, proposals=proposals)
 
@@ -95,35 +104,35 @@ def _sheet(file: InputFile, sheet: str | None) -> Survey:
     proposals: list[Proposal] = []
     remarks = []
     if kind:
-        for each in _all_proposals(tables[:1] if is_one else tables, keys, kind, is_one):
+        for proposal in _all_proposals(tables[:1] if is_one else tables, keys, kind, is_one):
             if len(proposals) == _MOST_PROPOSALS:
                 remarks.append(f"Only the first {_MOST_PROPOSALS} columns are shown.")
                 break
-            proposals.append(each)
+            proposals.append(proposal)
     if not proposals:
         remarks.append(
             "No column holds rates by age, duration or term, so there is no basis entry for this."
         )
-    found = [
-        FoundTable(
-            each.part or 1,
-            each.caption,
-            f"header in row {each.header_row}, {len(each.rows):,} row(s) below"
-            if each.header_row
-            else f"{len(each.rows):,} row(s)",
-            [each.name(column) for column in each.others(())],
+    summaries = [
+        TableSummary(
+            table.part or 1,
+            table.caption,
+            f"header in row {table.header_row}, {len(table.rows):,} row(s) below"
+            if table.header_row
+            else f"{len(table.rows):,} row(s)",
+            [table.name(column) for column in table.others(())],
         )
-        for each in tables
+        for table in tables
     ]
-    return Survey(file.path, _format(first), "", sheet, [], found, proposals, remarks)
+    return Survey(file.path, _format(first), "", sheet, [], summaries, proposals, remarks)
 
 
 def _all_proposals(
     tables: list[Table], keys: dict[str, object], kind: str, is_one: bool
 ) -> Iterator[Proposal]:
     for table in tables:
-        own = keys if is_one else keys | {"part": [table.part]}
-        yield from (rate_proposals if kind == "rates" else curve_proposals)(table, own)
+        table_keys = keys if is_one else keys | {"part": [table.part]}
+        yield from (rate_proposals if kind == "rates" else curve_proposals)(table, table_keys)
 
 
 def _tables(file: InputFile, entry: TableEntry) -> tuple[list[Table], str]:

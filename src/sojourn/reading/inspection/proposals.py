@@ -16,7 +16,7 @@ from sojourn.reading.formats.files import InputFile
 from sojourn.reading.rates.rate_cells import RateCells, read_rate_cells
 from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.rates.rate_layouts import label_columns, layout
-from sojourn.reading.rates.typo_warnings import rate_slips
+from sojourn.reading.rates.typo_warnings import typo_warnings
 from sojourn.reading.rates.yield_curves import (
     TERM_HEADINGS,
     CurveEntry,
@@ -37,6 +37,8 @@ _NO_RATES = r"[det] ?x|expos\w*|events|lives|count|weight"
 
 @dataclass(frozen=True)
 class Proposal:
+    """The keys of an entry, and what reading the file with them gave."""
+
     name: str
     keys: Keys
     doubts: dict[str, str] = field(default_factory=dict)  # for each key that is a guess, why
@@ -65,7 +67,7 @@ def propose(file: InputFile, keys: Keys, doubts: dict[str, str], name: str) -> P
                 break
     except InputError as error:
         return Proposal(name, keys, doubts, problems=error.problems)
-    warnings = (*rates.warnings, *rate_slips(rates))
+    warnings = (*rates.warnings, *typo_warnings(rates))
     return Proposal(name, keys, doubts, rates, [], rates.problems, warnings)
 
 
@@ -93,7 +95,7 @@ def _add_evident(rates: RateCells, name: str, keys: Keys, doubts: dict[str, str]
         if not (is_rare or ("probability" in values and largest > 1)):
             return _add_central_ages(rates, keys, doubts)
         if "probability" in values and sum(number > 1 for number in numbers) < len(numbers) / 10:
-            return False  # a slip, which no scale mends
+            return False  # a typing error, which no scale mends
         keys["scale"] = 0.001
         doubts["scale"] = f"values reach {largest:g}, so they may be per 1,000; 0.01 if per cent."
     else:
@@ -102,10 +104,10 @@ def _add_evident(rates: RateCells, name: str, keys: Keys, doubts: dict[str, str]
 
 
 def _add_central_ages(rates: RateCells, keys: Keys, doubts: dict[str, str]) -> bool:
-    if "central_ages" in keys or not any("central_ages" in each for each in rates.warnings):
+    if "central_ages" in keys or not any("central_ages" in warning for warning in rates.warnings):
         return False
     first = rates.cells[0]
-    keys["central_ages"] = first.age_from % 5 == 2
+    keys["central_ages"] = first.age_from % 5 == 2  # as 22 is the middle of 20-24
     doubts["central_ages"] = (
         f"true if age {first.age_text} is the middle of its band, or false if it is the first age."
     )
@@ -116,7 +118,7 @@ def rate_proposals(table: Table, keys: Keys) -> Iterator[Proposal]:
     """One for each column of rates; or one for all, if their headings are ages or durations."""
     entry = RateTableEntry(table=table.file.path)
     try:
-        axes = [each for each in label_columns(table, entry) if each is not None]
+        axes = [column for column in label_columns(table, entry) if column is not None]
     except InputError as error:
         yield Proposal(table.caption, keys, problems=error.problems)
         return
@@ -129,15 +131,15 @@ def rate_proposals(table: Table, keys: Keys) -> Iterator[Proposal]:
         keys = keys | {"values": "probability"}
         doubts = doubts | {"values": "the table closes with 1, as probabilities of death do."}
     for name in names:
-        own = keys if name is None else keys | {"column": name}
+        column_keys = keys if name is None else keys | {"column": name}
         part = f" in table {table.part}" if "part" in keys else ""
-        yield propose(table.file, own, doubts, (name or "rates") + part)
+        yield propose(table.file, column_keys, doubts, (name or "rates") + part)
 
 
 def _names_of_rates(table: Table, keys: Keys, labels: list[int]) -> list[str | None]:
     """Each value that `column` could take; or None alone, if the table needs none."""
     try:
-        found = layout(table, RateTableEntry.model_validate({"table": table.file.path, **keys}))
+        laid_out = layout(table, RateTableEntry.model_validate({"table": table.file.path, **keys}))
     except Unsettled as open_key:
         if open_key.key != "column":
             return [None]
@@ -150,7 +152,7 @@ def _names_of_rates(table: Table, keys: Keys, labels: list[int]) -> list[str | N
         # The first is the one that is printed, and a probability is the likeliest to be wanted.
         others.sort(key=lambda i: not re.fullmatch(r"q ?x?", stem(table.header[i])))
         return [table.name(i) for i in others if not re.fullmatch(_NO_RATES, stem(table.header[i]))]
-    return [None if found.across else table.name(next(iter(found.rates)))]
+    return [None if laid_out.across else table.name(next(iter(laid_out.rates)))]
 
 
 def _count_distinct(table: Table, columns: list[int]) -> int:
@@ -160,7 +162,11 @@ def _count_distinct(table: Table, columns: list[int]) -> int:
 def _is_life_table(table: Table, axes: list[int]) -> bool:
     """Every rate in its last row is 1. A column that stops earlier is of the same kind."""
     last = {cell for i, cell in enumerate(table.rows[-1][1]) if i not in axes and cell}
-    return len(table.rows) > 20 and bool(last) and all(re.fullmatch(r"1([.,]0*)?", c) for c in last)
+    return (
+        len(table.rows) > 20
+        and bool(last)
+        and all(re.fullmatch(r"1([.,]0*)?", cell) for cell in last)
+    )
 
 
 def _holds_numbers(table: Table, column: int) -> bool:
@@ -175,7 +181,8 @@ def _choice_of_rows(table: Table, axes: list[int]) -> tuple[Keys, dict[str, str]
     axes = [*axes, *(i for i in table.others(axes) if stem(table.header[i]) in ("unit", "units"))]
     for column in table.others(axes):
         values = {cells[column] for _, cells in table.rows}
-        is_code = len(values) <= _MOST_LABELS and not any(re.search(r"\d[.,]\d", v) for v in values)
+        has_decimals = any(re.search(r"\d[.,]\d", value) for value in values)
+        is_code = len(values) <= _MOST_LABELS and not has_decimals
         is_needed = is_code and distinct([*axes, *labels, column]) > distinct([*axes, *labels])
         if is_needed and len(values) <= len(table.rows) / 2 + 1 and table.others(axes)[1:]:
             labels.append(column)
@@ -183,16 +190,18 @@ def _choice_of_rows(table: Table, axes: list[int]) -> tuple[Keys, dict[str, str]
         return {}, {}, []
     cause = next((i for i in labels if re.fullmatch(_CAUSES, stem(table.header[i]))), None)
     filters = [i for i in labels if i != cause]
-    fullest = Counter(tuple(cells[i] for i in filters) for _, cells in table.rows).most_common(1)
+    counts = Counter(tuple(cells[i] for i in filters) for _, cells in table.rows)
+    ((commonest, _),) = counts.most_common(1)
 
     def listed(column: int) -> str:
         values = list(dict.fromkeys(cells[column] for _, cells in table.rows))
-        return f"{table.name(column)}: {', '.join(values[:12])}{', ...' * (len(values) > 12)}"
+        shown = values if len(values) <= 12 else [*values[:12], "..."]
+        return f"{table.name(column)}: {', '.join(shown)}"
 
     keys: Keys = {}
     doubts = {}
     if filters:
-        keys["where"] = dict(zip(map(table.name, filters), fullest[0][0], strict=True))
+        keys["where"] = dict(zip(map(table.name, filters), commonest, strict=True))
         doubts["where"] = f"choose the rows. {'; '.join(map(listed, filters))}."
     if cause is not None:
         keys["sum_over"] = table.name(cause)
@@ -201,12 +210,13 @@ def _choice_of_rows(table: Table, axes: list[int]) -> tuple[Keys, dict[str, str]
 
 
 def curve_proposals(table: Table, keys: Keys) -> Iterator[Proposal]:
+    """One for each column of numbers beside the terms."""
     terms = [i for i in table.others(()) if stem(table.header[i]) in TERM_HEADINGS]
     chosen, doubts, labels = _choice_of_rows(table, terms)
     for column in table.others([*terms, *labels]):
         if _holds_numbers(table, column):
-            own = {"table": table.file.path, **keys, **chosen, "column": table.name(column)}
-            yield _curve(table.file, own, dict(doubts))
+            column_keys = {"table": table.file.path, **keys, **chosen, "column": table.name(column)}
+            yield _curve(table.file, column_keys, dict(doubts))
 
 
 def _curve(file: InputFile, keys: Keys, doubts: dict[str, str]) -> Proposal:

@@ -14,7 +14,7 @@ from sojourn.reading.cells.axes import (
     START_AGE_HEADINGS,
     required_years,
 )
-from sojourn.reading.cells.durations import ULTIMATE, Period, by_start, unsettled_count
+from sojourn.reading.cells.durations import ULTIMATE, DurationLabel, by_start, unsettled_count
 from sojourn.reading.cells.names import plain, stem
 from sojourn.reading.cells.numbers import DECIMAL_POINT
 from sojourn.reading.cells.units import Topic, unit_in
@@ -35,26 +35,30 @@ _IN_YEARS = Expectation(
 def settled(
     entry: RateTableEntry,
     layouts: Sequence[RateLayout],
-    periods: Collection[Period],
+    labels: Collection[DurationLabel],
     place: str,
     warnings: list[str],
 ) -> RateTableEntry:
-    """The entry, with `clock`, `age_at` and `count_from` as the table shows them."""
+    """The entry, with `clock`, `age_at` and `count_from` as the table shows them.
+
+    `labels` are all its durations. Raises `Unsettled` for a key that the table leaves open, and
+    adds lesser doubts to `warnings`.
+    """
     if entry.values == "survivors" and entry.sum_over:
         raise InputError(f"{place}: survivors cannot be added over causes. Remove sum_over.")
-    for each in layouts:
-        _check_age_heading(each, warnings)
-    if not periods:
+    for part in layouts:
+        _check_age_heading(part, warnings)
+    if not labels:
         return _by_age_alone(entry, layouts[0], place)
-    own = next(each for each in layouts if each.has_durations)
-    select = sorted((each for each in periods if each != ULTIMATE), key=by_start)
-    _check_unit(entry, own, select, place, warnings)
-    found = {
-        "clock": entry.clock or _clock(own, periods, place),
-        "age_at": entry.age_at or _age_at(layouts, own, periods, place),
-        "count_from": _count_from(entry, own, select, place, warnings),
+    layout = next(part for part in layouts if part.has_durations)
+    select = sorted((label for label in labels if label != ULTIMATE), key=by_start)
+    _check_unit(entry, layout, select, place, warnings)
+    shown = {
+        "clock": entry.clock or _clock(layout, labels, place),
+        "age_at": entry.age_at or _age_at(layouts, layout, labels, place),
+        "count_from": _count_from(entry, layout, select, place, warnings),
     }
-    is_yearly = all(each.unit == "year" for each in select)
+    is_yearly = all(label.unit == "year" for label in select)
     if "probability" in entry.values and "per" not in entry.model_fields_set and not is_yearly:
         raise Unsettled(
             f"{place}: the durations are not all years, so it is not clear what period each "
@@ -63,21 +67,21 @@ def settled(
             "per",
             "interval",
         )
-    is_numbered = found["count_from"] == 1 or any(each.is_ordinal for each in select)
-    has_attained = ULTIMATE in periods or found["age_at"] not in (None, "start")
+    is_numbered = shown["count_from"] == 1 or any(label.is_ordinal for label in select)
+    has_attained = ULTIMATE in labels or shown["age_at"] not in (None, "start")
     if entry.values == "survivors" and (has_attained or (is_numbered and entry.count_from != 0)):
         raise InputError(
             f"{place}: survivors are counted at exact durations, for each age at the start. Give "
             "the durations from 0, with count_from = 0 and no ultimate column."
         )
-    return entry.model_copy(update=found)
+    return entry.model_copy(update=shown)
 
 
 def skipped(entry: RateTableEntry, layouts: Sequence[RateLayout], place: str) -> float:
     """The duration, in years, before which cells are left out."""
     if entry.skip_before is None:
         return 0.0
-    stated = {unit_in(each.clock_heading) or "year" for each in layouts if each.has_durations}
+    stated = {unit_in(layout.clock_heading) or "year" for layout in layouts if layout.has_durations}
     if not isinstance(entry.skip_before, str) and entry.duration_unit is None and stated - {"year"}:
         raise InputError(f'{place}: give skip_before a unit, as in "3 months".')
     with located(f"{place}, skip_before"):
@@ -85,15 +89,20 @@ def skipped(entry: RateTableEntry, layouts: Sequence[RateLayout], place: str) ->
 
 
 def _check_unit(
-    entry: RateTableEntry, own: RateLayout, select: list[Period], place: str, warnings: list[str]
+    entry: RateTableEntry,
+    layout: RateLayout,
+    select: list[DurationLabel],
+    place: str,
+    warnings: list[str],
 ) -> None:
     """Durations that state no unit are years, unless anything in the file says otherwise."""
-    stated, counts = unit_in(own.clock_heading), {each.first for each in select if each.is_bare}
+    stated = unit_in(layout.clock_heading)
+    counts = {label.first for label in select if label.is_bare}
     if counts and stated and entry.duration_unit not in (None, stated):
         raise InputError(f"{place}: its heading says {stated}s. Remove duration_unit.")
     if stated or entry.duration_unit or not any(counts):
         return
-    warnings += question_years(own.table, own.clock, own.rates, counts, place)
+    warnings += question_years(layout.table, layout.clock, layout.rates, counts, place)
 
 
 def question_years(
@@ -115,13 +124,13 @@ def question_years(
     return warnings
 
 
-def _check_age_heading(own: RateLayout, warnings: list[str]) -> None:
-    if own.age is None:
+def _check_age_heading(layout: RateLayout, warnings: list[str]) -> None:
+    if layout.age is None:
         return
-    heading, place = own.table.header[own.age], own.table.place(column=own.age)
+    heading, place = layout.table.header[layout.age], layout.table.place(column=layout.age)
     about_age = re.split(r"[\\/]", plain(heading))[0]
     in_years = Expectation(Topic.UNIT, "If these ages are not in years, convert them.", "year")
-    warnings += question(own.table, own.age, AGES, in_years)
+    warnings += question(layout.table, layout.age, AGES, in_years)
     if re.search(r"\bnext\b", about_age):
         warnings.append(
             f"{place}: the row for age x is taken to start at exact age x, but age x next birthday "
@@ -129,16 +138,17 @@ def _check_age_heading(own: RateLayout, warnings: list[str]) -> None:
         )
 
 
-def _by_age_alone(entry: RateTableEntry, own: RateLayout, place: str) -> RateTableEntry:
-    given = [key for key in ("count_from", "skip_before") if getattr(entry, key) is not None]
-    given += ['per = "interval"'] if entry.per == "interval" else []
-    given += ["clock"] if entry.clock and entry.age_at != "start" else []
-    if given:
-        raise InputError(f"{place}: this table has no durations. Remove {given[0]}.")
-    is_start = own.age_heading in START_AGE_HEADINGS
+def _by_age_alone(entry: RateTableEntry, layout: RateLayout, place: str) -> RateTableEntry:
+    """The entry for a table with no durations. It has a clock only if its ages are at a start."""
+    needless = [key for key in ("count_from", "skip_before") if getattr(entry, key) is not None]
+    needless += ['per = "interval"'] if entry.per == "interval" else []
+    needless += ["clock"] if entry.clock and entry.age_at != "start" else []
+    if needless:
+        raise InputError(f"{place}: this table has no durations. Remove {needless[0]}.")
+    is_start = layout.age_heading in START_AGE_HEADINGS
     if is_start and entry.age_at is None:
         raise Unsettled(
-            f'{place}: the ages are headed "{own.age_heading}". Set age_at = "start" if a life '
+            f'{place}: the ages are headed "{layout.age_heading}". Set age_at = "start" if a life '
             'keeps the rate for that age, or age_at = "attained" if it moves down the table.',
             "age_at",
             "start",
@@ -149,20 +159,21 @@ def _by_age_alone(entry: RateTableEntry, own: RateLayout, place: str) -> RateTab
         raise InputError(f'{place}: survivors run along attained ages. Set age_at = "attained".')
     if entry.clock is None and not is_start:
         raise _unsettled_clock(place, "duration")
-    named = "time" if own.age_heading in ENTRY_AGE_HEADINGS else "duration"
+    named = "time" if layout.age_heading in ENTRY_AGE_HEADINGS else "duration"
     return entry.model_copy(update={"clock": entry.clock or named})
 
 
-def _clock(own: RateLayout, periods: Collection[Period], place: str) -> Clock:
-    if own.named_clock == "time":
+def _clock(layout: RateLayout, labels: Collection[DurationLabel], place: str) -> Clock:
+    """Whether durations run from entry ("time") or from the start of a stay ("duration")."""
+    if layout.named_clock == "time":
         return "time"
-    if own.age_heading in ONSET_AGE_HEADINGS:
+    if layout.age_heading in ONSET_AGE_HEADINGS:
         return "duration"
-    in_years = all(each.unit == "year" for each in periods)
-    is_numbered = stem(own.clock_heading) == "year" or any(each.is_ordinal for each in periods)
-    is_select = ULTIMATE in periods or _is_as_the_cmi_prints(own)
-    if own.age_heading in ENTRY_AGE_HEADINGS or (
-        in_years and (is_select or (is_numbered and not own.named_clock))
+    in_years = all(label.unit == "year" for label in labels)
+    is_numbered = stem(layout.clock_heading) == "year" or any(label.is_ordinal for label in labels)
+    is_select = ULTIMATE in labels or _is_as_the_cmi_prints(layout)
+    if layout.age_heading in ENTRY_AGE_HEADINGS or (
+        in_years and (is_select or (is_numbered and not layout.named_clock))
     ):
         raise _unsettled_clock(place, "time")
     return "duration"
@@ -178,23 +189,24 @@ def _unsettled_clock(place: str, likely: Clock) -> Unsettled:
     )
 
 
-def _is_as_the_cmi_prints(own: RateLayout) -> bool:
+def _is_as_the_cmi_prints(layout: RateLayout) -> bool:
     """Duration 0, Duration 1, Durations 2+: each row is then for one attained age."""
-    return any(re.match(r"dur[a-z. ]*\d+ ?\+", plain(text)) for text in own.rates.values())
+    return any(re.match(r"dur[a-z. ]*\d+ ?\+", plain(text)) for text in layout.rates.values())
 
 
 def _age_at(
-    layouts: Sequence[RateLayout], own: RateLayout, periods: Collection[Period], place: str
+    layouts: Sequence[RateLayout], layout: RateLayout, labels: Collection[DurationLabel], place: str
 ) -> str | None:
-    if own.age_heading in ATTAINED_AGE_HEADINGS:
+    """What a row's age is; None for the default, which is the age when the clock started."""
+    if layout.age_heading in ATTAINED_AGE_HEADINGS:
         return "attained"
-    is_start = own.age_heading in START_AGE_HEADINGS
-    has_own_ages = own.attained_age is not None and own.across == "duration"
-    is_apart = not all(each.has_durations for each in layouts)
-    has_ages = own.age is not None or own.across == "age"
-    if ULTIMATE in periods and has_ages and not (has_own_ages or is_apart):
-        likely = "start" if own.across else "start, then attained"
-    elif _is_as_the_cmi_prints(own) and not is_start:
+    is_start = layout.age_heading in START_AGE_HEADINGS
+    has_own_ages = layout.attained_age is not None and layout.across == "duration"
+    is_apart = not all(part.has_durations for part in layouts)
+    has_ages = layout.age is not None or layout.across == "age"
+    if ULTIMATE in labels and has_ages and not (has_own_ages or is_apart):
+        likely = "start" if layout.across else "start, then attained"
+    elif _is_as_the_cmi_prints(layout) and not is_start:
         likely = "attained"
     else:
         return None
@@ -209,21 +221,26 @@ def _age_at(
 
 
 def _count_from(
-    entry: RateTableEntry, own: RateLayout, select: list[Period], place: str, warnings: list[str]
+    entry: RateTableEntry,
+    layout: RateLayout,
+    select: list[DurationLabel],
+    place: str,
+    warnings: list[str],
 ) -> int | None:
+    """The number of the first period; None if each label shows it."""
     if entry.count_from is not None or not select or select[0].first == 0:
         return entry.count_from
-    heading, first = stem(own.clock_heading), select[0]
+    heading, first = stem(layout.clock_heading), select[0]
     if heading in ("policy year", "policy month"):
         return 1
     steps = {after.first - before.first for before, after in pairwise(select[:4])}
     if first.is_ordinal:
         # Months 3, 6 and 12 are more likely moments than the third, sixth and twelfth months.
-        same = [each.first for each in select if each.unit == first.unit and each.last is None]
+        same = [label.first for label in select if label.unit == first.unit and label.last is None]
         if len(same) > 1 and same[1] - same[0] > 1:
             raise unsettled_count(place, first)
         return None
-    if own.unit is not None or re.search(r"(^|duration )(week|month|year)$", heading):
+    if layout.unit is not None or re.search(r"(^|duration )(week|month|year)$", heading):
         raise unsettled_count(place, first)
     if first.first > 1 and steps == {1} and first.is_bare and first.last in (None, inf):
         warnings.append(

@@ -26,7 +26,12 @@ from sojourn.reading.cells.axes import (
     UNIT_HEADINGS,
     age_band,
 )
-from sojourn.reading.cells.durations import ULTIMATE, Period, check_bare_are_years, required_period
+from sojourn.reading.cells.durations import (
+    ULTIMATE,
+    DurationLabel,
+    check_bare_are_years,
+    required_duration_label,
+)
 from sojourn.reading.cells.names import missing_column, plain, stem
 from sojourn.reading.cells.numbers import NumberStyle
 from sojourn.reading.cells.units import UNITS, Topic, unit_in
@@ -90,6 +95,8 @@ class ExperienceEntry(Settings):
 
 @dataclass(frozen=True, eq=False)
 class ExperienceTable:
+    """Events and years of exposure in each cell of age and duration, and their sources."""
+
     place: str
     cells: Cells
     exposure: list[float]
@@ -98,9 +105,11 @@ class ExperienceTable:
     keys: tuple[str, ...]
 
     def experience(self, by_onset: bool) -> Experience:
+        """With each cell's exposure at its middle age and duration. Cites the table."""
         note(self.keys)
         cells = self.cells
-        ages, durations = (cells[i] / 2 + cells[i + 1] / 2 for i in (0, 2))
+        ages = cells.age_from / 2 + cells.age_to / 2
+        durations = cells.duration_from / 2 + cells.duration_to / 2
         pieces = np.arange(len(ages)), ages, durations, np.array(self.exposure)
         return Experience(cells, by_onset, *pieces)
 
@@ -108,6 +117,7 @@ class ExperienceTable:
 def read_experience(
     document: Document, at: KeyPath, entry: ExperienceEntry, inputs: Inputs
 ) -> ExperienceTable:
+    """Read the table to which `document` points `at` a path, and add its sources."""
     file = inputs.file(entry.table, document.place(*at))
     options = TableEntry(**entry.model_dump(include={"table", "sheet", "where", "decimal"}))
     names = [heading for name in _KNOWN_BY for heading in _spellings(entry, name)]
@@ -131,26 +141,30 @@ def read_experience(
     if repeated := [rows for rows in members if len(rows) > 1]:
         inputs.warn(repeated_rows_warning(table, repeated, exposure, columns.values()))
     values: dict[str, Any] = {
-        age_is: cells[:2],
-        "duration": cells[2:4],
+        age_is: (cells.age_from, cells.age_to),
+        "duration": (cells.duration_from, cells.duration_to),
         "exposure": totals,
         "events": cells.events,
     }
     sources = []
     for name, column in columns.items():
         is_amount = name in ("exposure", "events")
+        summary = f"{len(table.rows)} values"
+        if is_amount:
+            summary += f", totalling {np.sum(values[name]):.9g}"
         whole = document.column_source(
             at,
             name,
             file,
             table.column_location(column),
-            f"{len(table.rows)} values" + f", totalling {np.sum(values[name]):.9g}" * is_amount,
+            summary,
             hashlib.sha256(np.array(values[name]).tobytes()).hexdigest(),
         )
         if is_amount and len(totals) <= _MOST_CELLS_CITED:
             labels = {key: at for key, at in columns.items() if key in (age_is, "duration")}
-            found = zip(np.transpose(cells[:4]).tolist(), members, values[name], strict=True)
-            sources += [_of_cell(whole, table, column, labels, *each) for each in found]
+            edges = np.transpose([*values[age_is], *values["duration"]]).tolist()
+            by_cell = zip(edges, members, values[name], strict=True)
+            sources += [_of_cell(whole, table, column, labels, *cell) for cell in by_cell]
         else:
             sources.append(whole)
     keys = inputs.add_all(sources)
@@ -170,7 +184,8 @@ def _of_cell(
     numbers, first = [table.rows[index][0] for index in members], table.rows[members[0]][1]
     location = table.location(numbers[0], column)
     if len(numbers) > 1:
-        location += f", and row{'s' * (len(numbers) > 2)} {', '.join(map(str, numbers[1:]))}"
+        noun = "rows" if len(numbers) > 2 else "row"
+        location += f", and {noun} {', '.join(map(str, numbers[1:]))}"
     return whole._replace(
         key=f"{whole.key} {edges}",
         location=location,
@@ -190,21 +205,21 @@ def _spellings(entry: ExperienceEntry, name: OwnName) -> tuple[str, ...]:
 
 
 def _columns(table: Table, entry: ExperienceEntry) -> dict[OwnName, int]:
-    """The age comes first."""
-    found = {
+    """The column for each of our names that is read. The age comes first."""
+    columns = {
         name: table.column(entry.columns[name])
         if name in entry.columns
         else table.find(*_spellings(entry, name))
         for name in _HEADINGS
     }
     ages = [name for name in _AGES if name in entry.columns]
-    ages = ages or [name for name in _AGES if found[name] is not None]
+    ages = ages or [name for name in _AGES if columns[name] is not None]
     wanted: list[OwnName] = [(ages or ["age"])[0], "duration", "exposure", "events"]
-    if missing := [name for name in wanted if found[name] is None and name != "duration"]:
+    if missing := [name for name in wanted if columns[name] is None and name != "duration"]:
         raise InputError(
             *(f"{table.place(table.header_row)}: {missing_column(name)}" for name in missing)
         )
-    return {name: column for name in wanted if (column := found[name]) is not None}
+    return {name: column for name in wanted if (column := columns[name]) is not None}
 
 
 def _amount(text: str, style: NumberStyle) -> float:
@@ -226,10 +241,14 @@ def _exposure(table: Table, column: int, entry: ExperienceEntry, inputs: Inputs)
 
 
 def _ages(table: Table, column: int, entry: ExperienceEntry) -> list[Band]:
+    """The exact ages between which each row's lives lie."""
+
     def closed(text: str, style: NumberStyle) -> tuple[float, float | None]:
-        if (band := age_band(text, style))[1] == math.inf or text[0] in "uUbBlL<":
+        start, end = age_band(text, style)
+        is_open_below = text[0] in "uUbBlL<"  # under, below or less than
+        if end == math.inf or is_open_below:
             raise InputError(f'"{text}" {_NO_MIDDLE}')
-        return band
+        return start, end
 
     labels = table.read_column(column, closed, table.find(*LAST_AGE_HEADINGS), "-")
     heading = re.sub(r"\balb\b", "last", plain(table.header[column]))
@@ -249,8 +268,9 @@ def _ages(table: Table, column: int, entry: ExperienceEntry) -> list[Band]:
             f"{table.place(column=column)}: beside bands, a single age may be exact or a whole "
             'year of age. Write it as a band too (30-30), or set ages = "last birthday".'
         )
+    overlap = 1 if touches else 0
     return [
-        (start + low, start + high if end is None else end + low - touches) for start, end in labels
+        (start + low, start + high if end is None else end + low - overlap) for start, end in labels
     ]
 
 
@@ -268,42 +288,50 @@ def _unit_column(table: Table) -> int | None:
 
 
 def _durations(table: Table, column: int, entry: ExperienceEntry, inputs: Inputs) -> list[Band]:
+    """The durations, in years, between which each row's lives lie."""
     unit, place = unit_in(table.header[column]) or "year", table.place(column=column)
 
-    def closed(text: str, style: NumberStyle) -> Period:
-        found = required_period(text, style, entry.duration_unit or unit)
-        if found == ULTIMATE or found.last == math.inf:
+    def closed(text: str, style: NumberStyle) -> DurationLabel:
+        duration = required_duration_label(text, style, entry.duration_unit or unit)
+        if duration == ULTIMATE or duration.last == math.inf:
             raise InputError(f'"{text}" {_NO_MIDDLE}')
-        return found
+        return duration
 
     labels = table.read_column(column, closed, _unit_column(table))
-    distinct, has_zero = set(labels), any(each.first == 0 for each in labels)
+    distinct, has_zero = set(labels), any(label.first == 0 for label in labels)
     if not (entry.duration_unit or unit_in(table.header[column])):
         check_bare_are_years(labels, place)
-        counts = {n for each in distinct if each.is_bare for n in (each.first, each.last) if n}
+        counts = {
+            count
+            for label in distinct
+            if label.is_bare
+            for count in (label.first, label.last)
+            if count
+        }
         if counts:
             inputs.warn(*question_years(table, column, [column], counts, place))
 
-    def band(each: Period, before: int = 0, after: int = 0) -> Band:
-        first, last = each.first - before, (each.last or each.first) + after
-        return first / PERIODS_A_YEAR[each.unit], last / PERIODS_A_YEAR[each.unit]
+    def band(label: DurationLabel, before: int = 0, after: int = 0) -> Band:
+        first, last = label.first - before, (label.last or label.first) + after
+        return first / PERIODS_A_YEAR[label.unit], last / PERIODS_A_YEAR[label.unit]
 
-    if all(each.is_ordinal for each in distinct) and not has_zero:
-        return [band(each, before=1) for each in labels]
-    if all(each.last is None and not each.is_ordinal for each in distinct):
-        firsts = {each.first for each in distinct}
+    if all(label.is_ordinal for label in distinct) and not has_zero:
+        return [band(label, before=1) for label in labels]
+    if all(label.last is None and not label.is_ordinal for label in distinct):
+        firsts = {label.first for label in distinct}
         if {0, 1} <= firsts or (min(firsts) == 1 and {2, 3} <= firsts):
             inputs.warn(
                 f"{place}: these are taken as exact durations. If each stands for a whole "
                 "period, write bands (0-1, 1-2) or their middles (0.5, 1.5)."
             )
-        return [band(each) for each in labels]
-    gaps = [b[0] - a[1] for a, b in pairwise(sorted(map(band, distinct)))]
-    if all(each.last for each in distinct) and min(map(abs, gaps), default=0) < 1e-3:
-        return [band(each) for each in labels]
-    whole = sorted(band(each, after=1) for each in distinct)
-    if has_zero and min((abs(b[0] - a[1]) for a, b in pairwise(whole)), default=0) < 1e-3:
-        return [band(each, after=1) for each in labels]
+        return [band(label) for label in labels]
+    gaps = [start - end for (_, end), (start, _) in pairwise(sorted(map(band, distinct)))]
+    if all(label.last for label in distinct) and min(map(abs, gaps), default=0) < 1e-3:
+        return [band(label) for label in labels]
+    whole = sorted(band(label, after=1) for label in distinct)
+    gaps = [start - end for (_, end), (start, _) in pairwise(whole)]
+    if has_zero and min(map(abs, gaps), default=0) < 1e-3:
+        return [band(label, after=1) for label in labels]
     raise InputError(
         f"{place}: it is not clear where these bands start and end. Write each with its exact "
         'edges, such as "4-13 weeks" and "13-26 weeks".'
@@ -317,7 +345,10 @@ def _in_cells(
     exposure: list[float],
     events: list[float],
 ) -> tuple[Cells, list[float], list[list[int]]]:
-    """Rows with the same labels, such as those of several years, are added together."""
+    """The cells, the exposure of each, and the positions of each one's rows.
+
+    Rows with the same labels, such as those of several years, are added together.
+    """
     rows, problems = defaultdict(list), Problems()
     for index, labels in enumerate(zip(durations, ages, strict=True)):
         if exposure[index]:
@@ -331,22 +362,29 @@ def _in_cells(
         problems.add(f"{table.place()}: there is no exposure. Give the years at risk in each row.")
     for order in (sorted(rows), sorted(rows, key=lambda labels: labels[::-1])):
         for one, other in pairwise(order):
-            if all(a == b or _overlap(a, b) for a, b in zip(one, other, strict=True)):
-                first, second = (table.rows[rows[each][0]][0] for each in (one, other))
+            if all(
+                band == other_band or _overlap(band, other_band)
+                for band, other_band in zip(one, other, strict=True)
+            ):
+                first, second = (table.rows[rows[cell][0]][0] for cell in (one, other))
                 problems.add(
                     f"{table.place(second)}: this overlaps row {first}, so lives may be counted "
                     "twice. Remove any subtotal, or mend the bands."
                 )
     problems.raise_any()
     order = sorted(rows)
-    totals = [[math.fsum(each[i] for i in rows[at]) for at in order] for each in (exposure, events)]
-    edges = np.array([(*age, *duration) for duration, age in order]).T
-    cells = Cells(edges[0], edges[1], edges[2], edges[3], np.array(totals[1]))
-    return cells, totals[0], [rows[at] for at in order]
+    members = [rows[cell] for cell in order]
+    total_exposure = [math.fsum(exposure[index] for index in indices) for indices in members]
+    total_events = [math.fsum(events[index] for index in indices) for indices in members]
+    age_from, age_to, duration_from, duration_to = np.array(
+        [(*age, *duration) for duration, age in order]
+    ).T
+    cells = Cells(age_from, age_to, duration_from, duration_to, np.array(total_events))
+    return cells, total_exposure, members
 
 
 def _overlap(one: Band, other: Band) -> bool:
     """By more than the hours between the end of week 13 and the start of month 4."""
-    shortest = min(one[1] - one[0], other[1] - other[0])
-    slack = min(0.01, shortest / 10) + INSTANT
-    return one[0] == other[0] or (one[0] < other[1] - slack and other[0] < one[1] - slack)
+    (start, end), (other_start, other_end) = one, other
+    slack = min(0.01, min(end - start, other_end - other_start) / 10) + INSTANT
+    return start == other_start or (start < other_end - slack and other_start < end - slack)

@@ -15,7 +15,10 @@ _SAME = 0.1  # 30 days may stand for 4 weeks
 
 
 def incidence_weeks(rates: RateCells) -> float | None:
-    """The deferred period that its claims outlast, as its description or its filter states it."""
+    """The deferred period, in weeks, that a table's claims outlast; None if it does not say.
+
+    A published table says so in its description, and any other by the rows that `where` keeps.
+    """
     table = rates.table
     if isinstance(table, PublishedTable):
         return table.incidence_weeks
@@ -32,7 +35,10 @@ def incidence_weeks(rates: RateCells) -> float | None:
 def deferral_warnings(
     basis: Basis, product: Product, tables: Mapping[str, RateCells], policies_defer: bool = False
 ) -> Iterator[str]:
-    """`tables` has each table of claim incidence, under the key of one of its cells."""
+    """Warnings where claim incidence is priced as sickness, or for another deferred period.
+
+    `tables` has each table of claim incidence, under the key of one of its cells.
+    """
     for key, rates in tables.items():
         weeks = incidence_weeks(rates) or 0.0
         for move in basis.transitions:

@@ -14,11 +14,11 @@ from sojourn.model.units import INSTANT, PERIODS_A_YEAR
 from sojourn.reading.cells.axes import age_band
 from sojourn.reading.cells.durations import (
     ULTIMATE,
+    DurationLabel,
     Interval,
-    Period,
     check_bare_are_years,
     intervals,
-    required_period,
+    required_duration_label,
 )
 from sojourn.reading.cells.units import unit_in
 from sojourn.reading.formats.files import InputFile
@@ -26,7 +26,13 @@ from sojourn.reading.formats.soa_files import read_soa_file
 from sojourn.reading.rates import conventions
 from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.rates.rate_headings import question_rates
-from sojourn.reading.rates.rate_layouts import RATE_TABLE, Label, Printed, RateLayout, layout
+from sojourn.reading.rates.rate_layouts import (
+    RATE_TABLE,
+    AxisLabel,
+    PrintedRate,
+    RateLayout,
+    layout,
+)
 from sojourn.reading.rates.soa_tables import chosen_tables
 from sojourn.reading.tables.headings import hidden_percentage_warnings
 from sojourn.reading.tables.search import read_tables
@@ -34,6 +40,8 @@ from sojourn.reading.tables.table import Table
 
 
 class RateCell(NamedTuple):
+    """One rate as printed, before any scale. Its ages are exact, and its clock is in years."""
+
     age_from: float
     age_to: float
     clock_from: float
@@ -64,6 +72,7 @@ class RateCells:
 
     @property
     def place(self) -> str:
+        """The table, and its column if the rates are all in one."""
         columns = {cell.column for cell in self.cells}
         return self.table.place(column=columns.pop() if len(columns) == 1 else None)
 
@@ -71,15 +80,19 @@ class RateCells:
         return f"{self.table.file.path}, {cell.location}"
 
 
-class _Found(NamedTuple):
+class _LabelledRate(NamedTuple):
+    """A printed rate whose labels have been read. `part` is the position of its table."""
+
     part: int
-    printed: Printed
+    printed: PrintedRate
     number: float
-    ages: tuple[float, float | None]
-    period: Period | None
+    age_from: float
+    age_to: float | None  # only of a band
+    duration: DurationLabel | None
 
 
 def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
+    """Every rate that the entry chooses, with the conventions that the file settles."""
     tables: Sequence[Table]
     if published := read_soa_file(file, entry.sheet):
         tables, entry = chosen_tables(published, entry)
@@ -87,40 +100,44 @@ def read_rate_cells(file: InputFile, entry: RateTableEntry) -> RateCells:
         tables = read_tables(file, entry, RATE_TABLE)
     layouts = [layout(table, entry) for table in tables]
     whole = _joined(tables)
-    limits.RATES.check(sum(len(each.rates) * len(each.table.rows) for each in layouts), file.path)
+    limits.RATES.check(sum(len(part.rates) * len(part.table.rows) for part in layouts), file.path)
     warnings = [warning for table in tables for warning in table.warnings]
     for laid_out in layouts:
         for column in laid_out.rates:
             warnings += question_rates(laid_out.table, column, entry)
     problems = Problems()
-    found = [each for part in range(len(tables)) for each in _read(layouts, part, entry, problems)]
-    if not any(each.printed.text for each in found):
+    rates = [rate for part in range(len(tables)) for rate in _read(layouts, part, entry, problems)]
+    if not any(rate.printed.text for rate in rates):
         problems.raise_any()
         first = layouts[0]
         place = first.table.place(column=next(iter(first.rates)))
         raise InputError(f"{place}: this is empty. Fill it in.")
-    if problems and any(each.has_durations for each in layouts):
+    if problems and any(laid_out.has_durations for laid_out in layouts):
         problems.raise_any()
 
-    periods = {each.period for each in found if each.period}
+    labels = {rate.duration for rate in rates if rate.duration}
     warnings += hidden_percentage_warnings(layouts[0].table, next(iter(layouts[0].rates)), entry)
-    entry = conventions.settled(entry, layouts, periods, whole.place(), warnings)
-    timeline = intervals(periods, entry.count_from, whole.place())
-    _check_parts_differ(found, timeline, whole)
-    endless = [period for period, interval in timeline.items() if not interval.has_end]
+    entry = conventions.settled(entry, layouts, labels, whole.place(), warnings)
+    timeline = intervals(labels, entry.count_from, whole.place())
+    _check_parts_differ(rates, timeline, whole)
+    endless = [label for label, interval in timeline.items() if not interval.has_end]
     if endless and entry.per == "interval":
         raise InputError(
             f"{whole.place()}: the last duration ({endless[0]}) has no clear end, so it is not "
             'clear what period its rate is for. Write it as a band: "13-26 weeks".'
         )
     skipped = conventions.skipped(entry, layouts, whole.place())
-    found = [e for e in found if not e.period or timeline[e.period].start > skipped - INSTANT]
-    if not found:
+    rates = [
+        rate
+        for rate in rates
+        if not rate.duration or timeline[rate.duration].start > skipped - INSTANT
+    ]
+    if not rates:
         raise InputError(f"{whole.place()}: skip_before leaves no rates. Lower it.")
-    cells = _cells(found, layouts, timeline, entry)
+    cells = _cells(rates, layouts, timeline, entry)
     if entry.sum_over:
         _check_causes(cells, whole)
-    has_bands = entry.central_ages or any((each.ages[1] or inf) < inf for each in found)
+    has_bands = entry.central_ages or any((rate.age_to or inf) < inf for rate in rates)
     cells = cells if entry.clock else _trimmed(cells)
     distinct = tuple(dict.fromkeys(warnings))
     return RateCells(whole, entry, entry.clock, has_bands, cells, problems.found, distinct)
@@ -135,67 +152,78 @@ def _joined(tables: Sequence[Table]) -> Table:
 
 def _read(
     layouts: list[RateLayout], part: int, entry: RateTableEntry, problems: Problems
-) -> list[_Found]:
-    own = layouts[part]
-    table, unit = own.table, entry.duration_unit or unit_in(own.clock_heading) or "year"
+) -> list[_LabelledRate]:
+    laid_out = layouts[part]
+    table, unit = laid_out.table, entry.duration_unit or unit_in(laid_out.clock_heading) or "year"
     # Beside a table with durations, one without them is the ultimate table.
-    otherwise = ULTIMATE if any(each.has_durations for each in layouts) else None
-    ages: dict[Label | None, tuple[float, float | None]] = {None: (0.0, inf)}
-    periods: dict[Label | None, Period | None] = {None: otherwise}
-    found = []
-    for each in own.printed():
-        if each.age and each.age not in ages:
-            ages[each.age] = 0.0, inf
-            with problems.collect(own.place(each.age)):
-                ages[each.age] = age_band(each.age.text, own.style(each.age))
-        if (label := each.duration) and label not in periods:
-            periods[label] = None
-            with problems.collect(own.place(label)):
-                periods[label] = required_period(label.text, own.style(label), unit)
+    otherwise = ULTIMATE if any(laid_out.has_durations for laid_out in layouts) else None
+    ages: dict[AxisLabel | None, tuple[float, float | None]] = {None: (0.0, inf)}
+    durations: dict[AxisLabel | None, DurationLabel | None] = {None: otherwise}
+    rates = []
+    for printed in laid_out.printed():
+        if printed.age and printed.age not in ages:
+            ages[printed.age] = 0.0, inf
+            with problems.collect(laid_out.place(printed.age)):
+                ages[printed.age] = age_band(printed.age.text, laid_out.style(printed.age))
+        if (label := printed.duration) and label not in durations:
+            durations[label] = None
+            with problems.collect(laid_out.place(label)):
+                durations[label] = required_duration_label(label.text, laid_out.style(label), unit)
         try:
-            value = table.style(each.column).number(each.text)
+            value = table.style(printed.column).number(printed.text)
         except InputError as error:
-            problems.add(f"{table.place(each.row, each.column)}: {error}")
+            problems.add(f"{table.place(printed.row, printed.column)}: {error}")
         else:
             number = nan if value is None else value
-            found.append(_Found(part, each, number, ages[each.age], periods[each.duration]))
-    if not (entry.duration_unit or unit_in(own.clock_heading)):
-        check_bare_are_years(periods.values(), table.place())
-    return found
+            rates.append(
+                _LabelledRate(
+                    part, printed, number, *ages[printed.age], durations[printed.duration]
+                )
+            )
+    if not (entry.duration_unit or unit_in(laid_out.clock_heading)):
+        check_bare_are_years(durations.values(), table.place())
+    return rates
 
 
-def _starts(found: list[_Found], timeline: dict[Period, Interval]) -> dict[int, frozenset[float]]:
+def _starts(
+    rates: list[_LabelledRate], timeline: dict[DurationLabel, Interval]
+) -> dict[int, frozenset[float]]:
     """The durations of each part."""
     starts = defaultdict(set)
-    for each in found:
-        starts[each.part].add(timeline[each.period].start if each.period else 0.0)
-    return {part: frozenset(own) for part, own in starts.items()}
+    for rate in rates:
+        starts[rate.part].add(timeline[rate.duration].start if rate.duration else 0.0)
+    return {part: frozenset(times) for part, times in starts.items()}
 
 
-def _check_parts_differ(found: list[_Found], timeline: dict[Period, Interval], at: Table) -> None:
-    spans = sorted((min(own), max(own)) for own in set(_starts(found, timeline).values()))
-    if any(after[0] <= before[1] for before, after in pairwise(spans)):
+def _check_parts_differ(
+    rates: list[_LabelledRate], timeline: dict[DurationLabel, Interval], table: Table
+) -> None:
+    spans = sorted((min(starts), max(starts)) for starts in set(_starts(rates, timeline).values()))
+    if any(first <= last for (_, last), (first, _) in pairwise(spans)):
         raise InputError(
-            f"{at.place()}: the durations of these tables overlap. Choose tables that follow one "
-            "another with part = [...]."
+            f"{table.place()}: the durations of these tables overlap. Choose tables that follow "
+            "one another with part = [...]."
         )
 
 
 def _cells(
-    found: list[_Found],
+    rates: list[_LabelledRate],
     layouts: list[RateLayout],
-    timeline: dict[Period, Interval],
+    timeline: dict[DurationLabel, Interval],
     entry: RateTableEntry,
 ) -> list[RateCell]:
-    starts = _starts(found, timeline)
-    offsets = [sum(len(each.table.header) for each in layouts[:i]) for i in range(len(layouts))]
+    """The cells in series: one for each cause, run of durations, and ultimate table."""
+    starts = _starts(rates, timeline)
+    offsets = [sum(len(before.table.header) for before in layouts[:i]) for i in range(len(layouts))]
     series: dict[tuple[float, bool, str], list[tuple[float | None, RateCell]]] = defaultdict(list)
-    for part, printed, number, (start, end), period in found:
-        own = layouts[part]
-        interval = timeline[period] if period else Interval(0.0, 1.0)
-        is_open = period is not None and period.last == inf
-        is_ultimate = period == ULTIMATE or (is_open and entry.age_at == "start, then attained")
-        has_select_age = printed.duration and printed.age and printed.age.column != own.attained_age
+    for part, printed, number, start, end, duration in rates:
+        laid_out = layouts[part]
+        interval = timeline[duration] if duration else Interval(0.0, 1.0)
+        is_open = duration is not None and duration.last == inf
+        is_ultimate = duration == ULTIMATE or (is_open and entry.age_at == "start, then attained")
+        has_select_age = (
+            printed.duration and printed.age and printed.age.column != laid_out.attained_age
+        )
         if is_ultimate and has_select_age and entry.age_at == "start":
             start, end = start + interval.start, end and end + interval.start
         cell = RateCell(
@@ -205,14 +233,14 @@ def _cells(
             number,
             printed.text,
             printed.age.text if printed.age else "",
-            own.table.file_row(printed.row, printed.column),
+            laid_out.table.file_row(printed.row, printed.column),
             offsets[part] + printed.column,
-            own.table.location(printed.row, printed.column),
-            own.table.location(printed.row),
+            laid_out.table.location(printed.row, printed.column),
+            laid_out.table.location(printed.row),
             interval.a_year if entry.per == "interval" else PERIODS_A_YEAR[entry.per],
-            bool(period and printed.age) and (is_ultimate or entry.age_at == "attained"),
+            bool(duration and printed.age) and (is_ultimate or entry.age_at == "attained"),
             printed.cause,
-            0,
+            series=0,
         )
         series[min(starts[part]), is_ultimate, printed.cause].append((end, cell))
     place = layouts[0].table.place()
@@ -224,16 +252,19 @@ def _cells(
 
 
 def _with_ends(
-    found: list[tuple[float | None, RateCell]], entry: RateTableEntry, place: str
+    series: list[tuple[float | None, RateCell]], entry: RateTableEntry, place: str
 ) -> list[RateCell]:
-    """A row with one age runs to the next row; the last spans as much as the row before."""
-    starts = sorted({cell.age_from for _, cell in found})
+    """Each cell with its last age. `series` pairs it with its band's end, if it has one.
+
+    A row with one age runs to the next row, and the last spans as much as the row before.
+    """
+    starts = sorted({cell.age_from for _, cell in series})
     step = starts[-1] - starts[-2] if len(starts) > 1 else 1
     following = dict(pairwise([*starts, starts[-1] + step]))
     shift = 0.0
     if entry.central_ages:
         uneven = any(abs(end - start - step) > INSTANT for start, end in following.items())
-        if uneven or any(end for end, _ in found):
+        if uneven or any(end for end, _ in series):
             raise InputError(
                 f"{place}: central ages must be single ages, evenly spaced. Write each as a band, "
                 "and remove central_ages."
@@ -243,9 +274,9 @@ def _with_ends(
         cell._replace(
             age_from=cell.age_from - shift, age_to=(end or following[cell.age_from]) - shift
         )
-        for end, cell in found
+        for end, cell in series
     )
-    return sorted(cells, key=lambda cell: (*cell[:3], cell.row))
+    return sorted(cells, key=lambda cell: (cell.age_from, cell.age_to, cell.clock_from, cell.row))
 
 
 def _check_causes(cells: list[RateCell], table: Table) -> None:

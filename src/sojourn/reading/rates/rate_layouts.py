@@ -19,7 +19,7 @@ from sojourn.reading.cells.axes import (
     age_band,
     refuse_date,
 )
-from sojourn.reading.cells.durations import period
+from sojourn.reading.cells.durations import duration_label
 from sojourn.reading.cells.names import plain, stem
 from sojourn.reading.cells.numbers import NumberStyle, is_number_like
 from sojourn.reading.cells.units import unit_in
@@ -32,7 +32,12 @@ from sojourn.reading.tables.table import Table
 
 def _with_units(*names: str) -> list[str]:
     joints = ("", " in")
-    units = [f"{joint} {unit}{s}" for unit in PERIODS_A_YEAR for s in ("", "s") for joint in joints]
+    units = [
+        f"{joint} {unit}{plural}"
+        for unit in PERIODS_A_YEAR
+        for plural in ("", "s")
+        for joint in joints
+    ]
     return [name + unit for name in names for unit in ("", *units)]
 
 
@@ -49,7 +54,7 @@ RATE_TABLE = Sought(
 )
 
 
-class Label(NamedTuple):
+class AxisLabel(NamedTuple):
     """An age or a duration as written, and the cell that holds it."""
 
     text: str
@@ -57,12 +62,14 @@ class Label(NamedTuple):
     column: int
 
 
-class Printed(NamedTuple):
+class PrintedRate(NamedTuple):
+    """One rate's text and place, and the labels that apply to it."""
+
     text: str
     row: int
     column: int
-    age: Label | None
-    duration: Label | None
+    age: AxisLabel | None
+    duration: AxisLabel | None
     cause: str
 
 
@@ -76,8 +83,8 @@ class RateLayout:
     clock: int | None
     unit: int | None
     cause: int | None
-    across: str | None
-    rates: dict[int, str]
+    across: str | None  # what the headings of the rates are, if "age" or "duration"
+    rates: dict[int, str]  # each column, and the age or duration at its head
     clock_heading: str  # whatever the file calls its durations
     last_age: int | None = None  # where each band is given in two columns
 
@@ -91,52 +98,56 @@ class RateLayout:
 
     @property
     def named_clock(self) -> Clock | None:
+        """The clock that the heading of the durations names, if it names one."""
         text = stem(self.clock_heading)
         if text in _CLOCKS["time"] or re.search(r"\bpolicy\b|\\ ?time", plain(self.clock_heading)):
             return "time"
         return "duration" if text in _CLOCKS["duration"] else None
 
-    def style(self, label: Label) -> NumberStyle:
+    def style(self, label: AxisLabel) -> NumberStyle:
         return self.table.style(label.column) if label.row else self.table.header_style
 
-    def place(self, label: Label) -> str:
+    def place(self, label: AxisLabel) -> str:
         return self.table.place(label.row or self.table.header_row, label.column)
 
-    def printed(self) -> Iterator[Printed]:
+    def printed(self) -> Iterator[PrintedRate]:
+        """Each cell of rates, row by row, but for an empty one whose age is empty too."""
         for number, row in self.table.rows:
-            age = None if self.age is None else Label(row[self.age], number, self.age)
+            age = None if self.age is None else AxisLabel(row[self.age], number, self.age)
             if age and age.text and self.last_age is not None:
                 last = row[self.last_age]
                 age = age._replace(text=f"{age.text}-{last}" if last else f"{age.text}+")
             duration = None
             if self.clock is not None:
                 unit = "" if self.unit is None else row[self.unit]
-                duration = Label(f"{row[self.clock]} {unit}".strip(), number, self.clock)
+                duration = AxisLabel(f"{row[self.clock]} {unit}".strip(), number, self.clock)
             cause = "" if self.cause is None else plain(row[self.cause])
             for column, heading in self.rates.items():
                 if self.across == "age":
-                    age = Label(heading, None, column)
+                    age = AxisLabel(heading, None, column)
                 elif self.across == "duration":
-                    duration = Label(heading, None, column)
-                own = age
+                    duration = AxisLabel(heading, None, column)
+                cell_age = age
                 if self.attained_age is not None and plain(heading).startswith("ult"):
-                    own = Label(row[self.attained_age], number, self.attained_age)
-                if row[column] or own is None or own.text:
-                    yield Printed(row[column], number, column, own, duration, cause)
+                    cell_age = AxisLabel(row[self.attained_age], number, self.attained_age)
+                if row[column] or cell_age is None or cell_age.text:
+                    yield PrintedRate(row[column], number, column, cell_age, duration, cause)
 
 
 def label_columns(table: Table, entry: RateTableEntry) -> tuple[int | None, int | None, int | None]:
     """The columns of ages, of attained ages beside those, and of durations."""
     start, attained = table.find(*START_AGE_HEADINGS), table.find(*ATTAINED_AGE_HEADINGS)
     ages = start, table.find(*AGE_HEADINGS, *FIRST_AGE_HEADINGS), attained
-    found = [each for each in ages if each is not None]
-    clock = _clock_column(table, entry, found)
-    if start is not None and len(found) > 1 and entry.age_at == "attained":
-        return found[1], None, clock
-    return found[0] if found else None, found[1] if len(found) > 1 else None, clock
+    present = [column for column in ages if column is not None]
+    clock = _clock_column(table, entry, present)
+    if start is not None and len(present) > 1 and entry.age_at == "attained":
+        return present[1], None, clock
+    age, beside, *_ = [*present, None, None]
+    return age, beside, clock
 
 
 def layout(table: Table, entry: RateTableEntry) -> RateLayout:
+    """Which columns label the rows and which hold rates, by their headings and the entry."""
     age, attained, clock = label_columns(table, entry)
     if age is not None and clock is None and (turned := _transposed(table, entry, age)):
         return turned
@@ -180,16 +191,20 @@ def _check_headed(table: Table, first: int, last: int, across: str) -> None:
 def _is_transposed(table: Table, age: int) -> bool:
     """Ages along the top, and the name of each rate down the side."""
     headings = [table.header[i] for i in table.others({age})]
-    has_ages = all(is_number_like(each) or is_label_like(each) for each in headings)
+    has_ages = all(is_number_like(text) or is_label_like(text) for text in headings)
     names = (cells[age] for _, cells in table.rows)
-    return has_ages and all(each[:1].isalpha() and not is_label_like(each) for each in names)
+    return has_ages and all(name[:1].isalpha() and not is_label_like(name) for name in names)
 
 
 def _transposed(table: Table, entry: RateTableEntry, age: int) -> RateLayout | None:
     if not table.others({age}) or not _is_transposed(table, age):
         return None
     names = [cells[age] for _, cells in table.rows]
-    rows = [row for row in table.rows if plain(entry.column or row[1][age]) == plain(row[1][age])]
+    rows = [
+        (number, cells)
+        for number, cells in table.rows
+        if not entry.column or plain(entry.column) == plain(cells[age])
+    ]
     if len(rows) != 1:
         raise Unsettled(
             f"{table.place(table.header_row)}: the ages run across, and it is not clear which row "
@@ -197,17 +212,28 @@ def _transposed(table: Table, entry: RateTableEntry, age: int) -> RateLayout | N
             "column",
             names[0],
         )
+    ((_, cells),) = rows
     # The row's name heads every rate, and may state their units.
-    own = replace(table, rows=rows, groups=[rows[0][1][age]] * len(table.header))
-    style = NumberStyle.of(rows[0][1], (), table.separator, table.decimal)
-    own = replace(own, styles=dict.fromkeys(range(len(table.header)), style))
+    turned = replace(table, rows=rows, groups=[cells[age]] * len(table.header))
+    style = NumberStyle.of(cells, (), table.separator, table.decimal)
+    turned = replace(turned, styles=dict.fromkeys(range(len(table.header)), style))
     rates = {i: table.header[i] for i in table.others({age})}
     _check_headed(table, age, max(rates), "age")
-    return RateLayout(own, None, None, None, None, None, "age", rates, "")
+    return RateLayout(
+        turned,
+        age=None,
+        attained_age=None,
+        clock=None,
+        unit=None,
+        cause=None,
+        across="age",
+        rates=rates,
+        clock_heading="",
+    )
 
 
 def _clock_column(table: Table, entry: RateTableEntry, ages: list[int]) -> int | None:
-    present = [found for names in _CLOCKS.values() if (found := table.find(*names)) is not None]
+    present = [named for names in _CLOCKS.values() if (named := table.find(*names)) is not None]
     if len(present) > 1:
         raise InputError(
             f"{table.place(table.header_row)}: a table cannot run by both duration and time. "
@@ -221,7 +247,7 @@ def _clock_column(table: Table, entry: RateTableEntry, ages: list[int]) -> int |
         column = table.find(name)
         if column is not None and column not in taken and plain(entry.column or "") != name:
             style = table.style(column)
-            if any(period(cells[column], style, name) for _, cells in table.rows[:50]):
+            if any(duration_label(cells[column], style, name) for _, cells in table.rows[:50]):
                 return column
     return None
 
@@ -229,7 +255,10 @@ def _clock_column(table: Table, entry: RateTableEntry, ages: list[int]) -> int |
 def _durations_across(
     table: Table, entry: RateTableEntry, taken: set[int | None], age: int
 ) -> tuple[dict[int, str], str]:
-    """The duration at the head of each column, if that is how the table is laid out."""
+    """The duration at the head of each column, and the heading that describes them all.
+
+    Both are empty if the table is not laid out that way.
+    """
     others = table.others(taken)
     if entry.column is not None:  # it may name a heading that spans the durations, as "Males"
         others = [i for i in others if plain(table.group(i)) == plain(entry.column)]
@@ -249,19 +278,19 @@ def _durations_across(
         labels[i] = prefix + table.header[i] + suffix if is_bare else table.header[i]
     unit = entry.duration_unit or unit_in(heading) or "year"
     with located(table.place(table.header_row)):
-        periods = {i: period(text, table.header_style, unit) for i, text in labels.items()}
-    found = {i: labels[i] for i, each in periods.items() if each}
-    if len(found) < (1 if entry.across else 2):
+        read = {i: duration_label(text, table.header_style, unit) for i, text in labels.items()}
+    durations = {i: labels[i] for i, duration in read.items() if duration}
+    if len(durations) < (1 if entry.across else 2):
         return {}, ""
-    if odd := [text for i, text in labels.items() if i not in found]:
+    if odd := [text for i, text in labels.items() if i not in durations]:
         with located(table.place(table.header_row)):
             refuse_date(odd[0])
         raise InputError(
             f'{table.place(table.header_row)}: "{odd[0]}" is not a duration, as the other headings '
             'are. Write one such as 2 or "13 weeks", or choose one column with column = "...".'
         )
-    groups = list(dict.fromkeys(map(table.group, found)))
-    if len(set(found.values())) < len(found) and len(groups) > 1:
+    groups = list(dict.fromkeys(map(table.group, durations)))
+    if len(set(durations.values())) < len(durations) and len(groups) > 1:
         raise Unsettled(
             f"{table.place(table.header_row)}: the durations repeat under {', '.join(groups)}. "
             f'Choose one: column = "{groups[0]}".',
@@ -269,9 +298,11 @@ def _durations_across(
             groups[0],
         )
     # The labels stand in for a heading, but one label's unit is not that of a bare one beside it.
-    has_bare = any(each and each.is_bare and each.first for each in periods.values())
-    said = [text for text in found.values() if not has_bare or unit_in(text) in (None, "year")]
-    return found, heading or " ".join(said)
+    has_bare = any(duration and duration.is_bare and duration.first for duration in read.values())
+    stated = [
+        text for text in durations.values() if not has_bare or unit_in(text) in (None, "year")
+    ]
+    return durations, heading or " ".join(stated)
 
 
 def _is_unit(text: str) -> bool:
@@ -281,6 +312,7 @@ def _is_unit(text: str) -> bool:
 def _ages_across(
     table: Table, entry: RateTableEntry, taken: set[int | None], clock: int
 ) -> dict[int, str]:
+    """The age at the head of each column; empty if the table is not laid out that way."""
     labels = {i: table.header[i] for i in table.others(taken)}
     try:
         bands = [age_band(text, table.header_style) for text in labels.values()]
@@ -289,11 +321,13 @@ def _ages_across(
     if len(labels) < 2 and not entry.across:
         return {}
     words = " ".join([table.header[clock], *labels.values(), *map(table.group, labels)])
-    steps = {after[0] - before[0] for before, after in pairwise(bands)}
+    starts = [start for start, _ in bands]
+    steps = {after - before for before, after in pairwise(starts)}
+    is_adult = bool(starts) and starts[0] >= 14
     is_plain = (
         re.search(r"\bage", plain(words))
-        or (bands[0][0] >= 14 and all(end for _, end in bands))
-        or (bands[0][0] >= 14 and len(bands) >= 5 and len(steps) == 1)
+        or (is_adult and all(end for _, end in bands))
+        or (is_adult and len(bands) >= 5 and len(steps) == 1)
     )
     if not (is_plain or entry.across):
         raise Unsettled(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,22 +19,33 @@ from sojourn.reading.inputs import Inputs
 from sojourn.reading.rates.incidence_tables import incidence_weeks
 from sojourn.reading.rates.rate_cells import RateCell, RateCells, read_rate_cells
 from sojourn.reading.rates.rate_entry import RateTableEntry
-from sojourn.reading.rates.typo_warnings import rate_slips
+from sojourn.reading.rates.typo_warnings import typo_warnings
 
 Keys = list[list[tuple[str, ...]]]
 
 
+class RateGrid(NamedTuple):
+    """A row for each band of ages, and a column for each duration."""
+
+    values: Array
+    keys: Keys  # of the sources behind each value
+
+
 @dataclass(frozen=True)
 class NamedTable:
+    """A table's cells, with the name under which lineage cites them."""
+
     owner: str
     name: str  # a transition's, or that of the study's key that points to the table
     printed: RateCells
     option_keys: frozenset[str]
 
     def key(self, cell: RateCell) -> str:
+        """It names the cell by its age and duration, so that moving the cell changes nothing."""
         clock = f", {self.printed.clock} {exact(cell.clock_from)}" if self.printed.clock else ""
-        age = f"{'attained ' * cell.is_attained}age {exact(cell.age_from)}"
-        return f"{self.owner}:{self.name} at {age}{clock}{f', {cell.cause}' * bool(cell.cause)}"
+        age = "attained age" if cell.is_attained else "age"
+        cause = f", {cell.cause}" if cell.cause else ""
+        return f"{self.owner}:{self.name} at {age} {exact(cell.age_from)}{clock}{cause}"
 
     def sources(self) -> list[Source]:
         table, has_bands = self.printed.table, self.printed.has_bands
@@ -59,7 +71,8 @@ class NamedTable:
 
     @cached_property
     def age_edges(self) -> Array:
-        return np.array(sorted({age for cell in self.printed.cells for age in cell[:2]}))
+        bands = ((cell.age_from, cell.age_to) for cell in self.printed.cells)
+        return np.array(sorted({age for band in bands for age in band}))
 
     @cached_property
     def clock_starts(self) -> Array:
@@ -73,47 +86,58 @@ class NamedTable:
 
     @cached_property
     def periods_a_year(self) -> Array:
+        """For each duration, how many of the periods that its rates are for make a year."""
         return np.array([cell.a_year for cell in self._columns])
 
     @cached_property
     def attained(self) -> tuple[bool, ...]:
+        """For each duration, whether its ages are attained; empty if none are."""
         flags = tuple(cell.is_attained for cell in self._columns)
         return flags if any(flags) else ()
 
     @cached_property
-    def _indices(self) -> tuple[dict[float, int], dict[float, int]]:
-        ages, starts = self.age_edges.tolist(), self.clock_starts.tolist()
-        return {age: i for i, age in enumerate(ages)}, {start: j for j, start in enumerate(starts)}
-
-    def position(self, cell: RateCell) -> tuple[int, int]:
-        return self._indices[0][cell.age_from], self._indices[1][cell.clock_from]
-
-    def rows_of(self, cell: RateCell) -> range:
-        """More than one, where a table that is joined to the cell's own has narrower bands."""
-        return range(self._indices[0][cell.age_from], self._indices[0][cell.age_to])
+    def _row_of_age(self) -> dict[float, int]:
+        return {age: row for row, age in enumerate(self.age_edges.tolist())}
 
     @cached_property
-    def grid(self) -> tuple[Array, Keys]:
+    def _column_of_start(self) -> dict[float, int]:
+        return {start: column for column, start in enumerate(self.clock_starts.tolist())}
+
+    def position(self, cell: RateCell) -> tuple[int, int]:
+        """The cell's first row, and its column, in `grid`."""
+        return self._row_of_age[cell.age_from], self._column_of_start[cell.clock_from]
+
+    def rows_of(self, cell: RateCell) -> range:
+        """Its rows in `grid`: several, where a table joined to its own has narrower bands."""
+        return range(self._row_of_age[cell.age_from], self._row_of_age[cell.age_to])
+
+    @property
+    def has_several_series(self) -> bool:
+        return self.printed.cells[-1].series > 0
+
+    @cached_property
+    def grid(self) -> RateGrid:
         """The scaled values by age and clock, added over any causes, and the keys of each."""
         shape = len(self.age_edges) - 1, len(self.clock_starts)
         limits.RATES.check(shape[0] * shape[1], self.printed.place)
         values = np.full(shape, np.nan)
         keys: Keys = [[()] * shape[1] for _ in values]
         for cell in self.printed.cells:
-            column, value = self.position(cell)[1], cell.number * self.printed.entry.scale
+            column = self._column_of_start[cell.clock_from]
+            value = cell.number * self.printed.entry.scale
             rows = self.rows_of(cell)
-            for row in rows if self.printed.cells[-1].series else rows[:1]:
+            for row in rows if self.has_several_series else rows[:1]:
                 before = keys[row][column] if cell.cause else ()
                 values[row, column] = value + (float(values[row, column]) if before else 0)
                 keys[row][column] = (*before, self.key(cell))
-        return values, keys
+        return RateGrid(values, keys)
 
     def intensity(self, cell: RateCell, rates: RateTable) -> float | None:
         """A cell as a yearly intensity: its own share, where causes are added."""
         row, column = self.position(cell)
         if row >= len(rates.rates) or np.isnan(rate := float(rates.rates[row, column])):
             return None
-        total = float(self.grid[0][row, column])
+        total = float(self.grid.values[row, column])
         return (
             rate * cell.number * self.printed.entry.scale / total if cell.cause and total else rate
         )
@@ -136,7 +160,7 @@ class RateTables:
         self.printed.append(printed)
         if printed.problems:
             raise InputError(*printed.problems)
-        inputs.warn(*printed.warnings, *rate_slips(printed, name))
+        inputs.warn(*printed.warnings, *typo_warnings(printed, name))
         keys = inputs.add_table_options(document, at, printed.entry, name)
         table = NamedTable(document.owner, name, printed, keys)
         cell_keys = inputs.add_all(table.sources())
@@ -145,66 +169,72 @@ class RateTables:
         return table
 
 
-def rate_table(own: NamedTable, same_state: Sequence[NamedTable]) -> RateTable:
-    """`same_state` holds every table of a transition out of the same state, `own` included."""
-    entry, edges = own.printed.entry, own.age_edges
-    rates, keys = own.grid
-    spans = (len(own.rows_of(cell)) for cell in own.printed.cells)
-    if entry.interpolation != "constant" and own.printed.cells[-1].series and max(spans) > 1:
+def rate_table(table: NamedTable, same_state: Sequence[NamedTable]) -> RateTable:
+    """The table as yearly intensities.
+
+    `same_state` holds every table of a transition out of the same state, this one included, since
+    their probabilities compete.
+    """
+    entry, edges = table.printed.entry, table.age_edges
+    rates, keys = table.grid
+    spans = (len(table.rows_of(cell)) for cell in table.printed.cells)
+    if entry.interpolation != "constant" and table.has_several_series and max(spans) > 1:
         raise InputError(
-            f"{own.printed.place}: these tables have different ages, so they cannot be "
+            f"{table.printed.place}: these tables have different ages, so they cannot be "
             "interpolated as one. Remove interpolation."
         )
-    options = own.option_keys
+    options = table.option_keys
     with np.errstate(all="ignore"):
         if entry.values == "survivors":
-            rates, keys, edges = _from_survivors(own)
+            rates, keys, edges = _from_survivors(table)
         elif entry.values == "intensity":
-            rates = rates * own.periods_a_year
+            rates = rates * table.periods_a_year
         else:
-            together = [each for each in same_state if each.printed.entry.values == "probability"]
-            rivals = together if entry.values == "probability" else [own]
-            rates, keys = _from_probabilities(own, rivals)
-            options = options.union(*(each.option_keys for each in rivals))
-    is_mean = own.printed.has_bands or entry.values != "intensity"
+            together = [
+                other for other in same_state if other.printed.entry.values == "probability"
+            ]
+            rivals = together if entry.values == "probability" else [table]
+            rates, keys = _from_probabilities(table, rivals)
+            options = options.union(*(other.option_keys for other in rivals))
+    is_mean = table.printed.has_bands or entry.values != "intensity"
     middles = np.where(np.isfinite(edges[1:]), (edges[:-1] + edges[1:]) / 2, edges[:-1])
     return RateTable(
-        own.printed.place,
+        table.printed.place,
         rates,
         edges,
-        own.printed.clock,
-        own.clock_starts,
+        table.printed.clock,
+        table.clock_starts,
         entry.interpolation,
         middles if is_mean else edges[:-1],
         tuple(cell for row in keys for cell in row),
         options,
-        own.attained,
+        table.attained,
     )
 
 
-def _from_probabilities(own: NamedTable, rivals: Sequence[NamedTable]) -> tuple[Array, Keys]:
+def _from_probabilities(table: NamedTable, rivals: Sequence[NamedTable]) -> tuple[Array, Keys]:
     """Constant forces that give each decrement its probability: μ_k = −ln(1 − Σq) · q_k / Σq."""
     for other in rivals:
-        if _layout(other) != _layout(own):
-            first, second = sorted([own.name, other.name])
+        if _layout(other) != _layout(table):
+            first, second = sorted([table.name, other.name])
             raise InputError(
                 f"{rivals[0].printed.place}: the probabilities of {first} and {second} compete, so "
                 "they are converted together, but their ages, durations or periods differ. Give "
                 'them the same, or set values = "independent probability" if each acts alone.'
             )
-    total = np.sum([each.grid[0] for each in rivals], axis=0)
-    is_sum = len(rivals) > 1 or own.printed.entry.sum_over
+    total = np.sum([rival.grid.values for rival in rivals], axis=0)
+    is_sum = len(rivals) > 1 or table.printed.entry.sum_over
     if is_sum and (total > 1 + 1e-12).any():
-        age = own.age_edges[np.argwhere(total > 1 + 1e-12)[0, 0]]
+        age = table.age_edges[np.argwhere(total > 1 + 1e-12)[0, 0]]
         raise InputError(
             f"{rivals[0].printed.place}: at age {age:g} the probabilities of "
-            f"{' and '.join(each.name for each in rivals)} add up to more than 1. Mend them."
+            f"{' and '.join(rival.name for rival in rivals)} add up to more than 1. Mend them."
         )
-    values = own.grid[0]
-    force = -np.log1p(-np.minimum(total, 1)) * own.periods_a_year
+    values = table.grid.values
+    force = -np.log1p(-np.minimum(total, 1)) * table.periods_a_year
     keys = [
         [sum(cells, ()) for cells in zip(*rows, strict=True)]
-        for rows in zip(*(each.grid[1] for each in rivals), strict=True)
+        for rows in zip(*(rival.grid.keys for rival in rivals), strict=True)
     ]
     return np.where(values == 0, 0.0, force * (values / total)), keys
 
@@ -214,19 +244,22 @@ def _layout(table: NamedTable) -> object:
     return table.printed.clock, table.attained, [list(axis) for axis in axes]
 
 
-def _from_survivors(own: NamedTable) -> tuple[Array, Keys, Array]:
-    """The constant force between each count and the next: along the clock, or else along age."""
-    counts, keys = own.grid
-    along = own.clock_starts if own.printed.clock else own.age_edges[:-1]
-    entry = own.printed.entry
+def _from_survivors(table: NamedTable) -> tuple[Array, Keys, Array]:
+    """The constant force between counts l at times s and t: μ = ln(l_s / l_t) / (t − s).
+
+    It runs along the clock, or else along age. Also returns its keys and the edges of its ages.
+    """
+    counts, keys = table.grid
+    along = table.clock_starts if table.printed.clock else table.age_edges[:-1]
+    entry = table.printed.entry
     if len(along) < 2 or entry.per != "year" or entry.scale != 1:
         raise InputError(
-            f"{own.printed.place}: survivors need at least two counts, and take no per or scale. "
+            f"{table.printed.place}: survivors need at least two counts, and take no per or scale. "
             "Add a count, or remove those keys."
         )
-    if not own.printed.clock:
+    if not table.printed.clock:
         rates = np.log(counts[:-1] / counts[1:]) / np.diff(along)[:, None]
         return rates, [[keys[i][0] + keys[i + 1][0]] for i in range(len(rates))], along
     rates = np.log(counts[:, :-1] / counts[:, 1:]) / np.diff(along)
     last = [*range(len(along) - 1), len(along) - 2]
-    return rates[:, last], [[row[j] + row[j + 1] for j in last] for row in keys], own.age_edges
+    return rates[:, last], [[row[j] + row[j + 1] for j in last] for row in keys], table.age_edges

@@ -46,7 +46,9 @@ class PublishedTable(Table):
         parts += [f"table {self.part}"] if self.part else []
         cell = self.cells.get((row or 0, column or 1))
         if cell and column:
-            labels = (f"{plain(a)} {b}" for a, b in zip(self.axes, cell.labels, strict=True))
+            labels = (
+                f"{plain(axis)} {label}" for axis, label in zip(self.axes, cell.labels, strict=True)
+            )
             parts.append(f"{cell.location} ({', '.join(labels)})")
         elif cell:
             parts.append(cell.location.partition(",")[0])
@@ -56,24 +58,24 @@ class PublishedTable(Table):
 def chosen_tables(soa: SoaFile, entry: RateTableEntry) -> tuple[list[Table], RateTableEntry]:
     """The tables that the entry asks for, and the entry with what the file settles."""
     path = soa.file.path
-    if given := [key for key in ("where", "sum_over", "across") if getattr(entry, key)]:
+    if needless := [key for key in ("where", "sum_over", "across") if getattr(entry, key)]:
         raise InputError(
-            f"{path}: {given[0]} does not apply to {soa.format}. Choose its tables with part."
+            f"{path}: {needless[0]} does not apply to {soa.format}. Choose its tables with part."
         )
     check_parts(entry.part, len(soa.tables), path)
     for table in soa.tables:
         if not entry.part or table.number in entry.part:
             _check_shape(table, path)
-    chosen = [each for each in soa.tables if not entry.part or each.number in entry.part]
-    if not entry.part and len(found := sequences(soa)) > 1:
-        listed = "; ".join(f"{each.number}: {each.description}" for each in soa.tables[:12])
+    chosen = [table for table in soa.tables if not entry.part or table.number in entry.part]
+    if not entry.part and len(runs := sequences(soa)) > 1:
+        listed = "; ".join(f"{table.number}: {table.description}" for table in soa.tables[:12])
         raise Unsettled(
             f"{path}: this holds {len(soa.tables)} tables that are not all one basis ({listed}). "
-            f"Choose with {' or '.join(f'part = {each}' for each in found[:12])}.",
+            f"Choose with {' or '.join(f'part = {run}' for run in runs[:12])}.",
             "part",
-            found[0],
+            runs[0],
         )
-    tables = [_table(soa, each, entry) for each in chosen]
+    tables = [_table(soa, table, entry) for table in chosen]
     warnings = tuple(_warnings(soa, chosen, entry))
     tables[0] = replace(tables[0], warnings=warnings)
     return list(tables), entry.model_copy(update=_conventions(soa, chosen, entry))
@@ -82,12 +84,20 @@ def chosen_tables(soa: SoaFile, entry: RateTableEntry) -> tuple[list[Table], Rat
 def sequences(soa: SoaFile) -> list[list[int]]:
     """Each run of tables that follow one another in duration, by their numbers."""
     following: dict[int, int] = {}
-    spans = {each.number: _span(each) for each in soa.tables}
+    spans = {table.number: _span(table) for table in soa.tables}
     for number, span in spans.items():
         later = [other for other in spans if other > number]
         if span:
-            joins = [n for n in later if (own := spans[n]) and abs(own[0] - span[1]) < 0.01]
-            ultimate = [n for n in later[:1] if not spans[n] and _is_select(soa.tables[number - 1])]
+            joins = [
+                other
+                for other in later
+                if (next_span := spans[other]) and abs(next_span[0] - span[1]) < 0.01
+            ]
+            ultimate = [
+                other
+                for other in later[:1]
+                if not spans[other] and _is_select(soa.tables[number - 1])
+            ]
             if joins or ultimate:
                 following[number] = (joins or ultimate)[0]
     runs = [[number] for number in spans if number not in following.values()]
@@ -115,6 +125,7 @@ def _unit(table: SoaTable) -> str:
 
 
 def _counts(table: SoaTable, axis: int | None) -> list[int]:
+    """The distinct labels along an axis, in order."""
     if axis is None:
         return []
     labels = {cell.labels[axis] for cell in table.cells if len(cell.labels) > axis}
@@ -122,6 +133,7 @@ def _counts(table: SoaTable, axis: int | None) -> list[int]:
 
 
 def _span(table: SoaTable) -> tuple[float, float] | None:
+    """The durations, in years, at which the table starts and ends; None if it has none."""
     counts, in_unit = _counts(table, _clock_axis(table)), PERIODS_A_YEAR[_unit(table)]
     return ((counts[0] - 1) / in_unit, counts[-1] / in_unit) if counts else None
 
@@ -135,15 +147,15 @@ def _check_shape(table: SoaTable, path: str) -> None:
             f"{place}: its axes are {', '.join(table.axes) or 'not named'}. Only age and duration "
             "can be read: choose another table with part, or save the rates as CSV."
         )
-    seen = set()
+    earlier_labels = set()
     for cell in table.cells:
         whole = all(re.fullmatch(r"[0-9]{1,6}", label) for label in cell.labels)
-        if len(cell.labels) != len(table.axes) or not whole or cell.labels in seen:
+        if len(cell.labels) != len(table.axes) or not whole or cell.labels in earlier_labels:
             raise InputError(
                 f"{place}, {cell.location}: this cell needs its own whole number for each axis "
                 f"({', '.join(table.axes)}). Mend it, or download the file again."
             )
-        seen.add(cell.labels)
+        earlier_labels.add(cell.labels)
     if not any(cell.text for cell in table.cells):
         raise InputError(f"{place}: this holds no rates. Download it again.")
     if (counts := _counts(table, _clock_axis(table))) and counts[0] > 1000:
@@ -169,7 +181,9 @@ def _table(soa: SoaFile, table: SoaTable, entry: RateTableEntry) -> PublishedTab
     else:
         header = ["age", *([_heading(table, count) for count in counts] or ["rate"])]
         labels = list(map(str, ages))
-    rows = [(n, [label] + [""] * (len(header) - 1)) for n, label in enumerate(labels, start=1)]
+    rows = [
+        (number, [label] + [""] * (len(header) - 1)) for number, label in enumerate(labels, start=1)
+    ]
     down = {count: index for index, count in enumerate(ages or counts)}
     along = {count: index for index, count in enumerate(counts, start=1)}
     cells = {}
@@ -180,13 +194,15 @@ def _table(soa: SoaFile, table: SoaTable, entry: RateTableEntry) -> PublishedTab
     for number, row in rows:  # a triangular table may leave its empty cells out
         for column in range(1, len(header)):
             if (number, column) not in cells:
-                own = (row[0], str(counts[column - 1]))[:: 1 if age == 0 else -1]
-                cells[number, column] = SoaCell(own, "", 0, "no cell")
+                age_first = row[0], str(counts[column - 1])
+                in_order = age_first if age == 0 else age_first[::-1]
+                cells[number, column] = SoaCell(in_order, "", 0, "no cell")
     count = incidence_row(soa, table)
     is_incidence = "incidence" in plain(soa.content_type) or (
         count is not None and plain(entry.column or "") == plain(_heading(table, count))
     )
-    weeks = WEEKS_A_YEAR * (_elimination_years(table) or 0.0) * is_incidence or None
+    elimination = _elimination_years(table)
+    weeks = WEEKS_A_YEAR * elimination if is_incidence and elimination else None
     return PublishedTable(
         file=soa.file,
         sheet=soa.sheet,
@@ -205,14 +221,16 @@ def _table(soa: SoaFile, table: SoaTable, entry: RateTableEntry) -> PublishedTab
 def _elimination_years(table: SoaTable) -> float | None:
     if not (stated := _ELIMINATION.search(plain(table.description))):
         return None
-    return int(stated[1] or stated[3]) / PERIODS_A_YEAR[stated[2] or stated[4]]
+    count, unit = filter(None, stated.groups())
+    return int(count) / PERIODS_A_YEAR[unit]
 
 
 def _conventions(soa: SoaFile, chosen: list[SoaTable], entry: RateTableEntry) -> dict[str, Any]:
-    path, content, given = soa.file.path, plain(soa.content_type), entry.model_fields_set
+    """The keys that the format settles, for the entry to take."""
+    path, content, stated = soa.file.path, plain(soa.content_type), entry.model_fields_set
     about = f'its content type is "{soa.content_type}"' if content else "it has no content type"
-    found: dict[str, Any] = {}
-    if "values" not in given:
+    settled: dict[str, Any] = {}
+    if "values" not in stated:
         if not re.search(_DECREMENTS, content):
             raise Unsettled(
                 f'{path}: {about}, so its values may not be rates. Set values = "probability" or '
@@ -220,26 +238,26 @@ def _conventions(soa: SoaFile, chosen: list[SoaTable], entry: RateTableEntry) ->
                 "values",
                 "probability",
             )
-        found["values"] = "probability"
+        settled["values"] = "probability"
     for table in chosen:
-        if not re.fullmatch(r"0?([.,]0*)?", table.scaling) and "scale" not in given:
+        if not re.fullmatch(r"0?([.,]0*)?", table.scaling) and "scale" not in stated:
             raise InputError(
                 f"{path}, table {table.number}: its scaling factor is {table.scaling}, not 0. Set "
                 "scale to what each cell must be multiplied by: 0.001 if they are per 1,000."
             )
-    timed = [each for each in chosen if _clock_axis(each) is not None]
+    timed = [table for table in chosen if _clock_axis(table) is not None]
     if not timed:
-        return found
+        return settled
     if entry.column is not None and len(timed[0].axes) == 2:
-        return found | _one_duration(soa, chosen, entry)
+        return settled | _one_duration(soa, chosen, entry)
     _check_first_duration(soa, timed, entry)
-    if entry.per != "interval" and "per" in given and {entry.per} != set(map(_unit, chosen)):
+    if entry.per != "interval" and "per" in stated and {entry.per} != set(map(_unit, chosen)):
         units = " or ".join(dict.fromkeys(map(_unit, chosen)))
         raise InputError(f"{path}: each rate is for one {units}, as the file says. Remove per.")
     if entry.values != "survivors":
-        found["per"] = "interval"
+        settled["per"] = "interval"
     if entry.count_from is None:
-        found["count_from"] = min(1, *(_counts(each, _clock_axis(each))[0] for each in timed))
+        settled["count_from"] = min(1, *(_counts(table, _clock_axis(table))[0] for table in timed))
     if entry.clock is None:
         if not re.search(f"{_FROM_ONSET}|{_FROM_ENTRY}", content):
             raise Unsettled(
@@ -248,10 +266,12 @@ def _conventions(soa: SoaFile, chosen: list[SoaTable], entry: RateTableEntry) ->
                 "clock",
                 "time",
             )
-        found["clock"] = "duration" if re.search(_FROM_ONSET, content) else "time"
-    if entry.age_at is None and any("attained" in plain(a) for each in timed for a in each.axes):
-        found["age_at"] = "attained"
-    return found
+        settled["clock"] = "duration" if re.search(_FROM_ONSET, content) else "time"
+    if entry.age_at is None and any(
+        "attained" in plain(axis) for table in timed for axis in table.axes
+    ):
+        settled["age_at"] = "attained"
+    return settled
 
 
 def _one_duration(soa: SoaFile, chosen: list[SoaTable], entry: RateTableEntry) -> dict[str, Any]:
@@ -293,10 +313,11 @@ def _check_first_duration(soa: SoaFile, timed: list[SoaTable], entry: RateTableE
         if (count := incidence_row(soa, table)) is None:
             continue
         unit, axis = _unit(table), _clock_axis(table) or 0
-        start = (count - (entry.count_from != 0)) / PERIODS_A_YEAR[unit]
+        first_number = 0 if entry.count_from == 0 else 1
+        start = (count - first_number) / PERIODS_A_YEAR[unit]
         if skipped(entry, [], soa.file.path) > start + 1e-9:
             continue
-        cell = next(each for each in table.cells if int(each.labels[axis]) == count)
+        cell = next(cell for cell in table.cells if int(cell.labels[axis]) == count)
         raise Unsettled(
             f"{soa.file.path}, table {table.number}, {cell.location}: {unit} {count} holds claim "
             f"incidence per 1,000 ({cell.text} here), and no probability of termination, as it is "
@@ -309,10 +330,10 @@ def _check_first_duration(soa: SoaFile, timed: list[SoaTable], entry: RateTableE
 
 
 def _warnings(soa: SoaFile, chosen: list[SoaTable], entry: RateTableEntry) -> list[str]:
-    path, numbers, found = soa.file.path, [each.number for each in chosen], []
+    path, numbers, warnings = soa.file.path, [table.number for table in chosen], []
     for run in sequences(soa):
         if numbers[-1] in run[:-1] and entry.column is None:
-            found.append(
+            warnings.append(
                 f"{path}, table {numbers[-1]}: its last duration is taken to hold thereafter, "
                 f"though table {run[run.index(numbers[-1]) + 1]} continues it. Set part = {run}."
             )
@@ -320,7 +341,7 @@ def _warnings(soa: SoaFile, chosen: list[SoaTable], entry: RateTableEntry) -> li
         for axis, (name, (_, declared)) in enumerate(zip(table.axes, table.extents, strict=False)):
             last = _counts(table, axis)[-1]
             if re.fullmatch(r"[0-9]{1,6}", declared) and last < int(declared):
-                found.append(
+                warnings.append(
                     f"{path}, table {table.number}: {plain(name)} stops at {last}, but is declared "
                     f"to reach {declared}. The file may be cut short: download it again."
                 )
@@ -332,8 +353,8 @@ def _warnings(soa: SoaFile, chosen: list[SoaTable], entry: RateTableEntry) -> li
         and (step := steps.pop()) > 1
         and "central_ages" not in entry.model_fields_set
     ):
-        found.append(
+        warnings.append(
             f"{path}: its ages are {step} years apart, and the rate for {ages[0]} is taken to hold "
             f"up to {ages[1]}. Set central_ages = true if each is the middle of a band, or false."
         )
-    return found
+    return warnings

@@ -1,4 +1,4 @@
-"""Likely slips in a table that can still be used, such as a misplaced decimal point."""
+"""Likely typing errors in a table that can still be used, such as a misplaced decimal point."""
 
 import re
 from collections import Counter, defaultdict
@@ -45,14 +45,17 @@ def _compared(value: float, usual: float, what: str) -> str:
     )
 
 
-def rate_slips(printed: RateCells, name: str = "") -> list[str]:
-    """`name` is that of the transition, if the table is for one."""
+def typo_warnings(printed: RateCells, name: str = "") -> list[str]:
+    """Warnings of values out of line, of a lost row, and of mortality that lacks its scale.
+
+    `name` is that of the transition, if the table is for one.
+    """
     by_age: dict[tuple[int, float], list[RateCell]] = defaultdict(list)
     by_duration: dict[tuple[float, str, bool], list[RateCell]] = defaultdict(list)
-    is_certain = 1.0 if "probability" in printed.entry.values else None
+    certainty = 1.0 if "probability" in printed.entry.values else None
     for cell in printed.cells:
         # Infant mortality stands apart, and so does the 1 that closes a life table.
-        is_apart = cell.age_to <= 1 or cell.number * printed.entry.scale == is_certain
+        is_apart = cell.age_to <= 1 or cell.number * printed.entry.scale == certainty
         if isfinite(cell.number) and cell.number >= 0 and not is_apart:
             by_age[cell.series, cell.clock_from].append(cell)
             by_duration[cell.age_from, cell.cause, cell.is_attained].append(cell)
@@ -60,15 +63,18 @@ def rate_slips(printed: RateCells, name: str = "") -> list[str]:
     if printed.entry.values != "survivors":
         for lines, check_ends in ((by_age, True), (by_duration, len(by_duration) == 1)):
             for cells in lines.values():
-                for index, how in odd_values([c.number * c.a_year for c in cells], check_ends):
+                yearly = [cell.number * cell.a_year for cell in cells]
+                for index, how in odd_values(yearly, check_ends):
                     odd.setdefault(cells[index], how)
-    found = [
+    warnings = [
         f"{printed.place_of(cell)}: {cell.text} {how}. Check its decimal point and its units."
         for cell, how in odd.items()
     ]
-    if len(found) > _SHOWN:
-        found[_SHOWN:] = [f"{printed.place}: {len(found) - _SHOWN} more values are out of line."]
-    return [*found, *_missing_ages(printed), *_unscaled_deaths(printed, name)]
+    if len(warnings) > _SHOWN:
+        warnings[_SHOWN:] = [
+            f"{printed.place}: {len(warnings) - _SHOWN} more values are out of line."
+        ]
+    return [*warnings, *_missing_ages(printed), *_unscaled_deaths(printed, name)]
 
 
 def _missing_ages(printed: RateCells) -> Iterator[str]:

@@ -64,6 +64,8 @@ InterestSetting = Annotated[Any, PlainValidator(_rate_or_curve)]
 
 
 class CurvePoint(NamedTuple):
+    """A term in years, and its yearly rate after any scale: NaN if the text is no number."""
+
     term: float
     rate: float
     text: str
@@ -72,11 +74,14 @@ class CurvePoint(NamedTuple):
 
 
 class Curve(NamedTuple):
+    """A yield curve, and the cells that it was read from."""
+
     interest: Interest
     points: list[CurvePoint]  # sorted by term, with their values still unchecked
 
 
 def read_curve(document: Document, at: KeyPath, setting: Any, inputs: Inputs) -> Curve:
+    """Read the curve that `setting` gives, as a path or as keys, and add its sources."""
     data = {"table": setting} if isinstance(setting, str) else setting
     entry = document.validate(CurveEntry, data, at)
     file = inputs.file(entry.table, document.place(*at))
@@ -88,7 +93,8 @@ def read_curve(document: Document, at: KeyPath, setting: Any, inputs: Inputs) ->
     terms = np.array([0.0, *(point.term for point in used)])
     keys: list[tuple[str, ...]] = [(point.source.key,) for point in used]
     if entry.values == "spot":
-        keys = [before + own for before, own in zip([(), *keys], keys, strict=False)]
+        # The forward rate up to a term depends on the spot rate before it too.
+        keys = [before + at_term for before, at_term in zip([(), *keys], keys, strict=False)]
     options = inputs.add_table_options(document, at, entry, dotted(at))
     rates, are_spot = np.array([point.rate for point in used]), entry.values == "spot"
     interest = Interest(terms, rates, tuple(keys), options, file.path, are_spot, entry.extrapolate)
@@ -137,15 +143,15 @@ def read_points(
 def _typo_warnings(points: list[CurvePoint], entry: CurveEntry) -> list[str]:
     # A curve may well pass close to 0, where ratios mean nothing.
     rates = [point.rate for point in points]
-    found = [
+    warnings = [
         f"{points[index].place}: {points[index].text} {how}. Check its decimal point."
         for index, how in odd_values(rates)
-        if max(abs(rates[index] - each) for each in rates[max(index - 1, 0) : index + 2]) > 0.01
+        if max(abs(rates[index] - near) for near in rates[max(index - 1, 0) : index + 2]) > 0.01
     ]
     high = [point for point in points if _CREDIBLE < abs(point.rate) < 0.5]
-    if high and not found and "scale" not in entry.model_fields_set and "%" not in high[0].text:
-        found.append(
+    if high and not warnings and "scale" not in entry.model_fields_set and "%" not in high[0].text:
+        warnings.append(
             f"{high[0].place}: {high[0].text} means {high[0].rate:.0%} a year. Set scale = 0.01 if "
             "the curve is per cent, or 1 to confirm."
         )
-    return found
+    return warnings

@@ -13,10 +13,10 @@ from sojourn.reading.records.record_file import Records
 
 
 def counted_ends(
-    found: Histories, counted: Sequence[str] | None, censored: Sequence[str], warn: Warn
+    histories: Histories, counted: Sequence[str] | None, censored: Sequence[str], warn: Warn
 ) -> Histories:
     """Claims gain `is_counted`: whether their end is an event, or only the end of their watch."""
-    claims, has_ended = found.claims, pl.col("end_date").is_not_null()
+    claims, has_ended = histories.claims, pl.col("end_date").is_not_null()
     if counted is None and "end_reason" not in claims:
         warn(
             f"{claims.place(name='end_date')}: with no end_reason, each of these dates before any "
@@ -31,20 +31,26 @@ def counted_ends(
         if blank := claims.faults(has_ended & pl.col("end_reason").is_null(), "end_reason", fault):
             raise InputError(*blank)
         reasons = claims.frame.filter(has_ended)["end_reason"].unique().sort().to_list()
-        events, others = ({plain(each) for each in group} for group in (counted or [], censored))
-        if unlisted := [each for each in reasons if plain(each) not in events | others]:
+        events, others = (
+            {plain(reason) for reason in group} for group in (counted or [], censored)
+        )
+        if unlisted := [reason for reason in reasons if plain(reason) not in events | others]:
             raise InputError(
                 f"{claims.place(name='end_reason')}: it is not clear whether to count these "
                 f"reasons: {', '.join(unlisted[:30])}. List each in the study's counted = [...] or "
                 "censored = [...]."
             )
-        kept = [each for each in claims.frame["end_reason"].unique() if plain(each or "") in events]
+        kept = [
+            reason
+            for reason in claims.frame["end_reason"].unique()
+            if plain(reason or "") in events
+        ]
         is_counted = pl.col("end_reason").is_in(kept).fill_null(False)
         fault = '"{end_reason}" has no end_date. Give one, or leave the reason empty.'
         if undated := claims.faults(is_counted & ~has_ended, "end_reason", fault):
             raise InputError(*undated)
     frame = claims.frame.with_columns(is_counted=is_counted)
-    return replace(found, claims=replace(claims, frame=frame))
+    return replace(histories, claims=replace(claims, frame=frame))
 
 
 def warn_of_quiet_ends(claims: Records, name: str, first: date, last: date, warn: Warn) -> None:

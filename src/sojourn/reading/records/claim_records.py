@@ -62,13 +62,22 @@ class Histories:
         return float(ages.min(initial=MAX_AGE)), float(ages.max(initial=0))
 
     def cite(self) -> None:
-        note(key for each in (self.policies, self.claims) if each for key in each.keys.values())
+        """Note every column of both files in the lineage of what is being calculated."""
+        note(
+            key
+            for records in (self.policies, self.claims)
+            if records
+            for key in records.keys.values()
+        )
 
 
 def histories(
     policies: Records | None, claims: Records, deferred_weeks: float | None, warn: Warn
 ) -> Histories:
-    """Claims gain `birth_date`, `expiry_date` and `deferred_days` from wherever they are given."""
+    """The records, checked against each other, less sicknesses too short to be claims.
+
+    Claims gain `birth_date`, `expiry_date` and `deferred_days` from wherever they are given.
+    """
     for records in filter(None, (policies, claims)):
         _question_deferred_period(records, warn)
     problems = Problems()
@@ -135,14 +144,14 @@ def _one_row_a_claim(claims: Records, warn: Warn) -> Records:
 
 def _completed(records: Records, weeks: float | None) -> Records:
     """With `deferred_days`, and nulls for absent columns and for an end in the year 9999."""
-    given = [
+    in_days = [
         (name, (pl.col(name) * days).round().cast(pl.Int32))
         for name, days in (("deferred_days", 1), ("deferred_weeks", 7))
         if name in records
     ]
     stated = pl.lit(None if weeks is None else round(7 * weeks), pl.Int32)
-    wanted, problems = pl.coalesce(stated, *(days for _, days in given)), Problems()
-    for name, days in given:
+    wanted, problems = pl.coalesce(stated, *(days for _, days in in_days)), Problems()
+    for name, days in in_days:
         fault = (
             f"{{{name}:g}} is not the deferred period that "
             + ("its other column gives" if weeks is None else f"the study gives, {weeks:g} weeks")
@@ -150,7 +159,9 @@ def _completed(records: Records, weeks: float | None) -> Records:
         )
         problems.add(*records.faults(days != wanted, name, fault))
     problems.raise_any()
-    absent = {n: pl.lit(None, pl.Date) for n in ("birth_date", "expiry_date") if n not in records}
+    absent = {
+        name: pl.lit(None, pl.Date) for name in ("birth_date", "expiry_date") if name not in records
+    }
     end = pl.when(pl.col("end_date").dt.year() < 9999).then("end_date")
     return replace(records, frame=records.frame.with_columns(end, deferred_days=wanted, **absent))
 
@@ -179,8 +190,8 @@ def _joined(claims: Records, policies: Records) -> Records:
     if "policy_id" not in claims:
         fault = missing_column("policy_id", " to join it to the policies")
         raise InputError(f"{claims.place()}: {fault}")
-    theirs = policies.frame.select("policy_id", pl.exclude("policy_id").name.prefix("policy_"))
-    frame = claims.frame.join(theirs, "policy_id", "left", maintain_order="left")
+    prefixed = policies.frame.select("policy_id", pl.exclude("policy_id").name.prefix("policy_"))
+    frame = claims.frame.join(prefixed, "policy_id", "left", maintain_order="left")
     claims, is_unmatched = replace(claims, frame=frame), pl.col("policy_row").is_null()
     is_unknown = is_unmatched & ~pl.col("policy_id").is_in(policies.unselected("policy_id"))
     fault = '"{policy_id}" is not among the policies. Add the policy, or mend its id.'

@@ -15,7 +15,18 @@ DEFERRALS = {"deferred_weeks": 1.0, "deferred_days": 7.0, "deferred_months": 12 
 
 
 def _number(name: str, most: float, least: float = 0.0, may_be_empty: bool = True) -> RecordColumn:
-    return RecordColumn(name, "number", True, may_be_empty, minimum=least, maximum=most)
+    return RecordColumn(
+        name, "number", optional=True, may_be_empty=may_be_empty, minimum=least, maximum=most
+    )
+
+
+def _money(name: str, may_be_empty: bool = True) -> RecordColumn:
+    return _number(name, 1e15, may_be_empty=may_be_empty)
+
+
+def _growth(name: str) -> RecordColumn:
+    """A yearly rate. One beyond a half is likely to be per cent."""
+    return _number(name, 0.5, -0.5)
 
 
 def _length(name: str, most: float) -> RecordColumn:
@@ -25,10 +36,13 @@ def _length(name: str, most: float) -> RecordColumn:
 
 
 def _date(name: str, *also: str, century_from: int = 1970) -> RecordColumn:
-    return RecordColumn(name, "date", True, True, also, century_from=century_from)
+    return RecordColumn(
+        name, "date", optional=True, may_be_empty=True, also=also, century_from=century_from
+    )
 
 
 def text_column(name: str, optional: bool = False) -> RecordColumn:
+    """A column of labels, any of which may be empty."""
     return RecordColumn(name, "text", optional, may_be_empty=True)
 
 
@@ -41,18 +55,15 @@ POLICY_COLUMNS = (
     text_column("state", optional=True),
     *(_length(name, MAX_AGE * units) for name, units in DURATIONS.items()),
     _date("sickness_date", "date of sickness", "onset_date"),
-    _number("benefit", 1e15, may_be_empty=False),
-    _number("premium", 1e15, may_be_empty=False),
-    _number("valuation_premium", 1e15),
+    _money("benefit", may_be_empty=False),
+    _money("premium", may_be_empty=False),
+    _money("valuation_premium"),
     _number("end_age", MAX_AGE),
     _date("end_date", century_from=2000),
     _number("term", MAX_AGE),
     *(_length(name, MAX_AGE * WEEKS_A_YEAR * units) for name, units in DEFERRALS.items()),
     text_column("benefit_years", optional=True),
     text_column("payments", optional=True),
-    _number("escalation", 0.5, -0.5),
-    *(
-        _number(f"expenses.{name}", *((0.5, -0.5) if name == "inflation" else (1e15,)))
-        for name in EXPENSES
-    ),
+    _growth("escalation"),
+    *((_growth if name == "inflation" else _money)(f"expenses.{name}") for name in EXPENSES),
 )

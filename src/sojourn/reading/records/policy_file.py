@@ -40,14 +40,19 @@ class PolicyReader:
     problems: Problems = field(default_factory=Problems)
 
     def policies(self) -> pl.DataFrame:
+        """A row for each policy, with the product's terms wherever the file has none.
+
+        Ages, `duration` in the state and time `elapsed` since entry are in years. Amounts are for a
+        year, and `credited` is the premium that reserves take credit for.
+        """
         records = self.records
         frame = pl.DataFrame([records.frame["row"], records["policy_id"]])
         frame = frame.with_columns(age=self._age(), state=self._state(), duration=self._duration())
         frame = frame.with_columns(**self._amounts(), **self._terms())
         entry_age = self._one_of(
             {
-                "entry_date": lambda x: frame["age"] - self._in_force_for(x, frame),
-                "entry_age": lambda x: x,
+                "entry_date": lambda dates: frame["age"] - self._in_force_for(dates, frame),
+                "entry_age": _unchanged,
             }
         )
         frame = frame.with_columns(elapsed=frame["age"] - entry_age)
@@ -58,9 +63,10 @@ class PolicyReader:
     def report(
         self, bad: pl.DataFrame, names: tuple[str, ...], fault: str, is_sure: bool = False
     ) -> None:
-        """At the first of these columns that the file has.
+        """Add a problem for each row of `bad`, at the first of the columns `names` in the file.
 
-        Unless the fault `is_sure`, it may only follow from a bad cell, which is reported already.
+        Unless the fault `is_sure`, a row with a bad cell is passed over: the fault may only follow
+        from that cell, which is reported already.
         """
         if not is_sure:
             bad = bad.filter(~pl.col("row").is_in(self.records.spoilt.implode()))
@@ -70,26 +76,30 @@ class PolicyReader:
         self.problems.add(*self.records.cells.faults(bad, column, fault))
 
     def _one_of(self, ways: Mapping[str, Callable[[pl.Series], pl.Series]]) -> pl.Series:
-        """A number that the file may give in any of several columns, but only once in a row."""
+        """A number that the file may give in any of several columns, which must agree.
+
+        `ways` converts each column to the same unit. The result is null where all are empty.
+        """
         rows = self.records.frame.select("row")
-        given = {
+        columns = {
             name: way(self.records[name]) for name, way in ways.items() if name in self.records
         }
-        if len(given) > 1:
-            values = [pl.lit(each) for each in given.values()]
+        if len(columns) > 1:
+            values = [pl.lit(column) for column in columns.values()]
             apart = pl.max_horizontal(values) - pl.min_horizontal(values) > 0.01
-            fault = f"{' and '.join(given)} disagree. Leave one empty, or rename its column."
-            self.report(rows.filter(apart), tuple(given), fault)
+            fault = f"{' and '.join(columns)} disagree. Leave one empty, or rename its column."
+            self.report(rows.filter(apart), tuple(columns), fault)
         blank = pl.repeat(None, len(rows), dtype=pl.Float64, eager=True)
-        return pl.select(pl.coalesce(*given.values(), blank)).to_series()
+        return pl.select(pl.coalesce(*columns.values(), blank)).to_series()
 
     def _mapped(self, dates: pl.Series, length: Callable[[date, date], float]) -> pl.Series:
+        """The `length` from each date to the valuation date, worked out once for each."""
         if self.today is None:
             raise InputError(
                 f"{self.records.place(name=dates.name)}: dates need a valuation date. Add one to "
                 "the study, without quotes: valuation_date = 2026-12-31."
             )
-        lengths = {each: length(each, self.today) for each in dates.unique().drop_nulls()}
+        lengths = {day: length(day, self.today) for day in dates.unique().drop_nulls()}
         return (
             dates.replace_strict(lengths, default=None, return_dtype=pl.Float64)
             if lengths
@@ -100,7 +110,10 @@ class PolicyReader:
         return self._mapped(dates, years_between)
 
     def _in_force_for(self, entry_dates: pl.Series, frame: pl.DataFrame) -> pl.Series:
-        """Months differ in length, and a day's slip could move a payment across today."""
+        """Years since entry: by calendar months, for a policy that pays on one day of the month.
+
+        Months differ in length, so counting days could move a payment across the valuation date.
+        """
         is_monthly = frame["frequency"].is_in(_BY_THE_CALENDAR).fill_null(False)
         return self._mapped(entry_dates, years_by_months).zip_with(
             is_monthly, self._since(entry_dates)
@@ -112,10 +125,10 @@ class PolicyReader:
                 f'{self.records.place(self.records.cells.header_row)}: there is no column "age" or '
                 '"birth_date". Give its heading with columns = { birth_date = "..." }.'
             )
-        return self._one_of({"birth_date": self._since, "age": lambda x: x})
+        return self._one_of({"birth_date": self._since, "age": _unchanged})
 
     def _duration(self) -> pl.Series:
-        """In days, as a deferred period is."""
+        """Years in the state. From a date it is counted in days, as a deferred period is."""
 
         def days(dates: pl.Series) -> pl.Series:
             return self._mapped(
@@ -152,30 +165,30 @@ class PolicyReader:
     ) -> pl.Series:
         """A column of text with few values, each of which is read once."""
         text = self.records[name]
-        meanings = {each: meaning(each) for each in text.unique().drop_nulls()}
-        found = (
+        meanings = {cell: meaning(cell) for cell in text.unique().drop_nulls()}
+        values = (
             text.replace_strict(meanings, default=None, return_dtype=kind)
             if meanings
             else text.cast(kind)
         )
         cells = pl.DataFrame({"row": self.records.frame["row"], "cell": text})
-        unread = cells.filter(found.is_null() & text.is_not_null())
+        unread = cells.filter(values.is_null() & text.is_not_null())
         self.report(unread, (name,), '"{cell}" ' + fault, is_sure=True)
-        return found
+        return values
 
     def _end_age(self, frame: pl.DataFrame) -> pl.Series:
         entry_age = frame["age"] - frame["elapsed"].fill_null(0.0)
-        own = self._one_of(
+        end_ages = self._one_of(
             {
-                "end_age": lambda x: x,
-                "end_date": lambda x: self._age_on(x, frame),
-                "term": lambda x: entry_age + x,
+                "end_age": _unchanged,
+                "end_date": lambda dates: self._age_on(dates, frame),
+                "term": lambda terms: entry_age + terms,
             }
         )
-        if not own.has_nulls():
-            return own
+        if not end_ages.has_nulls():
+            return end_ages
         product = self.product
-        return own.fill_null(
+        return end_ages.fill_null(
             entry_age + (product.term or 0.0) if product.end_age is None else product.end_age
         )
 
@@ -184,12 +197,12 @@ class PolicyReader:
         by_days = self._mapped(dates, lambda end, today: years_between(today, end))
         return frame["age"] + (-self._mapped(dates, years_by_months)).zip_with(is_monthly, by_days)
 
-    def _or_product(self, own: pl.Series, default: Callable[[], float]) -> pl.Series:
+    def _or_product(self, column: pl.Series, default: Callable[[], float]) -> pl.Series:
         """The product is read only if it is needed, so lineage cites it only then."""
-        return own.fill_null(default()) if own.has_nulls() else own
+        return column.fill_null(default()) if column.has_nulls() else column
 
     def _number(self, name: str, default: Callable[[], float], scale: float = 1.0) -> pl.Series:
-        return self._or_product(self._one_of({name: lambda x: x * scale}), default)
+        return self._or_product(self._one_of({name: lambda column: column * scale}), default)
 
     def _amounts(self) -> dict[str, pl.Series]:
         if ("premium" in self.records) == (self.premium is not None):
@@ -200,7 +213,7 @@ class PolicyReader:
             )
         a_year = {name: PERIODS_A_YEAR[period] for name, period in self.amounts_per.items()}
         premium = self._number("premium", lambda: self.premium or 0.0, a_year["premium"])
-        credited = self._one_of({"valuation_premium": lambda x: x * a_year[x.name]})
+        credited = self._one_of({"valuation_premium": lambda column: column * a_year[column.name]})
         return {
             "benefit": self._number("benefit", lambda: self.product.benefit, a_year["benefit"]),
             "premium": premium,
@@ -213,10 +226,10 @@ class PolicyReader:
         limit = 'is not a limit. Give years, a length such as "24 months", or "inf".'
         frequency = f"is not a frequency. Give 1 to 366 a year, or one of {', '.join(FREQUENCIES)}."
         limits = self._one_of(
-            {"benefit_years": lambda x: self._read(x.name, _limit, pl.Float64, limit)}
+            {"benefit_years": lambda column: self._read(column.name, _limit, pl.Float64, limit)}
         )
         payments = self._one_of(
-            {"payments": lambda x: self._read(x.name, _frequency, pl.Float64, frequency)}
+            {"payments": lambda column: self._read(column.name, _frequency, pl.Float64, frequency)}
         )
         return {
             "deferred_weeks": self._or_product(weeks, lambda: product.deferred_weeks),
@@ -294,6 +307,10 @@ class PolicyReader:
             )
         for is_bad, names, fault in rules:
             self.report(frame.filter(is_bad), names, fault)
+
+
+def _unchanged(column: pl.Series) -> pl.Series:
+    return column
 
 
 def _divided(divisors: Mapping[str, float]) -> dict[str, Callable[[pl.Series], pl.Series]]:

@@ -110,9 +110,9 @@ def _question_length(records: Records, name: str) -> list[str]:
 
 def _likely(heading: str) -> tuple[str, ...]:
     """The columns that it misspells, or that other systems call so."""
-    known = {squeezed(each.name): each.name for each in POLICY_COLUMNS}
+    known = {squeezed(column.name): column.name for column in POLICY_COLUMNS}
     named = (names for start, names in _LIKELY.items() if re.match(start, heading))
-    return next(named, tuple(known[each] for each in get_close_matches(heading, known, 1, 0.85)))
+    return next(named, tuple(known[near] for near in get_close_matches(heading, known, 1, 0.85)))
 
 
 def unread_headings(records: Records) -> Iterator[str]:
@@ -120,10 +120,10 @@ def unread_headings(records: Records) -> Iterator[str]:
     for position, heading in enumerate(records.cells.header):
         if position in records.positions.values():
             continue
-        own, place = squeezed(heading), records.cells.place(column=position)
-        names = _likely(own)
-        if own in _NEVER_READ:
-            yield f"{place}: this is not read. {_NEVER_READ[own]}"
+        bare, place = squeezed(heading), records.cells.place(column=position)
+        names = _likely(bare)
+        if bare in _NEVER_READ:
+            yield f"{place}: this is not read. {_NEVER_READ[bare]}"
         elif names and not any(name in records for name in names):
             yield (
                 f"{place}: this is not read. If it means {' or '.join(names)}, say so, as in "

@@ -28,6 +28,7 @@ class RecordCells(TableHead):
     frame: pl.DataFrame  # a String column for each of `header`, in order, under any names
 
     def text(self, column: int) -> pl.Series:
+        """A column without spaces round its cells, and with "" for an empty one."""
         return self.frame.to_series(column).fill_null("").str.strip_chars()
 
     def faults(self, bad: pl.DataFrame, column: int | None, fault: str) -> list[str]:

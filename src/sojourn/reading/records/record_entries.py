@@ -24,6 +24,8 @@ class RecordsEntry(Settings):
 
 
 class RecordColumn(NamedTuple):
+    """A column that a kind of study reads, and what its cells may hold."""
+
     name: str
     type: Literal["text", "number", "date"]
     optional: bool = False  # the file need not have the column

@@ -31,7 +31,11 @@ _REMEDIES = {
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """By default sorted by each column in turn, so that the order of the rows changes nothing."""
+    """A file's typed columns. `records[name]` gives one, and notes it in the lineage.
+
+    Unless they were read `by_row`, rows are sorted by each column in turn, so that their order in
+    the file changes nothing.
+    """
 
     cells: RecordCells  # with no text, which would double the memory of a long file
     left_out: RecordCells  # the rows that `where` did not keep
@@ -48,6 +52,7 @@ class Records:
         return self.frame[name]
 
     def heading(self, name: str) -> str:
+        """The file's own heading for one of our names."""
         return self.cells.header[self.positions[name]]
 
     def place(self, row: int | None = None, name: str | None = None) -> str:
@@ -73,7 +78,7 @@ class Records:
     def merged(self, *names: str) -> "Records":
         """One row for each value of `names`. Rows that share one must agree in every column."""
         frame, problems = self.frame.sort("row"), Problems()
-        for other in (each for each in self.positions if each not in names):
+        for other in (name for name in self.positions if name not in names):
             pairs = frame.with_columns(
                 first=pl.col("row").first().over(names), before=pl.col(other).first().over(names)
             )
@@ -95,7 +100,7 @@ def read_records(
     columns: Sequence[RecordColumn],
     by_row: bool = False,
 ) -> Records:
-    """Every bad row is reported, and none is dropped.
+    """Read the file to which `document` points `at` a path. Every bad row is reported.
 
     `by_row` is for a study with a result for each row. Rows then keep their order, and their
     numbers count. Bad cells join the workspace's problems, so that other rows can still be checked.
@@ -103,15 +108,16 @@ def read_records(
     _check_names(document, at, entry, columns)
     file = inputs.file(entry.table, document.place(*at))
     cells = read_cells(
-        file, entry.sheet, [spellings(each, entry) for each in columns], entry.decimal
+        file, entry.sheet, [spellings(column, entry) for column in columns], entry.decimal
     )
     positions = _positions(cells, entry, columns)
-    present = [each for each in columns if each.name in positions]
+    present = [column for column in columns if column.name in positions]
     whole, warnings = cells, list[str]()
     for name, wanted in entry.where.items():
         cells = cells.where(name, wanted, warnings)
     frame, problems, spoilt = _typed(cells, entry, present, positions, inputs)
-    if not by_row or frame.width <= len(present):
+    lacks_column = any(column.name not in frame for column in present)
+    if not by_row or lacks_column:
         problems.raise_any()
     inputs.problems.add(*problems.found)
     frame = frame if by_row else frame.sort([*positions, "row"])
@@ -128,16 +134,17 @@ def read_records(
 
 
 def spellings(column: RecordColumn, entry: RecordsEntry) -> tuple[str, ...]:
-    given = entry.columns.get(column.name)
-    return (given,) if given else (column.name, *column.also)
+    """The headings that a column may have, the likeliest first."""
+    heading = entry.columns.get(column.name)
+    return (heading,) if heading else (column.name, *column.also)
 
 
 def _check_names(
     document: Document, at: KeyPath, entry: RecordsEntry, columns: Sequence[RecordColumn]
 ) -> None:
     known = {
-        "columns": [each.name for each in columns],
-        "century_from": [each.name for each in columns if each.type == "date"],
+        "columns": [column.name for column in columns],
+        "century_from": [column.name for column in columns if column.type == "date"],
     }
     problems = [
         f'{document.place(*at, key, name)}: "{name}" is not a column that is read here. '
@@ -153,25 +160,28 @@ def _check_names(
 def _positions(
     cells: RecordCells, entry: RecordsEntry, columns: Sequence[RecordColumn]
 ) -> dict[str, int]:
+    """Where each column is in the file. An optional one that is absent is left out."""
     problems, positions = Problems(), {}
-    for each in columns:
-        names = spellings(each, entry)
+    for column in columns:
+        names = spellings(column, entry)
         with problems.collect():
-            if each.name in entry.columns or not each.optional:
-                remedy = f'Give its heading with columns = {{ {each.name} = "..." }}. '
-                positions[each.name] = cells.column(*names, remedy=remedy)
+            if column.name in entry.columns or not column.optional:
+                remedy = f'Give its heading with columns = {{ {column.name} = "..." }}. '
+                positions[column.name] = cells.column(*names, remedy=remedy)
             elif (position := cells.find_first(names)) is not None:
-                positions[each.name] = position
+                positions[column.name] = position
     problems.raise_any()
     # "Duration (weeks)" is not also "duration", if another column claims the whole of it.
     is_whole = {
-        each.name: squeezed(cells.header[positions[each.name]])
-        in map(squeezed, spellings(each, entry))
-        for each in columns
-        if each.name in positions
+        column.name: squeezed(cells.header[positions[column.name]])
+        in map(squeezed, spellings(column, entry))
+        for column in columns
+        if column.name in positions
     }
     claimed = {position for name, position in positions.items() if is_whole[name]}
-    needed = {each.name for each in columns if not each.optional or each.name in entry.columns}
+    needed = {
+        column.name for column in columns if not column.optional or column.name in entry.columns
+    }
     return {
         name: position
         for name, position in positions.items()
@@ -187,27 +197,29 @@ def _typed(
     inputs: Inputs,
 ) -> tuple[pl.DataFrame, Problems, pl.Series]:
     """Each column that can be read at all, the problems, and the rows that have a bad cell."""
-    text = {each.name: cells.text(positions[each.name]) for each in columns}
-    number_texts = {each.name: text[each.name] for each in columns if each.type == "number"}
+    text = {column.name: cells.text(positions[column.name]) for column in columns}
+    number_texts = {column.name: text[column.name] for column in columns if column.type == "number"}
     numbers = NumberColumns(number_texts, cells.separator, cells.decimal)
-    parts = {each.name: date_parts(text[each.name]) for each in columns if each.type == "date"}
+    parts = {
+        column.name: date_parts(text[column.name]) for column in columns if column.type == "date"
+    }
     problems, order = Problems(), entry.dates
     if parts and not order:
         with problems.collect(cells.place()):
             order = order_shown(parts.values())
     typed, spoilt = {"row": cells.rows}, [cells.rows.clear()]
-    for each in columns:
-        name, position = each.name, positions[each.name]
-        if each.type == "text":
+    for column in columns:
+        name, position = column.name, positions[column.name]
+        if column.type == "text":
             typed[name] = text[name].replace("", None)
-        elif each.type == "number":
+        elif column.type == "number":
             with problems.collect(cells.place(column=position)):
                 typed[name] = numbers.read(name)
         elif order:
-            start = entry.century_from.get(name, each.century_from)
-            read = dates_from(parts[name], order, start)
-            typed[name] = text[name].replace_strict(read["cell"], read["date"], default=None)
-            if read["is_short"].any() and name not in entry.century_from:
+            start = entry.century_from.get(name, column.century_from)
+            dates = dates_from(parts[name], order, start)
+            typed[name] = text[name].replace_strict(dates["cell"], dates["date"], default=None)
+            if dates["is_short"].any() and name not in entry.century_from:
                 inputs.warn(
                     f"{cells.place(column=position)}: two-digit years are taken to lie from "
                     f"{start} to {start + 99}. To confirm or change that, set century_from = "
@@ -216,7 +228,7 @@ def _typed(
         if name in typed:
             frame = pl.DataFrame({"row": cells.rows, "cell": text[name], "value": typed[name]})
             stated = f" ({order})" if name in parts and parts[name]["first"].count() else ""
-            for bad, fault in _bad_cells(each, frame, stated):
+            for bad, fault in _bad_cells(column, frame, stated):
                 if len(bad):
                     problems.add(*cells.faults(bad, position, fault))
                     spoilt.append(bad["row"])

@@ -47,31 +47,34 @@ def read_columns(
     amounts: Sequence[str],
     optional: Sequence[str] = (),
 ) -> Columns:
-    """`scale` applies to `amounts` and `optional`, and not to `labels`."""
+    """Read the table to which `document` points `at` a path, and add each column as a source.
+
+    `scale` applies to `amounts` and `optional`, and not to `labels`.
+    """
     file = inputs.file(entry.table, document.place(*at))
     table = read_table(file, entry, Sought([*labels, *amounts], least_columns=1))
     inputs.warn(*table.warnings)
     _refuse_totals(table, entry)
     names = [*labels, *amounts, *(name for name in optional if table.find(name) is not None)]
     problems, values = Problems(), np.zeros((len(names), len(table.rows)))
-    for own, name in zip(values, names, strict=True):
+    for numbers, name in zip(values, names, strict=True):
         with problems.collect():
             column = table.column(name)
-            own[:] = table.read_column(column, _finite)
+            numbers[:] = table.read_column(column, _finite)
             if name not in labels:
                 inputs.warn(*question_defaults(table, column, entry))
                 inputs.warn(*hidden_percentage_warnings(table, column, entry))
                 with np.errstate(over="ignore"):
-                    own *= entry.scale
+                    numbers *= entry.scale
     problems.raise_any()
     if not np.isfinite(values).all():
         raise InputError(f"{document.place(*at)}: scale makes these numbers too large. Lower it.")
     order = np.lexsort(values[::-1])
     keys = {}
-    for name, own in zip(names, values[:, order], strict=True):
+    for name, numbers in zip(names, values[:, order], strict=True):
         location = table.column_location(table.column(name))
-        digest = hashlib.sha256(own.tobytes()).hexdigest()
-        source = document.column_source(at, name, file, location, f"{len(own)} values", digest)
+        digest = hashlib.sha256(numbers.tobytes()).hexdigest()
+        source = document.column_source(at, name, file, location, f"{len(numbers)} values", digest)
         keys[name] = inputs.add(source)
     rows_in_order = [table.rows[index][0] for index in order]
     return Columns(table, rows_in_order, dict(zip(names, values[:, order], strict=True)), keys)
@@ -81,12 +84,13 @@ def _refuse_totals(table: Table, entry: TableEntry) -> None:
     """A total would pass for one very large claim."""
     for column in set(range(len(table.header))) - set(map(table.column, entry.where)):
         labels = {cells[column] for _, cells in table.rows}
-        totals = {each for each in labels if TOTAL.fullmatch(each)}
-        found = [row for row in table.rows if row[1][column] in totals] if totals else []
+        totals = {label for label in labels if TOTAL.fullmatch(label)}
+        marked = [(row, cells[column]) for row, cells in table.rows if cells[column] in totals]
         # "Total disability" may be a kind of claim, but then it is not the only row so marked.
-        if found and (len(found) == 1 or all(len(each.split()) == 1 for each in totals)):
+        if marked and (len(marked) == 1 or all(len(label.split()) == 1 for label in totals)):
+            row, label = marked[0]
             raise InputError(
-                f'{table.place(found[0][0], column)}: "{found[0][1][column]}" looks like a total '
+                f'{table.place(row, column)}: "{label}" looks like a total '
                 "of other rows. Delete the row, or choose rows with where."
             )
 

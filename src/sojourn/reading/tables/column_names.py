@@ -9,6 +9,8 @@ from sojourn.reading.cells.names import plain, squeezed, stem, tidy
 
 
 class ColumnHeading(NamedTuple):
+    """All that a column's name may be made from."""
+
     text: str
     group: str  # the heading that spans it
     letter: str  # its column in a spreadsheet

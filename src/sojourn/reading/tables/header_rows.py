@@ -21,6 +21,8 @@ _UNIT_OF_RECORDS = re.compile(r"\(\D*(000\D*)?\)|[£$€]('?000)?")
 
 
 class HeaderRow(NamedTuple):
+    """A row that could head a table."""
+
     position: int  # among the sheet's rows
     axis: int  # the first column that has a name that is sought
     named: int  # how many of the names it has; 1 unless it heads records
