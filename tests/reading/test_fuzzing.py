@@ -23,7 +23,17 @@ from sojourn.reading.rates.yield_curves import read_curve
 from sojourn.reading.records.samples import read_columns
 from sojourn.reading.tables.table import TableEntry
 from sojourn.reading.workspace.library import Library
-from support.tables import SELECT, SOA_EXPORT, TERMINATION, Read, parquet, read, repacked, xls, xlsx
+from support.tables import (
+    SELECT,
+    SOA_EXPORT,
+    TERMINATION,
+    FirstTable,
+    parquet,
+    read,
+    repacked,
+    xls,
+    xlsx,
+)
 
 EFFORT = int(os.environ.get("FUZZ_EFFORT", "1"))
 
@@ -131,7 +141,9 @@ def read_every_way(folder, capsys, content, options):
         return
     for entry in (each["entry"] for each in json.loads(capsys.readouterr().out)["entries"]):
         if entry.startswith("[[transitions]]"):  # whatever inspect prints must work
-            Read(folder.write("bases/b.toml", f'states = ["healthy", "sick", "dead"]\n{entry}'))
+            FirstTable(
+                folder.write("bases/b.toml", f'states = ["healthy", "sick", "dead"]\n{entry}')
+            )
 
 
 @fuzzed(250)

@@ -19,7 +19,7 @@ def force(q, a_year=1):
     return -a_year * math.log1p(-q)
 
 
-class Read:
+class FirstTable:
     """The first transition of the basis "b", checked as `plan` checks it."""
 
     def __init__(self, folder):
@@ -41,7 +41,7 @@ class Read:
 
 
 def read(folder, content, name="t.csv", transition="a->b", **options):
-    return Read(folder.write(name, content).basis({transition: {"table": name, **options}}))
+    return FirstTable(folder.write(name, content).basis({transition: {"table": name, **options}}))
 
 
 def xlsx(rows=(), prepare=None):

@@ -12,7 +12,17 @@ from sojourn.cli.commands.init import initialise
 from sojourn.cli.commands.inspect import show_inspection
 from sojourn.cli.output import Format
 from sojourn.tasks.ingest import ingest
-from support.tables import SELECT, SOA_EXPORT, TERMINATION, Read, force, parquet, read, xls, xlsx
+from support.tables import (
+    SELECT,
+    SOA_EXPORT,
+    TERMINATION,
+    FirstTable,
+    force,
+    parquet,
+    read,
+    xls,
+    xlsx,
+)
 
 ROWS = [("age", "qx"), (30, 0.1), (35, 0.2)]
 
@@ -56,7 +66,7 @@ def by_age(*rates, step=1):
 def test_the_printed_entry_works_when_pasted(folder, inspect, content, at, expected):
     shown = inspect(content)
     basis = 'states = ["healthy", "sick", "dead"]\n' + shown[shown.index("# Paste") :]
-    assert Read(folder.write("bases/b.toml", basis)).rate(*at) == pytest.approx(expected)
+    assert FirstTable(folder.write("bases/b.toml", basis)).rate(*at) == pytest.approx(expected)
 
 
 def test_each_guess_is_marked(inspect):

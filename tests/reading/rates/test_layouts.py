@@ -4,7 +4,7 @@ import pytest
 
 from sojourn import InputError
 from sojourn.reading.rates.rate_tables import NamedTable
-from support.tables import Read, force, read
+from support.tables import FirstTable, force, read
 
 W = 1 / 52.18
 TWO_WAY = {(30, 0): 4, (30, 4 * W): 2, (39, 5): 1, (40, 3.9 * W): 3, (49, 13 * W): 0.5}
@@ -248,7 +248,7 @@ def test_toml_as_windows_saves_it(folder, encoding, path):
     text = 'source = "Société"\nstates = ["a", "b"]\n'
     text += f'[[transitions]]\nfrom = "a"\nto = "b"\ntable = {path}\n'
     folder.write("tables/new/rates.csv", "age,r\n30,0.1\n")
-    found = Read(folder.write("bases/b.toml", text.replace("\n", "\r\n").encode(encoding)))
+    found = FirstTable(folder.write("bases/b.toml", text.replace("\n", "\r\n").encode(encoding)))
     assert found.rate(30) == 0.1
     assert found.inputs.sources["bases/b:source"].value == "Société"
 

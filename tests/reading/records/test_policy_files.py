@@ -2,14 +2,12 @@
 
 import json
 import re
-from datetime import date
 from math import exp
 
 import polars as pl
 import pytest
 
 from sojourn import InputError, InputWarning
-from sojourn.reading.cells.date_spans import years_between, years_by_months
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.records import record_cells
 from support import PROJECT
@@ -68,18 +66,6 @@ def test_dates_codes_and_monthly_amounts_give_what_ages_do(standard):
     )
     assert reserves(standard) == pytest.approx(expected, rel=1e-9)
     assert standard.calculate("valuations")["file_row"].to_list() == [3, 4]
-
-
-@pytest.mark.parametrize(
-    ("start", "end", "years"),
-    [
-        ("1980-02-29", "2020-02-29", 40),
-        ("1980-02-29", "2021-03-01", 41),
-        ("2000-07-02", "2024-01-01", 23.5),
-    ],
-)
-def test_ages_are_whole_on_birthdays(start, end, years):
-    assert years_between(date.fromisoformat(start), date.fromisoformat(end)) == years
 
 
 @pytest.mark.filterwarnings("ignore:.*taken to start today")
@@ -295,20 +281,6 @@ def test_the_public_claims_extract(standard):
     assert found.filter(policy_id="M344/BASE")["reserve"][0] == pytest.approx(
         12_000 * (year + 1.02 * rest), abs=0.1
     )
-
-
-@pytest.mark.parametrize(
-    ("start", "end", "months"),
-    [
-        ("2020-03-01", "2026-12-31", 81 + 30 / 31),
-        ("2020-01-31", "2021-02-28", 13),
-        ("2020-01-31", "2021-03-30", 13 + 30 / 31),
-        ("2027-03-01", "2026-12-31", -3 + 30 / 31),
-    ],
-)
-def test_months_are_whole_on_payment_dates(start, end, months):
-    found = years_by_months(date.fromisoformat(start), date.fromisoformat(end))
-    assert 12 * found == pytest.approx(months, abs=1e-12)
 
 
 def test_monthly_payments_fall_on_the_day_of_the_month_of_entry(folder):

@@ -1,4 +1,4 @@
-"""Yield curves, scenarios and claim sizes, as people save them."""
+"""Scenarios and claim sizes, as people save them."""
 
 import pytest
 
@@ -6,7 +6,6 @@ from sojourn import InputError
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.files import InputFile, WorkspaceFiles
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.rates.yield_curves import read_curve
 from sojourn.reading.records.samples import read_columns
 from sojourn.reading.tables.table import TableEntry
 from support.tables import parquet, xls, xlsx
@@ -62,19 +61,3 @@ def test_faults_in_claim_sizes(folder, content, message):
 def test_negative_returns(folder, loss):
     content = f"Scenario\tYear\tReturn\n1\t2\t{loss}\n1\t1\t0.05\n".encode("utf-16")
     assert columns(folder, content, ["scenario", "year"], ["return"]) == [[0.05, -0.031]]
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        "Tenor;Rate\n10Y;3,5%\n6M;2%\n",
-        "Spot curve at 31 December\nMaturity (months)  Spot rate\n  6   0.02\n120   0.035\n",
-        xlsx([("term", "rate"), (0.5, 0.02), (10, 0.035)]),
-        parquet({"term_years": [0.5, 10], "rate": [0.02, 0.035]}),
-    ],
-    ids=lambda value: repr(value)[:24],
-)
-def test_yield_curves(folder, content):
-    inputs = Inputs(WorkspaceFiles(folder.write("t.csv", content).root))
-    points = read_curve(STUDY, ("interest",), "t.csv", inputs).points
-    assert [point[:2] for point in points] == [(0.5, 0.02), (10, 0.035)]

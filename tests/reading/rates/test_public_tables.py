@@ -11,7 +11,7 @@ from sojourn import InputError
 from sojourn.cli.commands.inspect import show_inspection
 from sojourn.cli.output import Format
 from support import PROJECT
-from support.tables import Read, force, read
+from support.tables import FirstTable, force, read
 
 SAMPLES = PROJECT.parent / "shared" / "samples"
 pytestmark = pytest.mark.skipif(not SAMPLES.is_dir(), reason="the public samples are absent")
@@ -152,11 +152,11 @@ def test_the_entry_that_inspect_prints_works_when_pasted(folder, capsys, name, e
     shown = capsys.readouterr().out
     assert "Warning" not in shown
     entry = shown[shown.index("# Paste") :].replace('PERIOD = "7"', 'PERIOD = "90"')
-    found = Read(folder.write("bases/b.toml", states + entry))
+    found = FirstTable(folder.write("bases/b.toml", states + entry))
     assert found.rates(expected) == pytest.approx(expected, rel=1e-12)
     show_inspection(folder.root / name, folder.root, None, Format.JSON)
     for each in json.loads(capsys.readouterr().out)["entries"]:
-        assert Read(folder.write("bases/b.toml", states + each["entry"])).warnings == []
+        assert FirstTable(folder.write("bases/b.toml", states + each["entry"])).warnings == []
 
 
 def test_inspect_shows_the_columns_of_a_file_with_no_rates(folder, capsys):
