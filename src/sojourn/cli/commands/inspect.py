@@ -11,7 +11,7 @@ from sojourn.cli.output import Format, print_json, print_rows, say, table_lines
 from sojourn.model.errors import InputError
 from sojourn.model.settings import display
 from sojourn.reading.formats.files import WorkspaceFiles
-from sojourn.reading.inspection.describe_file import Survey, survey
+from sojourn.reading.inspection.describe_file import FileDescription, describe_file
 from sojourn.reading.inspection.proposals import Proposal
 from sojourn.reading.rates.incidence_tables import incidence_weeks
 from sojourn.reading.rates.rate_tables import NamedTable, rate_table
@@ -26,7 +26,7 @@ def show_inspection(file: Path, workspace: Path, sheet: str | None, form: Format
     """Raises `InputError`, after showing what it found, if no column of rates can be read."""
     files = WorkspaceFiles(workspace)
     path = _path_from(workspace, file)
-    found = survey(files.read(path), sheet)
+    found = describe_file(files.read(path), sheet)
     proposals = [_checked(each) for each in found.proposals]
     remarks = list(found.remarks)
     if Path(path).is_absolute() and proposals:
@@ -74,7 +74,7 @@ def _checked(proposal: Proposal) -> Proposal:
     return replace(proposal, problems=tuple(problems))
 
 
-def _problems(found: Survey) -> list[str]:
+def _problems(found: FileDescription) -> list[str]:
     return list(dict.fromkeys(problem for each in found.proposals for problem in each.problems))
 
 
@@ -154,7 +154,7 @@ def _likely_states(proposal: Proposal) -> tuple[str, str]:
     return "sick" if is_sick else "healthy", "dead"
 
 
-def _as_json(found: Survey) -> dict[str, object]:
+def _as_json(found: FileDescription) -> dict[str, object]:
     entries = [
         dict(zip(_COLUMNS, _summary(each), strict=True))
         | {"keys": each.keys, "check": each.doubts, "entry": _entry(each)}
@@ -167,7 +167,7 @@ def _as_json(found: Survey) -> dict[str, object]:
     return about | sheets | {"tables": tables, "entries": entries, "remarks": found.remarks}
 
 
-def _report(found: Survey) -> list[str]:
+def _report(found: FileDescription) -> list[str]:
     lines = [f"{found.path}: {found.format}", *filter(None, [found.title])]
     if len(found.sheets) > 1:
         lines += textwrap.wrap(f"Sheets: {', '.join(found.sheets)}", _WIDTH, subsequent_indent="  ")

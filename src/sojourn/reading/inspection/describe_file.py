@@ -31,7 +31,7 @@ class TableSummary:
 
 
 @dataclass(frozen=True)
-class Survey:
+class FileDescription:
     """What `sojourn inspect` shows of a file, or of one sheet of a workbook."""
 
     path: str
@@ -44,7 +44,7 @@ class Survey:
     remarks: list[str] = field(default_factory=list)
 
 
-def survey(file: InputFile, sheet: str | None) -> Survey:
+def describe_file(file: InputFile, sheet: str | None) -> FileDescription:
     """The file's tables, and an entry for each column of rates.
 
     With no `sheet`, a workbook is described by its first sheet that has readable rates, visible
@@ -59,7 +59,7 @@ def survey(file: InputFile, sheet: str | None) -> Survey:
     listed = [f"{name} (hidden)" if name in book.hidden else name for name in book.names]
     if sheet is not None:
         return replace(_sheet(file, book.named(sheet)), sheets=listed)
-    described: list[Survey] = []
+    described: list[FileDescription] = []
     problems: list[str] = []
     for name in sorted(book.names, key=lambda name: name in book.hidden):
         try:
@@ -75,7 +75,7 @@ def survey(file: InputFile, sheet: str | None) -> Survey:
     )
 
 
-def _published(soa: SoaFile) -> Survey:
+def _published(soa: SoaFile) -> FileDescription:
     tables = []
     for table in soa.tables:
         axes = []
@@ -91,10 +91,12 @@ def _published(soa: SoaFile) -> Survey:
         proposal = propose(soa.file, keys | {"part": run} if len(runs) > 1 else keys, {}, name)
         proposals.append(replace(proposal, subject=soa.content_type))
     title = f"{soa.name} ({soa.content_type})" if soa.content_type else soa.name
-    return Survey(soa.file.path, soa.format, title, soa.sheet, tables=tables, proposals=proposals)
+    return FileDescription(
+        soa.file.path, soa.format, title, soa.sheet, tables=tables, proposals=proposals
+    )
 
 
-def _sheet(file: InputFile, sheet: str | None) -> Survey:
+def _sheet(file: InputFile, sheet: str | None) -> FileDescription:
     if soa := read_soa_file(file, sheet):
         return _published(soa)
     entry = TableEntry(table=file.path, sheet=sheet)
@@ -124,7 +126,7 @@ def _sheet(file: InputFile, sheet: str | None) -> Survey:
         )
         for table in tables
     ]
-    return Survey(file.path, _format(first), "", sheet, [], summaries, proposals, remarks)
+    return FileDescription(file.path, _format(first), "", sheet, [], summaries, proposals, remarks)
 
 
 def _all_proposals(
