@@ -235,6 +235,17 @@ def test_terms_exposures_and_deferred_periods_warn_of_other_units(folder):
     assert "suggests that the unit is days" in inputs.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("column", "unit", "doubt"),
+    [("benefit_years", "months", "the unit is months"), ("expenses.renewal", "£000", "a scale")],
+)
+def test_a_row_of_units_is_questioned_over_a_policys_other_terms(folder, column, unit, doubt):
+    content = f"policy_id,age,benefit,{column}\n,,,({unit})\nA,30,0.25,2\nB,35,0.5,2\n"
+    values, (warning,) = as_policies(folder, content)
+    assert values == VALUES
+    assert doubt in warning
+
+
 def labelled(*labels):
     rows = (f"P{n},{30 + n},{n},{label}\n" for n, label in enumerate(labels))
     return "policy_id,age,benefit,class\n" + "".join(rows)

@@ -34,6 +34,9 @@ _WHOLE_UNITS = Expectation(
     Topic.SCALE, "Amounts are read in whole units. Multiply them out, and mend those words."
 )
 _AGES_IN_YEARS = Expectation(Topic.UNIT, "If these ages are not in years, convert them.", "year")
+_LIMIT_IN_YEARS = Expectation(
+    Topic.UNIT, 'A bare number is read as years. Give each its unit: "24 {meaning}s".', "year"
+)
 # How other systems' headings start, and the columns that any of them may mean.
 _LIKELY = {
     r"defer|elimination|waiting": ("deferred_weeks", "deferred_days", "deferred_months"),
@@ -78,6 +81,10 @@ def check_headings(records: Records, amounts_per: Mapping[str, str]) -> list[str
                 warnings += _question_money(records, name, amounts_per[name])
             elif name in ("age", "entry_age", "end_age"):
                 warnings += question(records.cells, position, AGES.leniently(), _AGES_IN_YEARS)
+            elif name == "benefit_years":
+                warnings += question(records.cells, position, LENGTH.leniently(), _LIMIT_IN_YEARS)
+            elif name.startswith("expenses.") and name != "expenses.inflation":
+                warnings += question(records.cells, position, MONEY.leniently(), _WHOLE_UNITS)
             else:
                 warnings += _question_length(records, name)
     problems.raise_any()
