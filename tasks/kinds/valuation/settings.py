@@ -104,7 +104,8 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
         )
         for warning in unread_headings(records):
             reader.warn(warning)
-        check_headings(records, periods(settings))
+        for warning in check_headings(records, periods(settings)):
+            reader.warn(warning)
         _warn_of_terms(records, reader)
         _warn_of_incidence(records, reader)
     problems.raise_any()

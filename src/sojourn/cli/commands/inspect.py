@@ -11,7 +11,7 @@ from sojourn.cli.output import Format, print_json, print_rows, say, table_lines
 from sojourn.model.errors import InputError
 from sojourn.model.settings import display
 from sojourn.reading.formats.files import WorkspaceFiles
-from sojourn.reading.inspection.describe_file import Survey, survey
+from sojourn.reading.inspection.describe_file import FileDescription, describe_file
 from sojourn.reading.inspection.proposals import Proposal
 from sojourn.reading.rates.incidence_tables import incidence_weeks
 from sojourn.reading.rates.rate_tables import NamedTable, rate_table
@@ -26,7 +26,7 @@ def show_inspection(file: Path, workspace: Path, sheet: str | None, form: Format
     """Print what a file holds. Then raise `InputError` if it has rates, but none can be read."""
     files = WorkspaceFiles(workspace)
     path = _path_from(workspace, file)
-    description = survey(files.read(path), sheet)
+    description = describe_file(files.read(path), sheet)
     proposals = [_checked(proposal) for proposal in description.proposals]
     remarks = list(description.remarks)
     if Path(path).is_absolute() and proposals:
@@ -82,7 +82,7 @@ def _checked(proposal: Proposal) -> Proposal:
     return replace(proposal, problems=tuple(problems))
 
 
-def _problems(description: Survey) -> list[str]:
+def _problems(description: FileDescription) -> list[str]:
     problems = (problem for proposal in description.proposals for problem in proposal.problems)
     return list(dict.fromkeys(problems))
 
@@ -165,7 +165,7 @@ def _likely_states(proposal: Proposal) -> tuple[str, str]:
     return "sick" if is_sick else "healthy", "dead"
 
 
-def _as_json(description: Survey) -> dict[str, object]:
+def _as_json(description: FileDescription) -> dict[str, object]:
     entries = [
         dict(zip(_COLUMNS, _summary(proposal), strict=True))
         | {"keys": proposal.keys, "check": proposal.doubts, "entry": _entry(proposal)}
@@ -178,7 +178,7 @@ def _as_json(description: Survey) -> dict[str, object]:
     return about | sheets | {"tables": tables, "entries": entries, "remarks": description.remarks}
 
 
-def _report(description: Survey) -> list[str]:
+def _report(description: FileDescription) -> list[str]:
     lines = [f"{description.path}: {description.format}", *filter(None, [description.title])]
     if len(description.sheets) > 1:
         lines += textwrap.wrap(

@@ -12,8 +12,10 @@ from sojourn.model.errors import InputError, Problems
 from sojourn.model.lineage import note
 from sojourn.model.settings import MAX_AGE
 from sojourn.reading.cells.names import missing_column
+from sojourn.reading.cells.units import Topic
 from sojourn.reading.records.record_entries import RecordColumn
 from sojourn.reading.records.record_file import Records
+from sojourn.reading.tables.headings import LENGTH, Expectation, question
 
 Warn = Callable[[str], None]
 
@@ -60,13 +62,24 @@ class Histories:
         return float(ages.min(initial=MAX_AGE)), float(ages.max(initial=0))
 
     def cite(self) -> None:
-        note(key for each in (self.policies, self.claims) if each for key in each.keys.values())
+        """Note every column of both files in the lineage of what is being calculated."""
+        note(
+            key
+            for records in (self.policies, self.claims)
+            if records
+            for key in records.keys.values()
+        )
 
 
 def histories(
     policies: Records | None, claims: Records, deferred_weeks: float | None, warn: Warn
 ) -> Histories:
-    """Claims gain `birth_date`, `expiry_date` and `deferred_days` from wherever they are given."""
+    """The records, checked against each other, less sicknesses too short to be claims.
+
+    Claims gain `birth_date`, `expiry_date` and `deferred_days` from wherever they are given.
+    """
+    for records in filter(None, (policies, claims)):
+        _question_deferred_period(records, warn)
     problems = Problems()
     if policies:
         with problems.collect():
@@ -92,6 +105,15 @@ def histories(
     return Histories(
         policies, replace(claims, frame=claims.frame.filter(~is_short.fill_null(False)))
     )
+
+
+def _question_deferred_period(records: Records, warn: Warn) -> None:
+    for name, unit in (("deferred_days", "day"), ("deferred_weeks", "week")):
+        if name in records:
+            remedy = f"It is read in {unit}s. Convert it, or mend the heading."
+            expected, column = Expectation(Topic.UNIT, remedy, unit), records.positions[name]
+            for warning in question(records.cells, column, LENGTH.leniently(), expected):
+                warn(warning)
 
 
 def _one_row_each(records: Records, noun: str, warn: Warn, *names: str, apart: str = "") -> Records:
@@ -122,14 +144,14 @@ def _one_row_a_claim(claims: Records, warn: Warn) -> Records:
 
 def _completed(records: Records, weeks: float | None) -> Records:
     """With `deferred_days`, and nulls for absent columns and for an end in the year 9999."""
-    given = [
+    in_days = [
         (name, (pl.col(name) * days).round().cast(pl.Int32))
         for name, days in (("deferred_days", 1), ("deferred_weeks", 7))
         if name in records
     ]
     stated = pl.lit(None if weeks is None else round(7 * weeks), pl.Int32)
-    wanted, problems = pl.coalesce(stated, *(days for _, days in given)), Problems()
-    for name, days in given:
+    wanted, problems = pl.coalesce(stated, *(days for _, days in in_days)), Problems()
+    for name, days in in_days:
         fault = (
             f"{{{name}:g}} is not the deferred period that "
             + ("its other column gives" if weeks is None else f"the study gives, {weeks:g} weeks")
@@ -137,7 +159,9 @@ def _completed(records: Records, weeks: float | None) -> Records:
         )
         problems.add(*records.faults(days != wanted, name, fault))
     problems.raise_any()
-    absent = {n: pl.lit(None, pl.Date) for n in ("birth_date", "expiry_date") if n not in records}
+    absent = {
+        name: pl.lit(None, pl.Date) for name in ("birth_date", "expiry_date") if name not in records
+    }
     end = pl.when(pl.col("end_date").dt.year() < 9999).then("end_date")
     return replace(records, frame=records.frame.with_columns(end, deferred_days=wanted, **absent))
 
@@ -166,8 +190,8 @@ def _joined(claims: Records, policies: Records) -> Records:
     if "policy_id" not in claims:
         fault = missing_column("policy_id", " to join it to the policies")
         raise InputError(f"{claims.place()}: {fault}")
-    theirs = policies.frame.select("policy_id", pl.exclude("policy_id").name.prefix("policy_"))
-    frame = claims.frame.join(theirs, "policy_id", "left", maintain_order="left")
+    prefixed = policies.frame.select("policy_id", pl.exclude("policy_id").name.prefix("policy_"))
+    frame = claims.frame.join(prefixed, "policy_id", "left", maintain_order="left")
     claims, is_unmatched = replace(claims, frame=frame), pl.col("policy_row").is_null()
     is_unknown = is_unmatched & ~pl.col("policy_id").is_in(policies.unselected("policy_id"))
     fault = '"{policy_id}" is not among the policies. Add the policy, or mend its id.'
