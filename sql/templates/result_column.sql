@@ -1,2 +1,2 @@
 -- A column that a later release adds is null in the results stored before it.
-ALTER TABLE results.{view} ADD COLUMN IF NOT EXISTS {column} {type};
+ALTER TABLE results.{view} ADD COLUMN IF NOT EXISTS {column};

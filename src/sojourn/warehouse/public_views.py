@@ -38,13 +38,20 @@ def _comment(schema: str, view: str, column: str | None, text: str) -> str:
 
 
 def create_result_tables(connection: Connection, views: Sequence[View]) -> None:
+    """Make the tables that are missing, and add any column that an existing one lacks."""
+    stored = dict(rows(connection, "result_columns"))
     for view in views:
         name = identifier(view.name)
-        columns = (
-            template("result_column", view=name, column=identifier(each.name), type=each.type)
-            for each in view.columns
-        )
-        connection.execute(template("result_table", view=name) + "".join(columns))
+        missing = [
+            f"{identifier(column.name)} {column.type}"
+            for column in view.columns
+            if column.name not in stored.get(view.name, ())
+        ]
+        if view.name in stored:
+            for column in missing:
+                connection.execute(template("result_column", view=name, column=column))
+        else:
+            connection.execute(template("result_table", view=name, columns=", ".join(missing)))
 
 
 def create_views(connection: Connection, views: Sequence[View]) -> None:

@@ -139,6 +139,8 @@ def _in_order(stored: DuckDBPyRelation) -> tuple[Any, Iterable[pa.Table]]:
     owner = stored.columns[0]
     if stored.columns[1:2] == ["figure_no"]:
         numbers, figures = stored.select(owner, "figure_no").fetchnumpy().values()
+        if not len(numbers):  # as in most tables, since a study fills only those of its kind
+            return numbers, []
         is_later = (np.diff(numbers) > 0) | ((np.diff(numbers) == 0) & (np.diff(figures) > 0))
         if len(numbers) > _MANY_ROWS and is_later.all():
             columns = (stored.select(identifier(each)) for each in sorted(stored.columns))
