@@ -57,7 +57,9 @@ def create_result_tables(connection: Connection, views: Sequence[View]) -> None:
 def create_views(connection: Connection, views: Sequence[View]) -> None:
     """Make each view of `history`, and its twins. Those of other results stay as they are."""
     define_views(connection, views)
+    _describe_history(connection, views)
     create_twins(connection, "main", newest_version(connection))
+    _describe_twins(connection, "main")
     create_approved_views(connection)
 
 
@@ -66,8 +68,6 @@ def define_views(connection: Connection, views: Sequence[View]) -> None:
     for view in views:
         columns = ", ".join(f"t.{identifier(each.name)}" for each in view.columns)
         statements.append(template("result_view", view=identifier(view.name), columns=columns))
-        statements.append(_comment("history", view.name, None, view.description))
-        statements += [_comment("history", view.name, c.name, c.description) for c in view.columns]
     branches = (
         template(
             "compared_values_branch",
@@ -81,6 +81,14 @@ def define_views(connection: Connection, views: Sequence[View]) -> None:
     statements.append(template("compared_values", branches="".join(branches)))
     statements += map(sql.text, sql.names_in("views"))
     connection.execute("".join(statements))
+
+
+def _describe_history(connection: Connection, views: Sequence[View]) -> None:
+    statements = []
+    for view in views:
+        statements.append(_comment("history", view.name, None, view.description))
+        statements += [_comment("history", view.name, c.name, c.description) for c in view.columns]
+    connection.execute("".join(statements))
     missing = (row for row in rows(connection, "history_columns") if row[3] is None)
     connection.execute("".join(_comment("history", v, c, _COMMENTS[c]) for v, _, c, _ in missing))
 
@@ -88,6 +96,7 @@ def define_views(connection: Connection, views: Sequence[View]) -> None:
 def create_approved_views(connection: Connection) -> None:
     version = approved_version(connection)
     create_twins(connection, "approved", version)
+    _describe_twins(connection, "approved")
     statements = [template("approved_versions", version=version)]
     statements += [
         _comment("approved", "versions", *row) for row in rows(connection, "versions_columns")
@@ -96,11 +105,16 @@ def create_approved_views(connection: Connection) -> None:
 
 
 def create_twins(connection: Connection, schema: str, version: int) -> None:
+    """Make a view in `schema` for each one in `history`, with the rows of one version."""
+    names = [name for (name,) in rows(connection, "history_views")]
+    parts = {"kind": "VIEW", "schema": schema, "version": version}
+    connection.execute("".join(template("one_version", **parts, view=identifier(n)) for n in names))
+
+
+def _describe_twins(connection: Connection, schema: str) -> None:
     statements = []
     for view, description, column, comment in rows(connection, "history_columns"):
         if column == "version":  # always the first
-            parts = {"kind": "VIEW", "schema": schema, "view": identifier(view)}
-            statements.append(template("one_version", **parts, version=version))
             statements.append(_comment(schema, view, None, description))
         else:
             statements.append(_comment(schema, view, column, comment))
