@@ -117,7 +117,7 @@ def _chained(own: str, others: list[tuple[str, int]], seals: Seals) -> str:
 def _hashes(connection: Connection, kind: str, numbers: Collection[int]) -> Seals:
     column, ordered = _OWNERS[kind], sorted(numbers)
     hashes = {number: hashlib.sha256() for number in ordered}
-    for schema, name in rows(connection, "sealed_tables", column=column):
+    for schema, name in _tables_with_rows(connection, column):
         for start in range(0, len(ordered), _AT_ONCE):
             listed = ", ".join(map(str, ordered[start : start + _AT_ONCE]))
             parts = {"schema": schema, "table": identifier(name), "column": column}
@@ -139,8 +139,6 @@ def _in_order(stored: DuckDBPyRelation) -> tuple[Any, Iterable[pa.Table]]:
     owner = stored.columns[0]
     if stored.columns[1:2] == ["figure_no"]:
         numbers, figures = stored.select(owner, "figure_no").fetchnumpy().values()
-        if not len(numbers):  # as in most tables, since a study fills only those of its kind
-            return numbers, []
         is_later = (np.diff(numbers) > 0) | ((np.diff(numbers) == 0) & (np.diff(figures) > 0))
         if len(numbers) > _MANY_ROWS and is_later.all():
             columns = (stored.select(identifier(each)) for each in sorted(stored.columns))
@@ -171,3 +169,14 @@ def _bytes(values: pa.Array) -> Iterator[bytes]:
         yield bytes(text[ends[0] : ends[-1]]) if len(values) else b""
     else:
         yield values.cast(pa.int64()).to_numpy().astype("<i8").tobytes()
+
+
+def _tables_with_rows(connection: Connection, column: str) -> list[tuple[str, str]]:
+    """The schema and name of each table that `column` owns, less the many that are empty."""
+    tables = rows(connection, "sealed_tables", column=column)
+    probes = (
+        template("has_rows", position=position, schema=schema, table=identifier(name))
+        for position, (schema, name) in enumerate(tables)
+    )
+    filled = connection.execute("UNION ALL ".join(probes)).fetchall() if tables else []
+    return [tables[position] for (position,) in sorted(filled)]
