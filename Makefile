@@ -4,7 +4,7 @@ UV := .tools/bin/uv
 BIN := .venv/bin
 WORKSPACE ?= demo
 
-.PHONY: setup demo test lint benchmark schemas check-install
+.PHONY: setup demo test quick lint benchmark schemas check-install
 
 setup: .venv/.installed
 
@@ -22,8 +22,14 @@ demo: setup
 	@$(BIN)/sojourn run -w "$(WORKSPACE)" --message "The example workspace"
 
 # Each process has a core, so BLAS threads would only wait on each other.
+# tests/conftest.py sets the groups and their order.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
+
 test: setup
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
+	$(PYTEST)
+
+quick: setup
+	$(PYTEST) -m "not (server or browser or example or slow)"
 
 lint: setup
 	$(BIN)/ruff check .

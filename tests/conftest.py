@@ -1,9 +1,11 @@
+import gc
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 from sojourn.cli.commands.init import initialise
 from sojourn.flows.server import local_server
-from support import Folder
+from support import PROJECT, Folder
 
 settings.register_profile(
     "seeded",
@@ -14,13 +16,42 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# A test that uses one of these fixtures gets its marker, which keeps it out of `make quick`.
+MARKER_OF_FIXTURE = {
+    "prefect_server": "server",
+    "browser": "browser",
+    "example": "example",
+    "upgraded": "example",
+}
+# Long tests go first, so that both processes finish together. Those that need Numba's kernels
+# come late, when the example has compiled them.
+FIRST_FOLDERS = ("flows", "warehouse", "tasks", "report", "cli", "released", "engines")
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """So that only one of the processes calculates each of the whole workspaces."""
     for item in items:
-        for name in {"example", "upgraded"}.intersection(item.fixturenames):
-            item.add_marker(pytest.mark.xdist_group(name))
+        for fixture in MARKER_OF_FIXTURE.keys() & item.fixturenames:
+            item.add_marker(MARKER_OF_FIXTURE[fixture])
+        # One process runs all of a group, so the fixtures that the group shares are made once.
+        item.add_marker(pytest.mark.xdist_group("shared" if shares(item) else item.path.stem))
+    items.sort(key=place_in_run)
+
+
+def shares(item):
+    return "example" in item.fixturenames or "prefect_server" in item.fixturenames
+
+
+def place_in_run(item):
+    if shares(item):
+        return -2 if "example" in item.fixturenames else -1
+    folder = item.path.relative_to(PROJECT / "tests").parts[0]
+    return FIRST_FOLDERS.index(folder) if folder in FIRST_FOLDERS else len(FIRST_FOLDERS)
+
+
+def pytest_collection_finish():
+    """What has been imported lasts to the end, so the garbage collector need not search it."""
+    gc.freeze()
 
 
 @pytest.fixture
@@ -31,6 +62,20 @@ def folder(tmp_path):
 @pytest.fixture
 def standard(folder):
     return folder.standard()
+
+
+@pytest.fixture(scope="session")
+def published_once(tmp_path_factory):
+    """The standard workspace at version 1. A file may define its own, for `published` to copy."""
+    folder = Folder(tmp_path_factory.mktemp("published")).standard()
+    folder.publish()
+    return folder
+
+
+@pytest.fixture
+def published(published_once, folder):
+    """A copy for one test to change, which is far quicker to make than a version."""
+    return folder.fill_from(published_once)
 
 
 @pytest.fixture(scope="session")

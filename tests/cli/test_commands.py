@@ -136,13 +136,12 @@ def test_every_view_of_the_example_can_be_explained(example):
         assert found["sources"]
 
 
-def test_an_old_figure_keeps_its_meaning(standard):
-    standard.publish()
-    (figure,) = standard.column("SELECT figure_id FROM premiums")
-    standard.edit("tables/rates.csv", "0.15", "0.99").publish()
-    text = standard.cli("explain", figure).stdout
+def test_an_old_figure_keeps_its_meaning(published):
+    (figure,) = published.column("SELECT figure_id FROM premiums")
+    published.edit("tables/rates.csv", "0.15", "0.99").publish()
+    text = published.cli("explain", figure).stdout
     assert "superseded" in text
     assert "healthy->sick, age 40-49 = 0.15" in text
     assert "tables/rates.csv  (differs from the file now on disk)" in text
-    assert "does not hold" in standard.cli("explain", figure, "--version", "2").stderr
-    assert standard.cli("explain", "nonsense").exit_code == 2
+    assert "does not hold" in published.cli("explain", figure, "--version", "2").stderr
+    assert published.cli("explain", "nonsense").exit_code == 2

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 from distributed import Client
 
-from support import clean_environment
+from support import Folder, clean_environment
 
 BATCHES = 24
 STUDY = {"kind": "simulation", "policies": 1_000_000, "scenarios": BATCHES, "seed": 1}
@@ -43,13 +43,22 @@ def kept(folder):
     return sorted((folder.root / ".sojourn/batches").glob("*/*.npz"))
 
 
-def check_same_as_local(folder):
-    local = folder.calculate("scenario_assets")["terminal_assets"].to_list()
+def terminal_assets(folder):
+    return folder.calculate("scenario_assets")["terminal_assets"].to_list()
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    """What `STUDY` gives with no Prefect."""
+    return terminal_assets(Folder(tmp_path_factory.mktemp("local")).standard().study(**STUDY))
+
+
+def check_same_as_local(folder, local):
     assert folder.column("SELECT terminal_assets FROM scenario_assets") == local
     assert not kept(folder)
 
 
-def test_a_killed_run_resumes_from_its_finished_batches(standard, prefect_server):
+def test_a_killed_run_resumes_from_its_finished_batches(standard, prefect_server, local):
     with run_in_background(standard.study(**STUDY), prefect_server) as run:
         wait_for(lambda: len(kept(standard)) >= 4, run)
     *sound, damaged = sorted(kept(standard), key=lambda path: int(path.stem.split("-")[-1]))
@@ -57,7 +66,7 @@ def test_a_killed_run_resumes_from_its_finished_batches(standard, prefect_server
     again = standard.command("run", "--verbose", **prefect_server)
     ran = set(map(int, re.findall(r"scenarios (\d+)-\d+' - Finished", again.stderr)))
     assert ran == set(range(len(sound) + 1, BATCHES + 1))
-    check_same_as_local(standard)
+    check_same_as_local(standard, local)
 
 
 def test_a_batch_that_fails_once_is_tried_again(standard, prefect_server):
@@ -73,7 +82,7 @@ def test_a_batch_that_fails_once_is_tried_again(standard, prefect_server):
     line = [sys.executable, "-c", script, "run", "-v", "-w", standard.root]
     run = subprocess.run(line, env=clean_environment() | prefect_server, capture_output=True)
     assert b"a passing fault" in run.stderr
-    check_same_as_local(standard)
+    check_same_as_local(standard, terminal_assets(standard))
 
 
 @pytest.fixture
@@ -99,7 +108,7 @@ def cluster(tmp_path_factory):
 
 
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_dies(
-    standard, prefect_server, cluster
+    standard, prefect_server, local, cluster
 ):
     address, workers = cluster
     with run_in_background(standard.study(**STUDY), prefect_server, "--dask", address) as run:
@@ -111,4 +120,4 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_dies(
     with Client(address) as client:
         story = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.transition_log))
     assert len({key for key, _, state, *_ in story if state == "memory"}) == BATCHES
-    check_same_as_local(standard)
+    check_same_as_local(standard, local)

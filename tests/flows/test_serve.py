@@ -59,6 +59,7 @@ def runs(server, *states):
     return ask(server, "flow_runs/filter", wanted)
 
 
+@pytest.mark.server
 def test_edits_become_versions_with_no_command_typed(standard):
     standard.basis({"healthy->sick": 0.1}, name="other").study("t", basis="other")
     with serving(standard, "--every", "1", "--settle", "0.5") as (process, server, output):
@@ -116,6 +117,7 @@ def test_edits_become_versions_with_no_command_typed(standard):
     assert standard.column("SELECT version FROM versions") == [1, 2]
 
 
+@pytest.mark.server
 def test_on_a_cron_schedule_it_serves_its_ui_and_manual_runs(standard):
     options = "--cron", "0 6 1 1 *", "--timezone", "Europe/London"
     with serving(standard, *options) as (process, server, _):
@@ -149,7 +151,9 @@ def test_on_a_cron_schedule_it_serves_its_ui_and_manual_runs(standard):
         (["--every", "0"], "from 1 second"),
         (["--every", "5", "--cron", "* * * * *"], "Give one"),
         (["--cron", "* * * * *", "--timezone", "Mars"], "Europe/London"),
-        (["--cron", "daily", "--port", "0"], "not a schedule"),
+        pytest.param(
+            ["--cron", "daily", "--port", "0"], "not a schedule", marks=pytest.mark.server
+        ),
         (["--port", "taken"], "Choose another"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -31,26 +32,26 @@ class Chain:
         self.inside = np.isin(self.states, self.sick)
         self.within = self.q * np.outer(self.inside, self.inside)
         self.now = np.array([self.start.get(state, 0.0) for state in self.states])
-
-    def chances(self, time):
-        return self.now @ expm(self.q * time)
+        # Every integral asks for the same times, and for the same few lengths of spell.
+        self.chances = cache(lambda time: self.now @ expm(self.q * time))
+        self.staying = cache(lambda length: expm(self.within * length) @ self.inside)
 
     def chance_of(self, time, states):
-        return self.chances(time)[np.isin(self.states, states)].sum()
+        return self.chances(time) @ [state in states for state in self.states]
 
     def sick_for(self, time, length):
         """The chance of being in a spell that has lasted longer than `length`."""
         if length == math.inf or length >= time + self.duration + 1e-12:
             return 0.0
         back = min(length, time)
-        return (self.chances(time - back) * self.inside) @ expm(self.within * back) @ self.inside
+        return (self.chances(time - back) * self.inside) @ self.staying(back)
 
     def claim_rate(self, time, deferred):
         """Of new spells reaching the end of the deferred period."""
         if time < deferred:
             return 0.0
         entering = (self.chances(time - deferred) * ~self.inside) @ self.q * self.inside
-        return entering @ expm(self.within * deferred) @ self.inside
+        return entering @ self.staying(deferred)
 
     def values(self, term, deferred, limit, frequency, growth, healthy, interest=0.05):
         """Of 1 a year while claiming and while paying, and of 1 at the start of each claim."""
@@ -77,9 +78,7 @@ class Chain:
 
         claims = integral(lambda t: self.claim_rate(t, deferred))
         if 0 < (wait := deferred - self.duration) < term:
-            claims += (
-                weight(wait) * (self.now * self.inside) @ expm(self.within * wait) @ self.inside
-            )
+            claims += weight(wait) * (self.now * self.inside) @ self.staying(wait)
         if frequency is None:
             return integral(claiming), integral(paying), claims
         dates = [k / frequency for k in range(math.ceil(term * frequency - 1e-9))] + [term]

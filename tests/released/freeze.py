@@ -37,10 +37,10 @@ def selected_rows(root):
     with surface.connected(root) as connection:
         filled = "SELECT DISTINCT view_name, study FROM figures ORDER BY ALL"
         for view, study in connection.sql(filled).fetchall():
-            rows = surface.rows_of(connection, view, 1, {"study": study})
+            rows = surface.rows_of(connection, view, 1, {"study": [study]})
             yield from ({"view": view, **row} for row in evenly(rows, ROWS_KEPT))
         for view in surface.OTHER_VIEWS:
-            where = {"study": "rickayzen-1997"} if view == "lineage" else {}
+            where = {"study": ["rickayzen-1997"]} if view == "lineage" else {}
             rows = surface.rows_of(connection, view, 1, where)
             yield from ({"view": view, **row} for row in evenly(rows, OTHER_ROWS_KEPT))
 

@@ -59,11 +59,14 @@ def naming_columns(view):
 
 
 def rows_of(connection, view, version, where):
-    """In the order of their names, with those columns that every version should agree on."""
+    """In the order of their names, with those columns that every version should agree on.
+
+    `where` lists the values that are wanted in each column.
+    """
     source = f"history.{view}"
     if view == "lineage" or view not in OTHER_VIEWS:
         source += " JOIN history.figures USING (version, study, figure_id)"
-    tests = "".join(f" AND {column} = ${column}" for column in where)
+    tests = "".join(f" AND list_contains(${column}, {column})" for column in where)
     query = f"FROM {source} WHERE version = {version}{tests}"
     rows = connection.sql(f"{query} ORDER BY {', '.join(naming_columns(view))}", params=where)
     return [

@@ -17,9 +17,9 @@ def differences(release, folder, version, allowed):
     for row in release.figures:
         groups[row["view"], row.get("study")].append(row)
     with surface.connected(folder.root) as connection:
-        for (view, study), rows in groups.items():
+        for (view, _), rows in groups.items():
             names = surface.naming_columns(view)
-            where = {"study": study} if "study" in names else {}
+            where = {key: [row[key] for row in rows] for key in ("study", "figure") if key in names}
             present = surface.rows_of(connection, view, version, where)
             by_name = {tuple(row[name] for name in names): row for row in present}
             for old in rows:

@@ -96,11 +96,10 @@ def test_so_it_does_for_every_kind_of_study(example, tmp_path):
 
 
 @pytest.mark.parametrize("words", [["a.zip", "--audit"], ["a.xlsx"]])
-def test_an_altered_version_is_not_exported_under_its_seal(standard, words):
-    standard.publish()
-    (standard.root / "sojourn.duckdb").chmod(0o644)
-    with duckdb.connect(standard.root / "sojourn.duckdb") as connection:
+def test_an_altered_version_is_not_exported_under_its_seal(published, words):
+    (published.root / "sojourn.duckdb").chmod(0o644)
+    with duckdb.connect(published.root / "sojourn.duckdb") as connection:
         connection.execute("UPDATE results.premiums SET net_premium = 1")
-    run = standard.cli("export", str(standard.root / words[0]), *words[1:])
+    run = published.cli("export", str(published.root / words[0]), *words[1:])
     assert (run.exit_code, "have been altered" in run.stderr) == (1, True)
-    assert not (standard.root / words[0]).exists()
+    assert not (published.root / words[0]).exists()

@@ -1,7 +1,6 @@
 """CSV and Parquet, and which files an export may write."""
 
 import csv
-import shutil
 
 import polars as pl
 import pytest
@@ -20,15 +19,10 @@ def read(file):
 
 
 @pytest.fixture(scope="module")
-def original(tmp_path_factory):
+def published_once(tmp_path_factory):
     folder = Folder(tmp_path_factory.mktemp("exported")).standard()
     folder.probabilities("a", entry_ages=[60]).publish()
     return folder
-
-
-@pytest.fixture
-def published(original, tmp_path):
-    return Folder(shutil.copytree(original.root, tmp_path / "copy"))
 
 
 def test_a_view_of_any_version_keeps_every_digit_and_its_order(standard, monkeypatch):

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import shutil
 import subprocess
 import sys
 import urllib.request
@@ -61,6 +62,11 @@ class Folder:
     def edit(self, path, old, new):
         assert old in self.read(path)
         return self.write(path, self.read(path).replace(old, new, 1))
+
+    def fill_from(self, other):
+        """Copy another workspace here, with its warehouse, so that a test may change it."""
+        shutil.copytree(other.root, self.root, dirs_exist_ok=True)
+        return self
 
     def _keys(self, path, keys, tail=""):
         lines = [f"{key} = {toml(value)}\n" for key, value in keys.items() if value is not None]

@@ -19,16 +19,15 @@ def cells(folder, view, condition, file="tables/rates.csv"):
     return used(folder, view, f"{condition} AND l.file = '{file}'")
 
 
-def test_a_premium_is_traced_to_cells_formulas_and_settings(standard):
-    standard.publish()
-    found = dict(standard.sql("SELECT name, value FROM lineage JOIN premiums USING (figure_id)"))
+def test_a_premium_is_traced_to_cells_formulas_and_settings(published):
+    found = dict(published.sql("SELECT name, value FROM lineage JOIN premiums USING (figure_id)"))
     assert found["sick->dead"] == "mortality + extra"
     assert found["mortality"] == "0.00005 * 1.09^age"
     assert (found["extra"], found["interest"], found["benefit"]) == ("0.02", "0.05", "1000")
     assert found["source"] == "2026 review"
     assert "unused" not in found
-    for file, sha256 in standard.sql("SELECT DISTINCT file, sha256 FROM lineage"):
-        assert hashlib.sha256((standard.root / file).read_bytes()).hexdigest() == sha256
+    for file, sha256 in published.sql("SELECT DISTINCT file, sha256 FROM lineage"):
+        assert hashlib.sha256((published.root / file).read_bytes()).hexdigest() == sha256
 
 
 @pytest.mark.parametrize("interpolation", ["constant", "linear"])
@@ -89,11 +88,10 @@ def test_a_select_table_is_traced_to_the_row_of_entry(folder):
     ]
 
 
-def test_a_reused_result_is_traced_to_each_versions_own_files(standard):
-    standard.publish()
-    standard.edit("tables/rates.csv", "age,", "A title\nage,").study("t").publish()
+def test_a_reused_result_is_traced_to_each_versions_own_files(published):
+    published.edit("tables/rates.csv", "age,", "A title\nage,").study("t").publish()
     query = "SELECT DISTINCT version, location FROM history.lineage WHERE study = 's' AND value = "
-    assert sorted(standard.sql(query + "'0.15'")) == [
+    assert sorted(published.sql(query + "'0.15'")) == [
         (1, 'row 3, column "inception"'),
         (2, 'row 4, column "inception"'),
     ]

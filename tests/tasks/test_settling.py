@@ -13,15 +13,13 @@ HALF = WHOLE[: WHOLE.index("65-69")]  # a sound table in itself
 
 
 @pytest.fixture
-def settled(standard, monkeypatch):
-    standard.publish()
-
+def settled(published, monkeypatch):
     def read(*steps):
         pending = list(steps)
         monkeypatch.setattr(
             settling.time, "sleep", lambda s: (read.waits.append(s), pending and pending.pop(0)())
         )
-        return settling.ingest_settled(standard.root, 2)
+        return settling.ingest_settled(published.root, 2)
 
     read.waits = []
     return read

@@ -1,7 +1,5 @@
 """Whatever happens while publishing, the warehouse holds the old version or the new, whole."""
 
-import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -12,7 +10,8 @@ import pytest
 from sojourn.warehouse import publishing
 from sojourn.warehouse.past import opened
 from sojourn.warehouse.seals import alterations
-from support import PROJECT, Folder
+from support import Folder
+from support.accidents import kill_after, limit_files_to, publish_despite
 
 ANALYST = """
 import duckdb, os, sys
@@ -22,18 +21,10 @@ for line in sys.stdin:
 """
 
 
-@pytest.fixture(scope="module")
-def once_published(tmp_path_factory):
-    folder = Folder(tmp_path_factory.mktemp("once")).standard()
-    folder.publish()
-    return folder.product(benefit=2000)
-
-
 @pytest.fixture
-def due(once_published, folder):
+def due(published):
     """Version 1 is published, and an edit is waiting."""
-    shutil.copytree(once_published.root, folder.root, dirs_exist_ok=True)
-    return folder
+    return published.product(benefit=2000)
 
 
 def versions_held(folder):
@@ -49,44 +40,31 @@ def check_recovers(folder):
     assert [path.name for path in folder.root.glob("sojourn*")] == ["sojourn.duckdb"]
 
 
-def in_a_process(folder, preparation):
-    script = f"""
-import os, signal, sys; from pathlib import Path; from support import Folder
-from sojourn.warehouse import publishing, versions
-{preparation}
-Folder(Path(sys.argv[1])).publish()
-"""
-    environment = os.environ | {"PYTHONPATH": str(PROJECT / "tests")}
-    line = [sys.executable, "-c", script, folder.root]
-    return subprocess.run(line, env=environment, capture_output=True, text=True)
-
-
 @pytest.mark.parametrize(
     ("stage", "held"),
     [
-        ("publishing.shutil.copyfile", 1),
-        ("versions._add_inputs", 1),
-        ("versions._add_results", 1),
-        ("versions.create_views", 1),
-        ("publishing._compact", 1),
-        ("publishing._flush", 1),
-        ("Path.chmod", 1),
-        ("Path.replace", 2),
+        ("shutil.copyfile", 1),
+        ("sojourn.warehouse.versions._add_inputs", 1),
+        ("sojourn.warehouse.versions._add_results", 1),
+        ("sojourn.warehouse.versions.create_views", 1),
+        ("sojourn.warehouse.publishing._compact", 1),
+        ("sojourn.warehouse.publishing._flush", 1),
+        ("pathlib.Path.chmod", 1),
+        ("pathlib.Path.replace", 2),
     ],
 )
 def test_a_kill_after_each_stage(due, stage, held):
-    kill = f"done = {stage}; {stage} = lambda *a: (done(*a), os.kill(os.getpid(), signal.SIGKILL))"
-    assert in_a_process(due, kill).returncode == -signal.SIGKILL
+    exit_code, _ = publish_despite(due, kill_after, stage)
+    assert exit_code == -signal.SIGKILL
     assert versions_held(due) == held
     check_recovers(due)
 
 
 @pytest.mark.parametrize("room", [0.5, 1.0])
 def test_a_disk_that_fills_while_copying_or_writing(due, room):
-    """The system refuses to let any file grow past a limit, as it does when a disk is full."""
     before = (due.root / "sojourn.duckdb").read_bytes()
-    limit = f"import resource as r; r.setrlimit(r.RLIMIT_FSIZE, [{int(room * len(before))}] * 2)"
-    assert "is as it was" in in_a_process(due, limit).stderr.splitlines()[-1]
+    _, error = publish_despite(due, limit_files_to, int(room * len(before)))
+    assert "is as it was" in error
     assert (due.root / "sojourn.duckdb").read_bytes() == before
     assert [path.name for path in due.root.glob("sojourn*")] == ["sojourn.duckdb"]
     check_recovers(due)

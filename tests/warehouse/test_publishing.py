@@ -6,7 +6,7 @@ import duckdb
 import pytest
 
 from sojourn.model.views import Column, View
-from sojourn.tasks import kind as kinds
+from sojourn.tasks import kinds
 from sojourn.tasks.kinds import premium
 from sojourn.tasks.schemas.results import ResultError
 
@@ -38,14 +38,15 @@ def test_calculate_gives_the_rows_that_are_published(standard):
     assert standard.column("SELECT variant FROM premiums WHERE grid.extra = 0") == ["extra=0"] * 2
 
 
-def test_input_files_are_stored_once_byte_for_byte(standard):
-    standard.publish()
-    doubled(standard).publish()
-    assert standard.column("SELECT count(*) FROM store.files") == [5]
-    stored = standard.sql("SELECT file, sha256, content FROM files JOIN store.files USING (sha256)")
+def test_input_files_are_stored_once_byte_for_byte(published):
+    doubled(published).publish()
+    assert published.column("SELECT count(*) FROM store.files") == [5]
+    stored = published.sql(
+        "SELECT file, sha256, content FROM files JOIN store.files USING (sha256)"
+    )
     assert len(stored) == 4
     for file, sha256, content in stored:
-        assert content == (standard.root / file).read_bytes()
+        assert content == (published.root / file).read_bytes()
         assert sha256 == hashlib.sha256(content).hexdigest()
 
 
@@ -76,17 +77,16 @@ def test_users_text_stays_text(tmp_path, folder):
     assert odd in folder.cli("explain", figure).stdout
 
 
-def test_the_views_work_under_any_name(standard, tmp_path):
-    standard.publish()
-    copy = shutil.copy(standard.root / "sojourn.duckdb", tmp_path / "copy.duckdb")
+def test_the_views_work_under_any_name(published, tmp_path):
+    copy = shutil.copy(published.root / "sojourn.duckdb", tmp_path / "copy.duckdb")
     with duckdb.connect() as connection:
         connection.execute(f"ATTACH '{copy}' AS rates (READ_ONLY)")
-        for view in standard.column("SHOW TABLES"):
+        for view in published.column("SHOW TABLES"):
             found = connection.execute(f"SELECT count(*) FROM rates.{view}").fetchall()
-            assert found == standard.sql(f"SELECT count(*) FROM {view}")
+            assert found == published.sql(f"SELECT count(*) FROM {view}")
 
 
-def test_a_new_kind_of_study_needs_only_its_own_definition(standard, monkeypatch):
+def test_a_new_kind_of_study_needs_only_its_own_definition(published, monkeypatch):
     view = View("doubles", "Twice the benefit.", (Column("double", "Twice it."),), "2b = {double}")
     kind = replace(
         premium.KIND,
@@ -94,14 +94,13 @@ def test_a_new_kind_of_study_needs_only_its_own_definition(standard, monkeypatch
         views=(view,),
         calculate=lambda case: [(view, {"double": 2 * case.product.benefit})],
     )
-    standard.publish()
     monkeypatch.setitem(kinds.all_kinds(), "double", kind)
-    standard.study("t", kind="double").publish()
-    ((figure, value),) = standard.sql("SELECT figure_id, double FROM history.doubles")
+    published.study("t", kind="double").publish()
+    ((figure, value),) = published.sql("SELECT figure_id, double FROM history.doubles")
     assert value == 2000
-    names = standard.column(f"SELECT name FROM lineage WHERE figure_id = '{figure}'")
+    names = published.column(f"SELECT name FROM lineage WHERE figure_id = '{figure}'")
     assert sorted(names) == ["benefit", "product"]
-    assert "2b = 2000" in standard.cli("explain", figure).stdout
+    assert "2b = 2000" in published.cli("explain", figure).stdout
 
 
 @pytest.mark.parametrize("value", [float("nan"), float("inf"), -1.0, None, "twice"])

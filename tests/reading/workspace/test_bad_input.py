@@ -85,18 +85,17 @@ def test_bad_yield_curves(standard, curve, message):
     assert message in standard.problems()[0]
 
 
-def test_all_problems_are_listed_at_once_and_nothing_is_published(standard):
-    standard.publish()
-    before = (standard.root / "sojourn.duckdb").read_bytes()
-    standard.edit("tables/rates.csv", "0.10", "-0.1").edit("tables/rates.csv", "1.5", "n/a")
-    standard.edit("tables/rates.csv", "50-64", "51-64").product("q", benefit=None, benfit=1)
-    standard.study("t", interest=6).study("u", entry_ages=[20])
-    result = standard.cli("run")
+def test_all_problems_are_listed_at_once_and_nothing_is_published(published):
+    before = (published.root / "sojourn.duckdb").read_bytes()
+    published.edit("tables/rates.csv", "0.10", "-0.1").edit("tables/rates.csv", "1.5", "n/a")
+    published.edit("tables/rates.csv", "50-64", "51-64").product("q", benefit=None, benfit=1)
+    published.study("t", interest=6).study("u", entry_ages=[20])
+    result = published.cli("run")
     assert result.exit_code == 2
     assert "7 problems" in result.stderr
     for part in ("is negative", "n/a", "a gap", "benfit", "600%", "ages below 30"):
         assert part in result.stderr
-    assert (standard.root / "sojourn.duckdb").read_bytes() == before
+    assert (published.root / "sojourn.duckdb").read_bytes() == before
 
 
 def test_calculate_needs_only_its_own_files_to_be_sound(standard):
@@ -117,7 +116,6 @@ def test_one_fault_hides_no_other(standard):
         assert part in problems
 
 
-def test_a_repeated_row_is_not_mistaken_for_no_change(standard):
-    standard.publish()
-    standard.edit("tables/rates.csv", "40-49", "40-49,0.99,9,1\n40-49")
-    assert "this repeats row 3" in standard.problems()[0]
+def test_a_repeated_row_is_not_mistaken_for_no_change(published):
+    published.edit("tables/rates.csv", "40-49", "40-49,0.99,9,1\n40-49")
+    assert "this repeats row 3" in published.problems()[0]

@@ -8,6 +8,7 @@ import pytest
 
 from sojourn.report.html.numbers import column_format, percentage
 from sojourn.report.html.results import spread
+from support import Folder
 
 
 def text(folder, name="report.html"):
@@ -20,9 +21,10 @@ def changes(folder):
     return text(folder).split("Contents")[0]
 
 
-@pytest.fixture
-def published(folder):
+@pytest.fixture(scope="module")
+def published_once(tmp_path_factory):
     """Sickness at 0.1 a year with no way back, and no premium after it."""
+    folder = Folder(tmp_path_factory.mktemp("reported"))
     folder.write("tables/rates.csv", "age,inception\n30-64,0.1\n")
     folder.basis({"healthy->sick": {"table": "tables/rates.csv", "column": "inception"}})
     folder.product(end_age=40).study(interest=0.0).publish()

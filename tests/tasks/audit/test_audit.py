@@ -16,7 +16,7 @@ from support import Folder
 
 
 @pytest.fixture(scope="module")
-def published(tmp_path_factory):
+def audited(tmp_path_factory):
     """Two versions, with a simulation, of which the first is approved."""
     folder = Folder(tmp_path_factory.mktemp("audited")).standard()
     folder.study("risk", kind="simulation", policies=50, scenarios=20, seed=1, economy="wilkie")
@@ -31,9 +31,9 @@ def published(tmp_path_factory):
 
 
 @pytest.fixture
-def alone(published, folder):
+def alone(audited, folder):
     """The warehouse, moved to a folder that holds nothing else."""
-    shutil.copyfile(published.root / "sojourn.duckdb", folder.root / "sojourn.duckdb")
+    shutil.copyfile(audited.root / "sojourn.duckdb", folder.root / "sojourn.duckdb")
     return folder
 
 
@@ -117,10 +117,10 @@ def test_an_altered_version_can_be_neither_approved_nor_restored(alone):
     assert not (alone.root / "back").exists()
 
 
-def test_restoring_gives_the_same_bytes_and_overwrites_nothing(published, alone):
+def test_restoring_gives_the_same_bytes_and_overwrites_nothing(audited, alone):
     back = alone.root / "back"
     assert alone.cli("restore", "1", str(back)).exit_code == 0
-    assert {p.relative_to(back): p.read_bytes() for p in back.glob("*/*")} == published.originals
+    assert {p.relative_to(back): p.read_bytes() for p in back.glob("*/*")} == audited.originals
     assert alone.cli("restore", "2", str(back)).exit_code == 2
     assert "0.05" in (back / "studies/s.toml").read_text()
 
@@ -137,33 +137,32 @@ def test_a_table_outside_the_workspace_verifies_and_is_restored_inside(tmp_path)
     assert len(list((tmp_path / "back/outside").rglob("rates.csv"))) == 2
 
 
-def test_approved_views_show_the_newest_approved_version(standard):
+def test_approved_views_show_the_newest_approved_version(published):
     def shown():
-        return standard.sql("SELECT figure_id, net_premium FROM approved.premiums")
+        return published.sql("SELECT figure_id, net_premium FROM approved.premiums")
 
     def of(version):
-        return standard.sql(
+        return published.sql(
             f"SELECT figure_id, net_premium FROM history.premiums WHERE version = {version}"
         )
 
-    standard.publish()
     assert shown() == []
-    standard.cli("approve", "1", "--by", "O'Brien; --", "--message", "Board")
-    standard.product(benefit=2000).publish()
+    published.cli("approve", "1", "--by", "O'Brien; --", "--message", "Board")
+    published.product(benefit=2000).publish()
     assert shown() == of(1) != of(2)
-    standard.cli("approve", "2")
-    standard.cli("approve", "1")
+    published.cli("approve", "2")
+    published.cli("approve", "1")
     assert shown() == of(2)
-    assert "show version 1" in standard.cli("approve", "2", "--withdraw").stdout
-    assert standard.cli("approve", "2", "--withdraw").exit_code == 2
+    assert "show version 1" in published.cli("approve", "2", "--withdraw").stdout
+    assert published.cli("approve", "2", "--withdraw").exit_code == 2
     assert shown() == of(1)
-    assert standard.column("SELECT version FROM approved.versions") == [1]
-    signed = standard.sql("SELECT version, approved, approved_by, message FROM approvals")
+    assert published.column("SELECT version FROM approved.versions") == [1]
+    signed = published.sql("SELECT version, approved, approved_by, message FROM approvals")
     assert signed[0] == (1, True, "O'Brien; --", "Board")
     assert [row[:2] for row in signed[1:]] == [(2, True), (1, True), (2, False)]
-    assert standard.cli("approve", "3").exit_code == 2
-    assert standard.cli("verify").exit_code == 0
-    assert standard.plan().is_current
+    assert published.cli("approve", "3").exit_code == 2
+    assert published.cli("verify").exit_code == 0
+    assert published.plan().is_current
 
 
 @pytest.mark.parametrize("view", ["premiums", "main.PREMIUMS", "lineage", "files", "studies"])
@@ -245,11 +244,10 @@ def test_events_are_what_the_openlineage_client_makes_of_them(alone):
     assert read == ["bases/b.toml", "products/p.toml", "studies/s.toml", "tables/rates.csv"]
 
 
-def test_many_figures_are_sealed_as_a_few_are(standard, monkeypatch):
-    standard.publish()
-    standard.study(entry_ages=[35, 40]).publish()
+def test_many_figures_are_sealed_as_a_few_are(published, monkeypatch):
+    published.study(entry_ages=[35, 40]).publish()
     monkeypatch.setattr(seals, "_MANY_ROWS", 0)
-    standard.study(entry_ages=[45]).publish()
-    assert standard.cli("verify").exit_code == 0
+    published.study(entry_ages=[45]).publish()
+    assert published.cli("verify").exit_code == 0
     monkeypatch.undo()
-    assert standard.cli("verify").exit_code == 0
+    assert published.cli("verify").exit_code == 0

@@ -41,12 +41,11 @@ def changed(folder, *causes):
     return folder
 
 
-def test_each_part_is_the_mean_over_every_order_of_making_the_edits(standard, tmp_path_factory):
-    standard.publish()
-    impact = diff(changed(standard, *EDITS), "plan", "--impact")
-    assert standard.column("SELECT max(version) FROM versions") == [1]
-    standard.publish()
-    rows = diff(standard)
+def test_each_part_is_the_mean_over_every_order_of_making_the_edits(published, tmp_path_factory):
+    impact = diff(changed(published, *EDITS), "plan", "--impact")
+    assert published.column("SELECT max(version) FROM versions") == [1]
+    published.publish()
+    rows = diff(published)
     assert impact == rows
 
     premiums, expected = {}, dict.fromkeys(EDITS, 0.0)
@@ -60,22 +59,21 @@ def test_each_part_is_the_mean_over_every_order_of_making_the_edits(standard, tm
     assert net(rows)["causes"] == pytest.approx(expected, rel=1e-11)
     assert net(rows)["method"] == "Shapley"
     assert {row["column"] for row in rows} >= {"gross_premium", "reserve"}
-    backward = net(diff(standard, "diff", "2", "1"))["causes"]
+    backward = net(diff(published, "diff", "2", "1"))["causes"]
     assert backward == pytest.approx({name: -part for name, part in expected.items()}, rel=1e-11)
 
 
-def test_inputs_are_shown_old_beside_new(standard):
-    standard.publish()
-    changed(standard, "healthy->sick").edit("bases/b.toml", "1.09^", "1.1^").publish()
-    lines = [" ".join(line.split()) for line in standard.cli("diff", "1", "2").stdout.splitlines()]
+def test_inputs_are_shown_old_beside_new(published):
+    changed(published, "healthy->sick").edit("bases/b.toml", "1.09^", "1.1^").publish()
+    lines = [" ".join(line.split()) for line in published.cli("diff", "1", "2").stdout.splitlines()]
     assert 'tables/rates.csv, row 3, column "inception" healthy->sick, age 40-49 0.15 0.19' in lines
-    listed = json.loads(standard.cli("diff", "1", "2", "--inputs", "--format", "json").stdout)
+    listed = json.loads(published.cli("diff", "1", "2", "--inputs", "--format", "json").stdout)
     assert {(row["before"], row["after"]) for row in listed} == {
         ("0.15", "0.19"),
         ("0.00005 * 1.09^age", "0.00005 * 1.1^age"),
     }
     first = next(
-        csv.DictReader(standard.cli("diff", "1", "2", "--format", "csv").stdout.split("\n"))
+        csv.DictReader(published.cli("diff", "1", "2", "--format", "csv").stdout.split("\n"))
     )
     assert {"healthy->sick", "healthy->dead", "sick->dead"} < set(first)
 
@@ -105,10 +103,9 @@ def test_many_causes_are_taken_in_a_stated_order(folder):
     assert row["causes"] == pytest.approx({name: 0.02 * 10**n for n, name in enumerate(exits)})
 
 
-def test_a_change_that_needs_another_first_waits_for_it(standard):
-    standard.publish()
-    standard.write("tables/rates.csv", RATES + "65-69,0.3,0.8,1\n").product(end_age=70).publish()
-    rows = diff(standard)
+def test_a_change_that_needs_another_first_waits_for_it(published):
+    published.write("tables/rates.csv", RATES + "65-69,0.3,0.8,1\n").product(end_age=70).publish()
+    rows = diff(published)
     assert net(rows)["method"] == "in order: healthy->sick, sick->healthy, product"
     assert net(rows)["causes"]["product"] == pytest.approx(net(rows)["after"] - net(rows)["before"])
     assert {row["method"] for row in rows if "age=68" in row["figure"]} == {"added"}
@@ -173,6 +170,5 @@ def test_a_fitted_basis_passes_a_change_on_to_the_intensity_that_was_fitted(exam
         ("diff", "1", "1", "--study", "s", "--inputs"),
     ],
 )
-def test_an_unknown_version_or_study_is_bad_input(standard, words):
-    standard.publish()
-    assert standard.cli(*words).exit_code == 2
+def test_an_unknown_version_or_study_is_bad_input(published, words):
+    assert published.cli(*words).exit_code == 2
