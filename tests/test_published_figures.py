@@ -132,6 +132,7 @@ def test_statuses_of_simulated_figures(example, pattern, statuses):
     assert set() < set(example.column(query)) <= statuses
 
 
+@pytest.mark.slow
 def test_statuses_follow_the_live_results(folder):
     """With no exits and no interest, the premium annuity is the term."""
     folder.basis({"healthy->sick": 0}).product().study(interest=0, entry_ages=[25, 45])

@@ -100,6 +100,7 @@ def test_a_narrow_peak_of_entry_is_resolved(folder):
     assert row["aggregated_rate"] == pytest.approx(rate(closed_form(31.3, 50)), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_lapses_by_age_and_policy_duration_match_a_runge_kutta_solution(folder):
     lapse = "age / 400 * where(time < 2.3, 3, 1) * where(age - time < 24.1, 2, 1)"
     _, row = at(folder.basis(RATES | {"healthy->lapsed": lapse}), 30, ages=[30])
@@ -152,6 +153,7 @@ def test_the_population_starts_where_the_tables_do_and_says_so(folder):
     assert "ages below 20" in folder.study(**OWN, population_from_age=0).problems()[0]
 
 
+@pytest.mark.slow
 def test_a_figure_is_traced_to_its_pattern_of_entry(folder):
     folder.basis(RATES).study(**OWN, shifts={"k": 0.2}).publish()
     names = set(folder.column("SELECT name FROM lineage"))

@@ -63,6 +63,7 @@ def test_elasticities_with_a_yield_curve_match_finite_differences(standard, valu
     check_against_differences(standard, interest={"table": "c.csv", "values": values})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("weeks", "keys"), [(1, {}), (13, {"benefit_years": 2, **RICH}), (26, {"payments": 4})]
 )
@@ -72,12 +73,14 @@ def test_semi_markov_elasticities_match_finite_differences(folder, weeks, keys):
     check_against_differences(folder, basis=f"cmir12-{weeks}w", entry_ages=[54, 58])
 
 
+@pytest.mark.slow
 def test_elasticities_within_a_spell_of_two_states_match_finite_differences(folder):
     lump = [{"from": "sick", "to": "long", "amount": 500}]
     folder.basis(STAGED).product(benefit_states=["sick", "long"], deferred_weeks=13, lump_sums=lump)
     check_against_differences(folder)
 
 
+@pytest.mark.slow
 def test_each_cell_of_a_table_by_duration_has_its_own_elasticity(folder):
     table = "age,0,0.25,2\n50-54,9.5,9.6,9.7\n55-59,8.1,2.2,0.3\n60-64,6.4,1.5,0.6\n"
     folder.write("t.csv", table).basis({"healthy->sick": 0.3, "sick->healthy": {"table": "t.csv"}})

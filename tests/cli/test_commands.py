@@ -21,6 +21,7 @@ def test_init_never_overwrites(tmp_path):
     assert not (tmp_path / "bases/rickayzen-1997.toml").exists()
 
 
+@pytest.mark.slow
 def test_plan_says_why_and_writes_nothing(standard):
     before = set(standard.root.rglob("*"))
     assert "s: calculate\n  new study" in standard.cli("plan").stdout
@@ -89,6 +90,7 @@ def test_an_empty_folder(folder, words, message):
     assert message in result.stderr
 
 
+@pytest.mark.slow
 def test_a_failure_shows_a_traceback_only_if_asked(standard):
     standard.write("sojourn.duckdb", "not a database" * 1000)
     calm, verbose = standard.command("plan"), standard.command("plan", "--verbose")
@@ -136,6 +138,7 @@ def test_every_view_of_the_example_can_be_explained(example):
         assert found["sources"]
 
 
+@pytest.mark.slow
 def test_an_old_figure_keeps_its_meaning(published):
     (figure,) = published.column("SELECT figure_id FROM premiums")
     published.edit("tables/rates.csv", "0.15", "0.99").publish()

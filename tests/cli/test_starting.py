@@ -30,6 +30,7 @@ def test_the_minimal_workspace_is_one_of_each_file_and_prices_without_warnings(f
     assert "ILLUSTRATIVE" in folder.read("bases/office.toml")
 
 
+@pytest.mark.slow
 def test_the_keys_that_the_minimal_product_suggests_work(folder):
     CliRunner().invoke(app, ["init", str(folder.root), "--minimal"])
     before = folder.premium("rates")["net_premium"]

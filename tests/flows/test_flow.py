@@ -86,6 +86,7 @@ def test_a_long_run_shows_progress_and_stops_when_told(standard, prefect_server,
     assert not (standard.root / "sojourn.duckdb").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", ["sojourn.flows.recalculate", "sojourn.tasks.prefect_tasks"])
 def test_telemetry_is_off_however_prefect_is_reached(module, tmp_path):
     script = (

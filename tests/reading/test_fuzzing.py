@@ -42,6 +42,7 @@ TOKEN = sampled(
 )
 
 
+@pytest.mark.slow
 @fuzzed(1000)
 @given(st.lists(TOKEN, max_size=12).map("".join) | st.text(max_size=20))
 def test_any_formula(text):
@@ -134,6 +135,7 @@ def read_every_way(folder, capsys, content, options):
             Read(folder.write("bases/b.toml", f'states = ["healthy", "sick", "dead"]\n{entry}'))
 
 
+@pytest.mark.slow
 @fuzzed(250)
 @given(content=TEXT_TABLE | st.binary(max_size=30), options=OPTIONS)
 @example(content="term,qx\n30,30", options={})
@@ -153,6 +155,7 @@ SOUND = [
 ]
 
 
+@pytest.mark.slow
 @fuzzed(150)
 @given(
     content=st.one_of([damaged(each, sampled('0|9|,|\n|"| |-|.|x||<|/|&')) for each in SOUND]),
@@ -208,6 +211,7 @@ def test_any_damaged_basis(folder, text):
         assert Library(Inputs(WorkspaceFiles(folder.root))).basis("b").basis.states
 
 
+@pytest.mark.slow
 @fuzzed(150)
 @given(
     rates=st.lists(st.integers(1, 99_999).map(lambda n: n / 1000), min_size=2, max_size=5),

@@ -190,6 +190,7 @@ def test_the_limit_on_states(standard):
     assert "at most 200" in standard.problems()[0]
 
 
+@pytest.mark.slow
 def test_a_users_text_stays_text_in_sql(folder):
     attack = 'x\'); DROP TABLE store.sources; -- "{0}" $1 ?'
     stem = "it's; DROP VIEW premiums --"

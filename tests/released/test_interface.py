@@ -70,6 +70,7 @@ KIND = Kind("own", OwnSettings, (TOTALS,), lambda case: None, calculate)
 """
 
 
+@pytest.mark.slow
 def test_a_kind_of_study_written_as_the_released_manual_says_still_works(standard, monkeypatch):
     standard.write("code/own.py", OWN_KIND).study(kind="own", entry_ages=None, count=10)
     monkeypatch.setattr(kinds, "__path__", [*kinds.__path__, str(standard.root / "code")])

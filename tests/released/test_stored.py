@@ -3,6 +3,8 @@
 import json
 from collections import defaultdict
 
+import pytest
+
 from released import surface
 from released.stated_errors import NOT_COMPARED, allowance
 from sojourn.warehouse.past import opened
@@ -44,6 +46,7 @@ def test_the_frozen_figures_come_from_every_view(release):
     assert {row["view"] for row in release.figures} == views - about_versions
 
 
+@pytest.mark.slow
 def test_its_seals_verify_and_it_explains_its_figures_without_being_changed(as_stored):
     before = (as_stored.root / "sojourn.duckdb").read_bytes()
     with opened(as_stored.root) as version:

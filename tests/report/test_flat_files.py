@@ -25,6 +25,7 @@ def published_once(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_a_view_of_any_version_keeps_every_digit_and_its_order(standard, monkeypatch):
     monkeypatch.setattr(extracts, "_BATCH_ROWS", 50)
     standard.study(grid={"extra": [0.01, 0.03], "healthy->sick": [0.1]}).publish()
@@ -51,6 +52,7 @@ def test_with_no_view_it_writes_the_main_one_and_names_the_rest(published, name)
     assert set(read(published.root / name)["study"]) == {"a"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["csv", "parquet", "xlsx"])
 def test_the_views_that_are_not_results_can_be_exported_even_if_empty(published, ending):
     views = "approvals figures files intensities lineage published_figures studies versions"
@@ -61,6 +63,7 @@ def test_the_views_that_are_not_results_can_be_exported_even_if_empty(published,
             assert [len(read(file))] == published.column(f"SELECT count(*) FROM {view}")
 
 
+@pytest.mark.slow
 def test_text_cannot_run_as_a_formula_in_csv_and_is_untouched_in_parquet(standard):
     ids = ["=1+1", "007", "-5", "@x", "a,b"]
     rows = "".join(f'"{each}",40,healthy,0,1000,500\n' for each in ids)
@@ -101,6 +104,7 @@ def test_bad_requests_are_refused_and_change_nothing(published, words, message):
     assert {p: p.read_bytes() for p in published.root.rglob("*.*") if p.is_file()} == before
 
 
+@pytest.mark.slow
 def test_no_input_is_overwritten_wherever_it_lies(standard):
     for name in ("old.csv", "new.csv", "tables/unused.csv"):
         standard.write(name, standard.read("tables/rates.csv"))
@@ -126,6 +130,7 @@ def test_a_failed_export_leaves_the_earlier_file_whole(published, monkeypatch):
     assert (published.read("out.csv"), set(published.root.iterdir())) == ("earlier", before)
 
 
+@pytest.mark.slow
 def test_a_versions_warnings_are_exported_as_text(standard):
     standard.edit("tables/rates.csv", "0.15", "15").publish()
     assert export(standard, "versions.csv", "--view", "versions").exit_code == 0

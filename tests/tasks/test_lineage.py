@@ -30,6 +30,7 @@ def test_a_premium_is_traced_to_cells_formulas_and_settings(published):
         assert hashlib.sha256((published.root / file).read_bytes()).hexdigest() == sha256
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interpolation", ["constant", "linear"])
 def test_a_cell_is_in_a_premiums_lineage_exactly_if_it_moves_the_premium(folder, interpolation):
     rates = {20: 0.011, 30: 0.012, 40: 0.013, 50: 0.014, 60: 0.015, 70: 0.016, 80: 0.017}
@@ -44,6 +45,7 @@ def test_a_cell_is_in_a_premiums_lineage_exactly_if_it_moves_the_premium(folder,
             assert (f'row {row}, column "rate"' in traced) == (abs(new / old - 1) > 1e-9)
 
 
+@pytest.mark.slow
 def test_a_probability_is_traced_only_to_the_ages_lived_through(standard):
     standard.probabilities().publish()
     view, state = "transition_probabilities", "to_state = 'sick'"
@@ -52,6 +54,7 @@ def test_a_probability_is_traced_only_to_the_ages_lived_through(standard):
     assert len(cells(standard, view, f"age = 41 AND {state}")) == 4
 
 
+@pytest.mark.slow
 def test_a_transition_that_cannot_affect_a_premium_is_not_in_its_lineage(folder):
     rates = {"healthy->sick": 0.1, "healthy->lapsed": 0.1, "lapsed->dead": 0.1, "x->sick": 1}
     folder.basis(rates).product().study().publish()
@@ -61,6 +64,7 @@ def test_a_transition_that_cannot_affect_a_premium_is_not_in_its_lineage(folder)
     ]
 
 
+@pytest.mark.slow
 def test_a_grid_value_replaces_what_it_overrides(standard):
     standard.study(grid={"extra": [0.1, 0.2], "benefit": [5], "healthy->sick": [0.3]}).publish()
     condition = "grid.extra = 0.2 AND name IN ('extra', 'benefit', 'healthy->sick')"
@@ -71,6 +75,7 @@ def test_a_grid_value_replaces_what_it_overrides(standard):
     ]
 
 
+@pytest.mark.slow
 def test_a_yield_curve_is_traced_as_far_as_the_term(standard):
     standard.write("c.csv", "term,rate\n5,0.01\n10,0.02\n40,0.03\n50,0.04\n")
     standard.study(interest="c.csv", entry_ages=[30, 58]).publish()
@@ -78,6 +83,7 @@ def test_a_yield_curve_is_traced_as_far_as_the_term(standard):
     assert len(cells(standard, "premiums", "entry_age = 58", "c.csv")) == 2
 
 
+@pytest.mark.slow
 def test_a_select_table_is_traced_to_the_row_of_entry(folder):
     folder.write("t.csv", "age,time,r\n30,0,0.1\n30,1,0.2\n40,0,0.3\n40,1,0.4\n")
     folder.basis({"healthy->sick": {"table": "t.csv"}}).product().study(entry_ages=[30, 40])
@@ -88,6 +94,7 @@ def test_a_select_table_is_traced_to_the_row_of_entry(folder):
     ]
 
 
+@pytest.mark.slow
 def test_a_reused_result_is_traced_to_each_versions_own_files(published):
     published.edit("tables/rates.csv", "age,", "A title\nage,").study("t").publish()
     query = "SELECT DISTINCT version, location FROM history.lineage WHERE study = 's' AND value = "
@@ -113,6 +120,7 @@ def test_a_result_that_read_outside_its_fingerprint_is_withheld(standard, monkey
         standard.publish()
 
 
+@pytest.mark.slow
 def test_a_table_by_duration_is_traced_to_the_cells_that_a_life_can_meet(folder):
     rows = "".join(f"{age},{sex},1,0.5,0.1\n" for age in (55, 60, 63) for sex in "MF")
     folder.write("t.csv", "age,sex,0,1,3\n" + rows).product().study(entry_ages=[55, 61])

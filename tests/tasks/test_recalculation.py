@@ -80,6 +80,7 @@ def test_a_real_change_recalculates_the_studies_that_it_reaches(
     assert reason in "\n".join(plan.steps[0].reasons)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit",
     [
@@ -95,6 +96,7 @@ def test_a_change_that_no_result_depends_on_is_published_without_recalculating(p
     assert published.column("SELECT calculated_in_version FROM studies") == [1, 1]
 
 
+@pytest.mark.slow
 def test_undoing_an_edit_reuses_the_stored_result(published):
     published.edit(P, "1000", "2000").publish()
     assert published.edit(P, "2000", "1000").plan().steps[0].action == "reuse"
@@ -103,6 +105,7 @@ def test_undoing_an_edit_reuses_the_stored_result(published):
     assert first == third != second
 
 
+@pytest.mark.slow
 def test_a_removed_study_stays_in_history(published):
     (published.root / S).unlink()
     assert published.plan().steps[-1][:2] == ("s", "remove")
@@ -122,11 +125,13 @@ def test_a_change_to_any_calculating_module_recalculates(published, package, tmp
     assert published.plan().to_calculate == ["s", "t"]
 
 
+@pytest.mark.slow
 def test_fingerprints_do_not_depend_on_the_process(published):
     for seed in ("1", "2"):
         assert "Nothing to do" in published.command("plan", PYTHONHASHSEED=seed).stdout
 
 
+@pytest.mark.slow
 def test_quick_commands_import_nothing_slow(published):
     (figure,) = published.column("SELECT figure_id FROM premiums")
     published.cli("report")  # or else the run would have that to write
@@ -138,6 +143,7 @@ def test_quick_commands_import_nothing_slow(published):
         assert not imported & {"prefect", "pandera", "scipy", "numba", "polars", "matplotlib"}
 
 
+@pytest.mark.slow
 def test_a_transition_that_a_study_never_needs_does_not_recalculate_it(folder):
     rates = {"healthy->sick": 0.1, "healthy->lapsed": 0.2, "lapsed->dead": 0.3}
     folder.basis(rates).product().study().probabilities("t", entry_state="lapsed").publish()
@@ -146,6 +152,7 @@ def test_a_transition_that_a_study_never_needs_does_not_recalculate_it(folder):
     assert folder.basis(rates | {"lapsed->healthy": 1}).plan().to_calculate == ["s", "t"]
 
 
+@pytest.mark.slow
 def test_untouched_files_are_not_parsed_again_but_their_warnings_are_repeated(standard):
     standard.edit("tables/rates.csv", "0.15", "15").publish()
     assert untouched(standard.root).version == 1

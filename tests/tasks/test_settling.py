@@ -46,6 +46,7 @@ def test_a_study_that_is_missing_for_a_moment_is_not_removed(standard, settled):
     assert [each.name for each in settled(lambda: aside.rename(study)).studies] == ["s"]
 
 
+@pytest.mark.slow
 def test_a_writer_that_stalls_with_the_file_open_is_waited_for(standard, settled):
     with (standard.root / TABLE).open("w") as file:
         print(HALF, end="", file=file, flush=True)

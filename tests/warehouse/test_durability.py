@@ -13,6 +13,8 @@ from sojourn.warehouse.seals import alterations
 from support import Folder
 from support.accidents import kill_after, limit_files_to, publish_despite
 
+pytestmark = pytest.mark.slow
+
 ANALYST = """
 import duckdb, os, sys
 connection = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")

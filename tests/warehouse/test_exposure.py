@@ -83,6 +83,7 @@ def test_exposure_between_claims_agrees_with_counting_days(folder):
     assert cells(folder, "age_from") == (pytest.approx(dict(+exposure)), +events)
 
 
+@pytest.mark.slow
 def test_known_parameters_are_recovered_from_simulated_histories(folder):
     """Recovery and death are graduated first, and sickness inception is derived through them."""
     policies, claims = histories(20_000)

@@ -10,6 +10,8 @@ from sojourn import sql
 from sojourn.warehouse.past import opened
 from sojourn.warehouse.seals import alterations
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(params=range(1, len(sql.names_in("migrations")) + 1))
 def earlier(request, folder):

@@ -15,6 +15,7 @@ def doubled(folder):
     return folder.edit("products/p.toml", "1000", "2000")
 
 
+@pytest.mark.slow
 def test_views_show_the_newest_version_and_history_shows_all(standard):
     standard.publish("one")
     first = standard.sql("FROM premiums")
@@ -29,6 +30,7 @@ def test_views_show_the_newest_version_and_history_shows_all(standard):
     assert standard.column(figures) == ["entry_age=30"]
 
 
+@pytest.mark.slow
 def test_calculate_gives_the_rows_that_are_published(standard):
     standard.study(entry_ages=[41.5, 30], grid={"extra": [0, 0.1]}).publish()
     for view, frame in standard.calculate().items():
@@ -38,6 +40,7 @@ def test_calculate_gives_the_rows_that_are_published(standard):
     assert standard.column("SELECT variant FROM premiums WHERE grid.extra = 0") == ["extra=0"] * 2
 
 
+@pytest.mark.slow
 def test_input_files_are_stored_once_byte_for_byte(published):
     doubled(published).publish()
     assert published.column("SELECT count(*) FROM store.files") == [5]
@@ -50,6 +53,7 @@ def test_input_files_are_stored_once_byte_for_byte(published):
         assert sha256 == hashlib.sha256(content).hexdigest()
 
 
+@pytest.mark.slow
 def test_intensities_are_stored_with_their_file_row_and_column(standard):
     standard.edit("bases/b.toml", '"recovery"', '"recovery"\nper = "month"').publish()
     columns = "age_from, age_to, value, intensity, file, file_row, file_column"
@@ -66,6 +70,7 @@ def test_every_public_view_and_column_is_described(example):
         assert all(comments)
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(tmp_path, folder):
     odd = "o'ne\"; DROP TABLE x; -- {0} $1 ?"
     folder.root = tmp_path / "it's here"
@@ -77,6 +82,7 @@ def test_users_text_stays_text(tmp_path, folder):
     assert odd in folder.cli("explain", figure).stdout
 
 
+@pytest.mark.slow
 def test_the_views_work_under_any_name(published, tmp_path):
     copy = shutil.copy(published.root / "sojourn.duckdb", tmp_path / "copy.duckdb")
     with duckdb.connect() as connection:
@@ -86,6 +92,7 @@ def test_the_views_work_under_any_name(published, tmp_path):
             assert found == published.sql(f"SELECT count(*) FROM {view}")
 
 
+@pytest.mark.slow
 def test_a_new_kind_of_study_needs_only_its_own_definition(published, monkeypatch):
     view = View("doubles", "Twice the benefit.", (Column("double", "Twice it."),), "2b = {double}")
     kind = replace(

@@ -57,6 +57,7 @@ def test_a_semi_markov_intensity_is_scaled_to_meet_a_table_of_proportions(folder
     assert fitted["estimate"].to_list() == pytest.approx([0.6, 1.5], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_target_out_of_reach_is_reported_and_stops_other_studies(pair):
     calibration(pair, fit=[INCEPTION[0] | {"lower": 0.1, "upper": 0.2}]).study("t", basis="s")
     views = pair.calculate()
@@ -70,6 +71,7 @@ def test_a_target_out_of_reach_is_reported_and_stops_other_studies(pair):
     assert pair.edit("studies/s.toml", "kind", "allow_unmet = true\nkind").publish() == 1
 
 
+@pytest.mark.slow
 def test_a_band_with_no_effect_keeps_its_value_and_one_may_reach_zero(pair):
     pair.edit("true.csv", "0.05", "0")
     fit = [{"intensity": "healthy->sick", "bands": [30, 40, 50, 60]}]
@@ -79,6 +81,7 @@ def test_a_band_with_no_effect_keeps_its_value_and_one_may_reach_zero(pair):
     assert fitted["estimate"].to_list() == pytest.approx([0.3, 0, 0.25], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_other_studies_use_the_fit_and_are_traced_through_it(pair):
     calibration(pair, "fit").study(basis="fit", entry_ages=[55], grid={"extra": [0.02, 0.5]})
     pair.study("direct", basis="true", entry_ages=[55], grid={"extra": [0.02, 0.5]}).publish()

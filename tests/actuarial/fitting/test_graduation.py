@@ -107,6 +107,7 @@ def test_a_cubic_agrees_with_reweighted_least_squares_from_any_start(folder, sta
     assert fit["signs_p"] == pytest.approx(stats.binomtest(int((events > means).sum()), 45).pvalue)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [(0, 0, 0), (1, 1, 1), (-5, 100, 0.2)])
 def test_makehams_law_agrees_with_a_simplex_search_from_the_truth(folder, start):
     truth = np.array([0.002, 3e-5, 1.11])
@@ -149,6 +150,7 @@ def test_cmir_12s_recovery_formula_is_recovered_from_its_own_expected_counts(fol
     assert {name: each[0] for name, each in estimates(folder).items()} == pytest.approx(truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "names", "events", "message"),
     [

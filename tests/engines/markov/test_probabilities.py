@@ -63,6 +63,7 @@ def test_smooth_and_kinked_rates_match_their_integrals(folder, formula, hazard):
     assert probability(frame, 65, "healthy") == pytest.approx(math.exp(-hazard), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_stiff_smooth_rates_match_a_runge_kutta_solution(folder):
     states = ["healthy", "sick", "dead"]
     folder.basis(
@@ -85,6 +86,7 @@ RATE = st.tuples(st.floats(0, 3), st.floats(-0.05, 0.05))
 MOVES = [f"{a}->{b}" for a in "abcd" for b in "abcd" if a != b]
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.dictionaries(st.sampled_from(MOVES), RATE, min_size=1), st.floats(30.1, 39.9))
 def test_rows_sum_to_one_and_obey_chapman_kolmogorov(folder, rates, middle):

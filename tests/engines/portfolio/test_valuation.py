@@ -70,6 +70,7 @@ def check_against_alone(folder, policies, patch, view="valuations", **keys):
     assert 0 < (np.abs(errors).max(axis=1) / benefit).max() < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("weeks", "payments"), [(1, "continuous"), (13, "monthly"), (4, "annual")])
 def test_the_cmir_bases_agree_with_each_policy_alone(cmir, only_lattices, weeks, payments):
     cmir.write("curve.csv", CURVE).product(
@@ -85,6 +86,7 @@ def test_banded_tables_with_lump_sums_and_two_deferred_periods(standard, only_la
     check_against_alone(standard, varied(16, deferred_weeks=[0, 8]), only_lattices)
 
 
+@pytest.mark.slow
 def test_a_spell_through_two_states_with_lapses(folder, only_lattices):
     rates = {"healthy->short": 0.2, "short->healthy": 3, "short->long": "0.3 + age / 200"}
     folder.basis(rates | {"long->healthy": 0.1, "long->dead": 0.05, "healthy->lapsed": 0.06})
@@ -104,6 +106,7 @@ def test_a_table_by_onset_age_and_duration(folder, only_lattices):
     check_against_alone(folder.product(deferred_weeks=13), varied(12), only_lattices)
 
 
+@pytest.mark.slow
 def test_stresses_with_windows_agree_with_each_policy_alone(cmir, only_lattices):
     shock = 'assumption = ["healthy->sick", "sick->dead"]\nscale = 3\nfrom_month = 2\nto_month = 7'
     cmir.write("stresses/wave.toml", f"[[shocks]]\n{shock}")
@@ -111,6 +114,7 @@ def test_stresses_with_windows_agree_with_each_policy_alone(cmir, only_lattices)
     check_against_alone(cmir, varied(8), only_lattices, "stressed_valuations", **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("state", "duration"), [("healthy", 0), ("sick", 0.1), ("sick", 1.5)])
 def test_a_reserve_is_what_the_premium_kind_gives(cmir, only_lattices, state, duration):
     terms = {"deferred_weeks": 13, "benefit_years": 5, "escalation": 0.03, "expenses": EXPENSES}
@@ -125,6 +129,7 @@ def test_a_reserve_is_what_the_premium_kind_gives(cmir, only_lattices, state, du
     assert found["status"] == {0: "active", 0.1: "deferred", 1.5: "claiming"}[duration]
 
 
+@pytest.mark.slow
 def test_later_reserves_are_those_of_the_premium_kind(standard):
     standard.product(deferred_weeks=13, payments=12, escalation=0.03, benefit_years=2)
     priced = standard.study(entry_ages=[46.5]).calculate()
@@ -316,6 +321,7 @@ def at_corners():
     )
 
 
+@pytest.mark.slow
 def test_awkward_policies_keep_half_the_tolerance_in_hand(cmir, monkeypatch):
     cmir.product(deferred_weeks=1, escalation=0.05)
     monkeypatch.setattr(refining, "_OUTCOMES_AS_SLOW_AS_ONE_ALONE", np.inf)

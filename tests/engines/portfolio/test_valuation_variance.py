@@ -88,6 +88,7 @@ def simulated_values(draw, count, age, is_sick, duration, frequency):
     return values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frequency", [None, 12, 1])
 def test_standard_deviations_agree_with_simulation(folder, frequency):
     folder.basis(

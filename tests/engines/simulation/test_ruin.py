@@ -31,6 +31,7 @@ def ruin_probability(premium, surplus, horizon):
     return ever - quad(integrand, 0, math.pi, limit=200)[0] / math.pi
 
 
+@pytest.mark.slow
 def test_premiums_match_the_closed_form_for_exponential_claims(folder):
     halves = [
         EXPONENTIAL | {"rate": 3},
@@ -73,6 +74,7 @@ def test_claim_sizes_have_their_distributions_and_moments(risk, law):
     assert [risk.moment(k) for k in (1, 2, 3)] == pytest.approx([law.moment(k) for k in (1, 2, 3)])
 
 
+@pytest.mark.slow
 def test_observed_claims_and_the_proportional_rule(folder):
     folder.write("c.csv", "amount\n9\n1\n2\n")
     classes = [EXPONENTIAL, {"rate": 3, "distribution": "observed", "claims": {"table": "c.csv"}}]

@@ -54,6 +54,7 @@ def check_against_the_solver(folder, **keys):
         assert abs(error) < 4 * row["mean_assets_se"] < 0.02 * abs(row["mean_assets"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("payments", ["continuous", 1, 12, "weekly"])
 @pytest.mark.parametrize(("weeks", "limit"), [(0, None), (13, 1)])
 def test_means_match_the_solvers_on_a_markov_basis(standard, payments, weeks, limit):
@@ -61,11 +62,13 @@ def test_means_match_the_solvers_on_a_markov_basis(standard, payments, weeks, li
     check_against_the_solver(standard, entry_ages=[47.3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weeks", [1, 13])
 def test_means_match_the_solver_on_cmir12(papers, weeks):
     check_against_the_solver(papers.product(deferred_weeks=weeks, **RICH), basis=f"cmir12-{weeks}w")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("state", "duration"), [("healthy", 0.5), ("sick", 0.1), ("sick", 0.7)])
 def test_means_match_the_solver_through_a_spell_of_two_states(folder, state, duration):
     keys = {"benefit_states": ["sick", "long"], "deferred_weeks": 26, "benefit_years": 2}
@@ -73,6 +76,7 @@ def test_means_match_the_solver_through_a_spell_of_two_states(folder, state, dur
     check_against_the_solver(folder, entry_duration=duration)
 
 
+@pytest.mark.slow
 def test_the_papers_own_thinning_gives_the_same_mean_and_spread(papers):
     reference = terminal_assets(random.Random(1), 55, 400, 40_000)
     row = measures(
@@ -91,6 +95,7 @@ def test_the_papers_own_thinning_gives_the_same_mean_and_spread(papers):
     assert abs(row["sd_assets"] - spread.value / 10) < 4 * error
 
 
+@pytest.mark.slow
 def test_break_even_premiums_match_an_independent_simulation(papers):
     keys = {"basis": "haberman", "product": "haberman", "interest": 0.107, "policies": 1000}
     papers.study(**OWN | keys | {"scenarios": 2000, "entry_ages": [30, 40, 50, 60]})
@@ -99,6 +104,7 @@ def test_break_even_premiums_match_an_independent_simulation(papers):
         assert abs(premium - independent) < 4 * math.sqrt(2) * error + 0.05
 
 
+@pytest.mark.slow
 def test_wilkie_returns_match_an_independent_simulation(papers):
     keys = {"basis": "haberman", "product": "haberman", "economy": "wilkie-returns"}
     row = measures(papers, **keys, entry_ages=30, policies=1, scenarios=8000)
@@ -130,6 +136,7 @@ def test_separate_inflation_series_add_risk(papers):
     assert spreads == sorted(set(spreads))
 
 
+@pytest.mark.slow
 def test_a_scenario_file_follows_equations_8_and_9(folder):
     rows = "2,2,0.2,0\n1,1,0.1,0.5\n1,2,-0.1,0\n2,1,0,0\n"
     folder.write("e.csv", "scenario,year,return,escalation\n" + rows).basis({"healthy->sick": 0})
@@ -177,6 +184,7 @@ def test_the_risk_measures_do_what_they_claim(standard):
     assert (fixed["scenario_assets"]["terminal_assets"] + capital * 1.05**15 < 0).mean() == 0.05
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_between_seeds(standard):
     views = standard.study(
         **OWN | {"premium": 195, "policies": 50}, grid={"seed": list(range(120))}

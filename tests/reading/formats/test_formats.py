@@ -141,6 +141,7 @@ def test_a_select_table_prices_as_the_formula_that_it_stands_for(folder, clock):
     assert found[0] == pytest.approx(found[1], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_lineage_of_a_select_table_holds_only_the_cells_on_the_lifes_path(folder):
     read(folder, SELECT, "t.xml", "healthy->dead")
     folder.probabilities(entry_ages=[30, 31], end_age=35).publish()

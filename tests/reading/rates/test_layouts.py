@@ -158,6 +158,7 @@ def test_rates_by_age_among_other_things(folder, content, options):
 CAUSES = "cause,age,r\nacc,30,0.1\nacc,35,0.1\nsick,30,0.2\nsick,35,0.3\nall,30,0.3\nall,35,0.4\n"
 
 
+@pytest.mark.slow
 def test_causes_are_added_before_they_are_converted_and_each_cell_is_traced(folder):
     options = {"sum_over": "cause", "where": {"cause": ["acc", "sick"]}, "values": "probability"}
     found = read(folder, CAUSES, transition="healthy->sick", **options)
@@ -175,6 +176,7 @@ def test_causes_that_add_up_to_more_than_certainty_are_refused(folder):
         read(folder, CAUSES, sum_over="cause", values="probability", scale=1.5)
 
 
+@pytest.mark.slow
 def test_a_change_of_convention_is_a_change_of_input(folder):
     read(folder, "age,duration,r\n30+,1,0.1\n30+,2,0.2\n", count_from=1, clock="time")
     folder.probabilities(entry_state="a").publish()

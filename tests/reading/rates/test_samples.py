@@ -65,6 +65,7 @@ def test_each_sample_gives_its_published_values(folder, name, options, expected)
     assert found.warnings == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "value", "location"),
     [
@@ -132,6 +133,7 @@ def test_a_choice_is_never_made_silently(folder, name, options, message):
         sample(folder, name, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "expected"),
     [

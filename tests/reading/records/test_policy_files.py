@@ -202,6 +202,7 @@ def test_the_dead_and_the_expiring_have_no_reserve(standard):
     ]
 
 
+@pytest.mark.slow
 def test_a_reserve_is_explained_back_to_its_row_and_its_own_basis(classes):
     classes.publish()
     first, second = (
@@ -221,6 +222,7 @@ def test_a_reserve_is_explained_back_to_its_row_and_its_own_basis(classes):
     assert classes.column("SELECT count(*) FROM store.reads WHERE result_id = 2") <= [reads[0] + 5]
 
 
+@pytest.mark.slow
 def test_a_movement_is_split_among_the_intensities_of_chosen_bases(classes):
     classes.publish()
     classes.edit("bases/heavy.toml", "1.8", "2").edit("studies/s.toml", "0.05", "0.04").publish()
@@ -355,6 +357,7 @@ def test_bad_cells_hide_no_other_fault_and_cause_none(classes):
     ]
 
 
+@pytest.mark.slow
 def test_a_bad_cell_is_not_taken_for_the_empty_one_that_was_published(standard):
     valuation(standard, PLAIN.replace("healthy,0", "healthy,")).publish()
     standard.edit("policies.csv", "healthy,", "healthy,x")

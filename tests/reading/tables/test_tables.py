@@ -43,6 +43,7 @@ def test_a_table_reads_the_same_however_it_was_saved(folder, content):
     assert hazard(folder, content, column="rate") == pytest.approx(HAZARD, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_workbook_keeps_its_digits_and_its_cell_addresses(folder):
     content = io.BytesIO()
     with xlsxwriter.Workbook(content) as book:

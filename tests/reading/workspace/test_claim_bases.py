@@ -84,6 +84,7 @@ def test_total_terminations_include_the_deaths(claims):
     assert "less sick->dead: the intensity of sick->ended is negative" in claims.problems()[0]
 
 
+@pytest.mark.slow
 def test_graduated_incidence_and_total_terminations_can_be_priced(claims):
     grouped(claims, [(40, 100, 80)], "a", {"a": 1}, name="ends")
     claims.write("tables/ends.csv", claims.read("tables/e.csv"))

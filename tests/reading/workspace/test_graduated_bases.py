@@ -27,6 +27,7 @@ def office(folder):
     return grouped(folder, ROWS, "a", {"a": 0}).basis(GRADUATED).product().study()
 
 
+@pytest.mark.slow
 def test_new_experience_flows_through_to_a_premium_and_its_lineage(office):
     office.probabilities("sick", entry_state="dead")
     office.edit("bases/b.toml", '"sick"]', '"sick", "dead"]').publish()
@@ -69,6 +70,7 @@ def test_a_grid_and_a_shock_act_on_the_fitted_rate_but_not_on_its_parameters(off
     assert shocked == pytest.approx([premium(0.1), premium(0.05)])
 
 
+@pytest.mark.slow
 def test_a_graduation_can_rest_on_another(office):
     rows = [(age, 1000, 1000 * 0.1 * math.exp(-2 * 13 * WEEK)) for age in (30, 50)]
     keys = {"deferred_weeks": 13, "exposed_while": "healthy"}

@@ -36,6 +36,7 @@ def closed_form(inception, benefit=1000):
     return benefit * (10 - annuity) / annuity
 
 
+@pytest.mark.slow
 def test_it_opens_with_what_moved_and_why(published):
     published.edit("tables/rates.csv", "0.1", "0.2").edit("products/p.toml", "1000", "1500")
     published.publish("The 2026 review")
@@ -48,6 +49,7 @@ def test_it_opens_with_what_moved_and_why(published):
     assert f"healthy → sick: +{rates:,.2f}; product: +{after - before - rates:,.2f}" in found
 
 
+@pytest.mark.slow
 def test_causes_that_would_take_long_to_split_are_named_together(published):
     published.study("e", kind="sensitivity").publish()
     published.edit("tables/rates.csv", "0.1", "0.2").edit(
@@ -63,6 +65,7 @@ def test_a_missing_description_or_citation_is_left_blank(published):
     assert not re.search(r">none\b", published.read("report.html").split('id="provenance"')[0])
 
 
+@pytest.mark.slow
 def test_new_removed_and_resaved_files(published):
     published.study("t").publish()
     assert "No existing input changed. Added: studies/t." in changes(published)
@@ -71,6 +74,7 @@ def test_new_removed_and_resaved_files(published):
     assert "Removed: studies/s." in changes(published)
 
 
+@pytest.mark.slow
 def test_an_earlier_version_is_written_from_the_warehouse_alone(published):
     published.edit("tables/rates.csv", "0.1", "0.2").publish()
     (published.root / "tables/rates.csv").unlink()
@@ -96,6 +100,7 @@ def test_bad_options(published, monkeypatch, words, message):
     assert (done.exit_code, message in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_an_idle_run_rewrites_only_a_report_that_is_missing_or_stale(published):
     assert "Nothing to do" in published.cli("run").stdout
     assert "Not approved" in text(published)
@@ -116,6 +121,7 @@ def test_a_report_that_cannot_be_written_costs_no_version(standard, prefect_serv
     assert standard.column("SELECT version FROM versions") == [1]
 
 
+@pytest.mark.slow
 def test_a_long_table_is_abridged_in_a_lineage_and_drawn_where_it_has_rates(folder):
     folder.write("tables/t.csv", "age,q\n" + "".join(f"{age},0.{age}\n" for age in range(70, 95)))
     folder.basis({"healthy->sick": {"table": "tables/t.csv", "column": "q"}})

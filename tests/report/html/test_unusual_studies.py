@@ -10,6 +10,8 @@ from sojourn.report.html.tables import study_tables
 from sojourn.tasks.kinds import all_views
 from sojourn.warehouse.past import opened
 
+pytestmark = pytest.mark.slow
+
 POLICIES = "policy_id,age,state,duration,benefit,premium,branch\n"
 VALUATION = {"kind": "valuation", "entry_ages": None, "policies": "tables/a.csv", "interest": 0}
 

@@ -52,6 +52,7 @@ def texts(sheet):
     return {cell.value for row in sheet for cell in row}
 
 
+@pytest.mark.slow
 def test_each_view_is_a_sheet_with_every_digit(standard):
     standard.study(entry_ages=[30, 40], grid={"extra": [0.01, 0.03]}).publish()
     book = exported(standard)
@@ -86,6 +87,7 @@ def test_a_small_number_never_shows_as_zero(value, shown):
     assert Digits(2).number_format(value) == shown
 
 
+@pytest.mark.slow
 def test_provenance_is_that_of_the_version_asked_for(standard):
     standard.publish("first")
     ((premium, seal),) = standard.sql("SELECT net_premium, seal FROM premiums, versions")
@@ -101,6 +103,7 @@ def test_provenance_is_that_of_the_version_asked_for(standard):
     assert "Chief Actuary" not in texts(exported(standard)["Provenance"])
 
 
+@pytest.mark.slow
 def test_a_rate_table_puts_each_premium_under_its_own_age_period_and_grid_values(standard):
     grid = {"interest": [0.03, 0.05], "deferred_weeks": [13, 4], "benefit_years": [2, math.inf]}
     standard.product(expenses={"initial": 100}).study(entry_ages=[50, 40], grid=grid).publish()
@@ -133,6 +136,7 @@ def test_no_grid_makes_two_premiums_share_a_cell(shared, study):
     assert sorted(cells) == sorted(stored)
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(standard):
     ids = ["=1+1", "007", "1e3", "https://example.org/a", "{=A1}", "@x", "<r><t>a</t></r>", "TRUE"]
     rows = "".join(f"{each},40,healthy,0,1000,50\n" for each in ids)
@@ -167,6 +171,7 @@ def test_rows_and_columns_beyond_a_sheet_go_on_to_the_next(shared, monkeypatch):
     assert any(str(text).endswith("Part 4 of 4.") for text in texts(book["Contents"]))
 
 
+@pytest.mark.slow
 def test_text_too_long_for_a_cell_is_kept_in_pieces(standard):
     message = "📈" * 17_000  # Excel counts each as two
     standard.publish(message)

@@ -44,6 +44,7 @@ def tampering(folder):
         yield connection
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [["1"], ["2"], []])
 def test_each_version_verifies_from_the_warehouse_alone(alone, version):
     run = alone.cli("verify", *version, "--format", "json")
@@ -52,6 +53,7 @@ def test_each_version_verifies_from_the_warehouse_alone(alone, version):
     assert found == {"seals": "intact", "risk": "identical", "s": "identical"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edit", "named"),
     [
@@ -93,6 +95,7 @@ def test_an_alteration_is_found_and_named(alone, edit, named):
     assert named in run.stdout
 
 
+@pytest.mark.slow
 def test_recalculation_finds_a_result_whose_seals_were_forged_too(alone):
     honest = alone.column("SELECT seal FROM versions")
     with tampering(alone) as connection:
@@ -125,6 +128,7 @@ def test_restoring_gives_the_same_bytes_and_overwrites_nothing(audited, alone):
     assert "0.05" in (back / "studies/s.toml").read_text()
 
 
+@pytest.mark.slow
 def test_a_table_outside_the_workspace_verifies_and_is_restored_inside(tmp_path):
     folder = Folder(tmp_path / "office").standard()
     (folder.root / "tables/rates.csv").rename(tmp_path / "rates.csv")
@@ -137,6 +141,7 @@ def test_a_table_outside_the_workspace_verifies_and_is_restored_inside(tmp_path)
     assert len(list((tmp_path / "back/outside").rglob("rates.csv"))) == 2
 
 
+@pytest.mark.slow
 def test_approved_views_show_the_newest_approved_version(published):
     def shown():
         return published.sql("SELECT figure_id, net_premium FROM approved.premiums")
@@ -244,6 +249,7 @@ def test_events_are_what_the_openlineage_client_makes_of_them(alone):
     assert read == ["bases/b.toml", "products/p.toml", "studies/s.toml", "tables/rates.csv"]
 
 
+@pytest.mark.slow
 def test_many_figures_are_sealed_as_a_few_are(published, monkeypatch):
     published.study(entry_ages=[35, 40]).publish()
     monkeypatch.setattr(seals, "_MANY_ROWS", 0)

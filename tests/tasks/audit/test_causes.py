@@ -66,6 +66,7 @@ def test_only_what_has_changed_is_a_cause(office, edit, expected):
     assert {name: causes for name, causes in found.items() if causes} == expected
 
 
+@pytest.mark.slow
 def test_a_cell_of_experience_is_shown_once_old_beside_new(office):
     keys = {"basis": "b", "transitions": "healthy->sick", "experience": "tables/e.csv"}
     study(office, "compared", "actual_expected", **keys).publish()
@@ -74,6 +75,7 @@ def test_a_cell_of_experience_is_shown_once_old_beside_new(office):
     assert lines == ['tables/e.csv, row 2, column "events" events, age 30-64 10 15']
 
 
+@pytest.mark.slow
 def test_rates_for_different_deferred_periods_are_never_mixed(folder):
     folder.basis({"healthy->sick": 0.3, "sick->healthy": 4}).product(deferred_weeks=13)
     folder.study().publish()
@@ -82,6 +84,7 @@ def test_rates_for_different_deferred_periods_are_never_mixed(folder):
     assert row["causes"] == {"healthy->sick and sick->healthy": row["after"] - row["before"]}
 
 
+@pytest.mark.slow
 def test_a_shock_acts_on_the_parameter_of_the_rate_that_is_taken(folder):
     """At a constant force the premium is the force times the lump sum, whatever the interest."""
 
@@ -96,6 +99,7 @@ def test_a_shock_acts_on_the_parameter_of_the_rate_that_is_taken(folder):
     assert row["causes"]["healthy->dead"] == pytest.approx(40)
 
 
+@pytest.mark.slow
 def test_a_simulation_s_chance_of_ruin_is_followed(standard):
     keys = {"kind": "simulation", "policies": 50, "scenarios": 4, "seed": 1, "entry_ages": 60}
     standard.study(**keys, premium=0).publish()

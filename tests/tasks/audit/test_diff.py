@@ -41,6 +41,7 @@ def changed(folder, *causes):
     return folder
 
 
+@pytest.mark.slow
 def test_each_part_is_the_mean_over_every_order_of_making_the_edits(published, tmp_path_factory):
     impact = diff(changed(published, *EDITS), "plan", "--impact")
     assert published.column("SELECT max(version) FROM versions") == [1]
@@ -63,6 +64,7 @@ def test_each_part_is_the_mean_over_every_order_of_making_the_edits(published, t
     assert backward == pytest.approx({name: -part for name, part in expected.items()}, rel=1e-11)
 
 
+@pytest.mark.slow
 def test_inputs_are_shown_old_beside_new(published):
     changed(published, "healthy->sick").edit("bases/b.toml", "1.09^", "1.1^").publish()
     lines = [" ".join(line.split()) for line in published.cli("diff", "1", "2").stdout.splitlines()]
@@ -78,6 +80,7 @@ def test_inputs_are_shown_old_beside_new(published):
     assert {"healthy->sick", "healthy->dead", "sick->dead"} < set(first)
 
 
+@pytest.mark.slow
 def test_a_figure_that_a_cell_cannot_reach_is_not_listed(standard):
     standard.study(entry_ages=[30, 50]).publish()
     changed(standard, "healthy->sick").publish()
@@ -87,6 +90,7 @@ def test_a_figure_that_a_cell_cannot_reach_is_not_listed(standard):
     assert diff(standard, "diff", "2", "2") == []
 
 
+@pytest.mark.slow
 def test_many_causes_are_taken_in_a_stated_order(folder):
     exits = [f"healthy->out{n}" for n in range(7)]
 
@@ -103,6 +107,7 @@ def test_many_causes_are_taken_in_a_stated_order(folder):
     assert row["causes"] == pytest.approx({name: 0.02 * 10**n for n, name in enumerate(exits)})
 
 
+@pytest.mark.slow
 def test_a_change_that_needs_another_first_waits_for_it(published):
     published.write("tables/rates.csv", RATES + "65-69,0.3,0.8,1\n").product(end_age=70).publish()
     rows = diff(published)
@@ -111,6 +116,7 @@ def test_a_change_that_needs_another_first_waits_for_it(published):
     assert {row["method"] for row in rows if "age=68" in row["figure"]} == {"added"}
 
 
+@pytest.mark.slow
 def test_new_states_studies_and_cases(standard):
     standard.probabilities("gone").publish()
     (standard.root / "studies/gone.toml").unlink()
@@ -129,6 +135,7 @@ def test_new_states_studies_and_cases(standard):
     assert [line for line in lines if line.startswith("studies/new")] == ["studies/new added"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("causes", [[], ["product"]])
 def test_what_the_inputs_do_not_explain_is_put_down_to_the_software(standard, monkeypatch, causes):
     """The earlier release made every premium 1 too high."""
