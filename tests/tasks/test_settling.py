@@ -13,15 +13,13 @@ HALF = WHOLE[: WHOLE.index("65-69")]  # a sound table in itself
 
 
 @pytest.fixture
-def settled(standard, monkeypatch):
-    standard.publish()
-
+def settled(published, monkeypatch):
     def read(*steps):
         pending = list(steps)
         monkeypatch.setattr(
             settling.time, "sleep", lambda s: (read.waits.append(s), pending and pending.pop(0)())
         )
-        return settling.ingest_settled(standard.root, 2)
+        return settling.ingest_settled(published.root, 2)
 
     read.waits = []
     return read
@@ -48,6 +46,7 @@ def test_a_study_that_is_missing_for_a_moment_is_not_removed(standard, settled):
     assert [each.name for each in settled(lambda: aside.rename(study)).studies] == ["s"]
 
 
+@pytest.mark.slow
 def test_a_writer_that_stalls_with_the_file_open_is_waited_for(standard, settled):
     with (standard.root / TABLE).open("w") as file:
         print(HALF, end="", file=file, flush=True)

@@ -42,32 +42,37 @@ def _comment(schema: str, view: str, column: str | None, text: str) -> str:
 
 
 def create_result_tables(connection: Connection, views: Sequence[View]) -> None:
-    """Make any table of results, or column of one, that the warehouse lacks."""
+    """Make the tables that are missing, and add any column that an existing one lacks."""
+    stored = dict(rows(connection, "result_columns"))
     for view in views:
         name = identifier(view.name)
-        columns = (
-            template("result_column", view=name, column=identifier(column.name), type=column.type)
+        missing = [
+            f"{identifier(column.name)} {column.type}"
             for column in view.columns
-        )
-        connection.execute(template("result_table", view=name) + "".join(columns))
+            if column.name not in stored.get(view.name, ())
+        ]
+        if view.name in stored:
+            for column in missing:
+                connection.execute(template("result_column", view=name, column=column))
+        else:
+            connection.execute(template("result_table", view=name, columns=", ".join(missing)))
 
 
 def create_views(connection: Connection, views: Sequence[View]) -> None:
     """Make each view of `history`, and its twins. Those of other results stay as they are."""
     define_views(connection, views)
+    _describe_history(connection, views)
     create_twins(connection, "main", newest_version(connection))
+    _describe_twins(connection, "main")
     create_approved_views(connection)
 
 
 def define_views(connection: Connection, views: Sequence[View]) -> None:
-    """Make the views of `history` for these results, and those in sql/views, with comments."""
+    """Make the views of `history` for these results, and those in sql/views."""
     statements = []
     for view in views:
         columns = ", ".join(f"t.{identifier(column.name)}" for column in view.columns)
         statements.append(template("result_view", view=identifier(view.name), columns=columns))
-        statements.append(_comment("history", view.name, None, view.description))
-        for column in view.columns:
-            statements.append(_comment("history", view.name, column.name, column.description))
     branches = (
         template(
             "compared_values_branch",
@@ -81,6 +86,15 @@ def define_views(connection: Connection, views: Sequence[View]) -> None:
     statements.append(template("compared_values", branches="".join(branches)))
     statements += map(sql.text, sql.names_in("views"))
     connection.execute("".join(statements))
+
+
+def _describe_history(connection: Connection, views: Sequence[View]) -> None:
+    statements = []
+    for view in views:
+        statements.append(_comment("history", view.name, None, view.description))
+        for column in view.columns:
+            statements.append(_comment("history", view.name, column.name, column.description))
+    connection.execute("".join(statements))
     shared_comments = (
         _comment("history", view, column, _COMMENTS[column])
         for view, _, column, comment in rows(connection, "history_columns")
@@ -93,6 +107,7 @@ def create_approved_views(connection: Connection) -> None:
     """Point the `approved` schema to the newest version whose approval stands."""
     version = approved_version(connection)
     create_twins(connection, "approved", version)
+    _describe_twins(connection, "approved")
     statements = [template("approved_versions", version=version)]
     statements += [
         _comment("approved", "versions", *row) for row in rows(connection, "versions_columns")
@@ -101,12 +116,16 @@ def create_approved_views(connection: Connection) -> None:
 
 
 def create_twins(connection: Connection, schema: str, version: int) -> None:
-    """Give `schema` a twin of each view of `history`, with the rows of one version."""
+    """Make a view in `schema` for each one in `history`, with the rows of one version."""
+    names = [name for (name,) in rows(connection, "history_views")]
+    parts = {"kind": "VIEW", "schema": schema, "version": version}
+    connection.execute("".join(template("one_version", **parts, view=identifier(n)) for n in names))
+
+
+def _describe_twins(connection: Connection, schema: str) -> None:
     statements = []
     for view, description, column, comment in rows(connection, "history_columns"):
         if column == "version":  # always the first
-            parts = {"kind": "VIEW", "schema": schema, "view": identifier(view)}
-            statements.append(template("one_version", **parts, version=version))
             statements.append(_comment(schema, view, None, description))
         else:
             statements.append(_comment(schema, view, column, comment))

@@ -163,7 +163,7 @@ def _hashes(connection: Connection, kind: str, numbers: Collection[int]) -> Seal
     """For each numbered reading, result, version or approval, the hash of its rows in any table."""
     column, ordered = _OWNERS[kind], sorted(numbers)
     hashes = {number: hashlib.sha256() for number in ordered}
-    for schema, name in rows(connection, "sealed_tables", column=column):
+    for schema, name in _tables_with_rows(connection, column):
         for start in range(0, len(ordered), _AT_ONCE):
             listed = ", ".join(map(str, ordered[start : start + _AT_ONCE]))
             parts = {"schema": schema, "table": identifier(name), "column": column}
@@ -216,3 +216,14 @@ def _bytes(values: pa.Array) -> Iterator[bytes]:
         yield bytes(text[ends[0] : ends[-1]]) if len(values) else b""
     else:
         yield values.cast(pa.int64()).to_numpy().astype("<i8").tobytes()
+
+
+def _tables_with_rows(connection: Connection, column: str) -> list[tuple[str, str]]:
+    """The schema and name of each table that `column` owns, less the many that are empty."""
+    tables = rows(connection, "sealed_tables", column=column)
+    probes = (
+        template("has_rows", position=position, schema=schema, table=identifier(name))
+        for position, (schema, name) in enumerate(tables)
+    )
+    filled = connection.execute("UNION ALL ".join(probes)).fetchall() if tables else []
+    return [tables[position] for (position,) in sorted(filled)]
