@@ -24,7 +24,7 @@ class Outcome(NamedTuple):
             return "Nothing has changed."
         due = [step.study for step in self.steps if step.action != "none"]
         done = f"Published version {self.version}. Studies changed: {', '.join(due) or 'none'}."
-        return done + " There are warnings: see this run's artifact." * bool(self.warnings)
+        return f"{done} There are warnings: see this run's artifact." if self.warnings else done
 
 
 def _text(text: str) -> str:

@@ -66,9 +66,9 @@ def in_batches(
     name: str, work: Callable[[T, int, int], Array], given: T, count: int, size: int
 ) -> Array:
     """The results for items 0 up to `count`, joined along their first axis."""
-    runner, done = _study.get((on_threads, {}))
+    runner, finished = _study.get((on_threads, {}))
     key = hashlib.sha256(pickle.dumps((work, given, count))).hexdigest()
-    if key not in done:
+    if key not in finished:
         starts = range(0, count, size)
         batches = [
             Batch(name, key, work, given, first, min(first + size, count)) for first in starts
@@ -77,7 +77,7 @@ def in_batches(
         for part in runner(batches):
             parts.append(part)
             progress.report(name, len(parts), len(batches), "batches")
-        done[key] = np.concatenate(parts)
-        if len(done) > _RESULTS_KEPT:
-            del done[next(iter(done))]
-    return done[key]
+        finished[key] = np.concatenate(parts)
+        if len(finished) > _RESULTS_KEPT:
+            del finished[next(iter(finished))]
+    return finished[key]

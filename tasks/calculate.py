@@ -23,6 +23,8 @@ from sojourn.tasks.schemas.results import ResultError, check_result, result_type
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """A study's tables, just calculated, with what each case read."""
+
     study: Study
     fingerprint: str
     tables: dict[View, pl.DataFrame]
@@ -40,6 +42,10 @@ class Result:
         return UpstreamResult(self.study.name, self.stored_views(), self.keys, self.upstream)
 
     def check(self, thorough: bool = True) -> None:
+        """Raise `ResultError` if a figure is impossible, or read what no fingerprint covers.
+
+        Unless `thorough`, Pandera runs only to report a fault, and the fingerprint is not checked.
+        """
         for view, table in self.tables.items():
             check_result(self.study.name, view, table, thorough)
         if thorough and (unseen := sorted(self.keys - study_keys(self.study))):
@@ -61,9 +67,10 @@ class Result:
 
     def stored_views(self) -> dict[str, pl.DataFrame]:
         """The tables with the columns that the warehouse gives them, less `study` and `grid`."""
-        own = {view.name: [column.name for column in view.columns] for view in self.tables}
+        declared = {view.name: [column.name for column in view.columns] for view in self.tables}
         return {
-            name: table["figure_id", "variant", *own[name]] for name, table in self.views().items()
+            name: table["figure_id", "variant", *declared[name]]
+            for name, table in self.views().items()
         }
 
     def views(self) -> dict[str, pl.DataFrame]:
@@ -77,9 +84,9 @@ class Result:
         views = {}
         for view, table in self.numbered().items():
             study, variant, *grid = (_by_row(column, table["case_no"]) for column in of_cases)
-            own = [table[column.name] for column in view.columns]
+            declared = [table[column.name] for column in view.columns]
             grid = [column for column in grid if column.name not in table.columns]
-            views[view.name] = pl.DataFrame([study, table["figure_id"], variant, *own, *grid])
+            views[view.name] = pl.DataFrame([study, table["figure_id"], variant, *declared, *grid])
         return views
 
 
@@ -135,6 +142,7 @@ def _calculate_cases(
 
 
 def _table(view: View, columns: Mapping[str, Any]) -> pl.DataFrame:
+    """A table from the columns of `Rows`. A column that is not given is null."""
     sizes = (
         len(each.indices if isinstance(each, Picks) else each)
         for each in columns.values()

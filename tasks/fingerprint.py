@@ -7,6 +7,7 @@ from sojourn.tasks.kinds import study_keys
 
 
 def fingerprint(study: Study, inputs: Inputs) -> str:
+    """A hash of the study's cases, the meaning of each source it could read, and the code."""
     meanings = [
         (key, inputs.sources[key].meaning) for key in sorted(study_keys(study) - inputs.descriptive)
     ]

@@ -82,14 +82,14 @@ def ingest_files(files: WorkspaceFiles, only: str | None = None) -> Workspace:
     for name in files.named("studies") if only is None else [only]:
         with problems.collect():
             studies.study(name)
-    found = sorted(studies.read.values(), key=lambda study: study.name)
+    in_order = sorted(studies.read.values(), key=lambda study: study.name)
     return Workspace(
         files.root,
         library.inputs,
         library.rate_tables.printed,
         library.curves,
         bases,
-        found,
+        in_order,
         printed,
         started_at,
     )

@@ -17,6 +17,11 @@ Action = Literal["calculate", "reuse", "remove", "none"]
 
 
 class Step(NamedTuple):
+    """What a run will do with one study, and why.
+
+    To "reuse" is to point to a result that an earlier version stored for the same fingerprint.
+    """
+
     study: str
     action: Action
     reasons: list[str]

@@ -31,6 +31,7 @@ def publish(
     flow_run_id: str | None = None,
     flow_run_name: str | None = None,
 ) -> int:
+    """Add a version with these results and the stored ones that are current. Give its number."""
     software = {name: version(name) for name in _SOFTWARE} | {"python": platform.python_version()}
     details = {
         "message": message,

@@ -17,7 +17,7 @@ class Untouched(NamedTuple):
 
 
 def untouched(root: Path) -> Untouched | None:
-    """None if anything differs or is at fault, and so needs the full plan."""
+    """The newest version, if every file is as it stored it. None if a full plan is needed."""
     try:
         with opened(root) as version:
             files, hashes = WorkspaceFiles(root), version.hashes()

@@ -31,8 +31,8 @@ def _check_tables(workspace: Workspace, thorough: bool) -> tuple[str, ...]:
 
     faulty = []
     for table in workspace.rate_tables:
-        if found := rate_table_problems(table, thorough):
-            workspace.problems.add(*found)
+        if faults := rate_table_problems(table, thorough):
+            workspace.problems.add(*faults)
             faulty += [f"{table.place}: the intensity", f"{table.place}: age"]
     for curve in workspace.curves:
         workspace.problems.add(*curve_problems(curve.points, thorough))

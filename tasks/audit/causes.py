@@ -23,7 +23,7 @@ _ONLY_BASIS = ""  # stands for the name of a study's single basis, since any nam
 
 
 @dataclass(frozen=True)
-class Reading:
+class CaseAsRead:
     """A case as one version's files give it, with the results that it needs."""
 
     case: Case[Any, Any]
@@ -99,7 +99,7 @@ def _numbers(part: Any) -> Any:
     return [_numbers(each) for each in part] if isinstance(part, tuple) else part
 
 
-def causes_between(old: Reading, new: Reading) -> list[str]:
+def causes_between(old: CaseAsRead, new: CaseAsRead) -> list[str]:
     """The transitions in alphabetical order, then interest, the product and the other settings."""
     # Which of several bases a policy takes is a setting.
     in_both = old.bases.keys() & new.bases.keys()
@@ -113,10 +113,10 @@ def causes_between(old: Reading, new: Reading) -> list[str]:
     return [cause for cause in order if before.get(cause) != after.get(cause)]
 
 
-def mixture(old: Reading, new: Reading, changed: frozenset[str]) -> Case[Any]:
+def mixture(old: CaseAsRead, new: CaseAsRead, changed: frozenset[str]) -> Case[Any]:
     """The old case, with each cause in `changed` taken from the new."""
 
-    def side(cause: str) -> Reading:
+    def side(cause: str) -> CaseAsRead:
         return new if cause in changed else old
 
     bases = {}
@@ -132,7 +132,8 @@ def mixture(old: Reading, new: Reading, changed: frozenset[str]) -> Case[Any]:
     return replace(side(SETTINGS).complete, assumptions=assumptions, once=Once())
 
 
-def _mixed(own: Basis, old: Basis, new: Basis, changed: frozenset[str]) -> Basis:
+def _mixed(basis: Basis, old: Basis, new: Basis, changed: frozenset[str]) -> Basis:
+    """`basis`, with each transition in `changed` taken from `new`, and the others from `old`."""
     states = tuple(dict.fromkeys([*old.states, *new.states]))
     chosen = [each for each in old.transitions if each.name not in changed]
     chosen += [each for each in new.transitions if each.name in changed]
@@ -142,7 +143,7 @@ def _mixed(own: Basis, old: Basis, new: Basis, changed: frozenset[str]) -> Basis
     parameters |= {name: each for name, each in new.parameters.items() if each.key in taken}
     claims = _claims(old, new, changed)
     return replace(
-        own, states=states, transitions=tuple(chosen), parameters=parameters, claims=claims
+        basis, states=states, transitions=tuple(chosen), parameters=parameters, claims=claims
     )
 
 

@@ -15,7 +15,7 @@ from sojourn.model.study import Study, label
 from sojourn.model.units import Array
 from sojourn.model.views import View
 from sojourn.tasks import progress
-from sojourn.tasks.audit.causes import Reading, causes_between, mixture
+from sojourn.tasks.audit.causes import CaseAsRead, causes_between, mixture
 from sojourn.tasks.audit.replay import ingest_version
 from sojourn.tasks.calculate import calculate_study
 from sojourn.tasks.digests import code_digest
@@ -76,9 +76,9 @@ class Side:
         """None if this release cannot read it."""
         return None if self.workspace.problems else self.workspace.by_name.get(name)
 
-    def reading(self, study: Study, variant: str) -> Reading:
+    def reading(self, study: Study, variant: str) -> CaseAsRead:
         case = next(case for case in study.cases if case.variant == variant)
-        return Reading(case, self.workspace.inputs, self.run.upstream(study))
+        return CaseAsRead(case, self.workspace.inputs, self.run.upstream(study))
 
 
 NOTHING = Side({}, "", {}, lambda _: {}, lambda: NotImplemented)
@@ -102,8 +102,8 @@ class Movements(NamedTuple):
             self.causes.iter_rows(named=True) if self.causes.width else [{}] * len(self.figures)
         )
         for row, parts in zip(self.figures.iter_rows(named=True), causes, strict=True):
-            own = (label(key, row[key]) for key in self.view.keys)
-            labels = [row["variant"], *(k for k in own if k not in row["variant"].split(", "))]
+            of_keys = (label(key, row[key]) for key in self.view.keys)
+            labels = [row["variant"], *(k for k in of_keys if k not in row["variant"].split(", "))]
             yield {
                 "study": self.study,
                 "figure": ", ".join(filter(None, [row["measure"], *labels])),
@@ -121,7 +121,9 @@ class Movements(NamedTuple):
 def movements(
     old: Side, new: Side, only: str | None = None, largest: int | None = None
 ) -> Iterator[Movements]:
-    """Given `largest`, this is brief: it keeps so many of each view's movements, and recalculates
+    """The figures that differ between two sides, for every study or `only` one, with their causes.
+
+    Given `largest`, this is brief: it keeps so many of each view's movements, and recalculates
     only to split a premium among a few causes. Other causes are named together.
     """
     for name in sorted({*old.fingerprints, *new.fingerprints}):
@@ -152,20 +154,22 @@ def _of_study(name: str, old: Side, new: Side, largest: int | None) -> Iterator[
     )
     for done, variant in enumerate(variants):
         progress.report(f"{name}, causes", done, len(variants))
-        own = {view: table.filter(pl.col("variant") == variant) for view, table in in_both.items()}
+        of_variant = {
+            view: table.filter(pl.col("variant") == variant) for view, table in in_both.items()
+        }
         every = pl.concat(
             table.select("position", "before", "after", view=pl.lit(view.name))
-            for view, table in own.items()
+            for view, table in of_variant.items()
         )
         for rows, amounts, method in _splits(
-            name, variant, own, every, old, new, largest is not None
+            name, variant, of_variant, every, old, new, largest is not None
         ):
-            found = every[rows].select("view", "position", method=pl.lit(method))
-            found = found.hstack(
+            explained = every[rows].select("view", "position", method=pl.lit(method))
+            explained = explained.hstack(
                 [pl.Series(f"cause {cause}", each) for cause, each in amounts.items()]
             )
             for view in views:
-                parts[view].append(found.filter(pl.col("view") == view.name).drop("view"))
+                parts[view].append(explained.filter(pl.col("view") == view.name).drop("view"))
     progress.report(f"{name}, causes", len(variants), len(variants))
     for view, table in moved.items():
         if len(table):
@@ -193,6 +197,7 @@ def _keys(view: View) -> list[str]:
 
 
 def _moved(view: View, old: pl.DataFrame | None, new: pl.DataFrame | None) -> pl.DataFrame:
+    """A row for each measure of each figure that was added, removed, or changed beyond rounding."""
     empty = next(each for each in (old, new) if each is not None).clear()
     before = _long(view, empty if old is None else old, "before")
     after = _long(view, empty if new is None else new, "after")
@@ -220,14 +225,19 @@ def _splits(
     new: Side,
     is_brief: bool,
 ) -> list[Split]:
+    """Share the movement of one case's figures among its causes.
+
+    `every` has those figures' values before and after, and `wanted` has their keys, by view. The
+    case is recalculated with some causes changed and the others not, as `attribute` asks.
+    """
     before, after, rows = (
         every["before"].to_numpy(),
         every["after"].to_numpy(),
         np.arange(len(every)),
     )
-    studies = old.study(name), new.study(name)
+    old_study, new_study = old.study(name), new.study(name)
     is_current = old.code == new.code == code_digest()
-    if studies[0] is None or studies[1] is None or studies[0].kind != studies[1].kind:
+    if old_study is None or new_study is None or old_study.kind != new_study.kind:
         return [
             Split(
                 rows,
@@ -235,13 +245,13 @@ def _splits(
                 "not split",
             )
         ]
-    kind = studies[1].kind
-    first, last = old.reading(studies[0], variant), new.reading(studies[1], variant)
+    kind = new_study.kind
+    first, last = old.reading(old_study, variant), new.reading(new_study, variant)
     is_quick = kind == "premium" and not (first.case.needs or last.case.needs)
     causes = causes_between(first, last)
     is_free = not causes or (len(causes) == 1 and is_current)
     if is_brief and not is_free and not (is_quick and len(causes) <= _CAUSES_SPLIT_BRIEFLY):
-        named = ", ".join(causes + [SOFTWARE] * (old.code != new.code))
+        named = ", ".join(causes if old.code == new.code else [*causes, SOFTWARE])
         return [Split(rows, {named: after - before}, "not split")]
     if not causes:
         return [Split(rows, {"settings" if is_current else SOFTWARE: after - before}, "one cause")]
@@ -270,16 +280,17 @@ def _splits(
     software = (after - end) - (before - start)
     return [
         Split(
-            own,
-            parts | {SOFTWARE: software[own]},
+            figures,
+            parts | {SOFTWARE: software[figures]},
             "one cause" if len(causes) == 1 and not software.any() else method,
         )
-        for own, parts, method in attribute(causes, value)
+        for figures, parts, method in attribute(causes, value)
     ]
 
 
 def _picked(tables: Tables, wanted: Mapping[View, pl.DataFrame]) -> Array:
-    found = (
+    """The values of the wanted figures, in their order. One that `tables` lacks is NaN."""
+    by_view = (
         rows.select(_keys(view))
         .join(
             _long(view, tables[view.name], "value"),
@@ -291,4 +302,4 @@ def _picked(tables: Tables, wanted: Mapping[View, pl.DataFrame]) -> Array:
         .to_numpy()
         for view, rows in wanted.items()
     )
-    return np.concatenate(list(found))
+    return np.concatenate(list(by_view))

@@ -39,12 +39,12 @@ def run_events(version: Version, namespace: str) -> Iterator[Json]:
         ]
 
     def views(names: list[str]) -> list[Json]:
-        own = facet("version", datasetVersion=str(version.number))
+        numbered = facet("version", datasetVersion=str(version.number))
         return [
             {
                 "namespace": namespace,
                 "name": f"sojourn.main.{name}",
-                "facets": own | facet("schema", fields=fields.get(name, [])),
+                "facets": numbered | facet("schema", fields=fields.get(name, [])),
             }
             for name in sorted(set(names))
         ]

@@ -14,7 +14,7 @@ class _StoredFiles(WorkspaceFiles):
         self._contents = version.contents()
 
     def _names(self, folder: str) -> list[str]:
-        return [name for own, name in map(posixpath.split, self._contents) if own == folder]
+        return [name for parent, name in map(posixpath.split, self._contents) if parent == folder]
 
     def _content(self, path: str) -> bytes:
         if path not in self._contents:

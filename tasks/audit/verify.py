@@ -47,7 +47,7 @@ class Verification(NamedTuple):
 
 
 def verify(root: Path, number: int | None) -> Verification:
-    """With no `number`: the newest version, and the seals of all of them."""
+    """Verify one version. With no `number`: the newest, and the seals of all of them."""
     with opened(root, number) as version:
         first = 1 if number is None else number
         is_same = version.details["code_sha256"] == code_digest()
@@ -70,11 +70,12 @@ def verify(root: Path, number: int | None) -> Verification:
 
 
 def _altered_views(version: Version) -> list[str]:
-    found, writer = version.misleading_views(), version.other(None).details
+    """Definitions can be compared in full only by the code and the DuckDB that wrote them."""
+    altered, writer = version.misleading_views(), version.other(None).details
     made_by = writer["code_sha256"], json.loads(writer["software"]).get("duckdb")
     if made_by == (code_digest(), metadata.version("duckdb")):
-        found += redefined_views(version.connection, all_views())
-    return sorted(set(found))
+        altered += redefined_views(version.connection, all_views())
+    return sorted(set(altered))
 
 
 def _recalculated(version: Version, is_same_software: bool) -> Iterator[Finding]:
@@ -124,6 +125,7 @@ def _compared(version: Version, run: LocalRun, study: Study, is_same_software: b
 
 
 def _apart(old: pl.Series, new: pl.Series) -> pl.Series:
+    """For each row, whether the two differ by more than rounding."""
     if not (old.dtype.is_float() and new.dtype.is_float()):
         return old.cast(pl.String).ne_missing(new.cast(pl.String))
     floor = _OF_LARGEST * max(1.0, float(new.abs().fill_null(0.0).to_numpy().max()))

@@ -20,7 +20,7 @@ from sojourn.model.views import Column, View
 from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.tasks.kind import Kind, Rows, ratio
 from sojourn.tasks.kinds.shared.claim_allowances import Allowances, Sickness, allowances
-from sojourn.tasks.kinds.shared.experience import ExperienceSettings, Observed, observed
+from sojourn.tasks.kinds.shared.experience import ExperienceSettings, Observed, read_observed
 from sojourn.tasks.kinds.shared.experience_views import (
     CELL,
     CELL_WORKING,
@@ -80,7 +80,9 @@ def references(settings: ComparisonSettings, reader: ReferenceReader) -> Compari
     with located(reader.place("transitions")):
         moves = _moves(basis, settings)
     claims, target = basis.claims, moves[0].target
-    seen = observed(settings, reader, {v for each in moves for v in each.intensity.variables})
+    observed = read_observed(
+        settings, reader, {v for each in moves for v in each.intensity.variables}
+    )
     weeks, sickness = settings.deferred_weeks, None
     if claims and any(each.target == claims.state for each in moves):
         if weeks is None or not claims.is_for(weeks):
@@ -89,14 +91,16 @@ def references(settings: ComparisonSettings, reader: ReferenceReader) -> Compari
                 f"{claims.deferred_weeks:.12g} weeks. Compare it with such claims, and set "
                 "deferred_weeks to that."
             )
-    elif weeks and not seen.has_durations:
+    elif weeks and not observed.has_durations:
         if len(moves) > 1:
             raise InputError(
                 f"{reader.place('transitions')}: claim inceptions come from one move. Name only "
                 "that into sickness."
             )
         sickness = Sickness(basis, target, reader.vocabulary(settings.basis))
-    return ComparisonReferences(seen, allowances(settings, reader, seen.has_durations, sickness))
+    return ComparisonReferences(
+        observed, allowances(settings, reader, observed.has_durations, sickness)
+    )
 
 
 def _in_use(case: Comparing) -> Basis:
@@ -124,21 +128,27 @@ def _has_table(moves: list[Transition], experience: Experience) -> bool:
 
 
 def calculate(case: Comparing) -> Iterator[Rows]:
-    seen, allowed = case.references
+    """Expected events are each cell's years of exposure times the basis's yearly intensities.
+
+    For claim inceptions, only the share that outlasts the deferred period and is reported counts.
+    """
+    observed, allowed = case.references
     moves = _moves(case.basis, case.settings)
     note(case.basis.general_keys)
-    experience = seen.experience(_breaks(moves, "duration" if seen.has_durations else "age"))
+    experience = observed.experience(
+        _breaks(moves, "duration" if observed.has_durations else "age")
+    )
     if case.settings.experience is not None and _has_table(moves, experience):
         # The middle of a band may lie on the edge of a row, which would then stand for it all.
-        ages = _breaks(moves, "onset_age" if seen.by_onset else "age")
+        ages = _breaks(moves, "onset_age" if observed.by_onset else "age")
         experience = spread_evenly(experience, ages, _breaks(moves, "duration"))
     rates = _total_rate(moves, experience)
     cells = cell_columns(experience, allowed.shares(experience, case.basis), rates)
     events, expected = cells["events"], cells["expected"]
     totals = _ratios(events.sum(keepdims=True), expected.sum(keepdims=True))
     yield ACTUAL_EXPECTED, totals | total_columns(cells, 0)
-    own = {"basis_rate": ratio(expected, cells["at_risk"]), **_ratios(events, expected)}
-    yield ACTUAL_EXPECTED_CELLS, cells | own
+    compared = {"basis_rate": ratio(expected, cells["at_risk"]), **_ratios(events, expected)}
+    yield ACTUAL_EXPECTED_CELLS, cells | compared
 
 
 KIND = Kind(

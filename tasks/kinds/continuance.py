@@ -122,16 +122,17 @@ def calculate(case: Case[ContinuanceSettings]) -> Iterator[Rows]:
 def _intensity(basis: Basis, source: str, target: str, onset_age: float, durations: Array) -> Array:
     # Just after each duration, since a rate may jump there, or be undefined at 0.
     at = Points.in_stays(np.array(onset_age), durations + 1e-14, onset_age)
-    found = (t.rate(at) for t in basis.transitions if (t.source, t.target) == (source, target))
-    return next(found, np.zeros_like(durations))
+    rates = (t.rate(at) for t in basis.transitions if (t.source, t.target) == (source, target))
+    return next(rates, np.zeros_like(durations))
 
 
 def _table(
     case: Case[ContinuanceSettings], onset_age: float, durations: Array
 ) -> dict[str, object]:
+    """The survivors of `radix` claims at each duration in years, and the exits between."""
     settings, basis = case.settings, case.basis
-    found = first_exits(basis, settings.state, onset_age, durations).value
-    numbers = dict(zip(basis.states, settings.radix * np.maximum(found, 0.0).T, strict=True))
+    chances = first_exits(basis, settings.state, onset_age, durations).value
+    numbers = dict(zip(basis.states, settings.radix * np.maximum(chances, 0.0).T, strict=True))
     survivors = numbers.pop(settings.state)
     exits = {state: np.maximum(np.diff(total), 0.0) for state, total in numbers.items()}
     recovery, death, starts = settings.recovery_state, settings.death_state, durations[:-1]
@@ -153,14 +154,15 @@ def _table(
 def _inception(
     case: Case[ContinuanceSettings], onset_age: float, deferred: float
 ) -> dict[str, object]:
+    """Claim intensity = sickness intensity * P(the sickness outlasts `deferred` years)."""
     basis, state = case.basis, case.settings.state
     (sickness,) = _intensity(basis, case.settings.recovery_state, state, onset_age, np.zeros(1))
     if basis.claims and basis.claims.state == state:
         return {"claim_intensity": sickness}
     lasts = 1.0
     if deferred:
-        found = first_exits(basis, state, onset_age, np.array([0.0, deferred])).value
-        lasts = max(float(found[-1, basis.states.index(state)]), 0.0)
+        chances = first_exits(basis, state, onset_age, np.array([0.0, deferred])).value
+        lasts = max(float(chances[-1, basis.states.index(state)]), 0.0)
     return {
         "sickness_intensity": sickness,
         "continuance": lasts,

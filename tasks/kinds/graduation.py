@@ -33,7 +33,7 @@ from sojourn.reading.workspace.basis_file import Vocabulary
 from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
 from sojourn.tasks.kinds.shared.claim_allowances import Allowances, Sickness, allowances
-from sojourn.tasks.kinds.shared.experience import ExperienceSettings, Observed, observed
+from sojourn.tasks.kinds.shared.experience import ExperienceSettings, Observed, read_observed
 from sojourn.tasks.kinds.shared.experience_views import (
     CELL,
     CELL_WORKING,
@@ -171,7 +171,7 @@ def references(settings: GraduationSettings, reader: ReferenceReader) -> Graduat
     with problems.collect():
         formula = _formula(settings, reader)
     with problems.collect():
-        seen = observed(settings, reader, () if problems else formula.variables)
+        observed = read_observed(settings, reader, () if problems else formula.variables)
     if entry := settings.sickness:
         with problems.collect():
             planned = reader.basis(entry.basis, "sickness", "basis", leaving=[entry.state])
@@ -179,16 +179,16 @@ def references(settings: GraduationSettings, reader: ReferenceReader) -> Graduat
                 planned.unfitted.check_state(entry.state)
             sickness = Sickness(planned.unfitted, entry.state, reader.vocabulary(entry.basis))
     problems.raise_any()
-    allowed = allowances(settings, reader, seen.has_durations, sickness)
+    allowed = allowances(settings, reader, observed.has_durations, sickness)
     weeks = None  # experience by duration is of terminations
-    if not seen.has_durations:
+    if not observed.has_durations:
         weeks = 0.0 if sickness else settings.deferred_weeks
-    watch = partial(_warn_of_extrapolation, seen, reader)
-    return GraduationReferences(formula, seen, allowed, planned, weeks, watch)
+    watch = partial(_warn_of_extrapolation, observed, reader)
+    return GraduationReferences(formula, observed, allowed, planned, weeks, watch)
 
 
-def _warn_of_extrapolation(seen: Observed, reader: ReferenceReader, at: Points) -> None:
-    ages, (youngest, oldest) = at.onset_age if seen.by_onset else at.age, seen.ages
+def _warn_of_extrapolation(observed: Observed, reader: ReferenceReader, at: Points) -> None:
+    ages, (youngest, oldest) = at.onset_age if observed.by_onset else at.age, observed.ages
     if ages.min() < youngest - _NEAR_ENOUGH or ages.max() > oldest + _NEAR_ENOUGH:
         reader.warn(
             f"{reader.place('formula')}: a study uses this over {_NEAR_ENOUGH} years outside the "
@@ -196,23 +196,25 @@ def _warn_of_extrapolation(seen: Observed, reader: ReferenceReader, at: Points) 
         )
 
 
-def _set(formula: FormulaIntensity, names: Sequence[str], values: Array) -> dict[str, Parameter]:
+def _with_values(
+    formula: FormulaIntensity, names: Sequence[str], values: Array
+) -> dict[str, Parameter]:
     old = formula.parameters
     pairs = zip(names, values.tolist(), strict=True)
     return {**old, **{name: old[name]._replace(value=value) for name, value in pairs}}
 
 
 def _fit(case: Graduation) -> tuple[Likelihood, GraduationFit]:
-    formula, seen = case.references.formula, case.references.observed
+    formula, observed = case.references.formula, case.references.observed
     note(formula.keys)
     # In order of name, since the order in the file is no part of the fingerprint.
     names = tuple(sorted(case.settings.start))
     values = {name: parameter.value for name, parameter in formula.parameters.items()}
     fixed = {name: value for name, value in values.items() if name not in names}
-    axis: Axis = "duration" if seen.has_durations else "age"
+    axis: Axis = "duration" if observed.has_durations else "age"
     # A jump at a fitted point moves, and must not tie the answer to where the search began.
-    known = replace(formula, parameters=_set(formula, names, np.full(len(names), np.nan)))
-    experience = seen.experience(known.breaks(axis, Span(0.0, MAX_AGE)))
+    known = replace(formula, parameters=_with_values(formula, names, np.full(len(names), np.nan)))
+    experience = observed.experience(known.breaks(axis, Span(0.0, MAX_AGE)))
     planned = case.references.sickness_basis
     sickness = None if planned is None else planned.final(case.upstream)
     shares = case.references.allowances.shares(experience, sickness)
@@ -221,41 +223,49 @@ def _fit(case: Graduation) -> tuple[Likelihood, GraduationFit]:
 
 
 def graduated(case: Graduation) -> Graduated:
+    """The graduation as a basis takes it: the formula, at the estimates in its result."""
     references, formula = case.references, case.references.formula
 
     def intensity(result: UpstreamResult, cited: frozenset[str]) -> Intensity:
         # What the fit read counts only for a study that goes on to use this intensity.
         with recording():
             fitted = result.table(GRADUATIONS)
-        parameters = _set(formula, fitted["parameter"].to_list(), fitted["estimate"].to_numpy())
+        parameters = _with_values(
+            formula, fitted["parameter"].to_list(), fitted["estimate"].to_numpy()
+        )
         return Fitted(formula.formula, parameters, cited | result.keys)
 
     return Graduated(formula.variables, intensity, references.inception_weeks, references.watch)
 
 
 def calculate(case: Graduation) -> Iterator[Rows]:
-    likelihood, found = _fit(case)
-    names, covariance = likelihood.names, found.covariance
+    """Fit by Poisson maximum likelihood. Fitted rates take their errors by the delta method."""
+    likelihood, fit = _fit(case)
+    names, covariance = likelihood.names, fit.covariance
     errors = np.sqrt(np.diag(covariance))
     yield (
         GRADUATIONS,
         {
             "parameter": list(names),
-            "estimate": found.estimates,
+            "estimate": fit.estimates,
             "standard_error": errors,
             "start": [case.settings.start[name] for name in names],
         },
     )
-    rates = likelihood.rates(found.estimates)
+    rates = likelihood.rates(fit.estimates)
     cells = cell_columns(likelihood.experience, likelihood.shares, rates)
-    merit = log_likelihood(cells["events"], cells["expected"])
-    own = {"log_likelihood": merit, "aic": 2 * (len(names) - merit), "parameters": len(names)}
+    maximum = log_likelihood(cells["events"], cells["expected"])
+    goodness = {
+        "log_likelihood": maximum,
+        "aic": 2 * (len(names) - maximum),
+        "parameters": len(names),
+    }
     yield (
         GRADUATION_FITS,
-        {"formula": case.settings.formula, **own, **total_columns(cells, len(names))},
+        {"formula": case.settings.formula, **goodness, **total_columns(cells, len(names))},
     )
 
-    spread = np.linalg.norm(likelihood.jacobian(found.estimates) @ found.root, axis=1)
+    spread = np.linalg.norm(likelihood.jacobian(fit.estimates) @ fit.root, axis=1)
     per_rate = likelihood.experience.exposure * likelihood.shares.slope(rates)
     fitted = {
         "fitted_rate": ratio(cells["expected"], cells["at_risk"]),

@@ -137,12 +137,13 @@ def calculate(case: Case[MethodSettings]) -> Iterator[Rows]:
 
 
 def _compared(
-    case: Case[MethodSettings], policy: Policies, own: YearlyTable, standard: YearlyTable
+    case: Case[MethodSettings], policy: Policies, entrants: YearlyTable, standard: YearlyTable
 ) -> Iterator[Rows]:
+    """`entrants` follows this entry age, and `standard` is Manchester Unity's one table."""
     benefit, exact = case.product.benefit, price(policy)
-    inception = traditional.by_inception_and_annuity(policy, own)
+    inception = traditional.by_inception_and_annuity(policy, entrants)
     unity = traditional.by_manchester_unity(policy, standard)
-    whole, under_way = traditional.by_the_model(policy, own)
+    whole, under_way = traditional.by_the_model(policy, entrants)
     premium, unity_premium = float(exact.net_premium[0]), float(unity.at_entry().premium(benefit))
     margin = exact.at_entry.premium_annuity - whole.claiming[0]
     premiums = {
@@ -162,7 +163,7 @@ def _compared(
         case.settings.claim_reserve_share * disabled,
     )
     reserves = {
-        "age": own.ages.round(12),
+        "age": entrants.ages.round(12),
         "manchester_unity_reserve": held,
         "claim_reserve": extra,
         "active_life_reserve": total - disabled,

@@ -66,15 +66,17 @@ def calculate(case: Case[ProbabilitySettings]) -> Iterator[Rows]:
     for entry_age in sorted(settings.entry_ages):
         ages = every(settings.step, entry_age, settings.end_age).round(12)
         span = Span(entry_age, settings.end_age, settings.entry_duration)
-        found = solver.occupancy(case.basis, span, settings.entry_state, ages, settings.tolerance)
+        occupancy = solver.occupancy(
+            case.basis, span, settings.entry_state, ages, settings.tolerance
+        )
         age, state = crossed(ages, len(states))
         columns = {
             "entry_age": entry_age,
             "from_state": settings.entry_state,
             "age": age,
             "to_state": Picks(states, state),
-            "probability": found.value.ravel(),
-            "absolute_error": found.error.ravel(),
+            "probability": occupancy.value.ravel(),
+            "absolute_error": occupancy.error.ravel(),
             **followed(entry_age, age, settings.entry_duration),
         }
         yield TRANSITION_PROBABILITIES, columns

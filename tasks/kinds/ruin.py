@@ -182,17 +182,18 @@ def check(case: Ruin) -> None:
         "horizons": (min(settings.horizons) <= 0, "a horizon must be after the start. Remove 0"),
         "classes": (len(set(_names(settings))) < len(settings.classes), "rename one of the twins"),
     }
-    if found := [f"{case.places[key]}: {text}." for key, (is_so, text) in faults.items() if is_so]:
-        raise InputError(*found)
+    if messages := [
+        f"{case.places[key]}: {text}." for key, (is_so, text) in faults.items() if is_so
+    ]:
+        raise InputError(*messages)
     claims = _claims_a_path(settings) * max(settings.paths, PATHS_A_BLOCK)
     limits.CLAIMS.check(claims, case.places["study"])
 
 
 def calculate(case: Ruin) -> Iterator[Rows]:
     settings, classes = case.settings, tuple(_classes(case))
-    surplus = Surplus(
-        classes, np.sort(settings.initial_surplus), np.sort(settings.horizons), settings.seed
-    )
+    initials, horizons = np.sort(settings.initial_surplus), np.sort(settings.horizons)
+    surplus = Surplus(classes, initials, horizons, settings.seed)
     blocks = ceil(settings.paths / PATHS_A_BLOCK)
     size = ceil(_CLAIMS_A_BATCH / PATHS_A_BLOCK / (_claims_a_path(settings) + 256))
     critical = in_batches("blocks of paths", critical_rates, surplus, blocks, size)[
@@ -202,7 +203,8 @@ def calculate(case: Ruin) -> Iterator[Rows]:
         raise InputError("some claims are too large to add up. Give the Pareto a larger shape.")
     rates, errors = estimates.quantile(critical, 1 - settings.ruin_probability)
     expected = sum(each.rate * each.moment(1) for each in classes)
-    for (row, initial), (column, horizon) in product(*map(enumerate, surplus[1:3])):
+    cells = product(enumerate(initials), enumerate(horizons))
+    for (row, initial), (column, horizon) in cells:
         cell = {"initial_surplus": float(initial), "horizon": float(horizon)}
         rate, error = float(rates[row, column]), float(errors[row, column])
         yield (
@@ -228,6 +230,7 @@ def _allocations(
     rate: float,
     error: float,
 ) -> Iterator[dict[str, Any]]:
+    """Each class's premium = its expected claims + its share of the loading, by each rule."""
     names = _names(settings)
     heavy = [name for name, each in zip(names, classes, strict=True) if each.moment(3) == inf]
     for gamma, rule in product(sorted(settings.gammas), ("sds", "proportional")):

@@ -132,8 +132,10 @@ def _shocked(policies: Policies, named: NamedShock) -> list[Policies]:
         ages = policies.entry_ages
         groups = [ages] if np.isinf(shock.ages).all() else list(ages[:, None])
         return [
-            replace(policies, entry_ages=own, interest=shock.on_interest(policies.interest, own[0]))
-            for own in groups
+            replace(
+                policies, entry_ages=group, interest=shock.on_interest(policies.interest, group[0])
+            )
+            for group in groups
         ]
     if "->" in assumption:
         return [replace(policies, basis=shock.on_intensity(basis, assumption))]
@@ -145,13 +147,13 @@ def _shocked(policies: Policies, named: NamedShock) -> list[Policies]:
 
 def check(case: Case[SensitivitySettings]) -> None:
     check_policies(case)
-    problems, seen = Problems(), set()
+    problems, labels = Problems(), set()
     groups = list(policy_groups(case)) if case.settings.shocks else []
     for named in _shocks(case.settings):
         with problems.collect(f"{case.places['shocks']} ({named.label})"):
-            if named.label in seen:
+            if named.label in labels:
                 raise InputError("this shock is listed twice. Remove one.")
-            seen.add(named.label)
+            labels.add(named.label)
             for policies in (groups[0], groups[-1]):
                 shocked = _shocked(policies, named)[0]
                 if not case.needs:  # otherwise the rates are not known until they are fitted
@@ -163,38 +165,39 @@ def calculate(case: Case[SensitivitySettings]) -> Iterator[Rows]:
     settings = case.settings
     for policies in policy_groups(case):
         if settings.elasticities:
-            found = elasticities(policies, settings.band_years)
-            yield _by_assumption(policies, found)
-            yield _by_band(policies, found)
+            measured = elasticities(policies, settings.band_years)
+            yield _by_assumption(policies, measured)
+            yield _by_band(policies, measured)
         if settings.shocks:
             yield from _under_shocks(policies, list(_shocks(settings)))
 
 
 def _columns(
-    policies: Policies, found: Elasticities, policy: Indices, parts: Array
+    policies: Policies, measured: Elasticities, policy: Indices, parts: Array
 ) -> dict[str, object]:
-    """`parts` holds each row's elasticity of benefits, and then of the annuity."""
-    has_benefits, entry_age = np.sign(found.benefit_value[policy]), policies.entry_ages[policy]
+    """`policy` gives each row's policy, and `parts` its elasticities of benefits and annuity."""
+    of_benefits, of_annuity = parts
+    has_benefits, entry_age = np.sign(measured.benefit_value[policy]), policies.entry_ages[policy]
     return {
         "entry_age": entry_age,
-        "elasticity": ratio(parts[0] - parts[1], has_benefits),
-        "benefit_elasticity": ratio(parts[0], has_benefits),
-        "annuity_elasticity": parts[1],
+        "elasticity": ratio(of_benefits - of_annuity, has_benefits),
+        "benefit_elasticity": ratio(of_benefits, has_benefits),
+        "annuity_elasticity": of_annuity,
         **followed(entry_age, policies.span.end_age, policies.entry_duration),
     }
 
 
-def _by_assumption(policies: Policies, found: Elasticities) -> Rows:
-    ranges = {**found.slots.ranges, "interest": [found.slots.INTEREST]}
-    both = np.stack([found.of_benefits, found.of_annuity])
+def _by_assumption(policies: Policies, measured: Elasticities) -> Rows:
+    ranges = {**measured.slots.ranges, "interest": [measured.slots.INTEREST]}
+    both = np.stack([measured.of_benefits, measured.of_annuity])
     totals = np.stack([both[..., each].sum(axis=-1) for each in ranges.values()], axis=-1)
     policy, assumption = np.divmod(np.arange(totals[0].size), len(ranges))
-    columns = _columns(policies, found, policy, totals.reshape(2, -1))
+    columns = _columns(policies, measured, policy, totals.reshape(2, -1))
     return SENSITIVITIES, {"assumption": Picks(list(ranges), assumption), **columns}
 
 
-def _by_band(policies: Policies, found: Elasticities) -> Rows:
-    bands, first = found.slots.bands, found.slots.INTEREST + 1
+def _by_band(policies: Policies, measured: Elasticities) -> Rows:
+    bands, first = measured.slots.bands, measured.slots.INTEREST + 1
     spans = np.concatenate([np.empty((4, 0)), *map(_spans, bands.values())], axis=1)
     age_from, age_to, duration, lead = spans
     earliest = policies.entry_ages[:, None] - lead * policies.entry_duration
@@ -202,14 +205,14 @@ def _by_band(policies: Policies, found: Elasticities) -> Rows:
         np.maximum(age_from, earliest) + duration < policies.span.end_age - INSTANT
     )
     policy, band = np.nonzero(is_met)
-    parts = np.stack([found.of_benefits, found.of_annuity])[:, policy, first + band]
+    parts = np.stack([measured.of_benefits, measured.of_annuity])[:, policy, first + band]
     names = np.arange(len(bands)).repeat([len(each) for each in bands.values()])
     return BAND_SENSITIVITIES, {
         "assumption": Picks(list(bands), names[band]),
         "age_from": age_from[band],
         "age_to": np.ma.masked_invalid(age_to[band]),
         "duration_from": duration[band],
-        **_columns(policies, found, policy, parts),
+        **_columns(policies, measured, policy, parts),
     }
 
 

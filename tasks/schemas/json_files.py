@@ -48,7 +48,7 @@ def _stress(known: Definitions) -> Json:
 
 
 def _basis(known: Definitions) -> Json:
-    own, derived = known.add(BasisEntry), known.add(DerivedBasisEntry)
+    whole, derived = known.add(BasisEntry), known.add(DerivedBasisEntry)
     known["BasisEntry"]["properties"]["transitions"]["items"] = chosen(
         (having("formula"), known.add(FormulaTransition)),
         (having("graduation"), known.add(GraduatedTransition)),
@@ -58,7 +58,7 @@ def _basis(known: Definitions) -> Json:
         "patternProperties": {"->": _intensity(known)},
         "additionalProperties": NUMBER,
     }
-    return chosen(({"not": having("based_on")}, own), (having("based_on"), derived))
+    return chosen(({"not": having("based_on")}, whole), (having("based_on"), derived))
 
 
 def _intensity(known: Definitions) -> Json:
@@ -116,8 +116,8 @@ def _varying(keys: dict[str, tuple[str, Json]]) -> tuple[Json, Json]:
 def _product_keys(known: Definitions) -> dict[str, tuple[str, Json]]:
     """Each key, with the place of its schema, and that schema."""
     keys = known["Product"]["properties"]
-    found = {key: (f"Product/properties/{key}", each) for key, each in keys.items()}
+    schemas = {key: (f"Product/properties/{key}", each) for key, each in keys.items()}
     for key in Expenses.model_fields:
         place = f"Product/properties/expenses/properties/{key}"
-        found[f"expenses.{key}"] = place, keys["expenses"]["properties"][key]
-    return found
+        schemas[f"expenses.{key}"] = place, keys["expenses"]["properties"][key]
+    return schemas

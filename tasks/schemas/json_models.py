@@ -116,15 +116,15 @@ class Definitions(dict[str, Json]):
         if part == RANGE:
             return reference("Range")
         if "$ref" in part:
-            own = {key: each for key, each in part.items() if key != "$ref"}
-            return self._written_out(inner[part["$ref"].rpartition("/")[2]] | own, inner)
+            beside = {key: each for key, each in part.items() if key != "$ref"}
+            return self._written_out(inner[part["$ref"].rpartition("/")[2]] | beside, inner)
         # Pydantic keeps its own name for a bound that JSON Schema lacks, as on a date.
-        found = {k: self._written_out(v, inner) for k, v in part.items() if k not in ("ge", "le")}
-        if isinstance(found.get("title"), str):
-            model = found.pop("title")
-            keys = found["properties"].items()
-            found["properties"] = {key: self._key(model, key, each) for key, each in keys}
-        return found
+        schema = {k: self._written_out(v, inner) for k, v in part.items() if k not in ("ge", "le")}
+        if isinstance(schema.get("title"), str):
+            model = schema.pop("title")
+            keys = schema["properties"].items()
+            schema["properties"] = {key: self._key(model, key, each) for key, each in keys}
+        return schema
 
     def _key(self, model: str, key: str, schema: Json) -> Json:
         described = {name: schema[name] for name in ("description",) if name in schema}

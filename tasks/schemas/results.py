@@ -19,8 +19,12 @@ class ResultError(RuntimeError):
 @cache
 def result_types(view: View) -> dict[str, Any]:
     """The columns of a calculated table: the view's own, its case, and those for lineage."""
-    own = {column.name: _TYPES[column.type] for column in view.columns}
-    return {"case_no": pl.Int64, **own, **{name: _TYPES[each] for name, each in NARROWING.items()}}
+    declared = {column.name: _TYPES[column.type] for column in view.columns}
+    return {
+        "case_no": pl.Int64,
+        **declared,
+        **{name: _TYPES[each] for name, each in NARROWING.items()},
+    }
 
 
 def _column_rule(column: Column) -> Rule:

@@ -68,23 +68,25 @@ class CellSources:
 
 @dataclass
 class Recording:
+    """What a calculation has read: whole sources, cells of tables, and the same by scope."""
+
     keys: set[str] = field(default_factory=set)
     cells: dict[CellSources, Mask] = field(default_factory=dict)
     scopes: dict[str, "Recording"] = field(default_factory=dict)
 
     def reads(self) -> list[Read]:
         """Everything that was read, once each. A source behind several values spans them all."""
-        found = self._own_reads()
+        by_key = self._unscoped_reads()
         for scope, record in sorted(self.scopes.items()):
             for read in record.reads():
-                old = found.get(read.key, read._replace(scopes=()))
-                found[read.key] = _spanning(old, read)._replace(
+                old = by_key.get(read.key, read._replace(scopes=()))
+                by_key[read.key] = _spanning(old, read)._replace(
                     scopes=None if old.scopes is None else (*old.scopes, scope)
                 )
-        return [found[key] for key in sorted(found)]
+        return [by_key[key] for key in sorted(by_key)]
 
-    def _own_reads(self) -> dict[str, Read]:
-        found = {key: Read(key) for key in self.keys}
+    def _unscoped_reads(self) -> dict[str, Read]:
+        by_key = {key: Read(key) for key in self.keys}
         for cells, used in self.cells.items():
             for index in np.flatnonzero(used):
                 start, end, lag = (
@@ -92,8 +94,8 @@ class Recording:
                 )
                 for key in cells.keys[index]:
                     read = Read(key, start, end, lag, cells.at_entry)
-                    found[key] = _spanning(found.get(key, read), read)
-        return found
+                    by_key[key] = _spanning(by_key.get(key, read), read)
+        return by_key
 
 
 def _spanning(old: Read, new: Read) -> Read:
@@ -109,6 +111,7 @@ _current: ContextVar[Recording | None] = ContextVar("recording", default=None)
 
 @contextmanager
 def recording(record: Recording | None = None) -> Iterator[Recording]:
+    """Whatever is noted within this goes to the record that it gives, and to no outer one."""
     record = record or Recording()
     token = _current.set(record)
     try:
@@ -124,6 +127,7 @@ def scoped(scope: str) -> AbstractContextManager[Recording]:
 
 
 def note(keys: Iterable[str]) -> None:
+    """Add these sources to the lineage of the calculation under way, if there is one."""
     if (record := _current.get()) is not None:
         record.keys.update(keys)
 

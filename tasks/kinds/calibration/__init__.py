@@ -95,8 +95,8 @@ def calculate(case: Calibration) -> Iterator[Rows]:
     def measures(basis: Basis) -> Array:
         return measure(basis, settings.entry_state, settings.entry_age, wanted)
 
-    found = fit(case.basis, [each.unknown for each in free], measures, targets)
-    met = np.abs(found.residuals) <= case.settings.within
+    solution = fit(case.basis, [each.unknown for each in free], measures, targets)
+    met = np.abs(solution.residuals) <= case.settings.within
     yield (
         CALIBRATIONS,
         {
@@ -106,8 +106,8 @@ def calculate(case: Calibration) -> Iterator[Rows]:
             "age_to": [each.ages[1] if each.ages else None for each in free],
             "fitted_as": [each.fitted_as for each in free],
             "start": [float(each.unknown.start) for each in free],
-            "estimate": found.values,
-            "status": found.statuses,
+            "estimate": solution.values,
+            "status": solution.statuses,
             "targets_met": bool(met.all()),
         },
     )
@@ -121,9 +121,9 @@ def calculate(case: Calibration) -> Iterator[Rows]:
             "states": [", ".join(each.states) for _, each, _ in rows],
             "age": [age for _, _, age in rows],
             "target": targets,
-            "unfitted": found.before,
-            "fitted": found.after,
-            "residual": found.residuals,
+            "unfitted": solution.before,
+            "fitted": solution.after,
+            "residual": solution.residuals,
             "met": met,
         },
     )

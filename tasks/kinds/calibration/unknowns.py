@@ -18,6 +18,8 @@ from sojourn.tasks.kinds.calibration.settings import Calibration, CalibrationSet
 
 
 class Free(NamedTuple):
+    """An unknown, with the labels of its row in the results."""
+
     unknown: Unknown
     assumption: str
     fitted_as: str
@@ -36,16 +38,17 @@ def _free(basis: Basis, entry: FitEntry, span: Span) -> list[Free]:
         raise InputError(
             f'{transition.name} depends on more than age. Keep its shape with by = "scale".'
         )
-    found = []
+    bands = []
     for ages in pairwise(sorted(entry.bands or _rows_of(transition, span))):
         middle = np.clip([sum(ages) / 2], *span[:2])
         start = 1.0 if entry.by == "scale" else transition.rate(Points.at_ages(middle, span[0]))[0]
         apply = partial(_set_band, transition.name, entry.by, ages)
-        found.append(Free(Unknown(start, *entry.bounds, apply), transition.name, entry.by, ages))
-    return found
+        bands.append(Free(Unknown(start, *entry.bounds, apply), transition.name, entry.by, ages))
+    return bands
 
 
 def _rows_of(transition: Transition, span: Span) -> list[float]:
+    """The edges of the rows of the transition's table, over the ages that are fitted."""
     table = transition.intensity
     while isinstance(table, ShockedIntensity):
         table = table.base
@@ -75,16 +78,17 @@ def fitted_span(settings: CalibrationSettings) -> Span:
 
 
 def free_unknowns(case: Calibration) -> list[Free]:
+    """Each band and parameter to fit, in the order in which the study lists them."""
     problems = Problems()
-    found: list[Free] = []
+    unknowns: list[Free] = []
     for entry, place in zip(case.settings.fit, case.references.fit_places, strict=True):
         with problems.collect(place):
             new = _free(case.basis, entry, fitted_span(case.settings))
-            if any(_overlap(one, other) for one in new for other in found):
+            if any(_overlap(one, other) for one in new for other in unknowns):
                 raise InputError(f"{new[0].assumption} is fitted twice at some ages. Keep one.")
-            found += new
+            unknowns += new
     problems.raise_any()
-    return found
+    return unknowns
 
 
 def _overlap(one: Free, other: Free) -> bool:

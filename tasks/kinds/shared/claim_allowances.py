@@ -26,25 +26,28 @@ class Sickness(NamedTuple):
 
 @dataclass(frozen=True)
 class Allowances:
-    deferred: float
+    """What stands between a rate of sickness and the claims that an office counts."""
+
+    deferred: float  # in years
     exposed: Exposed
-    reported: Intensity | None
-    run_in: dict[str, Intensity]
+    reported: Intensity | None  # the share of claims that is known of, by age
+    run_in: dict[str, Intensity]  # by transition: a factor on its rate, for reported claims
     state: str | None  # if claims are to be derived from sickness
 
     def shares(self, experience: Experience, basis: Basis | None) -> ClaimShares:
         """`basis` is that of `Sickness`, once it is fitted."""
         if self.state is None or basis is None:
-            found = ClaimShares(years_sick=self.deferred * (self.exposed == "paying premiums"))
+            counts_deferral = self.exposed == "paying premiums"
+            shares = ClaimShares(years_sick=self.deferred if counts_deferral else 0.0)
         else:
             exits = basis.leaving([self.state])
-            found = claim_shares(exits, self.run_in, self.deferred, self.exposed, experience.age)
+            shares = claim_shares(exits, self.run_in, self.deferred, self.exposed, experience.age)
         if self.reported is None:
-            return found
+            return shares
         known = self.reported(experience.points)
         if not np.all((known > 0) & (known <= 1)):
             raise InputError("`reported` must be above 0 and at most 1. Write 0.9 for 90%.")
-        return found._replace(reported=found.reported * known)
+        return shares._replace(reported=shares.reported * known)
 
 
 def allowances(
@@ -67,7 +70,7 @@ def allowances(
             reported = Vocabulary({}, {}, {}).intensity(settings.reported, key)
             if reported.variables - {"age"}:
                 raise InputError("this share can depend only on age. Remove its other variables.")
-    own = Allowances(
+    basic = Allowances(
         (settings.deferred_weeks or 0.0) / WEEKS_A_YEAR,
         settings.exposed_while or "not in a claim",
         reported,
@@ -80,9 +83,9 @@ def allowances(
                 f"{reader.place('run_in')}: this is for deriving sickness inception from claims. "
                 "Remove it; or give deferred_weeks, and a basis of recovery from onset."
             )
-        return own
+        return basic
     _check_sickness(settings, reader, has_durations, sickness)
-    return replace(own, run_in=_run_in(settings, reader, sickness), state=sickness.state)
+    return replace(basic, run_in=_run_in(settings, reader, sickness), state=sickness.state)
 
 
 def _check_sickness(

@@ -83,7 +83,9 @@ class ExperienceSettings(AgeRange):
             self._refuse(_OF_RECORDS, "is for records, not for a table of experience")
             return self
         self._refuse(["exposed_while"], "is for a table of experience, not for records")
-        needed = ["event", "period"] + ["policies", "deferred_weeks"] * (self.event == "inception")
+        needed = ["event", "period"]
+        if self.event == "inception":
+            needed += ["policies", "deferred_weeks"]
         if missing := [key for key in needed if getattr(self, key) is None]:
             raise ValueError(f"these records need {' and '.join(missing)} too. Add that")
         if self.event == "inception":
@@ -113,29 +115,29 @@ class Observed:
     def experience(self, breaks: Array) -> Experience:
         """`breaks` are the durations, or else the ages, at which the rate to be used may jump."""
         note(self.keys)
-        found = self.read(breaks).between(*self.chosen_ages)
-        if not len(found.exposure):
+        chosen = self.read(breaks).between(*self.chosen_ages)
+        if not len(chosen.exposure):
             raise InputError("there is no exposure. Check the period, from_age and to_age.")
-        return found
+        return chosen
 
 
-def observed(
+def read_observed(
     settings: ExperienceSettings, reader: ReferenceReader, variables: Collection[str]
 ) -> Observed:
-    """`variables` are those of the rate that is to be compared with it."""
+    """Read a table of experience, or records, for a rate that depends on `variables`."""
     if settings.experience is None:
-        seen = _from_records(settings, reader)
+        observed = _from_records(settings, reader)
     else:
-        seen = _from_table(settings, reader, variables)
-    if "time" in variables or (not seen.has_durations and set(variables) - {"age"}):
+        observed = _from_table(settings, reader, variables)
+    if "time" in variables or (not observed.has_durations and set(variables) - {"age"}):
         name = "time" if "time" in variables else min(set(variables) - {"age"})
         raise InputError(
             f"{reader.document.place()}: the rate depends on {name}, which the experience does not "
             "give. Use a rate without it" + ("." if name == "time" else ", or add durations.")
         )
     given = [key for key in ExperienceSettings.model_fields if key in settings.model_fields_set]
-    ages = max(seen.ages[0], settings.ages[0]), min(seen.ages[1], settings.ages[1])
-    return replace(seen, ages=ages, chosen_ages=settings.ages, keys=reader.keys_of(*given))
+    ages = max(observed.ages[0], settings.ages[0]), min(observed.ages[1], settings.ages[1])
+    return replace(observed, ages=ages, chosen_ages=settings.ages, keys=reader.keys_of(*given))
 
 
 def _from_table(

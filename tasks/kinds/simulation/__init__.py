@@ -184,10 +184,11 @@ def calculate(case: Simulation) -> Iterator[Rows]:
             yield view, {**shared, **columns}
 
 
-def _with_errors(**found: Estimate) -> dict[str, Any]:
+def _with_errors(**named: Estimate) -> dict[str, Any]:
+    """Two columns for each estimate: its value, and its standard error as `<name>_se`."""
     return {
         name + suffix: np.ma.masked_invalid(np.atleast_1d(part))
-        for name, estimate in found.items()
+        for name, estimate in named.items()
         for suffix, part in zip(("", "_se"), estimate, strict=True)
     }
 
@@ -218,31 +219,33 @@ def _results(settings: SimulationSettings, assets: Assets, term: float) -> Itera
     yield from _curves(assets, premium)
     years = np.arange(1, by_year.shape[1] + 1)
     for level in sorted(set(settings.quantiles)):
-        found = _with_errors(assets=estimates.quantile(by_year, level))
-        yield ASSET_QUANTILES, {"year": years, "quantile": level, **found}
+        quantile = _with_errors(assets=estimates.quantile(by_year, level))
+        yield ASSET_QUANTILES, {"year": years, "quantile": level, **quantile}
     outcomes = {"terminal_assets": final, "lowest_assets": lowest, "critical_premium": critical}
     yield SCENARIO_ASSETS, {"scenario": np.arange(1, len(final) + 1), **outcomes}
 
 
 def _capital(assets: Assets, premium: float, even: Estimate, target: float) -> dict[str, Any]:
+    """The capital, and the premium, at which a share `target` of the scenarios ends in ruin."""
     capital = estimates.quantile(assets.critical_capitals(premium), 1 - target)
     loaded = estimates.quantile(assets.critical_premiums, 1 - target)
     # The median and this quantile come from one sample, so their errors are correlated.
     correlation = np.sqrt(min(target / (1 - target), (1 - target) / target))
     with np.errstate(all="ignore"):
-        ratio, own, base = (
-            loaded.value / even.value,
-            loaded.error / loaded.value,
-            even.error / even.value,
+        ratio = loaded.value / even.value
+        loaded_error, even_error = loaded.error / loaded.value, even.error / even.value  # relative
+        spread = np.sqrt(
+            np.maximum(
+                loaded_error**2 + even_error**2 - 2 * correlation * loaded_error * even_error, 0.0
+            )
         )
-        spread = np.sqrt(np.maximum(own**2 + base**2 - 2 * correlation * own * base, 0.0))
-        found = _with_errors(
+        columns = _with_errors(
             capital=capital,
             capital_ratio=Estimate(*(part / np.float64(premium) for part in capital)),
             loaded_premium=loaded,
             risk_loading=Estimate(ratio - 1, ratio * spread),
         )
-    return {"ruin_target": target, "premium": premium, **found}
+    return {"ruin_target": target, "premium": premium, **columns}
 
 
 def _curves(assets: Assets, premium: float) -> Iterator[Rows]:

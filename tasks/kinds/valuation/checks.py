@@ -113,7 +113,7 @@ def _check_extremes(
             check_coverage(used, state, Span(age - before, end, max(duration - before, 0.0)))
         return list(problems.messages)
 
-    found: dict[str, tuple[int, str, set[int]]] = {}
+    by_gist: dict[str, tuple[int, str, set[int]]] = {}
     for some in lives.partition_by("state", maintain_order=True):
         for order, part in _EXTREMES:
             row, *life = some.row(some.select(order.arg_min()).item())
@@ -121,9 +121,9 @@ def _check_extremes(
                 continue
             ranked = some.sort(order, "row").with_columns(**part)
             for fault in [*faults(*ranked.row(0)[1:]), *faults(*life)]:
-                rows = found.setdefault(_gist(fault), (row, fault, set()))[2]
+                rows = by_gist.setdefault(_gist(fault), (row, fault, set()))[2]
                 rows.update([row, *_sharing(_gist(fault), ranked, faults)])
-    for row, fault, rows in found.values():
+    for row, fault, rows in by_gist.values():
         reader.problems.add(f"{reader.records.place(row)}: {fault}")
         if rest := sorted(rows - {row}):
             reader.problems.add(reader.records.cells.more_rows(pl.Series(rest), None, row))

@@ -155,16 +155,18 @@ def lots(case: Valuation, portfolio: Portfolio) -> Iterator[Lot]:
         term=pl.col("end_age") - pl.col("age")
     )
     frame = frame.filter(pl.col("term") > 2 * INSTANT).drop("policy_id", "status", "row", "end_age")
-    for (name, weeks), own in frame.group_by("basis", "deferred_weeks", maintain_order=True):
+    for (name, weeks), policies in frame.group_by("basis", "deferred_weeks", maintain_order=True):
         choices = case.assumptions.bases
         basis = case.basis if case.settings.basis else choices[name].final(case.upstream)
         states = frozenset(product.benefit_states), frozenset(product.premium_states)
         group = Group(basis, case.interest, weeks / WEEKS_A_YEAR, *states, tuple(product.lump_sums))
-        own = own.sort(pl.col("age").floor().cast(pl.UInt8), maintain_order=True).with_columns(
+        policies = policies.sort(
+            pl.col("age").floor().cast(pl.UInt8), maintain_order=True
+        ).with_columns(
             pl.col("state").replace_strict(
                 {state: index for index, state in enumerate(basis.states)}, return_dtype=pl.Int64
             ),
             premium=pl.col("credited"),
         )
-        book = Book._make(own[field].to_numpy(writable=True) for field in Book._fields)
-        yield Lot(name, own["position"].to_numpy().astype(np.int64), group, book)
+        book = Book._make(policies[field].to_numpy(writable=True) for field in Book._fields)
+        yield Lot(name, policies["position"].to_numpy().astype(np.int64), group, book)

@@ -48,50 +48,57 @@ _COPIED = (
 )
 
 
-def _each(title: str, work: Callable[[Lot], T], some: Sequence[Lot], scope: str = "") -> list[T]:
+def _for_each_lot(
+    title: str, work: Callable[[Lot], T], all_lots: Sequence[Lot], scope: str = ""
+) -> list[T]:
     """What a lot reads counts only for the policies of its own basis."""
 
     def scoped_work(lot: Lot) -> T:
         with scoped(lot.basis + scope):
             return work(lot)
 
-    pool, found = ThreadPoolExecutor(os.cpu_count()), list[T]()
+    pool, answers = ThreadPoolExecutor(os.cpu_count()), list[T]()
     # The threads already have a core each.
-    limits = threadpool_limits(1 if len(some) > 1 else None, "blas")
+    limits = threadpool_limits(1 if len(all_lots) > 1 else None, "blas")
     try:
-        progress.report(title, 0, len(some), "groups")
-        for future in [pool.submit(copy_context().run, scoped_work, lot) for lot in some]:
-            found.append(future.result())
-            progress.report(title, len(found), len(some), "groups")
+        progress.report(title, 0, len(all_lots), "groups")
+        for future in [pool.submit(copy_context().run, scoped_work, lot) for lot in all_lots]:
+            answers.append(future.result())
+            progress.report(title, len(answers), len(all_lots), "groups")
     finally:
         pool.shutdown(cancel_futures=True)
         limits.restore_original_limits()
-    return found
+    return answers
 
 
-def _by_policy(some: Sequence[Lot], found: Sequence[Array], *shape: int) -> Array:
+def _by_policy(all_lots: Sequence[Lot], by_lot: Sequence[Array], *shape: int) -> Array:
+    """Each lot's values, put back in the order of the file. A policy in no lot has 0."""
     whole = np.zeros(shape)
-    for lot, own in zip(some, found, strict=True):
-        whole[..., lot.rows] = own
+    for lot, values in zip(all_lots, by_lot, strict=True):
+        whole[..., lot.rows] = values
     return whole
 
 
 def valuation_rows(case: Valuation) -> Iterator[Rows]:
     settings, portfolio = case.settings, portfolio_of(case)
-    frame, some, tolerance = portfolio.frame, list(lots(case, portfolio)), settings.tolerance
-    found = _each("reserves", lambda lot: reserves(lot.group, lot.book, tolerance), some)
-    parts = _by_policy(some, [each.parts for each in found], len(PARTS), len(frame))
+    frame, all_lots, tolerance = portfolio.frame, list(lots(case, portfolio)), settings.tolerance
+    valued = _for_each_lot(
+        "reserves", lambda lot: reserves(lot.group, lot.book, tolerance), all_lots
+    )
+    parts = _by_policy(all_lots, [each.parts for each in valued], len(PARTS), len(frame))
     variance = None
     if settings.standard_deviation:
-        each = _each("standard deviations", lambda lot: variances(lot.group, lot.book), some)
-        variance = _by_policy(some, each, len(frame))
+        each = _for_each_lot(
+            "standard deviations", lambda lot: variances(lot.group, lot.book), all_lots
+        )
+        variance = _by_policy(all_lots, each, len(frame))
     policy = {
         "policy_id": frame["policy_id"],
         "file_row": frame["row"],
         FILE_ROW: frame["row"],
         FOLLOWED_FROM: frame["age"]
         - frame["duration"]
-        - frame["elapsed"] * any(lot.group.basis.depends_on_time for lot in some),
+        - frame["elapsed"] * any(lot.group.basis.depends_on_time for lot in all_lots),
         FOLLOWED_TO: frame["end_age"],
     }
     yield (
@@ -103,34 +110,38 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
             SCOPE: frame["basis"],
             "premium": frame["credited"],
             "benefit_years": frame["benefit_years"].replace(np.inf, None),
-            "absolute_error": _by_policy(some, [each.error for each in found], len(frame)),
+            "absolute_error": _by_policy(all_lots, [each.error for each in valued], len(frame)),
             "standard_deviation": None if variance is None else np.sqrt(variance),
         },
     )
     yield from _totals(case, portfolio, _NO_STRESS, parts, parts, variance)
     for stress in case.references.stresses if settings.stresses else ():
-        under = _under(stress, some, parts, tolerance)
-        own = {
+        under = _under(stress, all_lots, parts, tolerance)
+        effects = {
             "stress": stress.name,
             "change": SIGNS @ (under - parts),
             SCOPE: frame["basis"] + f"/{stress.name}",
         }
-        yield STRESSED, {**policy, **_with_reserve(under), **own}
+        yield STRESSED, {**policy, **_with_reserve(under), **effects}
         yield from _totals(case, portfolio, stress.name, under, parts, None)
-    if settings.projection and some:
-        yield from _projection(case, portfolio, some)
+    if settings.projection and all_lots:
+        yield from _projection(case, portfolio, all_lots)
 
 
 def _with_reserve(parts: Array) -> dict[str, Any]:
     return {**dict(zip(PARTS, parts, strict=True)), "reserve": SIGNS @ parts}
 
 
-def _under(stress: Stress, some: Sequence[Lot], base: Array, tolerance: float) -> Array:
+def _under(stress: Stress, all_lots: Sequence[Lot], base: Array, tolerance: float) -> Array:
+    """The parts of each policy's reserve under a stress. `base` has them under none."""
+
     def work(lot: Lot) -> Array:
         note(stress.keys)
         return reserves(*stressed(lot.group, lot.book, stress), tolerance).parts
 
-    parts = _by_policy(some, _each(stress.name, work, some, f"/{stress.name}"), *base.shape)
+    parts = _by_policy(
+        all_lots, _for_each_lot(stress.name, work, all_lots, f"/{stress.name}"), *base.shape
+    )
     return (
         np.where(SIGNS @ parts > SIGNS @ base, parts, base)
         if stress.only_if_reserve_rises
@@ -186,10 +197,10 @@ def _groups(columns: Sequence[pl.Series], count: int) -> tuple[list[str], Any]:
     ], group
 
 
-def _projection(case: Valuation, portfolio: Portfolio, some: Sequence[Lot]) -> Iterator[Rows]:
+def _projection(case: Valuation, portfolio: Portfolio, all_lots: Sequence[Lot]) -> Iterator[Rows]:
     settings, frame = case.settings, portfolio.frame
     ends = period_ends(
-        max(lot.book.term.max() for lot in some), 12 if settings.projection == "monthly" else 1
+        max(lot.book.term.max() for lot in all_lots), 12 if settings.projection == "monthly" else 1
     )
     earned = (
         None
@@ -202,12 +213,12 @@ def _projection(case: Valuation, portfolio: Portfolio, some: Sequence[Lot]) -> I
         book = lot.book._replace(premium=premium[lot.rows])
         return project(lot.group, book, lot.book.premium, ends, death_states, earned)
 
-    found = _each("projection", work, some)
+    by_lot = _for_each_lot("projection", work, all_lots)
     whole = Projected(
-        np.empty(0), *(np.sum(each, axis=0) for each in list(zip(*found, strict=True))[1:])
+        np.empty(0), *(np.sum(each, axis=0) for each in list(zip(*by_lot, strict=True))[1:])
     )
     times = np.append(0.0, ends)
-    valued = some[0].group.discount(times)
+    valued = all_lots[0].group.discount(times)
     accounts = Accounts(whole, valued, valued if earned is None else earned(times))
     cash = dict(zip(PARTS, whole.cash[0], strict=True))
     yield (
@@ -226,11 +237,11 @@ def _projection(case: Valuation, portfolio: Portfolio, some: Sequence[Lot]) -> I
             "present_value": SIGNS @ whole.cash[1],
         },
     )
-    lives = {state: np.zeros(len(times)) for lot in some for state in lot.group.basis.states}
-    for lot, own in zip(some, found, strict=True):
+    lives = {state: np.zeros(len(times)) for lot in all_lots for state in lot.group.basis.states}
+    for lot, projected in zip(all_lots, by_lot, strict=True):
         for index, state in enumerate(lot.group.basis.states):
             lives[state] += np.append(
-                np.sum(lot.book.state == index), np.maximum(own.lives[index], 0.0)
+                np.sum(lot.book.state == index), np.maximum(projected.lives[index], 0.0)
             )
     time, which = crossed(times, len(lives))
     yield (

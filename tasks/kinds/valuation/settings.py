@@ -96,16 +96,14 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
             stresses.append(reader.stress(name, "stresses"))
     named = [*settings.id_with, *(name for names in settings.totals_by for name in names)]
     named += [name for choice in settings.bases for name in choice.where]
-    own = {*WORKED_OUT, *(column.name for column in POLICY_COLUMNS)}
-    others = [text_column(name) for name in dict.fromkeys(named) if name not in own]
+    standard = {*WORKED_OUT, *(column.name for column in POLICY_COLUMNS)}
+    others = [text_column(name) for name in dict.fromkeys(named) if name not in standard]
     with problems.collect():
         records = reader.records(
             settings.policies, "policies", [*POLICY_COLUMNS, *others], by_row=True
         )
-        for warning in unread_headings(records):
-            reader.warn(warning)
-        for warning in check_headings(records, periods(settings)):
-            reader.warn(warning)
+        reader.warn(*unread_headings(records))
+        reader.warn(*check_headings(records, periods(settings)))
         _warn_of_terms(records, reader)
         _warn_of_incidence(records, reader)
     problems.raise_any()

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from sojourn.tasks.audit.causes import Reading, causes_between
+from sojourn.tasks.audit.causes import CaseAsRead, causes_between
 from sojourn.tasks.graph import LocalRun
 from sojourn.tasks.ingest import ingest
 from support.experience import grouped, study
@@ -34,7 +34,7 @@ def readings(folder):
     found = ingest(folder.root)
     found.problems.raise_any()
     run = LocalRun(found)
-    return {s.name: Reading(s.cases[0], found.inputs, run.upstream(s)) for s in found.studies}
+    return {s.name: CaseAsRead(s.cases[0], found.inputs, run.upstream(s)) for s in found.studies}
 
 
 def impact(folder, column="net_premium"):

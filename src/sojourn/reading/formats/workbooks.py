@@ -46,7 +46,7 @@ class Workbook:
         with self._readable():
             if self._package:
                 details = self._package.examine(name)
-                cells = _calamine_cells(self._package.alone(name), name)
+                cells = _calamine_cells(self._package.with_only(name), name)
             else:
                 details = SheetDetails(merged=self._xls[name]["merged"])
                 cells = self._xls[name]["cells"]

@@ -75,7 +75,7 @@ class XlsxPackage:
         self._per_cent_styles = self._find_per_cent_styles()
         self._string_lengths = self._measure_strings()
 
-    def alone(self, sheet: str) -> bytes:
+    def with_only(self, sheet: str) -> bytes:
         """A workbook with only this sheet's cells, whose parts are no larger than was declared."""
         shared_parts = (
             "xl/workbook.xml",

@@ -126,10 +126,11 @@ def read_basis(document: Document, inputs: Inputs, rate_tables: RateTables) -> B
             inputs.intensities += _table_rows(document, move, table, rates)
 
     # A transition that is at fault stands in at 0, so that the studies can still be checked.
-    found = {(each.source, each.target): each for each in transitions}
+    readable = {(each.source, each.target): each for each in transitions}
     named = [(data.get("from"), data.get("to")) for data in entry.transitions]
     transitions = [
-        found.get((source, target)) or Transition(source, target, vocabulary.intensity("0", ""), "")
+        readable.get((source, target))
+        or Transition(source, target, vocabulary.intensity("0", ""), "")
         for source in entry.states
         for target in entry.states
         if source != target and (source, target) in named

@@ -34,9 +34,9 @@ def combinations(document: Document) -> list[tuple[Choice, ...]]:
     listed = [tuple(_flattened(each, ("cases", index))) for index, each in enumerate(cases)]
     axes = [_axis(document, each) for each in _flattened(grid, ("grid",))]
     limits.CASES.check(len(listed) * prod(map(len, axes)), document.place("grid"))
-    found = [(*case, *point) for case in listed for point in product(*axes)]
-    _check_distinct(document, found)
-    return found
+    combined = [(*case, *point) for case in listed for point in product(*axes)]
+    _check_distinct(document, combined)
+    return combined
 
 
 def _flattened(table: Mapping[str, Any], path: KeyPath, prefix: KeyPath = ()) -> Iterator[Choice]:
@@ -57,18 +57,18 @@ def _axis(document: Document, choice: Choice) -> list[Choice]:
     return [Choice(choice.name, value, (*choice.path, i)) for i, value in enumerate(values)]
 
 
-def _check_distinct(document: Document, found: list[tuple[Choice, ...]]) -> None:
-    seen = set()
-    for choices in found:
+def _check_distinct(document: Document, cases: list[tuple[Choice, ...]]) -> None:
+    earlier = set()
+    for choices in cases:
         names = [choice.name for choice in choices]
         if twice := [choice for choice in choices if names.count(choice.name) > 1]:
             raise InputError(
                 f"{document.place(*twice[0].path)}: the grid sets this too. Set it in one place."
             )
         labels = frozenset(label(choice.name, choice.value) for choice in choices)
-        if labels in seen:
+        if labels in earlier:
             place = document.place(*choices[0].path[:1]) if choices else document.place("cases")
             raise InputError(
                 f"{place}: the case ({', '.join(sorted(labels))}) appears twice. Remove one."
             )
-        seen.add(labels)
+        earlier.add(labels)

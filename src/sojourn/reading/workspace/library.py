@@ -89,7 +89,7 @@ class Library:
                 self._read[key] = read()
             except InputError as error:
                 self._read[key] = error
-        found: T | InputError = self._read[key]
-        if isinstance(found, InputError):
-            raise InputError(*found.problems)
-        return found
+        outcome: T | InputError = self._read[key]
+        if isinstance(outcome, InputError):
+            raise InputError(*outcome.problems)
+        return outcome

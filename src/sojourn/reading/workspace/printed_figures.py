@@ -74,21 +74,21 @@ def read_printed_figures(document: Document, views: list[View]) -> list[PrintedF
     problems = Problems()
     figures = []
     for index, group in enumerate(entry.groups):
-        for own in group.figures:
-            merged = group.model_dump() | own.model_dump(exclude_unset=True)
+        for figure in group.figures:
+            merged = group.model_dump() | figure.model_dump(exclude_unset=True)
             if merged["value"] not in results:
                 problems.add(
                     f'{document.place("groups", index)}: there is no result "{merged["value"]}". '
                     + suggest(merged["value"], results)
                 )
                 continue
-            where = group.where | own.where
+            where = group.where | figure.where
             view_name, column_name = merged["value"].split(".")
             figures.append(
                 PrintedFigure(
                     entry.source,
-                    f"{group.title}: {own.figure}",
-                    own.printed,
+                    f"{group.title}: {figure.figure}",
+                    figure.printed,
                     merged["study"],
                     view_name,
                     column_name,

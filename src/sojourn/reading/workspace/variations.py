@@ -89,19 +89,19 @@ class Variations:
         return ShockedIntensity(old, scale, constant(shock.set or shock.add or 0.0), shock.ages)
 
     def of_product(
-        self, found: ProductFile, changes: Sequence[Choice]
+        self, file: ProductFile, changes: Sequence[Choice]
     ) -> tuple[Product, Origins, dict[str, str]]:
         """The changed product, with the sources and the place of each of its keys."""
-        places = {f"product.{key}": place for key, place in found.places.items()}
+        places = {f"product.{key}": place for key, place in file.places.items()}
         if not changes:
-            return found.product, found.origins, places
+            return file.product, file.origins, places
         self._check_set_once(changes, "product.")
-        data, origins = deepcopy(found.document.data), dict(found.origins)
+        data, origins = deepcopy(file.document.data), dict(file.origins)
         elsewhere: dict[KeyPath, str] = {}
         for each in changes:
             field, *inner = path = tuple(each.name.removeprefix("product.").split("."))
             (data.setdefault(field, {}) if inner else data)[path[-1]] = each.value
-            replaced = f"{found.document.owner}:{dotted(path)}"
+            replaced = f"{file.document.owner}:{dotted(path)}"
             kept = [key for key in origins[field] if inner and key != replaced]
             origins[field] = (*kept, self.key(each))
             elsewhere[path] = places[f"product.{field}"] = self.document.place(*each.path)
@@ -110,7 +110,7 @@ class Variations:
                 data.pop(other, None)
                 origins[other] = origins[given]
         elsewhere[()] = self.document.place(*changes[0].path[:1])
-        return found.document.validate(Product, data, places=elsewhere), origins, places
+        return file.document.validate(Product, data, places=elsewhere), origins, places
 
     def _check_set_once(self, choices: Sequence[Choice], prefix: str) -> None:
         names = [each.name.removeprefix(prefix).replace(" ", "") for each in choices]
