@@ -246,6 +246,15 @@ def test_a_row_of_units_is_questioned_over_a_policys_other_terms(folder, column,
     assert doubt in warning
 
 
+@pytest.mark.parametrize("column", ["escalation", "expenses.inflation"])
+@pytest.mark.parametrize("heading", ["{} (%)\n", "{}\n,,,(%)\n"])
+@pytest.mark.parametrize(("cell", "is_doubted"), [("0.3", True), ("0.3%", False), ("0.03", False)])
+def test_a_bare_growth_rate_under_per_cent_is_questioned(folder, column, heading, cell, is_doubted):
+    content = f"policy_id,age,benefit,{heading.format(column)}A,30,0.25,{cell}\nB,35,0.5,0\n"
+    _, warnings = as_policies(folder, content)
+    assert ["0.25 is read as 25%" in warning for warning in warnings] == [True] * is_doubted
+
+
 def labelled(*labels):
     rows = (f"P{n},{30 + n},{n},{label}\n" for n, label in enumerate(labels))
     return "policy_id,age,benefit,class\n" + "".join(rows)

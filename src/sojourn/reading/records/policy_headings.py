@@ -11,6 +11,7 @@ from sojourn.reading.records.policy_columns import FIXED_KEYS, POLICY_COLUMNS
 from sojourn.reading.records.record_file import Records
 from sojourn.reading.tables.headings import (
     AGES,
+    GROWTH,
     LENGTH,
     MONEY,
     TIME_IN_STATE,
@@ -37,6 +38,10 @@ _AGES_IN_YEARS = Expectation(Topic.UNIT, "If these ages are not in years, conver
 _LIMIT_IN_YEARS = Expectation(
     Topic.UNIT, 'A bare number is read as years. Give each its unit: "24 {meaning}s".', "year"
 )
+_FRACTIONS = Expectation(
+    Topic.SCALE, "A bare 0.25 is read as 25% a year. Check the cells, and mend the heading."
+)
+_HIGH_GROWTH = 0.1
 # How other systems' headings start, and the columns that any of them may mean.
 _LIKELY = {
     r"defer|elimination|waiting": ("deferred_weeks", "deferred_days", "deferred_months"),
@@ -83,7 +88,9 @@ def check_headings(records: Records, amounts_per: Mapping[str, str]) -> list[str
                 warnings += question(records.cells, position, AGES.leniently(), _AGES_IN_YEARS)
             elif name == "benefit_years":
                 warnings += question(records.cells, position, LENGTH.leniently(), _LIMIT_IN_YEARS)
-            elif name.startswith("expenses.") and name != "expenses.inflation":
+            elif name in ("escalation", "expenses.inflation"):
+                warnings += _question_growth(records, name)
+            elif name.startswith("expenses."):
                 warnings += question(records.cells, position, MONEY.leniently(), _WHOLE_UNITS)
             else:
                 warnings += _question_length(records, name)
@@ -99,6 +106,13 @@ def _question_money(records: Records, name: str, period: str) -> list[str]:
     remedy = f"It is read as an amount a {period}. {remedy}, or mend the heading."
     for_period = Expectation(Topic.PERIOD, remedy, period)
     return question(records.cells, column, MONEY, _WHOLE_UNITS, for_period)
+
+
+def _question_growth(records: Records, name: str) -> list[str]:
+    """Under a heading of per cent, 3% and 0.03 are both likely to mean what they are read as."""
+    if not (records.frame[name].abs() >= _HIGH_GROWTH).any():
+        return []
+    return question(records.cells, records.positions[name], GROWTH, _FRACTIONS)
 
 
 def _question_length(records: Records, name: str) -> list[str]:

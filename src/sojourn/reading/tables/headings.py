@@ -56,6 +56,7 @@ LIFE_TABLE = Subject(Quantity.RATES, Position.HEADING)
 EXPOSURE = Subject(
     Quantity.EXPOSURE, Position.HEADING | Position.SHORT_SPAN | Position.NOTES, Position.LONG_SPAN
 )
+GROWTH = Subject(Quantity.RATES, Position.NOWHERE, Position.HEADING)  # in a file of records
 EVENTS = Subject(Quantity.EVENTS, Position.HEADING)
 MONEY = Subject(Quantity.MONEY, Position.HEADING, Position.SPANS | Position.NOTE_ROW)
 LENGTH = Subject(Quantity.LENGTH, Position.HEADING, Position.SHORT_SPAN)
