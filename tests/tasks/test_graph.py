@@ -54,6 +54,7 @@ def test_with_no_warehouse_each_fit_is_made_once_for_a_whole_grid(office, fits):
     assert fits == BOTH_ONCE
 
 
+@pytest.mark.slow
 def test_a_change_of_interest_refits_nothing_and_loses_no_lineage(office, fits, tmp_path_factory):
     office.publish()
     assert fits == BOTH_ONCE
@@ -73,6 +74,7 @@ def test_a_change_of_interest_refits_nothing_and_loses_no_lineage(office, fits, 
     )
 
 
+@pytest.mark.slow
 def test_a_stored_fit_is_taken_only_while_it_is_current_from_whichever_version(office, fits):
     office.publish()
     assert office.edit("tables/t.csv", "0.04", "0.05").premium()["net_premium"] == premium(0.1, 1.9)
@@ -85,6 +87,7 @@ def test_a_stored_fit_is_taken_only_while_it_is_current_from_whichever_version(o
     assert fits == {}
 
 
+@pytest.mark.slow
 def test_verify_trusts_no_stored_fit_and_makes_each_once(office, fits):
     office.publish()
     fits.clear()
@@ -92,12 +95,20 @@ def test_verify_trusts_no_stored_fit_and_makes_each_once(office, fits):
     assert fits == BOTH_ONCE
 
 
-def test_nothing_is_built_on_a_stored_fit_that_has_been_altered(office):
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("damage", "fault"),
+    [
+        ("UPDATE results.graduations SET estimate = 0.5", "has been altered"),
+        ("DROP TABLE store.seals", "cannot be read"),
+    ],
+)
+def test_nothing_is_built_on_a_stored_fit_that_is_altered_or_damaged(office, damage, fault):
     office.publish()
     (office.root / "sojourn.duckdb").chmod(0o644)
     with duckdb.connect(office.root / "sojourn.duckdb") as connection:
-        connection.execute("UPDATE results.graduations SET estimate = 0.5")
-    with pytest.warns(sojourn.InputWarning, match='study "g": its stored result has been altered'):
+        connection.execute(damage)
+    with pytest.warns(sojourn.InputWarning, match=f'study "g": its stored result {fault}'):
         assert office.premium("t")["net_premium"] == premium(0.1, 2)
 
 
@@ -147,6 +158,7 @@ def income(office, monkeypatch):
     return study(office, "income", "income", rates="s", policies=1)
 
 
+@pytest.mark.slow
 def test_any_kind_of_study_can_build_on_any_other(income, fits):
     income.publish()
     assert income.column("SELECT income FROM incomes") == [premium(0.1, 2.4)]
@@ -157,6 +169,15 @@ def test_any_kind_of_study_can_build_on_any_other(income, fits):
     assert income.column("SELECT income / 2 FROM incomes") == [premium(0.1, 2.4)]
     assert fits == BOTH_ONCE
     assert income.study(basis="fit", interest=0.03).plan().to_calculate == ["income", "s"]
+
+
+def test_the_order_of_the_cases_that_a_study_builds_on_is_in_its_fingerprint(income):
+    def fingerprint_with(**grid):
+        return income.study(basis="b", grid=grid).plan().fingerprints["income"]
+
+    first = fingerprint_with(interest=[0.05, 0.02], benefit=[1, 2])
+    assert fingerprint_with(benefit=[1, 2], interest=[0.05, 0.02]) != first
+    assert fingerprint_with(interest=[0.05, 0.02], benefit=[1, 2]) == first
 
 
 @pytest.mark.parametrize(

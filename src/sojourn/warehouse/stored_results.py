@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+import duckdb
+
 from sojourn.model.errors import AuditError
 from sojourn.model.views import View
 from sojourn.warehouse.connection import Connection, identifier, rows, template
@@ -20,14 +22,20 @@ class StoredResult(NamedTuple):
 
 
 def stored_result(root: Path, fingerprint: str, views: Sequence[View]) -> StoredResult | None:
-    """From whichever version holds it; None if none does. Raises `AuditError` if it is altered."""
-    with read_only(root) as connection:
-        for (result_id,) in rows(connection, "result_by_fingerprint", fingerprint=fingerprint):
-            if not is_result_intact(connection, result_id):
-                raise AuditError("its stored result has been altered")
-            keys = (key for (key,) in rows(connection, "result_reads", result_id=result_id))
-            tables = {view.name: _table(connection, result_id, view) for view in views}
-            return StoredResult(tables, frozenset(keys))
+    """From whichever version holds it; None if none does.
+
+    Raises `AuditError` if it has been altered, or the file is damaged.
+    """
+    try:
+        with read_only(root) as connection:
+            for (result_id,) in rows(connection, "result_by_fingerprint", fingerprint=fingerprint):
+                if not is_result_intact(connection, result_id):
+                    raise AuditError("its stored result has been altered")
+                keys = (key for (key,) in rows(connection, "result_reads", result_id=result_id))
+                tables = {view.name: _table(connection, result_id, view) for view in views}
+                return StoredResult(tables, frozenset(keys))
+    except duckdb.Error as error:
+        raise AuditError("its stored result cannot be read") from error
     return None
 
 

@@ -141,7 +141,10 @@ class Studies:
                 + "."
             )
         kind_key = document.source(("kind",), study.kind).key
-        return study, self.kinds[study.kind].keys_of(study) | {kind_key}
+        # The order of its cases, and so of its rows, is no part of any other source.
+        variants = [case.variant for case in study.cases]
+        order_key = self.library.inputs.add(document.source(("grid",), variants, "order of cases"))
+        return study, self.kinds[study.kind].keys_of(study) | {kind_key, order_key}
 
     def _graduation(self, name: str, place: str) -> tuple[Graduated, frozenset[str]]:
         """What a study fits, and every source that the fit could read."""
