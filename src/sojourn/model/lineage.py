@@ -154,6 +154,51 @@ class Once:
         return cast(T, outcome)
 
 
+_MOST_SHARED_BYTES = 100_000_000
+
+
+class _Shared(NamedTuple):
+    key: object
+    outcome: object
+    record: Recording
+    size: int
+
+
+_shared: ContextVar[list[_Shared] | None] = ContextVar("shared", default=None)
+
+
+@contextmanager
+def sharing() -> Iterator[None]:
+    """Within this, and in this thread, `shared` does equal work only once."""
+    token = _shared.set([])
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+
+
+def shared(key: object, work: Callable[[], T], size_of: Callable[[T], int]) -> T:
+    """What `work` gives, which must depend only on `key`. What it read counts for each caller.
+
+    Keys are compared, not hashed. Those used longest ago are forgotten first.
+    """
+    if (kept := _shared.get()) is None:
+        return work()
+    place = next((place for place, each in enumerate(kept) if each.key == key), None)
+    if place is None:
+        with recording() as record:
+            outcome = work()
+        kept.insert(0, _Shared(key, outcome, record, size_of(outcome)))
+        while len(kept) > 1 and sum(each.size for each in kept) > _MOST_SHARED_BYTES:
+            kept.pop()
+    else:
+        kept.insert(0, kept.pop(place))
+    note(kept[0].record.keys)
+    for cells, used in kept[0].record.cells.items():
+        note_cells(cells, np.flatnonzero(used))
+    return cast(T, kept[0].outcome)
+
+
 class _Traced:
     def __init__(self, model: object, origins: Origins) -> None:
         self._model = model

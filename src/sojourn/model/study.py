@@ -45,6 +45,7 @@ class Case(Generic[S, R]):
     places: Mapping[str, str]  # where the user wrote "study", each setting and "product.<key>"
     keys: frozenset[str]  # every source that it could read, besides those of its basis
     needs: frozenset[str] = frozenset()  # the studies whose results it uses
+    factors: Mapping[str, str] = field(default_factory=dict)  # its life's, as the basis labels them
     upstream: Upstream = field(default_factory=Upstream)  # those results, once `completed`
     once: Once = field(default_factory=Once, compare=False)  # for work that `check` has done too
 
