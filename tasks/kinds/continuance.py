@@ -10,6 +10,7 @@ from sojourn.actuarial.rate_checks import has_rates_for
 from sojourn.engines import solver
 from sojourn.engines.markov.equations import first_exits
 from sojourn.model.basis import Basis
+from sojourn.model.calendar_time import StartDate
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.intensity import Points, Span
 from sojourn.model.settings import MAX_AGE, Age, Ages, Name, Settings
@@ -27,6 +28,7 @@ class ContinuanceSettings(Settings):
     recovery_state: Name = Field(description="A move to this is a recovery.")
     death_state: Name = Field(description="A move to this is a death.")
     onset_ages: Ages = Field(description="Exact ages at falling sick.")
+    start_date: StartDate = Field(None, description="Of falling sick, if rates depend on the year.")
     deferred_weeks: float = Field(0.0, ge=0, description="The duration at which the table starts.")
     years: float = Field(10.0, gt=0, le=MAX_AGE, description="The duration at which it ends.")
     end_age: Age = Field(MAX_AGE, description="It ends here instead, if that is sooner.")

@@ -7,6 +7,7 @@ from pydantic import Field
 from sojourn.actuarial.rate_checks import check_coverage
 from sojourn.engines import solver
 from sojourn.model.basis import Basis
+from sojourn.model.calendar_time import StartDate
 from sojourn.model.errors import located
 from sojourn.model.intensity import Span
 from sojourn.model.settings import Age, Ages, Name, Settings, Tolerance, Years
@@ -22,6 +23,7 @@ class ProbabilitySettings(Settings):
     basis: Name = Field(description="A file in bases/, or a study that fits a basis.")
     entry_state: Name = Field(description="The state at entry.")
     entry_ages: Ages = Field(description="Exact ages at entry.")
+    start_date: StartDate = None
     end_age: Age = Field(description="The last age reported.")
     entry_duration: Years = Field(0.0, description="Years already spent in the entry state.")
     tolerance: Tolerance = Field(1e-6, description="The largest absolute error.")

@@ -6,10 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
+from sojourn.model.calendar_time import ENTRY_YEAR
 from sojourn.model.claims import Claims
 from sojourn.model.closing import AT_ONCE
 from sojourn.model.errors import InputError, suggest
-from sojourn.model.intensity import VARIABLES, Axis, Intensity, Margin, Parameter, Points, Span
+from sojourn.model.intensity import (
+    VARIABLES,
+    Axis,
+    Intensity,
+    Margin,
+    Parameter,
+    Points,
+    Span,
+    uses_year,
+)
 from sojourn.model.lineage import note
 from sojourn.model.rate_table import RateTable, table_behind
 from sojourn.model.units import Array, Mask
@@ -158,6 +168,16 @@ class Basis:
     @property
     def depends_on_time(self) -> bool:
         return any("time" in move.intensity.variables for move in self.transitions)
+
+    @property
+    def uses_year(self) -> bool:
+        """Whether any intensity depends on the calendar year, and so must be `dated`."""
+        return any(uses_year(move.intensity) for move in self.transitions)
+
+    def dated(self, entry_year: float, key: str) -> "Basis":
+        """The same basis, for lives that enter at this calendar time. `key` is its source."""
+        dated = self.with_parameter(ENTRY_YEAR, Parameter(entry_year, key))
+        return replace(dated, parameters=self.parameters)
 
     def check_state(self, state: str) -> None:
         """Raise `InputError`, with the nearest name, if there is no such state."""

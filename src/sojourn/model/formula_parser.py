@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from functools import lru_cache, partial, reduce
 
 from sojourn.model import limits
+from sojourn.model.calendar_time import ENTRY_YEAR
 from sojourn.model.errors import InputError, suggest
 from sojourn.model.formula import Formula, FormulaStep
 
@@ -38,6 +39,10 @@ _IDENTITIES = {
     ("+", "onset_age", "duration"): "age",
     ("+", "duration", "onset_age"): "age",
 }
+# Any formula in `time` may use these too, unless the user has given the name to something else.
+CALENDAR_NAMES = ("year", "policy_year")
+# `year` less each of these is the calendar time at entry, plus or minus a single clock.
+_YEAR_LESS = {"duration": ("+", "onset time"), "age": ("-", "entry age")}
 _REMEDY = "Use numbers, names, + - * / ^, comparisons and " + ", ".join(FUNCTIONS) + "."
 
 
@@ -97,6 +102,8 @@ class _Compiler:
         self.defined: dict[str, int] = {}  # the last step of each definition that has been used
         self.unfinished: list[str] = []  # the definitions that are being compiled, outermost first
         self.depth = 0
+        offered = CALENDAR_NAMES if "time" in names else ()
+        self.calendar_names = [name for name in offered if name not in (*names, *definitions)]
 
     def emit(self, operation: str, *operands: int, literal: float | str = 0.0) -> int:
         limits.FORMULA_STEPS.check(len(self.steps))
@@ -123,9 +130,9 @@ class _Compiler:
                 return self.emit("negate", self.visit(operand))
             case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _SYMBOLS:
                 symbol = _SYMBOLS[type(operator)]
-                clock = _IDENTITIES.get((symbol, getattr(left, "id", ""), getattr(right, "id", "")))
-                if clock and {"age", "duration", "onset_age"} <= set(self.names):
-                    return self.emit("name", literal=clock)
+                step = self.identity(symbol, getattr(left, "id", ""), getattr(right, "id", ""))
+                if step is not None:
+                    return step
                 return self.emit(symbol, self.visit(left), self.visit(right))
             case ast.Compare(ops=operators) if _SYMBOLS.keys() >= set(map(type, operators)):
                 # a < b < c is (a < b) * (b < c).
@@ -148,7 +155,28 @@ class _Compiler:
             shown = "part of the formula"
         raise InputError(f"{shown} is not arithmetic. {_REMEDY}")
 
+    def identity(self, symbol: str, left: str, right: str) -> int | None:
+        """The sum or difference of two names, if that is a clock in its own right."""
+        if not {"age", "duration", "onset_age"} <= set(self.names):
+            return None
+        if clock := _IDENTITIES.get((symbol, left, right)):
+            return self.emit("name", literal=clock)
+        if (symbol, left) == ("-", "year") and left in self.calendar_names and right in _YEAR_LESS:
+            return self.from_entry_year(*_YEAR_LESS[right])
+        return None
+
+    def from_entry_year(self, symbol: str, clock: str) -> int:
+        return self.emit(symbol, *(self.emit("name", literal=name) for name in (ENTRY_YEAR, clock)))
+
+    def calendar_name(self, name: str) -> int:
+        if name == "year":
+            return self.from_entry_year("+", "time")
+        whole_years = self.emit("floor", self.emit("name", literal="time"))
+        return self.emit("+", whole_years, self.emit("number", literal=1.0))
+
     def name(self, name: str) -> int:
+        if name in self.calendar_names:
+            return self.calendar_name(name)
         if name in self.unfinished:
             circle = " -> ".join([*self.unfinished[self.unfinished.index(name) :], name])
             raise InputError(f"definitions depend on each other ({circle}). Break the circle.")
@@ -159,7 +187,7 @@ class _Compiler:
                 self.unfinished.pop()
             return self.defined[name]
         if name not in self.names:
-            known = [*self.names, *self.definitions]
+            known = [*self.names, *self.calendar_names, *self.definitions]
             raise InputError(f'the formula uses an unknown name "{name}". {suggest(name, known)}')
         return self.emit("name", literal=name)
 

@@ -9,6 +9,8 @@ and may depend on these, all in years:
     onset_age   age − duration
     time        age − the age at entry
 
+One that depends on the calendar year has the year of entry as a parameter: see `calendar_time`.
+
 Engines integrate with rules that need a smooth rate, so an intensity also says where it is not.
 """
 
@@ -20,6 +22,7 @@ from typing import Literal, NamedTuple, Protocol, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sojourn.model.calendar_time import ENTRY_YEAR, undated
 from sojourn.model.errors import InputError
 from sojourn.model.formula import Formula, sign_changes, whole_crossings
 from sojourn.model.lineage import note
@@ -143,6 +146,13 @@ class Parameter(NamedTuple):
     key: str  # its source, for lineage
 
 
+def uses_year(intensity: Intensity) -> bool:
+    """Whether it depends on the calendar year: that is, whether a date would be among its keys."""
+    if "time" not in intensity.variables:
+        return False
+    return ENTRY_YEAR in intensity.with_parameter(ENTRY_YEAR, Parameter(2000.0, ENTRY_YEAR)).keys
+
+
 def _is_curved(margin: Formula) -> bool:
     """Whether it varies along more than one axis."""
     return not any(margin.names & _CLOCKS <= clocks for clocks in _ALONG.values())
@@ -177,6 +187,8 @@ class FormulaIntensity:
         return self._evaluate(self.formula, at)
 
     def _evaluate(self, formula: Formula, at: Points) -> Array:
+        if ENTRY_YEAR in formula.names and ENTRY_YEAR not in self.parameters:
+            raise undated()
         return formula(
             {
                 name: at.variable(name) if name in _CLOCKS else self.parameters[name].value
@@ -219,6 +231,6 @@ class FormulaIntensity:
         return [partial(self._evaluate, each) for each in filter(_is_curved, self.formula.margins)]
 
     def with_parameter(self, name: str, parameter: Parameter) -> "FormulaIntensity":
-        if name not in self.parameters:
+        if name not in self.formula.names:
             return self
         return replace(self, parameters={**self.parameters, name: parameter})

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sojourn.model.units import Array
+from sojourn.model.units import INSTANT, Array
 
 # Where to sample: as shares of the range of ages, and of the range of the duration's logarithm.
 _AGE_SAMPLES = np.linspace(1e-7, 1 - 1e-7, 2049)
@@ -34,8 +34,10 @@ def sharp_points(function: Callable[[Array], Array], edges: Array, is_duration: 
     sharpness = _sharpness(function, samples)
     threshold = _SHARP_IN_DURATION if is_duration else _SHARP_IN_AGE
     sharp = np.flatnonzero(sharpness > threshold)  # the first sample of each sharp window
-    kinks_before = edges[1:-1].searchsorted(samples)
-    sharp = sharp[kinks_before[sharp] == kinks_before[sharp + _WINDOW]]
+    # A sample that falls on a kink may have the value of either side.
+    kinks, slack = edges[1:-1], 2 * INSTANT
+    kinks_before = kinks.searchsorted(samples[sharp] - slack)
+    sharp = sharp[kinks_before == kinks.searchsorted(samples[sharp + _WINDOW] + slack)]
     if not len(sharp):
         return np.empty(0)
     # A step that spans n samples has n to the fourth times their fourth difference. So a new step

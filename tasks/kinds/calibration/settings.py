@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from sojourn.actuarial.fitting.calibration import Measure, Measured
 from sojourn.actuarial.rate_checks import MAX_INTENSITY
+from sojourn.model.calendar_time import StartDate
 from sojourn.model.errors import Problems
 from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import Age, Ages, Name, Names, Settings
@@ -74,6 +75,7 @@ class CalibrationSettings(Settings):
     basis: Name = Field(description="The one to start from.")
     entry_state: Name = Field(description="The state at entry.")
     entry_age: Age = Field(description="The exact age at entry.")
+    start_date: StartDate = None
     fit: list[FitEntry] = Field(min_length=1, description="What may change.")
     targets: list[TargetEntry] = Field(min_length=1, description="What is to be met.")
     within: float = Field(1e-4, gt=0, description="The relative residual that meets a target.")

@@ -9,6 +9,7 @@ from sojourn.actuarial.claim_terms import check_claim_terms
 from sojourn.actuarial.pricing import DEFAULT_TOLERANCE, Policies, Pricing, shared_calendars
 from sojourn.actuarial.rate_checks import check_coverage
 from sojourn.model.basis import Basis
+from sojourn.model.calendar_time import StartDate
 from sojourn.model.errors import InputError, Problems, located
 from sojourn.model.intensity import Span
 from sojourn.model.product import deferred_years, end_age, last_age
@@ -43,6 +44,7 @@ class CohortSettings(Settings):
     basis: Name = Field(description="A file in bases/, or a study that fits a basis.")
     product: Name = Field(description="A file in products/.")
     entry_ages: Ages = Field(description="Exact ages at entry.")
+    start_date: StartDate = None
     entry_duration: Years = Field(0.0, description="Years already spent in the entry state.")
     tolerance: Tolerance = Field(DEFAULT_TOLERANCE, description="The largest relative error.")
 

@@ -14,6 +14,7 @@ from sojourn.engines.simulation.assets import Assets, accumulate
 from sojourn.engines.simulation.cohort import Issue, cohort_of, experience
 from sojourn.engines.simulation.ledger import policy_years
 from sojourn.model import limits
+from sojourn.model.calendar_time import StartDate
 from sojourn.model.cash_flows import PREMIUM, CashFlow
 from sojourn.model.errors import InputError
 from sojourn.model.interest import Interest
@@ -58,6 +59,7 @@ class SimulationSettings(EconomySettings):
     product: Name = Field(description="A file in products/.")
     interest: InterestSetting = Field(description="The return in the fixed economy.")
     entry_ages: Ages = Field(description="Exact ages at entry.")
+    start_date: StartDate = None
     entry_duration: Years = Field(0.0, description="Years already spent in the entry state.")
     policies: int = Field(ge=1, description="How many are issued.")
     premium: Amount | None = Field(None, description="Default: the break-even premium.")

@@ -59,7 +59,7 @@ class BasisEntry(Settings):
 
 class FormulaTransition(MoveEntry):
     formula: Formula = Field(
-        description="A yearly intensity, in age, duration, onset_age and time."
+        description="A yearly intensity, in age, duration, onset_age, time, policy_year and year."
     )
 
 

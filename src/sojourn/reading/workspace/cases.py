@@ -24,6 +24,7 @@ from sojourn.reading.workspace.product_variations import (
     varied_product,
 )
 from sojourn.reading.workspace.references import ReferenceReader
+from sojourn.reading.workspace.start_dates import Dating
 from sojourn.reading.workspace.variations import Variations
 
 _COMMON_KEYS = ("kind", "description", "grid", "cases", "unused")
@@ -55,6 +56,7 @@ class CaseReader:
         self.origins: dict[str, tuple[str, ...]] = {}
         self.keys: set[str] = set()
         self.parameters: Collection[str] = ()  # those of its basis, once that has been read
+        self.dating = Dating()
 
     def case(self, read_references: Callable[[Any, ReferenceReader], object] | None) -> Case[Any]:
         """Raises every problem that it meets, together."""
@@ -63,6 +65,7 @@ class CaseReader:
         for name, choice in self.varied.items():
             self.origins[name] = (self.variations.key(choice),)
         self.keys.update(*self.origins.values())
+        self.dating = Dating.of(settings, self.origins, self.places)
         named = self._assumptions(settings, problems)
         reader = ReferenceReader(
             self.document,
@@ -74,6 +77,7 @@ class CaseReader:
             self.keys,
             set(named.basis.needs) if named.basis else set(),
             named,
+            self.dating,
         )
         references = None
         if read_references is not None:
@@ -164,7 +168,7 @@ class CaseReader:
             return changed.cited_by(self.origins["basis"])
 
         self.keys |= file.planned.fitted_from
-        return file.planned.changed(varied)
+        return self.dating.basis(file.planned.changed(varied))
 
     def _product(self, name: str) -> Product:
         file = self.library.product(name, self.places["product"])
@@ -180,7 +184,7 @@ class CaseReader:
         self.places |= {f"product.{key}": place for key, place in file.places.items()}
         amounts = file.product.amounts.values()
         self.keys.update(*origins.values(), *(amount.values.keys for amount in amounts))
-        return traced(file.product, origins)
+        return traced(self.dating.product(file.product), origins)
 
     def _interest(self, setting: Any) -> Interest:
         if is_number(setting):

@@ -19,6 +19,7 @@ from sojourn.reading.records.record_entries import RecordColumn, RecordsEntry
 from sojourn.reading.records.samples import Columns, SampleEntry, read_columns
 from sojourn.reading.workspace.basis_file import BasisFile, Vocabulary
 from sojourn.reading.workspace.library import Library
+from sojourn.reading.workspace.start_dates import Dating
 
 if TYPE_CHECKING:
     from sojourn.reading.records.record_file import Records
@@ -48,6 +49,7 @@ class ReferenceReader:
     needs: set[str] = field(default_factory=set)
     # The case's own. Any that could not be read is None, and its fault has been reported.
     assumptions: Assumptions = field(default_factory=Assumptions)
+    dating: Dating = field(default_factory=Dating)
 
     def keys_of(self, *settings: str) -> list[str]:
         """The sources of settings, for a model object that is built from them to note."""
@@ -127,7 +129,7 @@ class ReferenceReader:
         self, name: str, setting: str, *within: str | int, leaving: Collection[str] | None = None
     ) -> PlannedBasis:
         """A further basis. Given `leaving`, only the moves out of those states are depended on."""
-        planned = self.find_basis(name, self.place(setting, *within)).planned
+        planned = self.dating.basis(self.find_basis(name, self.place(setting, *within)).planned)
         used = planned.unfitted if leaving is None else planned.unfitted.leaving(leaving)
         self.keys.update(used.keys, planned.fitted_from)
         self.needs.update(planned.needs)
