@@ -62,6 +62,10 @@ class Kind(Generic[S, R]):
     # reaches all of `basis_in_use`, at any age.
     reach: Callable[[Case[S, R]], Reach] | None = None
     idle: Callable[[Case[S, R]], Iterable[Idle]] = lambda case: ()
+    # About how many rows a case gives in all its views, and how to ask for fewer. It is called as
+    # each case is read, and so before `check`.
+    rows: Callable[[Case[S, R]], float] = lambda case: 0.0
+    fewer_rows: str = "Ask for less."
 
     def keys_of(self, study: Study) -> frozenset[str]:
         """Every source that a study of this kind could read."""

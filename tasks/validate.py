@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from sojourn.model.errors import InputError
+from sojourn.model.verdicts import sharing_verdicts
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kinds import all_kinds
 from sojourn.tasks.unused import warn_of_unused
@@ -14,6 +15,7 @@ def validate(workspace: Workspace, sound: Collection[str] = (), thorough: bool =
     check_studies(workspace, sound, faulty)
 
 
+@sharing_verdicts()
 def check_studies(
     workspace: Workspace, sound: Collection[str], faulty: tuple[str, ...] = ()
 ) -> None:

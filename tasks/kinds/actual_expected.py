@@ -162,4 +162,6 @@ KIND = Kind(
     calculate,
     basis_in_use=_in_use,
     references=references,
+    rows=lambda case: 1 + case.references.observed.cells,
+    fewer_rows="Use fewer cases, or wider bands of experience.",
 )

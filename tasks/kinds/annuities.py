@@ -22,6 +22,7 @@ from sojourn.tasks.kinds.shared.policies import (
     reserve_durations,
 )
 from sojourn.tasks.kinds.shared.product_terms import idle_costs
+from sojourn.tasks.kinds.shared.sizes import lives_in_force
 
 ANNUITIES = View(
     "annuities",
@@ -103,6 +104,10 @@ def _spells(case: Case[ReserveSettings], policies: Policies) -> Iterator[Rows]:
     yield POLICY_VALUES, life_columns(case, pricing) | reserves
 
 
+def _rows(case: Case[ReserveSettings]) -> float:
+    return len(case.settings.entry_ages) + sum(lives_in_force(case))
+
+
 KIND = Kind(
     "annuities",
     ReserveSettings,
@@ -112,4 +117,6 @@ KIND = Kind(
     basis_in_use=before_last_payment,
     reach=reach_of_payments,
     idle=idle_costs,
+    rows=_rows,
+    fewer_rows="Use fewer entry_ages, reserve_durations or cases.",
 )

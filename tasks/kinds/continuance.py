@@ -226,6 +226,13 @@ def _reach(case: Case[ContinuanceSettings]) -> Reach:
     return Reach(replace(case.basis, transitions=moves), min(settings.onset_ages), oldest)
 
 
+def _rows(case: Case[ContinuanceSettings]) -> float:
+    settings = case.settings
+    years = np.clip(settings.end_age - np.array(settings.onset_ages), 0.0, settings.years)
+    weeks = np.clip(np.minimum(years * WEEKS_A_YEAR, 52) - settings.deferred_weeks, 0.0, None)
+    return float((weeks + years + 1).sum())
+
+
 KIND = Kind(
     "continuance",
     ContinuanceSettings,
@@ -233,4 +240,6 @@ KIND = Kind(
     check,
     calculate,
     reach=_reach,
+    rows=_rows,
+    fewer_rows="Use fewer onset_ages, years or cases.",
 )

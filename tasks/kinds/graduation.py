@@ -292,6 +292,11 @@ def _idle(case: Graduation) -> Iterator[Idle]:
             yield Idle(key, "the formula does not use it", name, (name,))
 
 
+def _rows(case: Graduation) -> float:
+    parameters = len(case.settings.start)
+    return 1 + parameters + parameters**2 + case.references.observed.cells
+
+
 KIND = Kind(
     "graduation",
     GraduationSettings,
@@ -301,4 +306,6 @@ KIND = Kind(
     references=references,
     graduated=graduated,
     idle=_idle,
+    rows=_rows,
+    fewer_rows="Use fewer cases, or wider bands of experience.",
 )

@@ -24,6 +24,7 @@ from sojourn.tasks.kinds.shared.policies import (
     reach_of_payments,
     reserve_durations,
 )
+from sojourn.tasks.kinds.shared.sizes import lives_in_force
 
 _OTHER_VALUES = (
     Column("commission_value", "Present value of commission, less clawback."),
@@ -188,6 +189,12 @@ def _reserves(case: Case[ReserveSettings], pricing: Pricing) -> Rows:
     }
 
 
+def _rows(case: Case[ReserveSettings]) -> float:
+    parts = 2 + len(case.product.lump_sums) + len(case.product.cash_flows)
+    reserves = lives_in_force(case)[0] if getattr(case.settings, "reserves", True) else 0.0
+    return len(case.settings.entry_ages) * (1 + parts) + reserves
+
+
 KIND = Kind(
     "premium",
     ReserveSettings,
@@ -196,4 +203,6 @@ KIND = Kind(
     calculate,
     basis_in_use=before_last_payment,
     reach=reach_of_payments,
+    rows=_rows,
+    fewer_rows="Use fewer entry_ages, reserve_durations or cases, or set reserves = false.",
 )

@@ -34,6 +34,7 @@ from sojourn.tasks.kinds.shared.product_terms import (
     is_cost,
     refuse_other_keys,
 )
+from sojourn.tasks.kinds.shared.sizes import anniversaries
 
 _FREQUENCIES = ("premium_payments", "benefit_payments")
 # Some values of these are refused too. Continuous payments leave benefit_timing with no effect.
@@ -205,6 +206,10 @@ def _reach(case: Case[MethodSettings]) -> Reach:
     return reach_of_payments(case)._replace(youngest=_table_entry_age(case.settings))
 
 
+def _rows(case: Case[MethodSettings]) -> float:
+    return len(case.settings.entry_ages) + anniversaries(case)
+
+
 KIND = Kind(
     "premium_methods",
     MethodSettings,
@@ -214,4 +219,6 @@ KIND = Kind(
     basis_in_use=before_last_payment,
     reach=_reach,
     idle=idle_costs,
+    rows=_rows,
+    fewer_rows="Use fewer entry_ages or cases.",
 )

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from pydantic import Field
 
-from sojourn.actuarial.rate_checks import check_coverage
+from sojourn.actuarial.rate_checks import MAX_INTENSITY, check_coverage, check_each_entrant
 from sojourn.engines import solver
 from sojourn.model.basis import Basis
 from sojourn.model.calendar_time import StartDate
@@ -60,11 +61,15 @@ def check(case: Case[ProbabilitySettings]) -> None:
     with located(case.places["entry_state"]):
         case.basis.check_state(settings.entry_state)
     check_entry_ages(settings.entry_ages, settings.end_age, case.places["entry_ages"])
-    ages = sorted(settings.entry_ages)
-    # With rates by time since entry, each life has a clock of its own.
-    for first, *later in [[age] for age in ages] if case.basis.depends_on_time else [ages]:
-        span = Span(first, settings.end_age, settings.entry_duration)
-        check_coverage(case.basis, settings.entry_state, span, later)
+    ages, basis = sorted(settings.entry_ages), _reachable(case)
+    state, end, duration = settings.entry_state, settings.end_age, settings.entry_duration
+    check_coverage(
+        basis, state, Span(ages[0], end, duration), [] if basis.depends_on_time else ages
+    )
+    if basis.depends_on_time:  # each life has a clock of its own
+        check_coverage(basis, state, Span(ages[-1], end, duration))
+        covers = np.column_stack([ages, np.full(len(ages), end)])[1:-1]
+        check_each_entrant(basis, state, covers, duration, MAX_INTENSITY)
 
 
 def calculate(case: Case[ProbabilitySettings]) -> Iterator[Rows]:
@@ -92,6 +97,12 @@ def _reach(case: Case[ProbabilitySettings]) -> Reach:
     return Reach(_reachable(case), min(case.settings.entry_ages), case.settings.end_age)
 
 
+def _rows(case: Case[ProbabilitySettings]) -> float:
+    settings = case.settings
+    years = np.maximum(settings.end_age - np.array(settings.entry_ages), 0.0)
+    return float((np.ceil(years / settings.step) + 1).sum()) * len(case.basis.states)
+
+
 KIND = Kind(
     "probabilities",
     ProbabilitySettings,
@@ -100,4 +111,6 @@ KIND = Kind(
     calculate,
     basis_in_use=_reachable,
     reach=_reach,
+    rows=_rows,
+    fewer_rows="Use a longer step, or fewer entry_ages or cases.",
 )

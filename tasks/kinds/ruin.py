@@ -255,6 +255,12 @@ def _allocations(
         }
 
 
+def _rows(case: Ruin) -> float:
+    settings = case.settings
+    allocations = 2 * len(settings.gammas) * len(settings.classes)
+    return len(settings.initial_surplus) * len(settings.horizons) * (1 + allocations)
+
+
 KIND = Kind(
     "ruin",
     RuinSettings,
@@ -262,4 +268,6 @@ KIND = Kind(
     check,
     calculate,
     references=references,
+    rows=_rows,
+    fewer_rows="Use fewer values of initial_surplus, horizons or gammas, or fewer cases.",
 )

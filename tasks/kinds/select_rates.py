@@ -311,6 +311,11 @@ def _idle(case: SelectCase) -> Iterator[Idle]:
         yield Idle("entry_parameters", "no density of entrants uses it", name, (name,))
 
 
+def _rows(case: SelectCase) -> float:
+    years = np.maximum(np.array(case.settings.ages) - case.settings.youngest_entry_age, 0.0)
+    return float((np.floor(years) + 2 + len(case.references.shifts)).sum())
+
+
 KIND = Kind(
     "select_rates",
     SelectSettings,
@@ -320,4 +325,6 @@ KIND = Kind(
     references=references,
     reach=_reach,
     idle=_idle,
+    rows=_rows,
+    fewer_rows="Use fewer ages, shifts or cases.",
 )

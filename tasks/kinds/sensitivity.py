@@ -29,6 +29,7 @@ from sojourn.tasks.kinds.shared.policies import (
     reach_of_payments,
 )
 from sojourn.tasks.kinds.shared.product_terms import flows_of, idle_costs
+from sojourn.tasks.kinds.shared.sizes import elasticity_rows
 
 Numbers = Annotated[list[float], Field(min_length=1), BeforeValidator(as_list)]
 
@@ -299,6 +300,16 @@ def _idle(case: Case[SensitivitySettings]) -> Iterator[Idle]:
                 yield Idle("shocks", fault, assumption, (index,))
 
 
+def _rows(case: Case[SensitivitySettings]) -> float:
+    settings = case.settings
+    shocks = sum(
+        len(each.assumption) * len(each.scale or each.add or each.set or ())
+        for each in settings.shocks
+    )
+    rows = float(len(settings.entry_ages) * (shocks + 1)) if shocks else 0.0
+    return rows + (elasticity_rows(case, settings.band_years) if settings.elasticities else 0.0)
+
+
 KIND = Kind(
     "sensitivity",
     SensitivitySettings,
@@ -307,4 +318,6 @@ KIND = Kind(
     calculate,
     reach=reach_of_payments,
     idle=_idle,
+    rows=_rows,
+    fewer_rows="Use fewer entry_ages, shocks or cases, or a larger band_years.",
 )

@@ -30,6 +30,7 @@ from sojourn.tasks.kinds.shared.product_terms import (
     idle_keys,
     refuse_other_keys,
 )
+from sojourn.tasks.kinds.shared.sizes import anniversaries
 
 _OF_MONEY = (
     *(*COST_KEYS, "payments", "escalation", "lump_sums", "cash_flows"),
@@ -219,6 +220,12 @@ def _idle(case: Case[SicknessSettings]) -> Iterator[Idle]:
     yield from idle_keys(case, ["claims_end_age"], "these tables stop when the cover ends")
 
 
+def _rows(case: Case[SicknessSettings]) -> float:
+    periods = len({0.0, *case.settings.sickness_periods})
+    a_year = len(case.basis.states) + len(case.basis.transitions) + 2 * periods + 1
+    return anniversaries(case) * a_year
+
+
 KIND = Kind(
     "sickness_tables",
     SicknessSettings,
@@ -228,4 +235,6 @@ KIND = Kind(
     basis_in_use=reachable,
     reach=reach_of_lives,
     idle=_idle,
+    rows=_rows,
+    fewer_rows="Use fewer entry_ages, sickness_periods or cases.",
 )

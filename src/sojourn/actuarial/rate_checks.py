@@ -1,6 +1,9 @@
 """Checks, before any solving, that a basis gives a usable rate wherever a life can be."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
+from math import inf
+from typing import cast
 
 import numpy as np
 
@@ -12,8 +15,10 @@ from sojourn.model.intensity import Points, Span
 from sojourn.model.lineage import recording
 from sojourn.model.rate_table import LateStartError, MissingRateError, table_behind
 from sojourn.model.units import INSTANT, Array
+from sojourn.model.verdicts import check_once
 
 MAX_INTENSITY = 10_000  # a year
+_LIVES_AT_ONCE = 500  # bounds the memory of their points
 
 # Shares of the span. The ends are just inside, because a rate need not be defined at an end.
 _SHARES = np.concatenate([[1e-7], np.linspace(0.0, 1.0, 129)[1:-1], [1 - 1e-7]])
@@ -44,20 +49,81 @@ def check_coverage(
             transition.check_open(Points(ages, durations, onset_ages(ages, durations), entry_age))
     has_one_stay = exits.depends_on_duration and not basis.ways_into(entry_state)
     on_entry_clock = basis.on_clock_of(entry_state)
-    for transition in basis.transitions:
-        if transition.source == entry_state and has_one_stay:
-            at = _along_stays(exits, span, ages, durations)
-        else:
-            at = _sample(transition, span, transition.source in on_entry_clock)
+    for move in basis.transitions:
+        ways_in = basis.ways_into(move.source)
+        hint = _early_start(ways_in[0]) if ways_in and move.depends_on_duration else ""
         with problems.collect():
-            try:
-                _check_credible(transition, at._replace(entry_age=entry_age))
-                if basis.ways_into(transition.source):
-                    _check_each_cell(transition, span, entry_age)
-            except LateStartError as error:
-                ways_in = basis.ways_into(transition.source) * transition.depends_on_duration
-                raise InputError(f"{error}{''.join(map(_early_start, ways_in[:1]))}") from None
+            if move.source == entry_state and has_one_stay:
+                for some in _in_pieces(len(ages)):
+                    at = _along_stays(exits, span, ages[some], durations[some])
+                    _check_credible(move, at._replace(entry_age=entry_age))
+            else:
+                where = span, entry_age, move.source in on_entry_clock, bool(ways_in), hint
+                check_rates_once(where, [move], partial(_check_sample, move, *where))
     problems.raise_any()
+
+
+def check_rates_once(
+    label: Hashable, moves: Sequence[Transition], check: Callable[[], object], *subject: object
+) -> None:
+    """As `check_once`, for a check that depends on the rates of these moves too."""
+    sources = tuple(hash(move.intensity.keys) for move in moves)
+    check_once((label, sources), ([(move, move.closing_rivals) for move in moves], subject), check)
+
+
+def _check_sample(
+    move: Transition, span: Span, entry_age: float, from_entry: bool, is_entered: bool, hint: str
+) -> None:
+    """`is_entered` if any move leads to its state. `hint` is for a table that starts too late."""
+    try:
+        _check_credible(move, _sample(move, span, from_entry)._replace(entry_age=entry_age))
+        if is_entered:
+            _check_each_cell(move, span, entry_age)
+    except LateStartError as error:
+        raise InputError(f"{error}{hint}") from None
+
+
+def check_each_entrant(
+    basis: Basis, entry_state: str, covers: Array, entry_duration: float, most: float = inf
+) -> None:
+    """That there are rates for lives whose clocks or ends differ, so that none stands for another.
+
+    `covers` has a row for each, with its entry age and its end age. Only the first to enter in each
+    month of age is followed. An intensity above `most` is refused too.
+    """
+    covers = covers[np.unique(np.floor(12 * covers[:, 0] + INSTANT), return_index=True)[1]]
+    problems, on_entry_clock = Problems(), basis.on_clock_of(entry_state)
+    for move in basis.transitions if len(covers) else ():
+        is_entered = bool(basis.ways_into(move.source))
+        how = entry_duration * (move.source in on_entry_clock), is_entered, most
+        with problems.collect():
+            check = partial(_check_entrants, move, covers, *how)
+            check_rates_once((hash(covers.tobytes()), how), [move], check, covers.tobytes())
+    problems.raise_any()
+
+
+def _check_entrants(
+    move: Transition, covers: Array, entry_duration: float, is_entered: bool, most: float
+) -> None:
+    """Points are by life, onset and time."""
+    table = table_behind(move.intensity)
+    # A sample could miss a short column of a table.
+    columns = table.clock_starts if table and table.clock == "time" else np.empty(0)
+    for some in _in_pieces(len(covers)):
+        start, end = covers[some].T[..., None, None]
+        if move.depends_on_duration:
+            onset = start + (end - start) * (_SHARES[:-1:8, None] if is_entered else _SHARES[:1])
+            before = np.where(np.arange(onset.shape[1])[:, None], 0.0, entry_duration)
+            at = Points.in_stays(onset - before, before + (end - onset) * _ALONG_STAY, 0.0)
+        else:
+            times = np.append(columns, 0.0) + 10 * INSTANT
+            ages = start + (end - start) * _SHARES, np.minimum(start + times, end - 10 * INSTANT)
+            at = Points.at_ages(np.concatenate(ages, axis=-1), 0.0)
+        _check_credible(move, at._replace(entry_age=cast(float, start)), most)
+
+
+def _in_pieces(lives: int) -> Iterator[slice]:
+    return (slice(first, first + _LIVES_AT_ONCE) for first in range(0, lives, _LIVES_AT_ONCE))
 
 
 def _early_start(way_in: Transition) -> str:
@@ -78,11 +144,11 @@ def has_rates_for(exits: Basis, span: Span, age: Array, duration: Array) -> bool
     return True
 
 
-def _check_credible(transition: Transition, at: Points) -> None:
+def _check_credible(transition: Transition, at: Points, most: float = MAX_INTENSITY) -> None:
     # A Weibull hazard is rightly unbounded where its clock starts.
     clock = at.duration if transition.depends_on_duration else at.variable("time")
     rate = transition.rate(at) * ((clock > 1e-3) & ~transition.is_closing(at))
-    if (highest := rate.max(initial=0.0)) > MAX_INTENSITY:
+    if (highest := rate.max(initial=0.0)) > most:
         age = at.first(rate == highest, "age")
         raise InputError(
             f"{transition.place}: the intensity of {transition.name} reaches {highest:.3g} a year "

@@ -42,5 +42,6 @@ FORMULA_DEPTH = Limit(200, "levels in a formula", "It is nested too deeply: simp
 FORMULA_STEPS = Limit(5_000, "operations in a formula", "Simplify it, or use a table.")
 FLOOR_STEPS = Limit(20_000, "steps of floor in one life", "Use longer steps, or leave it out.")
 CASES = Limit(100_000, "cases in a study", "Use fewer values.")
+RESULT_ROWS = Limit(100_000_000, "rows in a result", "Or share the work among several studies.")
 LIVES = Limit(100_000_000_000, "simulated lives", "Use fewer policies, scenarios or entry ages.")
 CLAIMS = Limit(1_000_000_000_000, "simulated claims", "Use fewer paths, or a shorter horizon.")

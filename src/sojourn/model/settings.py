@@ -1,6 +1,7 @@
 """The base of everything that a user writes in TOML, and the kinds of value that recur."""
 
 from collections import Counter
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
@@ -38,8 +39,13 @@ def as_list(value: Any) -> Any:
         raise ValueError("this range is empty. Give it a positive step, and from before to")
     if (end - start) / step >= MAX_RANGE:
         raise ValueError(f"this range has over {MAX_RANGE:,} values. Use a longer step")
+    return list(_steps(start, end, step))
+
+
+@lru_cache(maxsize=32, typed=True)  # each case of a grid asks again
+def _steps(start: float, end: float, step: float) -> tuple[float, ...]:
     steps = int((end - start) / step + 1e-9)  # rounding error must not lose the last value
-    return [round(start + index * step, 12) for index in range(steps + 1)]
+    return tuple(round(start + index * step, 12) for index in range(steps + 1))
 
 
 def as_formula(value: Any) -> Any:

@@ -59,6 +59,8 @@ class Inputs:
     # By study, the names that its files show to change nothing, so that no result says so again.
     unused: set[tuple[str, str]] = field(default_factory=set)
     tables: list[TableInWords] = field(default_factory=list)
+    # By file and field: the value last added, and its keys. Each case of a grid adds them again.
+    _fields: dict[tuple[str, str], tuple[object, tuple[str, ...]]] = field(default_factory=dict)
 
     def file(self, path: str, place: str) -> InputFile:
         """The file that the user named at `place`."""
@@ -90,10 +92,14 @@ class Inputs:
         self, document: Document, model: BaseModel, leave_out: Collection[str] = ()
     ) -> dict[str, tuple[str, ...]]:
         """Add a source for each value in a model that `document` holds; give each field's keys."""
-        return {
-            name: self.add_all(document.source(*leaf) for leaf in leaves(value, (name,)))
-            for name, value in model.model_dump(by_alias=True, exclude=set(leave_out)).items()
-        }
+        keys = {}
+        for name, value in model.model_dump(by_alias=True, exclude=set(leave_out)).items():
+            known = self._fields.get((document.owner, name))
+            if known is None or known[0] != value:
+                sources = (document.source(*leaf) for leaf in leaves(value, (name,)))
+                known = self._fields[document.owner, name] = value, self.add_all(sources)
+            keys[name] = known[1]
+        return keys
 
     def add_table_options(
         self, document: Document, at: KeyPath, entry: TableEntry, prefix: str

@@ -147,6 +147,11 @@ def _idle(case: Calibration) -> Iterator[Idle]:
                 yield Idle("fit", fault, name, (index, "bands"))
 
 
+def _rows(case: Calibration) -> float:
+    """There can be no more unknowns than targets."""
+    return 2 * sum(len(target.ages) for target in case.settings.targets)
+
+
 KIND = Kind(
     "calibration",
     CalibrationSettings,
@@ -156,4 +161,6 @@ KIND = Kind(
     references=references,
     fitted_basis=fitted_basis,
     idle=_idle,
+    rows=_rows,
+    fewer_rows="Use fewer cases, or fewer target ages.",
 )

@@ -109,6 +109,7 @@ class Observed:
     by_onset: bool
     ages: tuple[float, float]  # the youngest and the oldest
     read: Callable[[Array], Experience]
+    cells: int  # about how many there will be
     chosen_ages: tuple[float, float] = (-inf, inf)
     keys: Sequence[str] = ()
 
@@ -163,7 +164,10 @@ def _from_table(
                 f"{reader.document.place()}. {remedy}"
             )
     ages = table.cells.age_from.min(), table.cells.age_to.max()
-    return Observed(table.has_durations, by_onset, ages, lambda breaks: table.experience(by_onset))
+    cells = len(table.cells.age_from)
+    return Observed(
+        table.has_durations, by_onset, ages, lambda _: table.experience(by_onset), cells
+    )
 
 
 def _from_records(settings: ExperienceSettings, reader: ReferenceReader) -> Observed:
@@ -188,7 +192,9 @@ def _from_records(settings: ExperienceSettings, reader: ReferenceReader) -> Obse
         return exposures.inceptions(policies, claims, period, extracted, deferred, breaks)
 
     is_in_claims = settings.event == "termination"
-    return Observed(is_in_claims, is_in_claims, records.onset_ages, experience)
+    youngest, oldest = records.onset_ages
+    cells = int(max(oldest - youngest, 0) + 1) * (len(bands) if is_in_claims else 1)
+    return Observed(is_in_claims, is_in_claims, records.onset_ages, experience, cells)
 
 
 def _histories(

@@ -1,22 +1,25 @@
 """The settings, checks and columns shared by the kinds of study that price a product."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import Field
 
 from sojourn.actuarial.claim_terms import check_claim_terms
 from sojourn.actuarial.pricing import DEFAULT_TOLERANCE, Policies, Pricing, shared_calendars
-from sojourn.actuarial.rate_checks import check_coverage
+from sojourn.actuarial.rate_checks import check_coverage, check_each_entrant, check_rates_once
 from sojourn.model.basis import Basis
 from sojourn.model.calendar_time import StartDate
 from sojourn.model.errors import InputError, Problems, located
 from sojourn.model.intensity import Span
-from sojourn.model.product import deferred_years, end_age, last_age
+from sojourn.model.product import ProductEntry, deferred_years, end_age, last_age
 from sojourn.model.settings import Ages, Durations, Name, Settings, Tolerance, Years
 from sojourn.model.study import Case
 from sojourn.model.units import Indices
 from sojourn.model.unused import Reach
+from sojourn.model.verdicts import check_once
 from sojourn.model.views import FOLLOWED_FROM, FOLLOWED_TO, Column
 from sojourn.reading.rates.yield_curves import InterestSetting
 from sojourn.tasks.kind import Picks
@@ -151,32 +154,60 @@ def check_fit(case: Case[Any]) -> None:
     if not problems:
         with problems.collect():
             check_links(case, reachable(case))
+    if product.amounts:
+        with problems.collect():
+            terms = repr([getattr(product, key) for key in ProductEntry.model_fields])
+            shape = basis.states, tuple(move.name for move in basis.transitions)
+            amounts = tuple(product.amounts.items())
+            check_once((terms, amounts, shape), ages, partial(_check_amounts, case))
+    is_sound = not problems
     with problems.collect():
-        for age in sorted(ages) if product.amounts else ():
-            if age < end_age(product, age):
-                check_amounts(product, basis, Span(age, end_age(product, age)))
-    are_apart = product.term or basis.depends_on_time
-    for age in dict.fromkeys([min(ages), max(ages)]):
-        if age < end_age(product, age):
-            with problems.collect():
-                _check_rates(case, age, [] if are_apart else ages)
-        if problems or not are_apart:
-            break
+        ends = product.end_age, product.term, product.claims_end_age
+        lives = product.entry_state, case.settings.entry_duration, frozenset(paying_states(product))
+        label = is_sound, ends, lives, case.places["product.claims_end_age"], basis.states
+        check = partial(_check_all_rates, case, is_sound)
+        check_rates_once(label, basis.transitions, check, basis.claims, ages)
+    with problems.collect():
+        _check_interest(case)
     problems.raise_any()
 
 
-def _check_rates(case: Case[Any], entry_age: float, other_entries: list[float]) -> None:
-    """That the basis and the interest reach as far as anything is paid."""
-    product, cover_end = case.product, end_age(case.product, entry_age)
+def _check_amounts(case: Case[Any]) -> None:
+    for age in sorted(case.settings.entry_ages):
+        if age < (end := end_age(case.product, age)):
+            check_amounts(case.product, case.basis, Span(age, end))
 
-    def check_to(end: float) -> None:
-        span = Span(entry_age, end, case.settings.entry_duration)
-        later = [age for age in other_entries if age < cover_end]
-        check_coverage(case.basis, product.entry_state, span, later)
-        if case.assumptions.interest is not None:
-            case.interest.check_term(end - entry_age)
 
-    check_to(cover_end)
-    if (end := last_age(product, entry_age)) > cover_end:
-        with located(case.places["product.claims_end_age"]):
-            check_to(end)
+def _check_all_rates(case: Case[Any], is_sound: bool) -> None:
+    """That the basis reaches as far as anything is paid. Unless `is_sound`, for the youngest."""
+    product, ages = case.product, sorted(case.settings.entry_ages)
+    are_apart = product.term or case.basis.depends_on_time
+    for age in dict.fromkeys([ages[0], ages[-1]] if are_apart and is_sound else ages[:1]):
+        cover_end = end_age(product, age)
+        later = [] if are_apart else [other for other in ages if other < cover_end]
+        _to_each_end(case, age, partial(_check_rates, case, age, later))
+    if are_apart and is_sound:
+        covers = np.array([(age, last_age(product, age)) for age in ages[1:-1]]).reshape(-1, 2)
+        basis = before_last_payment(case)
+        check_each_entrant(basis, product.entry_state, covers, case.settings.entry_duration)
+
+
+def _check_rates(case: Case[Any], entry_age: float, later: list[float], end: float) -> None:
+    span = Span(entry_age, end, case.settings.entry_duration)
+    check_coverage(case.basis, case.product.entry_state, span, later)
+
+
+def _check_interest(case: Case[Any]) -> None:
+    """The youngest entrant is followed the longest."""
+    if case.assumptions.interest is not None:
+        age = min(case.settings.entry_ages)
+        _to_each_end(case, age, lambda end: case.interest.check_term(end - age))
+
+
+def _to_each_end(case: Case[Any], entry_age: float, check_to: Callable[[float], None]) -> None:
+    """Check up to the end of cover, and then up to that of any claims that run on."""
+    if entry_age < (cover_end := end_age(case.product, entry_age)):
+        check_to(cover_end)
+        if (end := last_age(case.product, entry_age)) > cover_end:
+            with located(case.places["product.claims_end_age"]):
+                check_to(end)

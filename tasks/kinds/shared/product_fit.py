@@ -33,6 +33,11 @@ def product_place(case: Case[Any], *path: str | int) -> str:
     return next(case.places[name] for name in names if name in case.places)
 
 
+def clocked_keys(product: Product) -> list[str]:
+    """Those that it gives by which a payment depends on when its spell began."""
+    return [key for key in _CLOCKED_KEYS if getattr(product, key) not in _NOT_GIVEN]
+
+
 def states_named(product: Product) -> Iterator[tuple[KeyPath, str]]:
     """Each state in which the product pays or is paid, with the path of its key."""
     for key in ("benefit_states", "premium_states"):
@@ -100,8 +105,7 @@ def check_clocks(case: Case[Any], basis: Basis, entry_age: float) -> None:
     except InputError as error:
         flows = Compiler.unlinked(product, basis, end_age(product, entry_age)).all_flows()
         if any(flow.is_clocked for flow in flows):
-            given = (key for key in _CLOCKED_KEYS if getattr(product, key) not in _NOT_GIVEN)
-            key = next(given, "claim_escalation")
+            key, *_ = [*clocked_keys(product), "claim_escalation"]
             need = f"The spell's duration is needed for {product_place(case, key)}."
             raise InputError(*(f"{problem} {need}" for problem in error.problems)) from None
 

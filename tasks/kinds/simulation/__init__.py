@@ -32,6 +32,7 @@ from sojourn.tasks.kinds.shared.policies import (
     reach_of_lives,
     reachable,
 )
+from sojourn.tasks.kinds.shared.sizes import years_followed
 from sojourn.tasks.kinds.simulation.economy_settings import (
     EconomySettings,
     economy_of,
@@ -234,6 +235,13 @@ def _curves(assets: Assets, premium: float) -> Iterator[Rows]:
         yield RUIN_CURVES, amounts | _ruin(assets.at_end(premiums, capitals))
 
 
+def _rows(case: Simulation) -> float:
+    settings = case.settings
+    for_each_age = 1 + len(settings.ruin_targets) + 2 * _CURVE_POINTS + settings.scenarios
+    years = np.ceil(years_followed(case))
+    return float((for_each_age + len(set(settings.quantiles)) * years).sum())
+
+
 KIND = Kind(
     "simulation",
     SimulationSettings,
@@ -244,4 +252,6 @@ KIND = Kind(
     references=read_scenarios,
     reach=reach_of_lives,
     idle=idle,
+    rows=_rows,
+    fewer_rows="Use fewer scenarios, entry_ages, quantiles or cases.",
 )

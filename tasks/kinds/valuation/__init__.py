@@ -40,6 +40,11 @@ def calculate(case: Valuation) -> Iterator[Rows]:
     return valuation_rows(case)
 
 
+def _rows(case: Valuation) -> float:
+    """Totals and projections are few beside these."""
+    return len(case.references.policies.frame) * (1 + len(case.references.stresses))
+
+
 KIND = Kind(
     "valuation",
     ValuationSettings,
@@ -49,4 +54,6 @@ KIND = Kind(
     references=references,
     reach=reach,
     idle=idle,
+    rows=_rows,
+    fewer_rows="Use fewer stresses or cases, or group the policies into model points.",
 )

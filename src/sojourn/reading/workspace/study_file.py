@@ -21,6 +21,7 @@ from sojourn.reading.workspace.graduated_bases import with_graduations
 from sojourn.reading.workspace.grids import combinations
 from sojourn.reading.workspace.library import Library
 from sojourn.reading.workspace.references import ReferenceReader
+from sojourn.reading.workspace.result_size import ResultSize
 from sojourn.reading.workspace.unused_names import Unused
 
 
@@ -42,6 +43,12 @@ class ReadableKind(Protocol):
 
     @property
     def graduated(self) -> Callable[[Case[Any, Any]], Graduated] | None: ...
+
+    @property
+    def rows(self) -> Callable[[Case[Any, Any]], float]: ...
+
+    @property
+    def fewer_rows(self) -> str: ...
 
     def keys_of(self, study: Study) -> frozenset[str]: ...
 
@@ -76,12 +83,17 @@ class Studies:
             source = document.source((key,), document.data.get(key))
             self.library.inputs.add(source, descriptive=key == "description")
         kind, problems, cases = self.kinds[kind_name], Problems(), []
-        for choices in combinations(document):
+        grid = combinations(document)
+        size = ResultSize(document.place(), len(grid), kind.fewer_rows)
+        for choices in grid:
             with problems.collect():
                 reader = CaseReader(
                     document, self.library, self.basis, self._used_study, kind.settings, choices
                 )
                 cases.append(reader.case(kind.references))
+                size.add(kind.rows(cases[-1]))
+            if size.is_too_large:
+                raise InputError(*problems.messages, size.refusal)
         problems.raise_any()
         unused = document.validate(UnusedEntry, {"unused": document.data.get("unused", [])}).unused
         if unused:  # in the fingerprint, since a stored result keeps the warnings that it gave
