@@ -71,7 +71,7 @@ class Result:
         return numbered
 
     def stored_views(self) -> dict[str, pl.DataFrame]:
-        """The tables with the columns that the warehouse gives them, less `study` and `grid`."""
+        """The tables with the columns that the warehouse gives them, less `study` and the maps."""
         declared = {view.name: [column.name for column in view.columns] for view in self.tables}
         return {
             name: table["figure_id", "variant", *declared[name]]
@@ -79,7 +79,7 @@ class Result:
         }
 
     def views(self) -> dict[str, pl.DataFrame]:
-        """The tables as their SQL views have them, but with a column for each key of the grid."""
+        """The tables as their SQL views have them, but with a column for each key of their maps."""
         cases = self.study.cases
         of_cases = [
             pl.Series("study", [self.study.name] * len(cases)),
@@ -100,8 +100,9 @@ def _by_row(by_case: pl.Series, case_no: pl.Series) -> pl.Series:
 
 
 def _grid_columns(cases: Sequence[Case[Any]]) -> Iterator[pl.Series]:
-    for name in dict.fromkeys(name for case in cases for name in case.grid):
-        values = [case.grid.get(name) for case in cases]
+    """A column for each key of the grid and each rating factor. A factor's labels are text."""
+    for name in dict.fromkeys(name for case in cases for name in (*case.grid, *case.factors)):
+        values = [case.factors.get(name, case.grid.get(name)) for case in cases]
         if name in ("study", "variant"):
             continue
         if all(value is None or is_number(value) for value in values):

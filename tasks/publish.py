@@ -99,6 +99,8 @@ def _case_row(number: int, case: Case[Any]) -> dict[str, Any]:
         "labels": case.labels,
         "grid_keys": list(numbers),
         "grid_numbers": list(numbers.values()),
+        "factor_names": list(case.factors),
+        "factor_labels": list(case.factors.values()),
     }
 
 

@@ -8,7 +8,9 @@ WITH owners AS (
     WHERE v.version = $version
     GROUP BY result_id
 )
-SELECT r.study, c.variant, c.labels, c.grid_keys, c.grid_numbers, coalesce(o.owners, []) AS owners
+SELECT
+    r.study, c.variant, c.labels, c.grid_keys, c.grid_numbers, coalesce(o.owners, []) AS owners,
+    map(coalesce(c.factor_names, []), coalesce(c.factor_labels, [])) AS factors
 FROM store.version_results AS v
 JOIN store.results AS r USING (result_id)
 JOIN store.cases AS c USING (result_id)

@@ -1,1 +1,3 @@
-SELECT * EXCLUDE (version, study, grid) FROM history.{view} WHERE version = {version} AND study = $study;
+SELECT * EXCLUDE (version, study, grid, factors)
+FROM history.{view}
+WHERE version = {version} AND study = $study;

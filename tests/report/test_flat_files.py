@@ -29,7 +29,7 @@ def published_once(tmp_path_factory):
 def test_a_view_of_any_version_keeps_every_digit_and_its_order(standard, monkeypatch):
     monkeypatch.setattr(extracts, "_BATCH_ROWS", 50)
     standard.study(grid={"extra": [0.01, 0.03], "healthy->sick": [0.1]}).publish()
-    query = "SELECT * EXCLUDE (grid), grid['extra'], grid['healthy->sick'] FROM reserves"
+    query = "SELECT * EXCLUDE (grid, factors), grid['extra'], grid['healthy->sick'] FROM reserves"
     expected = standard.sql(query)
     standard.study(interest=0.01).publish()
     for name in ("out.csv", "out.parquet"):

@@ -36,6 +36,9 @@ def check_is_whole(folder):
     assert after == pytest.approx(2 * before)
     ((figure, approved),) = folder.sql("SELECT figure_id, net_premium FROM approved.premiums")
     assert approved == before
+    assert folder.column("SELECT cardinality(factors) FROM approved.premiums") == [0]
+    described = "SELECT count(*) FROM duckdb_columns() WHERE comment IS NULL AND schema_name = "
+    assert folder.column(f"{described} 'history'") == [0]
     assert 'row 3, column "inception"' in folder.cli("explain", figure).stdout
     assert "product" in folder.cli("diff", "1", "2").stdout
     with opened(folder.root) as version:

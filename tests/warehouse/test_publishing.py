@@ -34,7 +34,7 @@ def test_views_show_the_newest_version_and_history_shows_all(standard):
 def test_calculate_gives_the_rows_that_are_published(standard):
     standard.study(entry_ages=[41.5, 30], grid={"extra": [0, 0.1]}).publish()
     for view, frame in standard.calculate().items():
-        query = f"SELECT * EXCLUDE (grid), grid['extra'] AS extra FROM {view}"
+        query = f"SELECT * EXCLUDE (grid, factors), grid['extra'] AS extra FROM {view}"
         assert frame.columns == standard.column(f"DESCRIBE {query}")
         assert frame.rows() == standard.sql(query)
     assert standard.column("SELECT variant FROM premiums WHERE grid.extra = 0") == ["extra=0"] * 2

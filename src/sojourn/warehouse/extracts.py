@@ -15,6 +15,11 @@ from sojourn.warehouse.past import Version
 
 _BATCH_ROWS = 50_000
 _WITHOUT_HISTORY = ("versions", "approvals")  # they have a `version` column of their own
+# The maps of a result view, and what the column that stands for each of their keys holds.
+_MAPS = {
+    "grid": "Its value in the grid, if that is a number.",
+    "factors": "The life's label for this rating factor.",
+}
 
 
 class ExtractColumn(NamedTuple):
@@ -118,7 +123,7 @@ class ChosenStudies:
         return [study for study, filled_view in self._filled if filled_view == view]
 
     def extract(self, view: str) -> Extract:
-        """The view as it stood, with a column for each key of `grid` in place of that map."""
+        """The view as it stood, with a column for each key of its maps in their place."""
         connection, stored_fields = self.version.connection, self._fields[view]
         fields = [ExtractColumn(field["name"], field["description"]) for field in stored_fields]
         names = [field.name for field in fields]
@@ -127,20 +132,19 @@ class ChosenStudies:
         if self.studies and "study" in names:
             parts["wanted"] = "list_contains($studies, study)"
             parameters["studies"] = list(self.studies)
-        fields = [field for field in fields if field.name != "grid"]
+        fields = [field for field in fields if field.name not in _MAPS]
         lists = {field["name"] for field in stored_fields if field["type"] == "VARCHAR[]"}
         columns = [
             f"array_to_string({identifier(name)}, chr(10))" if name in lists else identifier(name)
             for name, _ in fields
         ]
-        if "grid" in names:
-            keys = connection.execute(template("exported_grid_keys", **parts), parameters)
+        of_studies = dict(parameters)
+        for name in (name for name in _MAPS if name in names):
+            keys = connection.execute(template("exported_map_keys", **parts, map=name), of_studies)
             for index, (key,) in enumerate(keys.fetchall()):
-                fields.append(
-                    ExtractColumn(f"grid.{key}", "Its value in the grid, if that is a number.")
-                )
-                columns.append(f"grid[$key_{index}] AS key_{index}")
-                parameters[f"key_{index}"] = key
+                fields.append(ExtractColumn(f"{name}.{key}", _MAPS[name]))
+                columns.append(f"{name}[${name}_{index}] AS {name}_{index}")
+                parameters[f"{name}_{index}"] = key
         schema = "main" if view in _WITHOUT_HISTORY else "history"
         query = template("exported_rows", **parts, schema=schema, columns=", ".join(columns))
         description = dict(rows(connection, "view_descriptions"))[view]

@@ -2,7 +2,7 @@
 
 from sojourn import sql
 from sojourn.warehouse.connection import Connection
-from sojourn.warehouse.public_views import create_views
+from sojourn.warehouse.public_views import create_views, views_as_stored
 from sojourn.warehouse.signatures import now
 
 
@@ -18,4 +18,4 @@ def migrate(connection: Connection, applied: int) -> None:
             connection.execute(sql.text(name))
             connection.execute(sql.text("queries/record_migration"), [number, now()])
     if applied and is_behind(applied):
-        create_views(connection, [])
+        create_views(connection, views_as_stored(connection))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from sojourn import sql
 from sojourn.model.errors import InputError
-from sojourn.model.views import View
+from sojourn.model.views import Column, View
 from sojourn.warehouse.connection import (
     Connection,
     approved_version,
@@ -30,6 +30,7 @@ _COMMENTS = {
     "figure_id": "Names one calculated row for good. Give it to `sojourn explain`.",
     "variant": "The grid values of its case, as text.",
     "grid": "Those of them that are numbers: filter with grid['lapse'] = 0.4.",
+    "factors": "The labels of its life's rating factors: filter with factors['sex'] = 'F'.",
     "file": "The path of the file, relative to the workspace.",
     "sha256": "The hash of that file's bytes.",
     "location": "The line and key, or the sheet, row and column.",
@@ -57,6 +58,16 @@ def create_result_tables(connection: Connection, views: Sequence[View]) -> None:
                 connection.execute(template("result_column", view=name, column=column))
         else:
             connection.execute(template("result_table", view=name, columns=", ".join(missing)))
+
+
+def views_as_stored(connection: Connection) -> list[View]:
+    """Each view of results, as far as its SQL needs: its columns and their descriptions."""
+    stored = dict(rows(connection, "result_columns"))
+    columns: dict[tuple[str, str], list[Column]] = {}
+    for view, description, column, comment in rows(connection, "history_columns"):
+        if column in stored.get(view, ()) and column != "figure_id":
+            columns.setdefault((view, description or ""), []).append(Column(column, comment or ""))
+    return [View(*named, tuple(own), working="") for named, own in columns.items()]
 
 
 def create_views(connection: Connection, views: Sequence[View]) -> None:

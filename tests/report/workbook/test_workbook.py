@@ -58,7 +58,7 @@ def test_each_view_is_a_sheet_with_every_digit(standard):
     book = exported(standard)
     assert len(records(book["intensities"])) == 8
     for view in ("premiums", "reserves"):
-        expected = standard.sql(f"SELECT * EXCLUDE (grid), grid['extra'] FROM {view}")
+        expected = standard.sql(f"SELECT * EXCLUDE (grid, factors), grid['extra'] FROM {view}")
         assert list(book[view].iter_rows(min_row=2, values_only=True)) == expected
     reserves = standard.column("SELECT reserve FROM reserves")
     assert any(float(f"{each:.16g}") != each for each in reserves)
