@@ -30,9 +30,9 @@ from sojourn.model.units import Array
 from sojourn.model.unused import Idle
 from sojourn.model.upstream import PlannedBasis, UpstreamResult
 from sojourn.model.views import Column, View
-from sojourn.reading.workspace.basis_file import Vocabulary
 from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.reading.workspace.unused_names import unused_of
+from sojourn.reading.workspace.vocabulary import Vocabulary
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
 from sojourn.tasks.kinds.shared.claim_allowances import Allowances, Sickness, allowances
 from sojourn.tasks.kinds.shared.experience import ExperienceSettings, Observed, read_observed

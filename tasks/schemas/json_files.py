@@ -9,9 +9,14 @@ from sojourn.reading.workspace.basis_file import (
     GraduatedTransition,
     TableTransition,
 )
+from sojourn.reading.workspace.case_factors import FixedFactors
 from sojourn.reading.workspace.derived_bases import DerivedBasisEntry
 from sojourn.reading.workspace.grids import GROUPS
-from sojourn.reading.workspace.replacements import ReplacementTable
+from sojourn.reading.workspace.named_tables import (
+    NamedGraduationEntry,
+    NamedTableEntry,
+    TimedTableEntry,
+)
 from sojourn.reading.workspace.stress_file import StressEntry
 from sojourn.reading.workspace.study_file import UnusedEntry
 from sojourn.reading.workspace.variations import ShockEntry
@@ -64,6 +69,10 @@ def _basis(known: Definitions) -> Json:
         (having("graduation"), known.add(GraduatedTransition)),
         ({"not": either(having("formula"), having("graduation"))}, known.add(TableTransition)),
     ) | {"type": "object"}
+    known["BasisEntry"]["properties"]["tables"]["additionalProperties"] = chosen(
+        (having("graduation"), known.add(NamedGraduationEntry)),
+        ({"not": having("graduation")}, known.add(NamedTableEntry)),
+    ) | {"type": "object"}
     known["DerivedBasisEntry"]["properties"]["changes"] |= {
         "patternProperties": {"->": _intensity(known)},
         "additionalProperties": NUMBER,
@@ -72,7 +81,7 @@ def _basis(known: Definitions) -> Json:
 
 
 def _intensity(known: Definitions) -> Json:
-    known["Intensity"] = either(FORMULA, known.add(ReplacementTable), known.add(ShockEntry)) | {
+    known["Intensity"] = either(FORMULA, known.add(TimedTableEntry), known.add(ShockEntry)) | {
         "description": "A number, a formula, a table or a shock."
     }
     return reference("Intensity")
@@ -105,6 +114,7 @@ def _kind(known: Definitions, kind: Kind[Any, Any]) -> Json:
         "kind": {"description": "What to calculate.", "const": kind.name},
         "description": {"description": "What the study is for.", "type": "string"},
         **settings,
+        **known.table(FixedFactors)["properties"],
         **known.table(UnusedEntry)["properties"],
         "grid": {"description": "Values to cross, of any key, parameter or transition.", **grid},
         "cases": {"description": "Values that move together.", **list_of(case), "minItems": 1},

@@ -10,7 +10,7 @@ from sojourn import InputError
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.calendar_time import calendar_year
 from sojourn.model.intensity import Points, Span
-from sojourn.reading.workspace.basis_file import Vocabulary
+from sojourn.reading.workspace.vocabulary import Vocabulary
 
 START = date(2027, 7, 1)
 TREND = "0.01 * 1.05^(year - 2020)"

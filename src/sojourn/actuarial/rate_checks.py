@@ -13,7 +13,8 @@ from sojourn.model.basis import Basis, Transition
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.intensity import Points, Span
 from sojourn.model.lineage import recording
-from sojourn.model.rate_table import LateStartError, MissingRateError, table_behind
+from sojourn.model.parts import tables_within
+from sojourn.model.rate_table import LateStartError, MissingRateError
 from sojourn.model.units import INSTANT, Array
 from sojourn.model.verdicts import check_once
 
@@ -106,9 +107,9 @@ def _check_entrants(
     move: Transition, covers: Array, entry_duration: float, is_entered: bool, most: float
 ) -> None:
     """Points are by life, onset and time."""
-    table = table_behind(move.intensity)
     # A sample could miss a short column of a table.
-    columns = table.clock_starts if table and table.clock == "time" else np.empty(0)
+    by_time = (table for table in tables_within(move.intensity) if table.clock == "time")
+    columns = [start for table in by_time for start in table.clock_starts]
     for some in _in_pieces(len(covers)):
         start, end = covers[some].T[..., None, None]
         if move.depends_on_duration:
@@ -159,12 +160,11 @@ def _check_credible(transition: Transition, at: Points, most: float = MAX_INTENS
 
 def _check_each_cell(transition: Transition, span: Span, entry_age: float) -> None:
     """A sample would miss one bad cell in a table by duration, so look in each that stays reach."""
-    table = table_behind(transition.intensity)
-    if table is None or table.clock != "duration" or np.isfinite(table.rates).all():
-        return
-    onsets = np.append(span.entry_age, span.within("age", table.age_edges)) + 10 * INSTANT
-    at = Points.in_stays(onsets[:, None], table.clock_starts + 10 * INSTANT, entry_age)
-    transition.rate(at.where(at.age < span.end_age))
+    for table in tables_within(transition.intensity):
+        if table.clock == "duration" and not np.isfinite(table.rates).all():
+            onsets = np.append(span.entry_age, span.within("age", table.age_edges)) + 10 * INSTANT
+            at = Points.in_stays(onsets[:, None], table.clock_starts + 10 * INSTANT, entry_age)
+            transition.rate(at.where(at.age < span.end_age))
 
 
 def _sample(transition: Transition, span: Span, from_entry: bool) -> Points:

@@ -1,15 +1,17 @@
 """A basis: states, and the intensities of the transitions between them."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from sojourn.model.calendar_time import ENTRY_YEAR
-from sojourn.model.claims import Claims
+from sojourn.model.claims import DEFERRED_FACTOR, Claims, FromOnset, Termination
 from sojourn.model.closing import AT_ONCE
-from sojourn.model.errors import InputError, suggest
+from sojourn.model.errors import InputError, Problems, suggest
+from sojourn.model.factors import ByFactors, Labels, declared_label
 from sojourn.model.intensity import (
     VARIABLES,
     Axis,
@@ -21,7 +23,9 @@ from sojourn.model.intensity import (
     uses_year,
 )
 from sojourn.model.lineage import note
-from sojourn.model.rate_table import RateTable, table_behind
+from sojourn.model.parts import rewritten, tables_within, with_parts_rewritten, within
+from sojourn.model.rate_table import RateTable
+from sojourn.model.table_formula import TableFormula
 from sojourn.model.units import Array, Mask
 
 
@@ -58,26 +62,59 @@ class Transition:
         return not self.intensity.variables.isdisjoint({"duration", "onset_age"})
 
     @cached_property
+    def closing_tables(self) -> tuple[RateTable, ...]:
+        """Those of its tables that have a probability of 1."""
+        return tuple(table for table in tables_within(self.intensity) if table.closing)
+
+    @property
     def closing_table(self) -> RateTable | None:
-        """Its table, if that has a probability of 1."""
-        table = table_behind(self.intensity)
-        return table if table and table.closing else None
+        """The first of `closing_tables`, if there are any."""
+        return next(iter(self.closing_tables), None)
 
     def is_closing(self, at: Points) -> Mask:
-        """Whether a probability of 1 in its table gives the rate at each point."""
-        governed = self.closing_table.governed(at) if self.closing_table else None
-        return governed.is_closing if governed else np.zeros(at.age.shape, dtype=np.bool_)
+        """Whether a probability of 1 in one of its tables gives the rate at each point."""
+        is_closing = np.zeros(at.age.shape, dtype=np.bool_)
+        for table in self.closing_tables:
+            if governed := table.governed(at):
+                is_closing |= governed.is_closing
+        return is_closing
 
     def is_closed(self, at: Points) -> Mask:
         """Whether no life can stay in its state at each point, by this way out or by another."""
         is_closed = np.zeros(at.age.shape, dtype=np.bool_)
         for move in (self, *self.closing_rivals):
-            if move.closing_table and (governed := move.closing_table.governed(at)):
-                is_past = np.array(governed.is_closed)
-                if is_past.any():  # a shock may have put an ordinary rate in place of the table's
-                    is_past[is_past] = move.intensity(at.where(is_past)) > AT_ONCE / 500
-                is_closed |= is_past
+            for table in move.closing_tables:
+                if governed := table.governed(at):
+                    is_past = np.array(governed.is_closed)
+                    if is_past.any():  # a shock or a formula may give an ordinary rate there
+                        is_past[is_past] = move.intensity(at.where(is_past)) > AT_ONCE / 500
+                    is_closed |= is_past
         return is_closed
+
+    @cached_property
+    def open_factors(self) -> tuple[str, ...]:
+        """Those that have yet to choose among its rates."""
+        names: list[str] = []
+        for part in within(self.intensity):
+            if isinstance(part, ByFactors):
+                names += part.by
+            elif isinstance(part, Termination | FromOnset) and part.claims.awaits_factor:
+                names.append(DEFERRED_FACTOR)
+        return tuple(dict.fromkeys(names))
+
+    def for_levels(self, levels: Mapping[str, str], claims: Claims | None) -> "Transition":
+        """With the rates that `levels` choose. The same levels give the same object each time."""
+        if not (own := tuple(item for item in levels.items() if item[0] in self.open_factors)):
+            return self
+        if own not in self._chosen:
+            table = self.table.chosen(levels) if hasattr(self.table, "chosen") else self.table
+            intensity = _for_levels(self.intensity, levels, claims)
+            self._chosen[own] = replace(self, intensity=intensity, table=table)
+        return self._chosen[own]
+
+    @cached_property
+    def _chosen(self) -> dict[object, "Transition"]:
+        return {}
 
     def rate(self, at: Points) -> Array:
         """The yearly intensity at each point, in the shape of `at.age`.
@@ -130,6 +167,30 @@ class Transition:
         return rate if rate.shape == at.age.shape else np.broadcast_to(rate, at.age.shape)
 
 
+def _for_levels(
+    intensity: Intensity, levels: Mapping[str, str], claims: Claims | None
+) -> Intensity:
+    def chosen(part: Intensity) -> Intensity | None:
+        if isinstance(part, Termination | FromOnset) and claims and part.claims != claims:
+            return replace(with_parts_rewritten(part, chosen), claims=claims)  # type: ignore[no-any-return]
+        return part.chosen(levels) if isinstance(part, ByFactors) else None
+
+    return rewritten(intensity, chosen)
+
+
+def _with_tables_timed(claims: Claims, is_incidence: bool, part: Intensity) -> Intensity | None:
+    """A named table in a move into or out of a claim is timed as the move's own would be."""
+    if isinstance(part, FromOnset):
+        return part
+    if not isinstance(part, TableFormula):
+        return None
+    timings, tables = dict(claims.named_timings), dict(part.tables)
+    for name, table in part.tables.items():
+        if not isinstance(table, FromOnset):
+            tables[name] = FromOnset(table, claims, is_incidence, timings.get(name, claims.timing))
+    return replace(part, tables=tables)
+
+
 @dataclass(frozen=True)
 class Basis:
     """A multi-state model. It is Markov unless an intensity depends on duration.
@@ -144,12 +205,15 @@ class Basis:
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     claims: Claims | None = None  # if it gives claim incidence, and not sickness inception
     inception: str | None = None  # "sickness" or "claims", if the user has confirmed which
+    factors: Mapping[str, Labels] = field(default_factory=dict)  # each with its labels
+    levels: Mapping[str, str] = field(default_factory=dict)  # the labels chosen so far
+    tables: Mapping[str, Intensity] = field(default_factory=dict)  # named, for formulas to use
 
     def __post_init__(self) -> None:
         """Tell each transition of the others that can close its state."""
-        if any(move.closing_table or move.closing_rivals for move in self.transitions):
+        if any(move.closing_tables or move.closing_rivals for move in self.transitions):
             alone = [replace(move, closing_rivals=()) for move in self.transitions]
-            closing = [move for move in alone if move.closing_table]
+            closing = [move for move in alone if move.closing_tables]
             told = []
             for move in alone:
                 rivals = (way for way in closing if way.source == move.source and way is not move)
@@ -178,6 +242,87 @@ class Basis:
         """The same basis, for lives that enter at this calendar time. `key` is its source."""
         dated = self.with_parameter(ENTRY_YEAR, Parameter(entry_year, key))
         return replace(dated, parameters=self.parameters)
+
+    @property
+    def open_factors(self) -> tuple[str, ...]:
+        """Those that its rates depend on, and that have no level yet."""
+        needed = {name for move in self.transitions for name in move.open_factors}
+        return tuple(name for name in self.factors if name in needed and name not in self.levels)
+
+    def with_factors(self, levels: Mapping[str, object]) -> "Basis":
+        """The same basis, for lives that have these labels. They need not set every factor.
+
+        Raises `InputError` for an unknown factor or label, or a combination that a table lacks.
+        """
+        chosen = dict(self.levels)
+        for name, value in levels.items():
+            if name not in self.factors:
+                remedy = suggest(name, self.factors)
+                raise InputError(f'the basis "{self.name}" has no factor "{name}". {remedy}')
+            label = declared_label(name, self.factors[name], value)
+            if chosen.setdefault(name, label) != label:
+                raise InputError(
+                    f'the basis "{self.name}" is already for {name}={chosen[name]}, so it cannot '
+                    f"be for {name}={label}. Set that factor in one place."
+                )
+        if not chosen:
+            return self
+        chosen, claims = {n: chosen[n] for n in self.factors if n in chosen}, self.claims
+        if claims and claims.awaits_factor and DEFERRED_FACTOR in chosen:
+            weeks = float(chosen[DEFERRED_FACTOR])
+            claims = replace(claims, deferred_weeks=weeks, awaits_factor=False)
+        problems, moves, tables = Problems(), [], dict(self.tables)
+        for move in self.transitions:
+            with problems.collect():
+                moves.append(move.for_levels(chosen, claims))
+        problems.raise_any()
+        for name, table in self.tables.items():
+            with suppress(InputError):  # no fault, unless a formula comes to use it
+                tables[name] = _for_levels(table, chosen, claims)
+        return replace(self, transitions=tuple(moves), claims=claims, levels=chosen, tables=tables)
+
+    def check_table(self, name: str) -> None:
+        """Raise `InputError`, with the nearest name, if it names no such table."""
+        if name not in self.tables:
+            remedy = suggest(name, self.tables)
+            raise InputError(f'the basis "{self.name}" has no table "{name}". {remedy}')
+
+    def users_of(self, table: str) -> tuple[Transition, ...]:
+        """The transitions whose formulas use a named table."""
+        return tuple(
+            move
+            for move in self.transitions
+            if any(
+                isinstance(p, TableFormula) and table in p.tables for p in within(move.intensity)
+            )
+        )
+
+    def with_table_changed(self, name: str, change: Callable[[Intensity], Intensity]) -> "Basis":
+        """The same basis, with a change to a named table in each formula that uses it.
+
+        `change` is given the table as the user's file has it, before `[claims]` has timed it.
+        """
+        self.check_table(name)
+
+        def changed(table: Intensity) -> Intensity:
+            if isinstance(table, FromOnset):
+                return replace(table, given=change(table.given))
+            return change(table)
+
+        def in_formula(part: Intensity) -> Intensity | None:
+            if not isinstance(part, TableFormula) or name not in part.tables:
+                return None
+            return replace(part, tables={**part.tables, name: changed(part.tables[name])})
+
+        basis = self.rewritten(in_formula)
+        return replace(basis, tables={**basis.tables, name: change(self.tables[name])})
+
+    def rewritten(self, change: Callable[[Intensity], Intensity | None]) -> "Basis":
+        """The same basis, with `parts.rewritten` applied to each transition and named table."""
+        rates = ((move, rewritten(move.intensity, change)) for move in self.transitions)
+        moves = (m if rate is m.intensity else replace(m, intensity=rate) for m, rate in rates)
+        tables = {name: rewritten(table, change) for name, table in self.tables.items()}
+        return replace(self, transitions=tuple(moves), tables=tables)
 
     def check_state(self, state: str) -> None:
         """Raise `InputError`, with the nearest name, if there is no such state."""
@@ -258,6 +403,9 @@ class Basis:
         if self.claims and new.source == self.claims.state:
             # Otherwise a shock that adds to the rate would end claims within the deferred period.
             new = replace(new, intensity=self.claims.termination(new.intensity))
+        if self.claims and self.tables and self.claims.state in (new.source, new.target):
+            timed = partial(_with_tables_timed, self.claims, new.target == self.claims.state)
+            new = replace(new, intensity=rewritten(new.intensity, timed))
         changed = tuple(new if old.name == new.name else old for old in self.transitions)
         return replace(self, transitions=changed)
 
@@ -267,6 +415,6 @@ class Basis:
             replace(move, intensity=move.intensity.with_parameter(name, parameter))
             for move in self.transitions
         )
-        return replace(
-            self, transitions=tuple(changed), parameters={**self.parameters, name: parameter}
-        )
+        tables = {key: table.with_parameter(name, parameter) for key, table in self.tables.items()}
+        parameters = {**self.parameters, name: parameter}
+        return replace(self, transitions=tuple(changed), parameters=parameters, tables=tables)

@@ -12,16 +12,22 @@ period: see "Sickness from claims" in docs/methods.md.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from sojourn.model.errors import InputError
+from sojourn.model.factors import ByFactors, unset
 from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
 from sojourn.model.lineage import note
+from sojourn.model.parts import SUPERSEDED, rewritten
 from sojourn.model.rate_table import LATE_START_ALLOWED, RateTable
 from sojourn.model.units import INSTANT, WEEKS_A_YEAR, Array
+
+# A factor of this name gives the deferred period of a `[claims]` that states none.
+DEFERRED_FACTOR = "deferred_weeks"
 
 
 class TableTiming(NamedTuple):
@@ -41,11 +47,18 @@ class Claims:
     keys: frozenset[str]  # its sources, for lineage
     total: str | None  # the move out whose rate was given for all terminations
     timing: TableTiming
+    named_timings: tuple[tuple[str, TableTiming], ...] = ()  # of named tables that state their own
+    awaits_factor: bool = False  # if so, `deferred_weeks` is only the first of the factor's labels
 
     @property
     def deferred(self) -> float:
         """The deferred period in years."""
         return self.deferred_weeks / WEEKS_A_YEAR
+
+    def check_settled(self) -> None:
+        """Raise `InputError` if a factor has yet to give the deferred period."""
+        if self.awaits_factor:
+            raise unset(self.place, [DEFERRED_FACTOR])
 
     def is_for(self, deferred_weeks: float) -> bool:
         """Whether the basis is for this deferred period, to rounding error."""
@@ -64,7 +77,7 @@ class Claims:
                 f"{table.place}: its durations start at 0, which could be onset or the start of "
                 f'the claim. Set table_durations_from = "onset" or "claim" at {self.place}.'
             )
-        if timing.ages_at == "claim" and (is_incidence or is_by_duration):
+        if timing.ages_at == "claim" and table.has_ages and (is_incidence or is_by_duration):
             if table.attained or (is_incidence and table.clock):
                 raise InputError(
                     f"{table.place}: this has more than one kind of age, so it cannot be moved "
@@ -74,6 +87,13 @@ class Claims:
             edges = np.append(table.age_edges[:-1] - self.deferred, table.age_edges[-1])
             table = replace(table, age_edges=edges, knots=table.knots - self.deferred)
         return self._reaching_back(table) if is_by_duration else table
+
+    def timed(self, given: Intensity, is_incidence: bool, timing: TableTiming) -> Intensity:
+        """`from_onset` for a transition's own table, if it has one. It may be by factors."""
+        if isinstance(given, RateTable) and not self.awaits_factor:
+            return self.from_onset(given, is_incidence, timing)
+        is_table = isinstance(given, RateTable | ByFactors)
+        return FromOnset(given, self, is_incidence, timing) if is_table else given
 
     def _reaching_back(self, table: RateTable) -> RateTable:
         first, *later = table.clock_starts
@@ -88,6 +108,54 @@ class Claims:
     def termination(self, intensity: Intensity) -> Intensity:
         """`intensity` as a move out of the claim state: 0 within the deferred period."""
         return intensity if isinstance(intensity, Termination) else Termination(intensity, self)
+
+
+@dataclass(frozen=True)
+class FromOnset:
+    """`Claims.from_onset` for each table in `given`, as soon as factors have chosen it."""
+
+    given: Intensity = field(metadata=SUPERSEDED)
+    claims: Claims
+    is_incidence: bool
+    timing: TableTiming
+    base: Intensity = field(init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "base", rewritten(self.given, self._moved))
+
+    def _moved(self, part: Intensity) -> Intensity | None:
+        if self.claims.awaits_factor or isinstance(part, ByFactors):
+            return part
+        if isinstance(part, RateTable):
+            return _from_onset(self.claims, part, self.is_incidence, self.timing)
+        return None
+
+    @property
+    def variables(self) -> frozenset[str]:
+        return self.base.variables
+
+    @property
+    def keys(self) -> frozenset[str]:
+        return self.base.keys | self.claims.keys
+
+    def __call__(self, at: Points) -> Array:
+        self.claims.check_settled()
+        note(self.claims.keys)
+        return self.base(at)
+
+    def breaks(self, axis: Axis, span: Span) -> Array:
+        return self.base.breaks(axis, span)
+
+    def curves(self) -> list[Margin]:
+        return self.base.curves()
+
+    def with_parameter(self, name: str, parameter: Parameter) -> "FromOnset":
+        given = self.given.with_parameter(name, parameter)
+        return self if given is self.given else replace(self, given=given)
+
+
+# So that cases which choose the same table share one copy of it.
+_from_onset = lru_cache(maxsize=512)(Claims.from_onset)
 
 
 @dataclass(frozen=True)
@@ -106,6 +174,7 @@ class Termination:
         return self.base.keys | self.claims.keys
 
     def __call__(self, at: Points) -> Array:
+        self.claims.check_settled()
         note(self.claims.keys)
         deferred = self.claims.deferred
         # The base is not asked about the deferred period, where a table may have no rates.

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 import warnings
 from collections.abc import Collection, Mapping
 from functools import lru_cache, partial, reduce
@@ -31,6 +32,7 @@ _SYMBOLS: dict[type, str] = {
 }
 # "^" is replaced as text, because Python gives it a lower precedence than "+".
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"})
+_CLASS = "_class_"  # "class" is a usual name for a factor, but Python would not parse it
 # Under its own name, a switch on one of these is seen to lie along a single axis.
 _IDENTITIES = {
     ("-", "age", "duration"): "onset_age",
@@ -52,9 +54,10 @@ def syntax(text: str) -> ast.expr:
     limits.FORMULA_LENGTH.check(len(text))
     if "#" in text:  # Python would drop all that follows, on later lines too
         raise InputError('a formula cannot hold "#". Put the comment outside the quotes.')
+    spelt = re.sub(r"\bclass\b", _CLASS, text.translate(_SPELLINGS))
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.parse(" ".join(text.translate(_SPELLINGS).split()), mode="eval").body
+            return ast.parse(" ".join(spelt.split()), mode="eval").body
     except (SyntaxError, ValueError) as error:
         reason = getattr(error, "msg", error)
         if "too many nested" in str(reason):
@@ -123,7 +126,7 @@ class _Compiler:
                     raise InputError("a number in the formula is too large. Check its exponent.")
                 return self.emit("number", literal=float(value))
             case ast.Name(id=name):
-                return self.name(name)
+                return self.name("class" if name == _CLASS else name)
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return self.visit(operand)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
@@ -150,7 +153,7 @@ class _Compiler:
                     '(a < b) * (c < d) for "and", and max(a < b, c < d) for "or".'
                 )
         try:
-            shown = f'"{ast.unparse(node)}"'
+            shown = f'"{ast.unparse(node)}"'.replace(_CLASS, "class")
         except ValueError:  # it holds an integer too long to print
             shown = "part of the formula"
         raise InputError(f"{shown} is not arithmetic. {_REMEDY}")

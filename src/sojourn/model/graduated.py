@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +16,11 @@ from sojourn.model.intensity import (
     Span,
 )
 from sojourn.model.lineage import note
+from sojourn.model.parts import within
 from sojourn.model.units import Array
-from sojourn.model.upstream import UpstreamResult
+
+if TYPE_CHECKING:
+    from sojourn.model.upstream import UpstreamResult
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,11 @@ class Unfitted:
         return self
 
 
+def is_unfitted(intensity: Intensity) -> bool:
+    """Whether any part of it is only a stand-in."""
+    return any(isinstance(part, Unfitted) for part in within(intensity))
+
+
 @dataclass(frozen=True)
 class Fitted(FormulaIntensity):
     """Its parameters are its own, and stay as they are if the basis has one of the same name."""
@@ -57,7 +66,7 @@ class Graduated:
 
     variables: frozenset[str]
     # From the study's result, and further sources for the intensity to cite.
-    intensity: Callable[[UpstreamResult, frozenset[str]], Intensity]
+    intensity: Callable[["UpstreamResult", frozenset[str]], Intensity]
     # If it is claim incidence, the deferred period; 0 if it is sickness inception; else None.
     inception_weeks: float | None
     watch: Callable[[Points], None]  # shown where a study will use it, to warn of extrapolation

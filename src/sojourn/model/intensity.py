@@ -14,17 +14,17 @@ One that depends on the calendar year has the year of entry as a parameter: see 
 Engines integrate with rules that need a smooth rate, so an intensity also says where it is not.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Literal, NamedTuple, Protocol, cast
+from typing import Literal, NamedTuple, Protocol, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sojourn.model.calendar_time import ENTRY_YEAR, undated
 from sojourn.model.errors import InputError
-from sojourn.model.formula import Formula, sign_changes, whole_crossings
+from sojourn.model.formula import Formula, FormulaStep, sign_changes, whole_crossings
 from sojourn.model.lineage import note
 from sojourn.model.sharp_points import sharp_points
 from sojourn.model.units import Array, Mask, cut
@@ -36,7 +36,7 @@ Axis = Literal["age", "duration", "onset_age", "entry_age"]
 # Worked out by subtraction, a life that is exactly on a boundary would fall on either side of it.
 DERIVED = {"onset time": {"onset_age", "time"}, "entry age": {"time"}}
 _SOON = np.array(0.01)  # the duration at which a formula is searched along another axis
-_CLOCKS = frozenset([*VARIABLES, *DERIVED])  # any other name in a formula is a parameter
+CLOCKS = frozenset([*VARIABLES, *DERIVED])  # any other name in a formula is a parameter
 # For each axis, the clocks that a life's place along it determines, given its age at entry.
 _ALONG = {
     "age": {"age", "time", "entry age"},
@@ -153,11 +153,6 @@ def uses_year(intensity: Intensity) -> bool:
     return ENTRY_YEAR in intensity.with_parameter(ENTRY_YEAR, Parameter(2000.0, ENTRY_YEAR)).keys
 
 
-def _is_curved(margin: Formula) -> bool:
-    """Whether it varies along more than one axis."""
-    return not any(margin.names & _CLOCKS <= clocks for clocks in _ALONG.values())
-
-
 @dataclass(frozen=True)
 class FormulaIntensity:
     """A yearly intensity that is a formula in `VARIABLES` and named parameters."""
@@ -167,7 +162,7 @@ class FormulaIntensity:
     text_keys: frozenset[str]  # the formula and its definitions
 
     def __post_init__(self) -> None:
-        if any(map(_is_curved, self.formula.floored)):
+        if any(map(self._is_curved, self.formula.floored)):
             raise InputError(
                 "floor() mixes two clocks here, so its steps cannot be found. Give each floor() "
                 "only age and time, or only duration, or only onset_age."
@@ -175,30 +170,53 @@ class FormulaIntensity:
 
     @cached_property
     def variables(self) -> frozenset[str]:
-        used = self.formula.names & _CLOCKS
-        return frozenset().union(*(DERIVED.get(name, [name]) for name in used))
+        used = (DERIVED.get(name, [name]) for name in self.formula.names & CLOCKS)
+        return frozenset().union(*used, *(part.variables for part in self._parts))
 
     @cached_property
     def keys(self) -> frozenset[str]:
+        return self._own_keys.union(*(part.keys for part in self._parts))
+
+    @cached_property
+    def _own_keys(self) -> frozenset[str]:
         return self.text_keys.union(parameter.key for parameter in self.parameters.values())
 
+    @property
+    def _parts(self) -> Iterable[Intensity]:
+        """Any tables that it names: see `TableFormula`."""
+        return ()
+
     def __call__(self, at: Points) -> Array:
-        note(self.keys)
+        note(self._own_keys)
         return self._evaluate(self.formula, at)
 
     def _evaluate(self, formula: Formula, at: Points) -> Array:
         if ENTRY_YEAR in formula.names and ENTRY_YEAR not in self.parameters:
             raise undated()
-        return formula(
-            {
-                name: at.variable(name) if name in _CLOCKS else self.parameters[name].value
-                for name in formula.names
-            }
-        )
+        return formula({name: self._value(name, at) for name in formula.names})
+
+    def _value(self, name: str, at: Points) -> Array | float:
+        return at.variable(name) if name in CLOCKS else self.parameters[name].value
+
+    def _probe(self, formula: Formula, at: Points) -> Array:
+        """The value of a part of the formula, in a search for where it is not smooth."""
+        return self._evaluate(formula, at)
+
+    def _clocks(self, formula: Formula) -> frozenset[str]:
+        """Those along which a part of the formula varies."""
+        return formula.names & CLOCKS
+
+    def _is_curved(self, margin: Formula) -> bool:
+        """Whether it varies along more than one axis."""
+        return not any(self._clocks(margin) <= clocks for clocks in _ALONG.values())
 
     def breaks(self, axis: Axis, span: Span) -> Array:
         """Where the formula changes branch along `axis`, and points that resolve sharp peaks."""
-        if self.formula.names.isdisjoint(_ALONG[axis]):
+        return self._search(axis, span, np.empty(0))
+
+    def _search(self, axis: Axis, span: Span, jumps: Array) -> Array:
+        """`breaks`, less any `jumps` that are known. The search looks at each of those."""
+        if self._clocks(self.formula).isdisjoint(_ALONG[axis]):
             return np.empty(0)
 
         def along(formula: Formula, values: Array) -> Array:
@@ -207,30 +225,41 @@ class FormulaIntensity:
                 "duration": Points(entry + values, values, np.array(entry), entry),
                 "entry_age": Points(values, _SOON, values, cast(float, values)),
             }.get(axis, Points(values, _SOON, values, entry))
-            return np.broadcast_to(self._evaluate(formula, at), values.shape)
+            return np.broadcast_to(self._probe(formula, at), values.shape)
 
         start, end = span.limits(axis)
         edges = np.array([start, end])
         curved_margins = []  # those that also depend on another axis
         for margin, is_floor in self.formula.switches:
-            clocks = margin.names & _CLOCKS
+            clocks = self._clocks(margin)
             if clocks and clocks <= _ALONG[axis]:
                 find = whole_crossings if is_floor else sign_changes
-                edges = cut(start, end, edges, find(partial(along, margin), edges))
+                found = find(partial(along, margin), cut(start, end, edges, jumps))
+                edges = cut(start, end, edges, found)
             elif clocks & _ALONG[axis] and not is_floor:
                 curved_margins.append(margin)
         if axis != "entry_age":
             # Kinks that lie along a curve are found stay by stay, and are not sharp points.
-            crossings = [sign_changes(partial(along, margin), edges) for margin in curved_margins]
-            kinks = cut(start, end, edges, *crossings)
+            kinks = cut(start, end, edges, jumps)
+            crossings = [sign_changes(partial(along, margin), kinks) for margin in curved_margins]
+            kinks = cut(start, end, kinks, *crossings)
             sharp = sharp_points(partial(along, self.formula), kinks, axis == "duration")
             edges = cut(start, end, edges, sharp)
         return edges[1:-1]
 
     def curves(self) -> list[Margin]:
-        return [partial(self._evaluate, each) for each in filter(_is_curved, self.formula.margins)]
+        return [
+            partial(self._probe, each) for each in filter(self._is_curved, self.formula.margins)
+        ]
 
-    def with_parameter(self, name: str, parameter: Parameter) -> "FormulaIntensity":
+    def with_parameter(self, name: str, parameter: Parameter) -> Self:
         if name not in self.formula.names:
             return self
         return replace(self, parameters={**self.parameters, name: parameter})
+
+
+def constant(value: float) -> FormulaIntensity:
+    """An intensity that has this value everywhere, and no source."""
+    return FormulaIntensity(
+        Formula((FormulaStep("number", literal=float(value)),)), {}, frozenset()
+    )

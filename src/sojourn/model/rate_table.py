@@ -75,6 +75,11 @@ class RateTable:
         layout = self.age_edges, self.clock_starts, is_attained, self.clock is not None
         return Closing(self.rates, *layout, self.certainties)
 
+    @property
+    def has_ages(self) -> bool:
+        """False if one row serves all ages."""
+        return len(self.rates) > 1 or self.age_edges[0] > 0 or self.age_edges[-1] < np.inf
+
     @cached_property
     def variables(self) -> frozenset[str]:
         if self.clock is None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from functools import lru_cache
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -12,6 +12,9 @@ MAX_RANGE = 10_000
 
 class Settings(BaseModel):
     """Strict, so that `true` is never 1 and a misspelt key is never ignored."""
+
+    # For a kind of study: whether a file of policies gives each its own rating factors.
+    has_factor_columns: ClassVar[bool] = False
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True

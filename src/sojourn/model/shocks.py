@@ -14,15 +14,14 @@ from pydantic import Field, model_validator
 
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
-from sojourn.model.formula import Formula, FormulaStep
 from sojourn.model.intensity import (
     Axis,
-    FormulaIntensity,
     Intensity,
     Margin,
     Parameter,
     Points,
     Span,
+    constant,
 )
 from sojourn.model.interest import Interest
 from sojourn.model.settings import Age, Settings
@@ -51,13 +50,6 @@ def check_one_change(*changes: object) -> None:
     """Raise `ValueError` unless exactly one of a shock's scale, add and set is given."""
     if sum(change is not None for change in changes) != 1:
         raise ValueError("a shock makes one change. Give one of scale, add and set")
-
-
-def constant(value: float) -> FormulaIntensity:
-    """An intensity that has this value everywhere, and no source."""
-    return FormulaIntensity(
-        Formula((FormulaStep("number", literal=float(value)),)), {}, frozenset()
-    )
 
 
 @dataclass(frozen=True)

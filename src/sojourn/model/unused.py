@@ -32,6 +32,8 @@ class Reach(NamedTuple):
             name = "->".join(part.strip() for part in assumption.split("->"))
             if name not in (move.name for move in self.basis.transitions):
                 return f"none of this study's figures depends on the move {name}"
+        elif assumption.removeprefix("factors.") in self.basis.factors:
+            return None  # once it has chosen, only the results can show that it did nothing
         elif assumption != "interest":
             name = assumption.removeprefix("parameters.")
             if self.basis.parameter(name).key not in self.basis.keys:

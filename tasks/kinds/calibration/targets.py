@@ -72,10 +72,8 @@ def check_target(case: Calibration, target: TargetEntry, source: TargetSource) -
 
 
 def _check_some_survive(basis: Basis, span: Span) -> None:
-    for move in basis.transitions:
-        if (table := move.closing_table) and len(
-            span.within("age", table.closing_breaks("age", span))
-        ):
+    for table in (table for move in basis.transitions for table in move.closing_tables):
+        if len(span.within("age", table.closing_breaks("age", span))):
             raise InputError(
                 f"{table.place}: it has a probability of 1 before age {span.end_age:g}, where "
                 "mortality has no mean force. Use earlier ages."

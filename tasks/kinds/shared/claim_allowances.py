@@ -11,8 +11,8 @@ from sojourn.model.errors import InputError, located
 from sojourn.model.experience import Experience
 from sojourn.model.intensity import Intensity
 from sojourn.model.units import WEEKS_A_YEAR
-from sojourn.reading.workspace.basis_file import Vocabulary
 from sojourn.reading.workspace.references import ReferenceReader
+from sojourn.reading.workspace.vocabulary import Vocabulary
 from sojourn.tasks.kinds.shared.experience import ExperienceSettings
 
 

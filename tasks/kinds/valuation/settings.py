@@ -41,6 +41,8 @@ class BasisChoice(Settings):
 
 
 class ValuationSettings(Settings):
+    has_factor_columns = True
+
     basis: Name | None = Field(None, description="One for all policies. Or give bases.")
     bases: list[BasisChoice] = Field([], description="A policy takes the first that it matches.")
     product: Name = Field(description="It gives the terms that the file leaves out.")

@@ -12,7 +12,7 @@ from sojourn.engines.renewal.curves import crossings, met_within, onset_breaks
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.closing import EMPTYING
 from sojourn.model.intensity import Margin, Points, Span
-from sojourn.model.rate_table import table_behind
+from sojourn.model.parts import tables_within
 from sojourn.model.units import Array, Indices, Mask, cut
 
 # The durations, in years, at which the pace is gauged; and the ages, as shares of the span.
@@ -168,7 +168,7 @@ def _corners(exits: Basis, span: Span) -> Array:
     """`Block.corners`. A table jumps in age only in its attained columns; a shock, in them all."""
     onsets = []
     for move in exits.transitions:
-        if (table := table_behind(move.intensity)) and table.clock == "duration":
+        for table in (each for each in tables_within(move.intensity) if each.clock == "duration"):
             durations, own_ages = table.clock_starts[1:], table.breaks("age", span)
             is_attained = np.resize(table.attained or False, len(table.clock_starts))
             beside_attained = durations[is_attained[1:] | is_attained[:-1]]

@@ -121,7 +121,7 @@ def tabulate(basis: Basis, span: Span, entry_state: str, thresholds: Array) -> H
 
 
 def _closing_ages(exits: Basis, span: Span) -> Array:
-    tables = (move.closing_table for move in exits.transitions if move.closing_table)
+    tables = (table for move in exits.transitions for table in move.closing_tables)
     return span.within("age", *(table.closing_breaks("age", span) for table in tables))
 
 

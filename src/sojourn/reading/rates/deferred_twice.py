@@ -15,12 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.model.basis import Basis, Transition
-from sojourn.model.claims import Termination
 from sojourn.model.errors import InputError
-from sojourn.model.graduated import Unfitted
+from sojourn.model.graduated import is_unfitted
 from sojourn.model.intensity import Points
 from sojourn.model.product import Product
-from sojourn.model.shocks import ShockedIntensity
 from sojourn.model.units import WEEKS_A_YEAR
 from sojourn.reading.rates.incidence_tables import chosen_weeks, incidence_weeks
 from sojourn.reading.rates.transition_tables import table_of
@@ -124,7 +122,7 @@ def _greatest(sizes: Sequence[float | None]) -> float | None:
 
 def _typical(moves: Sequence[Transition], duration: float) -> float | None:
     """The median of their total, over those of `_AGES` at which they have rates."""
-    if any(map(_is_unfitted, moves)):
+    if any(is_unfitted(move.intensity) for move in moves):
         return None
     totals = _totals(moves, _AGES, duration)
     totals = totals or [total for age in _AGES for total in _totals(moves, [age], duration)]
@@ -138,10 +136,3 @@ def _totals(moves: Sequence[Transition], ages: Sequence[float], duration: float)
         return list(sum((move.rate(at) for move in moves), np.zeros(len(ages))))
     except InputError:
         return []
-
-
-def _is_unfitted(move: Transition) -> bool:
-    intensity = move.intensity
-    while isinstance(intensity, ShockedIntensity | Termination):
-        intensity = intensity.base
-    return isinstance(intensity, Unfitted)

@@ -78,7 +78,7 @@ def _by(printed: RateCells) -> str:
         is_by_year = all(cell.clock_from % 1 == 0 for cell in cells)
         since_entry = "policy year" if is_by_year else "time since entry"
         axes.append(since_entry if printed.clock == "time" else "duration in the state")
-    clauses = ["by " + " and ".join(axes)]
+    clauses = ["by " + " and ".join(axes) if axes else "the same at all ages"]
     if ultimate := [cell.clock_from for cell in cells if cell.is_ultimate]:
         clauses.append(f"then ultimate after {_length(min(ultimate))}")
     if entry.age_shift:

@@ -28,21 +28,24 @@ from sojourn.reading.tables.search import read_tables
 from sojourn.reading.tables.table import Table
 
 
-def read_rate_cells(file: InputFile, given: RateTableEntry, are_rates: bool = True) -> RateCells:
+def read_rate_cells(
+    file: InputFile, given: RateTableEntry, are_rates: bool = True, found: Sequence[Table] = ()
+) -> RateCells:
     """Every rate that the entry chooses, with the conventions that the file settles.
 
     Unless they `are_rates` of transition, but counts of entrants, say, any size makes sense.
+    The file is not searched again if its tables have been `found`, and their rows chosen.
     """
     from sojourn.reading.rates.cell_rules import cell_faults, scale_doubts  # it imports Polars
 
     tables: Sequence[Table]
-    if published := read_soa_file(file, given.sheet):
+    if published := not found and read_soa_file(file, given.sheet):
         tables, entry = chosen_tables(published, given)
         if given.holds_amounts:  # whatever it was published as
             entry = entry.model_copy(update={"values": given.values, "per": given.per})
     else:
         refuse_published_keys(given, file.path)
-        tables, entry = read_tables(file, given, sought_for(given)), given
+        tables, entry = found or read_tables(file, given, sought_for(given)), given
     layouts = [layout(table, entry) for table in tables]
     limits.RATES.check(sum(len(part.rates) * len(part.table.rows) for part in layouts), file.path)
     printed, labels = _printed(layouts, entry)

@@ -200,25 +200,43 @@ class RateTables:
         Unless the state that its rates leave `may_be_entered`, a stay there starts with the policy,
         so a doubt about its clock is held back. `are_rates` is as for `read_rate_cells`.
         """
-        inputs = self.inputs
-        file = inputs.file(entry.table, document.place(*at, "table"))
-        printed = read_rate_cells(file, entry, are_rates)
-        self.printed.append(printed)
+        file = self.inputs.file(entry.table, document.place(*at, "table"))
+        self.printed.append(read_rate_cells(file, entry, are_rates))
+        return self.add(document, at, entry, self.printed[-1], name, may_be_entered)
+
+    def add(
+        self,
+        document: Document,
+        at: KeyPath,
+        entry: RateTableEntry,
+        printed: RateCells,
+        name: str,
+        may_be_entered: bool,
+    ) -> NamedTable:
+        """As `read`, for cells that have been read."""
+        keys = self.inputs.add_table_options(document, at, printed.entry, name)
+        table = NamedTable(document.owner, name, printed, keys)
+        return self.add_cells(document, entry, table, may_be_entered)
+
+    def add_cells(
+        self, document: Document, entry: RateTableEntry, table: NamedTable, may_be_entered: bool
+    ) -> NamedTable:
+        """As `add`, once the keys of its entry are sources."""
+        inputs, printed = self.inputs, table.printed
         if printed.problems:
             raise InputError(*printed.problems)
         held = [] if may_be_entered else [each for each in printed.warnings if _is_of_clock(each)]
         inputs.warn(*(each for each in printed.warnings if each not in held))
-        inputs.warn(*typo_warnings(printed, name))
-        keys = inputs.add_table_options(document, at, printed.entry, name)
-        inputs.say_back(document, entry, name, in_words(printed))
-        table = NamedTable(document.owner, name, printed, keys)
+        inputs.warn(*typo_warnings(printed, table.name))
+        inputs.say_back(document, entry, table.name, in_words(printed))
         cell_keys = inputs.add_all(table.sources())
         self.open_clocks |= dict(zip(cell_keys, held, strict=False))
         return table
 
     def clock_warnings(self, basis: Basis) -> list[str]:
         """Those that were held back, for a study whose lives may start part-way through a stay."""
-        return [warning for key, warning in self.open_clocks.items() if key in basis.keys]
+        keys = basis.keys if self.open_clocks else ()
+        return [warning for key, warning in self.open_clocks.items() if key in keys]
 
 
 def _is_of_clock(warning: str) -> bool:

@@ -1,28 +1,34 @@
 """The table behind a transition, for whatever later replaces it or questions it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sojourn.model.basis import Transition
 from sojourn.model.claims import TableTiming
 from sojourn.reading.rates.rate_tables import NamedTable
+from sojourn.reading.rates.table_sets import TableSet
 
 
 @dataclass(frozen=True, eq=False)
 class TransitionTable:
-    named: NamedTable
+    tables: TableSet
     # By transition, the tables of probabilities that were converted together with it.
-    rivals: Mapping[str, NamedTable]
+    rivals: Mapping[str, TableSet]
     timing: TableTiming | None = None  # by default, that of the basis's [claims]
 
     @property
+    def named(self) -> NamedTable:
+        """The one that the factors chose; until they have, the first."""
+        return self.tables.first
+
+    @property
     def competes(self) -> bool:
-        return competes(self.named)
+        return self.tables.competes
 
-
-def competes(table: NamedTable) -> bool:
-    """Whether it holds probabilities that allow for the other ways out of its state."""
-    return table.printed.entry.values == "probability"
+    def chosen(self, levels: Mapping[str, str]) -> "TransitionTable":
+        """`Basis.with_factors` calls this."""
+        rivals = {name: rival.chosen(levels) for name, rival in self.rivals.items()}
+        return replace(self, tables=self.tables.chosen(levels), rivals=rivals)
 
 
 def table_of(move: Transition) -> TransitionTable | None:

@@ -213,18 +213,18 @@ def _selected(table: Table, entry: TableEntry) -> Table:
     for name, wanted in entry.where.items():
         column = table.column(name)
         counts = Counter(cells[column] for _, cells in rows)
-        rows_with = partial(_rows_with, rows, column)
+        rows_with = partial(rows_with_labels, rows, column)
         kept = kept_labels(table, column, wanted, counts, table.style(column), rows_with, warnings)
         rows = [(number, cells) for number, cells in rows if cells[column] in kept]
     for name, wanted in entry.where.items():
         column = table.column(name)
         labels, rows_with = (
             Counter(row[column] for _, row in rows),
-            partial(_rows_with, rows, column),
+            partial(rows_with_labels, rows, column),
         )
         check_clear(table, column, wanted, labels, table.style(column), rows_with)
     return replace(table, rows=rows, unfiltered=table.rows, warnings=tuple(warnings))
 
 
-def _rows_with(rows: list[Row], column: int, labels: set[str]) -> list[int]:
+def rows_with_labels(rows: list[Row], column: int, labels: set[str]) -> list[int]:
     return [number for number, cells in rows if cells[column] in labels]

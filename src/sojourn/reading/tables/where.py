@@ -38,7 +38,7 @@ def kept_labels(
     alike: set[str] = set()
     with located(place):
         for choice in choices or [""]:
-            exact, respelt = _matching(choice, counts, style)
+            exact, respelt = matching_labels(choice, counts, style)
             if not exact and not respelt:
                 raise InputError(_no_row_has(choice, counts))
             kept |= exact if exact and table.holds_records else exact | respelt
@@ -112,7 +112,7 @@ def labels_not_left_out(
     kept, place, unused = set(labels), table.place(column=column), []
     for choice in as_list(unwanted):
         try:
-            exact, respelt = _matching(choice, labels, style)
+            exact, respelt = matching_labels(choice, labels, style)
         except InputError as error:
             warnings.append(f"{place}: {error} Mend it in leave_out, or take it out.")
         else:
@@ -140,7 +140,7 @@ def labels_not_left_out(
     return kept
 
 
-def _matching(
+def matching_labels(
     choice: str | float, labels: Collection[str], style: NumberStyle
 ) -> tuple[set[str], set[str]]:
     """The labels that are `choice`, and those that may be it as a spreadsheet has respelt it.

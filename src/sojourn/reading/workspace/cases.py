@@ -8,7 +8,7 @@ from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, Problems, suggest
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import traced
-from sojourn.model.product import Product
+from sojourn.model.product import Product, ProductEntry
 from sojourn.model.settings import Settings, is_number
 from sojourn.model.study import Assumptions, Case, Study
 from sojourn.model.upstream import PlannedBasis
@@ -16,8 +16,10 @@ from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.rates.deferred_twice import deferral_warnings
 from sojourn.reading.workspace.basis_file import BasisFile
+from sojourn.reading.workspace.case_factors import CaseFactors, Term
 from sojourn.reading.workspace.grids import Choice
 from sojourn.reading.workspace.library import Library
+from sojourn.reading.workspace.product_file import ProductFile
 from sojourn.reading.workspace.product_variations import (
     PRODUCT_KEYS,
     is_product_key,
@@ -27,7 +29,7 @@ from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.reading.workspace.start_dates import Dating
 from sojourn.reading.workspace.variations import Variations
 
-_COMMON_KEYS = ("kind", "description", "grid", "cases", "unused")
+_COMMON_KEYS = ("kind", "description", "grid", "cases", "factors", "unused")
 
 
 class CaseReader:
@@ -57,10 +59,16 @@ class CaseReader:
         self.keys: set[str] = set()
         self.parameters: Collection[str] = ()  # those of its basis, once that has been read
         self.dating = Dating()
+        self.settings: Settings | None = None
+        self.product: ProductFile | None = None  # as this case has it, once that has been read
+        others = [choice for choice in choices if choice.name not in self.varied]
+        others = [choice for choice in others if not is_product_key(choice.name, self.fields, ())]
+        self.factors = CaseFactors(self.variations, others, self._term, model.has_factor_columns)
 
     def case(self, read_references: Callable[[Any, ReferenceReader], object] | None) -> Case[Any]:
         """Raises every problem that it meets, together."""
-        settings, problems = self._settings(), Problems()
+        self.settings = settings = self._settings()
+        problems = Problems()
         self.origins = self.library.inputs.add_fields(self.document, settings, self.varied)
         for name, choice in self.varied.items():
             self.origins[name] = (self.variations.key(choice),)
@@ -78,11 +86,17 @@ class CaseReader:
             set(named.basis.needs) if named.basis else set(),
             named,
             self.dating,
+            self.factors,
         )
         references = None
         if read_references is not None:
             with problems.collect():
                 references = read_references(settings, reader)
+        if not problems:
+            self.factors.check_known()
+        if getattr(settings, "basis", None) is None:
+            others = self._changes(to_product=False)
+            problems.add(*(self._unknown(choice, self.factors.known) for choice in others))
         problems.raise_any()
         if named.basis is not None and getattr(settings, "entry_duration", None) != 0:
             reader.warn(*self.library.rate_tables.clock_warnings(named.basis.unfitted))
@@ -96,6 +110,7 @@ class CaseReader:
             self.places,
             frozenset(reader.keys),
             frozenset(reader.needs),
+            self.factors.levels,
         )
 
     def _settings(self) -> Settings:
@@ -128,14 +143,30 @@ class CaseReader:
         if interest is not None:
             with problems.collect():
                 named = replace(named, interest=self._interest(interest))
-        if basis is None:
-            problems.add(*(self._unknown(choice, []) for choice in self._changes(to_product=False)))
+        if named.basis is not None:
+            with problems.collect():
+                is_readable = product is None or named.product is not None
+                chosen = self.factors.applied(named.basis) if is_readable else named.basis
+                named = replace(named, basis=self.dating.basis(chosen))
+            if problems and named.basis.unfitted.open_factors:  # nothing more can be asked of it
+                named = replace(named, basis=None)
         return named
 
     def _changes(self, to_product: bool) -> list[Choice]:
-        """The grid's values for the product; or else those for the basis."""
-        others = (choice for choice in self.choices if choice.name not in self.varied)
+        """The grid's values for the product; or else those for the basis, but for its factors."""
+        others = [choice for choice in self.choices if choice.name not in self.varied]
+        others = others if to_product else [c for c in others if not self.factors.takes(c)]
         return [choice for choice in others if self._is_product_key(choice.name) == to_product]
+
+    def _term(self, name: str) -> Term | None:
+        """The key of the product, or else of the study, that has a factor's name."""
+        if self.product and name in ProductEntry.model_fields and name not in self.fields:
+            file, keys = self.product, self.origins["product"]
+            place = file.places.get(name, self.places["product"])
+            return Term(getattr(file.product, name), place, (*keys, *file.origins[name]), True)
+        if self.settings and name in self.settings.model_fields_set:
+            return Term(getattr(self.settings, name), self.places[name], self.origins[name], False)
+        return None
 
     def _is_product_key(self, name: str) -> bool:
         return is_product_key(name, self.fields, self.parameters)
@@ -150,6 +181,7 @@ class CaseReader:
     def _basis(self, name: str) -> PlannedBasis:
         file = self.find_basis(name, self.places["basis"])
         self.parameters = parameters = file.basis.parameters
+        self.factors.know(file.basis)
         changes = self._changes(to_product=False)
         for choice in self.choices:
             if choice.name in parameters and choice not in changes:
@@ -161,14 +193,16 @@ class CaseReader:
             is_parameter = choice.name.removeprefix("parameters.") in parameters
             if "->" not in choice.name and not is_parameter:
                 transitions = [transition.name for transition in file.basis.transitions]
-                raise InputError(self._unknown(choice, [*parameters, *transitions]))
+                raise InputError(
+                    self._unknown(choice, [*parameters, *self.factors.known, *transitions])
+                )
 
         def varied(basis: Basis) -> Basis:
             changed = self.variations.of_basis(basis, file.vocabulary, changes)
             return changed.cited_by(self.origins["basis"])
 
         self.keys |= file.planned.fitted_from
-        return self.dating.basis(file.planned.changed(varied))
+        return file.planned.changed(varied)
 
     def _product(self, name: str) -> Product:
         file = self.library.product(name, self.places["product"])
@@ -179,7 +213,7 @@ class CaseReader:
                     f'and not the product\'s key. Write "parameters.{choice.name}" or '
                     f'"product.{choice.name}".'
                 )
-        file = varied_product(file, self._changes(to_product=True), self.variations)
+        self.product = file = varied_product(file, self._changes(to_product=True), self.variations)
         origins = {key: (*self.origins["product"], *group) for key, group in file.origins.items()}
         self.places |= {f"product.{key}": place for key, place in file.places.items()}
         amounts = file.product.amounts.values()

@@ -1,25 +1,30 @@
 """Reads the [claims] of a basis, and applies it to the rates as they were given."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
 
 from pydantic import Field
 
 from sojourn.model.basis import Basis
-from sojourn.model.claims import Claims, Remainder, TableTiming
+from sojourn.model.claims import DEFERRED_FACTOR, Claims, Remainder, TableTiming
 from sojourn.model.errors import InputError, Problems, located
-from sojourn.model.graduated import Unfitted
-from sojourn.model.rate_table import RateTable
+from sojourn.model.factors import label_meaning
+from sojourn.model.graduated import is_unfitted
 from sojourn.model.settings import MAX_AGE, Name, Settings
 from sojourn.model.units import WEEKS_A_YEAR
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.workspace.named_tables import TableRead
 
 
 class ClaimsEntry(Settings):
     state: Name = Field(description="Rates into it are claim incidence.")
-    deferred_weeks: float = Field(
-        gt=0, le=MAX_AGE * WEEKS_A_YEAR, description="The period that the claims have outlasted."
+    deferred_weeks: float | None = Field(
+        None,
+        gt=0,
+        le=MAX_AGE * WEEKS_A_YEAR,
+        description="The period that the claims have outlasted. Default: the factor of this name.",
     )
     total: Name | None = Field(None, description="A move out whose rate includes all the others.")
     table_ages_at: Literal["onset", "claim"] = Field(
@@ -31,6 +36,14 @@ class ClaimsEntry(Settings):
 
 
 def read_claims(document: Document, entry: ClaimsEntry, given: Basis, inputs: Inputs) -> Claims:
+    labels = given.factors.get(DEFERRED_FACTOR, ())
+    periods = [weeks for weeks in map(label_meaning, labels) if isinstance(weeks, float)]
+    are_periods = labels and len(periods) == len(labels) and min(periods) > 0
+    if entry.deferred_weeks is None and not are_periods:
+        otherwise = ", or give that factor only numbers above 0" if labels else ""
+        raise InputError(
+            f'{document.place("claims")}: the key "deferred_weeks" is missing. Add it{otherwise}.'
+        )
     with located(document.place("claims", "state")):
         given.check_state(entry.state)
     with located(document.place("claims", "total")):
@@ -43,12 +56,27 @@ def read_claims(document: Document, entry: ClaimsEntry, given: Basis, inputs: In
     keys = inputs.add_all(document.source(("claims", name), value) for name, value in values)
     return Claims(
         entry.state,
-        entry.deferred_weeks,
+        entry.deferred_weeks or periods[0],
         document.place("claims"),
         frozenset(keys),
         total.name if total else None,
         TableTiming(entry.table_ages_at, entry.table_durations_from),
+        awaits_factor=entry.deferred_weeks is None,
     )
+
+
+def with_named_timings(
+    document: Document, claims: Claims | None, named: Mapping[str, TableRead], inputs: Inputs
+) -> Claims | None:
+    """With the timing of each named table that states its own."""
+    stated = {name: t.entry for name, t in named.items() if t.entry and t.entry.stated_timing}
+    if claims is None:
+        for name, entry in stated.items():
+            place = document.place("tables", name, next(iter(entry.stated_timing)))
+            inputs.problems.add(f"{place}: this is for a basis with [claims]. Remove it.")
+        return None
+    timings = dict(claims.named_timings) | {n: e.timing(claims.timing) for n, e in stated.items()}
+    return replace(claims, named_timings=tuple(sorted(timings.items())))
 
 
 def with_claims(given: Basis, claims: Claims | None) -> Basis:
@@ -59,9 +87,7 @@ def with_claims(given: Basis, claims: Claims | None) -> Basis:
     for move in given.transitions:
         if claims.state in (move.source, move.target):
             with problems.collect():
-                rate = move.intensity
-                if isinstance(rate, RateTable):
-                    rate = claims.from_onset(rate, move.target == claims.state, claims.timing)
+                rate = claims.timed(move.intensity, move.target == claims.state, claims.timing)
                 basis = basis.with_transition(replace(move, intensity=rate))
     problems.raise_any()
     exits = basis.leaving([claims.state]).transitions
@@ -73,6 +99,6 @@ def with_claims(given: Basis, claims: Claims | None) -> Basis:
         total.intensity,
         tuple(move.intensity for move in others),
         (total.name, *(move.name for move in others)),
-        any(isinstance(given.transition(move.name).intensity, Unfitted) for move in exits),
+        any(is_unfitted(move.intensity) for move in exits),
     )
     return basis.with_transition(replace(total, intensity=rest, place=rest.place_of(total.place)))

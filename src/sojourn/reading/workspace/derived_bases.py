@@ -62,7 +62,7 @@ def read_derived_basis(
             inputs.intensities.append(
                 IntensityRow(key, document.name, move.source, move.target, text)
             )
-    vocabulary = replace(parent.vocabulary, parameters=basis.parameters)
+    vocabulary = parent.vocabulary.on(basis)
     add_unused(document, entry.unused, inputs)
     names = [name for name in entry.changes if "->" not in name and name not in entry.unused]
     for name in vocabulary.unused(names, basis, library.change_formulas):

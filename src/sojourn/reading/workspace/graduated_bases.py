@@ -1,7 +1,6 @@
 """Joins a basis to the graduations that its transitions name, without fitting them."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.claims import Claims
@@ -19,30 +18,30 @@ def with_graduations(
     """`find` takes a study's name and the place that names it, and gives its sources too."""
     written, problems = file.before_claims or file.basis, Problems()
     stand_ins, graduations = {}, {}
-    for name, study in file.graduations.items():
-        transition = written.transition(name)
+    for key, (study, place) in file.graduations.items():
         with problems.collect():
-            graduated, keys = find(study, transition.place)
-            _check_deferred_once(transition, graduated.inception_weeks, file.basis.claims)
-            keys |= transition.intensity.keys
-            stand_ins[name] = Unfitted(graduated.variables, keys, graduated.watch)
-            graduations[name] = graduated
+            graduations[key], keys = find(study, place)
+            graduated = graduations[key]
+            stand_ins[key] = Unfitted(graduated.variables, keys | {key}, graduated.watch)
+            for move in (move for move in written.transitions if key in move.intensity.keys):
+                _check_deferred_once(move, graduated.inception_weeks, file.basis.claims)
     problems.raise_any()
 
     def with_rates(rates: Mapping[str, Intensity]) -> Basis:
-        basis = written
-        for name, intensity in rates.items():
-            basis = basis.with_transition(replace(written.transition(name), intensity=intensity))
-        return with_claims(basis, file.basis.claims)
+        def fitted(part: Intensity) -> Intensity | None:
+            return rates[min(part.keys)] if isinstance(part, Unfitted) else None  # its only key
+
+        return with_claims(written.rewritten(fitted), file.basis.claims)
 
     def fit(upstream: Upstream) -> Basis:
-        rates = {}
-        for name, graduated in graduations.items():
-            cited = written.transition(name).intensity.keys
-            rates[name] = graduated.intensity(upstream[file.graduations[name]], cited)
-        return with_rates(rates)
+        return with_rates(
+            {
+                key: graduated.intensity(upstream[file.graduations[key].study], frozenset([key]))
+                for key, graduated in graduations.items()
+            }
+        )
 
-    needs = frozenset(file.graduations.values())
+    needs = frozenset(each.study for each in file.graduations.values())
     return BasisFile(PlannedBasis(with_rates(stand_ins), fit, needs), file.vocabulary)
 
 
@@ -57,7 +56,7 @@ def _check_deferred_once(move: Transition, weeks: float | None, claims: Claims |
                 f'with state = "{move.target}" and deferred_weeks = {weeks:.12g} to the basis, or '
                 "`sickness` to the graduation."
             )
-    elif not claims.is_for(weeks):
+    elif not claims.is_for(weeks) and not (claims.awaits_factor and weeks):
         what = f"claims that outlast {weeks:g} weeks" if weeks else "every sickness"
         raise InputError(
             f"{move.place}: this graduation is of {what}, but the basis wants claims that outlast "

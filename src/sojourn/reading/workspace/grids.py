@@ -13,7 +13,10 @@ from sojourn.reading.formats.documents import Document, dotted
 from sojourn.reading.formats.toml_lines import KeyPath
 
 # Under these, TOML reads a dotted key as a nested table.
-GROUPS = ("product", "parameters", "expenses", "commission", "benefit_levels", "cash_flows")
+GROUPS = (
+    *("parameters", "factors", "tables"),
+    *("product", "expenses", "commission", "benefit_levels", "cash_flows"),
+)
 
 
 class Choice(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from pydantic import Field
 
 from sojourn.model.basis import Basis, transition_name
-from sojourn.model.graduated import Unfitted
+from sojourn.model.graduated import is_unfitted
 from sojourn.model.settings import Move
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.inputs import Inputs
@@ -49,7 +49,7 @@ def warn_of_idle_kept(
         return
     for move in (each for each in basis.transitions if each.keeps_duration):
         later = basis.leaving(basis.on_clock_of(move.target)).transitions
-        if not any(way.depends_on_duration or isinstance(way.intensity, Unfitted) for way in later):
+        if not any(way.depends_on_duration or is_unfitted(way.intensity) for way in later):
             source = inputs.sources[kept[move.name]]
             place = f"{source.file}, {source.location}"
             fault = f'no rate out of "{move.target}" depends on duration'

@@ -17,9 +17,11 @@ from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.records.record_entries import RecordColumn, RecordsEntry
 from sojourn.reading.records.samples import Columns, SampleEntry, read_columns
-from sojourn.reading.workspace.basis_file import BasisFile, Vocabulary
+from sojourn.reading.workspace.basis_file import BasisFile
+from sojourn.reading.workspace.case_factors import CaseFactors
 from sojourn.reading.workspace.library import Library
 from sojourn.reading.workspace.start_dates import Dating
+from sojourn.reading.workspace.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
     from sojourn.reading.records.record_file import Records
@@ -50,6 +52,7 @@ class ReferenceReader:
     # The case's own. Any that could not be read is None, and its fault has been reported.
     assumptions: Assumptions = field(default_factory=Assumptions)
     dating: Dating = field(default_factory=Dating)
+    factors: CaseFactors | None = None
 
     def keys_of(self, *settings: str) -> list[str]:
         """The sources of settings, for a model object that is built from them to note."""
@@ -123,14 +126,21 @@ class ReferenceReader:
         return stress
 
     def vocabulary(self, basis: str) -> Vocabulary:
-        return self.find_basis(basis, "").vocabulary
+        file = self.find_basis(basis, "")
+        return file.vocabulary.on(self._for_factors(file.planned).unfitted)
+
+    def _for_factors(self, planned: PlannedBasis) -> PlannedBasis:
+        return self.factors.applied(planned) if self.factors else planned
 
     def basis(
         self, name: str, setting: str, *within: str | int, leaving: Collection[str] | None = None
     ) -> PlannedBasis:
         """A further basis. Given `leaving`, only the moves out of those states are depended on."""
-        planned = self.dating.basis(self.find_basis(name, self.place(setting, *within)).planned)
+        planned = self.find_basis(name, self.place(setting, *within)).planned
+        planned = self.dating.basis(self._for_factors(planned))
         used = planned.unfitted if leaving is None else planned.unfitted.leaving(leaving)
+        if self.factors:
+            self.factors.check_set(used)
         self.keys.update(used.keys, planned.fitted_from)
         self.needs.update(planned.needs)
         return planned

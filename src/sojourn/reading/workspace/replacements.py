@@ -8,35 +8,23 @@ other tables. Where the new table cannot be read in that way, it is read alone, 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
-
-from pydantic import Field
 
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.claims import Remainder, TableTiming, Termination
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Intensity
-from sojourn.model.rate_table import RateTable
 from sojourn.model.shocks import ShockedIntensity
 from sojourn.reading.formats.documents import Document, dotted
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.rates.omitted_keys import omitted_key_warning
-from sojourn.reading.rates.rate_entry import RateTableEntry
-from sojourn.reading.rates.rate_tables import NamedTable, rate_table
+from sojourn.reading.rates.table_sets import TableSet
 from sojourn.reading.rates.transition_tables import TransitionTable, table_of
+from sojourn.reading.tables.factor_rows import Declared
+from sojourn.reading.workspace.factor_tables import FactorTables
 from sojourn.reading.workspace.library import Library
+from sojourn.reading.workspace.named_tables import TimedTableEntry, rate_keys, timing_keys
 
 Change = Callable[[Intensity], Intensity]
-_TIMING_KEYS = {"table_ages_at": "ages_at", "table_durations_from": "durations_from"}
-
-
-class ReplacementTable(RateTableEntry):
-    table_ages_at: Literal["onset", "claim"] | None = Field(
-        None, description="As in [claims]. Default: as for the table that it replaces."
-    )
-    table_durations_from: Literal["onset", "claim"] | None = Field(
-        None, description="As in [claims]. Default: as for the table that it replaces."
-    )
 
 
 @dataclass(frozen=True)
@@ -46,38 +34,36 @@ class Replacements:
     document: Document
     library: Library
 
-    def table(self, basis: Basis, old: Transition, at: KeyPath, keys: object) -> TransitionTable:
+    def table(
+        self, basis: Basis, old: Transition, at: KeyPath, keys: object, factors: Declared
+    ) -> TransitionTable:
         """Read the table that is to replace `old`, from the keys `at` a path."""
-        entry = self.document.validate(ReplacementTable, keys, at)
-        stated = entry.model_dump(include=set(_TIMING_KEYS), exclude_none=True)
+        entry = self.document.validate(TimedTableEntry, keys, at)
+        stated = entry.stated_timing
         if stated and not (basis.claims and basis.claims.state in (old.source, old.target)):
             raise InputError(
                 f"{self.document.place(*at, next(iter(stated)))}: this is for a move into or out "
                 "of the state of a basis's [claims]. Remove it."
             )
-        given = RateTableEntry.model_validate(
-            entry.model_dump(exclude=set(_TIMING_KEYS), exclude_unset=True)
-        )
-        named = self.library.once(
-            ("replacement", self.document.owner, at), partial(self._read, at, given, stated)
+        tables = self.library.once(
+            ("replacement", self.document.owner, at, (entry.by and repr(factors)) or ""),
+            partial(self._read, at, entry, factors),
         )
         timing = basis.claims.timing if basis.claims else TableTiming()
         if replaced := table_of(old):
             timing = replaced.timing or timing
-            place = self.document.place(*at)
-            question = partial(omitted_key_warning, replaced.named, named, given, place)
+            place, given = self.document.place(*at), rate_keys(entry)
+            question = partial(omitted_key_warning, replaced.named, tables.first, given, place)
             asked = ("omitted", replaced.named.owner, replaced.named.name, self.document.owner, at)
             self.library.inputs.warn(*self.library.once(asked, question))
-        timing = timing._replace(**{_TIMING_KEYS[key]: value for key, value in stated.items()})
-        return TransitionTable(named, replaced.rivals if replaced else {}, timing)
+        return TransitionTable(tables, replaced.rivals if replaced else {}, entry.timing(timing))
 
-    def _read(self, at: KeyPath, entry: RateTableEntry, timing: Mapping[str, str]) -> NamedTable:
-        document, name = self.document, dotted(at)
-        named = self.library.rate_tables.read(document, at, entry, name)
-        timing_keys = self.library.inputs.add_all(
-            document.source((*at, key), value, f"{name} {key}") for key, value in timing.items()
+    def _read(self, at: KeyPath, entry: TimedTableEntry, factors: Declared) -> TableSet:
+        document, library = self.document, self.library
+        reader = FactorTables(library.rate_tables, document, at, dotted(at), factors, entry.by)
+        return reader.read(rate_keys(entry)).citing(
+            timing_keys(document, at, entry, library.inputs)
         )
-        return replace(named, option_keys=named.option_keys.union(timing_keys))
 
     def applied(
         self,
@@ -108,12 +94,9 @@ class Replacements:
 
     def _timed(
         self, basis: Basis, move: Transition, table: TransitionTable
-    ) -> tuple[Transition, RateTable]:
+    ) -> tuple[Transition, Intensity]:
         """The transition with its new table, and that table's rates, converted alone."""
-        named = table.named
-        alone = self.library.once(
-            ("alone", named.owner, named.name), lambda: rate_table(named, [named])
-        )
+        alone = self.library.once(("alone", table.tables), table.tables.rates)
         try:
             return replace(move, table=table), _from_onset(basis, move, table, alone)
         except InputError:
@@ -159,31 +142,32 @@ def _converted_together(basis: Basis, state: str, replaced: Mapping[str, object]
         if (table := table_of(move)) and table.competes
     }
     rivals = {
-        name: named
+        name: rival
         for table in in_force.values()
-        for name, named in table.rivals.items()
+        for name, rival in table.rivals.items()
         if name not in replaced
     }
-    rivals |= {name: table.named for name, table in in_force.items()}
-    in_order = [rivals[name] for name in sorted(rivals)]
+    rivals |= {name: table.tables for name, table in in_force.items()}
     for name, table in in_force.items():
         move = basis.transition(name)
-        rates = _from_onset(basis, move, table, rate_table(table.named, in_order))
+        rates = _from_onset(
+            basis, move, table, table.tables.rates([rivals[each] for each in sorted(rivals)])
+        )
         basis = basis.with_transition(replace(move, table=replace(table, rivals=rivals)))
         basis = within_total(basis, name, partial(_with_table, rates))
     return basis
 
 
 def _from_onset(
-    basis: Basis, move: Transition, table: TransitionTable, rates: RateTable
-) -> RateTable:
+    basis: Basis, move: Transition, table: TransitionTable, rates: Intensity
+) -> Intensity:
     claims = basis.claims
     if claims is None or claims.state not in (move.source, move.target):
         return rates
-    return claims.from_onset(rates, move.target == claims.state, table.timing or claims.timing)
+    return claims.timed(rates, move.target == claims.state, table.timing or claims.timing)
 
 
-def _with_table(rates: RateTable, intensity: Intensity) -> Intensity:
+def _with_table(rates: Intensity, intensity: Intensity) -> Intensity:
     """`intensity`, shocks and all, with `rates` in place of the table beneath them."""
     if isinstance(intensity, ShockedIntensity | Termination):
         return replace(intensity, base=_with_table(rates, intensity.base))

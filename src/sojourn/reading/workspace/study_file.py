@@ -50,7 +50,18 @@ class ReadableKind(Protocol):
     @property
     def fewer_rows(self) -> str: ...
 
+    @property
+    def basis_in_use(self) -> Callable[[Case[Any, Any]], Basis]: ...
+
     def keys_of(self, study: Study) -> frozenset[str]: ...
+
+
+def _in_use(kind: ReadableKind, case: Case[Any, Any]) -> Basis:
+    """The part of its basis that a case needs; all of it, if the case's own faults hide that."""
+    try:
+        return kind.basis_in_use(case)
+    except InputError:
+        return case.basis
 
 
 @dataclass
@@ -90,7 +101,9 @@ class Studies:
                 reader = CaseReader(
                     document, self.library, self.basis, self._used_study, kind.settings, choices
                 )
-                cases.append(reader.case(kind.references))
+                cases.append(case := reader.case(kind.references))
+                if case.assumptions.basis and case.basis.open_factors:
+                    reader.factors.check_set(_in_use(kind, case))
                 size.add(kind.rows(cases[-1]))
             if size.is_too_large:
                 raise InputError(*problems.messages, size.refusal)

@@ -11,11 +11,11 @@ from pydantic import Field
 
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
+from sojourn.model.parts import tables_within
 from sojourn.model.settings import Names
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.files import WorkspaceFiles
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.rates.transition_tables import table_of
 
 Unused = Annotated[Names, Field(description="Names that are meant to change nothing.")]
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
@@ -83,11 +83,11 @@ def idle_timing_keys(basis: Basis) -> Iterator[tuple[str, str]]:
     if basis.claims is None:
         return
     state, timing = basis.claims.state, basis.claims.timing
-    tables = [(move, table) for move in basis.transitions if (table := table_of(move))]
+    tables = [
+        (move, table) for move in basis.transitions for table in tables_within(move.intensity)
+    ]
     has_incidence = any(move.target == state for move, _ in tables)
-    has_durations = any(
-        move.source == state and table.named.printed.clock == "duration" for move, table in tables
-    )
+    has_durations = any(move.source == state and t.clock == "duration" for move, t in tables)
     if timing.durations_from == "claim" and not has_durations:
         yield "table_durations_from", "it is for tables, and a formula's duration runs from onset"
     if timing.ages_at == "claim" and not (has_incidence or has_durations):

@@ -9,15 +9,15 @@ from pydantic import Field, model_validator
 
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, located
-from sojourn.model.intensity import Intensity, Parameter
+from sojourn.model.intensity import Intensity, Parameter, constant
 from sojourn.model.settings import Formula, as_formula, display, is_number
-from sojourn.model.shocks import AgeRange, ShockedIntensity, check_one_change, constant
+from sojourn.model.shocks import AgeRange, ShockedIntensity, check_one_change
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.rates.transition_tables import TransitionTable
-from sojourn.reading.workspace.basis_file import Vocabulary
 from sojourn.reading.workspace.grids import Choice
 from sojourn.reading.workspace.library import Library
 from sojourn.reading.workspace.replacements import Replacements, within_total
+from sojourn.reading.workspace.vocabulary import Vocabulary
 
 
 class ShockEntry(AgeRange):
@@ -52,7 +52,7 @@ class Variations:
         self.check_set_once(changes, "parameters.")
         # Intensities come first, so that a new formula takes the grid's parameters.
         moves = [each for each in changes if "->" in each.name]
-        basis = self._with_rates(basis, replace(vocabulary, parameters=basis.parameters), moves)
+        basis = self._with_rates(basis, vocabulary.on(basis), moves)
         for each in (each for each in changes if "->" not in each.name):
             if not (is_number(each.value) and abs(each.value) < 1e308):
                 raise InputError(
@@ -61,7 +61,9 @@ class Variations:
                 )
             parameter = Parameter(float(each.value), self.key(each))
             basis = basis.with_parameter(each.name.removeprefix("parameters."), parameter)
-        return basis
+        return (
+            basis.with_factors({}) if moves else basis
+        )  # those already set choose in any new table
 
     def _with_rates(self, basis: Basis, vocabulary: Vocabulary, changes: Sequence[Choice]) -> Basis:
         """Each is a number, a formula, the keys of a table, or those of a shock."""
@@ -74,7 +76,9 @@ class Variations:
             value = as_formula(each.value)
             places[old.name] = self.document.place(*each.path)
             if isinstance(value, dict) and "table" in value:
-                rates[old.name] = replacements.table(basis, old, each.path, value)
+                rates[old.name] = replacements.table(
+                    basis, old, each.path, value, vocabulary.factors
+                )
             elif isinstance(value, str):
                 with located(places[old.name]):
                     rates[old.name] = vocabulary.intensity(value, self.key(each))

@@ -1,13 +1,17 @@
 """A basis: its states, and its intensities by age and by duration."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import islice, product
 
 import numpy as np
 
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.errors import InputError
+from sojourn.model.factors import combination
+from sojourn.model.graduated import is_unfitted
 from sojourn.model.intensity import Points, Span
 from sojourn.model.units import WEEKS_A_YEAR, Array, cut
 from sojourn.reading.workspace.basis_file import BasisFile
@@ -27,11 +31,17 @@ _BESIDE_JUMP = 1e-6  # years
 
 def basis_pictures(file: BasisFile) -> Iterator[Picture]:
     """A diagram of the states, the intensities by age, and those that depend on duration."""
-    basis = file.basis
+    basis, whose = _for_one_life(file.basis)
     moves = [(move.source, move.target, move.depends_on_duration) for move in basis.transitions]
     notes = ["A thick arrow depends on duration."] if basis.depends_on_duration else []
-    drawn = [move for move in basis.transitions if move.name not in file.graduations]
-    notes += [f"{arrows(name)} is graduated in {by}." for name, by in file.graduations.items()]
+    notes += [f"Its rates are drawn for {whose}."] if whose else []
+    drawn = [move for move in basis.transitions if not is_unfitted(move.intensity)]
+    notes += [
+        f"{arrows(move.name)} is graduated in {fitting.study}."
+        for move in basis.transitions
+        for key, fitting in file.graduations.items()
+        if key in move.intensity.keys
+    ]
     if file.planned.needs and not file.graduations:
         drawn = []
         notes.append("Its intensities rest on those that a study fits, and are not drawn here.")
@@ -44,6 +54,16 @@ def basis_pictures(file: BasisFile) -> Iterator[Picture]:
         yield from _by_age(basis, by_age)
     for move in by_duration[:_BY_DURATION]:
         yield from _by_duration(move)
+
+
+def _for_one_life(basis: Basis) -> tuple[Basis, str]:
+    """With the first combination of its factors that has rates, and that in words."""
+    names = basis.open_factors
+    for labels in islice(product(*(basis.factors[name] for name in names)), 1000):
+        with suppress(InputError):
+            chosen = basis.with_factors(dict(zip(names, labels, strict=True)))
+            return chosen, combination(names, labels)
+    return basis, ""
 
 
 def _rates(transition: Transition, at: Callable[[Array], Points], along: Array) -> Array:

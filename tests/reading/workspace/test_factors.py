@@ -1,0 +1,250 @@
+"""`[factors]`, `[tables.*]` and `by`: which rows a case takes, and what it is told if it cannot."""
+
+import math
+
+import pytest
+
+from sojourn import InputError
+from sojourn.tasks.ingest import ingest
+from support import planned
+
+STANDARD = "sex,age,rate\nM,30-49,0.10\nM,50-64,0.20\nF,30-49,0.15\nF,50-64,0.25\n"
+LOADINGS = "class,loading\n1,1\n2,1.5\n3,250%\n"
+FACTORS = {"sex": ["M", "F"], "class": [1, 2, 3]}
+TABLES = {
+    "standard": {"table": "standard.csv", "by": ["sex"]},
+    "loading": {"table": "loadings.csv", "column": "loading", "by": ["class"]},
+}
+OF_SEX = {"M": 20 * 0.10 + 15 * 0.20, "F": 20 * 0.15 + 15 * 0.25}  # hazards from 30 to 65
+OF_CLASS = {1: 1.0, 2: 1.5, 3: 2.5}
+
+
+def basis(folder, rate="0.1 * standard * loading", **keys):
+    return folder.basis({"healthy->dead": rate}, **{"factors": FACTORS, "tables": TABLES} | keys)
+
+
+@pytest.fixture
+def office(folder):
+    folder.write("standard.csv", STANDARD).write("loadings.csv", LOADINGS.replace("250%", "2.5"))
+    return basis(folder).probabilities(grid=FACTORS, tolerance=1e-9)
+
+
+def hazards(folder):
+    """By variant, the integral of the one rate out of "healthy"."""
+    rows = folder.calculate("transition_probabilities").filter(to_state="healthy", age=65)
+    return {row["variant"]: -math.log(row["probability"]) for row in rows.iter_rows(named=True)}
+
+
+def hazard(folder, **keys):
+    (value,) = hazards(folder.probabilities(tolerance=1e-9, **keys)).values()
+    return value
+
+
+def cases(folder):
+    workspace = ingest(folder.root)
+    workspace.problems.raise_any()
+    return {case.variant: case for case in workspace.by_name["s"].cases}
+
+
+def test_each_case_of_a_grid_takes_the_rows_of_its_own_labels(office):
+    assert hazards(office) == {
+        f"sex={sex}, class={label}": pytest.approx(0.1 * OF_SEX[sex] * loading)
+        for sex in OF_SEX
+        for label, loading in OF_CLASS.items()
+    }
+    assert cases(office)["sex=F, class=2"].factors == {"sex": "F", "class": "2"}
+    assert planned(office) == []
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"factors": {"sex": "F", "class": 2}},
+        {"factors": {"sex": " f", "class": "2.0"}},
+        {"factors": {"sex": "M", "class": 2}, "grid": {"sex": "F"}},
+        {"cases": [{"sex": "F", "factors": {"class": 2.0}}]},
+    ],
+    ids=["fixed", "respelt", "grid over fixed", "listed"],
+)
+def test_ways_to_set_a_factor(office, keys):
+    assert hazard(office, **keys) == pytest.approx(0.15 * OF_SEX["F"])
+    assert [case.factors for case in cases(office).values()] == [{"sex": "F", "class": "2"}]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("class,loading\n1.0,100%\n02,150%\n3,250%\n", {}),
+        ("Loadings for 2027\n\nClass;Loading\n3;2,5\n2;1,5\n1;1\n\nSource: pricing\n", {}),
+        ("loading,class,note\n100,1,office\n150,2,shop\n250,3,site\n", {"scale": 0.01}),
+        ("Occ,loading\n1,1\n2,1.5\n3,2.5\n", {"by": {"class": "Occ"}}),
+        ("plan,class,loading\nA,1,1\nA,2,1.5\nA,3,2\nB,2,9\nB,1,9\n", {"where": {"plan": "A"}}),
+        ("class,loading\n1,1\n2,1.5\n3,2.5\nX,9\n", {"leave_out": {"class": "X"}}),
+        ("class,k\n1,1\n2,1.5\n3,\n", {"column": None}),
+        ("age,c1,c2\n20-70,1,1.5\n", {"column": "c{class}"}),
+        ("class,age,loading\n2,30-39,1.5\n1,30-64,1\n2,40-64,1.5\n", {}),
+    ],
+    ids=["signs", "titled", "scaled", "heading", "where", "left out", "blank", "wide", "ages"],
+)
+def test_layouts_of_a_table_of_loadings(office, text, keys):
+    entry = {key: value for key, value in (TABLES["loading"] | keys).items() if value}
+    basis(office.write("loadings.csv", text), tables=TABLES | {"loading": entry})
+    assert hazard(office, factors={"sex": "M", "class": 2}) == pytest.approx(0.15 * OF_SEX["M"])
+    assert planned(office) == []
+
+
+def test_a_transitions_own_table_takes_by(office):
+    basis(office, TABLES["standard"] | {"scale": 0.1}, tables=None, factors={"sex": ["M", "F"]})
+    office.probabilities(grid={"sex": ["M", "F"]}, tolerance=1e-9)
+    assert hazards(office) == {f"sex={s}": pytest.approx(0.1 * OF_SEX[s]) for s in OF_SEX}
+
+
+def test_a_factor_that_is_a_number_is_a_name_in_formulas(office):
+    basis(office, "0.1 * standard * loading * class^2 / 4")
+    assert hazard(office, factors={"sex": "M", "class": 3}) == pytest.approx(0.25 * 5 * 9 / 4)
+    (problem,) = basis(office, "standard * loading * sex").problems()
+    assert 'the label "M", which is no number' in problem
+
+
+def test_a_table_may_have_the_name_of_its_factor(office):
+    basis(
+        office,
+        "0.1 * standard * class",
+        tables={"standard": TABLES["standard"], "class": TABLES["loading"]},
+    )
+    assert hazard(office, factors={"sex": "M", "class": 3}) == pytest.approx(0.25 * 5)
+
+
+@pytest.mark.parametrize(
+    ("path", "old", "new", "said"),
+    [
+        ("loadings.csv", "3,2.5\n", "", "loadings.csv has no row for class=3"),
+        ("loadings.csv", "3,2.5\n", "3,2.5\n3.0,2\n", "row 5: this is a second row for class=3"),
+        ("loadings.csv", "2.5", "", 'row 4, column "loading": this cell is empty'),
+        ("loadings.csv", "2.5", "-2.5", 'row 4, column "loading": -2.5 is negative'),
+        ("loadings.csv", "3,", ",", 'row 4, column "class": this cell is empty'),
+        ("loadings.csv", "class", "grade", 'there is no column "class"'),
+        (
+            "standard.csv",
+            "F,30-49,0.15\n",
+            "F,30-49,0.15\nf,30-49,0.1\n",
+            "row 5: this repeats row 4",
+        ),
+        ("standard.csv", "F,50", "F*,50", '"F*" is nearly a label'),
+        ("standard.csv", "F,50-64,0.25\n", "", "the table covers ages 30 up to 50"),
+        ("studies/s.toml", "3]", "4]", '"4" is not a label of the factor "class"'),
+        ("studies/s.toml", ', "class" = [1, 2, 3]', "", '"class", which the study does not set'),
+        ("studies/s.toml", '"class"', '"clas"', 'Did you mean "class"?'),
+        ("studies/s.toml", "grid =", "factors = { smoker = 1 }\ngrid =", 'no factor "smoker"'),
+        ("bases/b.toml", '["class"]', '["clas"]', '"clas" is not a factor. Did you mean "class"?'),
+        ("bases/b.toml", '"F"]', '"F", "f"]', '"F" and "f" are the same label'),
+        ("bases/b.toml", '"sex" = [', '"age" = [1], "sex" = [', '"age" is taken'),
+    ],
+    ids=lambda value: value[:20].strip(),
+)
+def test_a_fault_is_named_once_before_anything_is_calculated(office, path, old, new, said):
+    (problem,) = office.edit(path, old, new).problems()
+    assert said in problem
+
+
+def test_a_lacking_combination_is_named_whole_and_stops_only_the_lives_that_have_it(office):
+    office.write("loadings.csv", "sex,class,loading\nM,1,1\nM,2,2\nF,1,3\n")
+    basis(office, tables=TABLES | {"loading": TABLES["loading"] | {"by": ["sex", "class"]}})
+    assert hazard(office, factors={"sex": "M", "class": 2}) == pytest.approx(1)
+    (problem,) = office.probabilities(factors={"sex": "F", "class": 2}).problems()
+    assert "loadings.csv has no row for sex=F, class=2" in problem
+
+
+def test_a_factor_is_not_needed_where_a_study_cannot_reach_it(office):
+    rates = {"new->healthy": "standard * loading", "healthy->dead": "0.1 * standard"}
+    office.basis(rates, factors=FACTORS, tables=TABLES)
+    assert hazard(office, factors={"sex": "M"}) == pytest.approx(0.5)
+
+
+def test_what_is_not_used_is_warned_of(office):
+    office.write("standard.csv", STANDARD + "U,30-64,0.1\n")
+    basis(office, "standard", factors=FACTORS | {"smoker": ["Y", "N"]})
+    rows, table, factor = planned(office.probabilities(factors={"sex": "M"}))
+    assert 'row 6, column "sex": the rows with "U" are left out' in rows
+    assert "tables.loading: this changes nothing" in table
+    assert "factors.smoker: this changes nothing" in factor
+    office.write("standard.csv", STANDARD)
+    basis(office, "standard", factors=FACTORS | {"smoker": ["Y"]}, unused=["smoker", "loading"])
+    assert planned(office) == []
+
+
+def meanings(folder):
+    sources = ingest(folder.root).inputs.sources
+    return {
+        variant: {key: sources[key].meaning for key in case.basis.keys | case.keys}
+        for variant, case in cases(folder).items()
+    }
+
+
+def test_an_edit_changes_the_sources_of_only_the_cases_that_chose_the_cell(office):
+    before = meanings(office)
+    office.write("loadings.csv", "class,loading\n4,9\n3,2.6\n2,1.5\n1,1\n")
+    after = meanings(office.edit("bases/b.toml", "[1, 2, 3]", "[4, 1, 2, 3]"))
+    changed = [variant for variant in before if before[variant] != after[variant]]
+    assert changed == ["sex=M, class=3", "sex=F, class=3"]
+
+
+def test_cases_share_the_transitions_that_their_factors_leave_alike(office):
+    rates = {
+        "healthy->sick": "standard * loading",
+        "sick->dead": TABLES["standard"],
+        "sick->healthy": 1,
+    }
+    by_variant = cases(office.basis(rates, factors=FACTORS, tables=TABLES))
+
+    def alike(one, other):
+        moves = (by_variant[variant].basis.transitions for variant in (one, other))
+        return {a.name for a, b in zip(*moves, strict=True) if a == b}
+
+    assert alike("sex=M, class=1", "sex=M, class=2") == {"sick->dead", "sick->healthy"}
+    assert alike("sex=M, class=1", "sex=F, class=1") == {"sick->healthy"}
+
+
+def test_a_basis_takes_its_factors_a_few_at_a_time_and_each_only_once(office):
+    whole = ingest(office.root).bases["b"].basis
+    women = whole.with_factors({"sex": "f"})
+    assert women.open_factors == ("class",)
+    assert women.with_factors({"class": 2.0}) == whole.with_factors({"class": "2", "sex": "F"})
+    with pytest.raises(InputError, match="already for sex=F"):
+        women.with_factors({"sex": "M"})
+
+
+@pytest.fixture
+def deferred(folder):
+    folder.write("weeks.csv", "deferred weeks,loading\n4,1\n13,0.5\n26,0.25\n")
+    return folder.basis(
+        {"healthy->sick": "0.4 * loading", "sick->healthy": 2},
+        factors={"deferred_weeks": [4, 13, 26]},
+        tables={"loading": {"table": "weeks.csv", "by": "deferred_weeks"}},
+    )
+
+
+def by_hand(folder, inception, weeks):
+    folder.basis({"healthy->sick": inception, "sick->healthy": 2}, "hand")
+    folder.product("hand", deferred_weeks=weeks).study("hand", basis="hand", product="hand")
+    return folder.premium("hand")["net_premium"]
+
+
+def test_one_key_of_the_grid_sets_the_products_deferred_period_and_the_factor(deferred):
+    deferred.product(deferred_weeks=13).study(grid={"deferred_weeks": [4, 26]})
+    expected = [by_hand(deferred, 0.4, 4), by_hand(deferred, 0.1, 26)]
+    assert list(deferred.calculate("premiums")["net_premium"]) == pytest.approx(expected)
+
+
+def test_with_no_grid_the_product_chooses_the_rows(deferred):
+    deferred.product(deferred_weeks=13).study()
+    assert deferred.premium()["net_premium"] == pytest.approx(by_hand(deferred, 0.2, 13))
+    assert cases(deferred)[""].factors == {"deferred_weeks": "13"}
+
+
+def test_a_product_and_a_factor_cannot_disagree(deferred):
+    (problem,) = deferred.product(deferred_weeks=13).study(factors={"deferred_weeks": 4}).problems()
+    assert "this is 4, but the product has 13" in problem
+    (problem,) = deferred.product(deferred_weeks=8).study().problems()
+    assert problem.startswith("products/p.toml")
+    assert '"8" is not a label of the factor "deferred_weeks"' in problem
