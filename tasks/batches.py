@@ -16,7 +16,7 @@ from sojourn.tasks import progress
 
 T = TypeVar("T")
 
-_RESULTS_KEPT = 64
+_BYTES_KEPT = 500_000_000
 
 
 class Batch:
@@ -78,6 +78,6 @@ def in_batches(
             parts.append(part)
             progress.report(name, len(parts), len(batches), "batches")
         finished[key] = np.concatenate(parts)
-        if len(finished) > _RESULTS_KEPT:
+        while len(finished) > 1 and sum(each.nbytes for each in finished.values()) > _BYTES_KEPT:
             del finished[next(iter(finished))]
     return finished[key]

@@ -21,6 +21,7 @@ from sojourn.model import limits
 from sojourn.model.errors import InputError
 from sojourn.model.settings import Amounts, Name, Seed, Settings
 from sojourn.model.study import Case
+from sojourn.model.units import Array
 from sojourn.model.views import Column, View
 from sojourn.reading.records.samples import Columns
 from sojourn.reading.workspace.references import ReferenceReader
@@ -28,6 +29,7 @@ from sojourn.tasks.batches import in_batches
 from sojourn.tasks.kind import Kind, Rows
 
 _CLAIMS_A_BATCH = 10_000_000
+_RATES_AT_ONCE = 20_000_000  # bounds the memory of the paths' critical rates
 _LARGEST_RATE = 1e300
 _BELOW_COST = "The premium is below the expected claims, so the loading is negative."
 _KEYS = {
@@ -188,20 +190,34 @@ def check(case: Ruin) -> None:
         raise InputError(*messages)
     claims = _claims_a_path(settings) * max(settings.paths, PATHS_A_BLOCK)
     limits.CLAIMS.check(claims, case.places["study"])
+    cells = len(settings.initial_surplus) * len(settings.horizons)
+    limits.CRITICAL_RATES.check(cells * max(settings.paths, PATHS_A_BLOCK), case.places["study"])
+
+
+def _premium_rates(settings: RuinSettings, whole: Surplus) -> tuple[Array, Array]:
+    """By initial surplus and horizon, and then their errors. Each piece meets the same paths."""
+    rates, errors = np.empty((2, len(whole.initial), len(whole.horizons)))
+    blocks = ceil(settings.paths / PATHS_A_BLOCK)
+    size = ceil(_CLAIMS_A_BATCH / PATHS_A_BLOCK / (_claims_a_path(settings) + 256))
+    cells = _RATES_AT_ONCE // (blocks * PATHS_A_BLOCK)
+    wide = min(cells, len(whole.horizons))
+    tall = cells // wide
+    for row, column in product(range(0, len(rates), tall), range(0, rates.shape[1], wide)):
+        rows, columns = slice(row, row + tall), slice(column, column + wide)
+        piece = whole._replace(initial=whole.initial[rows], horizons=whole.horizons[columns])
+        critical = in_batches("blocks of paths", critical_rates, piece, blocks, size)
+        critical = critical[: settings.paths]
+        if not (critical < _LARGEST_RATE).all():
+            raise InputError("some claims are too large to add up. Give the Pareto a larger shape.")
+        estimate = estimates.quantile(critical, 1 - settings.ruin_probability)
+        rates[rows, columns], errors[rows, columns] = estimate
+    return rates, errors
 
 
 def calculate(case: Ruin) -> Iterator[Rows]:
     settings, classes = case.settings, tuple(_classes(case))
     initials, horizons = np.sort(settings.initial_surplus), np.sort(settings.horizons)
-    surplus = Surplus(classes, initials, horizons, settings.seed)
-    blocks = ceil(settings.paths / PATHS_A_BLOCK)
-    size = ceil(_CLAIMS_A_BATCH / PATHS_A_BLOCK / (_claims_a_path(settings) + 256))
-    critical = in_batches("blocks of paths", critical_rates, surplus, blocks, size)[
-        : settings.paths
-    ]
-    if not (critical < _LARGEST_RATE).all():
-        raise InputError("some claims are too large to add up. Give the Pareto a larger shape.")
-    rates, errors = estimates.quantile(critical, 1 - settings.ruin_probability)
+    rates, errors = _premium_rates(settings, Surplus(classes, initials, horizons, settings.seed))
     expected = sum(each.rate * each.moment(1) for each in classes)
     cells = product(enumerate(initials), enumerate(horizons))
     for (row, initial), (column, horizon) in cells:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
+from math import ceil, prod
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from sojourn.actuarial.entry_patterns import EntryPattern, entrants
 from sojourn.actuarial.rate_checks import check_coverage
 from sojourn.actuarial.selection import Selection
 from sojourn.actuarial.tariffs import Tariff, TotalsByAge, aggregate
+from sojourn.model import limits
 from sojourn.model.errors import InputError, Problems, located, suggest
 from sojourn.model.formula_parser import parse_formula
 from sojourn.model.intensity import VARIABLES, FormulaIntensity, Parameter, Span
@@ -33,6 +35,8 @@ from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.reading.workspace.unused_names import unused_of
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
 from sojourn.tasks.kinds.shared.policies import AGE
+
+_AGES_AT_ONCE = 151  # each adds ages at entry to those of all the others
 
 
 def _formula_or_table(value: Any) -> Any:
@@ -155,6 +159,7 @@ def references(settings: SelectSettings, reader: ReferenceReader) -> EntryPatter
             f'{reader.place("shifts", name)}: entry_density uses no parameter "{name}". '
             + suggest(name, used)
         )
+    limits.SHIFTS.check(prod(map(len, settings.shifts.values())), reader.place("shifts"))
     for values in product(*settings.shifts.values()) if settings.shifts else ():
         moved = dict(zip(settings.shifts, values, strict=True))
         name = ", ".join(label(*each) for each in moved.items())
@@ -220,9 +225,15 @@ def check(case: SelectCase) -> None:
 
 
 def calculate(case: SelectCase) -> Iterator[Rows]:
+    ages = np.sort(case.settings.ages)
+    for some in np.array_split(ages, ceil(len(ages) / _AGES_AT_ONCE)):
+        yield from _at_ages(case, some)
+
+
+def _at_ages(case: SelectCase, ages: Array) -> Iterator[Rows]:
     settings, selection, shifts = case.settings, _selection(case), case.references.shifts
     patterns = [case.references.assumed, *shifts.values()]
-    ages, youngest = np.sort(settings.ages), settings.youngest_entry_age
+    youngest = settings.youngest_entry_age
     tariff = aggregate(selection, patterns, youngest, ages, settings.limit_years)
     born = _population_from_age(case)
     population = selection.without_lapses().survivors(np.array([born]), ages)

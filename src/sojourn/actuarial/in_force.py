@@ -10,7 +10,7 @@ from sojourn.actuarial.rate_checks import has_rates_for
 from sojourn.engines.contract import Lives, onset_ages
 from sojourn.model.basis import Basis
 from sojourn.model.intensity import Points, Span
-from sojourn.model.units import INSTANT, Array, Indices, Mask, distinct, every
+from sojourn.model.units import INSTANT, Array, Indices, Mask, distinct, every, position
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def in_force(
             in_state = distinct([*listed, *unbroken[elapsed > -INSTANT]]).round(12)
         states.append(np.full(len(in_state), basis.states.index(name)))
         lengths.append(in_state)
-        are_listed.append((np.abs(in_state[:, None] - listed) <= INSTANT).any(axis=1))
+        are_listed.append(np.abs(in_state - listed[position(listed, in_state)]) <= INSTANT)
     state, duration = np.concatenate(states), np.concatenate(lengths)
 
     # These masks are by policy, anniversary, and pair of state and duration.

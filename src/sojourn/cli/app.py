@@ -61,6 +61,9 @@ def _errors_reported(verbose: bool) -> Iterator[None]:
     except KeyboardInterrupt:
         say("Interrupted.", aside=True)
         raise typer.Exit(1) from None
+    except MemoryError:
+        say("Out of memory. Use fewer states, ages, scenarios or cases in one study.", aside=True)
+        raise typer.Exit(1) from None
     except Exception as error:
         if verbose:
             raise

@@ -45,3 +45,7 @@ CASES = Limit(100_000, "cases in a study", "Use fewer values.")
 RESULT_ROWS = Limit(100_000_000, "rows in a result", "Or share the work among several studies.")
 LIVES = Limit(100_000_000_000, "simulated lives", "Use fewer policies, scenarios or entry ages.")
 CLAIMS = Limit(1_000_000_000_000, "simulated claims", "Use fewer paths, or a shorter horizon.")
+CRITICAL_RATES = Limit(
+    10_000_000_000, "critical rates", "Use fewer paths, horizons or values of initial_surplus."
+)
+SHIFTS = Limit(100_000, "shifts of entry", "Use fewer values.")

@@ -11,16 +11,19 @@ from sojourn.actuarial.pricing import Policies
 from sojourn.engines.contract import Contract, Estimate
 from sojourn.engines.simulation import estimates
 from sojourn.engines.simulation.assets import Assets, accumulate
-from sojourn.engines.simulation.cohort import Issue, cohort_of, experience
-from sojourn.engines.simulation.ledger import policy_years
+from sojourn.engines.simulation.cohort import Cohort, Issue, cohort_of, experience
+from sojourn.engines.simulation.economies import Economy
+from sojourn.engines.simulation.ledger import Line, policy_years
 from sojourn.model import limits
 from sojourn.model.calendar_time import StartDate
 from sojourn.model.cash_flows import PREMIUM, CashFlow
 from sojourn.model.errors import InputError
+from sojourn.model.intensity import Span
 from sojourn.model.interest import Interest
 from sojourn.model.product import AGE_COSTED, last_age
 from sojourn.model.settings import Ages, Amount, Name, Years, as_list
 from sojourn.model.study import Case
+from sojourn.model.units import Array
 from sojourn.model.unused import Idle
 from sojourn.reading.rates.yield_curves import InterestSetting
 from sojourn.reading.records.samples import Columns
@@ -49,6 +52,7 @@ from sojourn.tasks.kinds.simulation.views import (
 )
 
 LIVES_A_BATCH = 500_000
+_AMOUNTS_AT_ONCE = 25_000_000  # by scenario, line and year: 200 MB
 _CURVE_POINTS = 21
 _ROUNDING = 1e-12  # of a premium of 1
 
@@ -124,12 +128,32 @@ def _assets(case: Simulation, policy: Policies) -> Assets:
         settings.seed,
         is_mid_year=settings.cash_flow_timing == "mid-year",
     )
-    size = ceil(LIVES_A_BATCH / (settings.policies + 100))
-    name = f"{settings.policies} lives from {span.entry_age:g}, scenarios"
-    lived = in_batches(name, experience, cohort, settings.scenarios, size)
-    assets = accumulate(lived, lines, economy, term)
+    assets = _in_pieces(cohort, lines, economy, span)
     _check_can_break_even(assets, flows, settings.premium, span.entry_age)
     return assets
+
+
+def _in_pieces(cohort: Cohort, lines: list[Line], economy: Economy, span: Span) -> Assets:
+    """The assets take far less memory than the income behind them, so that is never all held."""
+    size, term = ceil(LIVES_A_BATCH / (cohort.policies + 100)), span.end_age - span.entry_age
+    name, count = (
+        f"{cohort.policies} lives from {span.entry_age:g}, scenarios",
+        len(economy.returns),
+    )
+    whole = np.empty((3, *economy.returns.shape))
+    at_once = max(1, _AMOUNTS_AT_ONCE // (cohort.postings.certain.size or 1))
+    for first in range(0, count, at_once):
+        some = slice(first, min(first + at_once, count))
+        later = f" after {first}:" if first else ""
+        lived = in_batches(name + later, _experience, (cohort, first), some.stop - first, size)
+        part = accumulate(lived, lines, economy.only(some), term)
+        whole[:, some] = part.from_outgo, part.per_premium, part.per_capital
+    return Assets(*whole)
+
+
+def _experience(given: tuple[Cohort, int], first: int, last: int) -> Array:
+    cohort, before = given
+    return experience(cohort, before + first, before + last)
 
 
 def _check_can_break_even(

@@ -12,8 +12,8 @@ the lump sum on moving to k. V is 0 after the end age, and jumps by each instalm
 Rickayzen (2001, section 2) gives the probabilities for piecewise constant intensities.
 """
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +25,10 @@ from sojourn.engines.markov.propagators import (
     FINE,
     LOST,
     Generator,
+    Runs,
     Steps,
     solve_steps,
+    stretches,
 )
 from sojourn.model.basis import Basis
 from sojourn.model.cash_flows import OnMove, RateAtTimes, While
@@ -83,11 +85,14 @@ def _forward(
     states, edges = len(basis.states), cut(stops[0], stops[-1], stops, breaks)
     entries = states * (states + ACCRUED)
     generator = Generator(lambda time: intensity_matrix(basis, path(time)), entries, breaks)
-    steps = solve_steps(generator, edges)
-    start = np.zeros((len(steps.edges), 2, 1, states))  # a fine and a coarse row of chances
-    start[0, ..., basis.states.index(state)] = 1.0
-    history = roll_forward(steps, start)
-    return _estimate(history[steps.index_of(edges)[position(edges, times)], :, 0])
+    history = np.zeros((len(edges), 2, 1, states))  # a fine and a coarse row of chances
+    history[0, ..., basis.states.index(state)] = 1.0
+    for stretch in stretches(generator, edges, 4 * states):
+        steps = solve_steps(generator, edges[stretch])
+        start = np.zeros((len(steps.edges), *history.shape[1:]))
+        start[0] = history[stretch.start]
+        history[stretch] = roll_forward(steps, start)[steps.index_of(edges[stretch])]
+    return _estimate(history[position(edges, times), :, 0])
 
 
 def roll_forward(steps: Steps, entering: Array) -> Array:
@@ -125,61 +130,121 @@ class StepPayments(NamedTuple):
         return StepPayments(self.size.repeat(np.diff(index), axis=0), at_start, at_end)
 
 
-def _schedule(basis: Basis, contract: Contract, edges: Array) -> StepPayments:
-    """What is due in the steps between `edges`, which must include all the contract's dates."""
-    shape = len(edges), len(basis.states), len(contract.flows)
-    size = np.ones((len(edges) - 1, 1, len(contract.flows)))
-    advances, arrears = np.zeros((2, *shape))
-    for column, flow in enumerate(contract.flows):
-        size[:, 0, column] = contract.size(flow, edges[:-1])
-        if is_paid_on_dates(flow):
-            ages, amounts, in_advance = contract.instalments(flow)
-            paid = np.outer(amounts, [state in flow.states for state in basis.states])
-            for due, these in ((advances, in_advance), (arrears, ~in_advance)):
-                due[position(edges, ages[these]), :, column] = paid[these]
-        elif isinstance(flow.trigger, RateAtTimes):
-            ages = contract.dates_of(flow)
-            for move in basis.transitions:
-                if (move.source, move.target) in flow.trigger.moves:
-                    where = position(edges, ages), basis.states.index(move.source), column
-                    arrears[where] += move.rate(Points.at_ages(ages, edges[0]))
-    return StepPayments(size, advances[:-1], arrears[1:])
+class Timetable(NamedTuple):
+    """What is due at some edges, which include all the contract's dates. It is not discounted."""
+
+    size: Array  # by step and flow
+    advances: Array  # by edge and flow, as are the arrears
+    arrears: Array
+    is_paid_in: Array  # by state and flow
+    rates: dict[int, Array]  # by edge and state, for each column whose flow is a `RateAtTimes`
+
+    @classmethod
+    def of(cls, basis: Basis, contract: Contract, edges: Array) -> "Timetable":
+        flows, rates = contract.flows, {}
+        size, advances, arrears = np.zeros((3, len(edges), len(flows)))
+        is_paid_in = np.zeros((len(basis.states), len(flows)))
+        for column, flow in enumerate(flows):
+            size[:-1, column] = contract.size(flow, edges[:-1])
+            if is_paid_on_dates(flow):
+                ages, amounts, in_advance = contract.instalments(flow)
+                is_paid_in[:, column] = [state in flow.states for state in basis.states]
+                for due, these in ((advances, in_advance), (arrears, ~in_advance)):
+                    due[position(edges, ages[these]), column] = amounts[these]
+            elif isinstance(flow.trigger, RateAtTimes):
+                ages = contract.dates_of(flow)
+                rates[column] = np.zeros((len(edges), len(basis.states)))
+                for move in basis.transitions:
+                    if (move.source, move.target) in flow.trigger.moves:
+                        where = position(edges, ages), basis.states.index(move.source)
+                        rates[column][where] += move.rate(Points.at_ages(ages, edges[0]))
+        return cls(size, advances, arrears, is_paid_in, rates)
+
+    def within(self, stretch: slice) -> StepPayments:
+        """What is due in the steps between these of its edges."""
+        at_start = self.advances[stretch][:-1, None] * self.is_paid_in
+        at_end = self.arrears[stretch][1:, None] * self.is_paid_in
+        for column, rates in self.rates.items():
+            at_end[..., column] = rates[stretch][1:]
+        return StepPayments(self.size[stretch][:-1, None], at_start, at_end)
 
 
 class Solution(NamedTuple):
-    """Thiele's equations, solved for a contract and some lives."""
+    """Thiele's equations, solved over one stretch of ages."""
 
     generator: Generator
     steps: Steps
     due: StepPayments
     values: Array  # V, by edge, version, state and flow
-    starts: Indices  # the edge at each life's age
+
+
+class Thiele(NamedTuple):
+    """The equations solved for a contract and some lives."""
+
     present_values: Estimate  # by life and flow, discounted to the contract's entry
+    starts: Array  # the edge at each life's age
+    # From the first age on. If there are several, each is solved again when it is asked for.
+    solutions: list[Callable[[], Solution]]
 
 
-def solve_thiele(basis: Basis, contract: Contract, lives: Lives) -> Solution:
-    """V at each edge, from the end age back."""
-    span, states = contract.span, len(basis.states)
+def solve_thiele(basis: Basis, contract: Contract, lives: Lives, cohorts: int = 0) -> Thiele:
+    """V from the end age back, in stretches that leave room for the chances of some `cohorts`."""
+    span, states, flows = contract.span, len(basis.states), len(contract.flows)
     path = partial(Points.at_ages, entry_age=span.entry_age)
     yearly = every(1, span.entry_age, span.end_age)
     # A payment that grows changes no matrix, so its anniversaries need not end a run of steps.
     jumps = basis.breaks("age", span), span.entry_age + contract.interest.terms, contract.bands
     breaks = with_crossings(basis, path, yearly, np.concatenate(jumps))
     edges = cut(*span[:2], yearly, breaks, lives.age, contract.dates(), contract.breaks)
-    entries = states * (states + ACCRUED + len(contract.flows))
+    entries = states * (states + ACCRUED + flows)
     generator = Generator(partial(_thiele_matrix, basis, contract), entries, breaks)
-    steps = solve_steps(generator, edges)
-    index = steps.index_of(edges)
-    due = _schedule(basis, contract, edges).divided(index)
-    values, starts = _roll_back(steps, due), index[position(edges, lives.age)]
-    at_entry = values[starts, :, lives.state] * contract.discount(lives.age)[:, None, None]
-    return Solution(generator, steps, due, values, starts, _estimate(at_entry))
+    timetable, starts = Timetable.of(basis, contract, edges), position(edges, lives.age)
+
+    def solve(stretch: slice, at_end: Array) -> Solution:
+        steps = solve_steps(generator, edges[stretch])
+        due = timetable.within(stretch).divided(steps.index_of(edges[stretch]))
+        return Solution(generator, steps, due, _roll_back(steps, due, at_end))
+
+    parts = stretches(generator, edges, states * (6 * flows + 2 * cohorts))
+    values, at_end = np.zeros((len(starts), 2, flows)), np.zeros((2, states, flows))
+    solutions = list[Callable[[], Solution]]()
+    for stretch in reversed(parts):
+        again: Callable[[], Solution] = partial(solve, stretch, at_end)
+        solutions.insert(0, cache(again) if len(parts) == 1 else again)
+        solution = solutions[0]()
+        inside = np.flatnonzero((starts >= stretch.start) & (starts < stretch.stop))
+        edge = solution.steps.index_of(edges[starts[inside]])
+        values[inside] = solution.values[edge, :, lives.state[inside]]
+        at_end = solution.values[0].copy()
+    at_entry = values * contract.discount(lives.age)[:, None, None]
+    return Thiele(_estimate(at_entry), edges[starts], solutions)
 
 
-def _roll_back(steps: Steps, due: StepPayments) -> Array:
+def follow_lives(
+    thiele: Thiele, lives: Lives, sizes: Array
+) -> Iterator[tuple[Solution, Array, Runs]]:
+    """Each batch of runs, after its stretch and the chances there by edge, life and state.
+
+    Each life's chances start from its entry in `sizes`, and not from 1.
+    """
+    chances, is_waiting = np.zeros((1, 1, 1)), np.ones(len(sizes), dtype=np.bool_)
+    for solve in thiele.solutions:
+        solution = solve()
+        steps, states = solution.steps, solution.values.shape[2]
+        entering = np.zeros((len(steps.edges), 1, len(sizes), states))
+        entering[0, FINE] = chances[-1]
+        life = np.flatnonzero(is_waiting & (thiele.starts <= steps.edges[-1]))
+        entering[steps.index_of(thiele.starts[life]), FINE, life, lives.state[life]] = sizes[life]
+        is_waiting[life] = False
+        chances = roll_forward(steps, entering)[:, FINE]
+        yield from ((solution, chances, runs) for runs in steps.batches)
+
+
+def _roll_back(steps: Steps, due: StepPayments, at_last_edge: Array) -> Array:
     """The first columns of a propagator carry values across its step; the last accrue within it."""
     _, states, payments = due.at_start.shape
     values = np.zeros((len(steps.edges), 2, states, payments))
+    values[-1] = at_last_edge
     for indices, propagators in steps.in_order(backward=True):
         size, at_start, at_end = (part[indices.start : indices.stop, None] for part in due)
         carried = propagators[..., :states]
@@ -214,7 +279,7 @@ def _thiele_matrix(basis: Basis, contract: Contract, age: Array) -> Array:
 
     Interest is a move, at its force, to the state that has no value. C has a column for each
     payment: b_j + Σ_k μ_jk b_jk, the yearly rate at which a payment of 1 accrues in each state j.
-    Growth and instalments are left to `_schedule`.
+    Growth and instalments are left to the `Timetable`.
     """
     states, index = len(basis.states), basis.states.index
     matrix = intensity_matrix(

@@ -21,7 +21,7 @@ import numpy as np
 
 from sojourn.engines.bands import Slots
 from sojourn.engines.contract import Contract, Estimate, Lives
-from sojourn.engines.markov.equations import Solution, roll_forward, solve_thiele
+from sojourn.engines.markov.equations import Solution, follow_lives, solve_thiele
 from sojourn.engines.markov.propagators import (
     ACCRUED,
     COARSE,
@@ -46,16 +46,12 @@ def markov_gradients(
     basis: Basis, contract: Contract, lives: Lives, slots: Slots
 ) -> Iterator[Estimate]:
     """Ever better estimates of the value and its gradients, by life, slot and flow."""
-    solution = solve_thiele(basis, contract, lives)
-    steps, (value, value_error) = solution.steps, solution.present_values
-    entering = np.zeros((len(steps.edges), 1, len(lives.age), len(basis.states)))
-    life = np.arange(len(lives.age))
-    entering[solution.starts, FINE, life, lives.state] = contract.discount(lives.age)
-    chances = roll_forward(steps, entering)[:, FINE]  # discounted to the first entry
+    thiele = solve_thiele(basis, contract, lives, cohorts=len(lives.age))
+    value, value_error = thiele.present_values
     for level in range(_LEVELS):
         gradients = np.zeros((len(slots), len(lives.age), 2, len(contract.flows)))
         gradients[slots.VALUE] = value[:, None]
-        for runs in steps.batches:
+        for solution, chances, runs in follow_lives(thiele, lives, contract.discount(lives.age)):
             # No run crosses the edge of a band, or a change in the force of interest.
             inside = Points.at_ages(runs.edges.mean(axis=1), contract.span.entry_age)
             by_move, by_value = _integrals(basis, contract, solution, chances, runs, level)

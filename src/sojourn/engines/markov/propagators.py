@@ -38,6 +38,7 @@ _LONGEST_RUN, _MOST_STEPS = 4.0, 64  # in years, and in steps
 _SHORTEST = 1e-10  # years; the points of a shorter run are lost in the rounding of an age
 _MOST_HALVED = 4096  # runs at once. Past this the versions are left to differ, as the error shows
 _BATCH_ENTRIES = 2_000_000  # bounds the memory of the runs that are solved together
+_KEPT_ENTRIES = 20_000_000  # and that of the runs that are kept together: 160 MB
 _UNDERFLOW = 1e-150  # smaller chances are dropped, since their products are slow to work out
 
 
@@ -215,6 +216,20 @@ class Steps:
                 if (rows := np.flatnonzero((steps[:, 0] >= start) & (steps[:, 0] < stop))).size:
                     propagators[steps[rows] - start] = batch.only(rows).propagators()
             yield range(start, stop), propagators
+
+
+def stretches(generator: Generator, edges: Array, per_step: int) -> list[slice]:
+    """Parts of `edges`, in order, whose steps fit in memory. Each shares an edge with the next.
+
+    The caller keeps `per_step` further numbers for each step. No run is divided.
+    """
+    held = sum(_POINTS) * generator.entries  # for a run
+    if (len(edges) - 1) * (held + per_step) <= _KEPT_ENTRIES:
+        return [slice(0, len(edges))]
+    steps = np.array([len(run) - 1 for run in _equal_runs(edges, generator.breaks)])
+    stretch = np.cumsum(held + steps * per_step) // _KEPT_ENTRIES
+    ends = np.cumsum(steps)[np.diff(stretch, append=np.inf) > 0].tolist()
+    return [slice(first, last + 1) for first, last in pairwise([0, *ends])]
 
 
 def solve_steps(generator: Generator, edges: Array) -> Steps:

@@ -31,6 +31,9 @@ from sojourn.model.cash_flows import CashFlow, OnMove, OnReaching, RateAtTimes
 from sojourn.model.intensity import Points
 from sojourn.model.units import INSTANT, Array, Indices, cut, every, position
 
+_LIVES_AT_ONCE = 200  # each adds panels to those of the others of its age
+_BATCH_ENTRIES = 5_000_000  # bounds the memory of the present spells that are valued together
+
 
 def can_value(basis: Basis, contract: Contract) -> bool:
     """Whether the basis is Markov, and flows depend on duration only by steps in the spell's."""
@@ -211,15 +214,13 @@ class Valuation:
     def present_spells(self, stream: Stream) -> Iterator[tuple[Indices, Array, Amounts]]:
         """What lives that are now in a spell may be paid in it before the lag has passed.
 
-        For each age: those lives; by life and amount, 1 if the spell is then long enough; and the
-        amounts.
+        For some lives of one age: those lives; by life and amount, 1 if the spell is then long
+        enough; and the amounts.
         """
         lives, end_age = self.lives, self.contract.span.end_age
         if not stream.lag:
             return
-        is_sick = np.isin(lives.state, self.in_spell.states)
-        for age in np.unique(lives.age[is_sick]):
-            which = np.flatnonzero(is_sick & (lives.age == age))
+        for age, which in self._sick_by_age():
             reached = age + stream.lag - lives.duration[which]
             if stream.is_on_reaching:
                 ages = np.unique(reached)
@@ -235,6 +236,14 @@ class Valuation:
                 counts = amounts.ages + stream.slack > reached[:, None]
             yield which, counts.astype(np.float64), amounts
 
+    def _sick_by_age(self) -> Iterator[tuple[float, Indices]]:
+        """The positions of the lives that are in a spell, a few of one age at a time."""
+        is_sick = np.isin(self.lives.state, self.in_spell.states)
+        for age in np.unique(self.lives.age[is_sick]):
+            which = np.flatnonzero(is_sick & (self.lives.age == age))
+            for first in range(0, len(which), _LIVES_AT_ONCE):
+                yield age, which[first : first + _LIVES_AT_ONCE]
+
     def chances(self, ages: Array, slack: float) -> Array:
         """By age, life and state. They are 0 unless the age plus the `slack` is past the life's."""
         lives, states = self.lives, len(self.basis.states)
@@ -247,9 +256,18 @@ class Valuation:
 
     def in_present_spells(self, stream: Stream) -> Iterator[tuple[Indices, Array, Array]]:
         """For each of `present_spells`: the lives, the ages, and values by life, age and column."""
-        spells = list(self.present_spells(stream))
-        if not spells:
-            return
+        spells, entries = [], 0
+        for which, is_paid, amounts in self.present_spells(stream):
+            spells.append((which, is_paid, amounts))
+            if (entries := entries + is_paid.size + amounts.due.size) > _BATCH_ENTRIES:
+                yield from self._valued(spells)
+                spells, entries = [], 0
+        if spells:
+            yield from self._valued(spells)
+
+    def _valued(
+        self, spells: list[tuple[Indices, Array, Amounts]]
+    ) -> Iterator[tuple[Indices, Array, Array]]:
         spell, lives = self.in_spell, self.lives
         counts = [len(amounts.ages) for _, _, amounts in spells]
         values = spell.back(

@@ -32,6 +32,7 @@ LONG_AGO = -1e6  # a valuation age from which every window of a stress has passe
 
 _OVERHANG = 5  # cells past the oldest end age, for interpolation
 _CELLS_SOLVED, _CELLS_FOLLOWED, _CELLS_MULTIPLIED = 24, 96, 48  # at a time
+_MOST_ONWARD = 30_000_000  # numbers for the stays of the cells that are followed together
 
 
 def cells_needed(book: Book, fineness: Fineness) -> int:
@@ -124,8 +125,9 @@ class Lattice:
     def solve(self, first: int, last: int, today: float) -> None:
         """Fill in the outcomes of these cells' stays, given those of all later ones."""
         rows, columns = 2 * self.entered, len(self.counts)
-        for end in range(last, first, -_CELLS_FOLLOWED) if rows else ():
-            start = max(first, end - _CELLS_FOLLOWED)
+        followed = min(_CELLS_FOLLOWED, max(1, _MOST_ONWARD // (self.cells * rows**2 or 1)))
+        for end in range(last, first, -followed) if rows else ():
+            start = max(first, end - followed)
             own, onward = self._stays(start, end, today)
             for stop in range(end, start, -_CELLS_SOLVED):
                 cell = max(start, stop - _CELLS_SOLVED)

@@ -23,6 +23,7 @@ LADDER = (
 )
 _MOST_OUTCOMES = 45_000_000  # in one lattice, past its first two rungs: 360 MB
 _OUTCOMES_AS_SLOW_AS_ONE_ALONE = 1_200_000
+_FEW_STATES = 4
 _MOST_LIMITS = 4  # in one lattice, since each is a count of its own
 
 
@@ -64,7 +65,9 @@ def _refine(climb: _Climb, policies: Indices, rung: int) -> None:
         return
     own = book.take(policies)
     counts = set().union(*(counts_of(group, plan) for plan in own.plans))
-    outcomes = 4 * len(counts) * cells_needed(own, LADDER[max(rung, 1)]) ** 2
+    # The bounds allow for a few states. Any more that can be left enlarge a lattice in proportion.
+    states = max(len({move.source for move in group.basis.transitions}) / _FEW_STATES, 1)
+    outcomes = 4 * states * len(counts) * cells_needed(own, LADDER[max(rung, 1)]) ** 2
     if rung > 1 and outcomes > _MOST_OUTCOMES and (is_first := _halved(group, own)).any():
         for half in (policies[is_first], policies[~is_first]):
             _refine(climb, half, rung)

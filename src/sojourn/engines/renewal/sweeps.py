@@ -22,6 +22,8 @@ from sojourn.model.units import Array, Indices, position
 _BATCH_POINTS = 14_000
 _BATCHES_KEPT = 50
 _MAX_POINTS = 600_000_000
+_MAX_VALUES = 500_000_000  # in the table of W: 4 GB
+_MAX_ELIMINATIONS = 3e12  # multiplications in the pieces' linear systems: about an hour
 
 
 def set_up(
@@ -30,7 +32,14 @@ def set_up(
     """The contract on the mesh of this level. Raises `TooFine` if that would take minutes."""
     meshed = MeshedContract(contract, make_mesh(layout, contract, Resolution.at(level), by_period))
     stays = meshed.mesh.onsets.size * len(layout.entered)
-    if stays * _points_in_a_stay(layout, meshed) > _MAX_POINTS:
+    points, order = _points_in_a_stay(layout, meshed), meshed.mesh.resolution.order
+    if stays * points > _MAX_POINTS or 2 * stays * len(contract.flows) > _MAX_VALUES:
+        raise TooFine
+    # A stay in a block of n states solves n × order equations in each piece.
+    shared = [block for block in layout.blocks if len(block.names) > 1]
+    sizes = (len(b.names) for b in shared for state in b.states if state in layout.entered)
+    work = sum((size * order) ** 3 / 3 for size in sizes)
+    if meshed.mesh.onsets.size * points / order * work > _MAX_ELIMINATIONS:
         raise TooFine
     return meshed
 

@@ -28,6 +28,10 @@ class Economy(NamedTuple):
     # For each index that does not follow its schedules' own growth: its level, over theirs.
     excess: Mapping[Index, Array]
 
+    def only(self, scenarios: slice) -> "Economy":
+        excess = {index: levels[scenarios] for index, levels in self.excess.items()}
+        return Economy(self.returns[scenarios], excess)
+
 
 class Wilkie(Settings):
     """Under Wilkie's own names: inflation Q, yield Y, dividends D, consols C, index-linked R."""
