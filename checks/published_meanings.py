@@ -20,7 +20,12 @@ CANCER_CLAIM_COSTS = (
     between(1460, 1464) | between(1475, 1477) | between(1483, 1488) | between(2587, 2596)
 )
 FACTORS = {2808, 2809, 2835, 2855, 3139, 3140}
-CONTENT_THAT_IS_NO_RATE = ("Projection Scale", "Claim Cost (in Disability)", "Selection Factors")
+SCALE = "Projection Scale"
+CONTENT_THAT_IS_NO_RATE = (SCALE, "Claim Cost (in Disability)", "Selection Factors")
+SCALES_OF_CHANGES = between(1440, 1443)  # a negative cell is a fall in mortality
+SCALES_OF_EXPONENTS = {2963, 2964}
+MISFILED_AS_SCALE = {2953}  # by age and a count of years, and holding no rates of improvement
+BY_YEAR_OF_BIRTH = {1577, 1578}
 SURVIVORS_FILED_AS_RATES = {1577, 1578, 2807, 2810}
 SELECT_BY_ATTAINED_AGE = between(2360, 2363)
 ULTIMATE_BY_AGE_AT_ENTRY = between(3601, 3604)
@@ -58,9 +63,10 @@ class Table:
 
 
 class Published:
-    """One file. Of a table by calendar year, it holds the last year."""
+    """One file. Of a table of rates by calendar year, its `tables` hold the last year."""
 
     def __init__(self, path: Path):
+        self.path = path
         root = ElementTree.parse(path).getroot()
         self.identity = int(root.findtext("ContentClassification/TableIdentity"))
         self.name = root.findtext("ContentClassification/TableName")
@@ -68,6 +74,7 @@ class Published:
         self.holds_rates = not (
             self.content in CONTENT_THAT_IS_NO_RATE or self.identity in CANCER_CLAIM_COSTS | FACTORS
         )
+        self.by_age_and_year = {}  # every cell, if it is by calendar year
         elements = root.findall("Table")
         self.tables = [self._table(*numbered) for numbered in enumerate(elements, start=1)]
 
@@ -83,6 +90,8 @@ class Published:
                     printed[tuple(labels)] = float(cell.text)
         is_by_calendar = self.content == "Generational Mortality"
         last_year = max(map(max, printed)) if is_by_calendar else None
+        if is_by_calendar and self.identity not in BY_YEAR_OF_BIRTH:
+            self.by_age_and_year = printed
         cells = {}
         for labels, value in printed.items():
             by_name = dict(zip(names, labels, strict=False))

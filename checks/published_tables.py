@@ -6,19 +6,31 @@ Each basis in a file is read twice: with no key but `part`, and with the entry t
 proposes. The first must be right, or else warn or refuse. The second must be right, have a Check on
 each key that changed the rates, and leave no warning that its own advice does not end. The files
 are counted by their worst basis, and the exit status is 1 if any fails.
+
+An improvement scale is given a base year too, and a table by calendar year is also read across all
+its years.
 """
 
 import sys
 from collections import defaultdict
+from contextlib import suppress
 from importlib.util import find_spec
 from multiprocessing import Pool
 from pathlib import Path
 
 import numpy as np
-from published_meanings import Published
+from published_meanings import (
+    BY_YEAR_OF_BIRTH,
+    MISFILED_AS_SCALE,
+    SCALE,
+    SCALES_OF_EXPONENTS,
+    Published,
+)
+from published_scales import BASE_YEAR, needs_a_key, scale_difference
 
 from sojourn import InputError
-from sojourn.model.intensity import Points
+from sojourn.model.calendar_time import ENTRY_YEAR
+from sojourn.model.intensity import Parameter, Points
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.inspection.describe_file import describe_file
 from sojourn.reading.rates.rate_cells import read_rate_cells
@@ -32,6 +44,7 @@ OUTCOMES = (
     CLEAN := "read rightly with no key and no warning",
     WARNED := "read with a warning, and rightly with the keys proposed",
     REFUSED := "refused, and read rightly with the keys proposed",
+    COMPOUNDED := "improvement scales, compounded rightly",
     NO_RATES := "not rates, and questioned or refused",
     UNSETTLED := "read rightly, but with a warning that no key ends",
     UNREADABLE := "refused, even with the keys proposed",
@@ -112,12 +125,58 @@ def judge_other_values(file, proposal):
     return NO_RATES if is_questioned and has_check else PASSED_AS_RATES, ""
 
 
+def judge_scale(file, published, proposal):
+    """It must be refused with no base year. With one, it must be right, or else warn or refuse."""
+    bare = {"table": file.path}
+    with suppress(InputError):
+        read(file, bare)
+        return MISREAD, "it needs no base_year"
+    try:
+        _, scale, warnings = read(file, bare | {"base_year": BASE_YEAR})
+    except InputError as error:
+        return (
+            (NO_RATES, "") if published.identity in MISFILED_AS_SCALE else (UNREADABLE, str(error))
+        )
+    if bool(warnings) != needs_a_key(published):
+        return (UNSETTLED, warnings[0]) if warnings else (MISREAD, "it gives no warning")
+    if published.identity in SCALES_OF_EXPONENTS:
+        return (NO_RATES if "values" in proposal.doubts else PASSED_AS_RATES), ""
+    fault = "" if warnings else scale_difference(published, scale)
+    _, scale, left = read(file, proposal.keys | {"base_year": BASE_YEAR})
+    if fault := fault or scale_difference(published, scale):
+        return MISREAD, fault
+    if "base_year" not in proposal.doubts:
+        return MISREAD, "there is no Check on base_year"
+    return (UNSETTLED, left[0]) if left else (COMPOUNDED, ", ".join(sorted(proposal.doubts)))
+
+
+def judge_all_years(file, published):
+    """With clock = "year", each cell must hold in its own year. Years of birth must not pass."""
+    keys = {"table": file.path, "clock": "year", "smooth": False, "partial": True}
+    try:
+        _, table, warnings = read(file, keys)
+    except InputError as error:
+        return (CLEAN, "") if published.identity in BY_YEAR_OF_BIRTH else (UNREADABLE, str(error))
+    if published.identity in BY_YEAR_OF_BIRTH:
+        is_questioned = any("of birth" in warning for warning in warnings)
+        return (CLEAN, "") if is_questioned else (MISREAD, "years of birth pass for calendar years")
+    cells = [(*labels, q) for labels, q in published.by_age_and_year.items() if q < 1]
+    ages, years, chances = np.array(cells).T
+    at = Points.at_ages(ages + 0.5, ages - (years - years.min()))
+    rates = table.with_parameter(ENTRY_YEAR, Parameter(years.min(), "date"))(at)
+    if not np.allclose(rates, -np.log1p(-chances), rtol=1e-9, atol=0):
+        return MISREAD, "it has other rates by year"
+    return (UNSETTLED, warnings[0]) if warnings else (CLEAN, "")
+
+
 def judge(path):
     published, file = Published(path), InputFile(path.name, path.read_bytes())
     proposals = describe_file(file, None).proposals
     every_table = [table.number for table in published.tables]
     proposed = [proposal.keys.get("part", every_table) for proposal in proposals]
-    if not published.holds_rates:
+    if published.content == SCALE:
+        results = [judge_scale(file, published, *proposals)]
+    elif not published.holds_rates:
         results = [judge_other_values(file, proposal) for proposal in proposals]
     elif proposed != published.bases:
         is_readable = any(proposal.is_readable for proposal in proposals)
@@ -126,6 +185,8 @@ def judge(path):
         results = [
             judge_rates(file, published, *two) for two in zip(proposed, proposals, strict=True)
         ]
+    if published.content == "Generational Mortality":
+        results.append(judge_all_years(file, published))
     return published.identity, *max(results, key=lambda result: OUTCOMES.index(result[0]))
 
 

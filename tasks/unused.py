@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from sojourn.model.intensity import uses_year
 from sojourn.model.shocks import AgeRange
 from sojourn.model.study import Case, Study
 from sojourn.model.unused import Idle, Reach
@@ -87,10 +88,24 @@ def short_name(name: str) -> str:
 def _of_settings(
     kind: Kind[Any, Any], case: Case[Any], document: Document, written: dict[str, KeyPath]
 ) -> Iterator[_Finding]:
-    for idle in kind.idle(case):
+    for idle in (*kind.idle(case), *_idle_date(case)):
         if (path := written.get(idle.key)) and not _is_needed(kind, idle, path):
             place = document.place(*path, *idle.within) if idle.name else _key_place(document, path)
             yield _Finding(path, place, idle.name or idle.key, idle.fault)
+
+
+def _idle_date(case: Case[Any]) -> Iterator[Idle]:
+    """A kind's references may say, as `uses_year`, that something else it reads needs the date."""
+    if getattr(case.settings, "start_date", None) is None:
+        return
+    basis, product = case.assumptions.basis, case.assumptions.product
+    amounts = product.amounts.values() if product else ()
+    if not (
+        (basis and basis.unfitted.uses_year)
+        or any(uses_year(amount.values) for amount in amounts)
+        or getattr(case.references, "uses_year", False)
+    ):
+        yield Idle("start_date", "no rate or amount depends on the calendar year")
 
 
 def _is_needed(kind: Kind[Any, Any], idle: Idle, path: KeyPath) -> bool:

@@ -19,9 +19,15 @@ from sojourn.model.study import Case
 from sojourn.model.units import Array
 from sojourn.model.views import Column, View
 from sojourn.reading.workspace.references import ReferenceReader
+from sojourn.reading.workspace.start_dates import refuse_year
 from sojourn.tasks.kind import Kind, Rows, ratio
 from sojourn.tasks.kinds.shared.claim_allowances import Allowances, Sickness, allowances
-from sojourn.tasks.kinds.shared.experience import ExperienceSettings, Observed, read_observed
+from sojourn.tasks.kinds.shared.experience import (
+    POOLED_YEARS,
+    ExperienceSettings,
+    Observed,
+    read_observed,
+)
 from sojourn.tasks.kinds.shared.experience_views import (
     CELL,
     CELL_WORKING,
@@ -80,6 +86,7 @@ def references(settings: ComparisonSettings, reader: ReferenceReader) -> Compari
     basis = reader.assumptions.basis.unfitted
     with located(reader.place("transitions")):
         moves = _moves(basis, settings)
+    refuse_year(moves, reader.document.place(), POOLED_YEARS)
     claims, target = basis.claims, moves[0].target
     observed = read_observed(
         settings, reader, {v for each in moves for v in each.intensity.variables}

@@ -22,6 +22,7 @@ from sojourn.model.intensity import (
     Parameter,
     Points,
     Span,
+    uses_year,
 )
 from sojourn.model.lineage import note, recording
 from sojourn.model.settings import MAX_AGE, Formula, Name, Settings
@@ -35,7 +36,12 @@ from sojourn.reading.workspace.unused_names import unused_of
 from sojourn.reading.workspace.vocabulary import Vocabulary
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
 from sojourn.tasks.kinds.shared.claim_allowances import Allowances, Sickness, allowances
-from sojourn.tasks.kinds.shared.experience import ExperienceSettings, Observed, read_observed
+from sojourn.tasks.kinds.shared.experience import (
+    POOLED_YEARS,
+    ExperienceSettings,
+    Observed,
+    read_observed,
+)
 from sojourn.tasks.kinds.shared.experience_views import (
     CELL,
     CELL_WORKING,
@@ -144,6 +150,11 @@ def _formula(settings: GraduationSettings, reader: ReferenceReader) -> FormulaIn
     )
     with located(reader.place("formula")):
         formula = vocabulary.intensity(settings.formula, key)
+        if uses_year(formula):
+            raise InputError(
+                f"this cannot use the year, since {POOLED_YEARS}. Fit the rate without it, and "
+                "multiply the graduation by a trend in the basis."
+            )
     for name in settings.start.keys() - formula.parameters.keys():
         problems.add(
             f'{reader.place("start", name)}: the formula does not use "{name}", so it is not '

@@ -32,6 +32,7 @@ from sojourn.model.units import INSTANT, Array, position
 from sojourn.model.unused import Idle, Reach
 from sojourn.model.views import Column, View
 from sojourn.reading.workspace.references import ReferenceReader
+from sojourn.reading.workspace.start_dates import refuse_year
 from sojourn.reading.workspace.unused_names import unused_of
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
 from sojourn.tasks.kinds.shared.policies import AGE
@@ -211,6 +212,7 @@ def check(case: SelectCase) -> None:
     if (settings.population_from_age or 0) > youngest:
         problems.add(f"{case.places['population_from_age']}: give an age up to {youngest:g}.")
     problems.raise_any()
+    refuse_year(case.basis.transitions, case.places["study"], "its lives enter in every year")
     selection, oldest = _selection(case), max(settings.ages)
     for each, start in (
         (selection, youngest),

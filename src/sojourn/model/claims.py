@@ -25,6 +25,7 @@ from sojourn.model.lineage import note
 from sojourn.model.parts import SUPERSEDED, rewritten
 from sojourn.model.rate_table import LATE_START_ALLOWED, RateTable
 from sojourn.model.units import INSTANT, WEEKS_A_YEAR, Array
+from sojourn.model.year_table import ImprovementFactors
 
 # A factor of this name gives the deferred period of a `[claims]` that states none.
 DEFERRED_FACTOR = "deferred_weeks"
@@ -69,6 +70,8 @@ class Claims:
 
         Raises `InputError` if `timing` leaves that open, or cannot be true of this table.
         """
+        if isinstance(table, ImprovementFactors):  # it is no table of claims
+            return table
         is_by_duration = not is_incidence and table.clock == "duration"
         if is_by_duration and timing.durations_from == "claim":
             table = replace(table, clock_starts=table.clock_starts + self.deferred)

@@ -26,7 +26,7 @@ from sojourn.model.closing import Certainties, Closing, Governed
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Axis, Margin, Parameter, Points, Span
 from sojourn.model.lineage import CellSources, note, note_cells
-from sojourn.model.units import INSTANT, Array, Indices
+from sojourn.model.units import INSTANT, Array, Indices, Mask
 
 Clock = Literal["duration", "time"]
 Interpolation = Literal["constant", "linear", "log-linear"]
@@ -71,8 +71,7 @@ class RateTable:
         """Its certain cells, if it has any."""
         if self.certainties is None:
             return None
-        is_attained = np.array(self.attained or [self.clock is None] * len(self.clock_starts))
-        layout = self.age_edges, self.clock_starts, is_attained, self.clock is not None
+        layout = self.age_edges, self.clock_starts, self._is_attained, self.clock is not None
         return Closing(self.rates, *layout, self.certainties)
 
     @property
@@ -175,8 +174,16 @@ class RateTable:
 
     def _age(self, at: Points, column: Indices) -> Array:
         """The age that picks each point's row: attained, at onset or at entry."""
-        age = self._start_age(at)
-        return np.where(np.array(self.attained)[column], at.age, age) if self.attained else age
+        if not self.attained:
+            return self._start_age(at)
+        if self._is_attained.all():
+            return at.age
+        return np.where(self._is_attained[column], at.age, self._start_age(at))
+
+    @cached_property
+    def _is_attained(self) -> Mask:
+        """For each column, whether it is looked up by attained age."""
+        return np.array(self.attained or [self.clock is None] * len(self.clock_starts))
 
     def _row(self, age: Array) -> Indices:
         first, last = self.age_edges[[0, -1]]
@@ -186,9 +193,13 @@ class RateTable:
             side = f"below {first:g}" if age.min() < first - INSTANT else f"from {last:g} on"
             raise MissingRateError(
                 f"{self.place}: the table covers ages {first:g} up to {last:g}, but ages {side} "
-                "are needed. Extend the table, or narrow the study's ages."
+                f"are needed. {self._age_remedy}"
             )
         return np.searchsorted(self.age_edges[1:-1], age + INSTANT)
+
+    @property
+    def _age_remedy(self) -> str:
+        return "Extend the table, or narrow the study's ages."
 
     def _column(self, at: Points) -> Indices:
         """The column of each point, which is -1 before the first."""
@@ -200,7 +211,7 @@ class RateTable:
     def _reached_from(self) -> Array:
         return np.append(self.clock_starts[0] / (1 + LATE_START_ALLOWED), self.clock_starts[1:])
 
-    def _starts_late(self, clock: Clock) -> LateStartError:
+    def _starts_late(self, clock: Clock) -> MissingRateError:
         remedies = {
             "duration": "Start at that duration or later, by entry_duration or a continuance "
             "study's deferred_weeks, in a state that nothing leads back to; or add [claims] to "
@@ -216,7 +227,7 @@ class RateTable:
     def _note(self, index: Indices) -> None:
         """Add these cells to the lineage."""
         if self.attained:
-            is_attained = np.array(self.attained)[index % len(self.clock_starts)]
+            is_attained = self._is_attained[index % len(self.clock_starts)]
             note_cells(self._cells, np.asarray(index)[~is_attained])
             note_cells(self._attained_cells, np.asarray(index)[is_attained])
         else:
@@ -239,11 +250,14 @@ class RateTable:
         row, column = divmod(index, len(self.clock_starts))
         cell = f"age {self.age_edges[row]:g}"
         if self.clock:
-            cell += f", {self.clock} {self.clock_starts[column]:g}"
+            cell += f", {self._column_label(column)}"
         return MissingRateError(
             f"{self.place}: {cell} has no value, so it has no finite intensity. Give it one, or "
             "narrow the study's ages."
         )
+
+    def _column_label(self, column: int) -> str:
+        return f"{self.clock} {self.clock_starts[column]:g}"
 
     def breaks(self, axis: Axis, span: Span) -> Array:
         ages = self.age_edges if self.interpolation == "constant" else self.knots

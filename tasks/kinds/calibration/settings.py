@@ -11,6 +11,7 @@ from sojourn.actuarial.fitting.calibration import Measure, Measured
 from sojourn.actuarial.rate_checks import MAX_INTENSITY
 from sojourn.model.calendar_time import StartDate
 from sojourn.model.errors import Problems
+from sojourn.model.intensity import uses_year
 from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import Age, Ages, Name, Names, Settings
 from sojourn.model.study import Case
@@ -94,6 +95,14 @@ class TargetSource:
 class CalibrationReferences:
     sources: list[TargetSource]  # for each of `targets`
     fit_places: list[str]  # where each entry of `fit` was written
+
+    @property
+    def uses_year(self) -> bool:
+        """Whether any target depends on the calendar year."""
+        return any(
+            each.unfitted.uses_year if isinstance(each, PlannedBasis) else uses_year(each)
+            for each in (source.values for source in self.sources)
+        )
 
 
 Calibration = Case[CalibrationSettings, CalibrationReferences]

@@ -12,8 +12,9 @@ from sojourn.model.experience import Experience
 from sojourn.model.intensity import Intensity
 from sojourn.model.units import WEEKS_A_YEAR
 from sojourn.reading.workspace.references import ReferenceReader
+from sojourn.reading.workspace.start_dates import refuse_year
 from sojourn.reading.workspace.vocabulary import Vocabulary
-from sojourn.tasks.kinds.shared.experience import ExperienceSettings
+from sojourn.tasks.kinds.shared.experience import POOLED_YEARS, ExperienceSettings
 
 
 class Sickness(NamedTuple):
@@ -93,6 +94,7 @@ def _check_sickness(
 ) -> None:
     basis, place = sickness.basis, reader.document.place()
     exits = basis.leaving([sickness.state])
+    refuse_year(exits.transitions, place, POOLED_YEARS)
     # A sickness is taken to start at duration 0, and to end at any move out of its state.
     kept = [
         move
@@ -130,6 +132,8 @@ def _run_in(
             move = sickness.basis.leaving([sickness.state]).transition(name)
             factors[move.name] = factor = sickness.vocabulary.intensity(text, key)
             if "time" in factor.variables:
-                raise InputError("a run-in cannot depend on time. Write it in duration.")
+                raise InputError(
+                    "a run-in cannot depend on time or the year. Write it in duration."
+                )
             reader.keys.update(factor.keys)
     return factors

@@ -42,6 +42,8 @@ def _as_date(value: Any) -> Any:
 
 # Their own keys are checked when the file is read.
 File = Annotated[Any, PlainValidator(_path_or_keys)]
+POOLED_YEARS = "its experience is not divided by calendar year"
+
 Day = Annotated[date, BeforeValidator(_as_date), Field(ge=date(1850, 1, 1), le=date(2200, 1, 1))]
 
 

@@ -99,7 +99,7 @@ HIDDEN_INCIDENCE = ("6 Month Elimination Period", ["Month", "Age"], {6: {30: 0.8
     ("content", "options", "message"),
     [
         (xtbml("Claim Termination", HIDDEN_INCIDENCE), {}, "month 6 holds claim incidence"),
-        (xtbml("Projection Scale", BY_AGE), {}, "may not be rates"),
+        (xtbml("Selection Factors", BY_AGE), {}, "may not be rates"),
         (xtbml("Mortality", BY_AGE, scaling=3), {}, "scaling factor is 3"),
         (xtbml("Mortality", BY_AGE, BY_AGE), {}, r"part = \[1\] or part = \[2\]"),
         (xtbml("Mortality", BY_AGE, BY_AGE), {"part": [1, 2]}, "repeats row"),

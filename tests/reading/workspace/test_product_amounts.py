@@ -109,7 +109,7 @@ def test_only_commission_and_reinsurance_may_be_negative(office):
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"cash_flows": [on_lapse("2 * duration")]}, "amount: a product's formula is in age and"),
+        ({"cash_flows": [on_lapse("2 * duration")]}, "amount: a product's formula is in age, time"),
         ({"premium_pattern": "onset_age"}, 'cannot use "onset_age"'),
         ({"premium_pattern": "age costed"}, 'Did you mean "age-costed"?'),
         ({"premium_pattern": "age_costed"}, 'Did you mean "age-costed"?'),

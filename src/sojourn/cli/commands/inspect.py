@@ -161,6 +161,16 @@ def _entry(proposal: Proposal) -> str:
     if proposal.points:
         comments = [line for lines in checks.values() for line in lines]
         return "\n".join([*comments, f"interest = {_toml(proposal.keys)}"])
+    if proposal.rates and proposal.rates.entry.is_improvement:
+        lines = ["[tables.improvement]", '# Use it in a formula, as in "standard * improvement".']
+    else:
+        lines = _transition_lines(proposal)
+    for key, value in proposal.keys.items():
+        lines += [*checks.get(key, []), f"{key} = {_toml(value)}"]
+    return "\n".join(lines)
+
+
+def _transition_lines(proposal: Proposal) -> list[str]:
     source, target = _likely_states(proposal)
     lines = ["[[transitions]]", "# Check from and to: name your own states."]
     if "termination" in proposal.subject.casefold():
@@ -170,10 +180,7 @@ def _entry(proposal: Proposal) -> str:
             "These are claims that outlast a deferred period. So that it does not count twice, "
             f'add [claims] with state = "{target}" and deferred_weeks = {weeks:.0f} to the basis.'
         )
-    lines += [f'from = "{source}"', f'to = "{target}"']
-    for key, value in proposal.keys.items():
-        lines += [*checks.get(key, []), f"{key} = {_toml(value)}"]
-    return "\n".join(lines)
+    return [*lines, f'from = "{source}"', f'to = "{target}"']
 
 
 def _likely_states(proposal: Proposal) -> tuple[str, str]:

@@ -30,6 +30,7 @@ _AGE_WORDS = re.compile(r"^(?:age[ds]?) ?| ?(?:years?|yrs?)(?: old)?\b")
 _BAND = re.compile(rf"(\d{{1,9}}){TO}(\d{{1,9}})")
 _OPEN_BAND = re.compile(rf"(\d{{1,3}}){ONWARDS}|(?:>=|≥) ?(\d{{1,3}})")
 _FIRST_BAND = re.compile(r"(?:under|below|less than|<) ?([1-9]\d?)")
+_UP_TO = re.compile(r"(?:<=|≤) ?(\d\d?)|(\d\d?) (?:and|or|&) (?:under|below|younger|less)")
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(
     rf"\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}([ t].*)?|\d\d?[-/ .]+{_MONTH}([-/ ]\d+)?|{_MONTH}[-/ ]\d+"
@@ -48,6 +49,8 @@ def age_band(text: str, style: NumberStyle) -> tuple[float, float | None]:
         return float(band[1] or band[2]), inf
     if band := _FIRST_BAND.fullmatch(label):
         return 0.0, float(band[1])
+    if band := _UP_TO.fullmatch(label):
+        return 0.0, float(band[1] or band[2]) + 1
     age = style.label(label)
     if age is None or not 0 <= age <= MAX_AGE:
         refuse_date(text)

@@ -66,14 +66,15 @@ def axis_guesses(table: Table) -> Iterator[Guess]:
         )
     clock = None
     is_one_row_an_age = ages and len({row[ages[0]] for _, row in table.rows}) == len(table.rows)
-    if known.age is None and known.clock is None and not is_one_row_an_age:
+    if {known.age, known.clock, known.year} == {None} and not is_one_row_an_age:
         clock = next((i for i in candidates if i not in ages and _has_durations(table, i)), None)
     if clock is not None:
         keys["duration_column"] = table.name(clock)
         doubts["duration_column"] = "these look like durations. If not, " + _OTHERWISE.format(
             "age_column"
         )
-    has_ages, has_clock = bool(ages) or known.age is not None, (clock, known.clock) != (None, None)
+    has_ages = bool(ages) or known.age is not None
+    has_clock = {clock, known.clock, known.year} != {None}
     headings = [table.header[i] for i in table.others({*known, *ages, clock})]
     if has_ages != has_clock and _are_counted(headings, from_start=has_ages):
         across = "duration" if has_ages else "age"

@@ -14,6 +14,7 @@ from sojourn.reading.cells.numbers import is_number_like
 from sojourn.reading.cells.unsettled import Doubt, Unsettled
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.inspection.axis_guesses import Guess, axis_guesses, holds_ends
+from sojourn.reading.inspection.year_guesses import scale_guess, year_guess
 from sojourn.reading.rates.printed_rates import RateCells
 from sojourn.reading.rates.rate_axes import find_axes
 from sojourn.reading.rates.rate_cells import read_rate_cells
@@ -74,7 +75,7 @@ def propose(file: InputFile, keys: Keys, doubts: dict[str, str], name: str) -> P
         )
     except InputError as error:
         return Proposal(name, keys, doubts, problems=error.problems)
-    if "values" in doubts:
+    if "values" in doubts and not rates.entry.is_improvement:
         doubts["values"] += f" {_KINDS_OF_VALUE}"
     warnings = (*rates.warnings, *typo_warnings(rates))
     return Proposal(name, keys, doubts, rates, [], rates.problems, warnings)
@@ -121,7 +122,8 @@ def _add_evident(rates: RateCells, name: str, keys: Keys, doubts: dict[str, str]
     values, largest = rates.entry.values, max(numbers) * rates.entry.scale
     if "values" not in keys:
         closes = largest == 1 == rates.cells[-1].number
-        keys["values"] = "probability" if closes or re.fullmatch("q|qx", plain(name)) else values
+        is_chance = (closes or re.fullmatch("q|qx", plain(name))) and not rates.entry.is_improvement
+        keys["values"] = "probability" if is_chance else values
         if "values" not in rates.entry.model_fields_set:
             doubts["values"] = "the file does not say."
         return True
@@ -150,14 +152,22 @@ def rate_proposals(table: Table, keys: Keys, doubts: dict[str, str]) -> Iterator
 
 
 def _on_axes(table: Table, guess: Guess) -> Iterator[Proposal]:
+    for further in (scale_guess, year_guess):
+        keys, doubts = further(table, guess.keys)
+        guess = Guess(guess.keys | keys, guess.doubts | doubts)
     keys = guess.keys
     entry = RateTableEntry.model_validate({"table": table.file.path, **keys})
-    axes = [column for column in find_axes(table, entry) if column is not None]
+    found = find_axes(table, entry)
+    is_for_one_year = found.year is not None and found.age is not None and not entry.is_by_year
+    found = found._replace(year=None) if is_for_one_year else found
+    axes = [column for column in found if column is not None]
     chosen, doubts, labels = choice_of_rows(table, axes)
     if "where" in doubts:
         doubts["where"] += (
             " If one holds ages or durations, name it as age_column or duration_column."
         )
+        if is_for_one_year:
+            doubts["where"] += ' To take each year in turn, set clock = "year" in place of one.'
     doubts = guess.doubts | doubts
     if not labels and len(table.rows) > _MOST_REPEATS * _count_distinct(table, axes):
         return  # records, such as policies
@@ -169,7 +179,7 @@ def _on_axes(table: Table, guess: Guess) -> Iterator[Proposal]:
             "the headings are taken to be durations. If they name separate rates, as classes or "
             "deferred periods do, give one as the column, with no keys about durations."
         )
-    if _is_life_table(table, axes):
+    if _is_life_table(table, axes) and not entry.is_improvement:
         keys = keys | {"values": "probability"}
         doubts = doubts | {"values": "the table closes with 1, as probabilities of death do."}
     for name in names:
@@ -191,8 +201,9 @@ def _may_name_rates(table: Table, entry: RateTableEntry) -> bool:
 
 def _names_of_rates(table: Table, keys: Keys, labels: list[int]) -> list[str | None]:
     """Each value that `column` could take; or None alone, if the table needs none."""
+    entry = RateTableEntry.model_validate({"table": table.file.path, **keys})
     try:
-        laid_out = layout(table, RateTableEntry.model_validate({"table": table.file.path, **keys}))
+        laid_out = layout(table, entry)
     except Unsettled as open_key:
         if open_key.key != "column":
             return [None]
@@ -208,6 +219,8 @@ def _names_of_rates(table: Table, keys: Keys, labels: list[int]) -> list[str | N
         # The first is the one that is printed, and a probability is the likeliest to be wanted.
         others.sort(key=lambda i: not re.fullmatch(r"q ?x?", stem(table.header[i])))
         return [table.name(i) for i in others if not re.fullmatch(_NO_RATES, stem(table.header[i]))]
+    if laid_out.across == "year" and not entry.is_by_year:
+        return [table.name(column) for column in laid_out.rates]
     return [None if laid_out.across else table.name(next(iter(laid_out.rates)))]
 
 

@@ -28,7 +28,7 @@ class Across(NamedTuple):
     has_unknown_words: bool = False  # which may give the durations' unit
 
 
-def _candidates(table: Table, entry: RateTableEntry, taken: set[int | None]) -> list[int]:
+def rate_columns(table: Table, entry: RateTableEntry, taken: set[int | None]) -> list[int]:
     """`column` may name a heading that spans the rates, as "Males" does."""
     others = [
         column
@@ -43,7 +43,7 @@ def _candidates(table: Table, entry: RateTableEntry, taken: set[int | None]) -> 
 def durations_across(
     table: Table, entry: RateTableEntry, taken: set[int | None], age: int | None
 ) -> Across:
-    columns = _candidates(table, entry, taken)
+    columns = rate_columns(table, entry, taken)
     corner = [] if age is None else re.split(r"[\\/]", table.header[age], maxsplit=1)[1:]
     groups = list(dict.fromkeys(map(table.group, columns)))
     spanning = [group for group in groups if stem(group) in _SPANNING or _is_unit(group)]
@@ -102,7 +102,7 @@ def _is_unit(text: str) -> bool:
 
 
 def ages_across(table: Table, entry: RateTableEntry, taken: set[int | None], clock: int) -> Across:
-    labels = {i: table.header[i] for i in _candidates(table, entry, taken)}
+    labels = {i: table.header[i] for i in rate_columns(table, entry, taken)}
     try:
         bands = [read_age(text, table.header_style, entry) for text in labels.values()]
     except InputError:

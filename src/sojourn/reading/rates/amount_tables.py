@@ -37,6 +37,11 @@ def read_amount_table(
             f"{printed.place}: this runs by the duration of a stay, but a product's amounts are by "
             'age and policy year. Set clock = "time" if it runs from entry.'
         )
+    if printed.clock == "year":
+        raise InputError(
+            f"{printed.place}: this runs by calendar year, but a product's tables are by age and "
+            "policy year. Choose one year with where, or write a formula in year."
+        )
     if use == "yearly" and not entry.is_scaled:
         column = printed.cells[0].column
         tables.inputs.warn(*question(printed.table, column, MONEY.leniently(), _YEARLY))

@@ -67,9 +67,16 @@ def value_rules(table: RateCells) -> list[Rule]:
     plural = "These amounts" if table.entry.holds_amounts else plural
     negative = f"{{place}}: {{text}} is negative. {plural} must be 0 or more."
     # A two-way table is often a triangle, so its blanks are no faults of its own.
-    rules = [] if table.clock else [FILLED]
+    rules = [] if table.clock and not table.entry.is_improvement else [FILLED]
     rules += [CALCULATED, FINITE]
-    if not table.entry.may_be_negative:
+    if table.entry.is_improvement:
+        fall = VALUE if values == "improvement" else -VALUE
+        fault = (
+            "{place}: {text} would take a rate to 0 or less in one year. If the scale is per cent, "
+            "set scale = 0.01."
+        )
+        rules.append(Rule("value", (fall < 1) | _BLANK, fault))
+    elif not table.entry.may_be_negative:
         rules.append(Rule("value", (VALUE >= 0) | _BLANK, negative))
     if "probability" in values:
         fault = (

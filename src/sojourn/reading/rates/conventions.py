@@ -21,6 +21,7 @@ from sojourn.reading.cells.units import Topic, unit_in
 from sojourn.reading.cells.unsettled import Doubt, Unsettled
 from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.rates.rate_layouts import RateLayout
+from sojourn.reading.rates.year_axes import settled_years
 from sojourn.reading.tables.headings import AGES, DURATIONS, TIMES_DOWN, Expectation, question
 from sojourn.reading.tables.table import Table
 
@@ -47,7 +48,7 @@ def settled(
     """
     if entry.values.startswith("surviv") and entry.sum_over:
         raise InputError(f"{place}: survivors cannot be added over causes. Remove sum_over.")
-    is_apart = labels and not all(part.has_durations for part in layouts)
+    is_apart = labels and not all(part.has_durations or part.has_years for part in layouts)
     if "ultimate_age_at" in entry.model_fields_set and not is_apart:
         raise InputError(f"{place}: no ultimate table stands apart. Remove ultimate_age_at.")
     for part in layouts:
@@ -61,6 +62,14 @@ def settled(
         for key, axis in idle
         if key in entry.model_dump(exclude_defaults=True)
     ]
+    if any(part.has_years for part in layouts):
+        if not all(part.has_years for part in layouts):
+            raise InputError(
+                f"{place}: only some of these tables run by year. Give part one number."
+            )
+        return settled_years(
+            entry, layouts[0].table, layouts[0].age_heading, layouts[0].clock_heading
+        )
     if not labels:
         return _by_age_alone(entry, layouts[0], place)
     layout = next(part for part in layouts if part.has_durations)

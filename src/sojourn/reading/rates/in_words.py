@@ -12,6 +12,8 @@ _NOUNS = {
     "probability": "probabilities",
     "independent probability": "independent probabilities",
     "survival probability": "probabilities of staying",
+    "improvement": "rates of improvement",
+    "deterioration": "rates of deterioration",
 }
 _PERIODS = {
     "year": "Yearly",
@@ -27,6 +29,11 @@ def in_words(printed: RateCells) -> str:
     sentences = [f"{_what(printed)}, {_by(printed)}."]
     if cell := worked_cell(printed):
         sentences.append(f"{_life(printed, cell)}, from {_where(cell)}.")
+    if printed.entry.is_improvement:
+        sentences.append(f"They are compounded from {printed.entry.base_year}.")
+    if printed.clock == "year":
+        last = max(cell.clock_from for cell in printed.cells)
+        sentences.append(f"Those for {last:g} hold in every later year.")
     if count := len(printed.faults):
         sentences.append(
             f"{count:,} cell(s) hold no usable value, and stop only a study that reaches them."
@@ -41,10 +48,12 @@ def worked_cell(printed: RateCells) -> RateCell | None:
     if not select:
         return None
     starts = sorted({cell.clock_from for cell in select})
+    if base_year := printed.entry.base_year:  # a cell that is compounded first
+        starts = [max(start for start in starts if start <= max(base_year + 1, starts[0]))]
     start = (starts[:-1] if starts[2:] else starts)[: _TYPICAL_DURATION + 1][-1]
     return min(
         (cell for cell in select if cell.clock_from == start),
-        key=lambda cell: (cell.number == 0, abs(_start_age(cell) - _TYPICAL_AGE)),
+        key=lambda cell: (cell.number == 0, abs(_start_age(printed, cell) - _TYPICAL_AGE)),
     )
 
 
@@ -74,7 +83,9 @@ def _by(printed: RateCells) -> str:
     start = "entry" if printed.clock == "time" else "the start of the stay"
     is_attained = not printed.clock or any(c.is_attained and not c.is_ultimate for c in cells)
     axes = ["attained age" if is_attained else f"age at {start}"] if has_ages else []
-    if has_durations:
+    if printed.clock == "year":
+        axes.append(f"calendar year from {min(cell.clock_from for cell in cells):g}")
+    elif has_durations:
         is_by_year = all(cell.clock_from % 1 == 0 for cell in cells)
         since_entry = "policy year" if is_by_year else "time since entry"
         axes.append(since_entry if printed.clock == "time" else "duration in the state")
@@ -90,9 +101,9 @@ def _by(printed: RateCells) -> str:
     return ", ".join(clauses)
 
 
-def _start_age(cell: RateCell) -> float:
+def _start_age(printed: RateCells, cell: RateCell) -> float:
     """Of a life that is at the cell's first age when its duration begins."""
-    return cell.age_from - (cell.clock_from if cell.is_attained else 0)
+    return cell.age_from - (cell.clock_from if cell.is_attained and printed.clock != "year" else 0)
 
 
 def _life(printed: RateCells, cell: RateCell) -> str:
@@ -101,11 +112,11 @@ def _life(printed: RateCells, cell: RateCell) -> str:
         return _survivors(printed, cell)
     if not cell.age_text:
         who = "life"
-    elif not printed.clock:
+    elif printed.clock in (None, "year"):
         who = f"life aged {_ages(printed, cell, cell.age_from)}"
     else:
         start = "who entered" if printed.clock == "time" else "whose stay began"
-        who = f"life {start} at {_ages(printed, cell, _start_age(cell))}"
+        who = f"life {start} at {_ages(printed, cell, _start_age(printed, cell))}"
     cause = f' for "{cell.cause}"' if cell.cause else ""
     when = f" {_interval(printed, cell)}" if cell.duration_text or cell.is_ultimate else ""
     return f"A {who} has {cell.number * entry.scale:.6g}{cause}{when}"
@@ -143,6 +154,8 @@ def _survivors(printed: RateCells, cell: RateCell) -> str:
 def _interval(printed: RateCells, cell: RateCell) -> str:
     """Such as "in year 3", "from 4 weeks to 13 weeks" or "after 2 years"."""
     start = cell.clock_from
+    if printed.clock == "year":
+        return f"in {start:g}"
     end = min((c.clock_from for c in printed.cells if c.clock_from > start), default=inf)
     for unit, a_year in PERIODS_A_YEAR.items():
         if _is_whole(start * a_year) and abs((end - start) * a_year - 1) < 1e-6:

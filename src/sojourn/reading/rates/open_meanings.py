@@ -32,11 +32,11 @@ def open_meanings(
 ) -> Iterator[Doubt]:
     """`given` is the entry as the user wrote it, and `labels` are the table's durations."""
     layout = next((part for part in layouts if part.has_durations), layouts[0])
-    if labels:
+    if labels and printed.clock != "year":
         yield from _clock(given, printed, layout, labels)
         yield from _unit(given, printed, layout, labels)
         yield from _age_at(given, printed, layout)
-    elif not given.age_at and _AT_START.search(_whole_age_heading(layout)):
+    elif not (labels or given.age_at) and _AT_START.search(_whole_age_heading(layout)):
         yield Doubt(
             f"{printed.place}: by default the ages are attained, but their heading suggests "
             'otherwise. Set age_at = "start" if a life keeps the rate for that age, or '

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
-from sojourn.model.rate_table import Clock
-from sojourn.reading.rates.rate_entry import RateTableEntry
+from sojourn.reading.rates.rate_entry import RateTableEntry, TableClock
 from sojourn.reading.tables.table import Table
 
 
@@ -39,7 +38,7 @@ class RateCells:
 
     table: Table  # if several were joined, only their headings
     entry: RateTableEntry  # with whatever the file itself settles
-    clock: Clock | None
+    clock: TableClock | None
     has_bands: bool
     cells: list[RateCell]
     problems: tuple[str, ...]  # with its labels; if there are any, only the values mean anything

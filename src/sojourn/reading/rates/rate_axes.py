@@ -15,7 +15,9 @@ from sojourn.reading.cells.axes import (
 from sojourn.reading.cells.cell_ranges import is_column_letter
 from sojourn.reading.cells.durations import duration_label
 from sojourn.reading.cells.names import plain
+from sojourn.reading.cells.years import YEAR_HEADINGS
 from sojourn.reading.rates.rate_entry import RateTableEntry
+from sojourn.reading.rates.year_axes import year_column
 from sojourn.reading.tables.header_rows import Sought
 from sojourn.reading.tables.table import Table
 
@@ -44,6 +46,7 @@ RATE_TABLE = Sought(
     (
         *(*AGE_HEADINGS, *FIRST_AGE_HEADINGS, *ATTAINED_AGE_HEADINGS, *START_AGE_HEADINGS),
         *(*CLOCK_HEADINGS["duration"], *CLOCK_HEADINGS["time"], *PERIOD_HEADINGS),
+        *YEAR_HEADINGS,
     ),
     remedy=f"{NAME_THE_AXES} `sojourn inspect` proposes such keys.",
 )
@@ -56,11 +59,12 @@ class Axes(NamedTuple):
     last_age: int | None = None  # where each band is given in two columns
     attained_age: int | None = None  # beside the ages at entry, for an ultimate column
     clock: int | None = None
+    year: int | None = None  # calendar years, in place of a clock
 
 
 def sought_for(entry: RateTableEntry) -> Sought:
     """How the table's header is known: by the columns that the entry names, if it names any."""
-    stated = [*entry.age_column, *filter(None, [entry.duration_column])]
+    stated = [*entry.age_column, *filter(None, [entry.duration_column, entry.year_column])]
     if headings := [name for name in stated if not is_column_letter(name)]:
         return Sought(headings, remedy="Check its spelling, or give the row with header_rows.")
     return RATE_TABLE
@@ -76,9 +80,15 @@ def find_axes(table: Table, entry: RateTableEntry) -> Axes:
             "duration_column different columns."
         )
     axes = _stated_ages(table, entry, stated) if stated_ages else _named_ages(table, entry, stated)
-    if stated_clock is not None:
-        return axes._replace(clock=stated_clock)
-    return axes._replace(clock=_named_clock(table, entry, set(axes)))
+    clock = _named_clock(table, entry, set(axes)) if stated_clock is None else stated_clock
+    if clock is None:
+        return axes._replace(year=year_column(table, entry, axes.age))
+    if entry.year_column or entry.clock == "year":
+        raise InputError(
+            f"{table.place(column=clock)}: a table cannot run by both duration and calendar year. "
+            "Choose one year with where, and give the trend as a table of its own."
+        )
+    return axes._replace(clock=clock)
 
 
 def _stated_ages(table: Table, entry: RateTableEntry, stated: list[int]) -> Axes:

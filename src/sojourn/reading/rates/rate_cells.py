@@ -14,15 +14,18 @@ from sojourn.reading.cells.unsettled import Doubt
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.soa_files import read_soa_file
 from sojourn.reading.rates import conventions
+from sojourn.reading.rates.improvement_scales import check_scale, scale_warnings, with_scale_keys
 from sojourn.reading.rates.open_meanings import open_meanings
 from sojourn.reading.rates.printed_rates import RateCell, RateCells
 from sojourn.reading.rates.published.chosen_tables import chosen_tables, refuse_published_keys
+from sojourn.reading.rates.published.years import as_filed
 from sojourn.reading.rates.rate_axes import sought_for
 from sojourn.reading.rates.rate_entry import PERIODS_OF_RATES, RateTableEntry
 from sojourn.reading.rates.rate_headings import question_rates
 from sojourn.reading.rates.rate_labels import LabelledRate, labelled_rates
 from sojourn.reading.rates.rate_layouts import RateLayout, layout
 from sojourn.reading.rates.sense_checks import sense_warnings
+from sojourn.reading.rates.year_axes import missing_years, year_intervals
 from sojourn.reading.tables.cell_formats import format_warnings
 from sojourn.reading.tables.search import read_tables
 from sojourn.reading.tables.table import Table
@@ -39,8 +42,10 @@ def read_rate_cells(
     from sojourn.reading.rates.cell_rules import cell_faults, scale_doubts  # it imports Polars
 
     tables: Sequence[Table]
-    if published := not found and read_soa_file(file, given.sheet):
-        tables, entry = chosen_tables(published, given)
+    as_written, published = given, None if found else read_soa_file(file, given.sheet)
+    given = with_scale_keys(as_filed(published, given) if published else given, file.path)
+    if published:
+        tables, entry = chosen_tables(published, given, as_written)
         if given.holds_amounts:  # whatever it was published as
             entry = entry.model_copy(update={"values": given.values, "per": given.per})
     else:
@@ -50,7 +55,10 @@ def read_rate_cells(
     limits.RATES.check(sum(len(part.rates) * len(part.table.rows) for part in layouts), file.path)
     printed, labels = _printed(layouts, entry)
     warnings = [*printed.warnings, *scale_doubts(printed)]
-    if are_rates:
+    if entry.is_improvement:
+        check_scale(printed)
+        warnings += scale_warnings(as_written, printed)
+    elif are_rates:
         warnings += sense_warnings(given, printed)
     if not published:  # which says what it means
         warnings += open_meanings(given, printed, layouts, labels)
@@ -86,13 +94,17 @@ def _printed(
         first = layouts[0]
         place = first.table.place(column=next(iter(first.rates)))
         raise InputError(f"{place}: this is empty. Fill it in.")
-    if problems and any(laid_out.has_durations for laid_out in layouts):
+    if problems and any(laid_out.has_durations or laid_out.has_years for laid_out in layouts):
         problems.raise_any()
 
     labels = {rate.duration for rate in rates if rate.duration}
     warnings += format_warnings(layouts[0].table, next(iter(layouts[0].rates)), entry)
     entry = conventions.settled(entry, layouts, labels, whole.place(), warnings)
-    timeline = intervals(labels, entry.count_from, whole.place())
+    if entry.clock == "year":
+        timeline = year_intervals(labels, whole.place())
+        warnings += missing_years(labels, whole.place()) if entry.smooth else ()
+    else:
+        timeline = intervals(labels, entry.count_from, whole.place())
     _check_parts_differ(rates, timeline, whole)
     endless = [label for label, interval in timeline.items() if not interval.has_end]
     if endless and entry.per == "interval":

@@ -35,6 +35,8 @@ def question_rates(table: Table, column: int, entry: RateTableEntry) -> list[str
     if entry.holds_amounts:
         in_thousands = [] if entry.is_scaled else question(table, column, MONEY, _IN_WHOLE_UNITS)
         return in_thousands + question_defaults(table, column, entry)
+    if entry.is_improvement:  # whatever its titles say of the rates that it improves
+        return question_defaults(table, column, entry.model_copy(update={"per": entry.per}))
     staying = Expectation(Topic.STAYING, _STATE_STAYING, key="values")
     expected = [] if entry.values == "survival probability" else [staying]
     if entry.values in ("survivors", "survival probability"):

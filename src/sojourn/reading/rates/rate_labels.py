@@ -17,6 +17,7 @@ from sojourn.reading.cells.durations import (
 from sojourn.reading.cells.units import unit_in
 from sojourn.reading.cells.unsettled import Unsettled
 from sojourn.reading.cells.worded_labels import reworded
+from sojourn.reading.cells.years import required_year_label
 from sojourn.reading.rates.across import has_unknown_words, read_age
 from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.rates.rate_layouts import AxisLabel, PrintedRate, RateLayout
@@ -52,7 +53,11 @@ def labelled_rates(
         if (label := printed.duration) and label not in durations:
             durations[label] = None
             with problems.collect(laid_out.place(label)), _offering_labels(label):
-                durations[label] = required_duration_label(label.text, laid_out.style(label), unit)
+                durations[label] = (
+                    required_year_label(label.text)
+                    if laid_out.has_years
+                    else required_duration_label(label.text, laid_out.style(label), unit)
+                )
         try:
             value = table.style(printed.column).number(printed.text)
         except InputError as error:

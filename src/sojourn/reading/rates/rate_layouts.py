@@ -15,9 +15,10 @@ from sojourn.reading.cells.numbers import EITHER_MARK, NumberStyle, is_number_li
 from sojourn.reading.cells.unsettled import Unsettled
 from sojourn.reading.cells.worded_labels import bare_durations, reworded
 from sojourn.reading.formats.rows import is_label_like
-from sojourn.reading.rates.across import Across, ages_across, durations_across
+from sojourn.reading.rates.across import Across, ages_across, durations_across, rate_columns
 from sojourn.reading.rates.rate_axes import CLOCK_HEADINGS, NAME_THE_AXES, Axes, find_axes
 from sojourn.reading.rates.rate_entry import RateTableEntry
+from sojourn.reading.rates.year_axes import years_across
 from sojourn.reading.tables.table import Table
 
 
@@ -46,7 +47,7 @@ class RateLayout:
 
     table: Table
     axes: Axes
-    across: str | None  # what the headings of the rates are, if "age" or "duration"
+    across: str | None  # what the headings of the rates are, if "age", "duration" or "year"
     rates: dict[int, str]  # each column, and the age or duration at its head
     clock_heading: str = ""  # whatever the file calls its durations
     has_unknown_words: bool = False  # about its durations, which may give their unit
@@ -57,6 +58,11 @@ class RateLayout:
     @property
     def has_durations(self) -> bool:
         return self.axes.clock is not None or self.across == "duration"
+
+    @property
+    def has_years(self) -> bool:
+        """Whether calendar years stand where durations would."""
+        return self.axes.year is not None or self.across == "year"
 
     @property
     def age_heading(self) -> str:
@@ -90,7 +96,8 @@ class RateLayout:
 
     def printed(self) -> Iterator[PrintedRate]:
         """Each cell of rates, row by row, but for an empty one whose age is empty too."""
-        first_age, last_age, attained_age, clock = self.axes
+        first_age, last_age, attained_age, clock, year = self.axes
+        clock = year if clock is None else clock
         for number, row in self.table.rows:
             age = None if first_age is None else AxisLabel(row[first_age], number, first_age)
             if age and age.text and last_age is not None:
@@ -104,7 +111,7 @@ class RateLayout:
             for column, heading in self.rates.items():
                 if self.across == "age":
                     age = AxisLabel(heading, None, column)
-                elif self.across == "duration":
+                elif self.across:
                     duration = AxisLabel(heading, None, column)
                 cell_age = age
                 if attained_age is not None and plain(heading).startswith("ult"):
@@ -116,7 +123,7 @@ class RateLayout:
 def layout(table: Table, entry: RateTableEntry) -> RateLayout:
     """Which columns label the rows and which hold rates, by their headings and the entry."""
     axes = find_axes(table, entry)
-    if turned := _along_a_row(table, entry, axes):
+    if turned := _by_year(table, entry, axes) or _along_a_row(table, entry, axes):
         return turned
     age, clock = axes.age, axes.clock
     unit = None if clock is None else table.find(*UNIT_HEADINGS)
@@ -150,6 +157,51 @@ def layout(table: Table, entry: RateTableEntry) -> RateLayout:
         table, axes, across, rates, headings.title, headings.has_unknown_words, unit, cause
     )
     return laid_out if clock is None else _with_durations_down(laid_out, clock, entry)
+
+
+def _by_year(table: Table, entry: RateTableEntry, axes: Axes) -> RateLayout | None:
+    """With calendar years down a column or across the top; or else None."""
+    if axes.clock is not None:
+        return None
+    cause = table.column(entry.sum_over) if entry.sum_over else None
+    taken = {*axes, cause, *map(table.column, entry.where)}
+    if (year := axes.year) is not None:
+        may_be_wide = axes.age is None and (entry.column is None or entry.across == "age")
+        ages = ages_across(table, entry, taken, year).labels if may_be_wide else {}
+        if entry.across and not (ages and entry.across == "age"):
+            raise _not_across(table, entry.across)
+        if ages:
+            _check_headed(table, year, max(ages), "age")
+        rates = ages or {table.value_column(entry.column, taken): ""}
+        plainer = {cells[year]: reworded(cells[year], entry.labels) for _, cells in table.rows}
+        across, title = "age" if ages else None, table.header[year]
+        return RateLayout(table, axes, across, rates, title, cause=cause, plainer=plainer)
+    if axes.age is None:
+        return _years_along_a_row(table, entry, taken) if entry.is_by_year else None
+    if not (years := years_across(table, entry, rate_columns(table, entry, taken))):
+        if entry.across == "year" or entry.clock == "year":
+            raise _no_years(table)
+        return None
+    _check_headed(table, axes.age, max(years), "year")
+    corner = re.split(r"[\\/]", table.header[axes.age], maxsplit=1)[1:]
+    title = " ".join(corner).strip() or table.group(min(years))
+    return RateLayout(table, axes, "year", years, title, cause=cause)
+
+
+def _years_along_a_row(table: Table, entry: RateTableEntry, taken: set[int | None]) -> RateLayout:
+    side = None if re.search(r"\d", table.header[0]) else 0
+    if not (years := years_across(table, entry, table.others({*taken, side}))):
+        raise _no_years(table)
+    _check_headed(table, side or 0, max(years), "year")
+    return RateLayout(_one_row(table, entry, side, "year"), Axes(), "year", years)
+
+
+def _no_years(table: Table) -> InputError:
+    return InputError(
+        f"{table.place(table.header_row)}: no calendar years were found, down a column or across "
+        'the top. Name their column with year_column = "...", or any ages with age_column; or say '
+        "what their words stand for with labels."
+    )
 
 
 def _with_durations_down(laid_out: RateLayout, clock: int, entry: RateTableEntry) -> RateLayout:

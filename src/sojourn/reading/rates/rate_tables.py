@@ -17,10 +17,12 @@ from sojourn.model.lineage import Source
 from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import display
 from sojourn.model.units import Array
+from sojourn.model.year_table import YearTable
 from sojourn.reading.cells.unsettled import Doubt
 from sojourn.reading.formats.documents import Document, exact
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.rates.improvement_scales import improvement_factors, refuse_scale
 from sojourn.reading.rates.in_words import in_words
 from sojourn.reading.rates.printed_rates import RateCell, RateCells
 from sojourn.reading.rates.rate_cells import read_rate_cells
@@ -169,6 +171,8 @@ class NamedTable:
     def intensity(self, cell: RateCell, rates: RateTable) -> float | None:
         """A cell as a yearly intensity: its own share, where causes are added."""
         row, column = self.position(cell)
+        if self.printed.entry.is_improvement:
+            return None
         if row >= len(rates.rates) or np.isnan(rate := float(rates.rates[row, column])):
             return None
         total = float(self.grid.values[row, column])
@@ -202,6 +206,7 @@ class RateTables:
         """
         file = self.inputs.file(entry.table, document.place(*at, "table"))
         self.printed.append(read_rate_cells(file, entry, are_rates))
+        refuse_scale(self.printed[-1], document.place(*at))
         return self.add(document, at, entry, self.printed[-1], name, may_be_entered)
 
     def add(
@@ -244,7 +249,7 @@ def _is_of_clock(warning: str) -> bool:
 
 
 def rate_table(table: NamedTable, same_state: Sequence[NamedTable]) -> RateTable:
-    """The table as yearly intensities.
+    """The table as yearly intensities; or an improvement scale as its compounded factors.
 
     `same_state` holds every table of a transition out of the same state, this one included, since
     their probabilities compete.
@@ -268,7 +273,7 @@ def rate_table(table: NamedTable, same_state: Sequence[NamedTable]) -> RateTable
         if entry.values == "survivors":
             rates, keys, edges = _from_survivors(table)
             certainties = Certainties(np.ones(rates.shape), np.full(rates.shape, np.inf))
-        elif entry.values == "intensity":
+        elif entry.values == "intensity" or entry.is_improvement:
             rates = rates * table.periods_a_year
         else:
             together = [
@@ -279,11 +284,12 @@ def rate_table(table: NamedTable, same_state: Sequence[NamedTable]) -> RateTable
             options = options.union(*(other.option_keys for other in rivals))
     is_mean = table.printed.has_bands or entry.values != "intensity"
     middles = np.where(np.isfinite(edges[1:]), (edges[:-1] + edges[1:]) / 2, edges[:-1])
-    return RateTable(
+    clock = table.printed.clock
+    converted = RateTable(
         table.printed.place,
         rates,
         edges,
-        table.printed.clock,
+        "time" if clock == "year" else clock,
         table.clock_starts,
         entry.interpolation,
         middles if is_mean else edges[:-1],
@@ -293,6 +299,9 @@ def rate_table(table: NamedTable, same_state: Sequence[NamedTable]) -> RateTable
         faults,
         certainties=certainties if np.isposinf(rates).any() else None,
     )
+    if entry.is_improvement:
+        return improvement_factors(table.printed, converted)
+    return YearTable.of(converted) if clock == "year" else converted
 
 
 def _from_probabilities(

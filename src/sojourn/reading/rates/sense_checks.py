@@ -20,7 +20,7 @@ def sense_warnings(given: RateTableEntry, printed: RateCells) -> list[Doubt]:
     """`given` is the entry as the user wrote it."""
     if printed.entry.values in ("survivors", "survival probability"):
         return []
-    return [*_size(given, printed), *_leaps(given, printed)]
+    return [*_size(given, printed), *(() if printed.clock == "year" else _leaps(given, printed))]
 
 
 def _size(given: RateTableEntry, printed: RateCells) -> Iterator[Doubt]:
@@ -29,7 +29,8 @@ def _size(given: RateTableEntry, printed: RateCells) -> Iterator[Doubt]:
         return
     confirm = "smooth = false" if is_loading else "scale = 1"
     lines = _lines(printed)
-    is_falling = _is_falling(lines) and printed.entry.count_from != 1  # as no survivors are
+    may_survive = printed.entry.count_from != 1 and printed.clock != "year"
+    is_falling = may_survive and _is_falling(lines)
     if is_falling and _has_radix(lines):
         yield Doubt(
             f"{printed.place_of(lines[0][0])}: the numbers fall from {lines[0][0].text}, as "

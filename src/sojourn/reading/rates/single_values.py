@@ -7,13 +7,14 @@ from math import inf, nan
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.factors import Labels
 from sojourn.reading.formats.rows import Row
+from sojourn.reading.rates.improvement_scales import check_scale, scale_warnings, with_scale_keys
 from sojourn.reading.rates.printed_rates import RateCell, RateCells
 from sojourn.reading.rates.rate_entry import PERIODS_OF_RATES, RateTableEntry
 from sojourn.reading.rates.rate_headings import question_rates
 from sojourn.reading.tables.cell_formats import format_warnings
 from sojourn.reading.tables.table import Table, TableEntry
 
-_KEYS = {*TableEntry.model_fields, "values", "per", "smooth"}
+_KEYS = {*TableEntry.model_fields, "values", "per", "smooth", "base_year"}
 
 
 def read_single_values(
@@ -22,6 +23,7 @@ def read_single_values(
     """All the cells, to be checked at once; and each alone. The `taken` columns hold labels."""
     from sojourn.reading.rates.cell_rules import cell_faults, scale_doubts  # it imports Polars
 
+    as_written, entry = entry, with_scale_keys(entry, table.file.path)
     needless = sorted(entry.model_dump(exclude_defaults=True).keys() - _KEYS)
     needless += ["per"] * (entry.per not in PERIODS_OF_RATES)
     needless += ["values"] * (entry.values == "survivors")
@@ -59,11 +61,13 @@ def read_single_values(
             cells.append(cell)
     problems.raise_any()
     whole = RateCells(table, entry, None, False, cells, ())
+    if entry.is_improvement:
+        check_scale(whole)
     warnings = (
         *table.warnings,
         *question_rates(table, column, entry),
         *format_warnings(table, column, entry),
-        *scale_doubts(whole),
+        *(scale_warnings(as_written, whole) if entry.is_improvement else scale_doubts(whole)),
     )
     whole = replace(whole, warnings=warnings, faults=cell_faults(whole))
 

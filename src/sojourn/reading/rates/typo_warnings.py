@@ -60,7 +60,12 @@ def typo_warnings(printed: RateCells, name: str = "") -> list[str]:
             by_age[cell.series, cell.clock_from].append(cell)
             by_duration[cell.age_from, cell.cause, cell.is_attained].append(cell)
     odd: dict[RateCell, str] = {}
-    if printed.entry.values != "survivors" and printed.entry.smooth:
+    # Rates of improvement pass through 0, so their ratios say nothing.
+    if (
+        printed.entry.values != "survivors"
+        and not printed.entry.is_improvement
+        and printed.entry.smooth
+    ):
         for lines, check_ends in ((by_age, True), (by_duration, len(by_duration) == 1)):
             for cells in lines.values():
                 yearly = [cell.number * cell.a_year for cell in cells]
@@ -91,7 +96,11 @@ def _stray_certainty(printed: RateCells) -> Iterator[str]:
     for cell in printed.cells:
         ages_follow = last_age.get((cell.series, cell.clock_from), -1) > cell.age_from
         durations_follow = last_clock.get((cell.series, cell.age_from), -1) > cell.clock_from
-        if cell.number * scale == 1 and ages_follow and (durations_follow or not printed.clock):
+        if (
+            cell.number * scale == 1
+            and ages_follow
+            and (durations_follow or printed.clock in (None, "year"))
+        ):
             yield (
                 f"{printed.place_of(cell)}: {cell.text} means that every life leaves here, but "
                 "lower rates follow it. Check it, or set smooth = false to confirm."
@@ -101,6 +110,8 @@ def _stray_certainty(printed: RateCells) -> Iterator[str]:
 
 def _missing_duration(printed: RateCells) -> Iterator[str]:
     """One interval that is twice as long as those on both sides, where no label says so."""
+    if printed.clock == "year":  # `missing_years` has looked
+        return
     cells = list({cell.clock_from: cell for cell in printed.cells if cell.series == 0}.values())
     cells.sort(key=lambda cell: cell.clock_from)
     widths = [after.clock_from - cell.clock_from for cell, after in pairwise(cells)]

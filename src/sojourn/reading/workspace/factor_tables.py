@@ -19,6 +19,7 @@ from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.rows import Row
 from sojourn.reading.formats.soa_files import read_soa_file
 from sojourn.reading.formats.toml_lines import KeyPath
+from sojourn.reading.rates.improvement_scales import refuse_scale
 from sojourn.reading.rates.printed_rates import RateCells
 from sojourn.reading.rates.published.chosen_tables import refuse_published_keys
 from sojourn.reading.rates.rate_axes import Axes, find_axes, sought_for
@@ -73,6 +74,8 @@ class FactorTables:
                 tables[labels] = self._named(given, printed, labels, levels)
         if not tables:
             raise InputError(*dict.fromkeys(each for own in faults.values() for each in own))
+        if self.are_rates:
+            refuse_scale(next(iter(tables.values())).printed, document.place(*at))
         if self.by:
             self._say_back_once(said, entry, tables)
         return TableSet(tables, tuple(self.by), document.place(*at), entry.table, faults)
@@ -108,7 +111,8 @@ class FactorTables:
                 f"{' and '.join(columns)}. Write them as the file does."
             )
         marked, headings = zip(*(with_factors_marked(t, columns) for t in found), strict=True)
-        if len(found) == 1 and not entry.across and not self._has_axes(marked[0], entry, columns):
+        is_across = entry.across or entry.clock == "year"
+        if len(found) == 1 and not is_across and not self._has_axes(marked[0], entry, columns):
             rows = {labels: self._only(found[0], labels, shares[0], columns) for labels in shared}
             taken = [*map(found[0].column, [*columns.values(), *entry.where])]
             whole, alone = read_single_values(found[0], rows, entry, taken)
@@ -133,7 +137,7 @@ class FactorTables:
         One of its labels, such as "X", may pass for the heading of an axis.
         """
         names = [*filter(None, [entry.column]), *columns.values(), *entry.where]
-        if not names or entry.age_column or entry.duration_column:
+        if not names or entry.age_column or entry.duration_column or entry.year_column:
             return read_tables(file, entry, sought_for(entry))
         by_other_headings = partial(read_tables, file, entry, Sought(names, 1))
         try:

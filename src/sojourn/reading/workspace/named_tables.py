@@ -196,6 +196,8 @@ def _numbers(printed: list[RateCells]) -> list[float]:
 def _are_loadings(name: str, entry: NamedTableEntry, printed: list[RateCells]) -> bool:
     """A wrong guess changes which warnings are given, and never a value."""
     first = printed[0]
+    if first.entry.is_improvement:
+        return True
     if {"values", "per"} & entry.model_fields_set or first.entry.values != "intensity":
         return False
     has_ages = any(cell.age_text for cell in first.cells)

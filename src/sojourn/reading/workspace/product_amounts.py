@@ -68,9 +68,9 @@ class AmountReader:
 def _formula(text: str, key: str, is_pattern: bool) -> FormulaIntensity:
     if clock := _OF_A_STAY.search(text):
         raise InputError(
-            f'a product\'s formula is in age and time only, and cannot use "{clock[1]}". For the '
-            "years since entry, write time. For the length of a claim, use benefit_steps or "
-            "claim_escalation."
+            f'a product\'s formula is in age, time and year only, and cannot use "{clock[1]}". '
+            "For the years since entry, write time. For the length of a claim, use benefit_steps "
+            "or claim_escalation."
         )
     try:
         parse_formula(text, ["age", "time"])

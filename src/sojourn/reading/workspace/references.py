@@ -74,7 +74,7 @@ class ReferenceReader:
         if table.faults:  # a target or a density is used whole
             raise InputError(*table.faults.values())
         self.keys.update(table.keys)
-        return table
+        return self.dating.table(table)
 
     def columns(self, entry: dict[str, Any], path: KeyPath, *names: Sequence[str]) -> Columns:
         """`path` starts with a setting, and `names` are as for `read_columns`."""

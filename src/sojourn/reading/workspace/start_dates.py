@@ -3,12 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from sojourn.model.basis import Basis
+from sojourn.model.basis import Basis, Transition
 from sojourn.model.calendar_time import ENTRY_YEAR, calendar_year
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Parameter, uses_year
 from sojourn.model.lineage import Origins
 from sojourn.model.product import Product
+from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import Settings
 from sojourn.model.upstream import PlannedBasis
 
@@ -56,6 +57,14 @@ class Dating:
         }
         return product.model_copy(update={"amounts": {**product.amounts, **dated}})
 
+    def table(self, table: RateTable) -> RateTable:
+        """One that the study points to itself. Raises as `basis` does."""
+        if self.entry_year is not None:
+            return table.with_parameter(ENTRY_YEAR, self.entry_year)
+        if self.study and uses_year(table):
+            self._refuse([(table.place, "this table")])
+        return table
+
     def _refuse(self, users: Iterable[tuple[str, str]]) -> None:
         """`users` are the place and the name of each thing that depends on the year."""
         if problems := [
@@ -64,3 +73,15 @@ class Dating:
             for place, name in users
         ]:
             raise InputError(*problems)
+
+
+def refuse_year(moves: Iterable[Transition], study: str, reason: str) -> None:
+    """For the `study`, of a kind that can have no date. `reason` is a clause that says why."""
+    if problems := [
+        f"{move.place}: {move.name} depends on the calendar year, but {study} can have no date, "
+        f"since {reason}. Give that study the rates of one year, in its grid or in a basis that is "
+        "based on this one."
+        for move in moves
+        if uses_year(move.intensity)
+    ]:
+        raise InputError(*problems)

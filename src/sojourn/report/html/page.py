@@ -16,7 +16,7 @@ from sojourn.report.html.changes import Changes
 from sojourn.report.html.charts import Picture
 from sojourn.report.html.drawing import svg
 from sojourn.report.html.pictures import study_pictures
-from sojourn.report.html.pictures.bases import basis_pictures
+from sojourn.report.html.pictures.bases import basis_pictures, first_year
 from sojourn.report.html.printed import STATUSES, publications
 from sojourn.report.html.results import Results, all_results
 from sojourn.report.html.tables import HtmlTable, study_tables
@@ -92,12 +92,13 @@ def page(
         )
         for number, results in enumerate(all_results(version, views), 1)
     ]
+    year = first_year(sources.values())
     basis_sections = [
         Section(
             name,
             f"basis-{number}",
             setting_text(f"bases/{name}:source"),
-            list(basis_pictures(file)) if number <= _BASES_SHOWN else [],
+            list(basis_pictures(file, year)) if number <= _BASES_SHOWN else [],
             based_on=setting_text(f"bases/{name}:based_on"),
         )
         for number, (name, file) in enumerate(sorted(bases.items()), 1)

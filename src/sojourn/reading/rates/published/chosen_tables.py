@@ -13,7 +13,7 @@ from sojourn.model.errors import InputError, suggest
 from sojourn.reading.cells.names import plain
 from sojourn.reading.cells.unsettled import Doubt, Unsettled
 from sojourn.reading.formats.soa_files import SoaCell, SoaFile
-from sojourn.reading.rates.published import ages, durations, meanings
+from sojourn.reading.rates.published import ages, durations, meanings, years
 from sojourn.reading.rates.published.grids import PublishedGrid, read_grids
 from sojourn.reading.rates.published.meanings import Interpretation
 from sojourn.reading.rates.published.published_table import PublishedTable, published_table
@@ -26,19 +26,27 @@ from sojourn.reading.tables.table import Table
 # These find a table's cells on a sheet.
 _NEEDLESS_KEYS = (
     *("leave_out", "sum_over", "across", "range", "header_rows"),
-    *("age_column", "duration_column", "ultimate_column", "unit_column"),
+    *("age_column", "duration_column", "year_column", "ultimate_column", "unit_column"),
     *("labels", "bands_include_end"),
 )
 _MOST_LISTED = 12
 
 
-def chosen_tables(soa: SoaFile, entry: RateTableEntry) -> tuple[list[Table], RateTableEntry]:
+def chosen_tables(
+    soa: SoaFile, entry: RateTableEntry, as_written: RateTableEntry
+) -> tuple[list[Table], RateTableEntry]:
     """The tables that the entry asks for, and the entry with what the file settles."""
     _check_keys(soa, entry)
     numbers = sorted(set(entry.part)) or [table.number for table in soa.tables]
     in_file = read_grids(soa, entry, numbers)
-    runs = runs_of(in_file, len(soa.tables), entry)
     reading = Interpretation(soa, [grid for grid in in_file if grid.number in numbers], entry)
+    if entry.is_by_year:
+        if len(numbers) > 1:
+            raise _choice_of_runs(soa, [[number] for number in numbers])
+        table = years.table_by_year(reading, as_written)
+        reading.warnings += [] if entry.partial else _cut_short(reading)
+        return [replace(table, warnings=tuple(reading.warnings))], reading.entry
+    runs = runs_of(in_file, len(soa.tables), entry)
     doubts = _doubts_of_structure(reading, in_file)
     if not (entry.part and len(numbers) == 1) and not any({*numbers} <= {*run} for run in runs):
         if doubts:  # which may be why the tables do not join
@@ -68,6 +76,8 @@ def chosen_tables(soa: SoaFile, entry: RateTableEntry) -> tuple[list[Table], Rat
 def likely_runs(soa: SoaFile) -> list[list[int]]:
     """Each run of tables that make one basis, if every doubt goes the likelier way."""
     entry = RateTableEntry(table=soa.file.path)
+    if years.as_filed(soa, entry).is_improvement:
+        return [[table.number] for table in soa.tables]
     grids = read_grids(soa, entry, [])
     doubts = _doubts_of_structure(Interpretation(soa, grids, entry), grids)
     entry = entry.model_copy(update={doubt.key: doubt.likely for doubt in doubts})

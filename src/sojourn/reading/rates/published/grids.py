@@ -48,6 +48,7 @@ class PublishedGrid:
     cells: dict[tuple[int | None, int | None], SoaCell]
     unit: str  # of its durations
     follows_select: bool = False  # it is an ultimate table that gives itself one duration
+    runs_by_year: bool = False  # its calendar years stand in place of durations
 
     @cached_property
     def ages(self) -> list[int]:
@@ -156,17 +157,24 @@ def _as_ultimate(grid: PublishedGrid) -> PublishedGrid:
 def _grid(table: SoaTable, entry: RateTableEntry, place: str) -> PublishedGrid:
     cells = _labelled_cells(table, place)
     axes = _axes(table, cells, entry, place)
-    year = _chosen_year(axes, entry, place)
+    runs_by_year = entry.is_by_year and not entry.where and _has_only_ages_and_years(axes)
+    year = None if runs_by_year else _chosen_year(axes, entry, place)
     by_age_and_count: dict[tuple[int | None, int | None], SoaCell] = {}
     for cell in cells:
         labels = {axis.meaning: int(label) for axis, label in zip(axes, cell.labels, strict=True)}
-        if labels.pop(_CALENDAR, None) == year:
+        if runs_by_year or labels.pop(_CALENDAR, None) == year:
             age = labels.pop("age", None)
             by_age_and_count[age, next(iter(labels.values()), None)] = cell
     units = (axis.meaning for axis in axes if axis.meaning in PERIODS_A_YEAR)
     unit = next(units, entry.duration_unit or "year")
     grid = PublishedGrid(
-        table.number, table.description, table.scaling, axes, by_age_and_count, unit
+        table.number,
+        table.description,
+        table.scaling,
+        axes,
+        by_age_and_count,
+        unit,
+        runs_by_year=runs_by_year,
     )
     limits.RATES.check(len(grid.ages) * len(grid.counts), place)
     return grid
@@ -212,7 +220,11 @@ def _axes(
         # The two names have changed places.
         axes = [axis._replace(meaning="age") if axis.meaning == "year" else axis for axis in axes]
     roles = [axis.meaning if axis.meaning in ("", "age", _CALENDAR) else "clock" for axis in axes]
-    if "" in roles or len(set(roles)) < len(roles) or roles == [_CALENDAR]:
+    if (
+        "" in roles
+        or len(set(roles)) < len(roles)
+        or (roles == [_CALENDAR] and not entry.is_by_year)
+    ):
         unclear = next((axis for axis in axes if not axis.meaning), axes[-1])
         raise InputError(
             f"{place}: its axes are {', '.join(table.axes)}. Only age and duration can be read. "
@@ -220,6 +232,10 @@ def _axes(
             "choose another table with part."
         )
     return axes
+
+
+def _has_only_ages_and_years(axes: list[GridAxis]) -> bool:
+    return {axis.meaning for axis in axes} - {"age"} == {_CALENDAR}
 
 
 def _is_age(name: str) -> bool:
@@ -253,7 +269,8 @@ def _chosen_year(axes: list[GridAxis], entry: RateTableEntry, place: str) -> int
             return year
     raise Unsettled(
         f"{place}: it runs by calendar year or year of birth, from {years[0]} to {years[-1]}. "
-        f"Choose one, whose rates are then used at every age: where = {{ year = {years[-1]} }}.",
+        f"Choose one, whose rates are then used at every age: where = {{ year = {years[-1]} }}. "
+        'Or, if they are calendar years, take each in turn with clock = "year".',
         "where",
         {"year": years[-1]},
     )

@@ -89,8 +89,7 @@ class Interpretation:
         return Unsettled(f"{self.soa.file.path}: {fault}", key, likely)
 
 
-def settle_values(reading: Interpretation) -> None:
-    """Set `values` to probability or survivors, unless the table may hold neither."""
+def check_scaling(reading: Interpretation) -> None:
     for grid in reading.grids:
         if not re.fullmatch(r"0?([.,]0*)?", grid.scaling) and not reading.is_stated("scale"):
             raise InputError(
@@ -98,6 +97,11 @@ def settle_values(reading: Interpretation) -> None:
                 f"{grid.scaling}, not 0. Set scale to what each cell must be multiplied by: 0.001 "
                 "if they are per 1,000."
             )
+
+
+def settle_values(reading: Interpretation) -> None:
+    """Set `values` to probability or survivors, unless the table may hold neither."""
+    check_scaling(reading)
     is_life_table = _is_life_table(reading)
     if is_life_table and reading.is_stated("values", "scale"):
         if reading.given.values != "survivors":

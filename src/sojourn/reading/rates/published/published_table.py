@@ -49,12 +49,13 @@ def published_table(
     """`ages` and `durations` give the heading for each of the grid's labels that is to be read."""
     # Each row's labels, and the keys of its cells.
     lines: list[tuple[list[str], list[tuple[int | None, int | None]]]]
+    clock = "year" if grid.runs_by_year else "duration"
     if not grid.ages:
-        header = ["duration", "rate"]
+        header = [clock, "rate"]
         lines = [([heading], [(None, count)]) for count, heading in durations.items()]
     elif len(durations) == 1 and entry.column is None:
         # As a column's heading, one duration would pass for the name of a rate by age alone.
-        header, ((count, heading),) = ["age", "duration", "rate"], durations.items()
+        header, ((count, heading),) = ["age", clock, "rate"], durations.items()
         lines = [([ages[age], heading], [(age, count)]) for age in grid.ages]
     else:
         header = ["age", *(durations.values() or ["rate"])]
@@ -90,7 +91,7 @@ def published_table(
 def _absent(
     grid: PublishedGrid, entry: RateTableEntry, age: int | None, count: int | None
 ) -> SoaCell:
-    labels = {"age": age, "calendar year": next(iter(entry.where.values()), None)}
+    labels = {"age": age, "calendar year": next(iter(entry.where.values()), count)}
     return _NO_CELL._replace(
         labels=tuple(str(labels.get(axis.meaning, count)) for axis in grid.axes)
     )

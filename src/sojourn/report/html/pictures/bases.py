@@ -1,6 +1,6 @@
 """A basis: its states, and its intensities by age and by duration."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,7 +12,8 @@ from sojourn.model.basis import Basis, Transition
 from sojourn.model.errors import InputError
 from sojourn.model.factors import combination
 from sojourn.model.graduated import is_unfitted
-from sojourn.model.intensity import Points, Span
+from sojourn.model.intensity import Points, Span, uses_year
+from sojourn.model.lineage import Source
 from sojourn.model.units import WEEKS_A_YEAR, Array, cut
 from sojourn.reading.workspace.basis_file import BasisFile
 from sojourn.report.html.charts import COLOURS, Axis, Picture, Plot, Series, StateDiagram, Style
@@ -29,13 +30,30 @@ _STYLES: tuple[Style, ...] = ("line", "dashed", "dotted")
 _BESIDE_JUMP = 1e-6  # years
 
 
-def basis_pictures(file: BasisFile) -> Iterator[Picture]:
-    """A diagram of the states, the intensities by age, and those that depend on duration."""
+def first_year(sources: Iterable[Source]) -> int | None:
+    """The first calendar year that starts on or after the earliest date of any study."""
+    dates = (each.value for each in sources if each.name in ("start_date", "valuation_date"))
+    years = (
+        int(text[:4]) + (text[4:] not in ("", "-01-01")) for text in dates if text[:4].isdigit()
+    )
+    return min(years, default=None)
+
+
+def basis_pictures(file: BasisFile, year: int | None) -> Iterator[Picture]:
+    """A diagram of the states, the intensities by age, and those that depend on duration.
+
+    Those that depend on the calendar year are drawn for entry at the start of `year`, if at all.
+    """
     basis, whose = _for_one_life(file.basis)
+    if basis.uses_year and year:
+        basis, whose = basis.dated(year, ""), ", ".join(filter(None, [whose, f"entry in {year}"]))
     moves = [(move.source, move.target, move.depends_on_duration) for move in basis.transitions]
     notes = ["A thick arrow depends on duration."] if basis.depends_on_duration else []
     notes += [f"Its rates are drawn for {whose}."] if whose else []
     drawn = [move for move in basis.transitions if not is_unfitted(move.intensity)]
+    if basis.uses_year and not year:
+        drawn = [move for move in drawn if not uses_year(move.intensity)]
+        notes.append("Rates by calendar year are not drawn, since no study has a date.")
     notes += [
         f"{arrows(move.name)} is graduated in {fitting.study}."
         for move in basis.transitions
