@@ -23,6 +23,7 @@ from typing import Literal
 import numpy as np
 
 from sojourn.model.closing import Certainties, Closing, Governed
+from sojourn.model.edges import Edges
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Axis, Margin, Parameter, Points, Span
 from sojourn.model.lineage import CellSources, note, note_cells
@@ -163,7 +164,7 @@ class RateTable:
     def cell_at(self, at: Points) -> Indices:
         """The position among `rates`, row by row, of the cell that is nearest to each point."""
         column = np.maximum(self._column(at), 0)
-        row = np.searchsorted(self.age_edges[1:-1], self._age(at, column) + INSTANT)
+        row = self._inner_ages.passed_by(self._age(at, column))
         cell = np.asarray(row * len(self.clock_starts) + column)
         governed = self.governed(at)
         return cell if governed is None else np.where(governed.is_closing, governed.cell, cell)
@@ -195,7 +196,7 @@ class RateTable:
                 f"{self.place}: the table covers ages {first:g} up to {last:g}, but ages {side} "
                 f"are needed. {self._age_remedy}"
             )
-        return np.searchsorted(self.age_edges[1:-1], age + INSTANT)
+        return self._inner_ages.passed_by(age)
 
     @property
     def _age_remedy(self) -> str:
@@ -205,11 +206,16 @@ class RateTable:
         """The column of each point, which is -1 before the first."""
         if self.clock is None:
             return np.zeros((), dtype=np.int64)
-        return np.searchsorted(self._reached_from, at.variable(self.clock) + INSTANT) - 1
+        return self._column_starts.passed_by(at.variable(self.clock)) - 1
 
     @cached_property
-    def _reached_from(self) -> Array:
-        return np.append(self.clock_starts[0] / (1 + LATE_START_ALLOWED), self.clock_starts[1:])
+    def _inner_ages(self) -> Edges:
+        return Edges(self.age_edges[1:-1])
+
+    @cached_property
+    def _column_starts(self) -> Edges:
+        first, *later = self.clock_starts
+        return Edges(np.array([first / (1 + LATE_START_ALLOWED), *later]))
 
     def _starts_late(self, clock: Clock) -> MissingRateError:
         remedies = {

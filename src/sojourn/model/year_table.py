@@ -18,6 +18,7 @@ from typing import Self
 import numpy as np
 
 from sojourn.model.calendar_time import ENTRY_YEAR, undated
+from sojourn.model.edges import Edges
 from sojourn.model.intensity import Axis, Parameter, Points, Span
 from sojourn.model.lineage import CellSources, note_cells
 from sojourn.model.rate_table import Clock, MissingRateError, RateTable
@@ -84,8 +85,8 @@ class YearTable(RateTable):
         return super()._column(at)
 
     @cached_property
-    def _reached_from(self) -> Array:
-        return self.clock_starts
+    def _column_starts(self) -> Edges:
+        return Edges(self.clock_starts)
 
     def _starts_late(self, clock: Clock) -> MissingRateError:
         return MissingRateError(

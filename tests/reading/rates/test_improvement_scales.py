@@ -171,6 +171,8 @@ def test_a_scale_is_not_moved_with_a_table_of_claims(folder):
     [
         (WIDE, {"base_year": None, "values": "improvement"}, "needs a base_year"),
         (xtbml("Projection Scale", ("", ["Age"], {40: 0.02})), {"base_year": None}, "a base_year"),
+        (BY_AGE, {"base_year": None}, "seems to be an improvement scale, but has no base_year"),
+        (LONG, {"base_year": None}, "seems to be an improvement scale, but has no base_year"),
         (WIDE, {"base_year": 2023}, "from 2024 to 2025, so it cannot be compounded from 2023"),
         (WIDE, {"base_year": 26}, "base_year: 26 is not allowed"),
         (BY_AGE, {"values": "probability"}, "base_year is only for an improvement scale"),
@@ -198,6 +200,14 @@ def test_faults(folder, content, keys, message):
 def test_beyond_the_scale(folder, age, year, message):
     with pytest.raises(InputError, match=message):
         factor(scale(folder, WIDE), age, year)
+
+
+def test_factors_that_are_already_compounded_need_no_base_year(folder):
+    scale(folder, "year,factor\n2027,0.98\n2028,0.96\n", base_year=None)
+    assert factor(folder, 40, 2028) == 0.96
+    assert (
+        factor(scale(folder, "age,i\n40,0.02\n", base_year=None, values="factor"), 40, 2028) == 0.02
+    )
 
 
 def test_a_scale_is_no_transition(folder):

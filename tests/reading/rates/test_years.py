@@ -229,3 +229,14 @@ def test_many_entry_ages_at_once(folder, content, keys, expected):
     at = Points.at_ages(entry_age + np.array([[0.5, 1.0], [0.5, 1.0]]), entry_age)
     table = dated(read(folder, content, **keys), 2026)
     assert np.broadcast_to(table(at), (2, 2)).tolist() == expected
+
+
+def test_many_points_find_the_cells_that_each_finds_alone(folder):
+    """Every month is tried, so many points are on an edge, but for rounding error."""
+    ages, years = range(30, 40), range(2020, 2031)
+    rows = "".join(f"{age},{year},{age + year / 1e4}\n" for age in ages for year in years)
+    table = dated(read(folder, "age,year,rate\n" + rows), 2026.25)
+    entry_months, months = np.arange(360, 400)[:, None], np.arange(80)
+    at = Points.at_ages(entry_months / 12 + months / 12, entry_months / 12)
+    year = np.minimum(2026 + (months + 3) // 12, 2030)
+    assert table(at) == pytest.approx((entry_months + months) // 12 + year / 1e4, abs=1e-9)

@@ -1,42 +1,28 @@
 """Guesses whether a table is an improvement scale, and whether to take its years in turn."""
 
-import re
 from datetime import date
-from pathlib import PurePath
 from typing import Any
 
-from sojourn.reading.cells.names import plain
 from sojourn.reading.cells.years import year_label
 from sojourn.reading.inspection.axis_guesses import Guess
+from sojourn.reading.rates.improvement_scales import is_titled_as_scale
 from sojourn.reading.rates.rate_axes import find_axes
 from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.rates.year_axes import speaks_of_births
 from sojourn.reading.tables.table import Table
 
-_OF_A_SCALE = re.compile(r"improvements?\b|projection scale|\bscale (mp|aa|bb|g2)\b|\bmp-?20\d\d")
-# A title such as "Rates with no improvement" is that of an ordinary table.
-_OF_RATES = re.compile(r"\b(no|with|without|before|after|includ\w+|exclud\w+|using|projected)\b")
-
 
 def scale_guess(table: Table, keys: dict[str, Any]) -> Guess:
     """`values`, if the file's name, a title or every heading of numbers speaks of a scale."""
     axes = find_axes(table, _entry(table, keys))
-    titles = [PurePath(table.file.path).stem, table.sheet or "", table.caption]
-    titles += [" ".join(cells) for row, cells in table.notes if row < table.header_row]
     columns = [i for i in table.others(axes) if not table.holds_remarks(i)]
-    headings = [f"{table.group(i)} {table.header[i]}" for i in columns]
-    is_named = any(map(_names_a_scale, titles)) or (headings and all(map(_names_a_scale, headings)))
-    if axes.clock is not None or not is_named:
+    if axes.clock is not None or not is_titled_as_scale(table, columns):
         return Guess({}, {})
     why = (
         'the file speaks of an improvement scale. Write "deterioration" if a positive cell means a '
         'rise; or "intensity" or "probability", with no base_year, if these are ordinary rates.'
     )
     return Guess({"values": "improvement"}, {"values": why})
-
-
-def _names_a_scale(text: str) -> bool:
-    return bool(_OF_A_SCALE.search(plain(text))) and not _OF_RATES.search(plain(text))
 
 
 def year_guess(table: Table, keys: dict[str, Any]) -> Guess:

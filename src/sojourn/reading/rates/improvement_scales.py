@@ -1,21 +1,32 @@
 """What an improvement scale's entry must say, and the doubts about its cells."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from math import inf, isfinite
+from pathlib import PurePath
+from statistics import median
 
 import numpy as np
 
 from sojourn.model.errors import InputError
 from sojourn.model.rate_table import RateTable
 from sojourn.model.year_table import ImprovementFactors
+from sojourn.reading.cells.names import plain
 from sojourn.reading.cells.unsettled import Doubt, Unsettled
 from sojourn.reading.rates.printed_rates import RateCells
 from sojourn.reading.rates.rate_entry import RateTableEntry
+from sojourn.reading.tables.table import Table
 
 # A year. The largest in the Society of Actuaries' scales is 0.085.
 _LARGEST_LIKELY = 0.15
 _SOME_BASE_YEAR = 2012  # for `inspect` to show the key with
+_OF_A_SCALE = re.compile(
+    r"improvements?\b|projection scale|\bscale (mp|aa|bb|g2)\b|\bmp[- ]?20\d\d"
+)
+# A title such as "Rates with no improvement" is that of an ordinary table.
+_OF_RATES = re.compile(r"\b(no|with|without|before|after|includ\w+|exclud\w+|using|projected)\b")
+_NAMED_AS_SCALE = re.compile(r"\b(improvements?|trends?|deterioration)\b")
 _USUAL = {"per": "year", "sum_over": None}
 
 
@@ -60,6 +71,36 @@ def check_scale(printed: RateCells) -> None:
             f"so it cannot be compounded from {base_year}. Add the years between, or check "
             "base_year."
         )
+
+
+def is_titled_as_scale(table: Table, columns: Collection[int]) -> bool:
+    """Whether the file's name, a title, or the heading of each of `columns` speaks of a scale."""
+    titles = [PurePath(table.file.path).stem, table.sheet or "", table.caption]
+    titles += [" ".join(cells) for row, cells in table.notes if row < table.header_row]
+    headings = [f"{table.group(column)} {table.header[column]}" for column in columns]
+    return any(map(_names_a_scale, titles)) or bool(headings and all(map(_names_a_scale, headings)))
+
+
+def _names_a_scale(text: str) -> bool:
+    return bool(_OF_A_SCALE.search(plain(text))) and not _OF_RATES.search(plain(text))
+
+
+def check_not_scale(printed: RateCells, name: str, place: str) -> None:
+    """Refuse a named table that seems to be a scale, if nothing has said what its cells hold.
+
+    As a factor, a rate of improvement of 0.01 would divide what it multiplies by 100.
+    """
+    if "values" in printed.entry.model_fields_set or printed.clock not in (None, "year"):
+        return
+    columns = {cell.column for cell in printed.cells}
+    if _NAMED_AS_SCALE.search(plain(name)) or is_titled_as_scale(printed.table, columns):
+        sizes = [abs(cell.number) for cell in printed.cells if isfinite(cell.number)]
+        if median(sizes or [1.0]) * printed.entry.scale < _LARGEST_LIKELY:
+            raise InputError(
+                f"{place}: this seems to be an improvement scale, but has no base_year. Add the "
+                'year of the rates that it multiplies; or set values = "factor" or "intensity" to '
+                "use its cells as they stand."
+            )
 
 
 def refuse_scale(printed: RateCells, place: str) -> None:

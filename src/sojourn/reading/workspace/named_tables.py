@@ -21,6 +21,7 @@ from sojourn.reading.cells.names import plain
 from sojourn.reading.formats.documents import Document, dotted
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.rates.improvement_scales import check_not_scale
 from sojourn.reading.rates.printed_rates import RateCells
 from sojourn.reading.rates.rate_entry import RateTableEntry, Values
 from sojourn.reading.rates.rate_tables import RateTables
@@ -137,6 +138,7 @@ def read_named_table(
     )
     cells = cells.citing(timing_keys(document, at, entry, inputs))
     printed = [table.printed for table in cells.tables.values()]
+    check_not_scale(printed[0], str(at[-1]), document.place(*at))
     holds_rates = not (is_plain or _are_loadings(str(at[-1]), entry, printed))
     for each in printed if holds_rates else ():
         inputs.warn(*sense_warnings(given, each))
