@@ -2,7 +2,8 @@ CREATE OR REPLACE VIEW history.intensities AS
 SELECT
     v.version, i.basis, i.from_state, i.to_state, i.age_from, i.age_to, i.duration_from,
     i.time_from, i.intensity, i.formula, s.value, s.file, i.file_row, i.file_column, s.location,
-    s.sha256, if(i.formula IS NULL AND i.file_row IS NULL, s.value, NULL) AS graduation
+    s.sha256, if(i.formula IS NULL AND i.file_row IS NULL, s.value, NULL) AS graduation,
+    nullif(regexp_extract(s.name, '^tables\.(\w+)$', 1), '') AS table_name, nullif(s.covers, '') AS covers
 FROM store.version_readings AS v
 JOIN store.intensities AS i USING (reading_id)
 JOIN store.sources AS s ON s.reading_id = i.reading_id AND s.key = i.source_key
@@ -16,7 +17,9 @@ COMMENT ON COLUMN history.intensities.age_from IS 'The first age of the cell: at
 COMMENT ON COLUMN history.intensities.age_to IS 'The exact age at which the cell stops.';
 COMMENT ON COLUMN history.intensities.duration_from IS 'The years in the state at which the cell starts.';
 COMMENT ON COLUMN history.intensities.time_from IS 'The years since entry at which the cell starts.';
-COMMENT ON COLUMN history.intensities.intensity IS 'The cell as a yearly intensity.';
+COMMENT ON COLUMN history.intensities.intensity IS 'The cell as a yearly intensity; or, in a named table of factors, as the number that its formula takes.';
+COMMENT ON COLUMN history.intensities.table_name IS 'The name of the table, if a formula uses it by name. Its cells are listed for each transition that does.';
+COMMENT ON COLUMN history.intensities.covers IS 'The factors, ages and duration of the cell, as its table labels them.';
 COMMENT ON COLUMN history.intensities.formula IS 'The formula, if this is not a cell.';
 COMMENT ON COLUMN history.intensities.graduation IS 'The study that fits it to experience, if it is neither.';
 COMMENT ON COLUMN history.intensities.file_row IS 'The row of the file that holds the cell.';

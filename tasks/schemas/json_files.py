@@ -25,7 +25,6 @@ from sojourn.tasks.kinds import all_kinds
 from sojourn.tasks.schemas.json_models import Definitions
 from sojourn.tasks.schemas.json_shapes import (
     FORMULA,
-    NUMBER,
     RANGE,
     Json,
     chosen,
@@ -69,13 +68,15 @@ def _basis(known: Definitions) -> Json:
         (having("graduation"), known.add(GraduatedTransition)),
         ({"not": either(having("formula"), having("graduation"))}, known.add(TableTransition)),
     ) | {"type": "object"}
-    known["BasisEntry"]["properties"]["tables"]["additionalProperties"] = chosen(
-        (having("graduation"), known.add(NamedGraduationEntry)),
-        ({"not": having("graduation")}, known.add(NamedTableEntry)),
-    ) | {"type": "object"}
+    for entry in ("BasisEntry", "DerivedBasisEntry"):
+        known[entry]["properties"]["tables"]["additionalProperties"] = chosen(
+            (having("graduation"), known.add(NamedGraduationEntry)),
+            ({"not": having("graduation")}, known.add(NamedTableEntry)),
+        ) | {"type": "object"}
+    # Any other name is that of a parameter, a table or a factor.
     known["DerivedBasisEntry"]["properties"]["changes"] |= {
         "patternProperties": {"->": _intensity(known)},
-        "additionalProperties": NUMBER,
+        "additionalProperties": True,
     }
     return chosen(({"not": having("based_on")}, whole), (having("based_on"), derived))
 

@@ -7,11 +7,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from sojourn.model import rewrites
 from sojourn.model.calendar_time import ENTRY_YEAR
-from sojourn.model.claims import DEFERRED_FACTOR, Claims, FromOnset, Termination
+from sojourn.model.claims import DEFERRED_FACTOR, Claims
 from sojourn.model.closing import AT_ONCE
 from sojourn.model.errors import InputError, Problems, suggest
-from sojourn.model.factors import ByFactors, Labels, declared_label
+from sojourn.model.factors import Labels, declared_label
 from sojourn.model.intensity import (
     VARIABLES,
     Axis,
@@ -23,9 +24,8 @@ from sojourn.model.intensity import (
     uses_year,
 )
 from sojourn.model.lineage import note
-from sojourn.model.parts import rewritten, tables_within, with_parts_rewritten, within
+from sojourn.model.parts import rewritten, tables_within
 from sojourn.model.rate_table import RateTable
-from sojourn.model.table_formula import TableFormula
 from sojourn.model.units import Array, Mask
 
 
@@ -94,13 +94,7 @@ class Transition:
     @cached_property
     def open_factors(self) -> tuple[str, ...]:
         """Those that have yet to choose among its rates."""
-        names: list[str] = []
-        for part in within(self.intensity):
-            if isinstance(part, ByFactors):
-                names += part.by
-            elif isinstance(part, Termination | FromOnset) and part.claims.awaits_factor:
-                names.append(DEFERRED_FACTOR)
-        return tuple(dict.fromkeys(names))
+        return tuple(dict.fromkeys(rewrites.factors_awaited(self.intensity)))
 
     def for_levels(self, levels: Mapping[str, str], claims: Claims | None) -> "Transition":
         """With the rates that `levels` choose. The same levels give the same object each time."""
@@ -108,7 +102,7 @@ class Transition:
             return self
         if own not in self._chosen:
             table = self.table.chosen(levels) if hasattr(self.table, "chosen") else self.table
-            intensity = _for_levels(self.intensity, levels, claims)
+            intensity = rewrites.for_levels(self.intensity, levels, claims)
             self._chosen[own] = replace(self, intensity=intensity, table=table)
         return self._chosen[own]
 
@@ -165,30 +159,6 @@ class Transition:
                 "mend it, or floor a formula with max(0, ...)."
             )
         return rate if rate.shape == at.age.shape else np.broadcast_to(rate, at.age.shape)
-
-
-def _for_levels(
-    intensity: Intensity, levels: Mapping[str, str], claims: Claims | None
-) -> Intensity:
-    def chosen(part: Intensity) -> Intensity | None:
-        if isinstance(part, Termination | FromOnset) and claims and part.claims != claims:
-            return replace(with_parts_rewritten(part, chosen), claims=claims)  # type: ignore[no-any-return]
-        return part.chosen(levels) if isinstance(part, ByFactors) else None
-
-    return rewritten(intensity, chosen)
-
-
-def _with_tables_timed(claims: Claims, is_incidence: bool, part: Intensity) -> Intensity | None:
-    """A named table in a move into or out of a claim is timed as the move's own would be."""
-    if isinstance(part, FromOnset):
-        return part
-    if not isinstance(part, TableFormula):
-        return None
-    timings, tables = dict(claims.named_timings), dict(part.tables)
-    for name, table in part.tables.items():
-        if not isinstance(table, FromOnset):
-            tables[name] = FromOnset(table, claims, is_incidence, timings.get(name, claims.timing))
-    return replace(part, tables=tables)
 
 
 @dataclass(frozen=True)
@@ -278,7 +248,7 @@ class Basis:
         problems.raise_any()
         for name, table in self.tables.items():
             with suppress(InputError):  # no fault, unless a formula comes to use it
-                tables[name] = _for_levels(table, chosen, claims)
+                tables[name] = rewrites.for_levels(table, chosen, claims)
         return replace(self, transitions=tuple(moves), claims=claims, levels=chosen, tables=tables)
 
     def check_table(self, name: str) -> None:
@@ -289,13 +259,7 @@ class Basis:
 
     def users_of(self, table: str) -> tuple[Transition, ...]:
         """The transitions whose formulas use a named table."""
-        return tuple(
-            move
-            for move in self.transitions
-            if any(
-                isinstance(p, TableFormula) and table in p.tables for p in within(move.intensity)
-            )
-        )
+        return tuple(m for m in self.transitions if table in rewrites.table_names(m.intensity))
 
     def with_table_changed(self, name: str, change: Callable[[Intensity], Intensity]) -> "Basis":
         """The same basis, with a change to a named table in each formula that uses it.
@@ -303,19 +267,12 @@ class Basis:
         `change` is given the table as the user's file has it, before `[claims]` has timed it.
         """
         self.check_table(name)
-
-        def changed(table: Intensity) -> Intensity:
-            if isinstance(table, FromOnset):
-                return replace(table, given=change(table.given))
-            return change(table)
-
-        def in_formula(part: Intensity) -> Intensity | None:
-            if not isinstance(part, TableFormula) or name not in part.tables:
-                return None
-            return replace(part, tables={**part.tables, name: changed(part.tables[name])})
-
-        basis = self.rewritten(in_formula)
-        return replace(basis, tables={**basis.tables, name: change(self.tables[name])})
+        changed = partial(rewrites.with_table_changed, name=name, change=change)
+        tables = {key: change(t) if key == name else changed(t) for key, t in self.tables.items()}
+        basis = replace(self, tables=tables)
+        for move in self.users_of(name):
+            basis = basis.with_transition(replace(move, intensity=changed(move.intensity)))
+        return basis
 
     def rewritten(self, change: Callable[[Intensity], Intensity | None]) -> "Basis":
         """The same basis, with `parts.rewritten` applied to each transition and named table."""
@@ -404,8 +361,9 @@ class Basis:
             # Otherwise a shock that adds to the rate would end claims within the deferred period.
             new = replace(new, intensity=self.claims.termination(new.intensity))
         if self.claims and self.tables and self.claims.state in (new.source, new.target):
-            timed = partial(_with_tables_timed, self.claims, new.target == self.claims.state)
-            new = replace(new, intensity=rewritten(new.intensity, timed))
+            is_incidence = new.target == self.claims.state
+            timed = rewrites.with_tables_timed(new.intensity, self.claims, is_incidence)
+            new = replace(new, intensity=timed)
         changed = tuple(new if old.name == new.name else old for old in self.transitions)
         return replace(self, transitions=changed)
 

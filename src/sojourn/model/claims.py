@@ -20,7 +20,15 @@ import numpy as np
 
 from sojourn.model.errors import InputError
 from sojourn.model.factors import ByFactors, unset
-from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
+from sojourn.model.intensity import (
+    Axis,
+    FormulaIntensity,
+    Intensity,
+    Margin,
+    Parameter,
+    Points,
+    Span,
+)
 from sojourn.model.lineage import note
 from sojourn.model.parts import SUPERSEDED, rewritten
 from sojourn.model.rate_table import LATE_START_ALLOWED, RateTable
@@ -55,6 +63,12 @@ class Claims:
     def deferred(self) -> float:
         """The deferred period in years."""
         return self.deferred_weeks / WEEKS_A_YEAR
+
+    def with_timing(self, table: str, change: Callable[[TableTiming], TableTiming]) -> "Claims":
+        """With a change to how one named table is timed."""
+        timings = dict(self.named_timings)
+        timings[table] = change(timings.get(table, self.timing))
+        return replace(self, named_timings=tuple(sorted(timings.items())))
 
     def check_settled(self) -> None:
         """Raise `InputError` if a factor has yet to give the deferred period."""
@@ -127,8 +141,8 @@ class FromOnset:
         object.__setattr__(self, "base", rewritten(self.given, self._moved))
 
     def _moved(self, part: Intensity) -> Intensity | None:
-        if self.claims.awaits_factor or isinstance(part, ByFactors):
-            return part
+        if self.claims.awaits_factor or isinstance(part, ByFactors | FormulaIntensity):
+            return part  # a formula's tables are each timed by their own names
         if isinstance(part, RateTable):
             return _from_onset(self.claims, part, self.is_incidence, self.timing)
         return None

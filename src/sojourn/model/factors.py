@@ -24,6 +24,11 @@ def label_meaning(value: object) -> str | float:
     return float(words) if _NUMBER.fullmatch(words) else words.removesuffix(".")
 
 
+def as_text(factors: Mapping[str, Iterable[object]]) -> dict[str, Labels]:
+    """Each factor's labels as a basis holds them."""
+    return {name: tuple(map(display, labels)) for name, labels in factors.items()}
+
+
 def find_label(labels: Sequence[str], value: object) -> str | None:
     """The one of `labels` that `value` is, if any."""
     if (text := display(value)) in labels:
@@ -123,5 +128,6 @@ def as_numbers(factor: str, labels: Sequence[str]) -> ByFactors:
             f'the factor "{factor}" has the label "{words[0]}", which is no number, so a formula '
             f'cannot use it. Use a table with by = ["{factor}"].'
         )
+    choices: dict[Labels, Intensity]
     choices = {(label,): constant(float(number)) for label, number in numbers.items()}
     return ByFactors((factor,), choices, f'the factor "{factor}"')

@@ -7,10 +7,12 @@ of them. So a new kind of intensity is searched and rebuilt here with no code of
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from sojourn.model.intensity import Intensity
 from sojourn.model.rate_table import RateTable
+
+T = TypeVar("T", bound=Intensity)
 
 # The metadata of a field that is kept only so that the part in force can be worked out afresh.
 SUPERSEDED = {"is_superseded": True}
@@ -19,7 +21,7 @@ SUPERSEDED = {"is_superseded": True}
 def within(intensity: Intensity) -> Iterator[Intensity]:
     """The intensity itself, and each part that gives its values, at any depth."""
     yield intensity
-    for name in _names(type(intensity), given=False):
+    for name in _names(cast(type, type(intensity)), given=False):
         for part in _intensities(getattr(intensity, name)):
             yield from within(part)
 
@@ -38,10 +40,10 @@ def rewritten(intensity: Intensity, change: Callable[[Intensity], Intensity | No
     return with_parts_rewritten(intensity, change) if new is None else new
 
 
-def with_parts_rewritten(intensity: Any, change: Callable[[Intensity], Intensity | None]) -> Any:
+def with_parts_rewritten(intensity: T, change: Callable[[Intensity], Intensity | None]) -> T:
     """As `rewritten`, but `change` is not tried on the whole."""
     changes: dict[str, object] = {}
-    for name in _names(type(intensity), given=True):
+    for name in _names(cast(type, type(intensity)), given=True):
         value = getattr(intensity, name)
         old = _intensities(value)
         new = [rewritten(part, change) for part in old]
@@ -50,7 +52,7 @@ def with_parts_rewritten(intensity: Any, change: Callable[[Intensity], Intensity
                 changes[name] = dict(zip(value, new, strict=True))
             else:
                 changes[name] = tuple(new) if isinstance(value, tuple) else new[0]
-    return replace(intensity, **changes) if changes else intensity
+    return cast(T, replace(cast(Any, intensity), **changes)) if changes else intensity
 
 
 @cache

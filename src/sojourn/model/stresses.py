@@ -11,8 +11,8 @@ Solvency II's disability stress (Regulation 2015/35, Article 156) needs both. It
 50%, which in turn depends on h.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from math import inf
 
@@ -20,10 +20,12 @@ import numpy as np
 
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
-from sojourn.model.formula import Formula
+from sojourn.model.factors import as_numbers
+from sojourn.model.formula import Formula, FormulaStep
 from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
 from sojourn.model.interest import Interest
 from sojourn.model.shocks import Shock
+from sojourn.model.table_formula import TableFormula
 from sojourn.model.units import Array
 
 # A greater hazard in one period would round its probability to 1, so the excess is set aside.
@@ -45,9 +47,9 @@ class RateChange:
             return {"rate": intensity}
         return {"rate": -np.expm1(-np.minimum(intensity * self.period, _NEARLY_SURE))}
 
-    def __call__(self, intensity: Array) -> Array:
+    def __call__(self, intensity: Array, tables: dict[str, Array]) -> Array:
         """The stressed yearly intensity, whatever the window. Not finite if f(q) ≥ 1."""
-        changed = self.formula(self.formula_values(intensity))
+        changed = self.formula(tables | self.formula_values(intensity))
         if not self.period:
             return changed
         # What was set aside comes back wherever the move is still nearly sure.
@@ -64,6 +66,8 @@ class Stressed:
     base: Intensity
     change: RateChange
     today: float | None = None  # the age at the valuation date; by default, each point's entry age
+    # Each other name in the formula, as a formula that is only that table or factor.
+    tables: Mapping[str, TableFormula] = field(default_factory=dict)
 
     @property
     def variables(self) -> frozenset[str]:
@@ -71,12 +75,13 @@ class Stressed:
 
     @property
     def keys(self) -> frozenset[str]:
-        return self.base.keys
+        return self.base.keys.union(*(table.keys for table in self.tables.values()))
 
     def __call__(self, at: Points) -> Array:
         rate, (start, end) = self.base(at), self.change.window
         time = at.age - (at.entry_age if self.today is None else self.today)
-        changed = np.where((time >= start) & (time < end), self.change(rate), rate)
+        tables = {name: table(at) for name, table in self.tables.items()}
+        changed = np.where((time >= start) & (time < end), self.change(rate, tables), rate)
         if self.change.period and (np.isfinite(rate) & ~np.isfinite(changed)).any():
             raise InputError(
                 f"{self.change.place}: this takes a probability to 1 or more. Shorten "
@@ -86,22 +91,43 @@ class Stressed:
 
     def breaks(self, axis: Axis, span: Span) -> Array:
         """The window's edges are among them only if `today` fixes their ages."""
-        base_breaks = self.base.breaks(axis, span)
+        breaks = [part.breaks(axis, span) for part in (self.base, *self.tables.values())]
         if axis == "age" and self.today is not None:
-            return span.within(axis, np.add(self.today, self.change.window), base_breaks)
-        return span.within(axis, base_breaks)
+            return span.within(axis, np.add(self.today, self.change.window), *breaks)
+        return span.within(axis, *breaks)
 
     def curves(self) -> list[Margin]:
         return [
-            *self.base.curves(),
+            *(curve for part in (self.base, *self.tables.values()) for curve in part.curves()),
             *(partial(self._margin, margin) for margin in self.change.formula.margins),
         ]
 
     def _margin(self, margin: Formula, at: Points) -> Array:
-        return margin(self.change.formula_values(self.base(at)))
+        tables = {name: table.anywhere(at) for name, table in self.tables.items()}
+        return margin(tables | self.change.formula_values(self.base(at)))
 
     def with_parameter(self, name: str, parameter: Parameter) -> "Stressed":
-        return replace(self, base=self.base.with_parameter(name, parameter))
+        tables = {key: table.with_parameter(name, parameter) for key, table in self.tables.items()}
+        return replace(self, base=self.base.with_parameter(name, parameter), tables=tables)
+
+
+def _named(name: str, basis: Basis, changed: Intensity) -> TableFormula:
+    """A table or a factor, for a stress to use in its change to an intensity.
+
+    It may bring no new clock, since how a policy is valued is settled on the unstressed basis.
+    """
+    if name not in basis.factors:
+        basis.check_table(name)
+    table = basis.tables.get(name) or as_numbers(name, basis.factors[name]).chosen(basis.levels)
+    for clock, words in (({"time"}, "time"), ({"duration", "onset_age"}, "duration")):
+        if clock & table.variables and not clock & changed.variables:
+            raise InputError(
+                f'the table "{name}" depends on {words}, but the rate that is stressed does not. '
+                "Make this change in a basis that is based on this one."
+            )
+    return TableFormula(
+        Formula((FormulaStep("name", literal=name),)), {}, frozenset(), {name: table}
+    )
 
 
 @dataclass(frozen=True)
@@ -111,7 +137,7 @@ class Stress:
     name: str
     place: str
     keys: frozenset[str]
-    rates: tuple[tuple[str, RateChange], ...]  # in order, each with its transition's name
+    rates: tuple[tuple[str, RateChange], ...]  # in order, each with a transition or "tables.NAME"
     others: tuple[tuple[str, Shock], ...]  # to "interest", "expenses" or "expense_inflation"
     # As for mortality and longevity in Regulation 2015/35, Articles 152 and 153.
     only_if_reserve_rises: bool
@@ -127,10 +153,20 @@ class Stress:
 
         Without `today`, windows run from the entry age of whatever points are asked for.
         """
+        given = basis
+
+        def stressed(change: RateChange, old: Intensity) -> Intensity:
+            names = sorted(change.formula.names - {"rate"})
+            return Stressed(old, change, today, {name: _named(name, given, old) for name in names})
+
         for name, change in self.rates:
-            old = basis.transition(name)
-            new = Stressed(old.intensity, change, today)
-            basis = basis.with_transition(replace(old, intensity=new, place=self.place))
+            if "->" in name:
+                old = basis.transition(name)
+                new = replace(old, intensity=stressed(change, old.intensity), place=self.place)
+                basis = basis.with_transition(new)
+            else:
+                table = name.removeprefix("tables.")
+                basis = basis.with_table_changed(table, partial(stressed, change))
         return basis
 
     def on_interest(self, interest: Interest) -> Interest:

@@ -7,7 +7,7 @@ its tables does, and also where it changes branch, which may depend on the table
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -76,8 +76,11 @@ class TableFormula(FormulaIntensity):
         return replace(self, tables=tables)
 
     def _probe(self, formula: Formula, at: Points) -> Array:
-        with recording():  # what a search looks at is no part of any figure's lineage
-            return self._searched._evaluate(formula, at)
+        return _unrecorded(partial(self._searched._evaluate, formula), at)
+
+    def anywhere(self, at: Points) -> Array:
+        """Its value in a search, which may look where its tables have no rates."""
+        return self._probe(self.formula, at)
 
     def _table_breaks(self, axis: Axis, span: Span) -> Array:
         return span.within(axis, *(table.breaks(axis, span) for table in self.tables.values()))
@@ -100,12 +103,19 @@ class TableFormula(FormulaIntensity):
         return span.within(axis, own, np.where(nearest < found + _BESIDE, nearest, found))
 
     def curves(self) -> list[Margin]:
-        return [*super().curves(), *(curve for table in self._parts for curve in table.curves())]
+        inner = (curve for table in self._searched._parts for curve in table.curves())
+        return [*super().curves(), *(partial(_unrecorded, curve) for curve in inner)]
 
     def with_parameter(self, name: str, parameter: Parameter) -> "TableFormula":
         changed = self if name in self.tables else super().with_parameter(name, parameter)
         tables = {key: table.with_parameter(name, parameter) for key, table in self.tables.items()}
         return changed if tables == self.tables else replace(changed, tables=tables)
+
+
+def _unrecorded(margin: Margin, at: Points) -> Array:
+    """What a search looks at is no part of any figure's lineage."""
+    with recording():
+        return margin(at)
 
 
 def _is_stepped(table: Intensity) -> bool:

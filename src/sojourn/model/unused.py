@@ -34,6 +34,9 @@ class Reach(NamedTuple):
                 return f"none of this study's figures depends on the move {name}"
         elif assumption.removeprefix("factors.") in self.basis.factors:
             return None  # once it has chosen, only the results can show that it did nothing
+        elif (name := assumption.removeprefix("tables.")) in self.basis.tables:
+            if not self.basis.users_of(name):
+                return f'no rate that this study takes uses "{name}"'
         elif assumption != "interest":
             name = assumption.removeprefix("parameters.")
             if self.basis.parameter(name).key not in self.basis.keys:

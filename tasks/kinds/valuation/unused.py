@@ -64,7 +64,7 @@ def _rate_fault(case: Valuation, name: str, change: RateChange) -> str | None:
     paying = paying_states(case.product)
     bases = (basis.leaving(basis.leading_to(paying)) for basis in _bases(case))
     if all(Reach(basis).fault(name) for basis in bases):
-        return f"no payment depends on the move {name}"
+        return f"no payment depends on {'the move ' * ('->' in name)}{name}"
     if (start := change.window[0]) > 0:
         policies = _policies(case)
         if start >= cast(float, (policies["last_age"] - policies["age"]).max()):

@@ -8,9 +8,11 @@ import json
 from dataclasses import replace
 
 from sojourn.model.errors import InputError
+from sojourn.reading.rates.published.published_table import PublishedTable
 from sojourn.reading.rates.rate_cells import read_rate_cells
 from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.rates.rate_tables import NamedTable, rate_table
+from sojourn.reading.rates.table_sets import ChosenRows
 from sojourn.reading.tables.table import TableEntry
 
 # The other keys of any table only find its cells.
@@ -45,7 +47,14 @@ def omitted_key_warning(
 def _reads_otherwise(table: NamedTable, given: RateTableEntry, key: str, value: object) -> bool:
     keys = given.model_dump(exclude_unset=True) | {key: value}
     try:
-        printed = read_rate_cells(table.printed.table.file, RateTableEntry.model_validate(keys))
+        entry, read = RateTableEntry.model_validate(keys), table.printed
+        is_chosen = isinstance(table, ChosenRows)
+        if is_chosen:  # as the factors filled these in
+            entry = entry.model_copy(
+                update=read.entry.model_dump(include={"where", "column", "sheet"})
+            )
+        found = [read.table] if is_chosen and not isinstance(read.table, PublishedTable) else []
+        printed = read_rate_cells(read.table.file, entry, found=found)
         return not printed.problems and _rates(replace(table, printed=printed)) != _rates(table)
     except InputError:  # the file itself rules that reading out
         return False

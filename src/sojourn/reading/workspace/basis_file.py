@@ -9,7 +9,8 @@ from pydantic import Field
 from sojourn.model.basis import Basis, Transition, transition_name
 from sojourn.model.claims import Claims
 from sojourn.model.errors import InputError, located, nearest, suggest
-from sojourn.model.settings import Formula, Move, Names, Settings, display
+from sojourn.model.factors import as_text
+from sojourn.model.settings import Formula, Move, Names, Settings
 from sojourn.model.upstream import PlannedBasis
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.sheets import keeping_sheets
@@ -114,9 +115,8 @@ def read_basis(
             )
     read_factors(document, entry.factors, entry.parameters, inputs)
     named = read_named_tables(document, entry.tables, entry.factors, rate_tables)
-    named_rates = {name: each.intensity for name, each in named.items()}
     vocabulary = read_vocabulary(
-        document, entry.parameters, entry.definitions, named_rates, entry.factors, inputs
+        document, entry.parameters, entry.definitions, named, entry.factors, inputs
     )
     listed: dict[int, TransitionEntry] = {}
     for index, data in enumerate(entry.transitions):
@@ -155,8 +155,8 @@ def read_basis(
         frozenset(keys),
         vocabulary.parameters,
         inception=entry.inception,
-        factors={name: tuple(map(display, labels)) for name, labels in entry.factors.items()},
-        tables=named_rates,
+        factors=as_text(entry.factors),
+        tables=vocabulary.tables,
     )
     claims = read_claims(document, entry.claims, basis, inputs) if entry.claims else None
     claims = with_named_timings(document, claims, named, inputs)

@@ -27,7 +27,7 @@ from sojourn.reading.workspace.product_variations import (
 )
 from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.reading.workspace.start_dates import Dating
-from sojourn.reading.workspace.variations import Variations
+from sojourn.reading.workspace.variations import Variations, changed_table
 
 _COMMON_KEYS = ("kind", "description", "grid", "cases", "factors", "unused")
 
@@ -143,13 +143,12 @@ class CaseReader:
         if interest is not None:
             with problems.collect():
                 named = replace(named, interest=self._interest(interest))
-        if named.basis is not None:
-            with problems.collect():
-                is_readable = product is None or named.product is not None
-                chosen = self.factors.applied(named.basis) if is_readable else named.basis
-                named = replace(named, basis=self.dating.basis(chosen))
-            if problems and named.basis.unfitted.open_factors:  # nothing more can be asked of it
-                named = replace(named, basis=None)
+        if (planned := named.basis) is not None:
+            # With its factors unset, it could give only faults that follow from the first.
+            named = replace(named, basis=None if planned.unfitted.factors else planned)
+            if named.basis or named.product or product is None:
+                with problems.collect():
+                    named = replace(named, basis=self.dating.basis(self.factors.applied(planned)))
         return named
 
     def _changes(self, to_product: bool) -> list[Choice]:
@@ -191,10 +190,12 @@ class CaseReader:
                 )
         for choice in changes:
             is_parameter = choice.name.removeprefix("parameters.") in parameters
-            if "->" not in choice.name and not is_parameter:
+            if not ("->" in choice.name or is_parameter or changed_table(choice.name, file.basis)):
                 transitions = [transition.name for transition in file.basis.transitions]
                 raise InputError(
-                    self._unknown(choice, [*parameters, *self.factors.known, *transitions])
+                    self._unknown(
+                        choice, [*parameters, *self.factors.known, *file.basis.tables, *transitions]
+                    )
                 )
 
         def varied(basis: Basis) -> Basis:

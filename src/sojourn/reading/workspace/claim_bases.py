@@ -75,8 +75,9 @@ def with_named_timings(
             place = document.place("tables", name, next(iter(entry.stated_timing)))
             inputs.problems.add(f"{place}: this is for a basis with [claims]. Remove it.")
         return None
-    timings = dict(claims.named_timings) | {n: e.timing(claims.timing) for n, e in stated.items()}
-    return replace(claims, named_timings=tuple(sorted(timings.items())))
+    for name, entry in stated.items():
+        claims = claims.with_timing(name, entry.timing)
+    return claims
 
 
 def with_claims(given: Basis, claims: Claims | None) -> Basis:

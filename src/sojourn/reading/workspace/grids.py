@@ -1,6 +1,6 @@
 """A study's `[grid]` and `[[cases]]`: which values vary, and every combination of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import product
 from math import prod
 from typing import Any, NamedTuple
@@ -34,19 +34,24 @@ def combinations(document: Document) -> list[tuple[Choice, ...]]:
         raise InputError(f"{document.place('grid')}: write this as a table, under [grid].")
     if not (isinstance(cases, list) and cases and all(isinstance(each, dict) for each in cases)):
         raise InputError(f"{document.place('cases')}: write each as a table, under [[cases]].")
-    listed = [tuple(_flattened(each, ("cases", index))) for index, each in enumerate(cases)]
-    axes = [_axis(document, each) for each in _flattened(grid, ("grid",))]
+    listed = [tuple(flattened(each, ("cases", index))) for index, each in enumerate(cases)]
+    axes = [_axis(document, each) for each in flattened(grid, ("grid",))]
     limits.CASES.check(len(listed) * prod(map(len, axes)), document.place("grid"))
     combined = [(*case, *point) for case in listed for point in product(*axes)]
     _check_distinct(document, combined)
     return combined
 
 
-def _flattened(table: Mapping[str, Any], path: KeyPath, prefix: KeyPath = ()) -> Iterator[Choice]:
+def flattened(
+    table: Mapping[str, Any], path: KeyPath, prefix: KeyPath = (), groups: Collection[str] = GROUPS
+) -> Iterator[Choice]:
+    """Each value, under its dotted name."""
     for key, value in table.items():
-        is_group = key in GROUPS or prefix[-1:] == ("cash_flows",)  # which has a table for each
+        is_group = (key in groups and prefix != ("tables",)) or prefix[-1:] == (
+            "cash_flows",
+        )  # which has a table for each
         if is_group and isinstance(value, dict) and not is_range(value):
-            yield from _flattened(value, (*path, key), (*prefix, key))
+            yield from flattened(value, (*path, key), (*prefix, key), groups)
         else:
             yield Choice(dotted((*prefix, key)), value, (*path, key))
 

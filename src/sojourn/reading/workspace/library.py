@@ -72,7 +72,9 @@ class Library:
     def stress(self, name: str, place: str = "") -> Stress:
         return self.once(
             ("stress", name),
-            lambda: read_stress(self.document("stresses", "stress", name, place), self.inputs),
+            lambda: read_stress(
+                self.document("stresses", "stress", name, place), self.inputs, self.change_formulas
+            ),
         )
 
     def curve(self, document: Document, at: KeyPath, setting: Any) -> Curve:

@@ -111,12 +111,19 @@ def read_named_tables(
     for name, data in entries.items():
         tables[name] = TableRead(constant(1.0), document.place("tables", name))
         with rate_tables.inputs.problems.collect():
-            tables[name] = read_named_table(document, ("tables", name), data, factors, rate_tables)
+            tables[name] = read_named_table(
+                document, ("tables", name), name, data, factors, rate_tables
+            )
     return tables
 
 
 def read_named_table(
-    document: Document, at: KeyPath, data: Any, factors: Declared, rate_tables: RateTables
+    document: Document,
+    at: KeyPath,
+    known_as: str,
+    data: Any,
+    factors: Declared,
+    rate_tables: RateTables,
 ) -> TableRead:
     inputs, name = rate_tables.inputs, dotted(at)
     if isinstance(data, dict) and "graduation" in data:
@@ -138,8 +145,8 @@ def read_named_table(
     )
     cells = cells.citing(timing_keys(document, at, entry, inputs))
     printed = [table.printed for table in cells.tables.values()]
-    check_not_scale(printed[0], str(at[-1]), document.place(*at))
-    holds_rates = not (is_plain or _are_loadings(str(at[-1]), entry, printed))
+    check_not_scale(printed[0], known_as, document.place(*at))
+    holds_rates = not (is_plain or _are_loadings(known_as, entry, printed))
     for each in printed if holds_rates else ():
         inputs.warn(*sense_warnings(given, each))
     if not holds_rates:

@@ -123,6 +123,10 @@ class ReferenceReader:
     def stress(self, name: str, setting: str) -> Stress:
         stress = self.library.stress(name, self.place(setting))
         self.keys.update(stress.keys)
+        names = {name for _, change in stress.rates for name in change.formula.names}
+        for planned in filter(None, [self.assumptions.basis, *self.assumptions.bases.values()]):
+            tables = planned.unfitted.tables
+            self.keys.update(*(tables[name].keys for name in names if name in tables))
         return stress
 
     def vocabulary(self, basis: str) -> Vocabulary:

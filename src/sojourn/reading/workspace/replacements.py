@@ -46,7 +46,7 @@ class Replacements:
                 "of the state of a basis's [claims]. Remove it."
             )
         tables = self.library.once(
-            ("replacement", self.document.owner, at, (entry.by and repr(factors)) or ""),
+            ("replacement", self.document.owner, at, repr([factors.get(f) for f in entry.by])),
             partial(self._read, at, entry, factors),
         )
         timing = basis.claims.timing if basis.claims else TableTiming()

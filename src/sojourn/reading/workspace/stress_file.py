@@ -13,18 +13,26 @@ from sojourn.model.stresses import RateChange, Stress
 from sojourn.model.units import PERIODS_A_YEAR, Unit
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.workspace.unused_names import ChangeFormulas
 
 OTHER_ASSUMPTIONS = ("interest", "expenses", "expense_inflation")
 
 
+def is_rate(assumption: str) -> bool:
+    return "->" in assumption or assumption.startswith("tables.")
+
+
 class StressShock(Settings):
     assumption: Names = Field(
-        min_length=1, description='Transitions, "interest", "expenses" or "expense_inflation".'
+        min_length=1,
+        description='Transitions, "tables.NAME", "interest", "expenses" or "expense_inflation".',
     )
     scale: float | None = Field(None, ge=0, description="Multiply it by this.")
     add: float | None = Field(None, description="Add this.")
     set: float | None = Field(None, description="Replace it with this.")
-    formula: Formula | None = Field(None, description="The new rate, in terms of `rate`.")
+    formula: Formula | None = Field(
+        None, description="The new rate, in terms of `rate`, tables and factors."
+    )
     probability_per: Unit | None = Field(
         None, description="Change the chance of the move within this period, not the intensity."
     )
@@ -37,7 +45,7 @@ class StressShock(Settings):
             raise ValueError("a shock makes one change. Give one of scale, add, set and formula")
         if self.to_month is not None and self.to_month <= self.from_month:
             raise ValueError("this covers no time. Put from_month before to_month")
-        for name in (each for each in self.assumption if "->" not in each):
+        for name in (each for each in self.assumption if not is_rate(each)):
             if name not in OTHER_ASSUMPTIONS:
                 raise ValueError(
                     f'"{name}" is not an assumption. Give a transition such as "healthy->sick", '
@@ -65,7 +73,7 @@ class StressEntry(Settings):
     shocks: list[StressShock] = Field(min_length=1, description="They act together, in order.")
 
 
-def read_stress(document: Document, inputs: Inputs) -> Stress:
+def read_stress(document: Document, inputs: Inputs, bases: ChangeFormulas) -> Stress:
     entry = document.validate(StressEntry, document.data)
     keys = [inputs.add(document.source(("source",), entry.source), descriptive=True)]
     keys.append(
@@ -76,17 +84,19 @@ def read_stress(document: Document, inputs: Inputs) -> Stress:
         keys.append(
             inputs.add(document.source(("shocks", index), shock.model_dump(exclude_defaults=True)))
         )
-        others += [(name, shock.linear) for name in shock.assumption if "->" not in name]
+        others += [(name, shock.linear) for name in shock.assumption if not is_rate(name)]
         place = document.place("shocks", index)
         with problems.collect(place):
             text = shock.formula or "{!r} * rate + {!r}".format(*shock.linear)
             period = 1 / PERIODS_A_YEAR[shock.probability_per] if shock.probability_per else None
             window = shock.from_month / 12 or -inf, (shock.to_month or inf) / 12
-            formula = parse_formula(text, ["rate"])
+            formula = parse_formula(
+                text, ["rate", *sorted(bases.names)] if shock.formula else ["rate"]
+            )
             if formula.floored:
                 raise InputError("a stress cannot use floor(). For a least rate, use max(...).")
             change = RateChange(formula, period, window, place)
-            rates += [(name, change) for name in shock.assumption if "->" in name]
+            rates += [(name, change) for name in shock.assumption if is_rate(name)]
     problems.raise_any()
     return Stress(
         document.name,

@@ -46,8 +46,8 @@ def _converted_alone(basis: Basis, named: Mapping[str, TableRead]) -> Iterator[s
     """Probabilities compete only between transitions' own tables."""
     competing = {name: t for name, t in named.items() if t.cells and t.cells.competes}
     users = {name: basis.users_of(name) for name in competing}
-    moves = [move for own in users.values() for move in own]
-    moves += [move for move in basis.transitions if (table := table_of(move)) and table.competes]
+    moves = [move for using in users.values() for move in using]
+    moves += [move for move in basis.transitions if (own := table_of(move)) and own.competes]
     for name, table in competing.items():
         pairs = ((a, b) for a in users[name] for b in moves if a.source == b.source and a != b)
         if pair := next(pairs, None):

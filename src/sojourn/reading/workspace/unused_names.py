@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -37,7 +37,7 @@ def add_unused(document: Document, names: list[str], inputs: Inputs) -> None:
 
 @dataclass(frozen=True)
 class ChangeFormulas:
-    """The formulas that grids, run-ins and derived bases give to transitions.
+    """The formulas that grids, run-ins, stresses and derived bases give to transitions or tables.
 
     They are sought in every file, so that one study read alone gets the same warnings as in a plan.
     """
@@ -47,23 +47,36 @@ class ChangeFormulas:
     @cached_property
     def formulas(self) -> list[str]:
         formulas: list[str] = []
-        for folder in ("bases", "studies"):
-            for path in self.files.named(folder).values():
-                with suppress(InputError):  # reported when that file is read
-                    if "->" in (file := self.files.read(path)).text:
-                        formulas += _formulas(Document(file).data)
+        for data in self._files("bases", "studies"):
+            changes = [data.get(key) for key in ("changes", "grid", "cases")]
+            formulas += [*_formulas(data), *_formulas(changes, self.names)]
+        for data in self._files("stresses"):
+            formulas += _formulas(data, {"formula"})
         return formulas
 
+    @cached_property
+    def names(self) -> set[str]:
+        """Those that any basis gives to a table or to a factor."""
+        groups = (data.get(key) for data in self._files("bases") for key in ("tables", "factors"))
+        return {name for group in groups if isinstance(group, dict) for name in group}
 
-def _formulas(value: object, is_rate: bool = False) -> Iterator[str]:
+    def _files(self, *folders: str) -> Iterator[dict[str, Any]]:
+        for path in (path for folder in folders for path in self.files.named(folder).values()):
+            with suppress(InputError):  # reported when that file is read
+                yield Document(self.files.read(path)).data
+
+
+def _formulas(value: object, keys: Collection[str] = (), is_rate: bool = False) -> Iterator[str]:
+    """Those that are given to transitions, or to any of `keys`."""
     if isinstance(value, str) and is_rate:
         yield value
     elif isinstance(value, list):
         for item in value:
-            yield from _formulas(item, is_rate)
+            yield from _formulas(item, keys, is_rate)
     elif isinstance(value, dict):
         for key, item in value.items():
-            yield from _formulas(item, "->" in key or (is_rate and key == "scale"))
+            is_named = "->" in key or key.removeprefix("tables.") in keys
+            yield from _formulas(item, keys, is_named or (is_rate and key == "scale"))
 
 
 def unused_of(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -16,7 +16,8 @@ from sojourn.reading.formats.documents import Document
 from sojourn.reading.rates.transition_tables import TransitionTable
 from sojourn.reading.workspace.grids import Choice
 from sojourn.reading.workspace.library import Library
-from sojourn.reading.workspace.replacements import Replacements, within_total
+from sojourn.reading.workspace.replacements import Change, Replacements, within_total
+from sojourn.reading.workspace.table_changes import read_new_table, with_new_table
 from sojourn.reading.workspace.vocabulary import Vocabulary
 
 
@@ -34,6 +35,12 @@ class ShockEntry(AgeRange):
         return self
 
 
+def changed_table(key: str, basis: Basis) -> str | None:
+    """The named table that a key of a grid or of `[changes]` is for, if any."""
+    name = key.removeprefix("tables.")
+    return name if name in basis.tables else None
+
+
 @dataclass(frozen=True)
 class Variations:
     document: Document
@@ -49,11 +56,14 @@ class Variations:
         return self.document.place(*(choice.path[:-1] if choice.path[0] == "grid" else choice.path))
 
     def of_basis(self, basis: Basis, vocabulary: Vocabulary, changes: Sequence[Choice]) -> Basis:
-        self.check_set_once(changes, "parameters.")
-        # Intensities come first, so that a new formula takes the grid's parameters.
-        moves = [each for each in changes if "->" in each.name]
-        basis = self._with_rates(basis, vocabulary.on(basis), moves)
-        for each in (each for each in changes if "->" not in each.name):
+        self.check_set_once(changes, "parameters.", "tables.")
+        # Tables come first, then intensities, so that a new formula takes all the other changes.
+        tables = {name: each for each in changes if (name := changed_table(each.name, basis))}
+        for name, each in tables.items():
+            basis = self._with_table(basis, vocabulary.on(basis), name, each)
+        if moves := [each for each in changes if "->" in each.name]:
+            basis = self._with_rates(basis, vocabulary.on(basis), moves)
+        for each in (each for each in changes if each not in (*moves, *tables.values())):
             if not (is_number(each.value) and abs(each.value) < 1e308):
                 raise InputError(
                     f"{self.document.place(*each.path)}: {display(each.value)} is not a finite "
@@ -61,9 +71,30 @@ class Variations:
                 )
             parameter = Parameter(float(each.value), self.key(each))
             basis = basis.with_parameter(each.name.removeprefix("parameters."), parameter)
-        return (
-            basis.with_factors({}) if moves else basis
-        )  # those already set choose in any new table
+        # Any factors that are set already choose in the new tables too.
+        return basis.with_factors({}) if moves or tables else basis
+
+    def _with_table(self, basis: Basis, names: Vocabulary, name: str, choice: Choice) -> Basis:
+        """It is a number, a formula, the keys of a table, or those of a shock."""
+        value, place = as_formula(choice.value), self.document.place(*choice.path)
+        if isinstance(value, dict) and {"table", "graduation"} & value.keys():
+            new = read_new_table(self.document, choice.path, name, value, names, self.library)
+            return with_new_table(basis, name, new)
+        if isinstance(value, str):
+            with located(place):
+                formula = names.intensity(value, self.key(choice))
+            return basis.with_table_changed(name, lambda _: formula)
+        shock = self.document.validate(ShockEntry, choice.value, choice.path)
+        if shock.within_total:
+            raise InputError(f"{place}: a table is always changed as written. Remove within_total.")
+        return basis.with_table_changed(name, self._shock(shock, names, choice))
+
+    def _shock(self, shock: ShockEntry, vocabulary: Vocabulary, choice: Choice) -> Change:
+        with located(self.document.place(*choice.path)):
+            text = shock.scale or ("1" if shock.set is None else "0")
+            scale = vocabulary.intensity(text, self.key(choice))
+        add = constant(shock.set or shock.add or 0.0)
+        return partial(ShockedIntensity, scale=scale, add=add, ages=shock.ages)
 
     def _with_rates(self, basis: Basis, vocabulary: Vocabulary, changes: Sequence[Choice]) -> Basis:
         """Each is a number, a formula, the keys of a table, or those of a shock."""
@@ -92,11 +123,7 @@ class Variations:
     def _shocked(self, basis: Basis, vocabulary: Vocabulary, choice: Choice) -> Basis:
         shock = self.document.validate(ShockEntry, choice.value, choice.path)
         move = replace(basis.transition(choice.name), place=self.document.place(*choice.path))
-        with located(move.place):
-            text = shock.scale or ("1" if shock.set is None else "0")
-            scale = vocabulary.intensity(text, self.key(choice))
-        add = constant(shock.set or shock.add or 0.0)
-        shocked = partial(ShockedIntensity, scale=scale, add=add, ages=shock.ages)
+        shocked = self._shock(shock, vocabulary, choice)
         if not shock.within_total:
             return basis.with_transition(replace(move, intensity=shocked(move.intensity)))
         if not (basis.claims and basis.claims.total and basis.claims.state == move.source):
@@ -105,8 +132,8 @@ class Variations:
             )
         return within_total(basis.with_transition(move), move.name, shocked)
 
-    def check_set_once(self, choices: Sequence[Choice], prefix: str) -> None:
-        names = [each.name.removeprefix(prefix).replace(" ", "") for each in choices]
+    def check_set_once(self, choices: Sequence[Choice], *prefixes: str) -> None:
+        names = [reduce(str.removeprefix, prefixes, c.name).replace(" ", "") for c in choices]
         for each, name in zip(choices, names, strict=True):
             if names.count(name) > 1:
                 raise InputError(

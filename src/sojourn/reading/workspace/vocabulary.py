@@ -15,7 +15,9 @@ from sojourn.model.table_formula import TableFormula
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.rates.table_sets import TableSet
 from sojourn.reading.tables.factor_rows import Declared
+from sojourn.reading.workspace.named_tables import TableRead
 from sojourn.reading.workspace.unused_names import ChangeFormulas, unused_of
 
 
@@ -29,6 +31,7 @@ class Vocabulary:
     tables: Mapping[str, Intensity] = field(default_factory=dict)
     factors: Declared = field(default_factory=dict)  # a table or a definition may hide one
     levels: Mapping[str, str] = field(default_factory=dict)
+    cells: Mapping[str, TableSet] = field(default_factory=dict)  # of the tables, as they were read
 
     def on(self, basis: Basis) -> "Vocabulary":
         """With the values that a basis now has, after any changes."""
@@ -40,7 +43,7 @@ class Vocabulary:
         used = {name: each for name, each in self.parameters.items() if name in formula.names}
         keys = frozenset([key, *(self.definition_keys[name] for name in formula.definitions)])
         tables = {
-            name: self.tables.get(name) or self._factor(name)
+            name: self.tables[name] if name in self.tables else self._factor(name)
             for name in sorted(formula.names)
             if name in self.tables or name in self.factors
         }
@@ -76,11 +79,13 @@ def read_vocabulary(
     document: Document,
     values: Mapping[str, float],
     definitions: Mapping[str, str],
-    tables: Mapping[str, Intensity],
+    named: Mapping[str, TableRead],
     factors: Declared,
     inputs: Inputs,
 ) -> Vocabulary:
     check_names(document, (), inputs, "parameters", "definitions", "tables")
+    tables = {name: table.intensity for name, table in named.items()}
+    cells = {name: table.cells for name, table in named.items() if table.cells}
     parameters = {}
     for name, value in values.items():
         source = document.source(("parameters", name), value)._replace(name=name)
@@ -94,7 +99,7 @@ def read_vocabulary(
             source = formula_source(document, ("definitions", name), text)
             keys[name] = inputs.add(source._replace(name=name))
             sound[name] = text
-    return Vocabulary(parameters, sound, keys, tables, factors)
+    return Vocabulary(parameters, sound, keys, tables, factors, cells=cells)
 
 
 def formula_source(document: Document, path: KeyPath, text: str, name: str = "") -> Source:
