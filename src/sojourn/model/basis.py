@@ -190,7 +190,7 @@ class Basis:
                 told.append(replace(move, closing_rivals=tuple(rivals)))
             object.__setattr__(self, "transitions", tuple(told))
 
-    @property
+    @cached_property
     def keys(self) -> frozenset[str]:
         """Every source that it could read."""
         return self.general_keys.union(*(move.intensity.keys for move in self.transitions))
@@ -213,7 +213,7 @@ class Basis:
         dated = self.with_parameter(ENTRY_YEAR, Parameter(entry_year, key))
         return replace(dated, parameters=self.parameters)
 
-    @property
+    @cached_property
     def open_factors(self) -> tuple[str, ...]:
         """Those that its rates depend on, and that have no level yet."""
         needed = {name for move in self.transitions for name in move.open_factors}

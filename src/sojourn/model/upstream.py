@@ -48,7 +48,7 @@ class Upstream:
         return result
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PlannedBasis:
     """A basis as far as its files settle it, and the way to finish it if a study fits it."""
 

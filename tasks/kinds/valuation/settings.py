@@ -139,4 +139,6 @@ def _warn_of_incidence(records: "Records", reader: ReferenceReader) -> None:
     for planned in filter(None, [named.basis, *named.bases.values()]):
         if named.product is not None:
             basis = planned.unfitted
-            reader.warn(*deferral_warnings(basis, named.product, policies_defer))
+            reader.warn(
+                *deferral_warnings(basis, named.product, reader.library.rate_tables, policies_defer)
+            )

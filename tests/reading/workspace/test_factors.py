@@ -5,8 +5,10 @@ import math
 import pytest
 
 from sojourn import InputError
+from sojourn.reading.formats import sheets
 from sojourn.tasks.ingest import ingest
 from support import planned
+from support.tables import parquet, xlsx, xtbml
 
 STANDARD = "sex,age,rate\nM,30-49,0.10\nM,50-64,0.20\nF,30-49,0.15\nF,50-64,0.25\n"
 LOADINGS = "class,loading\n1,1\n2,1.5\n3,250%\n"
@@ -91,6 +93,49 @@ def test_layouts_of_a_table_of_loadings(office, text, keys):
     basis(office.write("loadings.csv", text), tables=TABLES | {"loading": entry})
     assert hazard(office, factors={"sex": "M", "class": 2}) == pytest.approx(0.15 * OF_SEX["M"])
     assert planned(office) == []
+
+
+ROWS = [["class", "loading"], [1, 1], [2, 1.5], [3, 2.5]]
+
+
+@pytest.mark.parametrize("kind", ["workbook", "parquet"])
+def test_factors_choose_rows_in_any_kind_of_file(office, kind):
+    columns = {"class": [1, 2, 3], "loading": [1.0, 1.5, 2.5]}
+    office.write("loadings.csv", xlsx(ROWS) if kind == "workbook" else parquet(columns))
+    assert hazard(office, factors={"sex": "M", "class": 3}) == pytest.approx(0.25 * OF_SEX["M"])
+
+
+def test_a_factor_in_braces_chooses_the_file(office):
+    rates = dict.fromkeys(range(30, 65), 0.01)
+    office.write("M.xml", xtbml("Insured Lives Mortality", ("Males", ["Age"], rates)))
+    tables = TABLES | {"standard": {"table": "{sex}.xml", "by": ["sex"]}}
+    basis(office, "standard * loading", tables=tables)
+    assert hazard(office, factors={"sex": "M", "class": 2}) == pytest.approx(-52.5 * math.log(0.99))
+    (problem,) = office.probabilities(factors={"sex": "F", "class": 2}).problems()
+    assert 'there is no file "F.xml"' in problem
+
+
+def test_factors_choose_among_select_tables(office):
+    rows = "".join(
+        f"{s},{age},{k * 0.01},{k * 0.02}\n" for s, k in (("M", 1), ("F", 2)) for age in (30, 31)
+    )
+    office.write("standard.csv", "sex,entry age,policy year 1,policy year 2\n" + rows)
+    basis(office, "standard * loading")
+    assert hazard(office, factors={"sex": "F", "class": 1}) == pytest.approx(0.02 + 34 * 0.04)
+
+
+def test_a_factors_column_is_never_taken_for_an_axis(folder):
+    folder.write("t.csv", "end age,age,rate\n60,30,0.1\n60,50,0.1\n65,30,0.01\n65,50,0.02\n")
+    table = {"table": "t.csv", "by": "end_age", "pivot_ages": False}
+    folder.basis({"healthy->dead": table}, factors={"end_age": [60, 65]})
+    assert hazard(folder) == pytest.approx(0.5)  # the study's own end_age chooses
+
+
+def test_a_file_is_parsed_once_for_all_its_combinations(office, monkeypatch):
+    parsed, delimited = [], sheets._delimited
+    monkeypatch.setattr(sheets, "_delimited", lambda *a: parsed.append(a[0].path) or delimited(*a))
+    cases(office)
+    assert parsed.count("standard.csv") == 1
 
 
 def test_a_transitions_own_table_takes_by(office):
@@ -189,6 +234,40 @@ def test_an_edit_changes_the_sources_of_only_the_cases_that_chose_the_cell(offic
     assert changed == ["sex=M, class=3", "sex=F, class=3"]
 
 
+@pytest.mark.slow
+def test_a_premium_cites_the_cells_that_its_factors_chose_and_no_others(office):
+    rates = {"healthy->sick": "standard * loading", "sick->healthy": 2}
+    office.basis(rates, factors=FACTORS, tables=TABLES).product()
+    office.study(grid=FACTORS, entry_ages=[30, 55]).publish(thorough=True)
+    chosen = "FROM premiums WHERE variant = 'sex=F, class=2' AND entry_age = "
+
+    def cells(age):
+        query = "SELECT DISTINCT file, value FROM lineage WHERE file LIKE '%.csv' AND figure_id IN "
+        return sorted(office.sql(f"{query} (SELECT figure_id {chosen} {age})"))
+
+    assert cells(55) == [("loadings.csv", "1.5"), ("standard.csv", "0.25")]
+    assert cells(30) == [
+        ("loadings.csv", "1.5"),
+        ("standard.csv", "0.15"),
+        ("standard.csv", "0.25"),
+    ]
+    text = office.cli("explain", *office.column(f"SELECT figure_id {chosen} 55")).stdout
+    assert "tables.loading" in text
+    assert "class=2" in text
+    assert "class=3" not in text
+    listed = "SELECT to_state, covers, intensity FROM intensities WHERE table_name = 'loading'"
+    assert office.sql(listed) == [("sick", f"class={k}", value) for k, value in OF_CLASS.items()]
+
+
+def test_plan_says_back_each_table_once(office):
+    assert {table.name: table.words for table in office.plan().tables} == {
+        "tables.standard": "By sex, in 2 combination(s). For sex=M: Yearly intensities, by "
+        'attained age. A life aged 30 to 49 has 0.1, from row 2, column "rate".',
+        "tables.loading": "By class, in 3 combination(s). For class=1: Factors, the same at all "
+        'ages. A life has 1, from row 2, column "loading".',
+    }
+
+
 def test_cases_share_the_transitions_that_their_factors_leave_alike(office):
     rates = {
         "healthy->sick": "standard * loading",
@@ -240,6 +319,13 @@ def test_with_no_grid_the_product_chooses_the_rows(deferred):
     deferred.product(deferred_weeks=13).study()
     assert deferred.premium()["net_premium"] == pytest.approx(by_hand(deferred, 0.2, 13))
     assert cases(deferred)[""].factors == {"deferred_weeks": "13"}
+
+
+def test_a_named_table_of_claim_incidence_is_not_taken_for_sickness_in_silence(deferred):
+    deferred.write("weeks.csv", "deferred weeks,age,incidence\n4,20-70,0.3\n13,20-70,0.2\n")
+    deferred.write("bases/b.toml", deferred.read("bases/b.toml").replace("loading", "standard"))
+    (warning,) = planned(deferred.product(deferred_weeks=13).study())
+    assert "the incidence of claims that outlast 13 weeks" in warning
 
 
 def test_a_product_and_a_factor_cannot_disagree(deferred):

@@ -140,8 +140,8 @@ def test_a_stress_uses_and_changes_tables(office, shock, multiple):
     office.product()._keys("stresses/up.toml", {"shocks": [shock]})
     policies = pl.DataFrame({"policy_id": ["a"], "age": [40], "state": "healthy", "premium": 10})
     keys = {"factors": {"class": 2}}
-    stressed = valued(office, policies, stresses=["up"], **keys)["portfolio_totals"]
+    stressed = valued(office, policies, stresses=["up"], **keys)["valuation_totals"]
     office.publish()  # which withholds a result that read outside its fingerprint
     scaled = valued(office, policies, cases=[{"healthy->sick": {"scale": multiple}}], **keys)
-    expected = scaled["portfolio_totals"]["reserve"][0]
+    expected = scaled["valuation_totals"]["reserve"][0]
     assert stressed.filter(stress="up")["reserve"][0] == pytest.approx(expected, rel=1e-4)

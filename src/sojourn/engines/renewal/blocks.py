@@ -13,6 +13,7 @@ from sojourn.model.basis import Basis, Transition
 from sojourn.model.closing import EMPTYING
 from sojourn.model.intensity import Margin, Points, Span
 from sojourn.model.parts import tables_within
+from sojourn.model.rewrites import table_names
 from sojourn.model.units import Array, Indices, Mask, cut
 
 # The durations, in years, at which the pace is gauged; and the ages, as shares of the span.
@@ -168,13 +169,18 @@ def _corners(exits: Basis, span: Span) -> Array:
     """`Block.corners`. A table jumps in age only in its attained columns; a shock, in them all."""
     onsets = []
     for move in exits.transitions:
-        for table in (each for each in tables_within(move.intensity) if each.clock == "duration"):
+        tables = tables_within(move.intensity)
+        for table in (each for each in tables if each.clock == "duration"):
             durations, own_ages = table.clock_starts[1:], table.breaks("age", span)
             is_attained = np.resize(table.attained or False, len(table.clock_starts))
             beside_attained = durations[is_attained[1:] | is_attained[:-1]]
             shocked_ages = np.setdiff1d(move.intensity.breaks("age", span), own_ages)
             onsets.append(own_ages[:, None] - beside_attained[:_CORNERS])
             onsets.append(shocked_ages[:, None] - durations[:_CORNERS])
+        if table_names(move.intensity) and all(table.clock != "duration" for table in tables):
+            # The formula's own steps in duration cross its tables' jumps in age.
+            steps = move.intensity.breaks("duration", span)[:_CORNERS]
+            onsets += [table.breaks("age", span)[:, None] - steps for table in tables]
     return span.within("age", *onsets)
 
 

@@ -21,6 +21,7 @@ from sojourn.model.intensity import Points
 from sojourn.model.product import Product
 from sojourn.model.units import WEEKS_A_YEAR
 from sojourn.reading.rates.incidence_tables import chosen_weeks, incidence_weeks
+from sojourn.reading.rates.rate_tables import RateTables
 from sojourn.reading.rates.transition_tables import table_of
 
 _SAME = 0.1  # 30 days may stand for 4 weeks
@@ -49,22 +50,22 @@ class _Sizes(NamedTuple):
 
 
 def deferral_warnings(
-    basis: Basis, product: Product, policies_defer: bool = False
+    basis: Basis, product: Product, read: RateTables, policies_defer: bool = False
 ) -> Iterator[str]:
     """`policies_defer` if a file gives each policy its own deferred period."""
     sick, claims = product.benefit_states, basis.claims
     onsets = [move for move in basis.transitions if move.target in sick and move.source not in sick]
     if claims and basis.inception != "claims":
         for move in (move for move in onsets if move.target == claims.state):
-            yield from _of_another_period(basis, move)
+            yield from _of_another_period(basis, move, read)
     onsets = [move for move in onsets if not (claims and move.target == claims.state)]
     if not (onsets and (product.deferred_weeks or policies_defer)) or basis.inception == "sickness":
         return
     sizes = _sizes(basis, onsets)
-    stated = [(move, weeks) for move in onsets if (weeks := _stated_weeks(move, sizes))]
-    for move, weeks in stated:
+    stated = [(move, *each) for move in onsets for each in _stated_weeks(move, sizes, read)]
+    for move, place, weeks in stated:
         yield (
-            f"{_place(move)}: these rates seem to be the incidence of claims that outlast "
+            f"{place}: these rates seem to be the incidence of claims that outlast "
             f"{weeks:.0f} weeks. Taken as sickness inception, that counts the deferred period "
             f'twice. Add [claims] with state = "{move.target}" and deferred_weeks = {weeks:.0f} to '
             f'the basis "{basis.name}". {_CONFIRM}'
@@ -79,27 +80,31 @@ def deferral_warnings(
         )
 
 
-def _of_another_period(basis: Basis, move: Transition) -> Iterator[str]:
-    claims, weeks = basis.claims, _stated_weeks(move, _Sizes(None, None))
-    if claims and weeks and abs(claims.deferred_weeks - weeks) > _SAME * weeks:
-        yield (
-            f"{_place(move)}: this is the incidence of claims that outlast {weeks:.0f} weeks, but "
-            f"{claims.place} says {claims.deferred_weeks:g}. Use the table for that deferred "
-            f'period; or, to let this stand for it, set inception = "claims" in "{basis.name}".'
-        )
+def _of_another_period(basis: Basis, move: Transition, read: RateTables) -> Iterator[str]:
+    claims = basis.claims
+    for place, weeks in _stated_weeks(move, _Sizes(None, None), read):
+        if claims and abs(claims.deferred_weeks - weeks) > _SAME * weeks:
+            yield (
+                f"{place}: this is the incidence of claims that outlast {weeks:.0f} weeks, but "
+                f"{claims.place} says {claims.deferred_weeks:g}. Use the table for that deferred "
+                f'period; or, to let this stand for it, set inception = "claims" in "{basis.name}".'
+            )
 
 
-def _place(move: Transition) -> str:
-    table = table_of(move)
-    return table.named.printed.place if table else move.place
+def _stated_weeks(move: Transition, sizes: _Sizes, read: RateTables) -> Iterator[tuple[str, float]]:
+    """The place and the deferred period of each of its tables of rates that states one.
 
-
-def _stated_weeks(move: Transition, sizes: _Sizes) -> float | None:
-    """The deferred period of its table. Sickness too may be tabulated by that, as in CMIR 12."""
-    if (table := table_of(move)) is None:
-        return None
-    printed = table.named.printed
-    return incidence_weeks(printed) or (None if sizes.are_of_sickness else chosen_weeks(printed))
+    Sickness too may be tabulated by that period, as in CMIR 12.
+    """
+    if table := table_of(move):
+        tables = [] if move.open_factors else [table.named.printed]
+    else:
+        keys = () if move.open_factors else move.intensity.keys & read.named_rates.keys()
+        tables = [read.named_rates[key] for key in sorted(keys)]
+    for printed in tables:
+        weeks = incidence_weeks(printed)
+        if weeks := weeks or (None if sizes.are_of_sickness else chosen_weeks(printed)):
+            yield printed.place, weeks
 
 
 def _sizes(basis: Basis, onsets: Sequence[Transition]) -> _Sizes:

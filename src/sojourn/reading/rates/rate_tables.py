@@ -189,6 +189,8 @@ class RateTables:
     printed: list[RateCells] = field(default_factory=list)
     # Doubts about a clock that were held back, each by the key of its table's first cell.
     open_clocks: dict[str, str] = field(default_factory=dict)
+    # Likewise, each table of rates that formulas use by name.
+    named_rates: dict[str, RateCells] = field(default_factory=dict)
 
     def read(
         self,

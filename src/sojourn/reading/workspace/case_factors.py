@@ -6,6 +6,7 @@ the factor's name, as with `deferred_weeks`, that key gives the level, so that t
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
@@ -73,8 +74,9 @@ class CaseFactors:
                     levels[name], cited = chosen
                     keys += cited
         problems.raise_any()
+        choose = partial(planned.changed, lambda basis: basis.with_factors(levels).cited_by(keys))
         try:
-            planned = planned.changed(lambda basis: basis.with_factors(levels).cited_by(keys))
+            planned = self.variations.library.once((planned, *levels.items(), *keys), choose)
         except InputError as error:
             study = self.variations.document.place()
             raise InputError(*(f"{each} Met in {study}." for each in error.problems)) from None

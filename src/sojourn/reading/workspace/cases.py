@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, Problems, suggest
@@ -28,6 +29,8 @@ from sojourn.reading.workspace.product_variations import (
 from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.reading.workspace.start_dates import Dating
 from sojourn.reading.workspace.variations import Variations, changed_table
+
+T = TypeVar("T")
 
 _COMMON_KEYS = ("kind", "description", "grid", "cases", "factors", "unused")
 
@@ -101,7 +104,7 @@ class CaseReader:
         if named.basis is not None and getattr(settings, "entry_duration", None) != 0:
             reader.warn(*self.library.rate_tables.clock_warnings(named.basis.unfitted))
         if named.basis is not None and named.product is not None:
-            reader.warn(*deferral_warnings(named.basis.unfitted, named.product))
+            self._warn_of_deferral(named.basis, named.product)
         return Case(
             traced(settings, self.origins),
             references,
@@ -148,8 +151,22 @@ class CaseReader:
             named = replace(named, basis=None if planned.unfitted.factors else planned)
             if named.basis or named.product or product is None:
                 with problems.collect():
-                    named = replace(named, basis=self.dating.basis(self.factors.applied(planned)))
+                    named = replace(named, basis=self._dated(self.factors.applied(planned)))
         return named
+
+    def _dated(self, planned: PlannedBasis) -> PlannedBasis:
+        return self.library.once((planned, self.dating), partial(self.dating.basis, planned))
+
+    def _shared(self, name: str, changes: Sequence[Choice], read: Callable[[], T]) -> T:
+        """Cases that make the same changes to the same basis or product share the outcome."""
+        paths = (choice.path for choice in changes)
+        return self.library.once((self.document.owner, self.origins[name], *paths), read)
+
+    def _warn_of_deferral(self, planned: PlannedBasis, product: Product) -> None:
+        library = self.library
+        warnings = deferral_warnings(planned.unfitted, product, library.rate_tables)
+        asked = planned, tuple(product.benefit_states), bool(product.deferred_weeks)
+        library.inputs.warn(*library.once(asked, lambda: list(warnings)))
 
     def _changes(self, to_product: bool) -> list[Choice]:
         """The grid's values for the product; or else those for the basis, but for its factors."""
@@ -203,7 +220,7 @@ class CaseReader:
             return changed.cited_by(self.origins["basis"])
 
         self.keys |= file.planned.fitted_from
-        return file.planned.changed(varied)
+        return self._shared("basis", changes, partial(file.planned.changed, varied))
 
     def _product(self, name: str) -> Product:
         file = self.library.product(name, self.places["product"])
@@ -214,7 +231,9 @@ class CaseReader:
                     f'and not the product\'s key. Write "parameters.{choice.name}" or '
                     f'"product.{choice.name}".'
                 )
-        self.product = file = varied_product(file, self._changes(to_product=True), self.variations)
+        changes = self._changes(to_product=True)
+        varied = partial(varied_product, file, changes, self.variations)
+        self.product = file = self._shared("product", changes, varied)
         origins = {key: (*self.origins["product"], *group) for key, group in file.origins.items()}
         self.places |= {f"product.{key}": place for key, place in file.places.items()}
         amounts = file.product.amounts.values()
