@@ -3,6 +3,7 @@
 A thing that bears on any one case that has it is in use. `no_effect` finds more from the results.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -52,6 +53,11 @@ def warn_of_unused(study: Study, inputs: Inputs) -> None:
         for key in settings
         if not cases_with[key,]
     ]
+    findings += [
+        _Finding(("factors",), document.place("factors", name), name, "every case gives it a label")
+        for name in document.data.get("factors", {})
+        if all({name, f"factors.{name}"} & case.grid.keys() for case in study.cases)
+    ]
     for _, place, name, fault in findings:
         if not is_declared(name, study):
             inputs.warn(unused_warning(place, name, fault))
@@ -82,7 +88,7 @@ def is_declared(name: str, study: Study) -> bool:
 
 
 def short_name(name: str) -> str:
-    return name.removeprefix("product.").removeprefix("parameters.").replace(" ", "")
+    return re.sub(r"^(product|parameters|factors|tables)\.", "", name).replace(" ", "")
 
 
 def _of_settings(

@@ -15,6 +15,7 @@ from sojourn.reading.experience.experience_entry import ExperienceEntry
 from sojourn.reading.rates.rate_entry import AmountTableEntry, RateTableEntry
 from sojourn.reading.records.record_entries import RecordsEntry
 from sojourn.reading.records.samples import SampleEntry
+from sojourn.reading.workspace.factor_entries import as_columns
 from sojourn.tasks.schemas.json_shapes import (
     DATE,
     FORMULA,
@@ -25,12 +26,14 @@ from sojourn.tasks.schemas.json_shapes import (
     Json,
     either,
     list_of,
+    one_or_many,
     reference,
 )
 
 # The models leave these keys loose, or convert them. By model and key, or by key for any model.
 _Shape = Callable[["Definitions"], Json]
 _RATE = {**NUMBER, "exclusiveMinimum": -0.5, "exclusiveMaximum": 1}
+_LABEL = either(TEXT, NUMBER, INFINITY, {"type": "boolean"})
 _SHAPES: dict[str, _Shape] = {
     "interest": lambda known: either(_RATE, TEXT, known.add(CurveEntry)),
     "experience": lambda known: either(TEXT, known.add(ExperienceEntry)),
@@ -38,6 +41,8 @@ _SHAPES: dict[str, _Shape] = {
     "policies": lambda known: either(TEXT, known.add(RecordsEntry)),
     "entry_density": lambda known: either(FORMULA, known.add(RateTableEntry)),
     "shifted_densities": lambda known: list_of(either(FORMULA, known.add(RateTableEntry))),
+    "FixedFactors.factors": lambda known: {"type": "object", "additionalProperties": _LABEL},
+    "factors": lambda known: {"type": "object", "additionalProperties": one_or_many(_LABEL)},
     "scenario_file": lambda known: known.add(SampleEntry),
     "ClassEntry.claims": lambda known: known.add(SampleEntry),
     "TargetEntry.table": lambda known: known.add(RateTableEntry),
@@ -89,6 +94,8 @@ class _Generator(GenerateJsonSchema):
         inner, function = self.generate_inner(schema["schema"]), schema["function"]["function"]
         if function is as_formula:
             return either(inner, NUMBER)
+        if function is as_columns:
+            return either(inner, TEXT, list_of(TEXT))
         if function is as_list:
             is_text = inner["items"].get("type") == "string"
             return either(inner, inner["items"], *([] if is_text else [RANGE]))

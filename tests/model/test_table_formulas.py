@@ -203,7 +203,7 @@ def test_steps_in_age_that_cross_steps_in_duration_are_solved_finely(folder, end
     folder.product(deferred_weeks=13, end_age=55, benefit=1)
     folder.study(entry_ages=[37.5], interest=0.04, tolerance=1e-7)
     premium = basis(folder, {"healthy->sick": 0.1, "sick->recovered": ends}).premium()
-    assert premium["pv_benefits"] == pytest.approx(one_claim(), rel=1e-7)
+    assert premium["benefit_value"] == pytest.approx(one_claim(), rel=1e-7)
 
 
 @pytest.mark.slow

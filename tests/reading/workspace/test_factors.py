@@ -7,7 +7,8 @@ import pytest
 from sojourn import InputError
 from sojourn.reading.formats import sheets
 from sojourn.tasks.ingest import ingest
-from support import planned
+from support import PROJECT, planned
+from support.manual import fenced_blocks
 from support.tables import parquet, xlsx, xtbml
 
 STANDARD = "sex,age,rate\nM,30-49,0.10\nM,50-64,0.20\nF,30-49,0.15\nF,50-64,0.25\n"
@@ -63,7 +64,7 @@ def test_each_case_of_a_grid_takes_the_rows_of_its_own_labels(office):
     [
         {"factors": {"sex": "F", "class": 2}},
         {"factors": {"sex": " f", "class": "2.0"}},
-        {"factors": {"sex": "M", "class": 2}, "grid": {"sex": "F"}},
+        {"factors": {"sex": "M", "class": 2}, "grid": {"sex": "F"}, "unused": ["sex"]},
         {"cases": [{"sex": "F", "factors": {"class": 2.0}}]},
     ],
     ids=["fixed", "respelt", "grid over fixed", "listed"],
@@ -113,6 +114,41 @@ def test_a_factor_in_braces_chooses_the_file(office):
     assert hazard(office, factors={"sex": "M", "class": 2}) == pytest.approx(-52.5 * math.log(0.99))
     (problem,) = office.probabilities(factors={"sex": "F", "class": 2}).problems()
     assert 'there is no file "F.xml"' in problem
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sex,1,2,3\nM,1,1.5,2\nF,3,4,5\n",
+        "Loadings\n\nSex,1,2,3\nM,100%,150%,200%\nF,300%,400%,500%\n",
+    ],
+    ids=["plain", "titled"],
+)
+def test_a_matrix_has_one_factor_down_and_another_across(office, text):
+    matrix = {"table": "m.csv", "column": "{class}", "by": ["sex", "class"]}
+    basis(office.write("m.csv", text), tables=TABLES | {"loading": matrix})
+    assert hazard(office, factors={"sex": "F", "class": 2}) == pytest.approx(0.4 * OF_SEX["F"])
+    assert planned(office) == []
+
+
+def test_columns_of_rates_may_be_headed_by_labels_that_are_numbers(office):
+    office.write("m.csv", "age,1,2,3\n30-49,1,1.5,2\n50-64,1,2,3\n")
+    basis(
+        office, tables=TABLES | {"loading": {"table": "m.csv", "column": "{class}", "by": "class"}}
+    )
+    assert hazard(office, factors={"sex": "M", "class": 2}) == pytest.approx(0.3 + 0.6)
+    assert planned(office) == []
+
+
+def test_a_doubt_about_a_table_is_put_once_for_all_its_combinations(office):
+    office.write("standard.csv", "sex,age,rate\nM,30-64,400\nF,30-64,500\n")
+    (warning,) = planned(basis(office, "standard * loading / 1000"))
+    assert "scale = 0.001" in warning
+
+
+def test_a_label_that_every_case_overrides_is_warned_of(office):
+    (warning,) = planned(office.probabilities(factors={"sex": "M"}, grid=FACTORS))
+    assert "factors.sex: this changes nothing" in warning
 
 
 def test_factors_choose_among_select_tables(office):
@@ -173,10 +209,10 @@ def test_a_table_may_have_the_name_of_its_factor(office):
             "standard.csv",
             "F,30-49,0.15\n",
             "F,30-49,0.15\nf,30-49,0.1\n",
-            "row 5: this repeats row 4",
+            "row 5 (for sex=F): this repeats row 4",
         ),
         ("standard.csv", "F,50", "F*,50", '"F*" is nearly a label'),
-        ("standard.csv", "F,50-64,0.25\n", "", "the table covers ages 30 up to 50"),
+        ("standard.csv", "F,50-64,0.25\n", "", "(for sex=F): the table covers ages 30 up to 50"),
         ("studies/s.toml", "3]", "4]", '"4" is not a label of the factor "class"'),
         ("studies/s.toml", ', "class" = [1, 2, 3]', "", '"class", which the study does not set'),
         ("studies/s.toml", '"class"', '"clas"', 'Did you mean "class"?'),
@@ -326,6 +362,30 @@ def test_a_named_table_of_claim_incidence_is_not_taken_for_sickness_in_silence(d
     deferred.write("bases/b.toml", deferred.read("bases/b.toml").replace("loading", "standard"))
     (warning,) = planned(deferred.product(deferred_weeks=13).study())
     assert "the incidence of claims that outlast 13 weeks" in warning
+
+
+def test_a_products_words_and_defaults_choose_rows_too(folder):
+    folder.write("t.csv", "payments,benefit_years,k\nmonthly,inf,1\nmonthly,2,2\n")
+    factors = {"payments": ["monthly"], "benefit_years": [2, math.inf]}
+    tables = {"t": {"table": "t.csv", "by": list(factors)}}
+    folder.basis({"healthy->sick": "0.1 * t"}, factors=factors, tables=tables)
+    folder.product(payments="monthly").study(cases=[{}, {"benefit_years": 2}])
+    assert [case.factors for case in cases(folder).values()] == [
+        {"payments": "monthly", "benefit_years": "inf"},
+        {"payments": "monthly", "benefit_years": "2"},
+    ]
+
+
+@pytest.mark.slow
+def test_the_manuals_example_is_priced_with_no_warning(folder):
+    for _, file, text in fenced_blocks(PROJECT / "docs/factors.md"):
+        if file:
+            folder.write(file, text)
+    assert planned(folder.product("income")) == []
+    selected = "where(time < 1, 0.7, where(time < 2, 0.9, 1)) * where(age < 45, 0.14, 0.2)"
+    folder.basis({"healthy->sick": f"1.3 * {selected}", "sick->healthy": 4})
+    expected = folder.product(deferred_weeks=26).study(interest=0.04).premium()["net_premium"]
+    assert folder.calculate("premiums", "book")["net_premium"][-1] == pytest.approx(expected)
 
 
 def test_a_product_and_a_factor_cannot_disagree(deferred):

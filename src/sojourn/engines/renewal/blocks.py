@@ -177,9 +177,9 @@ def _corners(exits: Basis, span: Span) -> Array:
             shocked_ages = np.setdiff1d(move.intensity.breaks("age", span), own_ages)
             onsets.append(own_ages[:, None] - beside_attained[:_CORNERS])
             onsets.append(shocked_ages[:, None] - durations[:_CORNERS])
-        if table_names(move.intensity) and all(table.clock != "duration" for table in tables):
-            # The formula's own steps in duration cross its tables' jumps in age.
-            steps = move.intensity.breaks("duration", span)[:_CORNERS]
+        if table_names(move.intensity):  # the formula's own steps cross its tables' jumps in age
+            tabulated = span.within("duration", *(each.breaks("duration", span) for each in tables))
+            steps = np.setdiff1d(move.intensity.breaks("duration", span), tabulated)[:_CORNERS]
             onsets += [table.breaks("age", span)[:, None] - steps for table in tables]
     return span.within("age", *onsets)
 

@@ -50,7 +50,7 @@ def cell_frame(table: RateCells) -> pl.DataFrame:
             cell.number * table.entry.scale,
             cell.text,
             table.place_of(cell),
-            f"{table.table.file.path}, {cell.row_location}",
+            table.of_own(f"{table.table.file.path}, {cell.row_location}"),
             cell.age_text,
             previous.age_text,
             previous.row,

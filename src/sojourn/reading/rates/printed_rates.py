@@ -47,12 +47,17 @@ class RateCells:
     faults: Mapping[RateCell, str] = field(default_factory=dict)
     clock_end: float = inf  # in years, if the labels show where the last duration ends
     is_numbered: bool = False  # whether its first period is labelled 1
+    chosen_for: str = ""  # the combination of factors whose rows these are, if any
 
     @property
     def place(self) -> str:
         """The table, and its column if the rates are all in one."""
         columns = {cell.column for cell in self.cells}
-        return self.table.place(column=columns.pop() if len(columns) == 1 else None)
+        return self.of_own(self.table.place(column=columns.pop() if len(columns) == 1 else None))
+
+    def of_own(self, place: str) -> str:
+        """A place in its file, with the factors that chose these cells."""
+        return f"{place} (for {self.chosen_for})" if self.chosen_for else place
 
     def place_of(self, cell: RateCell) -> str:
         return f"{self.table.file.path}, {cell.location}"

@@ -13,13 +13,11 @@ from sojourn.reading.rates.rate_tables import NamedTable, rate_table
 class ChosenRows(NamedTable):
     """The cells of one combination. Their keys name it, and so owe nothing to the other rows."""
 
-    combination: str = ""
-
     def key(self, cell: RateCell) -> str:
-        return f"{super().key(cell)} for {self.combination}"
+        return f"{super().key(cell)} for {self.printed.chosen_for}"
 
     def _covers(self, cell: RateCell) -> str:
-        return ", ".join(filter(None, [self.combination, super()._covers(cell)]))
+        return ", ".join(filter(None, [self.printed.chosen_for, super()._covers(cell)]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -179,7 +179,9 @@ class CaseReader:
         if self.product and name in ProductEntry.model_fields and name not in self.fields:
             file, keys = self.product, self.origins["product"]
             place = file.places.get(name, self.places["product"])
-            return Term(getattr(file.product, name), place, (*keys, *file.origins[name]), True)
+            word = file.keys.data.get(name)  # such as "monthly", which the product holds as 12
+            value = word if isinstance(word, str) else getattr(file.product, name)
+            return Term(value, place, (*keys, *file.origins[name]), True)
         if self.settings and name in self.settings.model_fields_set:
             return Term(getattr(self.settings, name), self.places[name], self.origins[name], False)
         return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import product
-from math import isfinite
+from math import inf
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -24,7 +24,7 @@ MAX_LABELS = 1000
 def _distinct(labels: list[Any]) -> list[Any]:
     seen: dict[object, Any] = {}
     for label in labels:
-        is_number = isinstance(label, int | float) and abs(label) < 1e15 and isfinite(label)
+        is_number = isinstance(label, int | float) and (abs(label) < 1e15 or label == inf)
         if not (is_number or (isinstance(label, str) and tidy(label))):
             raise ValueError(f'"{display(label)}" is no label. Give text in quotes, or a number')
         if (meaning := label_meaning(label)) in seen:
@@ -32,10 +32,13 @@ def _distinct(labels: list[Any]) -> list[Any]:
                 f'"{display(seen[meaning])}" and "{display(label)}" are the same label. Remove one'
             )
         seen[meaning] = label
-    return [display(label) if isinstance(label, bool) else label for label in labels]
+    return [
+        display(label) if isinstance(label, bool) or label == inf else label for label in labels
+    ]
 
 
-def _as_columns(by: Any) -> Any:
+def as_columns(by: Any) -> Any:
+    """Let a list of factors stand for columns that have their names."""
     names = as_list(by) if isinstance(by, str | list) else None
     if names is None:
         return by
@@ -55,7 +58,7 @@ Factors = Annotated[
 ]
 By = Annotated[
     dict[str, Name],
-    BeforeValidator(_as_columns),
+    BeforeValidator(as_columns),
     Field(description="Factors that choose its rows; or each with the heading of its column."),
 ]
 

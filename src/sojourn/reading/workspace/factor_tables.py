@@ -8,12 +8,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import starmap
 from math import prod
 
 from sojourn.model import limits
 from sojourn.model.errors import InputError
 from sojourn.model.factors import Labels, combination
 from sojourn.model.settings import display
+from sojourn.reading.cells.unsettled import Doubt
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.rows import Row
@@ -35,6 +37,10 @@ from sojourn.reading.tables.table import Table
 from sojourn.reading.workspace.factor_entries import check_by, filled, fillings
 
 _FILLABLE = ("table", "sheet", "column")  # the keys in which a factor may stand, in braces
+
+
+def _subject(warning: str) -> str:
+    return (isinstance(warning, Doubt) and warning.key) or warning
 
 
 @dataclass(frozen=True)
@@ -60,18 +66,19 @@ class FactorTables:
         columns = {name: column for name, column in self.by.items() if name not in in_braces}
         tables: dict[Labels, NamedTable] = {}
         faults: dict[Labels, tuple[str, ...]] = {}
-        said = len(inputs.tables)
+        said, asked = len(inputs.tables), dict[str, str]()
         for levels in fillings(in_braces, self.factors):
             given = entry.model_copy(update={k: filled(text, levels) for k, text in texts.items()})
             try:
-                parts = list(self._cells(given, columns))
+                parts = list(self._cells(given, columns, levels))
             except InputError as error:  # a label may have no file or column, if no life has it
                 lacking = (levels | rest for rest in fillings(list(columns), self.factors))
                 faults |= {self._labels(each): error.problems for each in lacking}
                 continue
-            for rest, printed in parts:
-                labels = self._labels(levels | dict(zip(columns, rest, strict=True)))
-                tables[labels] = self._named(given, printed, labels, levels)
+            for labels, printed in parts:
+                # A doubt that one key settles for every combination is put only once.
+                doubts = tuple(asked.setdefault(_subject(each), each) for each in printed.warnings)
+                tables[labels] = self._named(given, replace(printed, warnings=doubts), levels)
         if not tables:
             raise InputError(*dict.fromkeys(each for own in faults.values() for each in own))
         if self.are_rates:
@@ -84,10 +91,15 @@ class FactorTables:
         return tuple(levels[name] for name in self.by)
 
     def _cells(
-        self, entry: RateTableEntry, columns: Mapping[str, str]
+        self, entry: RateTableEntry, columns: Mapping[str, str], filling: Mapping[str, str]
     ) -> Iterator[tuple[Labels, RateCells]]:
-        """Those of each combination of the factors that have `columns`."""
+        """Those of each combination of the factors that have `columns`, with the `filling`."""
         inputs, checked = self.rate_tables.inputs, self.rate_tables.printed
+
+        def chosen(rest: Labels, printed: RateCells) -> tuple[Labels, RateCells]:
+            labels = self._labels({**filling, **dict(zip(columns, rest, strict=True))})
+            return labels, replace(printed, chosen_for=combination(self.by, labels))
+
         file = inputs.file(entry.table, self.document.place(*self.at, "table"))
         if read_soa_file(file, entry.sheet):
             if columns:
@@ -96,8 +108,9 @@ class FactorTables:
                     f'"{next(iter(columns))}". Give each label its own file, and put the factor in '
                     f'the path: table = "tables/rates-{{{next(iter(columns))}}}.xml".'
                 )
-            checked.append(read_rate_cells(file, entry, self.are_rates))
-            yield (), checked[-1]
+            labels, printed = chosen((), read_rate_cells(file, entry, self.are_rates))
+            checked.append(printed)
+            yield labels, printed
             return
         refuse_published_keys(entry, file.path)
         found, warnings = self._found(file, entry, columns), list[str]()
@@ -118,16 +131,19 @@ class FactorTables:
             whole, alone = read_single_values(found[0], rows, entry, taken)
             checked.append(whole)
             inputs.warn(*whole.warnings)
-            yield from alone.items()
+            yield from starmap(chosen, alone.items())
             return
         for labels in shared:
             where = {**entry.where, **dict(zip(headings[0], labels, strict=True))}
             parts = [
                 replace(t, rows=share[labels]) for t, share in zip(marked, shares, strict=True)
             ]
-            chosen = entry.model_copy(update={"where": where})
-            checked.append(read_rate_cells(file, chosen, self.are_rates, parts))
-            yield labels, checked[-1]
+            given = entry.model_copy(update={"where": where})
+            whole_labels, printed = chosen(
+                labels, read_rate_cells(file, given, self.are_rates, parts)
+            )
+            checked.append(printed)
+            yield whole_labels, printed
 
     def _found(
         self, file: InputFile, entry: RateTableEntry, columns: Mapping[str, str]
@@ -170,7 +186,7 @@ class FactorTables:
         return first
 
     def _named(
-        self, given: RateTableEntry, printed: RateCells, labels: Labels, filling: Mapping[str, str]
+        self, given: RateTableEntry, printed: RateCells, filling: Mapping[str, str]
     ) -> NamedTable:
         """Add its sources. Combinations from one file share those of their keys."""
         document, at, inputs = self.document, self.at, self.rate_tables.inputs
@@ -184,8 +200,7 @@ class FactorTables:
             prefix += f" for {combination(filling, filling.values())},"
         keys = inputs.add_table_options(document, at, entry, prefix)
         by = inputs.add(document.source((*at, "by"), list(self.by), f"{self.name} by"))
-        rows = combination(self.by, labels)
-        table = ChosenRows(document.owner, self.name, printed, keys | {by}, rows)
+        table = ChosenRows(document.owner, self.name, printed, keys | {by})
         return self.rate_tables.add_cells(document, given, table, self.may_be_entered)
 
     def _say_back_once(

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping
 
 from sojourn.model.basis import Basis, Transition
-from sojourn.model.claims import Claims
+from sojourn.model.claims import DEFERRED_FACTOR, Claims
 from sojourn.model.errors import InputError, Problems
+from sojourn.model.factors import ByFactors
 from sojourn.model.graduated import Graduated, Unfitted
 from sojourn.model.intensity import Intensity
+from sojourn.model.parts import within
 from sojourn.model.upstream import PlannedBasis, Upstream
 from sojourn.reading.workspace.basis_file import BasisFile
 from sojourn.reading.workspace.claim_bases import with_claims
@@ -56,7 +58,15 @@ def _check_deferred_once(move: Transition, weeks: float | None, claims: Claims |
                 f'with state = "{move.target}" and deferred_weeks = {weeks:.12g} to the basis, or '
                 "`sickness` to the graduation."
             )
-    elif not claims.is_for(weeks) and not (claims.awaits_factor and weeks):
+    elif claims.awaits_factor and weeks:
+        parts = within(move.intensity)
+        if not any(isinstance(part, ByFactors) and DEFERRED_FACTOR in part.by for part in parts):
+            raise InputError(
+                f"{move.place}: this graduation is of claims that outlast {weeks:g} weeks, but "
+                f"would serve every deferred period. Give {claims.place} that deferred_weeks, or "
+                "multiply the graduation by a table that is by that factor."
+            )
+    elif not claims.is_for(weeks):
         what = f"claims that outlast {weeks:g} weeks" if weeks else "every sickness"
         raise InputError(
             f"{move.place}: this graduation is of {what}, but the basis wants claims that outlast "

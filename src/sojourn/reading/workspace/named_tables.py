@@ -147,8 +147,9 @@ def read_named_table(
     printed = [table.printed for table in cells.tables.values()]
     check_not_scale(printed[0], known_as, document.place(*at))
     holds_rates = not (is_plain or _are_loadings(known_as, entry, printed))
+    doubts = (sense_warnings(given, each) for each in printed if holds_rates)
+    inputs.warn(*next(filter(None, doubts), ()))  # one key settles every combination
     for table in cells.tables.values() if holds_rates else ():
-        inputs.warn(*sense_warnings(given, table.printed))
         rate_tables.named_rates[table.key(table.printed.cells[0])] = table.printed
     if not holds_rates:
         inputs.warn(*_per_cent_warnings(entry, printed))
