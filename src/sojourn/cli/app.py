@@ -233,6 +233,15 @@ def export(
     study: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Only this study; repeat it for more.")
     ] = None,
+    rates: Annotated[
+        bool,
+        typer.Option(
+            "--rates", help="Only the premiums, by factor and entry age, for a quotation system."
+        ),
+    ] = False,
+    approved: Annotated[
+        bool, typer.Option("--approved", help="Take the newest approved version.")
+    ] = False,
     audit: Annotated[
         bool, typer.Option("--audit", help="Archive the inputs, results, lineage and report.")
     ] = False,
@@ -240,9 +249,10 @@ def export(
 ) -> None:
     """Write a version's results as a workbook, CSV or Parquet, or as an archive for an auditor."""
     with _errors_reported(verbose):
-        from sojourn.cli.commands.export import write_export
+        from sojourn.cli.commands.export import ExportRequest, write_export
 
-        write_export(workspace, file, version, view or [], study or [], audit)
+        request = ExportRequest(file, version, approved, view or [], study or [], rates, audit)
+        write_export(workspace, request)
 
 
 @app.command(epilog="Example: sojourn inspect tables/am80.xml")

@@ -16,7 +16,9 @@ def write_csv(extract: Extract, path: Path) -> int:
     with path.open("wb") as file:
         for batch in extract.batches():
             texts = (_guarded(column) for column in batch if column.dtype == pl.String)
-            batch.with_columns(texts).write_csv(file, include_header=not count)
+            guarded = batch.with_columns(texts)
+            guarded.columns = [str(as_text(name)) for name in batch.columns]
+            guarded.write_csv(file, include_header=not count)
             count += len(batch)
     return count
 

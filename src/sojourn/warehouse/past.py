@@ -117,10 +117,6 @@ class Version:
         """Each study, with each view that holds rows of it: its main view first."""
         return self._rows("version_views")
 
-    def premiums(self, study: str) -> Records:
-        """A study's net and gross premiums, each with the grid values of its case."""
-        return self._records("version_premiums", study=study)
-
     def printed_figures(self) -> Records:
         """The figures that papers print, each against the one that was calculated."""
         return self._records("version_printed_figures")

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from sojourn.cli.export_targets import check_is_no_input, check_target
@@ -9,45 +10,90 @@ from sojourn.cli.output import say
 from sojourn.model.errors import InputError
 from sojourn.report.drafts import replacing
 from sojourn.report.flat_files import write_csv, write_parquet
+from sojourn.report.quotation import long_rate_table
 from sojourn.report.wording import counted
-from sojourn.warehouse.extracts import ChosenStudies
+from sojourn.report.workbook.scope import every_view, named_views, rates_only
+from sojourn.warehouse.connection import approved_version
+from sojourn.warehouse.extracts import ChosenStudies, Extract
 from sojourn.warehouse.past import Version, opened
 from sojourn.warehouse.seals import check_unaltered
 
 _VIEWS_NAMED = 6
 
 
-def write_export(
-    workspace: Path,
-    file: Path,
-    number: int | None,
-    views: Sequence[str],
-    studies: Sequence[str],
-    audit: bool,
-) -> None:
-    """Write version `number`, or the newest, in the form that the file's ending asks for.
+@dataclass(frozen=True)
+class ExportRequest:
+    """The command's options."""
 
-    With no `studies` it takes them all. With no `views` a workbook takes every view of results, and
-    CSV or Parquet the main one.
+    file: Path
+    version: int | None  # None for the newest
+    approved: bool
+    views: Sequence[str]
+    studies: Sequence[str]  # none, to take them all
+    rates: bool
+    audit: bool
+
+
+def write_export(workspace: Path, request: ExportRequest) -> None:
+    """Write a version in the form that the file's ending asks for.
+
+    With no views a workbook takes every view of results, and CSV or Parquet the main one.
     """
-    views, studies = list(dict.fromkeys(views)), list(dict.fromkeys(studies))
-    ending = check_target(file, audit)
-    if audit and (views or studies):
-        raise InputError("An audit archive holds a whole version. Leave out --view and --study.")
-    if ending != ".xlsx" and len(views) > 1:
-        raise InputError(f"{file}: this can hold one view. Give one --view, or name an .xlsx file.")
-    with opened(workspace, number) as version:
+    file, views = request.file, list(dict.fromkeys(request.views))
+    ending = check_target(file, request.audit)
+    _check_options(request, ending)
+    with opened(workspace, request.version) as version:
+        version = _newest_approved(version) if request.approved else version
         check_is_no_input(file, version)
-        chosen = ChosenStudies(version, studies)
+        chosen = ChosenStudies(version, list(dict.fromkeys(request.studies)))
         chosen.check(views)
-        if ending in (".zip", ".xlsx"):  # these state the seal
+        if request.rates:
+            _check_priced(chosen)
+        if ending in (".zip", ".xlsx") or request.approved:  # these rest on the seal
             check_unaltered(version.connection, version.number, "Nothing was exported.")
-        if audit:
+        if request.audit:
             _archive(version, file)
         elif ending == ".xlsx":
-            _workbook(chosen, views, file)
+            _workbook(chosen, views, request.rates, file)
+        elif request.rates:
+            _one_table(long_rate_table(chosen, keys_as_text=ending == ".csv"), version, file)
         else:
             _one_view(chosen, views, file)
+
+
+def _check_options(request: ExportRequest, ending: str) -> None:
+    if request.audit and (request.views or request.studies or request.rates):
+        raise InputError(
+            "An audit archive holds a whole version. Leave out --view, --study and --rates."
+        )
+    if request.rates and request.views:
+        raise InputError("--rates writes the premiums alone. Leave out either --rates or --view.")
+    if request.approved and request.version is not None:
+        raise InputError("--approved and --version each choose a version. Give only one.")
+    if ending != ".xlsx" and len(set(request.views)) > 1:
+        raise InputError(
+            f"{request.file}: this can hold one view. Give one --view, or name an .xlsx file."
+        )
+
+
+def _newest_approved(version: Version) -> Version:
+    if not (number := approved_version(version.connection)):
+        raise InputError(
+            f"No version is approved. Run `sojourn approve {version.number}`, or leave out "
+            "--approved."
+        )
+    return version.other(number)
+
+
+def _check_priced(chosen: ChosenStudies) -> None:
+    number, priced = chosen.version.number, ChosenStudies(chosen.version).studies_in("premiums")
+    if not priced:
+        raise InputError(f"Version {number} has no premiums. Leave out --rates.")
+    for study in (study for study in chosen.studies if study not in priced):
+        raise InputError(
+            f'"{study}" has no premiums in version {number}. Leave out --rates, or choose from: '
+            f"{', '.join(priced)}."
+        )
 
 
 def _archive(version: Version, file: Path) -> None:
@@ -61,19 +107,19 @@ def _archive(version: Version, file: Path) -> None:
     say(f"Wrote the audit archive of version {version.number} to {file}: {count} files.")
 
 
-def _workbook(chosen: ChosenStudies, views: Sequence[str], file: Path) -> None:
+def _workbook(chosen: ChosenStudies, views: Sequence[str], rates: bool, file: Path) -> None:
     from sojourn.cli.progress_bars import progress_shown
     from sojourn.report.workbook.book import write_workbook
 
-    if not views:
-        views = chosen.result_views
-        if chosen.extract("published_figures").records():
-            views.append("published_figures")
-        if not chosen.studies:
-            views.append("intensities")
+    if rates:
+        scope = rates_only(chosen)
+    else:
+        scope = named_views(chosen, views) if views else every_view(chosen)
     with progress_shown("Writing the workbook"), replacing(file) as draft:
-        count = write_workbook(chosen, views, draft)
+        count = write_workbook(chosen, scope, draft)
     say(f"Wrote version {chosen.version.number} to {file}: {count} sheets.")
+    for note in scope.notes:
+        say(note)
 
 
 def _one_view(chosen: ChosenStudies, views: Sequence[str], file: Path) -> None:
@@ -81,10 +127,14 @@ def _one_view(chosen: ChosenStudies, views: Sequence[str], file: Path) -> None:
     if not (choices := views or chosen.result_views):
         raise InputError(f"Version {number} has no results. Name a view: --view intensities.")
     view, *others = choices
-    write = write_csv if file.suffix.lower() == ".csv" else write_parquet
-    with replacing(file) as draft:
-        count = write(chosen.extract(view), draft)
-    say(f"Wrote {view} of version {number} to {file}: {counted(count, 'row')}.")
+    _one_table(chosen.extract(view), chosen.version, file)
     if others:
         names = ", ".join(others[:_VIEWS_NAMED]) + (", ..." if len(others) > _VIEWS_NAMED else ".")
         say(f"The file holds one view, and leaves out {len(others)}. Name one with --view: {names}")
+
+
+def _one_table(extract: Extract, version: Version, file: Path) -> None:
+    write = write_csv if file.suffix.lower() == ".csv" else write_parquet
+    with replacing(file) as draft:
+        count = write(extract, draft)
+    say(f"Wrote {extract.name} of version {version.number} to {file}: {counted(count, 'row')}.")

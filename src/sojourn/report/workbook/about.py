@@ -32,6 +32,7 @@ def write_contents(
     sheet: Worksheet,
     chosen: ChosenStudies,
     contents: Sequence[ContentsLine],
+    notes: Sequence[str],
 ) -> None:
     """Fill the first sheet: the version, some notes, and a link to each other sheet."""
     details = chosen.version.details
@@ -39,7 +40,7 @@ def write_contents(
     published = f"Published {details['published_at']:%Y-%m-%d %H:%M} UTC."
     # Provenance has the message and the studies in full.
     about_version = (shorten(line, 200) for line in (details["message"], published, scope) if line)
-    lines = [*about_version, *_NOTES]
+    lines = [*about_version, *notes, *_NOTES]
     writer.write(sheet, (0, 0), f"Sojourn results, version {details['version']}", "title")
     for row, line in enumerate(lines, start=1):
         writer.write(sheet, (row, 0), line)
@@ -47,8 +48,7 @@ def write_contents(
     for column, heading in enumerate(("Sheet", "Rows", "Holds")):
         writer.write(sheet, (top, column), heading, "heading")
     for row, (name, count, description) in enumerate(contents, start=top + 1):
-        sheet.write_url(row, 0, f"internal:'{name}'!A1", writer.format("link"), name)
-        writer.write(sheet, (row, 0), name, "link")
+        writer.link(sheet, (row, 0), name, "A1")
         writer.write(sheet, (row, 1), count, "wrapped", "#,##0")
         writer.write(sheet, (row, 2), description, "wrapped")
     _lay_out(sheet, (34, 11, 110))

@@ -1,11 +1,11 @@
 """The workbook's sheets, in order."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from xlsxwriter import Workbook
 
+from sojourn.report.case_keys import case_values
 from sojourn.report.workbook.about import (
     add_columns,
     add_long_texts,
@@ -15,16 +15,14 @@ from sojourn.report.workbook.about import (
 )
 from sojourn.report.workbook.premium_tables import premium_table
 from sojourn.report.workbook.rate_sheets import add_rate_table
-from sojourn.report.workbook.sheets import WorkbookWriter
+from sojourn.report.workbook.scope import Scope
+from sojourn.report.workbook.sheets import ContentsLine, WorkbookWriter
 from sojourn.report.workbook.view_sheets import add_view
 from sojourn.warehouse.extracts import ChosenStudies
 
 
-def write_workbook(chosen: ChosenStudies, views: Sequence[str], path: Path) -> int:
-    """Write these views of the chosen studies, and return the number of sheets.
-
-    With `premiums`, a study that has several ages or deferred periods gets a rate table too.
-    """
+def write_workbook(chosen: ChosenStudies, scope: Scope, path: Path) -> int:
+    """Write what `scope` takes of the chosen studies, and return the number of sheets."""
     with TemporaryDirectory(prefix="sojourn-") as scratch:
         # Rows go to disk as they are written, so each sheet must be written from the top down.
         options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
@@ -33,15 +31,24 @@ def write_workbook(chosen: ChosenStudies, views: Sequence[str], path: Path) -> i
         writer = WorkbookWriter(workbook)
         first_sheet = writer.add_sheet("Contents")
         contents = [add_provenance(writer, chosen), *add_products(writer, chosen)]
-        for study in chosen.studies_in("premiums") if "premiums" in views else []:
-            table = premium_table(chosen.version.premiums(study))
-            if len(table.periods) > 1 or len({age for _, age in table.rows}) > 1:
-                contents += add_rate_table(writer, study, table)
-        extracts = [chosen.extract(view) for view in views]
-        for extract in extracts:
+        contents += _add_rate_tables(writer, chosen, scope)
+        for extract in scope.views:
             contents += add_view(writer, extract)
-        contents += add_columns(writer, extracts)
+        contents += add_columns(writer, scope.views) if scope.views else []
         contents += add_long_texts(writer)
-        write_contents(writer, first_sheet, chosen, contents)
+        write_contents(writer, first_sheet, chosen, contents, scope.notes)
         workbook.close()
     return len(workbook.worksheets())
+
+
+def _add_rate_tables(
+    writer: WorkbookWriter, chosen: ChosenStudies, scope: Scope
+) -> list[ContentsLine]:
+    """One for each study that has several ages or deferred periods."""
+    contents, cases = [], chosen.version.cases()
+    for study in scope.priced:
+        premiums = chosen.version.table(study, "premiums")
+        if premiums.n_unique(["entry_age", "deferred_weeks"]) > 1 or study in scope.always_tabled:
+            keys = {case["variant"]: case_values(case) for case in cases if case["study"] == study}
+            contents += add_rate_table(writer, study, premium_table(premiums, keys))
+    return contents

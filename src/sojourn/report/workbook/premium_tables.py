@@ -1,77 +1,77 @@
-"""A study's premiums as a rate table: ages down, and deferred periods across."""
+"""A study's premiums as a rate table: blocks with ages down, and deferred periods across."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
-PremiumRecord = Mapping[str, Any]  # a row of queries/version_premiums.sql
+import polars as pl
 
+from sojourn.report.case_keys import GRID, CaseKey, CaseValues, KeyValue, headings
+
+MEASURES = {"net_premium": "Net", "gross_premium": "Gross"}
+INDEX_HEADINGS = ("sheet", "first_row", "last_row", "youngest", "oldest")
 
 # The axes themselves show these keys of a grid.
 _ON_THE_AXES = ("deferred_weeks", "product.deferred_weeks", "entry_ages")
 
-
-class PremiumRow(NamedTuple):
-    """What tells one row of a rate table from the others."""
-
-    texts: tuple[str | None, ...]  # the value of each of the table's `keys`
-    entry_age: float
+Combination = tuple[KeyValue | None, ...]  # the value of each of a table's `keys`
+Block = dict[float, dict[float, list[float]]]  # by entry age and deferred weeks: the MEASURES
 
 
 @dataclass(frozen=True)
 class PremiumTable:
-    """Rows by the grid's keys and the entry age, and columns by deferred period.
+    """A block for each combination of factors and other keys, in the grid's order.
 
     Every premium has a cell of its own.
     """
 
     common: list[str]  # what all the premiums share, as "key=value"
     periods: dict[float, list[str]]  # deferred weeks, each with the values that go with it
-    keys: list[str]  # the grid's other keys, which stand beside the age
-    rows: dict[PremiumRow, dict[float, PremiumRecord]]
+    keys: list[str]  # the factors and the grid's other keys, which stand beside the age
+    blocks: dict[Combination, Block]
 
 
-def premium_table(premiums: Sequence[PremiumRecord]) -> PremiumTable:
-    """Lay a study's premiums out. Each setting goes above the table, a column, or beside a row."""
-    settings = {premium["variant"]: _settings(premium) for premium in premiums}
-    weeks = {premium["variant"]: premium["deferred_weeks"] for premium in premiums}
-    names = dict.fromkeys(key for texts in settings.values() for key in texts)
-    common, keys = [], []
+def premium_table(premiums: pl.DataFrame, cases: Mapping[str, CaseValues]) -> PremiumTable:
+    """Lay a study's premiums out. Each setting goes above the table, a column, or beside a row.
+
+    `cases` has the keys of each variant.
+    """
+    settings, weeks = {}, {}
+    firsts = premiums.unique("variant", maintain_order=True)
+    for variant, basis, product, period in firsts[
+        "variant", "basis", "product", "deferred_weeks"
+    ].rows():
+        files = {
+            CaseKey(GRID, "basis"): KeyValue(basis),
+            CaseKey(GRID, "product"): KeyValue(product),
+        }
+        settings[variant], weeks[variant] = files | cases[variant], period
+    common, keys = [], {}
     periods: dict[float, list[str]] = {period: [] for period in sorted(set(weeks.values()))}
-    for name in (name for name in names if name not in _ON_THE_AXES):
-        pairs = {(weeks[variant], texts.get(name)) for variant, texts in settings.items()}
-        if len(values := {value for _, value in pairs}) == 1:
-            common.append(f"{name}={values.pop()}")
+    for key, heading in headings(settings.values(), ("entry_age", *INDEX_HEADINGS)).items():
+        if key.name in _ON_THE_AXES:
+            continue
+        pairs = {(weeks[variant], values.get(key)) for variant, values in settings.items()}
+        if len({value for _, value in pairs}) == 1:
+            common += [f"{heading}={value.text}" for _, value in list(pairs)[:1] if value]
         elif len(pairs) == len(periods):  # as when each period has its own basis
             for period, value in pairs:
                 if value is not None:
-                    periods[period].append(f"{name}={value}")
+                    periods[period].append(f"{heading}={value.text}")
         else:
-            keys.append(name)
+            keys[key] = heading
 
-    places = {variant: tuple(map(texts.get, keys)) for variant, texts in settings.items()}
-    rows = _rows(premiums, places)
-    if sum(map(len, rows.values())) < len(premiums):  # as when two lists of ages overlap
-        keys, rows = ["variant"], _rows(premiums, {variant: (variant,) for variant in settings})
-    return PremiumTable(common, periods, keys, rows)
-
-
-def _settings(premium: PremiumRecord) -> dict[str, str]:
-    files = {"basis": premium["basis"], "product": premium["product"]}
-    pairs = [label.partition("=") for label in premium["labels"]]
-    grid = {key: value for key, _, value in pairs}
-    # Keys can seem the same if a state's name holds "=".
-    return files | (grid if len(grid) == len(pairs) else {"variant": premium["variant"]})
+    places = {variant: tuple(map(values.get, keys)) for variant, values in settings.items()}
+    blocks = _blocks(premiums, places)
+    if sum(len(row) for block in blocks.values() for row in block.values()) == len(premiums):
+        return PremiumTable(common, periods, list(keys.values()), blocks)
+    # Some would share a cell, as when two lists of ages overlap.
+    blocks = _blocks(premiums, {variant: (KeyValue(variant),) for variant in settings})
+    return PremiumTable(common, periods, ["variant"], blocks)
 
 
-def _rows(
-    premiums: Sequence[PremiumRecord], places: Mapping[str, tuple[str | None, ...]]
-) -> dict[PremiumRow, dict[float, PremiumRecord]]:
-    """In the grid's order, and by age within that."""
-    order = {place: index for index, place in enumerate(dict.fromkeys(places.values()))}
-    rows: dict[PremiumRow, dict[float, PremiumRecord]] = {}
-    for premium in premiums:
-        row = PremiumRow(places[premium["variant"]], premium["entry_age"])
-        rows.setdefault(row, {})[premium["deferred_weeks"]] = premium
-    in_order = sorted(rows, key=lambda row: (order[row.texts], row.entry_age))
-    return {row: rows[row] for row in in_order}
+def _blocks(premiums: pl.DataFrame, places: Mapping[str, Combination]) -> dict[Combination, Block]:
+    blocks: dict[Combination, Block] = {place: {} for place in places.values()}
+    by_age = premiums.select("variant", "entry_age", "deferred_weeks", *MEASURES).sort("entry_age")
+    for variant, age, weeks, *measures in by_age.iter_rows():
+        blocks[places[variant]].setdefault(age, {})[weeks] = measures
+    return blocks

@@ -13,6 +13,7 @@ from sojourn.report.workbook.numbers import Exact
 
 MAX_ROWS = 1_048_576
 MAX_COLUMNS = 16_384
+MAX_LINKS = 65_530  # on one sheet
 _MAX_NAME = 31
 _MAX_TEXT = 32_767  # in UTF-16, where a character may count twice
 _PIECE = 16_000
@@ -31,6 +32,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "number heading": _HEADING | {"align": "right", "indent": 2},
     "heading note": _HEADING | {"align": "right", "indent": 2, "bold": False, "text_wrap": True},
     "figure": {"align": "right"},
+    "first figure": {"align": "right", "top": 1},  # of a block
 }
 
 
@@ -99,6 +101,12 @@ class WorkbookWriter:
         if error_code:
             raise ValueError(f"Excel cannot hold row {row + 1} of {sheet.name}. Export CSV")
 
+    def link(self, sheet: Worksheet, at: tuple[int, int], name: str, cells: str) -> None:
+        """Write another sheet's name, as a link to some cells of it while there is room for one."""
+        if is_link := at[0] < MAX_LINKS:
+            sheet.write_url(*at, f"internal:'{name}'!{cells}", self.format("link"), name)
+        self.write(sheet, at, name, "link" if is_link else "plain")
+
     def _write_text(self, sheet: Worksheet, at: tuple[int, int], text: str, style: str) -> int:
         # XlsxWriter takes what lies between <r> and </r> for its own markup.
         is_markup = text.startswith("<r>") and text.endswith("</r>")
@@ -110,6 +118,11 @@ class WorkbookWriter:
         elif is_markup:
             return int(sheet.write_rich_string(*at, "<", "r", text[2:], self.format(style)))
         return int(sheet.write_string(*at, text, self.format(style)))
+
+
+def allow_digits_as_text(sheet: Worksheet) -> None:
+    """Keep Excel from flagging a label such as 01, and offering to make it a number."""
+    sheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
 
 
 class PagedTable:
