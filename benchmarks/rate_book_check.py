@@ -83,11 +83,12 @@ def rates_of(cell):
 def independent(cell):
     """The net premium, and its own relative error."""
     term, deferred = cell["end_age"] - cell["entry_age"], cell["deferred_weeks"] / WEEKS
-    cover = MonthlyCover(
-        cell["entry_age"], term, deferred, cell["benefit_years"], cell["escalation"], 0.04
-    )
+    cover = MonthlyCover(cell["entry_age"], term, deferred, cell["benefit_years"])
     steps = ceil(STEPS / term)
-    coarse, fine = (cover.annuities(rates_of(cell), count) for count in (steps, 2 * steps))
+    coarse, fine = (
+        cover.annuities(rates_of(cell), count, cell["escalation"], interest=0.04)
+        for count in (steps, 2 * steps)
+    )
     coarse, fine = (1000 * each.benefit / each.premium for each in (coarse, fine))
     correction = (fine - coarse) / 3
     return fine + correction, abs(correction / fine)

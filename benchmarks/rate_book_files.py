@@ -117,7 +117,9 @@ def edited(text, old, new):
 
 def write(root):
     """Write the workspace into the folder `root`."""
-    lapsing = edited(CMIR12, '"sick", "dead"]', '"sick", "lapsed", "dead"]')
+    lapsing = edited(
+        CMIR12, '"sick", "dead"]', '"sick", "lapsed", "dead"]\nunused = ["p", "run_in"]'
+    )
     select = edited(lapsing, INCEPTION, f"selection * {INCEPTION}") + BY_POLICY_YEAR
     loaded = edited(select, INCEPTION, f"{LOADINGS} * {INCEPTION}")
     files = {

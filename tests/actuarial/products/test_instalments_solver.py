@@ -8,7 +8,9 @@ from scipy.integrate import quad
 
 from oracles.instalments import MonthlyCover, Rates
 from oracles.ledger import WEEKS
+from oracles.products import Policy
 from oracles.spells import Chain
+from support.products import product_keys
 
 SIGMA, LAPSE, DEATH, QUICK, SLOW = 0.3, 0.08, 0.05, 40, 0.4
 
@@ -26,8 +28,8 @@ def test_recovery_that_hides_two_kinds_of_sickness(weeks, limit, term):
     chain = Chain(["h", "quick", "slow", "gone"], moves, ["quick", "slow"], {"h": 1})
     exact = chain.values(term, weeks / WEEKS, limit, 12, 0.03, ["h"])[:2]
     rates = Rates(lambda *_: SIGMA, lambda *_: LAPSE, recovery, lambda *_: DEATH)
-    cover = MonthlyCover(40, term, weeks / WEEKS, limit, 0.03, 0.05)
-    assert cover.annuities(rates, 48 // term) == pytest.approx(exact, rel=5e-6)
+    cover = MonthlyCover(40, term, weeks / WEEKS, limit)
+    assert cover.annuities(rates, 48 // term, 0.03, 0.05) == pytest.approx(exact, rel=5e-6)
 
 
 def test_rates_by_policy_year_by_age_at_onset_and_by_the_root_of_duration():
@@ -50,5 +52,22 @@ def test_rates_by_policy_year_by_age_at_onset_and_by_the_root_of_duration():
     benefit = sum(1.05**-t * sick(t, 0.2, 1.2) for t in times[1:]) / 12
     premium = sum(1.05**-t * (healthy(t) + sick(t, 0, 0.2)) for t in times[:-1]) / 12
     rates = Rates(inception, lambda *_: 0, lambda *_: 0, lambda age, z: (age - 39) * np.sqrt(z))
-    cover = MonthlyCover(40, 2, 0.2, 1, 0, 0.05)
-    assert cover.annuities(rates, 16) == pytest.approx((benefit, premium), rel=2e-6)
+    cover = MonthlyCover(40, 2, 0.2, 1)
+    assert cover.annuities(rates, 16, 0, 0.05) == pytest.approx((benefit, premium), rel=2e-6)
+
+
+@pytest.mark.slow
+def test_linked_claims_agree_with_the_solver_by_cohorts():
+    moves = {"healthy->sick": 0.8, "sick->healthy": 2, "healthy->dead": 0.1}
+    terms = {"term": 2, "deferred_weeks": WEEKS / 4, "link_weeks": WEEKS / 2, "payments": "monthly"}
+    keys = product_keys(moves, **terms, benefit_years=1, expenses={"claim_inception": 1})
+    values = {part.name: part.value for part in Policy(keys, moves, 40, 0, width=1 / 24).at_entry}
+    rates = Rates(lambda *_: 0.8, lambda *_: 0.1, lambda _, z: 2 + 0 * z, lambda *_: 0)
+    cover = MonthlyCover(40, 2, 0.25, 1, link=0.5)
+    found = [*cover.annuities(rates, 24, 0, 0), cover.chances(rates, 24).claims[-1]]
+    expected = [
+        values["income benefit"] / 1000,
+        values["premium"],
+        values["claim inception expense"],
+    ]
+    assert found == pytest.approx(expected, rel=1e-5)
