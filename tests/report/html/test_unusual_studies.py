@@ -113,3 +113,22 @@ def test_a_study_says_what_it_priced_and_on_which_basis(folder):
         "heavy</a> (derived from b).\nPriced with product = p, benefit = 1000, interest = 0.05."
     ) in folder.read("report.html")
     assert "onset at" not in folder.read("report.html")  # its recovery is the same at every age
+
+
+def test_a_large_grid_is_shown_one_key_at_a_time(folder):
+    folder.basis({"healthy->sick": "a * b"}, parameters={"a": 0.1, "b": 1})
+    cases = [{"a": 0.1, "deferred_weeks": 0}, {"a": 0.2, "deferred_weeks": 4}]
+    grid = {"b": [1, 2, 3], "benefit": [1, 2, 3], "end_age": [64, 65]}
+    folder.product().study(interest=0, entry_ages=[60, 61, 62, 63], cases=cases, grid=grid)
+    pictures, (table,) = shown(folder)
+    rows = zip(*(column(table, key) for key in ("a", *grid)), strict=True)
+    assert [" ".join(row) for row in rows] == [
+        *("0.1 1 1 64", "0.2 1 1 64", "0.1 2 1 64", "0.1 3 1 64"),
+        *("0.1 1 2 64", "0.1 1 3 64", "0.1 1 1 65"),
+    ]
+    assert table.note.startswith("The first case, and then one change to it at a time. 28 of 144")
+    by_key = {title.partition("entry and ")[2]: each for title, each in pictures.items()}
+    assert list(by_key)[:4] == ["a, deferred_weeks", *grid]
+    assert by_key["b"].note == "For a = 0.1, deferred_weeks = 0, benefit = 1, end_age = 64."
+    last_year = [rate / -math.expm1(-rate) - 1 for rate in (0.1, 0.2, 0.3)]
+    assert [each.y[-1] for each in by_key["b"].chart.series] == pytest.approx(last_year, rel=1e-4)

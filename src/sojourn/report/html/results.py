@@ -68,6 +68,16 @@ class Results:
             f"{arrows(key)} = {shortened(texts[key], _LABEL_LENGTH)}" for key in chosen
         )
 
+    def along(self, key: str) -> list[str]:
+        """For each value of a key of the grid, the variant that is most like the first."""
+        reference = next(iter(self.variants.values())).texts.items()
+        nearest: dict[str | None, tuple[int, str]] = {}
+        for name, (texts, _) in self.variants.items():
+            distance, value = len(texts.items() ^ reference), texts.get(key)
+            if value not in nearest or distance < nearest[value][0]:
+                nearest[value] = distance, name
+        return [name for _, name in nearest.values()]
+
     def sweep(self) -> tuple[str, int]:
         """The numerical key of the grid that takes most values, and how many; ("", 0) if none."""
         grids = [variant.numbers for variant in self.variants.values()]

@@ -222,7 +222,12 @@ def _states_by_age(results: Results, view: View, rows: pl.DataFrame) -> HtmlTabl
 def _rate_tables(results: Results, rows: pl.DataFrame) -> Iterator[HtmlTable]:
     """A row for each variant, and a column for each of some entry ages."""
     ages = spread(sorted(set(rows["entry_age"])), _PIVOTED_AGES)
-    variants = spread(list(results.variants), _PIVOTED_VARIANTS)
+    variants, choice = list(results.variants), ""
+    if len(variants) > _PIVOTED_VARIANTS and len(keys := results.varying()) > 1:
+        changed = list(dict.fromkeys(name for key in keys for name in results.along(key)))
+        if len(changed) < len(variants):
+            variants, choice = changed, "The first case, and then one change to it at a time. "
+    variants = spread(variants, _PIVOTED_VARIANTS)
     shown = rows.filter(pl.col("entry_age").is_in(ages), pl.col("variant").is_in(variants))
     lineage_of = lineages(results, "premiums", shown)
     has_expenses = (rows["net_premium"] != rows["gross_premium"]).any()
@@ -237,6 +242,6 @@ def _rate_tables(results: Results, rows: pl.DataFrame) -> Iterator[HtmlTable]:
         headings += [Heading(f"age {age:g}", True) for age in ages]
         columns += [[cells.get((variant, age), Cell("")) for variant in variants] for age in ages]
         caption = f"Yearly {words(measure)}s by age at entry."
-        note = _blanks_note(results, variants, results.grid_keys)
+        note = choice + _blanks_note(results, variants, results.grid_keys)
         note += _rows_note(len(shown), len(rows), "premiums")
         yield HtmlTable(caption, headings, list(zip(*columns, strict=True)), note)

@@ -22,7 +22,7 @@ from sojourn.report.html.results import Results, first, groups, spread
 from sojourn.report.wording import arrows
 
 NET_PREMIUM = Axis("Net premium", MONEY_A_YEAR)
-_PANELS, _SHOCK_PANELS, _BARS = 4, 6, 12
+_PANELS, _SHOCK_PANELS, _KEY_PANELS, _BARS = 4, 6, 8, 12
 _SAME_DURATION = 1e-8  # years
 _SAME_FIGURE = 1e-9
 _YEARLY_RATES = (
@@ -88,7 +88,37 @@ def premiums(results: Results, rates: Collection[str]) -> Iterator[Picture]:
         note = noted(some_of(len(series), len(parts), "curves"), _infinity_note(rows, key))
         yield Picture(f"Net premium against {arrows(key)}", Plot(axis, NET_PREMIUM, series), note)
     elif rows["entry_age"].n_unique() > 1:
-        yield from _by_entry_age(results, groups(rows, "variant"))
+        if len(results.variants) > _PANELS * len(COLOURS) and len(results.varying()) > 2:
+            yield from _by_each_key(results, rows)
+        else:
+            yield from _by_entry_age(results, groups(rows, "variant"))
+
+
+def _by_each_key(results: Results, rows: pl.DataFrame) -> Iterator[Picture]:
+    """A picture for each key, or keys that move together, with the rest as in the first case."""
+    panels = list(dict.fromkeys(tuple(results.along(key)) for key in results.varying()))
+    for variants in panels[:_KEY_PANELS]:
+        keys, drawn = results.varying(variants), spread(variants, len(COLOURS))
+        series = [
+            line(
+                results.label(name, keys),
+                rows.filter(variant=name),
+                "entry_age",
+                "net_premium",
+                colour,
+            )
+            for name, colour in zip(drawn, COLOURS, strict=False)
+        ]
+        held = results.label(variants[0], [key for key in results.varying() if key not in keys])
+        yield Picture(
+            f"Net premium by age at entry and {', '.join(map(arrows, keys))}",
+            Plot(ENTRY_AGE, NET_PREMIUM, series),
+            noted(
+                f"For {held}." if held else "",
+                some_of(len(series), len(variants), "curves"),
+                some_of(_KEY_PANELS, len(panels), "keys"),
+            ),
+        )
 
 
 def _by_entry_age(results: Results, parts: list[pl.DataFrame]) -> Iterator[Picture]:
