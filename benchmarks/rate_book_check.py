@@ -105,10 +105,9 @@ def keep_only(cells, study):
     """Rewrite the book's study with only the cases of these cells."""
     cases = {
         ", ".join(f"{key} = {cell[key]!r}" for key in CHOICES if key != "entry_age")
-        + f", deferred = {cell['deferred_weeks']}"
         for cell in cells
     }
-    settings = study.read_text().partition("cases = [")[0]
+    settings = study.read_text().partition("[grid]")[0]
     study.write_text(settings + f"cases = [{', '.join(f'{{ {c} }}' for c in sorted(cases))}]\n")
 
 

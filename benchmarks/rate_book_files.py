@@ -22,7 +22,7 @@ TABLES = {
     "sexes": "sex,inception,recovery\nM,1,1\nF,1.5,0.95\n",
     "smoking": "smoker,loading\nN,1\nS,1.3\n",
     "classes": "class,loading\n1,1\n2,1.25\n3,1.6\n4,2.1\n",
-    "deferred": "deferred,loading\n1,1.6\n4,1.25\n13,1\n26,0.8\n52,0.7\n",
+    "deferred": "deferred_weeks,loading\n1,1.6\n4,1.25\n13,1\n26,0.8\n52,0.7\n",
 }
 LEVEL_LAPSES = """
 [[transitions]]
@@ -46,7 +46,7 @@ BY_FACTOR = """
 sex = ["M", "F"]
 smoker = ["N", "S"]
 class = [1, 2, 3, 4]
-deferred = [1, 4, 13, 26, 52]
+deferred_weeks = [1, 4, 13, 26, 52]
 
 [tables.sex_loading]
 table = "tables/sexes.csv"
@@ -71,7 +71,7 @@ by = ["class"]
 [tables.deferred_loading]
 table = "tables/deferred.csv"
 column = "loading"
-by = ["deferred"]
+by = ["deferred_weeks"]
 """
 LOADINGS = "sex_loading * smoker_loading * class_loading * deferred_loading"
 PRODUCT = """\
@@ -92,18 +92,12 @@ entry_ages = {{ from = 18, to = 59 }}
 """
 GRID = """\
 reserves = false
-cases = [
-  { deferred = 1, deferred_weeks = 1 },
-  { deferred = 4, deferred_weeks = 4 },
-  { deferred = 13, deferred_weeks = 13 },
-  { deferred = 26, deferred_weeks = 26 },
-  { deferred = 52, deferred_weeks = 52 },
-]
 
 [grid]
 sex = ["M", "F"]
 smoker = ["N", "S"]
 class = [1, 2, 3, 4]
+deferred_weeks = [1, 4, 13, 26, 52]
 end_age = [60, 65, 68, 70]
 benefit_years = [2, 5, inf]
 escalation = [0, 0.03]
