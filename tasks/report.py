@@ -61,6 +61,6 @@ def _changes(old: Side, new: Side) -> Changes:
         [
             Moved(each.study, each.view.name, each.total, list(each.records()))
             for name in recalculated
-            for each in movements(old, new, name, _MOVEMENTS_SHOWN)
+            for each in movements(old, new, name, _MOVEMENTS_SHOWN, brief=True)
         ],
     )

@@ -1,183 +1,202 @@
 """What differs between two readings of one case, and cases that lie between the two."""
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from sojourn.model.basis import Basis
+from sojourn.model.calendar_time import ENTRY_YEAR
 from sojourn.model.claims import Claims
 from sojourn.model.errors import InputError
-from sojourn.model.intensity import FormulaIntensity
-from sojourn.model.lineage import Once, recording
+from sojourn.model.factors import label_meaning
+from sojourn.model.intensity import Parameter
+from sojourn.model.lineage import Once
 from sojourn.model.product import Product, ProductEntry
-from sojourn.model.rate_table import RateTable
+from sojourn.model.rewrites import table_names
 from sojourn.model.study import Assumptions, Case
-from sojourn.model.upstream import PlannedBasis, Upstream
-from sojourn.reading.inputs import Inputs
+from sojourn.model.upstream import PlannedBasis
+from sojourn.tasks.audit.readings import (
+    ONLY_BASIS,
+    SETTINGS,
+    START_DATE,
+    CaseAsRead,
+    basis_signatures,
+    numbers,
+    table_cause,
+    timing_of,
+)
 
-# Each is a cause of its own, so the setting that names it is none.
-_ASSUMPTIONS = ("basis", "interest", "product")
-SETTINGS = "settings"
-_ONLY_BASIS = ""  # stands for the name of a study's single basis, since any name is the same
+Bases = Mapping[str, Basis]  # by name
 
 
 @dataclass(frozen=True)
-class CaseAsRead:
-    """A case as one version's files give it, with the results that it needs."""
+class Revision:
+    """One case, in an earlier version and a later."""
 
-    case: Case[Any, Any]
-    inputs: Inputs
-    upstream: Upstream
-
-    @cached_property
-    def complete(self) -> Case[Any, Any]:
-        return self.case.completed(self.upstream)
-
-    @property
-    def _planned(self) -> Mapping[str, PlannedBasis]:
-        named = self.case.assumptions
-        return named.bases if named.basis is None else {_ONLY_BASIS: named.basis}
+    old: CaseAsRead
+    new: CaseAsRead
 
     @cached_property
-    def bases(self) -> dict[str, Basis]:
-        """After any fitting."""
-        return {name: planned.final(self.upstream) for name, planned in self._planned.items()}
+    def causes(self) -> list[str]:
+        """Transitions, named tables and factors, each alphabetically; and then the others."""
+        before, after = self.old.signatures(), self.new.signatures()
+        changed = {cause for cause in before | after if before.get(cause) != after.get(cause)}
+        changed.update(self._relabelled.values())
+        # A date that only one version has is there for whatever else changed.
+        if len({self.old.entry_year, self.new.entry_year} - {None}) > 1:
+            changed.add(START_DATE)
+        # Which of several bases a policy takes is a setting.
+        rates = {
+            cause
+            for old, new in self._for_the_same_lives()
+            for name in old.keys() & new.keys()
+            for cause in _changed_rates(old[name], new[name])
+        }
+        others = ["interest", "product", SETTINGS]
+        return [
+            *sorted(rates, key=lambda cause: ("->" not in cause, cause)),
+            *sorted(changed.difference(others)),
+            *(cause for cause in others if cause in changed),
+        ]
 
-    def _behind_bases(self) -> set[str]:
-        """The case's keys that act only through its intensities, such as a calibration's."""
-        with recording() as record:
-            fitted = [planned.final(self.upstream) for planned in self._planned.values()]
-        read, sources = {read.key for read in record.reads()}, self.inputs.sources
-        if not (read or self.case.assumptions.bases):
-            return set()
-        unfitted = [planned.unfitted for planned in self._planned.values()]
-        owners = {sources[key].owner for key in read & sources.keys()}
-        of_fits = {key for key in self.case.keys if sources[key].owner in owners}
-        return of_fits.union(*(basis.keys for basis in (*fitted, *unfitted)))
+    @cached_property
+    def _relabelled(self) -> dict[str, str]:
+        """The cause of each factor's new label. A key of the same name gives one, if there is."""
+        case, before = self.new.case, self.old.case.factors
+        causes = {}
+        for name, label in case.factors.items():
+            if label_meaning(before.get(name, label)) == label_meaning(label):
+                continue
+            if not (self.old.sets(name) and self.new.sets(name)):
+                continue  # a derived basis has set it, so its rates are what changed
+            if name in case.places:
+                causes[name] = name if name in ("interest", "product", START_DATE) else SETTINGS
+            elif case.assumptions.product and name in ProductEntry.model_fields:
+                causes[name] = "product"
+            else:
+                causes[name] = f"factors.{name}"
+        return causes
 
-    def _meanings(self, keys: Iterable[str]) -> list[tuple[str, str]]:
-        """Without their owners, so that the same stress under another name is no change."""
-        used = set(keys).intersection(self.inputs.sources) - self.inputs.descriptive
-        sources = (self.inputs.sources[key] for key in used)
-        return sorted((source.key.removeprefix(source.owner), source.meaning) for source in sources)
+    def _levels(self, changed: Collection[str]) -> dict[str, str]:
+        before, after = self.old.case.factors, self.new.case.factors
+        taken = {name: after[name] for name, cause in self._relabelled.items() if cause in changed}
+        return {name: before[name] for name in self._relabelled} | taken
 
-    def signatures(self, bases: Collection[str]) -> dict[str, Any]:
-        """For each possible cause, something that is equal in two readings if it is unchanged."""
-        named, signatures = self.case.assumptions, dict[str, Any]()
-        settings = {key for key in self.case.keys if not key.startswith("products/")}
-        owners = {self.inputs.sources[key].owner for key in settings}
-        settings -= {f"{owner}:{name}" for owner in owners for name in _ASSUMPTIONS}
-        settings -= self._behind_bases()
-        for name in bases:
-            for move in self.bases[name].transitions:
-                signature = _numbers(move.intensity), move.keeps_duration
-                signatures.setdefault(move.name, {})[name] = signature
-        if (curve := named.interest) is not None:
-            signatures["interest"] = (
-                list(curve.terms),
-                list(curve.rates),
-                curve.are_spot,
-                curve.extrapolates,
-            )
-            settings -= curve.keys
-        if named.product is not None:
-            signatures["product"] = _terms(named.product)
-            settings = settings.difference(*(a.values.keys for a in named.product.amounts.values()))
-        return signatures | {SETTINGS: self._meanings(settings)}
+    def _for_the_same_lives(self) -> list[tuple[Bases, Bases]]:
+        """Both versions' bases, for the old labels and for the new, where both have those."""
+        pairs = []
+        for changed in {frozenset[str](), frozenset(self._relabelled.values())}:
+            with suppress(InputError):
+                levels = self._levels(changed)
+                pairs.append((self.old.bases_for(levels), self.new.bases_for(levels)))
+        return pairs or [(self.old.bases, self.new.bases)]
 
+    def mixture(self, changed: frozenset[str]) -> Case[Any]:
+        """The old case, with each cause in `changed` taken from the new."""
 
-def _terms(product: Product) -> dict[str, Any]:
-    """Its keys, with what each formula and table gives in place of how it is written."""
-    terms = {key: getattr(product, key) for key in ProductEntry.model_fields if key != "based_on"}
-    terms["cash_flows"] = [dict(flow) for flow in product.cash_flows]
-    for key, amount in product.amounts.items():
-        field, _, position = key.partition(".")
-        if position:
-            terms[field][int(position)]["amount"] = _numbers(amount.values)
-        else:
-            terms[field] = _numbers(amount.values)
-    return terms
+        def side(cause: str) -> CaseAsRead:
+            return self.new if cause in changed else self.old
 
-
-def _numbers(part: Any) -> Any:
-    """An intensity, or a part of one, without the record of where it came from."""
-    if isinstance(part, FormulaIntensity):
-        return part.formula.steps, {name: each.value for name, each in part.parameters.items()}
-    if isinstance(part, RateTable):
-        arrays = (
-            part.rates,
-            part.age_edges,
-            part.clock_starts,
-            part.knots,
-            *(part.certainties or ()),
+        # A table that the study itself points to has been read with the study's own date.
+        study = side(SETTINGS if SETTINGS in self.causes else START_DATE)
+        entry_year = side(START_DATE).entry_year or self.new.entry_year
+        bases = {}
+        for name in study.bases:
+            basis = self._basis(name, study, changed)
+            bases[name] = PlannedBasis(basis.dated(*entry_year) if entry_year else basis)
+        product = side("product").case.assumptions.product
+        assumptions = Assumptions(
+            bases.pop(ONLY_BASIS, None),
+            _dated(product, entry_year) if product and entry_year else product,
+            side("interest").case.assumptions.interest,
+            bases,
         )
-        return [each.tobytes() for each in arrays], part.clock, part.interpolation, part.attained
-    if isinstance(part, Claims):
-        return part.state, part.deferred_weeks
-    if is_dataclass(part):
-        return [type(part), *(_numbers(getattr(part, each.name)) for each in fields(part))]
-    return [_numbers(each) for each in part] if isinstance(part, tuple) else part
+        factors = {**study.case.factors, **self._levels(changed)}
+        return replace(study.complete, assumptions=assumptions, factors=factors, once=Once())
+
+    def _basis(self, name: str, study: CaseAsRead, changed: frozenset[str]) -> Basis:
+        """A version that lacks these lives is passed over, if no rate is to come from it."""
+        levels, sides = self._levels(changed), []
+        rates = {cause for cause in self.causes if "->" in cause or cause.startswith("tables.")}
+        for reading, is_needed in ((self.old, rates - changed), (self.new, rates & changed)):
+            try:
+                sides.append(reading.bases_for(levels).get(name))
+            except InputError:
+                if is_needed or (reading is self.new and not sides):
+                    raise
+        bases = [basis for basis in sides if basis] or [study.bases[name]]
+        own = bases[-1] if study is self.new else bases[0]
+        return _mixed(own, bases[0], bases[-1], changed)
 
 
-def causes_between(old: CaseAsRead, new: CaseAsRead) -> list[str]:
-    """The transitions in alphabetical order, then interest, the product and the other settings."""
-    # Which of several bases a policy takes is a setting.
-    in_both = old.bases.keys() & new.bases.keys()
-    before, after = old.signatures(in_both), new.signatures(in_both)
-    order = [
-        *sorted(name for name in before | after if "->" in name),
-        "interest",
-        "product",
-        SETTINGS,
-    ]
-    return [cause for cause in order if before.get(cause) != after.get(cause)]
+def _changed_rates(old: Basis, new: Basis) -> set[str]:
+    """The transitions that differ, and each table that differs and is in use in both."""
+    before, after = basis_signatures(old), basis_signatures(new)
+    tables = {table_cause(name) for name in old.tables if name in new.tables}
+    used = (table_names(move.intensity) for basis in (old, new) for move in basis.transitions)
+    tables.intersection_update(map(table_cause, set().union(*used)))
+    causes = tables.union(move.name for move in (*old.transitions, *new.transitions))
+    return {cause for cause in causes if before.get(cause) != after.get(cause)}
 
 
-def mixture(old: CaseAsRead, new: CaseAsRead, changed: frozenset[str]) -> Case[Any]:
-    """The old case, with each cause in `changed` taken from the new."""
-
-    def side(cause: str) -> CaseAsRead:
-        return new if cause in changed else old
-
-    bases = {}
-    for name, basis in side(SETTINGS).bases.items():
-        before, after = old.bases.get(name, basis), new.bases.get(name, basis)
-        bases[name] = PlannedBasis(_mixed(basis, before, after, changed))
-    assumptions = Assumptions(
-        bases.pop(_ONLY_BASIS, None),
-        side("product").case.assumptions.product,
-        side("interest").case.assumptions.interest,
-        bases,
-    )
-    return replace(side(SETTINGS).complete, assumptions=assumptions, once=Once())
+def _dated(product: Product, entry_year: Parameter) -> Product:
+    terms = {key: getattr(product, key) for key in Product.model_fields}
+    terms["amounts"] = {
+        key: replace(each, values=each.values.with_parameter(ENTRY_YEAR, entry_year))
+        for key, each in product.amounts.items()
+    }
+    return Product.model_construct(**terms)
 
 
 def _mixed(basis: Basis, old: Basis, new: Basis, changed: frozenset[str]) -> Basis:
-    """`basis`, with each transition in `changed` taken from `new`, and the others from `old`."""
+    """`basis`, with each transition and table in `changed` from `new`, and the rest from `old`."""
     states = tuple(dict.fromkeys([*old.states, *new.states]))
     chosen = [each for each in old.transitions if each.name not in changed]
     chosen += [each for each in new.transitions if each.name in changed]
     chosen.sort(key=lambda each: (states.index(each.source), states.index(each.target)))
-    taken = {key for each in new.transitions if each.name in changed for key in each.intensity.keys}
+    different = _changed_rates(old, new)
+    tables = {
+        name: new if table_cause(name) in changed else old
+        for name in old.tables
+        if table_cause(name) in different
+    }
+    rates = [each.intensity for each in new.transitions if each.name in changed]
+    rates += [table for name, table in new.tables.items() if table_cause(name) in changed]
+    taken = {key for rate in rates for key in rate.keys}
     parameters = {**new.parameters, **old.parameters}
     parameters |= {name: each for name, each in new.parameters.items() if each.key in taken}
-    claims = _claims(old, new, changed)
-    return replace(
-        basis, states=states, transitions=tuple(chosen), parameters=parameters, claims=claims
+    claims = _claims(old, new, different, changed)
+    for name, side in tables.items():
+        if claims and (timing := timing_of(side, name)):
+            claims = claims.with_timing(name, lambda _, own=timing: own)  # type: ignore[misc]
+    basis = replace(
+        basis,
+        states=states,
+        transitions=tuple(chosen),
+        parameters=parameters,
+        claims=claims,
+        tables={**new.tables, **old.tables},
     )
+    # One that is a formula in other tables goes in before those.
+    given = {name: side.tables[name] for name, side in tables.items()}
+    for name, table in sorted(given.items(), key=lambda item: -len(table_names(item[1]))):
+        basis = basis.with_table_changed(name, lambda _, own=table: own)  # type: ignore[misc]
+    return basis
 
 
-def _claims(old: Basis, new: Basis, changed: frozenset[str]) -> Claims | None:
+def _claims(old: Basis, new: Basis, different: set[str], changed: frozenset[str]) -> Claims | None:
     """Incidence and terminations mean nothing together unless they share a deferred period."""
-    if _numbers(old.claims) == _numbers(new.claims):
+    if numbers(old.claims) == numbers(new.claims):
         return old.claims
     states = {basis.claims.state for basis in (old, new) if basis.claims}
-    before, after = (
-        {t.name: _numbers(t.intensity) for t in basis.transitions if states & {t.source, t.target}}
-        for basis in (old, new)
-    )
-    linked = {name for name in before | after if before.get(name) != after.get(name)}
+    linked = different & {
+        cause
+        for move in (*old.transitions, *new.transitions)
+        if states & {move.source, move.target}
+        for cause in (move.name, *map(table_cause, table_names(move.intensity)))
+    }
     if linked & changed and linked - changed:
         raise InputError("these rates are for different deferred periods.")
     return new.claims if linked & changed else old.claims

@@ -1,5 +1,6 @@
 """The analysis of change: how each figure moved between two versions, and why."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -10,12 +11,13 @@ import polars as pl
 
 from sojourn.actuarial.attribution import Split, attribute
 from sojourn.model.errors import InputError
-from sojourn.model.lineage import Source
-from sojourn.model.study import Study, label
-from sojourn.model.units import Array
+from sojourn.model.lineage import Source, sharing
+from sojourn.model.study import Case, Study, label
+from sojourn.model.units import Array, Indices
 from sojourn.model.views import View
 from sojourn.tasks import progress
-from sojourn.tasks.audit.causes import CaseAsRead, causes_between, mixture
+from sojourn.tasks.audit.causes import Revision
+from sojourn.tasks.audit.readings import CaseAsRead
 from sojourn.tasks.audit.replay import ingest_version
 from sojourn.tasks.calculate import calculate_study
 from sojourn.tasks.digests import code_digest
@@ -77,8 +79,13 @@ class Side:
         return None if self.workspace.problems else self.workspace.by_name.get(name)
 
     def reading(self, study: Study, variant: str) -> CaseAsRead:
-        case = next(case for case in study.cases if case.variant == variant)
+        case = self._cases[study.name, variant]
         return CaseAsRead(case, self.workspace.inputs, self.run.upstream(study))
+
+    @cached_property
+    def _cases(self) -> dict[tuple[str, str], Case[Any]]:
+        studies = self.workspace.studies
+        return {(study.name, case.variant): case for study in studies for case in study.cases}
 
 
 NOTHING = Side({}, "", {}, lambda _: {}, lambda: NotImplemented)
@@ -119,67 +126,78 @@ class Movements(NamedTuple):
 
 
 def movements(
-    old: Side, new: Side, only: str | None = None, largest: int | None = None
+    old: Side, new: Side, only: str | None = None, largest: int | None = None, brief: bool = False
 ) -> Iterator[Movements]:
     """The figures that differ between two sides, for every study or `only` one, with their causes.
 
-    Given `largest`, this is brief: it keeps so many of each view's movements, and recalculates
-    only to split a premium among a few causes. Other causes are named together.
+    Given `largest`, it keeps and splits only so many of each view's movements. If `brief`, it
+    recalculates only to split a premium among a few causes, and others are named together.
     """
     for name in sorted({*old.fingerprints, *new.fingerprints}):
         if only in (None, name) and old.fingerprints.get(name) != new.fingerprints.get(name):
-            yield from _of_study(name, old, new, largest)
+            yield from _of_study(name, old, new, largest, brief)
 
 
-def _largest(moved: pl.DataFrame, count: int) -> pl.DataFrame:
-    """Each measure is judged against its own size, since their units differ."""
+def _largest(moved: pl.DataFrame, count: int, is_relative: bool) -> pl.DataFrame:
+    """If `is_relative`, each measure is judged against its own size, since their units differ."""
     size = (pl.col("after") - pl.col("before")).abs()
     scale = pl.max_horizontal(pl.col("before").abs(), pl.col("after").abs()).max().over("measure")
-    ranked = moved.sort(size / scale, descending=True, nulls_last=True, maintain_order=True)
-    return ranked.head(count).sort("position")
+    rank = size / scale if is_relative else size
+    ranked = moved.sort(rank, descending=True, nulls_last=True, maintain_order=True)
+    return ranked.head(count).sort("position").drop("position").with_row_index("position")
 
 
-def _of_study(name: str, old: Side, new: Side, largest: int | None) -> Iterator[Movements]:
+def _of_study(
+    name: str, old: Side, new: Side, largest: int | None, brief: bool
+) -> Iterator[Movements]:
     before, after = (side.tables(name) if name in side.fingerprints else {} for side in (old, new))
     views = [view for view in all_views() if view.name in before or view.name in after]
     moved = {view: _moved(view, before.get(view.name), after.get(view.name)) for view in views}
     totals = {view: len(table) for view, table in moved.items()}
     if largest is not None:
-        moved = {view: _largest(table, largest) for view, table in moved.items()}
+        moved = {view: _largest(table, largest, brief) for view, table in moved.items()}
     # The views' figures are split together, since one calculation gives them all.
-    in_both = {view: table.drop_nulls(["before", "after"]) for view, table in moved.items()}
-    parts: dict[View, list[pl.DataFrame]] = {view: [] for view in views}
-    variants = dict.fromkeys(
-        each for table in in_both.values() for each in table["variant"].unique(maintain_order=True)
-    )
-    for done, variant in enumerate(variants):
-        progress.report(f"{name}, causes", done, len(variants))
-        of_variant = {
-            view: table.filter(pl.col("variant") == variant) for view, table in in_both.items()
-        }
-        every = pl.concat(
-            table.select("position", "before", "after", view=pl.lit(view.name))
-            for view, table in of_variant.items()
-        )
-        for rows, amounts, method in _splits(
-            name, variant, of_variant, every, old, new, largest is not None
-        ):
-            explained = every[rows].select("view", "position", method=pl.lit(method))
-            explained = explained.hstack(
-                [pl.Series(f"cause {cause}", each) for cause, each in amounts.items()]
-            )
-            for view in views:
-                parts[view].append(explained.filter(pl.col("view") == view.name).drop("view"))
-    progress.report(f"{name}, causes", len(variants), len(variants))
+    by_variant: dict[str, dict[View, pl.DataFrame]] = {}
+    for view, table in moved.items():
+        for rows in table.drop_nulls(["before", "after"]).partition_by("variant"):
+            by_variant.setdefault(rows["variant"][0], {})[view] = rows
+    columns = {view: _CauseColumns(len(table)) for view, table in moved.items()}
+    with sharing():
+        for done, (variant, wanted) in enumerate(by_variant.items()):
+            progress.report(f"{name}, causes", done, len(by_variant))
+            splits, first = _splits(name, variant, wanted, old, new, brief), 0
+            for view, rows in wanted.items():
+                columns[view].fill(rows["position"].to_numpy(), splits, first)
+                first += len(rows)
+    progress.report(f"{name}, causes", len(by_variant), len(by_variant))
+    names = list(dict.fromkeys(cause for each in columns.values() for cause in each.amounts))
     for view, table in moved.items():
         if len(table):
-            blank = table.select("position", method=pl.lit(None, pl.String)).clear()
-            split = pl.concat([blank, *parts[view]], how="diagonal")
-            table = table.join(split, on="position", how="left", maintain_order="left")
-            causes = table.select(pl.selectors.starts_with("cause "))
-            figures = table.drop("position", *causes.columns)
-            causes = causes.rename(lambda each: each.removeprefix("cause "))
-            yield Movements(name, view, figures, causes, totals[view])
+            figures = table.drop("position").with_columns(columns[view].methods())
+            yield Movements(name, view, figures, columns[view].causes(names), totals[view])
+
+
+class _CauseColumns:
+    """Gathers the splits of one view's movements, case by case."""
+
+    def __init__(self, count: int) -> None:
+        self.amounts: dict[str, Array] = defaultdict(lambda: np.full(count, np.nan))
+        self._methods = np.full(count, None, object)
+
+    def fill(self, positions: Indices, splits: Iterable[Split], first: int) -> None:
+        """The movements at `positions` are the splits' rows from `first` on."""
+        for rows, parts, method in splits:
+            is_own = (rows >= first) & (rows < first + len(positions))
+            own = positions[rows[is_own] - first]
+            self._methods[own] = method
+            for cause, amounts in parts.items():
+                self.amounts[cause][own] = amounts[is_own]
+
+    def methods(self) -> pl.Series:
+        return pl.Series("method", self._methods.tolist(), pl.String)
+
+    def causes(self, names: Iterable[str]) -> pl.DataFrame:
+        return pl.DataFrame([pl.Series(n, self.amounts[n], nan_to_null=True) for n in names])
 
 
 def _long(view: View, table: pl.DataFrame, side: str) -> pl.DataFrame:
@@ -220,21 +238,20 @@ def _splits(
     name: str,
     variant: str,
     wanted: Mapping[View, pl.DataFrame],
-    every: pl.DataFrame,
     old: Side,
     new: Side,
     is_brief: bool,
 ) -> list[Split]:
     """Share the movement of one case's figures among its causes.
 
-    `every` has those figures' values before and after, and `wanted` has their keys, by view. The
-    case is recalculated with some causes changed and the others not, as `attribute` asks.
+    `wanted` has those figures, by view. The case is recalculated with some causes changed and the
+    others not, as `attribute` asks.
     """
-    before, after, rows = (
-        every["before"].to_numpy(),
-        every["after"].to_numpy(),
-        np.arange(len(every)),
+    before, after = (
+        np.concatenate([table[side].to_numpy() for table in wanted.values()])
+        for side in ("before", "after")
     )
+    rows = np.arange(len(before))
     old_study, new_study = old.study(name), new.study(name)
     is_current = old.code == new.code == code_digest()
     if old_study is None or new_study is None or old_study.kind != new_study.kind:
@@ -248,7 +265,8 @@ def _splits(
     kind = new_study.kind
     first, last = old.reading(old_study, variant), new.reading(new_study, variant)
     is_quick = kind == "premium" and not (first.case.needs or last.case.needs)
-    causes = causes_between(first, last)
+    revision = Revision(first, last)
+    causes = revision.causes
     is_free = not causes or (len(causes) == 1 and is_current)
     if is_brief and not is_free and not (is_quick and len(causes) <= _CAUSES_SPLIT_BRIEFLY):
         named = ", ".join(causes if old.code == new.code else [*causes, SOFTWARE])
@@ -263,14 +281,14 @@ def _splits(
                 return stored
         ends = {0: first.complete, len(causes): last.complete}
         try:
-            case = ends.get(len(changed)) or mixture(first, last, changed)
+            case = ends.get(len(changed)) or revision.mixture(changed)
             all_kinds()[kind].check(case)
             with progress.unwatched():
                 tables = calculate_study(
                     Study(name, kind, (case,)), "", case.upstream
                 ).stored_views()
         except InputError:
-            return np.full(len(every), np.nan)
+            return np.full(len(rows), np.nan)
         return _picked(tables, wanted)
 
     start, end = value(frozenset()), value(frozenset(causes))

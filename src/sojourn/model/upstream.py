@@ -57,6 +57,7 @@ class PlannedBasis:
     needs: frozenset[str] = frozenset()  # the studies whose results `fit` takes
     # Every source that those studies could read, if `unfitted` does not list them itself.
     fitted_from: frozenset[str] = frozenset()
+    unchosen: "PlannedBasis | None" = None  # as it was before a study's factors chose its rates
 
     def final(self, upstream: Upstream) -> Basis:
         """The basis to calculate with."""

@@ -4,7 +4,8 @@ import json
 
 import pytest
 
-from sojourn.tasks.audit.causes import CaseAsRead, causes_between
+from sojourn.tasks.audit.causes import Revision
+from sojourn.tasks.audit.readings import CaseAsRead
 from sojourn.tasks.graph import LocalRun
 from sojourn.tasks.ingest import ingest
 from support.experience import grouped, study
@@ -64,7 +65,7 @@ def impact(folder, column="net_premium"):
 )
 def test_only_what_has_changed_is_a_cause(office, edit, expected):
     before, after = readings(office), readings(office.edit(*edit))
-    found = {name: causes_between(before[name], after[name]) for name in before}
+    found = {name: Revision(before[name], after[name]).causes for name in before}
     assert {name: causes for name, causes in found.items() if causes} == expected
 
 

@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import polars as pl
-
 from sojourn.cli.output import (
     Format,
     command,
@@ -66,8 +64,9 @@ def _show(old: Side, new: Side, title: str, study: str | None, form: Format) -> 
     known = sorted({*old.fingerprints, *new.fingerprints})
     if study is not None and study not in known:
         raise InputError(f'There is no study "{study}". {suggest(study, known)}')
+    limit = _FIGURES_SHOWN if form is Format.TABLE and not study else None
     with progress_shown("Splitting the movements"):
-        moved_views = list(movements(old, new, study))
+        moved_views = list(movements(old, new, study, limit))
     if form is Format.JSON:
         print_json([record for moved in moved_views for record in moved.records()])
     elif form is Format.CSV:
@@ -77,10 +76,10 @@ def _show(old: Side, new: Side, title: str, study: str | None, form: Format) -> 
         if old.sources:
             _show_inputs(old, new)
         for moved in moved_views:
-            _show_movements(moved, None if study else _FIGURES_SHOWN)
+            _show_movements(moved)
         if not moved_views:
             say("\nNo figure has moved.")
-        elif any(len(moved.figures) > _FIGURES_SHOWN for moved in moved_views) and not study:
+        elif any(len(moved.figures) < moved.total for moved in moved_views):
             say("\nFor every figure, add --study NAME or --format csv.")
 
 
@@ -117,13 +116,9 @@ def _show_inputs(old: Side, new: Side) -> None:
         say(f"  ... and {len(rows) - _INPUTS_SHOWN} more; `sojourn diff --inputs` lists them all")
 
 
-def _show_movements(moved: Movements, limit: int | None) -> None:
-    """Print a view's movements in its own order: all of them, or the `limit` largest."""
-    total = len(moved.figures)
-    size = moved.figures.select((pl.col("after") - pl.col("before")).abs()).to_series()
-    shown = size.arg_sort(descending=True, nulls_last=True)[:limit].sort()
-    causes = moved.causes[shown] if moved.causes.width else moved.causes
-    records = list(moved._replace(figures=moved.figures[shown], causes=causes).records())
+def _show_movements(moved: Movements) -> None:
+    """Print a view's movements in its own order."""
+    total, causes, records = moved.total, moved.causes, list(moved.records())
     names = [name for name in causes.columns if any(name in record["causes"] for record in records)]
     rows = [
         [record["figure"], record["before"], record["after"], *map(record["causes"].get, names)]

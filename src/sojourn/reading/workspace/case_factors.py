@@ -5,8 +5,7 @@ the factor's name, as with `deferred_weeks`, that key gives the level, so that t
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
@@ -74,7 +73,11 @@ class CaseFactors:
                     levels[name], cited = chosen
                     keys += cited
         problems.raise_any()
-        choose = partial(planned.changed, lambda basis: basis.with_factors(levels).cited_by(keys))
+
+        def choose() -> PlannedBasis:
+            chosen = planned.changed(lambda basis: basis.with_factors(levels).cited_by(keys))
+            return replace(chosen, unchosen=planned)
+
         try:
             planned = self.variations.library.once((planned, *levels.items(), *keys), choose)
         except InputError as error:

@@ -1,0 +1,172 @@
+"""A case as one version's files give it, in parts that can be compared with another version's."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
+from typing import Any
+
+from sojourn.model.basis import Basis
+from sojourn.model.calendar_time import ENTRY_YEAR, calendar_year
+from sojourn.model.claims import Claims, TableTiming
+from sojourn.model.factors import ByFactors
+from sojourn.model.intensity import FormulaIntensity, Parameter
+from sojourn.model.lineage import recording
+from sojourn.model.product import Product, ProductEntry
+from sojourn.model.rate_table import RateTable
+from sojourn.model.study import Case
+from sojourn.model.table_formula import TableFormula
+from sojourn.model.upstream import PlannedBasis, Upstream
+from sojourn.model.year_table import YearTable
+from sojourn.reading.inputs import Inputs
+
+SETTINGS, START_DATE = "settings", "start_date"
+# Each is a cause of its own, so the setting that gives it is no part of `SETTINGS`.
+_ASSUMPTIONS = ("basis", "interest", "product", START_DATE)
+ONLY_BASIS = ""  # stands for the name of a study's single basis, since any name is the same
+
+# For each possible cause, something that is equal in two readings if it is unchanged.
+Signatures = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class CaseAsRead:
+    """A case as one version's files give it, with the results that it needs."""
+
+    case: Case[Any, Any]
+    inputs: Inputs
+    upstream: Upstream
+
+    @cached_property
+    def complete(self) -> Case[Any, Any]:
+        return self.case.completed(self.upstream)
+
+    @property
+    def _planned(self) -> Mapping[str, PlannedBasis]:
+        named = self.case.assumptions
+        return named.bases if named.basis is None else {ONLY_BASIS: named.basis}
+
+    @cached_property
+    def bases(self) -> dict[str, Basis]:
+        """After any fitting."""
+        return {name: planned.final(self.upstream) for name, planned in self._planned.items()}
+
+    def sets(self, factor: str) -> bool:
+        """Whether the study gives it a label, and not a basis."""
+        unchosen = (planned.unchosen or planned for planned in self._planned.values())
+        return factor in self.case.factors and not any(
+            factor in each.unfitted.levels for each in unchosen
+        )
+
+    def bases_for(self, levels: Mapping[str, str]) -> dict[str, Basis]:
+        """Had the study given its factors these labels. Raises `InputError` if it could not."""
+        if levels.items() <= self.case.factors.items():
+            return self.bases
+        bases = {}
+        for name, planned in self._planned.items():
+            basis = (planned.unchosen or planned).final(self.upstream)
+            own = planned.unfitted.levels
+            bases[name] = basis.with_factors({f: levels.get(f, own[f]) for f in own})
+        return bases
+
+    @cached_property
+    def entry_year(self) -> Parameter | None:
+        start = getattr(self.case.settings, START_DATE, None)
+        return None if start is None else Parameter(calendar_year(start), START_DATE)
+
+    def _behind_bases(self) -> set[str]:
+        """The case's keys that act only through its intensities, such as a calibration's."""
+        with recording() as record:
+            fitted = [planned.final(self.upstream) for planned in self._planned.values()]
+        read, sources = {read.key for read in record.reads()}, self.inputs.sources
+        if not (read or self.case.assumptions.bases):
+            return set()
+        unfitted = [planned.unfitted for planned in self._planned.values()]
+        owners = {sources[key].owner for key in read & sources.keys()}
+        of_fits = {key for key in self.case.keys if sources[key].owner in owners}
+        return of_fits.union(*(basis.keys for basis in (*fitted, *unfitted)))
+
+    def _meanings(self, keys: Iterable[str]) -> list[tuple[str, str]]:
+        """Without their owners, so that the same stress under another name is no change."""
+        known, descriptive = self.inputs.sources, self.inputs.descriptive
+        sources = (known[key] for key in keys if key in known and key not in descriptive)
+        return sorted((source.key.removeprefix(source.owner), source.meaning) for source in sources)
+
+    def signatures(self) -> Signatures:
+        """Those of interest, the product and the other settings."""
+        named, signatures = self.case.assumptions, Signatures()
+        settings = {key for key in self.case.keys if not key.startswith("products/")}
+        owners = {self.inputs.sources[key].owner for key in settings}
+        settings -= {f"{owner}:{name}" for owner in owners for name in _ASSUMPTIONS}
+        settings -= self._behind_bases()
+        if (curve := named.interest) is not None:
+            signatures["interest"] = (
+                list(curve.terms),
+                list(curve.rates),
+                curve.are_spot,
+                curve.extrapolates,
+            )
+            settings -= curve.keys
+        if named.product is not None:
+            signatures["product"] = _terms(named.product)
+            settings = settings.difference(*(a.values.keys for a in named.product.amounts.values()))
+        return signatures | {SETTINGS: self._meanings(settings)}
+
+
+def table_cause(name: str) -> str:
+    return f"tables.{name}"
+
+
+def timing_of(basis: Basis, table: str) -> TableTiming | None:
+    """How its `[claims]`, if it has any, times a named table."""
+    return basis.claims and dict(basis.claims.named_timings).get(table, basis.claims.timing)
+
+
+def basis_signatures(basis: Basis) -> Signatures:
+    """Those of each transition, apart from the named tables that it uses, and of those tables."""
+    signatures: Signatures = {
+        move.name: (numbers(move.intensity, basis.tables), move.keeps_duration)
+        for move in basis.transitions
+    }
+    for name, table in basis.tables.items():
+        others = basis.tables.keys() - {name}
+        signatures[table_cause(name)] = numbers(table, others), timing_of(basis, name)
+    return signatures
+
+
+def _terms(product: Product) -> dict[str, Any]:
+    """Its keys, with what each formula and table gives in place of how it is written."""
+    terms = {key: getattr(product, key) for key in ProductEntry.model_fields if key != "based_on"}
+    terms["cash_flows"] = [dict(flow) for flow in product.cash_flows]
+    for key, amount in product.amounts.items():
+        field, _, position = key.partition(".")
+        if position:
+            terms[field][int(position)]["amount"] = numbers(amount.values)
+        else:
+            terms[field] = numbers(amount.values)
+    return terms
+
+
+def numbers(part: Any, apart: Collection[str] = ()) -> Any:
+    """An intensity, or a part of one, without its date or the record of where it came from.
+
+    The named tables that are `apart` count only by their names.
+    """
+    if isinstance(part, FormulaIntensity):
+        values = {name: each.value for name, each in part.parameters.items() if name != ENTRY_YEAR}
+        tables = part.tables if isinstance(part, TableFormula) else {}
+        named = {name: name in apart or numbers(each, apart) for name, each in tables.items()}
+        return part.formula.steps, values, named
+    if isinstance(part, RateTable):
+        starts = part.years if isinstance(part, YearTable) else part.clock_starts
+        arrays = part.rates, part.age_edges, starts, part.knots, *(part.certainties or ())
+        layout = type(part), part.clock, part.interpolation, part.attained
+        return [each.tobytes() for each in arrays], layout
+    if isinstance(part, Claims):
+        return part.state, part.deferred_weeks
+    if isinstance(part, ByFactors):
+        return part.by, numbers(part.choices, apart)
+    if is_dataclass(part):
+        return [type(part), *(numbers(getattr(part, each.name), apart) for each in fields(part))]
+    if isinstance(part, Mapping):
+        return {key: numbers(each, apart) for key, each in part.items()}
+    return [numbers(each, apart) for each in part] if isinstance(part, tuple) else part
