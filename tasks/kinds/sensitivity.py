@@ -22,13 +22,22 @@ from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
 from sojourn.tasks.kinds.shared.policies import (
     ENTRY_AGE,
-    PolicySettings,
     check_policies,
     followed,
     policy_groups,
     reach_of_payments,
 )
 from sojourn.tasks.kinds.shared.product_terms import flows_of, idle_costs
+from sojourn.tasks.kinds.shared.repriced_elasticities import (
+    PARAMETER_SENSITIVITIES,
+    TABLE_SENSITIVITIES,
+    RepricedSettings,
+    asked_for,
+    check_repriced,
+    idle_repriced,
+    repriced_assumptions,
+    repriced_rows,
+)
 from sojourn.tasks.kinds.shared.sizes import elasticity_rows
 
 Numbers = Annotated[list[float], Field(min_length=1), BeforeValidator(as_list)]
@@ -37,7 +46,7 @@ Numbers = Annotated[list[float], Field(min_length=1), BeforeValidator(as_list)]
 class SensitivityShock(AgeRange):
     """Lists are crossed, and each shock acts alone."""
 
-    assumption: Names = Field(description='A transition, a parameter, or "interest".')
+    assumption: Names = Field(description='A transition, a table, a parameter, or "interest".')
     scale: Numbers | None = Field(None, description="Multiply it by this.")
     add: Numbers | None = Field(None, description="Add this.")
     set: Numbers | None = Field(None, description="Replace it with this.")
@@ -48,12 +57,8 @@ class SensitivityShock(AgeRange):
         return self
 
 
-class SensitivitySettings(PolicySettings):
+class SensitivitySettings(RepricedSettings):
     shocks: list[SensitivityShock] = Field([], description="Changes to price, each alone.")
-    elasticities: bool = Field(True, description="Whether to work them out.")
-    gross_elasticities: bool | None = Field(
-        None, description="Of the gross premium too. Default: unless all costs are fixed expenses."
-    )
     band_years: float = Field(5.0, ge=0.25, description="For an intensity that has no table.")
 
 
@@ -160,12 +165,16 @@ def _shocked(policies: Policies, named: NamedShock) -> list[Policies]:
         return [replace(policies, basis=shock.on_intensity(basis, assumption))]
     if parameter in basis.parameters:
         return [replace(policies, basis=shock.on_parameter(basis, parameter))]
-    known = ["interest", *basis.parameters, *(each.name for each in basis.transitions)]
+    if (table := assumption.removeprefix("tables.")) in basis.tables:
+        return [replace(policies, basis=shock.on_table(basis, table))]
+    moves = (each.name for each in basis.transitions)
+    known = ["interest", *basis.parameters, *basis.tables, *moves]
     raise InputError(f'unknown assumption "{assumption}". {suggest(assumption, known)}')
 
 
 def check(case: Case[SensitivitySettings]) -> None:
     check_policies(case)
+    check_repriced(case)
     problems, labels = Problems(), set()
     groups = list(policy_groups(case)) if case.settings.shocks else []
     for named in _shocks(case.settings):
@@ -200,6 +209,7 @@ def calculate(case: Case[SensitivitySettings]) -> Iterator[Rows]:
             yield _by_band(policies, measured)
         if settings.shocks:
             yield from _under_shocks(policies, list(_shocks(settings)))
+    yield from repriced_rows(case)
 
 
 def _stacked(measured: Elasticities) -> Array:
@@ -289,10 +299,13 @@ def _shocked_premiums(
 
 def _idle(case: Case[SensitivitySettings]) -> Iterator[Idle]:
     settings, reach = case.settings, reach_of_payments(case)
+    reprices = bool(repriced_assumptions(case))
     if not settings.elasticities:
-        for key in ("band_years", "gross_elasticities"):
+        for key in ("band_years",) if reprices else ("band_years", "gross_elasticities"):
             yield Idle(key, "it is for elasticities, which are turned off")
-    if not (settings.shocks or _wants_gross(case)):
+    yield from idle_repriced(case)
+    reprices_gross = reprices and settings.gross_elasticities is not False
+    if not (settings.shocks or reprices_gross or _wants_gross(case)):
         yield from idle_costs(case, "this study has no shocks, and gross_elasticities is off")
     for index, shock in enumerate(settings.shocks):
         for assumption in shock.assumption:
@@ -307,13 +320,20 @@ def _rows(case: Case[SensitivitySettings]) -> float:
         for each in settings.shocks
     )
     rows = float(len(settings.entry_ages) * (shocks + 1)) if shocks else 0.0
+    rows += len(settings.entry_ages) * len(list(asked_for(case)))
     return rows + (elasticity_rows(case, settings.band_years) if settings.elasticities else 0.0)
 
 
 KIND = Kind(
     "sensitivity",
     SensitivitySettings,
-    (SENSITIVITIES, BAND_SENSITIVITIES, SHOCKED_PREMIUMS),
+    (
+        SENSITIVITIES,
+        BAND_SENSITIVITIES,
+        SHOCKED_PREMIUMS,
+        TABLE_SENSITIVITIES,
+        PARAMETER_SENSITIVITIES,
+    ),
     check,
     calculate,
     reach=reach_of_payments,

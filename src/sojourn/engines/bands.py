@@ -8,8 +8,10 @@ import numpy as np
 
 from sojourn.engines.contract import Contract
 from sojourn.model.basis import Basis, Transition
-from sojourn.model.intensity import Points, Span
+from sojourn.model.intensity import Intensity, Points, Span
+from sojourn.model.parts import tables_within
 from sojourn.model.rate_table import RateTable, table_behind
+from sojourn.model.table_formula import TableFormula
 from sojourn.model.units import INSTANT, Array, Indices, Mask, cut
 
 
@@ -73,10 +75,20 @@ class Bands:
 
 def bands_of(transition: Transition, span: Span, years: float) -> Bands:
     """A table's own rows, and otherwise bands of `years` that start at multiples of it."""
-    if (table := table_behind(transition.intensity)) and table.clock != "time":
+    table = table_behind(transition.intensity) or _main_table(transition.intensity)
+    if table and table.clock != "time":
         return Bands(table.age_edges, table if table.clock else None)
     first, last = np.floor(span.entry_age / years), np.ceil(span.end_age / years - 1e-9)
     return Bands(years * np.arange(first, last + 1))
+
+
+def _main_table(intensity: Intensity | None) -> RateTable | None:
+    """Of a formula's tables by age or by duration, the first of those with the most cells."""
+    while intensity is not None and not isinstance(intensity, TableFormula):
+        intensity = getattr(intensity, "base", None)
+    tables = tables_within(intensity) if intensity else []
+    banded = (table for table in tables if table.clock != "time" and table.rates.size > 1)
+    return max(banded, key=lambda table: table.rates.size, default=None)
 
 
 def interest_slope(contract: Contract, ages: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Changes to an intensity, a parameter or interest, at all ages or over a range of them.
+"""Changes to an intensity, a table, a parameter or interest, at all ages or over a range of them.
 
 A shock turns a value x into scale · x + add, from one attained age up to, but not at, another.
 `add` is in the units of x: a year for an intensity, and 0.01 for one point of interest. Rickayzen
@@ -106,8 +106,14 @@ class Shock(NamedTuple):
     def on_intensity(self, basis: Basis, name: str) -> Basis:
         """The basis in which the transition `name` has the intensity scale · μ + add."""
         old = basis.transition(name)
-        new = ShockedIntensity(old.intensity, constant(self.scale), constant(self.add), self.ages)
-        return basis.with_transition(replace(old, intensity=new))
+        return basis.with_transition(replace(old, intensity=self._applied(old.intensity)))
+
+    def on_table(self, basis: Basis, name: str) -> Basis:
+        """The basis in which the named table is shocked, in every formula that uses it."""
+        return basis.with_table_changed(name, self._applied)
+
+    def _applied(self, intensity: Intensity) -> Intensity:
+        return ShockedIntensity(intensity, constant(self.scale), constant(self.add), self.ages)
 
     def on_parameter(self, basis: Basis, name: str) -> Basis:
         """The basis in which the parameter `name` is shocked, in every formula that uses it.

@@ -26,12 +26,14 @@ _SHOWN = {
     "claim_intensities": "onset_age sickness_intensity continuance claim_intensity",
     "claim_inception_rates": "entry_age age type_a type_b",
     "graduation_fits": "events deviance aic degrees_of_freedom chi_square_p signs_p runs_p",
+    "parameter_sensitivities": "entry_age assumption value elasticity gross_elasticity",
     "projections": "time new_claims claimants premiums benefits expenses interest "
     "closing_reserve profit",
     "risk_capital": "entry_age ruin_target capital capital_se loaded_premium loaded_premium_se",
     "risk_measures": "entry_age break_even_premium break_even_premium_se sd_assets sd_assets_se "
     "ruin_probability ruin_probability_se",
     "shocked_premiums": "entry_age shock benefit_value premium_annuity net_premium change",
+    "table_sensitivities": "entry_age assumption elasticity gross_elasticity",
     "valuation_totals": "stress grouped_by group_value policies reserve change standard_deviation",
 }
 
@@ -72,7 +74,9 @@ def study_tables(results: Results) -> Iterator[HtmlTable]:
     """The tables of a study's main views; or, if none of those has rows, of its first that has."""
     views = [view for view in results.views.values() if results.sizes[view.name]]
     main_views = [view for view in views if view.summary or view.name in _SHOWN]
-    for view in main_views or views[:1]:
+    if all(view.name.endswith("_sensitivities") for view in main_views):
+        main_views = list(dict.fromkeys([*views[:1], *main_views]))  # after those to intensities
+    for view in main_views:
         rows = results.table(view.name)
         if view.name == "premiums" and len(rows) > _ROWS and rows["entry_age"].n_unique() > 1:
             yield from _rate_tables(results, rows)
