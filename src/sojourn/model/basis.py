@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import islice, product
 
 import numpy as np
 
@@ -250,6 +251,14 @@ class Basis:
             with suppress(InputError):  # no fault, unless a formula comes to use it
                 tables[name] = rewrites.for_levels(table, chosen, claims)
         return replace(self, transitions=tuple(moves), claims=claims, levels=chosen, tables=tables)
+
+    def for_one_life(self) -> "Basis":
+        """With the first combination of its open factors that has rates, if one is soon found."""
+        names = self.open_factors
+        for labels in islice(product(*(self.factors[name] for name in names)), 1000):
+            with suppress(InputError):
+                return self.with_factors(dict(zip(names, labels, strict=True)))
+        return self
 
     def check_table(self, name: str) -> None:
         """Raise `InputError`, with the nearest name, if it names no such table."""

@@ -17,12 +17,15 @@ from sojourn.model.basis import Basis
 from sojourn.model.claims import Claims
 from sojourn.model.errors import Problems
 from sojourn.model.intensity import Span
+from sojourn.model.policy_time import uses_policy_time
 from sojourn.model.product import Product
 from sojourn.model.settings import MAX_AGE
 from sojourn.model.units import INSTANT
 from sojourn.reading.records.policy_columns import DEFERRALS, ONSETS
+from sojourn.reading.records.policy_factors import stressed
 from sojourn.reading.records.policy_file import PolicyReader
 from sojourn.tasks.kinds.shared.product_fit import check_states_paid, paying_states, product_place
+from sojourn.tasks.kinds.valuation.dates import basis_from_entry
 from sojourn.tasks.kinds.valuation.policy_flows import product_flows, with_keys
 from sojourn.tasks.kinds.valuation.settings import Valuation
 
@@ -79,7 +82,7 @@ def check_rows(case: Valuation, basis: Basis, frame: pl.DataFrame, reader: Polic
     reader.report(undated.filter(is_sick, _has_clock(case.product, basis)), ONSETS, fault)
     fault = "a life that is {own_state} needs a duration: the time since it recovered. Give one."
     reader.report(undated.filter(~is_sick, _STATE.ne(pl.col("own_state"))), ONSETS, fault)
-    if basis.depends_on_time and 0 < frame["elapsed"].null_count() == len(frame):
+    if frame["elapsed"].null_count() == len(frame) and _needs_entry(case, basis):
         reader.problems.add(
             f'{reader.records.place()}: the basis "{basis.name}" depends on the time since entry. '
             "Add a column entry_date or entry_age."
@@ -87,6 +90,11 @@ def check_rows(case: Valuation, basis: Basis, frame: pl.DataFrame, reader: Polic
     if basis.claims:
         _check_claims(case.product, basis, basis.claims, frame, reader)
     _check_extremes(case, basis, frame, reader)
+
+
+def _needs_entry(case: Valuation, basis: Basis) -> bool:
+    bases = (basis, *stressed(basis, case.references.stresses))
+    return any(uses_policy_time(move.intensity) for each in bases for move in each.transitions)
 
 
 def _has_clock(product: Product, basis: Basis) -> pl.Expr:
@@ -127,18 +135,22 @@ def _check_extremes(
     elapsed = pl.col("elapsed").fill_null(0.0).clip(0.0)
     undated = pl.when(_STATE.is_in(product.benefit_states)).then(0.0).otherwise(elapsed)
     lives = frame.select("row", _STATE, _AGE, _END, _DURATION.fill_null(undated).clip(0.0), elapsed)
+    lives = lives.with_columns(in_force=elapsed)  # today, wherever in its cover a life is tried
     lives = lives.filter(
         _STATE.is_in(basis.states), _AGE.is_between(_DURATION, _END - 1e-6), _END.le(MAX_AGE)
     )
     lives = lives.filter(~pl.col("row").is_in(reader.records.spoilt.implode()))
 
     @cache
-    def faults(state: str, age: float, end: float, duration: float, elapsed: float) -> list[str]:
+    def faults(
+        state: str, age: float, end: float, duration: float, elapsed: float, in_force: float
+    ) -> list[str]:
         before, problems = elapsed * basis.depends_on_time, Problems()
+        dated = basis_from_entry(used, case.references.today, in_force)
         with problems.collect():
             case.interest.check_term(end - age)
         with problems.collect():
-            check_coverage(used, state, Span(age, end, duration), elapsed=before)
+            check_coverage(dated, state, Span(age, end, duration), elapsed=before)
         return list(problems.messages)
 
     by_gist: dict[str, tuple[int, str, set[int]]] = {}

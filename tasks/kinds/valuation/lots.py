@@ -1,4 +1,4 @@
-"""The policies of one basis and deferred period, in the forms that the portfolio engine takes."""
+"""The policies of one rating and deferred period, in the forms that the portfolio engine takes."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -19,7 +19,7 @@ from sojourn.engines.portfolio.single_policy import SinglePolicy, from_entry
 from sojourn.model.basis import Basis
 from sojourn.model.cash_flows import BENEFIT, ONE, PREMIUM, CashFlow
 from sojourn.model.errors import InputError, located
-from sojourn.model.intensity import Span
+from sojourn.model.intensity import Parameter, Span
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import Once, recording
 from sojourn.model.product import AGE_COSTED, Product
@@ -29,6 +29,7 @@ from sojourn.model.units import INSTANT, Array, Indices, Mask, every
 from sojourn.reading.records.policy_amounts import PER
 from sojourn.reading.records.policy_columns import EXPENSE_AMOUNTS
 from sojourn.tasks.kinds.shared.product_fit import check_amounts
+from sojourn.tasks.kinds.valuation.dates import basis_from_entry, product_from_entry
 from sojourn.tasks.kinds.valuation.policy_flows import flows_in_force, with_expenses, with_keys
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio
 from sojourn.tasks.kinds.valuation.settings import Valuation
@@ -49,12 +50,13 @@ class Alike(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lot:
-    name: str  # of its basis
-    basis: Basis
+    name: str  # of its rating
+    basis: Basis  # with no date, since its policies entered at different times
     product: Product  # with its deferred period
     interest: Interest
     frame: pl.DataFrame  # as `Portfolio.frame`, with each policy's `position` there
     tolerance: float
+    today: Parameter | None  # the calendar time
     stress: Stress | None = None
     # By entry and terms. A lot shares these with its stressed copies.
     costings: dict[tuple[float, ...], Once] = field(default_factory=dict)
@@ -175,14 +177,18 @@ class Lot:
 
     def _alike(self, positions: Indices, terms: Mapping[str, Any]) -> Alike:
         own_state, age, duration, elapsed, last_age = (terms[name] for name in _LIFE)
-        statuses = replace(self.statuses, product=self._product_with(terms))
+        product = product_from_entry(self._product_with(terms), self.today, elapsed)
+        dated = basis_from_entry(self.basis, self.today, elapsed)
+        statuses = replace(self.statuses, product=product)
+        if dated is not self.basis:
+            statuses = Statuses.of(product, dated)
         with recording(), located(f'policy "{terms["policy_id"]}"'):
-            check_amounts(statuses.product, self.basis, Span(age - elapsed, terms["end_age"]))
+            check_amounts(product, dated, Span(age - elapsed, terms["end_age"]))
         state = own_state if own_state in statuses.basis.states else terms["state"]
         grown = Compiler(statuses, terms["end_age"]).benefit_in_payment(state, elapsed, duration)
         compiler = self._at_entry(statuses, terms, terms["benefit"] / grown)
         if self.stress:
-            stressed = Statuses.of(statuses.product, self.stress.on_basis(self.basis, today=age))
+            stressed = Statuses.of(product, self.stress.on_basis(dated, today=age))
             compiler = replace(compiler, statuses=stressed)
         flows = flows_in_force(compiler, self._expenses, self.stress)
         basis, spell = compiler.statuses.basis, statuses.sick_states
@@ -245,7 +251,11 @@ def lots(case: Valuation, portfolio: Portfolio, bases: Mapping[str, Basis]) -> I
     """Policies that end today are in none."""
     frame = portfolio.frame.with_row_index("position").drop("status", "row")
     frame = frame.filter(pl.col("last_age") - pl.col("age") > 2 * INSTANT)
-    for (name, weeks), policies in frame.group_by("basis", "deferred_weeks", maintain_order=True):
+    tolerance, today = case.settings.tolerance, case.references.today
+    for (index, weeks), policies in frame.group_by("rating", "deferred_weeks", maintain_order=True):
+        rating = portfolio.ratings[index]
         by_age = policies.sort(pl.col("age").floor().cast(pl.UInt8), maintain_order=True)
         product = with_keys(case.product, deferred_weeks=weeks)
-        yield Lot(name, bases[name], product, case.interest, by_age, case.settings.tolerance)
+        yield Lot(
+            rating.name, rating.chosen_from(bases), product, case.interest, by_age, tolerance, today
+        )

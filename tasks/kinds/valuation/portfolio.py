@@ -1,7 +1,8 @@
 """A valuation's policies: checked, and each given its basis."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
@@ -15,6 +16,8 @@ from sojourn.reading.records.policy_file import PolicyReader
 from sojourn.reading.records.record_file import Records
 from sojourn.reading.tables.column_keys import how_to_supply
 from sojourn.tasks.kinds.valuation.checks import added_states, check_product, check_rows
+from sojourn.tasks.kinds.valuation.dates import check_dated
+from sojourn.tasks.kinds.valuation.ratings import Rating, rated
 from sojourn.tasks.kinds.valuation.settings import WORKED_OUT, Valuation, periods
 
 
@@ -22,6 +25,8 @@ from sojourn.tasks.kinds.valuation.settings import WORKED_OUT, Valuation, period
 class Portfolio:
     records: Records
     frame: pl.DataFrame  # `state` is the user's, for which `own_state` may be one that is added
+    ratings: Sequence[Rating] = ()  # `frame` has each policy's position among them, as `rating`
+    labels: Mapping[str, pl.Series] = field(default_factory=dict)  # by factor that is a column
 
     def column(self, name: str) -> pl.Series:
         """One that the study names, to choose a basis or to take totals by."""
@@ -29,7 +34,9 @@ class Portfolio:
             raise InputError(
                 f'{self.records.place()}: there is no column "{name}". {how_to_supply(name)}'
             )
-        return self.frame[name] if name in WORKED_OUT else self.records[name]
+        if name in WORKED_OUT:
+            return self.frame[name]
+        return self.labels.get(name, self.records[name])
 
 
 def checkable_bases(case: Valuation) -> dict[str, Basis]:
@@ -53,6 +60,8 @@ def portfolio_of(case: Valuation) -> Portfolio:
 def _read(case: Valuation) -> Portfolio:
     settings, records, bases = case.settings, case.references.policies, checkable_bases(case)
     check_product(case, bases)
+    with recording():
+        check_dated(case, bases)
     added, sick = added_states(case, bases), case.product.benefit_states
     names = [*(state for basis in bases.values() for state in basis.states), *added]
     reader = PolicyReader(
@@ -92,9 +101,11 @@ def _read(case: Valuation) -> Portfolio:
     frame = frame.with_columns(
         basis=_chosen_bases(case, Portfolio(records, frame), reader), status=status
     )
+    ratings, positions, labels = rated(case, bases, frame, reader)
+    frame = frame.with_columns(rating=positions)
     with recording():  # what only a check reads is no part of any figure's lineage
-        for name, basis in bases.items():
-            check_rows(case, basis, frame.filter(pl.col("basis") == name), reader)
+        for policies in frame.drop_nulls("rating").partition_by("rating"):
+            check_rows(case, ratings[policies["rating"][0]].chosen_from(bases), policies, reader)
     reader.problems.raise_any()
     # With no date of entry, today is an anniversary, and a claim that runs on began after entry.
     has_ended = pl.col("end_age") < pl.col("age") + 2 * INSTANT
@@ -102,7 +113,7 @@ def _read(case: Valuation) -> Portfolio:
     elapsed = pl.coalesce("elapsed", assumed, 0.0).clip(0.0)
     # A life with no duration has been in its state since entry, if that can matter.
     duration = pl.col("duration").fill_null(pl.when(is_sick).then(0.0).otherwise(elapsed))
-    return Portfolio(records, frame.with_columns(elapsed, duration))
+    return Portfolio(records, frame.with_columns(elapsed, duration), ratings, labels)
 
 
 def _matches(value: object, wanted: list[str | float]) -> bool:

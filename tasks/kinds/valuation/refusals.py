@@ -37,8 +37,8 @@ def _check_variance(all_lots: Sequence[Lot], place: str, problems: Problems) -> 
     for lot in all_lots:
         if lot.basis.depends_on_time:
             problems.add(
-                f'{place}: the basis "{lot.basis.name}" depends on the time since entry, so it '
-                f"gives no standard deviation. {remedy}"
+                f'{place}: the basis "{lot.basis.name}" depends on the time since entry or the '
+                f"calendar year, so it gives no standard deviation. {remedy}"
             )
         for move in clocks_carried(lot.basis, lot.statuses.sick_states):
             problems.add(

@@ -52,7 +52,7 @@ _COPIED = (
 def _for_each_lot(
     title: str, work: Callable[[Lot], T], all_lots: Sequence[Lot], scope: str = ""
 ) -> list[T]:
-    """What a lot reads counts only for the policies of its own basis."""
+    """What a lot reads counts only for the policies of its own rating."""
 
     def scoped_work(lot: Lot) -> T:
         with scoped(lot.name + scope):
@@ -93,6 +93,9 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
     if settings.standard_deviation:
         each = _for_each_lot("standard deviations", lambda lot: variances(*lot.shared), all_lots)
         variance = _by_policy(all_lots, each, len(frame))
+    ratings, rating = portfolio.ratings, frame["rating"]
+    scopes = pl.Series([each.name for each in ratings])[rating]
+    combinations = pl.Series([each.combination or None for each in ratings], dtype=pl.String)
     policy = {
         "policy_id": frame["policy_id"],
         "file_row": frame["row"],
@@ -109,7 +112,8 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
             **{name: frame[name] for name in _COPIED},
             "state": frame["own_state"],
             **_with_reserve(parts),
-            SCOPE: frame["basis"],
+            "combination": combinations[rating],
+            SCOPE: scopes,
             **_amounts(frame),
             "benefit_years": frame["benefit_years"].replace(np.inf, None),
             "absolute_error": _by_policy(all_lots, [each.error for each in valued], len(frame)),
@@ -122,7 +126,7 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
         effects = {
             "stress": stress.name,
             "change": SIGNS @ (under - parts),
-            SCOPE: frame["basis"] + f"/{stress.name}",
+            SCOPE: scopes + f"/{stress.name}",
         }
         yield STRESSED, {**policy, **_with_reserve(under), **effects}
         yield from _totals(case, portfolio, stress.name, under, parts, None)

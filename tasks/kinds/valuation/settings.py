@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from sojourn.model.errors import Problems
-from sojourn.model.product import Product
+from sojourn.model.basis import Basis
+from sojourn.model.calendar_time import calendar_year
+from sojourn.model.errors import InputError, Problems
+from sojourn.model.intensity import Parameter
+from sojourn.model.product import Product, ProductEntry
 from sojourn.model.settings import Amount, Name, Names, Settings, YearlyRate, as_list
 from sojourn.model.stresses import Stress
 from sojourn.model.study import Case
@@ -48,7 +51,9 @@ class ValuationSettings(Settings):
     product: Name = Field(description="It gives the terms that the file leaves out.")
     interest: InterestSetting = Field(description="A rate, or a curve from the valuation date.")
     policies: Name | dict[str, Any] = Field(description="A file of records, or its keys.")
-    valuation_date: date | None = Field(None, description="Needed if the file has dates.")
+    valuation_date: date | None = Field(
+        None, description="Needed if the file has dates, or anything depends on the calendar year."
+    )
     states: dict[str, Name] = Field({}, description="Our state for each of the file's codes.")
     id_with: Names = Field([], description="Columns that tell apart rows with one policy_id.")
     amounts_per: Period = Field("year", description="For the file's benefits and premiums.")
@@ -84,6 +89,7 @@ def periods(settings: ValuationSettings, product: Product | None) -> dict[str, s
 class ValuationReferences:
     policies: "Records"
     stresses: list[Stress]
+    today: Parameter | None  # the calendar time of the valuation date
 
 
 Valuation = Case[ValuationSettings, ValuationReferences]
@@ -91,6 +97,7 @@ Valuation = Case[ValuationSettings, ValuationReferences]
 
 def references(settings: ValuationSettings, reader: ReferenceReader) -> ValuationReferences:
     from sojourn.reading.records.policy_amounts import amount_columns, yearly_columns
+    from sojourn.reading.records.policy_factors import overruled_warnings
     from sojourn.reading.records.policy_headings import check_headings
     from sojourn.reading.records.policy_warnings import (
         count_warnings,
@@ -98,7 +105,9 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
         frequency_warnings,
     )
 
-    problems, stresses = Problems(), []
+    problems, stresses, today = Problems(), [], None
+    if settings.valuation_date is not None:
+        today = Parameter(calendar_year(settings.valuation_date), *reader.keys_of("valuation_date"))
     for index, choice in enumerate(settings.bases):
         with problems.collect():
             reader.add_basis_choice(choice.basis, "bases", index, "basis")
@@ -110,35 +119,80 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
         if product is not None:
             sums = amount_columns(product, reader.place("product"))
             yearly = yearly_columns(product)
-        columns = _columns(settings, sums)
+        columns = _columns(settings, sums, _factor_columns(reader, stresses))
         records = reader.records(settings.policies, "policies", columns, by_row=True)
         names = [column.name for column in sums]
         reader.warn(*check_headings(records, periods(settings, product), names, yearly))
         reader.warn(*count_warnings(records))
         if product is not None:
             reader.warn(*entry_warnings(records, product), *frequency_warnings(records, product))
-        _warn_of_incidence(records, reader)
+        _warn_of_incidence(records, reader, today)
+        for basis in _bases(reader):
+            reader.warn(*overruled_warnings(records, basis, _common_levels(reader)))
     problems.raise_any()
-    return ValuationReferences(records, stresses)
+    return ValuationReferences(records, stresses, today)
 
 
-def _columns(settings: ValuationSettings, sums: list[RecordColumn]) -> list[RecordColumn]:
-    """Those of any in-force file, the product's `sums`, and the labels that the study names."""
+def _bases(reader: ReferenceReader) -> list[Basis]:
+    named = reader.assumptions
+    return [each.unfitted for each in filter(None, [named.basis, *named.bases.values()])]
+
+
+def _common_levels(reader: ReferenceReader) -> dict[str, str]:
+    """Those that every basis is already for, but for terms, which each policy must agree with."""
+    first, *others = (basis.levels for basis in _bases(reader))
+    return {
+        name: label
+        for name, label in first.items()
+        if name not in ProductEntry.model_fields and all(each.get(name) == label for each in others)
+    }
+
+
+def _factor_columns(reader: ReferenceReader, stresses: list[Stress]) -> list[str]:
+    """The factors that neither the study nor a policy's terms give."""
+    from sojourn.reading.records.policy_factors import factors_needed
+
+    names = []
+    for basis in _bases(reader):
+        for name in factors_needed(basis, stresses):
+            if name in ("state", "row"):
+                raise InputError(
+                    f'{reader.place("policies")}: "{name}" has its own meaning in a policy file, '
+                    f'so it cannot give the factor of the basis "{basis.name}". Rename that factor.'
+                )
+            names += [] if name in ProductEntry.model_fields else [name]
+    return names
+
+
+def _columns(
+    settings: ValuationSettings, sums: list[RecordColumn], factors: list[str]
+) -> list[RecordColumn]:
+    """Those of any in-force file, the product's `sums`, the study's labels, and the `factors`."""
     named = [*settings.id_with, *(name for names in settings.totals_by for name in names)]
     named += [name for choice in settings.bases for name in choice.where]
     # A study that names `count` has a label of its own by that name.
-    columns = [each for each in POLICY_COLUMNS if each.name != "count" or "count" not in named]
+    is_label = "count" in (*named, *factors)
+    columns = [each for each in POLICY_COLUMNS if each.name != "count" or not is_label]
     columns += sums
     standard = {*WORKED_OUT, *(column.name for column in columns)}
-    return [*columns, *(text_column(name) for name in dict.fromkeys(named) if name not in standard)]
+    columns += [text_column(name) for name in dict.fromkeys(named) if name not in standard]
+    # Optional, since it may be that no policy takes the basis that has the factor.
+    read = {column.name for column in columns}
+    return columns + [
+        text_column(name, True) for name in dict.fromkeys(factors) if name not in read
+    ]
 
 
-def _warn_of_incidence(records: "Records", reader: ReferenceReader) -> None:
-    named = reader.assumptions
+def _warn_of_incidence(
+    records: "Records", reader: ReferenceReader, today: Parameter | None
+) -> None:
+    """A basis with factors is judged by its first combination."""
+    product, tables = reader.assumptions.product, reader.library.rate_tables
     policies_defer = any(name in records for name in DEFERRALS)
-    for planned in filter(None, [named.basis, *named.bases.values()]):
-        if named.product is not None:
-            basis = planned.unfitted
-            reader.warn(
-                *deferral_warnings(basis, named.product, reader.library.rate_tables, policies_defer)
-            )
+    if product is None:
+        return
+    for basis in _bases(reader):
+        judged = basis.for_one_life()
+        if today is not None:
+            judged = judged.dated(*today)
+        reader.warn(*deferral_warnings(judged, product, tables, policies_defer))

@@ -57,6 +57,12 @@ VALUATIONS = View(
         ),
         Column("count", "The number of policies that the row stands for.", minimum=0),
         *_LATER_PARTS,
+        Column(
+            "combination",
+            'The labels that are the policy\'s own and chose its rates, such as "sex=F, class=2".',
+            "VARCHAR",
+            nullable=True,
+        ),
     ),
     working=_SUM
     + "Each is an expected present value for the {count} policy(ies) in row {file_row}: aged "

@@ -25,7 +25,7 @@ from sojourn.reading.tables.column_keys import how_to_supply
 _INFINITE = ("inf", "+inf", "infinity", "+infinity")
 _NO_LIMIT = (*_INFINITE, "none", "unlimited", "no limit", "life")
 _BY_THE_CALENDAR = (2.0, 3.0, 4.0, 6.0, 12.0)  # payments a year that fall on one day of the month
-_A_FEW_DAYS = 0.008  # years: a day for the last day of cover, and the rest for leap years
+A_FEW_DAYS = 0.008  # years: a day for the last day of cover, and the rest for leap years
 
 
 @dataclass
@@ -231,11 +231,11 @@ class PolicyReader:
     def _aligned(self, end_ages: pl.Series, entry_age: pl.Series) -> pl.Series:
         """Ends by date, moved to any `at_years` or `claims_end_age` that they only just miss."""
         for time in {time for entry in self.product.cash_flows for time in entry.at_years}:
-            is_short = (entry_age + time - end_ages).is_between(0, _A_FEW_DAYS).fill_null(False)
+            is_short = (entry_age + time - end_ages).is_between(0, A_FEW_DAYS).fill_null(False)
             end_ages = (entry_age + time).zip_with(is_short, end_ages)
         if (last := self.product.claims_end_age) is None:
             return end_ages
-        is_near = (end_ages < last + _A_FEW_DAYS).fill_null(False)
+        is_near = (end_ages < last + A_FEW_DAYS).fill_null(False)
         return end_ages.clip(None, last).zip_with(is_near, end_ages)
 
     def _or_product(self, column: pl.Series, default: Callable[[], float]) -> pl.Series:
@@ -269,7 +269,7 @@ class PolicyReader:
         frequency = f"is not a frequency. Give 1 to 366 a year, or one of {', '.join(FREQUENCIES)}."
         limit += ' Or set codes = {{ benefit_years = {{ "{cell}" = ... }} }}.'
         frequency += ' Or set codes = {{ payments = {{ "{cell}" = ... }} }}.'
-        in_years = partial(_limit, scale=self.records.entry.scale.get("benefit_years", 1.0))
+        in_years = partial(limit_in_years, scale=self.records.entry.scale.get("benefit_years", 1.0))
         limits = self._one_of(
             {"benefit_years": lambda column: self._read(column.name, in_years, pl.Float64, limit)}
         )
@@ -311,7 +311,7 @@ def _divided(divisors: Mapping[str, float]) -> dict[str, Callable[[pl.Series], p
     return dict.fromkeys(divisors, lambda column: column / divisors[column.name])
 
 
-def _limit(text: str, scale: float) -> float | None:
+def limit_in_years(text: str, scale: float) -> float | None:
     """The most years of benefit for one claim; None unless the text is a length above 0.
 
     `scale` is the years in each unit of a bare number.

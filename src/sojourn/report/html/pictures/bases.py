@@ -1,10 +1,8 @@
 """A basis: its states, and its intensities by age and by duration."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice, product
 
 import numpy as np
 
@@ -76,12 +74,9 @@ def basis_pictures(file: BasisFile, year: int | None) -> Iterator[Picture]:
 
 def _for_one_life(basis: Basis) -> tuple[Basis, str]:
     """With the first combination of its factors that has rates, and that in words."""
-    names = basis.open_factors
-    for labels in islice(product(*(basis.factors[name] for name in names)), 1000):
-        with suppress(InputError):
-            chosen = basis.with_factors(dict(zip(names, labels, strict=True)))
-            return chosen, combination(names, labels)
-    return basis, ""
+    chosen = basis.for_one_life()
+    names = [name for name in basis.open_factors if name in chosen.levels]
+    return chosen, combination(names, map(chosen.levels.__getitem__, names))
 
 
 def _rates(transition: Transition, at: Callable[[Array], Points], along: Array) -> Array:
