@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import Context, copy_context
 from dataclasses import dataclass
@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from sojourn.model.units import Array
-from sojourn.tasks.batches import Batch
+from sojourn.tasks.batches import Batch, R
 from sojourn.tasks.digests import code_digest
 from sojourn.tasks.prefect_tasks import batch_task
 from sojourn.warehouse.publishing import PRIVATE_FOLDER
+
+_KEY = "key of the batch"
 
 
 @dataclass(frozen=True)
@@ -30,40 +31,44 @@ class BatchRunner:
     # The flow's own. In a study's, Prefect would send each batch with all the study's arguments.
     context: Context
 
-    def __call__(self, batches: Sequence[Batch]) -> Iterator[Array]:
-        waiting: deque[tuple[Batch, Any]] = deque()
+    def __call__(self, batches: Sequence[Batch[R]]) -> Iterator[R]:
+        waiting: deque[Callable[[], R]] = deque()
         for batch in batches:
             if self.stop.is_set():
                 raise InterruptedError("The run stopped.")
-            kept = self._kept(batch)
-            waiting.append((batch, self._submit(batch) if kept is None else kept))
+            waiting.append(self._kept(batch) or self._submitted(batch))
             if len(waiting) >= self.at_once:
-                yield self._finished(*waiting.popleft())
+                yield waiting.popleft()()
         while waiting:
-            yield self._finished(*waiting.popleft())
+            yield waiting.popleft()()
 
-    def _submit(self, batch: Batch) -> Any:
-        parameters = {"batch": batch, "code": code_digest()}
-        return self.context.copy().run(lambda: self.tasks.submit(batch_task, parameters))
-
-    def _path(self, batch: Batch) -> Path:
+    def _path(self, batch: Batch[R]) -> Path:
         return self.folder / code_digest()[:16] / f"{batch.key}.npz"
 
-    def _kept(self, batch: Batch) -> Array | None:
+    def _kept(self, batch: Batch[R]) -> Callable[[], R] | None:
         """The result that an interrupted run left, unless its checksum shows it to be damaged."""
         try:
             with self._path(batch).open("rb") as file, np.load(file) as archive:
-                return np.asarray(archive["result"])
+                if archive[_KEY] != batch.key:
+                    return None
+                result = batch.unpacked({name: archive[name] for name in archive if name != _KEY})
         except Exception:  # whatever is wrong with it, it can be calculated again
             return None
+        return lambda: result
 
-    def _finished(self, batch: Batch, pending: Any) -> Array:
-        if isinstance(pending, np.ndarray):
-            return pending
-        result: Array = pending.result()
-        self._path(batch).parent.mkdir(parents=True, exist_ok=True)
-        np.savez(self._path(batch), result=result)
-        return result
+    def _submitted(self, batch: Batch[R]) -> Callable[[], R]:
+        """Start it. What this gives waits for its result, and keeps that."""
+        parameters = {"batch": batch, "code": code_digest()}
+        future = self.context.copy().run(lambda: self.tasks.submit(batch_task, parameters))
+
+        def finished() -> R:
+            result: R = future.result()
+            if (arrays := batch.packed(result)) is not None:
+                self._path(batch).parent.mkdir(parents=True, exist_ok=True)
+                np.savez(self._path(batch), **{**arrays, _KEY: batch.key})
+            return result
+
+        return finished
 
 
 def _folder(root: Path) -> Path:

@@ -45,9 +45,9 @@ def recalculate(
 ) -> Outcome:
     """Recalculate the studies that are out of date, and publish them as one new version.
 
-    `dask` is the address of a scheduler whose workers run the Monte Carlo batches. A changed file
-    is taken only once it has stayed the same for `settle_seconds`. If `strict`, any warning about
-    the input fails the run, and nothing is published.
+    `dask` is the address of a scheduler whose workers run the batches of cases and of simulations.
+    A changed file is taken only once it has stayed the same for `settle_seconds`. If `strict`, any
+    warning about the input fails the run, and nothing is published.
     """
     root = Path(workspace).resolve()
     try:
@@ -108,11 +108,11 @@ def _calculate(workspace: Workspace, plan: Plan, dask: str | None) -> list[Resul
         try:
             for study in studies:
                 needs = [_whole(futures[name]) for name in study.needs]
-                shared = _whole(study), _whole(plan), needs
+                shared = _whole(study), _whole(plan), needs, _whole(workspace)
                 futures[study.name] = (
                     steps.calculate_task.submit(*shared, _whole(stop), _whole(runner))
                     if study.name in due
-                    else steps.stored_task.submit(*shared, _whole(workspace))
+                    else steps.stored_task.submit(*shared)
                 )
             for study in studies:
                 if all(name in results for name in study.needs):  # or else it never started

@@ -1,13 +1,14 @@
-"""Splits Monte Carlo work into batches, which may run anywhere and more than once."""
+"""Batches of work, which may run anywhere and more than once; and those of a simulation."""
 
 import hashlib
 import os
 import pickle
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -15,33 +16,44 @@ from sojourn.model.units import Array
 from sojourn.tasks import progress
 
 T = TypeVar("T")
+R = TypeVar("R")
+Arrays = Mapping[str, Any]
 
 _BYTES_KEPT = 500_000_000
 
 
-class Batch:
-    """`work(given, first, last)`, which must depend on nothing else. `key` names its result."""
+class Batch(ABC, Generic[R]):
+    """`work(*arguments)`, which must depend on nothing else. `key` names its result."""
 
-    def __init__(
-        self,
-        name: str,
-        key: str,
-        work: Callable[[Any, int, int], Array],
-        given: object,
-        first: int,
-        last: int,
-    ) -> None:
-        self.name, self.key = f"{name} {first + 1}-{last}", f"{key}-{first}-{last}"
-        self._work, self._arguments = work, (given, first, last)
+    def __init__(self, name: str, key: str, work: Callable[..., R], *arguments: object) -> None:
+        self.name, self.key, self._work, self._arguments = name, key, work, arguments
 
-    def __call__(self) -> Array:
+    def __call__(self) -> R:
         return self._work(*self._arguments)
 
+    @abstractmethod
+    def packed(self, result: R) -> Arrays | None:
+        """Its result as NumPy arrays, to be kept in a file; None if it is not to be kept."""
 
-Runner = Callable[[Sequence[Batch]], Iterable[Array]]
+    @abstractmethod
+    def unpacked(self, arrays: Arrays) -> R:
+        """The result that `packed` was given."""
 
 
-def on_threads(batches: Sequence[Batch]) -> Iterator[Array]:
+class ArrayBatch(Batch[Array]):
+    def packed(self, result: Array) -> Arrays:
+        return {"result": result}
+
+    def unpacked(self, arrays: Arrays) -> Array:
+        return np.asarray(arrays["result"])
+
+
+class Runner(Protocol):
+    def __call__(self, batches: Sequence[Batch[R]]) -> Iterable[R]:
+        """Their results, in order."""
+
+
+def on_threads(batches: Sequence[Batch[R]]) -> Iterator[R]:
     pool = ThreadPoolExecutor(os.cpu_count())
     try:
         yield from pool.map(Batch.__call__, batches)
@@ -69,9 +81,12 @@ def in_batches(
     runner, finished = _study.get((on_threads, {}))
     key = hashlib.sha256(pickle.dumps((work, given, count))).hexdigest()
     if key not in finished:
-        starts = range(0, count, size)
+        spans = [(first, min(first + size, count)) for first in range(0, count, size)]
         batches = [
-            Batch(name, key, work, given, first, min(first + size, count)) for first in starts
+            ArrayBatch(
+                f"{name} {first + 1}-{last}", f"{key}-{first}-{last}", work, given, first, last
+            )
+            for first, last in spans
         ]
         parts = []
         for part in runner(batches):

@@ -2,39 +2,44 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from threading import Event
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from sojourn.model.errors import InputError, Problems
-from sojourn.model.lineage import Recording, recording
+from sojourn.model.errors import Problems
 from sojourn.model.settings import display, is_number
 from sojourn.model.study import Case, Study
 from sojourn.model.upstream import Upstream, UpstreamResult
 from sojourn.model.views import FIGURE_ID_DIGITS, View
-from sojourn.tasks import progress
-from sojourn.tasks.batches import Runner, batches_run_by, on_threads
-from sojourn.tasks.kind import Picks
-from sojourn.tasks.kinds import all_kinds, study_keys
-from sojourn.tasks.schemas.results import ResultError, check_result, result_types
+from sojourn.tasks.batches import Runner
+from sojourn.tasks.case_batches import calculate_cases
+from sojourn.tasks.case_results import CaseResults, Lineage
+from sojourn.tasks.kinds import all_kinds
+from sojourn.tasks.result_tables import in_order
+from sojourn.tasks.schemas.results import ResultError, check_result
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A study's tables, just calculated, with what each case read."""
+    """A study's tables, with what each case read."""
 
     study: Study
     fingerprint: str
     tables: dict[View, pl.DataFrame]
-    recordings: list[Recording]  # for each case
+    lineages: Sequence[Lineage]  # which together cover every case
     upstream: Upstream  # the results of other studies that it was calculated from
+    reused: Mapping[int, int]  # for each case that was stored, the version that calculated it
 
-    @property
+    @cached_property
     def keys(self) -> frozenset[str]:
         """Every source that any case read."""
-        return frozenset(read.key for record in self.recordings for read in record.reads())
+        keys = set[str]()
+        for lineage in self.lineages:
+            keys.update(*lineage.keys_by_case().values())
+        return frozenset(keys)
 
     def for_others(self) -> UpstreamResult:
         """As the studies that use it receive it. Nothing is built on an impossible result."""
@@ -52,12 +57,15 @@ class Result:
             self.check_reads()
 
     def check_reads(self) -> None:
-        """Raise `ResultError` if it read what its fingerprint does not cover."""
-        if unseen := sorted(self.keys - study_keys(self.study)):
-            raise ResultError(
-                f'The study "{self.study.name}" read {unseen[0]}, which its fingerprint does not '
-                "cover, so its results were withheld."
-            )
+        """Raise `ResultError` if a case read what its own fingerprint does not cover."""
+        kind, cases = all_kinds()[self.study.kind], self.study.cases
+        for lineage in self.lineages:
+            for number, keys in lineage.keys_by_case().items():
+                if unseen := set(keys) - kind.keys_of_case(cases[number]):
+                    raise ResultError(
+                        f'The study "{self.study.name}" read {min(unseen)}, which its fingerprint '
+                        "does not cover, so its results were withheld."
+                    )
 
     def numbered(self) -> dict[View, pl.DataFrame]:
         """The tables with `figure_no`, which runs on from one to the next, and `figure_id`."""
@@ -116,69 +124,22 @@ def calculate_study(
     fingerprint: str,
     upstream: Upstream,
     stop: Event | None = None,
-    runner: Runner = on_threads,
+    runner: Runner | None = None,
+    stored: Sequence[CaseResults] = (),
 ) -> Result:
-    """Calculate every case, given the results that the study needs. Setting `stop` ends it."""
-    with batches_run_by(runner):
-        return _calculate_cases(study, fingerprint, upstream, stop)
+    """Calculate each case that is not among those `stored`, given the results that the study needs.
 
-
-def _calculate_cases(
-    study: Study, fingerprint: str, upstream: Upstream, stop: Event | None
-) -> Result:
-    kind = all_kinds()[study.kind]
-    parts: dict[View, list[pl.DataFrame]] = {view: [] for view in kind.views}
-    recordings = []
+    Setting `stop` ends it. A `runner` is given the batches, of cases or within a case.
+    """
+    reused = {number: each for part in stored for number, each in part.calculated_in.items()}
+    due = [number for number in range(len(study.cases)) if number not in reused]
+    parts = [*stored, *calculate_cases(study, fingerprint, due, upstream, stop, runner)]
     problems = Problems()
-    for number, case in enumerate(study.cases):
-        progress.report(study.name, number, len(study.cases))
-        with recording() as record:
-            try:
-                for view, columns in kind.calculate(case.completed(upstream)):
-                    if stop is not None and stop.is_set():
-                        raise InterruptedError(f'The run stopped during "{study.name}".')
-                    parts[view].append(_table(view, {**columns, "case_no": number}))
-            except InputError as error:
-                problems.add(*(f"{case.place}: {problem}" for problem in error.problems))
-        recordings.append(record)
+    for _, messages in sorted(each for part in parts for each in part.problems.items()):
+        problems.add(*messages)
     problems.raise_any()
-    progress.report(study.name, len(study.cases), len(study.cases))
-    tables = {view: _joined(view, frames) for view, frames in parts.items()}
-    return Result(study, fingerprint, tables, recordings, upstream)
-
-
-def _table(view: View, columns: Mapping[str, Any]) -> pl.DataFrame:
-    """A table from the columns of `Rows`. A column that is not given is null."""
-    sizes = (
-        len(each.indices if isinstance(each, Picks) else each)
-        for each in columns.values()
-        if isinstance(each, Picks | np.ndarray | list | pl.Series)
-    )
-    length = next(sizes, 1)
-    types = result_types(view)
-    if unknown := set(columns) - set(types):
-        raise KeyError(f"{view.name} has no column {sorted(unknown)}")
-    return pl.DataFrame([_series(name, columns.get(name), t, length) for name, t in types.items()])
-
-
-def _series(name: str, values: Any, dtype: Any, length: int) -> pl.Series:
-    if isinstance(values, Picks):
-        return pl.Series(name, values.names, dtype)[values.indices]
-    if isinstance(values, pl.Series):
-        return values.alias(name).cast(dtype)
-    if hasattr(values, "mask"):
-        series = pl.Series(name, values.data, dtype)
-        return series.scatter(np.flatnonzero(values.mask), None) if values.mask.any() else series
-    if isinstance(values, np.ndarray | list):
-        return pl.Series(name, values, dtype)
-    return pl.Series(name, [values], dtype).new_from_index(0, length)
-
-
-def _joined(view: View, frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
-    if len(frames) == 1:
-        return frames[0]
-    if not frames:
-        return pl.DataFrame(schema=result_types(view))
-    order = ["case_no", *(key for key in view.keys[:1] if key in ("entry_age", "onset_age"))]
-    whole = pl.concat(frames)
-    return whole.sort(order, maintain_order=True) if order[1:] else whole
+    tables = {}
+    for view in all_kinds()[study.kind].views:
+        frames = [part.tables[view.name] for part in parts]
+        tables[view] = in_order(view, pl.concat(frames)) if len(study.cases) > 1 else frames[0]
+    return Result(study, fingerprint, tables, [part.lineage for part in parts], upstream, reused)

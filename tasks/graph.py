@@ -13,10 +13,13 @@ from sojourn.model.errors import AuditError, InputError
 from sojourn.model.study import Study
 from sojourn.model.upstream import Upstream, UpstreamResult
 from sojourn.tasks.calculate import Result, calculate_study
+from sojourn.tasks.case_results import CaseResults
 from sojourn.tasks.fingerprint import fingerprint
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kinds import all_kinds, study_keys
 from sojourn.tasks.no_effect import warn_of_no_effect
+from sojourn.tasks.plan import Plan
+from sojourn.tasks.reuse import take_stored_cases
 from sojourn.warehouse.connection import FILE_NAME
 
 
@@ -66,24 +69,35 @@ def take_stored(workspace: Workspace, study: Study, upstream: Upstream) -> Upstr
     return UpstreamResult(study.name, stored.tables, stored.keys & study_keys(study), upstream)
 
 
+def reused_cases(workspace: Workspace, study: Study, plan: Plan | None) -> list[CaseResults]:
+    """Those of the study's cases that the plan found to be stored."""
+    cases = plan.cases.get(study.name) if plan else None
+    return take_stored_cases(workspace, study, cases.identities) if cases and cases.stored else []
+
+
 @dataclass
 class LocalRun:
     """Calculates studies in this process, each after those that it needs, and none of those twice.
 
-    Unless `takes_stored`, it trusts nothing in the warehouse.
+    Unless `takes_stored`, it trusts nothing in the warehouse. Given a `plan`, it reuses the cases
+    that the flow would.
     """
 
     workspace: Workspace
     takes_stored: bool = True
+    plan: Plan | None = None
     _used: dict[str, UpstreamResult | InputError] = field(default_factory=dict)
     _calculated: dict[str, Result] = field(default_factory=dict)
 
     def result(self, study: Study) -> Result:
-        """The study itself is always calculated, and never taken from the warehouse."""
+        """With no plan, the study itself is always calculated in full."""
         if study.name in self._calculated:
             return self._calculated[study.name]
         result = calculate_study(
-            study, fingerprint(study, self.workspace.inputs), self.upstream(study)
+            study,
+            fingerprint(study, self.workspace.inputs),
+            self.upstream(study),
+            stored=reused_cases(self.workspace, study, self.plan),
         )
         warn_of_no_effect(result, self.workspace.inputs)
         if any(study.name in other.needs for other in self.workspace.studies):

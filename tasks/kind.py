@@ -66,9 +66,16 @@ class Kind(Generic[S, R]):
     # each case is read, and so before `check`.
     rows: Callable[[Case[S, R]], float] = lambda case: 0.0
     fewer_rows: str = "Ask for less."
+    # Whether one case keeps every core busy, as with `in_batches`. Its cases then take turns.
+    is_parallel: bool = False
+
+    def keys_of_case(self, case: Case[S, R]) -> frozenset[str]:
+        """Every source that a case of this kind could read."""
+        return case.keys | self.basis_in_use(case).keys if case.assumptions.basis else case.keys
 
     def keys_of(self, study: Study) -> frozenset[str]:
         """Every source that a study of this kind could read."""
-        cases = cast(Sequence[Case[S, R]], study.cases)
-        of_bases = (self.basis_in_use(case).keys for case in cases if case.assumptions.basis)
-        return frozenset().union(*(case.keys for case in cases), *of_bases)
+        keys = set[str]()
+        for case in cast(Sequence[Case[S, R]], study.cases):
+            keys |= self.keys_of_case(case)
+        return frozenset(keys)

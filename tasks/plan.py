@@ -1,20 +1,22 @@
 """Plan: compare the workspace with its newest version, and say what is out of date and why."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from sojourn.model.lineage import Source
 from sojourn.model.study import Study
 from sojourn.reading.inputs import TableInWords
 from sojourn.tasks.digests import code_digest, digest
-from sojourn.tasks.fingerprint import fingerprint
+from sojourn.tasks.fingerprint import CaseIdentity, case_identities, fingerprint
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kinds import study_keys
 from sojourn.tasks.unused import no_effect_warnings
 from sojourn.tasks.validate import check_studies, validate
+from sojourn.warehouse.connection import Connection
 from sojourn.warehouse.past import opened
 from sojourn.warehouse.state import State, read_state
+from sojourn.warehouse.stored_cases import find_cases
 
 Action = Literal["calculate", "reuse", "remove", "none"]
 
@@ -30,6 +32,16 @@ class Step(NamedTuple):
     reasons: list[str]
 
 
+class CasePlan(NamedTuple):
+    """The cases of a study that is to be calculated."""
+
+    identities: list[CaseIdentity]
+    stored: int  # how many of them an earlier result holds
+
+    def __str__(self) -> str:
+        return f"{len(self.identities) - self.stored:,} of {len(self.identities):,} cases"
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     newest_version: int | None
@@ -38,6 +50,7 @@ class Plan:
     steps: list[Step]
     is_current: bool
     tables: Sequence[TableInWords] = ()  # those that are new, or whose entries have changed
+    cases: dict[str, CasePlan] = field(default_factory=dict)  # of the studies to calculate
 
     @property
     def to_calculate(self) -> list[str]:
@@ -65,14 +78,23 @@ def make_plan(workspace: Workspace, thorough: bool = True) -> Plan:
     stored = [name for name, each in fingerprints.items() if each in state.stored]
     validate(workspace, stored, thorough)
     _repeat_warnings(workspace, fingerprints, state)
+    cases = {
+        study.name: CasePlan(case_identities(study, workspace.inputs), stored=0)
+        for study in workspace.studies
+        if study.name not in stored
+    }
     before = {}
     if state.version:
         with opened(workspace.root, state.version) as newest:
             before = newest.sources()
+            cases = _with_stored(cases, newest.connection)
     steps = [
         _step(study, fingerprints[study.name], state, before, sources)
         for study in workspace.studies
     ]
+    for step in steps:
+        if step.study in cases and cases[step.study].stored:
+            step.reasons.insert(0, f"{cases[step.study]}; the others are reused")
     steps += [
         Step(name, "remove", ["its file is gone"])
         for name in state.studies
@@ -83,7 +105,17 @@ def make_plan(workspace: Workspace, thorough: bool = True) -> Plan:
         for table in workspace.inputs.tables
         if _meanings(table.entry_keys, before) != _meanings(table.entry_keys, sources)
     ]
-    return Plan(state.version, inputs_digest, fingerprints, steps, is_current=False, tables=tables)
+    return Plan(state.version, inputs_digest, fingerprints, steps, False, tables, cases)
+
+
+def _with_stored(cases: dict[str, CasePlan], connection: Connection) -> dict[str, CasePlan]:
+    """An only case is never reused: its rows keep their kind's order, and a grid's are sorted."""
+    grids = (plan.identities for plan in cases.values() if len(plan.identities) > 1)
+    found = find_cases(connection, [case.fingerprint for grid in grids for case in grid])
+    return {
+        name: plan._replace(stored=sum(case.fingerprint in found for case in plan.identities))
+        for name, plan in cases.items()
+    }
 
 
 def _meanings(keys: Sequence[str], sources: dict[str, Source]) -> dict[str, str]:

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
+from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
 from sojourn.model.study import Study
-from sojourn.model.units import Array
 from sojourn.model.upstream import Upstream, UpstreamResult
 from sojourn.tasks.batches import Batch, Runner
 from sojourn.tasks.calculate import Result, calculate_study
 from sojourn.tasks.digests import code_digest
-from sojourn.tasks.graph import take_stored
+from sojourn.tasks.graph import reused_cases, take_stored
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.plan import Plan, make_plan
 from sojourn.tasks.publish import publish
@@ -50,9 +50,15 @@ def plan_task(workspace: Workspace) -> Plan:
     persist_result=False,
 )
 def calculate_task(
-    study: Study, plan: Plan, needs: Sequence[Result | UpstreamResult], stop: Event, runner: Runner
+    study: Study,
+    plan: Plan,
+    needs: Sequence[Result | UpstreamResult],
+    workspace: Workspace,
+    stop: Event,
+    runner: Runner,
 ) -> Result:
-    return calculate_study(study, plan.fingerprints[study.name], _upstream(needs), stop, runner)
+    fingerprint, stored = plan.fingerprints[study.name], reused_cases(workspace, study, plan)
+    return calculate_study(study, fingerprint, _upstream(needs), stop, runner, stored)
 
 
 @task(
@@ -82,7 +88,7 @@ def _upstream(needs: Sequence[Result | UpstreamResult]) -> Upstream:
     cache_policy=NO_CACHE,
     persist_result=False,
 )
-def batch_task(batch: Batch, code: str) -> Array:
+def batch_task(batch: Batch[Any], code: str) -> Any:
     if code != code_digest():
         raise RuntimeError(
             "A worker has other versions of Sojourn, NumPy, SciPy or Numba than this run, so its "

@@ -15,6 +15,7 @@ from sojourn.model.study import Case, label
 from sojourn.model.views import NARROWING, View
 from sojourn.tasks.calculate import Result
 from sojourn.tasks.digests import code_digest, digest
+from sojourn.tasks.fingerprint import CaseIdentity
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kinds import all_views
 from sojourn.tasks.plan import Plan
@@ -50,7 +51,7 @@ def publish(
         {file.path: (file.sha256, file.content) for file in files},
         readings(workspace),
         plan.fingerprints,
-        [_new_result(result) for result in results],
+        [_new_result(result, plan.cases[result.study.name].identities) for result in results],
     )
     return add_version(workspace.root, new, all_views())
 
@@ -73,25 +74,26 @@ def readings(workspace: Workspace) -> dict[str, Reading]:
     return {digest(reading): reading for reading in readings.values()}
 
 
-def _new_result(result: Result) -> NewResult:
+def _new_result(result: Result, identities: Sequence[CaseIdentity]) -> NewResult:
     cases = result.study.cases
     tables = result.numbered()
     return NewResult(
         result.fingerprint,
         result.study.name,
         result.study.kind,
-        [_case_row(number, case) for number, case in enumerate(cases)],
         [
-            {"case_no": number, **read._asdict()}
-            for number, record in enumerate(result.recordings)
-            for read in record.reads()
+            _case_row(number, case, identities[number], result.reused.get(number))
+            for number, case in enumerate(cases)
         ],
+        pl.concat(lineage.table for lineage in result.lineages).sort("case_no", "key").to_arrow(),
         {view: table.to_arrow() for view, table in tables.items()},
         pl.concat(_figures(view, table) for view, table in tables.items()).to_arrow(),
     )
 
 
-def _case_row(number: int, case: Case[Any]) -> dict[str, Any]:
+def _case_row(
+    number: int, case: Case[Any], identity: CaseIdentity, reused_from: int | None
+) -> dict[str, Any]:
     numbers = {name: float(value) for name, value in case.grid.items() if is_number(value)}
     return {
         "case_no": number,
@@ -101,6 +103,9 @@ def _case_row(number: int, case: Case[Any]) -> dict[str, Any]:
         "grid_numbers": list(numbers.values()),
         "factor_names": list(case.factors),
         "factor_labels": list(case.factors.values()),
+        "case_fingerprint": identity.fingerprint,
+        "grid_sources": identity.grid_sources,
+        "reused_from_version": reused_from,
     }
 
 

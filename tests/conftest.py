@@ -1,6 +1,7 @@
 import gc
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from sojourn.cli.commands.init import initialise
 from sojourn.collector import collect_less_often
 from sojourn.flows.server import local_server, prefect_home
+from sojourn.tasks.kinds import all_kinds
 from support import PROJECT, Folder
 
 collect_less_often()
@@ -89,6 +91,17 @@ def published_once(tmp_path_factory):
 def published(published_once, folder):
     """A copy for one test to change, which is far quicker to make than a version."""
     return folder.fill_from(published_once)
+
+
+@pytest.fixture
+def calculated(monkeypatch):
+    """The variant of each case of a premium study that is calculated from now on."""
+    variants, kind = [], all_kinds()["premium"]
+    counting = replace(
+        kind, calculate=lambda case: variants.append(case.variant) or kind.calculate(case)
+    )
+    monkeypatch.setitem(all_kinds(), "premium", counting)
+    return variants
 
 
 @pytest.fixture(scope="session")

@@ -43,6 +43,22 @@ COMMENT ON COLUMN history.studies.kind IS 'The kind of study.';
 COMMENT ON COLUMN history.studies.fingerprint IS 'A hash of its inputs and the calculating code.';
 COMMENT ON COLUMN history.studies.calculated_in_version IS 'The version that first held the result.';
 
+CREATE OR REPLACE VIEW history.cases AS
+SELECT
+    v.version, r.study, c.variant,
+    map(c.grid_keys, c.grid_numbers) AS grid,
+    map(coalesce(c.factor_names, []), coalesce(c.factor_labels, [])) AS factors,
+    c.case_fingerprint AS fingerprint,
+    coalesce(c.reused_from_version, r.calculated_in_version) AS calculated_in_version
+FROM store.version_results AS v
+JOIN store.results AS r USING (result_id)
+JOIN store.cases AS c USING (result_id)
+ORDER BY v.version, r.study, c.case_no;
+
+COMMENT ON VIEW history.cases IS 'Each case of each study.';
+COMMENT ON COLUMN history.cases.fingerprint IS 'A hash of its own inputs and the code. Null if release 0.1.0 stored it.';
+COMMENT ON COLUMN history.cases.calculated_in_version IS 'The version that calculated it. Later ones have copied its rows.';
+
 CREATE OR REPLACE VIEW history.files AS
 SELECT v.version, v.file, v.sha256, octet_length(f.content) AS bytes
 FROM store.version_files AS v

@@ -1,6 +1,6 @@
 CREATE OR REPLACE VIEW store.labelled_figures AS
 SELECT
-    f.result_id, f.figure_no, f.figure_id, f.view_name,
+    f.result_id, f.figure_no, f.figure_id, f.case_no, f.view_name,
     list_concat(c.labels, list_filter(f.labels, lambda own: NOT list_contains(c.labels, own))) AS labels
 FROM store.figures AS f
 JOIN store.cases AS c USING (result_id, case_no);

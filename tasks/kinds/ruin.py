@@ -286,4 +286,5 @@ KIND = Kind(
     references=references,
     rows=_rows,
     fewer_rows="Use fewer values of initial_surplus, horizons or gammas, or fewer cases.",
+    is_parallel=True,
 )

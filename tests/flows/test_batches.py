@@ -1,10 +1,11 @@
-"""Monte Carlo batches as real Prefect tasks: interrupted, retried, and on a Dask cluster."""
+"""Batches of lives and of cases as real Prefect tasks: interrupted, retried, and on Dask."""
 
 import json
 import re
 import subprocess
 import sys
 import time
+import zipfile
 from contextlib import ExitStack, contextmanager
 
 import pytest
@@ -123,3 +124,71 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_dies(
         story = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.transition_log))
     assert len({key for key, _, state, *_ in story if state == "memory"}) == BATCHES
     check_same_as_local(standard, local)
+
+
+GRID = {"extra": [0.001 * step for step in range(1, 25)], "end_age": [64, 65]}
+# The last of the three batches is held up, so that the run can be killed before it ends.
+HELD_UP = (
+    "import time; from sojourn.tasks.batches import Batch; from sojourn.cli.app import main\n"
+    "real = Batch.__call__\n"
+    "Batch.__call__ = lambda batch: time.sleep(600) if '33-48' in batch.name else real(batch)\n"
+    "main()"
+)
+
+
+def batches_run(run):
+    assert run.returncode == 0, run.stderr
+    return sorted(re.findall(r"s, cases (\d+-\d+)' - Finished", run.stderr))
+
+
+def check_grid_same_as_local(folder, tmp_path_factory):
+    local = Folder(tmp_path_factory.mktemp("local")).standard()
+    local.write("studies/s.toml", folder.read("studies/s.toml")).publish()
+    for query in ("FROM premiums", "FROM reserves", "FROM lineage ORDER BY ALL"):
+        assert folder.sql(query) == local.sql(query) != []
+
+
+def test_a_killed_grid_resumes_and_then_reuses_its_cases(
+    standard, prefect_server, tmp_path_factory
+):
+    standard.study(entry_ages=[62], grid=GRID)
+    environment = clean_environment() | prefect_server
+    with running("-c", HELD_UP, "run", "-w", standard.root, env=environment) as run:
+        wait_for(lambda: sum(map(zipfile.is_zipfile, kept(standard))) == 2, run)
+    (torn,) = [path for path in kept(standard) if path.stem.endswith("-16")]
+    (sound,) = set(kept(standard)) - {torn}
+    content = bytearray(torn.read_bytes())
+    content[len(content) // 2] ^= 1
+    torn.write_bytes(content)
+    assert batches_run(standard.command("run", "-v", **prefect_server)) == ["1-16", "33-48"]
+    assert not sound.exists()
+
+    standard.study(entry_ages=[62], grid=GRID | {"end_age": [63, 64, 65]})
+    again = standard.command("run", "-v", **prefect_server)
+    assert batches_run(again) == ["1-12", "13-24"]
+    assert "s: 24 of 72 cases" in again.stderr
+    check_grid_same_as_local(standard, tmp_path_factory)
+
+
+def test_a_grid_on_dask_gives_the_same_figures_and_lineage(
+    standard, prefect_server, cluster, tmp_path_factory
+):
+    address, _ = cluster
+    standard.study(entry_ages=[62], grid=GRID)
+    run = standard.command("run", "--dask", address, **prefect_server)
+    assert run.returncode == 0, run.stderr
+    with Client(address) as client:
+        story = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.transition_log))
+    assert len({key for key, _, state, *_ in story if state == "memory"}) == 3
+    check_grid_same_as_local(standard, tmp_path_factory)
+
+
+def test_faults_in_cases_are_listed_together_and_not_tried_again(standard, prefect_server):
+    faulty = [f"where(40.01 < age < 40.02, -{size}, 0)" for size in (1, 2)]
+    standard.study(grid={"sick->dead": faulty, "extra": GRID["extra"][:9]})
+    run = standard.command("run", "-v", **prefect_server)
+    assert run.returncode == 2
+    assert len(re.findall(r"s, cases \d+-\d+' - Finished in state Completed", run.stderr)) == 2
+    assert all(f"is negative (-{size})" in run.stderr for size in (1, 2))
+    assert "Retry" not in run.stderr
+    assert not kept(standard)

@@ -139,7 +139,7 @@ class Folder:
         plan = make_plan(workspace, thorough=thorough)
         if plan.is_current:
             return None
-        run = LocalRun(workspace)
+        run = LocalRun(workspace, plan=plan)
         results = [run.result(workspace.by_name[name]) for name in plan.to_calculate]
         for result in results:
             result.check(thorough)

@@ -32,7 +32,7 @@ OnlyStudy = Annotated[
     str | None, typer.Option(metavar="NAME", help="Show all the movements of this study alone.")
 ]
 Dask = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Simulate on this Dask scheduler.")
+    str | None, typer.Option(metavar="ADDRESS", help="Run batches on this Dask scheduler.")
 ]
 Strict = Annotated[bool, typer.Option("--strict", help="Treat warnings as errors.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show logs and tracebacks.")]

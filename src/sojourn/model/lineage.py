@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import inf
-from threading import RLock
+from threading import RLock, get_ident
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -85,17 +86,34 @@ class Recording:
                 )
         return [by_key[key] for key in sorted(by_key)]
 
+    def all_keys(self) -> set[str]:
+        """The keys of `reads`, which are quicker to find."""
+        of_cells = (_cell_reads(cells, used.tobytes()) for cells, used in self.cells.items())
+        return self.keys.union(*of_cells, *(each.all_keys() for each in self.scopes.values()))
+
     def _unscoped_reads(self) -> dict[str, Read]:
         by_key = {key: Read(key) for key in self.keys}
         for cells, used in self.cells.items():
-            for index in np.flatnonzero(used):
-                start, end, lag = (
-                    float(a[index]) for a in (cells.age_from, cells.age_to, cells.lag)
-                )
-                for key in cells.keys[index]:
-                    read = Read(key, start, end, lag, cells.at_entry)
-                    by_key[key] = _spanning(by_key.get(key, read), read)
+            reads = _cell_reads(cells, used.tobytes())
+            again = {
+                key: _spanning(by_key[key], reads[key]) for key in by_key.keys() & reads.keys()
+            }
+            by_key |= reads
+            by_key |= again
         return by_key
+
+
+@lru_cache(maxsize=256)
+def _cell_reads(cells: CellSources, used: bytes) -> dict[str, Read]:
+    """`used` is a mask. Many cases read the same cells and share this, so never change it."""
+    indices = np.flatnonzero(np.frombuffer(used, np.bool_))
+    spans = (each[indices].astype(float) for each in (cells.age_from, cells.age_to, cells.lag))
+    by_key: dict[str, Read] = {}
+    for index, start, end, lag in zip(*(each.tolist() for each in (indices, *spans)), strict=True):
+        for key in cells.keys[index]:
+            read = Read(key, start, end, lag, cells.at_entry)
+            by_key[key] = _spanning(by_key[key], read) if key in by_key else read
+    return by_key
 
 
 def _spanning(old: Read, new: Read) -> Read:
@@ -153,6 +171,10 @@ class Once:
         note(keys)
         return cast(T, outcome)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process does the work again."""
+        return Once, ()
+
 
 _MOST_SHARED_BYTES = 100_000_000
 
@@ -164,13 +186,20 @@ class _Shared(NamedTuple):
     size: int
 
 
-_shared: ContextVar[list[_Shared] | None] = ContextVar("shared", default=None)
+# With the thread that they belong to, since one that is started within it may copy the context.
+_shared: ContextVar[tuple[int, list[_Shared]] | None] = ContextVar("shared", default=None)
+
+
+def _kept_here() -> list[_Shared] | None:
+    thread, kept = _shared.get() or (None, None)
+    return kept if thread == get_ident() else None
 
 
 @contextmanager
 def sharing() -> Iterator[None]:
-    """Within this, and in this thread, `shared` does equal work only once."""
-    token = _shared.set([])
+    """Within this, and in this thread, `shared` does equal work only once. These may be nested."""
+    kept = _kept_here()
+    token = _shared.set((get_ident(), [] if kept is None else kept))
     try:
         yield
     finally:
@@ -182,7 +211,7 @@ def shared(key: object, work: Callable[[], T], size_of: Callable[[T], int]) -> T
 
     Keys are compared, not hashed. Those used longest ago are forgotten first.
     """
-    if (kept := _shared.get()) is None:
+    if (kept := _kept_here()) is None:
         return work()
     place = next((place for place, each in enumerate(kept) if each.key == key), None)
     if place is None:

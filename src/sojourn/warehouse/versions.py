@@ -34,7 +34,7 @@ class NewResult:
     study: str
     kind: str
     cases: Records
-    reads: Records
+    reads: pa.Table
     tables: Mapping[View, pa.Table]
     figures: pa.Table
 

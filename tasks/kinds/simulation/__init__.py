@@ -278,4 +278,5 @@ KIND = Kind(
     idle=idle,
     rows=_rows,
     fewer_rows="Use fewer scenarios, entry_ages, quantiles or cases.",
+    is_parallel=True,
 )

@@ -56,4 +56,5 @@ KIND = Kind(
     idle=idle,
     rows=_rows,
     fewer_rows="Use fewer stresses or cases, or group the policies into model points.",
+    is_parallel=True,
 )

@@ -81,6 +81,9 @@ def _launch(
         say(
             f"Calculating {len(plan.to_calculate)} of {len(plan.fingerprints)} studies.", aside=True
         )
+        for study, cases in plan.cases.items():
+            if cases.stored:
+                say(f"  {study}: {cases}; the others are reused.", aside=True)
         with interruptible(), progress_shown("Running the Prefect flow", bars=not verbose):
             return launch(workspace.resolve(), message, verbose, dask, strict)
     finally:

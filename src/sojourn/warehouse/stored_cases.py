@@ -1,0 +1,45 @@
+"""Stored cases, found by their own fingerprints and read back for a new result."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from sojourn import sql
+from sojourn.model.views import NARROWING, View
+from sojourn.warehouse.connection import Connection, identifier, rows, template
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+class StoredCase(NamedTuple):
+    result_id: int
+    case_no: int
+    grid_sources: list[str]
+    calculated_in_version: int
+
+
+def find_cases(connection: Connection, fingerprints: Sequence[str]) -> dict[str, StoredCase]:
+    """Those that any version holds, by fingerprint. No seal is checked."""
+    found = rows(connection, "stored_cases", fingerprints=list(fingerprints))
+    return {fingerprint: StoredCase(*place) for fingerprint, *place in found}
+
+
+def case_rows(
+    connection: Connection, result_id: int, cases: list[int], view: View
+) -> "pl.DataFrame":
+    """Some cases' rows of a view, in order: `case_no`, its own columns, and those for lineage."""
+    columns = [f"t.{identifier(column.name)}" for column in view.columns]
+    columns += [f"f.{name}" for name in NARROWING]
+    query = template("case_rows", view=identifier(view.name), columns=", ".join(columns))
+    return _frame(connection, query, result_id, cases)
+
+
+def case_reads(connection: Connection, result_id: int, cases: list[int]) -> "pl.DataFrame":
+    """What some cases read."""
+    return _frame(connection, sql.text("queries/case_reads"), result_id, cases)
+
+
+def _frame(connection: Connection, query: str, result_id: int, cases: list[int]) -> "pl.DataFrame":
+    parameters = {"result_id": result_id, "cases": cases}
+    frame: pl.DataFrame = connection.sql(query, params=parameters).pl()
+    return frame
