@@ -50,7 +50,9 @@ def _migrated_copy(path: Path) -> Iterator[Connection]:
     with TemporaryDirectory(prefix="sojourn-") as folder:
         copy = shutil.copyfile(path, Path(folder, FILE_NAME))
         with attached(copy, "READ_WRITE") as connection:
+            connection.begin()  # or each of some thousands of comments would wait for the disk
             migrate(connection, schema_version(connection, path))
+            connection.commit()
         with attached(copy, "READ_ONLY") as connection:
             yield connection
 
