@@ -129,10 +129,11 @@ class Version:
             by_view.setdefault(view, []).append(field)
         return by_view
 
-    def table(self, study: str, view: str) -> "pl.DataFrame":
-        """A study's rows, as users see them in `history`."""
+    def table(self, study: str, view: str, variant: str | None = None) -> "pl.DataFrame":
+        """A study's rows, or those of one of its cases, as users see them in `history`."""
         query = template("study_rows", view=identifier(view), version=self.number)
-        frame: pl.DataFrame = self.connection.sql(query, params={"study": study}).pl()
+        parameters = {"study": study, "variant": variant}
+        frame: pl.DataFrame = self.connection.sql(query, params=parameters).pl()
         return frame
 
     def misleading_views(self) -> list[str]:

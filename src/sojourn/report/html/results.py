@@ -43,6 +43,11 @@ class Results:
             self._tables[view] = self.version.table(self.study, view)
         return self._tables[view]
 
+    def first_case(self, view: str) -> pl.DataFrame:
+        """The rows of the first case that has any, without fetching the others'."""
+        tables = (self.version.table(self.study, view, variant) for variant in self.variants)
+        return next(rows for rows in tables if len(rows))
+
     @property
     def grid_keys(self) -> list[str]:
         """Every key that the grid sets, in any variant."""

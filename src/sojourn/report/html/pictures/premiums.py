@@ -167,7 +167,7 @@ def split(results: Results) -> Iterator[Picture]:
 
 def reserves(results: Results) -> Iterator[Picture]:
     """The net premium reserve by age, for a life that stays in the state in which it entered."""
-    rows = first(results.table("reserves"), "variant")
+    rows = results.first_case("reserves")
     entry = rows.filter(pl.col("age") == pl.col("entry_age"))
     if len(entry):  # the life that enters is the one that will pay, and whose reserve is nil
         entry = entry.sort(pl.col("premium_annuity") == 0, pl.col("reserve").abs())
