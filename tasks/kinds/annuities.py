@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sojourn.actuarial.annuities import present_spells, status_annuities
-from sojourn.actuarial.pricing import Policies, price
+from sojourn.actuarial.policies import Policies
+from sojourn.actuarial.pricing import price
 from sojourn.model.study import Case
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Rows

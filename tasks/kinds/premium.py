@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from math import inf
 
 import numpy as np
+from pydantic import Field
 
 from sojourn.actuarial.equivalence import Values
 from sojourn.actuarial.pricing import Pricing, price
 from sojourn.model.cash_flows import PREMIUM
 from sojourn.model.study import Case
 from sojourn.model.units import Array
+from sojourn.model.unused import Idle
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Picks, Rows, crossed
 from sojourn.tasks.kinds.shared.policies import (
@@ -20,7 +22,7 @@ from sojourn.tasks.kinds.shared.policies import (
     check_policies,
     followed,
     life_columns,
-    policy_groups,
+    priced_together,
     reach_of_payments,
     reserve_durations,
 )
@@ -117,12 +119,23 @@ RESERVES = View(
 )
 
 
-def calculate(case: Case[ReserveSettings]) -> Iterator[Rows]:
-    for policies in policy_groups(case):
-        pricing = price(policies, reserve_durations(case))
+class PremiumSettings(ReserveSettings):
+    reserves: bool = Field(True, description="False leaves them out, as for a rate book.")
+
+
+def calculate(case: Case[PremiumSettings]) -> Iterator[Rows]:
+    durations = reserve_durations(case) if case.settings.reserves else None
+    for policies in priced_together(case):
+        pricing = price(policies, durations)
         yield _premiums(case, pricing)
         yield _parts(case, pricing)
-        yield _reserves(case, pricing)
+        if durations is not None:
+            yield _reserves(case, pricing)
+
+
+def _idle(case: Case[PremiumSettings]) -> Iterator[Idle]:
+    if not case.settings.reserves:
+        yield Idle("reserve_durations", "it is for reserves, which are turned off")
 
 
 def _premiums(case: Case[ReserveSettings], pricing: Pricing) -> Rows:
@@ -163,13 +176,14 @@ def _parts(case: Case[ReserveSettings], pricing: Pricing) -> Rows:
     is_cost = [flow.account != "premium" or flow.per != PREMIUM for flow in by_name.values()]
     signs = np.where(is_cost, [flow.outgo for flow in by_name.values()], 0.0)
     entry_age, which = crossed(pricing.entry_age, len(by_name))
+    last_age = pricing.last_age.repeat(len(by_name))
     return PREMIUM_PARTS, {
         "entry_age": entry_age,
         "cash_flow": Picks(list(by_name), which),
         "account": Picks([flow.account for flow in by_name.values()], which),
         "present_value": values.ravel(),
         "part_of_premium": (signs * values / pricing.at_entry.premium_annuity[:, None]).ravel(),
-        **followed(entry_age, pricing.last_age[0], case.settings.entry_duration),
+        **followed(entry_age, last_age, case.settings.entry_duration),
     }
 
 
@@ -189,15 +203,15 @@ def _reserves(case: Case[ReserveSettings], pricing: Pricing) -> Rows:
     }
 
 
-def _rows(case: Case[ReserveSettings]) -> float:
+def _rows(case: Case[PremiumSettings]) -> float:
     parts = 2 + len(case.product.lump_sums) + len(case.product.cash_flows)
-    reserves = lives_in_force(case)[0] if getattr(case.settings, "reserves", True) else 0.0
+    reserves = lives_in_force(case)[0] if case.settings.reserves else 0.0
     return len(case.settings.entry_ages) * (1 + parts) + reserves
 
 
 KIND = Kind(
     "premium",
-    ReserveSettings,
+    PremiumSettings,
     (PREMIUMS, PREMIUM_PARTS, RESERVES),
     check_policies,
     calculate,
@@ -205,4 +219,5 @@ KIND = Kind(
     reach=reach_of_payments,
     rows=_rows,
     fewer_rows="Use fewer entry_ages, reserve_durations or cases, or set reserves = false.",
+    idle=_idle,
 )

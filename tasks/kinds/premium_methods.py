@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from sojourn.actuarial import traditional
-from sojourn.actuarial.pricing import Policies, price
+from sojourn.actuarial.policies import Policies
+from sojourn.actuarial.pricing import price
 from sojourn.actuarial.rate_checks import check_coverage
 from sojourn.actuarial.traditional import YearlyTable
 from sojourn.model.errors import Problems

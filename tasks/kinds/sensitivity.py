@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from sojourn.actuarial.elasticities import Elasticities, elasticities
-from sojourn.actuarial.pricing import Policies, Pricing, price
+from sojourn.actuarial.policies import Policies
+from sojourn.actuarial.pricing import Pricing, price
 from sojourn.actuarial.rate_checks import check_coverage
 from sojourn.model.cash_flows import ONE, PREMIUM
 from sojourn.model.errors import InputError, Problems, located, suggest

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.actuarial.equivalence import Values, Weights
-from sojourn.actuarial.pricing import Policies, Pricing
+from sojourn.actuarial.policies import Policies
+from sojourn.actuarial.pricing import Pricing
 from sojourn.engines import solver
 from sojourn.engines.contract import Lives
 from sojourn.model.basis import Basis

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.actuarial.equivalence import Linear, Values, Weights, gross_premium
-from sojourn.actuarial.pricing import Policies
+from sojourn.actuarial.policies import Policies
 from sojourn.actuarial.products.compiler import Compiler
 from sojourn.engines import solver
 from sojourn.engines.bands import Slots

@@ -12,98 +12,20 @@ however often they are paid. They are the first year's, and a includes any escal
 reserve is held after the benefit then due, and before the premium.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from sojourn.actuarial.equivalence import Values, Weights, gross_premium, premium_error, share
-from sojourn.actuarial.in_force import InForce, in_force
-from sojourn.actuarial.products.age_costed import compiler_for
-from sojourn.actuarial.products.compiler import Compiler, units
-from sojourn.actuarial.products.statuses import Statuses
+from sojourn.actuarial.in_force import InForce, entry_rows, in_force
+from sojourn.actuarial.policies import Policies
 from sojourn.engines import solver
-from sojourn.engines.contract import Contract, Estimate, Lives
-from sojourn.model.basis import Basis
-from sojourn.model.cash_flows import BENEFIT, PREMIUM, CashFlow
-from sojourn.model.errors import InputError
-from sojourn.model.intensity import Span
-from sojourn.model.interest import Interest
-from sojourn.model.lineage import recording
-from sojourn.model.product import AGE_COSTED, Product, end_age, last_age
-from sojourn.model.schedules import Pattern
-from sojourn.model.units import Array
-
-DEFAULT_TOLERANCE = 1e-4  # relative
-
-
-@dataclass(frozen=True)
-class Policies:
-    """Policies on one product whose futures coincide, so that one backward sweep serves all."""
-
-    basis: Basis
-    product: Product
-    interest: Interest
-    entry_ages: Array  # ascending
-    entry_duration: float = 0.0  # years already spent in the entry state
-    tolerance: float = DEFAULT_TOLERANCE
-    costs_by_year: Pattern | None = None  # an age-costed pattern, if set on other assumptions
-
-    @property
-    def cover_end(self) -> float:
-        """The age at which cover ends, which all the policies share."""
-        return end_age(self.product, float(self.entry_ages[0]))
-
-    @property
-    def span(self) -> Span:
-        """From the youngest entry age to the last at which anything is paid."""
-        first = float(self.entry_ages[0])
-        return Span(first, last_age(self.product, first), self.entry_duration)
-
-    @cached_property
-    def statuses(self) -> Statuses:
-        """The product on the part of the basis that an entrant can reach."""
-        reachable = self.basis.reachable_from(self.product.entry_state)
-        return Statuses.of(self.product, self.basis.leaving(reachable))
-
-    @cached_property
-    def compiler(self) -> Compiler:
-        if self.costs_by_year:
-            return Compiler(self.statuses, self.cover_end, self.costs_by_year)
-        return compiler_for(self.statuses, self.interest, self.span, self.cover_end, self.tolerance)
-
-    @cached_property
-    def units(self) -> dict[str, float]:
-        """The size of each `per` but the premium. One that enters in claim is paid `benefit`."""
-        level = self.compiler.benefit_in_payment(self.product.entry_state, 0.0, self.entry_duration)
-        return units(self.product) | {BENEFIT: self.product.benefit / level}
-
-    def paid(self, flows: Sequence[CashFlow]) -> list[CashFlow]:
-        """Those of `flows` that are not for a unit of 0."""
-        for flow in flows:
-            if flow.per != PREMIUM and flow.per not in self.units:
-                raise InputError(
-                    f'the cash flow "{flow.name}" is per "{flow.per}", but this study has no '
-                    "policy file to give that. Set default in that cash flow."
-                )
-        return [flow for flow in flows if flow.per == PREMIUM or self.units[flow.per]]
-
-    def contract(self, flows: Sequence[CashFlow]) -> Contract:
-        """These flows, on the calendar of the youngest entrant."""
-        return Contract.of(self.span, flows, self.interest, self.statuses.sick_states)
-
-    def entrants(self) -> Lives:
-        """Each policy's life at its own entry."""
-        state = np.full(len(self.entry_ages), self.basis.states.index(self.product.entry_state))
-        return Lives(state, self.entry_ages, np.full(len(state), self.entry_duration))
-
-    def rebasing(self, contract: Contract) -> Array:
-        """By policy and flow: the factor that restarts growth at the policy's own entry."""
-        years = np.rint(self.entry_ages - self.entry_ages[0])[:, None]
-        growth = [(1 + f.by_policy_time.growth) * (1 + f.by_onset.growth) for f in contract.flows]
-        return np.asarray(1 / np.array(growth) ** years)
+from sojourn.engines.cohorts.entrants import PolicyLives
+from sojourn.engines.contract import Estimate
+from sojourn.model.cash_flows import CashFlow
+from sojourn.model.units import Array, Mask
 
 
 @dataclass(frozen=True)
@@ -121,7 +43,8 @@ class Pricing:
     states: tuple[str, ...]  # the basis's, and then any that the product adds
     rows: InForce
     in_force: Values  # for each row
-    reserve_error: Array  # absolute
+    reserve_error: Array  # absolute: from the policy's `relative_error`
+    own_error: Array  # relative: of each row's reserves alone, and at entry of the premiums too
 
     @property
     def net_premium(self) -> Array:
@@ -149,59 +72,85 @@ def _balance(outgo: Array, income: Array) -> Array:
     return np.where(np.abs(outgo - income) <= 1e-15 * outgo, 0.0, outgo - income)
 
 
-def shared_calendars(
-    basis: Basis, product: Product, interest: Interest, entry_ages: Sequence[float]
-) -> list[Array]:
-    """Groups of entry ages whose futures coincide, so that one backward sweep serves each group.
-
-    They must share an end age, anniversaries and payment dates. Nothing may depend on the time
-    since entry, but for steady growth.
-    """
-    ages = sorted(entry_ages)
-    is_by_time = product.term is not None or basis.depends_on_time or not interest.is_flat
-    if len(ages) == 1 or is_by_time or not _are_ageless(basis, product):
-        return [np.array([age]) for age in ages]
-    groups = defaultdict(list)
-    for age in ages:
-        groups[round(age % 1, 10)].append(age)
-    return [np.array(ages) for ages in groups.values()]
-
-
-def _are_ageless(basis: Basis, product: Product) -> bool:
-    """Whether entrants whole years apart have the same flows at each age, but for their growth."""
-    with recording():  # no figure depends on how the ages are grouped
-        flows = Compiler.unlinked(product, basis).all_flows()
-    return product.premium_pattern != AGE_COSTED and all(flow.is_ageless for flow in flows)
-
-
-def price(policies: Policies, durations: Sequence[float] = ()) -> Pricing:
+def price(policies: Policies, durations: Sequence[float] | None = ()) -> Pricing:
     """Premiums, and reserves at each anniversary, within the policies' tolerance.
 
-    Where duration matters, a state has a reserve at each of `durations`, in years. Raises
-    `InputError` if the tolerance cannot be met, or if no positive premium meets the costs.
+    Where duration matters, a state has a reserve at each of `durations`, in years. If that is None,
+    there are no reserves but that at entry. Raises `InputError` if the tolerance cannot be met, or
+    if no positive premium meets the costs.
     """
+    rows, together = _rows(policies, durations), policies.together()
+    pricer = _Pricer(policies, together.contract.flows, rows)
+    by_row = Estimate(*np.zeros((2, len(rows.policy), len(pricer.flows))))
+    is_left = np.ones(len(policies.entry_ages), np.bool_)
+    basis, calendars = policies.statuses.basis, policies.calendars
+    if solver.suits_cohorts(basis, together, len(calendars), policies.tolerance):
+        lives = PolicyLives(rows.lives, rows.policy, rows.life)
+        by_row, is_rough = solver.cohort_values(basis, together, lives, pricer.are_too_rough)
+        if not is_rough.any():
+            return pricer.latest
+        is_left = np.isin(np.arange(len(is_left)), rows.policy[is_rough])
+    for calendar in calendars:
+        if len(own := calendar[is_left[calendar]]):
+            own_rows = np.flatnonzero(np.isin(rows.policy, own))
+            own_pricer = _Pricer(policies.take(own), pricer.flows, rows.take(own_rows))
+            estimate = own_pricer.on_one_calendar()
+            if len(own) == len(is_left):
+                return own_pricer.latest
+            by_row.value[own_rows], by_row.error[own_rows] = estimate
+    return pricer.priced(by_row)
+
+
+def _rows(policies: Policies, durations: Sequence[float] | None) -> InForce:
     basis, entry_state = policies.statuses.basis, policies.product.entry_state
-    contract = policies.contract(policies.paid(policies.compiler.all_flows()))
+    if durations is None:
+        return entry_rows(policies.entrants())
     by_duration = {move.source for move in basis.transitions if move.depends_on_duration}
     clocked = {
         state for state in basis.states if by_duration.intersection(basis.on_clock_of(state))
     }
-    clocked |= contract.spell
-    rows = in_force(basis, contract.span, entry_state, policies.entry_ages, clocked, durations)
-    discount = contract.discount(rows.lives.age)[:, None]
-    rebasing = policies.rebasing(contract)[rows.policy]
-    on_issue = [flow.on_issue for flow in contract.flows]
-    priced: list[Pricing] = []
+    clocked |= policies.contract(policies.flows).spell
+    return in_force(basis, policies.spans, entry_state, clocked, durations)
 
-    def error_of(estimate: Estimate) -> float:
-        value, error = ((part / discount)[rows.life] * rebasing for part in estimate)
-        value[rows.is_entry] += on_issue
-        priced.append(_pricing(policies, contract.flows, rows, Estimate(value, error)))
-        return float(priced[-1].relative_error.max())
 
-    estimates = solver.present_values(basis, contract, rows.lives)
-    solver.first_within(policies.tolerance, estimates, error_of)
-    return priced[-1]
+@dataclass
+class _Pricer:
+    """Turns estimates, by row and flow and valued at each policy's entry, into pricings."""
+
+    policies: Policies
+    flows: tuple[CashFlow, ...]
+    rows: InForce
+    latest: Pricing = field(init=False)
+
+    @cached_property
+    def _discount(self) -> Array:
+        times = self.rows.by_row.age - self.policies.entry_ages[self.rows.policy]
+        return self.policies.interest.discount(times)[:, None]
+
+    def priced(self, by_row: Estimate) -> Pricing:
+        value, error = (part / self._discount for part in by_row)
+        value[self.rows.is_entry] += [flow.on_issue for flow in self.flows]
+        self.latest = _pricing(self.policies, self.flows, self.rows, Estimate(value, error))
+        return self.latest
+
+    def are_too_rough(self, by_row: Estimate) -> Mask:
+        """By row. In a policy that misses the tolerance, only rows well within it are trusted."""
+        pricing, tolerance = self.priced(by_row), self.policies.tolerance
+        is_met = (pricing.relative_error <= tolerance)[self.rows.policy]
+        return np.asarray(~(is_met | (pricing.own_error <= tolerance / 2)))
+
+    def on_one_calendar(self) -> Estimate:
+        """The first that is accurate enough, for policies that one backward sweep serves."""
+        policies, rows = self.policies, self.rows
+        contract = policies.contract(policies.flows)
+        rebasing = policies.rebasing(contract) / contract.discount(policies.entry_ages)[:, None]
+        estimates = (
+            Estimate(*(part[rows.life] * rebasing[rows.policy] for part in estimate))
+            for estimate in solver.present_values(policies.statuses.basis, contract, rows.lives)
+        )
+        return solver.first_within(
+            policies.tolerance, estimates, lambda each: self.priced(each).relative_error.max()
+        )
 
 
 def _pricing(
@@ -221,14 +170,16 @@ def _pricing(
     # A reserve is a difference, so it is judged against its parts and a year's benefit.
     size = np.abs(value) @ fixed + premium * (np.abs(value) @ per_premium)
     size += policies.product.benefit
+    own_error = share(reserve_error, size)
+    own_error[entry] = np.maximum(own_error[entry], gross_error)
     # Two solutions can agree on one figure by chance, but not on all of a policy's reserves too.
     starts = rows.policy.searchsorted(np.arange(len(entry)))
-    worst = np.maximum(gross_error, np.maximum.reduceat(share(reserve_error, size), starts))
+    worst = np.maximum.reduceat(own_error, starts)
     future = weights.at(premium, value)
     return Pricing(
         entry_age=policies.entry_ages,
-        end_age=np.full(len(entry), policies.cover_end),
-        last_age=np.full(len(entry), policies.span.end_age),
+        end_age=policies.cover_ends,
+        last_age=policies.last_ages,
         gross_premium=gross,
         at_entry=future.take(entry),
         flows=flows,
@@ -238,4 +189,5 @@ def _pricing(
         rows=rows,
         in_force=future,
         reserve_error=worst[rows.policy] * size,
+        own_error=own_error,
     )

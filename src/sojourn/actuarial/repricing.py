@@ -18,7 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.actuarial.pricing import Policies, price
+from sojourn.actuarial.policies import Policies
+from sojourn.actuarial.pricing import price
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
 from sojourn.model.units import Array

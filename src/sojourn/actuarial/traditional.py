@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.actuarial.annuities import SpellAnnuities, spell_annuities
-from sojourn.actuarial.pricing import Policies
+from sojourn.actuarial.policies import Policies
 from sojourn.actuarial.products.statuses import Statuses
 from sojourn.engines import solver
 from sojourn.engines.contract import Contract, Lives

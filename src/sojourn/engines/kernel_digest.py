@@ -153,7 +153,7 @@ def _describe(value: Any, kernels: list[Kernel]) -> str:
     if isinstance(value, tuple):
         parts = ", ".join(_describe(part, kernels) for part in value)
         return f"{_describe(type(value), kernels)}({parts})"
-    if isinstance(value, frozenset):  # Python's constant for `x in {1, 2}`
+    if isinstance(value, set | frozenset):  # as in `x in {1, 2}`, or among the options
         return f"frozenset{sorted(_describe(part, kernels) for part in value)}"
     if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
         layout = type(value).__name__, value.dtype.descr, value.shape, value.strides

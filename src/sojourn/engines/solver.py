@@ -3,7 +3,8 @@
 The Markov engine serves if no rate and no flow depends on duration, and the renewal engine if a
 rate does. If only flows do, or one varies smoothly with time, the renewal engine is the quicker on
 a few states that lives seldom go round, and the Markov engine's `spells` on any others. A flow that
-depends on its spell's onset, or grows with its duration, always needs the renewal engine.
+depends on its spell's onset, or grows with its duration, always needs the renewal engine. Both take
+one calendar of payment dates at a time, so policies with many calendars go to `cohorts` first.
 
 A flow's value includes its `amount`, and is for 1 of its `per`.
 
@@ -15,12 +16,14 @@ The renewal engine is imported only when it is needed, because it imports Numba.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from math import inf
 
 import numpy as np
 
 from sojourn.engines.bands import Slots
+from sojourn.engines.cohorts.entrants import Entrants, PolicyLives
 from sojourn.engines.contract import Contract, Estimate, Lives
 from sojourn.engines.markov import equations, spell_gradients, spell_projections, spells
 from sojourn.engines.markov.gradients import markov_gradients
@@ -31,7 +34,7 @@ from sojourn.model.cash_flows import AtTimes, CashFlow, Trigger
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Span
 from sojourn.model.interest import Interest
-from sojourn.model.units import Array, cut, position
+from sojourn.model.units import Array, Mask, cut, position
 
 NO_INTEREST = Interest.flat(0.0)
 
@@ -44,6 +47,8 @@ _FEW_STATES_BY_PERIOD = 4  # the same, where amounts are wanted year by year
 _FEW_IN_SPELL = 4
 _FEW_ROUND_TRIPS = 4.0  # a year
 _MOST_ROUND_TRIPS = 52.0  # up to these, the renewal engine takes over where the other gives up
+_FEW_CALENDARS = 2  # up to these, only instalments make one at a time the slower way
+_LEAST_FOR_COHORTS = 1e-6  # tolerance: jagged values make that engine slow to reach a finer one
 
 
 def first_within(
@@ -68,13 +73,17 @@ def first_within(
     )
 
 
+def _from_levels(coarse: Array, fine: Array) -> Estimate:
+    """A level's answer, with three times its change from the one before as its error."""
+    return Estimate(fine, 3 * np.abs(fine - coarse) + _ROUNDING * np.abs(fine))
+
+
 def _by_level(solve: Callable[[int], Array]) -> Iterator[Estimate]:
-    """Each level's answer, with three times its change from the one before as its error."""
     try:
         coarse = solve(0)
         for level in range(1, LEVELS):
             fine = solve(level)
-            yield Estimate(fine, 3 * np.abs(fine - coarse) + _ROUNDING * np.abs(fine))
+            yield _from_levels(coarse, fine)
             coarse = fine
     except TooFine:
         return
@@ -151,6 +160,40 @@ def _present_values(basis: Basis, contract: Contract, lives: Lives) -> Iterator[
         solve = partial(spells.present_values, basis, contract, lives)
         return _by_spells(solve, by_renewal, basis, contract, lives)
     return by_renewal()
+
+
+def suits_cohorts(basis: Basis, entrants: Entrants, calendars: int, tolerance: float) -> bool:
+    """Whether that engine is likely to be quicker than solving so many calendars one by one."""
+    contract = entrants.contract
+    if tolerance < _LEAST_FOR_COHORTS:
+        return False
+    if calendars > _FEW_CALENDARS:
+        return True
+    has_instalments = any(1 < flow.timing.frequency < inf for flow in contract.flows)
+    relevant = _without_irrelevant_moves(basis, contract)
+    return has_instalments and not equations.can_value(relevant, contract)
+
+
+def cohort_values(
+    basis: Basis, entrants: Entrants, rows: PolicyLives, are_too_rough: Callable[[Estimate], Mask]
+) -> tuple[Estimate, Mask]:
+    """By row and flow: V as in `present_values`, but discounted to the row's own policy's entry.
+
+    Each row is refined until it is no longer too rough. Also gives the rows for which that could
+    not be done.
+    """
+    from sojourn.engines.cohorts.levels import by_level
+
+    units = UnitFlows.of(entrants.contract)
+    relevant = _without_irrelevant_moves(basis, units.contract)
+    is_rough = np.ones(len(rows.policy), np.bool_)
+    estimate = Estimate(*np.zeros((2, len(rows.policy), len(units.columns))))
+    entrants = replace(entrants, contract=units.contract)
+    for coarse, fine in by_level(relevant, entrants, rows, is_rough):
+        value, error = _from_levels(coarse, fine)
+        estimate = units.by_flow(Estimate(_floored(units.contract, value), error))
+        is_rough[:] = are_too_rough(estimate)
+    return estimate, is_rough
 
 
 def gradients(basis: Basis, contract: Contract, lives: Lives, slots: Slots) -> Iterator[Estimate]:

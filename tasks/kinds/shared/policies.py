@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from sojourn.actuarial.claim_terms import check_claim_terms
-from sojourn.actuarial.pricing import DEFAULT_TOLERANCE, Policies, Pricing, shared_calendars
+from sojourn.actuarial.policies import DEFAULT_TOLERANCE, Policies, whole_years_apart
+from sojourn.actuarial.pricing import Pricing
 from sojourn.actuarial.rate_checks import check_coverage, check_each_entrant, check_rates_once
 from sojourn.model.basis import Basis
 from sojourn.model.calendar_time import StartDate
@@ -86,10 +87,17 @@ def reach_of_payments(case: Case[C]) -> Reach:
     return reach_of_lives(case)._replace(basis=before_last_payment(case))
 
 
-def policy_groups(case: Case[P]) -> Iterator[Policies]:
+def priced_together(case: Case[P]) -> Iterator[Policies]:
+    """The largest groups that `price` takes."""
     basis, product, interest, settings = case.basis, case.product, case.interest, case.settings
-    for ages in shared_calendars(basis, product, interest, settings.entry_ages):
+    for ages in whole_years_apart(product, settings.entry_ages):
         yield Policies(basis, product, interest, ages, settings.entry_duration, settings.tolerance)
+
+
+def policy_groups(case: Case[P]) -> Iterator[Policies]:
+    """Groups that share a calendar, and so a contract."""
+    for policies in priced_together(case):
+        yield from map(policies.take, policies.calendars)
 
 
 def reserve_durations(case: Case[ReserveSettings]) -> list[float]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from sojourn.actuarial.pricing import Policies
+from sojourn.actuarial.policies import Policies
 from sojourn.engines.contract import Contract, Estimate
 from sojourn.engines.simulation import estimates
 from sojourn.engines.simulation.assets import Assets, accumulate

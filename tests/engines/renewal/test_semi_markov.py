@@ -11,7 +11,7 @@ from scipy.integrate import quad
 
 from oracles.spells import Chain, on_a_lattice
 from sojourn import InputError
-from sojourn.actuarial.pricing import Policies
+from sojourn.actuarial.policies import Policies
 from sojourn.engines.contract import Lives
 from sojourn.engines.renewal import blocks, sweeps
 from sojourn.engines.resolution import Resolution

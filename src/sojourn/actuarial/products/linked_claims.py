@@ -7,16 +7,13 @@ one. The copies have the rates of the states that they stand for, so the chances
 """
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf
-
-import numpy as np
 
 from sojourn.engines.one_clock import check_one_clock
 from sojourn.model.basis import Basis, Transition
+from sojourn.model.between_durations import BetweenDurations
 from sojourn.model.errors import InputError
-from sojourn.model.intensity import Axis, Intensity, Margin, Parameter, Points, Span
-from sojourn.model.units import Array
 
 
 def linked(state: str) -> str:
@@ -27,37 +24,6 @@ def linked(state: str) -> str:
 def after_a_claim(state: str) -> str:
     """The name of any other state, for a life whose last spell was a paid claim."""
     return f"{state} (after a claim)"
-
-
-@dataclass(frozen=True)
-class BetweenDurations:
-    """An intensity that acts only from one duration until another."""
-
-    base: Intensity
-    after: float = -inf
-    until: float = inf
-
-    @property
-    def variables(self) -> frozenset[str]:
-        return self.base.variables | {"duration"}
-
-    @property
-    def keys(self) -> frozenset[str]:
-        return self.base.keys
-
-    def __call__(self, at: Points) -> Array:
-        acts = (at.duration >= self.after) & (at.duration < self.until)
-        return np.where(acts, self.base(at), 0.0)
-
-    def breaks(self, axis: Axis, span: Span) -> Array:
-        edges = [self.after, self.until] if axis == "duration" else []
-        return span.within(axis, edges, self.base.breaks(axis, span))
-
-    def curves(self) -> list[Margin]:
-        return self.base.curves()
-
-    def with_parameter(self, name: str, parameter: Parameter) -> "BetweenDurations":
-        return replace(self, base=self.base.with_parameter(name, parameter))
 
 
 def with_linked_claims(

@@ -22,7 +22,7 @@ class StayPieces(NamedTuple):
     end: Array
 
 
-class _Limits(NamedTuple):
+class PieceLimits(NamedTuple):
     """What bounds the length of a piece: see `Resolution`. All but `growth` are in years."""
 
     first_piece: float
@@ -38,7 +38,7 @@ def cut_stays(mesh: Mesh, block: Block, span: Span, age: Array, duration: Array)
     """
     steps = mesh.resolution
     first = steps.first_piece if block.exits.depends_on_duration else np.inf
-    limits = _Limits(first, steps.growth, steps.longest_piece, steps.hazard / block.pace)
+    limits = PieceLimits(first, steps.growth, steps.longest_piece, steps.hazard / block.pace)
     breaks = block.stay_breaks(span, age, duration)
     capacity = _USUAL_PIECES * len(age)
     while True:
@@ -61,7 +61,7 @@ def _cut(
     ages: Array,
     durations: Array,
     breaks: Array,
-    limits: _Limits,
+    limits: PieceLimits,
     room: StayPieces,
 ) -> int:
     """Fill in as many pieces as there is room for, and return how many there are in all.

@@ -1,0 +1,124 @@
+"""Where the year is cut, and how finely at each level."""
+
+import numpy as np
+
+from sojourn.engines.cohorts.entrants import Entrants, Unsuited
+from sojourn.engines.cohorts.year import Year, phases
+from sojourn.engines.contract import is_paid_on_dates
+from sojourn.engines.renewal.blocks import Block, Layout
+from sojourn.engines.renewal.curves import crossings
+from sojourn.engines.resolution import Resolution
+from sojourn.model.intensity import Points, Span
+from sojourn.model.units import Array, Indices, cut
+
+_MOST_CELLS = 60  # in a year
+_MOST_HELPFUL = 12
+LEVELS = 7
+_HAZARD = 2.0  # the most, across a cell, in a state without a clock
+
+
+def has_clock(block: Block, entrants: Entrants) -> bool:
+    """Whether a life's future in it depends on more than its age."""
+    flows = (flow for flow in entrants.contract.flows if not flow.states.isdisjoint(block.names))
+    is_clocked = block.exits.depends_on_duration or any(flow.is_clocked for flow in flows)
+    return is_clocked or len(block.names) > 1
+
+
+def age_jumps(block: Block, entrants: Entrants) -> Array:
+    """The policy times, of some policy, at which a rate jumps or kinks in age or in time."""
+    first = entrants.entry_ages[0]
+    others = (block.exits.breaks("age", span) for span in _other_spans(block, entrants))
+    return np.asarray(np.concatenate([block.age_breaks, *others]) - first)
+
+
+def _other_spans(block: Block, entrants: Entrants) -> list[Span]:
+    """The layout has the breaks of the youngest. With these, every age is searched."""
+    if not block.exits.depends_on_time:
+        return [] if entrants.span == entrants.span_of(0) else [entrants.span]
+    # A break may also move with the entry age, which the next entrant or the last would show.
+    count = len(entrants.entry_ages)
+    chosen, reached = {min(1, count - 1), count - 1}, entrants.end_ages[0]
+    for policy in range(1, count - 1):
+        if entrants.entry_ages[policy + 1] > reached:
+            chosen.add(policy)
+            reached = entrants.end_ages[policy]
+    return [entrants.span_of(policy) for policy in sorted(chosen - {0})]
+
+
+def fixed_edges(layout: Layout, entrants: Entrants, jumps: list[Array]) -> Array:
+    """The phases at which a rate, or the size of a flow, jumps for any of the policies."""
+    first, times = entrants.entry_ages[0], [entrants.terms, *jumps]
+    for block in layout.blocks:
+        if block.exits.depends_on_duration:
+            _check_no_jump_on_curves(block, entrants.span_of(0))
+            spans = [entrants.span_of(0), *_other_spans(block, entrants)]
+            times += [block.exits.breaks("onset_age", span) - first for span in spans]
+    flows = entrants.contract.flows
+    schedules = {flow.by_policy_time for flow in flows if not is_paid_on_dates(flow)}
+    for schedule in schedules | {flow.by_onset for flow in flows}:
+        if not schedule.is_level:
+            policies = range(len(entrants.terms) if schedule.pattern else 1)
+            times += [schedule.breaks(entrants.span_of(policy)) - first for policy in policies]
+            # The youngest may be followed for too short a time to meet these.
+            ends = schedule.start, schedule.stop, schedule.end_age - first, -schedule.lag
+            times.append(np.extract(np.isfinite(ends), ends))
+    return phases(*times)
+
+
+def _check_no_jump_on_curves(block: Block, span: Span) -> None:
+    """Paths are the same in every year, so they follow no curve. A kink on one costs little."""
+    if not block.curves:
+        return
+    onset = np.linspace(span.entry_age, span.end_age, 17)[:-1]
+    durations = crossings(block.curves, span, onset, np.zeros(len(onset)), bisections=24)
+    stay, which = np.nonzero(np.isfinite(durations))
+    either_side = durations[stay, which] * np.array([[1 - 1e-6], [1 + 1e-6]])
+    at = Points.in_stays(onset[stay], either_side, span.entry_age)
+    for move in block.exits.transitions:
+        before, after = move.rate(at)
+        if (np.abs(after - before) > 1e-4 * (1 + before)).any():
+            raise Unsuited
+
+
+def helpful_edges(
+    blocks: list[Block], entrants: Entrants, state: Indices, duration: Array
+) -> Array:
+    """Phases at which a finer year should have edges too; or none, if there are many.
+
+    Lives that are valued in these states and at these durations meet jumps in their rates there.
+    """
+    times = []
+    for block in blocks:
+        jumps = block.exits.breaks("duration", entrants.span_of(0))
+        ahead = jumps - duration[np.isin(state, block.states), None]
+        times.append(ahead[(ahead > 0) & (ahead < 2)])
+    edges = phases(*times)
+    return edges if len(edges) <= _MOST_HELPFUL else phases()
+
+
+def year_at(level: int, edges: Array, helpful: Array, pace: float, by_age: bool) -> Year:
+    """The year of a level. `pace` is the highest exit rate of a state that has no clock.
+
+    Level 1 has more points in each cell than level 0. Each later level halves every cell, and
+    grades the first, since that is where the lives that are valued start. The number of points
+    changes each time: a cell that stayed as it was would leave its error out of the estimate.
+
+    With `by_age`, a stay's rates jump at edges. That error falls only in proportion to the spacing
+    of the points, so the first two levels must lie further apart to show it.
+    """
+    halvings = max(level - 1, 0)
+    parts = np.ceil(np.diff(edges) * pace / _HAZARD - 0.01).clip(1) * 2**halvings
+    if parts.sum() > _MOST_CELLS:
+        raise Unsuited
+    before = np.append(0.0, parts.cumsum())
+    even = np.interp(np.arange(before[-1] + 1), before, edges)
+    if level < 2:
+        return Year(even, 6 if level else 4 if by_age else 5)
+    added = np.append(even, even[1] / 3.0 ** np.arange(halvings))
+    is_apart = np.abs(added[:, None] - helpful[1:-1]).min(axis=1, initial=1.0) > even[1] / 8
+    return Year(cut(0.0, 1.0, edges, helpful, added[is_apart]), 5 - level % 2)
+
+
+def steps_at(level: int) -> Resolution:
+    """The limits on the lengths of a stay's pieces."""
+    return Resolution.at(min(level, 4))
