@@ -131,7 +131,7 @@ def onto_nodes(
 
 @inlined
 def _date(dates: YearlyDates, index: int) -> float:
-    """Its time, nudged to the side on which it is due. YearlyDates are counted on from year to year."""
+    """Its time, nudged to the side on which it is due. Dates are counted on from year to year."""
     count = len(dates.phases)
     nudge = 2 * INSTANT if dates.in_advance[index % count] else -2 * INSTANT
     return float(index // count + dates.phases[index % count] + nudge)
