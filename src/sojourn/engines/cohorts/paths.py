@@ -93,7 +93,10 @@ def _graded(fixed: Array, before: float, breaks: Array, limits: PieceLimits) -> 
                 steady_since, passed = max(breaks[passed], before), passed + 1
             # Few stays outlast several safe lengths, so pieces may then grow.
             by_hazard = max(limits.safe_lengths[band], (duration - steady_since) / 3)
-            allowed = min(max(limits.first_piece, limits.growth * duration), by_hazard)
+            # Only the first piece can follow √z, so those after a very short one must grow from it.
+            is_early = duration > 0 and limits.first_piece < np.inf
+            shortest = min(limits.first_piece, 8 * duration) if is_early else limits.first_piece
+            allowed = min(max(shortest, limits.growth * duration), by_hazard)
             left = target - cuts[-1]
             cuts.append(target if left <= 1.2 * allowed else cuts[-1] + min(allowed, left / 2))
     graded = np.empty(len(cuts))
