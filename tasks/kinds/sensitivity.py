@@ -11,6 +11,7 @@ from sojourn.actuarial.elasticities import Elasticities, elasticities
 from sojourn.actuarial.policies import Policies
 from sojourn.actuarial.pricing import Pricing, price
 from sojourn.actuarial.rate_checks import check_coverage
+from sojourn.actuarial.repricing import Repricing, with_pattern_held
 from sojourn.model.cash_flows import ONE, PREMIUM
 from sojourn.model.errors import InputError, Problems, located, suggest
 from sojourn.model.lineage import recording
@@ -26,6 +27,7 @@ from sojourn.tasks.kinds.shared.policies import (
     check_policies,
     followed,
     policy_groups,
+    priced_together,
     reach_of_payments,
 )
 from sojourn.tasks.kinds.shared.product_terms import flows_of, idle_costs
@@ -38,6 +40,7 @@ from sojourn.tasks.kinds.shared.repriced_elasticities import (
     idle_repriced,
     repriced_assumptions,
     repriced_rows,
+    slope_columns,
 )
 from sojourn.tasks.kinds.shared.sizes import elasticity_rows
 
@@ -60,6 +63,7 @@ class SensitivityShock(AgeRange):
 
 class SensitivitySettings(RepricedSettings):
     shocks: list[SensitivityShock] = Field([], description="Changes to price, each alone.")
+    band_elasticities: bool = Field(True, description="Whether to give them band by band too.")
     band_years: float = Field(5.0, ge=0.25, description="For an intensity that has no table.")
 
 
@@ -203,14 +207,30 @@ def _wants_gross(case: Case[SensitivitySettings]) -> bool:
 
 def calculate(case: Case[SensitivitySettings]) -> Iterator[Rows]:
     settings, with_gross = case.settings, _wants_gross(case)
-    for policies in policy_groups(case):
-        if settings.elasticities:
+    groups = list(priced_together(case))
+    repricings = list(map(Repricing, groups))
+    if settings.elasticities and settings.band_elasticities:
+        for policies in policy_groups(case):
             measured = elasticities(policies, settings.band_years, with_gross)
             yield _by_assumption(policies, measured)
             yield _by_band(policies, measured)
-        if settings.shocks:
-            yield from _under_shocks(policies, list(_shocks(settings)))
-    yield from repriced_rows(case)
+    elif settings.elasticities:
+        names = [*(move.name for move in case.basis.transitions), "interest"]
+        yield from (_as_a_whole(each, name, with_gross) for each in repricings for name in names)
+    for policies in groups if settings.shocks else ():
+        yield from _under_shocks(policies, list(_shocks(settings)))
+    yield from repriced_rows(case, repricings)
+
+
+def _as_a_whole(repricing: Repricing, assumption: str, with_gross: bool) -> Rows:
+    """The elasticities to a transition or to interest, from pricing all the entry ages again."""
+
+    def scaled(policies: Policies, scale: float) -> Policies:
+        return _shocked(policies, NamedShock("", assumption, Shock(scale, 0.0)))[0]
+
+    with located(assumption):
+        slopes = repricing.slopes(scaled)
+    return SENSITIVITIES, slope_columns(repricing.policies, assumption, slopes, with_gross)
 
 
 def _stacked(measured: Elasticities) -> Array:
@@ -266,8 +286,7 @@ def _by_band(policies: Policies, measured: Elasticities) -> Rows:
 
 def _under_shocks(policies: Policies, shocks: list[NamedShock]) -> Iterator[Rows]:
     base = price(policies)
-    # As in the elasticities, a shock moves the level of age-costed premiums and not their pattern.
-    policies = replace(policies, costs_by_year=policies.compiler.costs_by_year)
+    policies = with_pattern_held(policies)
     yield _shocked_premiums(policies, base, base, "none", None)
     for named in shocks:
         with located(f"shock {named.label}"):
@@ -302,8 +321,10 @@ def _idle(case: Case[SensitivitySettings]) -> Iterator[Idle]:
     settings, reach = case.settings, reach_of_payments(case)
     reprices = bool(repriced_assumptions(case))
     if not settings.elasticities:
-        for key in ("band_years",) if reprices else ("band_years", "gross_elasticities"):
+        for key in ["band_elasticities", "band_years"] + ["gross_elasticities"] * (not reprices):
             yield Idle(key, "it is for elasticities, which are turned off")
+    elif not settings.band_elasticities:
+        yield Idle("band_years", "it is for band_elasticities, which are turned off")
     yield from idle_repriced(case)
     reprices_gross = reprices and settings.gross_elasticities is not False
     if not (settings.shocks or reprices_gross or _wants_gross(case)):
@@ -322,7 +343,10 @@ def _rows(case: Case[SensitivitySettings]) -> float:
     )
     rows = float(len(settings.entry_ages) * (shocks + 1)) if shocks else 0.0
     rows += len(settings.entry_ages) * len(list(asked_for(case)))
-    return rows + (elasticity_rows(case, settings.band_years) if settings.elasticities else 0.0)
+    if settings.elasticities and settings.band_elasticities:
+        return rows + elasticity_rows(case, settings.band_years)
+    wholes = len(case.basis.transitions) + 1 if settings.elasticities else 0
+    return rows + len(settings.entry_ages) * wholes
 
 
 KIND = Kind(

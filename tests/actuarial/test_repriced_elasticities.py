@@ -7,6 +7,7 @@ import pytest
 
 from oracles.products import Policy
 from sojourn import InputError
+from sojourn.actuarial import repricing
 from support import WEEK, planned
 from support.products import COMMISSION, EXPENSES, INTEREST, MONTH, product_keys
 
@@ -96,10 +97,11 @@ def test_a_premium_that_jumps_has_no_elasticity(folder, test):
     assert elasticities(folder) == {"k": None}
 
 
-def test_a_parameter_that_can_only_fall(folder):
+@pytest.mark.parametrize("ages", [[30], [30, 31, 32]])
+def test_a_parameter_that_can_only_fall(folder, ages):
     assurance(folder, 0.01)
     folder.basis({"healthy->dead": "0.01 * s", "healthy->lapsed": "1 - s"}, parameters={"s": 1})
-    row = rows(folder)["s"]
+    row = rows(folder, entry_ages=ages)["s"]
     assert (row["elasticity"], row["kink"]) == (pytest.approx(1, abs=1e-5), None)
 
 
@@ -179,6 +181,58 @@ def test_claims_whose_recoveries_are_a_total_less_deaths(folder):
     assert_match(folder.product(**{"end_age": None} | keys), premiums, values)
 
 
+SELECT = {
+    "healthy->sick": "0.3 * {heavy} * where(time < 1, 0.6, 1)",
+    "sick->healthy": "(0.4 + 2 * exp(-duration / {k})) / {heavy}",
+    "healthy->lapsed": "where(time < 2, 0.15, 0.08)",
+    "sick->dead": "0.08",
+}
+SELECT_VALUES = {"heavy": 1.3, "k": 0.625}
+SELECT_STUDY = {"interest": INTEREST, "entry_ages": [38, 39, 40]}
+
+
+@pytest.fixture
+def monthly(folder, monkeypatch):
+    """Entry ages that share no calendar. The engine that takes one at a time is put out of use."""
+    monkeypatch.setattr(repricing, "levels_on_one_calendar", None)
+    keys = product_keys({}, payments=12, expenses=EXPENSES)
+    written(folder, SELECT, SELECT_VALUES, ["heavy"], inception="sickness")
+    return folder.product(**{"end_age": None} | keys), keys
+
+
+@pytest.mark.slow
+def test_entry_ages_with_their_own_calendars_are_repriced_together(monthly):
+    folder, keys = monthly
+
+    def premium(**given):
+        own = {move: rate.format(**given) for move, rate in SELECT.items()}
+        return Policy(keys, own, 40, INTEREST, rate_times=(1, 2)).gross_premium
+
+    found = rows(folder, **SELECT_STUDY) | rows(folder, "table_sensitivities", **SELECT_STUDY)
+    for name, row in found.items():
+        expected = slope(premium, SELECT_VALUES, name, -2e-3, 2e-3)
+        assert row["entry_age"] == 40
+        assert row["gross_elasticity"] == pytest.approx(expected, abs=1e-4)
+    assert found.keys() == SELECT_VALUES.keys()
+
+
+@pytest.mark.slow
+def test_without_bands_the_elasticities_to_transitions_are_the_same(monthly):
+    folder, _ = monthly
+    folder.write("curve.csv", "term,spot rate\n1,0.02\n3,0.04\n30,0.05\n")
+    keys = SELECT_STUDY | {"kind": "sensitivity", "interest": {"table": "curve.csv"}}
+    keys |= {"gross_elasticities": True, "table_elasticities": False}
+    by_band, whole = (
+        folder.study(**keys, parameter_elasticities=False, band_elasticities=bands).calculate()
+        for bands in (True, False)
+    )
+    assert whole["band_sensitivities"].is_empty()
+    a, b = (each["sensitivities"].sort("entry_age", "assumption") for each in (by_band, whole))
+    assert a["entry_age", "assumption"].equals(b["entry_age", "assumption"])
+    for column in ("elasticity", "benefit_elasticity", "annuity_elasticity", "gross_elasticity"):
+        assert b[column].to_list() == pytest.approx(a[column].to_list(), abs=1e-4)
+
+
 @pytest.fixture
 def office(folder):
     folder.write("m.csv", "age,rate\n20-34,0.01\n35-37,0.03\n38-64,0.04\n")
@@ -208,6 +262,17 @@ def test_a_basis_with_named_tables_has_them_all_by_default(office):
 
 def test_any_other_basis_has_them_only_if_it_asks(standard):
     assert standard.study(kind="sensitivity").calculate("parameter_sensitivities").is_empty()
+
+
+@pytest.mark.parametrize("clock", ["time", "age - 30", "year - 2027"])
+def test_by_default_a_parameter_that_places_a_jump_is_left_out(office, clock):
+    force = f"standard + extra * ({clock} < k) + 0 * year"
+    tables = {"standard": {"table": "m.csv"}}
+    assurance(office, force, tables=tables, parameters={"extra": 0.005, "k": 2.5})
+    keys = {"kind": "sensitivity", "start_date": 2027}
+    for asked, expected in ((None, ["extra"]), (True, ["extra", "k"])):
+        views = office.study(**keys, parameter_elasticities=asked).calculate()
+        assert views["parameter_sensitivities"]["assumption"].to_list() == expected
 
 
 def test_some_can_be_had_alone(office):

@@ -119,6 +119,7 @@ IDLE = {
     "shocks[1]": shock("overseas"),
     "shocks[1] ": shock("sick->dead", from_age=70),
     "shocks[1]  ": shock("interest", to_age=25),
+    "band_elasticities": {"kind": "sensitivity", "elasticities": False, "band_elasticities": False},
     "band_years": {"kind": "sensitivity", "elasticities": False, "band_years": 2},
     "wilkie": SIMULATION | {"economy": "fixed", "wilkie": {"QSD": 0.03}},
     "grid.interest": SIMULATION | {"economy": "wilkie", "interest": None, "grid": {"interest": 0}},

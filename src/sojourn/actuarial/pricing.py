@@ -12,7 +12,7 @@ however often they are paid. They are the first year's, and a includes any escal
 reserve is held after the benefit then due, and before the premium.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -101,6 +101,25 @@ def price(policies: Policies, durations: Sequence[float] | None = ()) -> Pricing
     return pricer.priced(by_row)
 
 
+def levels_together(policies: Policies) -> Iterator[Pricing]:
+    """Ever finer premiums, with every policy at one level of the engine for cohorts.
+
+    The tolerance chooses no level, so a small change to the basis makes a smooth change in each.
+    There are none if that engine does not suit these policies.
+    """
+    rows, together, basis = _rows(policies, None), policies.together(), policies.statuses.basis
+    if solver.suits_cohorts(basis, together, len(policies.calendars), policies.tolerance):
+        lives, every = PolicyLives(rows.lives, rows.policy, rows.life), rows.is_entry
+        pricer = _Pricer(policies, together.contract.flows, rows)
+        yield from map(pricer.priced, solver.cohort_estimates(basis, together, lives, every))
+
+
+def levels_on_one_calendar(policies: Policies) -> Iterator[Pricing]:
+    """As `levels_together`, for any policies that one backward sweep serves."""
+    pricer = _Pricer(policies, tuple(policies.flows), _rows(policies, None))
+    return map(pricer.priced, pricer.by_level())
+
+
 def _rows(policies: Policies, durations: Sequence[float] | None) -> InForce:
     basis, entry_state = policies.statuses.basis, policies.product.entry_state
     if durations is None:
@@ -139,17 +158,18 @@ class _Pricer:
         is_met = (pricing.relative_error <= tolerance)[self.rows.policy]
         return np.asarray(~(is_met | (pricing.own_error <= tolerance / 2)))
 
-    def on_one_calendar(self) -> Estimate:
-        """The first that is accurate enough, for policies that one backward sweep serves."""
+    def by_level(self) -> Iterator[Estimate]:
+        """Ever better estimates, for policies that one backward sweep serves."""
         policies, rows = self.policies, self.rows
         contract = policies.contract(policies.flows)
         rebasing = policies.rebasing(contract) / contract.discount(policies.entry_ages)[:, None]
-        estimates = (
-            Estimate(*(part[rows.life] * rebasing[rows.policy] for part in estimate))
-            for estimate in solver.present_values(policies.statuses.basis, contract, rows.lives)
-        )
+        for estimate in solver.present_values(policies.statuses.basis, contract, rows.lives):
+            yield Estimate(*(part[rows.life] * rebasing[rows.policy] for part in estimate))
+
+    def on_one_calendar(self) -> Estimate:
+        """The first of those that is accurate enough."""
         return solver.first_within(
-            policies.tolerance, estimates, lambda each: self.priced(each).relative_error.max()
+            self.policies.tolerance, self.by_level(), lambda e: self.priced(e).relative_error.max()
         )
 
 

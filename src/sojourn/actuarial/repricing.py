@@ -1,35 +1,37 @@
-"""Elasticities to a parameter or a named table, by pricing again with it scaled.
+"""Elasticities to one assumption, by pricing again with it scaled.
 
-Such a number can feed several intensities, in any way, and can move the place at which one jumps.
+A parameter or a table can feed several intensities, in any way, and can move a jump in one.
 So nothing is assumed of it. With k its multiplier and f(ln k) the logarithm of a premium,
 
     e = f′(0) ≈ (f(h) − f(−h)) / 2h
 
-The step h is so small that all the pricings share a mesh, and their errors all but cancel. Where
-the slopes on the two sides of 0 disagree, each is found from its own side alone. e is then their
-mean, and half their difference is the kink: as when a selection period ends on a payment date. What
-is left of the solver's error is estimated by doing all this again on a finer mesh.
+All the pricings come from one engine at one level, and the step h is so small that they share a
+mesh, so their errors all but cancel. Where the slopes on the two sides of 0 disagree, each is found
+from its own side alone. e is then their mean, and half their difference is the kink: as when a
+selection period ends on a payment date. What is left of the solver's error is estimated by doing
+all this again at the next level.
 """
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.actuarial.policies import Policies
-from sojourn.actuarial.pricing import price
-from sojourn.model.basis import Basis
+from sojourn.actuarial.pricing import Pricing, levels_on_one_calendar, levels_together
 from sojourn.model.errors import InputError
-from sojourn.model.units import Array
+from sojourn.model.units import Array, Indices
 
-Scaling = Callable[[Basis, float], Basis]  # the basis with one assumption multiplied by a number
+Scaling = Callable[[Policies, float], Policies]  # with one assumption multiplied by a number
+Levels = Callable[[Policies], Iterator[Pricing]]  # ever finer, by one engine
 
 _STEP = 1e-5  # in ln k
 _STEPS_ON_ONE_SIDE = _STEP * 4.0 ** np.arange(2, -5, -1)
 _ROUNDING = 1e-14  # in the logarithm of a premium
-_LOOSEST = 2.0**-7  # the tolerance of the first pricings
 # A pricing's error changes by less than this many times its own size, for each 1 of ln k.
 _STEEPEST_ERROR = 1e4
 
@@ -60,8 +62,29 @@ class _Side(NamedTuple):
     error: Array  # of the slope, by policy
 
 
-def _logs(policies: Policies) -> _Logs:
-    pricing = price(policies)
+class _NoFinerLevel(Exception):
+    """An engine has no such level for one of the pricings."""
+
+
+class _Ladder:
+    """The ever finer pricings of one set of assumptions, each made when it is first wanted."""
+
+    def __init__(self, pricings: Iterator[Pricing]) -> None:
+        self._pricings = pricings
+        self._made: list[_Logs] = []
+        self._fault: Exception = _NoFinerLevel()
+
+    def __getitem__(self, level: int) -> _Logs:
+        try:
+            self._made += map(_logs, islice(self._pricings, max(level + 1 - len(self._made), 0)))
+        except InputError as fault:
+            self._fault = fault
+        if level >= len(self._made):
+            raise self._fault
+        return self._made[level]
+
+
+def _logs(pricing: Pricing) -> _Logs:
     entry = pricing.at_entry
     measures = [pricing.net_premium, entry.benefits, entry.premium_annuity, pricing.gross_premium]
     values = np.stack(measures, axis=-1)
@@ -72,65 +95,87 @@ def _worst(by_measure: Array) -> Array:
     return np.asarray(np.nan_to_num(np.abs(by_measure)).max(axis=-1))
 
 
+def with_pattern_held(policies: Policies) -> Policies:
+    """A change to these moves the level of age-costed premiums, and not their pattern."""
+    return replace(policies, costs_by_year=policies.compiler.costs_by_year)
+
+
 @dataclass(frozen=True)
 class Repricing:
     """Policies whose elasticities are wanted. They share their unchanged pricings."""
 
     policies: Policies
-    _unchanged: dict[float, _Logs] = field(default_factory=dict)  # by tolerance
+    _unchanged: dict[tuple[Levels, bytes], _Ladder] = field(default_factory=dict)
+
+    @cached_property
+    def _held(self) -> Policies:
+        return with_pattern_held(self.policies)
 
     def slopes(self, scaling: Scaling) -> Slopes:
         """Within the policies' tolerance, or else an `InputError`."""
-        tolerance, best = self.policies.tolerance, np.inf
-        for slopes in self._ever_finer(scaling):
-            if slopes.error.max() <= tolerance:
-                return slopes
-            best = min(best, slopes.error.max())
-        raise InputError(
-            f"its elasticity cannot be found to a tolerance of {tolerance:g}. The best estimate of "
-            f"its error was {best:.1e}. Set a larger tolerance, or list only the others."
-        )
+        size, tolerance = len(self.policies.entry_ages), self.policies.tolerance
+        best = Slopes(np.empty((size, 4)), np.empty((size, 4)), np.full(size, np.inf))
+        self._improve(best, np.arange(size), levels_together, scaling)
+        for calendar in self.policies.calendars:
+            if len(left := calendar[best.error[calendar] > tolerance]):
+                self._improve(best, left, levels_on_one_calendar, scaling)
+            if (error := best.error[calendar].max()) > tolerance:
+                raise InputError(
+                    f"its elasticity cannot be found to a tolerance of {tolerance:g}. The best "
+                    f"estimate of its error was {error:.1e}. Set a larger tolerance; or leave it "
+                    "out, and use a shock."
+                )
+        return best
 
-    def _ever_finer(self, scaling: Scaling) -> Iterator[Slopes]:
-        tolerance, coarse = _LOOSEST, None
-        while True:
-            try:
-                fine, reached = self._at(tolerance, scaling)
-            except InputError:
-                if coarse is None:
-                    raise
-                return
-            of_mesh = _STEEPEST_ERROR * reached.max(axis=0)
-            if coarse is not None:
-                change = np.abs(fine.elasticity - coarse.elasticity)
-                change += np.nan_to_num(np.abs(fine.kink - coarse.kink))
-                is_alike = (np.isnan(fine.elasticity) == np.isnan(coarse.elasticity)).all(axis=-1)
-                of_mesh = np.where(is_alike, np.minimum(of_mesh, 3 * _worst(change)), of_mesh)
-            yield fine._replace(error=fine.error + of_mesh)
-            if (least := reached.max(axis=1).min()) < _ROUNDING:
-                return
-            # No mesh that was used meets this. As a power of 2, it may serve other assumptions too.
-            tolerance, coarse = 2.0 ** (np.floor(np.log2(least)) - 1), fine
+    def _improve(self, best: Slopes, which: Indices, levels: Levels, scaling: Scaling) -> None:
+        """Each of those policies keeps the first slopes that are within the tolerance."""
+        policies = self._held.take(which)
+        unchanged = self._unchanged.setdefault((levels, which.tobytes()), _Ladder(levels(policies)))
 
-    def _at(self, tolerance: float, scaling: Scaling) -> tuple[Slopes, Array]:
-        """From pricings to one tolerance; and the errors of those, by pricing and policy."""
-        policies = replace(self.policies, tolerance=tolerance)
-        if tolerance not in self._unchanged:
-            self._unchanged[tolerance] = _logs(policies)
-        priced = {0.0: self._unchanged[tolerance]}
+        @cache
+        def ladder(step: float) -> _Ladder:
+            return _Ladder(levels(scaling(policies, np.exp(step)))) if step else unchanged
 
-        def at(step: float) -> Array:
-            if step not in priced:
-                priced[step] = _logs(replace(policies, basis=scaling(policies.basis, np.exp(step))))
-            return priced[step].values
+        with suppress(_NoFinerLevel):
+            for slopes in _ever_finer(ladder, policies.tolerance / 4):
+                so_far = best.error[which]
+                is_taken = (so_far > policies.tolerance) & (slopes.error < so_far)
+                for kept, new in zip(best, slopes, strict=True):
+                    kept[which[is_taken]] = new[is_taken]
+                if best.error[which].max() <= policies.tolerance:
+                    return
 
-        wanted = self.policies.tolerance / 4
-        slopes = _across(at, wanted)
-        if slopes is None:
-            sides = _sides(at, wanted)
-            noise = 2 * np.max([each.error for each in priced.values()], axis=0)
-            slopes = _joined(sides, at(0.0), noise)
-        return slopes, np.array([each.error for each in priced.values()])
+
+def _ever_finer(ladder: Callable[[float], _Ladder], wanted: float) -> Iterator[Slopes]:
+    """Those of each level, with the solver's part in their errors."""
+    coarse = None
+    for level in count():
+        fine, reached = _at_level(ladder, level, wanted)
+        of_mesh = _STEEPEST_ERROR * reached
+        if coarse is not None:
+            change = np.abs(fine.elasticity - coarse.elasticity)
+            change += np.nan_to_num(np.abs(fine.kink - coarse.kink))
+            is_alike = (np.isnan(fine.elasticity) == np.isnan(coarse.elasticity)).all(axis=-1)
+            of_mesh = np.where(is_alike, np.minimum(of_mesh, 3 * _worst(change)), of_mesh)
+        yield fine._replace(error=fine.error + of_mesh)
+        coarse = fine
+
+
+def _at_level(
+    ladder: Callable[[float], _Ladder], level: int, wanted: float
+) -> tuple[Slopes, Array]:
+    """From pricings at one level; and by policy, the largest error of those pricings."""
+    reached = ladder(0.0)[level].error.copy()
+
+    def at(step: float) -> Array:
+        values, error = ladder(step)[level]
+        np.maximum(reached, error, out=reached)
+        return values
+
+    if slopes := _across(at, wanted):
+        return slopes, reached
+    sides = _sides(at, wanted)
+    return _joined(sides, at(0.0), 2 * reached), reached
 
 
 def _across(at: Callable[[float], Array], wanted: float) -> Slopes | None:

@@ -182,18 +182,25 @@ def cohort_values(
     Each row is refined until it is no longer too rough. Also gives the rows for which that could
     not be done.
     """
+    is_rough = np.ones(len(rows.policy), np.bool_)
+    estimate = Estimate(*np.zeros((2, len(rows.policy), len(entrants.contract.flows))))
+    for estimate in cohort_estimates(basis, entrants, rows, is_rough):
+        is_rough[:] = are_too_rough(estimate)
+    return estimate, is_rough
+
+
+def cohort_estimates(
+    basis: Basis, entrants: Entrants, rows: PolicyLives, is_rough: Mask
+) -> Iterator[Estimate]:
+    """Ever better estimates of `cohort_values`. Each refines the rows that are then `is_rough`."""
     from sojourn.engines.cohorts.levels import by_level
 
     units = UnitFlows.of(entrants.contract)
     relevant = _without_irrelevant_moves(basis, units.contract)
-    is_rough = np.ones(len(rows.policy), np.bool_)
-    estimate = Estimate(*np.zeros((2, len(rows.policy), len(units.columns))))
     entrants = replace(entrants, contract=units.contract)
     for coarse, fine in by_level(relevant, entrants, rows, is_rough):
         value, error = _from_levels(coarse, fine)
-        estimate = units.by_flow(Estimate(_floored(units.contract, value), error))
-        is_rough[:] = are_too_rough(estimate)
-    return estimate, is_rough
+        yield units.by_flow(Estimate(_floored(units.contract, value), error))
 
 
 def gradients(basis: Basis, contract: Contract, lives: Lives, slots: Slots) -> Iterator[Estimate]:

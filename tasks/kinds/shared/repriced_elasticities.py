@@ -2,27 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from sojourn.actuarial.repricing import Repricing
-from sojourn.model.basis import Basis
+from sojourn.actuarial.policies import Policies
+from sojourn.actuarial.repricing import Repricing, Slopes
 from sojourn.model.errors import Problems, located
+from sojourn.model.intensity import Axis, Span
 from sojourn.model.lineage import note, recording
+from sojourn.model.product import last_age
 from sojourn.model.settings import Names
 from sojourn.model.shocks import Shock
 from sojourn.model.study import Case
+from sojourn.model.units import INSTANT
 from sojourn.model.unused import Idle
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Rows
 from sojourn.tasks.kinds.shared.policies import (
     ENTRY_AGE,
     PolicySettings,
+    before_last_payment,
     followed,
-    policy_groups,
     reach_of_payments,
 )
 
@@ -36,7 +38,8 @@ class RepricedSettings(PolicySettings):
         None, description="To each named table, or to those listed. Default: as elasticities."
     )
     parameter_elasticities: bool | Names | None = Field(
-        None, description="Likewise. Default: as elasticities, if the basis has named tables."
+        None,
+        description="Likewise. Default: if the basis has named tables, those that move no jump.",
     )
 
 
@@ -87,6 +90,8 @@ PARAMETER_SENSITIVITIES = View(
     measures=_FOLLOWED,
 )
 _KEYS = {"tables": "table_elasticities", "parameters": "parameter_elasticities"}
+_AGE_AXES: tuple[Axis, ...] = ("age", "onset_age")  # a break in time is among those in age
+_NUDGE = 1e-5  # relative
 
 
 class Repriced(NamedTuple):
@@ -95,10 +100,10 @@ class Repriced(NamedTuple):
     section: str  # of the basis: "tables" or "parameters"
     name: str
 
-    def scaled(self, basis: Basis, scale: float) -> Basis:
+    def scaled(self, policies: Policies, scale: float) -> Policies:
         shock = Shock(scale, 0.0)
         change = shock.on_table if self.section == "tables" else shock.on_parameter
-        return change(basis, self.name)
+        return replace(policies, basis=change(policies.basis, self.name))
 
 
 def asked_for(case: Case[RepricedSettings]) -> Iterator[Repriced]:
@@ -141,32 +146,51 @@ def idle_repriced(case: Case[RepricedSettings]) -> Iterator[Idle]:
                 yield Idle(key, fault, name)
 
 
-def repriced_rows(case: Case[RepricedSettings]) -> Iterator[Rows]:
-    assumptions = repriced_assumptions(case)
-    for policies in policy_groups(case) if assumptions else ():
-        # As in a shock, the level of age-costed premiums moves, and not their pattern.
-        held = replace(policies, costs_by_year=policies.compiler.costs_by_year)
-        yield from map(partial(_rows, case, Repricing(held)), assumptions)
+def _moves_a_jump(case: Case[RepricedSettings], parameter: str) -> bool:
+    """Whether it sets an age or a time at which a rate jumps or kinks."""
+    ages = case.settings.entry_ages
+    span = Span(min(ages), last_age(case.product, max(ages)), case.settings.entry_duration)
+    with recording():  # no figure depends on this
+        basis = before_last_payment(case)
+        moved = Shock(1 + _NUDGE, 0.0).on_parameter(basis, parameter)
+        pairs = ((basis.breaks(axis, span), moved.breaks(axis, span)) for axis in _AGE_AXES)
+        return any(len(a) != len(b) or (np.abs(a - b) > INSTANT).any() for a, b in pairs)
 
 
-def _rows(case: Case[RepricedSettings], repricing: Repricing, assumption: Repriced) -> Rows:
-    policies = repricing.policies
-    with located(f'the {assumption.section.removesuffix("s")} "{assumption.name}"'):
-        slopes = repricing.slopes(assumption.scaled)
+def repriced_rows(case: Case[RepricedSettings], repricings: list[Repricing]) -> Iterator[Rows]:
+    """Instalments make a premium jagged in the place of a jump, so its slope must be asked for."""
+    for assumption in repriced_assumptions(case):
+        section, name = assumption
+        is_by_default = section == "parameters" and case.settings.parameter_elasticities is None
+        if not (is_by_default and _moves_a_jump(case, name)):
+            yield from (_rows(case, each, assumption) for each in repricings)
+
+
+def slope_columns(
+    policies: Policies, assumption: str, slopes: Slopes, with_gross: bool
+) -> dict[str, object]:
+    """Those that every view of elasticities has."""
     net, benefits, annuity, gross = np.ma.masked_invalid(slopes.elasticity.T)
-    net_kink, _, _, gross_kink = np.ma.masked_invalid(slopes.kink.T)
-    columns = {
+    return {
         "entry_age": policies.entry_ages,
-        "assumption": assumption.name,
+        "assumption": assumption,
         "elasticity": net,
         "benefit_elasticity": benefits,
         "annuity_elasticity": annuity,
-        "kink": net_kink,
-        "error_estimate": slopes.error,
-        **followed(policies.entry_ages, policies.span.end_age, policies.entry_duration),
+        **({"gross_elasticity": gross} if with_gross else {}),
+        **followed(policies.entry_ages, policies.last_ages, policies.entry_duration),
     }
-    if case.settings.gross_elasticities is not False:
-        columns |= {"gross_elasticity": gross, "gross_kink": gross_kink}
+
+
+def _rows(case: Case[RepricedSettings], repricing: Repricing, assumption: Repriced) -> Rows:
+    with located(f'the {assumption.section.removesuffix("s")} "{assumption.name}"'):
+        slopes = repricing.slopes(assumption.scaled)
+    with_gross = case.settings.gross_elasticities is not False
+    net_kink, _, _, gross_kink = np.ma.masked_invalid(slopes.kink.T)
+    columns = slope_columns(repricing.policies, assumption.name, slopes, with_gross)
+    columns |= {"kink": net_kink, "error_estimate": slopes.error}
+    if with_gross:
+        columns["gross_kink"] = gross_kink
     if assumption.section == "tables":
         return TABLE_SENSITIVITIES, columns
     value, key = case.basis.parameter(assumption.name)

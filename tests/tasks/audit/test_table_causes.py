@@ -3,7 +3,7 @@
 import json
 from datetime import date
 from itertools import permutations
-from math import prod
+from math import exp, log, prod
 
 import pytest
 
@@ -38,14 +38,14 @@ def moved(folder, column="net_premium"):
     return [row for row in rows if row["column"] == column and row["study"] == "s"]
 
 
-def shapley(causes, premium):
+def shapley(causes, premium, rel=1e-7):
     """`premium` takes a 0 or a 1 for each cause, for its old value or its new."""
     parts, orders = dict.fromkeys(causes, 0.0), list(permutations(causes))
     for order in orders:
         values = [premium(*(c in order[:n] for c in causes)) for n in range(len(order) + 1)]
         for cause, before, after in zip(order, values, values[1:], strict=False):
             parts[cause] += (after - before) / len(orders)
-    return pytest.approx(parts, rel=1e-7)
+    return pytest.approx(parts, rel=rel)
 
 
 def product_of(changes):
@@ -61,6 +61,27 @@ def test_each_table_is_a_cause_apart_from_its_formula(office):
     (row,) = moved(office.edit("bases/b.toml", "* loading", "* loading * 1.1"))
     changes = {"tables.standard": (0.01, 0.012), "tables.loading": (1.5, 2)}
     assert row["causes"] == product_of(changes | {"healthy->dead": (1, 1.1)})
+
+
+def test_a_table_is_one_cause_in_two_transitions_and_within_a_definition(office):
+    rates = {"healthy->dead": "loaded", "healthy->killed": "0.02 * loading"}
+    definitions = {"loaded": "standard * loading"}
+    office.basis(rates, factors=FACTORS, tables=TABLES, definitions=definitions)
+    sums = [*DEATH, DEATH[0] | {"to": "killed"}]
+    office.product(benefit=0, benefit_states=[], lump_sums=sums, end_age=None, term=1).publish()
+    (row,) = moved(office.edit("m.csv", "0.01", "0.04").edit("l.csv", "1.5", "2"))
+    assert row["causes"] == product_of(
+        {"tables.standard": (0.03, 0.06), "tables.loading": (1.5, 2)}
+    )
+
+
+def test_new_labels_lost_labels_and_the_order_of_rows_move_no_other_case(office):
+    office.study(grid=FACTORS, factors=None).publish()
+    office.write("l.csv", "class,loading\n4,2\n3,1.5\n1,1.0\n")
+    office.edit("bases/b.toml", "[1, 2, 3]", "[4, 3, 1]")
+    rows = moved(office.study(grid=FACTORS | {"class": [1, 3, 4]}))
+    found = {(row["figure"].split(", ")[2], row["method"]) for row in rows}
+    assert found == {("class=2", "removed"), ("class=4", "added")}
 
 
 def test_only_cases_whose_own_cells_changed_move_and_none_is_recalculated(office, monkeypatch):
@@ -167,6 +188,21 @@ def test_a_product_s_amounts_take_the_date_too(office):
     office.study(factors=LIFE, start_date=date(2028, 1, 1))
     (row,) = moved(office.edit("l.csv", "1.5", "2"))
     assert row["causes"] == product_of({"start_date": (0.01, 0.02), "tables.loading": (1.5, 2)})
+
+
+def test_tables_in_a_valuation_whose_policies_give_the_factors(office):
+    header = "policy_id,age,state,duration,benefit,premium,sex,class\n"
+    office.write("p.csv", header + "A,40,healthy,0,1,0,M,3\nB,40,healthy,0,1,0,F,1\n")
+    office.product(benefit=0, benefit_states=[], lump_sums=DEATH, end_age=41)
+    office.study(kind="valuation", entry_ages=None, policies="p.csv").publish()
+
+    def reserve(new_standard, new_loading):
+        force = (0.01, 0.03)[new_standard] * (1.5, 2)[new_loading]
+        return 1000 * force * (1 - exp(-force) / 1.05) / (force + log(1.05))
+
+    rows = moved(office.edit("m.csv", "0.01", "0.03").edit("l.csv", "1.5", "2"), "reserve")
+    (row,) = (row for row in rows if "policy_id" in row["figure"])
+    assert row["causes"] == shapley(["tables.standard", "tables.loading"], reserve, rel=1e-4)
 
 
 def test_verify_and_openlineage_go_through_factors_tables_and_dates(improving):
