@@ -4,6 +4,7 @@ from functools import cache
 from math import inf, isfinite
 from typing import Any, cast
 
+import numpy as np
 import polars as pl
 
 from sojourn.model.views import NARROWING, Column, View
@@ -11,6 +12,7 @@ from sojourn.reading.cells.row_rules import Rule
 from sojourn.tasks.schemas.rules import broken_rules
 
 _TYPES = {"DOUBLE": pl.Float64, "BIGINT": pl.Int64, "VARCHAR": pl.String, "BOOLEAN": pl.Boolean}
+_ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # so that the order of the keys counts
 
 
 class ResultError(RuntimeError):
@@ -37,10 +39,20 @@ def _column_rule(column: Column) -> Rule:
     return Rule(column.name, holds | value.is_null() if column.nullable else holds, fault)
 
 
-@cache
-def _rules(view: View) -> list[Rule]:
+def _may_repeat(view: View, frame: pl.DataFrame) -> bool:
+    """Whether two rows' keys have one hash. To compare the keys takes 200 bytes a row."""
+    hashes = np.zeros(len(frame), np.uint64)
+    for name in {"case_no", *view.keys}.intersection(frame.columns):
+        hashes *= _ODD_MULTIPLIER
+        hashes += frame[name].hash().to_numpy()
+    hashes.sort()
+    return bool((hashes[1:] == hashes[:-1]).any())
+
+
+def _rules(view: View, may_repeat: bool) -> list[Rule]:
     once = pl.struct("case_no", *view.keys).is_first_distinct()
-    return [*map(_column_rule, view.columns), Rule("case_no", once, "a row appears twice")]
+    repeats = [Rule("case_no", once, "a row appears twice")] if may_repeat else []
+    return [*map(_column_rule, view.columns), *repeats]
 
 
 def _looks_sound(view: View, frame: pl.DataFrame) -> bool:
@@ -55,14 +67,15 @@ def _looks_sound(view: View, frame: pl.DataFrame) -> bool:
                 return False
             if column.maximum < inf and cast(float, values.max()) > column.maximum:
                 return False
-    return not frame[["case_no", *view.keys]].is_duplicated().any()
+    return True
 
 
 def check_result(study: str, view: View, frame: pl.DataFrame, thorough: bool) -> None:
     """Unless `thorough`, Pandera runs only if a far quicker look shows something to report."""
-    if not thorough and _looks_sound(view, frame):
+    may_repeat = _may_repeat(view, frame)
+    if not (thorough or may_repeat) and _looks_sound(view, frame):
         return
-    if faults := broken_rules(frame, result_types(view), _rules(view)):
+    if faults := broken_rules(frame, result_types(view), _rules(view, may_repeat)):
         raise ResultError(
             f'The study "{study}" gave {len(faults)} impossible result(s) in {view.name}, so '
             f"they were withheld: {'; '.join(faults[:3])}."
