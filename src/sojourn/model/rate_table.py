@@ -254,9 +254,8 @@ class RateTable:
     def _unusable(self, index: int) -> MissingRateError:
         """The error for a cell that is blank."""
         row, column = divmod(index, len(self.clock_starts))
-        cell = f"age {self.age_edges[row]:g}"
-        if self.clock:
-            cell += f", {self._column_label(column)}"
+        labels = [f"age {self.age_edges[row]:g}"] if self.has_ages or not self.clock else []
+        cell = ", ".join([*labels, self._column_label(column)] if self.clock else labels)
         return MissingRateError(
             f"{self.place}: {cell} has no value, so it has no finite intensity. Give it one, or "
             "narrow the study's ages."

@@ -394,3 +394,34 @@ def test_a_product_and_a_factor_cannot_disagree(deferred):
     (problem,) = deferred.product(deferred_weeks=8).study().problems()
     assert problem.startswith("products/p.toml")
     assert '"8" is not a label of the factor "deferred_weeks"' in problem
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "label"),
+    [
+        ("smoker,loading\nnon-smoker,1\nsmoker,13\n", None, "smoker"),
+        ("Loadings\n\nSmoker,Note,Loading\nSmoker,a,13\nNon-smoker,b,1\n", "loading", "smoker"),
+        ("smoker,loading\nnon-smoker,1\ntotal,13\n", None, "total"),
+        ("smoker,13,26\nsmoker,1,2\nnon-smoker,13,3\n", "13", "non-smoker"),
+    ],
+    ids=["like its heading", "and first", "like a total", "a cell like its heading"],
+)
+def test_a_row_with_a_label_is_neither_a_header_nor_a_total(folder, table, column, label):
+    keys = {"table": "t.csv", "by": ["smoker"]} | ({"column": column} if column else {})
+    factors = {"smoker": ["smoker", "non-smoker", "total"]}
+    basis(folder.write("t.csv", table), "0.001 * load", factors=factors, tables={"load": keys})
+    assert hazard(folder, factors={"smoker": label}) == pytest.approx(0.013 * 35)
+
+
+def test_a_loading_that_is_written_as_an_extra_is_questioned(office):
+    (warning,) = planned(office.write("loadings.csv", "class,loading\n1,0%\n2,+50%\n3,+90%\n"))
+    assert 'row 3, column "loading": "+50%" is read as 0.5, and not 1.5' in warning
+    assert planned(office.edit("bases/b.toml", '"column"', 'values = "factor", "column"')) == []
+
+
+def test_years_may_have_their_thousands_separated(folder):
+    folder.write("t.csv", 'year,factor\n"2,026",1\n"2,027",2\n')
+    basis(folder, "0.01 * trend", factors=None, tables={"trend": {"table": "t.csv"}})
+    assert hazard(folder, start_date=2026.5) == pytest.approx(0.005 + 34.5 * 0.02)
+    (problem,) = folder.edit("t.csv", '"2,026",1', '"2,026",').problems()
+    assert '"factor": year 2026 has no value' in problem

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sojourn.model.errors import InputError
+from sojourn.model.errors import InputError, located
 from sojourn.model.rate_table import Clock
 from sojourn.model.units import PERIODS_A_YEAR
 from sojourn.reading.cells.axes import (
@@ -15,7 +15,7 @@ from sojourn.reading.cells.axes import (
 from sojourn.reading.cells.cell_ranges import is_column_letter
 from sojourn.reading.cells.durations import duration_label
 from sojourn.reading.cells.names import plain
-from sojourn.reading.cells.years import YEAR_HEADINGS
+from sojourn.reading.cells.years import YEAR_HEADINGS, year_label
 from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.rates.year_axes import year_column
 from sojourn.reading.tables.header_rows import Sought
@@ -109,6 +109,11 @@ def _named_ages(table: Table, entry: RateTableEntry, taken: list[int]) -> Axes:
     return Axes(present[0], last_age, present[1] if present[1:] else None)
 
 
+def _is_year(text: str, heading: str) -> bool:
+    """Under "days", 2027 is a duration."""
+    return heading in YEAR_HEADINGS and year_label(text) is not None
+
+
 def _named_clock(table: Table, entry: RateTableEntry, ages: set[int | None]) -> int | None:
     named = (table.find(*headings) for headings in CLOCK_HEADINGS.values())
     present = [column for column in named if column is not None and column not in ages]
@@ -125,6 +130,10 @@ def _named_clock(table: Table, entry: RateTableEntry, ages: set[int | None]) -> 
         column = table.find(name)
         if column is not None and column not in taken and plain(entry.column or "") != name:
             style = table.style(column)
-            if any(duration_label(cells[column], style, name) for _, cells in table.rows[:50]):
-                return column
+            texts = (cells[column] for _, cells in table.rows[:50])
+            with located(table.place(column=column)):
+                if any(
+                    not _is_year(each, name) and duration_label(each, style, name) for each in texts
+                ):
+                    return column
     return None

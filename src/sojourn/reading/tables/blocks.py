@@ -102,7 +102,8 @@ def _is_footnote(row: Row, header: list[str], axis: int, sheet: Sheet, sought: S
     if sought.holds_records:
         return len(header) > 1 and is_plainly_note(cells, sheet.separator)
     label = cell_at(cells, axis) or next(filter(None, cells))
-    return is_note(cells, sum(map(bool, header))) or bool(TOTAL.fullmatch(label))
+    is_total = bool(TOTAL.fullmatch(label)) and not sought.is_labelled(cells)
+    return is_total or is_note(cells, sum(map(bool, header)))
 
 
 def _ragged(body: list[Row], named: int, width: int) -> dict[int, str]:

@@ -42,6 +42,7 @@ class Sought:
     least_columns: int = 2
     holds_records: bool = False
     remedy: str = "Head one so, or give the row's number with header_rows."  # if none is found
+    labels: Collection[str] = ()  # words that mark a row of the body, even if they are `names` too
 
     def _key(self, heading: str) -> str:
         """One name is enough to head a table of numbers, so there it must be spelt more closely."""
@@ -58,6 +59,15 @@ class Sought:
 
     def is_name(self, cell: str) -> bool:
         return self._key(cell) in self._keys
+
+    @cached_property
+    def _labels(self) -> frozenset[str]:
+        return frozenset(map(plain, self.labels))
+
+    def is_labelled(self, cells: list[str]) -> bool:
+        """Whether a row has a number and one of `labels`."""
+        has_label = bool(self._labels) and not self._labels.isdisjoint(map(plain, cells))
+        return has_label and any(map(is_number_like, cells))
 
     def as_header(self, position: int, cells: list[str]) -> HeaderRow | None:
         """None unless the row could be a header."""
@@ -86,7 +96,12 @@ def find_headers(sheet: Sheet, sought: Sought, place: str) -> list[HeaderRow]:
         if not headers and position > TITLE_ROWS:
             break
         label = cell_at(cells, headers[-1].axis) if headers and not sought.holds_records else ""
-        if _DIGIT.search(label) and (has_body or is_number_like(label) or is_label_like(label)):
+        is_numbered = _DIGIT.search(label) and (
+            has_body or is_number_like(label) or is_label_like(label)
+        )
+        if is_numbered or (
+            headers and sought.is_labelled(cells) and cells != rows[headers[-1].position][1]
+        ):
             has_body = True
         elif (header := sought.as_header(position, cells)) is None:
             has_body = has_body or any(map(is_number_like, cells))

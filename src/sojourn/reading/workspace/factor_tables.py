@@ -15,6 +15,7 @@ from sojourn.model import limits
 from sojourn.model.errors import InputError
 from sojourn.model.factors import Labels, combination
 from sojourn.model.settings import display
+from sojourn.reading.cells.numbers import is_number_like
 from sojourn.reading.cells.unsettled import Doubt
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.files import InputFile
@@ -155,7 +156,9 @@ class FactorTables:
         names = [*filter(None, [entry.column]), *columns.values(), *entry.where]
         if not names or entry.age_column or entry.duration_column or entry.year_column:
             return read_tables(file, entry, sought_for(entry))
-        by_other_headings = partial(read_tables, file, entry, Sought(names, 1))
+        labels = (display(label) for name in columns for label in self.factors[name])
+        words = [label for label in labels if not is_number_like(label)]
+        by_other_headings = partial(read_tables, file, entry, Sought(names, 1, labels=words))
         try:
             found = read_tables(file, entry, sought_for(entry))
         except InputError as error:
@@ -180,8 +183,8 @@ class FactorTables:
             what = f"for {combination(by, labels)}" if by else "in a table with no ages"
             raise InputError(
                 f"{table.place(others[0][0])}: this is a second row {what}, after row {first[0]}. "
-                "Remove one, or tell them apart with by or where. If a column holds their ages or "
-                "durations, name it with age_column or duration_column."
+                "Remove one, or tell them apart with by or where. If a column holds their ages, "
+                "durations or years, name it with age_column, duration_column or year_column."
             )
         return first
 

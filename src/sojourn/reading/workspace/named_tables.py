@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from math import isfinite
 from statistics import median
 from typing import Any, Literal, NamedTuple
@@ -153,6 +154,7 @@ def read_named_table(
         rate_tables.named_rates[table.key(table.printed.cells[0])] = table.printed
     if not holds_rates:
         inputs.warn(*_per_cent_warnings(entry, printed))
+        inputs.warn(*() if is_plain else _addition_warnings(known_as, printed))
         words = inputs.tables[said].words.replace("Yearly intensities", "Factors", 1)
         inputs.tables[said] = inputs.tables[said]._replace(words=words)
     rates = cells.rates()
@@ -226,6 +228,19 @@ def _per_cent_warnings(entry: NamedTableEntry, printed: list[RateCells]) -> list
         f"{printed[0].place}: these factors are about {typical:.3g}, as if they were per cent. Set "
         "scale = 0.01 if so, or 1 to confirm."
     ]
+
+
+def _addition_warnings(name: str, printed: list[RateCells]) -> list[str]:
+    """An underwriter's +50% is a factor of 1.5."""
+    added = (
+        f'{each.table.place(cell.row, cell.column)}: "{cell.text}" is read as {cell.number:g}, and '
+        f"not {1 + cell.number:g}. If it is an extra, write (1 + {name}) in the formula. Set "
+        'values = "factor" to confirm.'
+        for each in printed
+        for cell in each.cells
+        if cell.text.startswith("+") and cell.number > 0 and not each.entry.is_improvement
+    )
+    return list(islice(added, 1))
 
 
 def _as_number(part: Intensity) -> Intensity | None:
