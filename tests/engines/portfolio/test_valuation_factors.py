@@ -333,3 +333,23 @@ def test_an_experience_study_must_set_the_factors_that_its_records_cannot(office
     keys |= {"transitions": ["healthy->sick"], "experience": "claims.csv"}
     (problem,) = office.study(**keys).problems()
     assert 'the rates depend on "sex" and "class" and "deferred_weeks"' in problem
+
+
+def test_an_end_age_may_come_from_the_last_day_of_cover(folder):
+    lump_sum(folder, "end_age / 6000", factors={"end_age": [60, 65]})
+    policies = "policy_id,birth_date,state,end_date\na,1972-07-01,healthy,2032-06-30\n"
+    rows = valuation(folder, policies, valuation_date=TODAY, premium=0).calculate("valuations")
+    assert rows["combination"].to_list() == ["end_age=60"]
+
+
+def test_a_key_that_only_the_product_has_gives_its_label(folder):
+    lump_sum(folder, "policy_fee / 1000", factors={"policy_fee": [0, 20]})
+    folder.product(end_age=60, policy_fee=20)
+    rows = valuation(folder, "policy_id,age,state\na,55,healthy\n").calculate("valuations")
+    assert rows["combination"].to_list() == ["policy_fee=20"]
+
+
+def test_the_column_of_states_cannot_give_a_factor(folder):
+    lump_sum(folder, "state / 100", factors={"state": [1, 2]})
+    (problem,) = valuation(folder, "policy_id,age,state\na,55,healthy\n").problems()
+    assert problem.endswith("Rename that factor.")
