@@ -118,7 +118,8 @@ def table_cause(name: str) -> str:
 
 def timing_of(basis: Basis, table: str) -> TableTiming | None:
     """How its `[claims]`, if it has any, times a named table."""
-    return basis.claims and dict(basis.claims.named_timings).get(table, basis.claims.timing)
+    claims = basis.claims
+    return dict(claims.named_timings).get(table, claims.timing) if claims else None
 
 
 def basis_signatures(basis: Basis) -> Signatures:
