@@ -217,6 +217,20 @@ def test_entry_ages_with_their_own_calendars_are_repriced_together(monthly):
 
 
 @pytest.mark.slow
+def test_a_jump_just_after_an_anniversary_costs_no_accuracy(folder):
+    """It cuts short the first piece of a stay, in which recovery is steep."""
+    rates = {"healthy->sick": "where(time < k, 0.2, 0.3)"}
+    rates["sick->healthy"] = "50 * exp(-5 * sqrt(duration))"
+    folder.basis(rates, parameters={"k": 2}, inception="sickness")
+    folder.product(payments=12, deferred_weeks=13, end_age=45)
+    shocks = [{"assumption": "k", "add": 1e-4}]
+    folder.study(**ALONE, **SELECT_STUDY, shocks=shocks, tolerance=0.01)
+    premiums = folder.calculate("shocked_premiums")
+    assert premiums["error_estimate"].max() < 3 * premiums["error_estimate"].min()
+    assert (premiums.filter(assumption="k")["change"] < 0).all()  # the lower rate lasts longer
+
+
+@pytest.mark.slow
 def test_without_bands_the_elasticities_to_transitions_are_the_same(monthly):
     folder, _ = monthly
     folder.write("curve.csv", "term,spot rate\n1,0.02\n3,0.04\n30,0.05\n")
