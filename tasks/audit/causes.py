@@ -86,7 +86,7 @@ class Revision:
 
     def _for_the_same_lives(self) -> list[tuple[Bases, Bases]]:
         """Both versions' bases, for the old labels and for the new, where both have those."""
-        pairs = []
+        pairs: list[tuple[Bases, Bases]] = []
         for changed in {frozenset[str](), frozenset(self._relabelled.values())}:
             with suppress(InputError):
                 levels = self._levels(changed)
