@@ -6,6 +6,7 @@ estimate, the reserves, and the checks.
 """
 
 import os
+import re
 import resource
 import statistics
 import sys
@@ -41,6 +42,7 @@ def make_workspace(root):
     initialise(root)
     basis = (root / "bases/cmir12-13w.toml").read_text()
     simplified = basis[: basis.rindex("formula =")] + 'formula = "0.05"\n'
+    simplified = re.sub(r"^(hump|run_in|p) = .*\n", "", simplified, flags=re.MULTILINE)  # unused
     (root / "bases/benchmark.toml").write_text(simplified)
     (root / "products/benchmark.toml").write_text(PRODUCT)
     (root / "studies/benchmark.toml").write_text(STUDY)

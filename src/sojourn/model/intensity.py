@@ -212,6 +212,16 @@ class FormulaIntensity:
 
     def breaks(self, axis: Axis, span: Span) -> Array:
         """Where the formula changes branch along `axis`, and points that resolve sharp peaks."""
+        if (axis, span) not in self._known_breaks:
+            self._known_breaks[axis, span] = self._find_breaks(axis, span)
+        return self._known_breaks[axis, span]
+
+    @cached_property
+    def _known_breaks(self) -> dict[tuple[Axis, Span], Array]:
+        """The search is slow, and the cases of a grid share most of their formulas."""
+        return {}
+
+    def _find_breaks(self, axis: Axis, span: Span) -> Array:
         return self._search(axis, span, np.empty(0))
 
     def _search(self, axis: Axis, span: Span, jumps: Array) -> Array:

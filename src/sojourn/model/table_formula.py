@@ -85,7 +85,7 @@ class TableFormula(FormulaIntensity):
     def _table_breaks(self, axis: Axis, span: Span) -> Array:
         return span.within(axis, *(table.breaks(axis, span) for table in self.tables.values()))
 
-    def breaks(self, axis: Axis, span: Span) -> Array:
+    def _find_breaks(self, axis: Axis, span: Span) -> Array:
         own = self._table_breaks(axis, span)
         if self._is_smooth_in_tables:
             return own
