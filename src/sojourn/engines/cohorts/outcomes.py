@@ -55,6 +55,11 @@ class OnsetYears(NamedTuple):
         np.maximum.at(horizon, row[policy, year], left[policy, year])
         return cls(row, ages[first], float(ages[0]), horizon, ages[first] + horizon)
 
+    def within(self, years: int) -> "OnsetYears":
+        """Followed for no longer than this. A jump in a rate just then must not reach the stays."""
+        last_age = np.minimum(self.last_age, self.age + years)
+        return self._replace(horizon=np.minimum(self.horizon, years), last_age=last_age)
+
 
 class Occasion(NamedTuple):
     """Who qualifies for a flow, and when. Flows with equal occasions share a table."""

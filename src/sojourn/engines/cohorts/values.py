@@ -114,7 +114,7 @@ class _Level:
         is_needed[status - len(statuses), onsets.row[policy, anniversary]] = True
         occasions, by_age = list(dict.fromkeys(self.occasions)), block in cohorts.by_age
         if twin := cohorts.twins.get(block):
-            onsets = onsets._replace(horizon=np.minimum(onsets.horizon, twin.years))
+            onsets = onsets.within(twin.years)
             occasions.append(Occasion.staying(block))
 
         def work() -> Outcomes:
