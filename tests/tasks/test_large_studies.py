@@ -183,6 +183,14 @@ def test_too_much_work_for_few_rows_is_refused(cover, keys, limit):
     assert str(limit) in cover.study(**keys).problems()[0]
 
 
+def test_a_result_that_would_fill_a_machines_memory_is_warned_of(cover):
+    """2,000 ages with 30 years to run on average, in 200 steps a year, and three states."""
+    cover.study(**PROBABILITIES, entry_ages=values(30, 39.995, 0.005), step=0.005)
+    (warning,) = ingest(cover.root).inputs.warnings
+    assert "about 36 million rows, and a run will need about 23 GB" in warning
+    assert "a longer step" in warning
+
+
 def test_a_rate_book_with_reserves_is_well_within_the_limit(cover):
     cover.basis(BY_DURATION | {"healthy->lapsed": "0.1 / policy_year"})
     cover.product(deferred_weeks=13, end_age=68).study(entry_ages=values(18, 59))

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from sojourn.model.limits import RESULT_ROWS
 
+_ROWS_WARNED_OF = 20_000_000
+_BYTES_A_ROW = 650  # at the peak of a run
+
 
 @dataclass
 class ResultSize:
@@ -21,6 +24,17 @@ class ResultSize:
     @property
     def is_too_large(self) -> bool:
         return self.rows > RESULT_ROWS.most
+
+    @property
+    def warnings(self) -> list[str]:
+        """If it is within the limit, but would fill the memory of an ordinary machine."""
+        if self.rows <= _ROWS_WARNED_OF:
+            return []
+        return [
+            f"{self.place}: this will give about {self.rows / 1e6:.0f} million rows, and a run "
+            f"will need about {self.rows * _BYTES_A_ROW / 1e9:.0f} GB of memory. {self.remedy} "
+            f"{RESULT_ROWS.remedy}"
+        ]
 
     @property
     def refusal(self) -> str:

@@ -108,6 +108,7 @@ class Studies:
             if size.is_too_large:
                 raise InputError(*problems.messages, size.refusal)
         problems.raise_any()
+        self.library.inputs.warn(*size.warnings)
         unused = document.validate(UnusedEntry, {"unused": document.data.get("unused", [])}).unused
         if unused:  # in the fingerprint, since a stored result keeps the warnings that it gave
             key = self.library.inputs.add(document.source(("unused",), sorted(unused)))
