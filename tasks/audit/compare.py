@@ -43,6 +43,7 @@ class Side:
     sources: Mapping[str, Source]
     tables: Callable[[str], Tables]  # of a study
     read: Callable[[], Workspace]
+    plan: Plan | None = None  # if it has yet to be published
 
     @classmethod
     def published(cls, version: Version) -> "Side":
@@ -61,14 +62,13 @@ class Side:
             result.check(thorough=False)
             return result.stored_views()
 
-        side = cls(
-            plan.fingerprints, code_digest(), workspace.inputs.sources, tables, lambda: workspace
-        )
+        sources = workspace.inputs.sources
+        side = cls(plan.fingerprints, code_digest(), sources, tables, lambda: workspace, plan)
         return side
 
     @cached_property
     def run(self) -> LocalRun:
-        return LocalRun(self.workspace)
+        return LocalRun(self.workspace, plan=self.plan)
 
     @cached_property
     def workspace(self) -> Workspace:

@@ -3,9 +3,6 @@
 from support import Folder
 
 QUERIES = (
-    "FROM premiums",
-    "FROM premium_parts",
-    "FROM reserves",
     "SELECT * EXCLUDE (calculated_in_version) FROM cases",
     "FROM figures ORDER BY ALL",
     "FROM lineage ORDER BY ALL",
@@ -16,5 +13,6 @@ def check_is_as_if_fresh(folder, tmp_path_factory):
     fresh = Folder(tmp_path_factory.mktemp("fresh")).fill_from(folder)
     (fresh.root / "sojourn.duckdb").unlink()
     fresh.publish()
-    for query in QUERIES:
+    views = fresh.column("SELECT DISTINCT view_name FROM figures")
+    for query in (*QUERIES, *(f"FROM {view}" for view in views)):
         assert folder.sql(query) == fresh.sql(query) != []

@@ -1,7 +1,6 @@
 """However a grid's cases are batched, and wherever those run, the result is the same."""
 
-from contextvars import copy_context
-from threading import Event, Thread
+from threading import Event
 
 import cloudpickle
 import numpy as np
@@ -10,7 +9,7 @@ import pytest
 
 from sojourn import InputError
 from sojourn.cli.progress_bars import Pace
-from sojourn.model.lineage import shared, sharing
+from sojourn.engines.cohorts import values
 from sojourn.model.upstream import Upstream
 from sojourn.model.views import Column, View
 from sojourn.tasks import case_batches, progress
@@ -50,6 +49,29 @@ def test_figures_and_lineage_are_the_same_to_the_bit(standard, monkeypatch, runn
     assert all(batched.tables[view].equals(table) for view, table in whole.tables.items())
     assert reads(batched).equals(reads(whole))
     assert batched.keys == whole.keys == set(reads(whole)["key"])
+
+
+@pytest.mark.slow
+def test_cases_that_share_their_spells_are_as_if_each_were_alone(folder, monkeypatch):
+    folder.write("recovery.csv", "duration,rate\n0,3\n1,1\n2,0.5\n")
+    rates = {
+        "healthy->sick": "0.05 * class * where(policy_year <= 2, 0.7, 1)",
+        "sick->healthy": {"table": "recovery.csv"},
+        "sick->dead": "extra",
+    }
+    folder.basis(rates, factors={"class": [1, 2]}, parameters={"extra": 0.1})
+    grid = {"class": [1, 2], "interest": [0.03, 0.04], "extra": [0.1, 0.2]}
+    folder.product(payments="monthly", deferred_weeks=13)
+    folder.study(interest=None, entry_ages=[58, 59, 60, 61], grid=grid)
+    followed, follow = [], values.follow
+    monkeypatch.setattr(values, "follow", lambda *given: followed.append(1) or follow(*given))
+    together = calculated(folder)
+    spells_together = len(followed)
+    monkeypatch.setattr(case_batches, "_MOST_CASES", 1)
+    alone = calculated(folder, elsewhere)
+    assert len(followed) - spells_together == 4 * spells_together > 0
+    assert all(alone.tables[view].equals(table) for view, table in together.tables.items())
+    assert reads(alone).equals(reads(together))
 
 
 @pytest.mark.parametrize("runner", [None, elsewhere])
@@ -123,23 +145,6 @@ def test_the_time_left_forgets_the_batches_that_were_already_finished():
     assert pace.time_left(0, 0, 1000) == pace.time_left(0.1, 500, 1000) == ""
     said = [pace.time_left(0.1 + second, 500 + 2 * second, 1000) for second in range(1, 251)]
     assert (said[9], said[239], said[-1]) == ("about 4 min left", "about 10 s left", "")
-
-
-def test_work_is_shared_between_nested_runs_and_never_between_threads():
-    done = []
-
-    def ask():
-        with sharing():
-            shared("key", lambda: done.append(1), lambda _: 0)
-
-    with sharing():
-        ask()
-        ask()
-        assert len(done) == 1
-        thread = Thread(target=copy_context().run, args=[ask])
-        thread.start()
-        thread.join()
-    assert len(done) == 2
 
 
 VIEW = View("v", "", (Column("x", ""), Column("name", "", "VARCHAR")), "")

@@ -78,10 +78,35 @@ def test_cases_come_from_any_earlier_version(published, calculated, tmp_path_fac
         ("bases/b.toml", "0.02", "0.03"),
         ("products/p.toml", "1000", "1001"),
         ("studies/s.toml", "45]", "46]"),
+        ("studies/s.toml", '"interest" =', '"extra" = [0.02], "interest" ='),
     ],
 )
 def test_what_every_case_reads_leaves_none_to_reuse(published, path, old, new):
     assert str(published.edit(path, old, new).plan().cases["s"]) == "6 of 6 cases"
+
+
+def test_listed_cases_may_change_places(standard, calculated, tmp_path_factory):
+    cases = [{"extra": 0.1}, {"healthy->sick": {"table": T, "column": "two"}, "end_age": 64}]
+    standard.write(T, CLASSES).study(cases=cases).publish()
+    standard.study(cases=[{"extra": 0.2}, *reversed(cases)]).publish()
+    assert calculated[2:] == ["extra=0.2"]
+    check_is_as_if_fresh(standard, tmp_path_factory)
+
+
+def test_an_only_case_is_always_calculated(published):
+    assert str(book(published, ["one"], [0.03]).plan().cases["s"]) == "1 of 1 cases"
+
+
+def test_other_kinds_of_study_reuse_their_cases_too(standard, tmp_path_factory):
+    standard.write("policies.csv", "policy_id,age,state,premium\na,60,healthy,90\nb,62,sick,80\n")
+    standard.write("stresses/up.toml", '[[shocks]]\nassumption = "healthy->sick"\nscale = 1.1\n')
+    valuation = {"kind": "valuation", "entry_ages": None, "policies": "policies.csv"}
+    simulation = {"kind": "simulation", "entry_ages": [60], "policies": 9, "scenarios": 20}
+    for extra in ([0.01, 0.02], [0.03, 0.02]):
+        standard.study(**valuation, stresses=["up"], grid={"extra": extra})
+        standard.study("t", **simulation, seed=1, grid={"extra": extra}).publish()
+    assert standard.column("SELECT calculated_in_version FROM cases") == [2, 1, 2, 1]
+    check_is_as_if_fresh(standard, tmp_path_factory)
 
 
 def test_other_code_leaves_none_to_reuse(published, monkeypatch):

@@ -74,6 +74,10 @@ def test_an_edit_to_the_class_3_loading_recalculates_only_class_3(
     plan = published.cli("plan").stdout
     assert "2 of 6 cases; the others are reused" in plan
     assert 'row 3, column "loading": 1.7 -> 1.8' in plan
+    impact = json.loads(published.cli("plan", "--impact", "--format", "json").stdout)
+    assert {re.search("class=.", each["figure"])[0] for each in impact} == {"class=3"}
+    assert set(calculated) == {"sex=M, class=3", "sex=F, class=3"}
+    calculated.clear()
     published.publish(thorough=True)
     assert calculated == ["sex=M, class=3", "sex=F, class=3"]
     check_is_as_if_fresh(published, tmp_path_factory)

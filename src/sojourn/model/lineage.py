@@ -222,10 +222,17 @@ def shared(key: object, work: Callable[[], T], size_of: Callable[[T], int]) -> T
             kept.pop()
     else:
         kept.insert(0, kept.pop(place))
-    note(kept[0].record.keys)
-    for cells, used in kept[0].record.cells.items():
-        note_cells(cells, np.flatnonzero(used))
+    _note_again(kept[0].record)
     return cast(T, kept[0].outcome)
+
+
+def _note_again(record: Recording) -> None:
+    note(record.keys)
+    for cells, used in record.cells.items():
+        note_cells(cells, np.flatnonzero(used))
+    for scope, within in record.scopes.items():
+        with scoped(scope):
+            _note_again(within)
 
 
 class _Traced:
