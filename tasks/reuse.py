@@ -3,10 +3,9 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-import duckdb
 import polars as pl
 
-from sojourn.model.errors import InputError
+from sojourn.model.errors import AuditError, InputError
 from sojourn.model.study import Study
 from sojourn.tasks.case_results import READ_TYPES, CaseResults, Lineage
 from sojourn.tasks.fingerprint import CaseIdentity, moved_keys
@@ -14,8 +13,13 @@ from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kinds import all_kinds
 from sojourn.tasks.schemas.results import result_types
 from sojourn.warehouse.connection import FILE_NAME, Connection
-from sojourn.warehouse.snapshots import read_only
-from sojourn.warehouse.stored_cases import StoredCase, case_reads, case_rows, find_cases
+from sojourn.warehouse.stored_cases import (
+    StoredCase,
+    case_reads,
+    case_rows,
+    find_cases,
+    reading_cases,
+)
 
 
 def take_stored_cases(
@@ -29,7 +33,7 @@ def take_stored_cases(
 
     taken, fault = [], ""
     try:
-        with read_only(workspace.root) as connection:
+        with reading_cases(workspace.root) as connection:
             found = find_cases(connection, [each.fingerprint for each in identities])
             by_result: dict[int, dict[int, StoredCase]] = defaultdict(dict)
             for number, identity in enumerate(identities):
@@ -39,15 +43,15 @@ def take_stored_cases(
                 if is_result_intact(connection, result_id):
                     taken.append(_renumbered(connection, study, result_id, cases, identities))
                 else:
-                    fault = "have been altered"
+                    fault = "some of its stored cases have been altered"
     except (InputError, OSError):  # calculating needs no warehouse, and publishing will say why
         return []
-    except duckdb.Error:
-        fault = "cannot be read"
+    except AuditError as error:
+        fault = str(error)
     if fault:
         workspace.inputs.warn(
-            f'{FILE_NAME}, study "{study.name}": some of its stored cases {fault}, so they were '
-            "calculated afresh. Run `sojourn verify`."
+            f'{FILE_NAME}, study "{study.name}": {fault}, so they were calculated afresh. '
+            "Run `sojourn verify`."
         )
     return taken
 

@@ -8,9 +8,11 @@ import duckdb
 import pytest
 
 from sojourn.model.lineage import note
+from sojourn.tasks.fingerprint import case_identities
 from sojourn.tasks.graph import LocalRun
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.kinds import all_kinds
+from sojourn.tasks.reuse import take_stored_cases
 from sojourn.tasks.schemas.results import ResultError
 from support import Folder
 from support.reuse import check_is_as_if_fresh
@@ -134,12 +136,24 @@ def test_a_case_on_a_fitted_basis_follows_the_fit(standard, calculated, tmp_path
     assert calculated == ["basis=fitted"]
 
 
-def test_an_altered_case_is_not_copied(published, calculated, tmp_path_factory):
-    path = published.root / "sojourn.duckdb"
+def damage(folder, statement):
+    path = folder.root / "sojourn.duckdb"
     copy = shutil.copyfile(path, path.with_name("copy.duckdb"))
     with duckdb.connect(copy) as connection:
-        connection.execute("UPDATE results.premiums SET net_premium = 1 WHERE case_no = 0")
+        connection.execute(statement)
     copy.replace(path)
+
+
+def test_cases_that_cannot_be_read_are_not_taken(published):
+    damage(published, "DROP TABLE store.seals")
+    workspace = ingest(published.edit(T, "0.5", "0.55").root)
+    identities = case_identities(workspace.by_name["s"], workspace.inputs)
+    assert take_stored_cases(workspace, workspace.by_name["s"], identities) == []
+    assert ["cases cannot be read" in each for each in workspace.inputs.warnings] == [True]
+
+
+def test_an_altered_case_is_not_copied(published, calculated, tmp_path_factory):
+    damage(published, "UPDATE results.premiums SET net_premium = 1 WHERE case_no = 0")
     published.edit(T, "0.5", "0.55").publish()
     assert len(calculated) == 6
     (warnings,) = published.column("SELECT warnings FROM versions WHERE version = 2")

@@ -1,11 +1,17 @@
 """Stored cases, found by their own fingerprints and read back for a new result."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+import duckdb
+
 from sojourn import sql
+from sojourn.model.errors import AuditError
 from sojourn.model.views import NARROWING, View
 from sojourn.warehouse.connection import Connection, identifier, rows, template
+from sojourn.warehouse.snapshots import read_only
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,6 +22,16 @@ class StoredCase(NamedTuple):
     case_no: int
     grid_sources: list[str]
     calculated_in_version: int
+
+
+@contextmanager
+def reading_cases(root: Path) -> Iterator[Connection]:
+    """As `read_only`. Raises `AuditError` if the file proves to be damaged."""
+    try:
+        with read_only(root) as connection:
+            yield connection
+    except duckdb.Error as error:
+        raise AuditError("its stored cases cannot be read") from error
 
 
 def find_cases(connection: Connection, fingerprints: Sequence[str]) -> dict[str, StoredCase]:
