@@ -39,6 +39,19 @@ def test_the_readmes_commands_work_after_make_demo(example, tmp_path):
     assert {"sql", "explain"} <= set(reader.commands)
 
 
+def test_the_examples_rate_book_is_exported_as_the_manual_says(example, folder):
+    page = PROJECT / "docs/rate-books.md"
+    basis, study = (tomllib.loads(b.text) for b in fenced_blocks(page) if b.language == "toml")
+    assert study.items() <= tomllib.loads(example.read("studies/synthetic-rate-book.toml")).items()
+    assert basis["transitions"][0]["formula"] in example.read("bases/synthetic-retail.toml")
+    Reader(folder.fill_from(example).root, server={}).follow(page, check_output=False)
+    assert len(folder.read("rates.csv").splitlines()) == 1 + 48 * 42
+    assert openpyxl.load_workbook(folder.root / "rates.xlsx").sheetnames == [
+        *("Contents", "Provenance", "Products"),
+        *("Index synthetic-rate-book", "Rates synthetic-rate-book"),
+    ]
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::sojourn.InputWarning")
 def test_the_examples_of_products_are_priced(folder):

@@ -132,3 +132,9 @@ def test_a_large_grid_is_shown_one_key_at_a_time(folder):
     assert by_key["b"].note == "For a = 0.1, deferred_weeks = 0, benefit = 1, end_age = 64."
     last_year = [rate / -math.expm1(-rate) - 1 for rate in (0.1, 0.2, 0.3)]
     assert [each.y[-1] for each in by_key["b"].chart.series] == pytest.approx(last_year, rel=1e-4)
+
+
+def test_reserves_are_drawn_for_the_first_case_that_has_any(standard):
+    cases = [{"benefit": 1, "reserves": False}, {"benefit": 2}, {"benefit": 3}]
+    pictures, _ = shown(standard.study(entry_ages=[60], cases=cases))
+    assert "For benefit = 2." in pictures["Reserve while healthy"].note
