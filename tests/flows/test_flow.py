@@ -1,5 +1,6 @@
 """Real runs of the Prefect flow."""
 
+import re
 import signal
 import sqlite3
 import subprocess
@@ -18,10 +19,8 @@ def test_the_first_run_prints_premiums_and_next_steps_and_no_noise(example):
     assert f"Published version 1 to {example.root / 'sojourn.duckdb'}" in run.stdout
     assert f"The report is {example.root / 'report.html'}" in run.stdout
     assert "sojourn explain " in run.stdout
-    assert all(
-        line.endswith(("studies.", " cases", " batches", " groups"))
-        for line in run.stderr.splitlines()
-    )
+    progress = re.compile(r"(studies\.| (cases|batches|groups)(, about .* left)?)$")
+    assert [line for line in run.stderr.splitlines() if not progress.search(line)] == []
 
 
 def test_the_private_server_records_the_flow_and_each_task(example):
