@@ -5,6 +5,7 @@ out here, not read from the book's files. It is run with two steps, and extrapol
 is taken as the whole of that correction, which overstates it.
 
 Sojourn prices the whole book, as a user would. With --sample-only it prices just the cases drawn.
+With --one-year the cells are not drawn: they are each life and deferred period, for one year.
 """
 
 import argparse
@@ -101,6 +102,13 @@ def sample(size, generator):
     return [drawn() | corner for corner in CORNERS] + [drawn() for _ in range(size)]
 
 
+def one_year_cells():
+    """Where error estimates are weakest. No limit or escalation can act within the year."""
+    terms = {"end_age": [60], "benefit_years": [inf], "escalation": [0], "entry_age": [59]}
+    choices = CHOICES | terms
+    return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
+
+
 def keep_only(cells, study):
     """Rewrite the book's study with only the cases of these cells."""
     cases = {
@@ -123,8 +131,10 @@ def main():
     parser.add_argument("--size", type=int, default=32, help="cells, besides the 8 corners")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--sample-only", action="store_true")
+    parser.add_argument("--one-year", action="store_true")
     options = parser.parse_args()
-    cells = sample(options.size, np.random.default_rng(options.seed))
+    generator = np.random.default_rng(options.seed)
+    cells = one_year_cells() if options.one_year else sample(options.size, generator)
     with tempfile.TemporaryDirectory() as root:
         rate_book_files.write(root)
         if options.sample_only:
@@ -140,13 +150,14 @@ def main():
         print(f"{keys} | {row['net_premium']:11.6f} {premium:11.6f} | {sizes}")
     error, estimate, own_error = np.array(errors).T
     beyond_doubt = np.maximum(error - own_error, 0)
-    print(f"{len(cells)} of {len(premiums):,} premiums, with seed {options.seed}.")
+    print(f"{len(cells)} of {len(premiums):,} premiums.")
     print(f"The independent solver's own error: at most {own_error.max():.1e}.")
     print(f"Worst error: {error.max():.1e}. The tolerance is {TOLERANCE:.0e}.")
     print(
         f"Worst ratio of error to error_estimate: {(error / estimate).max():.2f}; or "
         f"{(beyond_doubt / estimate).max():.2f}, less the solver's own error."
     )
+    print(f"Errors beyond their estimates: {(beyond_doubt > estimate).sum()}.")
     if own_error.max() > SOLVER_ERROR or error.max() > TOLERANCE or any(beyond_doubt > estimate):
         sys.exit("The check failed.")
 
