@@ -48,7 +48,7 @@ _FEW_IN_SPELL = 4
 _FEW_ROUND_TRIPS = 4.0  # a year
 _MOST_ROUND_TRIPS = 52.0  # up to these, the renewal engine takes over where the other gives up
 _FEW_CALENDARS = 2  # up to these, only instalments make one at a time the slower way
-_LEAST_FOR_COHORTS = 1e-6  # tolerance: jagged values make that engine slow to reach a finer one
+_LEAST_FOR_COHORTS = 1e-5  # tolerance: that engine's estimates can miss errors of a few millionths
 
 
 def first_within(

@@ -9,7 +9,7 @@ from sojourn.engines.renewal.blocks import Block, Layout
 from sojourn.engines.renewal.curves import crossings
 from sojourn.engines.resolution import Resolution
 from sojourn.model.intensity import Points, Span
-from sojourn.model.units import Array, Indices, cut
+from sojourn.model.units import INSTANT, Array, Indices, Mask, cut
 
 _MOST_CELLS = 60  # in a year
 _MOST_HELPFUL = 12
@@ -72,12 +72,18 @@ def _check_no_jump_on_curves(block: Block, span: Span) -> None:
     onset = np.linspace(span.entry_age, span.end_age, 17)[:-1]
     durations = crossings(block.curves, span, onset, np.zeros(len(onset)), bisections=24)
     stay, which = np.nonzero(np.isfinite(durations))
-    either_side = durations[stay, which] * np.array([[1 - 1e-6], [1 + 1e-6]])
-    at = Points.in_stays(onset[stay], either_side, span.entry_age)
-    for move in block.exits.transitions:
+    if _are_jumps(block, span, onset[stay], durations[stay, which]).any():
+        raise Unsuited
+
+
+def _are_jumps(block: Block, span: Span, onset: Array, duration: Array) -> Mask:
+    """Whether a rate jumps at each of these points of stays, and does not merely kink."""
+    at = Points.in_stays(onset, duration * np.array([[1 - 1e-6], [1 + 1e-6]]), span.entry_age)
+    is_jump = np.zeros(len(onset), np.bool_)
+    for move in block.exits.transitions if len(onset) else ():
         before, after = move.rate(at)
-        if (np.abs(after - before) > 1e-4 * (1 + before)).any():
-            raise Unsuited
+        is_jump |= np.abs(after - before) > 1e-4 * (1 + before)
+    return is_jump
 
 
 def helpful_edges(
@@ -89,9 +95,13 @@ def helpful_edges(
     """
     times = []
     for block in blocks:
-        jumps = block.exits.breaks("duration", entrants.span_of(0))
-        ahead = jumps - duration[np.isin(state, block.states), None]
-        times.append(ahead[(ahead > 0) & (ahead < 2)])
+        span, spent = entrants.span_of(0), duration[np.isin(state, block.states)]
+        breaks = block.exits.breaks("duration", span)
+        ahead = breaks - spent[:, None]
+        life, which = np.nonzero((ahead > INSTANT) & (ahead < min(2, entrants.terms[0]) - INSTANT))
+        # A life that is there at entry has rates; any other duration is reached from a later onset.
+        onset = span.entry_age - spent[life] * (spent[life] == span.entry_duration)
+        times.append(ahead[life, which][_are_jumps(block, span, onset, breaks[which])])
     edges = phases(*times)
     return edges if len(edges) <= _MOST_HELPFUL else phases()
 
