@@ -12,7 +12,7 @@ from sojourn.reading.cells.row_rules import Rule
 from sojourn.tasks.schemas.rules import broken_rules
 
 _TYPES = {"DOUBLE": pl.Float64, "BIGINT": pl.Int64, "VARCHAR": pl.String, "BOOLEAN": pl.Boolean}
-_ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # so that the order of the keys counts
+_ROWS_AT_ONCE = 1_000_000
 
 
 class ResultError(RuntimeError):
@@ -41,10 +41,9 @@ def _column_rule(column: Column) -> Rule:
 
 def _may_repeat(view: View, frame: pl.DataFrame) -> bool:
     """Whether two rows' keys have one hash. To compare the keys takes 200 bytes a row."""
-    hashes = np.zeros(len(frame), np.uint64)
-    for name in {"case_no", *view.keys}.intersection(frame.columns):
-        hashes *= _ODD_MULTIPLIER
-        hashes += frame[name].hash().to_numpy()
+    keys = frame[[name for name in frame.columns if name in ("case_no", *view.keys)]]
+    parts = (part.hash_rows().to_numpy() for part in keys.iter_slices(_ROWS_AT_ONCE))
+    hashes = np.concatenate([np.empty(0, np.uint64), *parts])
     hashes.sort()
     return bool((hashes[1:] == hashes[:-1]).any())
 
