@@ -69,12 +69,14 @@ class Result:
 
     def numbered(self) -> dict[View, pl.DataFrame]:
         """The tables with `figure_no`, which runs on from one to the next, and `figure_id`."""
-        numbered, first = {}, 1
+        numbers = pl.Series("figure_no", np.arange(1, 1 + sum(map(len, self.tables.values()))))
         prefix = f"{self.fingerprint[:FIGURE_ID_DIGITS]}-"
+        ids = (prefix + numbers.cast(pl.String)).alias("figure_id")
+        numbered, first = {}, 0
         for view, table in self.tables.items():
-            numbers = pl.Series("figure_no", np.arange(first, first + len(table)))
-            ids = (prefix + numbers.cast(pl.String)).alias("figure_id")
-            numbered[view] = table.hstack([numbers, ids])
+            numbered[view] = table.hstack(
+                [each.slice(first, len(table)) for each in (numbers, ids)]
+            )
             first += len(table)
         return numbered
 

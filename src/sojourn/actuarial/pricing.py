@@ -81,23 +81,23 @@ def price(policies: Policies, durations: Sequence[float] | None = ()) -> Pricing
     """
     rows, together = _rows(policies, durations), policies.together()
     pricer = _Pricer(policies, together.contract.flows, rows)
-    by_row = Estimate(*np.zeros((2, len(rows.policy), len(pricer.flows))))
-    is_left = np.ones(len(policies.entry_ages), np.bool_)
     basis, calendars = policies.statuses.basis, policies.calendars
     if solver.suits_cohorts(basis, together, len(calendars), policies.tolerance):
         lives = PolicyLives(rows.lives, rows.policy, rows.life)
         by_row, is_rough = solver.cohort_values(basis, together, lives, pricer.are_too_rough)
         if not is_rough.any():
             return pricer.latest
-        is_left = np.isin(np.arange(len(is_left)), rows.policy[is_rough])
-    for calendar in calendars:
-        if len(own := calendar[is_left[calendar]]):
-            own_rows = np.flatnonzero(np.isin(rows.policy, own))
-            own_pricer = _Pricer(policies.take(own), pricer.flows, rows.take(own_rows))
-            estimate = own_pricer.on_one_calendar()
-            if len(own) == len(is_left):
-                return own_pricer.latest
-            by_row.value[own_rows], by_row.error[own_rows] = estimate
+        rough = np.unique(rows.policy[is_rough])
+        calendars = [each[np.isin(each, rough)] for each in calendars]
+    elif len(calendars) == 1:
+        pricer.on_one_calendar()
+        return pricer.latest
+    else:
+        by_row = Estimate(*np.zeros((2, len(rows.policy), len(pricer.flows))))
+    for own in filter(len, calendars):
+        own_rows = np.flatnonzero(np.isin(rows.policy, own))
+        own_pricer = _Pricer(policies.take(own), pricer.flows, rows.take(own_rows))
+        by_row.value[own_rows], by_row.error[own_rows] = own_pricer.on_one_calendar()
     return pricer.priced(by_row)
 
 
@@ -163,8 +163,11 @@ class _Pricer:
         policies, rows = self.policies, self.rows
         contract = policies.contract(policies.flows)
         rebasing = policies.rebasing(contract) / contract.discount(policies.entry_ages)[:, None]
+        rebasing = rebasing.T.take(rows.policy, axis=1)
         for estimate in solver.present_values(policies.statuses.basis, contract, rows.lives):
-            yield Estimate(*(part[rows.life] * rebasing[rows.policy] for part in estimate))
+            # NumPy is far quicker if each flow's values lie together.
+            by_flow = (part.T.take(rows.life, axis=1) * rebasing for part in estimate)
+            yield Estimate(*(part.T for part in by_flow))
 
     def on_one_calendar(self) -> Estimate:
         """The first of those that is accurate enough."""

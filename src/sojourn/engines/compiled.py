@@ -4,11 +4,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from sojourn.engines.kernel_cache import KernelCache
 from sojourn.engines.kernel_digest import register
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# Once it has freed one large block, glibc keeps the memory of smaller arrays for the next. Until
+# then each has fresh pages, which take a tenth of a small calculation's time.
+np.empty(2_000_000)
 
 
 def compiled(function: F, **options: Any) -> F:

@@ -58,7 +58,7 @@ class Transition:
         """That of the transition in the user's basis which it is, or stands for."""
         return self.copy_of or self.name
 
-    @property
+    @cached_property
     def depends_on_duration(self) -> bool:
         return not self.intensity.variables.isdisjoint({"duration", "onset_age"})
 

@@ -65,5 +65,5 @@ def _sharpness(function: Callable[[Array], Array], samples: Array) -> Array:
     with np.errstate(all="ignore"):
         values = function(samples)
         size = np.abs(values[_MIDDLE:-_MIDDLE])
-        floor = 1e-3 * np.median(size[::32]) + 1e-9
+        floor = 1e-3 * np.sort(size[::32])[len(size) // 64] + 1e-9
         return np.asarray(np.abs(np.diff(values, _WINDOW)) / (size + floor + 1e-4 * size.max()))

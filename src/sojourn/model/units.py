@@ -22,10 +22,11 @@ INSTANT = 1e-9
 
 def distinct(times: ArrayLike) -> Array:
     """The times in order, less each that is within `INSTANT` of the one before it."""
-    ordered = np.sort(np.asarray(times, dtype=np.float64).ravel())
-    keep = np.ones(len(ordered), dtype=np.bool_)
-    keep[1:] = ordered[1:] - ordered[:-1] > INSTANT
-    return ordered[keep]
+    ordered = np.array(times, dtype=np.float64).ravel()
+    if len(ordered) < 2:
+        return ordered
+    ordered.sort()
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] - ordered[:-1] > INSTANT]])
 
 
 def cut(start: float, end: float, *breaks: ArrayLike) -> Array:
@@ -34,7 +35,7 @@ def cut(start: float, end: float, *breaks: ArrayLike) -> Array:
     They are in order, and include both ends. A break outside the span, or within `INSTANT` of an
     end, is left out.
     """
-    inner = np.concatenate([np.empty(0), *(np.ravel(group) for group in breaks)])
+    inner = np.concatenate([(), *breaks], axis=None)
     if not len(inner):
         return np.array([start, end], dtype=np.float64)
     inner = inner[(inner > start + INSTANT) & (inner < end - INSTANT)]
