@@ -4,7 +4,7 @@ import numpy as np
 
 from sojourn.engines.cohorts.entrants import Entrants, Unsuited
 from sojourn.engines.cohorts.year import Year, phases
-from sojourn.engines.contract import is_paid_on_dates
+from sojourn.engines.contract import is_accrued, is_paid_on_dates
 from sojourn.engines.renewal.blocks import Block, Layout
 from sojourn.engines.renewal.curves import crossings
 from sojourn.engines.resolution import Resolution
@@ -13,6 +13,7 @@ from sojourn.model.units import INSTANT, Array, Indices, Mask, cut
 
 _MOST_CELLS = 60  # in a year
 _MOST_HELPFUL = 12
+_FEW_STEPS = 6  # a year
 LEVELS = 7
 _HAZARD = 2.0  # the most, across a cell, in a state without a clock
 
@@ -54,6 +55,10 @@ def fixed_edges(layout: Layout, entrants: Entrants, jumps: list[Array]) -> Array
             spans = [entrants.span_of(0), *_other_spans(block, entrants)]
             times += [block.exits.breaks("onset_age", span) - first for span in spans]
     flows = entrants.contract.flows
+    # The discount of an accrued flow steps on its dates. Steps that are frequent are small enough.
+    for frequency in {flow.timing.frequency for flow in flows if is_accrued(flow)}:
+        if frequency <= _FEW_STEPS:
+            times.append(np.arange(frequency) / frequency)
     schedules = {flow.by_policy_time for flow in flows if not is_paid_on_dates(flow)}
     for schedule in schedules | {flow.by_onset for flow in flows}:
         if not schedule.is_level:
