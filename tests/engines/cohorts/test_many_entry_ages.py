@@ -6,6 +6,7 @@ from math import exp, log
 import numpy as np
 import pytest
 
+from oracles.instalments import MonthlyCover, Rates
 from oracles.ledger import WEEKS
 from oracles.products import Policy
 from sojourn.engines import solver
@@ -115,6 +116,20 @@ def test_a_sum_that_falls_due_on_an_anniversary_has_the_new_years_size(folder, t
     found = reserves.filter(entry_age=38, state="sick", duration=0)["expense_value"]
     expected = [100 * 1.2**year * exp(-0.5 - log(1 + INTEREST)) for year in (1, 2, 3)]
     assert found.to_list() == pytest.approx([*expected, 0])
+
+
+@pytest.mark.slow
+def test_the_estimate_covers_the_error_of_one_years_cover_with_quick_recoveries(folder, together):
+    """The first month then counts for much, and most of its sicknesses end within it."""
+    rates = {"healthy->sick": 0.8, "sick->healthy": "50 * exp(-5 * sqrt(duration))"}
+    folder.basis(rates, inception="sickness")
+    folder.product(end_age=None, term=1, payments="monthly", deferred_weeks=4)
+    found = folder.study(reserves=False, tolerance=4e-5).premium()
+    given = Rates(lambda *_: 0.8, lambda *_: 0, lambda _, z: 50 * np.exp(-5 * z**0.5), lambda *_: 0)
+    cover = MonthlyCover(30, 1, 4 / WEEKS, np.inf)
+    coarse, fine = (np.divide(*cover.annuities(given, steps, 0, 0.05)) for steps in (40, 80))
+    exact = 1000 * (fine + (fine - coarse) / 3)
+    assert found["net_premium"] == pytest.approx(exact, rel=found["error_estimate"])
 
 
 def assert_agree(views, exact):

@@ -12,6 +12,7 @@ from sojourn.model.intensity import Points, Span
 from sojourn.model.units import INSTANT, Array, Indices, Mask, cut
 
 _MOST_CELLS = 60  # in a year
+_FIRST_CELL = 1 / 12  # years, from level 2: most of the sicknesses that start in it end in it
 _MOST_HELPFUL = 12
 _FEW_STEPS = 6  # a year
 LEVELS = 7
@@ -129,8 +130,8 @@ def year_at(level: int, edges: Array, helpful: Array, pace: float, by_age: bool)
     even = np.interp(np.arange(before[-1] + 1), before, edges)
     if level < 2:
         return Year(even, 6 if level else 4 if by_age else 5)
-    added = np.append(even, even[1] / 3.0 ** np.arange(halvings))
-    is_apart = np.abs(added[:, None] - helpful[1:-1]).min(axis=1, initial=1.0) > even[1] / 8
+    added = np.append(even, _FIRST_CELL / 3.0 ** np.arange(max(halvings - 1, 1)))
+    is_apart = np.abs(added[:, None] - helpful[1:-1]).min(axis=1, initial=1.0) > _FIRST_CELL / 8
     return Year(cut(0.0, 1.0, edges, helpful, added[is_apart]), 5 - level % 2)
 
 
