@@ -100,12 +100,16 @@ def test_a_failure_shows_a_traceback_only_if_asked(standard):
     assert "Traceback" in verbose.stderr
 
 
-def test_a_failure_with_no_message_is_named(standard, monkeypatch):
-    def exhausted(workspace):
-        raise MemoryError
+@pytest.mark.parametrize(
+    ("error", "message"),
+    [(RecursionError, "Failed: RecursionError\n"), (MemoryError, "Out of memory. Use fewer")],
+)
+def test_a_failure_with_no_message_is_named(standard, monkeypatch, error, message):
+    def failing(workspace):
+        raise error
 
-    monkeypatch.setattr("sojourn.cli.commands.plan.ingest", exhausted)
-    assert "Failed: MemoryError\n" in standard.cli("plan").stderr
+    monkeypatch.setattr("sojourn.cli.commands.plan.ingest", failing)
+    assert message in standard.cli("plan").stderr
 
 
 def test_explain_shows_working_then_sources_then_the_run(example):
