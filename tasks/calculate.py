@@ -16,7 +16,7 @@ from sojourn.model.upstream import Upstream, UpstreamResult
 from sojourn.model.views import FIGURE_ID_DIGITS, View
 from sojourn.tasks.batches import Runner
 from sojourn.tasks.case_batches import calculate_cases
-from sojourn.tasks.case_results import CaseResults, Lineage
+from sojourn.tasks.case_results import CaseReads, CaseResults
 from sojourn.tasks.kinds import all_kinds
 from sojourn.tasks.result_tables import in_order
 from sojourn.tasks.schemas.results import ResultError, check_result
@@ -29,7 +29,7 @@ class Result:
     study: Study
     fingerprint: str
     tables: dict[View, pl.DataFrame]
-    lineages: Sequence[Lineage]  # which together cover every case
+    lineages: Sequence[CaseReads]  # which together cover every case
     upstream: Upstream  # the results of other studies that it was calculated from
     reused: Mapping[int, int]  # for each case that was stored, the version that calculated it
 

@@ -18,7 +18,7 @@ from sojourn.model.upstream import Upstream
 from sojourn.model.views import View
 from sojourn.tasks import progress
 from sojourn.tasks.batches import Arrays, Batch, Runner, batches_run_by, on_threads
-from sojourn.tasks.case_results import CaseResults, Lineage
+from sojourn.tasks.case_results import CaseReads, CaseResults
 from sojourn.tasks.digests import digest
 from sojourn.tasks.kinds import all_kinds, study_keys
 from sojourn.tasks.result_tables import table_of
@@ -67,7 +67,7 @@ class CaseBatch(Batch[CaseResults]):
 
     def unpacked(self, arrays: Arrays) -> CaseResults:
         tables = {name: pl.read_ipc(BytesIO(array.tobytes())) for name, array in arrays.items()}
-        lineage = Lineage(tables.pop(_READS))
+        lineage = CaseReads(tables.pop(_READS))
         return CaseResults(tables, lineage)
 
 
@@ -87,7 +87,7 @@ def calculate_cases(
     progress.report(study.name, 0, len(numbers))
     ready, problems = _completed(study, numbers, upstream)
     if problems:
-        yield CaseResults({}, Lineage({}), problems)
+        yield CaseResults({}, CaseReads({}), problems)
     is_parallel = all_kinds()[study.kind].is_parallel
     groups = [[each] for each in ready] if is_parallel else _grouped(ready)
     if runner is None or is_parallel or len(groups) == 1:
@@ -158,4 +158,4 @@ def _calculated(
                     problems[number] = _placed(error, case)
             watch(number)
     tables = {view.name: table_of(view, pieces.pop(view)) for view in kind.views}
-    return CaseResults(tables, Lineage({each.number: each.record for each in cases}), problems)
+    return CaseResults(tables, CaseReads({each.number: each.record for each in cases}), problems)

@@ -22,7 +22,7 @@ READ_TYPES: dict[str, Any] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Lineage:
+class CaseReads:
     """What some cases read: as it was recorded for each case number, or as `table` gives it."""
 
     recorded: Mapping[int, Recording] | pl.DataFrame
@@ -56,13 +56,13 @@ class Lineage:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A recording holds whole tables' sources, which another process does not need."""
-        return Lineage, (self.table,)
+        return CaseReads, (self.table,)
 
 
 @dataclass(frozen=True, eq=False)
 class CaseResults:
     tables: dict[str, pl.DataFrame]  # by view, with the columns of `result_types`
-    lineage: Lineage
+    lineage: CaseReads
     problems: dict[int, list[str]] = field(default_factory=dict)  # by case, with its input
     # For each case that was taken from the warehouse, the version that calculated it.
     calculated_in: Mapping[int, int] = field(default_factory=dict)

@@ -7,7 +7,7 @@ import polars as pl
 
 from sojourn.model.errors import AuditError, InputError
 from sojourn.model.study import Study
-from sojourn.tasks.case_results import READ_TYPES, CaseResults, Lineage
+from sojourn.tasks.case_results import READ_TYPES, CaseReads, CaseResults
 from sojourn.tasks.fingerprint import CaseIdentity, moved_keys
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kinds import all_kinds
@@ -88,4 +88,4 @@ def _renumbered(
         reads = reads.join(moved, on=["case_no", "key"], how="left")
         reads = reads.with_columns(key=pl.coalesce("moved", "key")).drop("moved")
     versions = {number: stored.calculated_in_version for number, stored in cases.items()}
-    return CaseResults(tables, Lineage(reads), calculated_in=versions)
+    return CaseResults(tables, CaseReads(reads), calculated_in=versions)
