@@ -91,7 +91,7 @@ def by_differences(policies, *band):
     for step in (STEP, -STEP):
         scaled = ShockedIntensity(move.intensity, InBand(*band, step), constant(0))
         basis = policies.basis.with_transition(replace(move, intensity=scaled))
-        logs.append(np.log(price(replace(policies, basis=basis, tolerance=1e-5)).net_premium[0]))
+        logs.append(np.log(price(replace(policies, basis=basis, tolerance=1e-6)).net_premium[0]))
     return (logs[0] - logs[1]) / (2 * STEP)
 
 
