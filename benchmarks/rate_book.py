@@ -26,6 +26,7 @@ LINKED = 'deferred_weeks = 13\nlink_weeks = 26\nbenefit_timing = "accrued"'
 # Each is the monthly case, with these edits to its basis, its product and its study.
 VARIANTS = {
     "without reserves": {"studies": ("interest", "reserves = false\ninterest")},
+    "for a term of 10 years": {"products": ("end_age = 65", "term = 10")},
     "for a term of 20 years": {"products": ("end_age = 65", "term = 20")},
     "on a yield curve": {"studies": ("0.04", '{ table = "tables/curve.csv" }')},
     "with a trend in inception": {
