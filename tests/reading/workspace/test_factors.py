@@ -86,8 +86,13 @@ def test_ways_to_set_a_factor(office, keys):
         ("class,k\n1,1\n2,1.5\n3,\n", {"column": None}),
         ("age,c1,c2\n20-70,1,1.5\n", {"column": "c{class}"}),
         ("class,age,loading\n2,30-39,1.5\n1,30-64,1\n2,40-64,1.5\n", {}),
+        ("class,loading\n1,1\n2,1.5\n3,2.5\nX,9\n", {"where": {"class": [1, 2]}}),
+        ("Class,age,loading\n1,30-64,1\n2,30-64,1.5\nX,30-64,9\n", {"where": {"class": [1, 2]}}),
     ],
-    ids=["signs", "titled", "scaled", "heading", "where", "left out", "blank", "wide", "ages"],
+    ids=[
+        *("signs", "titled", "scaled", "heading", "where", "left out", "blank", "wide", "ages"),
+        *("some labels", "some labels by age"),
+    ],
 )
 def test_layouts_of_a_table_of_loadings(office, text, keys):
     entry = {key: value for key, value in (TABLES["loading"] | keys).items() if value}

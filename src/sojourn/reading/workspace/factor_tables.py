@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import starmap
 from math import prod
+from typing import Any
 
 from sojourn.model import limits
 from sojourn.model.errors import InputError
@@ -42,6 +43,16 @@ _FILLABLE = ("table", "sheet", "column")  # the keys in which a factor may stand
 
 def _subject(warning: str) -> str:
     return (isinstance(warning, Doubt) and warning.key) or warning
+
+
+def _where_besides(
+    table: Table, entry: RateTableEntry, columns: Mapping[str, str]
+) -> dict[str, Any]:
+    """The entry's `where`, less what it says of factors' columns: their rows are chosen already."""
+    of_factors = set(map(table.column, columns.values()))
+    return {
+        name: kept for name, kept in entry.where.items() if table.column(name) not in of_factors
+    }
 
 
 @dataclass(frozen=True)
@@ -126,7 +137,9 @@ class FactorTables:
             )
         marked, headings = zip(*(with_factors_marked(t, columns) for t in found), strict=True)
         is_across = entry.across or entry.clock == "year"
-        if len(found) == 1 and not is_across and not self._has_axes(marked[0], entry, columns):
+        conditions = _where_besides(found[0], entry, columns)
+        labelled = entry.model_copy(update={"where": conditions | dict.fromkeys(headings[0], "")})
+        if len(found) == 1 and not is_across and find_axes(marked[0], labelled) == Axes():
             rows = {labels: self._only(found[0], labels, shares[0], columns) for labels in shared}
             taken = [*map(found[0].column, [*columns.values(), *entry.where])]
             whole, alone = read_single_values(found[0], rows, entry, taken)
@@ -135,7 +148,7 @@ class FactorTables:
             yield from starmap(chosen, alone.items())
             return
         for labels in shared:
-            where = {**entry.where, **dict(zip(headings[0], labels, strict=True))}
+            where = {**conditions, **dict(zip(headings[0], labels, strict=True))}
             parts = [
                 replace(t, rows=share[labels]) for t, share in zip(marked, shares, strict=True)
             ]
@@ -170,10 +183,6 @@ class FactorTables:
             with suppress(InputError):
                 return by_other_headings()
         return found
-
-    def _has_axes(self, table: Table, entry: RateTableEntry, columns: Mapping[str, str]) -> bool:
-        where = {**entry.where, **{f"factor {name}": "" for name in columns}}
-        return find_axes(table, entry.model_copy(update={"where": where})) != Axes()
 
     def _only(
         self, table: Table, labels: Labels, rows: Mapping[Labels, list[Row]], by: Mapping[str, str]
