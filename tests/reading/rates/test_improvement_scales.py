@@ -143,7 +143,7 @@ def test_each_life_lists_the_cells_that_were_compounded_for_it(folder):
     [
         pytest.param("sex,i\nM,0.02\nF,0.01\n", id="one rate"),
         pytest.param("sex,age,i\nM,0+,0.02\nF,0+,0.01\n", id="by age"),
-        pytest.param("sex,year,i\nM,2027,0.02\nM,2028,0.02\nF,2027,0.01\n", id="by year"),
+        pytest.param("sex,year,i\nM,2027,0.02\nM,2028,0.02\nF,2027+,0.01\n", id="by year"),
     ],
 )
 def test_a_scale_for_each_sex(folder, content):

@@ -101,6 +101,37 @@ def test_layouts_of_a_table_of_loadings(office, text, keys):
     assert planned(office) == []
 
 
+BY_POLICY_YEAR = "class,policy year,loading\n1,1,0.5\n1,2,0.8\n1,3+,1\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "lost_after", "years"),
+    [
+        (BY_POLICY_YEAR + "2,1,0.6\n2,2,0.9\n", "2", 0.6 + 34 * 0.9),
+        (BY_POLICY_YEAR + "2,1,0.6\n2,3+,1\n", "1", 2 * 0.6 + 33),
+        ("class,year,loading\n1,2027,0.5\n1,2028,1\n2,2027,0.6\n", "2027", 35 * 0.6),
+        (BY_POLICY_YEAR + "2,1,0.6\n2,2+,0.9\n", None, 0.6 + 34 * 0.9),
+        (BY_POLICY_YEAR + "2,1-2,0.6\n2,3+,1\n", None, 2 * 0.6 + 33),
+        ("class,year,loading\n1,2027,0.5\n1,2028,1\n2,2027+,0.6\n", None, 35 * 0.6),
+    ],
+    ids=["last", "middle", "calendar year", "open band", "wide band", "one band of years"],
+)
+def test_a_row_that_one_combination_has_lost_is_warned_of(office, text, lost_after, years):
+    office.write("loadings.csv", text)
+    keys = {"factors": {"class": 2}, "start_date": 2027, "unused": ["start_date"]}
+
+    def warnings(**entry):
+        tables = {"loading": TABLES["loading"] | entry}
+        basis(office, "0.01 * loading", factors={"class": [1, 2]}, tables=tables)
+        return planned(office.probabilities(**keys))
+
+    if lost_after:
+        (warning,) = warnings()
+        assert f'class=2 lacks the row after "{lost_after}" that class=1 has' in warning
+    assert warnings(smooth=not lost_after) == []
+    assert hazard(office, **keys) == pytest.approx(0.01 * years)
+
+
 ROWS = [["class", "loading"], [1, 1], [2, 1.5], [3, 2.5]]
 
 

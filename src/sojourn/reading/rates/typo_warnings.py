@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from math import isclose, isfinite
+from math import inf, isclose, isfinite
 
 from sojourn.reading.rates.printed_rates import RateCell, RateCells
 
@@ -123,6 +123,31 @@ def _missing_duration(printed: RateCells) -> Iterator[str]:
                 f'{printed.place_of(cell)}: the duration after "{cell.duration_text}" seems to be '
                 "missing, so this rate holds for twice as long. Add it, or set smooth = false to "
                 "confirm."
+            )
+            return
+
+
+def uneven_rows(combinations: Sequence[RateCells]) -> Iterator[str]:
+    """A duration or a year whose rate holds for longer in one combination than in another.
+
+    Each combination of factors is read alone, where a lost row may leave no trace: the last of
+    them holds thereafter.
+    """
+    # By start and label: when the next duration starts, and whose rows say so.
+    ends: dict[tuple[float, str], list[tuple[float, RateCells, RateCell]]] = defaultdict(list)
+    for printed in combinations:
+        if printed.entry.smooth and printed.entry.values != "survivors" and not printed.problems:
+            cells = {cell.clock_from: cell for cell in printed.cells}
+            for start, end in pairwise([*sorted(cells), inf]):
+                ends[start, cells[start].duration_text].append((end, printed, cells[start]))
+    for users in ends.values():
+        soonest, fuller, _ = min(users, key=lambda user: user[0])
+        end, printed, cell = max(users, key=lambda user: user[0])
+        if not isclose(end, soonest):
+            yield (
+                f"{printed.place_of(cell)}: {printed.chosen_for} lacks the row after "
+                f'"{cell.duration_text}" that {fuller.chosen_for} has, so this rate holds in its '
+                "place. Add the row, or set smooth = false to confirm."
             )
             return
 

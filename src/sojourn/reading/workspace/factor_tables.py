@@ -18,6 +18,7 @@ from sojourn.model.factors import Labels, combination
 from sojourn.model.settings import display
 from sojourn.reading.cells.numbers import is_number_like
 from sojourn.reading.cells.unsettled import Doubt
+from sojourn.reading.cells.years import YEAR_HEADINGS
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.rows import Row
@@ -32,6 +33,7 @@ from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.rates.rate_tables import NamedTable, RateTables
 from sojourn.reading.rates.single_values import read_single_values
 from sojourn.reading.rates.table_sets import ChosenRows, TableSet
+from sojourn.reading.rates.typo_warnings import uneven_rows
 from sojourn.reading.tables.factor_rows import Declared, rows_by_labels, with_factors_marked
 from sojourn.reading.tables.header_rows import Sought
 from sojourn.reading.tables.search import NoHeader, read_tables
@@ -53,6 +55,15 @@ def _where_besides(
     return {
         name: kept for name, kept in entry.where.items() if table.column(name) not in of_factors
     }
+
+
+def _yearless(tables: Mapping[Labels, Table], entry: RateTableEntry) -> set[Labels]:
+    """The combinations that have too few years to show that they run by year, as others do."""
+    if entry.is_by_year or not next(iter(tables.values())).matching(*YEAR_HEADINGS):
+        return set()
+    axes = {labels: find_axes(table, entry) for labels, table in tables.items()}
+    yearless = {labels for labels, own in axes.items() if own.year is None}
+    return yearless if len(yearless) < len(tables) else set()
 
 
 @dataclass(frozen=True)
@@ -147,17 +158,23 @@ class FactorTables:
             inputs.warn(*whole.warnings)
             yield from starmap(chosen, alone.items())
             return
+        parts = {
+            labels: [replace(t, rows=own[labels]) for t, own in zip(marked, shares, strict=True)]
+            for labels in shared
+        }
+        yearless = _yearless({labels: own[0] for labels, own in parts.items()}, labelled)
+        alike = []
         for labels in shared:
             where = {**conditions, **dict(zip(headings[0], labels, strict=True))}
-            parts = [
-                replace(t, rows=share[labels]) for t, share in zip(marked, shares, strict=True)
-            ]
-            given = entry.model_copy(update={"where": where})
+            clock = {"clock": "year"} if labels in yearless else {}
+            given = entry.model_copy(update={"where": where, **clock})
             whole_labels, printed = chosen(
-                labels, read_rate_cells(file, given, self.are_rates, parts)
+                labels, read_rate_cells(file, given, self.are_rates, parts[labels])
             )
             checked.append(printed)
+            alike.append(printed)
             yield whole_labels, printed
+        inputs.warn(*uneven_rows(alike))
 
     def _found(
         self, file: InputFile, entry: RateTableEntry, columns: Mapping[str, str]
