@@ -104,3 +104,14 @@ def test_a_dated_rate_gives_its_jumps_and_takes_many_entry_ages():
     assert basis.breaks("age", Span(30, 32)) == pytest.approx([30.75, 31, 31.75])
     at = Points.at_ages(np.full((2, 1), 31.5), np.array([[30.0], [31.0]]))
     assert basis.transitions[0].rate(at).ravel() == pytest.approx([2028.2, 2027.1])
+
+
+def test_a_table_may_start_at_the_youngest_age_and_years_before_entry(folder):
+    folder.write("years.csv", "age,2020-2027,2028+\n30-64,0.01,0.03\n")
+    folder.basis({"healthy->sick": {"table": "years.csv", "clock": "year"}})
+    folder.product(end_age=None, term=2).study(
+        entry_ages=[30, 31, 32], interest=0, start_date=START
+    )
+    healthy_years = (1 - exp(-0.005)) / 0.01 + exp(-0.005) * (1 - exp(-0.045)) / 0.03
+    annuities = folder.calculate("premiums")["premium_annuity"].to_list()
+    assert annuities == pytest.approx([healthy_years] * 3)

@@ -107,9 +107,9 @@ def _check_entrants(
     move: Transition, covers: Array, entry_duration: float, is_entered: bool, most: float
 ) -> None:
     """Points are by life, onset and time."""
-    # A sample could miss a short column of a table.
+    # A sample could miss a short column of a table. One by year may have started before entry.
     by_time = (table for table in tables_within(move.intensity) if table.clock == "time")
-    columns = [start for table in by_time for start in table.clock_starts]
+    columns = [start for table in by_time for start in table.clock_starts if start > 0]
     for some in _in_pieces(len(covers)):
         start, end = covers[some].T[..., None, None]
         if move.depends_on_duration:
