@@ -5,6 +5,7 @@ from math import exp, log
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 from oracles.instalments import MonthlyCover, Rates
 from oracles.ledger import WEEKS
@@ -130,6 +131,44 @@ def test_the_estimate_covers_the_error_of_one_years_cover_with_quick_recoveries(
     coarse, fine = (np.divide(*cover.annuities(given, steps, 0, 0.05)) for steps in (40, 80))
     exact = 1000 * (fine + (fine - coarse) / 3)
     assert found["net_premium"] == pytest.approx(exact, rel=found["error_estimate"])
+
+
+def benefit_values(folder, rates):
+    """Of 1 a year while sick, for five years with no interest, at entry ages 40 to 46."""
+    folder.basis(rates, inception="sickness").product(end_age=None, term=5, benefit=1)
+    folder.study(entry_ages={"from": 40, "to": 46}, interest=0, reserves=False)
+    return folder.calculate("premiums")["benefit_value"].to_list()
+
+
+def test_a_waiting_period_for_one_of_the_middle_ages_is_found(folder, together):
+    rates = {"healthy->sick": "0.2 * (time > where(age - time == 43, 0.49, 0))"}
+    covered = 5 - np.array([0, 0, 0, 0.49, 0, 0, 0])
+    expected = covered - (1 - np.exp(-0.2 * covered)) / 0.2
+    assert benefit_values(folder, rates) == pytest.approx(expected, rel=1e-5)
+
+
+def stays_that_change(change):
+    """The same value, if lives fall sick at 0.2 and die at 3 from the duration `change(onset)`."""
+
+    def from_onset(time):
+        before = min(change(time), 5 - time)
+        return 0.2 * exp(-0.2 * time) * (before + (1 - exp(-3 * (5 - time - before))) / 3)
+
+    return quad(from_onset, 0, 5, limit=200, epsabs=1e-9)[0]
+
+
+def test_a_step_in_duration_that_goes_by_entry_age_is_found(folder, together):
+    rates = {"healthy->sick": 0.2, "sick->dead": "3 * (duration > (age - time - 39) * 0.13)"}
+    expected = [stays_that_change(lambda _, n=n: 0.13 * n) for n in range(1, 8)]
+    assert benefit_values(folder, rates) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_jump_on_a_curve_that_only_the_oldest_meet_sends_each_age_alone(folder, monkeypatch):
+    monkeypatch.setattr(levels, "present_values", lambda *_: pytest.fail("solved together"))
+    rates = {"healthy->sick": 0.2, "sick->dead": "3 * (onset_age + 2 * duration > 53)"}
+    expected = [stays_that_change(lambda t, x=x: (53 - x - t) / 2) for x in range(40, 47)]
+    assert benefit_values(folder, rates) == pytest.approx(expected, rel=1e-4)
 
 
 def assert_agree(views, exact):

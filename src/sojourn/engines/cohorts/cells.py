@@ -1,14 +1,16 @@
 """Where the year is cut, and how finely at each level."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sojourn.engines.cohorts.entrants import Entrants, Unsuited
 from sojourn.engines.cohorts.year import Year, phases
 from sojourn.engines.contract import is_accrued, is_paid_on_dates
 from sojourn.engines.renewal.blocks import Block, Layout
-from sojourn.engines.renewal.curves import crossings
+from sojourn.engines.renewal.curves import crossings, met_within
 from sojourn.engines.resolution import Resolution
-from sojourn.model.intensity import Points, Span
+from sojourn.model.intensity import Axis, Intensity, Margin, Points, Span
 from sojourn.model.units import INSTANT, Array, Indices, Mask, cut
 
 _MOST_CELLS = 60  # in a year
@@ -26,35 +28,40 @@ def has_clock(block: Block, entrants: Entrants) -> bool:
     return is_clocked or len(block.names) > 1
 
 
-def age_jumps(block: Block, entrants: Entrants) -> Array:
-    """The policy times, of some policy, at which a rate jumps or kinks in age or in time."""
-    first = entrants.entry_ages[0]
-    others = (block.exits.breaks("age", span) for span in _other_spans(block, entrants))
-    return np.asarray(np.concatenate([block.age_breaks, *others]) - first)
+def _spans(rate: Intensity, entrants: Entrants) -> list[Span]:
+    """Those to search for jumps. A rate that depends on time may have its own for each entrant."""
+    if "time" in rate.variables:
+        return [entrants.span_of(policy) for policy in range(len(entrants.terms))]
+    return [entrants.span]
 
 
-def _other_spans(block: Block, entrants: Entrants) -> list[Span]:
-    """The layout has the breaks of the youngest. With these, every age is searched."""
+def _breaks(block: Block, entrants: Entrants, axis: Axis) -> Array:
+    """Where any of its rates jumps or kinks along an axis, for any of the entrants."""
+    rates = (move.intensity for move in block.exits.transitions)
+    found = (rate.breaks(axis, span) for rate in rates for span in _spans(rate, entrants))
+    return np.concatenate([[], *found])
+
+
+def for_all(block: Block, entrants: Entrants) -> Block:
+    """A block that was laid out for the youngest, with the breaks of all the others too."""
+    block = replace(block, age_breaks=_breaks(block, entrants, "age"))
+    if not block.exits.depends_on_duration:
+        return block
+    for move in block.exits.transitions:
+        for span in _spans(move.intensity, entrants):
+            _check_no_jump_on_curves(block, move.intensity.curves(), span)
+    block = replace(block, onset_breaks=_breaks(block, entrants, "onset_age"))
     if not block.exits.depends_on_time:
-        return [] if entrants.span == entrants.span_of(0) else [entrants.span]
-    # A break may also move with the entry age, which the next entrant or the last would show.
-    count = len(entrants.entry_ages)
-    chosen, reached = {min(1, count - 1), count - 1}, entrants.end_ages[0]
-    for policy in range(1, count - 1):
-        if entrants.entry_ages[policy + 1] > reached:
-            chosen.add(policy)
-            reached = entrants.end_ages[policy]
-    return [entrants.span_of(policy) for policy in sorted(chosen - {0})]
+        return block
+    durations = cut(0.0, np.inf, block.duration_breaks[:-1], _breaks(block, entrants, "duration"))
+    return replace(block, duration_breaks=durations[1:])
 
 
-def fixed_edges(layout: Layout, entrants: Entrants, jumps: list[Array]) -> Array:
+def fixed_edges(layout: Layout, entrants: Entrants) -> Array:
     """The phases at which a rate, or the size of a flow, jumps for any of the policies."""
-    first, times = entrants.entry_ages[0], [entrants.terms, *jumps]
+    first, times = entrants.entry_ages[0], [entrants.terms]
     for block in layout.blocks:
-        if block.exits.depends_on_duration:
-            _check_no_jump_on_curves(block, entrants.span_of(0))
-            spans = [entrants.span_of(0), *_other_spans(block, entrants)]
-            times += [block.exits.breaks("onset_age", span) - first for span in spans]
+        times += [block.age_breaks - first, block.onset_breaks - first]
     flows = entrants.contract.flows
     # The discount of an accrued flow steps on its dates. Steps that are frequent are small enough.
     for frequency in {flow.timing.frequency for flow in flows if is_accrued(flow)}:
@@ -71,12 +78,12 @@ def fixed_edges(layout: Layout, entrants: Entrants, jumps: list[Array]) -> Array
     return phases(*times)
 
 
-def _check_no_jump_on_curves(block: Block, span: Span) -> None:
+def _check_no_jump_on_curves(block: Block, curves: list[Margin], span: Span) -> None:
     """Paths are the same in every year, so they follow no curve. A kink on one costs little."""
-    if not block.curves:
+    if not (curves := met_within(curves, span)):
         return
-    onset = np.linspace(span.entry_age, span.end_age, 17)[:-1]
-    durations = crossings(block.curves, span, onset, np.zeros(len(onset)), bisections=24)
+    onset = np.linspace(span.entry_age, span.end_age, 65)[:-1]
+    durations = crossings(curves, span, onset, np.zeros(len(onset)), bisections=24)
     stay, which = np.nonzero(np.isfinite(durations))
     if _are_jumps(block, span, onset[stay], durations[stay, which]).any():
         raise Unsuited

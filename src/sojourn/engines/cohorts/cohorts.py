@@ -52,9 +52,12 @@ class Cohorts:
         lives = Lives(wanted.state[status], ages, wanted.duration[status])
         instalments = [payments.instalments(flow, entrants) for flow in entrants.contract.flows]
         layout = lay_out(basis, replace(entrants.contract, span=span), lives)
-        jumps = {block: cells.age_jumps(block, entrants) for block in layout.blocks}
-        by_age = tuple(b for b, times in jumps.items() if len(times) or b.exits.depends_on_time)
-        edges = cells.fixed_edges(layout, entrants, list(jumps.values()))
+        blocks = tuple(cells.for_all(block, entrants) for block in layout.blocks)
+        layout = replace(layout, blocks=blocks)
+        by_age = tuple(
+            each for each in blocks if len(each.age_breaks) or each.exits.depends_on_time
+        )
+        edges = cells.fixed_edges(layout, entrants)
         return cls(basis, entrants, wanted, layout, edges, by_age, tuple(instalments))
 
     def take(self, policies: Indices) -> "Cohorts":
