@@ -95,6 +95,11 @@ def test_a_level_rate_is_a_power(folder, content, keys, age, expected):
     assert FirstTable(folder).warnings == []
 
 
+def test_interpolation_joins_the_compounded_factors(folder):
+    scale(folder, "age,i\n40,0.01\n50,0.11\n", interpolation="linear")
+    assert factor(folder, 45, 2036) == pytest.approx((0.99**10 + 0.89**10) / 2)
+
+
 def generational(folder, formula):
     folder.write("q.csv", "age,q\n" + "".join(f"{age},{q}\n" for age, q in Q.items()))
     standard = {"standard": {"table": "q.csv", "values": "probability"}}
