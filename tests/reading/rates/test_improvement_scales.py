@@ -96,8 +96,9 @@ def test_a_level_rate_is_a_power(folder, content, keys, age, expected):
 
 
 def test_interpolation_joins_the_compounded_factors(folder):
-    scale(folder, "age,i\n40,0.01\n50,0.11\n", interpolation="linear")
-    assert factor(folder, 45, 2036) == pytest.approx((0.99**10 + 0.89**10) / 2)
+    """Each is exact at the middle of its year of age."""
+    scale(folder, BY_AGE, interpolation="linear")
+    assert factor(folder, 41, 2036) == pytest.approx((0.98**10 + 1.01**10) / 2)
 
 
 def generational(folder, formula):
