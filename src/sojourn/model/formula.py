@@ -42,6 +42,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "/": np.divide,
     "**": np.power,
     "negate": np.negative,
+    "reciprocal": lambda value: np.divide(1.0, value),
     "exp": np.exp,
     "log": np.log,
     "sqrt": np.sqrt,
@@ -126,6 +127,10 @@ class Formula:
     def floored(self) -> tuple["Formula", ...]:
         """Whatever it takes the floor of."""
         return tuple(margin for margin, is_floor in self.switches if is_floor)
+
+    def part(self, step: int) -> "Formula":
+        """The value of one step, as a formula of its own."""
+        return self._difference((step,))
 
     def _difference(self, operands: tuple[int, ...]) -> "Formula":
         """The first operand less the second, if any, as a formula of its own."""

@@ -53,6 +53,9 @@ class Points(NamedTuple):
     duration: Array
     onset_age: Array  # held apart, since age - duration can round into the wrong row of a table
     entry_age: float
+    # The years from entry to the date that the basis has. Lives that entered at different times can
+    # then share a basis that is dated today.
+    dated_after: Array | float = 0.0
 
     @classmethod
     def at_ages(cls, age: Array, entry_age: float) -> "Points":
@@ -78,12 +81,18 @@ class Points(NamedTuple):
 
     def where(self, is_wanted: Mask) -> "Points":
         """Some of the points, in a row."""
-        age, duration, onset_age, entry_age = (
+        age, duration, onset_age, entry_age, dated_after = (
             np.broadcast_to(each, self.age.shape)[is_wanted] if np.ndim(each) else each
             for each in self
         )
         ages = np.broadcast_to(age, int(np.count_nonzero(is_wanted)))
-        return Points(ages, np.asarray(duration), np.asarray(onset_age), cast(float, entry_age))
+        clocks = np.asarray(duration), np.asarray(onset_age)
+        return Points(ages, *clocks, cast(float, entry_age), dated_after)
+
+    def from_date(self) -> "Points":
+        """The same points, for lives that entered on the date that the basis has."""
+        dated_age = cast(float, self.entry_age + self.dated_after)
+        return self._replace(entry_age=dated_age, dated_after=0.0)
 
     def first(self, where: Array | Mask, name: str) -> float:
         """The value of a variable at the first point for which `where` is true."""
@@ -196,7 +205,10 @@ class FormulaIntensity:
         return formula({name: self._value(name, at) for name in formula.names})
 
     def _value(self, name: str, at: Points) -> Array | float:
-        return at.variable(name) if name in CLOCKS else self.parameters[name].value
+        if name in CLOCKS:
+            return at.variable(name)
+        value = self.parameters[name].value
+        return value - at.dated_after if name == ENTRY_YEAR else value
 
     def _probe(self, formula: Formula, at: Points) -> Array:
         """The value of a part of the formula, in a search for where it is not smooth."""

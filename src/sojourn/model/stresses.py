@@ -65,7 +65,7 @@ class Stressed:
 
     base: Intensity
     change: RateChange
-    today: float | None = None  # the age at the valuation date; by default, each point's entry age
+    today: float | None = None  # the age at the valuation date; by default, at the basis's date
     # Each other name in the formula, as a formula that is only that table or factor.
     tables: Mapping[str, TableFormula] = field(default_factory=dict)
 
@@ -79,7 +79,7 @@ class Stressed:
 
     def __call__(self, at: Points) -> Array:
         rate, (start, end) = self.base(at), self.change.window
-        time = at.age - (at.entry_age if self.today is None else self.today)
+        time = at.age - (at.from_date().entry_age if self.today is None else self.today)
         tables = {name: table(at) for name, table in self.tables.items()}
         changed = np.where((time >= start) & (time < end), self.change(rate, tables), rate)
         if self.change.period and (np.isfinite(rate) & ~np.isfinite(changed)).any():
@@ -99,10 +99,11 @@ class Stressed:
     def curves(self) -> list[Margin]:
         return [
             *(curve for part in (self.base, *self.tables.values()) for curve in part.curves()),
-            *(partial(self._margin, margin) for margin in self.change.formula.margins),
+            *(partial(self.margin, margin) for margin in self.change.formula.margins),
         ]
 
-    def _margin(self, margin: Formula, at: Points) -> Array:
+    def margin(self, margin: Formula, at: Points) -> Array:
+        """The value of one of the margins of its change's formula."""
         tables = {name: table.anywhere(at) for name, table in self.tables.items()}
         return margin(tables | self.change.formula_values(self.base(at)))
 
@@ -151,7 +152,7 @@ class Stress:
     def on_basis(self, basis: Basis, today: float | None = None) -> Basis:
         """The stressed basis, for a life aged `today` at the valuation date.
 
-        Without `today`, windows run from the entry age of whatever points are asked for.
+        Without `today`, windows run from the date that the basis has: see `Points.dated_after`.
         """
         given = basis
 

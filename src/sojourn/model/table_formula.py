@@ -59,7 +59,7 @@ class TableFormula(FormulaIntensity):
     def _clocks(self, formula: Formula) -> frozenset[str]:
         """Empty if it is level between its tables' jumps, since it then adds no kink to those."""
         tables = [table for name, table in self.tables.items() if name in formula.names]
-        if formula.names.isdisjoint(CLOCKS) and all(map(_is_stepped, tables)):
+        if formula.names.isdisjoint(CLOCKS) and all(map(is_stepped, tables)):
             return frozenset()
         return super()._clocks(formula).union(*(table.variables for table in tables))
 
@@ -72,7 +72,7 @@ class TableFormula(FormulaIntensity):
     @cached_property
     def _searched(self) -> "TableFormula":
         """The same, but with values everywhere: a search goes where no life does."""
-        tables = {name: rewritten(table, _unbounded) for name, table in self.tables.items()}
+        tables = {name: unbounded(table) for name, table in self.tables.items()}
         return replace(self, tables=tables)
 
     def _probe(self, formula: Formula, at: Points) -> Array:
@@ -118,7 +118,7 @@ def _unrecorded(margin: Margin, at: Points) -> Array:
         return margin(at)
 
 
-def _is_stepped(table: Intensity) -> bool:
+def is_stepped(table: Intensity) -> bool:
     """Whether it is level between its own breaks."""
     return all(
         (isinstance(part, RateTable) and part.interpolation == "constant" and not part.closing)
@@ -126,6 +126,22 @@ def _is_stepped(table: Intensity) -> bool:
         or not part.variables
         for part in within(table)
     )
+
+
+def unbounded(intensity: Intensity) -> Intensity:
+    """The same rates, with tables that have values even where no life goes."""
+    return rewritten(intensity, _unbounded)
+
+
+def _carried(rates: Array) -> Array:
+    """Each blank takes the value to its left, or else above it, or else to its right or below."""
+    rates = np.where(np.isinf(rates), 0.0, rates)
+    for _ in range(2):
+        for _ in range(2):
+            known = np.where(np.isnan(rates), 0, np.arange(rates.shape[1]))
+            rates = np.take_along_axis(rates, np.maximum.accumulate(known, axis=1), axis=1).T
+        rates = rates[::-1, ::-1]
+    return np.ascontiguousarray(np.nan_to_num(rates))
 
 
 def _unbounded(part: Intensity) -> Intensity | None:
@@ -138,7 +154,7 @@ def _unbounded(part: Intensity) -> Intensity | None:
 
 @dataclass(frozen=True)
 class _Unbounded:
-    """A table that is level beyond its edges, and 0 in any cell that has no usable rate."""
+    """A table that is level beyond its edges, and across any cell that has no usable rate."""
 
     table: RateTable
 
@@ -147,7 +163,7 @@ class _Unbounded:
         table = self.table
         return replace(
             table,
-            rates=np.nan_to_num(table.rates, nan=0.0, posinf=0.0),
+            rates=_carried(table.rates),
             age_edges=np.array([-np.inf, *table.age_edges[1:-1], np.inf]),
             clock_starts=np.array([-np.inf, *table.clock_starts[1:]]),
             faults={},

@@ -82,7 +82,7 @@ class YearTable(RateTable):
 
     def _column(self, at: Points) -> Indices:
         self._date()
-        return super()._column(at)
+        return super()._column(at.from_date())
 
     @cached_property
     def _column_starts(self) -> Edges:
