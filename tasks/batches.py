@@ -61,24 +61,38 @@ def on_threads(batches: Sequence[Batch[R]]) -> Iterator[R]:
         pool.shutdown(cancel_futures=True)
 
 
-_study: ContextVar[tuple[Runner, dict[str, Array]]] = ContextVar("batches")
+_study: ContextVar[tuple[Runner, str, dict[str, Array]]] = ContextVar("batches")
 
 
 @contextmanager
-def batches_run_by(runner: Runner) -> Iterator[None]:
-    """Within this, identical work is done once: lives are shared by a study's economies."""
-    token = _study.set((runner, {}))
+def batches_run_by(runner: Runner, inputs: str = "") -> Iterator[None]:
+    """Within this, identical work is done once: lives are shared by a study's economies.
+
+    `inputs` is a digest of all that the study depends on.
+    """
+    token = _study.set((runner, inputs, {}))
     try:
         yield
     finally:
         _study.reset(token)
 
 
+def results_of(name: str, batches: Sequence[Batch[R]]) -> Iterator[R]:
+    """In order, with progress. Their keys need only tell them from the study's other batches."""
+    runner, inputs, _ = _study.get((on_threads, "", {}))
+    for batch in batches:
+        batch.key = hashlib.sha256(f"{inputs} {batch.key}".encode()).hexdigest()
+    progress.report(name, 0, len(batches), "batches")
+    for done, result in enumerate(runner(batches), 1):
+        progress.report(name, done, len(batches), "batches")
+        yield result
+
+
 def in_batches(
     name: str, work: Callable[[T, int, int], Array], given: T, count: int, size: int
 ) -> Array:
     """The results for items 0 up to `count`, joined along their first axis."""
-    runner, finished = _study.get((on_threads, {}))
+    runner, _, finished = _study.get((on_threads, "", {}))
     key = hashlib.sha256(pickle.dumps((work, given, count))).hexdigest()
     if key not in finished:
         spans = [(first, min(first + size, count)) for first in range(0, count, size)]

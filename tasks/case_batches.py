@@ -90,13 +90,14 @@ def calculate_cases(
         yield CaseResults({}, CaseReads({}), problems)
     is_parallel = all_kinds()[study.kind].is_parallel
     groups = [[each] for each in ready] if is_parallel else _grouped(ready)
+    # The keys too, since a table's `where` is in the lineage and not in the fingerprint.
+    inputs = digest([fingerprint, sorted(study_keys(study))]) if runner else ""
     if runner is None or is_parallel or len(groups) == 1:
-        with batches_run_by(runner or on_threads), sharing():
+        with batches_run_by(runner or on_threads, inputs), sharing():
             results = [_calculated(study.kind, group, watch) for group in groups]
         yield from results
         return
-    # The keys too, since a table's `where` is in the lineage and not in the fingerprint.
-    inputs, first, batches = digest([fingerprint, sorted(study_keys(study))]), 0, []
+    first, batches = 0, []
     for group in groups:
         name = f"{study.name}, cases {first + 1}-{first + len(group)}"
         key = digest([inputs, [each.number for each in group]])

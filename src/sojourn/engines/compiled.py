@@ -37,3 +37,12 @@ def compiled(function: F, **options: Any) -> F:
 def inlined(function: F) -> F:
     """For a small kernel in an inner loop, where passing arrays would cost more than its work."""
     return compiled(function, inline="always")
+
+
+def lean(function: F) -> F:
+    """For a kernel that is called once a policy, and makes and returns no array.
+
+    It counts no references to its arrays, which would cost more than its work, and it may add
+    numbers in any order, so that sums are vectorised.
+    """
+    return compiled(function, _nrt=False, fastmath={"reassoc", "contract"})

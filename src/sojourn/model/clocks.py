@@ -107,13 +107,18 @@ class Jumps(NamedTuple):
 
     at: dict[str, Array]  # for each of `RUNNING` and `AT_ONSET`, in order
     curves: list[Margin]  # those that lie along no one clock
-    are_all_known: bool  # false if a floor() mixes clocks
+
+
+def has_mixed_steps(intensity: Intensity) -> bool:
+    """Whether a floor() in it mixes clocks, so that `jumps` cannot find its steps."""
+    switches = (switch for part in within(intensity) for switch in _switches(part))
+    return any(is_floor and len(own) > 1 for _, own, is_floor in switches)
 
 
 def jumps(intensities: Iterable[Intensity], with_peaks: bool = False) -> Jumps:
     """`with_peaks` adds points that resolve any sharp peak in age or duration."""
     at: dict[str, list[Array]] = {clock: [np.empty(0)] for clock in (*RUNNING, *AT_ONSET)}
-    curves, are_all_known = list[Margin](), True
+    curves = list[Margin]()
     with recording():  # a search is no part of any figure's lineage
         for part in (part for intensity in intensities for part in within(intensity)):
             for clock, values in _stated(part, with_peaks):
@@ -121,13 +126,12 @@ def jumps(intensities: Iterable[Intensity], with_peaks: bool = False) -> Jumps:
             for margin, own, is_floor in _switches(part):
                 if len(own) > 1:
                     curves.append(partial(_unrecorded, margin))
-                    are_all_known &= not is_floor
                 else:
                     (clock,) = own
                     at[clock].append(_searched(margin, clock, is_floor))
     joined = {clock: np.concatenate(each) for clock, each in at.items()}
     found = {clock: distinct(each[np.isfinite(each)]) for clock, each in joined.items()}
-    return Jumps(found, curves, are_all_known)
+    return Jumps(found, curves)
 
 
 def _stated(part: Intensity, with_peaks: bool) -> Iterator[tuple[str, Iterable[float]]]:

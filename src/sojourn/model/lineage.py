@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import chain
 from math import inf
 from threading import RLock, get_ident
 from typing import Any, NamedTuple, TypeVar, cast
@@ -74,22 +75,29 @@ class Recording:
     keys: set[str] = field(default_factory=set)
     cells: dict[CellSources, Mask] = field(default_factory=dict)
     scopes: dict[str, "Recording"] = field(default_factory=dict)
+    elsewhere: set[Read] = field(default_factory=set)  # by work that was recorded apart
 
     def reads(self) -> list[Read]:
         """Everything that was read, once each. A source behind several values spans them all."""
         by_key = self._unscoped_reads()
-        for scope, record in sorted(self.scopes.items()):
-            for read in record.reads():
-                old = by_key.get(read.key, read._replace(scopes=()))
-                by_key[read.key] = _spanning(old, read)._replace(
-                    scopes=None if old.scopes is None else (*old.scopes, scope)
-                )
+        within = (
+            read._replace(scopes=(scope,))
+            for scope, record in self.scopes.items()
+            for read in record.reads()
+        )
+        scopes: dict[str, set[Any]] = {key: {None} for key in by_key}
+        for read in chain(within, self.elsewhere):
+            by_key[read.key] = _spanning(by_key.get(read.key, read), read)
+            scopes.setdefault(read.key, set()).update(read.scopes or [None])
+        for key, own in scopes.items() if self.scopes or self.elsewhere else ():
+            by_key[key] = by_key[key]._replace(scopes=None if None in own else tuple(sorted(own)))
         return [by_key[key] for key in sorted(by_key)]
 
     def all_keys(self) -> set[str]:
         """The keys of `reads`, which are quicker to find."""
         of_cells = (_cell_reads(cells, used.tobytes()) for cells, used in self.cells.items())
-        return self.keys.union(*of_cells, *(each.all_keys() for each in self.scopes.values()))
+        of_scopes = (each.all_keys() for each in self.scopes.values())
+        return self.keys.union(*of_cells, *of_scopes, (read.key for read in self.elsewhere))
 
     def _unscoped_reads(self) -> dict[str, Read]:
         by_key = {key: Read(key) for key in self.keys}
@@ -148,6 +156,12 @@ def note(keys: Iterable[str]) -> None:
     """Add these sources to the lineage of the calculation under way, if there is one."""
     if (record := _current.get()) is not None:
         record.keys.update(keys)
+
+
+def note_reads(reads: Iterable[Read]) -> None:
+    """Add what another recording gave, perhaps in another process."""
+    if (record := _current.get()) is not None:
+        record.elsewhere.update(reads)
 
 
 def note_cells(cells: CellSources, indices: Indices) -> None:

@@ -24,8 +24,8 @@ class Pattern(Protocol):
     def is_stepped(self) -> bool:
         """Whether it is level between its `breaks`."""
 
-    def __call__(self, time: Array, entry_age: float) -> Array:
-        """Its values, in any shape that broadcasts to that of `time`."""
+    def __call__(self, time: Array, entry_age: float, dated_after: Array | float = 0.0) -> Array:
+        """Its values, in any shape that broadcasts to that of `time`. See `Points` for the rest."""
 
     def breaks(self, span: Span) -> Array:
         """The ages at which it jumps or kinks."""
@@ -123,15 +123,16 @@ class UsersAmount:
     def is_stepped(self) -> bool:
         return False
 
-    def __call__(self, time: Array, entry_age: float) -> Array:
+    def __call__(self, time: Array, entry_age: float, dated_after: Array | float = 0.0) -> Array:
         age = np.asarray(entry_age + time)
-        at = _PolicyPoints(age, np.zeros(()), age, entry_age)
+        at = _PolicyPoints(age, np.zeros(()), age, entry_age, dated_after)
         values = np.broadcast_to(self.values(at), np.shape(time))
         is_bad = ~np.isfinite(values) | ((values < 0) & (not self.may_be_negative))
         if is_bad.any():
             raise InputError(
                 f"{self.place}: this is {values[is_bad][0]:.4g} at age "
-                f"{age[is_bad][0]:.5g}, for entry at {entry_age:.5g}. It must be "
+                f"{age[is_bad][0]:.5g}, for entry at {at.first(is_bad, 'entry age'):.5g}. "
+                "It must be "
                 f"finite{'' if self.may_be_negative else ' and 0 or more'}: mend it, or floor a "
                 "formula with max(0, ...)."
             )
@@ -157,14 +158,16 @@ class AtAnniversaries:
     def is_stepped(self) -> bool:
         return True
 
-    def __call__(self, time: Array, entry_age: float) -> Array:
-        (first,) = self.base(np.zeros(1), entry_age)
-        if not first:
+    def __call__(self, time: Array, entry_age: float, dated_after: Array | float = 0.0) -> Array:
+        first = self.base(np.zeros(np.shape(entry_age) or 1), entry_age, dated_after)
+        if not first.all():
+            age = np.broadcast_to(entry_age, first.shape)[first == 0][0]
             raise InputError(
-                f"{self.base.place}: this is 0 for entry at {entry_age:.5g}, so no later premium "
+                f"{self.base.place}: this is 0 for entry at {age:.5g}, so no later premium "
                 "can be a multiple of the first. Make it positive at entry."
             )
-        return np.asarray(self.base(np.floor(time + INSTANT), entry_age) / first)
+        later = self.base(np.floor(time + INSTANT), entry_age, dated_after)
+        return np.asarray(later / first.reshape(np.shape(entry_age)))
 
     def breaks(self, span: Span) -> Array:
         return every(1, span.entry_age, span.end_age)
@@ -180,7 +183,7 @@ class ByPolicyYear:
     def is_stepped(self) -> bool:
         return True
 
-    def __call__(self, time: Array, entry_age: float) -> Array:
+    def __call__(self, time: Array, entry_age: float, dated_after: Array | float = 0.0) -> Array:
         year = np.floor(time + INSTANT).astype(np.int64)
         return np.asarray(np.take(self.levels, year, mode="clip"))
 
@@ -198,7 +201,7 @@ class RunOff:
     def is_stepped(self) -> bool:
         return False
 
-    def __call__(self, time: Array, entry_age: float) -> Array:
+    def __call__(self, time: Array, entry_age: float, dated_after: Array | float = 0.0) -> Array:
         return np.asarray(np.maximum(1 - time / self.years, 0.0))
 
     def breaks(self, span: Span) -> Array:

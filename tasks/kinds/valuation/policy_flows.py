@@ -19,6 +19,8 @@ class _WithKeys:
         self._product, self._keys = product, keys
 
     def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # unpickling asks for these before __init__ has run
+            raise AttributeError(name)
         return self._keys[name] if name in self._keys else getattr(self._product, name)
 
 
@@ -63,10 +65,10 @@ def product_flows(product: Product, basis: Basis) -> list[CashFlow]:
     return [flow for flow in flows if not isinstance(flow.trigger, AtEntry)]
 
 
-EVENTS = ("new_claims", "recoveries", "deaths", "claimants")
+EVENTS = ("new_claims", "recoveries", "deaths", "claimants", "lapses")
 
 
-def events(compiler: Compiler, death_states: Collection[str]) -> list[list[CashFlow]]:
+def events(compiler: Compiler, death_states: Collection[str], lapse_states: Collection[str]) -> list[list[CashFlow]]:
     """The flows of 1 that add up to each of `EVENTS`."""
     statuses, sick = compiler.statuses, compiler.statuses.sick_states
 
@@ -77,18 +79,21 @@ def events(compiler: Compiler, death_states: Collection[str]) -> list[list[CashF
 
     spells, well = statuses.spells, statuses.premium_states - sick
     others, dead = frozenset(statuses.basis.states) - sick, statuses.states(death_states)
+    lapsed = statuses.states(lapse_states)
     by_event = (
         [statuses.claim_starts(spell) for spell in spells],
         [on_moves(states, well, deferred) for states, deferred in spells],
         [on_moves(sick, dead), on_moves(others, dead)],
         [CashFlow(While(states), by_duration=DurationSteps(after)) for states, after in spells],
+        [on_moves(sick, lapsed), on_moves(others, lapsed)],
     )
-    return [[_while_covered(compiler, flow) for flow in flows] for flows in by_event]
+    return [[_while_covered(compiler, flow) for flow in flows if flow.states] for flows in by_event]
 
 
 def head_counts(compiler: Compiler, states: Collection[str]) -> list[list[CashFlow]]:
     """For each of the user's states: the lives that are in it, or in one that stands for it."""
-    copies = (sorted(compiler.statuses.states([state])) for state in states)
+    known = compiler.statuses.basis.states
+    copies = (sorted(compiler.statuses.states([s]).intersection(known)) for s in states)
     return [
         [_while_covered(compiler, CashFlow(While(frozenset([state])))) for state in names]
         for names in copies

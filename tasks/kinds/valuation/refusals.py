@@ -3,16 +3,22 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from sojourn.engines.portfolio.shapes import clocks_carried, needing_entry, without_variance
+from sojourn.engines.portfolio.parts import CREDITED
+from sojourn.model.basis import Transition
+from sojourn.model.cash_flows import BENEFIT, PREMIUM, AtTimes, CashFlow
 from sojourn.model.errors import Problems
 from sojourn.model.lineage import recording
 from sojourn.model.product import ProductEntry
-from sojourn.tasks.kinds.valuation.lots import Lot, lots
+from sojourn.model.schedules import Index, UsersAmount
+from sojourn.tasks.kinds.valuation.lots import Lot
 from sojourn.tasks.kinds.valuation.policy_flows import with_keys
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio, checkable_bases
 from sojourn.tasks.kinds.valuation.settings import Valuation
+from sojourn.tasks.kinds.valuation.sorting import sorted_lots
 
 Faults = Callable[[Lot], list[str]]  # the names of the cash flows at fault
+
+_INDEX_OF: dict[str, Index] = {BENEFIT: "benefit", PREMIUM: "premium", CREDITED: "premium"}
 
 
 def check_flows(case: Valuation, portfolio: Portfolio) -> None:
@@ -21,7 +27,8 @@ def check_flows(case: Valuation, portfolio: Portfolio) -> None:
     if not (is_undated or case.settings.standard_deviation):
         return
     with recording():
-        all_lots = list(lots(case, portfolio, checkable_bases(case)))
+        lots = sorted_lots(case, portfolio, checkable_bases(case))
+        all_lots = [lot.filled(portfolio.frame) for lot in lots]
         if is_undated and (named := _named(all_lots, _needing_entry)):
             problems.add(
                 f"{records.place()}: {named} can be valued only from the date of entry. Add a "
@@ -33,33 +40,35 @@ def check_flows(case: Valuation, portfolio: Portfolio) -> None:
 
 
 def _check_variance(all_lots: Sequence[Lot], place: str, problems: Problems) -> None:
+    from sojourn.engines.variance import obstacles
+
+    def flows_at_fault(lot: Lot) -> list[str]:
+        return [each.name for each in obstacles(lot.shared) if isinstance(each, CashFlow)]
+
     remedy = "Turn it off, or use a simulation."
-    for lot in all_lots:
-        if lot.basis.depends_on_time:
+    for move in (each for lot in all_lots for each in obstacles(lot.shared)):
+        if isinstance(move, Transition):
             problems.add(
-                f'{place}: the basis "{lot.basis.name}" depends on the time since entry or the '
-                f"calendar year, so it gives no standard deviation. {remedy}"
+                f"{place}: a standard deviation cannot follow {move.given_name} ({move.place}). "
+                f"{remedy}"
             )
-        for move in clocks_carried(lot.basis, lot.statuses.sick_states):
-            problems.add(
-                f"{place}: a standard deviation cannot follow keeps_duration on {move.name} "
-                f"({move.place}), which is not within a spell. {remedy}"
-            )
-    if named := _named(all_lots, _without_variance):
-        problems.add(
-            f"{place}: a standard deviation cannot follow {named}. It needs the states of a spell "
-            f"to pay alike, on one set of dates, amounts that change only by escalation. {remedy}"
-        )
+    if named := _named(all_lots, flows_at_fault):
+        problems.add(f"{place}: a standard deviation cannot follow {named}. {remedy}")
 
 
 def _needing_entry(lot: Lot) -> list[str]:
-    return [flow.name for flow in needing_entry(*lot.shared)]
-
-
-def _without_variance(lot: Lot) -> list[str]:
-    if lot.statuses.copies:
-        return ["income benefit"]
-    return [flow.name for flow in without_variance(*lot.shared)]
+    """The flows whose values turn on the years since entry, and not just on the anniversary."""
+    names = []
+    for flow in lot.shared.flows:
+        schedule, pattern = flow.by_policy_time, flow.by_policy_time.pattern
+        if isinstance(pattern, UsersAmount) and "time" not in pattern.values.variables:
+            schedule = replace(schedule, pattern=None)
+        # It may stay a multiple of an amount at entry, which has escalated since.
+        is_fixed = flow.per in _INDEX_OF and not (schedule.index or flow.by_onset.index)
+        has_grown_apart = is_fixed and lot.book.growth[_INDEX_OF[flow.per]].any()
+        if isinstance(flow.trigger, AtTimes) or not schedule.is_ageless or has_grown_apart:
+            names.append(flow.name)
+    return names
 
 
 def _named(all_lots: Sequence[Lot], faults: Faults) -> str:

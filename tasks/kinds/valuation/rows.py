@@ -1,40 +1,33 @@
-"""Values a portfolio's lots on threads, and lays the answers out as rows."""
+"""Values a portfolio in batches, and lays the answers out as rows."""
 
-import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
-from typing import Any, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from threadpoolctl import threadpool_limits
 
-from sojourn.engines.portfolio.parts import PARTS, SIGNS, Projected
-from sojourn.engines.portfolio.projection import Accounts, period_ends
-from sojourn.engines.portfolio.variance import variances
-from sojourn.model.interest import Interest
-from sojourn.model.lineage import note, scoped
-from sojourn.model.settings import display
-from sojourn.model.stresses import Stress
+from sojourn.engines.portfolio.gathering import period_ends
+from sojourn.engines.portfolio.parts import PARTS, SIGNS
+from sojourn.model.errors import InputError
+from sojourn.model.lineage import note_reads, recording
 from sojourn.model.units import Array
 from sojourn.model.views import FILE_ROW, FOLLOWED_FROM, FOLLOWED_TO, SCOPE
-from sojourn.tasks import progress
+from sojourn.tasks.batches import results_of
 from sojourn.tasks.kind import Picks, Rows, crossed
-from sojourn.tasks.kinds.valuation.lots import Lot, lots
-from sojourn.tasks.kinds.valuation.policy_flows import EVENTS
+from sojourn.tasks.kinds.valuation.batching import Asked, Policies, PolicyBatch, in_batches, valued
+from sojourn.tasks.kinds.valuation.groups import Grouping, groupings
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio, fitted_bases, portfolio_of
+from sojourn.tasks.kinds.valuation.projecting import COLUMNS, Wanted, projected, wanted_by
 from sojourn.tasks.kinds.valuation.settings import Valuation
-from sojourn.tasks.kinds.valuation.solving import lot_projection, lot_reserves
+from sojourn.tasks.kinds.valuation.sorting import LotRows, sorted_lots
 from sojourn.tasks.kinds.valuation.views import (
+    GROUP_PROJECTIONS,
     PROJECTED_LIVES,
     PROJECTIONS,
     STRESSED,
     TOTALS,
     VALUATIONS,
 )
-
-T = TypeVar("T")
 
 _NO_STRESS = "none"
 _COPIED = (
@@ -49,210 +42,178 @@ _COPIED = (
 )
 
 
-def _for_each_lot(
-    title: str, work: Callable[[Lot], T], all_lots: Sequence[Lot], scope: str = ""
-) -> list[T]:
-    """What a lot reads counts only for the policies of its own rating."""
+class _Whole(NamedTuple):
+    """For all of each row's policies, in the order of the file. A row in no lot has 0."""
 
-    def scoped_work(lot: Lot) -> T:
-        with scoped(lot.name + scope):
-            return work(lot)
-
-    pool, answers = ThreadPoolExecutor(os.cpu_count()), list[T]()
-    # The threads already have a core each.
-    limits = threadpool_limits(1 if len(all_lots) > 1 else None, "blas")
-    try:
-        progress.report(title, 0, len(all_lots), "groups")
-        for future in [pool.submit(copy_context().run, scoped_work, lot) for lot in all_lots]:
-            answers.append(future.result())
-            progress.report(title, len(answers), len(all_lots), "groups")
-    finally:
-        pool.shutdown(cancel_futures=True)
-        limits.restore_original_limits()
-    return answers
-
-
-def _by_policy(all_lots: Sequence[Lot], by_lot: Sequence[Array], *shape: int) -> Array:
-    """Each lot's values for one policy, times each row's count, in the order of the file.
-
-    A row in no lot has 0. Lives are independent, so this serves for variances too.
-    """
-    whole = np.zeros(shape)
-    for lot, values in zip(all_lots, by_lot, strict=True):
-        whole[..., lot.rows] = values * lot.counts
-    return whole
+    parts: list[list[Array]]  # by stress, with none first, and by part
+    error: Array
+    variance: Array  # lives are independent, so this too is in proportion to their number
+    totals: Array  # by stress, group, column and period
 
 
 def valuation_rows(case: Valuation) -> Iterator[Rows]:
     settings, portfolio = case.settings, portfolio_of(case)
-    frame = portfolio.frame
-    all_lots = list(lots(case, portfolio, fitted_bases(case, portfolio)))
-    valued = _for_each_lot("reserves", lot_reserves, all_lots)
-    parts = _by_policy(all_lots, [each.parts for each in valued], len(PARTS), len(frame))
-    variance = None
-    if settings.standard_deviation:
-        each = _for_each_lot("standard deviations", lambda lot: variances(*lot.shared), all_lots)
-        variance = _by_policy(all_lots, each, len(frame))
-    ratings, rating = portfolio.ratings, frame["rating"]
-    scopes = pl.Series([each.name for each in ratings])[rating]
-    combinations = pl.Series([each.combination or None for each in ratings], dtype=pl.String)
+    frame, by_group = portfolio.frame, groupings(case, portfolio)
+    lots = list(sorted_lots(case, portfolio, fitted_bases(case, portfolio)))
+    states = list(dict.fromkeys(state for lot, _ in lots for state in lot.basis.states))
+    wanted = wanted_by(case, states) if settings.projection and lots else None
+    longest = float((frame["last_age"] - frame["age"]).to_numpy().max(initial=0.0))
+    ends = period_ends(longest, wanted.periods_a_year) if wanted else np.empty(0)
+    by_period = [each for each in by_group if wanted and each.is_projected(case, len(ends))]
+    stresses = case.references.stresses if settings.stresses else []
+    asked = Asked(stresses, settings.standard_deviation, wanted)
+    whole = _in_batches(case, frame, lots, asked, by_period, len(ends))
+
+    ratings, rating = portfolio.ratings, frame["rating"].to_numpy()
     policy = {
         "policy_id": frame["policy_id"],
         "file_row": frame["row"],
         FILE_ROW: frame["row"],
-        FOLLOWED_FROM: frame["age"]
-        - frame["duration"]
-        - frame["elapsed"] * any(not lot.suits.all() for lot in all_lots),
+        FOLLOWED_FROM: _followed_from(frame, lots),
         FOLLOWED_TO: frame["last_age"],
     }
+    base = _with_reserve(whole.parts[0])
+    combinations = pl.Series([each.combination or None for each in ratings], dtype=pl.String)
     yield (
         VALUATIONS,
         {
             **policy,
             **{name: frame[name] for name in _COPIED},
             "state": frame["own_state"],
-            **_with_reserve(parts),
-            "combination": combinations[rating],
-            SCOPE: scopes,
+            **base,
+            "combination": combinations[rating] if len(ratings) > 1 else combinations.first(),
+            SCOPE: Picks([each.name for each in ratings], rating),
             **_amounts(frame),
             "benefit_years": frame["benefit_years"].replace(np.inf, None),
-            "absolute_error": _by_policy(all_lots, [each.error for each in valued], len(frame)),
-            "standard_deviation": None if variance is None else np.sqrt(variance),
+            "absolute_error": whole.error,
+            "standard_deviation": np.sqrt(whole.variance) if asked.has_variance else None,
         },
     )
-    yield from _totals(case, portfolio, _NO_STRESS, parts, parts, variance)
-    for stress in case.references.stresses if settings.stresses else ():
-        under = _under(stress, all_lots, parts)
-        effects = {
-            "stress": stress.name,
-            "change": SIGNS @ (under - parts),
-            SCOPE: scopes + f"/{stress.name}",
-        }
-        yield STRESSED, {**policy, **_with_reserve(under), **effects}
-        yield from _totals(case, portfolio, stress.name, under, parts, None)
-    if settings.projection and all_lots:
-        yield from _projection(case, all_lots)
+    variance = whole.variance if asked.has_variance else None
+    yield from _totals(frame, by_group, _NO_STRESS, base, variance)
+    for stress, parts in zip(stresses, whole.parts[1:], strict=True):
+        under = _with_reserve(parts)
+        under["change"] = under["reserve"] - base["reserve"]
+        scopes = Picks([f"{each.name}/{stress.name}" for each in ratings], rating)
+        yield STRESSED, {**policy, **under, "stress": stress.name, SCOPE: scopes}
+        yield from _totals(frame, by_group, stress.name, under, None)
+    if wanted:
+        yield from _projections(case, whole.totals, ends, wanted, by_period)
+        yield _lives(portfolio, lots, whole.totals[0, 0, len(COLUMNS) :], ends, states)
 
 
-def _amounts(frame: pl.DataFrame) -> dict[str, Array]:
+def _in_batches(
+    case: Valuation,
+    frame: pl.DataFrame,
+    lots: Sequence[LotRows],
+    asked: Asked,
+    by_period: Sequence[Grouping],
+    periods: int,
+) -> _Whole:
+    firsts, runs = np.cumsum([0, *(len(each.labels) for each in by_period)]), len(asked.stresses) + 1
+    groups = [each.group + first for each, first in zip(by_period, firsts, strict=False)]
+    columns = len(COLUMNS) + len(asked.projection.states) if asked.projection else 0
+    whole = _Whole(
+        [[np.zeros(len(frame)) for _ in PARTS] for _ in range(runs)],
+        np.zeros(len(frame)),
+        np.zeros(len(frame)),
+        np.zeros((runs, firsts[-1], columns, periods)),
+    )
+    policies, batches, done = [Policies(each, frame, groups) for each in in_batches(lots)], [], 0
+    for each in policies:
+        first, done = done + 1, done + sum(len(lot.rows) for lot in each.lots)
+        key = f"{case.variant}: {first}-{done}"
+        batches.append(PolicyBatch(f"policies {first}-{done}", key, valued, each, asked))
+    for each, result in zip(policies, results_of("reserves", batches), strict=True):
+        if result.problems:
+            raise InputError(*result.problems)
+        note_reads(result.reads)
+        rows = each.rows
+        counts = frame["count"][rows].to_numpy()
+        columns_of_whole = [*(part for run in whole.parts for part in run), *whole[1:3]]
+        own = [*result.parts.reshape(-1, len(rows)), result.error, result.variance]
+        for column, values in zip(columns_of_whole, own, strict=True):
+            if values.any():  # a column that is never written takes no memory
+                column[rows] = values * counts
+        if asked.projection:
+            whole.totals[:, result.groups, :, : result.totals.shape[-1]] += result.totals
+    return whole
+
+
+def _followed_from(frame: pl.DataFrame, lots: Sequence[LotRows]) -> pl.Series:
+    """The age from which the cells of tables can matter to each policy."""
+    with recording():
+        is_from_entry = any(lot.basis.depends_on_time or lot.product.amounts for lot, _ in lots)
+        is_from_entry |= any(bool(lot.product.premium_pattern) for lot, _ in lots)
+    before = pl.max_horizontal("duration", "elapsed") if is_from_entry else pl.col("duration")
+    return frame.select(pl.col("age") - before).to_series()
+
+
+def _amounts(frame: pl.DataFrame) -> dict[str, pl.Series]:
     """A year, for all of each row's policies."""
-    return {
-        "benefit": (frame["benefit"] * frame["count"]).to_numpy(),
-        "premium": (frame["credited"] * frame["count"]).to_numpy(),
-    }
+    each = {"benefit": frame["benefit"], "premium": frame["credited"]}
+    if (frame["count"] == 1).all():
+        return each
+    return {name: column * frame["count"] for name, column in each.items()}
 
 
-def _with_reserve(parts: Array) -> dict[str, Any]:
-    return {**dict(zip(PARTS, parts, strict=True)), "reserve": SIGNS @ parts}
-
-
-def _under(stress: Stress, all_lots: Sequence[Lot], base: Array) -> Array:
-    """The parts of each policy's reserve under a stress. `base` has them under none."""
-
-    def work(lot: Lot) -> Array:
-        note(stress.keys)
-        return lot_reserves(lot.under(stress)).parts
-
-    parts = _by_policy(
-        all_lots, _for_each_lot(stress.name, work, all_lots, f"/{stress.name}"), *base.shape
-    )
-    return (
-        np.where(SIGNS @ parts > SIGNS @ base, parts, base)
-        if stress.only_if_reserve_rises
-        else parts
-    )
+def _with_reserve(parts: Sequence[Array]) -> dict[str, Any]:
+    reserve = np.zeros(len(parts[0]))
+    for sign, part in zip(SIGNS, parts, strict=True):
+        (np.add if sign > 0 else np.subtract)(reserve, part, out=reserve)
+    return {**dict(zip(PARTS, parts, strict=True)), "reserve": reserve}
 
 
 def _totals(
-    case: Valuation,
-    portfolio: Portfolio,
+    frame: pl.DataFrame,
+    by_group: Sequence[Grouping],
     stress: str,
-    parts: Array,
-    base: Array,
+    reserves: dict[str, Any],
     variance: Array | None,
 ) -> Iterator[Rows]:
-    frame = portfolio.frame
-    amounts = {**_amounts(frame), **_with_reserve(parts), "count": frame["count"].to_numpy()}
-    amounts["change"] = SIGNS @ (parts - base)
-    for names in dict.fromkeys([(), *map(tuple, case.settings.totals_by)]):
-        labels, group = _groups([portfolio.column(name) for name in names], len(frame))
-        sums = {name: np.bincount(group, each) for name, each in amounts.items()}
+    amounts = {**_amounts(frame), **reserves, "count": frame["count"]}
+    for name, labels, group in by_group:
+
+        def sums(values: Any, labels: list[str] = labels, group: Any = group) -> Array:
+            if len(labels) == 1:
+                return np.array([np.asarray(values).sum()])
+            return np.bincount(group, np.asarray(values))
+
+        columns = {"change": 0.0} | {column: sums(each) for column, each in amounts.items()}
         yield (
             TOTALS,
             {
-                **sums,
+                **columns,
                 "stress": stress,
-                "grouped_by": ", ".join(names) or "all",
+                "grouped_by": name,
                 "group_value": labels,
-                "policies": np.rint(sums["count"]).astype(np.int64),
-                "standard_deviation": None
-                if variance is None
-                else np.sqrt(np.bincount(group, variance)),
+                "policies": np.rint(columns["count"]).astype(np.int64),
+                "standard_deviation": None if variance is None else np.sqrt(sums(variance)),
             },
         )
 
 
-def _groups(columns: Sequence[pl.Series], count: int) -> tuple[list[str], Any]:
-    """Each group's label, and each policy's group. Text that differs only in case is one value."""
-    if not columns:
-        return ["all"], np.zeros(count, np.int64)
-    frame = pl.DataFrame([each.alias(str(index)) for index, each in enumerate(columns)])
-    folded = frame.with_columns(pl.col(pl.String).str.to_lowercase().fill_null(""))
-    group = (
-        folded.select(pl.struct(pl.all()).rank("dense")).to_series().to_numpy().astype(np.int64) - 1
-    )
-    firsts = frame[np.unique(group, return_index=True)[1]].rows()
-    return [
-        ", ".join("" if each is None else display(each) for each in row) for row in firsts
-    ], group
+def _projections(
+    case: Valuation, totals: Array, ends: Array, wanted: Wanted, by_period: Sequence[Grouping]
+) -> Iterator[Rows]:
+    yield PROJECTIONS, projected(totals[0, :1], ends, case.interest, wanted)
+    labels = [(each.name, label) for each in by_period for label in each.labels]
+    group = np.arange(len(labels)).repeat(len(ends))
+    keys = {
+        column: Picks([each[index] for each in labels], group)
+        for index, column in enumerate(["grouped_by", "group_value"])
+    }
+    for stress, own in zip([None, *case.references.stresses], totals, strict=True):
+        interest = stress.on_interest(case.interest) if stress else case.interest
+        columns = projected(own, ends, interest, wanted)
+        yield GROUP_PROJECTIONS, {**keys, **columns, "stress": stress.name if stress else _NO_STRESS}
 
 
-def _projection(case: Valuation, all_lots: Sequence[Lot]) -> Iterator[Rows]:
-    settings, longest = case.settings, max(lot.shared[1].term.max() for lot in all_lots)
-    ends = period_ends(longest, 12 if settings.projection == "monthly" else 1)
-    earned = None if settings.earned_interest is None else Interest.flat(settings.earned_interest)
-    death_states = settings.death_states or ["dead"]
-
-    def work(lot: Lot) -> Projected:
-        return lot_projection(lot, ends, death_states, earned)
-
-    by_lot = _for_each_lot("projection", work, all_lots)
-    whole = Projected(
-        np.empty(0), *(np.sum(each, axis=0) for each in list(zip(*by_lot, strict=True))[1:])
-    )
-    times = np.append(0.0, ends)
-    valued = all_lots[0].shared[0].discount(times)
-    accounts = Accounts(whole, valued, valued if earned is None else earned.discount(times))
-    cash = dict(zip(PARTS, whole.cash[0], strict=True))
-    yield (
-        PROJECTIONS,
-        {
-            "time": ends,
-            **dict(zip(EVENTS, np.maximum(whole.events, 0.0), strict=True)),
-            "premiums": cash["premiums"] - cash["waiver"],
-            "waived_premiums": cash["waiver"],
-            "benefits": cash["later_claims"] + cash["lump_sums"],
-            **{name: cash[name] for name in ("expenses", "commission", "reinsurance")},
-            "interest": accounts.interest,
-            "opening_reserve": accounts.reserves[:-1],
-            "closing_reserve": accounts.reserves[1:],
-            "profit": accounts.profit,
-            "present_value": SIGNS @ whole.cash[1],
-        },
-    )
-    lives = {state: np.zeros(len(times)) for lot in all_lots for state in lot.basis.states}
-    for lot, projected in zip(all_lots, by_lot, strict=True):
-        for index, state in enumerate(lot.basis.states):
-            lives[state] += np.append(
-                lot.counts[lot.shared[1].state == index].sum(),
-                np.maximum(projected.lives[index], 0.0),
-            )
-    time, which = crossed(times, len(lives))
-    yield (
-        PROJECTED_LIVES,
-        {
-            "time": time,
-            "state": Picks(list(lives), which),
-            "lives": np.array(list(lives.values())).T.ravel(),
-        },
-    )
+def _lives(
+    portfolio: Portfolio, lots: Sequence[LotRows], later: Array, ends: Array, states: list[str]
+) -> Rows:
+    in_force = portfolio.frame["state", "count"][np.concatenate([lot.rows for lot in lots])]
+    today = dict(in_force.group_by("state").agg(pl.col("count").sum()).iter_rows())
+    lives = np.vstack([[today.get(state, 0.0) for state in states], np.maximum(later.T, 0.0)])
+    time, which = crossed(np.append(0.0, ends), len(states))
+    return PROJECTED_LIVES, {"time": time, "state": Picks(states, which), "lives": lives.ravel()}

@@ -66,6 +66,7 @@ class ValuationSettings(Settings):
     )
     earned_interest: YearlyRate | None = Field(None, description="Default: `interest`.")
     death_states: Names | None = Field(None, description='For a projection. Default: "dead".')
+    lapse_states: Names | None = Field(None, description='For a projection. Default: "lapsed".')
     standard_deviation: bool = Field(False, description="Whether to work out each policy's.")
     tolerance: float = Field(1e-4, ge=1e-8, le=0.01, description="As a share of a year's benefit.")
 

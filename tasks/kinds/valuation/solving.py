@@ -1,63 +1,66 @@
-"""Sends each of a lot's policies to a lattice if one can value it, and else to the exact solver."""
+"""Sends each of a lot's policies up the ladder of lattices, and any that fall off to the solver."""
 
-from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.actuarial.products.compiler import Compiler
-from sojourn.engines.portfolio.parts import CREDITED, PARTS, Projected, Reserves
-from sojourn.engines.portfolio.projection import project
-from sojourn.engines.portfolio.reserves import reserves
-from sojourn.model.cash_flows import BENEFIT, PREMIUM
-from sojourn.model.interest import Interest
-from sojourn.model.units import Array
-from sojourn.reading.records.policy_amounts import PER
+from sojourn.engines.books import Book
+from sojourn.engines.portfolio import ladder
+from sojourn.engines.portfolio.parts import (
+    CURRENT_CLAIM,
+    LATER_CLAIMS,
+    PARTS,
+    Reserves,
+    amount_in_part,
+    part_of,
+)
+from sojourn.engines.portfolio.suitability import LEAST_TOLERANCE
+from sojourn.model.units import Array, Indices
 from sojourn.tasks.kinds.valuation.lots import Lot
-from sojourn.tasks.kinds.valuation.policy_flows import EVENTS, events, head_counts
-
-_LEAST_SIZE = 1e-3
-_OF_A_SUM_ASSURED = 1e-3  # so that a policy with nothing else can still meet its tolerance
-
-
-def _sizes(lot: Lot) -> Array:
-    """For each policy: that of which the tolerance is a share."""
-    sums = (lot.frame[name].abs().to_numpy() for name in lot.frame.columns if name.startswith(PER))
-    amounts = lot.units[BENEFIT], lot.units[CREDITED], *(_OF_A_SUM_ASSURED * each for each in sums)
-    return np.asarray(np.max(amounts, axis=0, initial=_LEAST_SIZE))
+from sojourn.tasks.kinds.valuation.one_by_one import one_by_one
+from sojourn.tasks.kinds.valuation.premium_levels import with_premium_levels
+from sojourn.tasks.kinds.valuation.projecting import Projection
 
 
-def lot_reserves(lot: Lot) -> Reserves:
-    (group, book), allowed = lot.shared, lot.tolerance * _sizes(lot)
-    suited = slice(None) if lot.suits.all() else lot.suits
-    found = Reserves(np.zeros((len(PARTS), book.size)), np.full(book.size, np.inf))
-    found.parts[:, suited], found.error[suited] = reserves(
-        group, book.take(suited), allowed[suited]
-    )
-    for alike in lot.alone(np.flatnonzero(found.error > allowed)):
-        found.parts[:, alike.positions], found.error[alike.positions] = alike.policy.reserves(
-            lot.units_at_entry(alike), allowed[alike.positions]
+class Solved(NamedTuple):
+    """For one policy of each row."""
+
+    by_flow: Array  # by flow and policy: its value, as it counts in its part of the reserve
+    reserves: Reserves
+    book: Book
+    amounts: Array  # by flow and policy: the same, for each 1 of the flow's unit
+
+
+def solve(
+    lot: Lot, projection: Projection | None = None, only: Indices | None = None, first_rung: int = 1
+) -> Solved:
+    """Values `only` some of its policies, if that is given, and adds them to any `projection`."""
+    flows, spell, size = lot.shared.flows, lot.shared.spell, len(lot.frame)
+    book, premium_level = with_premium_levels(lot)
+    in_part = np.array([amount_in_part(flow) for flow in flows])[:, None]
+    values, present_stay = np.zeros((2, len(flows), size))
+    error, chosen = np.full(size, np.inf), np.arange(size) if only is None else only
+    if lot.tolerance >= LEAST_TOLERANCE and len(some := chosen[np.isfinite(premium_level[chosen])]):
+        sizes = (in_part * lot.units_at_entry(premium_level))[:, some]
+        gathering = projection and projection.gathering(lot, lot.compiler, premium_level).take(some)
+        values[:, some], present_stay[:, some], error[some] = ladder.value(
+            lot.shared, book.take(some), sizes, lot.allowed[some], gathering, first_rung
         )
-    return found
-
-
-def lot_projection(
-    lot: Lot, ends: Array, death_states: Collection[str], earned: Interest | None
-) -> Projected:
-    """Its lives are by the user's states, and its events are `EVENTS`."""
-    (group, book), states, counts = lot.shared, lot.basis.states, lot.counts
-    found = Projected.zeros(len(states), len(EVENTS), 3 if earned else 2, len(ends))
-    if lot.suits.any():
-        counted = events(Compiler(lot.statuses, np.inf), death_states)
-        found = project(group, book.take(lot.suits), counts[lot.suits], ends, counted, earned)
-    for alike in lot.alone(np.flatnonzero(~lot.suits)):
-        weights = counts[alike.positions]
-        charged, credited = (
-            weights @ lot.units_at_entry(alike, per) for per in (PREMIUM, CREDITED)
+    others = list(one_by_one(lot, chosen[np.isinf(error[chosen])]))
+    for alike in others:
+        premium_level[alike.positions] = alike.premium_level
+    amounts = in_part * lot.units_at_entry(premium_level)
+    for own, policy, compiler, _ in others:
+        values[:, own], present_stay[:, own], error[own] = policy.value(
+            amounts[:, own], lot.allowed[own]
         )
-        tallies = [*head_counts(alike.compiler, states), *events(alike.compiler, death_states)]
-        own = alike.policy.project(charged, credited, ends, tallies, earned, lot.tolerance)
-        found.lives[:] += weights.sum() * own.events[: len(states)]
-        found.events[:] += weights.sum() * own.events[len(states) :]
-        found.cash[:] += own.cash
-        found.reserved[:] += own.reserved
-    return found
+        if projection:
+            policy.gather(projection.gathering(lot, compiler, premium_level).take(own), lot.tolerance)
+    parts, by_flow = np.zeros((len(PARTS), size)), amounts * values
+    is_sick = np.isin(lot.shared.basis.states, list(spell))[book.state]
+    for index, flow in enumerate(flows):
+        part = part_of(flow, spell)
+        current = amounts[index] * present_stay[index] * is_sick if part == LATER_CLAIMS else 0.0
+        parts[CURRENT_CLAIM] += current
+        parts[part] += by_flow[index] - current
+    return Solved(by_flow, Reserves(parts, error), book, amounts)

@@ -1,5 +1,7 @@
 """The views of a valuation."""
 
+from dataclasses import replace
+
 from sojourn.model.views import Column, View
 
 _POLICY = Column(
@@ -7,6 +9,10 @@ _POLICY = Column(
 )
 _ROW = Column("file_row", "The policy's row in the file.", "BIGINT")
 _STRESS = Column("stress", 'The name of the stress, or "none".', "VARCHAR", key=True)
+_GROUP = (
+    Column("grouped_by", 'The columns, or "all".', "VARCHAR", key=True),
+    Column("group_value", 'Their values, or "all".', "VARCHAR", key=True),
+)
 _RESERVE = Column("reserve", "The value of all outgo, less that of the premiums.")
 _CHANGE = Column("change", "The reserve, less that with no stress.")
 _PARTS = (
@@ -77,8 +83,7 @@ TOTALS = View(
     "Sums over policies, with no stress and with each: in all, and by each of totals_by.",
     (
         _STRESS,
-        Column("grouped_by", 'The columns, or "all".', "VARCHAR", key=True),
-        Column("group_value", 'Their values, or "all".', "VARCHAR", key=True),
+        *_GROUP,
         Column(
             "policies", "The number of policies, to the nearest whole one.", "BIGINT", minimum=0
         ),
@@ -129,6 +134,7 @@ PROJECTIONS = View(
         Column("present_value", "Of the period's outgo, less its premiums."),
         Column("commission", "Less any clawback."),
         Column("reinsurance", "Paid to reinsurers, less what they pay."),
+        Column("lapses", "Moves to a lapse state, from any state."),
     ),
     working=(
         "profit = opening reserve + premiums + interest - benefits - expenses - commission\n"
@@ -139,6 +145,13 @@ PROJECTIONS = View(
         "       = {profit}"
     ),
     measures=("premiums", "benefits", "expenses", "closing_reserve", "profit"),
+)
+
+GROUP_PROJECTIONS = replace(
+    PROJECTIONS,
+    name="group_projections",
+    description="As projections, with no stress and with each: in all, and by each of totals_by.",
+    columns=(_STRESS, *_GROUP, *PROJECTIONS.columns),
 )
 
 PROJECTED_LIVES = View(
@@ -152,4 +165,4 @@ PROJECTED_LIVES = View(
     working="lives = the sum over policies of P({state} after {time} years) = {lives}",
 )
 
-VIEWS = (VALUATIONS, TOTALS, STRESSED, PROJECTIONS, PROJECTED_LIVES)
+VIEWS = (VALUATIONS, TOTALS, STRESSED, PROJECTIONS, PROJECTED_LIVES, GROUP_PROJECTIONS)

@@ -127,7 +127,7 @@ class Compiler:
         for spell in self.statuses.spells:
             for level, states in self._by_level(spell).items():
                 income = {"name": "income benefit", "per": BENEFIT, "trigger": While(states)}
-                flows += _as([self._benefit(spell)], level, **income)
+                flows += _as([self.benefit(spell)], level, **income)
                 if spell.deferred and self.product.back_pay:
                     back_pay = self._back_pay(OnReaching(states, spell.deferred))
                     flows += _as([back_pay], level * spell.deferred, name="back pay", per=BENEFIT)
@@ -149,7 +149,8 @@ class Compiler:
             by_onset=self.in_cover(),
         )
 
-    def _benefit(self, spell: Spell) -> CashFlow:
+    def benefit(self, spell: Spell) -> CashFlow:
+        """1 a year at entry, in any state of the spell."""
         product = self.product
         flow = self._with_each_benefit(spell, Schedule(product.escalation, "benefit"))
         steps = ((spell.deferred + step.after_years, step.level) for step in product.benefit_steps)
@@ -174,7 +175,7 @@ class Compiler:
         """
         for spell in self.statuses.spells:
             if state in spell.states and duration >= spell.deferred:
-                flow, now, onset = self._benefit(spell), np.array(time), np.array(time - duration)
+                flow, now, onset = self.benefit(spell), np.array(time), np.array(time - duration)
                 grown = flow.by_policy_time.grown(now) * flow.by_onset.grown(onset)
                 return float(grown * flow.by_duration.grown(np.array(duration)))
         return float(Schedule(self.product.escalation).grown(np.array(time)))

@@ -33,18 +33,12 @@ class Reserves(NamedTuple):
         return np.asarray(SIGNS @ self.parts)
 
 
-class Projected(NamedTuple):
-    """Each array ends with an axis of periods. Those of several policies add up."""
+class Valued(NamedTuple):
+    """The values are by flow and policy, each for 1 of the flow's unit."""
 
-    lives: Array  # in each state, at the period's end
-    events: Array  # the number of each that was asked for
-    cash: Array  # each of `PARTS`, as paid, and as valued at each rate of interest
-    reserved: Array  # the value of the outgo, less the premiums that reserves take credit for
-
-    @classmethod
-    def zeros(cls, states: int, events: int, rates: int, periods: int) -> "Projected":
-        shapes: tuple[list[int], ...] = [states], [events], [rates, len(PARTS)], []
-        return cls._make(np.zeros((*shape, periods)) for shape in shapes)
+    whole: Array
+    present_stay: Array  # the part of that which the life's present stay, or spell, earns
+    error: Array  # by policy, in money. It is infinite for one that could not be valued
 
 
 def part_of(flow: CashFlow, spell: States) -> int:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 from math import floor, inf
 
 import numpy as np
@@ -11,16 +10,8 @@ import numpy as np
 from sojourn.engines import solver
 from sojourn.engines.contract import Contract, Estimate, Lives
 from sojourn.engines.portfolio.narrowing import narrowed
-from sojourn.engines.portfolio.parts import (
-    CURRENT_CLAIM,
-    LATER_CLAIMS,
-    PARTS,
-    SIGNS,
-    Projected,
-    Reserves,
-    amount_in_part,
-    part_of,
-)
+from sojourn.engines.portfolio.gathering import EARNED, PAID, VALUED, Gathering
+from sojourn.engines.portfolio.parts import Valued
 from sojourn.model.basis import Basis
 from sojourn.model.cash_flows import AtTimes, CashFlow, States, While
 from sojourn.model.intensity import Span
@@ -42,58 +33,44 @@ class SinglePolicy:
     elapsed: float  # since entry
     last_age: float
 
-    def reserves(self, units: Array, allowed: Array) -> Reserves:
-        """`units` is by policy and flow: its `per` at entry. Each policy is `allowed` an error."""
-        reserves = self._valued(self._basis, units, allowed)
-        if self.state in self.spell:
-            one_spell = self._valued(self._basis.leaving(self.spell), units, allowed)
-            reserves.parts[CURRENT_CLAIM] = one_spell.parts[LATER_CLAIMS]
-            reserves.parts[LATER_CLAIMS] -= one_spell.parts[LATER_CLAIMS]
-        return reserves
+    def value(self, sizes: Array, allowed: Array) -> Valued:
+        """As `ladder.value`, for the policies that it stands for."""
+        whole, error = self._valued(self._basis, sizes, allowed)
+        if self.state not in self.spell:
+            return Valued(whole, 0 * whole, error)
+        return Valued(whole, self._valued(self._basis.leaving(self.spell), sizes, allowed)[0], error)
 
-    def _valued(self, basis: Basis, units: Array, allowed: Array) -> Reserves:
+    def _valued(self, basis: Basis, sizes: Array, allowed: Array) -> tuple[Array, Array]:
         """Each policy takes the first estimate that will do for it, whatever the others need."""
         contract = self._contract(self.flows, self.interest)
-        sizes = units * self._amounts / contract.discount(self._life.age)
-        found = Reserves(np.zeros((len(PARTS), len(units))), np.full(len(units), inf))
+        scale = self._growth_skipped / contract.discount(self._life.age)
+        values, errors = np.zeros(sizes.shape), np.full(len(allowed), inf)
 
         def taken(estimate: Estimate) -> float:
-            is_open = 2 * found.error > allowed
-            found.parts[:, is_open] = self._in_part @ (sizes[is_open] * estimate.value).T
-            found.error[is_open] = np.abs(sizes[is_open]) @ estimate.error[0]
-            return float((2 * found.error / allowed).max())
+            is_open = 2 * errors > allowed
+            values[:, is_open] = (scale * estimate.value).T
+            errors[is_open] = (scale * estimate.error[0]) @ np.abs(sizes[:, is_open])
+            return float((2 * errors / allowed).max())
 
         solver.first_within(1.0, solver.present_values(basis, contract, self._life), taken)
-        return found
+        return values, errors
 
-    def project(
-        self,
-        charged: Array,
-        credited: Array,
-        ends: Array,
-        tallies: Sequence[Sequence[CashFlow]],
-        earned: Interest | None,
-        tolerance: float,
-    ) -> Projected:
-        """The cash for `charged` units of each flow, and the reserves for `credited` units.
-
-        Its events are the `tallies` for one life. Each is a sum of flows of 1, of which one that is
-        paid `While` is a count of lives at the `ends` of the periods.
-        """
-        rates = [solver.NO_INTEREST, self.interest, *([earned] if earned else [])]
-        found = Projected.zeros(0, len(tallies), len(rates), len(ends))
-        tallies = [[self._counted(flow, ends) for flow in flows] for flows in tallies]
-        for row, interest in enumerate(rates):
-            wanted = [*self.flows, *(chain(*tallies) if row == 0 else ())]
+    def gather(self, gathering: Gathering, tolerance: float) -> None:
+        """Add the policies that it stands for to a projection."""
+        ends = np.arange(1, gathering.totals.shape[2] + 1) / gathering.periods_a_year
+        flows = [*self.flows, *(self._counted(flow, ends) for flow in gathering.tallies)]
+        scale = np.append(self._growth_skipped, np.ones(len(gathering.tallies)))
+        rates = {PAID: solver.NO_INTEREST, VALUED: self.interest, EARNED: gathering.earned}
+        for measure, interest in rates.items():
+            items = [item for item in gathering.items if item.measure == measure]
+            if not (items and interest):
+                continue
+            wanted = list(dict.fromkeys(flows[item.flow] for item in items))
             by_period = self._by_period(wanted, interest, ends, tolerance)
-            paid = self._amounts[:, None] * [by_period[flow.unit] for flow in self.flows]
-            found.cash[row] = (self._in_part * charged) @ paid
-            if row == 0:
-                for numbers, flows in zip(found.events, tallies, strict=True):
-                    numbers += sum(by_period[flow.unit] for flow in flows)
-            elif row == 1:
-                found.reserved[:] = SIGNS @ (self._in_part * credited) @ paid
-        return found
+            for flow, _, column, weight in items:
+                amounts = weight[:, None] * scale[flow] * by_period[flows[flow].unit]
+                for groups in gathering.groups:
+                    np.add.at(gathering.totals[:, column], groups, amounts)
 
     def _counted(self, flow: CashFlow, ends: Array) -> CashFlow:
         if not isinstance(flow.trigger, While):
@@ -144,16 +121,10 @@ class SinglePolicy:
         return narrowed(self.basis, self._life, self.last_age, paying)
 
     @cached_property
-    def _amounts(self) -> Array:
-        """Of each flow, at the start of the span."""
+    def _growth_skipped(self) -> Array:
+        """Of each flow, from entry to the start of the span."""
         growth = np.array([flow.by_policy_time.growth for flow in self.flows])
-        amounts = np.array([amount_in_part(flow) for flow in self.flows])
-        return np.asarray(amounts * (1 + growth) ** self._years_skipped)
-
-    @cached_property
-    def _in_part(self) -> Array:
-        """By part and flow: 1 if the flow belongs to the part."""
-        return np.eye(len(PARTS))[:, [part_of(flow, self.spell) for flow in self.flows]]
+        return np.asarray((1 + growth) ** self._years_skipped)
 
 
 def from_entry(interest: Interest, elapsed: float) -> Interest:

@@ -1,0 +1,231 @@
+"""Fills the tables that `outcomes` describes, from stays that have been followed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engines.compiled import compiled, lean
+from sojourn.engines.portfolio.stays import Stays, count_in
+from sojourn.engines.resolution import gauss_rule
+from sojourn.model.units import Array, Indices, Mask
+
+_NODES, _WEIGHTS = gauss_rule(3)[:2]
+
+
+class Outcomes(NamedTuple):
+    """Outcome 0 is the two moments of each move in a cell. Each other is a count at each step.
+
+    A total is held as its rise over the step. `far` is a series of matrices, one for each outcome
+    and panel of cells. Its rows are by cell of onset, entry, moment and table; its columns, by cell
+    of the panel and row of the outcome.
+    """
+
+    first_cell: int
+    width: float  # of a cell, in years
+    steps: int
+    is_total: Mask  # by count
+    far: Array
+    offset: Indices  # by outcome and panel: where its matrix starts
+    earliest: Indices  # and its first cell of onset
+    at_once: Indices  # by outcome: the cells in a panel
+    rows: Indices  # its numbers for each cell
+    lags: Indices  # the cells that an onset can reach, with its own
+    # By cell, entry, table, ℓ, shape and number. The shapes are the rates 1 and 2ξ − 1 over those ℓ
+    # years. The moves in the cell itself are given whole, as moments over those years.
+    near: Array
+    near_start: Indices  # by outcome: its first number
+    near_cells: int
+    slivers: Array  # the values of ℓ
+
+
+class Onsets(NamedTuple):
+    """The weight of each stay's moments by duration, for onsets at a rate of 1 or of the age."""
+
+    first: Indices  # the first stay in each half cell, and one past the last
+    by_step: Array  # by stay, power of the age since its half cell began, moment and step
+    by_sliver: Array
+
+
+@compiled
+def tabulate(stays: Stays, onsets: Onsets, entry: int, shifts: Indices, tables: Outcomes) -> None:
+    """`shifts` has a row for each table that these stays serve: its number, and 2θ."""
+    steps, counts, half_steps = tables.steps, stays.powers.shape[1], tables.steps // 2
+    cells, step = tables.near.shape[0], tables.width / tables.steps
+    in_step = (len(tables.slivers) - 1) // steps
+    far_nodes, near_nodes = tables.lags[0] * steps + 1, tables.near_cells * steps + 1
+    far_edges = np.arange(far_nodes) * step
+    near_edges = np.empty((near_nodes - 1) * in_step + 1)
+    for edge in range(len(near_edges)):
+        near_edges[edge] = edge // in_step * step + tables.slivers[edge % in_step]
+    moments = np.zeros((counts, 2, max(far_nodes, len(near_edges))))
+    # For this half cell and the last: by power of the age, count, and step since it began.
+    far = np.zeros((2, 2, counts, far_nodes))
+    near = np.zeros((2, half_steps * in_step, 2, counts, near_nodes))
+    whole, part = np.zeros((2, counts, far_nodes)), np.zeros((2, counts, near_nodes))
+    numbers = np.zeros((2, len(tables.rows), tables.lags[0] * max(steps, tables.rows[0])))
+    shaped, own = np.zeros((counts, near_nodes)), np.zeros(numbers.shape[1:])
+    for half in range(len(onsets.first) - 1):
+        new, lags = half % 2, min(tables.lags[0], cells + 2 - half // 2)
+        nodes = lags * steps + 1
+        far[new], near[new] = 0.0, 0.0
+        for stay in range(onsets.first[half], onsets.first[half + 1]):
+            _moments(stays, stay, far_edges[:nodes], moments)
+            _add_steps(onsets.by_step[stay], moments, nodes, far[new])
+            _moments(stays, stay, near_edges, moments)
+            _add_slivers(onsets.by_sliver[stay], moments, in_step, near[new])
+        if half:  # the cell that starts with the half before
+            _whole_cell(far[1 - new], far[new], tables, nodes, whole)
+            for moment in range(2):
+                _numbers(whole[moment], tables, lags, tables.width, numbers[moment])
+        for row in range(len(shifts)):
+            table, cell, is_odd = shifts[row, 0], (half - 1 - shifts[row, 1]) // 2, half - 1
+            if (is_odd - shifts[row, 1]) % 2 == 0 and 0 <= cell < cells:
+                _store_far(numbers, cell, entry, table, tables)
+                room = tables.near[cell, entry, table]
+                _store_near(near[1 - new], near[new], numbers, tables, part, shaped, own, room)
+
+
+@lean
+def _moments(stays: Stays, stay: int, edges: Array, moments: Array) -> None:
+    """By count, moment and interval of durations: the means of G and of G (2ξ − 1)."""
+    piece, last = stays.first[stay], stays.first[stay + 1] - 1
+    for interval in range(len(edges) - 1):
+        low, high = edges[interval], edges[interval + 1]
+        for count in range(len(moments)):
+            moments[count, 0, interval] = moments[count, 1, interval] = 0.0
+        now = low
+        while now < high:
+            while piece < last and stays.end[piece] <= now:
+                piece += 1
+            reach = high if piece == last else min(high, stays.end[piece])
+            for count in range(len(moments)):
+                mean = tilt = 0.0
+                for point in range(3):
+                    time = now + _NODES[point] * (reach - now)
+                    value = _WEIGHTS[point] * count_in(stays, piece, count, time)
+                    mean += value
+                    tilt += value * (2 * time - low - high)
+                share = (reach - now) / (high - low)
+                moments[count, 0, interval] += share * mean
+                moments[count, 1, interval] += share * tilt / (high - low)
+            now = reach
+
+
+@lean
+def _add_steps(weights: Array, moments: Array, nodes: int, far: Array) -> None:
+    for power in range(2):
+        for count in range(len(moments)):
+            means, tilts = moments[count, 0], moments[count, 1]
+            for step in range(weights.shape[2]):
+                of_mean, of_tilt = weights[power, 0, step], weights[power, 1, step]
+                later = far[power, count, step + 1 : nodes]
+                for lag in range(len(later)):
+                    later[lag] += of_mean * means[lag] + of_tilt * tilts[lag]
+
+
+@lean
+def _add_slivers(weights: Array, moments: Array, in_step: int, near: Array) -> None:
+    for sliver in range(weights.shape[2]):
+        step, interval = sliver // in_step, in_step - 1 - sliver % in_step
+        for power in range(2):
+            of_mean, of_tilt = weights[power, 0, sliver], weights[power, 1, sliver]
+            for count in range(len(moments)):
+                later = near[sliver, power, count, step + 1 :]
+                for lag in range(len(later)):
+                    at = lag * in_step + interval
+                    later[lag] += of_mean * moments[count, 0, at] + of_tilt * moments[count, 1, at]
+
+
+@lean
+def _whole_cell(early: Array, late: Array, tables: Outcomes, nodes: int, whole: Array) -> None:
+    """For each moment of the onsets, from the two halves of the cell."""
+    width, lag = tables.width, tables.steps // 2
+    for count in range(whole.shape[1]):
+        for node in range(nodes):
+            level, by_age = early[0, count, node], early[1, count, node]
+            if node >= lag:
+                level += late[0, count, node - lag]
+                by_age += late[1, count, node - lag] + late[0, count, node - lag] * width / 2
+            whole[0, count, node] = level / width
+            whole[1, count, node] = 3 * (2 * by_age / width - level) / width
+
+
+@lean
+def _numbers(counted: Array, tables: Outcomes, cells: int, first: float, numbers: Array) -> None:
+    """Each outcome's numbers, from the counts at each step. The first cell lasts `first` years."""
+    steps, counts = tables.steps, len(tables.is_total)
+    for count in range(counts):
+        before = 1.0 if tables.is_total[count] else 0.0
+        for node in range(cells * steps):
+            numbers[count + 1, node] = counted[count, node + 1] - before * counted[count, node]
+    for move in range(tables.rows[0] // 2):
+        made, area = counted[counts + 2 * move], counted[counts + 2 * move + 1]
+        for cell in range(cells):
+            start, end, at = cell * steps, (cell + 1) * steps, cell * tables.rows[0] + 2 * move
+            mean = (area[end] - area[start]) / (tables.width if cell else first)
+            numbers[0, at] = made[end] - made[start]
+            numbers[0, at + 1] = made[end] + made[start] - 2 * mean
+
+
+@lean
+def _store_far(numbers: Array, cell: int, entry: int, table: int, tables: Outcomes) -> None:
+    cells, entries, count = tables.near.shape[:3]
+    for outcome in range(len(tables.rows)):
+        rows, at_once = tables.rows[outcome], tables.at_once[outcome]
+        for later in range(cell, min(cell + tables.lags[outcome], cells)):
+            panel = later // at_once
+            for moment in range(2):
+                row = ((cell - tables.earliest[outcome, panel]) * entries + entry) * 2 + moment
+                at = tables.offset[outcome, panel]
+                at += ((row * count + table) * at_once + later % at_once) * rows
+                for number in range(rows):
+                    value = numbers[moment, outcome, (later - cell) * rows + number]
+                    tables.far[at + number] = value
+
+
+@lean
+def _store_near(
+    early: Array,
+    late: Array,
+    numbers: Array,
+    tables: Outcomes,
+    part: Array,
+    shaped: Array,
+    own: Array,
+    room: Array,
+) -> None:
+    """`part` gathers the onsets from the end of the cell back, a sliver at a time."""
+    width, (_, counts, nodes) = tables.width, part.shape
+    for sliver in range(2 * len(late)):
+        is_late = sliver < len(late)
+        added = late[len(late) - 1 - sliver] if is_late else early[2 * len(late) - 1 - sliver]
+        lag, age = (tables.steps // 2, width / 2) if is_late else (0, 0.0)
+        for count in range(counts):
+            for node in range(0 if sliver else nodes):
+                part[0, count, node] = part[1, count, node] = 0.0
+            for node in range(nodes - lag):
+                part[0, count, node + lag] += added[0, count, node]
+                part[1, count, node + lag] += added[1, count, node] + age * added[0, count, node]
+        short = tables.slivers[sliver + 1]
+        for shape in range(2):
+            of_level, of_age = (1 - 2 * width / short, 2 / short) if shape else (1.0, 0.0)
+            for count in range(counts):
+                for node in range(nodes):
+                    shaped[count, node] = (
+                        of_level * part[0, count, node] + of_age * part[1, count, node]
+                    )
+            _numbers(shaped, tables, tables.near_cells, short, own)
+            mass, tilt = whole_moments(short, width, 1.0 - shape, float(shape))
+            for outcome in range(len(tables.rows)):
+                rows, kept = tables.rows[outcome], room[sliver + 1, shape]
+                start, reached = tables.near_start[outcome], tables.lags[outcome] * rows
+                for at in range(tables.near_cells * rows):
+                    line = mass * numbers[0, outcome, at] + tilt * numbers[1, outcome, at]
+                    is_given = at < reached and (outcome > 0 or at >= rows)
+                    kept[start + at] = own[outcome, at] - (line if is_given else 0.0)
+
+
+@lean
+def whole_moments(short: float, width: float, level: float, slope: float) -> tuple[float, float]:
+    """Over a whole cell, those of the rate level + slope (2ξ − 1) in its last `short` years."""
+    return level * short, (level * (1 - short / width) + slope * short / (3 * width)) * short

@@ -1,0 +1,254 @@
+"""Each policy's own rates, as a line through each of its cells.
+
+A rate is a product of terms. One that runs on a single clock is tabulated once, as its integral I
+and the integral J of that. Over a cell from a to b, of length h, it then has the moments
+
+    ∫ μ = I(b) − I(a)        ∫ μ (2ξ − 1) = I(a) + I(b) − 2 (J(b) − J(a)) / h
+
+wherever it jumps. A term that mixes clocks is worked out along each policy's own future.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from math import ceil, floor
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engines.books import Book
+from sojourn.engines.compiled import inlined, lean
+from sojourn.engines.portfolio.lattice import Places, Rung
+from sojourn.engines.portfolio.lines import CellLines, cell_lines
+from sojourn.engines.portfolio.network import Network, product_anywhere, product_at
+from sojourn.engines.resolution import gauss_rule
+from sojourn.model import clocks
+from sojourn.model.basis import Transition
+from sojourn.model.intensity import Intensity
+from sojourn.model.lineage import shared
+from sojourn.model.units import INSTANT, Array, Indices, cut
+
+SINGLE_CLOCKS = ("age", "time", "date")
+_BINS = 96  # in a cell. A term is level within each
+_ROUNDED_TO = 8  # cells, so that books of like ages share a table
+
+
+class Tabulated(NamedTuple):
+    """One term's table."""
+
+    start: float  # on its clock
+    integrals: Array  # by bin within a cell, and by cell: the rate, I and J, at the bin's start
+    jump_at: Array
+    jump: Array
+
+
+class OwnRates(NamedTuple):
+    """The tables of all the terms, and the lines of those that mix clocks, each end to end."""
+
+    clocks: Array  # by clock and policy: where it stands today
+    move: Indices  # by table
+    clock: Indices
+    start: Array
+    first: Indices  # its first column of `integrals`, and one past the last
+    integrals: Array
+    first_jump: Indices
+    jump_at: Array
+    jump: Array
+    mixed_move: Indices  # by mixed term, each of which has a row of `mixed` for every policy
+    mixed: CellLines
+    most_jumps: int  # in any one policy's future
+
+
+class OwnJumps(NamedTuple):
+    """Those within cells, by lane. Each is a share of its move's mean rate in the cell."""
+
+    count: Indices
+    move: Indices
+    cell: Indices  # from the policy's first
+    left: Array  # years to the cell's end
+    share: Array
+
+
+def own_rates(network: Network, book: Book, places: Places, rung: Rung) -> OwnRates:
+    today = np.array([book.age, book.elapsed, book.date])
+    lowest, highest = today.min(axis=1), (today + book.term).max(axis=1)
+    moves, which, tables = [], [], []
+    for move, terms in network.terms.items():
+        for index, clock in enumerate(SINGLE_CLOCKS):
+            if own := terms.get(clock):
+                first = (floor(lowest[index] * rung.cells_a_year / _ROUNDED_TO) - 1) * _ROUNDED_TO
+                last = (ceil(highest[index] * rung.cells_a_year / _ROUNDED_TO) + 1) * _ROUNDED_TO
+                given = own, clock, first, last, rung.cells_a_year
+                table = shared(given, partial(_tabulated, *given), lambda t: t.integrals.nbytes)
+                moves, which, tables = [*moves, move], [*which, index], [*tables, table]
+    mixed = {move: terms["mixed"] for move, terms in network.terms.items() if "mixed" in terms}
+    lines = [
+        cell_lines(
+            partial(_checked, network.moves[move], terms, book),
+            shared(("jumps", terms), partial(clocks.jumps, terms, True), lambda _: 0),
+            book,
+            rung.cells_a_year,
+            places.cells,
+        )
+        for move, terms in mixed.items()
+    ]
+    most_jumps = sum(len(table.jump) for table in tables)
+    return OwnRates(
+        today,
+        np.array(moves, np.int64),
+        np.array(which, np.int64),
+        np.array([table.start for table in tables], np.float64),
+        np.cumsum([0, *(table.integrals.shape[2] for table in tables)]),
+        np.concatenate([np.empty((_BINS, 3, 0)), *(each.integrals for each in tables)], axis=2),
+        np.cumsum([0, *(len(table.jump) for table in tables)]),
+        np.concatenate([(), *(table.jump_at for table in tables)]),
+        np.concatenate([(), *(table.jump for table in tables)]),
+        np.array(list(mixed), np.int64),
+        _end_to_end(lines),
+        most_jumps + sum(int(np.diff(each.first_jump).max()) for each in lines),
+    )
+
+
+def _checked(
+    move: Transition, terms: Sequence[Intensity], book: Book, life: Indices, time: Array
+) -> Array:
+    at = book.points(life, time)
+    values = product_at(terms, at)
+    if not (values.min() >= 0 and values.max() < np.inf):
+        move.rate(at)  # which says what is wrong, if the whole rate is
+    return values
+
+
+def _end_to_end(parts: Sequence[CellLines]) -> CellLines:
+    def joined(name: str) -> Array:
+        return np.concatenate([(), *(getattr(part, name) for part in parts)])
+
+    def bounds(name: str) -> Indices:
+        return np.concatenate([[0], *(np.diff(getattr(part, name)) for part in parts)]).cumsum()
+
+    lines = joined("mean"), joined("slope")
+    jumps = joined("jump_time"), joined("jump")
+    return CellLines(bounds("first"), *lines, bounds("first_jump"), *jumps)
+
+
+def _tabulated(
+    terms: Sequence[Intensity], clock: str, first: int, last: int, a_year: int
+) -> Tabulated:
+    def rate(at: Array) -> Array:
+        return product_anywhere(terms, clocks.along(clock, at))
+
+    width = 1 / (a_year * _BINS)
+    bins = np.arange(first * _BINS, last * _BINS + 1) / (a_year * _BINS)
+    breaks = cut(bins[0], bins[-1], clocks.jumps(terms).at[clock])[1:-1]
+    edges = cut(bins[0], bins[-1], bins, breaks)
+    lengths = np.diff(edges)
+    means = rate(edges[:-1] + gauss_rule(2).nodes[:, None] * lengths).mean(axis=0)
+    own_bin = bins.searchsorted(edges[:-1] + lengths / 2) - 1
+    # A formula may run wild where no life goes, which would drown the digits of all that follows.
+    rates = np.bincount(own_bin, means * lengths) / np.bincount(own_bin, lengths)
+    rates[: _ROUNDED_TO * _BINS - 1] = 0.0
+    integral = np.cumsum(rates * width) - rates * width
+    area = (integral + rates * width / 2) * width
+    table = np.array([rates, integral, area.cumsum() - area]).reshape(3, -1, _BINS)
+    before, after = rate(breaks + np.array([[-1e-7], [1e-7]]))
+    is_jump = np.abs(after - before) > 1e-4 * np.abs(after)
+    # Cells end at anniversaries, so a jump there is within none.
+    is_jump &= (clock != "time") | (np.abs(breaks - breaks.round()) > INSTANT)
+    return Tabulated(bins[0], table.transpose(2, 0, 1), breaks[is_jump], (after - before)[is_jump])
+
+
+@lean
+def fill_hazards(
+    rates: OwnRates,
+    places: Places,
+    width: float,
+    policy: int,
+    term: float,
+    lane: int,
+    lines: Array,
+    work: Array,
+    jumps: OwnJumps,
+) -> None:
+    """`lines` is by move, mean or slope, and cell from the policy's first."""
+    cells, short, count = places.cells[policy], places.short[policy], 0
+    for move in range(len(lines)):
+        for cell in range(cells):
+            lines[move, 0, cell], lines[move, 1, cell] = 1.0, 0.0
+    for factor in range(len(rates.move) + len(rates.mixed_move)):
+        mixed = factor - len(rates.move)
+        if mixed < 0:
+            move, today = rates.move[factor], rates.clocks[rates.clock[factor], policy]
+            _from_table(rates, factor, today - rates.start[factor], short, term, width, cells, work)
+            mean, slope = work[2], work[3]
+            times, sizes = rates.jump_at, rates.jump
+            first, last = rates.first_jump[factor], rates.first_jump[factor + 1]
+        else:
+            move, today = rates.mixed_move[mixed], 0.0
+            row = mixed * len(places.short) + policy
+            mean = rates.mixed.mean[rates.mixed.first[row] :]
+            slope = rates.mixed.slope[rates.mixed.first[row] :]
+            times, sizes = rates.mixed.jump_time, rates.mixed.jump
+            first, last = rates.mixed.first_jump[row], rates.mixed.first_jump[row + 1]
+        own_mean, own_slope = lines[move, 0], lines[move, 1]
+        for cell in range(cells):
+            level, tilt = own_mean[cell], own_slope[cell]
+            own_mean[cell] = level * mean[cell] + tilt * slope[cell] * (1 / 3)
+            own_slope[cell] = level * slope[cell] + tilt * mean[cell]
+        for jump in range(first, last):
+            time = times[jump] - today
+            if INSTANT < time < term - INSTANT:
+                cell = int((time - short) / width + 1)
+                left = short + cell * width - time
+                if INSTANT < left < width - INSTANT and mean[cell] != 0:
+                    jumps.move[lane, count], jumps.cell[lane, count] = move, cell
+                    jumps.left[lane, count] = left
+                    jumps.share[lane, count] = sizes[jump] / mean[cell]
+                    count += 1
+    jumps.count[lane] = count
+
+
+@inlined
+def _integrals_at(rates: OwnRates, table: int, at: float, step: float) -> tuple[float, ...]:
+    """The rate, I and J, so many years from the table's start."""
+    number = int(at / step)
+    into, row, column = at - number * step, number % _BINS, rates.first[table] + number // _BINS
+    rate, integral = rates.integrals[row, 0, column], rates.integrals[row, 1, column]
+    area = rates.integrals[row, 2, column] + into * (integral + into * rate / 2)
+    return rate, integral + into * rate, area
+
+
+@lean
+def _from_table(
+    rates: OwnRates,
+    table: int,
+    today: float,
+    short: float,
+    term: float,
+    width: float,
+    cells: int,
+    work: Array,
+) -> None:
+    """The rows of `work` become I and J at each edge, and each cell's mean and slope."""
+    step, integral, area, mean, slope = width / _BINS, work[0], work[1], work[2], work[3]
+    first_rate, integral[0], area[0] = _integrals_at(rates, table, today + 1e-12, step)
+    within = min(int((term - short) / width + 1), cells)  # the edges after today, up to the end
+    number = int((today + short) / step)
+    into, column = today + short - number * step, rates.first[table] + number // _BINS
+    row = rates.integrals[number % _BINS]
+    rate, whole, twice = row[0, column:], row[1, column:], row[2, column:]
+    for edge in range(within):
+        integral[edge + 1] = whole[edge] + into * rate[edge]
+        area[edge + 1] = twice[edge] + into * (whole[edge] + into * rate[edge] / 2)
+    held, at_end, area_at_end = _integrals_at(rates, table, today + term - INSTANT, step)
+    for edge in range(within, cells):
+        beyond = short + edge * width - term + INSTANT
+        integral[edge + 1] = at_end + beyond * held
+        area[edge + 1] = area_at_end + beyond * (at_end + beyond * held / 2)
+    a_year = 1 / width
+    for cell in range(cells):
+        mean[cell] = (integral[cell + 1] - integral[cell]) * a_year
+        middle = (area[cell + 1] - area[cell]) * a_year
+        slope[cell] = 3 * (integral[cell + 1] + integral[cell] - 2 * middle) * a_year
+    # Differences lose their digits in a cell that is very short.
+    mean[0] = (integral[1] - integral[0]) / short if short > 1e-5 else first_rate
+    tilt = integral[1] + integral[0] - 2 * (area[1] - area[0]) / short
+    slope[0] = 3 * tilt / short if short > 2e-3 else 0.0

@@ -1,0 +1,234 @@
+"""How the engine follows each state of a basis.
+
+In a state whose rates ignore duration, each policy has its own rates. So it has in one whose rates
+only step with duration, which is taken as a chain of stages. Any other state is in a block, as is
+every state of a spell: what a stay there leads to is tabulated, and shared among policies.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from math import inf, prod
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.model import clocks
+from sojourn.model.basis import Basis, Transition
+from sojourn.model.cash_flows import States
+from sojourn.model.intensity import Intensity, Points
+from sojourn.model.lineage import recording
+from sojourn.model.separable import multiplicands
+from sojourn.model.table_formula import unbounded
+from sojourn.model.units import Array, Indices
+
+_MOST_STAGES = 4
+_WITHIN_A_STAGE = np.linspace(1e-6, 1 - 1e-6, 97) ** 2
+_LONGEST_STAY = 120.0
+
+
+def product_at(terms: Collection[Intensity], at: Points) -> Array:
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(prod((term(at) for term in terms), start=np.ones(())), at.age.shape)
+
+
+def product_anywhere(terms: Collection[Intensity], at: Points) -> Array:
+    """As `product_at`, but with a finite value even where no life goes, and with no lineage."""
+    with recording():
+        values = product_at([unbounded(term) for term in terms], at)
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def terms_by_clock(intensity: Intensity) -> dict[str, list[Intensity]]:
+    """Its multiplicands: by the running clock of each, or "" for none, or else "mixed"."""
+    terms: dict[str, list[Intensity]] = {}
+    for term in multiplicands(intensity):
+        clock, *others = clocks.clocks(term) or [""]
+        is_single = not others and clock in ("", *clocks.RUNNING)
+        terms.setdefault(clock if is_single else "mixed", []).append(term)
+    return terms
+
+
+class StayBlock(NamedTuple):
+    """States that share a clock."""
+
+    states: tuple[str, ...]
+    moves: tuple[Transition, ...]  # out of them
+    is_inner: tuple[bool, ...]  # for each move: whether the stay goes on
+
+
+class Links(NamedTuple):
+    """The flows of lives between nodes. The nodes are the entries, then the stages, then gates.
+
+    Lives pass a gate on their way into a stage that has an end, so that their time can be kept.
+    """
+
+    entries: int
+    stages: int
+    nodes: int
+    target: Indices  # by move: the node that it leads to, or -1
+    stage: Indices  # by way out of a stage
+    move: Indices
+    multiple: Array  # of the move's rate, in that stage
+    timed: Indices  # by gate: its stage
+    onward: Indices  # the node for those who stay to the stage's end
+    years: Array  # the stage's length
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    basis: Basis  # with only the moves that matter
+    spell: States
+
+    @cached_property
+    def _groups(self) -> list[tuple[str, ...]]:
+        """The states that can be left or are in a spell, by the clock that they share."""
+        left = {move.source for move in self.basis.transitions}
+        followed = [state for state in self.basis.states if state in left | self.spell]
+        group_of = {state: {state} for state in followed}
+        for move in self.basis.transitions:
+            if self._keeps_clock(move) and move.target in group_of:
+                joined = group_of[move.source] | group_of[move.target]
+                group_of.update(dict.fromkeys(joined, joined))
+        groups = (tuple(s for s in followed if s in group) for group in group_of.values())
+        return list(dict.fromkeys(groups))
+
+    def _keeps_clock(self, move: Transition) -> bool:
+        return move.keeps_duration or self.spell.issuperset([move.source, move.target])
+
+    @cached_property
+    def stage_starts(self) -> dict[str, Array]:
+        """For each state that is in no block: the durations at which its stages start."""
+        alone = (group[0] for group in self._groups if len(group) == 1)
+        starts = {state: self._stage_starts(state) for state in alone if state not in self.spell}
+        return {state: each for state, each in starts.items() if each is not None}
+
+    def _stage_starts(self, state: str) -> Array | None:
+        exits = self.basis.leaving([state])
+        if not exits.depends_on_duration:
+            return np.zeros(1)
+        split = [terms_by_clock(move.intensity) for move in exits.transitions]
+        mixed = (clocks.clocks(term) for terms in split for term in terms.get("mixed", []))
+        if not self.basis.ways_into(state) or any(each & clocks.OF_A_STAY for each in mixed):
+            return None
+        by_duration = [terms.get("duration", []) for terms in split]
+        steps = clocks.jumps(term for terms in by_duration for term in terms).at["duration"]
+        edges = np.concatenate([[0.0], steps[(steps > 0) & (steps < _LONGEST_STAY)]])
+        within = edges[:, None] + np.diff(edges, append=_LONGEST_STAY)[:, None] * _WITHIN_A_STAGE
+        at = clocks.along("duration", within + 1e-8)
+        is_level = not any(np.ptp(product_anywhere(each, at), axis=1).any() for each in by_duration)
+        return edges if is_level and len(edges) <= _MOST_STAGES else None
+
+    def block_of(self, state: str) -> StayBlock:
+        """All that a stay can reach from this state, before its clock restarts."""
+        group = next(group for group in self._groups if state in group)
+        inner = [m for m in self.basis.transitions if self._keeps_clock(m) and m.target in group]
+        reached = {state}
+        while added := {move.target for move in inner if move.source in reached} - reached:
+            reached |= added
+        moves = tuple(move for move in self.moves if move.source in reached)
+        names = {move.name for move in inner}
+        states = state, *(each for each in group if each in reached - {state})
+        return StayBlock(states, moves, tuple(move.name in names for move in moves))
+
+    @cached_property
+    def block_states(self) -> States:
+        return frozenset(s for group in self._groups for s in group).difference(self.stage_starts)
+
+    @cached_property
+    def moves(self) -> tuple[Transition, ...]:
+        """Those out of blocks, then those out of states that have several stages, then the rest."""
+
+        def rank(move: Transition) -> int:
+            starts = self.stage_starts.get(move.source)
+            return 0 if starts is None else 1 if len(starts) > 1 else 2
+
+        return tuple(sorted(self.basis.transitions, key=rank))
+
+    @cached_property
+    def block_moves(self) -> int:
+        return sum(move.source in self.block_states for move in self.moves)
+
+    @cached_property
+    def stay_moves(self) -> int:
+        """How many of the first `moves` can end a stay that is followed by its duration."""
+        return sum(len(self.stage_starts.get(move.source, ())) != 1 for move in self.moves)
+
+    @cached_property
+    def terms(self) -> dict[int, dict[str, list[Intensity]]]:
+        """`terms_by_clock`, for each of the `moves` that is not out of a block."""
+        own = range(self.block_moves, len(self.moves))
+        return {index: terms_by_clock(self.moves[index].intensity) for index in own}
+
+    def is_followed(self, state: str) -> bool:
+        return state in self.block_states or state in self.stage_starts
+
+    def _restarts(self, move: Transition) -> bool:
+        return not (self._keeps_clock(move) and move.source in self.block_states)
+
+    @cached_property
+    def entries(self) -> tuple[str, ...]:
+        """The states in which a stay in a block can start."""
+        entered = {move.target for move in self.moves if self._restarts(move)}
+        return tuple(state for state in self.basis.states if state in entered & self.block_states)
+
+    @cached_property
+    def stay_clocks(self) -> clocks.Clocks:
+        """Those of the rates in the stays that are yet to start."""
+        moves = (move for state in self.entries for move in self.block_of(state).moves)
+        return frozenset().union(*(clocks.clocks(move.intensity) for move in moves))
+
+    @cached_property
+    def stages(self) -> list[tuple[str, float, float]]:
+        """The state of each, and the durations between which it lasts."""
+        return [
+            (state, *each)
+            for state, starts in self.stage_starts.items()
+            for each in pairwise([*starts.tolist(), inf])
+        ]
+
+    @cached_property
+    def links(self) -> Links:
+        first, stages = len(self.entries), self.stages
+        timed = [index for index, (_, _, end) in enumerate(stages) if end < inf]
+
+        def way_into(stage: int) -> int:
+            return first + (len(stages) + timed.index(stage) if stage in timed else stage)
+
+        node_of = {state: index for index, state in enumerate(self.entries)}
+        node_of |= {state: way_into(i) for i, (state, start, _) in enumerate(stages) if not start}
+        targets = [node_of.get(m.target, -1) if self._restarts(m) else -1 for m in self.moves]
+        ways = [
+            (stage, move, self._multiple(move, start, end))
+            for stage, (state, start, end) in enumerate(stages)
+            for move in self.terms
+            if self.moves[move].source == state
+        ]
+        stage, move, multiple = np.array([way for way in ways if way[2]]).reshape(-1, 3).T.copy()
+        return Links(
+            first,
+            len(stages),
+            first + len(stages) + len(timed),
+            np.array(targets, np.int64),
+            first + stage.astype(np.int64),
+            move.astype(np.int64),
+            multiple,
+            first + np.array(timed, np.int64),
+            np.array([way_into(index + 1) for index in timed], np.int64),
+            np.array([stages[index][2] - stages[index][1] for index in timed], np.float64),
+        )
+
+    def _multiple(self, move: int, start: float, end: float) -> float:
+        terms = [term for clock in ("", "duration") for term in self.terms[move].get(clock, [])]
+        middle = np.array([(start + min(end, start + 1)) / 2])
+        return float(product_anywhere(terms, clocks.along("duration", middle))[0])
+
+    def starting_nodes(self, state: Indices, duration: Array) -> Indices:
+        """Each life's stage; or -1, unless it is in its state's last."""
+        nodes = np.full(len(state), -1)
+        for index, (name, start, end) in enumerate(self.stages):
+            if end == inf:
+                is_there = (state == self.basis.states.index(name)) & (duration >= start)
+                nodes[is_there] = len(self.entries) + index
+        return nodes

@@ -1,0 +1,138 @@
+"""Each policy's onsets as a cash flow weighs them, and the jumps in those that lines miss."""
+
+from math import floor
+from typing import NamedTuple
+
+from sojourn.engines.compiled import inlined, lean
+from sojourn.engines.portfolio.convolution import Outcomes
+from sojourn.engines.portfolio.hazards import OwnJumps
+from sojourn.engines.portfolio.network import Links
+from sojourn.engines.portfolio.sweep import Lanes, spread
+from sojourn.model.units import INSTANT, Array, Indices
+
+
+class Weighting(NamedTuple):
+    """A `by_onset`: growth^⌊s + lag⌋ for a stay that starts at policy time s, within a window."""
+
+    lag: float
+    growth: float  # 1 + the rate
+    start: float
+    stop: float
+
+
+class Missed(NamedTuple):
+    """The multiples of `Outcomes.near` that one lane's counts need. Each has a row."""
+
+    count: Indices  # of the rows, as its only element
+    cell: Indices  # from the policy's first
+    entry: Indices
+    left: Array  # ℓ
+    shapes: Array  # by row and shape
+
+
+@inlined
+def weight_at(weighting: Weighting, time: float) -> float:
+    """For a stay that starts at this policy time."""
+    if not weighting.start < time + INSTANT < weighting.stop:
+        return 0.0
+    return weighting.growth ** floor(time + weighting.lag + INSTANT)
+
+
+@inlined
+def _next_change(weighting: Weighting, time: float) -> float:
+    change = weighting.start if weighting.start > time + INSTANT else weighting.stop
+    change = change if change > time + INSTANT else 1e9
+    if weighting.growth == 1:
+        return change
+    return min(change, floor(time + weighting.lag + INSTANT) + 1 - weighting.lag)
+
+
+@inlined
+def _weighed(
+    weighting: Weighting, start: float, length: float, mass: float, tilt: float
+) -> tuple[float, float]:
+    """The moments of a cell's onsets, once they are weighted. It starts at this policy time."""
+    now, whole, tilted = start, 0.0, 0.0
+    while now < start + length - 1e-13:
+        reach = min(_next_change(weighting, now), start + length)
+        low, high = 2 * (now - start) / length - 1, 2 * (reach - start) / length - 1
+        weight, squares = weight_at(weighting, now) / 2, (high * high - low * low) / 2
+        whole += weight * (mass * (high - low) + 3 * tilt * squares)
+        tilted += weight * (mass * squares + tilt * (high * high * high - low * low * low))
+        now = reach
+    return whole, tilted
+
+
+@lean
+def weigh_onsets(
+    tables: Outcomes,
+    lanes: Lanes,
+    lane: int,
+    cells: int,
+    elapsed: float,
+    weighting: Weighting,
+    onsets: Array,
+) -> None:
+    """Fill in one lane of `onsets`, which is laid out as `Lanes.onsets` is."""
+    entries, count, short = tables.near.shape[1], len(lanes.weights), lanes.short[lane]
+    for cell in range(cells):
+        at, length = lanes.first[lane] + cell, tables.width if cell else short
+        start = elapsed + short + cell * tables.width - length
+        for entry in range(entries):
+            mass, tilt = lanes.inflows[at, entry, 0, lane], lanes.inflows[at, entry, 1, lane]
+            mass, tilt = _weighed(weighting, start, length, mass, tilt)
+            if not cell:
+                mass, tilt = spread(tables, lanes, lane, mass, tilt)
+            row = (at * entries + entry) * 2 * count
+            for table in range(count):
+                onsets[row + table, lane] = mass * lanes.weights[table, lane]
+                onsets[row + count + table, lane] = tilt * lanes.weights[table, lane]
+
+
+@lean
+def list_missed(
+    links: Links,
+    width: float,
+    lanes: Lanes,
+    jumps: OwnJumps,
+    lane: int,
+    elapsed: float,
+    term: float,
+    weighting: Weighting,
+    missed: Missed,
+) -> None:
+    """The first rows are today's, one for each entry."""
+    first, short = lanes.first[lane], lanes.short[lane]
+    for entry in range(links.entries):
+        mass, tilt = lanes.inflows[first, entry, 0, lane], lanes.inflows[first, entry, 1, lane]
+        mass, tilt = _weighed(weighting, elapsed, short, mass, tilt)
+        missed.cell[entry], missed.entry[entry], missed.left[entry] = 0, entry, short
+        missed.shapes[entry, 0], missed.shapes[entry, 1] = mass / short, 3 * tilt / short
+    missed.count[0] = links.entries
+    for jump in range(jumps.count[lane]):
+        move, cell, left = jumps.move[lane, jump], jumps.cell[lane, jump], jumps.left[lane, jump]
+        if 0 <= links.target[move] < links.entries:
+            rate = lanes.flows[first + cell, move, 0, lane] / (width if cell else short)
+            rate *= weight_at(weighting, elapsed + short + cell * width - left)
+            _note(missed, cell, links.target[move], left, short, rate * jumps.share[lane, jump])
+    time = _next_change(weighting, elapsed)
+    while time < elapsed + term - INSTANT:
+        cell = int((time - elapsed - short) / width + 1)
+        left, length = elapsed + short + cell * width - time, width if cell else short
+        change = weight_at(weighting, time) - weight_at(weighting, time - 3 * INSTANT)
+        for entry in range(links.entries if INSTANT < left < width - INSTANT else 0):
+            mass, tilt = lanes.inflows[first + cell, entry, :, lane]
+            rate = (mass + 3 * tilt * (1 - 2 * left / length)) / length
+            _note(missed, cell, entry, left, short, change * rate)
+        time = _next_change(weighting, time)
+
+
+@inlined
+def _note(missed: Missed, cell: int, entry: int, left: float, short: float, jump: float) -> None:
+    row = missed.count[0]
+    missed.cell[row], missed.entry[row], missed.left[row] = cell, entry, left
+    missed.shapes[row, 0], missed.shapes[row, 1] = jump, 0.0
+    missed.count[0] += 1
+    if not cell:  # today's row has the line through this jump already
+        missed.shapes[entry, 0] -= jump * left / short
+        missed.shapes[entry, 1] -= 3 * jump * left / short * (1 - left / short)

@@ -1,0 +1,261 @@
+"""One pass over some policies on one lattice: from their rates to their values, a block at a time."""
+
+from math import floor
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engines.compiled import compiled, inlined, lean
+from sojourn.engines.portfolio.calendars import Calendars, Discounts
+from sojourn.engines.portfolio.convolution import Outcomes
+from sojourn.engines.portfolio.hazards import OwnJumps, OwnRates, fill_hazards
+from sojourn.engines.portfolio.lattice import Places
+from sojourn.engines.portfolio.network import Links
+from sojourn.engines.portfolio.onsets import Missed, Weighting, list_missed, weigh_onsets
+from sojourn.engines.portfolio.payments import Payments, Policy
+from sojourn.engines.portfolio.series import Counts, add_later_stays, add_moves, place_among
+from sojourn.engines.portfolio.stays import count_in
+from sojourn.engines.portfolio.sums import (
+    MARKS,
+    Bench,
+    PresentStays,
+    Tables,
+    Units,
+    project_policy,
+    value_policy,
+)
+from sojourn.engines.portfolio.sweep import Lanes, matrix_of, sweep
+from sojourn.model.units import Array, Indices
+
+LANES = 64  # policies that are followed side by side
+_MOST_HAZARD = 2.5  # in a cell. Beyond this, two lattices may agree and both be wrong
+_ROUNDING = 2e-7  # relative: what the lattices have in common, such as their discount factors
+
+
+class Lives(NamedTuple):
+    """By policy."""
+
+    state: Indices
+    node: Indices  # the stage in which it starts, or -1
+    elapsed: Array
+    date: Array
+    term: Array
+    weights: Array  # by table, and then by policy
+    weightings: Array  # by `by_onset`, field of `Weighting`, and then by policy
+
+
+class Job(NamedTuple):
+    """All that a pass is given."""
+
+    links: Links
+    lives: Lives
+    places: Places
+    rates: OwnRates
+    present: PresentStays
+    counts: Counts
+    calendars: Calendars
+    units: Units
+    discounts: Discounts
+    blunt_up_to: float  # see `sweep`
+    most_payments: int  # of any one flow of one policy
+
+
+class Verdicts(NamedTuple):
+    """By policy."""
+
+    values: Array  # by unit too: see `value_policy`
+    coarser: Array  # the same on the lattice before; or empty, if this is that one
+    sizes: Array  # by unit too: the money that hangs on each 1 of its value
+    allowed: Array
+    error: Array
+
+
+@compiled
+def run(job: Job, policies: Indices, outcomes: Outcomes, verdicts: Verdicts, tables: Tables) -> None:
+    """A policy is projected only if its error is within what is allowed."""
+    count, most = len(job.counts.by_stay), job.most_payments + 2
+    longest = 0
+    for policy in policies:
+        longest = max(longest, job.places.cells[policy])
+    room = np.zeros((7, most))
+    bench = Bench(
+        np.zeros((count, longest * outcomes.steps + 1)),
+        Payments(room[0], room[1], room[2], room[3], room[4], room[5], room[6]),
+        np.empty(most),
+        np.zeros((4, most)),
+        np.empty(most),
+    )
+    most = job.rates.most_jumps + job.links.entries * (longest + 4)
+    whole = np.zeros((3, most), np.int64)
+    missed = Missed(whole[0], whole[1], whole[2], np.empty(most), np.empty((most, 2)))
+    lines, work = np.empty((len(job.links.target), 2, longest)), np.empty((4, longest + 1))
+    for start in range(0, len(policies), LANES):
+        some = policies[start : start + LANES]
+        lanes, jumps = _lanes(job, some, outcomes)
+        _fill_lanes(job, some, outcomes, lanes, jumps, lines, work, verdicts.error)
+        sweep(job.links, outcomes, lanes, job.blunt_up_to)
+        far = _later_stays(job, some, outcomes, lanes)
+        _sum_up(job, some, outcomes, lanes, jumps, far, missed, bench, verdicts, tables)
+
+
+@compiled
+def _lanes(job: Job, some: Indices, outcomes: Outcomes) -> tuple[Lanes, OwnJumps]:
+    """Lanes that are not needed stay empty."""
+    lowest, highest, count = job.places.first[some[0]], 0, (len(some) + 7) // 8 * 8
+    for policy in some:
+        lowest = min(lowest, job.places.first[policy])
+        highest = max(highest, job.places.first[policy] + job.places.cells[policy])
+    cells, moves, tables = highest - lowest, len(job.links.target), len(job.lives.weights)
+    whole, real = np.zeros((3, count), np.int64), np.ones((2, count))
+    lanes = Lanes(
+        lowest - outcomes.first_cell,
+        whole[0],
+        real[0],
+        whole[1],
+        real[1],
+        whole[2],
+        np.zeros((tables, count)),
+        np.zeros((cells, moves, 2, count)),
+        np.zeros((cells, moves, 2, count)),
+        np.empty((cells, job.links.nodes, 2, count)),
+        np.empty((cells * job.links.entries * 2 * tables, count)),
+    )
+    for lane in range(count):
+        lanes.first[lane] = job.places.first[some[lane]] - lowest if lane < len(some) else cells
+    most = job.rates.most_jumps
+    places, sizes = np.empty((2, count, most), np.int64), np.empty((2, count, most))
+    return lanes, OwnJumps(np.zeros(count, np.int64), places[0], places[1], sizes[0], sizes[1])
+
+
+@lean
+def _fill_lanes(
+    job: Job,
+    some: Indices,
+    outcomes: Outcomes,
+    lanes: Lanes,
+    jumps: OwnJumps,
+    lines: Array,
+    work: Array,
+    error: Array,
+) -> None:
+    links, width, own = job.links, outcomes.width, outcomes.rows[0] // 2
+    for lane, policy in enumerate(some):
+        short, first, cells = job.places.short[policy], lanes.first[lane], job.places.cells[policy]
+        lanes.short[lane], lanes.node[lane] = short, job.lives.node[policy]
+        lanes.sliver[lane], lanes.into[lane] = place_among(outcomes.slivers, short)
+        for table in range(len(lanes.weights)):
+            lanes.weights[table, lane] = job.lives.weights[table, policy]
+        term = job.lives.term[policy]
+        fill_hazards(job.rates, job.places, width, policy, term, lane, lines, work, jumps)
+        highest = 0.0
+        for way in range(len(links.move)):
+            for cell in range(cells):
+                highest = max(highest, links.multiple[way] * lines[links.move[way], 0, cell])
+        error[policy] = 0.0 if highest * width < _MOST_HAZARD else np.inf
+        for move in range(own, len(lines)):
+            for cell in range(cells):
+                length = width if cell else short
+                lanes.hazards[first + cell, move, 0, lane] = lines[move, 0, cell] * length
+                lanes.hazards[first + cell, move, 1, lane] = lines[move, 1, cell] * length * (1 / 3)
+        if job.present.stay[policy] >= 0:
+            _end_present_stay(job, policy, len(outcomes.is_total), width, lanes, lane)
+
+
+@lean
+def _end_present_stay(
+    job: Job, policy: int, first_count: int, width: float, lanes: Lanes, lane: int
+) -> None:
+    """From `first_count` on, its counts are the moves so far and their integrals, in pairs."""
+    stays, stay, short = job.present.stays, job.present.stay[policy], lanes.short[lane]
+    for move in range((stays.powers.shape[1] - first_count) // 2):
+        piece, count, before, area_before = stays.first[stay], first_count + 2 * move, 0.0, 0.0
+        for cell in range(job.places.cells[policy]):
+            time, flow = short + cell * width, lanes.flows[lanes.first[lane] + cell, move]
+            while piece < stays.first[stay + 1] - 1 and stays.end[piece] <= time:
+                piece += 1
+            made, area = count_in(stays, piece, count, time), count_in(stays, piece, count + 1, time)
+            flow[0, lane] = made - before
+            flow[1, lane] = made + before - 2 * (area - area_before) / (width if cell else short)
+            before, area_before = made, area
+
+
+@inlined
+def _weighting(lives: Lives, number: int, policy: int) -> Weighting:
+    own = lives.weightings[number]
+    return Weighting(own[0, policy], own[1, policy], own[2, policy], own[3, policy])
+
+
+@compiled
+def _later_stays(job: Job, some: Indices, outcomes: Outcomes, lanes: Lanes) -> Array:
+    """By count, panel, lane and step: what the lines through the onsets lead to."""
+    cells, at_once = len(lanes.flows), outcomes.at_once[-1]
+    columns, first = len(lanes.onsets) // cells, lanes.lowest // at_once
+    panels = (lanes.lowest + cells - 1) // at_once - first + 1
+    far = np.empty((len(job.counts.by_stay), panels, len(lanes.first), at_once * outcomes.steps))
+    for weighting in range(len(job.lives.weightings) if columns else 0):
+        onsets = np.zeros(lanes.onsets.shape) if weighting else lanes.onsets
+        for lane, policy in enumerate(some[: len(some) if weighting else 0]):
+            own, elapsed = _weighting(job.lives, weighting, policy), job.lives.elapsed[policy]
+            weigh_onsets(outcomes, lanes, lane, job.places.cells[policy], elapsed, own, onsets)
+        for count in range(len(far)):
+            outcome = job.counts.by_stay[count] + 1
+            for panel in range(panels if outcome and job.counts.weighting[count] == weighting else 0):
+                earliest = outcomes.earliest[outcome, first + panel] - lanes.lowest
+                since, until = max(earliest, 0), min((first + panel + 1) * at_once - lanes.lowest, cells)
+                matrix = matrix_of(outcomes, outcome, first + panel)
+                matrix = matrix[(since - earliest) * columns : (until - earliest) * columns]
+                np.dot(onsets[since * columns : until * columns].T, matrix, far[count, panel])
+    return far
+
+
+@lean
+def _sum_up(
+    job: Job,
+    some: Indices,
+    outcomes: Outcomes,
+    lanes: Lanes,
+    jumps: OwnJumps,
+    far: Array,
+    missed: Missed,
+    bench: Bench,
+    verdicts: Verdicts,
+    tables: Tables,
+) -> None:
+    lives, counts, a_year = job.lives, job.counts, floor(outcomes.steps / outcomes.width + 0.5)
+    for lane, index in enumerate(some):
+        today = outcomes.steps - lanes.short[lane] * a_year
+        elapsed, term, state = lives.elapsed[index], lives.term[index], lives.state[index]
+        policy = Policy(index, elapsed, lives.date[index], term, today, a_year)
+        steps, listed = job.places.cells[index] * outcomes.steps, -1
+        for count in range(len(counts.by_stay)):
+            values, outcome = bench.series[count, : steps + 1], counts.by_stay[count] + 1
+            if outcome and job.links.entries:
+                if listed != counts.weighting[count]:
+                    listed = counts.weighting[count]
+                    own, width = _weighting(lives, listed, index), outcomes.width
+                    list_missed(job.links, width, lanes, jumps, lane, elapsed, term, own, missed)
+                add_later_stays(outcomes, lanes, lane, outcome, far[count], missed, values)
+            else:
+                for step in range(len(values)):
+                    values[step] = 0.0
+            if counts.has_moves[count]:
+                given = counts.moves[count], counts.is_integrated[count], counts.today[count, state]
+                add_moves(*given, outcomes, lanes, jumps, lane, values)
+        flows = job.units, counts, job.calendars, job.present, job.discounts
+        value_policy(*flows, policy, state, steps, bench, verdicts.values[index])
+        if len(verdicts.coarser):
+            verdicts.error[index] += _error(verdicts, index)
+            if tables.a_year and verdicts.error[index] <= verdicts.allowed[index]:
+                project_policy(*flows, policy, state, steps, bench, tables)
+
+
+@lean
+def _error(verdicts: Verdicts, policy: int) -> float:
+    values, coarser, error = verdicts.values[policy], verdicts.coarser[policy], 0.0
+    for unit in range(len(values)):
+        change = 0.0
+        for mark in range(MARKS + 1):
+            change = max(change, abs(values[unit, mark] - coarser[unit, mark]))
+        doubt = values[unit, MARKS + 1] + _ROUNDING * abs(values[unit, MARKS - 1])
+        error += verdicts.sizes[policy, unit] * (change + doubt)
+    return error

@@ -1,0 +1,207 @@
+"""One policy's counts at each step of its lattice, and between steps."""
+
+from math import floor
+from typing import NamedTuple
+
+from sojourn.engines.compiled import inlined, lean
+from sojourn.engines.portfolio.convolution import Outcomes
+from sojourn.engines.portfolio.hazards import OwnJumps
+from sojourn.engines.portfolio.onsets import Missed
+from sojourn.engines.portfolio.sweep import Lanes
+from sojourn.model.units import Array, Indices, Mask
+
+ON_A_STEP = 1e-7  # steps, within which a time is that of a step
+
+
+class Counts(NamedTuple):
+    """Each `Count`, as a kernel takes it. Each array has a row for each."""
+
+    by_stay: Indices  # its position among the counts of the `Stays`, or -1
+    weighting: Indices  # its `by_onset`, of which the first is level
+    moves: Array  # the weight of each move
+    today: Array  # by state
+    has_moves: Mask  # whether it has more parts than that by stay
+    is_integrated: Mask
+    is_total: Mask
+    starts: Array  # years from today, before which stays that are yet to start add nothing
+
+
+class Series(NamedTuple):
+    """One count, but for the part that is the life's present stay."""
+
+    values: Array  # at each step from the start of the policy's first cell, if that is after `origin`
+    last: int
+    today: float  # in steps from that start
+    a_year: float  # steps
+    origin: float  # until this step it has the value `opening`
+    opening: float
+    is_total: bool
+    is_whole: bool  # whether it is a count in its own right, and so cannot be negative
+
+
+@lean
+def add_later_stays(
+    tables: Outcomes,
+    lanes: Lanes,
+    lane: int,
+    outcome: int,
+    far: Array,
+    missed: Missed,
+    values: Array,
+) -> None:
+    """Set `values` to their part of a count. `far` is by panel, lane and step."""
+    steps, at_once, size = tables.steps, tables.at_once[outcome], far.shape[2]
+    first, later = lanes.lowest + lanes.first[lane], values[1:]
+    panel, skipped, done = first // at_once - lanes.lowest // at_once, first % at_once * steps, 0
+    while done < len(later):
+        given, taken = far[panel, lane, skipped:], later[done : done + size - skipped]
+        for step in range(len(taken)):
+            taken[step] = given[step]
+        panel, skipped, done = panel + 1, 0, done + len(taken)
+    for row in range(missed.count[0]):
+        sliver, into = place_among(tables.slivers, missed.left[row])
+        near = tables.near[first + missed.cell[row], missed.entry[row]]
+        own = later[missed.cell[row] * steps :][: tables.near_cells * steps]
+        for table in range(len(near)):
+            for shape in range(2 if missed.shapes[row, 1] else 1):
+                weight = missed.shapes[row, shape] * lanes.weights[table, lane]
+                below = near[table, sliver, shape, tables.near_start[outcome] :]
+                above = near[table, sliver + 1, shape, tables.near_start[outcome] :]
+                for step in range(len(own)):
+                    own[step] += weight * (below[step] + into * (above[step] - below[step]))
+    values[0] = 0.0
+    for step in range(len(later) if tables.is_total[outcome - 1] else 0):
+        values[step + 1] += values[step]
+
+
+@inlined
+def place_among(edges: Array, value: float) -> tuple[int, float]:
+    """The interval that has it, and the share of that interval which is below it."""
+    low, high = 0, len(edges) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if edges[middle] <= value else (low, middle)
+    return low, (value - edges[low]) / (edges[high] - edges[low])
+
+
+@lean
+def add_moves(
+    weights: Array,
+    is_integrated: bool,
+    opening: float,
+    tables: Outcomes,
+    lanes: Lanes,
+    jumps: OwnJumps,
+    lane: int,
+    values: Array,
+) -> None:
+    """Add `opening` and the weighted moves so far; or else the integral of those."""
+    steps, width, short, first = tables.steps, tables.width, lanes.short[lane], lanes.first[lane]
+    so_far, area = opening, 0.0
+    for cell in range(len(values) // steps):
+        mass = tilt = 0.0
+        for move in range(len(weights)):
+            mass += weights[move] * lanes.flows[first + cell, move, 0, lane]
+            tilt += weights[move] * lanes.flows[first + cell, move, 1, lane]
+        length, at = width if cell else short, (cell + 1) * steps
+        stride, linear, square = width / (steps * length), mass - 3 * tilt, 3 * tilt
+        for back in range(steps):
+            share = 1 - back * stride
+            if is_integrated:
+                within = so_far + share * (linear / 2 + share * square * (1 / 3))
+                values[at - back] += area + length * share * within
+            else:
+                values[at - back] += so_far + share * (linear + share * square)
+        area += length * (so_far + (mass - tilt) / 2)
+        so_far += mass
+    for jump in range(jumps.count[lane]):
+        move, cell = jumps.move[lane, jump], jumps.cell[lane, jump]
+        if weights[move] == 0:
+            continue
+        length, at = width if cell else short, (cell + 1) * steps
+        size = weights[move] * jumps.share[lane, jump] * lanes.flows[first + cell, move, 0, lane]
+        after, stride = jumps.left[lane, jump] / length, width / (steps * length)
+        square = 3 * after * (1 - after)
+        for back in range(1, steps):  # what the line misses comes to nothing by the cell's end
+            share = 1 - back * stride
+            since = max(share - 1 + after, 0.0)
+            if is_integrated:
+                line = share * share * ((after - square) / 2 + share * square * (1 / 3))
+                values[at - back] += size * length * (since * since / 2 - line)
+            else:
+                values[at - back] += size * (since - share * (after - square + share * square))
+
+
+@lean
+def read_one(series: Series, time: float) -> tuple[float, float]:
+    """Its value so many years from today, and how far the interpolation may be out."""
+    at, values = series.today + time * series.a_year, series.values
+    if at <= series.origin + ON_A_STEP:
+        return series.opening, 0.0
+    step = floor(at + ON_A_STEP)
+    share = at - step
+    if share < ON_A_STEP:
+        return _bounded(series, values[step], -1e300, 1e300), 0.0
+    clear = floor(series.origin + 0.25) + 1  # the first step that is not too near the origin
+    is_after = step > series.origin + ON_A_STEP
+    before, since = (values[step], float(step)) if is_after else (series.opening, series.origin)
+    if step > clear:
+        value, doubt = _cubic(values, step, share), 0.0
+        for start in range(max(step - 2, clear), min(step + 1, series.last - 2)):
+            third = values[start + 3] - values[start] - 3 * (values[start + 2] - values[start + 1])
+            doubt = max(doubt, 2 * share * (1 - share) * abs(third))
+    else:  # the count may have a corner at its origin, so no earlier step is used
+        gap, first, second = clear - series.origin, values[clear], values[clear + 1]
+        slope, next_slope = (first - series.opening) / gap, second - first
+        bend = (next_slope - slope) / (gap + 1)
+        twist = ((values[clear + 2] - second - next_slope) / 2 - bend) / (gap + 2)
+        ahead = at - clear
+        value = series.opening + (ahead + gap) * (slope + ahead * (bend + (ahead - 1) * twist))
+        line = before + (values[step + 1] - before) * (at - since) / (step + 1 - since)
+        doubt = abs(value - line)
+    return _bounded(series, value, before, values[step + 1]), doubt
+
+
+@inlined
+def _cubic(values: Array, step: int, share: float) -> float:
+    outer, inner = share * (share - 1) / 6, (share + 1) * (share - 2) / 2
+    return outer * ((2 - share) * values[step - 1] + (share + 1) * values[step + 2]) + inner * (
+        (share - 1) * values[step] - share * values[step + 1]
+    )
+
+
+@inlined
+def _bounded(series: Series, value: float, before: float, after: float) -> float:
+    if not series.is_whole:
+        return value
+    return max(min(max(value, before), after) if series.is_total else value, 0.0)
+
+
+@lean
+def read(series: Series, times: Array, first: int, last: int, stride: int, values: Array) -> None:
+    """At all the `times`, of which those from `first` up to `last` are `stride` steps apart."""
+    start = series.today + times[first] * series.a_year if first < last else 0.0
+    step = floor(start + ON_A_STEP)
+    share = start - step
+    clear = floor(series.origin + ON_A_STEP) if share < ON_A_STEP else floor(series.origin + 1.25)
+    skipped = min(max(clear - step + stride, 0) // max(stride, 1), max(last - first, 0))
+    first, step = first + skipped, step + skipped * stride
+    for index in range(min(first, len(times))):
+        values[index] = read_one(series, times[index])[0]
+    for index in range(max(first, last), len(times)):
+        values[index] = read_one(series, times[index])[0]
+    if first >= last:
+        return
+    given, taken, least = series.values[step - 1 :], values[first:last], 0.0 if series.is_whole else -1e300
+    if share < ON_A_STEP and stride == 1:
+        for index in range(len(taken)):
+            taken[index] = max(given[index + 1], least)
+    elif stride == 1:
+        for index in range(len(taken)):
+            value = _cubic(given, index + 1, share)
+            taken[index] = _bounded(series, value, given[index + 1], given[index + 2])
+    else:
+        for index in range(len(taken)):
+            at = index * stride + 1
+            value = _cubic(given, at, share)
+            taken[index] = _bounded(series, value, given[at], given[at + 1])

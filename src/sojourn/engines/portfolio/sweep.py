@@ -1,0 +1,357 @@
+"""Follows some policies forward, side by side, one cell at a time.
+
+Each policy has a lane. In a cell, every flow of lives is known by its two moments (see `outcomes`),
+and the chance of being in a stage is a line, P₀ + P₁(2ξ − 1). If p is that chance as the cell
+opens and g the net flow in, then
+
+    P₀ = p + (g₀ − g₁) / 2        P₁ = g₀ / 2        and the next cell opens with p + g₀.
+
+A way out with the hazard moments a₀ and a₁ takes the flow (a₀P₀ + a₁P₁, a₁P₀ + a₀P₁/3). The flows
+out of blocks are the earlier onsets times a table, which is a product of matrices, and the cell's
+own onsets times its diagonal. That is one small linear system for each lane: Galerkin's method.
+"""
+
+from math import exp
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engines.compiled import compiled, inlined, lean
+from sojourn.engines.portfolio.convolution import Outcomes, whole_moments
+from sojourn.engines.portfolio.network import Links
+from sojourn.engines.resolution import gauss_rule
+from sojourn.model.units import Array, Indices
+
+_NODES = gauss_rule(2).nodes
+
+
+class Lanes(NamedTuple):
+    """The policies that are followed together. Cells are counted from the lowest of theirs."""
+
+    lowest: int  # among the cells of the `Outcomes`
+    first: Indices  # by lane
+    short: Array
+    sliver: Indices  # the interval of `Outcomes.slivers` that has `short`
+    into: Array  # and the share of that interval which `short` covers
+    node: Indices  # in which it starts, or -1
+    weights: Array  # by table and lane
+    hazards: Array  # by cell, move, moment and lane
+    flows: Array  # likewise. At first, those that end each life's present stay
+    inflows: Array  # by cell, node, moment and lane: for the entries and the gates
+    onsets: Array  # by cell, entry, moment and table; and by lane. Each is times its weight
+
+
+class _Cell(NamedTuple):
+    """Room for the work of one cell. The last axis of each is the lanes."""
+
+    matrix: Array
+    side: Array  # by node and moment: the known terms, and then the solution
+    chances: Array  # by node
+    past: Array  # by move and moment
+    diagonal: Array  # by entry, move and its moment, and the onsets' moment
+    link: Array  # by the moments of a flow, and those of the node that it comes from
+    forced: Array  # by gate: as `link`, with the known part as a third column
+    hazard_so_far: Array  # by gate and cell: its two moments there, and its integral before
+
+
+@compiled
+def sweep(links: Links, tables: Outcomes, lanes: Lanes, blunt_up_to: float) -> None:
+    """Fill in the flows. A first cell that is no longer than `blunt_up_to` gets level ones."""
+    cells, count, size = len(lanes.hazards), len(lanes.first), 2 * links.nodes
+    rows, gates = tables.rows[0], len(links.timed)
+    work = _Cell(
+        np.empty((size, size, count)),
+        np.empty((size, count)),
+        np.zeros((links.nodes, count)),
+        np.zeros((rows, count)),
+        np.empty((links.entries, rows, 2, count)),
+        np.empty((2, 2, count)),
+        np.empty((gates, 2, 3, count)),
+        np.zeros((gates, cells + 1, 3, count)),
+    )
+    columns = len(lanes.onsets) // cells
+    for cell in range(cells):
+        if cell and rows and columns:
+            matrix = matrix_of(tables, 0, lanes.lowest + cell)
+            earliest = tables.earliest[0, lanes.lowest + cell] - lanes.lowest
+            since = max(earliest, 0)
+            if since < cell:
+                matrix = matrix[(since - earliest) * columns : (cell - earliest) * columns]
+                np.dot(matrix.T, lanes.onsets[since * columns : cell * columns], work.past)
+        _one_cell(links, tables, lanes, work, cell, blunt_up_to)
+
+
+@inlined
+def matrix_of(tables: Outcomes, outcome: int, panel: int) -> Array:
+    cells, entries, count = tables.near.shape[:3]
+    sources = min((panel + 1) * tables.at_once[outcome], cells) - tables.earliest[outcome, panel]
+    shape = sources * entries * 2 * count, tables.at_once[outcome] * tables.rows[outcome]
+    start = tables.offset[outcome, panel]
+    return tables.far[start : start + shape[0] * shape[1]].reshape(shape)
+
+
+@lean
+def _one_cell(
+    links: Links, tables: Outcomes, lanes: Lanes, work: _Cell, cell: int, blunt_up_to: float
+) -> None:
+    flows, side, count = lanes.flows[cell], work.side, len(lanes.first)
+    for row in range(len(side)):
+        for column in range(len(side)):
+            _fill(work.matrix[row, column], 1.0 if row == column else 0.0)
+        _fill(side[row], 0.0)
+    for row in range(len(work.past)):
+        _add(flows[row // 2, row % 2], 1.0, work.past[row])
+    _diagonal(tables, lanes, cell, work.diagonal)
+    for lane in range(count):
+        if lanes.first[lane] == cell:
+            _first_diagonal(tables, lanes, lane, work.diagonal)
+            if lanes.node[lane] >= 0:
+                work.chances[lanes.node[lane], lane] = 1.0
+    for node in range(links.entries, links.entries + links.stages):
+        _add(side[2 * node], 1.0, work.chances[node])
+    for move in range(len(flows)):
+        _arrive(links, links.target[move], 1.0, flows[move, 0], flows[move, 1], side)
+    for gate in range(len(links.timed)):
+        _time_up(links, tables.width, lanes, work, gate, cell)
+    _each_link(links, lanes, work, cell, False)
+    _solve(work.matrix, side)
+    _each_link(links, lanes, work, cell, True)
+    for node in range(links.nodes):
+        if _is_stage(links, node):
+            _add(work.chances[node], 2.0, side[2 * node + 1])
+    for lane in range(count):
+        if lanes.first[lane] == cell and lanes.short[lane] <= blunt_up_to:
+            for move in range(len(flows)):
+                flows[move, 1, lane] = 0.0
+            for entry in range(links.entries):
+                side[2 * entry + 1, lane] = 0.0
+    for row in range(len(side)):
+        if not _is_stage(links, row // 2):
+            _copy(lanes.inflows[cell, row // 2, row % 2], side[row])
+    _store_onsets(tables, lanes, cell, side)
+
+
+@inlined
+def _is_stage(links: Links, node: int) -> bool:
+    return links.entries <= node < links.entries + links.stages
+
+
+@inlined
+def _fill(row: Array, value: float) -> None:
+    for lane in range(len(row)):
+        row[lane] = value
+
+
+@inlined
+def _copy(row: Array, values: Array) -> None:
+    for lane in range(len(row)):
+        row[lane] = values[lane]
+
+
+@inlined
+def _add(row: Array, multiple: float, values: Array) -> None:
+    for lane in range(len(row)):
+        row[lane] += multiple * values[lane]
+
+
+@lean
+def _diagonal(tables: Outcomes, lanes: Lanes, cell: int, diagonal: Array) -> None:
+    """The moves in a cell, by the stays that start in it."""
+    entries, rows, count = len(diagonal), tables.rows[0], len(lanes.weights)
+    at = lanes.lowest + cell
+    start = tables.offset[0, at] + (at - tables.earliest[0, at]) * entries * 2 * count * rows
+    for entry in range(entries):
+        for moment in range(2):
+            for row in range(rows):
+                own = diagonal[entry, row, moment]
+                _fill(own, 0.0)
+                for table in range(count):
+                    place = start + ((entry * 2 + moment) * count + table) * rows + row
+                    _add(own, tables.far[place], lanes.weights[table])
+
+
+@lean
+def _first_diagonal(tables: Outcomes, lanes: Lanes, lane: int, diagonal: Array) -> None:
+    for entry in range(len(diagonal)):
+        for row in range(tables.rows[0]):
+            for shape in range(2):
+                moved = _near(tables, lanes, lane, entry, shape, row)
+                diagonal[entry, row, shape, lane] = moved * (1 + 2 * shape) / lanes.short[lane]
+
+
+@inlined
+def _near(tables: Outcomes, lanes: Lanes, lane: int, entry: int, shape: int, number: int) -> float:
+    """One of `Outcomes.near`, for a lane's first cell."""
+    near, sliver = tables.near[lanes.lowest + lanes.first[lane], entry], lanes.sliver[lane]
+    value = 0.0
+    for table in range(len(near)):
+        below, above = near[table, sliver, shape, number], near[table, sliver + 1, shape, number]
+        value += lanes.weights[table, lane] * (below + lanes.into[lane] * (above - below))
+    return value
+
+
+@inlined
+def spread(
+    tables: Outcomes, lanes: Lanes, lane: int, mass: float, tilt: float
+) -> tuple[float, float]:
+    """The moments over a whole cell, of onsets that have these over a lane's short first one.
+
+    They are interpolated in ℓ just as `Outcomes.near` is, so that the two add up.
+    """
+    level, slope, into = mass / lanes.short[lane], 3 * tilt / lanes.short[lane], lanes.into[lane]
+    below = whole_moments(tables.slivers[lanes.sliver[lane]], tables.width, level, slope)
+    above = whole_moments(tables.slivers[lanes.sliver[lane] + 1], tables.width, level, slope)
+    return below[0] + into * (above[0] - below[0]), below[1] + into * (above[1] - below[1])
+
+
+@lean
+def _store_onsets(tables: Outcomes, lanes: Lanes, cell: int, side: Array) -> None:
+    entries, count, rows = tables.near.shape[1], len(lanes.weights), tables.rows[0]
+    for lane in range(len(lanes.first)):
+        for entry in range(entries if lanes.first[lane] == cell else 0):
+            mass, tilt = side[2 * entry, lane], side[2 * entry + 1, lane]
+            side[2 * entry, lane], side[2 * entry + 1, lane] = spread(tables, lanes, lane, mass, tilt)
+            for number in range(rows, min(tables.near_cells, len(lanes.flows) - cell) * rows):
+                missed = mass * _near(tables, lanes, lane, entry, 0, number)
+                missed += 3 * tilt * _near(tables, lanes, lane, entry, 1, number)
+                later, row = cell + number // rows, number % rows
+                lanes.flows[later, row // 2, row % 2, lane] += missed / lanes.short[lane]
+    for row in range(2 * entries):
+        for table in range(count):
+            onsets, weights = lanes.onsets[(cell * 2 * entries + row) * count + table], lanes.weights
+            for lane in range(len(onsets)):
+                onsets[lane] = side[row, lane] * weights[table, lane]
+
+
+@lean
+def _each_link(links: Links, lanes: Lanes, work: _Cell, cell: int, is_solved: bool) -> None:
+    """Put each flow that depends on this cell's unknowns into the system; or else work it out."""
+    flows, link = lanes.flows[cell], work.link
+    for way in range(len(links.stage)):
+        move, stage, multiple = links.move[way], links.stage[way], links.multiple[way]
+        level, tilt = lanes.hazards[cell, move, 0], lanes.hazards[cell, move, 1]
+        for lane in range(len(level)):
+            link[0, 0, lane] = multiple * level[lane]
+            link[1, 1, lane] = multiple * level[lane] * (1 / 3)
+            link[0, 1, lane] = link[1, 0, lane] = multiple * tilt[lane]
+        if is_solved:
+            _flow(link, work.side, stage, flows[move])
+        else:
+            _join(links, work.matrix, link, stage, stage, -1.0)
+            _join(links, work.matrix, link, stage, links.target[move], 1.0)
+    for entry in range(links.entries):
+        for move in range(len(work.past) // 2):
+            block = work.diagonal[entry, 2 * move : 2 * move + 2]
+            if is_solved:
+                _flow(block, work.side, entry, flows[move])
+            else:
+                _join(links, work.matrix, block, entry, links.target[move], 1.0)
+    for gate in range(0 if is_solved else len(links.timed)):
+        node, stage, forced = links.entries + links.stages + gate, links.timed[gate], work.forced[gate]
+        for row in range(2):
+            for column in range(2):
+                _fill(link[row, column], 1.0 if row == column else 0.0)
+        _join(links, work.matrix, link, node, stage, 1.0)
+        for target, sign in ((stage, -1.0), (links.onward[gate], 1.0)):
+            _join(links, work.matrix, forced, node, target, sign)
+            _arrive(links, target, sign, forced[0, 2], forced[1, 2], work.side)
+
+
+@lean
+def _join(links: Links, matrix: Array, link: Array, source: int, target: int, sign: float) -> None:
+    """A flow that is `link` times the unknowns of one node enters another, or leaves it."""
+    for moment in range(2 if target >= 0 else 0):
+        column = 2 * source + moment
+        first, second = matrix[2 * target, column], matrix[2 * target + 1, column]
+        _enter(links, target, -sign, link[0, moment], link[1, moment], first, second)
+
+
+@lean
+def _arrive(links: Links, node: int, sign: float, mass: Array, tilt: Array, side: Array) -> None:
+    """A known flow enters a node, or leaves it."""
+    if node >= 0:
+        _enter(links, node, sign, mass, tilt, side[2 * node], side[2 * node + 1])
+
+
+@inlined
+def _enter(
+    links: Links, node: int, sign: float, mass: Array, tilt: Array, first: Array, second: Array
+) -> None:
+    if _is_stage(links, node):
+        for lane in range(len(mass)):
+            first[lane] += sign / 2 * (mass[lane] - tilt[lane])
+            second[lane] += sign / 2 * mass[lane]
+    else:
+        _add(first, sign, mass)
+        _add(second, sign, tilt)
+
+
+@lean
+def _flow(link: Array, solved: Array, source: int, flow: Array) -> None:
+    for moment in range(2):
+        for lane in range(solved.shape[1]):
+            flow[moment, lane] += (
+                link[moment, 0, lane] * solved[2 * source, lane]
+                + link[moment, 1, lane] * solved[2 * source + 1, lane]
+            )
+
+
+@lean
+def _solve(matrix: Array, side: Array) -> None:
+    """By Gauss and Jordan. No lives are made within a cell, so no pivot is small."""
+    size, count = side.shape
+    for pivot in range(size):
+        scale, own = matrix[pivot, pivot], side[pivot]
+        for lane in range(count):
+            scale[lane] = 1 / scale[lane]
+            own[lane] *= scale[lane]
+        for column in range(pivot + 1, size):
+            above = matrix[pivot, column]
+            for lane in range(count):
+                above[lane] *= scale[lane]
+        for row in range(size):
+            for column in range(pivot + 1, size + 1 if row != pivot else 0):
+                changed = side[row] if column == size else matrix[row, column]
+                above, multiple = own if column == size else matrix[pivot, column], matrix[row, pivot]
+                for lane in range(count):
+                    changed[lane] -= multiple[lane] * above[lane]
+
+
+@lean
+def _time_up(links: Links, width: float, lanes: Lanes, work: _Cell, gate: int, cell: int) -> None:
+    """The flow of those who passed a gate just its stage's length ago, and are still there."""
+    years, node, so_far = links.years[gate], links.entries + links.stages + gate, work.hazard_so_far[gate]
+    for lane in range(len(lanes.first)):
+        for way in range(len(links.stage)):
+            for moment in range(2 if links.stage[way] == links.timed[gate] else 0):
+                hazard = lanes.hazards[cell, links.move[way], moment, lane]
+                so_far[cell, moment, lane] += links.multiple[way] * hazard
+        so_far[cell + 1, 2, lane] = so_far[cell, 2, lane] + so_far[cell, 0, lane]
+        forced, first = work.forced[gate, :, :, lane], lanes.first[lane]
+        for number in range(6):
+            forced[number // 3, number % 3] = 0.0
+        length = lanes.short[lane] if cell == first else width
+        for earlier in range(max(cell - int(years / width) - 1, first), cell + 1):
+            # Times here are in years before the end of this cell.
+            its_length, its_end = lanes.short[lane] if earlier == first else width, (cell - earlier) * width
+            low, high = max(years, its_end), min(years + length, its_end + its_length)
+            for point in range(2 if high > low else 0):
+                entered = low + _NODES[point] * (high - low)
+                then, now = 1 - (entered - its_end) / its_length, 1 - (entered - years) / length
+                hazard = _hazard(so_far, cell, lane, now) - _hazard(so_far, earlier, lane, then)
+                staying = exp(-hazard) * (high - low) / (2 * its_length)
+                for row in range(2):
+                    of_mass = staying * (2 * now - 1 if row else 1.0)
+                    of_tilt = of_mass * 3 * (2 * then - 1)
+                    if earlier == cell:
+                        forced[row, 0] += of_mass
+                        forced[row, 1] += of_tilt
+                    else:
+                        forced[row, 2] += of_mass * lanes.inflows[earlier, node, 0, lane]
+                        forced[row, 2] += of_tilt * lanes.inflows[earlier, node, 1, lane]
+
+
+@inlined
+def _hazard(so_far: Array, cell: int, lane: int, share: float) -> float:
+    within = so_far[cell, 0, lane] + 3 * so_far[cell, 1, lane] * (share - 1)
+    return so_far[cell, 2, lane] + share * within

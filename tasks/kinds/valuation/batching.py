@@ -1,0 +1,184 @@
+"""Cuts a portfolio into batches of lots, and values one batch under each stress.
+
+The batches depend only on the file, and their totals are added in order. So nothing depends on
+where they run, or on which of them an interrupted run had finished.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from math import ceil
+from threading import Lock
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from threadpoolctl import ThreadpoolController
+
+from sojourn.engines.portfolio.gathering import period_ends
+from sojourn.engines.portfolio.parts import PARTS, SIGNS, part_of
+from sojourn.model.errors import InputError
+from sojourn.model.lineage import Read, note, recording, scoped, sharing
+from sojourn.model.stresses import Stress
+from sojourn.model.units import Array, Indices
+from sojourn.tasks.batches import Arrays, Batch
+from sojourn.tasks.kinds.valuation.lots import Lot
+from sojourn.tasks.kinds.valuation.projecting import COLUMNS, Projection, Wanted
+from sojourn.tasks.kinds.valuation.solving import Solved, solve
+from sojourn.tasks.kinds.valuation.sorting import LotRows
+
+# Each batch tabulates its own sicknesses, and a long one loses more to an interruption.
+_FEWEST_POLICIES, _MOST_POLICIES, _BATCHES_WANTED = 4000, 100_000, 12
+
+
+class Asked(NamedTuple):
+    """What is wanted of each lot."""
+
+    stresses: Sequence[Stress]
+    has_variance: bool
+    projection: Wanted | None
+
+
+class BatchResult(NamedTuple):
+    """For one policy of each row, in the order of the batch's lots."""
+
+    parts: Array  # by stress, with none first; by part; and by policy
+    error: Array
+    variance: Array
+    groups: Indices  # those that it has, among all those of the projection
+    totals: Array  # by stress, group, column and period
+    reads: Sequence[Read]
+    problems: Sequence[str] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Policies:
+    """A batch's. They are copied from the portfolio only once they are to be valued, or sent."""
+
+    lots: Sequence[LotRows]
+    frame: pl.DataFrame
+    groups: Sequence[Indices] = field(default=())  # by grouping, and by row of `frame`
+
+    @property
+    def rows(self) -> Indices:
+        return np.concatenate([lot.rows for lot in self.lots])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        rows, ends = self.rows, np.cumsum([0, *(len(lot.rows) for lot in self.lots)])
+        own = (np.arange(*each) for each in pairwise(ends))
+        lots = [lot._replace(rows=each) for lot, each in zip(self.lots, own, strict=True)]
+        return Policies, (lots, self.frame[rows], [each[rows] for each in self.groups])
+
+
+class PolicyBatch(Batch[BatchResult]):
+    def packed(self, result: BatchResult) -> Arrays | None:
+        if result.problems:  # they cite lines, which can move and leave the key as it is
+            return None
+        return result._asdict() | {"reads": json.dumps(result.reads), "problems": ""}
+
+    def unpacked(self, arrays: Arrays) -> BatchResult:
+        stored = (Read(*each) for each in json.loads(str(arrays["reads"])))
+        reads = [read._replace(scopes=read.scopes and tuple(read.scopes)) for read in stored]
+        return BatchResult(**{**arrays, "reads": reads, "problems": ()})
+
+
+def in_batches(lots: Sequence[LotRows]) -> Iterator[list[LotRows]]:
+    """A lot is split only if it is more than a batch."""
+    total = sum(len(lot.rows) for lot in lots)
+    size = min(max(ceil(total / _BATCHES_WANTED), _FEWEST_POLICIES), _MOST_POLICIES)
+    batch, count = list[LotRows](), 0
+    for lot in lots:
+        for rows in np.array_split(lot.rows, ceil(len(lot.rows) / (1.25 * size))):
+            if batch and count + len(rows) > 1.25 * size:
+                yield batch
+                batch, count = [], 0
+            batch.append(lot._replace(rows=rows))
+            count += len(rows)
+    if batch:
+        yield batch
+
+
+class _OneThreadEach:
+    """Batches have a core each, so BLAS must not start threads while any of them is running."""
+
+    def __init__(self) -> None:
+        self._lock, self._running, self._limits = Lock(), 0, None
+
+    def __enter__(self) -> None:
+        import scipy.linalg.cython_blas  # noqa: F401  # the BLAS that kernels call, to be limited too
+
+        with self._lock:
+            self._running += 1
+            self._limits = self._limits or ThreadpoolController().limit(limits=1, user_api="blas")
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._running -= 1
+            if self._limits and not self._running:
+                self._limits.restore_original_limits()
+                self._limits = None
+
+
+ONE_THREAD_EACH = _OneThreadEach()
+
+
+def valued(policies: Policies, asked: Asked) -> BatchResult:
+    """A fault in the input is part of the result, so that Prefect does not try it again."""
+    with recording() as record, sharing(), ONE_THREAD_EACH:
+        try:
+            return _valued(policies, asked)._replace(reads=record.reads())
+        except InputError as error:
+            nothing = np.empty(0)
+            return BatchResult(nothing, nothing, nothing, np.arange(0), nothing, (), error.problems)
+
+
+def _valued(policies: Policies, asked: Asked) -> BatchResult:
+    rows, wanted, runs = policies.rows, asked.projection, 1 + len(asked.stresses)
+    frame = policies.frame[rows]
+    own = np.array([each[rows] for each in policies.groups], np.int64).reshape(-1, len(rows))
+    groups, places = np.unique(own, return_inverse=True)
+    totals = np.empty(0)
+    if wanted:
+        longest = float((frame["last_age"] - frame["age"]).to_numpy().max())
+        periods = len(period_ends(longest, wanted.periods_a_year))
+        totals = np.zeros((runs, len(groups), len(COLUMNS) + len(wanted.states), periods))
+    parts, (error, variance) = np.zeros((runs, len(PARTS), len(rows))), np.zeros((2, len(rows)))
+    start = 0
+    for each in policies.lots:
+        some = slice(start, start + len(each.rows))
+        lot, start = replace(each.lot, frame=frame[some], costings={}), some.stop
+        projections = [
+            wanted and Projection(wanted, places.reshape(own.shape)[:, some], totals[run])
+            for run in range(runs)
+        ]
+        with scoped(lot.name):
+            base = solve(lot, projections[0])
+            parts[0, :, some], error[some] = base.reserves
+            if asked.has_variance:
+                variance[some] = _variances(lot, base)
+        for run, stress in enumerate(asked.stresses, 1):
+            with scoped(f"{lot.name}/{stress.name}"):
+                parts[run, :, some] = _under(stress, lot, base, projections[run])
+    return BatchResult(parts, error, variance, groups, totals, ())
+
+
+def _variances(lot: Lot, solved: Solved) -> Array:
+    from sojourn.engines.variance import variances
+
+    signs = SIGNS[[part_of(flow, lot.shared.spell) for flow in lot.shared.flows]]
+    return variances(lot.shared, solved.book, signs[:, None] * solved.amounts)
+
+
+def _under(stress: Stress, lot: Lot, base: Solved, projection: Projection | None) -> Array:
+    """The parts of each policy's reserve."""
+    note(stress.keys)
+    stressed, projection = lot.under(stress), projection and projection.without_lives()
+    if not stress.only_if_reserve_rises:
+        return solve(stressed, projection).reserves.parts
+    reserves = solve(stressed).reserves
+    rises = reserves.total > base.reserves.total
+    if projection:
+        solve(stressed, projection, np.flatnonzero(rises))
+        solve(lot, projection, np.flatnonzero(~rises))
+    return np.where(rises, reserves.parts, base.reserves.parts)

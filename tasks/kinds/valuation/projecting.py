@@ -1,0 +1,111 @@
+"""The columns that a projection gathers for each group of policies, and the rows that they give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sojourn.actuarial.products.compiler import Compiler
+from sojourn.engines.portfolio.gathering import EARNED, PAID, VALUED, Accounts, Gathering, Item
+from sojourn.engines.portfolio.parts import CREDITED, PARTS, SIGNS, amount_in_part, part_of
+from sojourn.model.cash_flows import PREMIUM
+from sojourn.model.interest import Interest
+from sojourn.model.units import Array, Indices
+from sojourn.tasks.kinds.valuation.lots import Lot
+from sojourn.tasks.kinds.valuation.policy_flows import EVENTS, events, head_counts
+from sojourn.tasks.kinds.valuation.settings import Valuation
+
+# "reserved" is the present value with the premiums that reserves take credit for, and "funded" is
+# that at the rate which assets earn.
+_CASH = ("premiums", "waived_premiums", "benefits", "expenses", "commission", "reinsurance")
+COLUMNS = (*EVENTS, *_CASH, "present_value", "reserved", "funded")
+_NEVER_NEGATIVE = (*EVENTS, "waived_premiums")
+_COLUMN_OF = {"waiver": "waived_premiums", "later_claims": "benefits", "lump_sums": "benefits"}
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a study asks of a projection."""
+
+    periods_a_year: int
+    earned: Interest | None
+    death_states: Sequence[str]
+    lapse_states: Sequence[str]
+    states: Sequence[str]  # whose lives are counted, in the columns after `COLUMNS`
+    has_flows: bool = False  # whether each flow has two further columns: as paid, and as valued
+
+
+def wanted_by(case: Valuation, states: Sequence[str]) -> Wanted:
+    settings, earned = case.settings, case.settings.earned_interest
+    return Wanted(
+        12 if settings.projection == "monthly" else 1,
+        None if earned is None else Interest.flat(earned),
+        settings.death_states or ["dead"],
+        settings.lapse_states or ["lapsed"],
+        states,
+    )
+
+
+@dataclass(frozen=True)
+class Projection:
+    """That of some policies, to which a lot's are added."""
+
+    wanted: Wanted
+    groups: Indices  # by grouping and policy of the lot: its row of `totals`
+    totals: Array  # by group, column and period
+
+    def without_lives(self) -> "Projection":
+        return replace(self, wanted=replace(self.wanted, states=()))
+
+    def gathering(self, lot: Lot, compiler: Compiler, premium_level: Array) -> Gathering:
+        wanted, flows, counts = self.wanted, lot.shared.flows, lot.column("count")
+        charged, credited = (lot.units_at_entry(premium_level, per) for per in (PREMIUM, CREDITED))
+        is_credited_in_full = np.array_equal(lot.units[PREMIUM], lot.units[CREDITED])
+        items, place = [], COLUMNS.index
+        for index, flow in enumerate(flows):
+            part, size = part_of(flow, lot.shared.spell), amount_in_part(flow) * counts
+            paid, column = size * charged[index], _COLUMN_OF.get(PARTS[part], PARTS[part])
+            outgo = SIGNS[part] * paid
+            reserved = outgo if is_credited_in_full else SIGNS[part] * size * credited[index]
+            items += [
+                Item(index, PAID, place(column), paid),
+                Item(index, VALUED, place("present_value"), outgo),
+                Item(index, VALUED, place("reserved"), reserved),
+                Item(index, EARNED if wanted.earned else VALUED, place("funded"), outgo),
+            ]
+            if column == "waived_premiums":
+                items.append(Item(index, PAID, place("premiums"), -paid))
+            for measure in (PAID, VALUED) if wanted.has_flows else ():
+                own = len(COLUMNS) + len(wanted.states) + 2 * index + measure
+                items.append(Item(index, measure, own, outgo))
+        by_event = events(compiler, wanted.death_states, wanted.lapse_states)
+        by_state = head_counts(compiler, wanted.states)
+        columns = [*range(len(EVENTS)), *(len(COLUMNS) + np.arange(len(by_state))).tolist()]
+        tallies = [(c, f) for c, own in zip(columns, by_event + by_state, strict=True) for f in own]
+        items += [Item(len(flows) + i, PAID, c, counts) for i, (c, _) in enumerate(tallies)]
+        counted = [flow for _, flow in tallies]
+        return Gathering(
+            wanted.periods_a_year, wanted.earned, counted, items, self.groups, self.totals
+        )
+
+
+def projected(totals: Array, ends: Array, interest: Interest, wanted: Wanted) -> dict[str, Any]:
+    """The columns of `projections`, for each group in turn."""
+    column = dict(zip(COLUMNS, totals.swapaxes(0, 1), strict=False))
+    # What is left below 0 is rounding, or interpolation where next to nothing is expected.
+    column |= {name: np.maximum(column[name], 0.0) for name in _NEVER_NEGATIVE}
+    times = np.append(0.0, ends)
+    # The last period may run on past the cover, and past the yield curve.
+    valued = replace(interest, extrapolates=True).discount(times)
+    outgo = sum(column[name] for name in _CASH[2:]) - column["premiums"]
+    earned = wanted.earned.discount(times) if wanted.earned else valued
+    accounts = Accounts(outgo, column.pop("reserved"), column.pop("funded"), valued, earned)
+    column |= {
+        "time": np.broadcast_to(ends, outgo.shape),
+        "interest": accounts.interest,
+        "opening_reserve": accounts.reserves[:, :-1],
+        "closing_reserve": accounts.reserves[:, 1:],
+        "profit": accounts.profit,
+    }
+    return {name: values.ravel() for name, values in column.items()}
