@@ -1,111 +1,222 @@
-"""Values varied policies on the CMIR 12 bases, against Polars reading their file.
+"""Times `sojourn.calculate` on the book of valuation_files.py, and measures its errors.
 
-The target for a million is 100 times the reading, in under 2 GB. The goal is 10 times.
+    python benchmarks/valuation.py                          every case
+    python benchmarks/valuation.py book factors --count 100000
+
+book        at most 70 times Polars' reading of the file, in under 2 GB. The goal is 10 times
+factors     at most twice the book
+projection  at most 1.5 times the book
+stress-*    each adds at most twice the book
+retail      no target
+deviations  no target, and a twentieth as many policies
+linear      a tenth of the book, the book, and ten times the book, which must take under 3 GB
+baseline    new policies, beside valuation_baseline.py. Sojourn must be faster; the goal is 10 times
+errors      a sample of the book against valuation_check.py. It fails beyond a tolerance or estimate
+
+Each timing is a median, from a process of its own that has first valued a small file. Errors are
+shares of a year's benefit. Memory is read from Linux's /proc.
 """
 
-import resource
-import shutil
+import argparse
+import multiprocessing
+import re
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
 import polars as pl
+import valuation_files
+from valuation_files import STUDIES, policy_file_of
 
 import sojourn
-from sojourn import data
 
-SICK = 0.05
-WEEKS = (1, 4, 13, 26)
-STUDY = """
-kind = "valuation"
-product = "income-protection"
-interest = 0.04
-policies = "policies.csv"
-""" + "".join(f'[[bases]]\nbasis = "cmir12-{w}w"\nwhere.deferred_weeks = {w}\n' for w in WEEKS)
+TOLERANCE = 1e-4  # Sojourn's default
+WARMING_POLICIES = 2000
+READINGS = 5
+VARIANTS = [name for name in STUDIES if name not in ("book", "new")]
+CASES = ("book", *VARIANTS, "linear", "baseline", "errors")
 
 
-def policies(count):
-    """Each has its own age, anniversary, duration and amounts."""
-    draw = np.random.default_rng(1)
-    end_age = draw.choice([55, 60, 65], count)
-    age = draw.uniform(21, end_age)
-    elapsed = draw.uniform(0, np.minimum(age - 20, 20))
-    is_sick = draw.random(count) < SICK
-    benefit = draw.integers(50, 500, count) * 100
-    return pl.DataFrame(
-        {
-            "policy_id": [f"P{n:07}" for n in range(count)],
-            "age": age.round(4),
-            "entry_age": (age - elapsed).round(4),
-            "state": np.where(is_sick, "sick", "healthy"),
-            "duration": (is_sick * elapsed * draw.random(count) ** 3).round(4),
-            "benefit": benefit,
-            "premium": (benefit * draw.uniform(0.01, 0.06, count)).round(2),
-            "deferred_weeks": draw.choice(WEEKS, count),
-            "end_age": end_age,
-            "benefit_years": draw.choice([2, 5, np.inf], count),
-            "escalation": draw.choice([0, 0.03, 0.05], count),
-        }
+class Timing(NamedTuple):
+    policies: int
+    seconds: float
+    first_seconds: float  # if far longer, the later repeats had something remembered
+    reading_seconds: float
+    peak_megabytes: float  # by the end of the first repeat
+
+    def __str__(self):
+        return (
+            f"{self.policies:10,} policies {self.seconds:7.2f} s (first {self.first_seconds:.2f}) "
+            f"{1e6 * self.seconds / self.policies:7.2f} µs each "
+            f"{self.seconds / self.reading_seconds:6.1f} x reading ({self.reading_seconds:.3f} s) "
+            f"{self.peak_megabytes:5.0f} MB"
+        )
+
+
+def seconds_for(work, repeats):
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - start)
+    return seconds
+
+
+def peak_megabytes():
+    """Of this process alone. `ru_maxrss` would start from the peak of its parent."""
+    kibibytes = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    return int(kibibytes) * 1024 / 1e6
+
+
+def in_own_process(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def time_sojourn(root, small_root, study, repeats):
+    sojourn.calculate(small_root, study)  # compiles, or loads, the kernels
+    seconds = seconds_for(lambda: sojourn.calculate(root, study), 1)
+    peak = peak_megabytes()
+    seconds += seconds_for(lambda: sojourn.calculate(root, study), repeats - 1)
+    path = root / f"policies/{policy_file_of(study)}.csv"
+    policies = len(pl.read_csv(path))
+    reading = statistics.median(seconds_for(lambda: pl.read_csv(path), READINGS))
+    return Timing(policies, statistics.median(seconds), seconds[0], reading, peak)
+
+
+def time_baseline(root, small_root, repeats):
+    """Seconds from the file to a frame of reserves, and for the kernel alone; and the frame."""
+    import valuation_baseline as baseline  # not above, where it would add to Sojourn's memory
+
+    path = root / "policies/new.csv"
+    baseline.value(small_root / "policies/new.csv")
+    whole = seconds_for(lambda: baseline.value(path), repeats)
+    arguments = baseline.prepared(pl.read_csv(path))
+    kernel = seconds_for(lambda: baseline.reserves(*arguments), repeats)
+    return statistics.median(whole), statistics.median(kernel), baseline.value(path)
+
+
+def reserves_of(root, study):
+    return sojourn.calculate(root, study)["valuations"].select(
+        "policy_id", "reserve", "absolute_error"
     )
 
 
-def workspace(root, frame, **keys):
-    shutil.copytree(data.__path__[0], root, dirs_exist_ok=True)
-    extra = "".join(f"{key} = {value}\n" for key, value in keys.items())
-    (root / "studies/book.toml").write_text(extra + STUDY)
-    frame.write_csv(root / "policies.csv")
+def errors_of(reserves, solved):
+    """The sample, with each policy's `error` in money."""
+    both = solved.join(reserves, "policy_id", suffix="_valued", validate="1:1")
+    assert len(both) == len(solved), "some policies have no reserve"
+    return both.with_columns(error=(pl.col("reserve_valued") - pl.col("reserve")).abs())
 
 
-def timed(work):
-    start = time.perf_counter()
-    result = work()
-    return time.perf_counter() - start, result
+def describe(errors):
+    shares = errors["error"] / errors["benefit"]
+    return (
+        f"worst error {shares.max():.1e}, mean {shares.mean():.1e}; in all "
+        f"{errors['error'].sum() / errors['benefits'].sum():.4%} of the benefits' value"
+    )
 
 
-def measure(root):
-    """In a process of its own, so that the peak of memory is the valuation's."""
-    sojourn.calculate(root / "small", "book")  # compiles, or loads, the kernels
-    readings, valuings = [], []
-    for _ in range(3):
-        readings += [timed(lambda: pl.read_csv(root / "policies.csv"))[0] for _ in range(5)]
-        valuings.append(timed(lambda: len(sojourn.calculate(root, "book")["valuations"]))[0])
-    reading, valuing = statistics.median(readings), statistics.median(valuings)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    print(f"{valuing:5.2f} s, against {reading:.3f} s: {valuing / reading:4.0f} x, {peak:.0f} MB")
+def describe_solver(solved):
+    own_error = (solved["own_error"] / solved["benefit"]).max()
+    return f"{len(solved)} policies, on which the solver's own error is at most {own_error:.1e}"
 
 
-def largest_error(root, frame):
-    """Against the engine that prices products, which a file of one policy goes to."""
-    workspace(root, frame)
-    found = sojourn.calculate(root, "book")["valuations"]
-    sick, healthy = (np.flatnonzero(frame["state"] == state) for state in ("sick", "healthy"))
-    worst = (found["absolute_error"] / found["benefit"]).arg_sort(descending=True)[:20].to_list()
-    errors = []
-    for row in [*sick[:50], *healthy[:50], *worst]:
-        workspace(root, frame[int(row)], tolerance=1e-6)
-        alone = sojourn.calculate(root, "book")["valuations"]["reserve"][0]
-        errors.append(abs(found["reserve"][int(row)] - alone) / frame["benefit"][int(row)])
-    return max(errors)
+def compare_with_baseline(root, small_root, options):
+    import valuation_check
+
+    ours = in_own_process(time_sojourn, root, small_root, "new", options.repeats)
+    whole, kernel, theirs = in_own_process(time_baseline, root, small_root, options.repeats)
+    # The rows are drawn at random, so the first are a fair sample.
+    solved = valuation_check.solved(pl.read_csv(root / "policies/new.csv").head(options.sample))
+    our_reserves = in_own_process(reserves_of, root, "new")
+    each = 1e6 / ours.policies
+    print(f"{'new':17} {ours}")
+    print(f"  Errors are for {describe_solver(solved)}.")
+    print(f"  Sojourn  {each * ours.seconds:6.2f} µs: {describe(errors_of(our_reserves, solved))}")
+    print(f"  Baseline {each * whole:6.2f} µs: {describe(errors_of(theirs, solved))}")
+    print(f"  The baseline's kernel alone takes {each * kernel:.2f} µs.")
+    print(
+        f"  Sojourn is {whole / ours.seconds:.2f} times as fast as the baseline, and "
+        f"{kernel / ours.seconds:.2f} times as fast as its kernel."
+    )
+
+
+def check_errors(root, sample):
+    """Whether each reserve of a hard sample is within the tolerance, and within its estimate."""
+    import valuation_check
+
+    policies = pl.read_csv(root / "policies/book.csv")
+    reserves = in_own_process(reserves_of, root, "book")
+    size = max(sample // 8, 1)  # for each of six kinds, and twice that for the largest estimates
+    doubtful = policies.join(reserves, "policy_id").top_k(
+        2 * size, by=pl.col("absolute_error") / pl.col("benefit")
+    )
+    chosen = pl.concat([valuation_check.varied_sample(policies, size), doubtful[policies.columns]])
+    solved = valuation_check.solved(chosen.unique("policy_id", maintain_order=True))
+    errors = errors_of(reserves, solved)
+    beyond_doubt = pl.col("error") - pl.col("own_error")
+    is_within = (beyond_doubt <= pl.col("absolute_error")) & pl.col("error").is_finite()
+    understated = errors.filter(~is_within.fill_null(False))
+    too_large = errors.filter(beyond_doubt > TOLERANCE * pl.col("benefit"))
+    print(f"{'errors':17} {describe_solver(solved)}")
+    print(f"  Sojourn: {describe(errors)}")
+    print(f"  Beyond the tolerance: {len(too_large)}. Beyond their estimates: {len(understated)}.")
+    failures = pl.concat([too_large, understated]).unique("policy_id", maintain_order=True)
+    if len(failures):
+        print(failures.write_csv(), end="")
+    return failures.is_empty()
+
+
+def time_variants(root, small_root, cases, repeats):
+    book = in_own_process(time_sojourn, root, small_root, "book", repeats)
+    print(f"{'book':17} {book}")
+    for study in (name for name in VARIANTS if name in cases):
+        timing = in_own_process(time_sojourn, root, small_root, study, repeats)
+        ratio = (timing.seconds / timing.policies) / (book.seconds / book.policies)
+        extra = f"adds {ratio - 1:.2f}" if study.startswith("stress") else f"{ratio:.2f}"
+        print(f"{study:17} {timing}  {extra} x book")
+
+
+def time_sizes(root, small_root, options):
+    timings = []
+    for count in (max(options.count // 10, 1), options.count, 10 * options.count):
+        valuation_files.write(root, count, ["book"])
+        timings.append(in_own_process(time_sojourn, root, small_root, "book", options.repeats))
+        growth = f"  {timings[-1].seconds / timings[-2].seconds:.1f} x last" if timings[1:] else ""
+        print(f"{'linear':17} {timings[-1]}{growth}")
 
 
 def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("cases", nargs="*", metavar="case", help=", ".join(CASES))
+    parser.add_argument("--count", type=int, default=1_000_000, help="policies in the book")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--sample", type=int, default=48, help="policies to solve independently")
+    options = parser.parse_args()
+    cases = options.cases or CASES
+    if unknown := set(cases) - set(CASES):
+        parser.error(f"no case {', '.join(sorted(unknown))}. Choose from {', '.join(CASES)}.")
+    sys.stdout.reconfigure(line_buffering=True)
     with tempfile.TemporaryDirectory() as temporary:
-        root = Path(temporary)
-        workspace(root / "small", policies(5000))
-        for count in (100_000, 300_000, 1_000_000):
-            workspace(root, policies(count))
-            print(f"{count:9,} policies: ", end="", flush=True)
-            subprocess.run([sys.executable, __file__, root], check=True)
-        workspace(root, policies(100_000).with_columns(payments=12))
-        print("  100,000, monthly: ", end="", flush=True)
-        subprocess.run([sys.executable, __file__, root], check=True)
-        error = largest_error(root, policies(100_000))
-        print(f"Largest error among 120 of them: {error:.1e} of a year's benefit")
+        root, small_root = Path(temporary, "book"), Path(temporary, "small")
+        valuation_files.write(root, options.count)
+        valuation_files.write(small_root, min(WARMING_POLICIES, max(options.count // 10, 1)))
+        if set(cases) & {"book", *VARIANTS}:
+            time_variants(root, small_root, cases, options.repeats)
+        if "linear" in cases:
+            time_sizes(Path(temporary, "linear"), small_root, options)
+        if "baseline" in cases:
+            compare_with_baseline(root, small_root, options)
+        if "errors" in cases and not check_errors(root, options.sample):
+            sys.exit("The check failed.")
 
 
 if __name__ == "__main__":
-    measure(Path(sys.argv[1])) if sys.argv[1:] else main()
+    main()

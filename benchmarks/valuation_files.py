@@ -174,11 +174,14 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("count", type=int, help="of policies")
+    parser.add_argument("folder", type=Path, nargs="?")
+    parser.add_argument("count", type=int, nargs="?", default=1_000_000, help="of policies")
     parser.add_argument("--files", nargs="+", choices=POLICY_FILES, default=POLICY_FILES)
     options = parser.parse_args()
-    write(options.folder, options.count, options.files)
+    if options.folder:  # `make benchmark` runs every script with no arguments
+        write(options.folder, options.count, options.files)
+    else:
+        parser.print_usage()
 
 
 if __name__ == "__main__":
