@@ -39,10 +39,15 @@ def inlined(function: F) -> F:
     return compiled(function, inline="always")
 
 
-def lean(function: F) -> F:
+def lean(function: F, **options: Any) -> F:
     """For a kernel that is called once a policy, and makes and returns no array.
 
     It counts no references to its arrays, which would cost more than its work, and it may add
     numbers in any order, so that sums are vectorised.
     """
-    return compiled(function, _nrt=False, fastmath={"reassoc", "contract"})
+    return compiled(function, _nrt=False, fastmath={"reassoc", "contract"}, **options)
+
+
+def merged(function: F) -> F:
+    """A lean kernel that becomes part of each caller, since its arguments are many."""
+    return lean(function, forceinline=True)

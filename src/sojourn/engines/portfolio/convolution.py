@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engines.compiled import compiled, lean
-from sojourn.engines.portfolio.stays import Stays, count_in
-from sojourn.engines.resolution import gauss_rule
+from sojourn.engines.compiled import compiled, lean, merged
+from sojourn.engines.portfolio.stays import Polynomial, Stays, polynomial_of, value_of
 from sojourn.model.units import Array, Indices, Mask
 
-_NODES, _WEIGHTS = gauss_rule(3)[:2]
+_APART = 0.6**0.5
 
 
 class Outcomes(NamedTuple):
@@ -88,27 +87,36 @@ def tabulate(stays: Stays, onsets: Onsets, entry: int, shifts: Indices, tables: 
 @lean
 def _moments(stays: Stays, stay: int, edges: Array, moments: Array) -> None:
     """By count, moment and interval of durations: the means of G and of G (2ξ − 1)."""
-    piece, last = stays.first[stay], stays.first[stay + 1] - 1
-    for interval in range(len(edges) - 1):
-        low, high = edges[interval], edges[interval + 1]
+    piece, interval, now = stays.first[stay], 0, 0.0
+    while interval < len(edges) - 1:
+        start, end, until = stays.start[piece], stays.end[piece], interval
+        scale, low, high = 1 / (end - start), edges[interval], edges[interval + 1]
+        while now == low and until < len(edges) - 1 and edges[until + 1] <= end:
+            until += 1
+        reach = edges[until] if until > interval else min(high, end)
         for count in range(len(moments)):
-            moments[count, 0, interval] = moments[count, 1, interval] = 0.0
-        now = low
-        while now < high:
-            while piece < last and stays.end[piece] <= now:
-                piece += 1
-            reach = high if piece == last else min(high, stays.end[piece])
-            for count in range(len(moments)):
-                mean = tilt = 0.0
-                for point in range(3):
-                    time = now + _NODES[point] * (reach - now)
-                    value = _WEIGHTS[point] * count_in(stays, piece, count, time)
-                    mean += value
-                    tilt += value * (2 * time - low - high)
-                share = (reach - now) / (high - low)
-                moments[count, 0, interval] += share * mean
-                moments[count, 1, interval] += share * tilt / (high - low)
-            now = reach
+            powers = polynomial_of(stays, piece, count)
+            means, tilts = moments[count, 0, interval:], moments[count, 1, interval:]
+            starts, ends = edges[interval:until], edges[interval + 1 :]
+            for whole in range(len(starts)):
+                early, late = (starts[whole] - start) * scale, (ends[whole] - start) * scale
+                means[whole], tilts[whole] = _mean_and_tilt(powers, early, late)
+            if until == interval:  # the piece has only a part of this interval
+                mean, tilt = _mean_and_tilt(powers, (now - start) * scale, (reach - start) * scale)
+                share, centre = (reach - now) / (high - low), (now + reach - low - high) / (high - low)
+                means[0] = share * mean + (means[0] if now > low else 0.0)
+                tilts[0] = share * (mean * centre + tilt * share) + (tilts[0] if now > low else 0.0)
+        interval, now = until + (until == interval and reach == high), reach
+        piece += now >= end and piece < stays.first[stay + 1] - 1
+
+
+@merged
+def _mean_and_tilt(powers: Polynomial, start: float, end: float) -> tuple[float, float]:
+    """By Gauss's rule of three points."""
+    middle, apart = (start + end) / 2, (end - start) / 2 * _APART
+    early, late = value_of(powers, middle - apart), value_of(powers, middle + apart)
+    mean = (early + late) * (5 / 18) + value_of(powers, middle) * (8 / 18)
+    return mean, (late - early) * (5 / 18 * _APART)
 
 
 @lean
@@ -141,16 +149,17 @@ def _whole_cell(early: Array, late: Array, tables: Outcomes, nodes: int, whole: 
     """For each moment of the onsets, from the two halves of the cell."""
     width, lag = tables.width, tables.steps // 2
     for count in range(whole.shape[1]):
-        for node in range(nodes):
-            level, by_age = early[0, count, node], early[1, count, node]
-            if node >= lag:
-                level += late[0, count, node - lag]
-                by_age += late[1, count, node - lag] + late[0, count, node - lag] * width / 2
-            whole[0, count, node] = level / width
-            whole[1, count, node] = 3 * (2 * by_age / width - level) / width
+        of_mass, of_tilt, a_year = whole[0, count, :nodes], whole[1, count, :nodes], 1 / width
+        for node in range(len(of_mass)):
+            of_mass[node] = early[0, count, node] * a_year
+            of_tilt[node] = 3 * a_year * (2 * a_year * early[1, count, node] - early[0, count, node])
+        of_mass, of_tilt = of_mass[lag:], of_tilt[lag:]
+        for node in range(len(of_mass)):
+            of_mass[node] += late[0, count, node] * a_year
+            of_tilt[node] += 6 * a_year * a_year * late[1, count, node]
 
 
-@lean
+@merged
 def _numbers(counted: Array, tables: Outcomes, cells: int, first: float, numbers: Array) -> None:
     """Each outcome's numbers, from the counts at each step. The first cell lasts `first` years."""
     steps, counts = tables.steps, len(tables.is_total)
@@ -175,12 +184,13 @@ def _store_far(numbers: Array, cell: int, entry: int, table: int, tables: Outcom
         for later in range(cell, min(cell + tables.lags[outcome], cells)):
             panel = later // at_once
             for moment in range(2):
+                given = numbers[moment, outcome, (later - cell) * rows :]
                 row = ((cell - tables.earliest[outcome, panel]) * entries + entry) * 2 + moment
                 at = tables.offset[outcome, panel]
                 at += ((row * count + table) * at_once + later % at_once) * rows
-                for number in range(rows):
-                    value = numbers[moment, outcome, (later - cell) * rows + number]
-                    tables.far[at + number] = value
+                kept = tables.far[at : at + rows]
+                for number in range(len(kept)):
+                    kept[number] = given[number]
 
 
 @lean
@@ -203,9 +213,10 @@ def _store_near(
         for count in range(counts):
             for node in range(0 if sliver else nodes):
                 part[0, count, node] = part[1, count, node] = 0.0
-            for node in range(nodes - lag):
-                part[0, count, node + lag] += added[0, count, node]
-                part[1, count, node + lag] += added[1, count, node] + age * added[0, count, node]
+            level, by_age = part[0, count, lag:], part[1, count, lag:]
+            for node in range(len(level)):
+                level[node] += added[0, count, node]
+                by_age[node] += added[1, count, node] + age * added[0, count, node]
         short = tables.slivers[sliver + 1]
         for shape in range(2):
             of_level, of_age = (1 - 2 * width / short, 2 / short) if shape else (1.0, 0.0)
@@ -217,15 +228,15 @@ def _store_near(
             _numbers(shaped, tables, tables.near_cells, short, own)
             mass, tilt = whole_moments(short, width, 1.0 - shape, float(shape))
             for outcome in range(len(tables.rows)):
-                rows, kept = tables.rows[outcome], room[sliver + 1, shape]
-                start, reached = tables.near_start[outcome], tables.lags[outcome] * rows
-                for at in range(tables.near_cells * rows):
+                rows, kept = tables.rows[outcome], room[sliver + 1, shape, tables.near_start[outcome] :]
+                for at in range(min(tables.near_cells, tables.lags[outcome]) * rows):
                     line = mass * numbers[0, outcome, at] + tilt * numbers[1, outcome, at]
-                    is_given = at < reached and (outcome > 0 or at >= rows)
-                    kept[start + at] = own[outcome, at] - (line if is_given else 0.0)
+                    kept[at] = own[outcome, at] - line
+                for at in range(0 if outcome else rows):
+                    kept[at] = own[outcome, at]
 
 
-@lean
+@merged
 def whole_moments(short: float, width: float, level: float, slope: float) -> tuple[float, float]:
     """Over a whole cell, those of the rate level + slope (2ξ − 1) in its last `short` years."""
     return level * short, (level * (1 - short / width) + slope * short / (3 * width)) * short

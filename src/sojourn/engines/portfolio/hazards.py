@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.books import Book
-from sojourn.engines.compiled import inlined, lean
+from sojourn.engines.compiled import merged
 from sojourn.engines.portfolio.lattice import Places, Rung
 from sojourn.engines.portfolio.lines import CellLines, cell_lines
 from sojourn.engines.portfolio.network import Network, product_anywhere, product_at
@@ -28,7 +28,7 @@ from sojourn.model.lineage import shared
 from sojourn.model.units import INSTANT, Array, Indices, cut
 
 SINGLE_CLOCKS = ("age", "time", "date")
-_BINS = 96  # in a cell. A term is level within each
+_BINS = 24  # in a cell. A term is level within each
 _ROUNDED_TO = 8  # cells, so that books of like ages share a table
 
 
@@ -156,7 +156,7 @@ def _tabulated(
     return Tabulated(bins[0], table.transpose(2, 0, 1), breaks[is_jump], (after - before)[is_jump])
 
 
-@lean
+@merged
 def fill_hazards(
     rates: OwnRates,
     places: Places,
@@ -206,7 +206,7 @@ def fill_hazards(
     jumps.count[lane] = count
 
 
-@inlined
+@merged
 def _integrals_at(rates: OwnRates, table: int, at: float, step: float) -> tuple[float, ...]:
     """The rate, I and J, so many years from the table's start."""
     number = int(at / step)
@@ -216,7 +216,7 @@ def _integrals_at(rates: OwnRates, table: int, at: float, step: float) -> tuple[
     return rate, integral + into * rate, area
 
 
-@lean
+@merged
 def _from_table(
     rates: OwnRates,
     table: int,

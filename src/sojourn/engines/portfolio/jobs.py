@@ -24,8 +24,8 @@ from sojourn.engines.portfolio.network import Network
 from sojourn.engines.portfolio.outcomes import table_weights
 from sojourn.engines.portfolio.passes import Job, Lives
 from sojourn.engines.portfolio.series import Counts
-from sojourn.engines.portfolio.stays import Stays, follow
-from sojourn.engines.portfolio.sums import PresentStays, Units
+from sojourn.engines.portfolio.stays import POWERS, Stays, follow
+from sojourn.engines.portfolio.sums import KernelFlows, PresentStays, Units
 from sojourn.model.basis import Transition
 from sojourn.model.cash_flows import CashFlow
 from sojourn.model.interest import Interest
@@ -132,21 +132,16 @@ class JobsFor:
             places,
             own_rates(network, book, places, rung),
             present,
-            ledger.kernel_counts,
-            self._calendars,
-            self._units,
-            self._discounts,
+            self._flows,
             blunt_up_to,
             ceil(dates) + others + 4,
         )
 
     @cached_property
-    def _calendars(self) -> Calendars:
-        return calendars_for(self.ledger.calendars, self.book)
-
-    @cached_property
-    def _discounts(self) -> Discounts:
-        return Discounts.of(self.ledger.interest, self.book)
+    def _flows(self) -> KernelFlows:
+        ledger, book = self.ledger, self.book
+        calendars, discounts = calendars_for(ledger.calendars, book), Discounts.of(ledger.interest, book)
+        return KernelFlows(self._units, ledger.kernel_counts, calendars, discounts)
 
     @cached_property
     def _weightings(self) -> Array:
@@ -183,7 +178,7 @@ class JobsFor:
         book, network, own = self.book, self.ledger.network, self.ledger.stay_counts
         counts, stay = [*own, *of_moves(network.stay_moves)], np.full(book.size, -1)
         empty = np.empty(0)
-        parts = [Stays(np.zeros(1, np.int64), empty, empty, np.empty((0, len(counts), rung.order + 2)))]
+        parts = [Stays(np.zeros(1, np.int64), empty, empty, np.empty((0, len(counts), POWERS)))]
         for index, state in enumerate(network.basis.states):
             lives = np.flatnonzero((book.state == index) & (nodes < 0))
             if len(lives) and network.is_followed(state):

@@ -30,7 +30,7 @@ class Rung(NamedTuple):
 
     @classmethod
     def at(cls, number: int) -> "Rung":
-        order, growth = min(4 + number, 7), 1.5 / (1 + number / 2)
+        order, growth = min(4 + number, 6), 1.5 / (1 + number / 2)
         first_piece = 10.0 ** -min(3 + number, 8)
         return cls(number, 2**number, 6 if number else 12, order, first_piece, growth, growth)
 

@@ -3,7 +3,7 @@
 from math import floor
 from typing import NamedTuple
 
-from sojourn.engines.compiled import inlined, lean
+from sojourn.engines.compiled import lean, merged
 from sojourn.engines.portfolio.convolution import Outcomes
 from sojourn.engines.portfolio.hazards import OwnJumps
 from sojourn.engines.portfolio.network import Links
@@ -30,7 +30,7 @@ class Missed(NamedTuple):
     shapes: Array  # by row and shape
 
 
-@inlined
+@merged
 def weight_at(weighting: Weighting, time: float) -> float:
     """For a stay that starts at this policy time."""
     if not weighting.start < time + INSTANT < weighting.stop:
@@ -38,7 +38,7 @@ def weight_at(weighting: Weighting, time: float) -> float:
     return weighting.growth ** floor(time + weighting.lag + INSTANT)
 
 
-@inlined
+@merged
 def _next_change(weighting: Weighting, time: float) -> float:
     change = weighting.start if weighting.start > time + INSTANT else weighting.stop
     change = change if change > time + INSTANT else 1e9
@@ -47,7 +47,7 @@ def _next_change(weighting: Weighting, time: float) -> float:
     return min(change, floor(time + weighting.lag + INSTANT) + 1 - weighting.lag)
 
 
-@inlined
+@merged
 def _weighed(
     weighting: Weighting, start: float, length: float, mass: float, tilt: float
 ) -> tuple[float, float]:
@@ -89,7 +89,7 @@ def weigh_onsets(
                 onsets[row + count + table, lane] = tilt * lanes.weights[table, lane]
 
 
-@lean
+@merged
 def list_missed(
     links: Links,
     width: float,
@@ -127,7 +127,7 @@ def list_missed(
         time = _next_change(weighting, time)
 
 
-@inlined
+@merged
 def _note(missed: Missed, cell: int, entry: int, left: float, short: float, jump: float) -> None:
     row = missed.count[0]
     missed.cell[row], missed.entry[row], missed.left[row] = cell, entry, left

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engines.compiled import compiled, inlined, lean
+from sojourn.engines.compiled import compiled, lean, merged
 from sojourn.engines.portfolio.calendars import Calendars, Discounts
 from sojourn.engines.portfolio.convolution import Outcomes
 from sojourn.engines.portfolio.hazards import OwnJumps, OwnRates, fill_hazards
@@ -20,7 +20,7 @@ from sojourn.engines.portfolio.sums import (
     Bench,
     PresentStays,
     Tables,
-    Units,
+    KernelFlows,
     project_policy,
     value_policy,
 )
@@ -52,11 +52,8 @@ class Job(NamedTuple):
     places: Places
     rates: OwnRates
     present: PresentStays
-    counts: Counts
-    calendars: Calendars
-    units: Units
-    discounts: Discounts
-    blunt_up_to: float  # see `sweep`
+    flows: KernelFlows
+    blunt_up_to: float  # a first cell no longer than this is counted as if its flows were level
     most_payments: int  # of any one flow of one policy
 
 
@@ -73,14 +70,14 @@ class Verdicts(NamedTuple):
 @compiled
 def run(job: Job, policies: Indices, outcomes: Outcomes, verdicts: Verdicts, tables: Tables) -> None:
     """A policy is projected only if its error is within what is allowed."""
-    count, most = len(job.counts.by_stay), job.most_payments + 2
+    count, most = len(job.flows.counts.by_stay), job.most_payments + 2
     longest = 0
     for policy in policies:
         longest = max(longest, job.places.cells[policy])
-    room = np.zeros((7, most))
+    room = np.zeros((9, most))
     bench = Bench(
         np.zeros((count, longest * outcomes.steps + 1)),
-        Payments(room[0], room[1], room[2], room[3], room[4], room[5], room[6]),
+        Payments(room[0], room[1], room[2], room[3], room[4], room[5], room[6], room[7:]),
         np.empty(most),
         np.zeros((4, most)),
         np.empty(most),
@@ -93,7 +90,7 @@ def run(job: Job, policies: Indices, outcomes: Outcomes, verdicts: Verdicts, tab
         some = policies[start : start + LANES]
         lanes, jumps = _lanes(job, some, outcomes)
         _fill_lanes(job, some, outcomes, lanes, jumps, lines, work, verdicts.error)
-        sweep(job.links, outcomes, lanes, job.blunt_up_to)
+        sweep(job.links, outcomes, lanes)
         far = _later_stays(job, some, outcomes, lanes)
         _sum_up(job, some, outcomes, lanes, jumps, far, missed, bench, verdicts, tables)
 
@@ -161,7 +158,7 @@ def _fill_lanes(
             _end_present_stay(job, policy, len(outcomes.is_total), width, lanes, lane)
 
 
-@lean
+@merged
 def _end_present_stay(
     job: Job, policy: int, first_count: int, width: float, lanes: Lanes, lane: int
 ) -> None:
@@ -179,7 +176,7 @@ def _end_present_stay(
             before, area_before = made, area
 
 
-@inlined
+@merged
 def _weighting(lives: Lives, number: int, policy: int) -> Weighting:
     own = lives.weightings[number]
     return Weighting(own[0, policy], own[1, policy], own[2, policy], own[3, policy])
@@ -191,15 +188,15 @@ def _later_stays(job: Job, some: Indices, outcomes: Outcomes, lanes: Lanes) -> A
     cells, at_once = len(lanes.flows), outcomes.at_once[-1]
     columns, first = len(lanes.onsets) // cells, lanes.lowest // at_once
     panels = (lanes.lowest + cells - 1) // at_once - first + 1
-    far = np.empty((len(job.counts.by_stay), panels, len(lanes.first), at_once * outcomes.steps))
+    far = np.empty((len(job.flows.counts.by_stay), panels, len(lanes.first), at_once * outcomes.steps))
     for weighting in range(len(job.lives.weightings) if columns else 0):
         onsets = np.zeros(lanes.onsets.shape) if weighting else lanes.onsets
         for lane, policy in enumerate(some[: len(some) if weighting else 0]):
             own, elapsed = _weighting(job.lives, weighting, policy), job.lives.elapsed[policy]
             weigh_onsets(outcomes, lanes, lane, job.places.cells[policy], elapsed, own, onsets)
         for count in range(len(far)):
-            outcome = job.counts.by_stay[count] + 1
-            for panel in range(panels if outcome and job.counts.weighting[count] == weighting else 0):
+            outcome = job.flows.counts.by_stay[count] + 1
+            for panel in range(panels if outcome and job.flows.counts.weighting[count] == weighting else 0):
                 earliest = outcomes.earliest[outcome, first + panel] - lanes.lowest
                 since, until = max(earliest, 0), min((first + panel + 1) * at_once - lanes.lowest, cells)
                 matrix = matrix_of(outcomes, outcome, first + panel)
@@ -221,12 +218,13 @@ def _sum_up(
     verdicts: Verdicts,
     tables: Tables,
 ) -> None:
-    lives, counts, a_year = job.lives, job.counts, floor(outcomes.steps / outcomes.width + 0.5)
+    lives, counts, a_year = job.lives, job.flows.counts, floor(outcomes.steps / outcomes.width + 0.5)
     for lane, index in enumerate(some):
         today = outcomes.steps - lanes.short[lane] * a_year
         elapsed, term, state = lives.elapsed[index], lives.term[index], lives.state[index]
-        policy = Policy(index, elapsed, lives.date[index], term, today, a_year)
         steps, listed = job.places.cells[index] * outcomes.steps, -1
+        is_blunt = lanes.short[lane] <= job.blunt_up_to
+        policy = Policy(index, state, elapsed, lives.date[index], term, today, a_year, steps)
         for count in range(len(counts.by_stay)):
             values, outcome = bench.series[count, : steps + 1], counts.by_stay[count] + 1
             if outcome and job.links.entries:
@@ -234,22 +232,22 @@ def _sum_up(
                     listed = counts.weighting[count]
                     own, width = _weighting(lives, listed, index), outcomes.width
                     list_missed(job.links, width, lanes, jumps, lane, elapsed, term, own, missed)
+                    for entry in range(job.links.entries if is_blunt else 0):
+                        missed.shapes[entry, 1] = 0.0
                 add_later_stays(outcomes, lanes, lane, outcome, far[count], missed, values)
             else:
                 for step in range(len(values)):
                     values[step] = 0.0
             if counts.has_moves[count]:
-                given = counts.moves[count], counts.is_integrated[count], counts.today[count, state]
-                add_moves(*given, outcomes, lanes, jumps, lane, values)
-        flows = job.units, counts, job.calendars, job.present, job.discounts
-        value_policy(*flows, policy, state, steps, bench, verdicts.values[index])
+                add_moves(counts, count, state, is_blunt, outcomes, lanes, jumps, lane, values)
+        value_policy(job.flows, job.present, policy, bench, verdicts.values[index])
         if len(verdicts.coarser):
             verdicts.error[index] += _error(verdicts, index)
             if tables.a_year and verdicts.error[index] <= verdicts.allowed[index]:
-                project_policy(*flows, policy, state, steps, bench, tables)
+                project_policy(job.flows, job.present, policy, bench, tables)
 
 
-@lean
+@merged
 def _error(verdicts: Verdicts, policy: int) -> float:
     values, coarser, error = verdicts.values[policy], verdicts.coarser[policy], 0.0
     for unit in range(len(values)):

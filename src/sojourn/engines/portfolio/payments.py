@@ -12,12 +12,13 @@ for an interval from a to b with its middle at m, which is exact if both are par
 from math import ceil, floor
 from typing import NamedTuple
 
-from sojourn.engines.compiled import inlined, lean
+from sojourn.engines.compiled import lean, merged
 from sojourn.engines.portfolio.calendars import (
     ACCRUED,
     ADVANCE,
     ARREAR,
     AT_TIMES,
+    CONTINUOUS,
     HEADS,
     TALLIED,
     Calendars,
@@ -30,11 +31,13 @@ class Policy(NamedTuple):
     """One policy's place in its arrays, and its own times."""
 
     index: int
+    state: int
     elapsed: float
     date: float
     term: float
     today: float  # in steps from the start of its first cell
     a_year: int  # steps
+    steps: int  # that are followed, from the start of its first cell
 
 
 class Payments(NamedTuple):
@@ -47,6 +50,7 @@ class Payments(NamedTuple):
     size_tilt: Array  # and of r
     value: Array  # the same two, discounted
     value_tilt: Array
+    factors: Array  # two rows of discount factors
 
 
 class Listed(NamedTuple):
@@ -58,12 +62,16 @@ class Listed(NamedTuple):
     stride: int
 
 
-@inlined
+@merged
 def discount(discounts: Discounts, date: float) -> float:
     at = (date - discounts.earliest) * discounts.a_year
-    place = int(at)
-    force = discounts.force[place] * (at - place)
-    return discounts.factor[place] * (1 - force * (1 - force * (0.5 - force * (1 / 6))))
+    return discounts.factor[int(at)] * _fall(discounts.force[int(at)] * (at - int(at)))
+
+
+@merged
+def _fall(force: float) -> float:
+    """exp(−force), for the force of a month or less."""
+    return 1 - force * (1 - force * (0.5 - force * (1 / 6 - force * (1 / 24))))
 
 
 @lean
@@ -82,34 +90,56 @@ def list_payments(
     return _intervals(calendars, calendar, policy, stop, cuts, room)
 
 
+@merged
+def _discount_all(
+    discounts: Discounts, date: float, times: Array, first: int, last: int, factors: Array
+) -> None:
+    """The times from `first` up to `last` are evenly spaced."""
+    if last <= first + 1 or abs((times[first + 1] - times[first]) * discounts.a_year - 1) > 1e-9:
+        first = last = 0
+    for index in range(first):
+        factors[index] = discount(discounts, date + times[index])
+    for index in range(last, len(times)):
+        factors[index] = discount(discounts, date + times[index])
+    at = (date + (times[first] if last else 0.0) - discounts.earliest) * discounts.a_year
+    opening, forces, run = discounts.factor[int(at) :], discounts.force[int(at) :], factors[first:last]
+    for index in range(len(run)):
+        run[index] = opening[index] * _fall(forces[index] * (at - int(at)))
+
+
 @lean
 def discount_payments(
-    kind: int, count: int, discounts: Discounts, date: float, room: Payments
+    kind: int, listed: Listed, discounts: Discounts, date: float, room: Payments
 ) -> None:
-    time, size, value = room.time, room.size, room.value
-    if kind in (ADVANCE, ARREAR, AT_TIMES):
+    (count, first, last, _), size, value = listed, room.size, room.value
+    factors, between = room.factors[0], room.factors[1]
+    if kind == ACCRUED:
+        is_each_step = last > 3 and room.due[1] < room.due[2] < room.due[3]
+        _discount_all(discounts, date, room.due[:count], first, (last - 1) * is_each_step, factors)
         for index in range(count):
-            value[index] = size[index] * discount(discounts, date + time[index])
-    elif kind == ACCRUED:
+            value[index] = size[index] * factors[index]
+            room.value_tilt[index] = room.size_tilt[index] * factors[index]
+    elif kind == CONTINUOUS:
+        _discount_all(discounts, date, room.time[: count + 1], first, last, factors)
+        _discount_all(discounts, date, room.middle[:count], first, last - 1, between)
         for index in range(count):
-            factor = discount(discounts, date + room.due[index])
-            value[index], room.value_tilt[index] = size[index] * factor, room.size_tilt[index] * factor
+            early, late, rise = factors[index], factors[index + 1], room.size_tilt[index]
+            mean = (early + 4 * between[index] + late) * (1 / 6)
+            value[index] = size[index] * mean + rise * (late - early) / 4
+            room.value_tilt[index] = size[index] * (late - early) * (1 / 3) + rise * mean
     else:
+        _discount_all(discounts, date, room.time[:count], first, last, factors)
         for index in range(count):
-            early = discount(discounts, date + time[index])
-            late = discount(discounts, date + time[index + 1])
-            middle, rise = discount(discounts, date + room.middle[index]), room.size_tilt[index]
-            value[index] = size[index] * (early + 4 * middle + late) / 6 + rise * (late - early) / 4
-            room.value_tilt[index] = size[index] * (late - early) / 3 + rise * (early + late) / 2
+            value[index] = size[index] * factors[index]
 
 
-@inlined
+@merged
 def _row(calendars: Calendars, calendar: int, policy: Policy) -> int:
     """That of the pattern's first period since entry, whether or not it is in the table."""
     return calendars.pattern_row[calendars.pattern[calendar], policy.index]
 
 
-@lean
+@merged
 def _instalments(
     calendars: Calendars, calendar: int, policy: Policy, stop: float, room: Payments
 ) -> Listed:
@@ -128,8 +158,9 @@ def _instalments(
         for index in range(len(sizes)):
             sizes[index] = level
         year, level, done = year + 1, level * growth, done + len(sizes)
+    soonest = (first + is_arrear) * period - elapsed
     for index in range(count):
-        room.time[index] = (first + index + is_arrear) * period - elapsed
+        room.time[index] = soonest + index * period
     room.size[count - 1] *= stop * often - (first + count - 1)
     if is_arrear:
         room.time[count - 1] = stop - elapsed
@@ -143,7 +174,7 @@ def _instalments(
     return Listed(count, 0, count - is_arrear if is_regular else 0, round(stride))
 
 
-@lean
+@merged
 def _at_times(
     calendars: Calendars, calendar: int, policy: Policy, stop: float, room: Payments
 ) -> Listed:
@@ -160,7 +191,7 @@ def _at_times(
     return Listed(count, 0, 0, 0)
 
 
-@lean
+@merged
 def _period_ends(
     calendars: Calendars, calendar: int, policy: Policy, stop: float, room: Payments
 ) -> Listed:
@@ -173,7 +204,7 @@ def _period_ends(
     return Listed(count, 0, count - 1, round(policy.a_year / often))
 
 
-@lean
+@merged
 def _intervals(
     calendars: Calendars, calendar: int, policy: Policy, stop: float, cuts: Array, room: Payments
 ) -> Listed:

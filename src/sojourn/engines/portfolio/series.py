@@ -3,7 +3,7 @@
 from math import floor
 from typing import NamedTuple
 
-from sojourn.engines.compiled import inlined, lean
+from sojourn.engines.compiled import lean, merged
 from sojourn.engines.portfolio.convolution import Outcomes
 from sojourn.engines.portfolio.hazards import OwnJumps
 from sojourn.engines.portfolio.onsets import Missed
@@ -39,7 +39,7 @@ class Series(NamedTuple):
     is_whole: bool  # whether it is a count in its own right, and so cannot be negative
 
 
-@lean
+@merged
 def add_later_stays(
     tables: Outcomes,
     lanes: Lanes,
@@ -62,19 +62,22 @@ def add_later_stays(
         sliver, into = place_among(tables.slivers, missed.left[row])
         near = tables.near[first + missed.cell[row], missed.entry[row]]
         own = later[missed.cell[row] * steps :][: tables.near_cells * steps]
+        start, level, slope = tables.near_start[outcome], missed.shapes[row, 0], missed.shapes[row, 1]
         for table in range(len(near)):
-            for shape in range(2 if missed.shapes[row, 1] else 1):
-                weight = missed.shapes[row, shape] * lanes.weights[table, lane]
-                below = near[table, sliver, shape, tables.near_start[outcome] :]
-                above = near[table, sliver + 1, shape, tables.near_start[outcome] :]
-                for step in range(len(own)):
-                    own[step] += weight * (below[step] + into * (above[step] - below[step]))
-    values[0] = 0.0
+            below = near[table, sliver, 0, start:], near[table, sliver, 1, start:]
+            above = near[table, sliver + 1, 0, start:], near[table, sliver + 1, 1, start:]
+            lower, upper = (1 - into) * lanes.weights[table, lane], into * lanes.weights[table, lane]
+            for step in range(len(own)):
+                own[step] += lower * (level * below[0][step] + slope * below[1][step]) + upper * (
+                    level * above[0][step] + slope * above[1][step]
+                )
+    values[0] = so_far = 0.0
     for step in range(len(later) if tables.is_total[outcome - 1] else 0):
-        values[step + 1] += values[step]
+        so_far += later[step]
+        later[step] = so_far
 
 
-@inlined
+@merged
 def place_among(edges: Array, value: float) -> tuple[int, float]:
     """The interval that has it, and the share of that interval which is below it."""
     low, high = 0, len(edges) - 1
@@ -84,34 +87,39 @@ def place_among(edges: Array, value: float) -> tuple[int, float]:
     return low, (value - edges[low]) / (edges[high] - edges[low])
 
 
-@lean
+@merged
 def add_moves(
-    weights: Array,
-    is_integrated: bool,
-    opening: float,
+    counts: Counts,
+    count: int,
+    state: int,
+    is_blunt: bool,
     tables: Outcomes,
     lanes: Lanes,
     jumps: OwnJumps,
     lane: int,
     values: Array,
 ) -> None:
-    """Add `opening` and the weighted moves so far; or else the integral of those."""
+    """Add the rest of a count, for a life that is in `state` today."""
+    weights, is_integrated = counts.moves[count], counts.is_integrated[count]
     steps, width, short, first = tables.steps, tables.width, lanes.short[lane], lanes.first[lane]
-    so_far, area = opening, 0.0
+    so_far, area, whole_stride = counts.today[count, state], 0.0, 1 / steps
     for cell in range(len(values) // steps):
         mass = tilt = 0.0
         for move in range(len(weights)):
             mass += weights[move] * lanes.flows[first + cell, move, 0, lane]
             tilt += weights[move] * lanes.flows[first + cell, move, 1, lane]
-        length, at = width if cell else short, (cell + 1) * steps
-        stride, linear, square = width / (steps * length), mass - 3 * tilt, 3 * tilt
-        for back in range(steps):
-            share = 1 - back * stride
+        length, own = width if cell else short, values[cell * steps + 1 : (cell + 1) * steps + 1]
+        stride, linear, square = whole_stride if cell else whole_stride * width / short, mass - 3 * tilt, 3 * tilt
+        if is_blunt and not cell:
+            linear, square = mass, 0.0
+        share = 1 - steps * stride
+        for step in range(len(own)):
+            share += stride
             if is_integrated:
                 within = so_far + share * (linear / 2 + share * square * (1 / 3))
-                values[at - back] += area + length * share * within
+                own[step] += area + length * share * within
             else:
-                values[at - back] += so_far + share * (linear + share * square)
+                own[step] += so_far + share * (linear + share * square)
         area += length * (so_far + (mass - tilt) / 2)
         so_far += mass
     for jump in range(jumps.count[lane]):
@@ -162,7 +170,7 @@ def read_one(series: Series, time: float) -> tuple[float, float]:
     return _bounded(series, value, before, values[step + 1]), doubt
 
 
-@inlined
+@merged
 def _cubic(values: Array, step: int, share: float) -> float:
     outer, inner = share * (share - 1) / 6, (share + 1) * (share - 2) / 2
     return outer * ((2 - share) * values[step - 1] + (share + 1) * values[step + 2]) + inner * (
@@ -170,7 +178,7 @@ def _cubic(values: Array, step: int, share: float) -> float:
     )
 
 
-@inlined
+@merged
 def _bounded(series: Series, value: float, before: float, after: float) -> float:
     if not series.is_whole:
         return value

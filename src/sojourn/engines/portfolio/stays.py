@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.books import Book
-from sojourn.engines.compiled import compiled, inlined
+from sojourn.engines.compiled import lean, merged
 from sojourn.engines.portfolio.counts import StayCount
 from sojourn.engines.portfolio.lattice import Rung
 from sojourn.engines.portfolio.network import Network, StayBlock
@@ -27,7 +27,8 @@ _LONGEST_PIECE = 4.0  # years, for each 1 of a rung's growth
 _MOST_ROUNDS, _MOST_PIECES = 8, 2000  # of splitting, and in a stay
 # Where a piece is split, in multiples of the length that is safe. Few lives reach the later cuts.
 _SPLITS = np.array([1, 2, 3, 4.5, 6.5, 9, 13, 19, 28, 45, 80, 160, 500, 2000, 10_000])
-_AFTERWARDS = 100.0  # years
+_AFTERWARDS = 500.0  # years
+POWERS = 8  # enough for the integral of a count, at the highest order of any rung
 
 
 class Stays(NamedTuple):
@@ -44,12 +45,26 @@ class Stays(NamedTuple):
         return cls._make([first, *map(np.concatenate, list(zip(*parts, strict=True))[1:])])
 
 
-@inlined
+Polynomial = tuple[float, float, float, float, float, float, float, float]
+
+
+@merged
+def polynomial_of(stays: Stays, piece: int, count: int) -> Polynomial:
+    """As separate numbers, so that a loop that uses them can be vectorised."""
+    own = stays.powers[piece, count]
+    return own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7]
+
+
+@merged
+def value_of(powers: Polynomial, share: float) -> float:
+    higher = powers[4] + share * (powers[5] + share * (powers[6] + share * powers[7]))
+    return powers[0] + share * (powers[1] + share * (powers[2] + share * (powers[3] + share * higher)))
+
+
+@merged
 def count_in(stays: Stays, piece: int, count: int, time: float) -> float:
-    share, value = (time - stays.start[piece]) / (stays.end[piece] - stays.start[piece]), 0.0
-    for power in range(stays.powers.shape[2] - 1, -1, -1):
-        value = value * share + stays.powers[piece, count, power]
-    return value
+    share = (time - stays.start[piece]) / (stays.end[piece] - stays.start[piece])
+    return value_of(polynomial_of(stays, piece, count), share)
 
 
 def jumps_in(block: StayBlock) -> Jumps:
@@ -92,9 +107,10 @@ def follow(
     )
     bounds = np.cumsum([0, *np.bincount(pieces.life, minlength=book.size) + 1])
     room = bounds[-1]
-    powers = np.zeros((room, len(counts), rung.order + 2))
+    powers = np.zeros((room, len(counts), POWERS))
     stays = Stays(bounds, np.empty(room), np.empty(room), powers)
-    _fit(pieces, _block_moves(block), survival, moved, _to_powers(rung.order), weights, stays)
+    work = np.zeros((4, max(len(counts), len(moved), len(block.states)), rung.order + 1))
+    _fit(pieces, _block_moves(block), survival, moved, _to_powers(rung.order), weights, work, stays)
     return stays
 
 
@@ -152,7 +168,7 @@ class _Weights(NamedTuple):
     is_integrated: Mask
 
 
-@compiled
+@lean
 def _fit(
     pieces: Pieces,
     moves: BlockMoves,
@@ -160,13 +176,15 @@ def _fit(
     moved: Array,
     to_powers: Array,
     weights: _Weights,
+    room: Array,
     stays: Stays,
 ) -> None:
     order, counts = len(to_powers), len(weights.states)
-    made, there = np.zeros((len(moved), order + 1)), np.zeros((moves.states, order + 1))
-    own, so_far, area = np.zeros((counts, order + 1)), np.zeros(counts), np.zeros(counts)
+    made, there, own = room[0, : len(moved)], room[1, : moves.states], room[2]
+    so_far, area = room[3, :, 0], room[3, :, 1]
     for life in range(len(stays.first) - 1):
-        own[:], so_far[:], area[:] = 0.0, 0.0, 0.0
+        for count in range(counts):
+            so_far[count] = area[count] = 0.0
         end, length = 0.0, 1.0
         for row in range(stays.first[life], stays.first[life + 1]):
             piece, is_after = row - life, row == stays.first[life + 1] - 1
@@ -195,7 +213,7 @@ def _fit(
                     area[count] += term
 
 
-@inlined
+@merged
 def _lives_and_moves(
     piece: int,
     moves: BlockMoves,
@@ -221,7 +239,7 @@ def _lives_and_moves(
                 there[moves.targets[move], power + 1] += term
 
 
-@inlined
+@merged
 def _count(
     count: int,
     piece: int,

@@ -3,7 +3,7 @@
 from math import ceil, floor
 from typing import NamedTuple
 
-from sojourn.engines.compiled import inlined, lean
+from sojourn.engines.compiled import lean, merged
 from sojourn.engines.portfolio.calendars import (
     ACCRUED,
     ADVANCE,
@@ -23,7 +23,7 @@ from sojourn.engines.portfolio.payments import (
     list_payments,
 )
 from sojourn.engines.portfolio.series import Counts, Series, read, read_one
-from sojourn.engines.portfolio.stays import Stays, count_in
+from sojourn.engines.portfolio.stays import Stays, polynomial_of, value_of
 from sojourn.model.units import INSTANT, Array, Indices
 
 # Two lattices may agree by chance on a whole value, so they are also compared on its first parts.
@@ -40,6 +40,15 @@ class Units(NamedTuple):
     count: Indices
     own_weight: Array  # by unit and policy: its `by_onset`, for the present stay
     owed: Array  # likewise: what has accrued since the last date
+
+
+class KernelFlows(NamedTuple):
+    """The cash flows of some policies, which are the same on every lattice."""
+
+    units: Units
+    counts: Counts
+    calendars: Calendars
+    discounts: Discounts
 
 
 class PresentStays(NamedTuple):
@@ -72,24 +81,24 @@ class Tables(NamedTuple):
     totals: Array  # by group, column and period
 
 
-@inlined
+@merged
 def _series(
-    counts: Counts, count: int, policy: Policy, state: int, has_stay: bool, steps: int, bench: Bench
+    counts: Counts, count: int, policy: Policy, has_stay: bool, bench: Bench
 ) -> Series:
     is_total = counts.is_total[count]
     return Series(
         bench.series[count],
-        steps,
+        policy.steps,
         policy.today,
         float(policy.a_year),
         policy.today + counts.starts[count] * policy.a_year,
-        0.0 if is_total else counts.today[count, state],
+        0.0 if is_total else counts.today[count, policy.state],
         is_total,
         not (has_stay and counts.has_moves[count] and counts.by_stay[count] >= 0),
     )
 
 
-@lean
+@merged
 def _list_cuts(present: PresentStays, policy: Policy, periods_a_year: int, cuts: Array) -> int:
     """The times at which the present stay passes a threshold, and any ends of periods."""
     thresholds = present.thresholds[: len(present.thresholds) * (present.stay[policy.index] >= 0)]
@@ -108,14 +117,17 @@ def _list_cuts(present: PresentStays, policy: Policy, periods_a_year: int, cuts:
 
 @lean
 def _read_stay(stays: Stays, stay: int, count: int, times: Array, side: float, values: Array) -> None:
-    piece, last = stays.first[stay], stays.first[stay + 1] - 1
-    for index in range(len(times)):
-        while piece < last and stays.end[piece] <= times[index] + side:
-            piece += 1
-        values[index] = count_in(stays, piece, count, times[index])
+    done = 0
+    for piece in range(stays.first[stay], stays.first[stay + 1]):
+        start, end, later = stays.start[piece], stays.end[piece], times[done:]
+        own, within = values[done:], _before(later, len(later), end - side)
+        powers, scale = polynomial_of(stays, piece, count), 1 / (end - start)
+        for index in range(within):
+            own[index] = value_of(powers, (later[index] - start) * scale)
+        done += within
 
 
-@lean
+@merged
 def _count_payments(
     kind: int,
     listed: Listed,
@@ -126,7 +138,7 @@ def _count_payments(
     bench: Bench,
 ) -> float:
     """Fill in `bench.counted`. Gives how far interpolation may put the value out."""
-    room, count, first, last, stride = bench.payments, *listed
+    room, (count, first, last, stride) = bench.payments, listed
     is_interval = kind in (CONTINUOUS, ACCRUED)
     times, middles = room.time[: count + is_interval], room.middle[: count * is_interval]
     read(series, times, first, last, stride, bench.counted[0])
@@ -152,7 +164,7 @@ def _count_payments(
     return abs(room.value[0]) * early + abs(room.value[count - 1]) * late
 
 
-@inlined
+@merged
 def _dot(first: Array, second: Array, start: int, stop: int) -> float:
     total, these, those = 0.0, first[start:stop], second[start:stop]
     for index in range(len(these)):
@@ -160,7 +172,7 @@ def _dot(first: Array, second: Array, start: int, stop: int) -> float:
     return total
 
 
-@inlined
+@merged
 def _before(times: Array, count: int, time: float) -> int:
     """How many of the first `count` times are before this one."""
     low, high = 0, count
@@ -170,20 +182,16 @@ def _before(times: Array, count: int, time: float) -> int:
     return low
 
 
-@lean
+@merged
 def value_policy(
-    units: Units,
-    counts: Counts,
-    calendars: Calendars,
+    flows: KernelFlows,
     present: PresentStays,
-    discounts: Discounts,
     policy: Policy,
-    state: int,
-    steps: int,
     bench: Bench,
     values: Array,
 ) -> None:
     """`values` is by unit: its value up to each mark; that of the present stay; and the doubt."""
+    units, counts, calendars, discounts = flows
     room, own = bench.payments, present.stay[policy.index]
     cuts, listed = bench.cuts[: _list_cuts(present, policy, 0, bench.cuts)], Listed(0, 0, 0, 0)
     passed = policy.elapsed - floor(policy.elapsed + INSTANT) + 1e-6
@@ -192,9 +200,9 @@ def value_policy(
         kind, weight = calendars.kind[calendar], units.own_weight[unit, policy.index]
         if unit == 0 or calendar != units.calendar[unit - 1]:
             listed = list_payments(calendars, calendar, policy, cuts, room)
-            discount_payments(kind, listed.count, discounts, policy.date, room)
+            discount_payments(kind, listed, discounts, policy.date, room)
         stay = own if counts.by_stay[count] >= 0 and weight else -1
-        series = _series(counts, count, policy, state, own >= 0, steps, bench)
+        series = _series(counts, count, policy, own >= 0, bench)
         doubt = 0.0
         if listed.count:
             by_stay = counts.by_stay[count]
@@ -221,17 +229,13 @@ def value_policy(
 
 @lean
 def project_policy(
-    units: Units,
-    counts: Counts,
-    calendars: Calendars,
+    flows: KernelFlows,
     present: PresentStays,
-    discounts: Discounts,
     policy: Policy,
-    state: int,
-    steps: int,
     bench: Bench,
     tables: Tables,
 ) -> None:
+    units, counts, calendars, discounts = flows
     room, own, listed, item = bench.payments, present.stay[policy.index], Listed(0, 0, 0, 0), 0
     cuts = bench.cuts[: _list_cuts(present, policy, tables.a_year, bench.cuts)]
     periods = min(ceil((policy.term - INSTANT) * tables.a_year), tables.totals.shape[2])
@@ -242,7 +246,7 @@ def project_policy(
             listed = list_payments(calendars, calendar, policy, cuts, room)
         stay = own if counts.by_stay[count] >= 0 and weight else -1
         if listed.count:
-            series = _series(counts, count, policy, state, own >= 0, steps, bench)
+            series = _series(counts, count, policy, own >= 0, bench)
             _count_payments(kind, listed, series, present.stays, stay, counts.by_stay[count], bench)
         for part in range(2 if stay >= 0 else 0):
             for index in range(listed.count):
@@ -254,7 +258,7 @@ def project_policy(
                     measure = tables.measure[item]
                     rate = tables.earned if measure == EARNED else discounts
                     owed = units.owed[unit, policy.index]
-                    _by_period(kind, listed.count, measure, rate, owed, tables.a_year, periods, bench)
+                    _by_period(kind, listed, measure, rate, owed, tables.a_year, periods, bench)
                 for grouping in range(len(tables.groups)):
                     row = tables.totals[tables.groups[grouping, policy.index], tables.column[item]]
                     multiple = tables.weight[item, policy.index]
@@ -263,10 +267,10 @@ def project_policy(
             item += 1
 
 
-@lean
+@merged
 def _by_period(
     kind: int,
-    count: int,
+    listed: Listed,
     measure: int,
     discounts: Discounts,
     owed: float,
@@ -275,6 +279,7 @@ def _by_period(
     bench: Bench,
 ) -> None:
     room, amounts, counted = bench.payments, bench.by_period, bench.counted[0]
+    count = listed.count
     for period in range(periods):
         amounts[period] = 0.0
     if kind in (HEADS, TALLIED):
@@ -284,7 +289,7 @@ def _by_period(
             amounts[period] = counted[period] - before * counted[period - 1]
         return
     if measure != PAID:
-        discount_payments(kind, count, discounts, 0.0, room)
+        discount_payments(kind, listed, discounts, 0.0, room)
     size, tilt = (room.size, room.size_tilt) if measure == PAID else (room.value, room.value_tilt)
     times = room.due if kind == ACCRUED else room.middle if kind == CONTINUOUS else room.time
     side = 0.0 if kind == CONTINUOUS else _JUST if kind == ADVANCE else -_JUST

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engines.compiled import compiled, inlined, lean
+from sojourn.engines.compiled import compiled, inlined, lean, merged
 from sojourn.engines.portfolio.convolution import Outcomes, whole_moments
 from sojourn.engines.portfolio.network import Links
 from sojourn.engines.resolution import gauss_rule
@@ -52,11 +52,12 @@ class _Cell(NamedTuple):
     link: Array  # by the moments of a flow, and those of the node that it comes from
     forced: Array  # by gate: as `link`, with the known part as a third column
     hazard_so_far: Array  # by gate and cell: its two moments there, and its integral before
+    near: Array  # by lane first, then entry, moment of its first onsets, and move in each cell
 
 
 @compiled
-def sweep(links: Links, tables: Outcomes, lanes: Lanes, blunt_up_to: float) -> None:
-    """Fill in the flows. A first cell that is no longer than `blunt_up_to` gets level ones."""
+def sweep(links: Links, tables: Outcomes, lanes: Lanes) -> None:
+    """Fill in the flows and the onsets."""
     cells, count, size = len(lanes.hazards), len(lanes.first), 2 * links.nodes
     rows, gates = tables.rows[0], len(links.timed)
     work = _Cell(
@@ -68,6 +69,7 @@ def sweep(links: Links, tables: Outcomes, lanes: Lanes, blunt_up_to: float) -> N
         np.empty((2, 2, count)),
         np.empty((gates, 2, 3, count)),
         np.zeros((gates, cells + 1, 3, count)),
+        np.empty((count, links.entries, 2, tables.near_cells * rows)),
     )
     columns = len(lanes.onsets) // cells
     for cell in range(cells):
@@ -78,7 +80,7 @@ def sweep(links: Links, tables: Outcomes, lanes: Lanes, blunt_up_to: float) -> N
             if since < cell:
                 matrix = matrix[(since - earliest) * columns : (cell - earliest) * columns]
                 np.dot(matrix.T, lanes.onsets[since * columns : cell * columns], work.past)
-        _one_cell(links, tables, lanes, work, cell, blunt_up_to)
+        _one_cell(links, tables, lanes, work, cell)
 
 
 @inlined
@@ -92,7 +94,7 @@ def matrix_of(tables: Outcomes, outcome: int, panel: int) -> Array:
 
 @lean
 def _one_cell(
-    links: Links, tables: Outcomes, lanes: Lanes, work: _Cell, cell: int, blunt_up_to: float
+    links: Links, tables: Outcomes, lanes: Lanes, work: _Cell, cell: int
 ) -> None:
     flows, side, count = lanes.flows[cell], work.side, len(lanes.first)
     for row in range(len(side)):
@@ -104,7 +106,7 @@ def _one_cell(
     _diagonal(tables, lanes, cell, work.diagonal)
     for lane in range(count):
         if lanes.first[lane] == cell:
-            _first_diagonal(tables, lanes, lane, work.diagonal)
+            _first_cell(tables, lanes, lane, work)
             if lanes.node[lane] >= 0:
                 work.chances[lanes.node[lane], lane] = 1.0
     for node in range(links.entries, links.entries + links.stages):
@@ -119,42 +121,36 @@ def _one_cell(
     for node in range(links.nodes):
         if _is_stage(links, node):
             _add(work.chances[node], 2.0, side[2 * node + 1])
-    for lane in range(count):
-        if lanes.first[lane] == cell and lanes.short[lane] <= blunt_up_to:
-            for move in range(len(flows)):
-                flows[move, 1, lane] = 0.0
-            for entry in range(links.entries):
-                side[2 * entry + 1, lane] = 0.0
     for row in range(len(side)):
         if not _is_stage(links, row // 2):
             _copy(lanes.inflows[cell, row // 2, row % 2], side[row])
-    _store_onsets(tables, lanes, cell, side)
+    _store_onsets(tables, lanes, cell, side, work.near)
 
 
-@inlined
+@merged
 def _is_stage(links: Links, node: int) -> bool:
     return links.entries <= node < links.entries + links.stages
 
 
-@inlined
+@merged
 def _fill(row: Array, value: float) -> None:
     for lane in range(len(row)):
         row[lane] = value
 
 
-@inlined
+@merged
 def _copy(row: Array, values: Array) -> None:
     for lane in range(len(row)):
         row[lane] = values[lane]
 
 
-@inlined
+@merged
 def _add(row: Array, multiple: float, values: Array) -> None:
     for lane in range(len(row)):
         row[lane] += multiple * values[lane]
 
 
-@lean
+@merged
 def _diagonal(tables: Outcomes, lanes: Lanes, cell: int, diagonal: Array) -> None:
     """The moves in a cell, by the stays that start in it."""
     entries, rows, count = len(diagonal), tables.rows[0], len(lanes.weights)
@@ -170,27 +166,24 @@ def _diagonal(tables: Outcomes, lanes: Lanes, cell: int, diagonal: Array) -> Non
                     _add(own, tables.far[place], lanes.weights[table])
 
 
-@lean
-def _first_diagonal(tables: Outcomes, lanes: Lanes, lane: int, diagonal: Array) -> None:
-    for entry in range(len(diagonal)):
-        for row in range(tables.rows[0]):
-            for shape in range(2):
-                moved = _near(tables, lanes, lane, entry, shape, row)
-                diagonal[entry, row, shape, lane] = moved * (1 + 2 * shape) / lanes.short[lane]
+@merged
+def _first_cell(tables: Outcomes, lanes: Lanes, lane: int, work: _Cell) -> None:
+    """Look up the moves that follow a lane's first onsets, of which the first are its diagonal."""
+    near, sliver = tables.near[lanes.lowest + lanes.first[lane]], lanes.sliver[lane]
+    for entry in range(len(near)):
+        for shape in range(2):
+            own, scale = work.near[lane, entry, shape], (1 + 2 * shape) / lanes.short[lane]
+            _fill(own, 0.0)
+            for table in range(len(lanes.weights)):
+                weight, into = scale * lanes.weights[table, lane], lanes.into[lane]
+                below, above = near[entry, table, sliver, shape], near[entry, table, sliver + 1, shape]
+                for number in range(len(own)):
+                    own[number] += weight * (below[number] + into * (above[number] - below[number]))
+            for row in range(tables.rows[0]):
+                work.diagonal[entry, row, shape, lane] = own[row]
 
 
-@inlined
-def _near(tables: Outcomes, lanes: Lanes, lane: int, entry: int, shape: int, number: int) -> float:
-    """One of `Outcomes.near`, for a lane's first cell."""
-    near, sliver = tables.near[lanes.lowest + lanes.first[lane], entry], lanes.sliver[lane]
-    value = 0.0
-    for table in range(len(near)):
-        below, above = near[table, sliver, shape, number], near[table, sliver + 1, shape, number]
-        value += lanes.weights[table, lane] * (below + lanes.into[lane] * (above - below))
-    return value
-
-
-@inlined
+@merged
 def spread(
     tables: Outcomes, lanes: Lanes, lane: int, mass: float, tilt: float
 ) -> tuple[float, float]:
@@ -204,18 +197,18 @@ def spread(
     return below[0] + into * (above[0] - below[0]), below[1] + into * (above[1] - below[1])
 
 
-@lean
-def _store_onsets(tables: Outcomes, lanes: Lanes, cell: int, side: Array) -> None:
+@merged
+def _store_onsets(tables: Outcomes, lanes: Lanes, cell: int, side: Array, near: Array) -> None:
     entries, count, rows = tables.near.shape[1], len(lanes.weights), tables.rows[0]
     for lane in range(len(lanes.first)):
         for entry in range(entries if lanes.first[lane] == cell else 0):
             mass, tilt = side[2 * entry, lane], side[2 * entry + 1, lane]
             side[2 * entry, lane], side[2 * entry + 1, lane] = spread(tables, lanes, lane, mass, tilt)
-            for number in range(rows, min(tables.near_cells, len(lanes.flows) - cell) * rows):
-                missed = mass * _near(tables, lanes, lane, entry, 0, number)
-                missed += 3 * tilt * _near(tables, lanes, lane, entry, 1, number)
-                later, row = cell + number // rows, number % rows
-                lanes.flows[later, row // 2, row % 2, lane] += missed / lanes.short[lane]
+            of_mass, of_tilt = near[lane, entry, 0], near[lane, entry, 1]
+            for later in range(1, min(tables.near_cells, len(lanes.flows) - cell)):
+                for row in range(rows):
+                    missed = mass * of_mass[later * rows + row] + tilt * of_tilt[later * rows + row]
+                    lanes.flows[cell + later, row // 2, row % 2, lane] += missed
     for row in range(2 * entries):
         for table in range(count):
             onsets, weights = lanes.onsets[(cell * 2 * entries + row) * count + table], lanes.weights
@@ -257,7 +250,7 @@ def _each_link(links: Links, lanes: Lanes, work: _Cell, cell: int, is_solved: bo
             _arrive(links, target, sign, forced[0, 2], forced[1, 2], work.side)
 
 
-@lean
+@merged
 def _join(links: Links, matrix: Array, link: Array, source: int, target: int, sign: float) -> None:
     """A flow that is `link` times the unknowns of one node enters another, or leaves it."""
     for moment in range(2 if target >= 0 else 0):
@@ -266,14 +259,14 @@ def _join(links: Links, matrix: Array, link: Array, source: int, target: int, si
         _enter(links, target, -sign, link[0, moment], link[1, moment], first, second)
 
 
-@lean
+@merged
 def _arrive(links: Links, node: int, sign: float, mass: Array, tilt: Array, side: Array) -> None:
     """A known flow enters a node, or leaves it."""
     if node >= 0:
         _enter(links, node, sign, mass, tilt, side[2 * node], side[2 * node + 1])
 
 
-@inlined
+@merged
 def _enter(
     links: Links, node: int, sign: float, mass: Array, tilt: Array, first: Array, second: Array
 ) -> None:
@@ -286,7 +279,7 @@ def _enter(
         _add(second, sign, tilt)
 
 
-@lean
+@merged
 def _flow(link: Array, solved: Array, source: int, flow: Array) -> None:
     for moment in range(2):
         for lane in range(solved.shape[1]):
@@ -351,7 +344,7 @@ def _time_up(links: Links, width: float, lanes: Lanes, work: _Cell, gate: int, c
                         forced[row, 2] += of_tilt * lanes.inflows[earlier, node, 1, lane]
 
 
-@inlined
+@merged
 def _hazard(so_far: Array, cell: int, lane: int, share: float) -> float:
     within = so_far[cell, 0, lane] + 3 * so_far[cell, 1, lane] * (share - 1)
     return so_far[cell, 2, lane] + share * within
