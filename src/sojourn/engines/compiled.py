@@ -40,12 +40,18 @@ def inlined(function: F) -> F:
 
 
 def lean(function: F, **options: Any) -> F:
-    """For a kernel that is called once a policy, and makes and returns no array.
+    """For a kernel that only others call, perhaps once a policy. It makes and returns no array.
 
     It counts no references to its arrays, which would cost more than its work, and it may add
     numbers in any order, so that sums are vectorised.
     """
-    return compiled(function, _nrt=False, fastmath={"reassoc", "contract"}, **options)
+    options = {"no_cpython_wrapper": True, "fastmath": {"reassoc", "contract"}} | options
+    return compiled(function, _nrt=False, **options)
+
+
+def inner(function: F) -> F:
+    """For any other kernel that only kernels call. An entry from Python is slow to compile."""
+    return compiled(function, no_cpython_wrapper=True)
 
 
 def merged(function: F) -> F:

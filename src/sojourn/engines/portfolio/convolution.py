@@ -8,6 +8,7 @@ from sojourn.engines.compiled import compiled, lean, merged
 from sojourn.engines.portfolio.stays import Polynomial, Stays, polynomial_of, value_of
 from sojourn.model.units import Array, Indices, Mask
 
+WINDOW = 3  # cells
 _APART = 0.6**0.5
 
 
@@ -32,8 +33,8 @@ class Outcomes(NamedTuple):
     # By cell, entry, table, ℓ, shape and number. The shapes are the rates 1 and 2ξ − 1 over those ℓ
     # years. The moves in the cell itself are given whole, as moments over those years.
     near: Array
-    near_start: Indices  # by outcome: its first number
-    near_cells: int
+    windows: Indices  # each is `WINDOW` cells, from this many after that of the onsets
+    near_start: Indices  # by window and outcome: its first number, or -1 if it has none there
     slivers: Array  # the values of ℓ
 
 
@@ -51,18 +52,20 @@ def tabulate(stays: Stays, onsets: Onsets, entry: int, shifts: Indices, tables: 
     steps, counts, half_steps = tables.steps, stays.powers.shape[1], tables.steps // 2
     cells, step = tables.near.shape[0], tables.width / tables.steps
     in_step = (len(tables.slivers) - 1) // steps
-    far_nodes, near_nodes = tables.lags[0] * steps + 1, tables.near_cells * steps + 1
-    far_edges = np.arange(far_nodes) * step
-    near_edges = np.empty((near_nodes - 1) * in_step + 1)
-    for edge in range(len(near_edges)):
-        near_edges[edge] = edge // in_step * step + tables.slivers[edge % in_step]
-    moments = np.zeros((counts, 2, max(far_nodes, len(near_edges))))
+    far_nodes, near_nodes = tables.lags[0] * steps + 1, (WINDOW + 1) * steps + 1
+    windows, far_edges = len(tables.windows), np.arange(far_nodes) * step
+    near_edges = np.empty((windows, (near_nodes - 1) * in_step + 1))
+    for window in range(windows):  # it is worked out from a cell before its start
+        for edge in range(near_edges.shape[1]):
+            whole_steps = max(tables.windows[window] - 1, 0) * steps + edge // in_step
+            near_edges[window, edge] = whole_steps * step + tables.slivers[edge % in_step]
+    moments = np.zeros((counts, 2, max(far_nodes, near_edges.shape[1])))
     # For this half cell and the last: by power of the age, count, and step since it began.
     far = np.zeros((2, 2, counts, far_nodes))
-    near = np.zeros((2, half_steps * in_step, 2, counts, near_nodes))
-    whole, part = np.zeros((2, counts, far_nodes)), np.zeros((2, counts, near_nodes))
-    numbers = np.zeros((2, len(tables.rows), tables.lags[0] * max(steps, tables.rows[0])))
-    shaped, own = np.zeros((counts, near_nodes)), np.zeros(numbers.shape[1:])
+    near = np.zeros((2, windows, half_steps * in_step, 2, counts, near_nodes))
+    whole = np.zeros((2, counts, far_nodes))
+    room = (max(tables.lags[0], WINDOW) + WINDOW) * max(steps, tables.rows[0])
+    numbers, work = np.zeros((3, len(tables.rows), room)), np.zeros((3, counts, near_nodes))
     for half in range(len(onsets.first) - 1):
         new, lags = half % 2, min(tables.lags[0], cells + 2 - half // 2)
         nodes = lags * steps + 1
@@ -70,24 +73,42 @@ def tabulate(stays: Stays, onsets: Onsets, entry: int, shifts: Indices, tables: 
         for stay in range(onsets.first[half], onsets.first[half + 1]):
             _moments(stays, stay, far_edges[:nodes], moments)
             _add_steps(onsets.by_step[stay], moments, nodes, far[new])
-            _moments(stays, stay, near_edges, moments)
-            _add_slivers(onsets.by_sliver[stay], moments, in_step, near[new])
+            for window in range(windows):
+                wanted = counts if window == 0 else len(tables.is_total)
+                if tables.windows[window] < lags:
+                    _moments(stays, stay, near_edges[window], moments[:wanted])
+                    _add_slivers(onsets.by_sliver[stay], moments[:wanted], in_step, near[new, window])
         if half:  # the cell that starts with the half before
             _whole_cell(far[1 - new], far[new], tables, nodes, whole)
             for moment in range(2):
                 _numbers(whole[moment], tables, lags, tables.width, numbers[moment])
-        for row in range(len(shifts)):
-            table, cell, is_odd = shifts[row, 0], (half - 1 - shifts[row, 1]) // 2, half - 1
-            if (is_odd - shifts[row, 1]) % 2 == 0 and 0 <= cell < cells:
+        done = -1
+        for table, shift in shifts:
+            cell = (half - 1 - shift) // 2
+            if (half - 1 - shift) % 2 == 0 and 0 <= cell < cells:
                 _store_far(numbers, cell, entry, table, tables)
-                room = tables.near[cell, entry, table]
-                _store_near(near[1 - new], near[new], numbers, tables, part, shaped, own, room)
+                kept = tables.near[cell, entry, table]
+                for window in range(windows if done < 0 else 0):
+                    early, late = near[1 - new, window], near[new, window]
+                    if tables.windows[window] < lags:
+                        _store_near(early, late, window, numbers, tables, work, kept)
+                if done >= 0:  # θ = 0 in one cell is θ = 1 in the cell before
+                    _copy(kept.reshape(-1), tables.near.reshape(-1, kept.size)[done])
+                done = (cell * tables.near.shape[1] + entry) * tables.near.shape[2] + table
+
+
+@merged
+def _copy(room: Array, values: Array) -> None:
+    for index in range(len(room)):
+        room[index] = values[index]
 
 
 @lean
 def _moments(stays: Stays, stay: int, edges: Array, moments: Array) -> None:
     """By count, moment and interval of durations: the means of G and of G (2ξ − 1)."""
-    piece, interval, now = stays.first[stay], 0, 0.0
+    piece, interval, now = stays.first[stay], 0, edges[0]
+    while stays.end[piece] <= now:
+        piece += 1
     while interval < len(edges) - 1:
         start, end, until = stays.start[piece], stays.end[piece], interval
         scale, low, high = 1 / (end - start), edges[interval], edges[interval + 1]
@@ -167,7 +188,7 @@ def _numbers(counted: Array, tables: Outcomes, cells: int, first: float, numbers
         before = 1.0 if tables.is_total[count] else 0.0
         for node in range(cells * steps):
             numbers[count + 1, node] = counted[count, node + 1] - before * counted[count, node]
-    for move in range(tables.rows[0] // 2):
+    for move in range((len(counted) - counts) // 2):
         made, area = counted[counts + 2 * move], counted[counts + 2 * move + 1]
         for cell in range(cells):
             start, end, at = cell * steps, (cell + 1) * steps, cell * tables.rows[0] + 2 * move
@@ -197,43 +218,43 @@ def _store_far(numbers: Array, cell: int, entry: int, table: int, tables: Outcom
 def _store_near(
     early: Array,
     late: Array,
+    window: int,
     numbers: Array,
     tables: Outcomes,
-    part: Array,
-    shaped: Array,
-    own: Array,
+    work: Array,
     room: Array,
 ) -> None:
-    """`part` gathers the onsets from the end of the cell back, a sliver at a time."""
-    width, (_, counts, nodes) = tables.width, part.shape
+    """Gathers the onsets from the end of the cell back, a sliver at a time."""
+    width, first, nodes = tables.width, tables.windows[window], work.shape[2]
+    counts = work.shape[1] if window == 0 else len(tables.is_total)
+    for count in range(counts):
+        for node in range(nodes):
+            work[0, count, node] = work[1, count, node] = 0.0
     for sliver in range(2 * len(late)):
         is_late = sliver < len(late)
         added = late[len(late) - 1 - sliver] if is_late else early[2 * len(late) - 1 - sliver]
         lag, age = (tables.steps // 2, width / 2) if is_late else (0, 0.0)
+        short = tables.slivers[sliver + 1]
+        of_level, of_age = 1 - 2 * width / short, 2 / short
         for count in range(counts):
-            for node in range(0 if sliver else nodes):
-                part[0, count, node] = part[1, count, node] = 0.0
-            level, by_age = part[0, count, lag:], part[1, count, lag:]
+            level, by_age, sloped = work[0, count, lag:], work[1, count, lag:], work[2, count]
             for node in range(len(level)):
                 level[node] += added[0, count, node]
                 by_age[node] += added[1, count, node] + age * added[0, count, node]
-        short = tables.slivers[sliver + 1]
+            for node in range(nodes):
+                sloped[node] = of_level * work[0, count, node] + of_age * work[1, count, node]
         for shape in range(2):
-            of_level, of_age = (1 - 2 * width / short, 2 / short) if shape else (1.0, 0.0)
-            for count in range(counts):
-                for node in range(nodes):
-                    shaped[count, node] = (
-                        of_level * part[0, count, node] + of_age * part[1, count, node]
-                    )
-            _numbers(shaped, tables, tables.near_cells, short, own)
+            _numbers(work[2 * shape, :counts], tables, WINDOW + 1, short, numbers[2])
             mass, tilt = whole_moments(short, width, 1.0 - shape, float(shape))
             for outcome in range(len(tables.rows)):
-                rows, kept = tables.rows[outcome], room[sliver + 1, shape, tables.near_start[outcome] :]
-                for at in range(min(tables.near_cells, tables.lags[outcome]) * rows):
-                    line = mass * numbers[0, outcome, at] + tilt * numbers[1, outcome, at]
-                    kept[at] = own[outcome, at] - line
-                for at in range(0 if outcome else rows):
-                    kept[at] = own[outcome, at]
+                rows, start = tables.rows[outcome], tables.near_start[window, outcome]
+                cells = min(WINDOW, tables.lags[outcome] - first) if start >= 0 else 0
+                kept, own = room[sliver + 1, shape, start:], numbers[2, outcome, min(first, 1) * rows :]
+                of_mass, of_tilt = numbers[0, outcome, first * rows :], numbers[1, outcome, first * rows :]
+                for at in range(cells * rows):
+                    kept[at] = own[at] - mass * of_mass[at] - tilt * of_tilt[at]
+                for at in range(0 if outcome or window else rows):
+                    kept[at] = own[at]
 
 
 @merged

@@ -1,6 +1,11 @@
-"""Values policies on a pair of lattices, and on finer pairs for as long as they disagree."""
+"""Values policies on a pair of lattices, and on finer pairs for as long as they disagree.
 
-from collections.abc import Iterator, Sequence
+The finer lattice's error is usually a sixteenth of the coarser's, and is taken as the whole of their
+difference. Two lattices can also agree by chance. That is rare over many years and many payments,
+since they are compared on several parts of each value. Any other policy is judged by three.
+"""
+
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,27 +13,29 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.books import Book, Shared
-from sojourn.engines.portfolio.calendars import Discounts
+from sojourn.engines.portfolio.calendars import Discounts, window_end
 from sojourn.engines.portfolio.gathering import Gathering
-from sojourn.engines.portfolio.parts import Valued
 from sojourn.engines.portfolio.jobs import JobsFor, Ledger
 from sojourn.engines.portfolio.lattice import MOST_CELLS, RUNGS, Places, Rung
 from sojourn.engines.portfolio.network import Network
 from sojourn.engines.portfolio.outcomes import Extent, families, outcomes
+from sojourn.engines.portfolio.parts import Valued
 from sojourn.engines.portfolio.passes import Verdicts, run
 from sojourn.engines.portfolio.suitability import networks
 from sojourn.engines.portfolio.sums import MARKS, Tables
 from sojourn.engines.portfolio.survey import survey
 from sojourn.engines.resolution import TooFine
-from sojourn.model.cash_flows import CashFlow
 from sojourn.model.clocks import FROM_ENTRY, OF_THE_CALENDAR
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import sharing
-from sojourn.model.units import Array, Indices
+from sojourn.model.units import Array, Indices, Mask
 
-_POLICIES_AT_ONCE = 8192
-_OF_A_COHORT = FROM_ENTRY | OF_THE_CALENDAR  # rates in a stay that use these need more tables
+_POLICIES_AT_ONCE = 16_384
 _ROUNDED_TO = 8  # cells, so that books of like ages share their tables
+_OF_A_COHORT = FROM_ENTRY | OF_THE_CALENDAR  # rates in a stay that use these need more tables
+_FEW_YEARS = 3.0  # in which stays can start
+_OFTEN = 12  # payments a year
+_OF_THE_PAIR_BEFORE = 1 / 6  # an error is at least this share of the last pair's difference
 
 
 def value(
@@ -42,18 +49,35 @@ def value(
     """`sizes` is by flow and policy: the money that hangs on each 1 of its value."""
     valued = Valued(np.zeros(sizes.shape), np.zeros(sizes.shape), np.full(book.size, np.inf))
     tallies, a_year = (gathering.tallies, gathering.periods_a_year) if gathering else ((), 0)
+    years = _years_of_onsets(shared, book)
+    least = np.where((years < _FEW_YEARS) | _has_large_instalments(shared, sizes), np.inf, 0.0)
     with sharing():
         for network, policies in networks(shared, book):
             survey(network, book.take(policies))
             ledger = Ledger(network, shared.interest, shared.flows, tallies, a_year)
+            climb = _Climb(ledger, book, sizes, allowed, gathering, least, valued)
             for rung in map(Rung.at, range(first_rung, RUNGS)):
-                is_due = ~(valued.error[policies] <= allowed[policies])
-                policies = policies[is_due & (book.term[policies] * rung.cells_a_year < MOST_CELLS)]
-                for some, ages in _runs(network, book, policies, rung):
+                policies = policies[np.isinf(valued.error[policies])]
+                policies = policies[book.term[policies] * rung.cells_a_year < MOST_CELLS]
+                is_due = (years[policies] >= 1) | (rung.number > 1)
+                for some, ages in _runs(network, book, policies[is_due], rung):
                     with suppress(TooFine):
-                        _attempt(ledger, book, some, rung, ages, sizes, allowed, gathering, valued)
-    valued.error[~(valued.error <= allowed)] = np.inf
+                        climb.attempt(some, rung, ages)
     return valued
+
+
+def _years_of_onsets(shared: Shared, book: Book) -> Array:
+    """Those in which a stay can start and be paid; or the whole term, once there are none."""
+    ends = [window_end(each, book) for each in {flow.by_onset for flow in shared.flows}]
+    years = np.min(ends, axis=0) - book.elapsed
+    return np.where(years > 0, np.minimum(years, book.term), book.term)
+
+
+def _has_large_instalments(shared: Shared, sizes: Array) -> Mask:
+    """Whether much of each policy's money turns on its being in a spell on a few dates."""
+    is_rare = [f.timing.frequency < _OFTEN and f.states <= shared.spell for f in shared.flows]
+    amounts = np.abs(sizes)
+    return np.asarray(amounts[is_rare].sum(axis=0) > amounts.max(axis=0) / 4)
 
 
 class _Ages(NamedTuple):
@@ -66,57 +90,58 @@ def _runs(
     network: Network, book: Book, policies: Indices, rung: Rung
 ) -> Iterator[tuple[Indices, _Ages]]:
     """Policies that are valued at once, and the ages of all those that share their tables."""
-    if not len(policies):
-        return
     age, term = book.age[policies], book.term[policies]
-    # Short terms, and ages that are far apart, get smaller tables of their own.
-    is_fine = rung.number > 1
-    length = np.ceil(np.log(np.maximum(term * rung.cells_a_year, 16)) / np.log(4)) * is_fine
-    band = np.floor(age * rung.cells_a_year / (4 * 4.0**length)) * is_fine
-    keys = (length * 10_000 + band).astype(np.int64)
+    keys = np.zeros(len(policies))
+    if rung.number > 2:  # short terms, and ages that are far apart, get smaller tables of their own
+        length = np.ceil(np.log(np.maximum(term * rung.cells_a_year, 32)) / np.log(8))
+        keys = length * 10_000 + np.floor(age * rung.cells_a_year / (4 * 8.0**length))
     for key in np.unique(keys):
         own = np.flatnonzero(keys == key)
         ends = age[own] + term[own]
         ages = _Ages(float(age[own].min()), float(ends.max()), float(term[own].max()))
-        if network.stay_clocks & _OF_A_COHORT:
-            order = np.lexsort((age[own], np.floor(age[own] - book.elapsed[policies[own]])))
-            order = order if network.stay_clocks & FROM_ENTRY else np.argsort(age[own])
-        else:
-            # Lanes idle least if they start and end together, so the ages run up and down in turn.
-            end_band = np.round(ends / 2)
-            order = np.argsort(1000 * end_band + np.where(end_band % 2, age[own], -age[own]))
-        for some in np.array_split(policies[own[order]], -(-len(own) // _POLICIES_AT_ONCE)):
+        if network.stay_clocks & FROM_ENTRY:
+            ranking = age[own] - book.elapsed[policies[own]]
+        elif network.stay_clocks & OF_THE_CALENDAR:
+            ranking = age[own]
+        else:  # lanes idle least if they start and end together, so ages run up and down in turn
+            band = np.round(ends / 2)
+            ranking = 1000 * band + np.where(band % 2, age[own], -age[own])
+        in_order = policies[own[np.argsort(ranking)]]
+        for some in np.array_split(in_order, -(-len(own) // _POLICIES_AT_ONCE)):
             yield some, ages
 
 
-def _attempt(
-    ledger: Ledger,
-    whole: Book,
-    some: Indices,
-    rung: Rung,
-    ages: _Ages,
-    sizes: Array,
-    allowed: Array,
-    gathering: Gathering | None,
-    valued: Valued,
-) -> None:
-    book, unit_of = whole.take(some), ledger.unit_of[: len(ledger.flows)]
-    by_unit = np.zeros((len(some), ledger.valued))
-    for flow, unit in enumerate(unit_of):
-        by_unit[:, unit] += np.abs(sizes[flow, some])
-    coarse, fine = np.empty((2, len(some), ledger.valued, MARKS + 2))
-    error, jobs = np.empty(len(some)), JobsFor(ledger, book)
-    plain = JobsFor(replace(ledger, tallies=()), book) if ledger.tallies else jobs
-    # A first cell that both lattices have would hide its error, so the coarser takes it roughly.
-    verdicts = Verdicts(coarse, coarse[:0], by_unit, allowed[some], error)
-    rough = (1 + 1e-6) / rung.cells_a_year
-    _pass(plain, Rung.at(rung.number - 1), rough, ages, verdicts, _tables(None, jobs, some))
-    verdicts = verdicts._replace(values=fine, coarser=coarse)
-    tables = _tables(gathering, jobs, some)
-    _pass(jobs, rung, 0.0, ages, verdicts, tables)
-    valued.whole[:, some] = fine[:, unit_of, MARKS - 1].T
-    valued.present_stay[:, some] = fine[:, unit_of, MARKS].T
-    valued.error[some] = error
+@dataclass(frozen=True, eq=False)
+class _Climb:
+    """It fills in `valued`, and keeps `least` as `Verdicts` has it, for the whole book."""
+
+    ledger: Ledger
+    book: Book
+    sizes: Array
+    allowed: Array
+    gathering: Gathering | None
+    least: Array
+    valued: Valued
+
+    def attempt(self, some: Indices, rung: Rung, ages: _Ages) -> None:
+        ledger, book, allowed = self.ledger, self.book.take(some), self.allowed[some]
+        unit_of, by_unit = ledger.unit_of[: len(ledger.flows)], np.zeros((len(some), ledger.valued))
+        for flow, unit in enumerate(unit_of):
+            by_unit[:, unit] += np.abs(self.sizes[flow, some])
+        coarse, fine = np.empty((2, len(some), ledger.valued, MARKS + 2))
+        error, least, jobs = np.empty(len(some)), self.least[some], JobsFor(ledger, book)
+        plain = JobsFor(replace(ledger, tallies=()), book) if ledger.tallies else jobs
+        verdicts = Verdicts(coarse, coarse[:0], by_unit, allowed, least, error)
+        # A first cell that both lattices have would hide its error, so the coarser takes it roughly.
+        shared_cell = (1 + 1e-6) / rung.cells_a_year
+        _pass(plain, Rung.at(rung.number - 1), shared_cell, ages, verdicts, _tables(None, jobs, some))
+        verdicts = verdicts._replace(values=fine, coarser=coarse)
+        _pass(jobs, rung, 0.0, ages, verdicts, _tables(self.gathering, jobs, some))
+        self.least[some] = np.nan_to_num(error, nan=np.inf, posinf=np.inf) * _OF_THE_PAIR_BEFORE
+        self.valued.whole[:, some] = fine[:, unit_of, MARKS - 1].T
+        self.valued.present_stay[:, some] = fine[:, unit_of, MARKS].T
+        error = np.maximum(error, least)
+        self.valued.error[some] = np.where(error <= allowed, error, np.inf)
 
 
 def _pass(

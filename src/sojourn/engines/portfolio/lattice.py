@@ -23,6 +23,7 @@ class Rung(NamedTuple):
     number: int
     cells_a_year: int
     steps: int  # in a cell. Lives are counted at the end of each
+    slivers: int  # in a step: the lengths for which a cell that is cut short is tabulated
     order: int  # Gauss points in each piece of a stay
     first_piece: float  # years
     growth: float  # a piece is at most this multiple of the duration at its start
@@ -32,7 +33,8 @@ class Rung(NamedTuple):
     def at(cls, number: int) -> "Rung":
         order, growth = min(4 + number, 6), 1.5 / (1 + number / 2)
         first_piece = 10.0 ** -min(3 + number, 8)
-        return cls(number, 2**number, 6 if number else 12, order, first_piece, growth, growth)
+        steps, slivers = (6, max(min(7 - number, 5), 3)) if number else (12, 3)
+        return cls(number, 2**number, steps, slivers, order, first_piece, growth, growth)
 
 
 class Places(NamedTuple):

@@ -11,8 +11,8 @@ but not in z, so it is interpolated between two onsets in each half cell, and in
 Tables are made for θ = 0, ½ and 1, and each policy takes the parabola through them. If the rates
 in a stay depend on the calendar, the same is done for the share of its first cell that has passed.
 
-A line misses a jump in f, such as the one today, when stays begin. For the first few cells after
-it, `Outcomes.near` has what is missed, for a line that covers only the last ℓ years of a cell.
+A line misses a jump in f, such as the one today, when stays begin. Near that, and near any
+duration at which G jumps, `Outcomes.near` has what is missed, for a line that covers only the last ℓ years of a cell.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.books import Book
-from sojourn.engines.portfolio.convolution import Onsets, Outcomes, tabulate
+from sojourn.engines.portfolio.convolution import WINDOW, Onsets, Outcomes, tabulate
 from sojourn.engines.portfolio.counts import StayCount, of_moves
 from sojourn.engines.portfolio.lattice import Places, Rung
 from sojourn.engines.portfolio.network import Network, product_anywhere
@@ -35,7 +35,7 @@ from sojourn.model.intensity import Points
 from sojourn.model.lineage import shared
 from sojourn.model.units import INSTANT, Array, Indices, cut, distinct
 
-_SLIVERS = 36  # the values of ℓ in a cell, besides those at which a payment starts to qualify
+_RISES_NEAR = 4  # of those in claim. Few claims last to the later ones
 _STEPS_AT_ONCE = 24  # in one product of matrices
 _HIGHEST_RATE = 1e5  # a year. A formula may run wild at ages that no life reaches
 _INSIDE = np.array([1e-7, 0.5, 1 - 1e-7])  # a rate may jump at an entry age where θ is 0 or 1
@@ -114,14 +114,31 @@ def _cohorts(rung: Rung, extent: Extent) -> dict[tuple[float, float], list[tuple
     return cohorts
 
 
+def _corners(count: StayCount) -> list[float]:
+    """The durations at which it jumps, or its rate does."""
+    steps = count.by_duration
+    rises = steps.rises(steps.after + _RISES_NEAR + 0.5).tolist()
+    return sorted({count.starts, *steps.thresholds, *rises})
+
+
+def _windows(corners: Sequence[float], a_year: int, reach: int) -> list[int]:
+    """They cover the cells that a stay's start, or a corner, can fall in."""
+    windows = [0]
+    for lag in sorted(int(corner * a_year) + later for corner in corners for later in (0, 1)):
+        if windows[-1] + WINDOW <= lag < reach:
+            windows.append(lag)
+    return windows
+
+
 def _room(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Extent) -> Outcomes:
     a_year, steps, moves = rung.cells_a_year, rung.steps, network.block_moves
     tables = 3 if extent.dated is None else 9
     columns = 2 * len(network.entries) * tables
-    starts = [count.starts for count in counts]
-    near_cells = min(ceil(max(starts, default=0.0) * a_year) + 2, extent.reach)
-    phases = cut(0.0, 1.0, np.arange(_SLIVERS // steps) * steps / _SLIVERS)
-    phases = cut(0.0, 1.0, phases, np.multiply(starts, a_year * steps) % 1)
+    corners = [_corners(count) for count in counts]
+    windows = _windows([each for own in corners for each in own], a_year, extent.reach)
+    in_step = rung.slivers
+    phases = np.multiply([each for own in corners for each in own], a_year * steps) % 1
+    phases = cut(0.0, 1.0, np.arange(in_step) / in_step, phases.round(7))
     slivers = np.append((np.arange(steps)[:, None] + phases[:-1]) / steps, 1.0) / a_year
     # The first of these is for the moves, which are wanted one cell at a time.
     at_once = np.array([1, *[_STEPS_AT_ONCE // steps] * len(counts)])
@@ -133,7 +150,11 @@ def _room(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Ext
     sources = np.minimum(panels + at_once[:, None], extent.cells) - lowest
     sizes = sources * (panels < extent.cells) * columns * (at_once * rows)[:, None]
     offsets = (sizes.cumsum() - sizes.ravel()).reshape(sizes.shape)
-    near = extent.cells, len(network.entries), tables, len(slivers), 2, near_cells * int(rows.sum())
+    # The moves matter only in the first window, and each count where it has a corner.
+    has_corner = [[any(w - 1 <= int(c * a_year) < w + WINDOW for c in own) for own in corners] for w in windows]
+    is_near = np.array([[not w, *own] for w, own in zip(windows, has_corner, strict=True)])
+    numbers = is_near * WINDOW * rows
+    near = extent.cells, len(network.entries), tables, len(slivers), 2, int(numbers.sum())
     return Outcomes(
         extent.lowest,
         1 / a_year,
@@ -146,8 +167,8 @@ def _room(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Ext
         rows,
         lags,
         np.zeros(near),
-        near_cells * (rows.cumsum() - rows),
-        near_cells,
+        np.array(windows),
+        np.where(is_near, numbers.cumsum().reshape(numbers.shape) - numbers, -1),
         slivers,
     )
 

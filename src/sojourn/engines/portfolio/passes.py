@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engines.compiled import compiled, lean, merged
+from sojourn.engines.compiled import compiled, inner, lean, merged
 from sojourn.engines.portfolio.calendars import Calendars, Discounts
 from sojourn.engines.portfolio.convolution import Outcomes
 from sojourn.engines.portfolio.hazards import OwnJumps, OwnRates, fill_hazards
@@ -64,7 +64,8 @@ class Verdicts(NamedTuple):
     coarser: Array  # the same on the lattice before; or empty, if this is that one
     sizes: Array  # by unit too: the money that hangs on each 1 of its value
     allowed: Array
-    error: Array
+    least: Array  # that its error is taken to be, from the lattices before those
+    error: Array  # from these two lattices alone
 
 
 @compiled
@@ -95,7 +96,7 @@ def run(job: Job, policies: Indices, outcomes: Outcomes, verdicts: Verdicts, tab
         _sum_up(job, some, outcomes, lanes, jumps, far, missed, bench, verdicts, tables)
 
 
-@compiled
+@inner
 def _lanes(job: Job, some: Indices, outcomes: Outcomes) -> tuple[Lanes, OwnJumps]:
     """Lanes that are not needed stay empty."""
     lowest, highest, count = job.places.first[some[0]], 0, (len(some) + 7) // 8 * 8
@@ -182,7 +183,7 @@ def _weighting(lives: Lives, number: int, policy: int) -> Weighting:
     return Weighting(own[0, policy], own[1, policy], own[2, policy], own[3, policy])
 
 
-@compiled
+@inner
 def _later_stays(job: Job, some: Indices, outcomes: Outcomes, lanes: Lanes) -> Array:
     """By count, panel, lane and step: what the lines through the onsets lead to."""
     cells, at_once = len(lanes.flows), outcomes.at_once[-1]
@@ -243,7 +244,8 @@ def _sum_up(
         value_policy(job.flows, job.present, policy, bench, verdicts.values[index])
         if len(verdicts.coarser):
             verdicts.error[index] += _error(verdicts, index)
-            if tables.a_year and verdicts.error[index] <= verdicts.allowed[index]:
+            error, allowed = verdicts.error[index], verdicts.allowed[index]
+            if tables.a_year and error <= allowed and verdicts.least[index] <= allowed:
                 project_policy(job.flows, job.present, policy, bench, tables)
 
 

@@ -26,6 +26,8 @@ from sojourn.engines.portfolio.calendars import (
 )
 from sojourn.model.units import INSTANT, Array
 
+BESIDE_A_STEP = 1e-7  # years: the interval of a sum that falls due at a duration
+
 
 class Policy(NamedTuple):
     """One policy's place in its arrays, and its own times."""
@@ -229,7 +231,7 @@ def _intervals(
             reach, is_regular = sooner, False
         else:
             node += 1
-        if elapsed + now + INSTANT >= year + 1:
+        if elapsed + now + 2 * BESIDE_A_STEP >= year + 1:  # a sum due on an anniversary is after it
             year, level = year + 1, level * growth
         room.time[count + 1], room.middle[count], room.due[count] = reach, (now + reach) / 2, due
         room.size[count], room.size_tilt[count] = level, 0.0

@@ -4,7 +4,7 @@ from math import floor
 from typing import NamedTuple
 
 from sojourn.engines.compiled import lean, merged
-from sojourn.engines.portfolio.convolution import Outcomes
+from sojourn.engines.portfolio.convolution import WINDOW, Outcomes
 from sojourn.engines.portfolio.hazards import OwnJumps
 from sojourn.engines.portfolio.onsets import Missed
 from sojourn.engines.portfolio.sweep import Lanes
@@ -60,21 +60,25 @@ def add_later_stays(
         panel, skipped, done = panel + 1, 0, done + len(taken)
     for row in range(missed.count[0]):
         sliver, into = place_among(tables.slivers, missed.left[row])
-        near = tables.near[first + missed.cell[row], missed.entry[row]]
-        own = later[missed.cell[row] * steps :][: tables.near_cells * steps]
-        start, level, slope = tables.near_start[outcome], missed.shapes[row, 0], missed.shapes[row, 1]
-        for table in range(len(near)):
-            below = near[table, sliver, 0, start:], near[table, sliver, 1, start:]
-            above = near[table, sliver + 1, 0, start:], near[table, sliver + 1, 1, start:]
-            lower, upper = (1 - into) * lanes.weights[table, lane], into * lanes.weights[table, lane]
-            for step in range(len(own)):
-                own[step] += lower * (level * below[0][step] + slope * below[1][step]) + upper * (
-                    level * above[0][step] + slope * above[1][step]
-                )
+        near, shapes = tables.near[first + missed.cell[row], missed.entry[row]], missed.shapes[row]
+        for window in range(len(tables.windows)):
+            own = later[(missed.cell[row] + tables.windows[window]) * steps :][: WINDOW * steps]
+            start = tables.near_start[window, outcome]
+            for table in range(len(near) if start >= 0 else 0):
+                weight, given = lanes.weights[table, lane], near[table]
+                _add_shapes(own, weight * (1 - into), shapes, given[sliver], start)
+                _add_shapes(own, weight * into, shapes, given[sliver + 1], start)
     values[0] = so_far = 0.0
     for step in range(len(later) if tables.is_total[outcome - 1] else 0):
         so_far += later[step]
         later[step] = so_far
+
+
+@merged
+def _add_shapes(values: Array, weight: float, shapes: Array, near: Array, start: int) -> None:
+    level, slope, flat, sloped = weight * shapes[0], weight * shapes[1], near[0, start:], near[1, start:]
+    for step in range(len(values)):
+        values[step] += level * flat[step] + slope * sloped[step]
 
 
 @merged

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.books import Book
-from sojourn.engines.compiled import lean, merged
+from sojourn.engines.compiled import compiled, merged
 from sojourn.engines.portfolio.counts import StayCount
 from sojourn.engines.portfolio.lattice import Rung
 from sojourn.engines.portfolio.network import Network, StayBlock
@@ -168,7 +168,7 @@ class _Weights(NamedTuple):
     is_integrated: Mask
 
 
-@lean
+@compiled
 def _fit(
     pieces: Pieces,
     moves: BlockMoves,

@@ -15,6 +15,7 @@ from sojourn.engines.portfolio.calendars import (
 )
 from sojourn.engines.portfolio.gathering import EARNED, PAID
 from sojourn.engines.portfolio.payments import (
+    BESIDE_A_STEP,
     Listed,
     Payments,
     Policy,
@@ -29,7 +30,6 @@ from sojourn.model.units import INSTANT, Array, Indices
 # Two lattices may agree by chance on a whole value, so they are also compared on its first parts.
 MARKS = 4
 _JUST = 3 * INSTANT  # years before or after a time
-_BESIDE_A_STEP = 1e-7  # years, so that a sum that falls due at a duration has its own interval
 
 
 class Units(NamedTuple):
@@ -107,7 +107,7 @@ def _list_cuts(present: PresentStays, policy: Policy, periods_a_year: int, cuts:
         time = policy.term
         if index < 2 * len(thresholds):
             time = thresholds[index // 2] - present.duration[policy.index]
-            time = min(time - (0.0 if index % 2 else _BESIDE_A_STEP), policy.term)
+            time = min(time - (0.0 if index % 2 else BESIDE_A_STEP), policy.term)
         while period < time * periods_a_year:
             cuts[count], count, period = period / periods_a_year, count + 1, period + 1
         if 0 < time < policy.term:

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engines.compiled import compiled, inlined, lean, merged
-from sojourn.engines.portfolio.convolution import Outcomes, whole_moments
+from sojourn.engines.compiled import inlined, inner, lean, merged
+from sojourn.engines.portfolio.convolution import WINDOW, Outcomes, whole_moments
 from sojourn.engines.portfolio.network import Links
 from sojourn.engines.resolution import gauss_rule
 from sojourn.model.units import Array, Indices
@@ -55,7 +55,7 @@ class _Cell(NamedTuple):
     near: Array  # by lane first, then entry, moment of its first onsets, and move in each cell
 
 
-@compiled
+@inner
 def sweep(links: Links, tables: Outcomes, lanes: Lanes) -> None:
     """Fill in the flows and the onsets."""
     cells, count, size = len(lanes.hazards), len(lanes.first), 2 * links.nodes
@@ -69,7 +69,7 @@ def sweep(links: Links, tables: Outcomes, lanes: Lanes) -> None:
         np.empty((2, 2, count)),
         np.empty((gates, 2, 3, count)),
         np.zeros((gates, cells + 1, 3, count)),
-        np.empty((count, links.entries, 2, tables.near_cells * rows)),
+        np.empty((count, links.entries, 2, WINDOW * rows)),
     )
     columns = len(lanes.onsets) // cells
     for cell in range(cells):
@@ -205,7 +205,7 @@ def _store_onsets(tables: Outcomes, lanes: Lanes, cell: int, side: Array, near: 
             mass, tilt = side[2 * entry, lane], side[2 * entry + 1, lane]
             side[2 * entry, lane], side[2 * entry + 1, lane] = spread(tables, lanes, lane, mass, tilt)
             of_mass, of_tilt = near[lane, entry, 0], near[lane, entry, 1]
-            for later in range(1, min(tables.near_cells, len(lanes.flows) - cell)):
+            for later in range(1, min(WINDOW, len(lanes.flows) - cell)):
                 for row in range(rows):
                     missed = mass * of_mass[later * rows + row] + tilt * of_tilt[later * rows + row]
                     lanes.flows[cell + later, row // 2, row % 2, lane] += missed
