@@ -30,8 +30,12 @@ def idle_terms(case: Case[Any]) -> Iterator[IdleTerm]:
     """The case must have passed its checks."""
     if case.assumptions.product is None:
         return
-    yield from _of_later_premiums(case.product)
-    yield from _of_clawback(case.product)
+    own_keys = getattr(case.references, "own_keys", None)
+    by_policy = set(own_keys.columns if own_keys else ())
+    if "premium_years" not in by_policy:
+        yield from _of_later_premiums(case.product)
+    if not by_policy & {"commission.initial", "commission.clawback_months"}:
+        yield from _of_clawback(case.product)
     # A policy file can change the other terms, policy by policy.
     if ages := getattr(case.settings, "entry_ages", None):
         yield from _of_deferral(case)

@@ -22,6 +22,7 @@ from sojourn.tasks.idle_terms import idle_terms
 from sojourn.tasks.kind import Kind
 from sojourn.tasks.kinds import all_kinds
 from sojourn.tasks.kinds.shared.product_fit import product_place
+from sojourn.tasks.kinds.shared.several_products import by_product
 
 
 class _Finding(NamedTuple):
@@ -69,13 +70,14 @@ def _warn_of_terms(study: Study, document: Document, inputs: Inputs) -> None:
     """A product may serve many studies, so it is the study that settles these."""
     cases_idle = Counter[tuple[KeyPath, str]]()
     faults: dict[tuple[KeyPath, str], tuple[str, str]] = {}
-    for case in study.cases:
+    cases = [alone for case in study.cases for alone in by_product(case).values()]
+    for case in cases:
         for term in {each.path: each for each in idle_terms(case)}.values():
             written = term.path, product_place(case, *term.path)
             cases_idle[written] += 1
             faults.setdefault(written, (term.name(case.product), term.fault))
     for (path, place), (name, fault) in faults.items():
-        cases_with = sum(product_place(case, *path) == place for case in study.cases)
+        cases_with = sum(product_place(case, *path) == place for case in cases)
         if cases_idle[path, place] == cases_with and (study.name, name) not in inputs.unused:
             if not is_declared(name, study):
                 inputs.warn(unused_warning(place, name, fault, document.file.path))

@@ -27,6 +27,7 @@ from sojourn.tasks.audit.readings import (
     table_cause,
     timing_of,
 )
+from sojourn.tasks.kinds.shared.several_products import several_products
 
 Bases = Mapping[str, Basis]  # by name
 
@@ -106,7 +107,13 @@ class Revision:
         for name in study.bases:
             basis = self._basis(name, study, changed)
             bases[name] = PlannedBasis(basis.dated(*entry_year) if entry_year else basis)
-        product = side("product").case.assumptions.product
+        # Which of several products a policy takes is a setting, and what each one is, is not.
+        case, products = study.complete, several_products(side("product").case)
+        product = side("product").case.assumptions.product or case.assumptions.product
+        if own := several_products(case):
+            products = {name: products.get(name, each) for name, each in own.items()}
+            product = None
+            case = replace(case, references=replace(case.references, products=products))
         assumptions = Assumptions(
             bases.pop(ONLY_BASIS, None),
             _dated(product, entry_year) if product and entry_year else product,
@@ -114,7 +121,7 @@ class Revision:
             bases,
         )
         factors = {**study.case.factors, **self._levels(changed)}
-        return replace(study.complete, assumptions=assumptions, factors=factors, once=Once())
+        return replace(case, assumptions=assumptions, factors=factors, once=Once())
 
     def _basis(self, name: str, study: CaseAsRead, changed: frozenset[str]) -> Basis:
         """A version that lacks these lives is passed over, if no rate is to come from it."""

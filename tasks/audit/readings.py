@@ -18,6 +18,7 @@ from sojourn.model.table_formula import TableFormula
 from sojourn.model.upstream import PlannedBasis, Upstream
 from sojourn.model.year_table import YearTable
 from sojourn.reading.inputs import Inputs
+from sojourn.tasks.kinds.shared.several_products import by_product
 
 SETTINGS, START_DATE = "settings", "start_date"
 # Each is a cause of its own, so the setting that gives it is no part of `SETTINGS`.
@@ -106,9 +107,10 @@ class CaseAsRead:
                 curve.extrapolates,
             )
             settings -= curve.keys
-        if named.product is not None:
-            signatures["product"] = _terms(named.product)
-            settings = settings.difference(*(a.values.keys for a in named.product.amounts.values()))
+        if products := {name: each.product for name, each in by_product(self.case).items()}:
+            signatures["product"] = {name: _terms(each) for name, each in products.items()}
+            amounts = (amount for each in products.values() for amount in each.amounts.values())
+            settings = settings.difference(*(amount.values.keys for amount in amounts))
         return signatures | {SETTINGS: self._meanings(settings)}
 
 

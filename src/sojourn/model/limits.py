@@ -41,6 +41,11 @@ FORMULA_LENGTH = Limit(10_000, "characters in a formula", "Use a table instead."
 FORMULA_DEPTH = Limit(200, "levels in a formula", "It is nested too deeply: simplify it.")
 FORMULA_STEPS = Limit(5_000, "operations in a formula", "Simplify it, or use a table.")
 FLOOR_STEPS = Limit(20_000, "steps of floor in one life", "Use longer steps, or leave it out.")
+PRODUCTS = Limit(
+    500,
+    "sets of product keys",
+    "Round the values; or make an amount a cash flow that is per a column.",
+)
 CASES = Limit(100_000, "cases in a study", "Use fewer values.")
 RESULT_ROWS = Limit(100_000_000, "rows in a result", "Or share the work among several studies.")
 LIVES = Limit(100_000_000_000, "simulated lives", "Use fewer policies, scenarios or entry ages.")

@@ -2,8 +2,10 @@
 
 import re
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
 from math import inf
 
 import polars as pl
@@ -15,8 +17,9 @@ from sojourn.engines.contract import is_accrued
 from sojourn.engines.one_clock import check_one_clock
 from sojourn.model.basis import Basis
 from sojourn.model.claims import Claims
-from sojourn.model.errors import Problems
+from sojourn.model.errors import InputError, Problems, located
 from sojourn.model.intensity import Span
+from sojourn.model.lineage import recording
 from sojourn.model.policy_time import uses_policy_time
 from sojourn.model.product import Product
 from sojourn.model.settings import MAX_AGE
@@ -24,15 +27,20 @@ from sojourn.model.units import INSTANT
 from sojourn.reading.records.policy_columns import DEFERRALS, ONSETS
 from sojourn.reading.records.policy_factors import stressed
 from sojourn.reading.records.policy_file import PolicyReader
+from sojourn.reading.records.policy_products import PolicyProducts
 from sojourn.tasks.kinds.shared.product_fit import check_states_paid, paying_states, product_place
-from sojourn.tasks.kinds.valuation.dates import basis_from_entry
+from sojourn.tasks.kinds.shared.several_products import by_product
+from sojourn.tasks.kinds.valuation.dates import basis_from_entry, check_dated
 from sojourn.tasks.kinds.valuation.policy_flows import product_flows, with_keys
+from sojourn.tasks.kinds.valuation.ratings import Rating
 from sojourn.tasks.kinds.valuation.settings import Valuation
 
 _ROWS_SAMPLED = 50
+_ROWS_AT_ONCE = 250_000
 _STATE, _AGE, _END, _DURATION, _WEEKS = map(
     pl.col, ("state", "age", "last_age", "duration", "deferred_weeks")
 )
+_IS_FOLLOWED = _AGE.is_between(_DURATION, _END - 1e-6) & _END.le(MAX_AGE)
 # Ways to rank lives, each with the part of their cover that its faults lie in.
 _SKIPPED = (_END - _AGE - 1e-3).clip(0.0)
 _START = {"last_age": _END - _SKIPPED}
@@ -49,7 +57,25 @@ _EXTREMES: tuple[tuple[pl.Expr, dict[str, pl.Expr]], ...] = (
 )
 
 
-def check_product(case: Valuation, bases: Mapping[str, Basis]) -> None:
+def check_products(case: Valuation, bases: Mapping[str, Basis], products: PolicyProducts) -> None:
+    """Among several of each, a product need fit only the bases that its own policies take."""
+    problems = Problems()
+    for name, alone in by_product(case).items():
+        with problems.collect(), recording() as record:
+            _check_fit(alone, bases if _are_all_paired(case) else {})
+            with recording():
+                check_dated(alone, bases)
+        for variant in case.references.own_keys.variants:
+            if name in ("", variant.product):
+                products.reads[variant.name].keys.update(record.keys)
+    problems.raise_any()
+
+
+def _are_all_paired(case: Valuation) -> bool:
+    return not (case.references.products and case.assumptions.bases)
+
+
+def _check_fit(case: Valuation, bases: Mapping[str, Basis]) -> None:
     product, problems = case.product, Problems()
     for basis in bases.values():
         with problems.collect():
@@ -61,25 +87,83 @@ def check_product(case: Valuation, bases: Mapping[str, Basis]) -> None:
 
 def added_states(case: Valuation, bases: Mapping[str, Basis]) -> dict[str, str]:
     """Those that the product adds for a policy with a deferred period, and what each stands for."""
-    product, problems, added = (
-        with_keys(case.product, deferred_weeks=1.0),
-        Problems(),
-        dict[str, str](),
-    )
+    problems, added = Problems(), dict[str, str]()
     for basis in bases.values():
-        with problems.collect(product_place(case, "link_weeks")):
-            added.update(Statuses.of(product, basis).copies)
+        with problems.collect() if _are_all_paired(case) else suppress(InputError):
+            if not _are_all_paired(case):
+                _check_fit(case, {basis.name: basis})
+            added.update(_copies(case, basis))
     problems.raise_any()
     return added
 
 
-def check_rows(case: Valuation, basis: Basis, frame: pl.DataFrame, reader: PolicyReader) -> None:
+def _copies(case: Valuation, basis: Basis) -> Mapping[str, str]:
+    with located(product_place(case, "link_weeks")):
+        return Statuses.of(with_keys(case.product, deferred_weeks=1.0), basis).copies
+
+
+def check_policies(
+    cases: Mapping[str, Valuation],
+    bases: Mapping[str, Basis],
+    ratings: Sequence[Rating],
+    frame: pl.DataFrame,
+    reader: PolicyReader,
+) -> None:
+    """`cases` has one for each product. Faults go to `reader`.
+
+    In a file with no fault so far, a rating's policies are all checked only if its outliers fail.
+    """
+    for product, name in dict.fromkeys((each.product, each.basis) for each in ratings):
+        if not _are_all_paired(cases[product]):
+            _check_fit(cases[product], {name: bases[name]})
+            _copies(cases[product], bases[name])
+    is_spoilt = bool(reader.problems) or len(reader.records.spoilt) > 0
+    tried = (frame if is_spoilt else _outliers(frame)).drop_nulls("rating")
+    for policies in tried.partition_by("rating"):
+        rating = ratings[position := policies["rating"][0]]
+        check = partial(_check_rows, cases[rating.product], rating.chosen_from(bases))
+        check(policies, trial := reader if is_spoilt else replace(reader, problems=Problems()))
+        if trial.problems and not is_spoilt:
+            check(frame.filter(rating=position), reader)
+
+
+def _outliers(frame: pl.DataFrame) -> pl.DataFrame:
+    """A few policies of each rating and state, among which are some with any fault that it has."""
+    for _ in range(2):  # within each slice of the file, and then among those
+        size = _ROWS_AT_ONCE if len(frame) > _ROWS_AT_ONCE else len(frame)
+        frame = pl.concat(part[_furthest(part)] for part in frame.iter_slices(size))
+    return frame
+
+
+def _furthest(frame: pl.DataFrame) -> pl.Series:
+    """The positions of the first policy of each rating and state by each of many measures."""
+    lives = _with_clocks(frame, pl.col("is_sick"))
+    among_lives = [pl.when(_IS_FOLLOWED).then(order) for order, _ in _EXTREMES]
+    is_undated = _DURATION.is_null()
+    is_clocked = is_undated & _has_own_clock()
+    others = [-_WEEKS, _WEEKS, _DURATION, ~is_undated, ~is_clocked]
+    orders = pl.concat(
+        [
+            lives.select(each.alias(f"life {n}") for n, each in enumerate(among_lives)),
+            frame.select(each.alias(f"row {n}") for n, each in enumerate(others)),
+        ],
+        how="horizontal",
+    )
+    groups = orders.hstack(frame.select("rating", "own_state")).with_row_index("position")
+    firsts = groups.group_by("rating", "own_state").agg(
+        pl.col("position").get(pl.col(name).arg_min()).alias(name) for name in orders.columns
+    )
+    return pl.concat(firsts.select(orders.columns)).drop_nulls().unique().sort()
+
+
+def _check_rows(case: Valuation, basis: Basis, frame: pl.DataFrame, reader: PolicyReader) -> None:
     fault = 'the basis "{basis}" has no state "{state}". Mend it.'
     reader.report(frame.filter(~_STATE.is_in(basis.states)), ("state",), fault)
     undated = frame.filter(_DURATION.is_null())
     is_sick = _STATE.is_in(case.product.benefit_states)
     fault = "a life that is {own_state} needs a duration or a sickness_date. Give one."
-    reader.report(undated.filter(is_sick, _has_clock(case.product, basis)), ONSETS, fault)
+    if len(sick := undated.filter(is_sick)):
+        reader.report(sick.filter(_has_clock(case.product, basis)), ONSETS, fault)
     fault = "a life that is {own_state} needs a duration: the time since it recovered. Give one."
     reader.report(undated.filter(~is_sick, _STATE.ne(pl.col("own_state"))), ONSETS, fault)
     if frame["elapsed"].null_count() == len(frame) and _needs_entry(case, basis):
@@ -104,8 +188,11 @@ def _has_clock(product: Product, basis: Basis) -> pl.Expr:
     is_clocked = basis.depends_on_duration or any(
         flow.is_clocked or flow.by_onset.index or is_accrued(flow) for flow in flows
     )
-    runs_on = pl.col("last_age") > pl.col("end_age")
-    return (_WEEKS > 0) | pl.col("benefit_years").is_finite() | runs_on | bool(is_clocked)
+    return _has_own_clock() | bool(is_clocked)
+
+
+def _has_own_clock() -> pl.Expr:
+    return (_WEEKS > 0) | pl.col("benefit_years").is_finite() | _END.gt(pl.col("end_age"))
 
 
 def _check_claims(
@@ -126,19 +213,21 @@ def _check_claims(
         check_spells_start_claims(basis, claims, product)
 
 
+def _with_clocks(frame: pl.DataFrame, is_sick: pl.Expr) -> pl.DataFrame:
+    elapsed = pl.col("elapsed").fill_null(0.0).clip(0.0)
+    undated = pl.when(is_sick).then(0.0).otherwise(elapsed)
+    lives = frame.select("row", _STATE, _AGE, _END, _DURATION.fill_null(undated).clip(0.0), elapsed)
+    return lives.with_columns(in_force="elapsed")  # today, wherever in its cover a life is tried
+
+
 def _check_extremes(
     case: Valuation, basis: Basis, frame: pl.DataFrame, reader: PolicyReader
 ) -> None:
     """That the rates and the interest reach the youngest, the oldest and the longest."""
     product = case.product
     used = basis.leaving(basis.leading_to(paying_states(product)))
-    elapsed = pl.col("elapsed").fill_null(0.0).clip(0.0)
-    undated = pl.when(_STATE.is_in(product.benefit_states)).then(0.0).otherwise(elapsed)
-    lives = frame.select("row", _STATE, _AGE, _END, _DURATION.fill_null(undated).clip(0.0), elapsed)
-    lives = lives.with_columns(in_force=elapsed)  # today, wherever in its cover a life is tried
-    lives = lives.filter(
-        _STATE.is_in(basis.states), _AGE.is_between(_DURATION, _END - 1e-6), _END.le(MAX_AGE)
-    )
+    lives = _with_clocks(frame, _STATE.is_in(product.benefit_states))
+    lives = lives.filter(_STATE.is_in(basis.states), _IS_FOLLOWED)
     lives = lives.filter(~pl.col("row").is_in(reader.records.spoilt.implode()))
 
     @cache

@@ -1,6 +1,8 @@
 """Gives each policy its labels for the factors of its basis, from the file and from its terms."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
 
 import polars as pl
@@ -10,6 +12,7 @@ from sojourn.model.errors import InputError, suggest
 from sojourn.model.factors import combination
 from sojourn.model.product import ProductEntry
 from sojourn.model.settings import display
+from sojourn.reading.records.distinct_rows import DistinctRows, as_labels, distinct_rows
 from sojourn.reading.records.policy_columns import DEFERRALS
 from sojourn.reading.records.policy_factors import factors_needed, label_of, stressed
 from sojourn.reading.records.policy_file import PolicyReader
@@ -23,10 +26,12 @@ _OWN_TERMS = {
 
 
 class Rating(NamedTuple):
-    """A basis, and the labels that choose its rates for some policies."""
+    """A product, a basis, and the labels that choose its rates for some policies."""
 
     basis: str
     levels: Mapping[str, str]
+    product: str  # its name in `Portfolio.products`
+    is_only_product: bool
 
     @property
     def combination(self) -> str:
@@ -34,7 +39,9 @@ class Rating(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.basis} ({self.combination})" if self.levels else self.basis
+        """The scope of its policies' lineage."""
+        rates = f"{self.basis} ({self.combination})" if self.levels else self.basis
+        return rates if self.is_only_product else f"{self.product} on {rates}"
 
     def chosen_from(self, bases: Mapping[str, Basis]) -> Basis:
         basis = bases[self.basis]
@@ -47,44 +54,69 @@ class Rated(NamedTuple):
     labels: dict[str, pl.Series]  # by factor: each policy's, or else what its cell says
 
 
+@dataclass(frozen=True)
+class _Faults:
+    """Reports a fault of some combinations for each of the rows that have them."""
+
+    reader: PolicyReader
+    distinct: DistinctRows
+
+    def report(self, bad: pl.DataFrame, names: tuple[str, ...], fault: str, is_sure: bool) -> None:
+        rows = self.distinct.rows_of(bad, self.reader.records.frame["row"])
+        self.reader.report(rows, names, fault, is_sure)
+
+
 def rated(
     case: Valuation, bases: Mapping[str, Basis], frame: pl.DataFrame, reader: PolicyReader
 ) -> Rated:
     """`frame` has each policy's terms and `basis`. Faults go to `reader`, each with its rows."""
-    ratings, shown = list[Rating](), dict[str, pl.Series]()
-    positions = pl.repeat(None, len(frame), dtype=pl.UInt32, eager=True)
-    for name, basis in bases.items():
-        if not len(own := (frame["basis"] == name).arg_true()):
-            continue
-        if not (factors := factors_needed(basis, case.references.stresses)):
-            positions.scatter(own, len(ratings))
-            ratings.append(Rating(name, {}))
-            continue
-        rows, labels = frame["row"][own], []
+    keys = frame.select("basis", "product")
+    in_use = keys["basis"].unique().to_list()
+    needed = {n: factors_needed(bases[n], case.references.stresses) for n in bases if n in in_use}
+    first_to_need = {f: bases[name] for name in reversed(needed) for f in needed[name]}
+    values = {
+        factor: _values(factor, first_to_need[factor], frame, reader)
+        for factor in dict.fromkeys(factor for factors in needed.values() for factor in factors)
+    }
+    distinct = distinct_rows([*keys, *values.values()], len(frame))
+    faults, combinations = _Faults(reader, distinct), keys[distinct.firsts].with_row_index("which")
+    values = {factor: _as_written(column[distinct.firsts]) for factor, column in values.items()}
+    shown = {factor: each.clone() for factor, each in values.items() if each.dtype == pl.String}
+    ratings, is_only_product = list[Rating](), len(reader.products.by_name) == 1
+    positions = pl.repeat(None, len(combinations), dtype=pl.UInt32, eager=True)
+    for name, factors in needed.items():
+        basis, own = bases[name], combinations.filter(basis=name)
+        which, labels = own["which"], {}
         for factor in factors:
-            values = _values(factor, basis, frame, reader)
-            labels.append(_labels(factor, basis, values[own], rows, reader))
-            if values.dtype == pl.String:
-                shown.setdefault(factor, values.clone()).scatter(own, labels[-1])
-        columns = {f"label {index}": column for index, column in enumerate(labels)}
-        policies = pl.DataFrame({"row": rows, "position": own, **columns}).drop_nulls()
-        for chosen, some in policies.group_by(list(columns), maintain_order=True):
-            rating = Rating(name, dict(zip(factors, map(str, chosen), strict=True)))
-            if _has_rates(case, basis, rating, some, reader):
-                positions.scatter(some["position"], len(ratings))
-                ratings.append(rating)
-    return Rated(ratings, positions, shown)
+            labels[f"label {factor}"] = _labels(factor, basis, values[factor][which], which, faults)
+            if factor in shown:
+                shown[factor].scatter(which, labels[f"label {factor}"])
+        labelled = own.with_columns(**labels).drop_nulls()
+        for (_, *chosen), some in labelled.group_by("basis", *labels, maintain_order=True):
+            levels = dict(zip(factors, map(str, chosen), strict=True))
+            if levels and not _has_rates(case, basis, levels, some, faults):
+                continue
+            for (product,), alike in some.group_by("product", maintain_order=True):
+                positions.scatter(alike["which"], len(ratings))
+                ratings.append(Rating(name, levels, str(product), is_only_product))
+    by_policy = {factor: distinct.spread(as_labels(each)) for factor, each in shown.items()}
+    return Rated(ratings, distinct.spread(positions), by_policy)
+
+
+def _as_written(values: pl.Series) -> pl.Series:
+    return values.cast(pl.String) if values.dtype == pl.Enum else values
 
 
 def _values(factor: str, basis: Basis, frame: pl.DataFrame, reader: PolicyReader) -> pl.Series:
     """What each policy has for a factor: its term of that name, or else its cell."""
-    records, product = reader.records, reader.product
+    records = reader.records
     if factor in _OWN_TERMS:
-        return frame[_OWN_TERMS[factor]]
+        return frame.select(_OWN_TERMS[factor]).to_series()
     if factor == "term":
         return _terms(frame, reader)
     if factor in ProductEntry.model_fields:
-        return pl.repeat(display(getattr(product, factor)), len(frame), eager=True)
+        labels = reader.products.each(lambda product: display(getattr(product, factor)), pl.String)
+        return as_labels(frame.with_columns(label=labels)["label"])
     if factor not in records:
         raise InputError(
             f'{records.place(records.cells.header_row)}: there is no column "{factor}", which is a '
@@ -95,20 +127,17 @@ def _values(factor: str, basis: Basis, frame: pl.DataFrame, reader: PolicyReader
 
 def _terms(frame: pl.DataFrame, reader: PolicyReader) -> pl.Series:
     """Each policy's term as it was written, even if the product's `end_age` cuts it short."""
-    records = reader.records
-    terms = frame["end_age"] - frame["age"] + frame["elapsed"].fill_null(0.0)
+    records, stated = reader.records, reader.products.each(attrgetter("term"))
+    terms = pl.col("end_age") - pl.col("age") + pl.col("elapsed").fill_null(0.0)
     ends = [
         records[name].is_not_null() for name in ("term", "end_age", "end_date") if name in records
     ]
-    if (term := reader.product.term) is None:
-        return terms
-    return frame.select(
-        pl.when(pl.any_horizontal(False, *ends)).then(terms).otherwise(term)
-    ).to_series()
+    is_own = pl.any_horizontal(stated.is_null(), *ends)
+    return frame.select(pl.when(is_own).then(terms).otherwise(stated)).to_series()
 
 
 def _labels(
-    factor: str, basis: Basis, values: pl.Series, rows: pl.Series, reader: PolicyReader
+    factor: str, basis: Basis, values: pl.Series, which: pl.Series, faults: _Faults
 ) -> pl.Series:
     """The label that each value is; null, and reported, where it is none."""
     declared = basis.factors[factor]
@@ -118,7 +147,7 @@ def _labels(
     if not labels.has_nulls():
         return labels
     cells = _mapped(values, distinct, map(display, distinct))
-    bad = pl.DataFrame({"row": rows, "cell": cells}).filter(labels.is_null())
+    bad = pl.DataFrame({"which": which, "cell": cells}).filter(labels.is_null())
     columns = tuple(DEFERRALS) if factor in DEFERRALS else (factor,)
     of_basis = _unformatted(f'the factor "{factor}" of the basis "{basis.name}"')
     remedy = _unformatted(suggest("", declared))
@@ -129,12 +158,12 @@ def _labels(
             f'"{{cell}}" is not a label of {of_basis}. {remedy} Or set codes = '
             f'{{{{ {_unformatted(factor)} = {{{{ "{{cell}}" = ... }}}} }}}}.'
         )
-    reader.report(bad.drop_nulls(), columns, fault, is_sure=values.dtype == pl.String)
+    faults.report(bad.drop_nulls(), columns, fault, is_sure=values.dtype == pl.String)
     fault = (
         f"this is empty, but {of_basis} needs a label. Give one, or set defaults = "
         f"{{{{ {_unformatted(factor)} = ... }}}}."
     )
-    reader.report(bad.filter(pl.col("cell").is_null()), columns, fault)
+    faults.report(bad.filter(pl.col("cell").is_null()), columns, fault, is_sure=False)
     return labels
 
 
@@ -145,18 +174,19 @@ def _mapped(values: pl.Series, old: pl.Series, new: Iterable[str | None]) -> pl.
 
 
 def _has_rates(
-    case: Valuation, basis: Basis, rating: Rating, policies: pl.DataFrame, reader: PolicyReader
+    case: Valuation, basis: Basis, levels: Mapping[str, str], some: pl.DataFrame, faults: _Faults
 ) -> bool:
     """Whether every table has the combination, with no stress and under each. If not, says so."""
-    faults: Sequence[str] = ()
+    problems: Sequence[str] = ()
     try:
         for each in (basis, *stressed(basis, case.references.stresses)):
-            each.with_factors(rating.levels)
+            each.with_factors(levels)
     except InputError as error:
-        faults = error.problems
-    for fault in faults:
-        reader.report(policies, (), _unformatted(f"for {rating.combination}: {fault}"), True)
-    return not faults
+        problems = error.problems
+    for problem in problems:
+        fault = _unformatted(f"for {combination(levels, levels.values())}: {problem}")
+        faults.report(some.select("which"), (), fault, is_sure=True)
+    return not problems
 
 
 def _unformatted(text: str) -> str:

@@ -1,5 +1,6 @@
 """A valuation's settings, and the files that they point to."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -14,13 +15,20 @@ from sojourn.model.product import Product, ProductEntry
 from sojourn.model.settings import Amount, Name, Names, Settings, YearlyRate, as_list
 from sojourn.model.stresses import Stress
 from sojourn.model.study import Case
+from sojourn.reading.cells.names import squeezed
 from sojourn.reading.rates.deferred_twice import deferral_warnings
 from sojourn.reading.rates.yield_curves import InterestSetting
-from sojourn.reading.records.policy_columns import DEFERRALS, POLICY_COLUMNS, text_column
+from sojourn.reading.records.policy_columns import (
+    DEFERRALS,
+    POLICY_COLUMNS,
+    PRODUCT_COLUMNS,
+    text_column,
+)
 from sojourn.reading.records.record_entries import RecordColumn
-from sojourn.reading.workspace.references import ReferenceReader
+from sojourn.reading.workspace.references import NamedProduct, ReferenceReader
 
 if TYPE_CHECKING:
+    from sojourn.reading.records.product_columns import OwnKeys
     from sojourn.reading.records.record_file import Records
 
 Period = Literal["year", "month", "week"]
@@ -43,12 +51,22 @@ class BasisChoice(Settings):
     where: dict[str, Wanted] = Field({}, description="A value, or a list, for each column.")
 
 
+class ProductChoice(Settings):
+    product: Name = Field(description="A file in products/.")
+    where: dict[str, Wanted] = Field({}, description="A value, or a list, for each column.")
+
+
 class ValuationSettings(Settings):
     has_factor_columns = True
 
     basis: Name | None = Field(None, description="One for all policies. Or give bases.")
     bases: list[BasisChoice] = Field([], description="A policy takes the first that it matches.")
-    product: Name = Field(description="It gives the terms that the file leaves out.")
+    product: Name | None = Field(
+        None, description="It gives the terms that the file leaves out. Or give products."
+    )
+    products: list[ProductChoice] = Field(
+        [], description="A policy takes the first that it matches."
+    )
     interest: InterestSetting = Field(description="A rate, or a curve from the valuation date.")
     policies: Name | dict[str, Any] = Field(description="A file of records, or its keys.")
     valuation_date: date | None = Field(
@@ -77,6 +95,16 @@ class ValuationSettings(Settings):
             raise ValueError('a basis cannot be chosen by "basis" or "status". Rename that column')
         return self
 
+    @model_validator(mode="after")
+    def _has_one_way_to_a_product(self) -> Self:
+        if (self.product is None) == (not self.products):
+            raise ValueError("every policy needs a product. Give either product or products")
+        if any({"basis", "status"} & set(each.where) for each in self.products):
+            raise ValueError(
+                'a product cannot be chosen by "basis" or "status". Rename that column'
+            )
+        return self
+
 
 def periods(settings: ValuationSettings, product: Product | None) -> dict[str, str]:
     """The period for which each of the file's columns of money is given."""
@@ -90,6 +118,9 @@ class ValuationReferences:
     policies: "Records"
     stresses: list[Stress]
     today: Parameter | None  # the calendar time of the valuation date
+    products: Mapping[str, NamedProduct]  # empty if the study has a single `product`
+    choosing: tuple[str, ...]  # the columns that choose among those
+    own_keys: "OwnKeys"  # each policy's product, and the keys of it that the policy changes
 
 
 Valuation = Case[ValuationSettings, ValuationReferences]
@@ -99,11 +130,9 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
     from sojourn.reading.records.policy_amounts import amount_columns, yearly_columns
     from sojourn.reading.records.policy_factors import overruled_warnings
     from sojourn.reading.records.policy_headings import check_headings
-    from sojourn.reading.records.policy_warnings import (
-        count_warnings,
-        entry_warnings,
-        frequency_warnings,
-    )
+    from sojourn.reading.records.policy_warnings import count_warnings
+    from sojourn.reading.records.product_columns import label_warnings
+    from sojourn.tasks.kinds.valuation.product_choice import product_warnings, products_chosen
 
     problems, stresses, today = Problems(), [], None
     if settings.valuation_date is not None:
@@ -115,22 +144,35 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
         with problems.collect():
             stresses.append(reader.stress(name, "stresses"))
     with problems.collect():
-        product, sums, yearly = reader.assumptions.product, [], []
-        if product is not None:
-            sums = amount_columns(product, reader.place("product"))
-            yearly = yearly_columns(product)
+        products = [each.product for each in reader.products.values()]
+        of_products = (
+            amount_columns(each.product, each.place) for each in reader.products.values()
+        )
+        sums = list(dict.fromkeys(column for some in of_products for column in some))
+        yearly = [name for product in products for name in yearly_columns(product)]
         columns = _columns(settings, sums, _factor_columns(reader, stresses))
         records = reader.records(settings.policies, "policies", columns, by_row=True)
+        regular = min(products, key=lambda product: product.premium_years == 0, default=None)
         names = [column.name for column in sums]
-        reader.warn(*check_headings(records, periods(settings, product), names, yearly))
-        reader.warn(*count_warnings(records))
-        if product is not None:
-            reader.warn(*entry_warnings(records, product), *frequency_warnings(records, product))
+        reader.warn(*check_headings(records, periods(settings, regular), names, yearly))
+        reader.warn(*count_warnings(records), *label_warnings(records, _labels(settings)))
+        choosing = tuple(dict.fromkeys(name for each in settings.products for name in each.where))
+        if products:
+            keys = [
+                each.name for each in columns if each in PRODUCT_COLUMNS and each.name in records
+            ]
+            choices = [(each.product, each.where) for each in settings.products]
+            own_keys = products_chosen(records, choices, keys, reader.products)
+            reader.warn(*own_keys.warnings, *product_warnings(records, own_keys, reader.products))
+            records = records.with_spoilt(own_keys.spoilt)
         _warn_of_incidence(records, reader, today)
         for basis in _bases(reader):
             reader.warn(*overruled_warnings(records, basis, _common_levels(reader)))
     problems.raise_any()
-    return ValuationReferences(records, stresses, today)
+    if not products:
+        raise InputError  # the faults of a product have been reported already
+    several = reader.products if settings.products else {}
+    return ValuationReferences(records, stresses, today, several, choosing, own_keys)
 
 
 def _bases(reader: ReferenceReader) -> list[Basis]:
@@ -164,35 +206,57 @@ def _factor_columns(reader: ReferenceReader, stresses: list[Stress]) -> list[str
     return names
 
 
+def _labels(settings: ValuationSettings) -> list[str]:
+    """The names by which the study tells policies apart, groups them, or makes its choices."""
+    named = [*settings.id_with, *(name for names in settings.totals_by for name in names)]
+    named += [name for choice in settings.bases for name in choice.where]
+    return named + [name for choice in settings.products for name in choice.where]
+
+
 def _columns(
     settings: ValuationSettings, sums: list[RecordColumn], factors: list[str]
 ) -> list[RecordColumn]:
-    """Those of any in-force file, the product's `sums`, the study's labels, and the `factors`."""
-    named = [*settings.id_with, *(name for names in settings.totals_by for name in names)]
-    named += [name for choice in settings.bases for name in choice.where]
+    """Those of any in-force file, the products' `sums`, the study's labels, and the `factors`."""
+    named = _labels(settings)
     # A study that names `count` has a label of its own by that name.
     is_label = "count" in (*named, *factors)
     columns = [each for each in POLICY_COLUMNS if each.name != "count" or not is_label]
     columns += sums
     standard = {*WORKED_OUT, *(column.name for column in columns)}
-    columns += [text_column(name) for name in dict.fromkeys(named) if name not in standard]
+    columns += [
+        text_column(name, name == "product" and not _chooses_by(settings, name))._replace(
+            is_label=name not in settings.id_with
+        )
+        for name in dict.fromkeys(named)
+        if name not in standard and (name != "product" or _may_be_own_column(settings))
+    ]
     # Optional, since it may be that no policy takes the basis that has the factor.
     read = {column.name for column in columns}
-    return columns + [
-        text_column(name, True) for name in dict.fromkeys(factors) if name not in read
-    ]
+    columns += [text_column(name, True) for name in dict.fromkeys(factors) if name not in read]
+    taken = {squeezed(column.name) for column in columns}
+    return columns + [each for each in PRODUCT_COLUMNS if squeezed(each.name) not in taken]
+
+
+def _chooses_by(settings: ValuationSettings, name: str) -> bool:
+    return any(name in choice.where for choice in settings.products)
+
+
+def _may_be_own_column(settings: ValuationSettings) -> bool:
+    """Whether "product" may mean the file's column. Among several, totals go by their names."""
+    return not settings.products or "product" in _labels(
+        settings.model_copy(update={"totals_by": []})
+    )
 
 
 def _warn_of_incidence(
     records: "Records", reader: ReferenceReader, today: Parameter | None
 ) -> None:
     """A basis with factors is judged by its first combination."""
-    product, tables = reader.assumptions.product, reader.library.rate_tables
+    tables = reader.library.rate_tables
     policies_defer = any(name in records for name in DEFERRALS)
-    if product is None:
-        return
-    for basis in _bases(reader):
+    for basis in _bases(reader) if reader.products else ():
         judged = basis.for_one_life()
         if today is not None:
             judged = judged.dated(*today)
-        reader.warn(*deferral_warnings(judged, product, tables, policies_defer))
+        for named in reader.products.values():
+            reader.warn(*deferral_warnings(judged, named.product, tables, policies_defer))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, cast
 
 from sojourn.model.basis import Basis
+from sojourn.model.product import Product
 from sojourn.model.stresses import RateChange, Stress
 from sojourn.model.unused import Idle, Reach
 from sojourn.reading.records.policy_columns import EXPENSE_AMOUNTS
@@ -19,6 +20,15 @@ def _policies(case: Valuation) -> "pl.DataFrame":
     from sojourn.tasks.kinds.valuation.portfolio import portfolio_of  # it imports Numba
 
     return portfolio_of(case).frame
+
+
+def _products(case: Valuation) -> list[tuple[Product, Basis]]:
+    """Each that some policy has, with a basis that it fits."""
+    from sojourn.tasks.kinds.valuation.portfolio import checkable_bases, portfolio_of
+
+    portfolio, bases = portfolio_of(case), checkable_bases(case)
+    fitting = {rating.product: bases[rating.basis] for rating in portfolio.ratings}
+    return [(product, fitting[name]) for name, product in portfolio.products.items()]
 
 
 def reach(case: Valuation) -> Reach:
@@ -51,17 +61,22 @@ def _bases(case: Valuation) -> list[Basis]:
     return [each.unfitted for each in filter(None, [named.basis, *named.bases.values()])]
 
 
+def _expenses(case: Valuation) -> Iterator["pl.Series"]:
+    """One at a time, since a column of one value takes memory only while it is a Series."""
+    return (_policies(case).select(name).to_series() for name in EXPENSE_AMOUNTS)
+
+
 def _other_fault(case: Valuation, name: str) -> str | None:
-    if name == "interest" or any((_policies(case)[each] != 0).any() for each in EXPENSE_AMOUNTS):
+    if name == "interest" or any((each != 0).any() for each in _expenses(case)):
         return None
-    flows = product_flows(case.product, _bases(case)[0])
+    flows = (flow for each in _products(case) for flow in product_flows(*each))
     if not any(flow.account == "expense" for flow in flows):
         return "the product has no future expenses"
     return None if name == "expenses" else "none of the product's expenses inflates"
 
 
 def _rate_fault(case: Valuation, name: str, change: RateChange) -> str | None:
-    paying = paying_states(case.product)
+    paying = {state for product, _ in _products(case) for state in paying_states(product)}
     bases = (basis.leaving(basis.leading_to(paying)) for basis in _bases(case))
     if all(Reach(basis).fault(name) for basis in bases):
         return f"no payment depends on {'the move ' * ('->' in name)}{name}"

@@ -6,9 +6,11 @@ import polars as pl
 
 from sojourn.model.cash_flows import BENEFIT, PREMIUM
 from sojourn.model.errors import InputError, Problems
+from sojourn.model.lineage import recording
 from sojourn.model.product import CashFlowEntry, Product
 from sojourn.reading.cells.names import squeezed
 from sojourn.reading.records.policy_columns import POLICY_COLUMNS, money_column
+from sojourn.reading.records.policy_products import PolicyProducts
 from sojourn.reading.records.record_entries import RecordColumn
 from sojourn.reading.records.record_file import Records
 from sojourn.reading.tables.column_keys import toml_key
@@ -44,26 +46,41 @@ def yearly_columns(product: Product) -> list[str]:
     return [name for name, own in entries if any(e.states and not e.at_years for e in own)]
 
 
-def amounts(records: Records, product: Product, problems: Problems) -> Mapping[str, pl.Expr]:
-    """Each such column, with the product's `default` wherever the file has none."""
-    columns = {}
-    for name, entries in entries_by_column(product).items():
-        default = next((entry.default for entry in entries if entry.default is not None), None)
-        needed = f'the cash flow "{entries[0].name}" is per "{name}"'
-        if name in records:
-            columns[PER + name] = pl.lit(records[name]).fill_null(pl.lit(default, pl.Float64))
-        else:
-            columns[PER + name] = pl.lit(default, pl.Float64)
-        if default is not None:
-            continue
-        if name not in records:
-            problems.add(
-                f"{records.place(records.cells.header_row)}: {needed}, but there is no such "
-                f'column. Give its heading with columns = {{ {toml_key(name)} = "..." }}, or give '
-                "the cash flow a default."
-            )
-            continue
-        is_blank = pl.lit(records[name].is_null()) & ~pl.col("row").is_in(records.spoilt.implode())
+def amounts(
+    records: Records, products: PolicyProducts, problems: Problems
+) -> Mapping[str, pl.Expr]:
+    """Each such column, with the product's `default` wherever the file has none.
+
+    It is 0 for a policy whose own product has no use for it.
+    """
+    with recording():
+        names = dict.fromkeys(name for product in products for name in entries_by_column(product))
+    return {PER + name: _amount(records, products, name, problems) for name in names}
+
+
+def _amount(records: Records, products: PolicyProducts, name: str, problems: Problems) -> pl.Expr:
+    def default(product: Product) -> float | None:
+        entries = entries_by_column(product).get(name, [])
+        stated = (entry.default for entry in entries if entry.default is not None)
+        return next(stated, None) if entries else 0.0
+
+    values = products.each(default)
+    if name in records:
+        is_used = products.each(lambda product: name in entries_by_column(product), pl.Boolean)
+        values = pl.when(is_used).then(pl.lit(records[name]).fill_null(values)).otherwise(0.0)
+    with recording():
+        lacking = next((product for product in products if default(product) is None), None)
+        if lacking is None:
+            return values
+        needed = f'the cash flow "{entries_by_column(lacking)[name][0].name}" is per "{name}"'
+    if name in records:
+        is_blank = values.is_null() & ~pl.col("row").is_in(records.spoilt.implode())
         fault = f"this has no value, and {needed}. Give it one, or give the cash flow a default."
         problems.add(*records.faults(is_blank, name, fault.replace("{", "{{").replace("}", "}}")))
-    return columns
+    else:
+        problems.add(
+            f"{records.place(records.cells.header_row)}: {needed}, but there is no such "
+            f'column. Give its heading with columns = {{ {toml_key(name)} = "..." }}, or give '
+            "the cash flow a default."
+        )
+    return values

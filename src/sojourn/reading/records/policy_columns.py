@@ -1,5 +1,7 @@
 """The columns that an in-force file may have."""
 
+from math import inf
+
 from sojourn.model.settings import MAX_AGE
 from sojourn.model.units import PERIODS_A_YEAR, WEEKS_A_YEAR
 from sojourn.reading.records.record_entries import RecordColumn
@@ -45,7 +47,7 @@ def _date(name: str, *also: str, century_from: int = 1970) -> RecordColumn:
 
 def text_column(name: str, optional: bool = False) -> RecordColumn:
     """A column of labels, any of which may be empty."""
-    return RecordColumn(name, "text", optional, may_be_empty=True)
+    return RecordColumn(name, "text", optional, may_be_empty=True, is_label=True)
 
 
 _SUM_ASSURED = (
@@ -75,6 +77,20 @@ _COLUMNS = (
     text_column("payments", optional=True),
     _growth("escalation"),
     *((_growth if name == "inflation" else money_column)(f"expenses.{name}") for name in EXPENSES),
+)
+_NUMERIC_KEYS = (
+    *("claim_escalation", "premium_escalation", "premium_years", "policy_fee", "link_weeks"),
+    *("claims_end_age", "expenses.of_premium", "expenses.of_benefit"),
+    *("commission.initial", "commission.renewal", "commission.clawback_months"),
+)
+_WORDED_KEYS = ("premium_payments", "benefit_payments", "benefit_timing", "back_pay")
+# The product's other keys that a policy may have its own of. The product's rules set their bounds.
+PRODUCT_COLUMNS = tuple(
+    column._replace(is_tentative=True)
+    for column in (
+        *(_number(name, inf, -inf) for name in _NUMERIC_KEYS),
+        *(text_column(name, optional=True) for name in _WORDED_KEYS),
+    )
 )
 # How other systems' headings start. Every unread column is warned of; these only add advice.
 _RESEMBLES = {

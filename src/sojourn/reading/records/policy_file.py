@@ -6,18 +6,23 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
 from math import inf
+from operator import attrgetter
+from typing import Any
 
 import polars as pl
 
 from sojourn.model.errors import InputError, Problems, suggest
+from sojourn.model.lineage import recording
 from sojourn.model.product import FREQUENCIES, Product
 from sojourn.model.units import INSTANT, PERIODS_A_YEAR
 from sojourn.reading.cells.axes import years
 from sojourn.reading.cells.date_spans import years_between, years_by_months
 from sojourn.reading.cells.names import plain
 from sojourn.reading.cells.numbers import EITHER_MARK
+from sojourn.reading.records.distinct_rows import relabelled
 from sojourn.reading.records.policy_amounts import amounts
 from sojourn.reading.records.policy_columns import DEFERRALS, DURATIONS, EXPENSES
+from sojourn.reading.records.policy_products import PolicyProducts
 from sojourn.reading.records.policy_rules import row_rules
 from sojourn.reading.records.record_file import Records
 from sojourn.reading.tables.column_keys import how_to_supply
@@ -26,6 +31,7 @@ _INFINITE = ("inf", "+inf", "infinity", "+infinity")
 _NO_LIMIT = (*_INFINITE, "none", "unlimited", "no limit", "life")
 _BY_THE_CALENDAR = (2.0, 3.0, 4.0, 6.0, 12.0)  # payments a year that fall on one day of the month
 A_FEW_DAYS = 0.008  # years: a day for the last day of cover, and the rest for leap years
+_NULL = pl.lit(None, pl.Float64)
 
 
 @dataclass
@@ -33,39 +39,46 @@ class PolicyReader:
     """Faults are added to `problems`, each with its row. Values that they spoil are null."""
 
     records: Records
-    product: Product
+    products: PolicyProducts
     today: date | None
     states: Mapping[str, str]  # for each spelling in the file
-    sick_states: Collection[str]  # with any that the product adds
-    amounts_per: Mapping[str, str]  # the period, for each column of money
+    sick_states: Mapping[str, Collection[str]]  # by product, with any that it adds
+    amounts_per: Callable[[Product], Mapping[str, str]]  # the period, for each column of money
     premium: float | None  # for a file that has none
     problems: Problems = field(default_factory=Problems)
 
     def policies(self) -> pl.DataFrame:
-        """A row for each policy, with the product's terms wherever the file has none.
+        """A row for each policy, with its product's terms wherever the file has none.
 
         Ages, `duration` in the state and time `elapsed` since entry are in years. Amounts are for a
         year and for one policy, and `credited` is the premium that reserves take credit for. The
         row stands for `count` such policies. Claims can be paid up to its `last_age`.
+
+        `product` and `state` are Enums. A column that the file gives as it stands shares the file's
+        memory, and one that is the same for every policy takes none until it is made a Series.
         """
-        records = self.records
+        records, products = self.records, self.products
         frame = pl.DataFrame([records.frame["row"], records["policy_id"]])
-        frame = frame.with_columns(age=self._age(), state=self._state(), duration=self._duration())
+        frame = frame.with_columns(product=products.column, age=self._age(), state=self._state())
+        frame = frame.with_columns(duration=_or_null(self._duration()))
         frame = frame.with_columns(**self._amounts(), **self._terms())
-        frame = frame.with_columns(**amounts(records, self.product, self.problems))
+        frame = frame.with_columns(**amounts(records, products, self.problems))
         frame = frame.with_columns(count=records["count"] if has_counts(records) else pl.lit(1.0))
-        entry_age = self._one_of(
-            {
-                "entry_date": lambda dates: frame["age"] - self._in_force_for(dates, frame),
-                "entry_age": _unchanged,
-            }
+        frame = frame.with_columns(elapsed=self._elapsed(frame))
+        frame = frame.with_columns(
+            is_sick=products.holds(self._is_sick, frame["state"]),
+            claims_end_age=products.each(attrgetter("claims_end_age")),
         )
-        frame = frame.with_columns(elapsed=frame["age"] - entry_age)
         frame = frame.with_columns(end_age=self._end_age(frame))
         frame = frame.with_columns(last_age=self._last_age())
-        for is_bad, names, fault in row_rules(records, self.product, self.sick_states):
-            self.report(frame.filter(is_bad), names, fault)
-        return frame
+        for is_bad, names, fault in row_rules(records):
+            if frame.select(is_bad.any()).item():
+                self.report(frame.filter(is_bad), names, fault)
+        return frame.drop("claims_end_age")
+
+    def _is_sick(self, product: str, state: str | None) -> Any:
+        """Null if the state is not known, so that no rule takes the life to be well."""
+        return None if state is None else state in self.sick_states[product]
 
     def report(
         self, bad: pl.DataFrame, names: tuple[str, ...], fault: str, is_sure: bool = False
@@ -75,30 +88,31 @@ class PolicyReader:
         Unless the fault `is_sure`, a row with a bad cell is passed over: the fault may only follow
         from that cell, which is reported already.
         """
+        if not len(bad):
+            return
         if not is_sure:
             bad = bad.filter(~pl.col("row").is_in(self.records.spoilt.implode()))
         positions = self.records.positions
         column = next((positions[name] for name in names if name in positions), None)
         self.problems.add(*self.records.cells.faults(bad, column, fault))
 
-    def _one_of(self, ways: Mapping[str, Callable[[pl.Series], pl.Series]]) -> pl.Series:
+    def _one_of(self, ways: Mapping[str, Callable[[pl.Series], pl.Series]]) -> pl.Series | None:
         """A number that the file may give in any of several columns, which must agree.
 
-        `ways` converts each column to the same unit. The result is null where all are empty.
+        `ways` converts each column to the same unit. The result is null where all are empty, and
+        None if the file has none of them.
         """
         rows = self.records.frame.select("row")
         columns = {
             name: way(self.records[name]) for name, way in ways.items() if name in self.records
         }
-        if len(columns) > 1:
-            values = [pl.lit(column) for column in columns.values()]
-            apart = pl.max_horizontal(values) - pl.min_horizontal(values) > 0.01
-            fault = (
-                f"{' and '.join(columns)} disagree. Leave one empty, or list its column in ignore."
-            )
-            self.report(rows.filter(apart), tuple(columns), fault)
-        blank = pl.repeat(None, len(rows), dtype=pl.Float64, eager=True)
-        return pl.select(pl.coalesce(*columns.values(), blank)).to_series()
+        if len(columns) < 2:
+            return next(iter(columns.values()), None)
+        values = [pl.lit(column) for column in columns.values()]
+        apart = pl.max_horizontal(values) - pl.min_horizontal(values) > 0.01
+        fault = f"{' and '.join(columns)} disagree. Leave one empty, or list its column in ignore."
+        self.report(rows.filter(apart), tuple(columns), fault)
+        return pl.select(pl.coalesce(*columns.values())).to_series()
 
     def _mapped(self, dates: pl.Series, length: Callable[[date, date], float]) -> pl.Series:
         """The `length` from each date to the valuation date, worked out once for each."""
@@ -107,43 +121,56 @@ class PolicyReader:
                 f"{self.records.place(name=dates.name)}: dates need a valuation date. Add one to "
                 "the study, without quotes: valuation_date = 2026-12-31."
             )
-        lengths = {day: length(day, self.today) for day in dates.unique().drop_nulls()}
-        return (
-            dates.replace_strict(lengths, default=None, return_dtype=pl.Float64)
-            if lengths
-            else dates.cast(pl.Float64)
-        )
+        distinct = dates.unique().drop_nulls()
+        if not len(distinct):
+            return dates.cast(pl.Float64)
+        # A table with a place for every day is quicker to look in than one of only these days.
+        days = distinct.to_physical()
+        first, last = days.sort().gather([0, -1])
+        lengths = pl.zeros(last - first + 1, eager=True)
+        lengths.scatter(days - first, [length(day, self.today) for day in distinct.to_list()])
+        return lengths.gather(dates.to_physical() - first).alias(dates.name)
 
     def _since(self, dates: pl.Series) -> pl.Series:
         return self._mapped(dates, years_between)
+
+    def _elapsed(self, frame: pl.DataFrame) -> pl.Expr:
+        entry_age = self._one_of(
+            {
+                "entry_date": lambda dates: frame["age"] - self._in_force_for(dates, frame),
+                "entry_age": _unchanged,
+            }
+        )
+        return _NULL if entry_age is None else pl.col("age") - entry_age
 
     def _in_force_for(self, entry_dates: pl.Series, frame: pl.DataFrame) -> pl.Series:
         """Years since entry: by calendar months, for a policy that pays on one day of the month.
 
         Months differ in length, so counting days could move a payment across the valuation date.
         """
-        return self._mapped(entry_dates, years_by_months).zip_with(
-            self._is_monthly(frame), self._since(entry_dates)
-        )
+        by_months, is_monthly = self._mapped(entry_dates, years_by_months), self._is_monthly(frame)
+        if is_monthly.all():
+            return by_months
+        return by_months.zip_with(is_monthly, self._since(entry_dates))
 
     def _is_monthly(self, frame: pl.DataFrame) -> pl.Series:
         """Whether any of each policy's payments fall on one day of the month."""
-        by_the_calendar = [
-            payments
-            for payments in frame["frequency"].unique().drop_nulls()
-            if any(each in _BY_THE_CALENDAR for each in frequencies_in_use(self.product, payments))
-        ]
-        return frame["frequency"].is_in(by_the_calendar).fill_null(False)
+
+        def is_monthly(product: str, payments: float | None) -> bool:
+            in_use = frequencies_in_use(self.products.by_name[product], payments)
+            return payments is not None and any(each in _BY_THE_CALENDAR for each in in_use)
+
+        return self.products.holds(is_monthly, frame.select("frequency").to_series())
 
     def _age(self) -> pl.Series:
-        if "age" not in self.records and "birth_date" not in self.records:
+        if (ages := self._one_of({"birth_date": self._since, "age": _unchanged})) is None:
             raise InputError(
                 f'{self.records.place(self.records.cells.header_row)}: there is no column "age" or '
                 '"birth_date". ' + how_to_supply("birth_date")
             )
-        return self._one_of({"birth_date": self._since, "age": _unchanged})
+        return ages
 
-    def _duration(self) -> pl.Series:
+    def _duration(self) -> pl.Series | None:
         """Years in the state. From a date it is counted in days, as a deferred period is."""
 
         def days(dates: pl.Series) -> pl.Series:
@@ -154,41 +181,42 @@ class PolicyReader:
         return self._one_of({"sickness_date": days, **_divided(DURATIONS)})
 
     def _state(self) -> pl.Series | pl.Expr:
-        records, product = self.records, self.product
+        records, products = self.records, self.products
+        with recording():
+            entry_states = [product.entry_state for product in products]
+            is_unclear = any(len(product.benefit_states) != 1 for product in products)
+        states = pl.Enum(list(dict.fromkeys([*self.states.values(), *entry_states])))
         if "state" in records:
             known = {plain(spelling): state for spelling, state in self.states.items()}
             return self._read(
                 "state",
                 lambda text: known.get(plain(text)),
-                pl.String,
+                states,
                 "is not a state. "
                 + suggest("", dict.fromkeys(self.states))
                 + ' Or name it in the study: states = {{ "{cell}" = "..." }}.',
             )
-        if "sickness_date" not in records or len(product.benefit_states) != 1:
+        if "sickness_date" not in records or is_unclear:
             raise InputError(
                 f'{records.place(records.cells.header_row)}: there is no column "state". Give its '
                 'heading with columns = { state = "..." }; or, if every life is in one state, set '
-                f'defaults = {{ state = "{product.entry_state}" }}.'
+                f'defaults = {{ state = "{entry_states[0]}" }}.'
             )
         is_sick = records["sickness_date"].is_not_null()
         return (
             pl.when(is_sick)
-            .then(pl.lit(product.benefit_states[0]))
-            .otherwise(pl.lit(product.entry_state))
+            .then(products.each(lambda product: product.benefit_states[0], states))
+            .otherwise(products.each(attrgetter("entry_state"), states))
         )
 
     def _read(
-        self, name: str, meaning: Callable[[str], object], kind: type[pl.DataType], fault: str
+        self, name: str, meaning: Callable[[str], object], kind: Any, fault: str
     ) -> pl.Series:
         """A column of text with few values, each of which is read once."""
         text = self.records[name]
-        meanings = {cell: meaning(cell) for cell in text.unique().drop_nulls()}
-        values = (
-            text.replace_strict(meanings, default=None, return_dtype=kind)
-            if meanings
-            else text.cast(kind)
-        )
+        values = relabelled(text, meaning, kind)
+        if values.null_count() == text.null_count():
+            return values
         cells = pl.DataFrame({"row": self.records.frame["row"], "cell": text})
         unread = cells.filter(values.is_null() & text.is_not_null())
         if name in self.records.supplied and len(unread):
@@ -198,29 +226,38 @@ class PolicyReader:
             self.report(unread, (name,), '"{cell}" ' + fault, is_sure=True)
         return values
 
-    def _end_age(self, frame: pl.DataFrame) -> pl.Series:
-        entry_age = frame["age"] - frame["elapsed"].fill_null(0.0)
+    def _end_age(self, frame: pl.DataFrame) -> pl.Series | pl.Expr:
+        entry_age = pl.col("age") - pl.col("elapsed").fill_null(0.0)
         end_ages = self._one_of(
             {
                 "end_age": _unchanged,
-                "end_date": lambda dates: self._aligned(self._age_on(dates, frame), entry_age),
-                "term": lambda terms: entry_age + terms,
+                "end_date": lambda dates: self._aligned(self._age_on(dates, frame), frame),
+                "term": lambda terms: frame.select(entry_age + terms).to_series(),
             }
         )
-        if not end_ages.has_nulls():
+        if end_ages is not None and not end_ages.has_nulls():
             return end_ages
-        product = self.product
-        if product.term is None:
-            return end_ages.fill_null(product.end_age)
-        return end_ages.fill_null((entry_age + product.term).clip(None, product.end_age))
+        is_open = None if end_ages is None else end_ages.is_null()
+        term, end = (self.products.each(attrgetter(k), where=is_open) for k in ("term", "end_age"))
+        if self._any_has("term"):
+            end = (
+                pl.when(term.is_null())
+                .then(end)
+                .otherwise(pl.min_horizontal(entry_age + term, end))
+            )
+        return end if end_ages is None else pl.lit(end_ages).fill_null(end)
+
+    def _any_has(self, key: str) -> bool:
+        with recording():
+            return any(getattr(product, key) is not None for product in self.products)
 
     def _last_age(self) -> pl.Expr:
         """The product's `claims_end_age`, if a spell has begun within the cover or still can."""
-        end_age, is_sick = pl.col("end_age"), pl.col("state").is_in(list(self.sick_states))
-        if self.product.claims_end_age is None:
+        end_age = pl.col("end_age")
+        if not self._any_has("claims_end_age"):
             return end_age
-        onset = pl.col("age") - pl.col("duration").fill_null(0.0) * is_sick
-        runs_on = pl.when(onset < end_age - 2 * INSTANT).then(self.product.claims_end_age)
+        onset = pl.col("age") - pl.col("duration").fill_null(0.0) * pl.col("is_sick")
+        runs_on = pl.when(onset < end_age - 2 * INSTANT).then("claims_end_age")
         return pl.max_horizontal(end_age, runs_on)
 
     def _age_on(self, dates: pl.Series, frame: pl.DataFrame) -> pl.Series:
@@ -228,24 +265,39 @@ class PolicyReader:
         by_days = self._mapped(dates, lambda end, today: years_between(today, end))
         return frame["age"] + (-self._mapped(dates, years_by_months)).zip_with(is_monthly, by_days)
 
-    def _aligned(self, end_ages: pl.Series, entry_age: pl.Series) -> pl.Series:
+    def _aligned(self, end_ages: pl.Series, frame: pl.DataFrame) -> pl.Series:
         """Ends by date, moved to any `at_years` or `claims_end_age` that they only just miss."""
-        for time in {time for entry in self.product.cash_flows for time in entry.at_years}:
-            is_short = (entry_age + time - end_ages).is_between(0, A_FEW_DAYS).fill_null(False)
-            end_ages = (entry_age + time).zip_with(is_short, end_ages)
-        if (last := self.product.claims_end_age) is None:
-            return end_ages
-        is_near = (end_ages < last + A_FEW_DAYS).fill_null(False)
-        return end_ages.clip(None, last).zip_with(is_near, end_ages)
+        end, last = pl.col("end"), pl.col("claims_end_age")
+        ends = frame.with_columns(end=end_ages)
+        with recording():
+            times = {time for product in self.products for time in _times_paid(product)}
+        for time in times:
+            is_paid = self.products.each(partial(_pays_at, time), pl.Boolean)
+            due = pl.col("age") - pl.col("elapsed").fill_null(0.0) + time
+            is_short = is_paid & (due - end).is_between(0, A_FEW_DAYS)
+            ends = ends.with_columns(end=pl.when(is_short).then(due).otherwise(end))
+        is_over = (end > last) & (end < last + A_FEW_DAYS)
+        return ends.select(pl.when(is_over).then(last).otherwise(end)).to_series()
 
-    def _or_product(self, column: pl.Series, default: Callable[[], float]) -> pl.Series:
-        """The product is read only if it is needed, so lineage cites it only then."""
-        return column.fill_null(default()) if column.has_nulls() else column
+    def _or_product(self, column: pl.Series | None, read: Callable[[Product], float]) -> pl.Expr:
+        """A product is read only if it is needed, so lineage cites it only then."""
+        if column is None:
+            return self.products.each(read)
+        if not column.has_nulls():
+            return pl.lit(column)
+        return pl.lit(column).fill_null(self.products.each(read, where=column.is_null()))
 
-    def _number(self, name: str, default: Callable[[], float], scale: float = 1.0) -> pl.Series:
-        return self._or_product(self._one_of({name: lambda column: column * scale}), default)
+    def _number(self, name: str) -> pl.Expr:
+        return self._or_product(self._one_of({name: _unchanged}), attrgetter(name))
 
-    def _amounts(self) -> dict[str, pl.Series]:
+    def _a_year(self, column: pl.Series) -> pl.Series:
+        def times(product: Product) -> float:
+            return PERIODS_A_YEAR[self.amounts_per(product)[column.name]]
+
+        scales = pl.select(self.products.each(times)).to_series()
+        return column if (scales == 1).all() else column * scales
+
+    def _amounts(self) -> dict[str, pl.Expr]:
         if ("premium" in self.records) == (self.premium is not None):
             raise InputError(
                 f"{self.records.place(self.records.cells.header_row)}: premiums must come from a "
@@ -253,17 +305,18 @@ class PolicyReader:
                 'columns = { premium = "..." }, or set premium = 0 in the study. To use the '
                 "study's in place of the file's, list the column in ignore."
             )
-        a_year = {name: PERIODS_A_YEAR[period] for name, period in self.amounts_per.items()}
-        premium = self._number("premium", lambda: self.premium or 0.0, a_year["premium"])
-        credited = self._one_of({"valuation_premium": lambda column: column * a_year[column.name]})
+        benefits, premiums, credited = (
+            self._one_of({name: self._a_year})
+            for name in ("benefit", "premium", "valuation_premium")
+        )
+        premium = self._or_product(premiums, lambda _: self.premium or 0.0)
         return {
-            "benefit": self._number("benefit", lambda: self.product.benefit, a_year["benefit"]),
+            "benefit": self._or_product(benefits, attrgetter("benefit")),
             "premium": premium,
-            "credited": credited.fill_null(premium),
+            "credited": premium if credited is None else pl.lit(credited).fill_null(premium),
         }
 
-    def _terms(self) -> dict[str, pl.Series]:
-        product = self.product
+    def _terms(self) -> dict[str, pl.Expr]:
         weeks = self._one_of(_divided(DEFERRALS))
         limit = 'is not a limit. Give years, a length such as "24 months", or "inf".'
         frequency = f"is not a frequency. Give 1 to 366 a year, or one of {', '.join(FREQUENCIES)}."
@@ -281,15 +334,20 @@ class PolicyReader:
             }
         )
         return {
-            "deferred_weeks": self._or_product(weeks, lambda: product.deferred_weeks),
-            "benefit_years": self._or_product(limits, lambda: product.benefit_years),
-            "frequency": self._or_product(payments, lambda: product.payments),
-            "escalation": self._number("escalation", lambda: product.escalation),
-            **{name: self._expense(name) for name in EXPENSES},
+            "deferred_weeks": self._or_product(weeks, attrgetter("deferred_weeks")),
+            "benefit_years": self._or_product(limits, attrgetter("benefit_years")),
+            "frequency": self._or_product(payments, attrgetter("payments")),
+            "escalation": self._number("escalation"),
+            **{name: self._number(f"expenses.{name}") for name in EXPENSES},
         }
 
-    def _expense(self, name: str) -> pl.Series:
-        return self._number(f"expenses.{name}", lambda: getattr(self.product.expenses, name))
+
+def _times_paid(product: Product) -> list[float]:
+    return [time for entry in product.cash_flows for time in entry.at_years]
+
+
+def _pays_at(time: float, product: Product) -> bool:
+    return time in _times_paid(product)
 
 
 def frequencies_in_use(product: Product, payments: float | None) -> list[float | None]:
@@ -307,8 +365,15 @@ def _unchanged(column: pl.Series) -> pl.Series:
     return column
 
 
+def _or_null(column: pl.Series | None) -> pl.Expr:
+    return _NULL if column is None else pl.lit(column)
+
+
 def _divided(divisors: Mapping[str, float]) -> dict[str, Callable[[pl.Series], pl.Series]]:
-    return dict.fromkeys(divisors, lambda column: column / divisors[column.name])
+    def divided(column: pl.Series) -> pl.Series:
+        return column if divisors[column.name] == 1 else column / divisors[column.name]
+
+    return dict.fromkeys(divisors, divided)
 
 
 def limit_in_years(text: str, scale: float) -> float | None:

@@ -8,7 +8,7 @@ from sojourn.model.units import PERIODS_A_YEAR
 from sojourn.reading.cells.names import squeezed
 from sojourn.reading.cells.units import Topic
 from sojourn.reading.cells.unsettled import Doubt
-from sojourn.reading.records.policy_columns import FIXED_KEYS
+from sojourn.reading.records.policy_columns import FIXED_KEYS, PRODUCT_COLUMNS
 from sojourn.reading.records.record_file import Records
 from sojourn.reading.tables.column_keys import toml_key
 from sojourn.reading.tables.headings import (
@@ -38,7 +38,19 @@ _IN_WHOLE_UNITS = "It is read in whole units. Set scale = {{ {name} = 1000 }} fo
 _IN_YEARS = "It is read in years. Set scale = {{ {name} = ... }} to the years in one unit, or to 1."
 _AS_FRACTIONS = "A bare 0.25 is read as 25% a year. Set scale = {{ {name} = 0.01 }}, or 1."
 _HIGH_GROWTH = 0.1
-_YEARLY_EXPENSES = ("expenses.renewal", "expenses.claim_renewal")
+_YEARLY_EXPENSES = ("expenses.renewal", "expenses.claim_renewal", "policy_fee")
+_SHARES = (
+    *("escalation", "expenses.inflation", "claim_escalation", "premium_escalation"),
+    *("expenses.of_premium", "expenses.of_benefit", "commission.renewal"),
+)
+_TENTATIVE = {column.name for column in PRODUCT_COLUMNS}
+# A heading that only may mean one of these is never refused.
+_TENTATIVE_UNITS = {
+    "premium_years": "year",
+    "claims_end_age": "year",
+    "link_weeks": "week",
+    "commission.clawback_months": "month",
+}
 
 
 def check_headings(
@@ -59,10 +71,13 @@ def check_headings(
         if squeezed(cells.header[position]) in map(squeezed, FIXED_KEYS):
             problems.add(
                 f"{cells.place(column=position)}: this cannot differ between policies. Use a "
-                "study for each product, with where to choose its rows; or list this in ignore."
+                "study for each product, with where to choose its rows, or products in one study; "
+                "or list this in ignore."
             )
     periods = {**dict.fromkeys([*_YEARLY_EXPENSES, *yearly], "year"), **amounts_per}
     for name, position in records.positions.items():
+        if name in _TENTATIVE and not records.frame[name].dtype.is_numeric():
+            continue  # a label
         if name in records.entry.scale:
             if name in periods:
                 warnings += _question_stated_scale(records, name, periods[name])
@@ -80,7 +95,9 @@ def check_headings(
                 warnings += question(cells, position, AGES.leniently(), in_years)
             elif name == "benefit_years":
                 warnings += question(cells, position, LENGTH.leniently(), in_years)
-            elif name in ("escalation", "expenses.inflation"):
+            elif name in _TENTATIVE_UNITS:
+                warnings += _question_unit(records, name, _TENTATIVE_UNITS[name])
+            elif name in _SHARES:
                 warnings += _question_growth(records, name)
             elif name == "count" or name.startswith("expenses."):
                 warnings += question(cells, position, MONEY.leniently(), whole)
@@ -158,6 +175,12 @@ def _question_growth(records: Records, name: str) -> list[str]:
         return []
     as_fractions = Expectation(Topic.SCALE, _AS_FRACTIONS.format(name=toml_key(name)))
     return question(records.cells, records.positions[name], GROWTH, as_fractions)
+
+
+def _question_unit(records: Records, name: str, unit: str) -> list[str]:
+    remedy = f"Set scale = {{ {toml_key(name)} = ... }} to the {unit}s in one unit, or to 1"
+    in_unit = Expectation(Topic.UNIT, f"It is read in {unit}s. {remedy}.", unit)
+    return question(records.cells, records.positions[name], LENGTH.leniently(), in_unit)
 
 
 def _question_length(records: Records, name: str) -> list[str]:

@@ -1,10 +1,7 @@
 """What can be wrong with a policy's ages, dates and state, whatever its basis."""
 
-from collections.abc import Collection
-
 import polars as pl
 
-from sojourn.model.product import Product
 from sojourn.model.settings import MAX_AGE
 from sojourn.model.units import INSTANT
 from sojourn.reading.records.policy_columns import ONSETS
@@ -16,8 +13,9 @@ Rule = tuple[pl.Expr, tuple[str, ...], str]
 _AGE, _DURATION, _ELAPSED = pl.col("age"), pl.col("duration"), pl.col("elapsed")
 
 
-def row_rules(records: Records, product: Product, sick_states: Collection[str]) -> list[Rule]:
-    is_sick = pl.col("state").is_in(list(sick_states))
+def row_rules(records: Records) -> list[Rule]:
+    """For a frame of policies that has each one's `is_sick`, and its product's `claims_end_age`."""
+    is_sick = pl.col("is_sick")
     ages, entries = ("birth_date", "age"), ("entry_date", "entry_age")
     slack = 0.01  # durations are in days, but the time since entry is by the calendar
     began_earlier = _ELAPSED + slack < _DURATION
@@ -53,14 +51,13 @@ def row_rules(records: Records, product: Product, sick_states: Collection[str]) 
             "the sickness began {duration:.4g} years ago, before entry {elapsed:.4g} years "
             "ago. Check both.",
         ),
+        (
+            pl.col("end_age") > pl.col("claims_end_age") + INSTANT,
+            ("end_age", "end_date", "term"),
+            "cover ends at age {end_age:.6g}, after the product's claims_end_age of "
+            "{claims_end_age:g}. Mend the row, or raise claims_end_age.",
+        ),
     ]
-    if (claims_end := product.claims_end_age) is not None:
-        fault = (
-            f"cover ends at age {{end_age:.6g}}, after the product's claims_end_age of "
-            f"{claims_end:g}. Mend the row, or raise claims_end_age."
-        )
-        is_late = pl.col("end_age") > claims_end + INSTANT
-        rules.append((is_late, ("end_age", "end_date", "term"), fault))
     if "state" in records:
         rules.append(
             (

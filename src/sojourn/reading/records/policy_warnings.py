@@ -1,5 +1,6 @@
 """What is assumed of an in-force file that says too little, where that changes a reserve."""
 
+from collections.abc import Iterable
 from math import inf
 
 import polars as pl
@@ -31,8 +32,9 @@ def count_warnings(records: Records) -> list[str]:
     ]
 
 
-def frequency_warnings(records: Records, product: Product) -> list[str]:
-    if "payments" not in records or None in (product.premium_payments, product.benefit_payments):
+def frequency_warnings(records: Records, products: Iterable[Product]) -> list[str]:
+    is_used = (None in (each.premium_payments, each.benefit_payments) for each in products)
+    if "payments" not in records or any(is_used):
         return []
     return [
         f"{records.place(name='payments')}: this changes nothing, since the product's "

@@ -69,6 +69,7 @@ class RecordColumn(NamedTuple):
     # Its heading may as well mean something else. So unless `columns` names it, it is left unread
     # if any cell is bad; and whoever uses it warns, if it changes a figure.
     is_tentative: bool = False
+    is_label: bool = False  # text with few values, which is held as an Enum
 
     @property
     def is_id(self) -> bool:

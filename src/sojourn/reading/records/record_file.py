@@ -16,6 +16,7 @@ from sojourn.reading.formats.documents import Document, leaves
 from sojourn.reading.formats.rows import TOTAL
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.records.distinct_rows import as_labels
 from sojourn.reading.records.record_cells import RecordCells, read_cells
 from sojourn.reading.records.record_codes import with_other_spellings
 from sojourn.reading.records.record_entries import (
@@ -40,6 +41,7 @@ from sojourn.reading.tables.column_keys import (
     check_header_is_known,
     check_names,
     how_to_confirm,
+    toml_key,
 )
 from sojourn.reading.tables.table import TableEntry
 from sojourn.reading.tables.unread_columns import (
@@ -52,6 +54,7 @@ from sojourn.reading.tables.unread_columns import (
 
 # With these, a cell of the file can be found again and its value worked out.
 _STATED = {"range", "header_rows", "defaults", "codes", "scale"}
+_ROWS_HASHED = 250_000  # at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +95,10 @@ class Records:
     def place(self, row: int | None = None, name: str | None = None) -> str:
         return self.cells.place(row, self.positions.get(name or ""))
 
+    def with_spoilt(self, rows: Sequence[pl.Series]) -> "Records":
+        """The same, with more rows that are known to be at fault."""
+        return replace(self, spoilt=pl.concat([self.spoilt, *rows]))
+
     def unselected(self, name: str) -> list[str]:
         """The text of a column, in the rows that were left out."""
         if name == self.entry.numbered:
@@ -109,10 +116,10 @@ class Records:
         heading = quoted_name(self.cells, self.positions[name])
         to_ignore = f"set ignore = [{heading}]"
         if self.entry.ignore == "others":
-            to_ignore = f'add {name} = "" to columns'
+            to_ignore = f'add {toml_key(name)} = "" to columns'
         return [
-            f"{self.place(name=name)}: {meaning} If so, confirm it with columns = {{ {name} = "
-            f"{heading} }}. If not, {to_ignore}."
+            f"{self.place(name=name)}: {meaning} If so, confirm it with columns = "
+            f"{{ {toml_key(name)} = {heading} }}. If not, {to_ignore}."
         ]
 
     def faults(self, is_bad: pl.Expr, name: str, fault: str) -> list[str]:
@@ -184,6 +191,8 @@ def read_records(
             scale = entry.scale.get(name, 1.0)
             values[name] = in_every_row(column, meanings[name][""], len(cells.rows), scale)
             supplied[name] = document.place(*at, "defaults", name)
+        if column.is_label and name in values:
+            values[name] = as_labels(values[name])
     frame = pl.DataFrame(values)
     frame = frame if by_row else frame.sort([*positions, "row"])
 
@@ -195,7 +204,7 @@ def read_records(
     for name in (name for name, position in dropped.items() if position not in unread):
         inputs.warn(
             f"{cells.place(column=dropped[name])}: this is not read as {name}. {passed_over[name]} "
-            f'If it means something else, add {name} = "" to columns.'
+            f'If it means something else, add {toml_key(name)} = "" to columns.'
         )
     optional = [column.name for column in columns if column.optional]
     inputs.warn(*read_twice_warnings(cells, entry, positions, optional))
@@ -265,10 +274,16 @@ def _typed_or_passed_over(
     without = typed_columns(cells, entry, columns, certain, meanings)
     if typed.problems.messages == without.problems.messages:
         return typed, {}
-    headings = {name: quoted_name(cells, positions[name]) for name in tentative}
+    headings = {}
+    for name in sorted(tentative):
+        tried = typed_columns(cells, entry, columns, certain | {name: positions[name]}, meanings)
+        if tried.problems.messages == without.problems.messages:
+            without, certain[name] = tried, positions[name]
+        else:
+            headings[name] = quoted_name(cells, positions[name])
     return without, {
         name: f"Not every cell of {heading} would do for {name}: to see which, set "
-        f"columns = {{ {name} = {heading} }}."
+        f"columns = {{ {toml_key(name)} = {heading} }}."
         for name, heading in headings.items()
     }
 
@@ -287,7 +302,14 @@ def _total_warnings(cells: RecordCells) -> list[str]:
 
 
 def _digest(values: pl.Series) -> str:
-    if values.dtype == pl.String:
-        return hashlib.sha256(values.fill_null("").str.join("\0").item().encode()).hexdigest()
-    numbers = values.to_physical().cast(pl.Float64).fill_null(inf)
-    return hashlib.sha256(numbers.to_numpy().tobytes()).hexdigest()
+    """Of text with a zero byte between its cells, or of numbers as doubles."""
+    digest = hashlib.sha256()
+    for start in range(0, len(values), _ROWS_HASHED):
+        part = values.slice(start, _ROWS_HASHED)
+        if values.dtype in (pl.String, pl.Enum):
+            joined = part.cast(pl.String).fill_null("").str.join("\0").cast(pl.Binary).item()
+            digest.update(b"\0" if start else b"")
+            digest.update(joined)
+        else:
+            digest.update(part.to_physical().cast(pl.Float64).fill_null(inf).to_numpy().data)
+    return digest.hexdigest()

@@ -26,7 +26,7 @@ from sojourn.reading.workspace.product_variations import (
     is_product_key,
     varied_product,
 )
-from sojourn.reading.workspace.references import ReferenceReader
+from sojourn.reading.workspace.references import NamedProduct, ReferenceReader
 from sojourn.reading.workspace.start_dates import Dating
 from sojourn.reading.workspace.variations import Variations, changed_table
 
@@ -64,6 +64,7 @@ class CaseReader:
         self.dating = Dating()
         self.settings: Settings | None = None
         self.product: ProductFile | None = None  # as this case has it, once that has been read
+        self.products: dict[str, NamedProduct] = {}
         others = [choice for choice in choices if choice.name not in self.varied]
         others = [choice for choice in others if not is_product_key(choice.name, self.fields, ())]
         self.factors = CaseFactors(self.variations, others, self._term, model.has_factor_columns)
@@ -90,6 +91,7 @@ class CaseReader:
             named,
             self.dating,
             self.factors,
+            self.products,
         )
         references = None
         if read_references is not None:
@@ -142,25 +144,42 @@ class CaseReader:
                 named = replace(named, basis=self._basis(basis))
         if product is not None:
             with problems.collect():
-                named = replace(named, product=self._product(product))
+                self.products = {product: self._product(product, "product")}
+                self.places |= self.products[product].places
+                named = replace(named, product=self.products[product].product)
+        several = getattr(settings, "products", ()) if "product" in self.fields else ()
+        if several:
+            self._several_products(several, problems)
         if interest is not None:
             with problems.collect():
                 named = replace(named, interest=self._interest(interest))
         if (planned := named.basis) is not None:
             # With its factors unset, it could give only faults that follow from the first.
             named = replace(named, basis=None if planned.unfitted.factors else planned)
-            if named.basis or named.product or product is None:
+            if named.basis or self.products or not (product or several):
                 with problems.collect():
                     named = replace(named, basis=self._dated(self.factors.applied(planned)))
         return named
 
+    def _several_products(self, choices: Sequence[Any], problems: Problems) -> None:
+        """A grid's values for a product's keys are for all of them."""
+        products = dict[str, NamedProduct]()
+        for index, choice in enumerate(choices):
+            with problems.collect():
+                read = self._product(choice.product, "products", index, "product")
+                products.setdefault(choice.product, read)
+        if all(choice.product in products for choice in choices):
+            self.products = products
+
     def _dated(self, planned: PlannedBasis) -> PlannedBasis:
         return self.library.once((planned, self.dating), partial(self.dating.basis, planned))
 
-    def _shared(self, name: str, changes: Sequence[Choice], read: Callable[[], T]) -> T:
+    def _shared(
+        self, name: str, changes: Sequence[Choice], read: Callable[[], T], *at: object
+    ) -> T:
         """Cases that make the same changes to the same basis or product share the outcome."""
         paths = (choice.path for choice in changes)
-        return self.library.once((self.document.owner, self.origins[name], *paths), read)
+        return self.library.once((self.document.owner, self.origins[name], at, *paths), read)
 
     def _warn_of_deferral(self, planned: PlannedBasis, product: Product) -> None:
         library = self.library
@@ -224,8 +243,9 @@ class CaseReader:
         self.keys |= file.planned.fitted_from
         return self._shared("basis", changes, partial(file.planned.changed, varied))
 
-    def _product(self, name: str) -> Product:
-        file = self.library.product(name, self.places["product"])
+    def _product(self, name: str, setting: str, *within: str | int) -> NamedProduct:
+        place = self.document.place(*self.paths[setting], *within)
+        file = self.library.product(name, place)
         for choice in self._changes(to_product=False):
             if choice.name in file.keys.data:
                 self.library.inputs.warn(
@@ -235,12 +255,13 @@ class CaseReader:
                 )
         changes = self._changes(to_product=True)
         varied = partial(varied_product, file, changes, self.variations)
-        self.product = file = self._shared("product", changes, varied)
-        origins = {key: (*self.origins["product"], *group) for key, group in file.origins.items()}
-        self.places |= {f"product.{key}": place for key, place in file.places.items()}
+        self.product = file = self._shared(setting, changes, varied, name)
+        origins = {key: (*self.origins[setting], *group) for key, group in file.origins.items()}
+        places = {f"product.{key}": written for key, written in file.places.items()}
         amounts = file.product.amounts.values()
         self.keys.update(*origins.values(), *(amount.values.keys for amount in amounts))
-        return traced(self.dating.product(file.product), origins)
+        product = traced(self.dating.product(file.product), origins)
+        return NamedProduct(product, file.keys, place, places)
 
     def _interest(self, setting: Any) -> Interest:
         if is_number(setting):

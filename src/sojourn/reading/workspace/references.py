@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sojourn.model.errors import InputError
 from sojourn.model.lineage import Origins
+from sojourn.model.product import Product
 from sojourn.model.rate_table import RateTable
 from sojourn.model.stresses import Stress
 from sojourn.model.study import Assumptions, Study
@@ -20,11 +21,21 @@ from sojourn.reading.records.samples import Columns, SampleEntry, read_columns
 from sojourn.reading.workspace.basis_file import BasisFile
 from sojourn.reading.workspace.case_factors import CaseFactors
 from sojourn.reading.workspace.library import Library
+from sojourn.reading.workspace.product_keys import ProductKeys
 from sojourn.reading.workspace.start_dates import Dating
 from sojourn.reading.workspace.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
     from sojourn.reading.records.record_file import Records
+
+
+class NamedProduct(NamedTuple):
+    """A product as one case has it."""
+
+    product: Product
+    keys: ProductKeys
+    place: str  # where the study names it
+    places: Mapping[str, str]  # where the user wrote each "product.<key>"
 
 
 def _as_keys(entry: str | dict[str, Any]) -> dict[str, Any]:
@@ -53,6 +64,8 @@ class ReferenceReader:
     assumptions: Assumptions = field(default_factory=Assumptions)
     dating: Dating = field(default_factory=Dating)
     factors: CaseFactors | None = None
+    # Its `product`, or each of its `products`. None is here unless all could be read.
+    products: Mapping[str, NamedProduct] = field(default_factory=dict)
 
     def keys_of(self, *settings: str) -> list[str]:
         """The sources of settings, for a model object that is built from them to note."""
