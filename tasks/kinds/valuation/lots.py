@@ -255,7 +255,7 @@ def lots(case: Valuation, portfolio: Portfolio, bases: Mapping[str, Basis]) -> I
     for (index, weeks), policies in frame.group_by("rating", "deferred_weeks", maintain_order=True):
         rating = portfolio.ratings[index]
         by_age = policies.sort(pl.col("age").floor().cast(pl.UInt8), maintain_order=True)
-        product = with_keys(case.product, deferred_weeks=weeks)
+        product = with_keys(portfolio.products[rating.product], deferred_weeks=weeks)
         yield Lot(
             rating.name, rating.chosen_from(bases), product, case.interest, by_age, tolerance, today
         )
