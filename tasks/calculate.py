@@ -1,25 +1,23 @@
 """Calculate: run each case of a study, recording what it reads."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from threading import Event
-from typing import Any
 
-import numpy as np
 import polars as pl
 
 from sojourn.model.errors import Problems
-from sojourn.model.settings import display, is_number
-from sojourn.model.study import Case, Study
+from sojourn.model.study import Study
 from sojourn.model.upstream import Upstream, UpstreamResult
-from sojourn.model.views import FIGURE_ID_DIGITS, View
+from sojourn.model.views import View
 from sojourn.tasks.batches import Runner
 from sojourn.tasks.case_batches import calculate_cases
 from sojourn.tasks.case_results import CaseReads, CaseResults
 from sojourn.tasks.kinds import all_kinds
+from sojourn.tasks.public_tables import PublicTables, case_columns, figure_ids
 from sojourn.tasks.result_tables import in_order
-from sojourn.tasks.schemas.results import ResultError, check_result
+from sojourn.tasks.schemas.results import ResultError, as_declared, check_result
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +67,11 @@ class Result:
 
     def numbered(self) -> dict[View, pl.DataFrame]:
         """The tables with `figure_no`, which runs on from one to the next, and `figure_id`."""
-        numbers = pl.Series("figure_no", np.arange(1, 1 + sum(map(len, self.tables.values()))))
-        prefix = f"{self.fingerprint[:FIGURE_ID_DIGITS]}-"
-        ids = (prefix + numbers.cast(pl.String)).alias("figure_id")
-        numbered, first = {}, 0
+        numbered, first = {}, 1
         for view, table in self.tables.items():
-            numbered[view] = table.hstack(
-                [each.slice(first, len(table)) for each in (numbers, ids)]
-            )
+            numbers = pl.int_range(first, first + len(table), eager=True).alias("figure_no")
+            ids = figure_ids(self.fingerprint, first, len(table))
+            numbered[view] = as_declared(table).hstack([numbers, ids])
             first += len(table)
         return numbered
 
@@ -90,35 +85,15 @@ class Result:
 
     def views(self) -> dict[str, pl.DataFrame]:
         """The tables as their SQL views have them, but with a column for each key of their maps."""
-        cases = self.study.cases
-        of_cases = [
-            pl.Series("study", [self.study.name] * len(cases)),
-            pl.Series("variant", [case.variant for case in cases]),
-            *_grid_columns(cases),
-        ]
-        views = {}
-        for view, table in self.numbered().items():
-            study, variant, *grid = (_by_row(column, table["case_no"]) for column in of_cases)
-            declared = [table[column.name] for column in view.columns]
-            grid = [column for column in grid if column.name not in table.columns]
-            views[view.name] = pl.DataFrame([study, table["figure_id"], variant, *declared, *grid])
-        return views
+        return self.public().views()
 
-
-def _by_row(by_case: pl.Series, case_no: pl.Series) -> pl.Series:
-    return by_case[case_no] if len(by_case) > 1 else by_case.new_from_index(0, len(case_no))
-
-
-def _grid_columns(cases: Sequence[Case[Any]]) -> Iterator[pl.Series]:
-    """A column for each key of the grid and each rating factor. A factor's labels are text."""
-    for name in dict.fromkeys(name for case in cases for name in (*case.grid, *case.factors)):
-        values = [case.factors.get(name, case.grid.get(name)) for case in cases]
-        if name in ("study", "variant"):
-            continue
-        if all(value is None or is_number(value) for value in values):
-            yield pl.Series(name, values, pl.Float64)
-        else:
-            yield pl.Series(name, [None if value is None else display(value) for value in values])
+    def public(self) -> PublicTables:
+        """Just what `views` needs, so that all else can be freed before they are made."""
+        tables = {
+            view: table.select("case_no", *(column.name for column in view.columns))
+            for view, table in self.tables.items()
+        }
+        return PublicTables(self.fingerprint, case_columns(self.study), tables)
 
 
 def calculate_study(
@@ -143,5 +118,6 @@ def calculate_study(
     tables = {}
     for view in all_kinds()[study.kind].views:
         frames = [part.tables[view.name] for part in parts]
-        tables[view] = in_order(view, pl.concat(frames)) if len(study.cases) > 1 else frames[0]
+        is_one = len(study.cases) == 1
+        tables[view] = frames[0] if is_one else in_order(view, pl.concat(map(as_declared, frames)))
     return Result(study, fingerprint, tables, [part.lineage for part in parts], upstream, reused)

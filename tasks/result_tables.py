@@ -1,6 +1,7 @@
 """Builds a view's table from the rows that a kind of study yields.
 
-Polars costs some microseconds a call, so each column is built once for many cases.
+Polars costs some microseconds a call, so each column is built once for many cases. A long table
+in one piece is compact: text with few values is an Enum, and a column of one value takes no memory.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,11 +12,13 @@ import numpy as np
 import polars as pl
 
 from sojourn.model.views import View
+from sojourn.reading.records.distinct_rows import as_labels
 from sojourn.tasks.kind import Picks
 from sojourn.tasks.schemas.results import result_types
 
 _SEQUENCES = (Picks, np.ndarray, list, pl.Series)
 _SINGLE_VALUES = (str, float, int, bool, NoneType)
+_LONG_TABLE_ROWS = 50_000
 
 
 def table_of(view: View, pieces: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
@@ -26,6 +29,8 @@ def table_of(view: View, pieces: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
     if unknown := set().union(*pieces) - types.keys():
         raise KeyError(f"{view.name} has no column {sorted(unknown)}")
     lengths = [_length(view, piece) for piece in pieces]
+    if len(pieces) == 1 and lengths[0] >= _LONG_TABLE_ROWS:
+        return _compact(pieces[0], types, lengths[0])
     table = pl.DataFrame(
         [
             _column(name, [piece.get(name) for piece in pieces], dtype, lengths)
@@ -33,6 +38,28 @@ def table_of(view: View, pieces: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
         ]
     )
     return in_order(view, table) if len(pieces) > 1 else table
+
+
+def _compact(piece: Mapping[str, Any], types: Mapping[str, Any], length: int) -> pl.DataFrame:
+    columns = [_compact_column(name, piece.get(name), dtype) for name, dtype in types.items()]
+    rows = pl.DataFrame(height=length)
+    return rows.with_columns(
+        column.alias(name) for name, column in zip(types, columns, strict=True)
+    )
+
+
+def _compact_column(name: str, values: Any, dtype: Any) -> pl.Expr:
+    if not isinstance(values, _SEQUENCES):
+        return pl.lit(pl.Series([values], dtype=dtype).item(), dtype)
+    if isinstance(values, Picks):
+        series = as_labels(values.names).gather(values.indices)
+    elif isinstance(values, pl.Series) and values.dtype == pl.Enum:
+        series = values
+    else:
+        series = _series(name, values, dtype, len(values))
+    first = series[0]
+    is_constant = series.head(100).eq_missing(first).all() and series.eq_missing(first).all()
+    return pl.lit(first, dtype) if is_constant else pl.lit(series)
 
 
 def in_order(view: View, table: pl.DataFrame) -> pl.DataFrame:

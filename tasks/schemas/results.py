@@ -12,7 +12,7 @@ from sojourn.reading.cells.row_rules import Rule
 from sojourn.tasks.schemas.rules import broken_rules
 
 _TYPES = {"DOUBLE": pl.Float64, "BIGINT": pl.Int64, "VARCHAR": pl.String, "BOOLEAN": pl.Boolean}
-_ROWS_AT_ONCE = 1_000_000
+_ROWS_AT_ONCE = 250_000
 
 
 class ResultError(RuntimeError):
@@ -30,6 +30,15 @@ def result_types(view: View) -> dict[str, Any]:
     }
 
 
+def as_declared(table: pl.DataFrame) -> pl.DataFrame:
+    """With a String for each Enum, which a long table may hold in its place."""
+    return (
+        table.cast({name: pl.String for name, dtype in table.schema.items() if dtype == pl.Enum})
+        if pl.Enum in table.dtypes
+        else table
+    )
+
+
 def _column_rule(column: Column) -> Rule:
     value = pl.col(column.name)
     holds = value.is_finite() if column.type == "DOUBLE" else value.is_not_null()
@@ -42,8 +51,10 @@ def _column_rule(column: Column) -> Rule:
 def _may_repeat(view: View, frame: pl.DataFrame) -> bool:
     """Whether two rows' keys have one hash. To compare the keys takes 200 bytes a row."""
     keys = frame[[name for name in frame.columns if name in ("case_no", *view.keys)]]
-    parts = (part.hash_rows().to_numpy() for part in keys.iter_slices(_ROWS_AT_ONCE))
-    hashes = np.concatenate([np.empty(0, np.uint64), *parts])
+    hashes = np.empty(len(keys), np.uint64)
+    for start in range(0, len(keys), _ROWS_AT_ONCE):
+        part = keys.slice(start, _ROWS_AT_ONCE)
+        hashes[start : start + len(part)] = part.hash_rows().to_numpy()
     hashes.sort()
     return bool((hashes[1:] == hashes[:-1]).any())
 
@@ -72,9 +83,11 @@ def _looks_sound(view: View, frame: pl.DataFrame) -> bool:
 def check_result(study: str, view: View, frame: pl.DataFrame, thorough: bool) -> None:
     """Unless `thorough`, Pandera runs only if a far quicker look shows something to report."""
     may_repeat = _may_repeat(view, frame)
-    if not (thorough or may_repeat) and _looks_sound(view, frame):
+    if not (thorough or may_repeat) and all(
+        _looks_sound(view, part) for part in frame.iter_slices(_ROWS_AT_ONCE)
+    ):
         return
-    if faults := broken_rules(frame, result_types(view), _rules(view, may_repeat)):
+    if faults := broken_rules(as_declared(frame), result_types(view), _rules(view, may_repeat)):
         raise ResultError(
             f'The study "{study}" gave {len(faults)} impossible result(s) in {view.name}, so '
             f"they were withheld: {'; '.join(faults[:3])}."

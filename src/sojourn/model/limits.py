@@ -28,7 +28,7 @@ class Limit(NamedTuple):
 
 _TRIM = "Keep only the rows and columns that are needed."
 
-FILE_BYTES = Limit(1_000_000_000, "bytes in a file", _TRIM)
+FILE_BYTES = Limit(2_000_000_000, "bytes in a file", _TRIM)
 UNPACKED_BYTES = Limit(1_000_000_000, "bytes once unpacked", "Save the table as CSV.")
 TOML_BYTES = Limit(10_000_000, "bytes in a TOML file", "Move long lists to a table.")
 XML_BYTES = Limit(50_000_000, "bytes in an XML file", "Save the table as CSV.")

@@ -244,8 +244,11 @@ def _check_extremes(
 
     by_gist: dict[str, tuple[int, str, set[int]]] = {}
     for some in lives.partition_by("state", maintain_order=True):
-        for order, part in _EXTREMES:
-            row, *life = some.row(some.select(order.arg_min()).item())
+        firsts = some.select(
+            order.arg_min().alias(str(n)) for n, (order, _) in enumerate(_EXTREMES)
+        )
+        for (order, part), first in zip(_EXTREMES, firsts.row(0), strict=True):
+            row, *life = some.row(first)
             if not faults(*life):
                 continue
             ranked = some.sort(order, "row").with_columns(**part)

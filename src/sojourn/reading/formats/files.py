@@ -14,6 +14,8 @@ from sojourn.model.errors import InputError, nearest
 
 # Every TOML file in these is read, whether or not a study uses it.
 FOLDERS = ("bases", "products", "stresses", "published", "studies")
+_START_BYTES = 1000
+_PART_BYTES = 1 << 20  # decoded at a time, so that a long file is not held twice
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,29 @@ class InputFile:
             return "xls"
         if self.content.startswith(b"PAR1") and b"\0" in self.content:
             return "parquet"
-        return "xml" if re.match(r"\s*<[?!A-Za-z]", self.text) else "text"
+        start = self.content[:_START_BYTES].decode("utf-8-sig", "ignore") if self._is_plain else ""
+        start = start if start.lstrip("\ufeff")[:-1].strip() else self.text
+        return "xml" if re.match(r"\ufeff*\s*<[?!A-Za-z]", start) else "text"
+
+    @property
+    def utf8(self) -> bytes:
+        """As `text`, but its lines may end with \\r\\n. Most files need no copy for this."""
+        return self.content if self._is_plain else self.text.encode()
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Whether `text` would change nothing but the first byte-order mark, and each \\r\\n."""
+        content = self.content
+        if self.encoding != "utf-8" or b"\0" in content or content.endswith(b"\x1a"):
+            return False
+        if b"\xef" in content and content.find(codecs.BOM_UTF8, 1) >= 0:
+            return False
+        return b"\r" not in content or not re.search(rb"\r(?!\n)", content)
+
+    def release(self) -> None:
+        """Free the bytes of a long table that has been read, in a run that will store nothing."""
+        if self.__dict__.get("kind") == "text" and "text" not in self.__dict__:
+            self.__dict__.update(sha256=self.sha256, content=b"")
 
     @cached_property
     def text(self) -> str:
@@ -60,8 +84,11 @@ class InputFile:
             return "utf-16"
         if b"\0" in self.content[:2]:
             return "utf-16-le" if self.content[0] else "utf-16-be"
+        decoder = codecs.getincrementaldecoder("utf-8")()
         try:
-            self.content.decode()
+            for start in () if self.content.isascii() else range(0, len(self.content), _PART_BYTES):
+                decoder.decode(self.content[start : start + _PART_BYTES])
+            decoder.decode(b"", final=True)
         except UnicodeDecodeError:
             # Windows leaves five bytes undefined; other code pages use them.
             return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", self.content) else "cp1252"

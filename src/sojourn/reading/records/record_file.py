@@ -6,6 +6,7 @@ This imports Polars, so import it only where a file is read. `record_entries` ha
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 
 import polars as pl
@@ -24,6 +25,7 @@ from sojourn.reading.records.record_entries import (
     RecordsEntry,
 )
 from sojourn.reading.records.record_positions import (
+    column_forms,
     find_positions,
     likely_meanings,
     spellings,
@@ -169,11 +171,14 @@ def read_records(
     meanings = stated_meanings(document, at, entry, columns)
     file = inputs.file(entry.table, document.place(*at))
     layout = TableEntry(**entry.model_dump(include=set(LAYOUT_KEYS)))
-    whole = read_cells(file, layout, [spellings(column, entry) for column in columns])
+    wanted = [spellings(column, entry) for column in columns]
+    whole = read_cells(file, layout, wanted, partial(column_forms, entry, columns))
     positions, warnings = find_positions(whole, entry, columns), list[str]()
     check_header_is_known(whole, entry, entry.header_rows, positions)
     cells = whole.chosen(entry.where, entry.leave_out, warnings)
+    left_out = whole.apart_from(cells)
     meanings = with_other_spellings(whole, cells, entry, columns, positions, meanings, warnings)
+    del whole
     typed, passed_over = _typed_or_passed_over(cells, entry, columns, positions, meanings)
     if not by_row or positions.keys() - passed_over.keys() - typed.values.keys():
         typed.problems.raise_any()
@@ -227,8 +232,8 @@ def read_records(
     stated = entry.model_dump(include=_STATED, exclude_defaults=True)
     return Records(
         entry=entry,
-        cells=replace(cells, frame=pl.DataFrame()),
-        left_out=whole.only(~whole.rows.is_in(cells.rows.implode())),
+        cells=replace(cells, frame=pl.DataFrame(), body=None),
+        left_out=left_out,
         frame=frame,
         positions=positions,
         supplied=supplied,
@@ -290,7 +295,7 @@ def _typed_or_passed_over(
 
 def _total_warnings(cells: RecordCells) -> list[str]:
     """A last row of totals would pass for a record, if `defaults` fills its empty cells."""
-    last = [(cell or "").strip() for cell in cells.frame.row(-1)]
+    last = ["" if cell is None else str(cell).strip() for cell in cells.frame.row(-1)]
     column = next((column for column, cell in enumerate(last) if cell), 0)
     if not TOTAL.fullmatch(last[column]) or (cells.text(column) == last[column]).sum() > 1:
         return []

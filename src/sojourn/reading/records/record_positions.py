@@ -4,9 +4,10 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from difflib import get_close_matches
 
-from sojourn.model.errors import Problems
+from sojourn.model.errors import InputError, Problems
 from sojourn.reading.cells.cell_ranges import is_column_letter
 from sojourn.reading.cells.names import squeezed
+from sojourn.reading.formats.long_csv import Form
 from sojourn.reading.records.record_entries import RecordColumn, RecordsEntry
 from sojourn.reading.tables.column_keys import (
     how_to_supply,
@@ -68,6 +69,29 @@ def find_positions(
         if (is_whole[name] or name in needed or position not in claimed)
         and not (name in yielding and position in mapped)
     }
+
+
+def column_forms(
+    entry: RecordsEntry, columns: Sequence[RecordColumn], table: TableHead
+) -> dict[int, Form]:
+    """How a long file's columns are best held.
+
+    Numbers are taken as they stand only with commas between the cells, where `NumberStyle` is sure
+    to choose the point, and only if no code needs their text.
+    """
+    try:
+        positions = find_positions(table, entry, columns)
+    except InputError:  # which is reported once the file has been read
+        return {}
+    columns = [column for column in columns if column.name in positions]
+    numbers = [column.name for column in columns if column.type == "number"]
+    choosing = {at for name in (*entry.where, *entry.leave_out) for at in table.matching(name)}
+    forms: dict[int, Form] = dict.fromkeys(choosing, "labels")
+    if table.separator == "," and table.decimal != "," and entry.codes.keys().isdisjoint(numbers):
+        forms |= {positions[name]: "numbers" for name in numbers}
+    forms |= {positions[c.name]: "labels" for c in columns if c.is_label or c.type == "date"}
+    texts = {positions[c.name] for c in columns if c.type == "text" and not c.is_label}
+    return {position: form for position, form in forms.items() if position not in texts}
 
 
 def _by_heading(

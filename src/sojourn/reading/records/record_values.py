@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from math import inf
 
 import polars as pl
@@ -17,6 +18,7 @@ from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.formats.typed_cells import DAMAGED, NESTED
 from sojourn.reading.records.currencies import CURRENCY_SIGNS, mixed_currency_warning
+from sojourn.reading.records.distinct_rows import as_labels
 from sojourn.reading.records.record_cells import RecordCells
 from sojourn.reading.records.record_entries import RecordColumn, RecordsEntry
 from sojourn.reading.tables.column_keys import StatedValue, toml_key
@@ -95,10 +97,21 @@ def typed_columns(
 ) -> TypedColumns:
     """Read each of `columns` that has a position in the file."""
     columns = [column for column in columns if column.name in positions]
-    written = {column.name: cells.text(positions[column.name]) for column in columns}
+    plain = _plain_numbers(cells, entry, columns, positions, meanings)
+    written, which = {}, {}
+    for column in (each for each in columns if each.name not in plain):
+        name, position = column.name, positions[column.name]
+        is_number = column.type == "number"
+        written[name], which[name] = (
+            (cells.text(position), None) if is_number else cells.distinct_text(position)
+        )
     # A cell whose meaning is stated is no evidence of how numbers and dates are written.
     text = {name: less_stated(written[name], meanings[name]) for name in written}
-    number_texts = {column.name: text[column.name] for column in columns if column.type == "number"}
+    number_texts = {
+        column.name: text[column.name]
+        for column in columns
+        if column.type == "number" and not plain
+    }
     numbers = NumberColumns(number_texts, cells.separator, cells.decimal)
     parts = {
         column.name: date_parts(text[column.name], cells.formatting.counts_from_1904)
@@ -112,8 +125,10 @@ def typed_columns(
     for column in columns:
         name, place = column.name, cells.place(column=positions[column.name])
         values, placeholders = None, list[str]()
-        if column.type == "text":
-            values = text[name].replace("", None)
+        if name in plain:
+            typed.values[name] = plain[name]
+        elif column.type == "text":
+            values = text[name].replace("", None) if (text[name] == "").any() else text[name]
         elif column.type == "number":
             with typed.problems.collect(place):
                 values = numbers.read(name)
@@ -127,9 +142,16 @@ def typed_columns(
         if column.type == "number" and name in entry.scale:
             values *= entry.scale[name]
             typed.warnings += _scaled_twice_warnings(cells, positions[name], entry.scale[name])
-        frame = pl.DataFrame({"row": cells.rows, "cell": text[name], "value": values})
+        frame = pl.DataFrame({"cell": text[name], "value": values})
         shown = f" ({order})" if name in parts and parts[name]["first"].count() else ""
-        for bad, fault in _bad_cells(column, frame, shown, placeholders, entry.scale.get(name)):
+        faults = partial(
+            _bad_cells, column, order=shown, placeholders=placeholders, scale=entry.scale.get(name)
+        )
+        is_faulty = any(len(bad) for bad, _ in faults(frame))
+        if (spread := which[name]) is not None:
+            values = (as_labels(values) if column.is_label else values).gather(spread)
+            frame = frame[spread] if is_faulty else frame
+        for bad, fault in faults(frame.with_columns(row=cells.rows)) if is_faulty else ():
             if len(bad):
                 headed = bad.with_columns(heading=pl.lit(quoted_name(cells, positions[name])))
                 typed.problems.add(*cells.faults(headed, positions[name], fault))
@@ -137,9 +159,33 @@ def typed_columns(
                 is_sound = ~cells.rows.is_in(bad["row"].implode())
                 values = pl.select(pl.when(is_sound).then(values)).to_series()
         typed.values[name] = values
-    if not numbers.are_plain and "one currency" not in entry.confirm:
+    if not (plain or numbers.are_plain) and "one currency" not in entry.confirm:
         typed.warnings += _currency_warnings(cells, number_texts, positions)
     return typed
+
+
+def _plain_numbers(
+    cells: RecordCells,
+    entry: RecordsEntry,
+    columns: Sequence[RecordColumn],
+    positions: Mapping[str, int],
+    meanings: Mapping[str, Meanings],
+) -> dict[str, pl.Series]:
+    """Every column of numbers, if they have been read as numbers and none has a fault to quote."""
+    plain = {}
+    for column in (each for each in columns if each.type == "number"):
+        name, values = column.name, cells.numbers(positions[column.name])
+        if values is None:
+            return {}
+        if (default := meanings[name].get("")) is not None:
+            values = values.fill_null(default)
+        if name in entry.scale:
+            values *= entry.scale[name]
+        is_within = values.is_between(column.minimum, column.maximum).all()
+        if not is_within or (values.has_nulls() and not column.may_be_empty):
+            return {}
+        plain[name] = values
+    return plain
 
 
 def less_stated(cells: pl.Series, meanings: Meanings) -> pl.Series:
