@@ -32,11 +32,13 @@ def result_types(view: View) -> dict[str, Any]:
 
 def as_declared(table: pl.DataFrame) -> pl.DataFrame:
     """With a String for each Enum, which a long table may hold in its place."""
-    return (
-        table.cast({name: pl.String for name, dtype in table.schema.items() if dtype == pl.Enum})
-        if pl.Enum in table.dtypes
-        else table
-    )
+    # A cast would copy the text for every row.
+    texts = [
+        dtype.categories.gather(table[name].to_physical()).alias(name)
+        for name, dtype in table.schema.items()
+        if isinstance(dtype, pl.Enum)
+    ]
+    return table.with_columns(texts) if texts else table
 
 
 def _column_rule(column: Column) -> Rule:

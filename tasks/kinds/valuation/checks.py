@@ -2,6 +2,7 @@
 
 import re
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -111,20 +112,27 @@ def check_policies(
 ) -> None:
     """`cases` has one for each product. Faults go to `reader`.
 
-    In a file with no fault so far, a rating's policies are all checked only if its outliers fail.
+    In a file with no fault so far, a group's policies are all checked only if its outliers fail.
     """
     for product, name in dict.fromkeys((each.product, each.basis) for each in ratings):
         if not _are_all_paired(cases[product]):
             _check_fit(cases[product], {name: bases[name]})
             _copies(cases[product], bases[name])
     is_spoilt = bool(reader.problems) or len(reader.records.spoilt) > 0
-    tried = (frame if is_spoilt else _outliers(frame)).drop_nulls("rating")
-    for policies in tried.partition_by("rating"):
-        rating = ratings[position := policies["rating"][0]]
-        check = partial(_check_rows, cases[rating.product], rating.chosen_from(bases))
-        check(policies, trial := reader if is_spoilt else replace(reader, problems=Problems()))
+    tried = frame if is_spoilt else _outliers(frame)
+    # Ratings that differ only in keys that are a policy's own need the same rates.
+    variants = next(iter(cases.values())).references.own_keys.variants
+    named, groups = {each.name: each.product for each in variants}, defaultdict(list)
+    for position, rating in enumerate(ratings):
+        groups[named[rating.product], rating.basis, rating.combination].append(position)
+    group_of = {position: group[0] for group in groups.values() for position in group}
+    group = pl.col("rating").replace_strict(group_of, return_dtype=pl.UInt32)
+    for (first,), policies in tried.drop_nulls("rating").group_by(group, maintain_order=True):
+        check = partial(_check_rows, cases, ratings[first].chosen_from(bases))
+        trial = reader if is_spoilt else replace(reader, problems=Problems())
+        check(policies, trial)
         if trial.problems and not is_spoilt:
-            check(frame.filter(rating=position), reader)
+            check(frame.filter(group == first), reader)
 
 
 def _outliers(frame: pl.DataFrame) -> pl.DataFrame:
@@ -156,14 +164,18 @@ def _furthest(frame: pl.DataFrame) -> pl.Series:
     return pl.concat(firsts.select(orders.columns)).drop_nulls().unique().sort()
 
 
-def _check_rows(case: Valuation, basis: Basis, frame: pl.DataFrame, reader: PolicyReader) -> None:
+def _check_rows(
+    cases: Mapping[str, Valuation], basis: Basis, frame: pl.DataFrame, reader: PolicyReader
+) -> None:
+    """The policies have one product, but for any keys that are their own."""
+    case = cases[frame.item(0, "product")]
     fault = 'the basis "{basis}" has no state "{state}". Mend it.'
     reader.report(frame.filter(~_STATE.is_in(basis.states)), ("state",), fault)
     undated = frame.filter(_DURATION.is_null())
     is_sick = _STATE.is_in(case.product.benefit_states)
     fault = "a life that is {own_state} needs a duration or a sickness_date. Give one."
-    if len(sick := undated.filter(is_sick)):
-        reader.report(sick.filter(_has_clock(case.product, basis)), ONSETS, fault)
+    for (name,), sick in undated.filter(is_sick).group_by("product", maintain_order=True):
+        reader.report(sick.filter(_has_clock(cases[name].product, basis)), ONSETS, fault)
     fault = "a life that is {own_state} needs a duration: the time since it recovered. Give one."
     reader.report(undated.filter(~is_sick, _STATE.ne(pl.col("own_state"))), ONSETS, fault)
     if frame["elapsed"].null_count() == len(frame) and _needs_entry(case, basis):
@@ -172,7 +184,10 @@ def _check_rows(case: Valuation, basis: Basis, frame: pl.DataFrame, reader: Poli
             "Add a column entry_date or entry_age."
         )
     if basis.claims:
-        _check_claims(case.product, basis, basis.claims, frame, reader)
+        _check_claims(basis.claims, frame, reader)
+        for name in frame["product"].unique(maintain_order=True):
+            with reader.problems.collect():
+                check_spells_start_claims(basis, basis.claims, cases[name].product)
     _check_extremes(case, basis, frame, reader)
 
 
@@ -195,9 +210,7 @@ def _has_own_clock() -> pl.Expr:
     return (_WEEKS > 0) | pl.col("benefit_years").is_finite() | _END.gt(pl.col("end_age"))
 
 
-def _check_claims(
-    product: Product, basis: Basis, claims: Claims, frame: pl.DataFrame, reader: PolicyReader
-) -> None:
+def _check_claims(claims: Claims, frame: pl.DataFrame, reader: PolicyReader) -> None:
     gives = f"the basis gives claim incidence after {claims.deferred_weeks:.12g} weeks"
     reader.report(
         frame.filter((_WEEKS - claims.deferred_weeks).abs() > 1e-8),
@@ -209,8 +222,6 @@ def _check_claims(
         ONSETS,
         gives + ", so it cannot value a shorter sickness. Use a basis of sickness and recovery.",
     )
-    with reader.problems.collect():
-        check_spells_start_claims(basis, claims, product)
 
 
 def _with_clocks(frame: pl.DataFrame, is_sick: pl.Expr) -> pl.DataFrame:
