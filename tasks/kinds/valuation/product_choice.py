@@ -8,9 +8,9 @@ import polars as pl
 from sojourn.model.errors import InputError
 from sojourn.reading.records.policy_choices import Where, chosen
 from sojourn.reading.records.policy_warnings import entry_warnings, frequency_warnings
-from sojourn.reading.records.product_columns import OwnKeys, own_keys, with_own_keys
 from sojourn.reading.records.record_file import Records
 from sojourn.reading.tables.column_keys import how_to_supply
+from sojourn.reading.workspace.product_columns import OwnKeys, own_keys, with_own_keys
 from sojourn.reading.workspace.references import NamedProduct
 
 

@@ -2,7 +2,7 @@
 
 from sojourn.model.product import Product
 from sojourn.reading.records.policy_products import PolicyProducts
-from sojourn.reading.records.product_columns import with_own_keys
+from sojourn.reading.workspace.product_columns import with_own_keys
 from sojourn.tasks.kinds.shared.several_products import by_product, with_product
 from sojourn.tasks.kinds.valuation.settings import Valuation
 

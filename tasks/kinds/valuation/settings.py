@@ -28,8 +28,8 @@ from sojourn.reading.records.record_entries import RecordColumn
 from sojourn.reading.workspace.references import NamedProduct, ReferenceReader
 
 if TYPE_CHECKING:
-    from sojourn.reading.records.product_columns import OwnKeys
     from sojourn.reading.records.record_file import Records
+    from sojourn.reading.workspace.product_columns import OwnKeys
 
 Period = Literal["year", "month", "week"]
 Wanted = Annotated[list[str | float], BeforeValidator(as_list)]
@@ -131,7 +131,7 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
     from sojourn.reading.records.policy_factors import overruled_warnings
     from sojourn.reading.records.policy_headings import check_headings
     from sojourn.reading.records.policy_warnings import count_warnings
-    from sojourn.reading.records.product_columns import label_warnings
+    from sojourn.reading.workspace.product_columns import label_warnings
     from sojourn.tasks.kinds.valuation.product_choice import product_warnings, products_chosen
 
     problems, stresses, today = Problems(), [], None

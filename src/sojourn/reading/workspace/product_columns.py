@@ -1,6 +1,6 @@
 """Columns of an in-force file that give a policy its own value of one of the product's keys.
 
-The policies of one product that agree in all of these have one `Variant` of it.
+The policies of one product that agree in all of these have one `ProductVariant` of it.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -61,7 +61,7 @@ def with_own_keys(product: Product, keys: Mapping[str, Any]) -> Product:
     return cast(Product, _Changed(product, changes)) if changes else product
 
 
-class Variant(NamedTuple):
+class ProductVariant(NamedTuple):
     product: str
     keys: Mapping[str, Any]  # by their dotted names
 
@@ -75,7 +75,7 @@ class Variant(NamedTuple):
 class OwnKeys:
     """Which variant each policy has."""
 
-    variants: list[Variant] = field(default_factory=list)
+    variants: list[ProductVariant] = field(default_factory=list)
     names: pl.Series | None = None  # each policy's, as an Enum; None if there is only one
     columns: list[str] = field(default_factory=list)  # those that are used
     faults: list[str] = field(default_factory=list)
@@ -133,7 +133,7 @@ def own_keys(
             for name, cell in cells_at.items()
             if cell is not None and (name, product, cell) not in refused
         }
-        variants.append(Variant(product, keys))
+        variants.append(ProductVariant(product, keys))
     own.variants = list({variant.name: variant for variant in variants}.values())
     if len(own.variants) > 1:
         own.names = distinct.spread(as_labels([variant.name for variant in variants]))
