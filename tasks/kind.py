@@ -19,7 +19,7 @@ from sojourn.reading.workspace.references import ReferenceReader
 class Picks(NamedTuple):
     """A column of text, as the position of each row's text among `names`."""
 
-    names: Sequence[str]
+    names: Sequence[str | None]
     indices: Indices
 
 
@@ -62,6 +62,8 @@ class Kind(Generic[S, R]):
     # reaches all of `basis_in_use`, at any age.
     reach: Callable[[Case[S, R]], Reach] | None = None
     idle: Callable[[Case[S, R]], Iterable[Idle]] = lambda case: ()
+    # Any other warnings, such as that a case will be slow. They too follow its check.
+    cautions: Callable[[Case[S, R]], Iterable[str]] = lambda case: ()
     # About how many rows a case gives in all its views, and how to ask for fewer. It is called as
     # each case is read, and so before `check`.
     rows: Callable[[Case[S, R]], float] = lambda case: 0.0

@@ -40,6 +40,8 @@ def check_studies(
     problems.raise_any()
     for study in workspace.studies:
         warn_of_unused(study, workspace.inputs)
+        for case in study.cases if study.name not in sound else ():
+            workspace.inputs.warn(*all_kinds()[study.kind].cautions(case))
 
 
 def _check_tables(workspace: Workspace, thorough: bool) -> tuple[str, ...]:

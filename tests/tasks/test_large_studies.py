@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 
 from sojourn.actuarial import rate_checks
 from sojourn.engines.markov import propagators, spells
-from sojourn.engines.portfolio import lattice
+from sojourn.engines.portfolio import ladder
 from sojourn.model import limits
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.kinds import all_kinds, ruin, select_rates, simulation
@@ -271,11 +271,11 @@ def test_lives_in_claim_are_valued_alike_a_few_at_a_time(folder, monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_lattice_is_the_same_when_few_cells_are_followed_at_once(cover, monkeypatch):
+def test_a_lattice_is_the_same_when_few_policies_are_followed_at_once(cover, monkeypatch):
     policies = pl.DataFrame({"policy_id": range(40), "age": np.linspace(55, 60, 40)})
     policies = policies.with_columns(state=pl.lit("healthy"), premium=50)
     whole = valued(cover, policies)["valuations"]
-    monkeypatch.setattr(lattice, "_MOST_ONWARD", 1)
+    monkeypatch.setattr(ladder, "_POLICIES_AT_ONCE", 3)
     assert_frame_equal(cover.calculate("valuations"), whole, rel_tol=1e-8, abs_tol=1e-8)
 
 

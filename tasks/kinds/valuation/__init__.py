@@ -28,6 +28,9 @@ def check(case: Valuation) -> None:
             for state in settings.death_states or ["dead"]:
                 with problems.collect(case.places["death_states"]):
                     basis.check_state(state)
+            for state in settings.lapse_states or []:
+                with problems.collect(case.places["lapse_states"]):
+                    basis.check_state(state)
     if any(stress.name == "none" for stress in case.references.stresses):
         problems.add(f'{case.places["stresses"]}: "none" means no stress. Rename that file.')
     problems.raise_any()
@@ -38,6 +41,13 @@ def calculate(case: Valuation) -> Iterator[Rows]:
     from sojourn.tasks.kinds.valuation.rows import valuation_rows
 
     return valuation_rows(case)
+
+
+def cautions(case: Valuation) -> Iterator[str]:
+    from sojourn.tasks.kinds.valuation.cautions import groups_left_out, slow_policies
+
+    yield from slow_policies(case)
+    yield from groups_left_out(case)
 
 
 def _rows(case: Valuation) -> float:
@@ -54,6 +64,7 @@ KIND = Kind(
     references=references,
     reach=reach,
     idle=idle,
+    cautions=cautions,
     rows=_rows,
     fewer_rows="Use fewer stresses or cases, or group the policies into model points.",
     is_parallel=True,

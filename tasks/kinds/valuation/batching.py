@@ -6,7 +6,7 @@ where they run, or on which of them an interrupted run had finished.
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import ceil
 from threading import Lock
@@ -23,6 +23,7 @@ from sojourn.model.lineage import Read, note, recording, scoped, sharing
 from sojourn.model.stresses import Stress
 from sojourn.model.units import Array, Indices
 from sojourn.tasks.batches import Arrays, Batch
+from sojourn.tasks.kinds.valuation.groups import Grouping
 from sojourn.tasks.kinds.valuation.lots import Lot
 from sojourn.tasks.kinds.valuation.projecting import COLUMNS, Projection, Wanted
 from sojourn.tasks.kinds.valuation.solving import Solved, solve
@@ -58,7 +59,7 @@ class Policies:
 
     lots: Sequence[LotRows]
     frame: pl.DataFrame
-    groups: Sequence[Indices] = field(default=())  # by grouping, and by row of `frame`
+    groupings: Sequence[Grouping]  # of the rows of `frame`, for a projection
 
     @property
     def rows(self) -> Indices:
@@ -68,7 +69,8 @@ class Policies:
         rows, ends = self.rows, np.cumsum([0, *(len(lot.rows) for lot in self.lots)])
         own = (np.arange(*each) for each in pairwise(ends))
         lots = [lot._replace(rows=each) for lot, each in zip(self.lots, own, strict=True)]
-        return Policies, (lots, self.frame[rows], [each[rows] for each in self.groups])
+        groupings = [each._replace(group=each.group[rows]) for each in self.groupings]
+        return Policies, (lots, self.frame[rows], groupings)
 
 
 class PolicyBatch(Batch[BatchResult]):
@@ -136,7 +138,8 @@ def valued(policies: Policies, asked: Asked) -> BatchResult:
 def _valued(policies: Policies, asked: Asked) -> BatchResult:
     rows, wanted, runs = policies.rows, asked.projection, 1 + len(asked.stresses)
     frame = policies.frame[rows]
-    own = np.array([each[rows] for each in policies.groups], np.int64).reshape(-1, len(rows))
+    own = np.array([each.group[rows] for each in policies.groupings], np.int64).reshape(-1, len(rows))
+    own += np.cumsum([0, *(len(each.labels) for each in policies.groupings)])[:-1, None]
     groups, places = np.unique(own, return_inverse=True)
     totals = np.empty(0)
     if wanted:

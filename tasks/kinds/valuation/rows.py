@@ -57,34 +57,33 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
     lots = list(sorted_lots(case, portfolio, fitted_bases(case, portfolio)))
     states = list(dict.fromkeys(state for lot, _ in lots for state in lot.basis.states))
     wanted = wanted_by(case, states) if settings.projection and lots else None
-    longest = float((frame["last_age"] - frame["age"]).to_numpy().max(initial=0.0))
+    longest = frame.select((pl.col("last_age") - pl.col("age")).max()).item()
     ends = period_ends(longest, wanted.periods_a_year) if wanted else np.empty(0)
     by_period = [each for each in by_group if wanted and each.is_projected(case, len(ends))]
     stresses = case.references.stresses if settings.stresses else []
     asked = Asked(stresses, settings.standard_deviation, wanted)
     whole = _in_batches(case, frame, lots, asked, by_period, len(ends))
 
-    ratings, rating = portfolio.ratings, frame["rating"].to_numpy()
+    ratings, rating = portfolio.ratings, _column(frame, "rating").to_numpy()
     policy = {
         "policy_id": frame["policy_id"],
         "file_row": frame["row"],
         FILE_ROW: frame["row"],
         FOLLOWED_FROM: _followed_from(frame, lots),
-        FOLLOWED_TO: frame["last_age"],
+        FOLLOWED_TO: _column(frame, "last_age"),
     }
     base = _with_reserve(whole.parts[0])
-    combinations = pl.Series([each.combination or None for each in ratings], dtype=pl.String)
     yield (
         VALUATIONS,
         {
             **policy,
-            **{name: frame[name] for name in _COPIED},
-            "state": frame["own_state"],
+            **{name: _compact(frame, name) for name in _COPIED},
+            "state": _column(frame, "own_state"),
             **base,
-            "combination": combinations[rating] if len(ratings) > 1 else combinations.first(),
+            "combination": Picks([each.combination or None for each in ratings], rating),
             SCOPE: Picks([each.name for each in ratings], rating),
             **_amounts(frame),
-            "benefit_years": frame["benefit_years"].replace(np.inf, None),
+            "benefit_years": _compact(frame, pl.col("benefit_years").replace(np.inf, None)),
             "absolute_error": whole.error,
             "standard_deviation": np.sqrt(whole.variance) if asked.has_variance else None,
         },
@@ -110,16 +109,15 @@ def _in_batches(
     by_period: Sequence[Grouping],
     periods: int,
 ) -> _Whole:
-    firsts, runs = np.cumsum([0, *(len(each.labels) for each in by_period)]), len(asked.stresses) + 1
-    groups = [each.group + first for each, first in zip(by_period, firsts, strict=False)]
+    groups, runs = sum(len(each.labels) for each in by_period), len(asked.stresses) + 1
     columns = len(COLUMNS) + len(asked.projection.states) if asked.projection else 0
     whole = _Whole(
         [[np.zeros(len(frame)) for _ in PARTS] for _ in range(runs)],
         np.zeros(len(frame)),
         np.zeros(len(frame)),
-        np.zeros((runs, firsts[-1], columns, periods)),
+        np.zeros((runs, groups, columns, periods)),
     )
-    policies, batches, done = [Policies(each, frame, groups) for each in in_batches(lots)], [], 0
+    policies, batches, done = [Policies(each, frame, by_period) for each in in_batches(lots)], [], 0
     for each in policies:
         first, done = done + 1, done + sum(len(lot.rows) for lot in each.lots)
         key = f"{case.variant}: {first}-{done}"
@@ -129,7 +127,7 @@ def _in_batches(
             raise InputError(*result.problems)
         note_reads(result.reads)
         rows = each.rows
-        counts = frame["count"][rows].to_numpy()
+        counts = frame.select("count")[rows].to_series().to_numpy()
         columns_of_whole = [*(part for run in whole.parts for part in run), *whole[1:3]]
         own = [*result.parts.reshape(-1, len(rows)), result.error, result.variance]
         for column, values in zip(columns_of_whole, own, strict=True):
@@ -138,6 +136,17 @@ def _in_batches(
         if asked.projection:
             whole.totals[:, result.groups, :, : result.totals.shape[-1]] += result.totals
     return whole
+
+
+def _column(frame: pl.DataFrame, name: str | pl.Expr) -> pl.Series:
+    """A column that has one value takes no memory, and `frame[name]` would fill it out for good."""
+    return frame.select(name).to_series()
+
+
+def _compact(frame: pl.DataFrame, name: str | pl.Expr) -> Any:
+    """The column, or else the number that is in every row of it."""
+    values = _column(frame, name)
+    return values[0] if values.dtype.is_numeric() and values.eq_missing(values[0]).all() else values
 
 
 def _followed_from(frame: pl.DataFrame, lots: Sequence[LotRows]) -> pl.Series:
@@ -151,10 +160,10 @@ def _followed_from(frame: pl.DataFrame, lots: Sequence[LotRows]) -> pl.Series:
 
 def _amounts(frame: pl.DataFrame) -> dict[str, pl.Series]:
     """A year, for all of each row's policies."""
-    each = {"benefit": frame["benefit"], "premium": frame["credited"]}
-    if (frame["count"] == 1).all():
-        return each
-    return {name: column * frame["count"] for name, column in each.items()}
+    count, columns = _compact(frame, "count"), {"benefit": "benefit", "premium": "credited"}
+    each = {name: _column(frame, column) for name, column in columns.items()}
+    is_one = isinstance(count, float) and count == 1
+    return each if is_one else {name: column * count for name, column in each.items()}
 
 
 def _with_reserve(parts: Sequence[Array]) -> dict[str, Any]:
@@ -171,7 +180,7 @@ def _totals(
     reserves: dict[str, Any],
     variance: Array | None,
 ) -> Iterator[Rows]:
-    amounts = {**_amounts(frame), **reserves, "count": frame["count"]}
+    amounts = {**_amounts(frame), **reserves, "count": _column(frame, "count")}
     for name, labels, group in by_group:
 
         def sums(values: Any, labels: list[str] = labels, group: Any = group) -> Array:
@@ -212,7 +221,7 @@ def _projections(
 def _lives(
     portfolio: Portfolio, lots: Sequence[LotRows], later: Array, ends: Array, states: list[str]
 ) -> Rows:
-    in_force = portfolio.frame["state", "count"][np.concatenate([lot.rows for lot in lots])]
+    in_force = portfolio.frame.select("state", "count")[np.concatenate([lot.rows for lot in lots])]
     today = dict(in_force.group_by("state").agg(pl.col("count").sum()).iter_rows())
     lives = np.vstack([[today.get(state, 0.0) for state in states], np.maximum(later.T, 0.0)])
     time, which = crossed(np.append(0.0, ends), len(states))

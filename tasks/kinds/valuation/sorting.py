@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import polars as pl
 
 from sojourn.model.basis import Basis
 from sojourn.model.units import INSTANT, Indices
+from sojourn.reading.records.distinct_rows import distinct_rows
 from sojourn.tasks.kinds.valuation.lots import Lot
 from sojourn.tasks.kinds.valuation.policy_flows import with_keys
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio
@@ -29,28 +29,30 @@ def sorted_lots(case: Valuation, portfolio: Portfolio, bases: Mapping[str, Basis
 
     Policies that end today are in none.
     """
-    frame, codes = portfolio.frame, np.zeros(len(portfolio.frame), np.int64)
-    runs_on = frame["last_age"] > frame["end_age"]
-    for column in (*frame["deferred_weeks", "benefit_years", "frequency"], runs_on, frame["rating"]):
-        if len(values := column.unique().sort().to_numpy()) > 1:
-            codes = codes * len(values) + values.searchsorted(column.to_numpy())
-    last_age = frame["last_age"].to_numpy()
-    codes[last_age - frame["age"].to_numpy() <= 2 * INSTANT] = -1
-    order = pl.Series(codes * 256 + last_age.round().astype(np.int64)).arg_sort().to_numpy()
-    edges = np.flatnonzero(np.diff(codes[order], prepend=-1, append=-2))
-    ratings = dict[int, Basis]()
-    for start, stop in pairwise(edges.tolist()):
-        terms = frame.row(int(order[start]), named=True)
-        rating = portfolio.ratings[terms["rating"]]
-        if terms["rating"] not in ratings:
-            ratings[terms["rating"]] = rating.chosen_from(bases)
+    frame, ratings = portfolio.frame, dict[int, Basis]()
+    keys = ["deferred_weeks", "benefit_years", "frequency", "runs_on", "rating", "has_ended"]
+    terms = frame.select(
+        *keys[:3],
+        "rating",
+        runs_on=pl.col("last_age") > pl.col("end_age"),
+        has_ended=pl.col("last_age") - pl.col("age") <= 2 * INSTANT,
+    )
+    firsts, lot_of = distinct_rows((terms.select(key).to_series() for key in keys), len(frame))
+    # A large lot is split among batches, each of which needs tables only as far as its own ends.
+    by_end = lot_of.cast(pl.UInt32) * 256 + frame.select(pl.col("last_age").cast(pl.UInt32)).to_series()
+    order, edges = by_end.arg_sort().to_numpy(), np.cumsum([0, *np.bincount(lot_of.to_numpy())])
+    lots = terms[firsts].with_row_index("lot").filter(~pl.col("has_ended")).sort(keys)
+    for own in lots.iter_rows(named=True):
+        rating = portfolio.ratings[own["rating"]]
+        if own["rating"] not in ratings:
+            ratings[own["rating"]] = rating.chosen_from(bases)
         lot = Lot(
             rating.name,
-            ratings[terms["rating"]],
-            with_keys(case.product, deferred_weeks=terms["deferred_weeks"]),
+            ratings[own["rating"]],
+            with_keys(portfolio.products[rating.product], deferred_weeks=own["deferred_weeks"]),
             case.interest,
             pl.DataFrame(),
             case.settings.tolerance,
             case.references.today,
         )
-        yield LotRows(lot, order[start:stop])
+        yield LotRows(lot, order[edges[own["lot"]] : edges[own["lot"] + 1]])

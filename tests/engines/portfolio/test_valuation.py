@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import quad
 
 from sojourn import InputError
-from sojourn.engines.portfolio import reserves as refining
+from sojourn.tasks.kinds.valuation import solving
 from support import PROJECT, valued
 
 PARTS = ["current_claim", "later_claims", "lump_sums", "waiver", "expenses", "premiums"]
@@ -55,7 +55,7 @@ def cmir(folder):
 def check_against_alone(folder, policies, patch, view="valuations", **keys):
     together = valued(folder, policies, **keys)[view]
     patch.undo()
-    patch.setattr(refining, "LADDER", ())
+    patch.setattr(solving, "LEAST_TOLERANCE", 1)
     alone = valued(folder, policies, tolerance=1e-5, **keys)[view]
     errors = (together[[*PARTS, "reserve"]] - alone[[*PARTS, "reserve"]]).to_numpy()
     benefit = np.resize(policies["benefit"], len(together))
@@ -316,10 +316,7 @@ def at_corners():
 @pytest.mark.slow
 def test_awkward_policies_keep_half_the_tolerance_in_hand(cmir, monkeypatch):
     cmir.product(deferred_weeks=1, escalation=0.05)
-    monkeypatch.setattr(refining, "_OUTCOMES_AS_SLOW_AS_ONE_ALONE", np.inf)
-    monkeypatch.setattr(refining, "LADDER", refining.LADDER[:4])  # the finest takes seconds
     together = valued(cmir, at_corners(), basis="cmir12-1w")["valuations"]["reserve"]
-    monkeypatch.setattr(refining, "LADDER", ())
     alone = valued(cmir, at_corners(), basis="cmir12-1w", tolerance=2e-6)["valuations"]["reserve"]
     assert 0 < (together - alone).abs().max() / 1000 < 5e-5
 

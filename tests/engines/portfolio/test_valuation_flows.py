@@ -306,8 +306,8 @@ def test_the_discounted_projection_is_the_reserve_on_both_paths(folder):
 
 
 def test_policies_that_differ_only_in_amount_are_solved_once(folder, monkeypatch):
-    solved, reserves = [], SinglePolicy.reserves
-    monkeypatch.setattr(SinglePolicy, "reserves", lambda *a: solved.append(1) or reserves(*a))
+    solved, reserves = [], SinglePolicy.value
+    monkeypatch.setattr(SinglePolicy, "value", lambda *a: solved.append(1) or reserves(*a))
     folder.basis(NO_RECOVERY).product(premium_years=7)
     found = valued(folder, policies(age=60, entry_age=55, premium=[10, 20, 30]))["valuations"]
     expected = np.array([10, 20, 30]) * value(healthy, 0, 2)

@@ -1,6 +1,6 @@
 """Which policies the lattices can follow, and why any others need the exact solver."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import inf
 
 import numpy as np
@@ -40,6 +40,16 @@ def _obstacles(basis: Basis, shared: Shared, book: Book) -> Iterator[tuple[str, 
     for pattern in {flow.by_policy_time.pattern for flow in shared.flows}:
         if isinstance(pattern, UsersAmount) and clocks.has_mixed_steps(pattern.values):
             yield f"a floor() at {pattern.place} mixes two clocks", everyone
+
+
+def is_ordinary(basis: Basis, amounts: Iterable[UsersAmount]) -> bool:
+    """A quick test. If it passes, no policy on this basis has any of the `obstacles`."""
+    rates = [*(move.intensity for move in basis.transitions), *(each.values for each in amounts)]
+    return not (
+        2 * len({move.source for move in basis.transitions}) > _MOST_STATES  # with linked claims
+        or any(move.closing_tables for move in basis.transitions)
+        or any(map(clocks.has_mixed_steps, rates))
+    )
 
 
 def obstacles(shared: Shared, book: Book) -> Iterator[tuple[str, Mask]]:

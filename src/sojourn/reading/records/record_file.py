@@ -6,6 +6,7 @@ This imports Polars, so import it only where a file is read. `record_entries` ha
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 
 import polars as pl
@@ -16,6 +17,7 @@ from sojourn.reading.formats.documents import Document, leaves
 from sojourn.reading.formats.rows import TOTAL
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.records.distinct_rows import as_labels
 from sojourn.reading.records.record_cells import RecordCells, read_cells
 from sojourn.reading.records.record_codes import with_other_spellings
 from sojourn.reading.records.record_entries import (
@@ -23,6 +25,7 @@ from sojourn.reading.records.record_entries import (
     RecordsEntry,
 )
 from sojourn.reading.records.record_positions import (
+    column_forms,
     find_positions,
     likely_meanings,
     spellings,
@@ -40,6 +43,7 @@ from sojourn.reading.tables.column_keys import (
     check_header_is_known,
     check_names,
     how_to_confirm,
+    toml_key,
 )
 from sojourn.reading.tables.table import TableEntry
 from sojourn.reading.tables.unread_columns import (
@@ -52,6 +56,7 @@ from sojourn.reading.tables.unread_columns import (
 
 # With these, a cell of the file can be found again and its value worked out.
 _STATED = {"range", "header_rows", "defaults", "codes", "scale"}
+_ROWS_HASHED = 250_000  # at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +97,10 @@ class Records:
     def place(self, row: int | None = None, name: str | None = None) -> str:
         return self.cells.place(row, self.positions.get(name or ""))
 
+    def with_spoilt(self, rows: Sequence[pl.Series]) -> "Records":
+        """The same, with more rows that are known to be at fault."""
+        return replace(self, spoilt=pl.concat([self.spoilt, *rows]))
+
     def unselected(self, name: str) -> list[str]:
         """The text of a column, in the rows that were left out."""
         if name == self.entry.numbered:
@@ -109,10 +118,10 @@ class Records:
         heading = quoted_name(self.cells, self.positions[name])
         to_ignore = f"set ignore = [{heading}]"
         if self.entry.ignore == "others":
-            to_ignore = f'add {name} = "" to columns'
+            to_ignore = f'add {toml_key(name)} = "" to columns'
         return [
-            f"{self.place(name=name)}: {meaning} If so, confirm it with columns = {{ {name} = "
-            f"{heading} }}. If not, {to_ignore}."
+            f"{self.place(name=name)}: {meaning} If so, confirm it with columns = "
+            f"{{ {toml_key(name)} = {heading} }}. If not, {to_ignore}."
         ]
 
     def faults(self, is_bad: pl.Expr, name: str, fault: str) -> list[str]:
@@ -162,11 +171,14 @@ def read_records(
     meanings = stated_meanings(document, at, entry, columns)
     file = inputs.file(entry.table, document.place(*at))
     layout = TableEntry(**entry.model_dump(include=set(LAYOUT_KEYS)))
-    whole = read_cells(file, layout, [spellings(column, entry) for column in columns])
+    wanted = [spellings(column, entry) for column in columns]
+    whole = read_cells(file, layout, wanted, partial(column_forms, entry, columns))
     positions, warnings = find_positions(whole, entry, columns), list[str]()
     check_header_is_known(whole, entry, entry.header_rows, positions)
     cells = whole.chosen(entry.where, entry.leave_out, warnings)
+    left_out = whole.apart_from(cells)
     meanings = with_other_spellings(whole, cells, entry, columns, positions, meanings, warnings)
+    del whole
     typed, passed_over = _typed_or_passed_over(cells, entry, columns, positions, meanings)
     if not by_row or positions.keys() - passed_over.keys() - typed.values.keys():
         typed.problems.raise_any()
@@ -184,6 +196,8 @@ def read_records(
             scale = entry.scale.get(name, 1.0)
             values[name] = in_every_row(column, meanings[name][""], len(cells.rows), scale)
             supplied[name] = document.place(*at, "defaults", name)
+        if column.is_label and name in values:
+            values[name] = as_labels(values[name])
     frame = pl.DataFrame(values)
     frame = frame if by_row else frame.sort([*positions, "row"])
 
@@ -195,7 +209,7 @@ def read_records(
     for name in (name for name, position in dropped.items() if position not in unread):
         inputs.warn(
             f"{cells.place(column=dropped[name])}: this is not read as {name}. {passed_over[name]} "
-            f'If it means something else, add {name} = "" to columns.'
+            f'If it means something else, add {toml_key(name)} = "" to columns.'
         )
     optional = [column.name for column in columns if column.optional]
     inputs.warn(*read_twice_warnings(cells, entry, positions, optional))
@@ -218,8 +232,8 @@ def read_records(
     stated = entry.model_dump(include=_STATED, exclude_defaults=True)
     return Records(
         entry=entry,
-        cells=replace(cells, frame=pl.DataFrame()),
-        left_out=whole.only(~whole.rows.is_in(cells.rows.implode())),
+        cells=replace(cells, frame=pl.DataFrame(), body=None),
+        left_out=left_out,
         frame=frame,
         positions=positions,
         supplied=supplied,
@@ -265,17 +279,23 @@ def _typed_or_passed_over(
     without = typed_columns(cells, entry, columns, certain, meanings)
     if typed.problems.messages == without.problems.messages:
         return typed, {}
-    headings = {name: quoted_name(cells, positions[name]) for name in tentative}
+    headings = {}
+    for name in sorted(tentative):
+        tried = typed_columns(cells, entry, columns, certain | {name: positions[name]}, meanings)
+        if tried.problems.messages == without.problems.messages:
+            without, certain[name] = tried, positions[name]
+        else:
+            headings[name] = quoted_name(cells, positions[name])
     return without, {
         name: f"Not every cell of {heading} would do for {name}: to see which, set "
-        f"columns = {{ {name} = {heading} }}."
+        f"columns = {{ {toml_key(name)} = {heading} }}."
         for name, heading in headings.items()
     }
 
 
 def _total_warnings(cells: RecordCells) -> list[str]:
     """A last row of totals would pass for a record, if `defaults` fills its empty cells."""
-    last = [(cell or "").strip() for cell in cells.frame.row(-1)]
+    last = ["" if cell is None else str(cell).strip() for cell in cells.frame.row(-1)]
     column = next((column for column, cell in enumerate(last) if cell), 0)
     if not TOTAL.fullmatch(last[column]) or (cells.text(column) == last[column]).sum() > 1:
         return []
@@ -287,7 +307,14 @@ def _total_warnings(cells: RecordCells) -> list[str]:
 
 
 def _digest(values: pl.Series) -> str:
-    if values.dtype == pl.String:
-        return hashlib.sha256(values.fill_null("").str.join("\0").item().encode()).hexdigest()
-    numbers = values.to_physical().cast(pl.Float64).fill_null(inf)
-    return hashlib.sha256(numbers.to_numpy().tobytes()).hexdigest()
+    """Of text with a zero byte between its cells, or of numbers as doubles."""
+    digest = hashlib.sha256()
+    for start in range(0, len(values), _ROWS_HASHED):
+        part = values.slice(start, _ROWS_HASHED)
+        if values.dtype in (pl.String, pl.Enum):
+            joined = part.cast(pl.String).fill_null("").str.join("\0").cast(pl.Binary).item()
+            digest.update(b"\0" if start else b"")
+            digest.update(joined)
+        else:
+            digest.update(part.to_physical().cast(pl.Float64).fill_null(inf).to_numpy().data)
+    return digest.hexdigest()
