@@ -1,0 +1,179 @@
+"""Takes a book a few policies at a time, and gathers what the kernel needs for each."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.engines.books import Book, Shared
+from sojourn.engines.variance.costs import COST_COLUMNS, Tracks
+from sojourn.engines.variance.hazards import HazardRows, StayRates
+from sojourn.engines.variance.lattices import LARGE_DATE, Divisions, Edges, Onsets
+from sojourn.engines.variance.moments import VarianceBatch, solve_batch
+from sojourn.engines.variance.paths import PolicyTables, Scratch
+from sojourn.engines.variance.routes import Routes, states_in_order
+from sojourn.engines.variance.stays import Stays
+from sojourn.model.units import INSTANT, Array, Indices, position
+
+_STEPS_AT_ONCE = 60_000  # so that a batch's arrays stay in the processor's cache
+_POLICIES_WITH_OWN_ROWS = 8
+
+
+def in_batches(shared: Shared, book: Book, amounts: Array, fineness: float = 1.0) -> Array:
+    """`variances`. A `fineness` of 2 halves every step, cell and piece."""
+    stays, variances = Stays(shared), np.zeros(book.size)
+    is_followed = np.isin(shared.basis.states, stays.states)[book.state]
+    lives = np.flatnonzero(is_followed & (book.term > 10 * INSTANT))
+    if not (len(lives) and any(flow.states for flow in shared.flows)):
+        return variances
+    # Lives of about one age use the same rows of the shared table.
+    lives = lives[book.age[lives].argsort()]
+    thresholds = np.array(sorted({each for flow in shared.flows for each in flow.thresholds}))
+    solver = _Solver(
+        Divisions(StayRates(stays, thresholds), fineness), Tracks(stays), book.take(lives)
+    )
+    for some in np.split(lives, solver.batch_starts()):
+        variances[some] = solver.solve(book.take(some), amounts[:, some])
+    return np.maximum(variances, 0.0)
+
+
+def _policy_of(edges: Edges) -> Indices:
+    return np.repeat(np.arange(len(edges.first) - 1), np.diff(edges.first))
+
+
+@dataclass(frozen=True, eq=False)
+class _Solver:
+    divisions: Divisions
+    tracks: Tracks
+    whole: Book  # it sets only how much of the shared table is needed
+
+    @property
+    def rates(self) -> StayRates:
+        return self.divisions.rates
+
+    @cached_property
+    def routes(self) -> Routes:
+        return Routes.of(self.rates, self.tracks.tracks)
+
+    def _kinds_with_rows(self, is_shareable: bool) -> list[int]:
+        return [
+            index
+            for index, each in enumerate(self.rates.kinds)
+            if each.has_rows
+            and self.rates.stays.is_entered(each.kind)
+            and each.is_shareable == is_shareable
+        ]
+
+    def batch_starts(self) -> Indices:
+        if self._kinds_with_rows(is_shareable=False):
+            return np.arange(0, self.whole.size, _POLICIES_WITH_OWN_ROWS)[1:]
+        steps = 24 + self.whole.term * max([6.0, *self.divisions.frequencies])
+        return np.flatnonzero(np.diff(steps.cumsum() // _STEPS_AT_ONCE)) + 1
+
+    @cached_property
+    def _row_range(self) -> Indices:
+        ages = [self.whole.age.min(), (self.whole.age + self.whole.term).max()]
+        first, last = position(self.rates.onset_edges, ages)
+        return np.arange(first, last + 1)
+
+    @cached_property
+    def _shared_rows(self) -> HazardRows:
+        kinds = [self.rates.kinds[index] for index in self._kinds_with_rows(is_shareable=True)]
+        return self.rates.shared_rows(kinds, self._row_range, float(self.whole.term.max()))
+
+    def solve(self, book: Book, amounts: Array) -> Array:
+        batch, variances = self._batch(book, amounts), np.empty(book.size)
+        size = 2 * len(self.routes.entered) + 1
+        system = np.empty((size, size)), np.empty((size, 1))
+        solve_batch(self.routes, batch, self._room(batch), self._scratch, system, variances)
+        return variances
+
+    def _batch(self, book: Book, amounts: Array) -> VarianceBatch:
+        stays, divisions = self.rates.stays, self.divisions
+        followed = states_in_order(stays)
+        places = [followed.index(s) if s in followed else -1 for s in stays.shared.basis.states]
+        state = np.array(places)[book.state]
+        kind = self.routes.kind[state]
+        steps, cells = divisions.steps(book), divisions.cells(book, kind == self.routes.home)
+        onsets, life = divisions.onsets(book, cells), _policy_of(steps)
+        middles = (steps.time + np.append(steps.time[1:], 0.0)) / 2
+        frequent, period = divisions.frequent_period(book), np.zeros(book.size)
+        for frequency in reversed(divisions.frequencies):
+            period[1 / frequency < frequent] = 1 / frequency
+        own_rows, onset_rows, present_rows = self._rows(book, kind, cells, onsets)
+        return VarianceBatch(
+            state,
+            book.duration.astype(np.float64),
+            book.elapsed.astype(np.float64),
+            frequent,
+            period,
+            steps,
+            cells,
+            onsets,
+            self.tracks.terms(book, amounts, steps, life),
+            self.tracks.by_onset(book),
+            self.rates.by_time(book.points(life, middles)),
+            self._shared_rows,
+            own_rows,
+            np.array([each.is_shareable for each in self.rates.kinds]),
+            onset_rows,
+            present_rows,
+        )
+
+    def _rows(
+        self, book: Book, kind: Indices, cells: Edges, onsets: Onsets
+    ) -> tuple[HazardRows, Indices, Indices]:
+        """The rows that stays have to themselves; each onset's row; and each present stay's."""
+        life = np.repeat(np.arange(book.size), np.diff(onsets.first[2 * cells.first]))
+        onset_rows = np.full((len(self.rates.kinds), len(life)), -1)
+        for place, index in enumerate(self._kinds_with_rows(is_shareable=True)):
+            row = position(self.rates.onset_edges, book.age[life] + onsets.time)
+            onset_rows[index] = row - self._row_range[0] + place * len(self._row_range)
+        present = np.flatnonzero(np.array([each.has_rows for each in self.rates.kinds])[kind])
+        present_rows = np.full(book.size, -1)
+        present_rows[present] = np.arange(len(present))
+        wanted = [(kind[present], present, -book.duration[present], np.zeros(len(present)))]
+        for place, index in enumerate(self._kinds_with_rows(is_shareable=False)):
+            onset_rows[index] = len(present) + place * len(life) + np.arange(len(life))
+            wanted.append((np.full(len(life), index), life, onsets.time, onsets.time))
+        columns = map(np.concatenate, zip(*wanted, strict=True))
+        return self.rates.own_rows(book, *columns), onset_rows, present_rows
+
+    def _room(self, batch: VarianceBatch) -> PolicyTables:
+        edges, cells = (np.diff(each.first).max() for each in (batch.steps, batch.cells))
+        return PolicyTables(
+            times=batch.steps.time,
+            step_of=np.empty(edges, np.int64),
+            stops=np.empty((edges, LARGE_DATE + 1), np.int64),
+            costs=np.empty((edges, len(self.tracks.tracks), COST_COLUMNS)),
+            hazards=np.empty((edges, len(self.routes.source))),
+            by_onset=batch.by_onset[0],
+            cells=batch.cells.time,
+            centres=batch.onsets.centre,
+            moments=np.empty((cells, len(self.routes.entered), 4)),
+            elapsed=0.0,
+            deferred=float(self.divisions.deferred),
+            period=0.0,
+            fineness=float(self.divisions.fineness),
+        )
+
+    @cached_property
+    def _scratch(self) -> Scratch:
+        routes, tracks = self.routes, len(self.tracks.tracks)
+        entered, states, moves = len(routes.entered), len(routes.kind), len(routes.source)
+        equations = 2 * entered + 1
+        return Scratch(
+            known=np.zeros((equations, 2)),
+            shares=np.zeros((equations, 2 * entered)),
+            crossed=np.zeros((equations, 2 * entered)),
+            bends=np.zeros((equations, entered)),
+            beyond=np.zeros(2),
+            buckets=self.rates.buckets,
+            sizes=np.zeros(tracks),
+            integrals=np.zeros((moves, 2, 3)),
+            exits=np.zeros((moves, 2)),
+            lives=np.zeros((states, 3)),
+            moving=np.zeros((2, states, 3)),
+            totals=np.zeros(states),
+            paid=np.zeros(tracks),
+        )

@@ -1,0 +1,223 @@
+"""Each move's intensity as the product of two parts, and the integrals of those.
+
+    μ(t, z) = a(t) × b(y, z)
+
+at time t, in a stay that began at age y and has lasted z years. Each policy has its own a, which is
+taken as level on each of its steps. One table of ∫ b dz by y serves all policies, unless b depends
+on policy time or the calendar. Then, and for a life's present stay, each stay has a row of its own.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engines.books import Book
+from sojourn.engines.resolution import gauss_rule
+from sojourn.engines.variance.stays import StayKind, Stays
+from sojourn.model.basis import Transition
+from sojourn.model.clocks import OF_A_STAY, RUNNING, Jumps, clocks, jumps
+from sojourn.model.closing import AT_ONCE
+from sojourn.model.intensity import Intensity, Points
+from sojourn.model.lineage import recording
+from sojourn.model.parts import tables_within
+from sojourn.model.separable import multiplicands
+from sojourn.model.table_formula import unbounded
+from sojourn.model.units import INSTANT, Array, Indices, cut, distinct
+
+LONGEST = 160.0  # years: no age or duration is greater
+BUCKETS = 256  # for each 1 of √duration, in the index of the knots
+_ROWS_A_YEAR = 24  # of age at onset, in the shared table
+_SHAREABLE = frozenset(["age", "onset_age", "duration"])
+_PACE_AGES = np.array([25.0, 45.0, 65.0])
+_GRADED = 1e-3 * 1.07 ** np.arange(131)
+_KNOTS = np.concatenate([1e-3 * 0.5 ** np.arange(1, 15), _GRADED, np.arange(7, LONGEST, 0.5)])
+
+
+class HazardRows(NamedTuple):
+    """∫ b, from the time at which each stay is first followed."""
+
+    knots: Array  # by row and knot; or one row for all
+    sums: Array  # by row, knot and move of the stay's kind
+
+
+class SplitRate(NamedTuple):
+    """The terms whose products are a and b. Either may have none."""
+
+    by_time: list[Intensity]
+    by_stay: list[Intensity]
+
+    @classmethod
+    def of(cls, move: Transition) -> "SplitRate":
+        terms = [(term, clocks(term)) for term in multiplicands(move.intensity)]
+        by_stay = [term for term, own in terms if own & OF_A_STAY]
+        by_time = [term for term, own in terms if own and not own & OF_A_STAY]
+        constants = [term for term, own in terms if not own]
+        return cls(by_time, by_stay + constants) if by_stay else cls(by_time + constants, [])
+
+
+def _product(terms: Iterable[Intensity], at: Points) -> Array:
+    """It is finite and 0 or more even where no life goes, and a formula need not be."""
+    product = np.ones(())
+    with recording(), np.errstate(all="ignore"):
+        for term in terms:
+            product = product * term(at)
+    # Two parts may both be negative.
+    product = np.abs(product)
+    if not product.max(initial=0.0) <= 10 * AT_ONCE:
+        product = np.nan_to_num(np.minimum(product, 10 * AT_ONCE))
+    return np.broadcast_to(product, at.age.shape)
+
+
+def _jumps(terms: Sequence[Intensity]) -> Jumps:
+    """With the points that resolve the last period of any table that closes."""
+    found = jumps(terms, with_peaks=True)
+    for table in (table for term in terms for table in tables_within(term)):
+        if table.closing is None:
+            continue
+        ages, along_clock = table.closing.breaks((0.0, LONGEST), LONGEST)
+        for clock, edges in (("age", ages), (table.clock or "age", along_clock)):
+            found.at[clock] = distinct(np.append(found.at[clock], edges[np.isfinite(edges)]))
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class KindRates:
+    """Those of the moves out of one kind of stay."""
+
+    kind: StayKind
+
+    @cached_property
+    def split(self) -> list[SplitRate]:
+        return [SplitRate.of(move) for move in self.kind.moves]
+
+    @cached_property
+    def anywhere(self) -> list[SplitRate]:
+        """The same, with values beyond the ends of their tables."""
+        return [SplitRate(*([*map(unbounded, part)] for part in each)) for each in self.split]
+
+    @cached_property
+    def time_jumps(self) -> Jumps:
+        return _jumps([term for each in self.split for term in each.by_time])
+
+    @cached_property
+    def stay_jumps(self) -> Jumps:
+        return _jumps([term for each in self.split for term in each.by_stay])
+
+    @cached_property
+    def has_rows(self) -> bool:
+        return any(each.by_stay for each in self.split)
+
+    @cached_property
+    def is_shareable(self) -> bool:
+        """Whether a row of the shared table serves any stay that starts at about its age."""
+        terms = [term for each in self.split for term in each.by_stay]
+        closes = any(table.closing for term in terms for table in tables_within(term))
+        return not closes and all(clocks(term) <= _SHAREABLE for term in terms)
+
+
+@dataclass(frozen=True, eq=False)
+class StayRates:
+    """The rates of all the kinds of stay."""
+
+    stays: Stays
+    thresholds: Array  # durations at which survival should be exact
+
+    @cached_property
+    def kinds(self) -> list[KindRates]:
+        return [KindRates(kind) for kind in self.stays.kinds]
+
+    @cached_property
+    def knots(self) -> Array:
+        own = (kind.stay_jumps.at["duration"] for kind in self.kinds)
+        return cut(0.0, LONGEST, _KNOTS, self.thresholds, *own)
+
+    @cached_property
+    def buckets(self) -> Indices:
+        """By ⌊`BUCKETS` √x⌋: a knot at or before x."""
+        starts = (np.arange(BUCKETS * np.sqrt(LONGEST)) / BUCKETS) ** 2
+        return np.maximum(self.knots.searchsorted(starts) - 1, 0)
+
+    @cached_property
+    def onset_edges(self) -> Array:
+        """The ages at onset that divide the rows of the shared table."""
+        own = (kind.stay_jumps.at["onset_age"] for kind in self.kinds)
+        return cut(0.0, LONGEST, np.arange(LONGEST * _ROWS_A_YEAR) / _ROWS_A_YEAR, *own)
+
+    @property
+    def columns(self) -> int:
+        return max(len(kind.split) for kind in self.kinds)
+
+    def by_time(self, at: Points) -> Array:
+        """a, by move and point. The moves are those of each kind in turn."""
+        moves = [each for kind in self.kinds for each in kind.anywhere]
+        rates = np.empty((len(moves), len(at.age)))
+        for row, move in zip(rates, moves, strict=True):
+            if move.by_time:
+                row[:] = _product(move.by_time, at)
+        return rates
+
+    def _knots_for(self, term: float) -> Array:
+        return self.knots[: self.knots.searchsorted(term) + 2]
+
+    def shared_rows(self, kinds: Sequence[KindRates], rows: Indices, term: float) -> HazardRows:
+        """For each of these kinds in turn, these rows of the shared table."""
+        knots, gauss = self._knots_for(term), gauss_rule(2)
+        onsets = (self.onset_edges[rows] + self.onset_edges[rows + 1]) / 2
+        durations = knots[:-1] + np.diff(knots) * gauss.nodes[:, None]
+        at = Points.in_stays(onsets[:, None, None], durations, 0.0)
+        sums = np.zeros((len(kinds), len(rows), len(knots), self.columns))
+        for own, kind in zip(sums, kinds, strict=True):
+            for column, move in enumerate(kind.anywhere):
+                if move.by_stay:
+                    pieces = _product(move.by_stay, at).mean(axis=1) * np.diff(knots)
+                    own[:, 1:, column] = pieces.cumsum(axis=1)
+        sums = sums.reshape(len(kinds) * len(rows), len(knots), self.columns)
+        return HazardRows(knots[None].copy(), sums)
+
+    def own_rows(
+        self, book: Book, kind: Indices, life: Indices, onset: Array, begin: Array
+    ) -> HazardRows:
+        """For stays of these kinds, that start at the times `onset` and are followed from `begin`."""
+        common = self._knots_for(float(book.term.max()))
+        now = (book.age[life], book.elapsed[life], book.date[life], -onset)
+        candidates = [np.broadcast_to(common, (len(life), len(common)))]
+        for clock, today in zip(RUNNING, now, strict=True):
+            stated = distinct(np.concatenate([each.stay_jumps.at[clock] for each in self.kinds]))
+            ahead = stated - (today + begin)[:, None]
+            is_met = (ahead > INSTANT) & (ahead < common[-1])
+            candidates.append(np.where(is_met, ahead, common[-1])[:, is_met.any(axis=0)])
+        knots, gauss = np.sort(np.hstack(candidates)), gauss_rule(2)
+        lengths, sums = np.diff(knots), np.zeros((*knots.shape, self.columns))
+        is_needed = knots[:, :-1] < (book.term[life] - begin)[:, None]
+        for index in np.unique(kind):
+            row, knot = np.nonzero(is_needed & (kind == index)[:, None])
+            length = lengths[row, knot]
+            times = begin[row] + knots[row, knot] + length * gauss.nodes[:, None]
+            at = book.points(life[row], times, onset[row])
+            for column, move in enumerate(self.kinds[index].anywhere):
+                if move.by_stay:
+                    sums[row, knot + 1, column] = _product(move.by_stay, at).mean(axis=0) * length
+        return HazardRows(knots, sums.cumsum(axis=1, out=sums))
+
+    def grading(self, duration: float, longest: float, hazard: float) -> Array:
+        """Distances beyond a duration, short of `longest`, between which survival is smooth.
+
+        The first is that over which the quickest state has so much hazard, for some typical lives.
+        """
+        edges = np.append(0.0, np.geomspace(1e-3, 1.0, 40))
+        middles = duration + (edges[:-1] + edges[1:]) / 2
+        at = Points.in_stays(_PACE_AGES[:, None], middles, 20.0)._replace(dated_after=25.0)
+        pace = np.zeros(len(middles))
+        for rates in self.kinds:
+            totals = dict.fromkeys(rates.kind.states, np.zeros(at.age.shape))
+            for move, (by_time, by_stay) in zip(rates.kind.moves, rates.anywhere, strict=True):
+                totals[move.source] = totals[move.source] + _product(by_time + by_stay, at)
+            pace = np.maximum(pace, np.max([*totals.values()], axis=(0, 1)))
+        sums = np.append(0.0, np.cumsum(pace * np.diff(edges)))
+        first = max(float(np.interp(hazard, sums, edges)), 2e-3)
+        is_steep = np.interp(first / 4, edges, sums) > 0.4 * hazard
+        distances = np.append([first / 5] * int(is_steep), first * 3.0 ** np.arange(7))
+        return np.asarray(distances[distances < 0.8 * longest])

@@ -1,0 +1,348 @@
+"""Each policy's own divisions of time, in years from the valuation date.
+
+Its *steps* have an edge at every payment date and at every jump in a rate or an amount. Its *cells*
+are of onset. The value of a stay that starts at s jumps wherever s + θ is a payment date, for each
+duration θ at which a flow starts or stops, so a cell has an edge there too. But instalments that
+are small beside the cover left are *frequent*, and a cell may then hold many. Each of its two
+values is then a mean over one period's onsets, which are cut at those same places.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engines.books import Book
+from sojourn.engines.contract import is_paid_on_dates
+from sojourn.engines.variance.hazards import LONGEST, StayRates
+from sojourn.engines.variance.kernels import borrowing
+from sojourn.model.cash_flows import AtTimes, CashFlow, OnReaching, While
+from sojourn.model.clocks import Jumps, jumps
+from sojourn.model.schedules import RunOff, Schedule, UsersAmount
+from sojourn.model.units import INSTANT, Array, Indices, distinct
+
+# What an edge of a step is, from the least to the most that a stay must stop for.
+PLAIN, FREQUENT_DATE, JUMP, LARGE_DATE = range(4)
+GAUSS_OFFSET = 0.5 / 3**0.5  # of two points, from the middle of an interval of length 1
+
+_PERIODS_IF_FREQUENT = 36  # the fewest in the cover left
+_SHORT_TERM = 3.0  # years, within which one jump in a rate is a large share of the whole
+_HAZARD = 1.0  # across the last cell before a jump in value
+_ONCE = np.zeros(1)
+
+
+class Series(NamedTuple):
+    """Times on some clock, at which edges are wanted."""
+
+    times: Array  # in order
+    today: Array  # each policy's time on that clock; infinite if it has none of these edges
+    rank: Indices | int = PLAIN
+
+
+class Edges(NamedTuple):
+    """Those of each policy in turn, from 0 to its term."""
+
+    first: Indices  # of each policy, and one past the last
+    time: Array
+    rank: Indices
+
+
+class Onsets(NamedTuple):
+    """The stays that give each cell its two values. Value 2 × edge is its first."""
+
+    first: Indices  # onset of each value, and one past the last
+    centre: Array  # the time that each value is for
+    time: Array
+    weight: Array
+
+
+def _every(frequency: float) -> Array:
+    return np.arange(LONGEST * frequency) / frequency
+
+
+@dataclass(frozen=True, eq=False)
+class Divisions:
+    """The rules for a policy's steps, cells and onsets. They owe nothing to any other policy."""
+
+    rates: StayRates
+    fineness: float
+
+    @property
+    def flows(self) -> tuple[CashFlow, ...]:
+        return self.rates.stays.shared.flows
+
+    @cached_property
+    def _in_stays(self) -> list[CashFlow]:
+        """The flows that make a stay cost more or less than one at home."""
+        stays = self.rates.stays
+        kinds = [kind for kind in stays.kinds if stays.is_entered(kind)]
+        return [flow for flow in self.flows if any(stays.differs(flow, kind) for kind in kinds)]
+
+    @cached_property
+    def deferred(self) -> float:
+        return max((flow.by_duration.after for flow in self.flows), default=0.0)
+
+    @cached_property
+    def frequencies(self) -> list[float]:
+        return sorted({flow.timing.frequency for flow in self.flows} - {inf})
+
+    @cached_property
+    def _dates(self) -> dict[float, Array]:
+        return {frequency: _every(frequency) for frequency in {1.0, *self.frequencies}}
+
+    @cached_property
+    def _lags(self) -> dict[float, Array]:
+        """By frequency: how long before each date the onsets need an edge."""
+        lags: dict[float, list[Array]] = {}
+        for flow in self._in_stays:
+            if isinstance(flow.trigger, While) and is_paid_on_dates(flow):
+                frequency = flow.timing.frequency
+                lags.setdefault(frequency, []).append(self._lags_of(flow, 1 / frequency))
+        return {key: distinct(np.concatenate(each) % (1 / key)) for key, each in lags.items()}
+
+    def _lags_of(self, flow: CashFlow, longest: float) -> Array:
+        start = flow.by_duration.after
+        if isinstance(flow.trigger, OnReaching):
+            start = flow.trigger.duration
+        if (start, longest) not in self._gradings:
+            grading = self.rates.grading(start, longest, _HAZARD / self.fineness)
+            self._gradings[start, longest] = start + np.append(0.0, grading)
+        return np.append(self._gradings[start, longest], sorted(flow.thresholds))
+
+    @cached_property
+    def _gradings(self) -> dict[tuple[float, float], Array]:
+        return {}
+
+    @cached_property
+    def _final_lags(self) -> Array:
+        """How long before the end of the cover, or before any single date."""
+        lags = (self._lags_of(flow, 1.0) for flow in self._in_stays)
+        return distinct(np.concatenate([_ONCE, *lags]))
+
+    @cached_property
+    def _amount_jumps(self) -> Jumps:
+        patterns = (flow.by_policy_time.pattern for flow in self.flows)
+        return jumps([each.values for each in patterns if isinstance(each, UsersAmount)])
+
+    def frequent_period(self, book: Book) -> Array:
+        """For each policy, the longest period of instalments that counts as frequent."""
+        left = np.where(book.term > self.deferred, book.term - self.deferred, book.term)
+        if any(flow.by_onset.end_age < inf for flow in self.flows):
+            left = np.where(book.cover > 0, np.minimum(left, book.cover), left)
+        return np.minimum(left / (_PERIODS_IF_FREQUENT * self.fineness), 1 / 12) + INSTANT
+
+    def steps(self, book: Book) -> Edges:
+        frequent = self.frequent_period(book)
+        series = [Series(self._dates[1.0], book.elapsed, JUMP), *self._single_dates(book)]
+        for frequency in self.frequencies:
+            rank = np.where(1 / frequency < frequent, FREQUENT_DATE, LARGE_DATE)
+            series.append(Series(self._dates[frequency], book.elapsed, rank))
+        all_jumps = [self._amount_jumps, *(kind.time_jumps for kind in self.rates.kinds)]
+        series += [each for found in all_jumps for each in _running(found, book)]
+        a_year = 48 if any(found.curves for found in all_jumps) else 6
+        return _merged(series, book.term, np.minimum(book.term / 12, 1 / a_year) / self.fineness)
+
+    def _single_dates(self, book: Book) -> Iterator[Series]:
+        """Those of `AtTimes`, and where a flow's window of policy time opens or closes."""
+        times: set[float] = set()
+        for flow in self.flows:
+            schedule = flow.by_policy_time
+            times.update(flow.trigger.times if isinstance(flow.trigger, AtTimes) else ())
+            times.update([schedule.start, schedule.stop])
+            times.update([schedule.pattern.years] if isinstance(schedule.pattern, RunOff) else ())
+        yield Series(np.array(sorted(times - {inf, -inf})), book.elapsed, LARGE_DATE)
+        if any(min(f.by_policy_time.end_age, f.by_onset.end_age) < inf for f in self.flows):
+            yield Series(_ONCE, -book.cover, LARGE_DATE)
+
+    def cells(self, book: Book, is_at_home: Array) -> Edges:
+        longest = np.minimum(book.term / 5, 1.0) / self.fineness
+        frequent, lags = self.frequent_period(book), self._final_lags
+        # A claim's benefit steps up at the anniversary, so its value does a deferred period sooner.
+        series = [Series(self._dates[1.0], book.elapsed + self.deferred % 1)]
+        for times, today, _ in (Series(_ONCE, -book.term), *self._single_dates(book)):
+            series.append(Series(distinct(times[:, None] - lags), today))
+        is_lumpy = np.zeros(book.size, np.bool_)
+        for frequency, own in self._lags.items():
+            is_large = 1 / frequency >= frequent
+            today = np.where(is_large, book.elapsed, inf)
+            series += [Series(self._dates[frequency], today + lag) for lag in own]
+            is_lumpy |= is_large
+        for schedule in {flow.by_onset for flow in self.flows}:
+            series += self._onset_steps(schedule, book)
+        # The present stay may end within days, and needs the values of just those days.
+        series += [Series(_ONCE, np.where(is_at_home, inf, -longest / part)) for part in (3, 9)]
+        series += self._rate_jumps(book, is_lumpy | (book.term < _SHORT_TERM + self.deferred))
+        return _merged(series, book.term, longest)
+
+    def _onset_steps(self, schedule: Schedule, book: Book) -> Iterator[Series]:
+        yield Series(np.array(sorted({schedule.start, schedule.stop} - {inf, -inf})), book.elapsed)
+        if schedule.growth or schedule.index:
+            yield Series(self._dates[1.0], book.elapsed + schedule.lag % 1)
+
+    def _rate_jumps(self, book: Book, needs_all: Array) -> Iterator[Series]:
+        """A jump in a rate out of the home state leaves the values of stays smooth."""
+        stays = self.rates.stays
+        for rates in self.rates.kinds:
+            is_needed = needs_all | (stays.is_entered(rates.kind) and not stays.is_home(rates.kind))
+            for found in (rates.time_jumps, rates.stay_jumps):
+                for times, today, _ in (*_running(found, book), *_at_onset(found, book)):
+                    yield Series(times, np.where(is_needed, today, inf))
+                if self.deferred and not stays.is_home(rates.kind):
+                    yield Series(found.at["date"], book.date + self.deferred)
+                    for times, today, _ in _running(found, book):
+                        is_short = book.term < _SHORT_TERM + self.deferred
+                        yield Series(times, np.where(is_short, today + self.deferred, inf))
+
+    def onsets(self, book: Book, cells: Edges) -> Onsets:
+        """Where several frequencies are frequent, those of the longest period count."""
+        frequent, frequencies = self.frequent_period(book), sorted(self._lags)
+        chosen = np.full(book.size, -1)
+        phases = np.full((len(frequencies) + 1, max([0, *map(len, self._lags.values())]) + 1), inf)
+        for index, frequency in reversed(list(enumerate(frequencies))):
+            chosen[1 / frequency < frequent] = index
+            own = np.sort(-self._lags[frequency] * frequency % 1)
+            phases[index, : len(own)] = own
+        periods = np.append(1 / np.array(frequencies), 0.0)[chosen]
+        values = 2 * len(cells.time)
+        most = values * 2 * (phases.shape[1] + 1)
+        onsets = Onsets(np.zeros(values + 1, np.int64), *map(np.zeros, (values, most, most)))
+        _place_onsets(cells, book.elapsed.astype(np.float64), periods, phases[chosen], onsets)
+        count = onsets.first[-1]
+        return onsets._replace(time=onsets.time[:count], weight=onsets.weight[:count])
+
+
+def _running(found: Jumps, book: Book) -> Iterator[Series]:
+    for clock, today in (("age", book.age), ("time", book.elapsed), ("date", book.date)):
+        yield Series(found.at[clock], today, JUMP)
+
+
+def _at_onset(found: Jumps, book: Book) -> Iterator[Series]:
+    clocks = ("onset_age", book.age), ("onset time", book.elapsed), ("onset date", book.date)
+    for clock, today in clocks:
+        yield Series(found.at[clock], today)
+
+
+def _merged(all_series: Sequence[Series], term: Array, longest: Array) -> Edges:
+    """The edges of all the series, and as many more as keep each gap within `longest`."""
+    series = [each for each in all_series if len(each.times)]
+    offsets = np.cumsum([0, *(len(each.times) for each in series)])
+    starts, ends = (
+        np.stack([each.times.searchsorted(each.today + ahead) for each in series], 1) + offsets[:-1]
+        for ahead in (2 * INSTANT, term - 2 * INSTANT)
+    )
+    most = int(np.maximum(ends - starts, 0).sum() + (term / longest + 3).sum())
+    edges = Edges(np.zeros(len(term) + 1, np.int64), np.empty(most), np.empty(most, np.int64))
+    _merge(
+        np.concatenate([each.times for each in series]),
+        np.stack([each.today for each in series], 1).astype(np.float64),
+        np.stack([np.broadcast_to(each.rank, term.shape) for each in series], 1),
+        (starts, ends),
+        (term.astype(np.float64), longest),
+        edges,
+    )
+    return Edges(edges.first, edges.time[: edges.first[-1]], edges.rank[: edges.first[-1]])
+
+
+@borrowing
+def _merge(
+    times: Array,
+    today: Array,
+    ranks: Indices,
+    places: tuple[Indices, Indices],
+    limits: tuple[Array, Array],
+    edges: Edges,
+) -> None:
+    (place, end), (terms, longest), count = places, limits, 0
+    for policy in range(len(terms)):
+        now, term = 0.0, terms[policy]
+        edges.time[count], edges.rank[count] = 0.0, LARGE_DATE
+        count += 1
+        while now < term:
+            following = term
+            for series in range(place.shape[1]):
+                if place[policy, series] < end[policy, series]:
+                    following = min(following, times[place[policy, series]] - today[policy, series])
+            rank = LARGE_DATE if following == term else PLAIN
+            for series in range(place.shape[1]):
+                while place[policy, series] < end[policy, series] and (
+                    times[place[policy, series]] - today[policy, series] < following + INSTANT
+                ):
+                    place[policy, series] += 1
+                    rank = max(rank, ranks[policy, series])
+            parts = int((following - now) / longest[policy] - 1e-6) + 1
+            for part in range(1, parts):
+                edges.time[count], edges.rank[count] = now + (following - now) * part / parts, PLAIN
+                count += 1
+            edges.time[count], edges.rank[count] = following, rank
+            count, now = count + 1, following
+        edges.first[policy + 1] = count
+
+
+@borrowing
+def _place_onsets(
+    cells: Edges, elapsed: Array, periods: Array, phases: Array, onsets: Onsets
+) -> None:
+    """`phases` are each policy's shares of a period at which values jump, and then infinity."""
+    count = 0
+    for policy in range(len(elapsed)):
+        period, last = periods[policy], cells.first[policy + 1] - 1
+        for edge in range(cells.first[policy], last + 1):
+            for value in range(2 * edge, 2 * edge + 2):
+                if edge < last:
+                    start, end = cells.time[edge], cells.time[edge + 1]
+                    origin = phases[policy, 0] * period - elapsed[policy] if period else 0.0
+                    low, high = _window(start, end, value % 2, period, origin)
+                    onsets.centre[value] = (low + high) / 2
+                    if period:
+                        shift = elapsed[policy]
+                        count = _fill(low, high, period, shift, phases[policy], onsets, count)
+                    else:
+                        onsets.time[count], onsets.weight[count] = low, 1.0
+                        count += 1
+                onsets.first[value + 1] = count
+
+
+@borrowing
+def _window(
+    start: float, end: float, which: int, period: float, origin: float
+) -> tuple[float, float]:
+    """The onsets that one of a cell's values is the mean of. Values jump at `origin`."""
+    length = end - start
+    centre = start + length * (0.5 + (2 * which - 1) * GAUSS_OFFSET)
+    if length < 2.4 * period:
+        return start + which * length / 2, start + (which + 1) * length / 2
+    if period and length > 5.5 * period:  # a window from one jump to the next needs fewest stays
+        low = origin + np.floor((centre - origin) / period) * period
+        if abs(low + period / 2 - centre) < 0.02 * length:
+            return low, low + period
+    return centre - period / 2, centre + period / 2
+
+
+@borrowing
+def _fill(
+    low: float,
+    high: float,
+    period: float,
+    elapsed: float,
+    phases: Array,
+    onsets: Onsets,
+    count: int,
+) -> int:
+    """Add two onsets between each pair of jumps in a window, and give the new count."""
+    now, whole, phase = low, np.floor((low + elapsed) / period), 0
+    while now < high:
+        following = (whole + phases[phase]) * period - elapsed
+        following = high if following > high - INSTANT else following
+        if following > now + INSTANT or following == high:
+            for sign in (-1, 1):
+                onsets.time[count] = now + (following - now) * (0.5 + sign * GAUSS_OFFSET)
+                onsets.weight[count] = (following - now) / (high - low) / 2
+                count += 1
+            now = following
+        phase += 1
+        if phases[phase] == inf:
+            whole, phase = whole + 1, 0
+    return count

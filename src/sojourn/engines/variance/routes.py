@@ -1,0 +1,111 @@
+"""Where each kind of stay can lead, and what it pays at each duration, as arrays for a kernel."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engines.variance.hazards import LONGEST, KindRates, StayRates
+from sojourn.engines.variance.stays import Stays
+from sojourn.model.cash_flows import CashFlow, OnMove, OnReaching, While
+from sojourn.model.units import INSTANT, Array, Indices, Mask, cut
+
+_FEW_JUMPS = 8  # by duration. More are a table's columns, each of which changes the rate little
+
+
+class Routes(NamedTuple):
+    """States are numbered kind by kind, and so are moves."""
+
+    home: int  # the kind that needs no duration, or -1
+    first_state: Indices  # of each kind, and one past the last
+    first_move: Indices
+    meets_cells: Mask  # for each kind: whether it can lead to a state whose value is jagged
+    kind: Indices  # of each state
+    entered: Indices  # the states in which a stay can start
+    source: Indices  # of each move
+    inner_target: Indices  # a state; or -1 if the move ends the stay
+    outer_target: Indices  # a position in `entered`; or -1 if no stay follows
+    has_time_part: Mask
+    has_stay_part: Mask
+    bounds: Array  # by kind: the durations that end its stages, and then infinity
+    levels: Array  # by kind, stage and track. A sum on reaching a duration has one just before it
+    running: Array  # by state and track: the multiple of it that is paid while there
+    on_reaching: Array
+    on_move: Array  # by move and track
+
+    @classmethod
+    def of(cls, rates: StayRates, tracks: list[CashFlow]) -> "Routes":
+        stays, kinds = rates.stays, rates.stays.kinds
+        states = states_in_order(stays)
+        moves = [move for kind in kinds for move in kind.moves]
+        split = [each for kind in rates.kinds for each in kind.split]
+        homes = [index for index, kind in enumerate(kinds) if stays.is_home(kind)]
+        jagged = set(stays.entered).difference([stays.home] * len(homes))
+
+        def places(among: list[str], is_inner: bool) -> Indices:
+            targets = (m.target if stays.keeps_clock(m) == is_inner else None for m in moves)
+            return np.array([among.index(t) if t in among else -1 for t in targets], np.int64)
+
+        def by_state(trigger: type) -> Array:
+            return np.array(
+                [
+                    [isinstance(t.trigger, trigger) * stays.excess(t, s) for t in tracks]
+                    for s in states
+                ],
+                np.float64,
+            )
+
+        paid_on = [
+            each.trigger.moves if isinstance(each.trigger, OnMove) else () for each in tracks
+        ]
+        on_move = [[(move.source, move.target) in each for each in paid_on] for move in moves]
+        ways_out = ({m.target for m in kind.moves if not stays.keeps_clock(m)} for kind in kinds)
+        return cls(
+            homes[0] if homes else -1,
+            np.cumsum([0, *(len(kind.states) for kind in kinds)]),
+            np.cumsum([0, *(len(kind.moves) for kind in kinds)]),
+            np.array([bool(jagged & targets) for targets in ways_out]),
+            np.repeat(np.arange(len(kinds)), [len(kind.states) for kind in kinds]),
+            np.array([states.index(state) for state in stays.entered], np.int64),
+            np.array([states.index(move.source) for move in moves], np.int64),
+            places(states, is_inner=True),
+            places(list(stays.entered), is_inner=False),
+            np.array([bool(each.by_time) for each in split], np.bool_),
+            np.array([bool(each.by_stay) for each in split], np.bool_),
+            *_stages(rates, tracks),
+            by_state(While),
+            by_state(OnReaching),
+            np.array(on_move, np.float64).reshape(len(moves), len(tracks)),
+        )
+
+
+def states_in_order(stays: Stays) -> list[str]:
+    return [state for kind in stays.kinds for state in kind.states]
+
+
+def _stages(rates: StayRates, tracks: list[CashFlow]) -> tuple[Array, Array]:
+    """`Routes.bounds` and `Routes.levels`."""
+    edges = [_stage_edges(rates.stays, kind, tracks) for kind in rates.kinds]
+    bounds = np.full((len(edges), max(map(len, edges)) - 1), inf)
+    levels = np.zeros((*bounds.shape, len(tracks)))
+    for kind, own in enumerate(edges):
+        bounds[kind, : len(own) - 2] = own[1:-1]
+        for index, track in enumerate(tracks):
+            level = track.by_duration((own[:-1] + own[1:]) / 2)
+            if isinstance(track.trigger, OnReaching):
+                level = level * (np.abs(own[1:] - track.trigger.duration) < 2 * INSTANT)
+            is_paid = rates.stays.differs(track, rates.stays.kinds[kind])
+            levels[kind, : len(level), index] = level * is_paid
+    return bounds, levels
+
+
+def _stage_edges(stays: Stays, rates: KindRates, tracks: list[CashFlow]) -> Array:
+    paid = [track for track in tracks if stays.differs(track, rates.kind)]
+    in_rates = rates.stay_jumps.at["duration"]
+    return cut(
+        0.0,
+        LONGEST,
+        *(sorted(track.thresholds) for track in paid),
+        *(track.by_duration.rises(LONGEST) for track in paid),
+        in_rates if len(in_rates) <= _FEW_JUMPS else [],
+    )
