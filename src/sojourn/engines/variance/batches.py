@@ -10,9 +10,9 @@ from sojourn.engines.variance.costs import COST_COLUMNS, Tracks
 from sojourn.engines.variance.hazards import HazardRows, StayRates
 from sojourn.engines.variance.lattices import LARGE_DATE, Divisions, Edges, Onsets
 from sojourn.engines.variance.moments import VarianceBatch, solve_batch
-from sojourn.engines.variance.paths import PolicyTables, Scratch
 from sojourn.engines.variance.routes import Routes, states_in_order
 from sojourn.engines.variance.stays import Stays
+from sojourn.engines.variance.workings import CellTables, StayScratch, StepTables
 from sojourn.model.units import INSTANT, Array, Indices, position
 
 _STEPS_AT_ONCE = 60_000  # so that a batch's arrays stay in the processor's cache
@@ -85,7 +85,7 @@ class _Solver:
         batch, variances = self._batch(book, amounts), np.empty(book.size)
         size = 2 * len(self.routes.entered) + 1
         system = np.empty((size, size)), np.empty((size, 1))
-        solve_batch(self.routes, batch, self._room(batch), self._scratch, system, variances)
+        solve_batch(self.routes, batch, self._room(batch), system, variances)
         return variances
 
     def _batch(self, book: Book, amounts: Array) -> VarianceBatch:
@@ -105,8 +105,9 @@ class _Solver:
             state,
             book.duration.astype(np.float64),
             book.elapsed.astype(np.float64),
-            frequent,
             period,
+            float(divisions.deferred),
+            float(divisions.fineness),
             steps,
             cells,
             onsets,
@@ -139,41 +140,30 @@ class _Solver:
         columns = map(np.concatenate, zip(*wanted, strict=True))
         return self.rates.own_rows(book, *columns), onset_rows, present_rows
 
-    def _room(self, batch: VarianceBatch) -> PolicyTables:
+    def _room(self, batch: VarianceBatch) -> tuple[StepTables, CellTables, StayScratch]:
         edges, cells = (np.diff(each.first).max() for each in (batch.steps, batch.cells))
-        return PolicyTables(
-            times=batch.steps.time,
-            step_of=np.empty(edges, np.int64),
-            stops=np.empty((edges, LARGE_DATE + 1), np.int64),
-            costs=np.empty((edges, len(self.tracks.tracks), COST_COLUMNS)),
-            hazards=np.empty((edges, len(self.routes.source))),
-            by_onset=batch.by_onset[0],
-            cells=batch.cells.time,
-            centres=batch.onsets.centre,
-            moments=np.empty((cells, len(self.routes.entered), 4)),
-            elapsed=0.0,
-            deferred=float(self.divisions.deferred),
-            period=0.0,
-            fineness=float(self.divisions.fineness),
-        )
-
-    @cached_property
-    def _scratch(self) -> Scratch:
         routes, tracks = self.routes, len(self.tracks.tracks)
-        entered, states, moves = len(routes.entered), len(routes.kind), len(routes.source)
-        equations = 2 * entered + 1
-        return Scratch(
-            known=np.zeros((equations, 2)),
-            shares=np.zeros((equations, 2 * entered)),
-            crossed=np.zeros((equations, 2 * entered)),
-            bends=np.zeros((equations, entered)),
-            beyond=np.zeros(2),
-            buckets=self.rates.buckets,
-            sizes=np.zeros(tracks),
+        entered, states, moves = len(routes.entered), len(routes.kind), len(routes.moves.source)
+        step_tables = StepTables(
+            times=batch.steps.time,
+            step_of=np.zeros(edges, np.int64),
+            stops=np.zeros((edges, LARGE_DATE + 1), np.int64),
+            costs=np.zeros((edges, tracks, COST_COLUMNS)),
+            hazards=np.zeros((edges, moves)),
+        )
+        cell_tables = CellTables(
+            times=batch.cells.time,
+            centres=batch.onsets.centre,
+            moments=np.zeros((cells, entered, 4)),
+            known=np.zeros((2 * entered + 1, 2)),
+            shares=np.zeros((2 * entered + 1, 2 * entered, 3)),
+        )
+        scratch = StayScratch(
+            by_track=np.zeros((tracks, 2)),
             integrals=np.zeros((moves, 2, 3)),
             exits=np.zeros((moves, 2)),
             lives=np.zeros((states, 3)),
             moving=np.zeros((2, states, 3)),
             totals=np.zeros(states),
-            paid=np.zeros(tracks),
         )
+        return step_tables, cell_tables, scratch

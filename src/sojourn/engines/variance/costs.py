@@ -15,7 +15,7 @@ import numpy as np
 
 from sojourn.engines.books import AGE_COSTS, Book
 from sojourn.engines.contract import is_accrued, is_paid_on_dates
-from sojourn.engines.variance.kernels import borrowing
+from sojourn.engines.variance.kernels import inner
 from sojourn.engines.variance.lattices import Edges
 from sojourn.engines.variance.stays import Stays
 from sojourn.model.cash_flows import AtTimes, CashFlow, Due, Timing, While
@@ -154,17 +154,20 @@ def _values(pattern: Pattern, book: Book, life: Indices, time: Array) -> Array:
     return np.broadcast_to(np.nan_to_num(values, posinf=0.0, neginf=0.0), time.shape)
 
 
-@borrowing
+@inner
 def tabulate_costs(
     terms: FlowTerms,
     policy: int,
     first: int,
     times: Array,
     elapsed: float,
-    frequent: float,
+    period: float,
     costs: Array,
 ) -> None:
-    """Fill in `costs` by edge and track, for a policy whose edges are `times`, from `first` on."""
+    """Fill in `costs` by edge and track, for a policy whose edges are `times`, from `first` on.
+
+    Instalments are frequent if their periods are no longer than `period`.
+    """
     edges, tracks = len(times), costs.shape[1]
     for edge in range(edges):
         for track in range(tracks):
@@ -172,7 +175,7 @@ def tabulate_costs(
                 costs[edge, track, column] = 0.0
     for flow in range(len(terms.track)):
         if terms.amounts[policy, flow]:
-            _add_flow(terms, policy, flow, first, times, elapsed, frequent, costs)
+            _add_flow(terms, policy, flow, first, times, elapsed, period, costs)
     for flow in range(len(terms.track)):
         if terms.is_at_home[flow] and _is_first_of_track(terms.track, flow):
             for edge in range(edges):
@@ -180,7 +183,7 @@ def tabulate_costs(
                     costs[edge, 0, column] += costs[edge, terms.track[flow], column]
 
 
-@borrowing
+@inner
 def _is_first_of_track(track: Indices, flow: int) -> bool:
     earliest = 0
     while track[earliest] != track[flow]:
@@ -188,7 +191,7 @@ def _is_first_of_track(track: Indices, flow: int) -> bool:
     return earliest == flow
 
 
-@borrowing
+@inner
 def _add_flow(
     terms: FlowTerms,
     policy: int,
@@ -196,7 +199,7 @@ def _add_flow(
     first: int,
     times: Array,
     elapsed: float,
-    frequent: float,
+    period: float,
     costs: Array,
 ) -> None:
     timing, track, frequency = terms.timing[flow], terms.track[flow], terms.frequency[flow]
@@ -238,7 +241,7 @@ def _add_flow(
                 even = size * (before if timing == _ADVANCE else discounts[first + due])
                 instalment = even * (times[due] - opened)
                 paid += instalment if timing == _ADVANCE and opened > -INSTANT else 0.0
-            if 1 / frequency < frequent:
+            if 1 / frequency <= period:
                 ripple, ripple_slope = even * (start - opened) - instalment / 2, even
         costs[step, track, START] += paid
         costs[step, track, SLOPE] += slope

@@ -41,6 +41,7 @@ class HazardRows(NamedTuple):
 
     knots: Array  # by row and knot; or one row for all
     sums: Array  # by row, knot and move of the stay's kind
+    buckets: Indices  # by ⌊`BUCKETS` √x⌋: a knot at or before x
 
 
 class SplitRate(NamedTuple):
@@ -136,7 +137,6 @@ class StayRates:
 
     @cached_property
     def buckets(self) -> Indices:
-        """By ⌊`BUCKETS` √x⌋: a knot at or before x."""
         starts = (np.arange(BUCKETS * np.sqrt(LONGEST)) / BUCKETS) ** 2
         return np.maximum(self.knots.searchsorted(starts) - 1, 0)
 
@@ -153,7 +153,7 @@ class StayRates:
     def by_time(self, at: Points) -> Array:
         """a, by move and point. The moves are those of each kind in turn."""
         moves = [each for kind in self.kinds for each in kind.anywhere]
-        rates = np.empty((len(moves), len(at.age)))
+        rates = np.zeros((len(moves), len(at.age)))
         for row, move in zip(rates, moves, strict=True):
             if move.by_time:
                 row[:] = _product(move.by_time, at)
@@ -175,7 +175,7 @@ class StayRates:
                     pieces = _product(move.by_stay, at).mean(axis=1) * np.diff(knots)
                     own[:, 1:, column] = pieces.cumsum(axis=1)
         sums = sums.reshape(len(kinds) * len(rows), len(knots), self.columns)
-        return HazardRows(knots[None].copy(), sums)
+        return HazardRows(knots[None].copy(), sums, self.buckets)
 
     def own_rows(
         self, book: Book, kind: Indices, life: Indices, onset: Array, begin: Array
@@ -200,7 +200,7 @@ class StayRates:
             for column, move in enumerate(self.kinds[index].anywhere):
                 if move.by_stay:
                     sums[row, knot + 1, column] = _product(move.by_stay, at).mean(axis=0) * length
-        return HazardRows(knots, sums.cumsum(axis=1, out=sums))
+        return HazardRows(knots, sums.cumsum(axis=1, out=sums), self.buckets)
 
     def grading(self, duration: float, longest: float, hazard: float) -> Array:
         """Distances beyond a duration, short of `longest`, between which survival is smooth.

@@ -18,7 +18,7 @@ import numpy as np
 from sojourn.engines.books import Book
 from sojourn.engines.contract import is_paid_on_dates
 from sojourn.engines.variance.hazards import LONGEST, StayRates
-from sojourn.engines.variance.kernels import borrowing
+from sojourn.engines.variance.kernels import borrowing, inner
 from sojourn.model.cash_flows import AtTimes, CashFlow, OnReaching, While
 from sojourn.model.clocks import Jumps, jumps
 from sojourn.model.schedules import RunOff, Schedule, UsersAmount
@@ -305,7 +305,7 @@ def _place_onsets(
                 onsets.first[value + 1] = count
 
 
-@borrowing
+@inner
 def _window(
     start: float, end: float, which: int, period: float, origin: float
 ) -> tuple[float, float]:
@@ -321,7 +321,7 @@ def _window(
     return centre - period / 2, centre + period / 2
 
 
-@borrowing
+@inner
 def _fill(
     low: float,
     high: float,

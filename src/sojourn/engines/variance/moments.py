@@ -5,20 +5,32 @@ within the cell in which it starts, so the values of one cell satisfy
 
     W = K₀ + R W        M = K₁ + Q W + B (W₁ − W₀)² + R M
 
-where K is `known`, R is `shares`, Q is `crossed` and B is `bends`, in `Scratch`. The life's present
-stay comes last, and its M − W² is the variance.
+where K is `CellTables.known`, and R, Q and B are its `shares`. There are two equations for each
+state that can be entered, and one more for a life at home at the cell's start. The present stay
+comes last, and its M − W² is the variance.
 """
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sojourn.engines.renewal.small_systems import solve_in_place
-from sojourn.engines.variance.costs import FlowTerms, tabulate_costs
+from sojourn.engines.variance.costs import CLOSES, GROWTH, LAG, OPENS, FlowTerms, tabulate_costs
 from sojourn.engines.variance.hazards import HazardRows
-from sojourn.engines.variance.kernels import borrowing
+from sojourn.engines.variance.kernels import borrowing, inner
 from sojourn.engines.variance.lattices import LARGE_DATE, Edges, Onsets
-from sojourn.engines.variance.paths import MEAN, SQUARE, PolicyTables, Scratch, StayStart, follow
+from sojourn.engines.variance.paths import follow
 from sojourn.engines.variance.routes import Routes
-from sojourn.model.units import Array, Indices, Mask
+from sojourn.engines.variance.workings import (
+    MEAN,
+    SQUARE,
+    CellTables,
+    PieceRules,
+    StayScratch,
+    StayStart,
+    StepTables,
+)
+from sojourn.model.units import INSTANT, Array, Indices, Mask
 
 
 class VarianceBatch(NamedTuple):
@@ -27,13 +39,14 @@ class VarianceBatch(NamedTuple):
     state: Indices
     duration: Array
     elapsed: Array
-    frequent: Array  # the longest period of instalments that would count as frequent
-    period: Array  # the longest that does, or 0
+    period: Array  # the longest among each one's frequent instalments, or 0
+    deferred: float
+    fineness: float
     steps: Edges
     cells: Edges
     onsets: Onsets
     terms: FlowTerms
-    by_onset: Array
+    by_onset: Array  # by policy and track
     rates: Array  # by move and step: the part a
     shared_rows: HazardRows
     own_rows: HazardRows
@@ -46,123 +59,121 @@ class VarianceBatch(NamedTuple):
 def solve_batch(
     routes: Routes,
     batch: VarianceBatch,
-    room: PolicyTables,
-    scratch: Scratch,
+    room: tuple[StepTables, CellTables, StayScratch],
     system: tuple[Array, Array],
     variances: Array,
 ) -> None:
     """Fill in `variances`. `room` has arrays that are long enough for any of the policies."""
-    extra = 2 * len(routes.entered)  # the equation of a stay that is not one of the unknowns
+    (_, step_of, stops, costs, hazards), (_, _, moments, known, shares), scratch = room
+    extra, onsets = 2 * len(routes.entered), batch.onsets
     for life in range(len(variances)):
-        policy, first = _tabulate(routes, batch, room, life), batch.cells.first[life]
-        scratch.beyond[0] = scratch.beyond[1] = 0.0
-        for cell in range(len(policy.cells) - 2, -2, -1):
-            _clear(scratch)
-            for equation in range(extra + 1):
-                value = 2 * (first + cell) + equation % 2
-                is_unknown = equation < extra
-                if cell < 0:
-                    state = batch.state[life]
-                    if is_unknown or routes.kind[state] == routes.home:
-                        continue
-                elif is_unknown:
-                    state = routes.entered[equation // 2]
-                elif routes.home >= 0:
-                    state = routes.first_state[routes.home]
-                else:
+        first, elapsed, period = batch.steps.first[life], batch.elapsed[life], batch.period[life]
+        times = batch.steps.time[first : batch.steps.first[life + 1]]
+        steps = StepTables(times, step_of, stops, costs, hazards)
+        tabulate_costs(batch.terms, life, first, times, elapsed, period, costs)
+        _tabulate_steps(steps, first, batch.steps.rank, batch.rates)
+        first, end = batch.cells.first[life], batch.cells.first[life + 1]
+        edges, centres = batch.cells.time[first:end], onsets.centre[2 * first : 2 * end]
+        cells = CellTables(edges, centres, moments, known, shares)
+        rules = PieceRules(batch.deferred, period, batch.fineness)
+        mean = square = 0.0  # at home, at the end of the cell
+        for cell in range(end - first - 2, -2, -1):
+            _clear(known, shares)
+            for equation in range(extra if cell < 0 else 0, extra + 1):
+                state = batch.state[life] if cell < 0 else routes.followed[equation]
+                if state < 0:
                     continue
-                kind = routes.kind[state]
-                is_single = cell < 0 or kind == routes.home
+                kind, value = routes.kind[state], 2 * (first + cell) + equation % 2
+                is_home = kind == routes.home
+                is_single = cell < 0 or is_home
                 rows = batch.own_rows
                 if cell >= 0 and batch.is_shareable[kind]:
                     rows = batch.shared_rows
-                start = 0 if is_single else batch.onsets.first[value]
-                for index in range(start, 1 if is_single else batch.onsets.first[value + 1]):
+                if cell < 0 and is_home:
+                    known[extra, 0], known[extra, 1] = mean, square
+                    continue
+                start = 0 if is_single else onsets.first[value]
+                for index in range(start, 1 if is_single else onsets.first[value + 1]):
                     row, weight = -1, 1.0
                     if cell < 0:
-                        onset, begin, row = -batch.duration[life], 0.0, batch.present_rows[life]
-                    elif is_single:
-                        onset = batch.onsets.centre[value] if is_unknown else policy.cells[cell]
-                        begin = onset
+                        onset, row = -batch.duration[life], batch.present_rows[life]
+                    elif is_home:
+                        onset = onsets.centre[value] if equation < extra else edges[cell]
                     else:
-                        onset = begin = batch.onsets.time[index]
-                        row, weight = batch.onset_rows[kind, index], batch.onsets.weight[index]
-                    stay = StayStart(state, onset, begin, row, cell, weight, equation)
-                    follow(routes, policy, rows, scratch, stay)
+                        onset, weight = onsets.time[index], onsets.weight[index]
+                        row = batch.onset_rows[kind, index]
+                    _size_tracks(batch.by_onset[life], elapsed + onset, scratch.by_track)
+                    begin = max(onset, 0.0)
+                    stay = StayStart(state, kind, onset, begin, row, cell, weight, equation)
+                    left = follow(routes, steps, cells, rows, rules, scratch, stay)
+                    if is_home:
+                        known[equation, 0] += left * mean
+                        known[equation, 1] += left * square
             if cell >= 0:
-                _solve_cell(scratch, system, policy.moments[cell])
-        mean, square = scratch.known[extra, 0], scratch.known[extra, 1]
-        if routes.kind[batch.state[life]] == routes.home:
-            mean, square = scratch.beyond[0], scratch.beyond[1]
-        variances[life] = square - mean * mean
+                mean, square = _solve_cell(known, shares, system, moments[cell])
+        variances[life] = known[extra, 1] - known[extra, 0] ** 2
 
 
-@borrowing
-def _tabulate(routes: Routes, batch: VarianceBatch, room: PolicyTables, life: int) -> PolicyTables:
-    first = batch.steps.first[life]
-    times = batch.steps.time[first : batch.steps.first[life + 1]]
-    last, elapsed = len(times) - 1, batch.elapsed[life]
-    tabulate_costs(batch.terms, life, first, times, elapsed, batch.frequent[life], room.costs)
-    for move in range(len(routes.source)):
-        if routes.has_time_part[move]:
-            total = room.hazards[0, move] = 0.0
-            for step in range(last):
-                total += batch.rates[move, first + step] * (times[step + 1] - times[step])
-                room.hazards[step + 1, move] = total
+@inner
+def _tabulate_steps(steps: StepTables, first: int, ranks: Indices, rates: Array) -> None:
+    """Fill in all but its `costs`, for a policy whose edges are those from `first` on."""
+    times, last = steps.times, len(steps.times) - 1
+    for move in range(len(rates)):
+        total = steps.hazards[0, move] = 0.0
+        for step in range(last):
+            total += rates[move, first + step] * (times[step + 1] - times[step])
+            steps.hazards[step + 1, move] = total
     for step in range(last - 1, -1, -1):
         for rank in range(LARGE_DATE + 1):
-            is_stop = batch.steps.rank[first + step + 1] >= rank
-            room.stops[step, rank] = step + 1 if is_stop else room.stops[step + 1, rank]
+            is_stop = ranks[first + step + 1] >= rank
+            steps.stops[step, rank] = step + 1 if is_stop else steps.stops[step + 1, rank]
     step, width = 0, times[last] / last
     for part in range(last + 1):
         while step < last - 1 and times[step + 1] < part * width:
             step += 1
-        room.step_of[part] = step
-    start, end = batch.cells.first[life], batch.cells.first[life + 1]
-    return PolicyTables(
-        times,
-        room.step_of,
-        room.stops,
-        room.costs,
-        room.hazards,
-        batch.by_onset[life],
-        batch.cells.time[start:end],
-        batch.onsets.centre[2 * start : 2 * end],
-        room.moments,
-        elapsed,
-        room.deferred,
-        batch.period[life],
-        room.fineness,
-    )
+        steps.step_of[part] = step
 
 
-@borrowing
-def _clear(scratch: Scratch) -> None:
-    for equation in range(len(scratch.known)):
-        scratch.known[equation, 0] = scratch.known[equation, 1] = 0.0
-        for unknown in range(scratch.shares.shape[1]):
-            scratch.shares[equation, unknown] = scratch.crossed[equation, unknown] = 0.0
-            scratch.bends[equation, unknown // 2] = 0.0
+@inner
+def _size_tracks(schedules: Array, onset_time: float, by_track: Array) -> None:
+    time = onset_time + INSTANT
+    for track in range(len(schedules)):
+        size = 1.0 if schedules[track, OPENS] < time < schedules[track, CLOSES] else 0.0
+        if schedules[track, GROWTH]:
+            size *= (1 + schedules[track, GROWTH]) ** np.floor(time + schedules[track, LAG])
+        by_track[track, 0] = size
 
 
-@borrowing
-def _solve_cell(scratch: Scratch, system: tuple[Array, Array], moments: Array) -> None:
-    """Fill in one cell's `moments`, and move `beyond` to its start."""
-    (matrix, side), size = system, scratch.shares.shape[1]
+@inner
+def _clear(known: Array, shares: Array) -> None:
+    for equation in range(len(known)):
+        known[equation, 0] = known[equation, 1] = 0.0
+        for unknown in range(shares.shape[1]):
+            for part in range(3):
+                shares[equation, unknown, part] = 0.0
+
+
+@inner
+def _solve_cell(
+    known: Array, shares: Array, system: tuple[Array, Array], moments: Array
+) -> tuple[float, float]:
+    """Fill in one cell's `moments`, and give those of a life at home at its start."""
+    (matrix, side), size, mean = system, shares.shape[1], 0.0
     for moment in range(2):
         for equation in range(size + 1):
-            side[equation, 0] = scratch.known[equation, moment]
+            side[equation, 0] = known[equation, moment]
             for unknown in range(size):
-                matrix[equation, unknown] = -scratch.shares[equation, unknown]
+                matrix[equation, unknown] = -shares[equation, unknown, 0]
                 if moment:
-                    state, which = unknown // 2, unknown % 2
+                    state = unknown // 2
                     rise = moments[state, MEAN + 1] - moments[state, MEAN]
-                    side[equation, 0] += which * scratch.bends[equation, state] * rise * rise
-                    mean = moments[state, MEAN + which]
-                    side[equation, 0] += scratch.crossed[equation, unknown] * mean
+                    own = moments[state, MEAN + unknown % 2]
+                    side[equation, 0] += shares[equation, unknown, 1] * own
+                    side[equation, 0] += shares[equation, unknown, 2] * rise * rise
             matrix[equation, size] = 0.0
             matrix[equation, equation] += 1.0
         solve_in_place(matrix, side)
         for unknown in range(size):
             moments[unknown // 2, (SQUARE if moment else MEAN) + unknown % 2] = side[unknown, 0]
-        scratch.beyond[moment] = side[size, 0]
+        mean = mean if moment else side[size, 0]
+    return mean, side[size, 0]

@@ -1,5 +1,6 @@
 """Where each kind of stay can lead, and what it pays at each duration, as arrays for a kernel."""
 
+from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -13,69 +14,73 @@ from sojourn.model.units import INSTANT, Array, Indices, Mask, cut
 _FEW_JUMPS = 8  # by duration. More are a table's columns, each of which changes the rate little
 
 
+class MoveTable(NamedTuple):
+    """The moves out of each kind of stay in turn."""
+
+    first: Indices  # of each kind, and one past the last
+    source: Indices
+    inner_target: Indices  # a state; or -1 if the move ends the stay
+    outer_target: Indices  # a position in `Routes.entered`; or -1 if no stay follows
+    has_part: Mask  # whether its rate has an a, and whether it has a b
+    paid: Array  # by track: 1 if that is paid on it
+
+    @classmethod
+    def of(cls, rates: StayRates, tracks: list[CashFlow]) -> "MoveTable":
+        stays, states = rates.stays, states_in_order(rates.stays)
+        moves = [move for kind in stays.kinds for move in kind.moves]
+
+        def places(among: Sequence[str], is_inner: bool) -> Indices:
+            targets = (m.target if stays.keeps_clock(m) == is_inner else "" for m in moves)
+            return np.array([among.index(t) if t in among else -1 for t in targets], np.int64)
+
+        has_part = [list(map(bool, each)) for kind in rates.kinds for each in kind.split]
+        paid_on = [t.trigger.moves if isinstance(t.trigger, OnMove) else () for t in tracks]
+        paid = [[(move.source, move.target) in each for each in paid_on] for move in moves]
+        return cls(
+            np.cumsum([0, *(len(kind.moves) for kind in stays.kinds)]),
+            np.array([states.index(move.source) for move in moves], np.int64),
+            places(states, is_inner=True),
+            places(stays.entered, is_inner=False),
+            np.array(has_part, np.bool_).reshape(len(moves), 2),
+            np.array(paid, np.float64).reshape(len(moves), len(tracks)),
+        )
+
+
 class Routes(NamedTuple):
-    """States are numbered kind by kind, and so are moves."""
+    """States are numbered kind by kind."""
 
     home: int  # the kind that needs no duration, or -1
     first_state: Indices  # of each kind, and one past the last
-    first_move: Indices
     meets_cells: Mask  # for each kind: whether it can lead to a state whose value is jagged
     kind: Indices  # of each state
     entered: Indices  # the states in which a stay can start
-    source: Indices  # of each move
-    inner_target: Indices  # a state; or -1 if the move ends the stay
-    outer_target: Indices  # a position in `entered`; or -1 if no stay follows
-    has_time_part: Mask
-    has_stay_part: Mask
+    followed: Indices  # the state of each of a cell's equations, or -1
+    moves: MoveTable
     bounds: Array  # by kind: the durations that end its stages, and then infinity
     levels: Array  # by kind, stage and track. A sum on reaching a duration has one just before it
     running: Array  # by state and track: the multiple of it that is paid while there
     on_reaching: Array
-    on_move: Array  # by move and track
 
     @classmethod
     def of(cls, rates: StayRates, tracks: list[CashFlow]) -> "Routes":
-        stays, kinds = rates.stays, rates.stays.kinds
-        states = states_in_order(stays)
-        moves = [move for kind in kinds for move in kind.moves]
-        split = [each for kind in rates.kinds for each in kind.split]
-        homes = [index for index, kind in enumerate(kinds) if stays.is_home(kind)]
-        jagged = set(stays.entered).difference([stays.home] * len(homes))
-
-        def places(among: list[str], is_inner: bool) -> Indices:
-            targets = (m.target if stays.keeps_clock(m) == is_inner else None for m in moves)
-            return np.array([among.index(t) if t in among else -1 for t in targets], np.int64)
-
-        def by_state(trigger: type) -> Array:
-            return np.array(
-                [
-                    [isinstance(t.trigger, trigger) * stays.excess(t, s) for t in tracks]
-                    for s in states
-                ],
-                np.float64,
-            )
-
-        paid_on = [
-            each.trigger.moves if isinstance(each.trigger, OnMove) else () for each in tracks
-        ]
-        on_move = [[(move.source, move.target) in each for each in paid_on] for move in moves]
+        stays, kinds, states = rates.stays, rates.stays.kinds, states_in_order(rates.stays)
+        first_state = np.cumsum([0, *(len(kind.states) for kind in kinds)])
+        home = next((index for index, kind in enumerate(kinds) if stays.is_home(kind)), -1)
+        jagged = {state for state in stays.entered if home < 0 or state != stays.home}
         ways_out = ({m.target for m in kind.moves if not stays.keeps_clock(m)} for kind in kinds)
+        entered = np.array([states.index(state) for state in stays.entered], np.int64)
+        excess = np.array([[stays.excess(track, s) for track in tracks] for s in states], float)
         return cls(
-            homes[0] if homes else -1,
-            np.cumsum([0, *(len(kind.states) for kind in kinds)]),
-            np.cumsum([0, *(len(kind.moves) for kind in kinds)]),
+            home,
+            first_state,
             np.array([bool(jagged & targets) for targets in ways_out]),
-            np.repeat(np.arange(len(kinds)), [len(kind.states) for kind in kinds]),
-            np.array([states.index(state) for state in stays.entered], np.int64),
-            np.array([states.index(move.source) for move in moves], np.int64),
-            places(states, is_inner=True),
-            places(list(stays.entered), is_inner=False),
-            np.array([bool(each.by_time) for each in split], np.bool_),
-            np.array([bool(each.by_stay) for each in split], np.bool_),
+            np.repeat(np.arange(len(kinds)), np.diff(first_state)),
+            entered,
+            np.append(entered.repeat(2), first_state[home] if home >= 0 else -1),
+            MoveTable.of(rates, tracks),
             *_stages(rates, tracks),
-            by_state(While),
-            by_state(OnReaching),
-            np.array(on_move, np.float64).reshape(len(moves), len(tracks)),
+            excess * [isinstance(track.trigger, While) for track in tracks],
+            excess * [isinstance(track.trigger, OnReaching) for track in tracks],
         )
 
 

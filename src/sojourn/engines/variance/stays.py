@@ -13,7 +13,7 @@ class StayKind:
     """One state, or several among which a life moves without restarting its duration."""
 
     states: tuple[str, ...]
-    moves: tuple[Transition, ...]  # every one out of those states
+    moves: tuple[Transition, ...]  # every one out of each of those states in turn
     is_memoryless: bool  # nothing in it depends on when the stay began
 
 
@@ -44,7 +44,8 @@ class Stays:
         is_clocked = any(flow.is_clocked and flow.states & states for flow in self.shared.flows)
         is_memoryless = len(states) == 1 and not (is_clocked or exits.depends_on_duration)
         in_order = tuple(state for state in self.states if state in states)
-        return StayKind(in_order, exits.transitions, is_memoryless)
+        moves = sorted(exits.transitions, key=lambda move: in_order.index(move.source))
+        return StayKind(in_order, tuple(moves), is_memoryless)
 
     @cached_property
     def home(self) -> str | None:

@@ -19,7 +19,7 @@ COSTS_BY_YEAR = (1.0, 1.2, 1.5, 1.6)
 
 def in_force(folder, lives, interest=0.05):
     """The arguments of `variances`, for some `Insured` lives with the folder's basis and product."""
-    workspace = ingest(folder.study(interest=interest).root)
+    workspace = ingest(folder.study(interest=interest, start_date=YEAR).root)
     workspace.problems.raise_any()
     case = workspace.studies[0].cases[0]
     product, statuses = case.product, Statuses.of(case.product, case.basis.dated(YEAR, "date"))

@@ -1,0 +1,126 @@
+"""Moves lives at one point of a stay, and adds those that end it to its equation."""
+
+from math import exp
+from typing import NamedTuple
+
+from sojourn.engines.variance.costs import AT_EDGE, START
+from sojourn.engines.variance.kernels import inner
+from sojourn.engines.variance.routes import MoveTable
+from sojourn.engines.variance.workings import (
+    MEAN,
+    SQUARE,
+    CellTables,
+    StayScratch,
+    StayStart,
+    cost_within,
+)
+from sojourn.model.units import Array
+
+_MOVES_AT_A_POINT = 4  # the most that one life makes
+
+
+class ExitPoint(NamedTuple):
+    """One of a piece's two Gauss points."""
+
+    which: int
+    time: float
+    step: int
+    into: float  # the years since the step's start
+    cell: int
+    saved: float  # the cost of staying at home from then on
+
+
+@inner
+def home_cost_after(costs: Array, last: int, step: int, column: int, into: float) -> float:
+    return float(costs[last, 0, AT_EDGE] - cost_within(costs, step, 0, column, into))
+
+
+@inner
+def lump_sum(
+    on_move: Array, move: int, levels: Array, by_track: Array, costs: Array, point: ExitPoint
+) -> float:
+    """The value of what is paid on a move. `levels` are the tracks', at this duration."""
+    total = 0.0
+    for track in range(1, len(levels)):
+        if on_move[move, track]:
+            size = levels[track] * by_track[track, 0]
+            total += size * cost_within(costs, point.step, track, START, point.into)
+    return total
+
+
+@inner
+def leave(
+    cells: CellTables,
+    stay: StayStart,
+    target: int,
+    point: ExitPoint,
+    lives: tuple[float, float, float],
+) -> None:
+    """Add the moments of some `lives` that end the stay, for one in the state `target` or none."""
+    (chance, cost, square), equation, cell = lives, stay.equation, point.cell
+    mean, second, moments = -point.saved, point.saved**2, cells.moments
+    if target >= 0:
+        centre = cells.centres[2 * cell]
+        late = (point.time - centre) / (cells.centres[2 * cell + 1] - centre)
+        early = 1 - late
+        if cell == stay.cell:
+            cells.shares[equation, 2 * target, 0] += chance * early
+            cells.shares[equation, 2 * target + 1, 0] += chance * late
+            cells.shares[equation, 2 * target, 1] += 2 * cost * early
+            cells.shares[equation, 2 * target + 1, 1] += 2 * cost * late
+            cells.shares[equation, 2 * target, 2] -= chance * early * late
+            mean = second = 0.0
+        else:
+            # The mean and the variance are each linear in a cell, so M bends.
+            rise = moments[cell, target, MEAN + 1] - moments[cell, target, MEAN]
+            mean = moments[cell, target, MEAN] + late * rise
+            second = early * (moments[cell, target, SQUARE] - late * rise * rise)
+            second += late * moments[cell, target, SQUARE + 1]
+    cells.known[equation, 0] += cost + chance * mean
+    cells.known[equation, 1] += square + 2 * cost * mean + chance * second
+
+
+@inner
+def move_among_states(
+    moves: MoveTable,
+    states: tuple[int, int],
+    levels: Array,
+    costs: Array,
+    cells: CellTables,
+    scratch: StayScratch,
+    stay: StayStart,
+    point: ExitPoint,
+) -> None:
+    """For a stay in a range of several `states`. A life that moves may at once move again."""
+    lives, moving, totals = scratch.lives, scratch.moving, scratch.totals
+    first, end = moves.first[stay.kind], moves.first[stay.kind + 1]
+    for state in range(states[0], states[1]):
+        totals[state] = 0.0
+        for power in range(3):
+            moving[0, state, power], lives[state, power] = lives[state, power], 0.0
+    for move in range(first, end):
+        totals[moves.source[move]] += scratch.exits[move, point.which]
+    for made in range(_MOVES_AT_A_POINT + 1):
+        for state in range(states[0], states[1]):
+            left = totals[state] / (made + 1) if made < _MOVES_AT_A_POINT else 0.0
+            # After a move, this is near the mean of the exponential over the hazard that is left.
+            stays = 1 / (1 + left * (1 + left / 3)) if made else exp(-left)
+            for power in range(3):
+                lives[state, power] += stays * moving[0, state, power]
+                moving[1, state, power] = (1 - stays) * moving[0, state, power]
+                moving[0, state, power] = 0.0
+        for move in range(first, end):
+            source, target = moves.source[move], moves.inner_target[move]
+            if not (moving[1, source, 0] and scratch.exits[move, point.which]):
+                continue
+            share = scratch.exits[move, point.which] / totals[source]
+            amount = lump_sum(moves.paid, move, levels, scratch.by_track, costs, point)
+            chance, cost = share * moving[1, source, 0], share * moving[1, source, 1]
+            square = share * moving[1, source, 2] + amount * (2 * cost + amount * chance)
+            cost += amount * chance
+            if target < 0:
+                leave(cells, stay, moves.outer_target[move], point, (chance, cost, square))
+            else:
+                moving[0, target, 0] += chance
+                moving[0, target, 1] += cost
+                moving[0, target, 2] += square
