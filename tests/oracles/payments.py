@@ -59,7 +59,7 @@ class Payments:
         changes += range(1, int(self.end) + 9) if "claim_escalation" in self.keys else []
         starts = [self.deferred, 0] if self.link else [self.deferred]
         found = {start + each for start in starts for each in changes if each <= self.limit}
-        return np.array(sorted((found | {self.link}) - {0, np.inf}) + [np.inf])
+        return np.array(sorted((found | {self.link, np.inf}) - {0}))
 
     def discount(self, time):
         return self.curve(np.maximum(time - self.life.elapsed, 0))

@@ -16,9 +16,33 @@ from support.products import write_basis
 YEAR = 2030.25  # the valuation date
 COSTS_BY_YEAR = (1.0, 1.2, 1.5, 1.6)
 
+STEADY = {"healthy->sick": 0.05, "healthy->dead": 0.003, "sick->healthy": 4, "sick->dead": 0.05}
+OFFICE = {
+    "healthy->sick": "0.02 * 1.05^(floor(age) - 40) * where(time < 1, 0.5, 1) * 1.01^(year - 2030)",
+    "healthy->lapsed": "where(time < 1, 0.2, where(time < 3, 0.12, 0.06))",
+    "healthy->dead": "0.0002 + 0.00001 * 1.1^age",
+    "sick->healthy": "(0.3 + 8 * exp(-3 * duration)) * 0.97^(floor(onset_age) - 40)"
+    " * 0.95^(floor(year) - 2030)",
+    "sick->dead": "0.015 + 0.00001 * 1.1^age + 0.04 * exp(-duration)",
+}
+# CMIR 12, with four weeks deferred.
+_Y = "(onset_age + max(duration - 5, 0))"
+_Z = "where(duration <= 1, duration, 1 + 0.362456 * (min(duration, 5) - 1))"
+_K = "(min(duration, 5) + 0.357384)"
+CMIR = {
+    "healthy->sick": "exp(-4.256 + 0.2392 * age - 0.006498 * age^2 + 5.476e-05 * age^3)",
+    "healthy->dead": "-4.652e-3 - 4.525e-3 * (age - 70) / 50"
+    " + exp(-3.986 + 3.185 * (age - 70) / 50)",
+    "sick->healthy": f"max(0, 51.057202 - 2.687089 * (1 + 1.419428 * max(4 - 52.18 * {_Z}, 0))"
+    f" * sqrt({_Z}) * ({_Y} - 50)) * exp(-4.914441 * sqrt({_Z}))",
+    "sick->dead": f"(0.237884 - 0.00481923 * {_Y} + 0.0000958683 * {_Y}^2)"
+    f" * exp(-0.874735 / {_K}^1.613917) / {_K}^2.613917"
+    f" + 0.007221 * exp(0.024353 * ({_Y} + min(duration, 5)))",
+}
+
 
 def in_force(folder, lives, interest=0.05):
-    """The arguments of `variances`, for some `Insured` lives with the folder's basis and product."""
+    """The arguments of `variances`, for `Insured` lives with the folder's basis and product."""
     workspace = ingest(folder.study(interest=interest, start_date=YEAR).root)
     workspace.problems.raise_any()
     case = workspace.studies[0].cases[0]
@@ -52,7 +76,7 @@ def in_force(folder, lives, interest=0.05):
 
 
 def written(folder, rates, keys):
-    return write_basis(folder, rates).product(**{"end_age": None} | keys)
+    return write_basis(folder, {move: str(rate) for move, rate in rates.items()}).product(**keys)
 
 
 def deviations(folder, lives, interest=0.05):

@@ -13,10 +13,11 @@ from sojourn.engines.variance.moments import VarianceBatch, solve_batch
 from sojourn.engines.variance.routes import Routes, states_in_order
 from sojourn.engines.variance.stays import Stays
 from sojourn.engines.variance.workings import CellTables, StayScratch, StepTables
-from sojourn.model.units import INSTANT, Array, Indices, position
+from sojourn.model.units import INSTANT, Array, Indices, Mask, position
 
 _STEPS_AT_ONCE = 60_000  # so that a batch's arrays stay in the processor's cache
 _POLICIES_WITH_OWN_ROWS = 8
+_SHORT_TERM = 1.0  # years of cover beyond the deferred period, beside which a week is not small
 
 
 def in_batches(shared: Shared, book: Book, amounts: Array, fineness: float = 1.0) -> Array:
@@ -29,11 +30,13 @@ def in_batches(shared: Shared, book: Book, amounts: Array, fineness: float = 1.0
     # Lives of about one age use the same rows of the shared table.
     lives = lives[book.age[lives].argsort()]
     thresholds = np.array(sorted({each for flow in shared.flows for each in flow.thresholds}))
-    solver = _Solver(
-        Divisions(StayRates(stays, thresholds), fineness), Tracks(stays), book.take(lives)
-    )
-    for some in np.split(lives, solver.batch_starts()):
-        variances[some] = solver.solve(book.take(some), amounts[:, some])
+    divisions, tracks = Divisions(StayRates(stays, thresholds), fineness), Tracks(stays)
+    is_short = book.term[lives] < divisions.deferred + _SHORT_TERM
+    is_short &= any(each.jumps_across_rows for each in divisions.rates.kinds)
+    for own, are_short in ((lives[~is_short], False), (lives[is_short], True)):
+        solver = _Solver(divisions, tracks, book.take(own), are_short)
+        for some in np.split(own, solver.batch_starts()) if len(own) else ():
+            variances[some] = solver.solve(book.take(some), amounts[:, some])
     return np.maximum(variances, 0.0)
 
 
@@ -46,6 +49,7 @@ class _Solver:
     divisions: Divisions
     tracks: Tracks
     whole: Book  # it sets only how much of the shared table is needed
+    are_short: bool
 
     @property
     def rates(self) -> StayRates:
@@ -55,19 +59,29 @@ class _Solver:
     def routes(self) -> Routes:
         return Routes.of(self.rates, self.tracks.tracks)
 
+    @cached_property
+    def _is_shareable(self) -> Mask:
+        """For each kind of stay, whether these policies take its rows from the shared table."""
+        kinds = self.rates.kinds
+        is_misplaced = np.array([self.are_short and each.jumps_across_rows for each in kinds])
+        return np.asarray(np.array([each.is_shareable for each in kinds]) & ~is_misplaced)
+
     def _kinds_with_rows(self, is_shareable: bool) -> list[int]:
         return [
             index
             for index, each in enumerate(self.rates.kinds)
             if each.has_rows
             and self.rates.stays.is_entered(each.kind)
-            and each.is_shareable == is_shareable
+            and self._is_shareable[index] == is_shareable
         ]
 
     def batch_starts(self) -> Indices:
         if self._kinds_with_rows(is_shareable=False):
             return np.arange(0, self.whole.size, _POLICIES_WITH_OWN_ROWS)[1:]
-        steps = 24 + self.whole.term * max([6.0, *self.divisions.frequencies])
+        a_year = max([6.0, *self.divisions.frequencies]) + 1 / self.divisions.longest_cell(
+            self.whole
+        )
+        steps = 24 + self.whole.term * a_year
         return np.flatnonzero(np.diff(steps.cumsum() // _STEPS_AT_ONCE)) + 1
 
     @cached_property
@@ -116,7 +130,7 @@ class _Solver:
             self.rates.by_time(book.points(life, middles)),
             self._shared_rows,
             own_rows,
-            np.array([each.is_shareable for each in self.rates.kinds]),
+            self._is_shareable,
             onset_rows,
             present_rows,
         )

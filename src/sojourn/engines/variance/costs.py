@@ -19,6 +19,7 @@ from sojourn.engines.variance.kernels import inner
 from sojourn.engines.variance.lattices import Edges
 from sojourn.engines.variance.stays import Stays
 from sojourn.model.cash_flows import AtTimes, CashFlow, Due, Timing, While
+from sojourn.model.intensity import Points
 from sojourn.model.lineage import recording
 from sojourn.model.schedules import LEVEL, AtAnniversaries, Pattern, Schedule, UsersAmount
 from sojourn.model.table_formula import unbounded
@@ -111,7 +112,7 @@ def _timing(flow: CashFlow) -> int:
 def _terms(schedule: Schedule, book: Book) -> Array:
     cover = book.elapsed + book.cover if schedule.end_age < inf else inf
     terms = book.growth_of(schedule), schedule.lag, schedule.start, np.minimum(schedule.stop, cover)
-    return np.stack(np.broadcast_arrays(*terms), axis=1).astype(np.float64)
+    return np.column_stack([np.broadcast_to(each, book.size) for each in terms]).astype(float)
 
 
 def _pattern_key(flow: CashFlow) -> object:
@@ -127,12 +128,18 @@ def _pattern_by_step(flow: CashFlow, book: Book, steps: Edges, life: Indices) ->
     ends[steps.first[1:] - 1] = book.term
     if isinstance(flow.trigger, AtTimes):
         dates = (np.abs(elapsed + ends - time) < 3 * INSTANT for time in flow.trigger.times)
-        due = np.sum(list(dates), axis=0, dtype=np.float64)
+        due: Array = np.array(list(dates), np.float64).sum(axis=0)
         return due * _values(pattern, book, life, elapsed + ends) if pattern else due
     time = elapsed + (steps.time + ends) / 2
     if is_paid_on_dates(flow):
         time = np.floor(time * flow.timing.frequency) / flow.timing.frequency
     return _values(cast(Pattern, pattern), book, life, time)
+
+
+class _RoundedPoints(Points):
+    def variable(self, name: str) -> Array:
+        # So that a date on a step of a pattern is exactly there, as it is for the exact solver.
+        return np.round(super().variable(name), 10)
 
 
 def _values(pattern: Pattern, book: Book, life: Indices, time: Array) -> Array:
@@ -146,9 +153,8 @@ def _values(pattern: Pattern, book: Book, life: Indices, time: Array) -> Array:
     entry_age = np.round(book.age - book.elapsed, 11)[life]
     if not isinstance(pattern, UsersAmount):
         return np.broadcast_to(pattern(time, cast(float, entry_age)), time.shape)
-    ahead = time - book.elapsed[life]
-    # A hair late, so that a date on a step of the pattern takes the level that follows it.
-    at = book.points(life, ahead + INSTANT / 10, ahead)
+    age, dated_after = entry_age + time, (book.elapsed - book.date)[life]
+    at = _RoundedPoints(age, np.zeros(()), age, cast(float, entry_age), dated_after)
     with recording(), np.errstate(all="ignore"):
         values = unbounded(pattern.values)(at)
     return np.broadcast_to(np.nan_to_num(values, posinf=0.0, neginf=0.0), time.shape)
@@ -207,11 +213,14 @@ def _add_flow(
     steps, is_instalment = len(times) - 1, _ADVANCE <= timing <= _ARREAR
     closes = min(schedule[CLOSES] - elapsed, times[steps])
     paid = opened = grown = instalment = even = 0.0
-    years, due = -inf, 0  # the anniversaries that `grown` allows for; the edge that ends the period
+    years = whole = -inf  # the anniversaries that `grown` allows for, and the periods since entry
+    due = 0  # the edge that ends the period
     for step in range(steps):
         start, end = times[step], times[step + 1]
         sized_at, is_open = (start + end) / 2, (start + end) / 2 < closes
         is_new = is_open and frequency < inf and step == due
+        if is_new and np.floor((sized_at + elapsed) * frequency) == whole:
+            is_new, due, instalment = False, step + 1, 0.0  # a sliver between a jump and a date
         if is_new:
             whole = np.floor((sized_at + elapsed) * frequency)
             opened, due = whole / frequency - elapsed, step + 1

@@ -14,9 +14,10 @@ from sojourn.engines.variance.workings import (
     StayStart,
     cost_within,
 )
-from sojourn.model.units import Array
+from sojourn.model.units import Array, Indices
 
-_MOVES_AT_A_POINT = 4  # the most that one life makes
+_MOST_MOVES = 10_000  # by one life at one point
+_SETTLED = 1e-6  # the share of lives that may be left where they are, and not moved on
 
 
 class ExitPoint(NamedTuple):
@@ -37,14 +38,16 @@ def home_cost_after(costs: Array, last: int, step: int, column: int, into: float
 
 @inner
 def lump_sum(
-    on_move: Array, move: int, levels: Array, by_track: Array, costs: Array, point: ExitPoint
+    paid: Indices, move: int, levels: Array, by_track: Array, costs: Array, point: ExitPoint
 ) -> float:
     """The value of what is paid on a move. `levels` are the tracks', at this duration."""
     total = 0.0
-    for track in range(1, len(levels)):
-        if on_move[move, track]:
-            size = levels[track] * by_track[track, 0]
-            total += size * cost_within(costs, point.step, track, START, point.into)
+    for place in range(len(levels)):
+        track = paid[move, place]
+        if not track:
+            break
+        size = levels[track] * by_track[track, 0]
+        total += size * cost_within(costs, point.step, track, START, point.into)
     return total
 
 
@@ -93,18 +96,22 @@ def move_among_states(
 ) -> None:
     """For a stay in a range of several `states`. A life that moves may at once move again."""
     lives, moving, totals = scratch.lives, scratch.moving, scratch.totals
+    unsettled, is_stiff = 0.0, False
     first, end = moves.first[stay.kind], moves.first[stay.kind + 1]
     for state in range(states[0], states[1]):
         totals[state] = 0.0
+        unsettled += lives[state, 0]
         for power in range(3):
             moving[0, state, power], lives[state, power] = lives[state, power], 0.0
     for move in range(first, end):
         totals[moves.source[move]] += scratch.exits[move, point.which]
-    for made in range(_MOVES_AT_A_POINT + 1):
+        is_stiff = is_stiff or totals[moves.source[move]] > 1
+    enough = _SETTLED * unsettled
+    for made in range(_MOST_MOVES + 1):
+        is_last = made == _MOST_MOVES or unsettled < enough
+        unsettled = 0.0
         for state in range(states[0], states[1]):
-            left = totals[state] / (made + 1) if made < _MOVES_AT_A_POINT else 0.0
-            # After a move, this is near the mean of the exponential over the hazard that is left.
-            stays = 1 / (1 + left * (1 + left / 3)) if made else exp(-left)
+            stays = 1.0 if is_last else _chance_of_staying(totals[state], made, is_stiff)
             for power in range(3):
                 lives[state, power] += stays * moving[0, state, power]
                 moving[1, state, power] = (1 - stays) * moving[0, state, power]
@@ -124,3 +131,17 @@ def move_among_states(
                 moving[0, target, 0] += chance
                 moving[0, target, 1] += cost
                 moving[0, target, 2] += square
+                unsettled += chance
+        if not unsettled:
+            break
+
+
+@inner
+def _chance_of_staying(hazard: float, made: int, is_stiff: bool) -> float:
+    """For a life that has made so many moves at this point."""
+    if is_stiff:  # an implicit step, which leaves lives in their long-run shares of the states
+        return 1 / (1 + hazard)
+    if not made:
+        return exp(-hazard)
+    left = hazard / (made + 1)  # on average
+    return 1 / (1 + left * (1 + left / 3))  # near the mean of the exponential over what is left

@@ -31,7 +31,6 @@ LONGEST = 160.0  # years: no age or duration is greater
 BUCKETS = 256  # for each 1 of √duration, in the index of the knots
 _ROWS_A_YEAR = 24  # of age at onset, in the shared table
 _SHAREABLE = frozenset(["age", "onset_age", "duration"])
-_PACE_AGES = np.array([25.0, 45.0, 65.0])
 _GRADED = 1e-3 * 1.07 ** np.arange(131)
 _KNOTS = np.concatenate([1e-3 * 0.5 ** np.arange(1, 15), _GRADED, np.arange(7, LONGEST, 0.5)])
 
@@ -59,7 +58,7 @@ class SplitRate(NamedTuple):
         return cls(by_time, by_stay + constants) if by_stay else cls(by_time + constants, [])
 
 
-def _product(terms: Iterable[Intensity], at: Points) -> Array:
+def product_of(terms: Iterable[Intensity], at: Points) -> Array:
     """It is finite and 0 or more even where no life goes, and a formula need not be."""
     product = np.ones(())
     with recording(), np.errstate(all="ignore"):
@@ -111,6 +110,11 @@ class KindRates:
     def has_rows(self) -> bool:
         return any(each.by_stay for each in self.split)
 
+    @property
+    def jumps_across_rows(self) -> bool:
+        """Whether b has jumps that a row of the shared table would misplace by up to a week."""
+        return bool(len(self.stay_jumps.at["age"]) or self.stay_jumps.curves)
+
     @cached_property
     def is_shareable(self) -> bool:
         """Whether a row of the shared table serves any stay that starts at about its age."""
@@ -156,7 +160,7 @@ class StayRates:
         rates = np.zeros((len(moves), len(at.age)))
         for row, move in zip(rates, moves, strict=True):
             if move.by_time:
-                row[:] = _product(move.by_time, at)
+                row[:] = product_of(move.by_time, at)
         return rates
 
     def _knots_for(self, term: float) -> Array:
@@ -172,15 +176,15 @@ class StayRates:
         for own, kind in zip(sums, kinds, strict=True):
             for column, move in enumerate(kind.anywhere):
                 if move.by_stay:
-                    pieces = _product(move.by_stay, at).mean(axis=1) * np.diff(knots)
+                    pieces = product_of(move.by_stay, at).mean(axis=1) * np.diff(knots)
                     own[:, 1:, column] = pieces.cumsum(axis=1)
-        sums = sums.reshape(len(kinds) * len(rows), len(knots), self.columns)
-        return HazardRows(knots[None].copy(), sums, self.buckets)
+        in_turn = sums.reshape(len(kinds) * len(rows), len(knots), self.columns)
+        return HazardRows(knots[None].copy(), in_turn, self.buckets)
 
     def own_rows(
         self, book: Book, kind: Indices, life: Indices, onset: Array, begin: Array
     ) -> HazardRows:
-        """For stays of these kinds, that start at the times `onset` and are followed from `begin`."""
+        """For stays of these kinds that start at the times `onset`, followed from `begin`."""
         common = self._knots_for(float(book.term.max()))
         now = (book.age[life], book.elapsed[life], book.date[life], -onset)
         candidates = [np.broadcast_to(common, (len(life), len(common)))]
@@ -199,25 +203,5 @@ class StayRates:
             at = book.points(life[row], times, onset[row])
             for column, move in enumerate(self.kinds[index].anywhere):
                 if move.by_stay:
-                    sums[row, knot + 1, column] = _product(move.by_stay, at).mean(axis=0) * length
+                    sums[row, knot + 1, column] = product_of(move.by_stay, at).mean(axis=0) * length
         return HazardRows(knots, sums.cumsum(axis=1, out=sums), self.buckets)
-
-    def grading(self, duration: float, longest: float, hazard: float) -> Array:
-        """Distances beyond a duration, short of `longest`, between which survival is smooth.
-
-        The first is that over which the quickest state has so much hazard, for some typical lives.
-        """
-        edges = np.append(0.0, np.geomspace(1e-3, 1.0, 40))
-        middles = duration + (edges[:-1] + edges[1:]) / 2
-        at = Points.in_stays(_PACE_AGES[:, None], middles, 20.0)._replace(dated_after=25.0)
-        pace = np.zeros(len(middles))
-        for rates in self.kinds:
-            totals = dict.fromkeys(rates.kind.states, np.zeros(at.age.shape))
-            for move, (by_time, by_stay) in zip(rates.kind.moves, rates.anywhere, strict=True):
-                totals[move.source] = totals[move.source] + _product(by_time + by_stay, at)
-            pace = np.maximum(pace, np.max([*totals.values()], axis=(0, 1)))
-        sums = np.append(0.0, np.cumsum(pace * np.diff(edges)))
-        first = max(float(np.interp(hazard, sums, edges)), 2e-3)
-        is_steep = np.interp(first / 4, edges, sums) > 0.4 * hazard
-        distances = np.append([first / 5] * int(is_steep), first * 3.0 ** np.arange(7))
-        return np.asarray(distances[distances < 0.8 * longest])

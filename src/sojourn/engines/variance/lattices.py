@@ -19,18 +19,22 @@ from sojourn.engines.books import Book
 from sojourn.engines.contract import is_paid_on_dates
 from sojourn.engines.variance.hazards import LONGEST, StayRates
 from sojourn.engines.variance.kernels import borrowing, inner
+from sojourn.engines.variance.paces import grading, round_trip_paces
 from sojourn.model.cash_flows import AtTimes, CashFlow, OnReaching, While
 from sojourn.model.clocks import Jumps, jumps
 from sojourn.model.schedules import RunOff, Schedule, UsersAmount
-from sojourn.model.units import INSTANT, Array, Indices, distinct
+from sojourn.model.units import INSTANT, Array, Indices, Mask, distinct
 
 # What an edge of a step is, from the least to the most that a stay must stop for.
 PLAIN, FREQUENT_DATE, JUMP, LARGE_DATE = range(4)
 GAUSS_OFFSET = 0.5 / 3**0.5  # of two points, from the middle of an interval of length 1
 
 _PERIODS_IF_FREQUENT = 36  # the fewest in the cover left
+_LONGEST_FREQUENT, _LONGEST_IN_A_WINDOW = 1 / 4, 1 / 12  # periods
+_PERIODS_IF_FAR = 48  # from the end, where values change slowly beside the period
 _SHORT_TERM = 3.0  # years, within which one jump in a rate is a large share of the whole
 _HAZARD = 1.0  # across the last cell before a jump in value
+_ROUND_TRIPS = 1.5  # in a cell. With many more, its stays would end before they met the next
 _ONCE = np.zeros(1)
 
 
@@ -51,7 +55,10 @@ class Edges(NamedTuple):
 
 
 class Onsets(NamedTuple):
-    """The stays that give each cell its two values. Value 2 × edge is its first."""
+    """The stays that give each cell its two values. Value 2 × edge is its first.
+
+    A value's first onset is its centre. Any others take that one's place in a jagged kind of stay.
+    """
 
     first: Indices  # onset of each value, and one past the last
     centre: Array  # the time that each value is for
@@ -108,8 +115,8 @@ class Divisions:
         if isinstance(flow.trigger, OnReaching):
             start = flow.trigger.duration
         if (start, longest) not in self._gradings:
-            grading = self.rates.grading(start, longest, _HAZARD / self.fineness)
-            self._gradings[start, longest] = start + np.append(0.0, grading)
+            distances = grading(self.rates, start, longest, _HAZARD / self.fineness)
+            self._gradings[start, longest] = start + np.append(0.0, distances)
         return np.append(self._gradings[start, longest], sorted(flow.thresholds))
 
     @cached_property
@@ -127,12 +134,23 @@ class Divisions:
         patterns = (flow.by_policy_time.pattern for flow in self.flows)
         return jumps([each.values for each in patterns if isinstance(each, UsersAmount)])
 
-    def frequent_period(self, book: Book) -> Array:
-        """For each policy, the longest period of instalments that counts as frequent."""
+    def _cover_left(self, book: Book) -> Array:
+        """The years in which a sickness can start, and be paid."""
         left = np.where(book.term > self.deferred, book.term - self.deferred, book.term)
         if any(flow.by_onset.end_age < inf for flow in self.flows):
             left = np.where(book.cover > 0, np.minimum(left, book.cover), left)
-        return np.minimum(left / (_PERIODS_IF_FREQUENT * self.fineness), 1 / 12) + INSTANT
+        return left
+
+    def frequent_period(self, book: Book) -> Array:
+        """For each policy, the longest period of instalments that counts as frequent."""
+        left = self._cover_left(book)
+        return (
+            np.minimum(left / (_PERIODS_IF_FREQUENT * self.fineness), _LONGEST_FREQUENT) + INSTANT
+        )
+
+    def _windowed_period(self, book: Book) -> Array:
+        """The longest period of which a cell may hold several."""
+        return np.minimum(self.frequent_period(book), _LONGEST_IN_A_WINDOW + INSTANT)
 
     def steps(self, book: Book) -> Edges:
         frequent = self.frequent_period(book)
@@ -157,9 +175,18 @@ class Divisions:
         if any(min(f.by_policy_time.end_age, f.by_onset.end_age) < inf for f in self.flows):
             yield Series(_ONCE, -book.cover, LARGE_DATE)
 
-    def cells(self, book: Book, is_at_home: Array) -> Edges:
-        longest = np.minimum(book.term / 5, 1.0) / self.fineness
-        frequent, lags = self.frequent_period(book), self._final_lags
+    @cached_property
+    def _paces(self) -> Array:
+        return round_trip_paces(self.rates)
+
+    def longest_cell(self, book: Book) -> Array:
+        pace = self._paces[book.age.astype(int), (book.age + book.term - INSTANT).astype(int)]
+        longest = np.minimum(book.term / 5, _ROUND_TRIPS / np.maximum(pace, _ROUND_TRIPS))
+        return np.asarray(longest / self.fineness)
+
+    def cells(self, book: Book, is_at_home: Mask) -> Edges:
+        longest = self.longest_cell(book)
+        frequent, lags = self._windowed_period(book), self._final_lags
         # A claim's benefit steps up at the anniversary, so its value does a deferred period sooner.
         series = [Series(self._dates[1.0], book.elapsed + self.deferred % 1)]
         for times, today, _ in (Series(_ONCE, -book.term), *self._single_dates(book)):
@@ -174,7 +201,7 @@ class Divisions:
             series += self._onset_steps(schedule, book)
         # The present stay may end within days, and needs the values of just those days.
         series += [Series(_ONCE, np.where(is_at_home, inf, -longest / part)) for part in (3, 9)]
-        series += self._rate_jumps(book, is_lumpy | (book.term < _SHORT_TERM + self.deferred))
+        series += self._rate_jumps(book, is_lumpy)
         return _merged(series, book.term, longest)
 
     def _onset_steps(self, schedule: Schedule, book: Book) -> Iterator[Series]:
@@ -182,23 +209,23 @@ class Divisions:
         if schedule.growth or schedule.index:
             yield Series(self._dates[1.0], book.elapsed + schedule.lag % 1)
 
-    def _rate_jumps(self, book: Book, needs_all: Array) -> Iterator[Series]:
-        """A jump in a rate out of the home state leaves the values of stays smooth."""
-        stays = self.rates.stays
+    def _rate_jumps(self, book: Book, is_lumpy: Mask) -> Iterator[Series]:
+        """Over a long term, a jump in a rate by time matters only to the value of a jagged stay."""
+        stays, is_short = self.rates.stays, book.term < _SHORT_TERM + self.deferred
         for rates in self.rates.kinds:
-            is_needed = needs_all | (stays.is_entered(rates.kind) and not stays.is_home(rates.kind))
+            is_jagged = stays.is_entered(rates.kind) and stays.is_jagged(rates.kind)
+            yield from _at_onset(rates.stay_jumps, book)
             for found in (rates.time_jumps, rates.stay_jumps):
-                for times, today, _ in (*_running(found, book), *_at_onset(found, book)):
-                    yield Series(times, np.where(is_needed, today, inf))
-                if self.deferred and not stays.is_home(rates.kind):
-                    yield Series(found.at["date"], book.date + self.deferred)
-                    for times, today, _ in _running(found, book):
-                        is_short = book.term < _SHORT_TERM + self.deferred
+                for times, today, _ in _running(found, book):
+                    yield Series(times, np.where(is_jagged | is_lumpy | is_short, today, inf))
+                    if is_jagged:
                         yield Series(times, np.where(is_short, today + self.deferred, inf))
+                if is_jagged:  # a stress's window can multiply a rate many times
+                    yield Series(found.at["date"], book.date + self.deferred)
 
     def onsets(self, book: Book, cells: Edges) -> Onsets:
         """Where several frequencies are frequent, those of the longest period count."""
-        frequent, frequencies = self.frequent_period(book), sorted(self._lags)
+        frequent, frequencies = self._windowed_period(book), sorted(self._lags)
         chosen = np.full(book.size, -1)
         phases = np.full((len(frequencies) + 1, max([0, *map(len, self._lags.values())]) + 1), inf)
         for index, frequency in reversed(list(enumerate(frequencies))):
@@ -207,9 +234,10 @@ class Divisions:
             phases[index, : len(own)] = own
         periods = np.append(1 / np.array(frequencies), 0.0)[chosen]
         values = 2 * len(cells.time)
-        most = values * 2 * (phases.shape[1] + 1)
+        most = values * (2 * phases.shape[1] + 3)
         onsets = Onsets(np.zeros(values + 1, np.int64), *map(np.zeros, (values, most, most)))
-        _place_onsets(cells, book.elapsed.astype(np.float64), periods, phases[chosen], onsets)
+        far = self._cover_left(book) - periods * _PERIODS_IF_FAR * self.fineness
+        _place_onsets(cells, book.elapsed.astype(np.float64), periods, far, phases[chosen], onsets)
         count = onsets.first[-1]
         return onsets._replace(time=onsets.time[:count], weight=onsets.weight[:count])
 
@@ -283,42 +311,58 @@ def _merge(
 
 @borrowing
 def _place_onsets(
-    cells: Edges, elapsed: Array, periods: Array, phases: Array, onsets: Onsets
+    cells: Edges, elapsed: Array, periods: Array, far: Array, phases: Array, onsets: Onsets
 ) -> None:
-    """`phases` are each policy's shares of a period at which values jump, and then infinity."""
+    """`phases` are each policy's shares of a period at which values jump, and then infinity.
+
+    Until the time `far`, values change slowly beside the period.
+    """
     count = 0
     for policy in range(len(elapsed)):
-        period, last = periods[policy], cells.first[policy + 1] - 1
-        for edge in range(cells.first[policy], last + 1):
-            for value in range(2 * edge, 2 * edge + 2):
-                if edge < last:
-                    start, end = cells.time[edge], cells.time[edge + 1]
-                    origin = phases[policy, 0] * period - elapsed[policy] if period else 0.0
-                    low, high = _window(start, end, value % 2, period, origin)
-                    onsets.centre[value] = (low + high) / 2
-                    if period:
-                        shift = elapsed[policy]
-                        count = _fill(low, high, period, shift, phases[policy], onsets, count)
-                    else:
-                        onsets.time[count], onsets.weight[count] = low, 1.0
-                        count += 1
-                onsets.first[value + 1] = count
+        period, last, own = periods[policy], cells.first[policy + 1] - 1, phases[policy]
+        origin, turn = own[0] * period - elapsed[policy], 0
+        for edge in range(cells.first[policy], last):
+            start, end = cells.time[edge], cells.time[edge + 1]
+            early, late, is_aligned = _centres(start, end, period, origin, end < far[policy])
+            width = min(period, (end - start) / 2)
+            is_shared = is_aligned and end < far[policy] and own[1] == inf
+            turn += is_shared
+            for which in range(2):
+                centre = onsets.centre[2 * edge + which] = late if which else early
+                onsets.time[count], onsets.weight[count] = centre, 1.0
+                count += 1
+                if is_shared:
+                    # The windows take one of the period's two Gauss points each, and by turns.
+                    offset = GAUSS_OFFSET if (which + turn) % 2 else -GAUSS_OFFSET
+                    onsets.time[count], onsets.weight[count] = centre + offset * period, 1.0
+                    count += 1
+                elif period:
+                    low, high = centre - width / 2, centre + width / 2
+                    count = _fill(low, high, period, elapsed[policy], own, onsets, count)
+                onsets.first[2 * edge + which + 1] = count
+        onsets.first[2 * last + 1] = onsets.first[2 * last + 2] = count
 
 
 @inner
-def _window(
-    start: float, end: float, which: int, period: float, origin: float
-) -> tuple[float, float]:
-    """The onsets that one of a cell's values is the mean of. Values jump at `origin`."""
-    length = end - start
-    centre = start + length * (0.5 + (2 * which - 1) * GAUSS_OFFSET)
-    if length < 2.4 * period:
-        return start + which * length / 2, start + (which + 1) * length / 2
-    if period and length > 5.5 * period:  # a window from one jump to the next needs fewest stays
-        low = origin + np.floor((centre - origin) / period) * period
-        if abs(low + period / 2 - centre) < 0.02 * length:
-            return low, low + period
-    return centre - period / 2, centre + period / 2
+def _centres(
+    start: float, end: float, period: float, origin: float, is_far: bool
+) -> tuple[float, float, bool]:
+    """Those of a cell's two windows; and whether each runs from one jump in value to the next.
+
+    That needs the fewest stays. One such jump is at `origin`.
+    """
+    middle, length = (start + end) / 2, end - start
+    early, late = middle - GAUSS_OFFSET * length, middle + GAUSS_OFFSET * length
+    if not period:
+        return early, late, False
+    first = origin + (np.floor((early - origin) / period) + 0.5) * period
+    second = origin + (np.floor((late - origin) / period) + 0.5) * period
+    first += period if first - period / 2 < start - INSTANT else 0.0
+    second -= period if second + period / 2 > end + INSTANT else 0.0
+    if max(abs(first - early), abs(second - late)) < (0.15 if is_far else 0.02) * length:
+        return first, second, True
+    offset = max(min(GAUSS_OFFSET * length, (length - period) / 2), length / 4)
+    return middle - offset, middle + offset, False
 
 
 @inner

@@ -85,20 +85,24 @@ def solve_batch(
                     continue
                 kind, value = routes.kind[state], 2 * (first + cell) + equation % 2
                 is_home = kind == routes.home
-                is_single = cell < 0 or is_home
                 rows = batch.own_rows
                 if cell >= 0 and batch.is_shareable[kind]:
                     rows = batch.shared_rows
                 if cell < 0 and is_home:
                     known[extra, 0], known[extra, 1] = mean, square
                     continue
-                start = 0 if is_single else onsets.first[value]
-                for index in range(start, 1 if is_single else onsets.first[value + 1]):
-                    row, weight = -1, 1.0
+                start, stop = 0, 1
+                if cell >= 0 and equation < extra:
+                    start, stop = onsets.first[value], onsets.first[value + 1]
+                    if routes.is_jagged[kind] and stop > start + 1:
+                        start += 1
+                    else:
+                        stop = start + 1
+                for index in range(start, stop):
                     if cell < 0:
-                        onset, row = -batch.duration[life], batch.present_rows[life]
-                    elif is_home:
-                        onset = onsets.centre[value] if equation < extra else edges[cell]
+                        onset, row, weight = -batch.duration[life], batch.present_rows[life], 1.0
+                    elif equation == extra:
+                        onset, row, weight = edges[cell], -1, 1.0
                     else:
                         onset, weight = onsets.time[index], onsets.weight[index]
                         row = batch.onset_rows[kind, index]

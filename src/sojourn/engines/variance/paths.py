@@ -36,8 +36,9 @@ from sojourn.engines.variance.workings import (
 from sojourn.model.units import INSTANT, Array
 
 _NEGLIGIBLE = 1e-12  # a chance of still being in the stay
-_LONGEST_PIECE = 5.0  # years
+_FIRST_PIECE, _LONGEST_PIECE = 0.1, 5.0  # years, before they are multiplied by the growth
 _EXACT_PERIODS = 3  # of a claim's first frequent instalments, each is taken on its own date
+_FEW_PERIODS = 8.5  # and so is each, if it pays for no longer than this
 _HAZARD, _HAZARD_WITH_CARE = 1.0, 0.35  # across a piece
 
 
@@ -60,9 +61,10 @@ def follow(
     states = routes.first_state[kind], routes.first_state[kind + 1]
     is_home, is_present, is_alone = kind == routes.home, stay.cell < 0, states[1] == states[0] + 1
     needs_care, last = is_present or not is_alone, len(times) - 1
-    growth = (0.5 if needs_care else 1.0) / rules.fineness
+    growth = (0.5 if needs_care else 1.6) / rules.fineness
     limit = (_HAZARD_WITH_CARE if needs_care else _HAZARD) / rules.fineness
     end = cells.times[stay.cell + 1] if is_home else times[last]
+    first = min(_FIRST_PIECE, end / 32)
     for state in range(states[0], states[1]):
         lives[state, 0] = stay.weight if state == stay.state else 0.0
         lives[state, 1] = lives[state, 2] = 0.0
@@ -71,13 +73,16 @@ def follow(
         stage += 1
     step = integrate(moves, steps, rows, stay, now, 0, scratch.integrals)
     allowed, spent = inf, 0.0  # the next piece's length; and the hazard since the claim began
-    while now < end - INSTANT and left > _NEGLIGIBLE * stay.weight:
+    while now < end - INSTANT and step < last and left > _NEGLIGIBLE * stay.weight:
         while cells.times[cell + 1] < now + INSTANT:
             cell += 1
         length, bound = allowed, stay.onset + routes.bounds[kind, stage]
         if not is_home:
-            length = min(length, growth * min(max(now - stay.begin, 0.1), _LONGEST_PIECE))
-        rank = JUMP if is_home else _rank_to_stop_at(rules, stay, now, length)
+            length = min(length, growth * min(max(now - stay.begin, first), _LONGEST_PIECE))
+        rank = PLAIN if is_present else JUMP if is_home else LARGE_DATE
+        paid_from = stay.onset + routes.paid_from[kind, stage]
+        if rank == LARGE_DATE and _needs_dates(rules.period, paid_from, now, length, bound):
+            rank = FREQUENT_DATE
         stop = min(end, bound, times[steps.stops[step, rank]])
         if is_present or routes.meets_cells[kind]:
             stop = min(stop, cells.times[cell + 1])
@@ -95,9 +100,9 @@ def follow(
                 break
             length = max(allowed, (reach - now) / 8)
         column = START if rank <= FREQUENT_DATE else EVEN_START
-        piece = now, reach, step, next_step, cell, column
+        piece = now, reach, step, next_step, cell, column, stage
         levels, before = routes.levels[kind, stage], left
-        left = _cross(routes, steps, cells, scratch, stay, levels, piece, hazard, left)
+        left = _cross(routes, steps, cells, scratch, stay, piece, hazard, left)
         spent += hazard if is_alone else 1 - left / before
         for move in range(moves.first[kind], moves.first[kind + 1]):
             for part in range(2):
@@ -118,13 +123,12 @@ def follow(
 
 
 @inner
-def _rank_to_stop_at(rules: PieceRules, stay: StayStart, now: float, length: float) -> int:
+def _needs_dates(period: float, paid_from: float, now: float, length: float, bound: float) -> bool:
     """Frequent instalments may be spread evenly, once one more or less is a small matter."""
-    if stay.cell < 0:
-        return PLAIN
-    claimed = now - stay.onset - rules.deferred
-    is_early = claimed < _EXACT_PERIODS * rules.period or length < 2 * rules.period
-    return FREQUENT_DATE if rules.period and claimed > -INSTANT and is_early else LARGE_DATE
+    is_early = (
+        now < paid_from + _EXACT_PERIODS * period or bound < paid_from + _FEW_PERIODS * period
+    )
+    return period > 0 and paid_from < inf and (is_early or length < 2 * period)
 
 
 @inner
@@ -144,13 +148,17 @@ def _cross(
     cells: CellTables,
     scratch: StayScratch,
     stay: StayStart,
-    levels: Array,
-    piece: tuple[float, float, int, int, int, int],
+    piece: tuple[float, float, int, int, int, int, int],
     hazard: float,
     left: float,
 ) -> float:
     """Charge and move the lives across one piece, and give the weight that is then left."""
-    start, end, first_step, end_step, cell, column = piece
+    start, end, first_step, end_step, cell, column, stage = piece
+    levels, annuities, count = (
+        routes.levels[stay.kind, stage],
+        routes.annuities[stay.kind, stage],
+        0,
+    )
     moves, times, costs, by_track = routes.moves, steps.times, steps.costs, scratch.by_track
     states = routes.first_state[stay.kind], routes.first_state[stay.kind + 1]
     own = range(moves.first[stay.kind], moves.first[stay.kind + 1])
@@ -163,24 +171,24 @@ def _cross(
             weighted += scratch.exits[move, 0] + tilt * scratch.exits[move, 1]
         survival = exp(-hazard)
         scale, left = left * (1 - survival) / weighted, left * survival
-    for track in range(1, len(levels)):
-        if levels[track]:
-            by_track[track, 1] = cost_up_to(costs, first_step, track, start - times[first_step])
+    while annuities[count]:
+        track, count = annuities[count], count + 1
+        by_track[track, 1] = cost_up_to(costs, first_step, track, start - times[first_step])
     for which in range(3):
         time, step = end, end_step
         if which < 2:
             time = start + (end - start) * (0.5 + (2 * which - 1) * GAUSS_OFFSET)
             step = min(step_at(times, steps.step_of, time), last_step)
         into = time - times[step]
-        for track in range(1, len(levels)):
-            if levels[track]:
-                if which < 2:
-                    paid = cost_within(costs, step, track, column, into)
-                else:
-                    paid = cost_up_to(costs, step, track, into)
-                amount = levels[track] * by_track[track, 0] * (paid - by_track[track, 1])
-                by_track[track, 1] = paid
-                _charge(scratch.lives, states, routes.running, track, amount)
+        for place in range(count):
+            track = annuities[place]
+            if which < 2:
+                paid = cost_within(costs, step, track, column, into)
+            else:
+                paid = cost_up_to(costs, step, track, into)
+            amount = levels[track] * by_track[track, 0] * (paid - by_track[track, 1])
+            by_track[track, 1] = paid
+            _charge(scratch.lives, states, routes.running, track, amount)
         if which == 2:
             break
         while cells.times[cell + 1] < time:

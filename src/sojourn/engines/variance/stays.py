@@ -5,7 +5,7 @@ from functools import cached_property
 
 from sojourn.engines.books import Shared
 from sojourn.model.basis import Transition
-from sojourn.model.cash_flows import AtTimes, CashFlow, While
+from sojourn.model.cash_flows import AtTimes, CashFlow, OnMove, While
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,3 +81,8 @@ class Stays:
     def differs(self, flow: CashFlow, kind: StayKind) -> bool:
         """Whether it has an `excess` anywhere in such a stay."""
         return any(self.excess(flow, state) for state in kind.states)
+
+    def is_jagged(self, kind: StayKind) -> bool:
+        """Whether its value can jump with its onset: that is, whether it pays unlike `home`."""
+        flows = (flow for flow in self.shared.flows if not isinstance(flow.trigger, OnMove))
+        return any(self.differs(flow, kind) for flow in flows)
