@@ -171,6 +171,23 @@ def test_a_step_by_attained_age_within_days_of_the_end(folder):
     assert_agrees(folder, rates, {"end_age": 60.04}, [Insured(59.97, 0.5)], 0.01)
 
 
+def test_a_rate_that_jumps_along_a_curve(folder):
+    """For this life it jumps once, as its duration reaches 1.1."""
+    rates = {"healthy->sick": 0.1, "sick->dead": "where(duration < (age - 18.1) / 40, 4, 0.3)"}
+
+    def moment(power):
+        early = quad(lambda t: power * t ** (power - 1) * np.exp(-4 * t), 0, 1)[0]
+        return early + quad(lambda t: power * t ** (power - 1) * np.exp(-3.7 - 0.3 * t), 1, 3.9)[0]
+
+    found = deviations(folder.basis(rates).product(), [Insured(61.1, 1.0, "sick", 0.1)], 0.0)
+    assert found == pytest.approx([1000 * np.sqrt(moment(2) - moment(1) ** 2)], rel=CLOSE)
+
+
+def test_a_clawback_that_is_all_that_is_in_doubt(folder):
+    keys = {"payments": 1, "deferred_weeks": 104, "commission": COMMISSION}
+    assert_agrees(folder, SELECT, keys, [Insured(64.04, 2.0)], 1 / 24)
+
+
 def test_a_date_that_all_but_meets_a_birthday_is_paid_once(folder):
     lives = [Insured(61.5, 1.5 + gap) for gap in np.arange(-8, 9) * 5e-10]
     found = deviations(written(folder, OFFICE, PRODUCT | {"payments": "annual"}), lives)

@@ -30,9 +30,10 @@ def in_batches(shared: Shared, book: Book, amounts: Array, fineness: float = 1.0
     # Lives of about one age use the same rows of the shared table.
     lives = lives[book.age[lives].argsort()]
     thresholds = np.array(sorted({each for flow in shared.flows for each in flow.thresholds}))
-    divisions, tracks = Divisions(StayRates(stays, thresholds), fineness), Tracks(stays)
+    rates, tracks = StayRates(stays, thresholds), Tracks(stays)
+    divisions = Divisions(rates, fineness * (3 if rates.jump_along_a_curve else 1))
     is_short = book.term[lives] < divisions.deferred + _SHORT_TERM
-    is_short &= any(each.jumps_across_rows for each in divisions.rates.kinds)
+    is_short &= any(each.jumps_across_rows for each in rates.kinds)
     for own, are_short in ((lives[~is_short], False), (lives[is_short], True)):
         solver = _Solver(divisions, tracks, book.take(own), are_short)
         for some in np.split(own, solver.batch_starts()) if len(own) else ():

@@ -16,7 +16,7 @@ import numpy as np
 from sojourn.engines.books import AGE_COSTS, Book
 from sojourn.engines.contract import is_accrued, is_paid_on_dates
 from sojourn.engines.variance.kernels import inner
-from sojourn.engines.variance.lattices import Edges
+from sojourn.engines.variance.lattices import GAUSS_OFFSET, Edges
 from sojourn.engines.variance.stays import Stays
 from sojourn.model.cash_flows import AtTimes, CashFlow, Due, Timing, While
 from sojourn.model.intensity import Points
@@ -45,7 +45,7 @@ class FlowTerms(NamedTuple):
     pattern: Indices  # a row of `patterns`, or -1
     amounts: Array  # by policy and flow
     schedules: Array  # by policy and flow
-    patterns: Array  # by row and step; for `AtTimes`, by the edge that ends the step
+    patterns: Array  # by row, point and step: at its two Gauss points, or else twice for its date
     discounts: Array  # at each edge
 
 
@@ -75,10 +75,11 @@ class Tracks:
     def terms(self, book: Book, amounts: Array, steps: Edges, life: Indices) -> FlowTerms:
         """`life` is the policy of each edge."""
         flows, rows, patterns = list(self._alike), dict[object, int](), list[Array]()
+        shape = 2, len(life)
         for flow in flows:
             if (key := _pattern_key(flow)) and key not in rows:
                 rows[key] = len(patterns)
-                patterns.append(_pattern_by_step(flow, book, steps, life))
+                patterns.append(np.broadcast_to(_pattern_by_step(flow, book, steps, life), shape))
         return FlowTerms(
             np.array([self.tracks.index(_track_of(flow), 1) for flow in flows]),
             np.array([self.stays.is_paid_at_home(flow) for flow in flows]),
@@ -87,7 +88,7 @@ class Tracks:
             np.array([rows.get(_pattern_key(flow), -1) for flow in flows]),
             np.stack([amounts[each].sum(axis=0, dtype=float) for each in self._alike.values()], 1),
             np.stack([_terms(flow.by_policy_time, book) for flow in flows], axis=1),
-            np.array(patterns).reshape(len(patterns), len(life)),
+            np.array(patterns).reshape(len(patterns), 2, len(life)),
             self._discounts(book.date[life], steps.time),
         )
 
@@ -133,6 +134,8 @@ def _pattern_by_step(flow: CashFlow, book: Book, steps: Edges, life: Indices) ->
     time = elapsed + (steps.time + ends) / 2
     if is_paid_on_dates(flow):
         time = np.floor(time * flow.timing.frequency) / flow.timing.frequency
+    else:
+        time = time + (ends - steps.time) * np.array([[-GAUSS_OFFSET], [GAUSS_OFFSET]])
     return _values(cast(Pattern, pattern), book, life, time)
 
 
@@ -227,7 +230,7 @@ def _add_flow(
             last = min(opened + 1 / frequency, closes) - 3 * INSTANT
             while times[due] < last:
                 due += 1
-        size = 0.0
+        size = rise = 0.0  # at the step's middle, and from its start to its end
         if is_open and (is_new or not is_instalment):
             sized_at = opened if is_instalment else end if timing == _AT_TIMES else sized_at
             passed = np.floor(sized_at + elapsed + schedule[LAG] + INSTANT)
@@ -235,12 +238,18 @@ def _add_flow(
                 years, grown = passed, (1 + schedule[GROWTH]) ** passed
             if timing == _AT_TIMES or sized_at + elapsed + INSTANT > schedule[OPENS]:
                 size = terms.amounts[policy, flow] * grown
-                size *= terms.patterns[row, first + step] if row >= 0 else 1.0
+            if row >= 0:
+                early, late = (
+                    terms.patterns[row, 0, first + step],
+                    terms.patterns[row, 1, first + step],
+                )
+                size, rise = size * (early + late) / 2, size * (late - early) / (2 * GAUSS_OFFSET)
         before, after = discounts[first + step], discounts[first + step + 1]
         costs[step, track, AT_EDGE] += paid
         slope = ripple = ripple_slope = 0.0
         if timing == _SUM:
-            paid, slope = size * before, size * (after - before) / (end - start)
+            paid = (size - rise / 2) * before
+            slope = ((size + rise / 2) * after - paid) / (end - start)
         elif timing == _CONTINUOUS:
             slope = size * (before + after) / 2
         elif timing == _ACCRUED:

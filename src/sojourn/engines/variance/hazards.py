@@ -33,6 +33,8 @@ _ROWS_A_YEAR = 24  # of age at onset, in the shared table
 _SHAREABLE = frozenset(["age", "onset_age", "duration"])
 _GRADED = 1e-3 * 1.07 ** np.arange(131)
 _KNOTS = np.concatenate([1e-3 * 0.5 ** np.arange(1, 15), _GRADED, np.arange(7, LONGEST, 0.5)])
+_DENSE_KNOTS = np.append(np.arange(0, 4, 1 / 200), 4 * 1.005 ** np.arange(700))
+_SEARCHED = np.geomspace(1e-3, 60, 600)  # durations
 
 
 class HazardRows(NamedTuple):
@@ -110,10 +112,29 @@ class KindRates:
     def has_rows(self) -> bool:
         return any(each.by_stay for each in self.split)
 
+    @cached_property
+    def jumps_along_a_curve(self) -> bool:
+        """Whether b jumps, and does not merely kink, at durations that differ from stay to stay."""
+        if not (curves := self.stay_jumps.curves):
+            return False
+        onsets = np.arange(20.5, 100, 4)[:, None]
+        at = Points(onsets + _SEARCHED, _SEARCHED, onsets, onsets - 1.5)
+        with np.errstate(all="ignore"):
+            sides = np.array([np.broadcast_to(margin(at), at.age.shape) > 0 for margin in curves])
+        is_crossed = np.diff(sides).any(axis=0)
+        for move in self.anywhere:
+            rates = product_of(move.by_stay, at)
+            changes = np.abs(np.diff(rates))
+            # A kink changes the rate no more than it changes on one side or the other.
+            is_jump = changes[:, 1:-1] > 2 * (changes[:, :-2] + changes[:, 2:]) + 1e-6
+            if (is_jump & is_crossed[:, 1:-1]).any():
+                return True
+        return not self.stay_jumps.are_all_known
+
     @property
     def jumps_across_rows(self) -> bool:
         """Whether b has jumps that a row of the shared table would misplace by up to a week."""
-        return bool(len(self.stay_jumps.at["age"]) or self.stay_jumps.curves)
+        return bool(len(self.stay_jumps.at["age"]) or self.jumps_along_a_curve)
 
     @cached_property
     def is_shareable(self) -> bool:
@@ -134,9 +155,15 @@ class StayRates:
     def kinds(self) -> list[KindRates]:
         return [KindRates(kind) for kind in self.stays.kinds]
 
+    @property
+    def jump_along_a_curve(self) -> bool:
+        """If so, no knot or piece can end just at the jump, and all must be shorter."""
+        return any(kind.jumps_along_a_curve for kind in self.kinds)
+
     @cached_property
     def knots(self) -> Array:
-        own = (kind.stay_jumps.at["duration"] for kind in self.kinds)
+        own = [kind.stay_jumps.at["duration"] for kind in self.kinds]
+        own += [_DENSE_KNOTS] if self.jump_along_a_curve else []
         return cut(0.0, LONGEST, _KNOTS, self.thresholds, *own)
 
     @cached_property

@@ -31,10 +31,12 @@ GAUSS_OFFSET = 0.5 / 3**0.5  # of two points, from the middle of an interval of 
 
 _PERIODS_IF_FREQUENT = 36  # the fewest in the cover left
 _LONGEST_FREQUENT, _LONGEST_IN_A_WINDOW = 1 / 4, 1 / 12  # periods
+_PERIODS_IN_A_CELL = 7  # the fewest, if it is to have windows
 _PERIODS_IF_FAR = 48  # from the end, where values change slowly beside the period
+_FEW_JUMPS = 4  # on one clock. Each of so few may be large
 _SHORT_TERM = 3.0  # years, within which one jump in a rate is a large share of the whole
 _HAZARD = 1.0  # across the last cell before a jump in value
-_ROUND_TRIPS = 1.5  # in a cell. With many more, its stays would end before they met the next
+_ROUND_TRIPS = 1.2  # in a cell. With many more, its stays would end before they met the next
 _ONCE = np.zeros(1)
 
 
@@ -150,7 +152,8 @@ class Divisions:
 
     def _windowed_period(self, book: Book) -> Array:
         """The longest period of which a cell may hold several."""
-        return np.minimum(self.frequent_period(book), _LONGEST_IN_A_WINDOW + INSTANT)
+        longest = np.minimum(self.longest_cell(book) / _PERIODS_IN_A_CELL, _LONGEST_IN_A_WINDOW)
+        return np.minimum(self.frequent_period(book), longest + INSTANT)
 
     def steps(self, book: Book) -> Edges:
         frequent = self.frequent_period(book)
@@ -210,14 +213,15 @@ class Divisions:
             yield Series(self._dates[1.0], book.elapsed + schedule.lag % 1)
 
     def _rate_jumps(self, book: Book, is_lumpy: Mask) -> Iterator[Series]:
-        """Over a long term, a jump in a rate by time matters only to the value of a jagged stay."""
+        """Over a long term, a yearly step in a rate matters only to the value of a jagged stay."""
         stays, is_short = self.rates.stays, book.term < _SHORT_TERM + self.deferred
         for rates in self.rates.kinds:
             is_jagged = stays.is_entered(rates.kind) and stays.is_jagged(rates.kind)
             yield from _at_onset(rates.stay_jumps, book)
             for found in (rates.time_jumps, rates.stay_jumps):
                 for times, today, _ in _running(found, book):
-                    yield Series(times, np.where(is_jagged | is_lumpy | is_short, today, inf))
+                    is_needed = (is_jagged or len(times) <= _FEW_JUMPS) | is_lumpy | is_short
+                    yield Series(times, np.where(is_needed, today, inf))
                     if is_jagged:
                         yield Series(times, np.where(is_short, today + self.deferred, inf))
                 if is_jagged:  # a stress's window can multiply a rate many times

@@ -36,7 +36,7 @@ def round_trip_paces(rates: StayRates) -> Array:
     stays, ages = rates.stays, np.arange(LONGEST + 1)[:, None, None] + 0.5
     age = ages + np.zeros((len(_TYPICAL_TIMES), len(_EARLY_DURATIONS)))
     entry_age = ages - _TYPICAL_TIMES[:, None]
-    at = Points(age, _EARLY_DURATIONS, age - _EARLY_DURATIONS, entry_age)  # type: ignore[arg-type]
+    at = Points(age, _EARLY_DURATIONS, age - _EARLY_DURATIONS, entry_age)
     kind_of = {state: index for index, kind in enumerate(stays.kinds) for state in kind.states}
     paces = np.zeros((len(stays.kinds), len(stays.kinds), len(ages)))  # of the fastest way
     for source, each in enumerate(rates.kinds):
