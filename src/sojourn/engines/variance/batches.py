@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.engines.books import Book, Shared
-from sojourn.engines.variance.costs import COST_COLUMNS, Tracks
+from sojourn.engines.variance.costs import COST_COLUMNS, CostTracks
 from sojourn.engines.variance.hazards import HazardRows, StayRates
-from sojourn.engines.variance.lattices import LARGE_DATE, Divisions, Edges, Onsets
+from sojourn.engines.variance.lattices import LARGE_DATE, CellOnsets, PolicyDivisions, PolicyEdges
 from sojourn.engines.variance.moments import VarianceBatch, solve_batch
-from sojourn.engines.variance.routes import Routes, states_in_order
-from sojourn.engines.variance.stays import Stays
+from sojourn.engines.variance.routes import StayRoutes, states_in_order
+from sojourn.engines.variance.stays import StayKinds
 from sojourn.engines.variance.workings import CellTables, StayScratch, StepTables
 from sojourn.model.units import INSTANT, Array, Indices, Mask, position
 
@@ -22,7 +22,7 @@ _SHORT_TERM = 1.0  # years of cover beyond the deferred period, beside which a w
 
 def in_batches(shared: Shared, book: Book, amounts: Array, fineness: float = 1.0) -> Array:
     """`variances`. A `fineness` of 2 halves every step, cell and piece."""
-    stays, variances = Stays(shared), np.zeros(book.size)
+    stays, variances = StayKinds(shared), np.zeros(book.size)
     is_followed = np.isin(shared.basis.states, stays.states)[book.state]
     lives = np.flatnonzero(is_followed & (book.term > 10 * INSTANT))
     if not (len(lives) and any(flow.states for flow in shared.flows)):
@@ -30,25 +30,25 @@ def in_batches(shared: Shared, book: Book, amounts: Array, fineness: float = 1.0
     # Lives of about one age use the same rows of the shared table.
     lives = lives[book.age[lives].argsort()]
     thresholds = np.array(sorted({each for flow in shared.flows for each in flow.thresholds}))
-    rates, tracks = StayRates(stays, thresholds), Tracks(stays)
-    divisions = Divisions(rates, fineness * (3 if rates.jump_along_a_curve else 1))
+    rates, tracks = StayRates(stays, thresholds), CostTracks(stays)
+    divisions = PolicyDivisions(rates, fineness * (3 if rates.jump_along_a_curve else 1))
     is_short = book.term[lives] < divisions.deferred + _SHORT_TERM
     is_short &= any(each.jumps_across_rows for each in rates.kinds)
     for own, are_short in ((lives[~is_short], False), (lives[is_short], True)):
-        solver = _Solver(divisions, tracks, book.take(own), are_short)
+        solver = _VarianceSolver(divisions, tracks, book.take(own), are_short)
         for some in np.split(own, solver.batch_starts()) if len(own) else ():
             variances[some] = solver.solve(book.take(some), amounts[:, some])
     return np.maximum(variances, 0.0)
 
 
-def _policy_of(edges: Edges) -> Indices:
+def _policy_of(edges: PolicyEdges) -> Indices:
     return np.repeat(np.arange(len(edges.first) - 1), np.diff(edges.first))
 
 
 @dataclass(frozen=True, eq=False)
-class _Solver:
-    divisions: Divisions
-    tracks: Tracks
+class _VarianceSolver:
+    divisions: PolicyDivisions
+    tracks: CostTracks
     whole: Book  # it sets only how much of the shared table is needed
     are_short: bool
 
@@ -57,8 +57,8 @@ class _Solver:
         return self.divisions.rates
 
     @cached_property
-    def routes(self) -> Routes:
-        return Routes.of(self.rates, self.tracks.tracks)
+    def routes(self) -> StayRoutes:
+        return StayRoutes.of(self.rates, self.tracks.tracks)
 
     @cached_property
     def _is_shareable(self) -> Mask:
@@ -137,7 +137,7 @@ class _Solver:
         )
 
     def _rows(
-        self, book: Book, kind: Indices, cells: Edges, onsets: Onsets
+        self, book: Book, kind: Indices, cells: PolicyEdges, onsets: CellOnsets
     ) -> tuple[HazardRows, Indices, Indices]:
         """The rows that stays have to themselves; each onset's row; and each present stay's."""
         life = np.repeat(np.arange(book.size), np.diff(onsets.first[2 * cells.first]))

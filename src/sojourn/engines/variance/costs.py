@@ -16,8 +16,8 @@ import numpy as np
 from sojourn.engines.books import AGE_COSTS, Book
 from sojourn.engines.contract import is_accrued, is_paid_on_dates
 from sojourn.engines.variance.kernels import inner
-from sojourn.engines.variance.lattices import GAUSS_OFFSET, Edges
-from sojourn.engines.variance.stays import Stays
+from sojourn.engines.variance.lattices import GAUSS_OFFSET, PolicyEdges
+from sojourn.engines.variance.stays import StayKinds
 from sojourn.model.cash_flows import AtTimes, CashFlow, Due, Timing, While
 from sojourn.model.intensity import Points
 from sojourn.model.lineage import recording
@@ -35,7 +35,7 @@ GROWTH, LAG, OPENS, CLOSES = range(4)
 _SUM, _CONTINUOUS, _ACCRUED, _ADVANCE, _ARREAR, _AT_TIMES = range(6)
 
 
-class FlowTerms(NamedTuple):
+class TrackedFlows(NamedTuple):
     """The flows of some policies, in the form that a kernel can take."""
 
     track: Indices  # of each flow
@@ -50,10 +50,10 @@ class FlowTerms(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Tracks:
+class CostTracks:
     """A book's flows, with any that differ only in amount taken together."""
 
-    stays: Stays
+    stays: StayKinds
 
     @cached_property
     def _alike(self) -> dict[CashFlow, list[int]]:
@@ -72,7 +72,7 @@ class Tracks:
         """The terms of each track's schedule, by policy."""
         return np.stack([_terms(track.by_onset, book) for track in self.tracks], axis=1)
 
-    def terms(self, book: Book, amounts: Array, steps: Edges, life: Indices) -> FlowTerms:
+    def terms(self, book: Book, amounts: Array, steps: PolicyEdges, life: Indices) -> TrackedFlows:
         """`life` is the policy of each edge."""
         flows, rows, patterns = list(self._alike), dict[object, int](), list[Array]()
         shape = 2, len(life)
@@ -80,7 +80,7 @@ class Tracks:
             if (key := _pattern_key(flow)) and key not in rows:
                 rows[key] = len(patterns)
                 patterns.append(np.broadcast_to(_pattern_by_step(flow, book, steps, life), shape))
-        return FlowTerms(
+        return TrackedFlows(
             np.array([self.tracks.index(_track_of(flow), 1) for flow in flows]),
             np.array([self.stays.is_paid_at_home(flow) for flow in flows]),
             np.array([_timing(flow) for flow in flows]),
@@ -123,7 +123,7 @@ def _pattern_key(flow: CashFlow) -> object:
     return pattern and (pattern, is_paid_on_dates(flow) and flow.timing.frequency)
 
 
-def _pattern_by_step(flow: CashFlow, book: Book, steps: Edges, life: Indices) -> Array:
+def _pattern_by_step(flow: CashFlow, book: Book, steps: PolicyEdges, life: Indices) -> Array:
     pattern, elapsed = flow.by_policy_time.pattern, book.elapsed[life]
     ends = np.append(steps.time[1:], 0.0)
     ends[steps.first[1:] - 1] = book.term
@@ -165,7 +165,7 @@ def _values(pattern: Pattern, book: Book, life: Indices, time: Array) -> Array:
 
 @inner
 def tabulate_costs(
-    terms: FlowTerms,
+    terms: TrackedFlows,
     policy: int,
     first: int,
     times: Array,
@@ -202,7 +202,7 @@ def _is_first_of_track(track: Indices, flow: int) -> bool:
 
 @inner
 def _add_flow(
-    terms: FlowTerms,
+    terms: TrackedFlows,
     policy: int,
     flow: int,
     first: int,

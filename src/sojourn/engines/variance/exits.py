@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sojourn.engines.variance.costs import AT_EDGE, START
 from sojourn.engines.variance.kernels import inner
-from sojourn.engines.variance.routes import MoveTable
+from sojourn.engines.variance.routes import StayMoves
 from sojourn.engines.variance.workings import (
     MEAN,
     SQUARE,
@@ -85,7 +85,7 @@ def leave(
 
 @inner
 def move_among_states(
-    moves: MoveTable,
+    moves: StayMoves,
     states: tuple[int, int],
     levels: Array,
     costs: Array,

@@ -10,13 +10,13 @@ on policy time or the calendar. Then, and for a life's present stay, each stay h
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from sojourn.engines.books import Book
 from sojourn.engines.resolution import gauss_rule
-from sojourn.engines.variance.stays import StayKind, Stays
+from sojourn.engines.variance.stays import StayKind, StayKinds
 from sojourn.model.basis import Transition
 from sojourn.model.clocks import OF_A_STAY, RUNNING, Jumps, clocks, jumps
 from sojourn.model.closing import AT_ONCE
@@ -115,21 +115,21 @@ class KindRates:
     @cached_property
     def jumps_along_a_curve(self) -> bool:
         """Whether b jumps, and does not merely kink, at durations that differ from stay to stay."""
-        if not (curves := self.stay_jumps.curves):
+        if not self.stay_jumps.curves:
             return False
-        onsets = np.arange(20.5, 100, 4)[:, None]
-        at = Points(onsets + _SEARCHED, _SEARCHED, onsets, onsets - 1.5)
-        with np.errstate(all="ignore"):
-            sides = np.array([np.broadcast_to(margin(at), at.age.shape) > 0 for margin in curves])
-        is_crossed = np.diff(sides).any(axis=0)
+        onsets = np.arange(20.3, 100, 3.9)[:, None]
+        at = Points(onsets + _SEARCHED, _SEARCHED, onsets, cast(float, onsets - 1.5))
+        time = 1.5 + _SEARCHED
+        is_stated = np.zeros((len(onsets), len(_SEARCHED) - 1), np.bool_)
+        for clock, values in zip(RUNNING, (at.age, time, time, at.duration), strict=True):
+            is_stated |= np.diff(self.stay_jumps.at[clock].searchsorted(values)) > 0
         for move in self.anywhere:
-            rates = product_of(move.by_stay, at)
-            changes = np.abs(np.diff(rates))
+            changes = np.abs(np.diff(product_of(move.by_stay, at)))
             # A kink changes the rate no more than it changes on one side or the other.
             is_jump = changes[:, 1:-1] > 2 * (changes[:, :-2] + changes[:, 2:]) + 1e-6
-            if (is_jump & is_crossed[:, 1:-1]).any():
+            if (is_jump & ~is_stated[:, 1:-1]).any():
                 return True
-        return not self.stay_jumps.are_all_known
+        return False
 
     @property
     def jumps_across_rows(self) -> bool:
@@ -148,7 +148,7 @@ class KindRates:
 class StayRates:
     """The rates of all the kinds of stay."""
 
-    stays: Stays
+    stays: StayKinds
     thresholds: Array  # durations at which survival should be exact
 
     @cached_property

@@ -40,7 +40,7 @@ _ROUND_TRIPS = 1.2  # in a cell. With many more, its stays would end before they
 _ONCE = np.zeros(1)
 
 
-class Series(NamedTuple):
+class EdgeSeries(NamedTuple):
     """Times on some clock, at which edges are wanted."""
 
     times: Array  # in order
@@ -48,7 +48,7 @@ class Series(NamedTuple):
     rank: Indices | int = PLAIN
 
 
-class Edges(NamedTuple):
+class PolicyEdges(NamedTuple):
     """Those of each policy in turn, from 0 to its term."""
 
     first: Indices  # of each policy, and one past the last
@@ -56,7 +56,7 @@ class Edges(NamedTuple):
     rank: Indices
 
 
-class Onsets(NamedTuple):
+class CellOnsets(NamedTuple):
     """The stays that give each cell its two values. Value 2 × edge is its first.
 
     A value's first onset is its centre. Any others take that one's place in a jagged kind of stay.
@@ -73,7 +73,7 @@ def _every(frequency: float) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Divisions:
+class PolicyDivisions:
     """The rules for a policy's steps, cells and onsets. They owe nothing to any other policy."""
 
     rates: StayRates
@@ -155,18 +155,18 @@ class Divisions:
         longest = np.minimum(self.longest_cell(book) / _PERIODS_IN_A_CELL, _LONGEST_IN_A_WINDOW)
         return np.minimum(self.frequent_period(book), longest + INSTANT)
 
-    def steps(self, book: Book) -> Edges:
+    def steps(self, book: Book) -> PolicyEdges:
         frequent = self.frequent_period(book)
-        series = [Series(self._dates[1.0], book.elapsed, JUMP), *self._single_dates(book)]
+        series = [EdgeSeries(self._dates[1.0], book.elapsed, JUMP), *self._single_dates(book)]
         for frequency in self.frequencies:
             rank = np.where(1 / frequency < frequent, FREQUENT_DATE, LARGE_DATE)
-            series.append(Series(self._dates[frequency], book.elapsed, rank))
+            series.append(EdgeSeries(self._dates[frequency], book.elapsed, rank))
         all_jumps = [self._amount_jumps, *(kind.time_jumps for kind in self.rates.kinds)]
         series += [each for found in all_jumps for each in _running(found, book)]
         a_year = 48 if any(found.curves for found in all_jumps) else 6
         return _merged(series, book.term, np.minimum(book.term / 12, 1 / a_year) / self.fineness)
 
-    def _single_dates(self, book: Book) -> Iterator[Series]:
+    def _single_dates(self, book: Book) -> Iterator[EdgeSeries]:
         """Those of `AtTimes`, and where a flow's window of policy time opens or closes."""
         times: set[float] = set()
         for flow in self.flows:
@@ -174,9 +174,9 @@ class Divisions:
             times.update(flow.trigger.times if isinstance(flow.trigger, AtTimes) else ())
             times.update([schedule.start, schedule.stop])
             times.update([schedule.pattern.years] if isinstance(schedule.pattern, RunOff) else ())
-        yield Series(np.array(sorted(times - {inf, -inf})), book.elapsed, LARGE_DATE)
+        yield EdgeSeries(np.array(sorted(times - {inf, -inf})), book.elapsed, LARGE_DATE)
         if any(min(f.by_policy_time.end_age, f.by_onset.end_age) < inf for f in self.flows):
-            yield Series(_ONCE, -book.cover, LARGE_DATE)
+            yield EdgeSeries(_ONCE, -book.cover, LARGE_DATE)
 
     @cached_property
     def _paces(self) -> Array:
@@ -187,32 +187,34 @@ class Divisions:
         longest = np.minimum(book.term / 5, _ROUND_TRIPS / np.maximum(pace, _ROUND_TRIPS))
         return np.asarray(longest / self.fineness)
 
-    def cells(self, book: Book, is_at_home: Mask) -> Edges:
+    def cells(self, book: Book, is_at_home: Mask) -> PolicyEdges:
         longest = self.longest_cell(book)
         frequent, lags = self._windowed_period(book), self._final_lags
         # A claim's benefit steps up at the anniversary, so its value does a deferred period sooner.
-        series = [Series(self._dates[1.0], book.elapsed + self.deferred % 1)]
-        for times, today, _ in (Series(_ONCE, -book.term), *self._single_dates(book)):
-            series.append(Series(distinct(times[:, None] - lags), today))
+        series = [EdgeSeries(self._dates[1.0], book.elapsed + self.deferred % 1)]
+        for times, today, _ in (EdgeSeries(_ONCE, -book.term), *self._single_dates(book)):
+            series.append(EdgeSeries(distinct(times[:, None] - lags), today))
         is_lumpy = np.zeros(book.size, np.bool_)
         for frequency, own in self._lags.items():
             is_large = 1 / frequency >= frequent
             today = np.where(is_large, book.elapsed, inf)
-            series += [Series(self._dates[frequency], today + lag) for lag in own]
+            series += [EdgeSeries(self._dates[frequency], today + lag) for lag in own]
             is_lumpy |= is_large
         for schedule in {flow.by_onset for flow in self.flows}:
             series += self._onset_steps(schedule, book)
         # The present stay may end within days, and needs the values of just those days.
-        series += [Series(_ONCE, np.where(is_at_home, inf, -longest / part)) for part in (3, 9)]
+        series += [EdgeSeries(_ONCE, np.where(is_at_home, inf, -longest / part)) for part in (3, 9)]
         series += self._rate_jumps(book, is_lumpy)
         return _merged(series, book.term, longest)
 
-    def _onset_steps(self, schedule: Schedule, book: Book) -> Iterator[Series]:
-        yield Series(np.array(sorted({schedule.start, schedule.stop} - {inf, -inf})), book.elapsed)
+    def _onset_steps(self, schedule: Schedule, book: Book) -> Iterator[EdgeSeries]:
+        yield EdgeSeries(
+            np.array(sorted({schedule.start, schedule.stop} - {inf, -inf})), book.elapsed
+        )
         if schedule.growth or schedule.index:
-            yield Series(self._dates[1.0], book.elapsed + schedule.lag % 1)
+            yield EdgeSeries(self._dates[1.0], book.elapsed + schedule.lag % 1)
 
-    def _rate_jumps(self, book: Book, is_lumpy: Mask) -> Iterator[Series]:
+    def _rate_jumps(self, book: Book, is_lumpy: Mask) -> Iterator[EdgeSeries]:
         """Over a long term, a yearly step in a rate matters only to the value of a jagged stay."""
         stays, is_short = self.rates.stays, book.term < _SHORT_TERM + self.deferred
         for rates in self.rates.kinds:
@@ -221,13 +223,13 @@ class Divisions:
             for found in (rates.time_jumps, rates.stay_jumps):
                 for times, today, _ in _running(found, book):
                     is_needed = (is_jagged or len(times) <= _FEW_JUMPS) | is_lumpy | is_short
-                    yield Series(times, np.where(is_needed, today, inf))
+                    yield EdgeSeries(times, np.where(is_needed, today, inf))
                     if is_jagged:
-                        yield Series(times, np.where(is_short, today + self.deferred, inf))
+                        yield EdgeSeries(times, np.where(is_short, today + self.deferred, inf))
                 if is_jagged:  # a stress's window can multiply a rate many times
-                    yield Series(found.at["date"], book.date + self.deferred)
+                    yield EdgeSeries(found.at["date"], book.date + self.deferred)
 
-    def onsets(self, book: Book, cells: Edges) -> Onsets:
+    def onsets(self, book: Book, cells: PolicyEdges) -> CellOnsets:
         """Where several frequencies are frequent, those of the longest period count."""
         frequent, frequencies = self._windowed_period(book), sorted(self._lags)
         chosen = np.full(book.size, -1)
@@ -239,25 +241,25 @@ class Divisions:
         periods = np.append(1 / np.array(frequencies), 0.0)[chosen]
         values = 2 * len(cells.time)
         most = values * (2 * phases.shape[1] + 3)
-        onsets = Onsets(np.zeros(values + 1, np.int64), *map(np.zeros, (values, most, most)))
+        onsets = CellOnsets(np.zeros(values + 1, np.int64), *map(np.zeros, (values, most, most)))
         far = self._cover_left(book) - periods * _PERIODS_IF_FAR * self.fineness
         _place_onsets(cells, book.elapsed.astype(np.float64), periods, far, phases[chosen], onsets)
         count = onsets.first[-1]
         return onsets._replace(time=onsets.time[:count], weight=onsets.weight[:count])
 
 
-def _running(found: Jumps, book: Book) -> Iterator[Series]:
+def _running(found: Jumps, book: Book) -> Iterator[EdgeSeries]:
     for clock, today in (("age", book.age), ("time", book.elapsed), ("date", book.date)):
-        yield Series(found.at[clock], today, JUMP)
+        yield EdgeSeries(found.at[clock], today, JUMP)
 
 
-def _at_onset(found: Jumps, book: Book) -> Iterator[Series]:
+def _at_onset(found: Jumps, book: Book) -> Iterator[EdgeSeries]:
     clocks = ("onset_age", book.age), ("onset time", book.elapsed), ("onset date", book.date)
     for clock, today in clocks:
-        yield Series(found.at[clock], today)
+        yield EdgeSeries(found.at[clock], today)
 
 
-def _merged(all_series: Sequence[Series], term: Array, longest: Array) -> Edges:
+def _merged(all_series: Sequence[EdgeSeries], term: Array, longest: Array) -> PolicyEdges:
     """The edges of all the series, and as many more as keep each gap within `longest`."""
     series = [each for each in all_series if len(each.times)]
     offsets = np.cumsum([0, *(len(each.times) for each in series)])
@@ -266,7 +268,7 @@ def _merged(all_series: Sequence[Series], term: Array, longest: Array) -> Edges:
         for ahead in (2 * INSTANT, term - 2 * INSTANT)
     )
     most = int(np.maximum(ends - starts, 0).sum() + (term / longest + 3).sum())
-    edges = Edges(np.zeros(len(term) + 1, np.int64), np.empty(most), np.empty(most, np.int64))
+    edges = PolicyEdges(np.zeros(len(term) + 1, np.int64), np.empty(most), np.empty(most, np.int64))
     _merge(
         np.concatenate([each.times for each in series]),
         np.stack([each.today for each in series], 1).astype(np.float64),
@@ -275,7 +277,7 @@ def _merged(all_series: Sequence[Series], term: Array, longest: Array) -> Edges:
         (term.astype(np.float64), longest),
         edges,
     )
-    return Edges(edges.first, edges.time[: edges.first[-1]], edges.rank[: edges.first[-1]])
+    return PolicyEdges(edges.first, edges.time[: edges.first[-1]], edges.rank[: edges.first[-1]])
 
 
 @borrowing
@@ -285,7 +287,7 @@ def _merge(
     ranks: Indices,
     places: tuple[Indices, Indices],
     limits: tuple[Array, Array],
-    edges: Edges,
+    edges: PolicyEdges,
 ) -> None:
     (place, end), (terms, longest), count = places, limits, 0
     for policy in range(len(terms)):
@@ -315,7 +317,12 @@ def _merge(
 
 @borrowing
 def _place_onsets(
-    cells: Edges, elapsed: Array, periods: Array, far: Array, phases: Array, onsets: Onsets
+    cells: PolicyEdges,
+    elapsed: Array,
+    periods: Array,
+    far: Array,
+    phases: Array,
+    onsets: CellOnsets,
 ) -> None:
     """`phases` are each policy's shares of a period at which values jump, and then infinity.
 
@@ -376,7 +383,7 @@ def _fill(
     period: float,
     elapsed: float,
     phases: Array,
-    onsets: Onsets,
+    onsets: CellOnsets,
     count: int,
 ) -> int:
     """Add two onsets between each pair of jumps in a window, and give the new count."""

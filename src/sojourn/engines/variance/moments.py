@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.renewal.small_systems import solve_in_place
-from sojourn.engines.variance.costs import CLOSES, GROWTH, LAG, OPENS, FlowTerms, tabulate_costs
+from sojourn.engines.variance.costs import CLOSES, GROWTH, LAG, OPENS, TrackedFlows, tabulate_costs
 from sojourn.engines.variance.hazards import HazardRows
 from sojourn.engines.variance.kernels import borrowing, inner
-from sojourn.engines.variance.lattices import LARGE_DATE, Edges, Onsets
+from sojourn.engines.variance.lattices import LARGE_DATE, CellOnsets, PolicyEdges
 from sojourn.engines.variance.paths import follow
-from sojourn.engines.variance.routes import Routes
+from sojourn.engines.variance.routes import StayRoutes
 from sojourn.engines.variance.workings import (
     MEAN,
     SQUARE,
@@ -42,10 +42,10 @@ class VarianceBatch(NamedTuple):
     period: Array  # the longest among each one's frequent instalments, or 0
     deferred: float
     fineness: float
-    steps: Edges
-    cells: Edges
-    onsets: Onsets
-    terms: FlowTerms
+    steps: PolicyEdges
+    cells: PolicyEdges
+    onsets: CellOnsets
+    terms: TrackedFlows
     by_onset: Array  # by policy and track
     rates: Array  # by move and step: the part a
     shared_rows: HazardRows
@@ -57,7 +57,7 @@ class VarianceBatch(NamedTuple):
 
 @borrowing
 def solve_batch(
-    routes: Routes,
+    routes: StayRoutes,
     batch: VarianceBatch,
     room: tuple[StepTables, CellTables, StayScratch],
     system: tuple[Array, Array],

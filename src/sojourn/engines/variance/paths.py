@@ -22,7 +22,7 @@ from sojourn.engines.variance.hazards import HazardRows
 from sojourn.engines.variance.kernels import inner
 from sojourn.engines.variance.lattices import FREQUENT_DATE, GAUSS_OFFSET, JUMP, LARGE_DATE, PLAIN
 from sojourn.engines.variance.pieces import integrate, share_hazards
-from sojourn.engines.variance.routes import Routes
+from sojourn.engines.variance.routes import StayRoutes
 from sojourn.engines.variance.workings import (
     CellTables,
     PieceRules,
@@ -44,7 +44,7 @@ _HAZARD, _HAZARD_WITH_CARE = 1.0, 0.35  # across a piece
 
 @inner
 def follow(
-    routes: Routes,
+    routes: StayRoutes,
     steps: StepTables,
     cells: CellTables,
     rows: HazardRows,
@@ -143,7 +143,7 @@ def _charge(
 
 @inner
 def _cross(
-    routes: Routes,
+    routes: StayRoutes,
     steps: StepTables,
     cells: CellTables,
     scratch: StayScratch,

@@ -9,14 +9,14 @@ from math import sqrt
 from sojourn.engines.variance.hazards import BUCKETS, HazardRows
 from sojourn.engines.variance.kernels import inner
 from sojourn.engines.variance.lattices import GAUSS_OFFSET
-from sojourn.engines.variance.routes import MoveTable
+from sojourn.engines.variance.routes import StayMoves
 from sojourn.engines.variance.workings import StayStart, StepTables, step_at
 from sojourn.model.units import Array
 
 
 @inner
 def integrate(
-    moves: MoveTable,
+    moves: StayMoves,
     steps: StepTables,
     rows: HazardRows,
     stay: StayStart,
@@ -48,7 +48,7 @@ def integrate(
 
 @inner
 def share_hazards(
-    moves: MoveTable, kind: int, length: float, integrals: Array, exits: Array
+    moves: StayMoves, kind: int, length: float, integrals: Array, exits: Array
 ) -> float:
     """Fill in `exits`, and give the greatest hazard of leaving any one state."""
     most = total = 0.0

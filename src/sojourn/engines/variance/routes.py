@@ -7,25 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.variance.hazards import LONGEST, KindRates, StayRates
-from sojourn.engines.variance.stays import Stays
+from sojourn.engines.variance.stays import StayKinds
 from sojourn.model.cash_flows import CashFlow, OnMove, OnReaching, While
 from sojourn.model.units import INSTANT, Array, Indices, Mask, cut
 
 _FEW_JUMPS = 8  # by duration. More are a table's columns, each of which changes the rate little
 
 
-class MoveTable(NamedTuple):
+class StayMoves(NamedTuple):
     """The moves out of each kind of stay in turn."""
 
     first: Indices  # of each kind, and one past the last
     source: Indices
     inner_target: Indices  # a state; or -1 if the move ends the stay
-    outer_target: Indices  # a position in `Routes.entered`; or -1 if no stay follows
+    outer_target: Indices  # a position in `StayRoutes.entered`; or -1 if no stay follows
     has_part: Mask  # whether its rate has an a, and whether it has a b
     paid: Indices  # the tracks that are paid on it, and then 0
 
     @classmethod
-    def of(cls, rates: StayRates, tracks: list[CashFlow]) -> "MoveTable":
+    def of(cls, rates: StayRates, tracks: list[CashFlow]) -> "StayMoves":
         stays, states = rates.stays, states_in_order(rates.stays)
         moves = [move for kind in stays.kinds for move in kind.moves]
 
@@ -49,7 +49,7 @@ class MoveTable(NamedTuple):
         )
 
 
-class Routes(NamedTuple):
+class StayRoutes(NamedTuple):
     """States are numbered kind by kind."""
 
     home: int  # the kind that needs no duration, or -1
@@ -59,7 +59,7 @@ class Routes(NamedTuple):
     kind: Indices  # of each state
     entered: Indices  # the states in which a stay can start
     followed: Indices  # the state of each of a cell's equations, or -1
-    moves: MoveTable
+    moves: StayMoves
     bounds: Array  # by kind: the durations that end its stages, and then infinity
     levels: Array  # by kind, stage and track. A sum on reaching a duration has one just before it
     annuities: Indices  # by kind and stage: the tracks that run then, and then 0
@@ -68,7 +68,7 @@ class Routes(NamedTuple):
     on_reaching: Array
 
     @classmethod
-    def of(cls, rates: StayRates, tracks: list[CashFlow]) -> "Routes":
+    def of(cls, rates: StayRates, tracks: list[CashFlow]) -> "StayRoutes":
         stays, kinds, states = rates.stays, rates.stays.kinds, states_in_order(rates.stays)
         first_state = np.cumsum([0, *(len(kind.states) for kind in kinds)])
         home = next((index for index, kind in enumerate(kinds) if stays.is_home(kind)), -1)
@@ -87,7 +87,7 @@ class Routes(NamedTuple):
             np.repeat(np.arange(len(kinds)), np.diff(first_state)),
             entered,
             np.append(entered.repeat(2), first_state[home] if home >= 0 else -1),
-            MoveTable.of(rates, tracks),
+            StayMoves.of(rates, tracks),
             bounds,
             levels,
             np.ascontiguousarray(np.sort(is_paid * np.arange(len(tracks)))[..., ::-1]),
@@ -97,12 +97,12 @@ class Routes(NamedTuple):
         )
 
 
-def states_in_order(stays: Stays) -> list[str]:
+def states_in_order(stays: StayKinds) -> list[str]:
     return [state for kind in stays.kinds for state in kind.states]
 
 
 def _stages(rates: StayRates, tracks: list[CashFlow]) -> tuple[Array, Array]:
-    """`Routes.bounds` and `Routes.levels`."""
+    """`StayRoutes.bounds` and `StayRoutes.levels`."""
     edges = [_stage_edges(rates.stays, kind, tracks) for kind in rates.kinds]
     bounds = np.full((len(edges), max(map(len, edges)) - 1), inf)
     levels = np.zeros((*bounds.shape, len(tracks)))
@@ -125,7 +125,7 @@ def _paid_from(bounds: Array, is_paid: Mask) -> Array:
     return np.where(is_paid.any(axis=2), latest, inf)
 
 
-def _stage_edges(stays: Stays, rates: KindRates, tracks: list[CashFlow]) -> Array:
+def _stage_edges(stays: StayKinds, rates: KindRates, tracks: list[CashFlow]) -> Array:
     paid = [track for track in tracks if stays.differs(track, rates.kind)]
     in_rates = rates.stay_jumps.at["duration"]
     return cut(

@@ -18,7 +18,7 @@ class StayKind:
 
 
 @dataclass(frozen=True, eq=False)
-class Stays:
+class StayKinds:
     """The kinds of stay in which, or after which, anything can be paid."""
 
     shared: Shared
