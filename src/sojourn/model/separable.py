@@ -46,9 +46,7 @@ def _only_scales(change: RateChange) -> bool:
         own = [powers[index] for index in operands]
         if operation == "*":
             powers.append(sum(own))
-        elif operation == "/" and not own[1]:
-            powers.append(own[0])
-        elif operation == "+" and steps[operands[1]] == FormulaStep("number", literal=0.0):
+        elif (operation == "/" and not own[1]) or (operation == "+" and steps[operands[1]] == FormulaStep("number", literal=0.0)):
             powers.append(own[0])
         else:
             powers.append(inf if any(own) else float(literal == "rate"))

@@ -17,7 +17,7 @@ def check(case: Valuation) -> None:
     with problems.collect():
         portfolio = portfolio_of(case)
         for name in (name for names in settings.totals_by for name in names):
-            portfolio.column(name)
+            portfolio.compact_column(name)
         check_flows(case, portfolio)
     for basis in checkable_bases(case).values():
         for stress in case.references.stresses:

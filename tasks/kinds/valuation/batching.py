@@ -138,7 +138,9 @@ def valued(policies: Policies, asked: Asked) -> BatchResult:
 def _valued(policies: Policies, asked: Asked) -> BatchResult:
     rows, wanted, runs = policies.rows, asked.projection, 1 + len(asked.stresses)
     frame = policies.frame[rows]
-    own = np.array([each.group[rows] for each in policies.groupings], np.int64).reshape(-1, len(rows))
+    own = np.array([each.group[rows] for each in policies.groupings], np.int64).reshape(
+        -1, len(rows)
+    )
     own += np.cumsum([0, *(len(each.labels) for each in policies.groupings)])[:-1, None]
     groups, places = np.unique(own, return_inverse=True)
     totals = np.empty(0)

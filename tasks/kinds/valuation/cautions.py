@@ -59,7 +59,9 @@ def _seconds(lot: Lot, is_slow: Mask) -> float:
     solved = lot.frame.filter(is_slow).unique(likeness(lot))
     has_instalments = any(1 < flow.timing.frequency < np.inf for flow in lot.shared.flows)
     years = float((solved["last_age"] - solved["age"]).sum())
-    return _TO_START * len(solved) + years * (_A_YEAR_OF_INSTALMENTS if has_instalments else _A_YEAR)
+    return _TO_START * len(solved) + years * (
+        _A_YEAR_OF_INSTALMENTS if has_instalments else _A_YEAR
+    )
 
 
 def _length(seconds: float) -> str:

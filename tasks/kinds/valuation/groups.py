@@ -34,7 +34,10 @@ def groupings(case: Valuation, portfolio: Portfolio) -> list[Grouping]:
     crossings = dict.fromkeys(tuple(names) for names in case.settings.totals_by if names)
     return [
         everyone,
-        *(_grouping(names, [portfolio.compact_column(name) for name in names]) for names in crossings),
+        *(
+            _grouping(names, [portfolio.compact_column(name) for name in names])
+            for names in crossings
+        ),
     ]
 
 

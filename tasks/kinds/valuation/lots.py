@@ -109,7 +109,10 @@ class Lot:
 
     @cached_property
     def shared(self) -> Shared:
-        statuses, flows = self.compiler.statuses, flows_in_force(self.compiler, self.expenses, self.stress)
+        statuses, flows = (
+            self.compiler.statuses,
+            flows_in_force(self.compiler, self.expenses, self.stress),
+        )
         return Shared(statuses.basis, self.valuation_interest, statuses.sick_states, flows)
 
     @cached_property
@@ -117,7 +120,9 @@ class Lot:
         """It has no age-costed premiums yet."""
         places = {state: index for index, state in enumerate(self.shared.basis.states)}
         own, given = (
-            self.frame[name].cast(pl.String).replace_strict(places, default=None, return_dtype=pl.Int64)
+            self.frame[name]
+            .cast(pl.String)
+            .replace_strict(places, default=None, return_dtype=pl.Int64)
             for name in ("own_state", "state")
         )
         escalation, of_premiums = self.column("escalation"), self.product.premium_escalation
@@ -148,7 +153,9 @@ class Lot:
     def benefit_level(self) -> Array:
         """Today's, for 1 at entry. See `Compiler.benefit_in_payment`."""
         book, level = self.book, self.grown(Schedule(index="benefit"), self.book.elapsed)
-        for spell in self.compiler.statuses.spells if self.product.claim_escalation is not None else ():
+        for spell in (
+            self.compiler.statuses.spells if self.product.claim_escalation is not None else ()
+        ):
             flow = self.compiler.benefit(spell)
             is_in = np.isin(self.shared.basis.states, list(spell.states))[book.state]
             in_claim = self.grown(flow.by_onset, book.elapsed - book.duration)
@@ -168,9 +175,13 @@ class Lot:
         `premium_level` is today's premium, for 1 in the first year.
         """
         levels = {BENEFIT: self.benefit_level, PREMIUM: premium_level, CREDITED: premium_level}
-        inflation = self.grown(Schedule(index="expense"), self.book.elapsed) if self.expenses else 1.0
+        inflation = (
+            self.grown(Schedule(index="expense"), self.book.elapsed) if self.expenses else 1.0
+        )
         rows = []
         for flow in self.shared.flows:
-            level = inflation if flow.by_policy_time.index == "expense" else levels.get(flow.per, 1.0)
+            level = (
+                inflation if flow.by_policy_time.index == "expense" else levels.get(flow.per, 1.0)
+            )
             rows.append(self.units[premiums if flow.per == CREDITED else flow.per] / level)
         return np.array(rows)

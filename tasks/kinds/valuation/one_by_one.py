@@ -12,10 +12,11 @@ from sojourn.actuarial.products.compiler import Compiler
 from sojourn.actuarial.products.statuses import Statuses
 from sojourn.engines.portfolio.parts import CREDITED
 from sojourn.engines.portfolio.single_policy import SinglePolicy, from_entry
+from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, located
 from sojourn.model.intensity import Span
 from sojourn.model.lineage import Once, recording
-from sojourn.model.product import AGE_COSTED
+from sojourn.model.product import AGE_COSTED, Product
 from sojourn.model.units import INSTANT, Indices, every
 from sojourn.tasks.kinds.shared.product_fit import check_amounts
 from sojourn.tasks.kinds.valuation.dates import basis_from_entry, product_from_entry
@@ -51,13 +52,29 @@ def one_by_one(lot: Lot, positions: Indices) -> Iterator[Alike]:
         yield _alike(lot, policies["position"].to_numpy(), policies.row(0, named=True))
 
 
-def _alike(lot: Lot, positions: Indices, terms: Mapping[str, Any]) -> Alike:
-    own_state, age, duration, elapsed, last_age = (terms[name] for name in _LIFE)
+def check_extremes(lot: Lot) -> None:
+    """That the product's formulas and tables reach the policies that go furthest, naming any."""
+    if lot.product.amounts:
+        entry_age, end_age = lot.book.age - lot.book.elapsed, lot.column("end_age")
+        rankings = entry_age, -entry_age, -end_age, entry_age - end_age
+        for position in dict.fromkeys(int(each.argmin()) for each in rankings):
+            _from_entry(lot, lot.frame.row(position, named=True))
+
+
+def _from_entry(lot: Lot, terms: Mapping[str, Any]) -> tuple[Product, Basis]:
+    """One policy's product and basis, dated at its entry."""
+    elapsed = terms["elapsed"]
     product = product_from_entry(lot.product_with(terms), lot.today, elapsed)
     dated = basis_from_entry(lot.basis, lot.today, elapsed)
-    statuses = Statuses.of(product, dated)
     with recording(), located(f'policy "{terms["policy_id"]}"'):
-        check_amounts(product, dated, Span(age - elapsed, terms["end_age"]))
+        check_amounts(product, dated, Span(terms["age"] - elapsed, terms["end_age"]))
+    return product, dated
+
+
+def _alike(lot: Lot, positions: Indices, terms: Mapping[str, Any]) -> Alike:
+    own_state, age, duration, elapsed, last_age = (terms[name] for name in _LIFE)
+    product, dated = _from_entry(lot, terms)
+    statuses = Statuses.of(product, dated)
     state = own_state if own_state in statuses.basis.states else terms["state"]
     compiler = _at_entry(lot, statuses, terms, terms["benefit"] / lot.benefit_level[positions[0]])
     if lot.stress:

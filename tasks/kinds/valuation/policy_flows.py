@@ -68,7 +68,9 @@ def product_flows(product: Product, basis: Basis) -> list[CashFlow]:
 EVENTS = ("new_claims", "recoveries", "deaths", "claimants", "lapses")
 
 
-def events(compiler: Compiler, death_states: Collection[str], lapse_states: Collection[str]) -> list[list[CashFlow]]:
+def events(
+    compiler: Compiler, death_states: Collection[str], lapse_states: Collection[str]
+) -> list[list[CashFlow]]:
     """The flows of 1 that add up to each of `EVENTS`."""
     statuses, sick = compiler.statuses, compiler.statuses.sick_states
 

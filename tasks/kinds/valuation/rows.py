@@ -215,7 +215,10 @@ def _projections(
     for stress, own in zip([None, *case.references.stresses], totals, strict=True):
         interest = stress.on_interest(case.interest) if stress else case.interest
         columns = projected(own, ends, interest, wanted)
-        yield GROUP_PROJECTIONS, {**keys, **columns, "stress": stress.name if stress else _NO_STRESS}
+        yield (
+            GROUP_PROJECTIONS,
+            {**keys, **columns, "stress": stress.name if stress else _NO_STRESS},
+        )
 
 
 def _lives(

@@ -17,7 +17,7 @@ from sojourn.engines.portfolio.parts import (
 from sojourn.engines.portfolio.suitability import LEAST_TOLERANCE
 from sojourn.model.units import Array, Indices
 from sojourn.tasks.kinds.valuation.lots import Lot
-from sojourn.tasks.kinds.valuation.one_by_one import one_by_one
+from sojourn.tasks.kinds.valuation.one_by_one import check_extremes, one_by_one
 from sojourn.tasks.kinds.valuation.premium_levels import with_premium_levels
 from sojourn.tasks.kinds.valuation.projecting import Projection
 
@@ -36,6 +36,7 @@ def solve(
 ) -> Solved:
     """Values `only` some of its policies, if that is given, and adds them to any `projection`."""
     flows, spell, size = lot.shared.flows, lot.shared.spell, len(lot.frame)
+    check_extremes(lot)
     book, premium_level = with_premium_levels(lot)
     in_part = np.array([amount_in_part(flow) for flow in flows])[:, None]
     values, present_stay = np.zeros((2, len(flows), size))
@@ -55,7 +56,9 @@ def solve(
             amounts[:, own], lot.allowed[own]
         )
         if projection:
-            policy.gather(projection.gathering(lot, compiler, premium_level).take(own), lot.tolerance)
+            policy.gather(
+                projection.gathering(lot, compiler, premium_level).take(own), lot.tolerance
+            )
     parts, by_flow = np.zeros((len(PARTS), size)), amounts * values
     is_sick = np.isin(lot.shared.basis.states, list(spell))[book.state]
     for index, flow in enumerate(flows):

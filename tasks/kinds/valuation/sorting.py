@@ -24,7 +24,9 @@ class LotRows(NamedTuple):
         return replace(self.lot, frame=frame[self.rows])
 
 
-def sorted_lots(case: Valuation, portfolio: Portfolio, bases: Mapping[str, Basis]) -> Iterator[LotRows]:
+def sorted_lots(
+    case: Valuation, portfolio: Portfolio, bases: Mapping[str, Basis]
+) -> Iterator[LotRows]:
     """Lots that differ only in rating are together, since they may share their sicknesses.
 
     Policies that end today are in none.
@@ -39,7 +41,9 @@ def sorted_lots(case: Valuation, portfolio: Portfolio, bases: Mapping[str, Basis
     )
     firsts, lot_of = distinct_rows((terms.select(key).to_series() for key in keys), len(frame))
     # A large lot is split among batches, each of which needs tables only as far as its own ends.
-    by_end = lot_of.cast(pl.UInt32) * 256 + frame.select(pl.col("last_age").cast(pl.UInt32)).to_series()
+    by_end = (
+        lot_of.cast(pl.UInt32) * 256 + frame.select(pl.col("last_age").cast(pl.UInt32)).to_series()
+    )
     order, edges = by_end.arg_sort().to_numpy(), np.cumsum([0, *np.bincount(lot_of.to_numpy())])
     lots = terms[firsts].with_row_index("lot").filter(~pl.col("has_ended")).sort(keys)
     for own in lots.iter_rows(named=True):

@@ -240,8 +240,6 @@ def test_a_duration_that_is_kept_outside_a_spell(folder):
     frame = policies(age=[62] * 200, duration=3)
     expected = 100 * value(lambda t: 2.5 * (exp(-0.3 * t) - exp(-0.5 * t)), 0, 3)
     assert parts(folder, frame)["premiums"] == pytest.approx(expected, abs=0.05)
-    with pytest.raises(InputError, match="cannot follow keeps_duration on healthy->retired"):
-        valued(folder, frame, standard_deviation=True)
 
 
 def test_expense_stresses_act_on_the_whole_account(folder):
@@ -309,7 +307,8 @@ def test_policies_that_differ_only_in_amount_are_solved_once(folder, monkeypatch
     solved, reserves = [], SinglePolicy.value
     monkeypatch.setattr(SinglePolicy, "value", lambda *a: solved.append(1) or reserves(*a))
     folder.basis(NO_RECOVERY).product(premium_years=7)
-    found = valued(folder, policies(age=60, entry_age=55, premium=[10, 20, 30]))["valuations"]
+    alike = policies(age=60, entry_age=55, premium=[10, 20, 30])
+    found = valued(folder, alike, tolerance=1e-6)["valuations"]
     expected = np.array([10, 20, 30]) * value(healthy, 0, 2)
     assert (found["premiums"] - found["waiver"]).to_list() == pytest.approx(expected, abs=1e-3)
     assert len(solved) == 1

@@ -93,7 +93,9 @@ def window_end(schedule: Schedule, book: Book) -> Array:
 def pattern_at(pattern: Pattern, book: Book, life: Indices, time: Array) -> Array:
     """At these policy times."""
     if pattern is AGE_COSTS:
-        year = np.minimum(np.floor(time + INSTANT).astype(np.int64), book.costs_by_year.shape[1] - 1)
+        year = np.minimum(
+            np.floor(time + INSTANT).astype(np.int64), book.costs_by_year.shape[1] - 1
+        )
         return np.asarray(book.costs_by_year[life, year])
     today = book.points(life, np.zeros(()))
     return np.broadcast_to(pattern(time, today.entry_age, today.dated_after), time.shape)
@@ -137,7 +139,9 @@ def _pattern_table(calendar: PaymentCalendar, book: Book) -> tuple[Indices, Arra
         is_to_come = (times > elapsed[:, None] + INSTANT) | (elapsed[:, None] < INSTANT)
         life, number = np.nonzero(is_to_come & (times < stop[:, None] + INSTANT))
         levels = np.zeros((book.size, len(times)))
-        levels[life, number] = pattern_at(pattern, book, life, np.minimum(times[number], stop[life]))
+        levels[life, number] = pattern_at(
+            pattern, book, life, np.minimum(times[number], stop[life])
+        )
         return np.arange(book.size) * len(times), levels.ravel(), 0 * levels.ravel()
     since, a_year = elapsed, _periods_a_year(calendar)
     if calendar.kind == ARREAR:
@@ -177,12 +181,16 @@ def earned_and_unpaid(flow: CashFlow, book: Book) -> Array:
     It is not discounted, nor weighted by its onset.
     """
     schedule, often, owed = flow.by_policy_time, flow.timing.frequency, np.zeros(book.size)
-    back = np.minimum(book.elapsed - np.floor((book.elapsed + INSTANT) * often) / often, book.duration)
+    back = np.minimum(
+        book.elapsed - np.floor((book.elapsed + INSTANT) * often) / often, book.duration
+    )
     is_owed = (back > INSTANT) & (window_end(schedule, book) > book.elapsed + INSTANT)
     if not is_owed.any():
         return owed
     book, back = book.take(is_owed), back[is_owed]
-    clocks_then = {name: getattr(book, name) - back for name in ("age", "duration", "elapsed", "date")}
+    clocks_then = {
+        name: getattr(book, name) - back for name in ("age", "duration", "elapsed", "date")
+    }
     then, jumps = book._replace(**clocks_then, term=back), _jumps_in(schedule.pattern)
     steps = [*flow.thresholds, *flow.by_duration.rises(book.duration.max())]
     jumps.at["duration"] = distinct(steps)

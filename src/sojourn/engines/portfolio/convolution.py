@@ -77,7 +77,9 @@ def tabulate(stays: Stays, onsets: Onsets, entry: int, shifts: Indices, tables: 
                 wanted = counts if window == 0 else len(tables.is_total)
                 if tables.windows[window] < lags:
                     _moments(stays, stay, near_edges[window], moments[:wanted])
-                    _add_slivers(onsets.by_sliver[stay], moments[:wanted], in_step, near[new, window])
+                    _add_slivers(
+                        onsets.by_sliver[stay], moments[:wanted], in_step, near[new, window]
+                    )
         if half:  # the cell that starts with the half before
             _whole_cell(far[1 - new], far[new], tables, nodes, whole)
             for moment in range(2):
@@ -124,7 +126,10 @@ def _moments(stays: Stays, stay: int, edges: Array, moments: Array) -> None:
                 means[whole], tilts[whole] = _mean_and_tilt(powers, early, late)
             if until == interval:  # the piece has only a part of this interval
                 mean, tilt = _mean_and_tilt(powers, (now - start) * scale, (reach - start) * scale)
-                share, centre = (reach - now) / (high - low), (now + reach - low - high) / (high - low)
+                share, centre = (
+                    (reach - now) / (high - low),
+                    (now + reach - low - high) / (high - low),
+                )
                 means[0] = share * mean + (means[0] if now > low else 0.0)
                 tilts[0] = share * (mean * centre + tilt * share) + (tilts[0] if now > low else 0.0)
         interval, now = until + (until == interval and reach == high), reach
@@ -173,7 +178,9 @@ def _whole_cell(early: Array, late: Array, tables: Outcomes, nodes: int, whole: 
         of_mass, of_tilt, a_year = whole[0, count, :nodes], whole[1, count, :nodes], 1 / width
         for node in range(len(of_mass)):
             of_mass[node] = early[0, count, node] * a_year
-            of_tilt[node] = 3 * a_year * (2 * a_year * early[1, count, node] - early[0, count, node])
+            of_tilt[node] = (
+                3 * a_year * (2 * a_year * early[1, count, node] - early[0, count, node])
+            )
         of_mass, of_tilt = of_mass[lag:], of_tilt[lag:]
         for node in range(len(of_mass)):
             of_mass[node] += late[0, count, node] * a_year
@@ -249,8 +256,14 @@ def _store_near(
             for outcome in range(len(tables.rows)):
                 rows, start = tables.rows[outcome], tables.near_start[window, outcome]
                 cells = min(WINDOW, tables.lags[outcome] - first) if start >= 0 else 0
-                kept, own = room[sliver + 1, shape, start:], numbers[2, outcome, min(first, 1) * rows :]
-                of_mass, of_tilt = numbers[0, outcome, first * rows :], numbers[1, outcome, first * rows :]
+                kept, own = (
+                    room[sliver + 1, shape, start:],
+                    numbers[2, outcome, min(first, 1) * rows :],
+                )
+                of_mass, of_tilt = (
+                    numbers[0, outcome, first * rows :],
+                    numbers[1, outcome, first * rows :],
+                )
                 for at in range(cells * rows):
                     kept[at] = own[at] - mass * of_mass[at] - tilt * of_tilt[at]
                 for at in range(0 if outcome or window else rows):

@@ -67,7 +67,9 @@ def count_for(flow: CashFlow, network: Network, is_at_a_moment: bool) -> Count:
         return Count(stay, flow.by_onset, (), frozenset(), **kind)
     changes = (float((m.target in flow.states) - (m.source in flow.states)) for m in moves)
     weights = [(index, change) for index, change in enumerate(changes) if change]
-    fast = tuple((i, w) for i, w in weights if i < in_blocks and network.is_followed(moves[i].target))
+    fast = tuple(
+        (i, w) for i, w in weights if i < in_blocks and network.is_followed(moves[i].target)
+    )
     slow = tuple(each for each in weights if each not in fast)
     returns = StayCount(frozenset(), fast, AT_ANY_DURATION, 0.0, **kind) if fast else None
     return Count(returns, LEVEL, slow, flow.states, **kind)

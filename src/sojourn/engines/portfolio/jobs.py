@@ -10,7 +10,6 @@ import numpy as np
 from sojourn.engines.books import Book
 from sojourn.engines.portfolio.calendars import (
     ACCRUED,
-    Calendars,
     Discounts,
     PaymentCalendar,
     calendars_for,
@@ -140,7 +139,10 @@ class JobsFor:
     @cached_property
     def _flows(self) -> KernelFlows:
         ledger, book = self.ledger, self.book
-        calendars, discounts = calendars_for(ledger.calendars, book), Discounts.of(ledger.interest, book)
+        calendars, discounts = (
+            calendars_for(ledger.calendars, book),
+            Discounts.of(ledger.interest, book),
+        )
         return KernelFlows(self._units, ledger.kernel_counts, calendars, discounts)
 
     @cached_property
@@ -148,7 +150,12 @@ class JobsFor:
         book, ones = self.book, np.ones(self.book.size)
         return np.array(
             [
-                [each.lag * ones, 1 + book.growth_of(each), each.start * ones, window_end(each, book)]
+                [
+                    each.lag * ones,
+                    1 + book.growth_of(each),
+                    each.start * ones,
+                    window_end(each, book),
+                ]
                 for each in self.ledger.weightings
             ]
         )
@@ -156,7 +163,10 @@ class JobsFor:
     @cached_property
     def _units(self) -> Units:
         ledger, book = self.ledger, self.book
-        onset, (lag, growth, start, stop) = book.elapsed - book.duration, self._weightings.swapaxes(0, 1)
+        onset, (lag, growth, start, stop) = (
+            book.elapsed - book.duration,
+            self._weightings.swapaxes(0, 1),
+        )
         weights = np.ones(lag.shape)
         is_open = (start[1:] < onset + INSTANT) & (onset + INSTANT < stop[1:])
         weights[1:] = growth[1:] ** np.floor(onset + lag[1:] + INSTANT) * is_open
@@ -183,7 +193,9 @@ class JobsFor:
             lives = np.flatnonzero((book.state == index) & (nodes < 0))
             if len(lives) and network.is_followed(state):
                 stay[lives] = stay.max() + 1 + np.arange(len(lives))
-                parts.append(follow(network, state, book.take(lives), counts, rung, Transition.rate))
+                parts.append(
+                    follow(network, state, book.take(lives), counts, rung, Transition.rate)
+                )
         longest = float((book.duration + book.term).max())
         steps = ([each.reaching, *each.by_duration.thresholds] for each in own)
         rises = (each.by_duration.rises(longest) for each in own)

@@ -134,7 +134,9 @@ class _Climb:
         verdicts = Verdicts(coarse, coarse[:0], by_unit, allowed, least, error)
         # A first cell that both lattices have would hide its error, so the coarser takes it roughly.
         shared_cell = (1 + 1e-6) / rung.cells_a_year
-        _pass(plain, Rung.at(rung.number - 1), shared_cell, ages, verdicts, _tables(None, jobs, some))
+        _pass(
+            plain, Rung.at(rung.number - 1), shared_cell, ages, verdicts, _tables(None, jobs, some)
+        )
         verdicts = verdicts._replace(values=fine, coarser=coarse)
         _pass(jobs, rung, 0.0, ages, verdicts, _tables(self.gathering, jobs, some))
         self.least[some] = np.nan_to_num(error, nan=np.inf, posinf=np.inf) * _OF_THE_PAIR_BEFORE
@@ -163,7 +165,13 @@ def _pass(
             highest = _rounded_up(ages.oldest * a_year + 3)
             reach = min(_rounded_up(ages.longest * a_year + 4), highest - lowest)
         extent = Extent(lowest, highest - lowest, reach, by_entry, by_date)
-        run(job, policies, outcomes(network, jobs.ledger.stay_counts, rung, extent), verdicts, tables)
+        run(
+            job,
+            policies,
+            outcomes(network, jobs.ledger.stay_counts, rung, extent),
+            verdicts,
+            tables,
+        )
 
 
 def _rounded_up(cells: float) -> int:
@@ -186,6 +194,8 @@ def _tables(gathering: Gathering | None, jobs: JobsFor, some: Indices) -> Tables
         measure,
         column,
         np.array([weights[key] for key in keys]).reshape(len(keys), len(some)),
-        np.ascontiguousarray(gathering.groups[:, some]) if gathering else np.empty((0, 0), np.int64),
+        np.ascontiguousarray(gathering.groups[:, some])
+        if gathering
+        else np.empty((0, 0), np.int64),
         gathering.totals if gathering else np.empty((0, 0, 0)),
     )

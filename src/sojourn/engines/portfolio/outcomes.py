@@ -17,7 +17,6 @@ duration at which G jumps, `Outcomes.near` has what is missed, for a line that c
 
 from collections.abc import Iterator, Sequence
 from itertools import product
-from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -87,7 +86,9 @@ def outcomes(network: Network, counts: Sequence[StayCount], rung: Rung, extent: 
     )
 
 
-def _outcomes(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Extent) -> Outcomes:
+def _outcomes(
+    network: Network, counts: Sequence[StayCount], rung: Rung, extent: Extent
+) -> Outcomes:
     tables = _room(network, counts, rung, extent)
     followed = [*counts, *of_moves(network.block_moves)]
     for (entry_age, dated_age), shifts in _cohorts(rung, extent).items():
@@ -151,7 +152,10 @@ def _room(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Ext
     sizes = sources * (panels < extent.cells) * columns * (at_once * rows)[:, None]
     offsets = (sizes.cumsum() - sizes.ravel()).reshape(sizes.shape)
     # The moves matter only in the first window, and each count where it has a corner.
-    has_corner = [[any(w - 1 <= int(c * a_year) < w + WINDOW for c in own) for own in corners] for w in windows]
+    has_corner = [
+        [any(w - 1 <= int(c * a_year) < w + WINDOW for c in own) for own in corners]
+        for w in windows
+    ]
     is_near = np.array([[not w, *own] for w, own in zip(windows, has_corner, strict=True)])
     numbers = is_near * WINDOW * rows
     near = extent.cells, len(network.entries), tables, len(slivers), 2, int(numbers.sum())

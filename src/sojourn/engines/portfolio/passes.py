@@ -6,21 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.compiled import compiled, inner, lean, merged
-from sojourn.engines.portfolio.calendars import Calendars, Discounts
 from sojourn.engines.portfolio.convolution import Outcomes
 from sojourn.engines.portfolio.hazards import OwnJumps, OwnRates, fill_hazards
 from sojourn.engines.portfolio.lattice import Places
 from sojourn.engines.portfolio.network import Links
 from sojourn.engines.portfolio.onsets import Missed, Weighting, list_missed, weigh_onsets
 from sojourn.engines.portfolio.payments import Payments, Policy
-from sojourn.engines.portfolio.series import Counts, add_later_stays, add_moves, place_among
+from sojourn.engines.portfolio.series import add_later_stays, add_moves, place_among
 from sojourn.engines.portfolio.stays import count_in
 from sojourn.engines.portfolio.sums import (
     MARKS,
     Bench,
+    KernelFlows,
     PresentStays,
     Tables,
-    KernelFlows,
     project_policy,
     value_policy,
 )
@@ -69,7 +68,9 @@ class Verdicts(NamedTuple):
 
 
 @compiled
-def run(job: Job, policies: Indices, outcomes: Outcomes, verdicts: Verdicts, tables: Tables) -> None:
+def run(
+    job: Job, policies: Indices, outcomes: Outcomes, verdicts: Verdicts, tables: Tables
+) -> None:
     """A policy is projected only if its error is within what is allowed."""
     count, most = len(job.flows.counts.by_stay), job.most_payments + 2
     longest = 0
@@ -171,7 +172,10 @@ def _end_present_stay(
             time, flow = short + cell * width, lanes.flows[lanes.first[lane] + cell, move]
             while piece < stays.first[stay + 1] - 1 and stays.end[piece] <= time:
                 piece += 1
-            made, area = count_in(stays, piece, count, time), count_in(stays, piece, count + 1, time)
+            made, area = (
+                count_in(stays, piece, count, time),
+                count_in(stays, piece, count + 1, time),
+            )
             flow[0, lane] = made - before
             flow[1, lane] = made + before - 2 * (area - area_before) / (width if cell else short)
             before, area_before = made, area
@@ -189,7 +193,9 @@ def _later_stays(job: Job, some: Indices, outcomes: Outcomes, lanes: Lanes) -> A
     cells, at_once = len(lanes.flows), outcomes.at_once[-1]
     columns, first = len(lanes.onsets) // cells, lanes.lowest // at_once
     panels = (lanes.lowest + cells - 1) // at_once - first + 1
-    far = np.empty((len(job.flows.counts.by_stay), panels, len(lanes.first), at_once * outcomes.steps))
+    far = np.empty(
+        (len(job.flows.counts.by_stay), panels, len(lanes.first), at_once * outcomes.steps)
+    )
     for weighting in range(len(job.lives.weightings) if columns else 0):
         onsets = np.zeros(lanes.onsets.shape) if weighting else lanes.onsets
         for lane, policy in enumerate(some[: len(some) if weighting else 0]):
@@ -197,9 +203,14 @@ def _later_stays(job: Job, some: Indices, outcomes: Outcomes, lanes: Lanes) -> A
             weigh_onsets(outcomes, lanes, lane, job.places.cells[policy], elapsed, own, onsets)
         for count in range(len(far)):
             outcome = job.flows.counts.by_stay[count] + 1
-            for panel in range(panels if outcome and job.flows.counts.weighting[count] == weighting else 0):
+            for panel in range(
+                panels if outcome and job.flows.counts.weighting[count] == weighting else 0
+            ):
                 earliest = outcomes.earliest[outcome, first + panel] - lanes.lowest
-                since, until = max(earliest, 0), min((first + panel + 1) * at_once - lanes.lowest, cells)
+                since, until = (
+                    max(earliest, 0),
+                    min((first + panel + 1) * at_once - lanes.lowest, cells),
+                )
                 matrix = matrix_of(outcomes, outcome, first + panel)
                 matrix = matrix[(since - earliest) * columns : (until - earliest) * columns]
                 np.dot(onsets[since * columns : until * columns].T, matrix, far[count, panel])
@@ -219,7 +230,11 @@ def _sum_up(
     verdicts: Verdicts,
     tables: Tables,
 ) -> None:
-    lives, counts, a_year = job.lives, job.flows.counts, floor(outcomes.steps / outcomes.width + 0.5)
+    lives, counts, a_year = (
+        job.lives,
+        job.flows.counts,
+        floor(outcomes.steps / outcomes.width + 0.5),
+    )
     for lane, index in enumerate(some):
         today = outcomes.steps - lanes.short[lane] * a_year
         elapsed, term, state = lives.elapsed[index], lives.term[index], lives.state[index]

@@ -104,7 +104,11 @@ def _discount_all(
     for index in range(last, len(times)):
         factors[index] = discount(discounts, date + times[index])
     at = (date + (times[first] if last else 0.0) - discounts.earliest) * discounts.a_year
-    opening, forces, run = discounts.factor[int(at) :], discounts.force[int(at) :], factors[first:last]
+    opening, forces, run = (
+        discounts.factor[int(at) :],
+        discounts.force[int(at) :],
+        factors[first:last],
+    )
     for index in range(len(run)):
         run[index] = opening[index] * _fall(forces[index] * (at - int(at)))
 
@@ -200,7 +204,9 @@ def _period_ends(
     """A tally's last is the end of its window, which may be within a period."""
     often, years = calendars.frequency[calendar], stop - policy.elapsed
     is_tally = calendars.kind[calendar] == TALLIED
-    count = max(ceil((years - INSTANT) * often) if is_tally else floor((years + INSTANT) * often), 0)
+    count = max(
+        ceil((years - INSTANT) * often) if is_tally else floor((years + INSTANT) * often), 0
+    )
     for index in range(count):
         room.time[index] = min((index + 1) / often, years)
     return Listed(count, 0, count - 1, round(policy.a_year / often))

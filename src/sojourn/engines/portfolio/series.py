@@ -29,7 +29,9 @@ class Counts(NamedTuple):
 class Series(NamedTuple):
     """One count, but for the part that is the life's present stay."""
 
-    values: Array  # at each step from the start of the policy's first cell, if that is after `origin`
+    values: (
+        Array  # at each step from the start of the policy's first cell, if that is after `origin`
+    )
     last: int
     today: float  # in steps from that start
     a_year: float  # steps
@@ -76,7 +78,12 @@ def add_later_stays(
 
 @merged
 def _add_shapes(values: Array, weight: float, shapes: Array, near: Array, start: int) -> None:
-    level, slope, flat, sloped = weight * shapes[0], weight * shapes[1], near[0, start:], near[1, start:]
+    level, slope, flat, sloped = (
+        weight * shapes[0],
+        weight * shapes[1],
+        near[0, start:],
+        near[1, start:],
+    )
     for step in range(len(values)):
         values[step] += level * flat[step] + slope * sloped[step]
 
@@ -113,7 +120,11 @@ def add_moves(
             mass += weights[move] * lanes.flows[first + cell, move, 0, lane]
             tilt += weights[move] * lanes.flows[first + cell, move, 1, lane]
         length, own = width if cell else short, values[cell * steps + 1 : (cell + 1) * steps + 1]
-        stride, linear, square = whole_stride if cell else whole_stride * width / short, mass - 3 * tilt, 3 * tilt
+        stride, linear, square = (
+            whole_stride if cell else whole_stride * width / short,
+            mass - 3 * tilt,
+            3 * tilt,
+        )
         if is_blunt and not cell:
             linear, square = mass, 0.0
         share = 1 - steps * stride
@@ -204,7 +215,11 @@ def read(series: Series, times: Array, first: int, last: int, stride: int, value
         values[index] = read_one(series, times[index])[0]
     if first >= last:
         return
-    given, taken, least = series.values[step - 1 :], values[first:last], 0.0 if series.is_whole else -1e300
+    given, taken, least = (
+        series.values[step - 1 :],
+        values[first:last],
+        0.0 if series.is_whole else -1e300,
+    )
     if share < ON_A_STEP and stride == 1:
         for index in range(len(taken)):
             taken[index] = max(given[index + 1], least)

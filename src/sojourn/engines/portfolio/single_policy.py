@@ -9,8 +9,8 @@ import numpy as np
 
 from sojourn.engines import solver
 from sojourn.engines.contract import Contract, Estimate, Lives
-from sojourn.engines.portfolio.narrowing import narrowed
 from sojourn.engines.portfolio.gathering import EARNED, PAID, VALUED, Gathering
+from sojourn.engines.portfolio.narrowing import narrowed
 from sojourn.engines.portfolio.parts import Valued
 from sojourn.model.basis import Basis
 from sojourn.model.cash_flows import AtTimes, CashFlow, States, While
@@ -38,7 +38,9 @@ class SinglePolicy:
         whole, error = self._valued(self._basis, sizes, allowed)
         if self.state not in self.spell:
             return Valued(whole, 0 * whole, error)
-        return Valued(whole, self._valued(self._basis.leaving(self.spell), sizes, allowed)[0], error)
+        return Valued(
+            whole, self._valued(self._basis.leaving(self.spell), sizes, allowed)[0], error
+        )
 
     def _valued(self, basis: Basis, sizes: Array, allowed: Array) -> tuple[Array, Array]:
         """Each policy takes the first estimate that will do for it, whatever the others need."""

@@ -58,7 +58,9 @@ def polynomial_of(stays: Stays, piece: int, count: int) -> Polynomial:
 @merged
 def value_of(powers: Polynomial, share: float) -> float:
     higher = powers[4] + share * (powers[5] + share * (powers[6] + share * powers[7]))
-    return powers[0] + share * (powers[1] + share * (powers[2] + share * (powers[3] + share * higher)))
+    return powers[0] + share * (
+        powers[1] + share * (powers[2] + share * (powers[3] + share * higher))
+    )
 
 
 @merged

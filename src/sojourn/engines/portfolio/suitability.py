@@ -33,7 +33,9 @@ def _obstacles(basis: Basis, shared: Shared, book: Book) -> Iterator[tuple[str, 
     for move in basis.transitions:
         closings = (table.closing for table in move.closing_tables)
         if (first := min((each.first_age for each in closings if each), default=inf)) < inf:
-            reason = f"the table of {move.name} ({move.place}) has a probability of 1 within the cover"
+            reason = (
+                f"the table of {move.name} ({move.place}) has a probability of 1 within the cover"
+            )
             yield reason, book.age + book.term > first + 1e-6
         if clocks.has_mixed_steps(move.intensity):
             yield f"a floor() in {move.name} ({move.place}) mixes two clocks", everyone

@@ -82,9 +82,7 @@ class Tables(NamedTuple):
 
 
 @merged
-def _series(
-    counts: Counts, count: int, policy: Policy, has_stay: bool, bench: Bench
-) -> Series:
+def _series(counts: Counts, count: int, policy: Policy, has_stay: bool, bench: Bench) -> Series:
     is_total = counts.is_total[count]
     return Series(
         bench.series[count],
@@ -116,7 +114,9 @@ def _list_cuts(present: PresentStays, policy: Policy, periods_a_year: int, cuts:
 
 
 @lean
-def _read_stay(stays: Stays, stay: int, count: int, times: Array, side: float, values: Array) -> None:
+def _read_stay(
+    stays: Stays, stay: int, count: int, times: Array, side: float, values: Array
+) -> None:
     done = 0
     for piece in range(stays.first[stay], stays.first[stay + 1]):
         start, end, later = stays.start[piece], stays.end[piece], times[done:]

@@ -93,9 +93,7 @@ def matrix_of(tables: Outcomes, outcome: int, panel: int) -> Array:
 
 
 @lean
-def _one_cell(
-    links: Links, tables: Outcomes, lanes: Lanes, work: _Cell, cell: int
-) -> None:
+def _one_cell(links: Links, tables: Outcomes, lanes: Lanes, work: _Cell, cell: int) -> None:
     flows, side, count = lanes.flows[cell], work.side, len(lanes.first)
     for row in range(len(side)):
         for column in range(len(side)):
@@ -176,7 +174,10 @@ def _first_cell(tables: Outcomes, lanes: Lanes, lane: int, work: _Cell) -> None:
             _fill(own, 0.0)
             for table in range(len(lanes.weights)):
                 weight, into = scale * lanes.weights[table, lane], lanes.into[lane]
-                below, above = near[entry, table, sliver, shape], near[entry, table, sliver + 1, shape]
+                below, above = (
+                    near[entry, table, sliver, shape],
+                    near[entry, table, sliver + 1, shape],
+                )
                 for number in range(len(own)):
                     own[number] += weight * (below[number] + into * (above[number] - below[number]))
             for row in range(tables.rows[0]):
@@ -203,7 +204,9 @@ def _store_onsets(tables: Outcomes, lanes: Lanes, cell: int, side: Array, near: 
     for lane in range(len(lanes.first)):
         for entry in range(entries if lanes.first[lane] == cell else 0):
             mass, tilt = side[2 * entry, lane], side[2 * entry + 1, lane]
-            side[2 * entry, lane], side[2 * entry + 1, lane] = spread(tables, lanes, lane, mass, tilt)
+            side[2 * entry, lane], side[2 * entry + 1, lane] = spread(
+                tables, lanes, lane, mass, tilt
+            )
             of_mass, of_tilt = near[lane, entry, 0], near[lane, entry, 1]
             for later in range(1, min(WINDOW, len(lanes.flows) - cell)):
                 for row in range(rows):
@@ -211,7 +214,10 @@ def _store_onsets(tables: Outcomes, lanes: Lanes, cell: int, side: Array, near: 
                     lanes.flows[cell + later, row // 2, row % 2, lane] += missed
     for row in range(2 * entries):
         for table in range(count):
-            onsets, weights = lanes.onsets[(cell * 2 * entries + row) * count + table], lanes.weights
+            onsets, weights = (
+                lanes.onsets[(cell * 2 * entries + row) * count + table],
+                lanes.weights,
+            )
             for lane in range(len(onsets)):
                 onsets[lane] = side[row, lane] * weights[table, lane]
 
@@ -240,7 +246,11 @@ def _each_link(links: Links, lanes: Lanes, work: _Cell, cell: int, is_solved: bo
             else:
                 _join(links, work.matrix, block, entry, links.target[move], 1.0)
     for gate in range(0 if is_solved else len(links.timed)):
-        node, stage, forced = links.entries + links.stages + gate, links.timed[gate], work.forced[gate]
+        node, stage, forced = (
+            links.entries + links.stages + gate,
+            links.timed[gate],
+            work.forced[gate],
+        )
         for row in range(2):
             for column in range(2):
                 _fill(link[row, column], 1.0 if row == column else 0.0)
@@ -305,7 +315,10 @@ def _solve(matrix: Array, side: Array) -> None:
         for row in range(size):
             for column in range(pivot + 1, size + 1 if row != pivot else 0):
                 changed = side[row] if column == size else matrix[row, column]
-                above, multiple = own if column == size else matrix[pivot, column], matrix[row, pivot]
+                above, multiple = (
+                    own if column == size else matrix[pivot, column],
+                    matrix[row, pivot],
+                )
                 for lane in range(count):
                     changed[lane] -= multiple[lane] * above[lane]
 
@@ -313,7 +326,11 @@ def _solve(matrix: Array, side: Array) -> None:
 @lean
 def _time_up(links: Links, width: float, lanes: Lanes, work: _Cell, gate: int, cell: int) -> None:
     """The flow of those who passed a gate just its stage's length ago, and are still there."""
-    years, node, so_far = links.years[gate], links.entries + links.stages + gate, work.hazard_so_far[gate]
+    years, node, so_far = (
+        links.years[gate],
+        links.entries + links.stages + gate,
+        work.hazard_so_far[gate],
+    )
     for lane in range(len(lanes.first)):
         for way in range(len(links.stage)):
             for moment in range(2 if links.stage[way] == links.timed[gate] else 0):
@@ -326,7 +343,10 @@ def _time_up(links: Links, width: float, lanes: Lanes, work: _Cell, gate: int, c
         length = lanes.short[lane] if cell == first else width
         for earlier in range(max(cell - int(years / width) - 1, first), cell + 1):
             # Times here are in years before the end of this cell.
-            its_length, its_end = lanes.short[lane] if earlier == first else width, (cell - earlier) * width
+            its_length, its_end = (
+                lanes.short[lane] if earlier == first else width,
+                (cell - earlier) * width,
+            )
             low, high = max(years, its_end), min(years + length, its_end + its_length)
             for point in range(2 if high > low else 0):
                 entered = low + _NODES[point] * (high - low)
