@@ -110,6 +110,12 @@ def test_many_monthly_instalments(folder):
     assert_agrees(folder, SELECT, keys | {"end_age": 51}, [Insured(41.5, 0.5)], 1 / 12)
 
 
+@pytest.mark.slow
+def test_annual_benefits_with_monthly_premiums(folder):
+    keys = {"payments": "monthly", "benefit_payments": "annual", "deferred_weeks": MONTH}
+    assert_agrees(folder, STEADY, keys, [Insured(55, 3.0, "sick", 1.5, premium=30)], 1 / 12)
+
+
 SPELL = {"benefit_states": ["sick", "partial"], "benefit_levels": {"partial": 0.4}}
 KEYS = {
     "accrued": {"payments": "annual", "benefit_payments": 4, "benefit_timing": "accrued"},

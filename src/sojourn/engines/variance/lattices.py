@@ -30,8 +30,7 @@ PLAIN, FREQUENT_DATE, JUMP, LARGE_DATE = range(4)
 GAUSS_OFFSET = 0.5 / 3**0.5  # of two points, from the middle of an interval of length 1
 
 _PERIODS_IF_FREQUENT = 36  # the fewest in the cover left
-_LONGEST_FREQUENT, _LONGEST_IN_A_WINDOW = 1 / 4, 1 / 12  # periods
-_PERIODS_IN_A_CELL = 7  # the fewest, if it is to have windows
+_LONGEST_FREQUENT, _LONGEST_IN_A_WINDOW = 1 / 4, 1 / 12  # periods, at up to one round trip a year
 _PERIODS_IF_FAR = 48  # from the end, where values change slowly beside the period
 _FEW_JUMPS = 4  # on one clock. Each of so few may be large
 _SHORT_TERM = 3.0  # years, within which one jump in a rate is a large share of the whole
@@ -151,8 +150,11 @@ class PolicyDivisions:
         )
 
     def _windowed_period(self, book: Book) -> Array:
-        """The longest period of which a cell may hold several."""
-        longest = np.minimum(self.longest_cell(book) / _PERIODS_IN_A_CELL, _LONGEST_IN_A_WINDOW)
+        """The longest period of which a cell may hold several.
+
+        Where lives soon fall sick again, when they do so in a period depends on their last stay.
+        """
+        longest = _LONGEST_IN_A_WINDOW / np.maximum(self._pace(book), 1.0)
         return np.minimum(self.frequent_period(book), longest + INSTANT)
 
     def steps(self, book: Book) -> PolicyEdges:
@@ -182,9 +184,12 @@ class PolicyDivisions:
     def _paces(self) -> Array:
         return round_trip_paces(self.rates)
 
+    def _pace(self, book: Book) -> Array:
+        youngest, oldest = book.age.astype(int), (book.age + book.term - INSTANT).astype(int)
+        return np.asarray(self._paces[youngest, oldest])
+
     def longest_cell(self, book: Book) -> Array:
-        pace = self._paces[book.age.astype(int), (book.age + book.term - INSTANT).astype(int)]
-        longest = np.minimum(book.term / 5, _ROUND_TRIPS / np.maximum(pace, _ROUND_TRIPS))
+        longest = np.minimum(book.term / 5, 1 / np.maximum(self._pace(book) / _ROUND_TRIPS, 1.0))
         return np.asarray(longest / self.fineness)
 
     def cells(self, book: Book, is_at_home: Mask) -> PolicyEdges:
@@ -243,6 +248,7 @@ class PolicyDivisions:
         most = values * (2 * phases.shape[1] + 3)
         onsets = CellOnsets(np.zeros(values + 1, np.int64), *map(np.zeros, (values, most, most)))
         far = self._cover_left(book) - periods * _PERIODS_IF_FAR * self.fineness
+        far[chosen != 0] = -inf  # larger instalments keep values changing fast throughout
         _place_onsets(cells, book.elapsed.astype(np.float64), periods, far, phases[chosen], onsets)
         count = onsets.first[-1]
         return onsets._replace(time=onsets.time[:count], weight=onsets.weight[:count])
