@@ -39,21 +39,29 @@ def inlined(function: F) -> F:
     return compiled(function, inline="always")
 
 
-def lean(function: F, **options: Any) -> F:
-    """For a kernel that only others call, perhaps once a policy. It makes and returns no array.
+def borrowing(function: F, **options: Any) -> F:
+    """For a kernel that makes and returns no array.
 
-    It counts no references to its arrays, which would cost more than its work, and it may add
-    numbers in any order, so that sums are vectorised.
+    It counts no references to those that it is given, which could cost more than its work.
     """
-    options = {"no_cpython_wrapper": True, "fastmath": {"reassoc", "contract"}} | options
     return compiled(function, _nrt=False, **options)
 
 
 def inner(function: F) -> F:
-    """For any other kernel that only kernels call. An entry from Python is slow to compile."""
+    """For one that only kernels call. An entry from Python can take seconds to compile."""
     return compiled(function, no_cpython_wrapper=True)
 
 
+def folded(function: F) -> F:
+    """Both of those, and it becomes part of each caller."""
+    return borrowing(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def lean(function: F, **options: Any) -> F:
+    """Both `borrowing` and `inner`. It may add numbers in any order, so that sums are vectorised."""
+    return borrowing(function, no_cpython_wrapper=True, fastmath={"reassoc", "contract"}, **options)
+
+
 def merged(function: F) -> F:
-    """A lean kernel that becomes part of each caller, since its arguments are many."""
+    """A `lean` kernel that becomes part of each caller, since its arguments are many."""
     return lean(function, forceinline=True)

@@ -220,14 +220,21 @@ def sharing() -> Iterator[None]:
         _shared.reset(token)
 
 
-def shared(key: object, work: Callable[[], T], size_of: Callable[[T], int]) -> T:
+def shared(
+    key: object,
+    work: Callable[[], T],
+    size_of: Callable[[T], int] = lambda _: 0,
+    suffices: Callable[[T], bool] = lambda _: True,
+) -> T:
     """What `work` gives, which must depend only on `key`. What it read counts for each caller.
 
-    Keys are compared, not hashed. Those used longest ago are forgotten first.
+    Keys are compared, not hashed. Those used longest ago are forgotten first. If outcomes with one
+    key differ in how much they cover, `suffices` says which of them will do.
     """
     if (kept := _kept_here()) is None:
         return work()
-    place = next((place for place, each in enumerate(kept) if each.key == key), None)
+    matches = (place for place, each in enumerate(kept) if each.key == key)
+    place = next((place for place in matches if suffices(cast(T, kept[place].outcome))), None)
     if place is None:
         with recording() as record:
             outcome = work()

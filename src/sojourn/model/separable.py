@@ -46,7 +46,9 @@ def _only_scales(change: RateChange) -> bool:
         own = [powers[index] for index in operands]
         if operation == "*":
             powers.append(sum(own))
-        elif (operation == "/" and not own[1]) or (operation == "+" and steps[operands[1]] == FormulaStep("number", literal=0.0)):
+        elif (operation == "/" and not own[1]) or (
+            operation == "+" and steps[operands[1]] == FormulaStep("number", literal=0.0)
+        ):
             powers.append(own[0])
         else:
             powers.append(inf if any(own) else float(literal == "rate"))

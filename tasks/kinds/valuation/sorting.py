@@ -1,6 +1,6 @@
 """Sorts a portfolio's policies into lots."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from sojourn.model.basis import Basis
+from sojourn.model.lineage import recording
 from sojourn.model.units import INSTANT, Indices
 from sojourn.reading.records.distinct_rows import distinct_rows
 from sojourn.tasks.kinds.valuation.lots import Lot
@@ -31,7 +32,8 @@ def sorted_lots(
 
     Policies that end today are in none.
     """
-    frame, ratings = portfolio.frame, dict[int, Basis]()
+    frame = portfolio.frame
+    ratings = [rating.chosen_from(bases) for rating in portfolio.ratings]
     keys = ["deferred_weeks", "benefit_years", "frequency", "runs_on", "rating", "has_ended"]
     terms = frame.select(
         *keys[:3],
@@ -45,11 +47,14 @@ def sorted_lots(
         lot_of.cast(pl.UInt32) * 256 + frame.select(pl.col("last_age").cast(pl.UInt32)).to_series()
     )
     order, edges = by_end.arg_sort().to_numpy(), np.cumsum([0, *np.bincount(lot_of.to_numpy())])
-    lots = terms[firsts].with_row_index("lot").filter(~pl.col("has_ended")).sort(keys)
-    for own in lots.iter_rows(named=True):
+    lots = terms[firsts].with_row_index("lot").filter(~pl.col("has_ended"))
+    sickness = _sicknesses(portfolio, ratings)[lots["rating"].to_numpy()]
+    for own in (
+        lots.with_columns(sickness=sickness)
+        .sort(*keys[:4], "sickness", "rating")
+        .iter_rows(named=True)
+    ):
         rating = portfolio.ratings[own["rating"]]
-        if own["rating"] not in ratings:
-            ratings[own["rating"]] = rating.chosen_from(bases)
         lot = Lot(
             rating.name,
             ratings[own["rating"]],
@@ -60,3 +65,13 @@ def sorted_lots(
             case.references.today,
         )
         yield LotRows(lot, order[edges[own["lot"]] : edges[own["lot"] + 1]])
+
+
+def _sicknesses(portfolio: Portfolio, bases: Sequence[Basis]) -> Indices:
+    """A number for each rating, which is the same for those whose spells have the same rates."""
+    seen, numbers = dict[tuple[object, ...], int](), []
+    with recording():
+        for rating, basis in zip(portfolio.ratings, bases, strict=True):
+            moves = basis.leaving(portfolio.products[rating.product].benefit_states).transitions
+            numbers.append(seen.setdefault((rating.product, *map(id, moves)), len(seen)))
+    return np.array(numbers)

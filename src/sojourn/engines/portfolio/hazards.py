@@ -19,7 +19,7 @@ from sojourn.engines.books import Book
 from sojourn.engines.compiled import merged
 from sojourn.engines.portfolio.lattice import Places, Rung
 from sojourn.engines.portfolio.lines import CellLines, cell_lines
-from sojourn.engines.portfolio.network import Network, product_anywhere, product_at
+from sojourn.engines.portfolio.network import Network, jumps_of, product_anywhere, product_at
 from sojourn.engines.resolution import gauss_rule
 from sojourn.model import clocks
 from sojourn.model.basis import Transition
@@ -29,7 +29,7 @@ from sojourn.model.units import INSTANT, Array, Indices, cut
 
 SINGLE_CLOCKS = ("age", "time", "date")
 _BINS = 24  # in a cell. A term is level within each
-_ROUNDED_TO = 8  # cells, so that books of like ages share a table
+_ROUNDED_TO = 5  # years, on all but the finest lattices, so that books of like ages share a table
 
 
 class Tabulated(NamedTuple):
@@ -59,32 +59,34 @@ class OwnRates(NamedTuple):
 
 
 class OwnJumps(NamedTuple):
-    """Those within cells, by lane. Each is a share of its move's mean rate in the cell."""
+    """Those within cells, by lane. A move's flow jumps by `size`, and `share` of its mean."""
 
     count: Indices
     move: Indices
     cell: Indices  # from the policy's first
     left: Array  # years to the cell's end
     share: Array
+    size: Array
 
 
 def own_rates(network: Network, book: Book, places: Places, rung: Rung) -> OwnRates:
     today = np.array([book.age, book.elapsed, book.date])
     lowest, highest = today.min(axis=1), (today + book.term).max(axis=1)
     moves, which, tables = [], [], []
+    scale = min(rung.cells_a_year, 8)
+    rounded_to = _ROUNDED_TO * scale / rung.cells_a_year
     for move, terms in network.terms.items():
         for index, clock in enumerate(SINGLE_CLOCKS):
             if own := terms.get(clock):
-                first = (floor(lowest[index] * rung.cells_a_year / _ROUNDED_TO) - 1) * _ROUNDED_TO
-                last = (ceil(highest[index] * rung.cells_a_year / _ROUNDED_TO) + 1) * _ROUNDED_TO
-                given = own, clock, first, last, rung.cells_a_year
-                table = shared(given, partial(_tabulated, *given), lambda t: t.integrals.nbytes)
+                first = floor(lowest[index] / rounded_to) * _ROUNDED_TO * scale - 1
+                last = ceil(highest[index] / rounded_to) * _ROUNDED_TO * scale + 3
+                table = _table(own, clock, first, last, rung.cells_a_year)
                 moves, which, tables = [*moves, move], [*which, index], [*tables, table]
     mixed = {move: terms["mixed"] for move, terms in network.terms.items() if "mixed" in terms}
     lines = [
         cell_lines(
             partial(_checked, network.moves[move], terms, book),
-            shared(("jumps", terms), partial(clocks.jumps, terms, True), lambda _: 0),
+            jumps_of(terms, with_peaks=True),
             book,
             rung.cells_a_year,
             places.cells,
@@ -105,6 +107,16 @@ def own_rates(network: Network, book: Book, places: Places, rung: Rung) -> OwnRa
         np.array(list(mixed), np.int64),
         _end_to_end(lines),
         most_jumps + sum(int(np.diff(each.first_jump).max()) for each in lines),
+    )
+
+
+def _table(terms: Sequence[Intensity], clock: str, first: int, last: int, a_year: int) -> Tabulated:
+    """One that covers these cells. It starts with them, so that its integrals stay small."""
+    return shared(
+        (clock, first, a_year, terms),
+        partial(_tabulated, terms, clock, first, last, a_year),
+        lambda table: table.integrals.nbytes,
+        lambda table: table.integrals.shape[2] >= last - first,
     )
 
 
@@ -138,14 +150,12 @@ def _tabulated(
 
     width = 1 / (a_year * _BINS)
     bins = np.arange(first * _BINS, last * _BINS + 1) / (a_year * _BINS)
-    breaks = cut(bins[0], bins[-1], clocks.jumps(terms).at[clock])[1:-1]
+    breaks = cut(bins[0], bins[-1], jumps_of(terms).at[clock])[1:-1]
     edges = cut(bins[0], bins[-1], bins, breaks)
     lengths = np.diff(edges)
     means = rate(edges[:-1] + gauss_rule(2).nodes[:, None] * lengths).mean(axis=0)
     own_bin = bins.searchsorted(edges[:-1] + lengths / 2) - 1
-    # A formula may run wild where no life goes, which would drown the digits of all that follows.
     rates = np.bincount(own_bin, means * lengths) / np.bincount(own_bin, lengths)
-    rates[: _ROUNDED_TO * _BINS - 1] = 0.0
     integral = np.cumsum(rates * width) - rates * width
     area = (integral + rates * width / 2) * width
     table = np.array([rates, integral, area.cumsum() - area]).reshape(3, -1, _BINS)
@@ -202,6 +212,7 @@ def fill_hazards(
                     jumps.move[lane, count], jumps.cell[lane, count] = move, cell
                     jumps.left[lane, count] = left
                     jumps.share[lane, count] = sizes[jump] / mean[cell]
+                    jumps.size[lane, count] = 0.0
                     count += 1
     jumps.count[lane] = count
 

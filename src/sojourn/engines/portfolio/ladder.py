@@ -6,7 +6,6 @@ since they are compared on several parts of each value. Any other policy is judg
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -49,20 +48,29 @@ def value(
     """`sizes` is by flow and policy: the money that hangs on each 1 of its value."""
     valued = Valued(np.zeros(sizes.shape), np.zeros(sizes.shape), np.full(book.size, np.inf))
     tallies, a_year = (gathering.tallies, gathering.periods_a_year) if gathering else ((), 0)
-    years = _years_of_onsets(shared, book)
-    least = np.where((years < _FEW_YEARS) | _has_large_instalments(shared, sizes), np.inf, 0.0)
+    years, least = _years_of_onsets(shared, book), np.zeros(book.size)
+    is_delicate = (years < _FEW_YEARS) | _has_large_instalments(shared, sizes)
+    lowest_rung = np.where(is_delicate, np.maximum(first_rung + 1, 2 + (years < 1)), first_rung)
     with sharing():
         for network, policies in networks(shared, book):
             survey(network, book.take(policies))
             ledger = Ledger(network, shared.interest, shared.flows, tallies, a_year)
-            climb = _Climb(ledger, book, sizes, allowed, gathering, least, valued)
+            last = np.empty((book.size, ledger.valued, MARKS + 2))
+            climb = _Climb(
+                ledger, book, sizes, allowed, gathering, lowest_rung, least, last, valued
+            )
+            everyone = _Ages.of(book.age[policies], book.term[policies])
             for rung in map(Rung.at, range(first_rung, RUNGS)):
                 policies = policies[np.isinf(valued.error[policies])]
                 policies = policies[book.term[policies] * rung.cells_a_year < MOST_CELLS]
-                is_due = (years[policies] >= 1) | (rung.number > 1)
-                for some, ages in _runs(network, book, policies[is_due], rung):
-                    with suppress(TooFine):
-                        climb.attempt(some, rung, ages)
+                try:
+                    for some, ages in _runs(network, book, policies, rung):
+                        is_long = rung.number <= 2 and ages.longest > _FEW_YEARS
+                        climb.attempt(
+                            some, rung, everyone if is_long else ages, rung.number == first_rung
+                        )
+                except TooFine:
+                    break
     return valued
 
 
@@ -85,6 +93,10 @@ class _Ages(NamedTuple):
     oldest: float
     longest: float  # term
 
+    @classmethod
+    def of(cls, age: Array, term: Array) -> "_Ages":
+        return cls(float(age.min()), float((age + term).max()), float(term.max()))
+
 
 def _runs(
     network: Network, book: Book, policies: Indices, rung: Rung
@@ -93,12 +105,12 @@ def _runs(
     age, term = book.age[policies], book.term[policies]
     keys = np.zeros(len(policies))
     if rung.number > 2:  # short terms, and ages that are far apart, get smaller tables of their own
-        length = np.ceil(np.log(np.maximum(term * rung.cells_a_year, 32)) / np.log(8))
-        keys = length * 10_000 + np.floor(age * rung.cells_a_year / (4 * 8.0**length))
+        length = np.ceil(np.log(np.maximum(term * rung.cells_a_year / 4, 8)) / np.log(8) - 1e-9)
+        keys = length * 10_000 + np.floor(age * rung.cells_a_year / (72 * 8.0**length))
     for key in np.unique(keys):
         own = np.flatnonzero(keys == key)
         ends = age[own] + term[own]
-        ages = _Ages(float(age[own].min()), float(ends.max()), float(term[own].max()))
+        ages = _Ages.of(age[own], term[own])
         if network.stay_clocks & FROM_ENTRY:
             ranking = age[own] - book.elapsed[policies[own]]
         elif network.stay_clocks & OF_THE_CALENDAR:
@@ -113,37 +125,44 @@ def _runs(
 
 @dataclass(frozen=True, eq=False)
 class _Climb:
-    """It fills in `valued`, and keeps `least` as `Verdicts` has it, for the whole book."""
+    """It fills in the last three, for the whole book."""
 
     ledger: Ledger
     book: Book
     sizes: Array
     allowed: Array
     gathering: Gathering | None
-    least: Array
+    lowest_rung: Indices  # whose value each policy may take
+    least: Array  # as `Verdicts` has it
+    last: Array  # `Verdicts.values`, on each policy's last lattice
     valued: Valued
 
-    def attempt(self, some: Indices, rung: Rung, ages: _Ages) -> None:
+    def attempt(self, some: Indices, rung: Rung, ages: _Ages, is_first: bool) -> None:
         ledger, book, allowed = self.ledger, self.book.take(some), self.allowed[some]
         unit_of, by_unit = ledger.unit_of[: len(ledger.flows)], np.zeros((len(some), ledger.valued))
         for flow, unit in enumerate(unit_of):
             by_unit[:, unit] += np.abs(self.sizes[flow, some])
-        coarse, fine = np.empty((2, len(some), ledger.valued, MARKS + 2))
-        error, least, jobs = np.empty(len(some)), self.least[some], JobsFor(ledger, book)
-        plain = JobsFor(replace(ledger, tallies=()), book) if ledger.tallies else jobs
-        verdicts = Verdicts(coarse, coarse[:0], by_unit, allowed, least, error)
-        # A first cell that both lattices have would hide its error, so the coarser takes it roughly.
-        shared_cell = (1 + 1e-6) / rung.cells_a_year
-        _pass(
-            plain, Rung.at(rung.number - 1), shared_cell, ages, verdicts, _tables(None, jobs, some)
-        )
-        verdicts = verdicts._replace(values=fine, coarser=coarse)
+        least = np.where(self.lowest_rung[some] > rung.number, np.inf, self.least[some])
+        fine = np.empty((len(some), *self.last.shape[1:]))
+        coarse = np.empty(fine.shape) if is_first else self.last[some]
+        error, jobs = np.empty(len(some)), JobsFor(ledger, book)
+        verdicts = Verdicts(fine, coarse, by_unit, allowed, least, error)
+        if is_first:
+            plain = JobsFor(replace(ledger, tallies=()), book) if ledger.tallies else jobs
+            unjudged = verdicts._replace(values=coarse, coarser=coarse[:0])
+            # A first cell that both lattices have would hide its error, so this takes it roughly.
+            in_both = (1 + 1e-6) / rung.cells_a_year
+            _pass(
+                plain, Rung.at(rung.number - 1), in_both, ages, unjudged, _tables(None, jobs, some)
+            )
         _pass(jobs, rung, 0.0, ages, verdicts, _tables(self.gathering, jobs, some))
-        self.least[some] = np.nan_to_num(error, nan=np.inf, posinf=np.inf) * _OF_THE_PAIR_BEFORE
+        self.least[some] = np.where(np.isnan(error), np.inf, error) * _OF_THE_PAIR_BEFORE
         self.valued.whole[:, some] = fine[:, unit_of, MARKS - 1].T
         self.valued.present_stay[:, some] = fine[:, unit_of, MARKS].T
         error = np.maximum(error, least)
-        self.valued.error[some] = np.where(error <= allowed, error, np.inf)
+        is_within = error <= allowed
+        self.valued.error[some] = np.where(is_within, error, np.inf)
+        self.last[some[~is_within]] = fine[~is_within]
 
 
 def _pass(

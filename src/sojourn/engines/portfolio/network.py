@@ -5,9 +5,9 @@ only step with duration, which is taken as a chain of stages. Any other state is
 every state of a spell: what a stay there leads to is tabulated, and shared among policies.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from math import inf, prod
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from sojourn.model import clocks
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.cash_flows import States
 from sojourn.model.intensity import Intensity, Points
-from sojourn.model.lineage import recording
+from sojourn.model.lineage import recording, shared
 from sojourn.model.separable import multiplicands
 from sojourn.model.table_formula import unbounded
 from sojourn.model.units import Array, Indices
@@ -38,6 +38,10 @@ def product_anywhere(terms: Collection[Intensity], at: Points) -> Array:
     with recording():
         values = product_at([unbounded(term) for term in terms], at)
     return np.where(np.isfinite(values), values, 0.0)
+
+
+def jumps_of(terms: Sequence[Intensity], with_peaks: bool = False) -> clocks.Jumps:
+    return shared(("jumps", with_peaks, terms), partial(clocks.jumps, terms, with_peaks))
 
 
 def terms_by_clock(intensity: Intensity) -> dict[str, list[Intensity]]:

@@ -113,8 +113,9 @@ def list_missed(
         move, cell, left = jumps.move[lane, jump], jumps.cell[lane, jump], jumps.left[lane, jump]
         if 0 <= links.target[move] < links.entries:
             rate = lanes.flows[first + cell, move, 0, lane] / (width if cell else short)
-            rate *= weight_at(weighting, elapsed + short + cell * width - left)
-            _note(missed, cell, links.target[move], left, short, rate * jumps.share[lane, jump])
+            change = rate * jumps.share[lane, jump] + jumps.size[lane, jump]
+            change *= weight_at(weighting, elapsed + short + cell * width - left)
+            _note(missed, cell, links.target[move], left, short, change)
     time = _next_change(weighting, elapsed)
     while time < elapsed + term - INSTANT:
         cell = int((time - elapsed - short) / width + 1)

@@ -79,10 +79,16 @@ def table_weights(network: Network, book: Book, places: Places, rung: Rung) -> A
 def outcomes(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Extent) -> Outcomes:
     blocks = [network.block_of(state) for state in network.entries]
     order = [move.name for move in network.moves[: network.block_moves]]
+
+    def suffices(tables: Outcomes) -> bool:
+        spare = extent.lowest - tables.first_cell
+        return 0 <= spare <= len(tables.near) - extent.cells and tables.lags[0] >= extent.reach
+
     return shared(
-        ("outcomes", rung, extent, list(counts), order, blocks),
+        ("outcomes", rung, extent.entry, extent.dated, list(counts), order, blocks),
         lambda: _outcomes(network, counts, rung, extent),
         lambda tables: tables.far.nbytes + tables.near.nbytes,
+        suffices,
     )
 
 
@@ -170,7 +176,7 @@ def _room(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Ext
         at_once,
         rows,
         lags,
-        np.zeros(near),
+        np.zeros(near, np.float32),  # type: ignore[arg-type]  # they are small corrections
         np.array(windows),
         np.where(is_near, numbers.cumsum().reshape(numbers.shape) - numbers, -1),
         slivers,

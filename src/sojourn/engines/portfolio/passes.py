@@ -12,8 +12,8 @@ from sojourn.engines.portfolio.lattice import Places
 from sojourn.engines.portfolio.network import Links
 from sojourn.engines.portfolio.onsets import Missed, Weighting, list_missed, weigh_onsets
 from sojourn.engines.portfolio.payments import Payments, Policy
-from sojourn.engines.portfolio.series import add_later_stays, add_moves, place_among
-from sojourn.engines.portfolio.stays import count_in
+from sojourn.engines.portfolio.present_stay import EARLY_CELLS, end_present_stay
+from sojourn.engines.portfolio.series import add_later_stays, add_moves, net_moves, place_among
 from sojourn.engines.portfolio.sums import (
     MARKS,
     Bench,
@@ -26,7 +26,7 @@ from sojourn.engines.portfolio.sums import (
 from sojourn.engines.portfolio.sweep import Lanes, matrix_of, sweep
 from sojourn.model.units import Array, Indices
 
-LANES = 64  # policies that are followed side by side
+LANES = 72  # policies that are followed side by side
 _MOST_HAZARD = 2.5  # in a cell. Beyond this, two lattices may agree and both be wrong
 _ROUNDING = 2e-7  # relative: what the lattices have in common, such as their discount factors
 
@@ -83,8 +83,9 @@ def run(
         np.empty(most),
         np.zeros((4, most)),
         np.empty(most),
+        np.empty(MARKS, np.int64),
     )
-    most = job.rates.most_jumps + job.links.entries * (longest + 4)
+    most = _most_jumps(job, outcomes) + job.links.entries * (longest + 4)
     whole = np.zeros((3, most), np.int64)
     missed = Missed(whole[0], whole[1], whole[2], np.empty(most), np.empty((most, 2)))
     lines, work = np.empty((len(job.links.target), 2, longest)), np.empty((4, longest + 1))
@@ -93,8 +94,14 @@ def run(
         lanes, jumps = _lanes(job, some, outcomes)
         _fill_lanes(job, some, outcomes, lanes, jumps, lines, work, verdicts.error)
         sweep(job.links, outcomes, lanes)
-        far = _later_stays(job, some, outcomes, lanes)
-        _sum_up(job, some, outcomes, lanes, jumps, far, missed, bench, verdicts, tables)
+        far, net = _later_stays(job, some, outcomes, lanes), net_moves(job.flows.counts, lanes)
+        _sum_up(job, some, outcomes, lanes, jumps, far, net, missed, bench, verdicts, tables)
+
+
+@merged
+def _most_jumps(job: Job, outcomes: Outcomes) -> int:
+    ways = len(job.links.move) * len(job.links.target)
+    return job.rates.most_jumps + EARLY_CELLS * len(outcomes.slivers) * ways
 
 
 @inner
@@ -116,14 +123,17 @@ def _lanes(job: Job, some: Indices, outcomes: Outcomes) -> tuple[Lanes, OwnJumps
         np.zeros((tables, count)),
         np.zeros((cells, moves, 2, count)),
         np.zeros((cells, moves, 2, count)),
+        np.zeros((cells, job.links.nodes, count)),
         np.empty((cells, job.links.nodes, 2, count)),
         np.empty((cells * job.links.entries * 2 * tables, count)),
     )
     for lane in range(count):
         lanes.first[lane] = job.places.first[some[lane]] - lowest if lane < len(some) else cells
-    most = job.rates.most_jumps
-    places, sizes = np.empty((2, count, most), np.int64), np.empty((2, count, most))
-    return lanes, OwnJumps(np.zeros(count, np.int64), places[0], places[1], sizes[0], sizes[1])
+    most = _most_jumps(job, outcomes)
+    places, sizes = np.empty((2, count, most), np.int64), np.empty((3, count, most))
+    return lanes, OwnJumps(
+        np.zeros(count, np.int64), places[0], places[1], sizes[0], sizes[1], sizes[2]
+    )
 
 
 @lean
@@ -157,28 +167,8 @@ def _fill_lanes(
                 lanes.hazards[first + cell, move, 0, lane] = lines[move, 0, cell] * length
                 lanes.hazards[first + cell, move, 1, lane] = lines[move, 1, cell] * length * (1 / 3)
         if job.present.stay[policy] >= 0:
-            _end_present_stay(job, policy, len(outcomes.is_total), width, lanes, lane)
-
-
-@merged
-def _end_present_stay(
-    job: Job, policy: int, first_count: int, width: float, lanes: Lanes, lane: int
-) -> None:
-    """From `first_count` on, its counts are the moves so far and their integrals, in pairs."""
-    stays, stay, short = job.present.stays, job.present.stay[policy], lanes.short[lane]
-    for move in range((stays.powers.shape[1] - first_count) // 2):
-        piece, count, before, area_before = stays.first[stay], first_count + 2 * move, 0.0, 0.0
-        for cell in range(job.places.cells[policy]):
-            time, flow = short + cell * width, lanes.flows[lanes.first[lane] + cell, move]
-            while piece < stays.first[stay + 1] - 1 and stays.end[piece] <= time:
-                piece += 1
-            made, area = (
-                count_in(stays, piece, count, time),
-                count_in(stays, piece, count + 1, time),
-            )
-            flow[0, lane] = made - before
-            flow[1, lane] = made + before - 2 * (area - area_before) / (width if cell else short)
-            before, area_before = made, area
+            stay = job.present.stay[policy]
+            end_present_stay(job.present.stays, stay, cells, links, outcomes, lanes, lane, jumps)
 
 
 @merged
@@ -225,6 +215,7 @@ def _sum_up(
     lanes: Lanes,
     jumps: OwnJumps,
     far: Array,
+    net: Array,
     missed: Missed,
     bench: Bench,
     verdicts: Verdicts,
@@ -255,7 +246,7 @@ def _sum_up(
                 for step in range(len(values)):
                     values[step] = 0.0
             if counts.has_moves[count]:
-                add_moves(counts, count, state, is_blunt, outcomes, lanes, jumps, lane, values)
+                add_moves(counts, count, state, is_blunt, outcomes, lanes, net, jumps, lane, values)
         value_policy(job.flows, job.present, policy, bench, verdicts.values[index])
         if len(verdicts.coarser):
             verdicts.error[index] += _error(verdicts, index)

@@ -12,7 +12,7 @@ from sojourn.model.intensity import Margin, Points
 from sojourn.model.units import INSTANT, Array, Indices
 
 _EARLY = 0.01  # years. Few lives leave sooner, so pieces can grow faster until then
-_BISECTIONS = 18
+_ACROSS, _NARROWINGS = np.linspace(1e-6, 1 - 1e-6, 9), 3  # the search for where a curve is crossed
 
 
 class Pieces(NamedTuple):
@@ -87,14 +87,18 @@ def _cut(
 def _at_curves(pieces: Pieces, book: Book, curves: Sequence[Margin]) -> Pieces:
     """A piece that crosses one curve twice is not cut there."""
     for curve in curves:
-        at = pieces.points(book, np.array([1e-6, 1 - 1e-6]))
+        at = pieces.points(book, _ACROSS[[0, -1]])
         before, after = np.broadcast_to(curve(at) > 0, at.age.shape)
         if not len(crossing := np.flatnonzero(before != after)):
             continue
         life, low, high = (each[crossing] for each in pieces)
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            is_before = (curve(book.points(life, middle)) > 0) == before[crossing]
-            low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
-        pieces = pieces.cut_at(crossing, (low + high) / 2)
+        each = np.arange(len(life))
+        for _ in range(_NARROWINGS):
+            times = low + (high - low) * _ACROSS[:, None]
+            margins = np.broadcast_to(curve(book.points(life, times)), times.shape)
+            past = np.maximum(((margins > 0) != before[crossing]).argmax(axis=0), 1)
+            low, high = times[past - 1, each], times[past, each]
+        early, late = np.abs(margins[past - 1, each]), np.abs(margins[past, each])
+        share = np.nan_to_num(early / np.maximum(early + late, 1e-300), nan=0.5)
+        pieces = pieces.cut_at(crossing, low + (high - low) * share)
     return pieces

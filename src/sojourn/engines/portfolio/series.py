@@ -3,7 +3,9 @@
 from math import floor
 from typing import NamedTuple
 
-from sojourn.engines.compiled import lean, merged
+import numpy as np
+
+from sojourn.engines.compiled import inner, lean, merged
 from sojourn.engines.portfolio.convolution import WINDOW, Outcomes
 from sojourn.engines.portfolio.hazards import OwnJumps
 from sojourn.engines.portfolio.onsets import Missed
@@ -11,6 +13,7 @@ from sojourn.engines.portfolio.sweep import Lanes
 from sojourn.model.units import Array, Indices, Mask
 
 ON_A_STEP = 1e-7  # steps, within which a time is that of a step
+_AT_ONCE = 6  # steps. Every cell has a multiple of this, and a loop of fixed length is unrolled
 
 
 class Counts(NamedTuple):
@@ -98,6 +101,29 @@ def place_among(edges: Array, value: float) -> tuple[int, float]:
     return low, (value - edges[low]) / (edges[high] - edges[low])
 
 
+@inner
+def net_moves(counts: Counts, lanes: Lanes) -> Array:
+    """By count, cell, moment and lane: the flows, times the count's weights."""
+    cells, moves, _, size = lanes.flows.shape
+    net = np.empty((len(counts.moves), cells, 2, size))
+    flows, sums = lanes.flows.reshape((cells, moves, 2 * size)), net.reshape((-1, cells, 2 * size))
+    _weigh_moves(counts, flows, sums)
+    return net
+
+
+@lean
+def _weigh_moves(counts: Counts, flows: Array, sums: Array) -> None:
+    for count in range(len(sums)):
+        for cell in range(len(flows) if counts.has_moves[count] else 0):
+            own = sums[count, cell]
+            for lane in range(len(own)):
+                own[lane] = 0.0
+            for move in range(flows.shape[1]):
+                weight, flow = counts.moves[count, move], flows[cell, move]
+                for lane in range(len(own) if weight else 0):
+                    own[lane] += weight * flow[lane]
+
+
 @merged
 def add_moves(
     counts: Counts,
@@ -106,6 +132,7 @@ def add_moves(
     is_blunt: bool,
     tables: Outcomes,
     lanes: Lanes,
+    net: Array,
     jumps: OwnJumps,
     lane: int,
     values: Array,
@@ -115,26 +142,19 @@ def add_moves(
     steps, width, short, first = tables.steps, tables.width, lanes.short[lane], lanes.first[lane]
     so_far, area, whole_stride = counts.today[count, state], 0.0, 1 / steps
     for cell in range(len(values) // steps):
-        mass = tilt = 0.0
-        for move in range(len(weights)):
-            mass += weights[move] * lanes.flows[first + cell, move, 0, lane]
-            tilt += weights[move] * lanes.flows[first + cell, move, 1, lane]
-        length, own = width if cell else short, values[cell * steps + 1 : (cell + 1) * steps + 1]
-        stride, linear, square = (
-            whole_stride if cell else whole_stride * width / short,
-            mass - 3 * tilt,
-            3 * tilt,
-        )
-        if is_blunt and not cell:
-            linear, square = mass, 0.0
-        share = 1 - steps * stride
-        for step in range(len(own)):
-            share += stride
-            if is_integrated:
-                within = so_far + share * (linear / 2 + share * square * (1 / 3))
-                own[step] += area + length * share * within
-            else:
-                own[step] += so_far + share * (linear + share * square)
+        mass, tilt = net[count, first + cell, 0, lane], net[count, first + cell, 1, lane]
+        length, own = width if cell else short, values[cell * steps + 1 :]
+        stride = whole_stride if cell else whole_stride * width / short
+        square = 0.0 if is_blunt and not cell else 3 * tilt
+        powers = so_far, mass - square, square, 0.0
+        if is_integrated:
+            powers = area, length * so_far, length / 2 * (mass - square), length * square * (1 / 3)
+        for start in range(0, steps, _AT_ONCE):
+            for step in range(_AT_ONCE):
+                share = 1 + (start + step + 1 - steps) * stride
+                own[start + step] += powers[0] + share * (
+                    powers[1] + share * (powers[2] + share * powers[3])
+                )
         area += length * (so_far + (mass - tilt) / 2)
         so_far += mass
     for jump in range(jumps.count[lane]):
@@ -142,7 +162,8 @@ def add_moves(
         if weights[move] == 0:
             continue
         length, at = width if cell else short, (cell + 1) * steps
-        size = weights[move] * jumps.share[lane, jump] * lanes.flows[first + cell, move, 0, lane]
+        size = jumps.share[lane, jump] * lanes.flows[first + cell, move, 0, lane]
+        size = weights[move] * (size + jumps.size[lane, jump] * length)
         after, stride = jumps.left[lane, jump] / length, width / (steps * length)
         square = 3 * after * (1 - after)
         for back in range(1, steps):  # what the line misses comes to nothing by the cell's end

@@ -7,18 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.books import Book
-from sojourn.engines.compiled import compiled, merged
+from sojourn.engines.compiled import borrowing, merged
 from sojourn.engines.portfolio.counts import StayCount
 from sojourn.engines.portfolio.lattice import Rung
-from sojourn.engines.portfolio.network import Network, StayBlock
+from sojourn.engines.portfolio.network import Network, StayBlock, jumps_of
 from sojourn.engines.portfolio.pieces import Grading, Pieces, pieces_of
 from sojourn.engines.renewal.blocks import BlockMoves
 from sojourn.engines.renewal.survival import Survival, survive, survive_alone
 from sojourn.engines.resolution import TooFine, gauss_rule
 from sojourn.model.basis import Transition
-from sojourn.model.clocks import Jumps, jumps
+from sojourn.model.clocks import Jumps
 from sojourn.model.intensity import Points
-from sojourn.model.lineage import shared
 from sojourn.model.units import INSTANT, Array, Indices, Mask, distinct
 
 Rate = Callable[[Transition, Points], Array]
@@ -70,8 +69,7 @@ def count_in(stays: Stays, piece: int, count: int, time: float) -> float:
 
 
 def jumps_in(block: StayBlock) -> Jumps:
-    rates = [move.intensity for move in block.moves]
-    return shared(("jumps in a stay", rates), lambda: jumps(rates, with_peaks=True), lambda _: 0)
+    return jumps_of([move.intensity for move in block.moves], with_peaks=True)
 
 
 def follow(
@@ -170,7 +168,7 @@ class _Weights(NamedTuple):
     is_integrated: Mask
 
 
-@compiled
+@borrowing
 def _fit(
     pieces: Pieces,
     moves: BlockMoves,
@@ -252,16 +250,19 @@ def _count(
     own: Array,
     so_far: Array,
 ) -> None:
-    level, before = weights.levels[count, piece], so_far[count]
-    for power in range(own.shape[1]):
-        term = 0.0
-        for move in range(len(made)):
-            term += level * weights.moves[count, move] * made[move, power]
-        so_far[count] += term
-        for state in range(0 if weights.is_on_reaching[count] else len(there)):
-            term += level * weights.states[count, state] * there[state, power]
-        own[count, power] = term
-    own[count, 0] += before
+    level, powers = weights.levels[count, piece], own.shape[1]
+    own[count, 0] = so_far[count]
+    for power in range(1, powers):
+        own[count, power] = 0.0
+    for move in range(len(made)):
+        weight = level * weights.moves[count, move]
+        for power in range(1, powers if weight else 0):
+            own[count, power] += weight * made[move, power]
+            so_far[count] += weight * made[move, power]
+    for state in range(0 if weights.is_on_reaching[count] else len(there)):
+        weight = level * weights.states[count, state]
+        for power in range(powers if weight else 0):
+            own[count, power] += weight * there[state, power]
     if weights.is_on_reaching[count] and weights.is_reached[count, piece]:
         for state in range(len(there)):
             so_far[count] += level * weights.states[count, state] * survival.closing[state, piece]

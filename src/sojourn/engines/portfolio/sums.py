@@ -65,7 +65,8 @@ class Bench(NamedTuple):
     payments: Payments
     cuts: Array
     counted: Array  # by payment: q and r for the later stays, and then for the present one
-    by_period: Array  # by measure
+    by_period: Array
+    marks: Indices  # the number of payments before each
 
 
 class Tables(NamedTuple):
@@ -201,6 +202,10 @@ def value_policy(
         if unit == 0 or calendar != units.calendar[unit - 1]:
             listed = list_payments(calendars, calendar, policy, cuts, room)
             discount_payments(kind, listed, discounts, policy.date, room)
+            for mark in range(MARKS - 1):  # just before anniversaries, which every lattice has
+                time = 1 + floor(mark * policy.term / (MARKS - 1)) - passed
+                bench.marks[mark] = _before(room.time, listed.count, time)
+            bench.marks[MARKS - 1] = listed.count
         stay = own if counts.by_stay[count] >= 0 and weight else -1
         series = _series(counts, count, policy, own >= 0, bench)
         doubt = 0.0
@@ -213,9 +218,7 @@ def value_policy(
             present_stay = units.owed[unit, policy.index] * factor
         start = 0
         for mark in range(MARKS):
-            stop = listed.count
-            if mark < MARKS - 1:  # just before an anniversary, which every lattice has
-                stop = _before(room.time, stop, 1 + floor(mark * policy.term / 3) - passed)
+            stop = bench.marks[mark]
             later += _dot(room.value, bench.counted[0], start, stop)
             if stay >= 0:
                 present_stay += weight * _dot(room.value, bench.counted[2], start, stop)

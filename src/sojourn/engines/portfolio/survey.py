@@ -9,11 +9,10 @@ import numpy as np
 
 from sojourn.engines.books import Book
 from sojourn.engines.portfolio.hazards import SINGLE_CLOCKS
-from sojourn.engines.portfolio.network import Network, product_at
+from sojourn.engines.portfolio.network import Network, jumps_of, product_at
 from sojourn.engines.portfolio.pieces import Grading, pieces_of
 from sojourn.engines.portfolio.stays import jumps_in
 from sojourn.model import clocks
-from sojourn.model.lineage import shared
 from sojourn.model.units import Array, Indices, cut
 
 _WITHIN = np.array([1e-4, 0.5, 1 - 1e-4])
@@ -41,7 +40,7 @@ def _survey_stages(network: Network, book: Book) -> None:
         move.rate(book.points(longest, book.term[longest] / 2, np.zeros(1)))
         for clock in today.keys() & by_clock.keys():
             start, end, terms = today[clock], today[clock] + book.term, by_clock[clock]
-            breaks = shared(("breaks", terms), lambda: clocks.jumps(terms), lambda _: 0).at[clock]  # noqa: B023
+            breaks = jumps_of(terms).at[clock]
             months = np.arange(np.floor(start.min()), end.max(), 1 / 12)
             at = _points_between(cut(start.min(), end.max(), breaks, months))
             values = product_at(terms, clocks.along(clock, at))

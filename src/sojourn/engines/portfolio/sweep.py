@@ -4,8 +4,9 @@ Each policy has a lane. In a cell, every flow of lives is known by its two momen
 and the chance of being in a stage is a line, P₀ + P₁(2ξ − 1). If p is that chance as the cell
 opens and g the net flow in, then
 
-    P₀ = p + (g₀ − g₁) / 2        P₁ = g₀ / 2        and the next cell opens with p + g₀.
+    P₀ = p + (g₀ − g₁) / 2        P₁ = (g₀ − g₂) / 2        and the next cell opens with p + g₀.
 
+The next moment, g₂, matters only for a life that has just fallen sick, and may soon recover.
 A way out with the hazard moments a₀ and a₁ takes the flow (a₀P₀ + a₁P₁, a₁P₀ + a₀P₁/3). The flows
 out of blocks are the earlier onsets times a table, which is a product of matrices, and the cell's
 own onsets times its diagonal. That is one small linear system for each lane: Galerkin's method.
@@ -37,6 +38,7 @@ class Lanes(NamedTuple):
     weights: Array  # by table and lane
     hazards: Array  # by cell, move, moment and lane
     flows: Array  # likewise. At first, those that end each life's present stay
+    bends: Array  # by cell, node and lane: ∫ (6ξ² − 6ξ + 1) of the flow in from the present stay
     inflows: Array  # by cell, node, moment and lane: for the entries and the gates
     onsets: Array  # by cell, entry, moment and table; and by lane. Each is times its weight
 
@@ -109,6 +111,7 @@ def _one_cell(links: Links, tables: Outcomes, lanes: Lanes, work: _Cell, cell: i
                 work.chances[lanes.node[lane], lane] = 1.0
     for node in range(links.entries, links.entries + links.stages):
         _add(side[2 * node], 1.0, work.chances[node])
+        _add(side[2 * node + 1], -0.5, lanes.bends[cell, node])
     for move in range(len(flows)):
         _arrive(links, links.target[move], 1.0, flows[move, 0], flows[move, 1], side)
     for gate in range(len(links.timed)):
@@ -119,6 +122,7 @@ def _one_cell(links: Links, tables: Outcomes, lanes: Lanes, work: _Cell, cell: i
     for node in range(links.nodes):
         if _is_stage(links, node):
             _add(work.chances[node], 2.0, side[2 * node + 1])
+            _add(work.chances[node], 1.0, lanes.bends[cell, node])
     for row in range(len(side)):
         if not _is_stage(links, row // 2):
             _copy(lanes.inflows[cell, row // 2, row % 2], side[row])

@@ -6,14 +6,11 @@ solves the renewal equations.
 """
 
 from sojourn.engines.books import Book, Shared
-from sojourn.engines.variance.refusals import obstacles
 from sojourn.model.units import Array
-
-__all__ = ["obstacles", "variances"]
 
 
 def variances(shared: Shared, book: Book, amounts: Array) -> Array:
-    """Each policy's, for a `shared` that has no `obstacles`.
+    """Each policy's. The basis must have one clock in a spell: see `check_one_clock`.
 
     `amounts` is by flow and policy: the outgo for that flow's unit, at its level at entry.
     """

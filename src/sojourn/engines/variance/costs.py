@@ -14,8 +14,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from sojourn.engines.books import AGE_COSTS, Book
+from sojourn.engines.compiled import folded
 from sojourn.engines.contract import is_accrued, is_paid_on_dates
-from sojourn.engines.variance.kernels import inner
 from sojourn.engines.variance.lattices import GAUSS_OFFSET, PolicyEdges
 from sojourn.engines.variance.stays import StayKinds
 from sojourn.model.cash_flows import AtTimes, CashFlow, Due, Timing, While
@@ -163,7 +163,7 @@ def _values(pattern: Pattern, book: Book, life: Indices, time: Array) -> Array:
     return np.broadcast_to(np.nan_to_num(values, posinf=0.0, neginf=0.0), time.shape)
 
 
-@inner
+@folded
 def tabulate_costs(
     terms: TrackedFlows,
     policy: int,
@@ -192,7 +192,7 @@ def tabulate_costs(
                     costs[edge, 0, column] += costs[edge, terms.track[flow], column]
 
 
-@inner
+@folded
 def _is_first_of_track(track: Indices, flow: int) -> bool:
     earliest = 0
     while track[earliest] != track[flow]:
@@ -200,7 +200,7 @@ def _is_first_of_track(track: Indices, flow: int) -> bool:
     return earliest == flow
 
 
-@inner
+@folded
 def _add_flow(
     terms: TrackedFlows,
     policy: int,

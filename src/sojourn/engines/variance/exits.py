@@ -3,8 +3,8 @@
 from math import exp
 from typing import NamedTuple
 
+from sojourn.engines.compiled import folded
 from sojourn.engines.variance.costs import AT_EDGE, START
-from sojourn.engines.variance.kernels import inner
 from sojourn.engines.variance.routes import StayMoves
 from sojourn.engines.variance.workings import (
     MEAN,
@@ -31,12 +31,12 @@ class ExitPoint(NamedTuple):
     saved: float  # the cost of staying at home from then on
 
 
-@inner
+@folded
 def home_cost_after(costs: Array, last: int, step: int, column: int, into: float) -> float:
     return float(costs[last, 0, AT_EDGE] - cost_within(costs, step, 0, column, into))
 
 
-@inner
+@folded
 def lump_sum(
     paid: Indices, move: int, levels: Array, by_track: Array, costs: Array, point: ExitPoint
 ) -> float:
@@ -51,7 +51,7 @@ def lump_sum(
     return total
 
 
-@inner
+@folded
 def leave(
     cells: CellTables,
     stay: StayStart,
@@ -83,7 +83,7 @@ def leave(
     cells.known[equation, 1] += square + 2 * cost * mean + chance * second
 
 
-@inner
+@folded
 def move_among_states(
     moves: StayMoves,
     states: tuple[int, int],
@@ -136,7 +136,7 @@ def move_among_states(
             break
 
 
-@inner
+@folded
 def _chance_of_staying(hazard: float, made: int, is_stiff: bool) -> float:
     """For a life that has made so many moves at this point."""
     if is_stiff:  # an implicit step, which leaves lives in their long-run shares of the states

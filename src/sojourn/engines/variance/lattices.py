@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.books import Book
+from sojourn.engines.compiled import borrowing, folded
 from sojourn.engines.contract import is_paid_on_dates
 from sojourn.engines.variance.hazards import LONGEST, StayRates
-from sojourn.engines.variance.kernels import borrowing, inner
 from sojourn.engines.variance.paces import grading, round_trip_paces
 from sojourn.model.cash_flows import AtTimes, CashFlow, OnReaching, While
 from sojourn.model.clocks import Jumps, jumps
@@ -360,7 +360,7 @@ def _place_onsets(
         onsets.first[2 * last + 1] = onsets.first[2 * last + 2] = count
 
 
-@inner
+@folded
 def _centres(
     start: float, end: float, period: float, origin: float, is_far: bool
 ) -> tuple[float, float, bool]:
@@ -382,7 +382,7 @@ def _centres(
     return middle - offset, middle + offset, False
 
 
-@inner
+@folded
 def _fill(
     low: float,
     high: float,

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sojourn.engines.compiled import borrowing, folded
 from sojourn.engines.renewal.small_systems import solve_in_place
 from sojourn.engines.variance.costs import CLOSES, GROWTH, LAG, OPENS, TrackedFlows, tabulate_costs
 from sojourn.engines.variance.hazards import HazardRows
-from sojourn.engines.variance.kernels import borrowing, inner
 from sojourn.engines.variance.lattices import LARGE_DATE, CellOnsets, PolicyEdges
 from sojourn.engines.variance.paths import follow
 from sojourn.engines.variance.routes import StayRoutes
@@ -118,7 +118,7 @@ def solve_batch(
         variances[life] = known[extra, 1] - known[extra, 0] ** 2
 
 
-@inner
+@folded
 def _tabulate_steps(steps: StepTables, first: int, ranks: Indices, rates: Array) -> None:
     """Fill in all but its `costs`, for a policy whose edges are those from `first` on."""
     times, last = steps.times, len(steps.times) - 1
@@ -138,7 +138,7 @@ def _tabulate_steps(steps: StepTables, first: int, ranks: Indices, rates: Array)
         steps.step_of[part] = step
 
 
-@inner
+@folded
 def _size_tracks(schedules: Array, onset_time: float, by_track: Array) -> None:
     time = onset_time + INSTANT
     for track in range(len(schedules)):
@@ -148,7 +148,7 @@ def _size_tracks(schedules: Array, onset_time: float, by_track: Array) -> None:
         by_track[track, 0] = size
 
 
-@inner
+@folded
 def _clear(known: Array, shares: Array) -> None:
     for equation in range(len(known)):
         known[equation, 0] = known[equation, 1] = 0.0
@@ -157,7 +157,7 @@ def _clear(known: Array, shares: Array) -> None:
                 shares[equation, unknown, part] = 0.0
 
 
-@inner
+@folded
 def _solve_cell(
     known: Array, shares: Array, system: tuple[Array, Array], moments: Array
 ) -> tuple[float, float]:

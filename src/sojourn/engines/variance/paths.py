@@ -10,6 +10,7 @@ payment dates that matter. Lives leave a piece at its two Gauss points, and no p
 
 from math import exp, inf
 
+from sojourn.engines.compiled import folded
 from sojourn.engines.variance.costs import EVEN_START, START
 from sojourn.engines.variance.exits import (
     ExitPoint,
@@ -19,7 +20,6 @@ from sojourn.engines.variance.exits import (
     move_among_states,
 )
 from sojourn.engines.variance.hazards import HazardRows
-from sojourn.engines.variance.kernels import inner
 from sojourn.engines.variance.lattices import FREQUENT_DATE, GAUSS_OFFSET, JUMP, LARGE_DATE, PLAIN
 from sojourn.engines.variance.pieces import integrate, share_hazards
 from sojourn.engines.variance.routes import StayRoutes
@@ -42,7 +42,7 @@ _FEW_PERIODS = 8.5  # and so is each, if it pays for no longer than this
 _HAZARD, _HAZARD_WITH_CARE = 1.0, 0.35  # across a piece
 
 
-@inner
+@folded
 def follow(
     routes: StayRoutes,
     steps: StepTables,
@@ -122,7 +122,7 @@ def follow(
     return left
 
 
-@inner
+@folded
 def _needs_dates(period: float, paid_from: float, now: float, length: float, bound: float) -> bool:
     """Frequent instalments may be spread evenly, once one more or less is a small matter."""
     is_early = (
@@ -131,7 +131,7 @@ def _needs_dates(period: float, paid_from: float, now: float, length: float, bou
     return period > 0 and paid_from < inf and (is_early or length < 2 * period)
 
 
-@inner
+@folded
 def _charge(
     lives: Array, states: tuple[int, int], multiples: Array, track: int, amount: float
 ) -> None:
@@ -141,7 +141,7 @@ def _charge(
         lives[state, 1] += own * lives[state, 0]
 
 
-@inner
+@folded
 def _cross(
     routes: StayRoutes,
     steps: StepTables,

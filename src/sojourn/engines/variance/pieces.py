@@ -6,15 +6,15 @@ With H₁ and H₂ for the hazards of its halves, the line through them gives th
 
 from math import sqrt
 
+from sojourn.engines.compiled import folded
 from sojourn.engines.variance.hazards import BUCKETS, HazardRows
-from sojourn.engines.variance.kernels import inner
 from sojourn.engines.variance.lattices import GAUSS_OFFSET
 from sojourn.engines.variance.routes import StayMoves
 from sojourn.engines.variance.workings import StayStart, StepTables, step_at
 from sojourn.model.units import Array
 
 
-@inner
+@folded
 def integrate(
     moves: StayMoves,
     steps: StepTables,
@@ -46,7 +46,7 @@ def integrate(
     return step
 
 
-@inner
+@folded
 def share_hazards(
     moves: StayMoves, kind: int, length: float, integrals: Array, exits: Array
 ) -> float:

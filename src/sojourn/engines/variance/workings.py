@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from sojourn.engines.compiled import folded
 from sojourn.engines.variance.costs import AT_EDGE, START
-from sojourn.engines.variance.kernels import inner
 from sojourn.model.units import INSTANT, Array, Indices
 
 # For each cell and state entered: where W and M start, each with a value at its two centres.
@@ -62,7 +62,7 @@ class StayScratch(NamedTuple):
     totals: Array  # by state: the hazard of leaving it
 
 
-@inner
+@folded
 def step_at(times: Array, step_of: Indices, time: float) -> int:
     """The step that a time is in or starts; or the last edge, at the end."""
     last = len(times) - 1
@@ -72,13 +72,13 @@ def step_at(times: Array, step_of: Indices, time: float) -> int:
     return int(step)
 
 
-@inner
+@folded
 def cost_within(costs: Array, step: int, track: int, column: int, into: float) -> float:
     """C, so many years into a step."""
     return float(costs[step, track, column] + into * costs[step, track, column + 1])
 
 
-@inner
+@folded
 def cost_up_to(costs: Array, step: int, track: int, into: float) -> float:
     """The same, with every instalment on its date. At an edge, advances are still to be paid."""
     if into < INSTANT:
