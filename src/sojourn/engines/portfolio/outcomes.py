@@ -35,6 +35,7 @@ from sojourn.model.lineage import shared
 from sojourn.model.units import INSTANT, Array, Indices, cut, distinct
 
 _RISES_NEAR = 4  # of those in claim. Few claims last to the later ones
+_EARLY = 0.05  # years. A payment that starts sooner meets the fastest recoveries
 _STEPS_AT_ONCE = 24  # in one product of matrices
 _HIGHEST_RATE = 1e5  # a year. A formula may run wild at ages that no life reaches
 _INSIDE = np.array([1e-7, 0.5, 1 - 1e-7])  # a rate may jump at an entry age where θ is 0 or 1
@@ -143,7 +144,8 @@ def _room(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Ext
     columns = 2 * len(network.entries) * tables
     corners = [_corners(count) for count in counts]
     windows = _windows([each for own in corners for each in own], a_year, extent.reach)
-    in_step = rung.slivers
+    is_early = any(count.starts < _EARLY and count.states for count in counts)
+    in_step = rung.slivers * (2 if is_early and rung.number else 1)
     phases = np.multiply([each for own in corners for each in own], a_year * steps) % 1
     phases = cut(0.0, 1.0, np.arange(in_step) / in_step, phases.round(7))
     slivers = np.append((np.arange(steps)[:, None] + phases[:-1]) / steps, 1.0) / a_year

@@ -28,6 +28,8 @@ from sojourn.model.units import Array, Indices
 
 LANES = 72  # policies that are followed side by side
 _MOST_HAZARD = 2.5  # in a cell. Beyond this, two lattices may agree and both be wrong
+_IN_HAND = 1.5  # times the change from the coarser lattice
+_LEAST_CHANGE = 6e-5  # in the value of later stays, relative, with cells of a year. Less is chance
 _ROUNDING = 2e-7  # relative: what the lattices have in common, such as their discount factors
 
 
@@ -249,19 +251,21 @@ def _sum_up(
                 add_moves(counts, count, state, is_blunt, outcomes, lanes, net, jumps, lane, values)
         value_policy(job.flows, job.present, policy, bench, verdicts.values[index])
         if len(verdicts.coarser):
-            verdicts.error[index] += _error(verdicts, index)
+            verdicts.error[index] += _error(verdicts, job.flows, outcomes.width, index)
             error, allowed = verdicts.error[index], verdicts.allowed[index]
             if tables.a_year and error <= allowed and verdicts.least[index] <= allowed:
                 project_policy(job.flows, job.present, policy, bench, tables)
 
 
 @merged
-def _error(verdicts: Verdicts, policy: int) -> float:
+def _error(verdicts: Verdicts, flows: KernelFlows, width: float, policy: int) -> float:
     values, coarser, error = verdicts.values[policy], verdicts.coarser[policy], 0.0
     for unit in range(len(values)):
+        whole, present_stay, doubt = values[unit, MARKS - 1 :]
         change = 0.0
+        if not flows.counts.has_moves[flows.units.count[unit]]:
+            change = _LEAST_CHANGE * width**2 * abs(whole - present_stay)
         for mark in range(MARKS + 1):
             change = max(change, abs(values[unit, mark] - coarser[unit, mark]))
-        doubt = values[unit, MARKS + 1] + _ROUNDING * abs(values[unit, MARKS - 1])
-        error += verdicts.sizes[policy, unit] * (change + doubt)
+        error += verdicts.sizes[policy, unit] * (_IN_HAND * change + doubt + _ROUNDING * abs(whole))
     return error
