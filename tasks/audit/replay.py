@@ -22,5 +22,6 @@ class _StoredFiles(WorkspaceFiles):
         return self._contents[path]
 
 
-def ingest_version(version: Version) -> Workspace:
-    return ingest_files(_StoredFiles(version))
+def ingest_version(version: Version, only: str | None = None) -> Workspace:
+    """Every file; or, given `only`, that study and what it refers to."""
+    return ingest_files(_StoredFiles(version), only)

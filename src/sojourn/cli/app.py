@@ -202,17 +202,32 @@ def sql(
 
 @app.command(epilog="Example: sojourn explain 3fa9c2d41b7e-1")
 def explain(
-    figure_id: Annotated[str, typer.Argument(help="From the figure_id column of any view.")],
+    figure_id: Annotated[
+        str, typer.Argument(help="From the figure_id column of any view; or see --policy.")
+    ],
     workspace: WorkspaceOption = Path(),
+    policy: Annotated[
+        bool, typer.Option("--policy", help="The id is a policy's: explain its reserve.")
+    ] = False,
+    study: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --policy: in this valuation.")
+    ] = None,
+    stress: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --policy: under this stress.")
+    ] = None,
+    cash_flows: Annotated[
+        bool, typer.Option("--cash-flows", help="Print the policy's expected cash flows by month.")
+    ] = False,
     version: Annotated[int | None, typer.Option(help="Cite this version's files.")] = None,
     form: AsFormat = Format.TABLE,
     verbose: Verbose = False,
 ) -> None:
     """Show a figure's working and its sources."""
     with _errors_reported(verbose):
-        from sojourn.cli.commands.explain import show_explanation
+        from sojourn.cli.commands.explain import FigureChoice, show_explanation
 
-        show_explanation(workspace, figure_id, version, form)
+        choice = FigureChoice(figure_id, policy, study, stress, version)
+        show_explanation(workspace, choice, cash_flows, form)
 
 
 @app.command(epilog="Example: sojourn export rates.xlsx --study cmir12-rates --view premiums")

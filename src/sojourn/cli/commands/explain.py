@@ -3,9 +3,17 @@
 import hashlib
 from pathlib import Path
 from textwrap import wrap
-from typing import Any
+from typing import Any, NamedTuple
 
+from sojourn.cli.commands.explain_policy import (
+    figure_of_policy,
+    is_of_a_policy,
+    reserve_split,
+    show_months,
+    split_table,
+)
 from sojourn.cli.output import Format, print_json, print_rows, say, table_lines
+from sojourn.model.errors import InputError
 from sojourn.report.workings import by_owner, filled_in, split_lines, statement
 from sojourn.warehouse.explanations import Explanation, explain
 
@@ -13,9 +21,35 @@ _SOURCE_COLUMNS = ("owner", "name", "covers", "value", "file", "location", "sha2
 _WIDTH = 96
 
 
-def show_explanation(workspace: Path, figure_id: str, version: int | None, form: Format) -> None:
-    """Print a figure's working, its sources and its calculation. CSV has only the sources."""
-    explanation = explain(workspace, figure_id, version)
+class FigureChoice(NamedTuple):
+    """A figure's id; or else a policy's, with whatever narrows that to one figure."""
+
+    id: str
+    is_policy: bool
+    study: str | None
+    stress: str | None
+    version: int | None
+
+
+def show_explanation(workspace: Path, choice: FigureChoice, by_month: bool, form: Format) -> None:
+    """Print a figure's working, its sources and its calculation; or a policy's flows by month."""
+    explanation = explain(workspace, *_figure(workspace, choice))
+    if by_month:
+        show_months(workspace, explanation, form)
+    else:
+        _show_working(workspace, explanation, form)
+
+
+def _figure(workspace: Path, choice: FigureChoice) -> tuple[str, int | None]:
+    if choice.is_policy:
+        return figure_of_policy(workspace, choice.id, choice.study, choice.stress, choice.version)
+    if choice.study or choice.stress:
+        raise InputError("--study and --stress choose among a policy's figures. Add --policy.")
+    return choice.id, choice.version
+
+
+def _show_working(workspace: Path, explanation: Explanation, form: Format) -> None:
+    """CSV has only the sources."""
     if any(source["value"] is None for source in explanation.sources):
         # Imported here, since it needs Polars and most figures do not.
         from sojourn.tasks.audit.record_cells import with_cells
@@ -25,6 +59,9 @@ def show_explanation(workspace: Path, figure_id: str, version: int | None, form:
     if form is Format.JSON:
         head = {"figure_id": explanation.figure_id, "version": explanation.version}
         body = {"working": working, "values": explanation.values, "sources": explanation.sources}
+        if is_of_a_policy(explanation):
+            flows, remark = reserve_split(workspace, explanation)
+            body |= {"cash_flows": flows, "cash_flows_remark": remark}
         print_json(head | explanation.record | body | {"parts": explanation.parts})
     elif form is Format.CSV:
         print_rows(_SOURCE_COLUMNS, [list(source.values()) for source in explanation.sources], form)
@@ -33,6 +70,10 @@ def show_explanation(workspace: Path, figure_id: str, version: int | None, form:
         _section("Working", _wrapped(working))
         if explanation.parts:
             _section("Cash flows", split_lines(explanation.parts))
+        if is_of_a_policy(explanation):
+            flows, remark = reserve_split(workspace, explanation)
+            table = split_table(flows) if flows else []
+            _section("Cash flows", [*table, *(_wrapped(remark) if remark else [])])
         _sources(workspace, explanation)
         _section("Calculation", _calculation(explanation.record))
 
