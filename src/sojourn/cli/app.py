@@ -193,11 +193,9 @@ def sql(
 ) -> None:
     """Query the warehouse, read-only."""
     with _errors_reported(verbose):
-        from sojourn.cli.output import print_rows
-        from sojourn.warehouse.queries import run_query
+        from sojourn.cli.commands.sql import show_query
 
-        text = sys.stdin.read() if query == "-" else query
-        print_rows(*run_query(workspace, text, version), form)
+        show_query(workspace, sys.stdin.read() if query == "-" else query, version, form)
 
 
 @app.command(epilog="Example: sojourn explain 3fa9c2d41b7e-1")
