@@ -57,7 +57,7 @@ def group_of(item):
 def place_in_run(item):
     if (group := group_of(item)) in FIRST_GROUPS:
         # The batches do need kernels, so they come last in their group.
-        return FIRST_GROUPS.index(group) - len(FIRST_GROUPS), item.path.stem == "test_batches"
+        return FIRST_GROUPS.index(group) - len(FIRST_GROUPS), item.path.stem.endswith("_batches")
     folder = item.path.relative_to(PROJECT / "tests").parts[0]
     return FIRST_FOLDERS.index(folder) if folder in FIRST_FOLDERS else len(FIRST_FOLDERS), False
 

@@ -1,47 +1,18 @@
 """Batches of lives and of cases as real Prefect tasks: interrupted, retried, and on Dask."""
 
-import json
 import re
 import subprocess
 import sys
-import time
 import zipfile
-from contextlib import ExitStack, contextmanager
 
 import pytest
 from distributed import Client
 
 from support import Folder, clean_environment
+from support.runs import kept, run_in_background, running, wait_for
 
 BATCHES = 24
 STUDY = {"kind": "simulation", "policies": 1_000_000, "scenarios": BATCHES, "seed": 1}
-
-
-@contextmanager
-def running(*line, **options):
-    with subprocess.Popen([sys.executable, *line], **options) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def run_in_background(folder, server, *words):
-    line = "-m", "sojourn", "run", "-w", folder.root, *words
-    return running(*line, env=clean_environment() | server, stderr=subprocess.PIPE, text=True)
-
-
-def wait_for(condition, process):
-    deadline = time.monotonic() + 300
-    while not (found := condition()):
-        assert process.poll() is None, process.stderr and process.stderr.read()
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
-
-
-def kept(folder):
-    return sorted((folder.root / ".sojourn/batches").glob("*/*.npz"))
 
 
 def terminal_assets(folder):
@@ -84,30 +55,6 @@ def test_a_batch_that_fails_once_is_tried_again(standard, prefect_server):
     run = subprocess.run(line, env=clean_environment() | prefect_server, capture_output=True)
     assert b"a passing fault" in run.stderr
     check_same_as_local(standard, terminal_assets(standard))
-
-
-@pytest.fixture
-def cluster(tmp_path_factory):
-    """A scheduler and two workers on loopback, none of them in the workspace."""
-    home = tmp_path_factory.mktemp("cluster")
-    quiet = {
-        "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
-        "DO_NOT_TRACK": "1",
-        "PREFECT_HOME": str(home),
-        "PREFECT_SERVER_ANALYTICS_ENABLED": "0",
-    }
-    quiet["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "0"
-    options = {"cwd": home, "env": clean_environment() | quiet, "stderr": subprocess.DEVNULL}
-    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-    local += "--preload", "from sojourn.collector import *\ncollect_less_often()"
-    file = home / "scheduler.json"
-    with ExitStack() as stack:
-        line = "-m", "dask", "scheduler", *local, "--port", "0", "--scheduler-file", file
-        scheduler = stack.enter_context(running(*line, **options))
-        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"), scheduler)
-        address = json.loads(file.read_text())["address"]
-        line = "-m", "dask", "worker", address, *local, "--no-nanny", "--nthreads", "1"
-        yield address, [stack.enter_context(running(*line, **options)) for _ in range(2)]
 
 
 def test_a_dask_cluster_gives_the_same_results_though_a_worker_dies(
