@@ -18,7 +18,7 @@ import pytest
 from scipy.integrate import quad
 
 from sojourn.warehouse.connection import FILE_NAME, attached
-from support import Folder
+from support import Folder, toml
 
 pytestmark = pytest.mark.slow
 
@@ -31,7 +31,8 @@ TERM = 5 - ELAPSED
 DUE = (np.arange(MONTHS) + 0.6) / 12
 ENDS = np.arange(1, MONTHS + 1) / 12
 OWN_FLOW = "=1+1"
-POLICIES = f"""policy_id,plan,age,entry_age,state,benefit,premium,valuation_premium,count,sum_assured
+POLICIES = f"""\
+policy_id,plan,age,entry_age,state,benefit,premium,valuation_premium,count,sum_assured
 one,full,{55 + ELAPSED},55,healthy,{BENEFIT},{PREMIUM},{PREMIUM},1,{SUM_ASSURED}
 many,full,{55 + ELAPSED},55,healthy,{BENEFIT},{PREMIUM},200,2.5,{SUM_ASSURED}
 sick,full,{55 + ELAPSED},55,sick,{BENEFIT},{PREMIUM},{PREMIUM},1,0
@@ -295,3 +296,15 @@ def test_a_total_is_explained_without_numba(published_once):
     run = subprocess.run([sys.executable, *line], capture_output=True, text=True, check=True)
     assert "Working" in run.stdout
     assert "numba" not in run.stderr
+
+
+def test_a_yield_curve_discounts_the_months_of_a_study_with_no_date(published):
+    published.write("curve.csv", "term,rate\n1,0.02\n4,0.06\n")
+    curve = {"table": "curve.csv", "values": "forward"}
+    published.edit("studies/s.toml", "interest = 0.04", f"interest = {toml(curve)}")
+    published.edit("studies/s.toml", "valuation_date = 2026-12-31\n", "").publish()
+    columns = months(published, *policy("one"))
+    assert "date" not in columns
+    for name, t in {"month_end_discount": ENDS, "discount: income benefit": DUE}.items():
+        on_curve = discount(np.minimum(t, 1), 0.02) * discount(np.maximum(t - 1, 0), 0.06)
+        np.testing.assert_allclose(columns[name], on_curve, rtol=1e-5)

@@ -46,7 +46,7 @@ class _WithPremiumNotCredited(Projection):
 
 
 def policy_months(case: Valuation, policy: ValuedPolicy) -> dict[str, list[Any]]:
-    """Columns with a row for each month. Chances are one life's, and all else is the whole row's."""
+    """Columns with a row for each month. Chances are one life's; all else is the whole row's."""
     if (lot := policy.lot) is None:
         return {name: [] for name in ("month", "time", "net_outgo", "present_value")}
     states, ends = lot.basis.states, period_ends(float(lot.book.term[0]), 12)
@@ -58,7 +58,7 @@ def policy_months(case: Valuation, policy: ValuedPolicy) -> dict[str, list[Any]]
     # What is left below 0 is rounding, or interpolation where next to nothing is expected.
     chances = np.clip(totals[0, len(COLUMNS) : first_flow], 0.0, 1.0)
     events = {name: np.maximum(totals[0, COLUMNS.index(name)], 0.0) for name in _EVENTS}
-    flows = _by_name(lot, policy.count * totals[0, first_flow:].reshape(-1, 2, len(ends)))
+    flows = _by_name(lot, policy.lives * totals[0, first_flow:].reshape(-1, 2, len(ends)))
     # The last month may run on past the cover, and past the yield curve.
     at_end = replace(lot.valuation_interest, extrapolates=True).discount(ends)
     paid = {name: each[PAID] + 0.0 for name, each in flows.items()}
@@ -70,7 +70,7 @@ def policy_months(case: Valuation, policy: ValuedPolicy) -> dict[str, list[Any]]
         "time": ends,
         **dates,
         **{f"chance: {state}": each for state, each in zip(states, chances, strict=True)},
-        **{name: policy.count * each for name, each in events.items()},
+        **{name: policy.lives * each for name, each in events.items()},
         **{f"paid: {name}": each for name, each in paid.items()},
         "net_outgo": np.sum(list(paid.values()), axis=0),
         "present_value": np.sum([paid[name] * factors[name] for name in flows], axis=0),

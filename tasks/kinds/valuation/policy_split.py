@@ -25,8 +25,8 @@ class NamedFlow(NamedTuple):
 
 class ValuedPolicy(NamedTuple):
     lot: Lot | None  # of one policy, under any stress that applies; None if its cover ends today
-    count: float  # of the policies that its row stands for
-    by_flow: dict[NamedFlow, float]  # present values for all of those, with outgo positive
+    lives: float  # its row's count
+    by_flow: dict[NamedFlow, float]  # present values for all those lives, with outgo positive
     is_stress_ignored: bool = False  # since it applies only if the reserve rises
 
     @property

@@ -58,7 +58,11 @@ def _show_working(workspace: Path, explanation: Explanation, form: Format) -> No
     working = filled_in(explanation.record["working"], explanation.values)
     if form is Format.JSON:
         head = {"figure_id": explanation.figure_id, "version": explanation.version}
-        body = {"working": working, "values": explanation.values, "sources": explanation.sources}
+        body: dict[str, Any] = {
+            "working": working,
+            "values": explanation.values,
+            "sources": explanation.sources,
+        }
         if is_of_a_policy(explanation):
             flows, remark = reserve_split(workspace, explanation)
             body |= {"cash_flows": flows, "cash_flows_remark": remark}
