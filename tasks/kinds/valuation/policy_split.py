@@ -54,10 +54,8 @@ def valued_policy(case: Valuation, policy_id: str, stress_name: str | None) -> V
     if frame.is_empty():
         raise InputError(f'{portfolio.records.place()}: there is no policy "{policy_id}".')
     count, frame = float(frame["count"][0]), frame.with_columns(count=pl.lit(1.0))
-    portfolio = replace(portfolio, frame=frame)
-    lots = [
-        lot.filled(frame) for lot in sorted_lots(case, portfolio, fitted_bases(case, portfolio))
-    ]
+    alone, bases = replace(portfolio, frame=frame), fitted_bases(case, portfolio)
+    lots = [lot.filled(frame) for lot in sorted_lots(case, alone, bases)]
     if not lots:
         return ValuedPolicy(None, count, {})
     if stress_name is None:
