@@ -11,7 +11,7 @@ from sojourn.model.basis import Basis
 from sojourn.model.cash_flows import CashFlow, States
 from sojourn.model.intensity import Points
 from sojourn.model.interest import Interest
-from sojourn.model.schedules import Index, Schedule
+from sojourn.model.schedules import Index, Pattern, Schedule
 from sojourn.model.units import Array, Indices, Mask
 
 
@@ -57,7 +57,7 @@ class _AgeCosts:
 
     is_stepped = True
 
-    def __call__(self, time: Array, entry_age: float) -> Array:
+    def __call__(self, time: Array, entry_age: float, dated_after: Array | float = 0.0) -> Array:
         raise TypeError("each policy has its own")
 
     def breaks(self, span: object) -> Array:
@@ -67,7 +67,7 @@ class _AgeCosts:
         return "AGE_COSTS"
 
 
-AGE_COSTS = _AgeCosts()
+AGE_COSTS: Pattern = _AgeCosts()
 
 
 @dataclass(frozen=True, eq=False)

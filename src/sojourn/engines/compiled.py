@@ -58,7 +58,7 @@ def folded(function: F) -> F:
 
 
 def lean(function: F, **options: Any) -> F:
-    """Both `borrowing` and `inner`. It may add numbers in any order, so that sums are vectorised."""
+    """Both `borrowing` and `inner`. It may add in any order, so that sums are vectorised."""
     return borrowing(function, no_cpython_wrapper=True, fastmath={"reassoc", "contract"}, **options)
 
 

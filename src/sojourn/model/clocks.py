@@ -75,7 +75,7 @@ def _axes(table: RateTable) -> tuple[str | None, str]:
 def _named_by_step(formula: Formula) -> list[Clocks]:
     named: list[Clocks] = []
     for _, operands, literal in formula.steps:
-        first, *rest = [formula.steps[index].literal for index in operands] or [None]
+        first, *rest = [formula.steps[index].literal for index in operands] or [""]
         if first == ENTRY_YEAR and len(rest) == 1 and rest[0] in _DATED:
             named.append(frozenset([_DATED[str(rest[0])]]))
         elif literal == ENTRY_YEAR:
@@ -157,7 +157,7 @@ def _stated(part: Intensity, with_peaks: bool) -> Iterator[tuple[str, Iterable[f
 
 
 def _switches(part: Intensity) -> Iterator[tuple[Margin, Clocks, bool]]:
-    """The margin of each change of branch that a life can meet, its clocks, and if it is a floor."""
+    """For each change of branch that a life can meet: its margin, its clocks, and if it floors."""
     if isinstance(part, FormulaIntensity):
         for formula, is_floor in part.formula.switches:
             margin = with_formula(part, formula)

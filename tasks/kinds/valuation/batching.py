@@ -25,7 +25,7 @@ from sojourn.model.units import Array, Indices
 from sojourn.tasks.batches import Arrays, Batch
 from sojourn.tasks.kinds.valuation.groups import Grouping
 from sojourn.tasks.kinds.valuation.lots import Lot
-from sojourn.tasks.kinds.valuation.projecting import COLUMNS, Projection, Wanted
+from sojourn.tasks.kinds.valuation.projecting import COLUMNS, Projection, ProjectionWanted
 from sojourn.tasks.kinds.valuation.solving import Solved, solve
 from sojourn.tasks.kinds.valuation.sorting import LotRows
 
@@ -38,7 +38,7 @@ class Asked(NamedTuple):
 
     stresses: Sequence[Stress]
     has_variance: bool
-    projection: Wanted | None
+    projection: ProjectionWanted | None
 
 
 class BatchResult(NamedTuple):
@@ -54,7 +54,7 @@ class BatchResult(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Policies:
+class BatchPolicies:
     """A batch's. They are copied from the portfolio only once they are to be valued, or sent."""
 
     lots: Sequence[LotRows]
@@ -70,7 +70,7 @@ class Policies:
         own = (np.arange(*each) for each in pairwise(ends))
         lots = [lot._replace(rows=each) for lot, each in zip(self.lots, own, strict=True)]
         groupings = [each._replace(group=each.group[rows]) for each in self.groupings]
-        return Policies, (lots, self.frame[rows], groupings)
+        return BatchPolicies, (lots, self.frame[rows], groupings)
 
 
 class PolicyBatch(Batch[BatchResult]):
@@ -125,7 +125,7 @@ class _OneThreadEach:
 ONE_THREAD_EACH = _OneThreadEach()
 
 
-def valued(policies: Policies, asked: Asked) -> BatchResult:
+def valued(policies: BatchPolicies, asked: Asked) -> BatchResult:
     """A fault in the input is part of the result, so that Prefect does not try it again."""
     with recording() as record, sharing(), ONE_THREAD_EACH:
         try:
@@ -135,7 +135,7 @@ def valued(policies: Policies, asked: Asked) -> BatchResult:
             return BatchResult(nothing, nothing, nothing, np.arange(0), nothing, (), error.problems)
 
 
-def _valued(policies: Policies, asked: Asked) -> BatchResult:
+def _valued(policies: BatchPolicies, asked: Asked) -> BatchResult:
     rows, wanted, runs = policies.rows, asked.projection, 1 + len(asked.stresses)
     frame = policies.frame[rows]
     own = np.array([each.group[rows] for each in policies.groupings], np.int64).reshape(
@@ -143,6 +143,8 @@ def _valued(policies: Policies, asked: Asked) -> BatchResult:
     )
     own += np.cumsum([0, *(len(each.labels) for each in policies.groupings)])[:-1, None]
     groups, places = np.unique(own, return_inverse=True)
+    # The whole is the sum of any other grouping's groups.
+    places = places.reshape(own.shape)[1:] if len(own) > 1 else places.reshape(own.shape)
     totals = np.empty(0)
     if wanted:
         longest = float((frame["last_age"] - frame["age"]).to_numpy().max())
@@ -154,7 +156,7 @@ def _valued(policies: Policies, asked: Asked) -> BatchResult:
         some = slice(start, start + len(each.rows))
         lot, start = replace(each.lot, frame=frame[some], costings={}), some.stop
         projections = [
-            wanted and Projection(wanted, places.reshape(own.shape)[:, some], totals[run])
+            Projection(wanted, places[:, some], totals[run]) if wanted else None
             for run in range(runs)
         ]
         with scoped(lot.name):
@@ -165,6 +167,8 @@ def _valued(policies: Policies, asked: Asked) -> BatchResult:
         for run, stress in enumerate(asked.stresses, 1):
             with scoped(f"{lot.name}/{stress.name}"):
                 parts[run, :, some] = _under(stress, lot, base, projections[run])
+    if len(own) > 1:
+        totals[:, 0] = totals[:, np.unique(places[0])].sum(axis=1)
     return BatchResult(parts, error, variance, groups, totals, ())
 
 
@@ -178,7 +182,7 @@ def _variances(lot: Lot, solved: Solved) -> Array:
 def _under(stress: Stress, lot: Lot, base: Solved, projection: Projection | None) -> Array:
     """The parts of each policy's reserve."""
     note(stress.keys)
-    stressed, projection = lot.under(stress), projection and projection.without_lives()
+    stressed, projection = lot.under(stress), projection.without_lives() if projection else None
     if not stress.only_if_reserve_rises:
         return solve(stressed, projection).reserves.parts
     reserves = solve(stressed).reserves

@@ -1,4 +1,4 @@
-"""Warns, before a valuation starts, of policies that will be slow and of groups with no projection."""
+"""Warns of policies that will be slow to value, and of groups that will have no projection."""
 
 import os
 from collections import Counter

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sojourn.model.settings import display
+from sojourn.model.units import Array
 from sojourn.reading.records.distinct_rows import distinct_rows
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio
 from sojourn.tasks.kinds.valuation.settings import Valuation
@@ -20,6 +21,11 @@ class Grouping(NamedTuple):
     name: str
     labels: list[str]
     group: NDArray[Any]  # of each policy
+
+    def sums(self, values: ArrayLike) -> Array:
+        if len(self.labels) == 1:
+            return np.array([np.asarray(values).sum()])
+        return np.asarray(np.bincount(self.group, np.asarray(values)), np.float64)
 
     def projected_rows(self, case: Valuation, periods: int) -> int:
         return len(self.labels) * periods * (1 + len(case.references.stresses))

@@ -1,6 +1,6 @@
 """The cash flows of policies in force: the product's, with the terms that the file gives."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, cast
 
@@ -82,24 +82,44 @@ def events(
     spells, well = statuses.spells, statuses.premium_states - sick
     others, dead = frozenset(statuses.basis.states) - sick, statuses.states(death_states)
     lapsed = statuses.states(lapse_states)
+    sources = (sick, others) if compiler.in_cover().has_window else (sick | others,)
     by_event = (
         [statuses.claim_starts(spell) for spell in spells],
         [on_moves(states, well, deferred) for states, deferred in spells],
-        [on_moves(sick, dead), on_moves(others, dead)],
+        [on_moves(states, dead) for states in sources],
         [CashFlow(While(states), by_duration=DurationSteps(after)) for states, after in spells],
-        [on_moves(sick, lapsed), on_moves(others, lapsed)],
+        [on_moves(states, lapsed) for states in sources],
     )
     return [[_while_covered(compiler, flow) for flow in flows if flow.states] for flows in by_event]
 
 
 def head_counts(compiler: Compiler, states: Collection[str]) -> list[list[CashFlow]]:
-    """For each of the user's states: the lives that are in it, or in one that stands for it."""
-    known = compiler.statuses.basis.states
-    copies = (sorted(compiler.statuses.states([s]).intersection(known)) for s in states)
-    return [
-        [_while_covered(compiler, CashFlow(While(frozenset([state])))) for state in names]
-        for names in copies
-    ]
+    """For each of the user's states: the lives that are in it, or in one that stands for it.
+
+    Where it can, it takes them as sums and differences of counts that the cash flows need anyway.
+    """
+    statuses, sick = compiler.statuses, compiler.statuses.sick_states
+    moves = statuses.basis.transitions
+    homes = {move.target for move in moves if move.source in sick} & statuses.premium_states - sick
+
+    def in_spells(own: States, amount: float) -> Iterator[CashFlow]:
+        for spell, deferred in statuses.spells:
+            parts = [
+                DurationSteps(deferred),
+                *([DurationSteps(until=deferred)] if deferred else []),
+            ]
+            for part in parts if own & spell else ():
+                yield CashFlow(While(own & spell), by_duration=part, amount=amount)
+
+    def flows_for(own: States) -> list[CashFlow]:
+        if own <= sick:
+            return list(in_spells(own, 1.0))
+        if homes and homes <= own and not compiler.in_cover().has_window:
+            return [CashFlow(While(own | sick)), *in_spells(sick, -1.0)]
+        return [CashFlow(While(own))]
+
+    copies = (statuses.states([state]).intersection(statuses.basis.states) for state in states)
+    return [[_while_covered(compiler, flow) for flow in flows_for(own)] for own in copies]
 
 
 def _while_covered(compiler: Compiler, flow: CashFlow) -> CashFlow:

@@ -80,7 +80,7 @@ def _age_costs(lot: Lot, year: Indices, last: Indices) -> Array:
     values, _, errors = ladder.value(shared, one_year, sizes, np.full(len(policy), _ANY_ERROR))
     # A last year that costs next to nothing need not be known to many figures.
     largest = np.zeros(book.size)
-    np.maximum.at(largest, policy, (sizes * values).sum(axis=0) * (number > 0))
+    np.maximum.at(largest, policy, (sizes * values).sum(axis=0))
     allowed = lot.tolerance * np.maximum((sizes * values).sum(axis=0), largest[policy])
     if len(rough := np.flatnonzero(errors > allowed)):
         again = ladder.value(shared, one_year.take(rough), sizes[:, rough], allowed[rough], None, 2)

@@ -16,16 +16,16 @@ from sojourn.tasks.kinds.valuation.lots import Lot
 from sojourn.tasks.kinds.valuation.policy_flows import EVENTS, events, head_counts
 from sojourn.tasks.kinds.valuation.settings import Valuation
 
-# "reserved" is the present value with the premiums that reserves take credit for, and "funded" is
-# that at the rate which assets earn.
+# "not_credited" is the present value of the premiums that reserves take no credit for. "funded" is
+# "present_value" at the rate which assets earn, if that is another.
 _CASH = ("premiums", "waived_premiums", "benefits", "expenses", "commission", "reinsurance")
-COLUMNS = (*EVENTS, *_CASH, "present_value", "reserved", "funded")
+COLUMNS = (*EVENTS, *_CASH, "present_value", "not_credited", "funded")
 _NEVER_NEGATIVE = (*EVENTS, "waived_premiums")
 _COLUMN_OF = {"waiver": "waived_premiums", "later_claims": "benefits", "lump_sums": "benefits"}
 
 
 @dataclass(frozen=True)
-class Wanted:
+class ProjectionWanted:
     """What a study asks of a projection."""
 
     periods_a_year: int
@@ -36,9 +36,9 @@ class Wanted:
     has_flows: bool = False  # whether each flow has two further columns: as paid, and as valued
 
 
-def wanted_by(case: Valuation, states: Sequence[str]) -> Wanted:
+def wanted_by(case: Valuation, states: Sequence[str]) -> ProjectionWanted:
     settings, earned = case.settings, case.settings.earned_interest
-    return Wanted(
+    return ProjectionWanted(
         12 if settings.projection == "monthly" else 1,
         None if earned is None else Interest.flat(earned),
         settings.death_states or ["dead"],
@@ -51,7 +51,7 @@ def wanted_by(case: Valuation, states: Sequence[str]) -> Wanted:
 class Projection:
     """That of some policies, to which a lot's are added."""
 
-    wanted: Wanted
+    wanted: ProjectionWanted
     groups: Indices  # by grouping and policy of the lot: its row of `totals`
     totals: Array  # by group, column and period
 
@@ -61,18 +61,17 @@ class Projection:
     def gathering(self, lot: Lot, compiler: Compiler, premium_level: Array) -> Gathering:
         wanted, flows, counts = self.wanted, lot.shared.flows, lot.column("count")
         charged, credited = (lot.units_at_entry(premium_level, per) for per in (PREMIUM, CREDITED))
-        is_credited_in_full = np.array_equal(lot.units[PREMIUM], lot.units[CREDITED])
+        uncredited = credited - charged
         items, place = [], COLUMNS.index
         for index, flow in enumerate(flows):
             part, size = part_of(flow, lot.shared.spell), amount_in_part(flow) * counts
             paid, column = size * charged[index], _COLUMN_OF.get(PARTS[part], PARTS[part])
             outgo = SIGNS[part] * paid
-            reserved = outgo if is_credited_in_full else SIGNS[part] * size * credited[index]
             items += [
                 Item(index, PAID, place(column), paid),
                 Item(index, VALUED, place("present_value"), outgo),
-                Item(index, VALUED, place("reserved"), reserved),
-                Item(index, EARNED if wanted.earned else VALUED, place("funded"), outgo),
+                Item(index, VALUED, place("not_credited"), SIGNS[part] * size * uncredited[index]),
+                *([Item(index, EARNED, place("funded"), outgo)] if wanted.earned else []),
             ]
             if column == "waived_premiums":
                 items.append(Item(index, PAID, place("premiums"), -paid))
@@ -83,14 +82,18 @@ class Projection:
         by_state = head_counts(compiler, wanted.states)
         columns = [*range(len(EVENTS)), *(len(COLUMNS) + np.arange(len(by_state))).tolist()]
         tallies = [(c, f) for c, own in zip(columns, by_event + by_state, strict=True) for f in own]
-        items += [Item(len(flows) + i, PAID, c, counts) for i, (c, _) in enumerate(tallies)]
+        items += [
+            Item(len(flows) + i, PAID, c, f.amount * counts) for i, (c, f) in enumerate(tallies)
+        ]
         counted = [flow for _, flow in tallies]
         return Gathering(
             wanted.periods_a_year, wanted.earned, counted, items, self.groups, self.totals
         )
 
 
-def projected(totals: Array, ends: Array, interest: Interest, wanted: Wanted) -> dict[str, Any]:
+def projected(
+    totals: Array, ends: Array, interest: Interest, wanted: ProjectionWanted
+) -> dict[str, Any]:
     """The columns of `projections`, for each group in turn."""
     column = dict(zip(COLUMNS, totals.swapaxes(0, 1), strict=False))
     # What is left below 0 is rounding, or interpolation where next to nothing is expected.
@@ -100,7 +103,9 @@ def projected(totals: Array, ends: Array, interest: Interest, wanted: Wanted) ->
     valued = replace(interest, extrapolates=True).discount(times)
     outgo = sum(column[name] for name in _CASH[2:]) - column["premiums"]
     earned = wanted.earned.discount(times) if wanted.earned else valued
-    accounts = Accounts(outgo, column.pop("reserved"), column.pop("funded"), valued, earned)
+    value, funded = column["present_value"], column.pop("funded")
+    reserved = value + column.pop("not_credited")
+    accounts = Accounts(outgo, reserved, funded if wanted.earned else value, valued, earned)
     column |= {
         "time": np.broadcast_to(ends, outgo.shape),
         "interest": accounts.interest,

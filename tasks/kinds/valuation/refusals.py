@@ -1,4 +1,4 @@
-"""Refuses, by name, the keys of a product that a file with no dates of entry cannot be valued on."""
+"""Refuses, by name, the keys of a product that need dates of entry which the file lacks."""
 
 from collections.abc import Sequence
 from dataclasses import replace

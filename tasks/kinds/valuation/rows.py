@@ -14,10 +14,16 @@ from sojourn.model.units import Array
 from sojourn.model.views import FILE_ROW, FOLLOWED_FROM, FOLLOWED_TO, SCOPE
 from sojourn.tasks.batches import results_of
 from sojourn.tasks.kind import Picks, Rows, crossed
-from sojourn.tasks.kinds.valuation.batching import Asked, Policies, PolicyBatch, in_batches, valued
+from sojourn.tasks.kinds.valuation.batching import (
+    Asked,
+    BatchPolicies,
+    PolicyBatch,
+    in_batches,
+    valued,
+)
 from sojourn.tasks.kinds.valuation.groups import Grouping, groupings
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio, fitted_bases, portfolio_of
-from sojourn.tasks.kinds.valuation.projecting import COLUMNS, Wanted, projected, wanted_by
+from sojourn.tasks.kinds.valuation.projecting import COLUMNS, ProjectionWanted, projected, wanted_by
 from sojourn.tasks.kinds.valuation.settings import Valuation
 from sojourn.tasks.kinds.valuation.sorting import LotRows, sorted_lots
 from sojourn.tasks.kinds.valuation.views import (
@@ -117,7 +123,11 @@ def _in_batches(
         np.zeros(len(frame)),
         np.zeros((runs, groups, columns, periods)),
     )
-    policies, batches, done = [Policies(each, frame, by_period) for each in in_batches(lots)], [], 0
+    policies, batches, done = (
+        [BatchPolicies(each, frame, by_period) for each in in_batches(lots)],
+        [],
+        0,
+    )
     for each in policies:
         first, done = done + 1, done + sum(len(lot.rows) for lot in each.lots)
         key = f"{case.variant}: {first}-{done}"
@@ -181,29 +191,31 @@ def _totals(
     variance: Array | None,
 ) -> Iterator[Rows]:
     amounts = {**_amounts(frame), **reserves, "count": _column(frame, "count")}
-    for name, labels, group in by_group:
-
-        def sums(values: Any, labels: list[str] = labels, group: Any = group) -> Array:
-            if len(labels) == 1:
-                return np.array([np.asarray(values).sum()])
-            return np.bincount(group, np.asarray(values))
-
-        columns = {"change": 0.0} | {column: sums(each) for column, each in amounts.items()}
+    for grouping in by_group:
+        columns = {"change": 0.0} | {
+            column: grouping.sums(each) for column, each in amounts.items()
+        }
         yield (
             TOTALS,
             {
                 **columns,
                 "stress": stress,
-                "grouped_by": name,
-                "group_value": labels,
+                "grouped_by": grouping.name,
+                "group_value": grouping.labels,
                 "policies": np.rint(columns["count"]).astype(np.int64),
-                "standard_deviation": None if variance is None else np.sqrt(sums(variance)),
+                "standard_deviation": None
+                if variance is None
+                else np.sqrt(grouping.sums(variance)),
             },
         )
 
 
 def _projections(
-    case: Valuation, totals: Array, ends: Array, wanted: Wanted, by_period: Sequence[Grouping]
+    case: Valuation,
+    totals: Array,
+    ends: Array,
+    wanted: ProjectionWanted,
+    by_period: Sequence[Grouping],
 ) -> Iterator[Rows]:
     yield PROJECTIONS, projected(totals[0, :1], ends, case.interest, wanted)
     labels = [(each.name, label) for each in by_period for label in each.labels]

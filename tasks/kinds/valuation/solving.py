@@ -43,7 +43,9 @@ def solve(
     error, chosen = np.full(size, np.inf), np.arange(size) if only is None else only
     if lot.tolerance >= LEAST_TOLERANCE and len(some := chosen[np.isfinite(premium_level[chosen])]):
         sizes = (in_part * lot.units_at_entry(premium_level))[:, some]
-        gathering = projection and projection.gathering(lot, lot.compiler, premium_level).take(some)
+        gathering = None
+        if projection:
+            gathering = projection.gathering(lot, lot.compiler, premium_level).take(some)
         values[:, some], present_stay[:, some], error[some] = ladder.value(
             lot.shared, book.take(some), sizes, lot.allowed[some], gathering, first_rung
         )

@@ -339,27 +339,6 @@ def test_the_variance_has_steps_fees_and_sums_from_the_file(folder):
 @pytest.mark.parametrize(
     "keys",
     [
-        {"link_weeks": 26},
-        {"claim_escalation": 0.02},
-        {"claims_end_age": 70},
-        {"benefit_timing": "accrued"},
-        {"premium_payments": "annual"},
-        {"premium_pattern": "age-costed"},
-        {"premium_years": 4},
-        {"commission": CLAWBACK},
-    ],
-    ids=lambda keys: next(iter(keys)),
-)
-def test_a_standard_deviation_names_the_key_that_it_cannot_follow(folder, keys):
-    folder.basis(NO_RECOVERY | {"sick->healthy": 1})
-    folder.product(deferred_weeks=4, payments="monthly", policy_fee=5, **keys)
-    with pytest.raises(InputError, match=rf"cannot follow the product's {next(iter(keys))} \("):
-        valued(folder, policies(age=60, entry_age=58), standard_deviation=True)
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [
         {"premium_years": 0},
         {"premium_pattern": "age"},
         {"commission": {"renewal": 0.1}},

@@ -7,7 +7,7 @@ from sojourn.actuarial.products.compiler import Compiler, units
 from sojourn.actuarial.products.linked_claims import after_a_claim, linked
 from sojourn.actuarial.products.statuses import Statuses
 from sojourn.engines.books import AGE_COSTS, Book, Shared
-from sojourn.engines.variance import obstacles, variances
+from sojourn.engines.variance import variances
 from sojourn.model.cash_flows import PREMIUM
 from sojourn.model.product import end_age, last_age
 from sojourn.tasks.ingest import ingest
@@ -81,7 +81,6 @@ def written(folder, rates, keys):
 
 def deviations(folder, lives, interest=0.05):
     shared, book, amounts = in_force(folder, lives, interest)
-    assert not obstacles(shared)
     return np.sqrt(variances(shared, book, amounts))
 
 

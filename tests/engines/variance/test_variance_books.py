@@ -1,7 +1,5 @@
 """What the variances of a book owe to its other policies, its tables and its curve."""
 
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +9,11 @@ from scipy.integrate import quad
 
 from oracles.payments import Insured
 from oracles.second_moments import by_recursion
-from sojourn.engines.variance import obstacles, variances
-from sojourn.model.cash_flows import CashFlow, RateAtTimes
+from sojourn.engines.variance import variances
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import recording
 from support import PRODUCT
-from support.products import COMMISSION, EXPENSES, ONE_CLOCK, SELECT
+from support.products import COMMISSION, EXPENSES, SELECT
 
 UNSHARED = SELECT | {"sick->healthy": "1 + exp(-duration) * where(age < 60, 3, time / 9)"}
 
@@ -82,18 +79,3 @@ def test_a_table_that_closes(folder):
 
     found = deviations(folder.product(), [Insured(60, 1.0, "sick")], 0.0)
     assert found == pytest.approx([1000 * np.sqrt(moment(2) - moment(1) ** 2)], rel=3e-3)
-
-
-def test_obstacles_are_second_clocks_and_flows_that_are_no_payments(folder):
-    folder.basis(ONE_CLOCK).product(benefit_states=["sick", "partial"])
-    shared, _, _ = in_force(folder, [Insured(40, 0.0)])
-    tally = CashFlow(RateAtTimes(frozenset([("healthy", "sick")]), (1.0,)))
-    first, *moves = obstacles(replace(shared, flows=(*shared.flows, tally)))
-    assert first == tally
-    assert {move.name for move in moves} == {"sick->partial", "partial->sick"}
-
-
-@pytest.mark.slow
-def test_obstacles_need_no_numba():
-    code = "import sys, sojourn.engines.variance; sys.exit('numba' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

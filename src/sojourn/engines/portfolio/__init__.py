@@ -1,15 +1,18 @@
-"""Values a whole in-force file at once.
+"""Values and projects a whole in-force file at once.
 
-A life's expected payments are those of the stay that it is in, and those of the stays that follow.
-Neither depends on its amounts, its end age, its anniversary or interest. So `lattice` solves the
-renewal equations once for each basis and deferred period, for a stay that starts at any age, and
-keeps the answer month by month. `flows` then gives each life its own curve of payments: by
-following its present stay, or, if nothing depends on how long that has lasted, by interpolating
-between ages. `sums` adds the curve up on the policy's own calendar.
+Policy time and the calendar usually act only on the states in which duration does not matter. So
+what a spell leads to is tabulated once, and each policy has its own quick pass through the others.
 
-`reserves` does this on two lattices, and refines for any policy that `accuracy` doubts. `shapes`
-says which cash flows a lattice can value, and `ledger` turns those into what it counts. Any other
-policy is for `single_policy`, which uses the engine that prices products.
+    network, counts     which states are followed how, and what each cash flow needs counted
+    lattice             each policy's own cells
+    stays, outcomes     a spell by its duration, and the tables that policies share
+    hazards             each policy's own rates
+    sweep               the forward pass
+    series, payments    counts at each step, and the policy's own dates
+    sums                values, and a projection
+    jobs, passes        all of those, for many policies on one lattice
+    ladder              two lattices or more, until they agree
 
-`paths`, and the modules that build on it, import Numba.
+`suitability` says which policies it cannot follow. Those are for `single_policy`, which uses the
+engine that prices products. Those two import no Numba, nor do `network`, `parts` and `gathering`.
 """

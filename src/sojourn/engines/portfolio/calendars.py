@@ -76,7 +76,10 @@ class Discounts(NamedTuple):
     def of(cls, interest: Interest, book: Book) -> "Discounts":
         months = interest.terms[np.isfinite(interest.terms)] * _MONTHS
         a_year = _MONTHS if np.abs(months - months.round()).max() < 1e-6 else _FOR_ODD_TERMS
-        back, longest = ceil(1 - book.date.min()), max(float((book.date + book.term).max()), 0.0)
+        back, longest = (
+            ceil(1 - min(book.date.min(), 0.0)),
+            max(float((book.date + book.term).max()), 0.0),
+        )
         parts = np.arange(-back * a_year, ceil(longest * a_year) + 2)
         starts = np.clip(parts / a_year, 0.0, max(longest - 4 * INSTANT, 0.0))
         force = interest.force(np.minimum(starts + 0.5 / a_year, longest)) / a_year

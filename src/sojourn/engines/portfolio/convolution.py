@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.compiled import compiled, lean, merged
-from sojourn.engines.portfolio.stays import Polynomial, Stays, polynomial_of, value_of
+from sojourn.engines.portfolio.stays import FollowedStays, Polynomial, polynomial_of, value_of
 from sojourn.model.units import Array, Indices, Mask
 
 WINDOW = 3  # cells
 _APART = 0.6**0.5
 
 
-class Outcomes(NamedTuple):
+class StayTables(NamedTuple):
     """Outcome 0 is the two moments of each move in a cell. Each other is a count at each step.
 
     A total is held as its rise over the step. `far` is a series of matrices, one for each outcome
@@ -47,7 +47,9 @@ class Onsets(NamedTuple):
 
 
 @compiled
-def tabulate(stays: Stays, onsets: Onsets, entry: int, shifts: Indices, tables: Outcomes) -> None:
+def tabulate(
+    stays: FollowedStays, onsets: Onsets, entry: int, shifts: Indices, tables: StayTables
+) -> None:
     """`shifts` has a row for each table that these stays serve: its number, and 2θ."""
     steps, counts, half_steps = tables.steps, stays.powers.shape[1], tables.steps // 2
     cells, step = tables.near.shape[0], tables.width / tables.steps
@@ -106,7 +108,7 @@ def _copy(room: Array, values: Array) -> None:
 
 
 @lean
-def _moments(stays: Stays, stay: int, edges: Array, moments: Array) -> None:
+def _moments(stays: FollowedStays, stay: int, edges: Array, moments: Array) -> None:
     """By count, moment and interval of durations: the means of G and of G (2ξ − 1)."""
     piece, interval, now = stays.first[stay], 0, edges[0]
     while stays.end[piece] <= now:
@@ -171,7 +173,7 @@ def _add_slivers(weights: Array, moments: Array, in_step: int, near: Array) -> N
 
 
 @lean
-def _whole_cell(early: Array, late: Array, tables: Outcomes, nodes: int, whole: Array) -> None:
+def _whole_cell(early: Array, late: Array, tables: StayTables, nodes: int, whole: Array) -> None:
     """For each moment of the onsets, from the two halves of the cell."""
     width, lag = tables.width, tables.steps // 2
     for count in range(whole.shape[1]):
@@ -188,7 +190,7 @@ def _whole_cell(early: Array, late: Array, tables: Outcomes, nodes: int, whole: 
 
 
 @merged
-def _numbers(counted: Array, tables: Outcomes, cells: int, first: float, numbers: Array) -> None:
+def _numbers(counted: Array, tables: StayTables, cells: int, first: float, numbers: Array) -> None:
     """Each outcome's numbers, from the counts at each step. The first cell lasts `first` years."""
     steps, counts = tables.steps, len(tables.is_total)
     for count in range(counts):
@@ -205,7 +207,7 @@ def _numbers(counted: Array, tables: Outcomes, cells: int, first: float, numbers
 
 
 @lean
-def _store_far(numbers: Array, cell: int, entry: int, table: int, tables: Outcomes) -> None:
+def _store_far(numbers: Array, cell: int, entry: int, table: int, tables: StayTables) -> None:
     cells, entries, count = tables.near.shape[:3]
     for outcome in range(len(tables.rows)):
         rows, at_once = tables.rows[outcome], tables.at_once[outcome]
@@ -227,7 +229,7 @@ def _store_near(
     late: Array,
     window: int,
     numbers: Array,
-    tables: Outcomes,
+    tables: StayTables,
     work: Array,
     room: Array,
 ) -> None:

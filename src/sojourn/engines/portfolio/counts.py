@@ -48,29 +48,31 @@ class Count(NamedTuple):
     is_total: bool = False
 
 
-def count_for(flow: CashFlow, network: Network, is_at_a_moment: bool) -> Count:
-    """A flow on states is counted in years, unless it is paid on dates or `is_at_a_moment`."""
+def count_for(flow: CashFlow, network: Network, is_tally: bool) -> Count:
+    """A flow on states is counted in years, unless it is paid on dates or `is_tally`."""
     trigger, moves, in_blocks = flow.trigger, network.moves, network.block_moves
+    is_fast = [i < in_blocks and network.is_followed(move.target) for i, move in enumerate(moves)]
     if isinstance(trigger, OnMove):
         chosen = [(i, 1.0) for i, m in enumerate(moves) if (m.source, m.target) in trigger.moves]
-        by_stay = tuple(each for each in chosen if each[0] < in_blocks)
+        is_exact = not is_tally or flow.is_clocked or flow.by_onset != LEVEL
+        by_stay = tuple((i, w) for i, w in chosen if i < in_blocks and (is_exact or is_fast[i]))
         stay = StayCount(moves=by_stay, by_duration=flow.by_duration, is_total=True)
-        others = tuple(chosen[len(by_stay) :])
+        others = tuple(each for each in chosen if each not in by_stay)
         return Count(stay if by_stay else None, flow.by_onset, others, is_total=True)
     if isinstance(trigger, OnReaching):
         stay = StayCount(trigger.states, (), flow.by_duration, trigger.duration, is_total=True)
         return Count(stay, flow.by_onset, is_total=True)
-    in_years = not (is_at_a_moment or is_paid_on_dates(flow))
+    in_years = not (is_tally or is_paid_on_dates(flow))
     kind = {"is_integrated": in_years, "is_total": in_years}
     if flow.states <= network.spell:
         stay = StayCount(flow.states, (), flow.by_duration, 0.0, **kind)
         return Count(stay, flow.by_onset, (), frozenset(), **kind)
     changes = (float((m.target in flow.states) - (m.source in flow.states)) for m in moves)
     weights = [(index, change) for index, change in enumerate(changes) if change]
-    fast = tuple(
-        (i, w) for i, w in weights if i < in_blocks and network.is_followed(moves[i].target)
-    )
+    fast = tuple((index, weight) for index, weight in weights if is_fast[index])
     slow = tuple(each for each in weights if each not in fast)
+    if moves and not in_years and not any(map(network.is_followed, flow.states)):
+        return Count(None, LEVEL, slow, is_total=True)  # no life is there today, and none leaves
     returns = StayCount(frozenset(), fast, AT_ANY_DURATION, 0.0, **kind) if fast else None
     return Count(returns, LEVEL, slow, flow.states, **kind)
 

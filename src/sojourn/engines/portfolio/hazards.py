@@ -61,7 +61,7 @@ class OwnRates(NamedTuple):
 class OwnJumps(NamedTuple):
     """Those within cells, by lane. A move's flow jumps by `size`, and `share` of its mean."""
 
-    count: Indices
+    number: Indices
     move: Indices
     cell: Indices  # from the policy's first
     left: Array  # years to the cell's end
@@ -72,7 +72,7 @@ class OwnJumps(NamedTuple):
 def own_rates(network: Network, book: Book, places: Places, rung: Rung) -> OwnRates:
     today = np.array([book.age, book.elapsed, book.date])
     lowest, highest = today.min(axis=1), (today + book.term).max(axis=1)
-    moves, which, tables = [], [], []
+    moves, which, tables = list[int](), list[int](), list[Tabulated]()
     scale = min(rung.cells_a_year, 8)
     rounded_to = _ROUNDED_TO * scale / rung.cells_a_year
     for move, terms in network.terms.items():
@@ -81,7 +81,9 @@ def own_rates(network: Network, book: Book, places: Places, rung: Rung) -> OwnRa
                 first = floor(lowest[index] / rounded_to) * _ROUNDED_TO * scale - 1
                 last = ceil(highest[index] / rounded_to) * _ROUNDED_TO * scale + 3
                 table = _table(own, clock, first, last, rung.cells_a_year)
-                moves, which, tables = [*moves, move], [*which, index], [*tables, table]
+                moves.append(move)
+                which.append(index)
+                tables.append(table)
     mixed = {move: terms["mixed"] for move, terms in network.terms.items() if "mixed" in terms}
     lines = [
         cell_lines(
@@ -214,7 +216,7 @@ def fill_hazards(
                     jumps.share[lane, count] = sizes[jump] / mean[cell]
                     jumps.size[lane, count] = 0.0
                     count += 1
-    jumps.count[lane] = count
+    jumps.number[lane] = count
 
 
 @merged

@@ -21,10 +21,10 @@ from sojourn.engines.portfolio.hazards import own_rates
 from sojourn.engines.portfolio.lattice import Places, Rung
 from sojourn.engines.portfolio.network import Network
 from sojourn.engines.portfolio.outcomes import table_weights
-from sojourn.engines.portfolio.passes import Job, Lives
+from sojourn.engines.portfolio.passes import Job, JobLives
 from sojourn.engines.portfolio.series import Counts
-from sojourn.engines.portfolio.stays import POWERS, Stays, follow
-from sojourn.engines.portfolio.sums import KernelFlows, PresentStays, Units
+from sojourn.engines.portfolio.stays import POWERS, FollowedStays, follow
+from sojourn.engines.portfolio.sums import KernelFlows, StaysToday, Units
 from sojourn.model.basis import Transition
 from sojourn.model.cash_flows import CashFlow
 from sojourn.model.interest import Interest
@@ -112,7 +112,7 @@ class JobsFor:
     def on(self, rung: Rung, places: Places, blunt_up_to: float) -> Job:
         ledger, book, network = self.ledger, self.book, self.ledger.network
         nodes = network.starting_nodes(book.state, book.duration)
-        lives = Lives(
+        lives = JobLives(
             book.state,
             nodes,
             book.elapsed,
@@ -184,11 +184,13 @@ class JobsFor:
             owed * own_weight,
         )
 
-    def _present_stays(self, nodes: Indices, rung: Rung) -> PresentStays:
+    def _present_stays(self, nodes: Indices, rung: Rung) -> StaysToday:
         book, network, own = self.book, self.ledger.network, self.ledger.stay_counts
         counts, stay = [*own, *of_moves(network.stay_moves)], np.full(book.size, -1)
         empty = np.empty(0)
-        parts = [Stays(np.zeros(1, np.int64), empty, empty, np.empty((0, len(counts), POWERS)))]
+        parts = [
+            FollowedStays(np.zeros(1, np.int64), empty, empty, np.empty((0, len(counts), POWERS)))
+        ]
         for index, state in enumerate(network.basis.states):
             lives = np.flatnonzero((book.state == index) & (nodes < 0))
             if len(lives) and network.is_followed(state):
@@ -200,4 +202,4 @@ class JobsFor:
         steps = ([each.reaching, *each.by_duration.thresholds] for each in own)
         rises = (each.by_duration.rises(longest) for each in own)
         thresholds = distinct(np.concatenate([[0.0], *steps, *rises]))[1:]
-        return PresentStays(stay, Stays.joined(parts), book.duration, thresholds)
+        return StaysToday(stay, FollowedStays.joined(parts), book.duration, thresholds)

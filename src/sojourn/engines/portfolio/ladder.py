@@ -1,8 +1,9 @@
 """Values policies on a pair of lattices, and on finer pairs for as long as they disagree.
 
 The finer lattice's error is usually a sixteenth of the coarser's, and is taken as more than their
-whole difference. Two lattices can also agree by chance. That is rare over many years and many payments,
-since they are compared on several parts of each value. Any other policy is judged by three.
+whole difference. Two lattices can also agree by chance. That is rare over many years and many
+payments, since they are compared on several parts of each value. Any other policy is judged by
+three.
 """
 
 from collections.abc import Iterator

@@ -62,7 +62,7 @@ class StayBlock(NamedTuple):
     is_inner: tuple[bool, ...]  # for each move: whether the stay goes on
 
 
-class Links(NamedTuple):
+class NodeLinks(NamedTuple):
     """The flows of lives between nodes. The nodes are the entries, then the stages, then gates.
 
     Lives pass a gate on their way into a stage that has an end, so that their time can be kept.
@@ -193,7 +193,7 @@ class Network:
         ]
 
     @cached_property
-    def links(self) -> Links:
+    def links(self) -> NodeLinks:
         first, stages = len(self.entries), self.stages
         timed = [index for index, (_, _, end) in enumerate(stages) if end < inf]
 
@@ -210,7 +210,7 @@ class Network:
             if self.moves[move].source == state
         ]
         stage, move, multiple = np.array([way for way in ways if way[2]]).reshape(-1, 3).T.copy()
-        return Links(
+        return NodeLinks(
             first,
             len(stages),
             first + len(stages) + len(timed),

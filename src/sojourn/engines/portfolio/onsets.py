@@ -4,9 +4,9 @@ from math import floor
 from typing import NamedTuple
 
 from sojourn.engines.compiled import lean, merged
-from sojourn.engines.portfolio.convolution import Outcomes
+from sojourn.engines.portfolio.convolution import StayTables
 from sojourn.engines.portfolio.hazards import OwnJumps
-from sojourn.engines.portfolio.network import Links
+from sojourn.engines.portfolio.network import NodeLinks
 from sojourn.engines.portfolio.sweep import Lanes, spread
 from sojourn.model.units import INSTANT, Array, Indices
 
@@ -21,9 +21,9 @@ class Weighting(NamedTuple):
 
 
 class Missed(NamedTuple):
-    """The multiples of `Outcomes.near` that one lane's counts need. Each has a row."""
+    """The multiples of `StayTables.near` that one lane's counts need. Each has a row."""
 
-    count: Indices  # of the rows, as its only element
+    number: Indices  # of the rows, as its only element
     cell: Indices  # from the policy's first
     entry: Indices
     left: Array  # ℓ
@@ -65,7 +65,7 @@ def _weighed(
 
 @lean
 def weigh_onsets(
-    tables: Outcomes,
+    tables: StayTables,
     lanes: Lanes,
     lane: int,
     cells: int,
@@ -91,7 +91,7 @@ def weigh_onsets(
 
 @merged
 def list_missed(
-    links: Links,
+    links: NodeLinks,
     width: float,
     lanes: Lanes,
     jumps: OwnJumps,
@@ -108,8 +108,8 @@ def list_missed(
         mass, tilt = _weighed(weighting, elapsed, short, mass, tilt)
         missed.cell[entry], missed.entry[entry], missed.left[entry] = 0, entry, short
         missed.shapes[entry, 0], missed.shapes[entry, 1] = mass / short, 3 * tilt / short
-    missed.count[0] = links.entries
-    for jump in range(jumps.count[lane]):
+    missed.number[0] = links.entries
+    for jump in range(jumps.number[lane]):
         move, cell, left = jumps.move[lane, jump], jumps.cell[lane, jump], jumps.left[lane, jump]
         if 0 <= links.target[move] < links.entries:
             rate = lanes.flows[first + cell, move, 0, lane] / (width if cell else short)
@@ -130,10 +130,10 @@ def list_missed(
 
 @merged
 def _note(missed: Missed, cell: int, entry: int, left: float, short: float, jump: float) -> None:
-    row = missed.count[0]
+    row = missed.number[0]
     missed.cell[row], missed.entry[row], missed.left[row] = cell, entry, left
     missed.shapes[row, 0], missed.shapes[row, 1] = jump, 0.0
-    missed.count[0] += 1
+    missed.number[0] += 1
     if not cell:  # today's row has the line through this jump already
         missed.shapes[entry, 0] -= jump * left / short
         missed.shapes[entry, 1] -= 3 * jump * left / short * (1 - left / short)

@@ -11,8 +11,9 @@ but not in z, so it is interpolated between two onsets in each half cell, and in
 Tables are made for θ = 0, ½ and 1, and each policy takes the parabola through them. If the rates
 in a stay depend on the calendar, the same is done for the share of its first cell that has passed.
 
-A line misses a jump in f, such as the one today, when stays begin. Near that, and near any
-duration at which G jumps, `Outcomes.near` has what is missed, for a line that covers only the last ℓ years of a cell.
+A line misses a jump in f, such as the one today, when stays begin. That matters only for the few
+cells around each duration at which G jumps. For those, `StayTables.near` has what is missed of a
+line that covers only the last ℓ years of a cell.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.books import Book
-from sojourn.engines.portfolio.convolution import WINDOW, Onsets, Outcomes, tabulate
+from sojourn.engines.portfolio.convolution import WINDOW, Onsets, StayTables, tabulate
 from sojourn.engines.portfolio.counts import StayCount, of_moves
 from sojourn.engines.portfolio.lattice import Places, Rung
 from sojourn.engines.portfolio.network import Network, product_anywhere
@@ -77,11 +78,13 @@ def table_weights(network: Network, book: Book, places: Places, rung: Rung) -> A
     return weights
 
 
-def outcomes(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Extent) -> Outcomes:
+def outcomes(
+    network: Network, counts: Sequence[StayCount], rung: Rung, extent: Extent
+) -> StayTables:
     blocks = [network.block_of(state) for state in network.entries]
     order = [move.name for move in network.moves[: network.block_moves]]
 
-    def suffices(tables: Outcomes) -> bool:
+    def suffices(tables: StayTables) -> bool:
         spare = extent.lowest - tables.first_cell
         return 0 <= spare <= len(tables.near) - extent.cells and tables.lags[0] >= extent.reach
 
@@ -95,7 +98,7 @@ def outcomes(network: Network, counts: Sequence[StayCount], rung: Rung, extent: 
 
 def _outcomes(
     network: Network, counts: Sequence[StayCount], rung: Rung, extent: Extent
-) -> Outcomes:
+) -> StayTables:
     tables = _room(network, counts, rung, extent)
     followed = [*counts, *of_moves(network.block_moves)]
     for (entry_age, dated_age), shifts in _cohorts(rung, extent).items():
@@ -138,13 +141,13 @@ def _windows(corners: Sequence[float], a_year: int, reach: int) -> list[int]:
     return windows
 
 
-def _room(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Extent) -> Outcomes:
+def _room(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Extent) -> StayTables:
     a_year, steps, moves = rung.cells_a_year, rung.steps, network.block_moves
     tables = 3 if extent.dated is None else 9
     columns = 2 * len(network.entries) * tables
     corners = [_corners(count) for count in counts]
     windows = _windows([each for own in corners for each in own], a_year, extent.reach)
-    is_early = any(count.starts < _EARLY and count.states for count in counts)
+    is_early = max((count.starts for count in counts), default=np.inf) < _EARLY
     in_step = rung.slivers * (2 if is_early and rung.number else 1)
     phases = np.multiply([each for own in corners for each in own], a_year * steps) % 1
     phases = cut(0.0, 1.0, np.arange(in_step) / in_step, phases.round(7))
@@ -167,7 +170,7 @@ def _room(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Ext
     is_near = np.array([[not w, *own] for w, own in zip(windows, has_corner, strict=True)])
     numbers = is_near * WINDOW * rows
     near = extent.cells, len(network.entries), tables, len(slivers), 2, int(numbers.sum())
-    return Outcomes(
+    return StayTables(
         extent.lowest,
         1 / a_year,
         steps,
@@ -178,7 +181,7 @@ def _room(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Ext
         at_once,
         rows,
         lags,
-        np.zeros(near, np.float32),  # type: ignore[arg-type]  # they are small corrections
+        np.zeros(near, np.float32),  # they are small corrections
         np.array(windows),
         np.where(is_near, numbers.cumsum().reshape(numbers.shape) - numbers, -1),
         slivers,
@@ -192,7 +195,7 @@ def _onsets(
     extent: Extent,
     entry_age: float,
     dated_age: float,
-    tables: Outcomes,
+    tables: StayTables,
 ) -> tuple[Book, Onsets]:
     """Two stays in each half cell, or in each part of one that a jump divides."""
     half = 0.5 / rung.cells_a_year

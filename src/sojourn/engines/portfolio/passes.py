@@ -1,4 +1,4 @@
-"""One pass over some policies on one lattice: from their rates to their values, a block at a time."""
+"""One pass over some policies on one lattice, from their rates to their values."""
 
 from math import floor
 from typing import NamedTuple
@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.compiled import compiled, inner, lean, merged
-from sojourn.engines.portfolio.convolution import Outcomes
+from sojourn.engines.portfolio.convolution import StayTables
 from sojourn.engines.portfolio.hazards import OwnJumps, OwnRates, fill_hazards
 from sojourn.engines.portfolio.lattice import Places
-from sojourn.engines.portfolio.network import Links
+from sojourn.engines.portfolio.network import NodeLinks
 from sojourn.engines.portfolio.onsets import Missed, Weighting, list_missed, weigh_onsets
-from sojourn.engines.portfolio.payments import Payments, Policy
+from sojourn.engines.portfolio.payments import PaymentList, Policy
 from sojourn.engines.portfolio.present_stay import EARLY_CELLS, end_present_stay
 from sojourn.engines.portfolio.series import add_later_stays, add_moves, net_moves, place_among
 from sojourn.engines.portfolio.sums import (
     MARKS,
     Bench,
     KernelFlows,
-    PresentStays,
+    StaysToday,
     Tables,
     project_policy,
     value_policy,
@@ -33,7 +33,7 @@ _LEAST_CHANGE = 6e-5  # in the value of later stays, relative, with cells of a y
 _ROUNDING = 2e-7  # relative: what the lattices have in common, such as their discount factors
 
 
-class Lives(NamedTuple):
+class JobLives(NamedTuple):
     """By policy."""
 
     state: Indices
@@ -48,11 +48,11 @@ class Lives(NamedTuple):
 class Job(NamedTuple):
     """All that a pass is given."""
 
-    links: Links
-    lives: Lives
+    links: NodeLinks
+    lives: JobLives
     places: Places
     rates: OwnRates
-    present: PresentStays
+    present: StaysToday
     flows: KernelFlows
     blunt_up_to: float  # a first cell no longer than this is counted as if its flows were level
     most_payments: int  # of any one flow of one policy
@@ -71,7 +71,7 @@ class Verdicts(NamedTuple):
 
 @compiled
 def run(
-    job: Job, policies: Indices, outcomes: Outcomes, verdicts: Verdicts, tables: Tables
+    job: Job, policies: Indices, outcomes: StayTables, verdicts: Verdicts, tables: Tables
 ) -> None:
     """A policy is projected only if its error is within what is allowed."""
     count, most = len(job.flows.counts.by_stay), job.most_payments + 2
@@ -81,7 +81,7 @@ def run(
     room = np.zeros((9, most))
     bench = Bench(
         np.zeros((count, longest * outcomes.steps + 1)),
-        Payments(room[0], room[1], room[2], room[3], room[4], room[5], room[6], room[7:]),
+        PaymentList(room[0], room[1], room[2], room[3], room[4], room[5], room[6], room[7:]),
         np.empty(most),
         np.zeros((4, most)),
         np.empty(most),
@@ -101,13 +101,13 @@ def run(
 
 
 @merged
-def _most_jumps(job: Job, outcomes: Outcomes) -> int:
+def _most_jumps(job: Job, outcomes: StayTables) -> int:
     ways = len(job.links.move) * len(job.links.target)
     return job.rates.most_jumps + EARLY_CELLS * len(outcomes.slivers) * ways
 
 
 @inner
-def _lanes(job: Job, some: Indices, outcomes: Outcomes) -> tuple[Lanes, OwnJumps]:
+def _lanes(job: Job, some: Indices, outcomes: StayTables) -> tuple[Lanes, OwnJumps]:
     """Lanes that are not needed stay empty."""
     lowest, highest, count = job.places.first[some[0]], 0, (len(some) + 7) // 8 * 8
     for policy in some:
@@ -142,7 +142,7 @@ def _lanes(job: Job, some: Indices, outcomes: Outcomes) -> tuple[Lanes, OwnJumps
 def _fill_lanes(
     job: Job,
     some: Indices,
-    outcomes: Outcomes,
+    outcomes: StayTables,
     lanes: Lanes,
     jumps: OwnJumps,
     lines: Array,
@@ -174,13 +174,13 @@ def _fill_lanes(
 
 
 @merged
-def _weighting(lives: Lives, number: int, policy: int) -> Weighting:
+def _weighting(lives: JobLives, number: int, policy: int) -> Weighting:
     own = lives.weightings[number]
     return Weighting(own[0, policy], own[1, policy], own[2, policy], own[3, policy])
 
 
 @inner
-def _later_stays(job: Job, some: Indices, outcomes: Outcomes, lanes: Lanes) -> Array:
+def _later_stays(job: Job, some: Indices, outcomes: StayTables, lanes: Lanes) -> Array:
     """By count, panel, lane and step: what the lines through the onsets lead to."""
     cells, at_once = len(lanes.flows), outcomes.at_once[-1]
     columns, first = len(lanes.onsets) // cells, lanes.lowest // at_once
@@ -213,7 +213,7 @@ def _later_stays(job: Job, some: Indices, outcomes: Outcomes, lanes: Lanes) -> A
 def _sum_up(
     job: Job,
     some: Indices,
-    outcomes: Outcomes,
+    outcomes: StayTables,
     lanes: Lanes,
     jumps: OwnJumps,
     far: Array,
@@ -263,7 +263,7 @@ def _error(verdicts: Verdicts, flows: KernelFlows, width: float, policy: int) ->
     for unit in range(len(values)):
         whole, present_stay, doubt = values[unit, MARKS - 1 :]
         change = 0.0
-        if not flows.counts.has_moves[flows.units.count[unit]]:
+        if not flows.counts.has_moves[flows.units.count_of[unit]]:
             change = _LEAST_CHANGE * width**2 * abs(whole - present_stay)
         for mark in range(MARKS + 1):
             change = max(change, abs(values[unit, mark] - coarser[unit, mark]))

@@ -32,7 +32,7 @@ BESIDE_A_STEP = 1e-7  # years: the interval of a sum that falls due at a duratio
 class Policy(NamedTuple):
     """One policy's place in its arrays, and its own times."""
 
-    index: int
+    place: int
     state: int
     elapsed: float
     date: float
@@ -42,7 +42,7 @@ class Policy(NamedTuple):
     steps: int  # that are followed, from the start of its first cell
 
 
-class Payments(NamedTuple):
+class PaymentList(NamedTuple):
     """Room for one policy's, with a place for each instalment or interval."""
 
     time: Array  # from today: of each instalment, or of each edge of an interval
@@ -58,7 +58,7 @@ class Payments(NamedTuple):
 class Listed(NamedTuple):
     """How many payments there are. The times from `first` up to `last` are `stride` steps apart."""
 
-    count: int
+    number: int
     first: int
     last: int
     stride: int
@@ -67,7 +67,8 @@ class Listed(NamedTuple):
 @merged
 def discount(discounts: Discounts, date: float) -> float:
     at = (date - discounts.earliest) * discounts.a_year
-    return discounts.factor[int(at)] * _fall(discounts.force[int(at)] * (at - int(at)))
+    opening: float = discounts.factor[int(at)]
+    return opening * _fall(discounts.force[int(at)] * (at - int(at)))
 
 
 @merged
@@ -78,11 +79,11 @@ def _fall(force: float) -> float:
 
 @lean
 def list_payments(
-    calendars: Calendars, calendar: int, policy: Policy, cuts: Array, room: Payments
+    calendars: Calendars, calendar: int, policy: Policy, cuts: Array, room: PaymentList
 ) -> Listed:
     """Their times and sizes. No interval crosses any of `cuts`, which are in order."""
     kind = calendars.kind[calendar]
-    stop = min(calendars.stop[calendar, policy.index], policy.elapsed + policy.term)
+    stop = min(calendars.stop[calendar, policy.place], policy.elapsed + policy.term)
     if kind in (ADVANCE, ARREAR):
         return _instalments(calendars, calendar, policy, stop, room)
     if kind == AT_TIMES:
@@ -115,7 +116,7 @@ def _discount_all(
 
 @lean
 def discount_payments(
-    kind: int, listed: Listed, discounts: Discounts, date: float, room: Payments
+    kind: int, listed: Listed, discounts: Discounts, date: float, room: PaymentList
 ) -> None:
     (count, first, last, _), size, value = listed, room.size, room.value
     factors, between = room.factors[0], room.factors[1]
@@ -142,12 +143,12 @@ def discount_payments(
 @merged
 def _row(calendars: Calendars, calendar: int, policy: Policy) -> int:
     """That of the pattern's first period since entry, whether or not it is in the table."""
-    return calendars.pattern_row[calendars.pattern[calendar], policy.index]
+    return int(calendars.pattern_row[calendars.pattern[calendar], policy.place])
 
 
 @merged
 def _instalments(
-    calendars: Calendars, calendar: int, policy: Policy, stop: float, room: Payments
+    calendars: Calendars, calendar: int, policy: Policy, stop: float, room: PaymentList
 ) -> Listed:
     often, is_arrear = calendars.frequency[calendar], calendars.kind[calendar] == ARREAR
     elapsed, period = policy.elapsed, 1 / often
@@ -156,7 +157,7 @@ def _instalments(
     count = ceil((stop - INSTANT) * often) - first
     if count <= 0 or stop <= elapsed + INSTANT:
         return Listed(0, 0, 0, 0)
-    growth = calendars.growth[calendar, policy.index]
+    growth = calendars.growth[calendar, policy.place]
     year = floor(first * period + INSTANT)
     level, done = period * growth ** float(year), 0
     while done < count:
@@ -182,7 +183,7 @@ def _instalments(
 
 @merged
 def _at_times(
-    calendars: Calendars, calendar: int, policy: Policy, stop: float, room: Payments
+    calendars: Calendars, calendar: int, policy: Policy, stop: float, room: PaymentList
 ) -> Listed:
     count, first = 0, calendars.first_time[calendar]
     for number in range(calendars.first_time[calendar + 1] - first):
@@ -190,7 +191,7 @@ def _at_times(
         is_to_come = time > policy.elapsed + INSTANT or policy.elapsed < INSTANT
         if is_to_come and time < stop + INSTANT:
             room.time[count] = max(min(time, stop) - policy.elapsed, 0.0)
-            room.size[count] = calendars.growth[calendar, policy.index] ** floor(time + INSTANT)
+            room.size[count] = calendars.growth[calendar, policy.place] ** floor(time + INSTANT)
             if calendars.pattern[calendar] >= 0:
                 room.size[count] *= calendars.levels[_row(calendars, calendar, policy) + number]
             count += 1
@@ -199,7 +200,7 @@ def _at_times(
 
 @merged
 def _period_ends(
-    calendars: Calendars, calendar: int, policy: Policy, stop: float, room: Payments
+    calendars: Calendars, calendar: int, policy: Policy, stop: float, room: PaymentList
 ) -> Listed:
     """A tally's last is the end of its window, which may be within a period."""
     often, years = calendars.frequency[calendar], stop - policy.elapsed
@@ -214,12 +215,12 @@ def _period_ends(
 
 @merged
 def _intervals(
-    calendars: Calendars, calendar: int, policy: Policy, stop: float, cuts: Array, room: Payments
+    calendars: Calendars, calendar: int, policy: Policy, stop: float, cuts: Array, room: PaymentList
 ) -> Listed:
     elapsed, often = policy.elapsed, calendars.frequency[calendar]
     is_accrued, step = calendars.kind[calendar] == ACCRUED, 1 / policy.a_year
     now, end = max(calendars.start[calendar] - elapsed, 0.0), stop - elapsed
-    growth, year = calendars.growth[calendar, policy.index], floor(elapsed + now + INSTANT)
+    growth, year = calendars.growth[calendar, policy.place], floor(elapsed + now + INSTANT)
     level, count, ahead, is_regular = growth ** float(year), 0, 0, True
     node = floor(policy.today + (now + INSTANT) * policy.a_year) + 1
     room.time[0] = now

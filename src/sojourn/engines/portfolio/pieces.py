@@ -91,7 +91,7 @@ def _at_curves(pieces: Pieces, book: Book, curves: Sequence[Margin]) -> Pieces:
         before, after = np.broadcast_to(curve(at) > 0, at.age.shape)
         if not len(crossing := np.flatnonzero(before != after)):
             continue
-        life, low, high = (each[crossing] for each in pieces)
+        life, low, high = pieces.life[crossing], pieces.start[crossing], pieces.end[crossing]
         each = np.arange(len(life))
         for _ in range(_NARROWINGS):
             times = low + (high - low) * _ACROSS[:, None]

@@ -1,10 +1,10 @@
 """Puts the ends of a life's present stay on its lattice."""
 
 from sojourn.engines.compiled import lean, merged
-from sojourn.engines.portfolio.convolution import Outcomes
+from sojourn.engines.portfolio.convolution import StayTables
 from sojourn.engines.portfolio.hazards import OwnJumps
-from sojourn.engines.portfolio.network import Links
-from sojourn.engines.portfolio.stays import Stays, count_in
+from sojourn.engines.portfolio.network import NodeLinks
+from sojourn.engines.portfolio.stays import FollowedStays, count_in
 from sojourn.engines.portfolio.sweep import Lanes
 
 EARLY_CELLS = 2  # in which recoveries may come too fast for a line to follow
@@ -13,7 +13,7 @@ _FEW = 0.01  # a chance
 
 @merged
 def _made_by(
-    stays: Stays, stay: int, piece: int, count: int, time: float
+    stays: FollowedStays, stay: int, piece: int, count: int, time: float
 ) -> tuple[int, float, float]:
     """The piece that has this time, the moves so far, and their integral."""
     while piece < stays.first[stay + 1] - 1 and stays.end[piece] <= time:
@@ -23,11 +23,11 @@ def _made_by(
 
 @lean
 def end_present_stay(
-    stays: Stays,
+    stays: FollowedStays,
     stay: int,
     cells: int,
-    links: Links,
-    tables: Outcomes,
+    links: NodeLinks,
+    tables: StayTables,
     lanes: Lanes,
     lane: int,
     jumps: OwnJumps,
@@ -51,13 +51,13 @@ def end_present_stay(
 
 @merged
 def _in_slivers(
-    stays: Stays,
+    stays: FollowedStays,
     stay: int,
     count: int,
     stage: int,
     cell: int,
-    links: Links,
-    tables: Outcomes,
+    links: NodeLinks,
+    tables: StayTables,
     lanes: Lanes,
     lane: int,
     jumps: OwnJumps,
@@ -80,7 +80,7 @@ def _in_slivers(
         middle = 1 - 2 * centre / length
         lanes.bends[at, stage, lane] += lives * (3 * middle**2 + (years / length) ** 2 - 1) / 2
         for way in range(len(links.move)):
-            move, row = links.move[way], jumps.count[lane]
+            move, row = links.move[way], jumps.number[lane]
             if links.stage[way] == stage and 0 <= links.target[move] < links.entries:
                 rate = links.multiple[way] * lanes.hazards[at, move, 0, lane] / length
                 jumps.move[lane, row], jumps.cell[lane, row], jumps.left[lane, row] = (
@@ -89,4 +89,4 @@ def _in_slivers(
                     centre,
                 )
                 jumps.share[lane, row], jumps.size[lane, row] = 0.0, lives * rate
-                jumps.count[lane] += 1
+                jumps.number[lane] += 1

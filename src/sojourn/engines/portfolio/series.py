@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.compiled import inner, lean, merged
-from sojourn.engines.portfolio.convolution import WINDOW, Outcomes
+from sojourn.engines.portfolio.convolution import WINDOW, StayTables
 from sojourn.engines.portfolio.hazards import OwnJumps
 from sojourn.engines.portfolio.onsets import Missed
 from sojourn.engines.portfolio.sweep import Lanes
@@ -19,7 +19,7 @@ _AT_ONCE = 6  # steps. Every cell has a multiple of this, and a loop of fixed le
 class Counts(NamedTuple):
     """Each `Count`, as a kernel takes it. Each array has a row for each."""
 
-    by_stay: Indices  # its position among the counts of the `Stays`, or -1
+    by_stay: Indices  # its position among the counts of the `FollowedStays`, or -1
     weighting: Indices  # its `by_onset`, of which the first is level
     moves: Array  # the weight of each move
     today: Array  # by state
@@ -29,7 +29,7 @@ class Counts(NamedTuple):
     starts: Array  # years from today, before which stays that are yet to start add nothing
 
 
-class Series(NamedTuple):
+class CountSeries(NamedTuple):
     """One count, but for the part that is the life's present stay."""
 
     values: (
@@ -46,7 +46,7 @@ class Series(NamedTuple):
 
 @merged
 def add_later_stays(
-    tables: Outcomes,
+    tables: StayTables,
     lanes: Lanes,
     lane: int,
     outcome: int,
@@ -63,7 +63,7 @@ def add_later_stays(
         for step in range(len(taken)):
             taken[step] = given[step]
         panel, skipped, done = panel + 1, 0, done + len(taken)
-    for row in range(missed.count[0]):
+    for row in range(missed.number[0]):
         sliver, into = place_among(tables.slivers, missed.left[row])
         near, shapes = tables.near[first + missed.cell[row], missed.entry[row]], missed.shapes[row]
         for window in range(len(tables.windows)):
@@ -130,7 +130,7 @@ def add_moves(
     count: int,
     state: int,
     is_blunt: bool,
-    tables: Outcomes,
+    tables: StayTables,
     lanes: Lanes,
     net: Array,
     jumps: OwnJumps,
@@ -157,7 +157,7 @@ def add_moves(
                 )
         area += length * (so_far + (mass - tilt) / 2)
         so_far += mass
-    for jump in range(jumps.count[lane]):
+    for jump in range(jumps.number[lane]):
         move, cell = jumps.move[lane, jump], jumps.cell[lane, jump]
         if weights[move] == 0:
             continue
@@ -177,7 +177,7 @@ def add_moves(
 
 
 @lean
-def read_one(series: Series, time: float) -> tuple[float, float]:
+def read_one(series: CountSeries, time: float) -> tuple[float, float]:
     """Its value so many years from today, and how far the interpolation may be out."""
     at, values = series.today + time * series.a_year, series.values
     if at <= series.origin + ON_A_STEP:
@@ -208,21 +208,23 @@ def read_one(series: Series, time: float) -> tuple[float, float]:
 
 @merged
 def _cubic(values: Array, step: int, share: float) -> float:
-    outer, inner = share * (share - 1) / 6, (share + 1) * (share - 2) / 2
-    return outer * ((2 - share) * values[step - 1] + (share + 1) * values[step + 2]) + inner * (
-        (share - 1) * values[step] - share * values[step + 1]
-    )
+    outer, middle = share * (share - 1) / 6, (share + 1) * (share - 2) / 2
+    further = (2 - share) * values[step - 1] + (share + 1) * values[step + 2]
+    nearer = (share - 1) * values[step] - share * values[step + 1]
+    return float(outer * further + middle * nearer)
 
 
 @merged
-def _bounded(series: Series, value: float, before: float, after: float) -> float:
+def _bounded(series: CountSeries, value: float, before: float, after: float) -> float:
     if not series.is_whole:
         return value
     return max(min(max(value, before), after) if series.is_total else value, 0.0)
 
 
 @lean
-def read(series: Series, times: Array, first: int, last: int, stride: int, values: Array) -> None:
+def read(
+    series: CountSeries, times: Array, first: int, last: int, stride: int, values: Array
+) -> None:
     """At all the `times`, of which those from `first` up to `last` are `stride` steps apart."""
     start = series.today + times[first] * series.a_year if first < last else 0.0
     step = floor(start + ON_A_STEP)

@@ -7,6 +7,7 @@ from sojourn.engines.compiled import lean, merged
 from sojourn.engines.portfolio.calendars import (
     ACCRUED,
     ADVANCE,
+    ARREAR,
     CONTINUOUS,
     HEADS,
     TALLIED,
@@ -17,14 +18,14 @@ from sojourn.engines.portfolio.gathering import EARNED, PAID
 from sojourn.engines.portfolio.payments import (
     BESIDE_A_STEP,
     Listed,
-    Payments,
+    PaymentList,
     Policy,
     discount,
     discount_payments,
     list_payments,
 )
-from sojourn.engines.portfolio.series import Counts, Series, read, read_one
-from sojourn.engines.portfolio.stays import Stays, polynomial_of, value_of
+from sojourn.engines.portfolio.series import Counts, CountSeries, read, read_one
+from sojourn.engines.portfolio.stays import FollowedStays, polynomial_of, value_of
 from sojourn.model.units import INSTANT, Array, Indices
 
 # Two lattices may agree by chance on a whole value, so they are also compared on its first parts.
@@ -37,7 +38,7 @@ class Units(NamedTuple):
 
     valued: int
     calendar: Indices  # those with the same one are together
-    count: Indices
+    count_of: Indices
     own_weight: Array  # by unit and policy: its `by_onset`, for the present stay
     owed: Array  # likewise: what has accrued since the last date
 
@@ -51,9 +52,9 @@ class KernelFlows(NamedTuple):
     discounts: Discounts
 
 
-class PresentStays(NamedTuple):
+class StaysToday(NamedTuple):
     stay: Indices  # by policy: its own among the `stays`, or -1 if it starts in a stage
-    stays: Stays
+    stays: FollowedStays
     duration: Array  # by policy
     thresholds: Array  # the durations at which any count starts, stops or steps
 
@@ -62,7 +63,7 @@ class Bench(NamedTuple):
     """Room for the work on one policy."""
 
     series: Array  # by count and step
-    payments: Payments
+    payments: PaymentList
     cuts: Array
     counted: Array  # by payment: q and r for the later stays, and then for the present one
     by_period: Array
@@ -83,9 +84,11 @@ class Tables(NamedTuple):
 
 
 @merged
-def _series(counts: Counts, count: int, policy: Policy, has_stay: bool, bench: Bench) -> Series:
+def _series(
+    counts: Counts, count: int, policy: Policy, has_stay: bool, bench: Bench
+) -> CountSeries:
     is_total = counts.is_total[count]
-    return Series(
+    return CountSeries(
         bench.series[count],
         policy.steps,
         policy.today,
@@ -98,14 +101,14 @@ def _series(counts: Counts, count: int, policy: Policy, has_stay: bool, bench: B
 
 
 @merged
-def _list_cuts(present: PresentStays, policy: Policy, periods_a_year: int, cuts: Array) -> int:
+def _list_cuts(present: StaysToday, policy: Policy, periods_a_year: int, cuts: Array) -> int:
     """The times at which the present stay passes a threshold, and any ends of periods."""
-    thresholds = present.thresholds[: len(present.thresholds) * (present.stay[policy.index] >= 0)]
+    thresholds = present.thresholds[: len(present.thresholds) * (present.stay[policy.place] >= 0)]
     count, period = 0, 1
     for index in range(2 * len(thresholds) + 1):
         time = policy.term
         if index < 2 * len(thresholds):
-            time = thresholds[index // 2] - present.duration[policy.index]
+            time = thresholds[index // 2] - present.duration[policy.place]
             time = min(time - (0.0 if index % 2 else BESIDE_A_STEP), policy.term)
         while period < time * periods_a_year:
             cuts[count], count, period = period / periods_a_year, count + 1, period + 1
@@ -116,7 +119,7 @@ def _list_cuts(present: PresentStays, policy: Policy, periods_a_year: int, cuts:
 
 @lean
 def _read_stay(
-    stays: Stays, stay: int, count: int, times: Array, side: float, values: Array
+    stays: FollowedStays, stay: int, count: int, times: Array, side: float, values: Array
 ) -> None:
     done = 0
     for piece in range(stays.first[stay], stays.first[stay + 1]):
@@ -132,8 +135,8 @@ def _read_stay(
 def _count_payments(
     kind: int,
     listed: Listed,
-    series: Series,
-    stays: Stays,
+    series: CountSeries,
+    stays: FollowedStays,
     stay: int,
     by_stay: int,
     bench: Bench,
@@ -162,7 +165,7 @@ def _count_payments(
         for index in range(count):
             rise[index] = rise[index + 1] - rise[index]
     early, late = read_one(series, times[0])[1], read_one(series, times[count])[1]
-    return abs(room.value[0]) * early + abs(room.value[count - 1]) * late
+    return float(abs(room.value[0]) * early + abs(room.value[count - 1]) * late)
 
 
 @merged
@@ -186,36 +189,36 @@ def _before(times: Array, count: int, time: float) -> int:
 @merged
 def value_policy(
     flows: KernelFlows,
-    present: PresentStays,
+    present: StaysToday,
     policy: Policy,
     bench: Bench,
     values: Array,
 ) -> None:
     """`values` is by unit: its value up to each mark; that of the present stay; and the doubt."""
     units, counts, calendars, discounts = flows
-    room, own = bench.payments, present.stay[policy.index]
+    room, own = bench.payments, present.stay[policy.place]
     cuts, listed = bench.cuts[: _list_cuts(present, policy, 0, bench.cuts)], Listed(0, 0, 0, 0)
     passed = policy.elapsed - floor(policy.elapsed + INSTANT) + 1e-6
     for unit in range(units.valued):
-        calendar, count = units.calendar[unit], units.count[unit]
-        kind, weight = calendars.kind[calendar], units.own_weight[unit, policy.index]
+        calendar, count = units.calendar[unit], units.count_of[unit]
+        kind, weight = calendars.kind[calendar], units.own_weight[unit, policy.place]
         if unit == 0 or calendar != units.calendar[unit - 1]:
             listed = list_payments(calendars, calendar, policy, cuts, room)
             discount_payments(kind, listed, discounts, policy.date, room)
             for mark in range(MARKS - 1):  # just before anniversaries, which every lattice has
                 time = 1 + floor(mark * policy.term / (MARKS - 1)) - passed
-                bench.marks[mark] = _before(room.time, listed.count, time)
-            bench.marks[MARKS - 1] = listed.count
+                bench.marks[mark] = _before(room.time, listed.number, time)
+            bench.marks[MARKS - 1] = listed.number
         stay = own if counts.by_stay[count] >= 0 and weight else -1
         series = _series(counts, count, policy, own >= 0, bench)
         doubt = 0.0
-        if listed.count:
+        if listed.number:
             by_stay = counts.by_stay[count]
             doubt = _count_payments(kind, listed, series, present.stays, stay, by_stay, bench)
         later = present_stay = 0.0
-        if units.owed[unit, policy.index] and listed.count:
+        if units.owed[unit, policy.place] and listed.number:
             factor = discount(discounts, policy.date + room.due[0])
-            present_stay = units.owed[unit, policy.index] * factor
+            present_stay = units.owed[unit, policy.place] * factor
         start = 0
         for mark in range(MARKS):
             stop = bench.marks[mark]
@@ -233,38 +236,38 @@ def value_policy(
 @lean
 def project_policy(
     flows: KernelFlows,
-    present: PresentStays,
+    present: StaysToday,
     policy: Policy,
     bench: Bench,
     tables: Tables,
 ) -> None:
     units, counts, calendars, discounts = flows
-    room, own, listed, item = bench.payments, present.stay[policy.index], Listed(0, 0, 0, 0), 0
+    room, own, listed, item = bench.payments, present.stay[policy.place], Listed(0, 0, 0, 0), 0
     cuts = bench.cuts[: _list_cuts(present, policy, tables.a_year, bench.cuts)]
     periods = min(ceil((policy.term - INSTANT) * tables.a_year), tables.totals.shape[2])
-    for unit in range(len(units.count)):
-        calendar, count = units.calendar[unit], units.count[unit]
-        kind, weight = calendars.kind[calendar], units.own_weight[unit, policy.index]
+    for unit in range(len(units.count_of)):
+        calendar, count = units.calendar[unit], units.count_of[unit]
+        kind, weight = calendars.kind[calendar], units.own_weight[unit, policy.place]
         if unit == 0 or calendar != units.calendar[unit - 1]:
             listed = list_payments(calendars, calendar, policy, cuts, room)
         stay = own if counts.by_stay[count] >= 0 and weight else -1
-        if listed.count:
+        if listed.number:
             series = _series(counts, count, policy, own >= 0, bench)
             _count_payments(kind, listed, series, present.stays, stay, counts.by_stay[count], bench)
         for part in range(2 if stay >= 0 else 0):
-            for index in range(listed.count):
+            for index in range(listed.number):
                 bench.counted[part, index] += weight * bench.counted[part + 2, index]
         measure = -1
         while item < len(tables.unit) and tables.unit[item] == unit:
-            if listed.count and tables.weight[item, policy.index]:
+            if listed.number and tables.weight[item, policy.place]:
                 if measure != tables.measure[item]:
                     measure = tables.measure[item]
                     rate = tables.earned if measure == EARNED else discounts
-                    owed = units.owed[unit, policy.index]
+                    owed = units.owed[unit, policy.place]
                     _by_period(kind, listed, measure, rate, owed, tables.a_year, periods, bench)
                 for grouping in range(len(tables.groups)):
-                    row = tables.totals[tables.groups[grouping, policy.index], tables.column[item]]
-                    multiple = tables.weight[item, policy.index]
+                    row = tables.totals[tables.groups[grouping, policy.place], tables.column[item]]
+                    multiple = tables.weight[item, policy.place]
                     for period in range(periods):
                         row[period] += multiple * bench.by_period[period]
             item += 1
@@ -282,7 +285,7 @@ def _by_period(
     bench: Bench,
 ) -> None:
     room, amounts, counted = bench.payments, bench.by_period, bench.counted[0]
-    count = listed.count
+    count = listed.number
     for period in range(periods):
         amounts[period] = 0.0
     if kind in (HEADS, TALLIED):
@@ -297,7 +300,13 @@ def _by_period(
     times = room.due if kind == ACCRUED else room.middle if kind == CONTINUOUS else room.time
     side = 0.0 if kind == CONTINUOUS else _JUST if kind == ADVANCE else -_JUST
     is_interval = kind in (CONTINUOUS, ACCRUED)
-    for index in range(count):
+    # Instalments that fall one in each period, but for the last, need no search.
+    in_turn = max(listed.last - 1, 0) if kind in (ADVANCE, ARREAR) else 0
+    in_turn *= abs((times[1] - times[0]) * a_year - 1) < 1e-9
+    later = amounts[min(max(int((times[0] + side) * a_year), 0), periods - 1) :]
+    for index in range(in_turn):
+        later[index] = size[index] * counted[index]
+    for index in range(in_turn, count):
         amount = size[index] * counted[index]
         if is_interval:
             amount += tilt[index] * bench.counted[1, index]

@@ -34,7 +34,7 @@ def _survey_stages(network: Network, book: Book) -> None:
     """Terms that mix clocks are looked at as they are used."""
     today = dict(zip(SINGLE_CLOCKS, (book.age, book.elapsed, book.date), strict=True))
     today["duration"] = np.zeros(book.size)
-    longest = book.term.argmax(keepdims=True)
+    longest = np.array([book.term.argmax()])
     for index, by_clock in network.terms.items():
         move = network.moves[index]
         move.rate(book.points(longest, book.term[longest] / 2, np.zeros(1)))

@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.compiled import inlined, inner, lean, merged
-from sojourn.engines.portfolio.convolution import WINDOW, Outcomes, whole_moments
-from sojourn.engines.portfolio.network import Links
+from sojourn.engines.portfolio.convolution import WINDOW, StayTables, whole_moments
+from sojourn.engines.portfolio.network import NodeLinks
 from sojourn.engines.resolution import gauss_rule
 from sojourn.model.units import Array, Indices
 
@@ -29,10 +29,10 @@ _NODES = gauss_rule(2).nodes
 class Lanes(NamedTuple):
     """The policies that are followed together. Cells are counted from the lowest of theirs."""
 
-    lowest: int  # among the cells of the `Outcomes`
+    lowest: int  # among the cells of the `StayTables`
     first: Indices  # by lane
     short: Array
-    sliver: Indices  # the interval of `Outcomes.slivers` that has `short`
+    sliver: Indices  # the interval of `StayTables.slivers` that has `short`
     into: Array  # and the share of that interval which `short` covers
     node: Indices  # in which it starts, or -1
     weights: Array  # by table and lane
@@ -58,7 +58,7 @@ class _Cell(NamedTuple):
 
 
 @inner
-def sweep(links: Links, tables: Outcomes, lanes: Lanes) -> None:
+def sweep(links: NodeLinks, tables: StayTables, lanes: Lanes) -> None:
     """Fill in the flows and the onsets."""
     cells, count, size = len(lanes.hazards), len(lanes.first), 2 * links.nodes
     rows, gates = tables.rows[0], len(links.timed)
@@ -86,7 +86,7 @@ def sweep(links: Links, tables: Outcomes, lanes: Lanes) -> None:
 
 
 @inlined
-def matrix_of(tables: Outcomes, outcome: int, panel: int) -> Array:
+def matrix_of(tables: StayTables, outcome: int, panel: int) -> Array:
     cells, entries, count = tables.near.shape[:3]
     sources = min((panel + 1) * tables.at_once[outcome], cells) - tables.earliest[outcome, panel]
     shape = sources * entries * 2 * count, tables.at_once[outcome] * tables.rows[outcome]
@@ -95,7 +95,7 @@ def matrix_of(tables: Outcomes, outcome: int, panel: int) -> Array:
 
 
 @lean
-def _one_cell(links: Links, tables: Outcomes, lanes: Lanes, work: _Cell, cell: int) -> None:
+def _one_cell(links: NodeLinks, tables: StayTables, lanes: Lanes, work: _Cell, cell: int) -> None:
     flows, side, count = lanes.flows[cell], work.side, len(lanes.first)
     for row in range(len(side)):
         for column in range(len(side)):
@@ -130,7 +130,7 @@ def _one_cell(links: Links, tables: Outcomes, lanes: Lanes, work: _Cell, cell: i
 
 
 @merged
-def _is_stage(links: Links, node: int) -> bool:
+def _is_stage(links: NodeLinks, node: int) -> bool:
     return links.entries <= node < links.entries + links.stages
 
 
@@ -153,7 +153,7 @@ def _add(row: Array, multiple: float, values: Array) -> None:
 
 
 @merged
-def _diagonal(tables: Outcomes, lanes: Lanes, cell: int, diagonal: Array) -> None:
+def _diagonal(tables: StayTables, lanes: Lanes, cell: int, diagonal: Array) -> None:
     """The moves in a cell, by the stays that start in it."""
     entries, rows, count = len(diagonal), tables.rows[0], len(lanes.weights)
     at = lanes.lowest + cell
@@ -169,7 +169,7 @@ def _diagonal(tables: Outcomes, lanes: Lanes, cell: int, diagonal: Array) -> Non
 
 
 @merged
-def _first_cell(tables: Outcomes, lanes: Lanes, lane: int, work: _Cell) -> None:
+def _first_cell(tables: StayTables, lanes: Lanes, lane: int, work: _Cell) -> None:
     """Look up the moves that follow a lane's first onsets, of which the first are its diagonal."""
     near, sliver = tables.near[lanes.lowest + lanes.first[lane]], lanes.sliver[lane]
     for entry in range(len(near)):
@@ -190,11 +190,11 @@ def _first_cell(tables: Outcomes, lanes: Lanes, lane: int, work: _Cell) -> None:
 
 @merged
 def spread(
-    tables: Outcomes, lanes: Lanes, lane: int, mass: float, tilt: float
+    tables: StayTables, lanes: Lanes, lane: int, mass: float, tilt: float
 ) -> tuple[float, float]:
     """The moments over a whole cell, of onsets that have these over a lane's short first one.
 
-    They are interpolated in ℓ just as `Outcomes.near` is, so that the two add up.
+    They are interpolated in ℓ just as `StayTables.near` is, so that the two add up.
     """
     level, slope, into = mass / lanes.short[lane], 3 * tilt / lanes.short[lane], lanes.into[lane]
     below = whole_moments(tables.slivers[lanes.sliver[lane]], tables.width, level, slope)
@@ -203,7 +203,7 @@ def spread(
 
 
 @merged
-def _store_onsets(tables: Outcomes, lanes: Lanes, cell: int, side: Array, near: Array) -> None:
+def _store_onsets(tables: StayTables, lanes: Lanes, cell: int, side: Array, near: Array) -> None:
     entries, count, rows = tables.near.shape[1], len(lanes.weights), tables.rows[0]
     for lane in range(len(lanes.first)):
         for entry in range(entries if lanes.first[lane] == cell else 0):
@@ -227,7 +227,7 @@ def _store_onsets(tables: Outcomes, lanes: Lanes, cell: int, side: Array, near: 
 
 
 @lean
-def _each_link(links: Links, lanes: Lanes, work: _Cell, cell: int, is_solved: bool) -> None:
+def _each_link(links: NodeLinks, lanes: Lanes, work: _Cell, cell: int, is_solved: bool) -> None:
     """Put each flow that depends on this cell's unknowns into the system; or else work it out."""
     flows, link = lanes.flows[cell], work.link
     for way in range(len(links.stage)):
@@ -265,7 +265,9 @@ def _each_link(links: Links, lanes: Lanes, work: _Cell, cell: int, is_solved: bo
 
 
 @merged
-def _join(links: Links, matrix: Array, link: Array, source: int, target: int, sign: float) -> None:
+def _join(
+    links: NodeLinks, matrix: Array, link: Array, source: int, target: int, sign: float
+) -> None:
     """A flow that is `link` times the unknowns of one node enters another, or leaves it."""
     for moment in range(2 if target >= 0 else 0):
         column = 2 * source + moment
@@ -274,7 +276,9 @@ def _join(links: Links, matrix: Array, link: Array, source: int, target: int, si
 
 
 @merged
-def _arrive(links: Links, node: int, sign: float, mass: Array, tilt: Array, side: Array) -> None:
+def _arrive(
+    links: NodeLinks, node: int, sign: float, mass: Array, tilt: Array, side: Array
+) -> None:
     """A known flow enters a node, or leaves it."""
     if node >= 0:
         _enter(links, node, sign, mass, tilt, side[2 * node], side[2 * node + 1])
@@ -282,7 +286,7 @@ def _arrive(links: Links, node: int, sign: float, mass: Array, tilt: Array, side
 
 @merged
 def _enter(
-    links: Links, node: int, sign: float, mass: Array, tilt: Array, first: Array, second: Array
+    links: NodeLinks, node: int, sign: float, mass: Array, tilt: Array, first: Array, second: Array
 ) -> None:
     if _is_stage(links, node):
         for lane in range(len(mass)):
@@ -328,7 +332,9 @@ def _solve(matrix: Array, side: Array) -> None:
 
 
 @lean
-def _time_up(links: Links, width: float, lanes: Lanes, work: _Cell, gate: int, cell: int) -> None:
+def _time_up(
+    links: NodeLinks, width: float, lanes: Lanes, work: _Cell, gate: int, cell: int
+) -> None:
     """The flow of those who passed a gate just its stage's length ago, and are still there."""
     years, node, so_far = (
         links.years[gate],
@@ -371,4 +377,4 @@ def _time_up(links: Links, width: float, lanes: Lanes, work: _Cell, gate: int, c
 @merged
 def _hazard(so_far: Array, cell: int, lane: int, share: float) -> float:
     within = so_far[cell, 0, lane] + 3 * so_far[cell, 1, lane] * (share - 1)
-    return so_far[cell, 2, lane] + share * within
+    return float(so_far[cell, 2, lane] + share * within)
