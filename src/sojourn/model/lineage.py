@@ -190,7 +190,7 @@ class Once:
         return Once, ()
 
 
-_MOST_SHARED_BYTES = 100_000_000
+_MOST_SHARED_BYTES = 250_000_000
 
 
 class _Shared(NamedTuple):

@@ -151,22 +151,24 @@ def _valued(policies: BatchPolicies, asked: Asked) -> BatchResult:
         periods = len(period_ends(longest, wanted.periods_a_year))
         totals = np.zeros((runs, len(groups), len(COLUMNS) + len(wanted.states), periods))
     parts, (error, variance) = np.zeros((runs, len(PARTS), len(rows))), np.zeros((2, len(rows)))
-    start = 0
-    for each in policies.lots:
-        some = slice(start, start + len(each.rows))
-        lot, start = replace(each.lot, frame=frame[some], costings={}), some.stop
-        projections = [
-            Projection(wanted, places[:, some], totals[run]) if wanted else None
-            for run in range(runs)
-        ]
-        with scoped(lot.name):
-            base = solve(lot, projections[0])
-            parts[0, :, some], error[some] = base.reserves
-            if asked.has_variance:
-                variance[some] = _variances(lot, base)
-        for run, stress in enumerate(asked.stresses, 1):
-            with scoped(f"{lot.name}/{stress.name}"):
-                parts[run, :, some] = _under(stress, lot, base, projections[run])
+    edges = np.cumsum([0, *(len(each.rows) for each in policies.lots)]).tolist()
+    lots = [
+        (replace(each.lot, frame=frame[start:stop], costings={}), slice(start, stop))
+        for each, (start, stop) in zip(policies.lots, pairwise(edges), strict=True)
+    ]
+    # One stress at a time, since a lot may share its tables with the next.
+    for run, stress in enumerate([None, *asked.stresses]):
+        for bare, some in lots:
+            lot = replace(bare)  # so that what it works out is not kept for the whole batch
+            projection = Projection(wanted, places[:, some], totals[run]) if wanted else None
+            with scoped(f"{lot.name}/{stress.name}" if stress else lot.name):
+                if stress:
+                    parts[run, :, some] = _under(stress, lot, parts[0, :, some], projection)
+                    continue
+                base = solve(lot, projection)
+                parts[0, :, some], error[some] = base.reserves
+                if asked.has_variance:
+                    variance[some] = _variances(lot, base)
     if len(own) > 1:
         totals[:, 0] = totals[:, np.unique(places[0])].sum(axis=1)
     return BatchResult(parts, error, variance, groups, totals, ())
@@ -179,15 +181,15 @@ def _variances(lot: Lot, solved: Solved) -> Array:
     return variances(lot.shared, solved.book, signs[:, None] * solved.amounts)
 
 
-def _under(stress: Stress, lot: Lot, base: Solved, projection: Projection | None) -> Array:
-    """The parts of each policy's reserve."""
+def _under(stress: Stress, lot: Lot, base: Array, projection: Projection | None) -> Array:
+    """The parts of each policy's reserve. `base` has them under no stress."""
     note(stress.keys)
     stressed, projection = lot.under(stress), projection.without_lives() if projection else None
     if not stress.only_if_reserve_rises:
         return solve(stressed, projection).reserves.parts
     reserves = solve(stressed).reserves
-    rises = reserves.total > base.reserves.total
+    rises = reserves.total > SIGNS @ base
     if projection:
         solve(stressed, projection, np.flatnonzero(rises))
         solve(lot, projection, np.flatnonzero(~rises))
-    return np.where(rises, reserves.parts, base.reserves.parts)
+    return np.where(rises, reserves.parts, base)

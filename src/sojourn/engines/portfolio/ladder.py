@@ -33,6 +33,7 @@ from sojourn.model.units import Array, Indices, Mask
 _POLICIES_AT_ONCE = 16_384
 _ROUNDED_TO = 8  # cells, so that books of like ages share their tables
 _OF_A_COHORT = FROM_ENTRY | OF_THE_CALENDAR  # rates in a stay that use these need more tables
+_FEW = 20  # policies, which get tables for just their own ages
 _FEW_YEARS = 3.0  # in which stays can start
 _OFTEN = 12  # payments a year
 _OF_THE_PAIR_BEFORE = 1 / 6  # an error is at least this share of the last pair's difference
@@ -60,13 +61,14 @@ def value(
             climb = _Climb(
                 ledger, book, sizes, allowed, gathering, lowest_rung, least, last, valued
             )
-            everyone = _Ages.of(book.age[policies], book.term[policies])
+            everyone = _Ages.of(book.age[policies], book.term[policies]).rounded()
             for rung in map(Rung.at, range(first_rung, RUNGS)):
                 policies = policies[np.isinf(valued.error[policies])]
                 policies = policies[book.term[policies] * rung.cells_a_year < MOST_CELLS]
                 try:
                     for some, ages in _runs(network, book, policies, rung):
-                        is_long = rung.number <= 2 and ages.longest > _FEW_YEARS
+                        is_common = rung.number == 1 or (rung.number == 2 and len(some) > _FEW)
+                        is_long = is_common and ages.longest > _FEW_YEARS
                         climb.attempt(
                             some, rung, everyone if is_long else ages, rung.number == first_rung
                         )
@@ -97,6 +99,11 @@ class _Ages(NamedTuple):
     @classmethod
     def of(cls, age: Array, term: Array) -> "_Ages":
         return cls(float(age.min()), float((age + term).max()), float(term.max()))
+
+    def rounded(self) -> "_Ages":
+        """Widely, so that the next few policies are likely to need no tables of their own."""
+        youngest, oldest = self.youngest // 20 * 20, -(-(self.oldest - 1e-6) // 5) * 5
+        return _Ages(youngest, oldest, oldest - youngest)
 
 
 def _runs(
@@ -181,8 +188,8 @@ def _pass(
             lowest, highest = int(first.min()), int((first + places.cells[policies]).max())
             reach = int(places.cells[policies].max())
         else:
-            lowest = int(ages.youngest * a_year - 2) // _ROUNDED_TO * _ROUNDED_TO
-            highest = _rounded_up(ages.oldest * a_year + 3)
+            lowest = int(ages.youngest * a_year) // _ROUNDED_TO * _ROUNDED_TO - 2
+            highest = _rounded_up(ages.oldest * a_year - 1e-3) + 4
             reach = min(_rounded_up(ages.longest * a_year + 4), highest - lowest)
         extent = Extent(lowest, highest - lowest, reach, by_entry, by_date)
         run(
