@@ -36,6 +36,7 @@ class StayTables(NamedTuple):
     windows: Indices  # each is `WINDOW` cells, from this many after that of the onsets
     near_start: Indices  # by window and outcome: its first number, or -1 if it has none there
     slivers: Array  # the values of ℓ
+    has_step: Mask  # by cell: whether G jumps at the age where it ends for θ = 0
 
 
 class Onsets(NamedTuple):

@@ -62,7 +62,10 @@ def value(
                 ledger, book, sizes, allowed, gathering, lowest_rung, least, last, valued
             )
             everyone = _Ages.of(book.age[policies], book.term[policies]).rounded()
-            for rung in map(Rung.at, range(first_rung, RUNGS)):
+            origin = float(network.onset_steps[0] % 1) if len(network.onset_steps) else 0.0
+            if np.abs((network.onset_steps - origin + 0.5) % 1 - 0.5).max(initial=0.0) > 1e-6:
+                lowest_rung[policies] = np.maximum(lowest_rung[policies], 3)  # cells straddle them
+            for rung in (Rung.at(number, origin) for number in range(first_rung, RUNGS)):
                 policies = policies[np.isinf(valued.error[policies])]
                 policies = policies[book.term[policies] * rung.cells_a_year < MOST_CELLS]
                 try:
@@ -161,7 +164,12 @@ class _Climb:
             # A first cell that both lattices have would hide its error, so this takes it roughly.
             in_both = (1 + 1e-6) / rung.cells_a_year
             _pass(
-                plain, Rung.at(rung.number - 1), in_both, ages, unjudged, _tables(None, jobs, some)
+                plain,
+                Rung.at(rung.number - 1, rung.origin),
+                in_both,
+                ages,
+                unjudged,
+                _tables(None, jobs, some),
             )
         _pass(jobs, rung, 0.0, ages, verdicts, _tables(self.gathering, jobs, some))
         self.least[some] = np.where(np.isnan(error), np.inf, error) * _OF_THE_PAIR_BEFORE
@@ -188,8 +196,8 @@ def _pass(
             lowest, highest = int(first.min()), int((first + places.cells[policies]).max())
             reach = int(places.cells[policies].max())
         else:
-            lowest = int(ages.youngest * a_year) // _ROUNDED_TO * _ROUNDED_TO - 2
-            highest = _rounded_up(ages.oldest * a_year - 1e-3) + 4
+            lowest = int((ages.youngest - rung.origin) * a_year) // _ROUNDED_TO * _ROUNDED_TO - 2
+            highest = _rounded_up((ages.oldest - rung.origin) * a_year - 1e-3) + 4
             reach = min(_rounded_up(ages.longest * a_year + 4), highest - lowest)
         extent = Extent(lowest, highest - lowest, reach, by_entry, by_date)
         run(

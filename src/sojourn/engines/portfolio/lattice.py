@@ -1,8 +1,9 @@
 """The ladder of lattices, and where each policy stands on one.
 
 A policy's cells run from its own entry, so its anniversaries and payment dates are on their edges
-or their steps. They are numbered by age: with c cells a year, cell j starts at age (j + θ) / c,
-where θ is the policy's own and lies between 0 and 1. Its first cell is cut short, to start today.
+or their steps. They are numbered by age: with c cells a year, cell j starts (j + θ) / c
+years after the age `origin`, where θ is the policy's own and lies between 0 and 1. Its first cell
+is cut short, to start today.
 """
 
 from typing import NamedTuple
@@ -21,6 +22,7 @@ class Rung(NamedTuple):
     """How fine a lattice is, and how finely stays are followed for it."""
 
     number: int
+    origin: float  # an age, which is whole years from the first at which rates in a stay step
     cells_a_year: int
     steps: int  # in a cell. Lives are counted at the end of each
     slivers: int  # in a step: the lengths for which a cell that is cut short is tabulated
@@ -30,11 +32,11 @@ class Rung(NamedTuple):
     hazard: float  # the most in a piece that every life reaches
 
     @classmethod
-    def at(cls, number: int) -> "Rung":
+    def at(cls, number: int, origin: float) -> "Rung":
         order, growth = min(4 + number, 6), 1.5 / (1 + number / 2)
         first_piece = 10.0 ** -min(3 + number, 8)
         steps, slivers = (6, max(min(7 - number, 5), 3)) if number else (12, 3)
-        return cls(number, 2**number, steps, slivers, order, first_piece, growth, growth)
+        return cls(number, origin, 2**number, steps, slivers, order, first_piece, growth, growth)
 
 
 class Places(NamedTuple):
@@ -49,7 +51,8 @@ class Places(NamedTuple):
     @classmethod
     def of(cls, book: Book, rung: Rung) -> "Places":
         a_year = rung.cells_a_year
-        at_entry = np.floor((book.age - book.elapsed + INSTANT) * a_year)
+        entry_age = book.age - book.elapsed - rung.origin
+        at_entry = np.floor((entry_age + INSTANT) * a_year)
         since_entry = np.floor((book.elapsed + INSTANT) * a_year)
         to_end = (book.elapsed + book.term - INSTANT) * a_year - since_entry
         steps = np.ceil(to_end * rung.steps).astype(np.int64) + _STEPS_BEYOND
@@ -58,5 +61,5 @@ class Places(NamedTuple):
             -(-steps // rung.steps),
             since_entry.astype(np.int64),
             np.minimum((since_entry + 1) / a_year - book.elapsed, 1 / a_year),
-            np.maximum((book.age - book.elapsed) * a_year - at_entry, 0.0),
+            np.maximum(entry_age * a_year - at_entry, 0.0),
         )

@@ -184,6 +184,12 @@ class Network:
         return frozenset().union(*(clocks.clocks(move.intensity) for move in moves))
 
     @cached_property
+    def onset_steps(self) -> Array:
+        """The ages at onset at which the rates in those stays may jump."""
+        moves = (move for state in self.entries for move in self.block_of(state).moves)
+        return jumps_of([move.intensity for move in moves]).at["onset_age"]
+
+    @cached_property
     def stages(self) -> list[tuple[str, float, float]]:
         """The state of each, and the durations between which it lasts."""
         return [

@@ -4,7 +4,7 @@ from math import floor
 from typing import NamedTuple
 
 from sojourn.engines.compiled import lean, merged
-from sojourn.engines.portfolio.convolution import StayTables
+from sojourn.engines.portfolio.convolution import StayTables, whole_moments
 from sojourn.engines.portfolio.hazards import OwnJumps
 from sojourn.engines.portfolio.network import NodeLinks
 from sojourn.engines.portfolio.sweep import Lanes, spread
@@ -89,7 +89,7 @@ def weigh_onsets(
                 onsets[row + count + table, lane] = tilt * lanes.weights[table, lane]
 
 
-@merged
+@lean
 def list_missed(
     links: NodeLinks,
     width: float,
@@ -137,3 +137,44 @@ def _note(missed: Missed, cell: int, entry: int, left: float, short: float, jump
     if not cell:  # today's row has the line through this jump already
         missed.shapes[entry, 0] -= jump * left / short
         missed.shapes[entry, 1] -= 3 * jump * left / short * (1 - left / short)
+
+
+@merged
+def add_steps(
+    tables: StayTables, lanes: Lanes, lane: int, shift: float, missed: Missed, onsets: Array
+) -> None:
+    """Where G jumps within a cell, move the onsets that the line has put on the wrong side.
+
+    The tables for θ = 0 and θ = 1 have G on either side of that age.
+    """
+    entries, count, after = tables.near.shape[1], len(lanes.weights), shift * tables.width
+    for row in range(missed.number[0]):
+        cell, left = lanes.first[lane] + missed.cell[row], missed.left[row]
+        if not tables.has_step[lanes.lowest + cell]:
+            continue
+        level, slope, both = missed.shapes[row, 0], missed.shapes[row, 1], min(left, after)
+        mass, tilt = whole_moments(left, tables.width, level, slope)
+        moved = both * (level + slope * (1 - both / left)) - shift * (mass + 3 * tilt * (1 - shift))
+        first = (cell * entries + missed.entry[row]) * 2 * count
+        for table in range(count):
+            by_date, amount = table % (count // 3), moved * lanes.weights[table, lane]
+            onsets[first + by_date, lane] -= amount
+            onsets[first + by_date + count // 3 * 2, lane] += amount
+
+
+@merged
+def roughness(links: NodeLinks, width: float, lanes: Lanes, jumps: OwnJumps, lane: int) -> float:
+    """How far a value may be out, relatively, for jumps in rates that are too great for its cells.
+
+    A line misplaces some hazard r, which puts a chance out by about r³ on every lattice alike.
+    """
+    doubt = 0.0
+    for jump in range(jumps.number[lane]):
+        cell, left = jumps.cell[lane, jump], jumps.left[lane, jump]
+        length = width if cell else lanes.short[lane]
+        hazard = lanes.hazards[lanes.first[lane] + cell, jumps.move[lane, jump], 0, lane]
+        misplaced = jumps.share[lane, jump] * hazard * left / length * (1 - left / length) / 2
+        for way in range(len(links.move)):
+            if links.move[way] == jumps.move[lane, jump]:
+                doubt += abs(misplaced * links.multiple[way]) ** 3
+    return doubt

@@ -33,7 +33,7 @@ from sojourn.model.basis import Transition
 from sojourn.model.clocks import FROM_ENTRY, OF_THE_CALENDAR
 from sojourn.model.intensity import Points
 from sojourn.model.lineage import shared
-from sojourn.model.units import INSTANT, Array, Indices, cut, distinct
+from sojourn.model.units import INSTANT, Array, Indices, Mask, cut, distinct
 
 _RISES_NEAR = 4  # of those in claim. Few claims last to the later ones
 _EARLY = 0.05  # years. A payment that starts sooner meets the fastest recoveries
@@ -120,7 +120,7 @@ def _cohorts(rung: Rung, extent: Extent) -> dict[tuple[float, float], list[tuple
     for table, (shift, passed) in enumerate(shares):
         entry = 0.0 if extent.entry is None else extent.entry + float(_INSIDE[shift])
         dated = entry if extent.dated is None else extent.dated + (shift + passed) / 2
-        ages = entry / rung.cells_a_year, dated / rung.cells_a_year
+        ages = rung.origin + entry / rung.cells_a_year, rung.origin + dated / rung.cells_a_year
         cohorts.setdefault(ages, []).append((table, shift))
     return cohorts
 
@@ -139,6 +139,11 @@ def _windows(corners: Sequence[float], a_year: int, reach: int) -> list[int]:
         if windows[-1] + WINDOW <= lag < reach:
             windows.append(lag)
     return windows
+
+
+def _has_step(network: Network, rung: Rung, extent: Extent) -> Mask:
+    edges = (network.onset_steps - rung.origin) * rung.cells_a_year - extent.lowest
+    return np.isin(1 + np.arange(extent.cells), edges[np.abs(edges - edges.round()) < 1e-6].round())
 
 
 def _room(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Extent) -> StayTables:
@@ -185,6 +190,7 @@ def _room(network: Network, counts: Sequence[StayCount], rung: Rung, extent: Ext
         np.array(windows),
         np.where(is_near, numbers.cumsum().reshape(numbers.shape) - numbers, -1),
         slivers,
+        _has_step(network, rung, extent),
     )
 
 
@@ -199,7 +205,7 @@ def _onsets(
 ) -> tuple[Book, Onsets]:
     """Two stays in each half cell, or in each part of one that a jump divides."""
     half = 0.5 / rung.cells_a_year
-    halves = (2 * extent.lowest + np.arange(2 * extent.cells + 3)) * half
+    halves = rung.origin + (2 * extent.lowest + np.arange(2 * extent.cells + 3)) * half
     edges = cut(halves[0], halves[-1], halves, *_onset_jumps(network, state, entry_age, dated_age))
     start, length = edges[:-1].repeat(2), np.diff(edges).repeat(2)
     nodes = gauss_rule(2).nodes

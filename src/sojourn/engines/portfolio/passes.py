@@ -10,7 +10,14 @@ from sojourn.engines.portfolio.convolution import StayTables
 from sojourn.engines.portfolio.hazards import OwnJumps, OwnRates, fill_hazards
 from sojourn.engines.portfolio.lattice import Places
 from sojourn.engines.portfolio.network import NodeLinks
-from sojourn.engines.portfolio.onsets import Missed, Weighting, list_missed, weigh_onsets
+from sojourn.engines.portfolio.onsets import (
+    Missed,
+    Weighting,
+    add_steps,
+    list_missed,
+    roughness,
+    weigh_onsets,
+)
 from sojourn.engines.portfolio.payments import PaymentList, Policy
 from sojourn.engines.portfolio.present_stay import EARLY_CELLS, end_present_stay
 from sojourn.engines.portfolio.series import add_later_stays, add_moves, net_moves, place_among
@@ -96,7 +103,10 @@ def run(
         lanes, jumps = _lanes(job, some, outcomes)
         _fill_lanes(job, some, outcomes, lanes, jumps, lines, work, verdicts.error)
         sweep(job.links, outcomes, lanes)
-        far, net = _later_stays(job, some, outcomes, lanes), net_moves(job.flows.counts, lanes)
+        far, net = (
+            _later_stays(job, some, outcomes, lanes, jumps, missed),
+            net_moves(job.flows.counts, lanes),
+        )
         _sum_up(job, some, outcomes, lanes, jumps, far, net, missed, bench, verdicts, tables)
 
 
@@ -180,7 +190,9 @@ def _weighting(lives: JobLives, number: int, policy: int) -> Weighting:
 
 
 @inner
-def _later_stays(job: Job, some: Indices, outcomes: StayTables, lanes: Lanes) -> Array:
+def _later_stays(
+    job: Job, some: Indices, outcomes: StayTables, lanes: Lanes, jumps: OwnJumps, missed: Missed
+) -> Array:
     """By count, panel, lane and step: what the lines through the onsets lead to."""
     cells, at_once = len(lanes.flows), outcomes.at_once[-1]
     columns, first = len(lanes.onsets) // cells, lanes.lowest // at_once
@@ -190,9 +202,7 @@ def _later_stays(job: Job, some: Indices, outcomes: StayTables, lanes: Lanes) ->
     )
     for weighting in range(len(job.lives.weightings) if columns else 0):
         onsets = np.zeros(lanes.onsets.shape) if weighting else lanes.onsets
-        for lane, policy in enumerate(some[: len(some) if weighting else 0]):
-            own, elapsed = _weighting(job.lives, weighting, policy), job.lives.elapsed[policy]
-            weigh_onsets(outcomes, lanes, lane, job.places.cells[policy], elapsed, own, onsets)
+        _weigh(job, some, outcomes, lanes, jumps, missed, weighting, onsets)
         for count in range(len(far)):
             outcome = job.flows.counts.by_stay[count] + 1
             for panel in range(
@@ -207,6 +217,30 @@ def _later_stays(job: Job, some: Indices, outcomes: StayTables, lanes: Lanes) ->
                 matrix = matrix[(since - earliest) * columns : (until - earliest) * columns]
                 np.dot(onsets[since * columns : until * columns].T, matrix, far[count, panel])
     return far
+
+
+@lean
+def _weigh(
+    job: Job,
+    some: Indices,
+    outcomes: StayTables,
+    lanes: Lanes,
+    jumps: OwnJumps,
+    missed: Missed,
+    weighting: int,
+    onsets: Array,
+) -> None:
+    has_steps, width = False, outcomes.width
+    for has_step in outcomes.has_step:
+        has_steps |= has_step
+    for lane, policy in enumerate(some[: len(some) if weighting or has_steps else 0]):
+        own, elapsed = _weighting(job.lives, weighting, policy), job.lives.elapsed[policy]
+        if weighting:
+            weigh_onsets(outcomes, lanes, lane, job.places.cells[policy], elapsed, own, onsets)
+        if has_steps:
+            term = job.lives.term[policy]
+            list_missed(job.links, width, lanes, jumps, lane, elapsed, term, own, missed)
+            add_steps(outcomes, lanes, lane, job.places.shift[policy], missed, onsets)
 
 
 @lean
@@ -243,7 +277,16 @@ def _sum_up(
                     list_missed(job.links, width, lanes, jumps, lane, elapsed, term, own, missed)
                     for entry in range(job.links.entries if is_blunt else 0):
                         missed.shapes[entry, 1] = 0.0
-                add_later_stays(outcomes, lanes, lane, outcome, far[count], missed, values)
+                add_later_stays(
+                    outcomes,
+                    lanes,
+                    lane,
+                    outcome,
+                    far[count],
+                    missed,
+                    job.places.shift[index],
+                    values,
+                )
             else:
                 for step in range(len(values)):
                     values[step] = 0.0
@@ -251,14 +294,18 @@ def _sum_up(
                 add_moves(counts, count, state, is_blunt, outcomes, lanes, net, jumps, lane, values)
         value_policy(job.flows, job.present, policy, bench, verdicts.values[index])
         if len(verdicts.coarser):
-            verdicts.error[index] += _error(verdicts, job.flows, outcomes.width, index)
+            least = _ROUNDING + roughness(job.links, outcomes.width, lanes, jumps, lane)
+            verdicts.error[index] += _error(verdicts, job.flows, outcomes.width, least, index)
             error, allowed = verdicts.error[index], verdicts.allowed[index]
             if tables.a_year and error <= allowed and verdicts.least[index] <= allowed:
                 project_policy(job.flows, job.present, policy, bench, tables)
 
 
 @merged
-def _error(verdicts: Verdicts, flows: KernelFlows, width: float, policy: int) -> float:
+def _error(
+    verdicts: Verdicts, flows: KernelFlows, width: float, least: float, policy: int
+) -> float:
+    """`least` is a share of each value."""
     values, coarser, error = verdicts.values[policy], verdicts.coarser[policy], 0.0
     for unit in range(len(values)):
         whole, present_stay, doubt = values[unit, MARKS - 1 :]
@@ -267,5 +314,5 @@ def _error(verdicts: Verdicts, flows: KernelFlows, width: float, policy: int) ->
             change = _LEAST_CHANGE * width**2 * abs(whole - present_stay)
         for mark in range(MARKS + 1):
             change = max(change, abs(values[unit, mark] - coarser[unit, mark]))
-        error += verdicts.sizes[policy, unit] * (_IN_HAND * change + doubt + _ROUNDING * abs(whole))
+        error += verdicts.sizes[policy, unit] * (_IN_HAND * change + doubt + least * abs(whole))
     return error

@@ -52,6 +52,7 @@ def add_later_stays(
     outcome: int,
     far: Array,
     missed: Missed,
+    shift: float,
     values: Array,
 ) -> None:
     """Set `values` to their part of a count. `far` is by panel, lane and step."""
@@ -71,12 +72,29 @@ def add_later_stays(
             start = tables.near_start[window, outcome]
             for table in range(len(near) if start >= 0 else 0):
                 weight, given = lanes.weights[table, lane], near[table]
+                if tables.has_step[first + missed.cell[row]]:
+                    weight = _on_its_side(
+                        lanes, lane, table, missed.left[row] - shift * tables.width
+                    )
                 _add_shapes(own, weight * (1 - into), shapes, given[sliver], start)
                 _add_shapes(own, weight * into, shapes, given[sliver + 1], start)
     values[0] = so_far = 0.0
     for step in range(len(later) if tables.is_total[outcome - 1] else 0):
         so_far += later[step]
         later[step] = so_far
+
+
+@merged
+def _on_its_side(lanes: Lanes, lane: int, table: int, sooner: float) -> float:
+    """A table's weight, for a jump in onsets that is so much `sooner` than a jump in G.
+
+    `add_steps` has allowed for the two together, so the table that has the second is not used.
+    """
+    dates = len(lanes.weights) // 3
+    by_date = lanes.weights[table % dates, lane] + lanes.weights[table % dates + dates, lane]
+    by_date += lanes.weights[table % dates + 2 * dates, lane]
+    before = min(max(0.5 + 6 * sooner, 0.0), 1.0)  # it passes from one to the other in two months
+    return float(by_date * (before if table < dates else 0.0 if table < 2 * dates else 1 - before))
 
 
 @merged

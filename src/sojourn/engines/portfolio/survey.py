@@ -13,7 +13,8 @@ from sojourn.engines.portfolio.network import Network, jumps_of, product_at
 from sojourn.engines.portfolio.pieces import Grading, pieces_of
 from sojourn.engines.portfolio.stays import jumps_in
 from sojourn.model import clocks
-from sojourn.model.units import Array, Indices, cut
+from sojourn.model.rate_table import MissingRateError
+from sojourn.model.units import INSTANT, Array, Indices, cut, distinct
 
 _WITHIN = np.array([1e-4, 0.5, 1 - 1e-4])
 _ALONG_A_STAY = Grading(first=0.01, growth=2.0, longest=3.0)
@@ -43,16 +44,21 @@ def _survey_stages(network: Network, book: Book) -> None:
             breaks = jumps_of(terms).at[clock]
             months = np.arange(np.floor(start.min()), end.max(), 1 / 12)
             at = _points_between(cut(start.min(), end.max(), breaks, months))
-            values = product_at(terms, clocks.along(clock, at))
+            try:
+                values = product_at(terms, clocks.along(clock, at))
+            except MissingRateError:  # it may be in a gap between the policies
+                at = at[np.sort(start).searchsorted(at) > np.sort(end).searchsorted(at)]
+                values = product_at(terms, clocks.along(clock, at))
             for bad in at[~(np.isfinite(values) & (values >= 0))]:
                 life = np.flatnonzero((start < bad) & (bad < end))[:1]
                 move.rate(book.points(life, bad - start[life], np.zeros(len(life))))
 
 
 def _survey_stays(network: Network, state: str, book: Book) -> None:
-    block, lives = network.block_of(state), _representatives(network, book)
+    block = network.block_of(state)
     jumps = jumps_in(block)
-    fixed = [*jumps.at["age"], *jumps.at["onset_age"], *range(150)]
+    fixed = distinct([*jumps.at["age"], *jumps.at["onset_age"], *range(150)])
+    lives = _representatives(network, book, fixed)
     for first in range(0, len(lives), _LIVES_AT_ONCE):
         some = lives[first : first + _LIVES_AT_ONCE]
         edges = (cut(book.age[life], book.age[life] + book.term[life], fixed) for life in some)
@@ -66,17 +72,20 @@ def _survey_stays(network: Network, state: str, book: Book) -> None:
             move.rate(at)
 
 
-def _representatives(network: Network, book: Book) -> Indices:
+def _representatives(network: Network, book: Book, edges: Array) -> Indices:
     """Lives whose stays reach every cell of a table that any life's do."""
-    if not network.stay_clocks & (clocks.FROM_ENTRY | clocks.OF_THE_CALENDAR):
-        # The youngest to reach each year of age, and the youngest to reach the oldest age.
-        ends, by_age = book.age + book.term, np.argsort(book.age)
-        reached = np.maximum.accumulate(np.ceil(ends[by_age] - 1e-6))
-        return np.union1d(by_age[np.diff(reached, prepend=-1) > 0], [ends.argmax()])
-    by_entry = bool(network.stay_clocks & clocks.FROM_ENTRY)
-    group = np.floor(book.age) + 1000 * np.floor(book.age - book.elapsed) * by_entry
-    firsts = []
-    for ranking in (book.age, -book.age, -book.term):
-        order = np.argsort(ranking)
-        firsts.append(order[np.unique(group[order], return_index=True)[1]])
-    return np.unique(np.concatenate(firsts))
+    ends, by_age = book.age + book.term, np.argsort(book.age)
+    # Any other life is both older than one of these, and ends sooner.
+    front = by_age[np.diff(np.maximum.accumulate(ends[by_age]), prepend=-1.0) > 0]
+    has_begun = book.age[front] < edges[1:, None]
+    longest = ends[front] - np.maximum(book.age[front], edges[:-1, None])
+    chosen = [
+        front[np.where(has_begun, each, -np.inf).argmax(axis=1)] for each in (longest, ends[front])
+    ]
+    if network.stay_clocks & (clocks.FROM_ENTRY | clocks.OF_THE_CALENDAR):
+        by_entry = bool(network.stay_clocks & clocks.FROM_ENTRY)
+        group = np.floor(book.age) + 1000 * np.floor(book.age - book.elapsed + INSTANT) * by_entry
+        rankings = book.age, -book.age, -book.term, -ends, book.elapsed, -book.elapsed - book.term
+        for order in map(np.argsort, rankings):
+            chosen.append(order[np.unique(group[order], return_index=True)[1]])
+    return np.unique(np.concatenate(chosen))
