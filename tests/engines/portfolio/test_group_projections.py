@@ -16,7 +16,11 @@ COUNTS = ["new_claims", "recoveries", "deaths", "lapses", "claimants"]
 CASH = ["premiums", "waived_premiums", "benefits", "expenses"]
 KEYS = ["stress", "grouped_by", "group_value"]
 WAVE = '[[shocks]]\nassumption = "healthy->sick"\nscale = 3\nfrom_month = 2\nto_month = 7\n'
-DEATHS = 'only_if_reserve_rises = true\n[[shocks]]\nassumption = ["healthy->dead", "sick->dead"]\nscale = 2\n'
+DEATHS = """only_if_reserve_rises = true
+[[shocks]]
+assumption = ["healthy->dead", "sick->dead"]
+scale = 2
+"""
 
 
 @pytest.fixture(scope="module", params=["monthly", "yearly"])

@@ -140,3 +140,17 @@ def test_age_costed_premiums_over_many_years(folder):
     keys = product_keys(rates, term=16, payments="quarterly", premium_pattern="age-costed")
     lives = [Insured(42.3, 2.3), Insured(49.6, 9.6, "sick", 0.7)]
     assert_right(write_basis(folder, rates), keys, rates, lives, width=1 / 4)
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the error is twice that stated")
+def test_the_stated_error_holds_in_the_last_months_of_cover(folder):
+    rates = {
+        "healthy->sick": "0.21 * 1.01^(year - 2030)",
+        "sick->healthy": "0.3 + 2 * exp(-duration)",
+        "healthy->lapsed": "0.05",
+        "healthy->dead": "0.01",
+        "sick->dead": "0.03",
+    }
+    keys = product_keys(rates, term=None, end_age=55, deferred_weeks=4, payments="monthly")
+    lives = [Insured(54.649, 7.0804, premium=28), Insured(53.9923, 6.2383, premium=120)]
+    assert_right(write_basis(folder, rates), keys, rates, lives)
