@@ -145,6 +145,8 @@ def _carried(rates: Array) -> Array:
 
 
 def _unbounded(part: Intensity) -> Intensity | None:
+    if isinstance(part, _Unbounded):
+        return part
     if isinstance(part, Unfitted):
         return constant(1.0)
     if isinstance(part, FromOnset):

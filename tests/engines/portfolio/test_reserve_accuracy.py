@@ -142,7 +142,6 @@ def test_age_costed_premiums_over_many_years(folder):
     assert_right(write_basis(folder, rates), keys, rates, lives, width=1 / 4)
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="the error is twice that stated")
 def test_the_stated_error_holds_in_the_last_months_of_cover(folder):
     rates = {
         "healthy->sick": "0.21 * 1.01^(year - 2030)",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.compiled import compiled, lean, merged
-from sojourn.engines.portfolio.stays import FollowedStays, Polynomial, polynomial_of, value_of
+from sojourn.engines.portfolio.stays import Polynomial, StayCurves, polynomial_of, value_of
 from sojourn.model.units import Array, Indices, Mask
 
 WINDOW = 3  # cells
@@ -49,7 +49,7 @@ class Onsets(NamedTuple):
 
 @compiled
 def tabulate(
-    stays: FollowedStays, onsets: Onsets, entry: int, shifts: Indices, tables: StayTables
+    stays: StayCurves, onsets: Onsets, entry: int, shifts: Indices, tables: StayTables
 ) -> None:
     """`shifts` has a row for each table that these stays serve: its number, and 2θ."""
     steps, counts, half_steps = tables.steps, stays.powers.shape[1], tables.steps // 2
@@ -109,7 +109,7 @@ def _copy(room: Array, values: Array) -> None:
 
 
 @lean
-def _moments(stays: FollowedStays, stay: int, edges: Array, moments: Array) -> None:
+def _moments(stays: StayCurves, stay: int, edges: Array, moments: Array) -> None:
     """By count, moment and interval of durations: the means of G and of G (2ξ − 1)."""
     piece, interval, now = stays.first[stay], 0, edges[0]
     while stays.end[piece] <= now:
@@ -270,6 +270,9 @@ def _store_near(
                 for at in range(cells * rows):
                     kept[at] = own[at] - mass * of_mass[at] - tilt * of_tilt[at]
                 for at in range(0 if outcome or window else rows):
+                    if at % 2 == 0 and cells == WINDOW:
+                        # A line only mistimes the moves, so what it misses must come to nothing.
+                        kept[(WINDOW - 1) * rows + at] = -kept[at] - kept[rows + at]
                     kept[at] = own[at]
 
 

@@ -23,7 +23,7 @@ from sojourn.engines.portfolio.network import Network
 from sojourn.engines.portfolio.outcomes import table_weights
 from sojourn.engines.portfolio.passes import Job, JobLives
 from sojourn.engines.portfolio.series import Counts
-from sojourn.engines.portfolio.stays import POWERS, FollowedStays, follow
+from sojourn.engines.portfolio.stays import POWERS, StayCurves, follow
 from sojourn.engines.portfolio.sums import KernelFlows, StaysToday, Units
 from sojourn.model.basis import Transition
 from sojourn.model.cash_flows import CashFlow
@@ -189,7 +189,7 @@ class JobsFor:
         counts, stay = [*own, *of_moves(network.stay_moves)], np.full(book.size, -1)
         empty = np.empty(0)
         parts = [
-            FollowedStays(np.zeros(1, np.int64), empty, empty, np.empty((0, len(counts), POWERS)))
+            StayCurves(np.zeros(1, np.int64), empty, empty, np.empty((0, len(counts), POWERS)))
         ]
         for index, state in enumerate(network.basis.states):
             lives = np.flatnonzero((book.state == index) & (nodes < 0))
@@ -202,4 +202,4 @@ class JobsFor:
         steps = ([each.reaching, *each.by_duration.thresholds] for each in own)
         rises = (each.by_duration.rises(longest) for each in own)
         thresholds = distinct(np.concatenate([[0.0], *steps, *rises]))[1:]
-        return StaysToday(stay, FollowedStays.joined(parts), book.duration, thresholds)
+        return StaysToday(stay, StayCurves.joined(parts), book.duration, thresholds)

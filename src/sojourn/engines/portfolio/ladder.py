@@ -62,6 +62,8 @@ def value(
                 ledger, book, sizes, allowed, gathering, lowest_rung, least, last, valued
             )
             everyone = _Ages.of(book.age[policies], book.term[policies]).rounded()
+            if network.jumps_far_in_stays:
+                lowest_rung[policies] = np.maximum(lowest_rung[policies], first_rung + 1)
             origin = float(network.onset_steps[0] % 1) if len(network.onset_steps) else 0.0
             if np.abs((network.onset_steps - origin + 0.5) % 1 - 0.5).max(initial=0.0) > 1e-6:
                 lowest_rung[policies] = np.maximum(lowest_rung[policies], 3)  # cells straddle them

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
 from math import inf, prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from sojourn.model.units import Array, Indices
 _MOST_STAGES = 4
 _WITHIN_A_STAGE = np.linspace(1e-6, 1 - 1e-6, 97) ** 2
 _LONGEST_STAY = 120.0
+_FAR = 0.03  # a jump in a yearly rate
+_ANY_LIFE: dict[str, Any] = {"age": 45.37, "time": 7.21, "date": 6.43}
 
 
 def product_at(terms: Collection[Intensity], at: Points) -> Array:
@@ -188,6 +190,24 @@ class Network:
         """The ages at onset at which the rates in those stays may jump."""
         moves = (move for state in self.entries for move in self.block_of(state).moves)
         return jumps_of([move.intensity for move in moves]).at["onset_age"]
+
+    @cached_property
+    def jumps_far_in_stays(self) -> bool:
+        """Whether a rate in those stays does, at a birthday, an anniversary or a date."""
+        for move in (move for state in self.entries for move in self.block_of(state).moves):
+            for clock in ("age", "time", "date"):
+                breaks = jumps_of([move.intensity]).at[clock]
+                lowest, highest = (20, 70) if clock == "age" else (0, 40)
+                breaks = breaks[(breaks > lowest) & (breaks < highest)]
+                today = _ANY_LIFE | {clock: breaks}
+                beside, duration = np.array([[[-1e-6]], [[1e-6]]]), np.array([[0.1], [1.3], [6.0]])
+                age, entry_age = today["age"] + 0 * breaks, today["age"] - today["time"]
+                clocks_then = age + beside + 0 * duration, duration + beside, age - duration
+                at = Points(*clocks_then, entry_age, today["time"] - today["date"])
+                before, after = product_anywhere([move.intensity], at)
+                if (np.abs(after - before) > _FAR).any():
+                    return True
+        return False
 
     @cached_property
     def stages(self) -> list[tuple[str, float, float]]:

@@ -163,18 +163,22 @@ def add_steps(
 
 
 @merged
-def roughness(links: NodeLinks, width: float, lanes: Lanes, jumps: OwnJumps, lane: int) -> float:
+def roughness(
+    links: NodeLinks, width: float, lanes: Lanes, jumps: OwnJumps, lane: int, cells: int
+) -> float:
     """How far a value may be out, relatively, for jumps in rates that are too great for its cells.
 
-    A line misplaces some hazard r, which puts a chance out by about r³ on every lattice alike.
+    A line misplaces some hazard r. On every lattice alike, that puts a chance out by about r³, and
+    the lives whom it has misplaced meet the same jump again.
     """
     doubt = 0.0
     for jump in range(jumps.number[lane]):
         cell, left = jumps.cell[lane, jump], jumps.left[lane, jump]
         length = width if cell else lanes.short[lane]
         hazard = lanes.hazards[lanes.first[lane] + cell, jumps.move[lane, jump], 0, lane]
-        misplaced = jumps.share[lane, jump] * hazard * left / length * (1 - left / length) / 2
+        missed = abs(jumps.share[lane, jump]) * left / length * (1 - left / length)
         for way in range(len(links.move)):
             if links.move[way] == jumps.move[lane, jump]:
-                doubt += abs(misplaced * links.multiple[way]) ** 3
+                misplaced = missed * hazard * links.multiple[way] / 2
+                doubt += misplaced**3 + 2 * misplaced * min(missed, 1.0) / cells
     return doubt

@@ -37,6 +37,7 @@ LANES = 72  # policies that are followed side by side
 _MOST_HAZARD = 2.5  # in a cell. Beyond this, two lattices may agree and both be wrong
 _IN_HAND = 1.5  # times the change from the coarser lattice
 _LEAST_CHANGE = 6e-5  # in the value of later stays, relative, with cells of a year. Less is chance
+_NEGLIGIBLE = 7e-7  # the same, in years' payments
 _ROUNDING = 2e-7  # relative: what the lattices have in common, such as their discount factors
 
 
@@ -294,7 +295,9 @@ def _sum_up(
                 add_moves(counts, count, state, is_blunt, outcomes, lanes, net, jumps, lane, values)
         value_policy(job.flows, job.present, policy, bench, verdicts.values[index])
         if len(verdicts.coarser):
-            least = _ROUNDING + roughness(job.links, outcomes.width, lanes, jumps, lane)
+            least = roughness(
+                job.links, outcomes.width, lanes, jumps, lane, job.places.cells[index]
+            )
             verdicts.error[index] += _error(verdicts, job.flows, outcomes.width, least, index)
             error, allowed = verdicts.error[index], verdicts.allowed[index]
             if tables.a_year and error <= allowed and verdicts.least[index] <= allowed:
@@ -305,14 +308,15 @@ def _sum_up(
 def _error(
     verdicts: Verdicts, flows: KernelFlows, width: float, least: float, policy: int
 ) -> float:
-    """`least` is a share of each value."""
+    """`least` is a share of each value, but for the part that is the present stay's."""
     values, coarser, error = verdicts.values[policy], verdicts.coarser[policy], 0.0
     for unit in range(len(values)):
         whole, present_stay, doubt = values[unit, MARKS - 1 :]
-        change = 0.0
+        change, later = 0.0, abs(whole - present_stay)
+        doubt += least * later + _ROUNDING * abs(whole)
         if not flows.counts.has_moves[flows.units.count_of[unit]]:
-            change = _LEAST_CHANGE * width**2 * abs(whole - present_stay)
+            change = _LEAST_CHANGE * width**2 * later + _NEGLIGIBLE
         for mark in range(MARKS + 1):
             change = max(change, abs(values[unit, mark] - coarser[unit, mark]))
-        error += verdicts.sizes[policy, unit] * (_IN_HAND * change + doubt + least * abs(whole))
+        error += verdicts.sizes[policy, unit] * (_IN_HAND * change + doubt)
     return error

@@ -4,7 +4,7 @@ from sojourn.engines.compiled import lean, merged
 from sojourn.engines.portfolio.convolution import StayTables
 from sojourn.engines.portfolio.hazards import OwnJumps
 from sojourn.engines.portfolio.network import NodeLinks
-from sojourn.engines.portfolio.stays import FollowedStays, count_in
+from sojourn.engines.portfolio.stays import StayCurves, count_in
 from sojourn.engines.portfolio.sweep import Lanes
 
 EARLY_CELLS = 2  # in which recoveries may come too fast for a line to follow
@@ -13,7 +13,7 @@ _FEW = 0.01  # a chance
 
 @merged
 def _made_by(
-    stays: FollowedStays, stay: int, piece: int, count: int, time: float
+    stays: StayCurves, stay: int, piece: int, count: int, time: float
 ) -> tuple[int, float, float]:
     """The piece that has this time, the moves so far, and their integral."""
     while piece < stays.first[stay + 1] - 1 and stays.end[piece] <= time:
@@ -23,7 +23,7 @@ def _made_by(
 
 @lean
 def end_present_stay(
-    stays: FollowedStays,
+    stays: StayCurves,
     stay: int,
     cells: int,
     links: NodeLinks,
@@ -51,7 +51,7 @@ def end_present_stay(
 
 @merged
 def _in_slivers(
-    stays: FollowedStays,
+    stays: StayCurves,
     stay: int,
     count: int,
     stage: int,

@@ -19,7 +19,7 @@ _AT_ONCE = 6  # steps. Every cell has a multiple of this, and a loop of fixed le
 class Counts(NamedTuple):
     """Each `Count`, as a kernel takes it. Each array has a row for each."""
 
-    by_stay: Indices  # its position among the counts of the `FollowedStays`, or -1
+    by_stay: Indices  # its position among the counts of the `StayCurves`, or -1
     weighting: Indices  # its `by_onset`, of which the first is level
     moves: Array  # the weight of each move
     today: Array  # by state

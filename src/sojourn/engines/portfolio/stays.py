@@ -30,7 +30,7 @@ _AFTERWARDS = 500.0  # years
 POWERS = 8  # enough for the integral of a count, at the highest order of any rung
 
 
-class FollowedStays(NamedTuple):
+class StayCurves(NamedTuple):
     """After its last piece each has one more, in which its rates of change stay as they were."""
 
     first: Indices  # the piece with which each starts, and one past the last
@@ -39,7 +39,7 @@ class FollowedStays(NamedTuple):
     powers: Array  # by piece, count and power of the share of the piece that has passed
 
     @classmethod
-    def joined(cls, parts: Sequence["FollowedStays"]) -> "FollowedStays":
+    def joined(cls, parts: Sequence["StayCurves"]) -> "StayCurves":
         first = np.concatenate([[0], *(np.diff(part.first) for part in parts)]).cumsum()
         return cls._make([first, *map(np.concatenate, list(zip(*parts, strict=True))[1:])])
 
@@ -48,7 +48,7 @@ Polynomial = tuple[float, float, float, float, float, float, float, float]
 
 
 @merged
-def polynomial_of(stays: FollowedStays, piece: int, count: int) -> Polynomial:
+def polynomial_of(stays: StayCurves, piece: int, count: int) -> Polynomial:
     """As separate numbers, so that a loop that uses them can be vectorised."""
     own = stays.powers[piece, count]
     return own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7]
@@ -63,7 +63,7 @@ def value_of(powers: Polynomial, share: float) -> float:
 
 
 @merged
-def count_in(stays: FollowedStays, piece: int, count: int, time: float) -> float:
+def count_in(stays: StayCurves, piece: int, count: int, time: float) -> float:
     share = (time - stays.start[piece]) / (stays.end[piece] - stays.start[piece])
     return value_of(polynomial_of(stays, piece, count), share)
 
@@ -80,7 +80,7 @@ def follow(
     rung: Rung,
     rate: Rate,
     runs_on: bool = False,
-) -> FollowedStays:
+) -> StayCurves:
     """The stays of lives that are all in `state`, up to their terms."""
     block = network.block_of(state)
     longest = float((book.duration + book.term).max()) + _LONGEST_PIECE * rung.growth
@@ -108,7 +108,7 @@ def follow(
     bounds = np.cumsum([0, *np.bincount(pieces.life, minlength=book.size) + 1])
     room = bounds[-1]
     powers = np.zeros((room, len(counts), POWERS))
-    stays = FollowedStays(bounds, np.empty(room), np.empty(room), powers)
+    stays = StayCurves(bounds, np.empty(room), np.empty(room), powers)
     work = np.zeros((4, max(len(counts), len(moved), len(block.states)), rung.order + 1))
     _fit(pieces, _block_moves(block), survival, moved, _to_powers(rung.order), weights, work, stays)
     return stays
@@ -177,7 +177,7 @@ def _fit(
     to_powers: Array,
     weights: _Weights,
     room: Array,
-    stays: FollowedStays,
+    stays: StayCurves,
 ) -> None:
     order, counts = len(to_powers), len(weights.states)
     made, there, own = room[0, : len(moved)], room[1, : moves.states], room[2]

@@ -25,7 +25,7 @@ from sojourn.engines.portfolio.payments import (
     list_payments,
 )
 from sojourn.engines.portfolio.series import Counts, CountSeries, read, read_one
-from sojourn.engines.portfolio.stays import FollowedStays, polynomial_of, value_of
+from sojourn.engines.portfolio.stays import StayCurves, polynomial_of, value_of
 from sojourn.model.units import INSTANT, Array, Indices
 
 # Two lattices may agree by chance on a whole value, so they are also compared on its first parts.
@@ -54,7 +54,7 @@ class KernelFlows(NamedTuple):
 
 class StaysToday(NamedTuple):
     stay: Indices  # by policy: its own among the `stays`, or -1 if it starts in a stage
-    stays: FollowedStays
+    stays: StayCurves
     duration: Array  # by policy
     thresholds: Array  # the durations at which any count starts, stops or steps
 
@@ -119,7 +119,7 @@ def _list_cuts(present: StaysToday, policy: Policy, periods_a_year: int, cuts: A
 
 @lean
 def _read_stay(
-    stays: FollowedStays, stay: int, count: int, times: Array, side: float, values: Array
+    stays: StayCurves, stay: int, count: int, times: Array, side: float, values: Array
 ) -> None:
     done = 0
     for piece in range(stays.first[stay], stays.first[stay + 1]):
@@ -136,7 +136,7 @@ def _count_payments(
     kind: int,
     listed: Listed,
     series: CountSeries,
-    stays: FollowedStays,
+    stays: StayCurves,
     stay: int,
     by_stay: int,
     bench: Bench,
