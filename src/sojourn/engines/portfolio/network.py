@@ -202,8 +202,8 @@ class Network:
                 today = _ANY_LIFE | {clock: breaks}
                 beside, duration = np.array([[[-1e-6]], [[1e-6]]]), np.array([[0.1], [1.3], [6.0]])
                 age, entry_age = today["age"] + 0 * breaks, today["age"] - today["time"]
-                clocks_then = age + beside + 0 * duration, duration + beside, age - duration
-                at = Points(*clocks_then, entry_age, today["time"] - today["date"])
+                then, dated_after = age + beside + 0 * duration, today["time"] - today["date"]
+                at = Points(then, duration + beside, age - duration, entry_age, dated_after)
                 before, after = product_anywhere([move.intensity], at)
                 if (np.abs(after - before) > _FAR).any():
                     return True
