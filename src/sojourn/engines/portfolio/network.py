@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
 from math import inf, prod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -201,7 +201,8 @@ class Network:
                 breaks = breaks[(breaks > lowest) & (breaks < highest)]
                 today = _ANY_LIFE | {clock: breaks}
                 beside, duration = np.array([[[-1e-6]], [[1e-6]]]), np.array([[0.1], [1.3], [6.0]])
-                age, entry_age = today["age"] + 0 * breaks, today["age"] - today["time"]
+                age = today["age"] + 0 * breaks
+                entry_age = cast(float, today["age"] - today["time"])
                 then, dated_after = age + beside + 0 * duration, today["time"] - today["date"]
                 at = Points(then, duration + beside, age - duration, entry_age, dated_after)
                 before, after = product_anywhere([move.intensity], at)
