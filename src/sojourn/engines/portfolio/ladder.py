@@ -174,7 +174,9 @@ class _Climb:
                 _tables(None, jobs, some),
             )
         _pass(jobs, rung, 0.0, ages, verdicts, _tables(self.gathering, jobs, some))
-        self.least[some] = np.where(np.isnan(error), np.inf, error) * _OF_THE_PAIR_BEFORE
+        # Where rates in a stay jump far, the error does not fall steadily from rung to rung.
+        share = 1.0 if ledger.network.jumps_far_in_stays else _OF_THE_PAIR_BEFORE
+        self.least[some] = np.where(np.isnan(error), np.inf, error) * share
         self.valued.whole[:, some] = fine[:, unit_of, MARKS - 1].T
         self.valued.present_stay[:, some] = fine[:, unit_of, MARKS].T
         error = np.maximum(error, least)
