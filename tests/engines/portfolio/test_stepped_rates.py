@@ -19,7 +19,7 @@ BANDS = {
 
 
 def lives(**columns):
-    frame = pl.DataFrame(columns).with_row_index("policy_id")
+    frame = pl.DataFrame(columns, strict=False).with_row_index("policy_id")
     return frame.with_columns(state=pl.lit("healthy"), premium=30)
 
 
