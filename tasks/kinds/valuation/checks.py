@@ -23,6 +23,7 @@ from sojourn.model.intensity import Span
 from sojourn.model.lineage import recording
 from sojourn.model.policy_time import uses_policy_time
 from sojourn.model.product import Product
+from sojourn.model.product_stand_in import with_keys
 from sojourn.model.settings import MAX_AGE
 from sojourn.model.units import INSTANT
 from sojourn.reading.records.policy_columns import DEFERRALS, ONSETS
@@ -32,7 +33,7 @@ from sojourn.reading.records.policy_products import PolicyProducts
 from sojourn.tasks.kinds.shared.product_fit import check_states_paid, paying_states, product_place
 from sojourn.tasks.kinds.shared.several_products import by_product
 from sojourn.tasks.kinds.valuation.dates import basis_from_entry, check_dated
-from sojourn.tasks.kinds.valuation.policy_flows import product_flows, with_keys
+from sojourn.tasks.kinds.valuation.policy_flows import product_flows
 from sojourn.tasks.kinds.valuation.ratings import Rating
 from sojourn.tasks.kinds.valuation.settings import Valuation
 

@@ -8,8 +8,8 @@ from sojourn.model.calendar_time import ENTRY_YEAR
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Parameter, uses_year
 from sojourn.model.product import Product
+from sojourn.model.product_stand_in import with_keys
 from sojourn.reading.records.policy_factors import stressed
-from sojourn.tasks.kinds.valuation.policy_flows import with_keys
 from sojourn.tasks.kinds.valuation.settings import Valuation
 
 

@@ -20,13 +20,14 @@ from sojourn.model.intensity import Parameter
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import Once
 from sojourn.model.product import AGE_COSTED, Product
+from sojourn.model.product_stand_in import with_keys
 from sojourn.model.schedules import Index, Schedule
 from sojourn.model.stresses import Stress
 from sojourn.model.units import INSTANT, Array
 from sojourn.reading.records.policy_amounts import PER
 from sojourn.reading.records.policy_columns import EXPENSE_AMOUNTS
 from sojourn.tasks.kinds.valuation.dates import basis_from_entry, product_from_entry
-from sojourn.tasks.kinds.valuation.policy_flows import flows_in_force, with_expenses, with_keys
+from sojourn.tasks.kinds.valuation.policy_flows import flows_in_force, with_expenses
 
 _LEAST_SIZE = 1e-3
 _OF_A_SUM_ASSURED = 1e-3  # so that a policy with nothing else can still meet its tolerance

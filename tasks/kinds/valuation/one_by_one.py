@@ -17,11 +17,12 @@ from sojourn.model.errors import InputError, located
 from sojourn.model.intensity import Span
 from sojourn.model.lineage import Once, recording
 from sojourn.model.product import AGE_COSTED, Product
+from sojourn.model.product_stand_in import with_keys
 from sojourn.model.units import INSTANT, Indices, every
 from sojourn.tasks.kinds.shared.product_fit import check_amounts
 from sojourn.tasks.kinds.valuation.dates import basis_from_entry, product_from_entry
 from sojourn.tasks.kinds.valuation.lots import Lot
-from sojourn.tasks.kinds.valuation.policy_flows import flows_in_force, with_keys
+from sojourn.tasks.kinds.valuation.policy_flows import flows_in_force
 
 # Policies of a lot that agree in these differ only in their amounts.
 _LIFE = ("own_state", "age", "duration", "elapsed", "last_age")

@@ -1,32 +1,17 @@
 """The cash flows of policies in force: the product's, with the terms that the file gives."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import replace
-from typing import Any, cast
 
 from sojourn.actuarial.products.compiler import Compiler
 from sojourn.engines.portfolio.parts import CREDITED
 from sojourn.model.basis import Basis
 from sojourn.model.cash_flows import PREMIUM, AtEntry, CashFlow, OnMove, States, While
 from sojourn.model.product import Product
+from sojourn.model.product_stand_in import with_keys
 from sojourn.model.schedules import DurationSteps
 from sojourn.model.stresses import Stress
 from sojourn.reading.records.policy_columns import EXPENSE_AMOUNTS
-
-
-class _WithKeys:
-    def __init__(self, product: Product, keys: Mapping[str, Any]) -> None:
-        self._product, self._keys = product, keys
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):  # unpickling asks for these before __init__ has run
-            raise AttributeError(name)
-        return self._keys[name] if name in self._keys else getattr(self._product, name)
-
-
-def with_keys(product: Product, **keys: Any) -> Product:
-    """A stand-in with other values for some keys. Lineage cites only those that it passes on."""
-    return cast(Product, _WithKeys(product, keys))
 
 
 def with_expenses(product: Product, **amounts: float) -> Product:

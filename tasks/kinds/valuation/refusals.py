@@ -8,9 +8,9 @@ from sojourn.model.cash_flows import BENEFIT, PREMIUM, AtTimes
 from sojourn.model.errors import InputError
 from sojourn.model.lineage import recording
 from sojourn.model.product import ProductEntry
+from sojourn.model.product_stand_in import with_keys
 from sojourn.model.schedules import Index, UsersAmount
 from sojourn.tasks.kinds.valuation.lots import Lot
-from sojourn.tasks.kinds.valuation.policy_flows import with_keys
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio, checkable_bases
 from sojourn.tasks.kinds.valuation.settings import Valuation
 from sojourn.tasks.kinds.valuation.sorting import sorted_lots

@@ -9,10 +9,10 @@ import polars as pl
 
 from sojourn.model.basis import Basis
 from sojourn.model.lineage import recording
+from sojourn.model.product_stand_in import with_keys
 from sojourn.model.units import INSTANT, Indices
 from sojourn.reading.records.distinct_rows import distinct_rows
 from sojourn.tasks.kinds.valuation.lots import Lot
-from sojourn.tasks.kinds.valuation.policy_flows import with_keys
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio
 from sojourn.tasks.kinds.valuation.settings import Valuation
 

@@ -5,13 +5,14 @@ The policies of one product that agree in all of these have one `ProductVariant`
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from sojourn.model import limits
 from sojourn.model.errors import InputError
 from sojourn.model.product import Product, ProductEntry
+from sojourn.model.product_stand_in import with_keys
 from sojourn.reading.cells.names import plain
 from sojourn.reading.formats.documents import exact
 from sojourn.reading.records.distinct_rows import as_labels, distinct_rows
@@ -38,16 +39,6 @@ _FAULTS = {"which": pl.UInt32, "fault": pl.String}
 _TOO_MANY = f"The file would have over {limits.PRODUCTS}."
 
 
-class _Changed:
-    def __init__(self, product: Product, changes: Mapping[str, Any]) -> None:
-        self._product, self._changes = product, changes
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):  # unpickling asks for these before __init__ has run
-            raise AttributeError(name)
-        return self._changes[name] if name in self._changes else getattr(self._product, name)
-
-
 def with_own_keys(product: Product, keys: Mapping[str, Any]) -> Product:
     """A stand-in with other values for some dotted keys. Lineage cites only what it passes on."""
     changes: dict[str, Any] = {}
@@ -58,7 +49,7 @@ def with_own_keys(product: Product, keys: Mapping[str, Any]) -> Product:
             changes[name] = table.model_copy(update={inner: value})
         else:
             changes[name] = value
-    return cast(Product, _Changed(product, changes)) if changes else product
+    return with_keys(product, **changes) if changes else product
 
 
 class ProductVariant(NamedTuple):
