@@ -2,18 +2,22 @@
 
 import keyword
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from sojourn.actuarial.fitting.goodness import log_likelihood
 from sojourn.actuarial.fitting.graduation import GraduationFit, Likelihood, graduate
+from sojourn.actuarial.fitting.linked_fits import slopes_by_fit
+from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, Problems, located
+from sojourn.model.fitted_parameters import FittedParameters
 from sojourn.model.formula_parser import RESERVED
-from sojourn.model.graduated import Fitted, Graduated
+from sojourn.model.graduated import Fit, Fitted, Graduated, with_values
 from sojourn.model.intensity import (
     VARIABLES,
     Axis,
@@ -27,9 +31,8 @@ from sojourn.model.intensity import (
 from sojourn.model.lineage import note, recording
 from sojourn.model.settings import MAX_AGE, Formula, Name, Settings
 from sojourn.model.study import Case
-from sojourn.model.units import Array
 from sojourn.model.unused import Idle
-from sojourn.model.upstream import PlannedBasis, UpstreamResult
+from sojourn.model.upstream import PlannedBasis, Upstream, UpstreamResult
 from sojourn.model.views import Column, View
 from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.reading.workspace.unused_names import unused_of
@@ -68,6 +71,9 @@ class GraduationSettings(ExperienceSettings):
     parameters: dict[str, float] = Field({}, description="Those that stay fixed.")
     definitions: dict[str, Formula] = Field({}, description="Named sub-formulas.")
     sickness: SicknessEntry | None = Field(None, description="To derive sickness inception.")
+    dispersion: Annotated[float, Field(ge=1, le=1e6)] | Literal["estimated"] = Field(
+        1.0, description='The variance of a count over its mean: 1 or more, or "estimated".'
+    )
 
 
 GRADUATIONS = View(
@@ -76,7 +82,7 @@ GRADUATIONS = View(
     (
         Column("parameter", "Its name in the formula.", "VARCHAR", key=True),
         Column("estimate", "Its fitted value."),
-        Column("standard_error", "From the expected information.", minimum=0),
+        Column("standard_error", "From the expected information and the dispersion.", minimum=0),
         Column("start", "The value from which the search started."),
     ),
     working=(
@@ -96,6 +102,7 @@ GRADUATION_FITS = View(
         Column("log_likelihood", "Of the cells' counts, with its constant terms."),
         Column("aic", "Akaike's criterion. On the same cells, the lower is the better."),
         *TESTS,
+        Column("dispersion", "What the Poisson covariance is multiplied by.", minimum=1),
     ),
     working=(
         "AIC        = 2 * ({parameters} parameters - log-likelihood {log_likelihood}) = {aic}\n"
@@ -121,11 +128,25 @@ GRADUATION_COVARIANCES = View(
     (
         Column("parameter", "One parameter.", "VARCHAR", key=True),
         Column("other", "Another, or the same.", "VARCHAR", key=True),
-        Column("covariance", "From the inverse of the expected information."),
+        Column("covariance", "The inverse of the expected information, times the dispersion."),
         Column("correlation", "The same, scaled.", minimum=-1, maximum=1),
     ),
     working="covariance of {parameter} and {other} = {covariance}; correlation = {correlation}",
     measures=("correlation",),
+)
+GRADUATION_LINKS = View(
+    "graduation_links",
+    "How sickness inception's estimates move with those of each graduation in its sickness basis.",
+    (
+        Column("parameter", "One of this graduation's.", "VARCHAR", key=True),
+        Column("fit", "A graduation whose rates this one took as given.", "VARCHAR", key=True),
+        Column("other", "One of that graduation's parameters.", "VARCHAR", key=True),
+        Column("slope", "d parameter / d other. Null if a rate turns negative.", nullable=True),
+    ),
+    working=(
+        "d {parameter} / d {other} = {slope}, where {other} is a parameter of {fit}\n"
+        "It is the move that keeps the expected claims closest to what they were."
+    ),
 )
 
 
@@ -209,12 +230,10 @@ def _warn_of_extrapolation(observed: Observed, reader: ReferenceReader, at: Poin
         )
 
 
-def _with_values(
-    formula: FormulaIntensity, names: Sequence[str], values: Array
-) -> dict[str, Parameter]:
-    old = formula.parameters
-    pairs = zip(names, values.tolist(), strict=True)
-    return {**old, **{name: old[name]._replace(value=value) for name, value in pairs}}
+def _sickness_basis(references: GraduationReferences, upstream: Upstream) -> Basis | None:
+    """Its rates out of sickness, once they are fitted."""
+    planned, state = references.sickness_basis, references.allowances.state
+    return None if planned is None or state is None else planned.final(upstream).leaving([state])
 
 
 def _fit(case: Graduation) -> tuple[Likelihood, GraduationFit]:
@@ -226,13 +245,26 @@ def _fit(case: Graduation) -> tuple[Likelihood, GraduationFit]:
     fixed = {name: value for name, value in values.items() if name not in names}
     axis: Axis = "duration" if observed.has_durations else "age"
     # A jump at a fitted point moves, and must not tie the answer to where the search began.
-    known = replace(formula, parameters=_with_values(formula, names, np.full(len(names), np.nan)))
+    unknown = np.full(len(names), np.nan)
+    known = replace(formula, parameters=with_values(formula.parameters, names, unknown))
     experience = observed.experience(known.breaks(axis, Span(0.0, MAX_AGE)))
-    planned = case.references.sickness_basis
-    sickness = None if planned is None else planned.final(case.upstream)
+    sickness = _sickness_basis(case.references, case.upstream)
     shares = case.references.allowances.shares(experience, sickness)
     likelihood = Likelihood(formula.formula, fixed, names, experience, shares)
     return likelihood, graduate(likelihood, np.array([values[name] for name in names]))
+
+
+def _stored_fit(references: GraduationReferences, result: UpstreamResult) -> Fit:
+    estimates, links = result.table(GRADUATIONS), result.table(GRADUATION_LINKS)
+    names = tuple(estimates["parameter"])
+    covariance = result.table(GRADUATION_COVARIANCES)["covariance"].to_numpy()
+    made_with = []
+    if sickness := _sickness_basis(references, result.upstream):
+        for other in FittedParameters(sickness).fits:
+            slopes = links.filter(fit=other.name)["slope"].to_numpy()
+            made_with.append((other, slopes.reshape(len(names), -1)))
+    by_pair = covariance.reshape(len(names), -1)
+    return Fit(result.study, names, estimates["estimate"].to_numpy(), by_pair, tuple(made_with))
 
 
 def graduated(case: Graduation) -> Graduated:
@@ -242,11 +274,9 @@ def graduated(case: Graduation) -> Graduated:
     def intensity(result: UpstreamResult, cited: frozenset[str]) -> Intensity:
         # What the fit read counts only for a study that goes on to use this intensity.
         with recording():
-            fitted = result.table(GRADUATIONS)
-        parameters = _with_values(
-            formula, fitted["parameter"].to_list(), fitted["estimate"].to_numpy()
-        )
-        return Fitted(formula.formula, parameters, cited | result.keys)
+            fit = _stored_fit(references, result)
+        parameters = with_values(formula.parameters, fit.parameters, fit.estimates)
+        return Fitted(formula.formula, parameters, cited | result.keys, fit)
 
     return Graduated(formula.variables, intensity, references.inception_weeks, references.watch)
 
@@ -254,7 +284,11 @@ def graduated(case: Graduation) -> Graduated:
 def calculate(case: Graduation) -> Iterator[Rows]:
     """Fit by Poisson maximum likelihood. Fitted rates take their errors by the delta method."""
     likelihood, fit = _fit(case)
-    names, covariance = likelihood.names, fit.covariance
+    names, rates = likelihood.names, likelihood.rates(fit.estimates)
+    cells = cell_columns(likelihood.experience, likelihood.shares, rates)
+    totals = total_columns(cells, len(names))
+    dispersion = _dispersion(case, totals)
+    covariance = dispersion * fit.covariance
     errors = np.sqrt(np.diag(covariance))
     yield (
         GRADUATIONS,
@@ -265,20 +299,17 @@ def calculate(case: Graduation) -> Iterator[Rows]:
             "start": [case.settings.start[name] for name in names],
         },
     )
-    rates = likelihood.rates(fit.estimates)
-    cells = cell_columns(likelihood.experience, likelihood.shares, rates)
     maximum = log_likelihood(cells["events"], cells["expected"])
     goodness = {
         "log_likelihood": maximum,
         "aic": 2 * (len(names) - maximum),
         "parameters": len(names),
+        "dispersion": dispersion,
     }
-    yield (
-        GRADUATION_FITS,
-        {"formula": case.settings.formula, **goodness, **total_columns(cells, len(names))},
-    )
+    yield GRADUATION_FITS, {"formula": case.settings.formula, **goodness, **totals}
 
     spread = np.linalg.norm(likelihood.jacobian(fit.estimates) @ fit.root, axis=1)
+    spread *= np.sqrt(dispersion)
     per_rate = likelihood.experience.exposure * likelihood.shares.slope(rates)
     fitted = {
         "fitted_rate": ratio(cells["expected"], cells["at_risk"]),
@@ -294,6 +325,34 @@ def calculate(case: Graduation) -> Iterator[Rows]:
         "correlation": np.clip(covariance / np.outer(errors, errors), -1, 1).ravel(),
     }
     yield GRADUATION_COVARIANCES, pairs
+    yield from _links(case, likelihood, fit)
+
+
+def _dispersion(case: Graduation, totals: dict[str, Any]) -> float:
+    """An estimate below 1 is put down to chance."""
+    if case.settings.dispersion != "estimated":
+        return case.settings.dispersion
+    if totals["chi_square"] is None or not totals["degrees_of_freedom"]:
+        raise InputError(
+            f"{case.places['dispersion']}: the experience has too few events to estimate this "
+            "from. Give a number, or remove it."
+        )
+    return max(float(totals["chi_square"] / totals["degrees_of_freedom"]), 1.0)
+
+
+def _links(case: Graduation, likelihood: Likelihood, fit: GraduationFit) -> Iterator[Rows]:
+    if (sickness := _sickness_basis(case.references, case.upstream)) is None:
+        return
+    shares_on = partial(case.references.allowances.shares, likelihood.experience)
+    for other, slopes in slopes_by_fit(likelihood, fit, FittedParameters(sickness), shares_on):
+        own, theirs = np.divmod(np.arange(slopes.size), len(other.parameters))
+        links = {
+            "parameter": Picks(likelihood.names, own),
+            "fit": other.name,
+            "other": Picks(other.parameters, theirs),
+            "slope": np.ma.masked_invalid(slopes.ravel()),
+        }
+        yield GRADUATION_LINKS, links
 
 
 def _idle(case: Graduation) -> Iterator[Idle]:
@@ -311,7 +370,7 @@ def _rows(case: Graduation) -> float:
 KIND = Kind(
     "graduation",
     GraduationSettings,
-    (GRADUATIONS, GRADUATION_FITS, GRADUATION_RESIDUALS, GRADUATION_COVARIANCES),
+    (GRADUATIONS, GRADUATION_FITS, GRADUATION_RESIDUALS, GRADUATION_COVARIANCES, GRADUATION_LINKS),
     lambda case: None,  # `references` has found all that can be known without fitting
     calculate,
     references=references,

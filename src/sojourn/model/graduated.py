@@ -1,6 +1,6 @@
 """An intensity that a study fits to experience, before and after it is fitted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -30,6 +30,7 @@ class Unfitted:
     variables: frozenset[str] = frozenset()
     keys: frozenset[str] = frozenset()
     watch: Callable[[Points], object] = field(default=lambda at: None, compare=False)
+    study: str = ""  # the graduation that it stands in for
 
     def __call__(self, at: Points) -> Array:
         self.watch(at)
@@ -52,9 +53,39 @@ def is_unfitted(intensity: Intensity) -> bool:
     return any(isinstance(part, Unfitted) for part in within(intensity))
 
 
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What one graduation estimated, and how closely."""
+
+    name: str  # of the study
+    parameters: tuple[str, ...]
+    estimates: Array
+    covariance: Array  # with any over-dispersion, and given the fits that it was made with
+    # Each fit whose rates it took as given, with ∂(these estimates) / ∂(that fit's).
+    made_with: tuple[tuple["Fit", Array], ...] = ()
+
+    @property
+    def standard_errors(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))
+
+
+def with_values(
+    parameters: Mapping[str, Parameter], names: Sequence[str], values: Array
+) -> dict[str, Parameter]:
+    """A formula's parameters, with new values for some."""
+    pairs = zip(names, values.tolist(), strict=True)
+    return {**parameters, **{name: parameters[name]._replace(value=value) for name, value in pairs}}
+
+
 @dataclass(frozen=True)
 class Fitted(FormulaIntensity):
     """Its parameters are its own, and stay as they are if the basis has one of the same name."""
+
+    fit: Fit = field(compare=False)
+
+    @property
+    def study(self) -> str:
+        return self.fit.name
 
     def with_parameter(self, name: str, parameter: Parameter) -> "Fitted":
         return self

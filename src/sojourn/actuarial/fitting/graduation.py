@@ -96,7 +96,7 @@ class GraduationFit(NamedTuple):
 
     @property
     def covariance(self) -> Array:
-        """Of the estimates. It allows for no duplicates, such as several policies on one life."""
+        """Of the estimates, if the counts are Poisson: so before any over-dispersion."""
         return self.root @ self.root.T
 
 

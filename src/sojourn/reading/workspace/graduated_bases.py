@@ -24,7 +24,7 @@ def with_graduations(
         with problems.collect():
             graduations[key], keys = find(study, place)
             graduated = graduations[key]
-            stand_ins[key] = Unfitted(graduated.variables, keys | {key}, graduated.watch)
+            stand_ins[key] = Unfitted(graduated.variables, keys | {key}, graduated.watch, study)
             for move in (move for move in written.transitions if key in move.intensity.keys):
                 _check_deferred_once(move, graduated.inception_weeks, file.basis.claims)
     problems.raise_any()
