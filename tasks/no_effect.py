@@ -2,6 +2,7 @@
 
 Either no case read it, as the lineage shows, or the cases that differ only in its value have the
 very same figures. This needs nothing from a kind of study, so it holds for one that a user adds.
+Any `flags` that the result raises are warned of at the same time.
 """
 
 from collections import defaultdict
@@ -16,12 +17,15 @@ from sojourn.reading.formats.documents import dotted
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.workspace.grids import combinations
 from sojourn.tasks.calculate import Result
+from sojourn.tasks.flags import raised_flags
 from sojourn.tasks.kinds import all_kinds
 from sojourn.tasks.unused import no_effect_warnings, study_document
 
 
 def warn_of_no_effect(result: Result, inputs: Inputs) -> None:
     warnings = no_effect_warnings(result.study, inputs)
+    inputs.warn(*(warnings[name] for name in raised_flags(result.tables) if name in warnings))
+    warnings = {name: text for name, text in warnings.items() if _is_in_grid(name, result)}
     # What a fit does not read may still matter to the studies that take it as their basis.
     if not warnings or all_kinds()[result.study.kind].fitted_basis:
         return
@@ -30,6 +34,10 @@ def warn_of_no_effect(result: Result, inputs: Inputs) -> None:
         groups = _alike_but_for(name, result)
         if name in unread or (groups and all(_are_equal(each, digests()) for each in groups)):
             inputs.warn(warning)
+
+
+def _is_in_grid(name: str, result: Result) -> bool:
+    return any(name in case.grid for case in result.study.cases)
 
 
 def _unread(result: Result, inputs: Inputs) -> Iterator[str]:

@@ -18,6 +18,7 @@ from sojourn.reading.inputs import Inputs
 from sojourn.reading.workspace.grids import Choice, combinations
 from sojourn.reading.workspace.product_variations import is_product_key
 from sojourn.reading.workspace.unused_names import unused_warning
+from sojourn.tasks.flags import flag_warnings
 from sojourn.tasks.idle_terms import idle_terms
 from sojourn.tasks.kind import Kind
 from sojourn.tasks.kinds import all_kinds
@@ -152,13 +153,14 @@ def _key_place(document: Document, path: KeyPath) -> str:
 
 
 def no_effect_warnings(study: Study, inputs: Inputs) -> dict[str, str]:
-    """By key of the grid, what to say if the study's result shows that it made no difference.
+    """What to say if the study's result shows it: by key of the grid, that it made no difference;
+    and by "view.column", that a flag is raised.
 
     They cite no line, since each is repeated word for word while that result is in use.
     """
     file = inputs.path_of("studies", "study", study.name)
     known = {short_name(name) for owner, name in inputs.unused if owner == study.name}
-    return {
+    return flag_warnings(study, file) | {
         name: unused_warning(f'{file}, "{name}"', name, "it made no difference to any figure")
         for name in dict.fromkeys(name for case in study.cases for name in case.grid)
         if short_name(name) not in known and not is_declared(name, study)

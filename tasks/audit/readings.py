@@ -9,6 +9,7 @@ from sojourn.model.basis import Basis
 from sojourn.model.calendar_time import ENTRY_YEAR, calendar_year
 from sojourn.model.claims import Claims, TableTiming
 from sojourn.model.factors import ByFactors
+from sojourn.model.graduated import Fit, Fitted
 from sojourn.model.intensity import FormulaIntensity, Parameter
 from sojourn.model.lineage import recording
 from sojourn.model.product import Product, ProductEntry
@@ -149,6 +150,11 @@ def _terms(product: Product) -> dict[str, Any]:
     return terms
 
 
+def _errors(fit: Fit) -> list[Any]:
+    links = [(slopes.tobytes(), _errors(other)) for other, slopes in fit.made_with]
+    return [fit.covariance.tobytes(), links]
+
+
 def numbers(part: Any, apart: Collection[str] = ()) -> Any:
     """An intensity, or a part of one, without its date or the record of where it came from.
 
@@ -158,7 +164,8 @@ def numbers(part: Any, apart: Collection[str] = ()) -> Any:
         values = {name: each.value for name, each in part.parameters.items() if name != ENTRY_YEAR}
         tables = part.tables if isinstance(part, TableFormula) else {}
         named = {name: name in apart or numbers(each, apart) for name, each in tables.items()}
-        return part.formula.steps, values, named
+        errors = _errors(part.fit) if isinstance(part, Fitted) else None
+        return part.formula.steps, values, named, errors
     if isinstance(part, RateTable):
         starts = part.years if isinstance(part, YearTable) else part.clock_starts
         arrays = part.rates, part.age_edges, starts, part.knots, *(part.certainties or ())

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from sojourn.actuarial.fitting.goodness import log_likelihood
 from sojourn.actuarial.fitting.graduation import GraduationFit, Likelihood, graduate
@@ -29,7 +29,7 @@ from sojourn.model.intensity import (
     uses_year,
 )
 from sojourn.model.lineage import note, recording
-from sojourn.model.settings import MAX_AGE, Formula, Name, Settings
+from sojourn.model.settings import MAX_AGE, Formula, Name, Settings, is_number
 from sojourn.model.study import Case
 from sojourn.model.unused import Idle
 from sojourn.model.upstream import PlannedBasis, Upstream, UpstreamResult
@@ -74,6 +74,13 @@ class GraduationSettings(ExperienceSettings):
     dispersion: Annotated[float, Field(ge=1, le=1e6)] | Literal["estimated"] = Field(
         1.0, description='The variance of a count over its mean: 1 or more, or "estimated".'
     )
+
+    @field_validator("dispersion", mode="before")
+    @classmethod
+    def _is_a_dispersion(cls, value: Any) -> Any:
+        if value != "estimated" and not (is_number(value) and 1 <= value <= 1e6):
+            raise ValueError('give a number of 1 or more, or "estimated". Poisson counts have 1')
+        return value
 
 
 GRADUATIONS = View(
@@ -263,8 +270,19 @@ def _stored_fit(references: GraduationReferences, result: UpstreamResult) -> Fit
         for other in FittedParameters(sickness).fits:
             slopes = links.filter(fit=other.name)["slope"].to_numpy()
             made_with.append((other, slopes.reshape(len(names), -1)))
-    by_pair = covariance.reshape(len(names), -1)
-    return Fit(result.study, names, estimates["estimate"].to_numpy(), by_pair, tuple(made_with))
+    tests = result.table(GRADUATION_FITS).select(
+        "events", "dispersion", "chi_square", "degrees_of_freedom"
+    )
+    cells = result.table(GRADUATION_RESIDUALS)["age_from", "duration_from", "exposure", "events"]
+    return Fit(
+        result.study,
+        names,
+        estimates["estimate"].to_numpy(),
+        covariance.reshape(len(names), -1),
+        **tests.row(0, named=True),
+        cells=frozenset(cell for cell in cells.rows() if cell[-1]),
+        made_with=tuple(made_with),
+    )
 
 
 def graduated(case: Graduation) -> Graduated:

@@ -25,6 +25,7 @@ from sojourn.model.errors import InputError
 from sojourn.model.graduated import Fit, Fitted, Unfitted, with_values
 from sojourn.model.intensity import Intensity
 from sojourn.model.parts import within
+from sojourn.model.rewrites import table_names
 from sojourn.model.units import Array
 
 # Rounding moves an eigenvalue of the correlations by about 1e-15, so a smaller one is unreliable.
@@ -47,6 +48,19 @@ def certain_transitions(basis: Basis) -> tuple[str, ...]:
     return tuple(move.name for move in basis.transitions if move.name not in fitted)
 
 
+def certain_rates(basis: Basis) -> list[str]:
+    """Those transitions, and then each named table in any other that no graduation enters."""
+    certain = certain_transitions(basis)
+    others = (move.intensity for move in basis.transitions if move.name not in certain)
+    used = set().union(*map(table_names, others))
+    tables = (
+        f"tables.{name}"
+        for name, table in basis.tables.items()
+        if name in used and not any(isinstance(part, Fitted | Unfitted) for part in within(table))
+    )
+    return [*certain, *tables]
+
+
 @dataclass(frozen=True, eq=False)
 class FittedParameters:
     """Those of a completed case's basis. Pass only the transitions that matter, if some do not."""
@@ -59,7 +73,14 @@ class FittedParameters:
         parts = [part for move in self.basis.transitions for part in within(move.intensity)]
         assert not any(isinstance(part, Unfitted) for part in parts), "the case is not completed"
         used = (part.fit for part in parts if isinstance(part, Fitted))
-        return tuple({fit.name: fit for fit in _in_order(used)}.values())
+        fits: dict[str, Fit] = {}
+        for fit in _in_order(used):
+            first = fits.setdefault(fit.name, fit)
+            # Only a mixture of two versions, as `diff` makes, can have both.
+            pairs = (first.estimates, fit.estimates), (first.covariance, fit.covariance)
+            if not all(np.array_equal(*pair) for pair in pairs):
+                raise InputError(f'this basis has two different fits of "{fit.name}".')
+        return tuple(fits.values())
 
     def transitions_of(self, fit: Fit) -> tuple[str, ...]:
         """Those whose rates it enters. There are none if it matters only through another fit."""

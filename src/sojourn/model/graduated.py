@@ -61,6 +61,12 @@ class Fit:
     parameters: tuple[str, ...]
     estimates: Array
     covariance: Array  # with any over-dispersion, and given the fits that it was made with
+    events: float
+    dispersion: float  # the variance of a count over its mean
+    chi_square: float | None  # None if there were too few events for the test
+    degrees_of_freedom: int
+    # Of each cell that has events: its age, duration, exposure and events.
+    cells: frozenset[tuple[float, ...]]
     # Each fit whose rates it took as given, with ∂(these estimates) / ∂(that fit's).
     made_with: tuple[tuple["Fit", Array], ...] = ()
 

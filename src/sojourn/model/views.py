@@ -16,6 +16,8 @@ class Column:
     minimum: float = -inf
     maximum: float = inf
     nullable: bool = False
+    # For a flag: the fault and its remedy, to be warned of if it is true in any row.
+    warning: str = ""
 
     @property
     def bounds(self) -> tuple[float, float]:

@@ -26,6 +26,8 @@ _SHOWN = {
     "claim_intensities": "onset_age sickness_intensity continuance claim_intensity",
     "claim_inception_rates": "entry_age age type_a type_b",
     "graduation_fits": "events deviance aic degrees_of_freedom chi_square_p signs_p runs_p",
+    "parameter_risks": "entry_age net_premium standard_error net_lower net_upper gross_premium "
+    "gross_lower gross_upper",
     "parameter_sensitivities": "entry_age assumption value elasticity gross_elasticity",
     "projections": "time new_claims claimants premiums benefits expenses interest "
     "closing_reserve profit",

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterator
 
 from sojourn.report.html.charts import Picture
 from sojourn.report.html.pictures import experience, lives, premiums, risk, selection, valuation
+from sojourn.report.html.pictures.parameter_risk import limits
 from sojourn.report.html.results import Results
 
 _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
@@ -13,6 +14,7 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "claim_annuities": lives.claim_annuities,
     "continuance": lives.continuance,
     "graduation_residuals": experience.graduation,
+    "parameter_risks": limits,
     "premium_methods": premiums.methods,
     "premium_parts": premiums.split,
     "projections": valuation.projection,
