@@ -1,15 +1,17 @@
 """Report: a version as one HTML page, made from the warehouse alone."""
 
-from dataclasses import replace
 from pathlib import Path
 
+from sojourn.report.book_changes import BookChange
 from sojourn.report.drafts import replacing
 from sojourn.report.html.changes import Changes, Moved
 from sojourn.report.html.page import page
 from sojourn.report.stamps import FILE_NAME
-from sojourn.tasks.audit.compare import Side, Tables, movements
+from sojourn.tasks.audit.compare import movements
 from sojourn.tasks.audit.input_changes import input_changes
-from sojourn.tasks.kinds import all_kinds, all_views
+from sojourn.tasks.audit.rate_books import book_changes
+from sojourn.tasks.audit.sides import ComparedStudy, Side
+from sojourn.tasks.kinds import all_views
 from sojourn.warehouse.past import Version, opened
 
 _MOVEMENTS_SHOWN = 6
@@ -29,21 +31,11 @@ def write_report(root: Path) -> str | None:
 
 
 def report_html(version: Version) -> str:
-    new = _main_figures(version)
+    new = Side.main_figures(version)
     changes = Changes()
     if version.number > 1:
-        changes = _changes(_main_figures(version.other(version.number - 1)), new)
+        changes = _changes(Side.main_figures(version.other(version.number - 1)), new)
     return page(version, all_views(), new.workspace.bases, new.workspace.inputs.tables, changes)
-
-
-def _main_figures(version: Version) -> Side:
-    def tables(study: str) -> Tables:
-        stored = version.studies[study]
-        views = [view for view in all_kinds()[stored.kind].views if view.name in stored.views]
-        main = [view for view in views if view.summary] or views[:1]
-        return {view.name: version.table(study, view.name) for view in main}
-
-    return replace(Side.published(version), tables=tables)
 
 
 def _changes(old: Side, new: Side) -> Changes:
@@ -52,15 +44,21 @@ def _changes(old: Side, new: Side) -> Changes:
     were, are = ({each.owner for each in side.sources.values()} for side in (old, new))
     kept = were & are
     edits = [each for each in input_changes(old.sources, new.sources) if each.owner in kept]
+    moved, books, notes = list[Moved](), list[BookChange](), dict[str, list[str]]()
+    for study in (ComparedStudy(name, old, new) for name in recalculated):
+        moved += [
+            Moved(each.study, each.view.name, each.total, list(each.records()))
+            for each in movements(study, _MOVEMENTS_SHOWN, brief=True)
+        ]
+        books += book_changes(study)
+        notes[study.name] = study.matching.notes
     return Changes(
         [each._asdict() for each in edits],
         old.code != new.code,
         sorted(are - were),
         sorted(were - are),
         recalculated,
-        [
-            Moved(each.study, each.view.name, each.total, list(each.records()))
-            for name in recalculated
-            for each in movements(old, new, name, _MOVEMENTS_SHOWN, brief=True)
-        ],
+        moved,
+        books,
+        [f"{name}: {note}" for name, own in notes.items() for note in own],
     )

@@ -1,9 +1,8 @@
 """The analysis of change: how each figure moved between two versions, and why."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cache, cached_property
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,84 +10,20 @@ import polars as pl
 
 from sojourn.actuarial.attribution import Split, attribute
 from sojourn.model.errors import InputError
-from sojourn.model.lineage import Source, sharing
-from sojourn.model.study import Case, Study, label
+from sojourn.model.lineage import sharing
+from sojourn.model.study import Study, label
 from sojourn.model.units import Array, Indices
 from sojourn.model.views import View
 from sojourn.tasks import progress
 from sojourn.tasks.audit.causes import Revision
-from sojourn.tasks.audit.readings import CaseAsRead
-from sojourn.tasks.audit.replay import ingest_version
+from sojourn.tasks.audit.matching import Matching
+from sojourn.tasks.audit.sides import ROUNDING, ComparedStudy, Tables
 from sojourn.tasks.calculate import calculate_study
 from sojourn.tasks.digests import code_digest
-from sojourn.tasks.graph import LocalRun
-from sojourn.tasks.ingest import Workspace
-from sojourn.tasks.kinds import all_kinds, all_views
-from sojourn.tasks.plan import Plan
-from sojourn.warehouse.past import Version
-
-Tables = Mapping[str, pl.DataFrame]  # by view
+from sojourn.tasks.kinds import all_kinds
 
 SOFTWARE = "software"
 _CAUSES_SPLIT_BRIEFLY = 3
-_ROUNDING = 1e-13  # of a view's largest figure: a smaller movement is not one
-
-
-@dataclass(frozen=True)
-class Side:
-    """A published version, or the files as they are now."""
-
-    fingerprints: Mapping[str, str]
-    code: str
-    sources: Mapping[str, Source]
-    tables: Callable[[str], Tables]  # of a study
-    read: Callable[[], Workspace]
-    plan: Plan | None = None  # if it has yet to be published
-
-    @classmethod
-    def published(cls, version: Version) -> "Side":
-        return cls(
-            {name: study.fingerprint for name, study in version.studies.items()},
-            version.details["code_sha256"],
-            version.sources(),
-            lambda name: {view: version.table(name, view) for view in version.studies[name].views},
-            lambda: ingest_version(version),
-        )
-
-    @classmethod
-    def planned(cls, workspace: Workspace, plan: Plan) -> "Side":
-        def tables(name: str) -> Tables:
-            result = side.run.result(workspace.by_name[name])
-            result.check(thorough=False)
-            return result.stored_views()
-
-        sources = workspace.inputs.sources
-        side = cls(plan.fingerprints, code_digest(), sources, tables, lambda: workspace, plan)
-        return side
-
-    @cached_property
-    def run(self) -> LocalRun:
-        return LocalRun(self.workspace, plan=self.plan)
-
-    @cached_property
-    def workspace(self) -> Workspace:
-        return self.read()
-
-    def study(self, name: str) -> Study | None:
-        """None if this release cannot read it."""
-        return None if self.workspace.problems else self.workspace.by_name.get(name)
-
-    def reading(self, study: Study, variant: str) -> CaseAsRead:
-        case = self._cases[study.name, variant]
-        return CaseAsRead(case, self.workspace.inputs, self.run.upstream(study))
-
-    @cached_property
-    def _cases(self) -> dict[tuple[str, str], Case[Any]]:
-        studies = self.workspace.studies
-        return {(study.name, case.variant): case for study in studies for case in study.cases}
-
-
-NOTHING = Side({}, "", {}, lambda _: {}, lambda: NotImplemented)
 
 
 class Movements(NamedTuple):
@@ -103,6 +38,7 @@ class Movements(NamedTuple):
     figures: pl.DataFrame
     causes: pl.DataFrame
     total: int  # how many moved, if `figures` has only the largest
+    matching: Matching
 
     def records(self) -> Iterator[dict[str, Any]]:
         causes: Iterable[dict[str, Any]] = (
@@ -111,9 +47,13 @@ class Movements(NamedTuple):
         for row, parts in zip(self.figures.iter_rows(named=True), causes, strict=True):
             of_keys = (label(key, row[key]) for key in self.view.keys)
             labels = [row["variant"], *(k for k in of_keys if k not in row["variant"].split(", "))]
+            figure, variant = ", ".join(filter(None, [row["measure"], *labels])), row["variant"]
+            former, was = self.matching.earlier.get(variant), self.matching.was(variant)
+            if row["after"] is None and former is not None:  # it is named as its version had it
+                figure = ", ".join(filter(None, [row["measure"], former, *labels[1:]]))
             yield {
                 "study": self.study,
-                "figure": ", ".join(filter(None, [row["measure"], *labels])),
+                "figure": f"{figure} (was {was})" if was and row["method"] else figure,
                 "before": row["before"],
                 "after": row["after"],
                 "causes": {name: amount for name, amount in parts.items() if amount},
@@ -122,20 +62,9 @@ class Movements(NamedTuple):
                 "column": row["measure"],
                 "before_id": row["before_id"],
                 "after_id": row["after_id"],
+                "grid_changes": self.matching.changes.get(variant, {}),
+                "note": self.matching.doubt if former is None else "",
             }
-
-
-def movements(
-    old: Side, new: Side, only: str | None = None, largest: int | None = None, brief: bool = False
-) -> Iterator[Movements]:
-    """The figures that differ between two sides, for every study or `only` one, with their causes.
-
-    Given `largest`, it keeps and splits only so many of each view's movements. If `brief`, it
-    recalculates only to split a premium among a few causes, and others are named together.
-    """
-    for name in sorted({*old.fingerprints, *new.fingerprints}):
-        if only in (None, name) and old.fingerprints.get(name) != new.fingerprints.get(name):
-            yield from _of_study(name, old, new, largest, brief)
 
 
 def _largest(moved: pl.DataFrame, count: int, is_relative: bool) -> pl.DataFrame:
@@ -147,12 +76,16 @@ def _largest(moved: pl.DataFrame, count: int, is_relative: bool) -> pl.DataFrame
     return ranked.head(count).sort("position").drop("position").with_row_index("position")
 
 
-def _of_study(
-    name: str, old: Side, new: Side, largest: int | None, brief: bool
+def movements(
+    study: ComparedStudy, largest: int | None = None, brief: bool = False
 ) -> Iterator[Movements]:
-    before, after = (side.tables(name) if name in side.fingerprints else {} for side in (old, new))
-    views = [view for view in all_views() if view.name in before or view.name in after]
-    moved = {view: _moved(view, before.get(view.name), after.get(view.name)) for view in views}
+    """The figures that differ between the two sides, with their causes.
+
+    Given `largest`, it keeps and splits only so many of each view's movements. If `brief`, it
+    recalculates only to split a premium among a few causes, and others are named together.
+    """
+    name, before, after = study.name, study.before, study.after
+    moved = {v: _moved(v, before.get(v.name), after.get(v.name)) for v in study.views}
     totals = {view: len(table) for view, table in moved.items()}
     if largest is not None:
         moved = {view: _largest(table, largest, brief) for view, table in moved.items()}
@@ -165,7 +98,7 @@ def _of_study(
     with sharing():
         for done, (variant, wanted) in enumerate(by_variant.items()):
             progress.report(f"{name}, causes", done, len(by_variant))
-            splits, first = _splits(name, variant, wanted, old, new, brief), 0
+            splits, first = _splits(study, variant, wanted, brief), 0
             for view, rows in wanted.items():
                 columns[view].fill(rows["position"].to_numpy(), splits, first)
                 first += len(rows)
@@ -174,7 +107,8 @@ def _of_study(
     for view, table in moved.items():
         if len(table):
             figures = table.drop("position").with_columns(columns[view].methods())
-            yield Movements(name, view, figures, columns[view].causes(names), totals[view])
+            causes = columns[view].causes(names)
+            yield Movements(name, view, figures, causes, totals[view], study.matching)
 
 
 class _CauseColumns:
@@ -211,7 +145,8 @@ def _long(view: View, table: pl.DataFrame, side: str) -> pl.DataFrame:
 
 
 def _keys(view: View) -> list[str]:
-    return ["variant", *view.keys, "measure"]
+    """Those of a measure within one case."""
+    return [*view.keys, "measure"]
 
 
 def _moved(view: View, old: pl.DataFrame | None, new: pl.DataFrame | None) -> pl.DataFrame:
@@ -221,26 +156,21 @@ def _moved(view: View, old: pl.DataFrame | None, new: pl.DataFrame | None) -> pl
     after = _long(view, empty if new is None else new, "after")
     both = after.join(
         before,
-        on=_keys(view),
+        on=["variant", *_keys(view)],
         how="full",
         coalesce=True,
         nulls_equal=True,
         maintain_order="left_right",
     )
     size = pl.max_horizontal(pl.col("before").abs(), pl.col("after").abs()).max().over("measure")
-    has_moved = (pl.col("after") - pl.col("before")).abs() > _ROUNDING * size
+    has_moved = (pl.col("after") - pl.col("before")).abs() > ROUNDING * size
     kept = both.filter(has_moved | (pl.col("before").is_null() != pl.col("after").is_null()))
     ordered = kept.sort("after_row", "before_row", nulls_last=True, maintain_order=True)
     return ordered.drop("after_row", "before_row").with_row_index("position")
 
 
 def _splits(
-    name: str,
-    variant: str,
-    wanted: Mapping[View, pl.DataFrame],
-    old: Side,
-    new: Side,
-    is_brief: bool,
+    study: ComparedStudy, variant: str, wanted: Mapping[View, pl.DataFrame], is_brief: bool
 ) -> list[Split]:
     """Share the movement of one case's figures among its causes.
 
@@ -251,7 +181,7 @@ def _splits(
         np.concatenate([table[side].to_numpy() for table in wanted.values()])
         for side in ("before", "after")
     )
-    rows = np.arange(len(before))
+    rows, name, old, new = np.arange(len(before)), study.name, study.old, study.new
     old_study, new_study = old.study(name), new.study(name)
     is_current = old.code == new.code == code_digest()
     if old_study is None or new_study is None or old_study.kind != new_study.kind:
@@ -263,7 +193,8 @@ def _splits(
             )
         ]
     kind = new_study.kind
-    first, last = old.reading(old_study, variant), new.reading(new_study, variant)
+    first = old.reading(old_study, study.matching.earlier[variant])
+    last = new.reading(new_study, variant)
     is_quick = kind == "premium" and not (first.case.needs or last.case.needs)
     revision = Revision(first, last)
     causes = revision.causes
@@ -307,7 +238,7 @@ def _splits(
 
 
 def _picked(tables: Tables, wanted: Mapping[View, pl.DataFrame]) -> Array:
-    """The values of the wanted figures, in their order. One that `tables` lacks is NaN."""
+    """The values of one case's wanted figures, in their order. One that `tables` lacks is NaN."""
     by_view = (
         rows.select(_keys(view))
         .join(

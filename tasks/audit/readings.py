@@ -19,6 +19,7 @@ from sojourn.model.table_formula import TableFormula
 from sojourn.model.upstream import PlannedBasis, Upstream
 from sojourn.model.year_table import YearTable
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.workspace.product_variations import is_product_key
 from sojourn.tasks.kinds.shared.several_products import by_product
 
 SETTINGS, START_DATE = "settings", "start_date"
@@ -87,6 +88,13 @@ class CaseAsRead:
         of_fits = {key for key in self.case.keys if sources[key].owner in owners}
         return of_fits.union(*(basis.keys for basis in (*fitted, *unfitted)))
 
+    def _varies_an_assumption(self, key: str) -> bool:
+        """Whether it is the grid's value for one of `_ASSUMPTIONS`, or for a key of the product."""
+        name, basis = self.inputs.sources[key].name, self.case.assumptions.basis
+        parameters = basis.unfitted.parameters if basis else {}
+        is_of_product = is_product_key(name, self.case.places, parameters)
+        return name in self.case.grid and (name in _ASSUMPTIONS or is_of_product)
+
     def _meanings(self, keys: Iterable[str]) -> list[tuple[str, str]]:
         """Without their owners, so that the same stress under another name is no change."""
         known, descriptive = self.inputs.sources, self.inputs.descriptive
@@ -99,7 +107,7 @@ class CaseAsRead:
         settings = {key for key in self.case.keys if not key.startswith("products/")}
         owners = {self.inputs.sources[key].owner for key in settings}
         settings -= {f"{owner}:{name}" for owner in owners for name in _ASSUMPTIONS}
-        settings -= self._behind_bases()
+        settings -= self._behind_bases() | {k for k in settings if self._varies_an_assumption(k)}
         if (curve := named.interest) is not None:
             signatures["interest"] = (
                 list(curve.terms),

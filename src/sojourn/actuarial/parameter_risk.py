@@ -95,7 +95,8 @@ class PremiumErrors:
         bends = np.abs((up + down) / 2 - self.premiums) - self.policies.tolerance * self.premiums
         bend = np.nansum(np.maximum(bends, 0.0), axis=0)
         is_bent = bend > _MOST_BEND * reach * self.standard_errors
-        return Linearity(np.isnan(bends).any(axis=(0, 2)), is_bent.any(axis=1))
+        is_near_bound = np.isnan(bends).any(axis=(0, 2))
+        return Linearity(np.asarray(is_near_bound), np.asarray(is_bent.any(axis=1)))
 
     def premiums_at(self, values: Array) -> Array:
         """For each row of values of θ, along a first axis. NaN where those give no premium."""

@@ -28,6 +28,9 @@ WorkspaceOption = Annotated[
     Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace folder.")
 ]
 AsFormat = Annotated[Format, typer.Option("--format", help="How to print the result.")]
+OnlySummary = Annotated[
+    bool, typer.Option("--summary", help="Show only how premiums move by factor, age and mix.")
+]
 OnlyStudy = Annotated[
     str | None, typer.Option(metavar="NAME", help="Show all the movements of this study alone.")
 ]
@@ -128,6 +131,7 @@ def plan(
         bool, typer.Option("--impact", help="Calculate, and show what would move and why.")
     ] = False,
     study: OnlyStudy = None,
+    summary: OnlySummary = False,
     strict: Strict = False,
     form: AsFormat = Format.TABLE,
     verbose: Verbose = False,
@@ -136,10 +140,10 @@ def plan(
     with _errors_reported(verbose):
         from sojourn.cli.up_to_date import answer_if_untouched
 
-        if impact or study:
-            from sojourn.cli.commands.diff import show_impact
+        if impact or study or summary:
+            from sojourn.cli.commands.diff import Wanted, show_impact
 
-            show_impact(workspace, study, form, strict)
+            show_impact(workspace, Wanted(study, summary, form), strict)
         elif not answer_if_untouched(workspace, form, strict, needs_report=False):
             from sojourn.cli.commands.plan import show_plan
 
@@ -292,14 +296,15 @@ def diff(
     inputs: Annotated[
         bool, typer.Option("--inputs", help="List every changed input, and calculate nothing.")
     ] = False,
+    summary: OnlySummary = False,
     form: AsFormat = Format.TABLE,
     verbose: Verbose = False,
 ) -> None:
     """Show what moved between two versions, and split each movement among its causes."""
     with _errors_reported(verbose):
-        from sojourn.cli.commands.diff import show_diff
+        from sojourn.cli.commands.diff import Wanted, show_diff
 
-        show_diff(workspace, first, second, study, inputs, form)
+        show_diff(workspace, first, second, inputs, Wanted(study, summary, form))
 
 
 @app.command(epilog="Example: sojourn verify 3")

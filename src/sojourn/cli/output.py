@@ -69,9 +69,12 @@ def readable(value: object) -> str:
 
 
 def table_lines(
-    columns: Sequence[str], rows: Sequence[Sequence[Any]], header: bool = True
+    columns: Sequence[str],
+    rows: Sequence[Sequence[Any]],
+    header: bool = True,
+    numeric: Sequence[str] = (),
 ) -> list[str]:
-    """Rows as aligned lines of text, with numbers to the right.
+    """Rows as aligned lines of text, with numbers and the `numeric` columns to the right.
 
     No cell is cut short or wrapped, whatever the width of the terminal.
     """
@@ -80,7 +83,7 @@ def table_lines(
         values = [row[index] for row in rows]
         cells = [readable(value) for value in values]
         width = max(map(len, [name if header else "", *cells]))
-        is_number = any(isinstance(value, int | float | Decimal) for value in values)
+        is_number = name in numeric or any(isinstance(v, int | float | Decimal) for v in values)
         cells = [name, "-" * width, *cells] if header else cells
         justified.append([cell.rjust(width) if is_number else cell.ljust(width) for cell in cells])
     return ["  ".join(line).rstrip() for line in zip(*justified, strict=True)]

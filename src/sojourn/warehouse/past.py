@@ -109,6 +109,10 @@ class Version:
         """Each case of each study, with its grid values and the owners of what the study read."""
         return self._records("study_cases")
 
+    def cases_of(self, study: str) -> Records:
+        """The variant, the grid's labels and the factors of each of a study's cases."""
+        return self._records("compared_cases", study=study)
+
     def stored_views(self) -> Records:
         """Each study's views, with the working and the number of figures of each."""
         return self._records("study_views")

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from sojourn.cli.book_summaries import say_book, say_grid_notes
 from sojourn.cli.output import (
     Format,
     command,
@@ -16,8 +17,11 @@ from sojourn.cli.output import (
 )
 from sojourn.cli.progress_bars import progress_shown
 from sojourn.model.errors import InputError, suggest
-from sojourn.tasks.audit.compare import NOTHING, Movements, Side, movements
+from sojourn.report.book_changes import BookChange
+from sojourn.tasks.audit.compare import Movements, movements
 from sojourn.tasks.audit.input_changes import InputChange, input_changes
+from sojourn.tasks.audit.rate_books import book_changes
+from sojourn.tasks.audit.sides import NOTHING, Side, compared_studies
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.plan import make_plan
 from sojourn.warehouse.past import opened
@@ -27,21 +31,36 @@ _FIGURES_SHOWN = 6
 _CSV_COLUMNS = ("study", "view", "figure", "before", "after", "method", "before_id", "after_id")
 
 
-def show_diff(
-    workspace: Path, first: int, second: int, study: str | None, inputs: bool, form: Format
-) -> None:
+class Wanted(NamedTuple):
+    """What to show of a comparison."""
+
+    study: str | None
+    is_summary: bool  # only the summaries of rate books, which take no recalculation
+    form: Format
+
+
+class _StudyChanges(NamedTuple):
+    name: str
+    notes: list[str]
+    books: list[BookChange]
+    views: list[Movements]
+
+
+def show_diff(workspace: Path, first: int, second: int, inputs: bool, wanted: Wanted) -> None:
     """Print how figures moved between two versions; or, with `inputs`, only which inputs did."""
-    if inputs and study is not None:
+    if inputs and wanted.study is not None:
         raise InputError("--inputs lists the inputs of every study. Leave out --study.")
+    if inputs and wanted.is_summary:
+        raise InputError("--inputs lists inputs, and --summary figures. Leave out one of them.")
     with opened(workspace, first) as version:
         old, new = Side.published(version), Side.published(version.other(second))
         if inputs:
-            print_rows(InputChange._fields, input_changes(old.sources, new.sources), form)
+            print_rows(InputChange._fields, input_changes(old.sources, new.sources), wanted.form)
         else:
-            _show(old, new, f"From version {first} to version {second}", study, form)
+            _show(old, new, f"From version {first} to version {second}", wanted)
 
 
-def show_impact(workspace: Path, study: str | None, form: Format, strict: bool) -> None:
+def show_impact(workspace: Path, wanted: Wanted, strict: bool) -> None:
     """Calculate what is out of date, and print how figures would move. Nothing is published."""
     ingested = ingest(workspace)
     plan = make_plan(ingested, thorough=False)
@@ -50,37 +69,66 @@ def show_impact(workspace: Path, study: str | None, form: Format, strict: bool) 
     already_given = len(warnings)
     new = Side.planned(ingested, plan)
     if plan.newest_version is None:
-        _show(NOTHING, new, "Nothing has been published yet", study, form)
+        _show(NOTHING, new, "Nothing has been published yet", wanted)
     else:
         with opened(workspace, plan.newest_version) as version:
             title = f"From version {version.number} to the files as they are now"
-            _show(Side.published(version), new, title, study, form)
+            _show(Side.published(version), new, title, wanted)
     warn(warnings[already_given:], strict)
-    if form is Format.TABLE and not plan.is_current:
+    if wanted.form is Format.TABLE and not plan.is_current:
         say(f"\nNothing was published. To publish this: {command('run', workspace)}")
 
 
-def _show(old: Side, new: Side, title: str, study: str | None, form: Format) -> None:
-    known = sorted({*old.fingerprints, *new.fingerprints})
-    if study is not None and study not in known:
-        raise InputError(f'There is no study "{study}". {suggest(study, known)}')
-    limit = _FIGURES_SHOWN if form is Format.TABLE and not study else None
-    with progress_shown("Splitting the movements"):
-        moved_views = list(movements(old, new, study, limit))
-    if form is Format.JSON:
-        print_json([record for moved in moved_views for record in moved.records()])
-    elif form is Format.CSV:
-        _print_flat([record for moved in moved_views for record in moved.records()])
-    else:
+def _show(old: Side, new: Side, title: str, wanted: Wanted) -> None:
+    studies = _changes(old, new, wanted)
+    if wanted.form is Format.TABLE:
         say(f"{title}.")
-        if old.sources:
+        if old.sources and not wanted.is_summary:
             _show_inputs(old, new)
-        for moved in moved_views:
+        _show_studies(studies, wanted.is_summary)
+        return
+    for study in studies:
+        for note in study.notes:
+            say(f"{study.name}: {note}", aside=True)
+    records = [record for study in studies for moved in study.views for record in moved.records()]
+    if wanted.is_summary:
+        rows = [row for study in studies for book in study.books for row in book.flat_rows()]
+        print_rows(BookChange.FIELDS, rows, wanted.form)
+    elif wanted.form is Format.JSON:
+        print_json(records)
+    else:
+        _print_flat(records)
+
+
+def _changes(old: Side, new: Side, wanted: Wanted) -> list[_StudyChanges]:
+    only, is_summary, form = wanted
+    known = sorted({*old.fingerprints, *new.fingerprints})
+    if only is not None and only not in known:
+        raise InputError(f'There is no study "{only}". {suggest(only, known)}')
+    limit = _FIGURES_SHOWN if form is Format.TABLE and not only else None
+    with progress_shown("Splitting the movements"):
+        return [
+            _StudyChanges(
+                study.name,
+                study.matching.notes,
+                list(book_changes(study, is_summary)) if is_summary or form is Format.TABLE else [],
+                [] if is_summary else list(movements(study, limit)),
+            )
+            for study in compared_studies(old, new, only)
+        ]
+
+
+def _show_studies(studies: list[_StudyChanges], is_summary: bool) -> None:
+    for study in studies:
+        say_grid_notes(study.name, study.notes)
+        for book in study.books:
+            say_book(book)
+        for moved in study.views:
             _show_movements(moved)
-        if not moved_views:
-            say("\nNo figure has moved.")
-        elif any(len(moved.figures) < moved.total for moved in moved_views):
-            say("\nFor every figure, add --study NAME or --format csv.")
+    if not any(study.books or study.views for study in studies):
+        say("\nNo premium that both have has moved." if is_summary else "\nNo figure has moved.")
+    elif any(len(moved.figures) < moved.total for study in studies for moved in study.views):
+        say("\nFor every figure, add --study NAME or --format csv.")
 
 
 def _print_flat(records: list[dict[str, Any]]) -> None:

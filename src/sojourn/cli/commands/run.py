@@ -6,15 +6,18 @@ from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING
 
+from sojourn.cli.book_summaries import say_book, say_grid_notes
 from sojourn.cli.commands.plan import print_steps
 from sojourn.cli.output import Format, command, say, say_indented, table_lines, warn
 from sojourn.cli.up_to_date import say_up_to_date
+from sojourn.model.errors import AuditError, InputError
 from sojourn.report import stamps
 from sojourn.report.wording import shortened
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.kinds import all_kinds
 from sojourn.tasks.plan import Plan, Step, make_plan
 from sojourn.warehouse.connection import FILE_NAME
+from sojourn.warehouse.past import opened
 from sojourn.warehouse.queries import printed_statuses, summarise
 
 if TYPE_CHECKING:
@@ -101,13 +104,15 @@ def _rewrite_report(workspace: Path) -> list[str]:
 
 def _summarise(workspace: Path, version: int, steps: list[Step], kinds: dict[str, str]) -> None:
     """Print the first figures of each changed study, what was done, and what to try next."""
-    changed = (step.study for step in steps if step.action in ("calculate", "reuse"))
-    new = [study for study in changed if study in kinds]
+    due = (step.study for step in steps if step.action in ("calculate", "reuse"))
+    new = changed = [study for study in due if study in kinds]
     if len(new) > _STUDIES_SHOWN:
         new = [study for study in new if kinds[study] == "premium"] or new[:_STUDIES_SHOWN]
     figure_ids = []
     for study in new:
         figure_ids += _show_study(workspace, study, kinds[study])
+    if version > 1:
+        _show_changes(workspace, version, {study: kinds[study] for study in changed})
     say(f"\nPublished version {version} to {workspace / FILE_NAME}.")
     if stamps.has_current_report(workspace):
         say(f"The report is {workspace / stamps.FILE_NAME}.")
@@ -125,6 +130,31 @@ def _summarise(workspace: Path, version: int, steps: list[Step], kinds: dict[str
         )
     say("\nNext:")
     say_indented(command(hint, workspace) for hint in hints)
+
+
+def _show_changes(workspace: Path, version: int, kinds: dict[str, str]) -> None:
+    """For these studies, print any change of a grid's values, and how each rate book moved."""
+    from sojourn.tasks.audit.rate_books import book_changes, has_rates
+    from sojourn.tasks.audit.sides import ComparedStudy, Side
+
+    changes = []
+    try:
+        with opened(workspace, version) as latest:
+            old, new = Side.main_figures(latest.other(version - 1)), Side.main_figures(latest)
+            for name in filter(old.fingerprints.__contains__, kinds):
+                study = ComparedStudy(name, old, new)
+                is_priced = any(map(has_rates, all_kinds()[kinds[name]].views))
+                books = list(book_changes(study)) if is_priced else []
+                changes.append((name, study.matching.notes, books))
+    except (AuditError, InputError) as error:  # the new version stands without this
+        warn([f"Version {version} could not be compared with the one before: {error}"])
+    if any(notes or books for _, notes, books in changes):
+        more = command(f"diff {version - 1} {version}", workspace)
+        say(f"\nSince version {version - 1} (for each factor and cause: {more})")
+    for name, notes, books in changes:
+        say_grid_notes(name, notes)
+        for book in books:
+            say_book(book, is_brief=True)
 
 
 def _show_study(workspace: Path, study: str, kind: str) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sojourn.report.book_changes import BookChange
 from sojourn.report.html.numbers import column_format, fixed, percentage, signed, significant
 from sojourn.report.html.tables import Cell, Heading, HtmlTable
 from sojourn.report.wording import arrows, shortened
@@ -33,17 +34,25 @@ class Changes:
     removed: Sequence[str] = ()
     recalculated: Sequence[str] = ()
     moved: Sequence[Moved] = ()
+    books: Sequence[BookChange] = ()
+    grid_notes: Sequence[str] = ()  # on the cases whose grid values changed
+
+    @property
+    def moved_studies(self) -> list[str]:
+        """Those in which a main figure moved, or the mix of business did."""
+        moved = {each.study for each in self.moved} | {each.study for each in self.books}
+        return [name for name in self.recalculated if name in moved]
 
     @property
     def unmoved(self) -> list[str]:
-        """The studies that were recalculated, but whose main figures did not move."""
-        moved = {movement.study for movement in self.moved}
-        return [name for name in self.recalculated if name not in moved]
+        """The other studies that were recalculated."""
+        return [name for name in self.recalculated if name not in self.moved_studies]
 
     def tables(self) -> Iterator[HtmlTable]:
-        """One of the changed inputs, if there are any, and one for each view that moved."""
+        """Those of the changed inputs, of each rate book, and of each view that moved."""
         if self.inputs:
             yield _inputs(self.inputs)
+        yield from map(_book, self.books)
         yield from map(_movements, self.moved)
 
 
@@ -69,6 +78,18 @@ def _inputs(changes: Sequence[Mapping[str, Any]]) -> HtmlTable:
         note = f"{len(rows)} of {len(changes):,}. sojourn diff --inputs lists them all."
     headings = [Heading(name) for name in ("where", "what", "before", "after")]
     return HtmlTable("Inputs that changed.", headings, rows, note)
+
+
+def _book(book: BookChange) -> HtmlTable:
+    headings = [Heading(name, is_number=place > 1) for place, name in enumerate(book.headings)]
+    rows = [
+        [
+            *(Cell(shortened(arrows(name), _VALUE_LENGTH)) for name in row[:2]),
+            *(Cell(number.replace("-", "−")) for number in row[2:]),
+        ]
+        for row in book.shown()
+    ]
+    return HtmlTable(book.title, headings, rows, " ".join(book.notes))
 
 
 def _movements(moved: Moved) -> HtmlTable:

@@ -1,0 +1,157 @@
+"""The two things that are compared, and one study as each of them has it."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import polars as pl
+
+from sojourn.model.lineage import Source
+from sojourn.model.study import Case, Study
+from sojourn.model.views import View
+from sojourn.tasks.audit.matching import Grid, GridPoint, Matching, match
+from sojourn.tasks.audit.readings import CaseAsRead
+from sojourn.tasks.audit.replay import ingest_version
+from sojourn.tasks.digests import code_digest
+from sojourn.tasks.graph import LocalRun
+from sojourn.tasks.ingest import Workspace
+from sojourn.tasks.kinds import all_kinds, all_views
+from sojourn.tasks.plan import Plan
+from sojourn.warehouse.past import Version
+
+Tables = Mapping[str, pl.DataFrame]  # by view
+
+ROUNDING = 1e-13  # of a view's largest figure: a smaller movement is not one
+
+
+@dataclass(frozen=True)
+class Side:
+    """A published version, or the files as they are now."""
+
+    fingerprints: Mapping[str, str]
+    code: str
+    sources: Mapping[str, Source]
+    tables: Callable[[str], Tables]  # of a study
+    points: Callable[[str], Sequence[GridPoint]]  # likewise
+    read: Callable[[], Workspace]
+    plan: Plan | None = None  # if it has yet to be published
+
+    @classmethod
+    def published(cls, version: Version) -> "Side":
+        return cls(
+            {name: study.fingerprint for name, study in version.studies.items()},
+            version.details["code_sha256"],
+            version.sources(),
+            lambda name: {view: version.table(name, view) for view in version.studies[name].views},
+            lambda name: [GridPoint.of(**case) for case in version.cases_of(name)],
+            lambda: ingest_version(version),
+        )
+
+    @classmethod
+    def planned(cls, workspace: Workspace, plan: Plan) -> "Side":
+        def tables(name: str) -> Tables:
+            result = side.run.result(workspace.by_name[name])
+            result.check(thorough=False)
+            return result.stored_views()
+
+        def points(name: str) -> list[GridPoint]:
+            cases = workspace.by_name[name].cases
+            return [GridPoint.of(case.variant, case.labels, case.factors) for case in cases]
+
+        sources, code = workspace.inputs.sources, code_digest()
+        side = cls(plan.fingerprints, code, sources, tables, points, lambda: workspace, plan)
+        return side
+
+    @classmethod
+    def main_figures(cls, version: Version) -> "Side":
+        """A version, with only the views that a run summarises; or else each study's first."""
+
+        def tables(study: str) -> Tables:
+            stored = version.studies[study]
+            views = [view for view in all_kinds()[stored.kind].views if view.name in stored.views]
+            main = [view for view in views if view.summary] or views[:1]
+            return {view.name: version.table(study, view.name) for view in main}
+
+        return replace(cls.published(version), tables=tables)
+
+    def grid(self, study: str) -> Grid:
+        points = self.points(study) if study in self.fingerprints else []
+        return Grid(points, partial(self._given, study))
+
+    def _given(self, study: str, key: str) -> str | None:
+        """A key's value in the study's own file, or in that of its one product or basis."""
+
+        def text(source: str) -> str | None:
+            return self.sources[source].value if source in self.sources else None
+
+        product, basis = (text(f"studies/{study}:{name}") for name in ("product", "basis"))
+        return (
+            text(f"studies/{study}:{key}")
+            or text(f"bases/{basis}:parameters.{key.removeprefix('parameters.')}")
+            or text(f"products/{product}:{key.removeprefix('product.')}")
+        )
+
+    @cached_property
+    def run(self) -> LocalRun:
+        return LocalRun(self.workspace, plan=self.plan)
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        return self.read()
+
+    def study(self, name: str) -> Study | None:
+        """None if this release cannot read it."""
+        return None if self.workspace.problems else self.workspace.by_name.get(name)
+
+    def reading(self, study: Study, variant: str) -> CaseAsRead:
+        case = self._cases[study.name, variant]
+        return CaseAsRead(case, self.workspace.inputs, self.run.upstream(study))
+
+    @cached_property
+    def _cases(self) -> dict[tuple[str, str], Case[Any]]:
+        studies = self.workspace.studies
+        return {(study.name, case.variant): case for study in studies for case in study.cases}
+
+
+NOTHING = Side({}, "", {}, lambda _: {}, lambda _: [], lambda: NotImplemented)
+
+
+@dataclass(frozen=True)
+class ComparedStudy:
+    """A study whose result differs between two sides. One of them may not have it."""
+
+    name: str
+    old: Side
+    new: Side
+
+    @cached_property
+    def grids(self) -> tuple[Grid, Grid]:
+        return self.old.grid(self.name), self.new.grid(self.name)
+
+    @cached_property
+    def matching(self) -> Matching:
+        return match(*self.grids)
+
+    @cached_property
+    def before(self) -> Tables:
+        """A case that is matched goes by its later variant."""
+        tables = self.old.tables(self.name) if self.name in self.old.fingerprints else {}
+        later = {old: new for new, old in self.matching.earlier.items() if old != new}
+        renamed = pl.col("variant").replace(later)
+        return {view: t.with_columns(renamed) for view, t in tables.items()} if later else tables
+
+    @cached_property
+    def after(self) -> Tables:
+        return self.new.tables(self.name) if self.name in self.new.fingerprints else {}
+
+    @property
+    def views(self) -> list[View]:
+        return [view for view in all_views() if view.name in self.before or view.name in self.after]
+
+
+def compared_studies(old: Side, new: Side, only: str | None = None) -> Iterator[ComparedStudy]:
+    """Each whose result differs; or `only` one, if its result does."""
+    for name in sorted({*old.fingerprints, *new.fingerprints}):
+        if only in (None, name) and old.fingerprints.get(name) != new.fingerprints.get(name):
+            yield ComparedStudy(name, old, new)
