@@ -213,6 +213,25 @@ def test_the_error_is_that_of_pricing_again_on_other_experience(folder, basis, p
     assert errors["standard_error"].to_numpy() == pytest.approx(expected, rel=1e-3)
 
 
+def test_a_factor_chooses_its_own_graduation(office):
+    fit(fit(office, "g-M", 4000, 400), "g-F", 1000, 200)
+    rates = {"healthy->sick": {"graduation": "g-{sex}", "by": ["sex"]}, "sick->healthy": 2}
+    office.basis(rates, factors={"sex": ["M", "F"]})
+    rows = risk(office, grid={"sex": ["M", "F"]}).calculate("parameter_risks")
+    male, female = slope(lambda k: premium(0.1 * k, 2)), slope(lambda k: premium(0.2 * k, 2))
+    assert rows["standard_error"].to_list() == pytest.approx([male / 20, female / math.sqrt(200)])
+    assert rows["fits"].to_list() == ["g-M", "g-F"]
+
+
+@pytest.mark.slow
+def test_an_age_costed_pattern_is_held_as_in_a_sensitivity_study(office):
+    office.product(premium_pattern="age-costed").study(kind="sensitivity", entry_ages=[60])
+    elasticities = dict(office.calculate("sensitivities")["assumption", "elasticity"].rows())
+    row = first(risk(office, entry_ages=[60]))
+    relative = math.hypot(elasticities["healthy->sick"] / 20, elasticities["sick->healthy"] / 10)
+    assert row["standard_error"] / row["net_premium"] == pytest.approx(relative, rel=1e-3)
+
+
 @pytest.fixture
 def derived(office):
     """Inception is derived from 400 claims of 13 weeks, through the graduated recoveries."""
@@ -315,6 +334,14 @@ def test_draws_that_make_a_rate_negative_are_left_out_only_where_they_do(office)
     chance = norm.cdf(20 * math.log(0.95))
     assert abs(200 - rows["draws_used"][0] - 200 * chance) < 4 * math.sqrt(200 * chance)
     assert (rows["draws_used"][1], rows["near_bound"].to_list()) == (200, [True, False])
+
+
+def test_a_lower_limit_stops_at_0_and_mostly_useless_draws_are_refused(office):
+    rates = BOTH | {"healthy->sick": "0.001 - abs(level - 0.1005)"}
+    office.basis(rates, tables={"level": {"graduation": "g"}})
+    assert first(risk(office, confirm="near_bound"))["net_lower"] == 0
+    with pytest.raises(sojourn.InputError, match=r"only \d+ of 40 draws .* or remove draws"):
+        risk(office, draws=40).calculate()
 
 
 def test_a_singular_covariance_is_refused(office):
