@@ -9,7 +9,7 @@ import pytest
 
 from sojourn import InputError
 from sojourn.cli.progress_bars import Pace
-from sojourn.engines.cohorts import values
+from sojourn.engines.cohorts import equations
 from sojourn.model.upstream import Upstream
 from sojourn.model.views import Column, View
 from sojourn.tasks import case_batches, progress
@@ -63,8 +63,8 @@ def test_cases_that_share_their_spells_are_as_if_each_were_alone(folder, monkeyp
     grid = {"class": [1, 2], "interest": [0.03, 0.04], "extra": [0.1, 0.2]}
     folder.product(payments="monthly", deferred_weeks=13)
     folder.study(interest=None, entry_ages=[58, 59, 60, 61], grid=grid)
-    followed, follow = [], values.follow
-    monkeypatch.setattr(values, "follow", lambda *given: followed.append(1) or follow(*given))
+    followed, follow = [], equations.follow
+    monkeypatch.setattr(equations, "follow", lambda *given: followed.append(1) or follow(*given))
     together = calculated(folder)
     spells_together = len(followed)
     monkeypatch.setattr(case_batches, "_MOST_CASES", 1)

@@ -48,7 +48,7 @@ _FEW_IN_SPELL = 4
 _FEW_ROUND_TRIPS = 4.0  # a year
 _MOST_ROUND_TRIPS = 52.0  # up to these, the renewal engine takes over where the other gives up
 _FEW_CALENDARS = 2  # up to these, only instalments make one at a time the slower way
-_LEAST_FOR_COHORTS = 1e-5  # tolerance: that engine's estimates can miss errors of a few millionths
+LEAST_FOR_COHORTS = 1e-5  # tolerance: that engine's estimates can miss errors of a few millionths
 
 
 def first_within(
@@ -60,14 +60,19 @@ def first_within(
         if (error := error_of(estimate)) <= tolerance:
             return estimate
         best = min(best, error)
+    raise unsolved(tolerance, best)
+
+
+def unsolved(tolerance: float, best: float) -> InputError:
+    """The error for a figure whose `best` estimated error, if it had any, was too large."""
     fault = f"this cannot be solved to a tolerance of {tolerance:g}."
     suspects = "look for intensities that are very high, steep or unbounded."
     if best == inf:
-        raise InputError(
+        return InputError(
             f"{fault} It is too large, whatever the tolerance. Merge states, follow fewer years or "
             f"entry ages at once, or {suspects}"
         )
-    raise InputError(
+    return InputError(
         f"{fault} The best estimate of its error was {best:.1e}. Set a larger tolerance, or "
         f"{suspects}"
     )
@@ -89,7 +94,7 @@ def _by_level(solve: Callable[[int], Array]) -> Iterator[Estimate]:
         return
 
 
-def _without_irrelevant_moves(basis: Basis, contract: Contract) -> Basis:
+def without_irrelevant_moves(basis: Basis, contract: Contract) -> Basis:
     """The basis without the transitions out of states from which no flow can be reached."""
     paying = frozenset().union(*(flow.states for flow in contract.flows))
     return basis.leaving(basis.leading_to(paying))
@@ -146,7 +151,7 @@ def _floored(units: Contract, values: Array) -> Array:
 
 
 def _present_values(basis: Basis, contract: Contract, lives: Lives) -> Iterator[Estimate]:
-    basis = _without_irrelevant_moves(basis, contract)
+    basis = without_irrelevant_moves(basis, contract)
     if equations.can_value(basis, contract):
         return iter([equations.present_values(basis, contract, lives)])
 
@@ -165,12 +170,12 @@ def _present_values(basis: Basis, contract: Contract, lives: Lives) -> Iterator[
 def suits_cohorts(basis: Basis, entrants: Entrants, calendars: int, tolerance: float) -> bool:
     """Whether that engine is likely to be quicker than solving so many calendars one by one."""
     contract = entrants.contract
-    if tolerance < _LEAST_FOR_COHORTS:
+    if tolerance < LEAST_FOR_COHORTS:
         return False
     if calendars > _FEW_CALENDARS:
         return True
     has_instalments = any(1 < flow.timing.frequency < inf for flow in contract.flows)
-    relevant = _without_irrelevant_moves(basis, contract)
+    relevant = without_irrelevant_moves(basis, contract)
     return has_instalments and not equations.can_value(relevant, contract)
 
 
@@ -196,7 +201,7 @@ def cohort_estimates(
     from sojourn.engines.cohorts.levels import by_level
 
     units = UnitFlows.of(entrants.contract)
-    relevant = _without_irrelevant_moves(basis, units.contract)
+    relevant = without_irrelevant_moves(basis, units.contract)
     entrants = replace(entrants, contract=units.contract)
     for coarse, fine in by_level(relevant, entrants, rows, is_rough):
         value, error = _from_levels(coarse, fine)
@@ -213,7 +218,7 @@ def gradients(basis: Basis, contract: Contract, lives: Lives, slots: Slots) -> I
 
 
 def _gradients(basis: Basis, contract: Contract, lives: Lives, slots: Slots) -> Iterator[Estimate]:
-    basis = _without_irrelevant_moves(basis, contract)
+    basis = without_irrelevant_moves(basis, contract)
     if equations.can_value(basis, contract):
         return markov_gradients(basis, contract, lives, slots)
 
@@ -285,7 +290,7 @@ def project(
 def _reachable_by(life: Lives, basis: Basis, contract: Contract) -> Basis:
     """The part of the basis that matters to this one life."""
     reachable = basis.reachable_from(basis.states[life.state[0]])
-    return _without_irrelevant_moves(basis.leaving(reachable), contract)
+    return without_irrelevant_moves(basis.leaving(reachable), contract)
 
 
 def _projections(

@@ -11,7 +11,7 @@ from oracles.instalments import MonthlyCover, Rates
 from oracles.ledger import WEEKS
 from oracles.products import Policy
 from sojourn.engines import solver
-from sojourn.engines.cohorts import levels, values
+from sojourn.engines.cohorts import equations, levels
 from support import planned
 from support.products import (
     EXPENSES,
@@ -40,13 +40,13 @@ def together(monkeypatch):
 @pytest.fixture
 def followed(monkeypatch):
     """The states of each block whose stays are followed, each time that they are."""
-    blocks, follow = [], values.follow
+    blocks, follow = [], equations.follow
 
     def counted(block, *others):
         blocks.append(block.names)
         return follow(block, *others)
 
-    monkeypatch.setattr(values, "follow", counted)
+    monkeypatch.setattr(equations, "follow", counted)
     return blocks
 
 
@@ -210,7 +210,7 @@ def test_policies_that_are_split_to_save_memory_get_the_same_figures(folder, mon
     keys = product_keys(rates, term=None, end_age=44)
     whole = priced(folder, rates, keys, entry_ages=AGES)["reserves"]["reserve"].to_numpy()
     at_once = len(followed)
-    monkeypatch.setattr(values, "_ENTRIES_AT_ONCE", 100)
+    monkeypatch.setattr(equations, "_ENTRIES_AT_ONCE", 100)
     split = priced(folder, rates, keys, entry_ages=AGES)["reserves"]["reserve"].to_numpy()
     assert split == pytest.approx(whole, rel=1e-6, abs=1e-6)
     assert len(followed) > 2 * at_once

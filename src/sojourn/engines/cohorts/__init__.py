@@ -15,6 +15,7 @@ error is the product of the errors of fitting polynomials to the entries and to 
 
 `entrants` describes the policies, `cohorts` lays them out on a basis, and `payments` says what each
 pays at each point of each year. `paths` cuts a stay into pieces, `outcomes` follows stays along
-them, and `shifts` sums what happens by cell and by date. `sweep` solves for W backward. `values`
-puts these together for one level, and `levels` is the entry point.
+them, and `shifts` sums what happens by cell and by date. `equations` puts these together for one
+level. With `sweep`, `values` solves them backward for W, and `numbers` forward for the expected
+entries and payments. `levels` is the entry point.
 """

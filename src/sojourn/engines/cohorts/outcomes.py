@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sojourn.engines.cohorts import shifts
 from sojourn.engines.cohorts.entrants import Entrants, Unsuited
@@ -109,6 +110,12 @@ class FollowedStays:
         tables = {occasion: self._qualifying(occasion) for occasion in occasions}
         return Outcomes(onward, {key: each for key, each in tables.items() if each is not None})
 
+    def at_horizon(self) -> Array:
+        """By row, start and state: the chance of being there when last followed; or 0, if never."""
+        first, pieces = self.followed
+        closing = np.append(self.closing, np.zeros((len(self.closing), 1)), axis=1)
+        return np.ascontiguousarray(closing[:, np.where(pieces > 0, first + pieces - 1, -1)].T)
+
     @cached_property
     def _exits(self) -> dict[str, Array]:
         """The chances of ending the stay, by the state that is entered."""
@@ -174,6 +181,13 @@ class FollowedStays:
                 paths, self.followed, each, dates, shares, year.edges, year.gauss, table
             )
         return table
+
+
+def work_key(block: Block, *arrays: ArrayLike) -> tuple[object, ...]:
+    """For `shared`: all that decides how a block's stays are followed, with these arrays."""
+    moves = block.inner_targets, block.outer_targets >= 0, block.is_recurrent
+    every = *arrays, block.duration_breaks, block.pace, *moves
+    return [np.asarray(each).tobytes() for each in every], block.names, block.exits.transitions
 
 
 def pieces_needed(paths: StayPaths, onsets: OnsetYears, is_needed: Mask) -> shifts.Followed:

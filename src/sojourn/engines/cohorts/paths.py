@@ -16,22 +16,31 @@ class StayStarts(NamedTuple):
     """Stays in one block, of which each year has a like set.
 
     One that has a `node` stands for onsets spread over that node's cell as its ℓ_a is, all with
-    the rates of an onset at the node. Any other is one life at the anniversary.
+    the rates of an onset at the node. Any other is one life, which is followed from its `phase`.
     """
 
     state: Indices  # a position among the block's states
     node: Indices  # or -1
     duration: Array  # already spent
+    phase: Array
 
     @classmethod
     def of(cls, year: Year, entered: Indices, state: Indices, duration: Array) -> "StayStarts":
-        """Onsets at each node in each of the states `entered`, and then these lives."""
+        """Onsets at each node in each of the states `entered`, then lives at the anniversary."""
         nodes = np.tile(np.arange(len(year.nodes)), len(entered))
         return cls(
             np.concatenate([entered.repeat(len(year.nodes)), state]),
             np.concatenate([nodes, np.full(len(state), -1)]),
             np.concatenate([np.zeros(len(nodes)), duration]),
+            np.concatenate([year.nodes[nodes], np.zeros(len(state))]),
         )
+
+    @classmethod
+    def single(cls, states: Indices, duration: Array, phase: Array) -> "StayStarts":
+        """For each duration and phase in turn, a life in each of the states."""
+        state = np.tile(states, len(duration))
+        each = duration.repeat(len(states)), phase.repeat(len(states))
+        return cls(state, np.full(len(state), -1), *each)
 
 
 class StayPaths(NamedTuple):
@@ -39,8 +48,8 @@ class StayPaths(NamedTuple):
 
     offsets: Indices
     node: Indices  # of each start
-    phase: Array  # of each start: that of its node, or 0
-    earliest: Array  # of each start: the phase of its first onset, or 0
+    phase: Array  # of each start
+    earliest: Array  # of each start: the phase of its first onset, or its own
     begin: Array  # of each piece, in years since the start
     length: Array
     duration: Array  # at which each piece begins
@@ -58,9 +67,8 @@ def cut_paths(
     is_rooted, is_spread = block.exits.depends_on_duration, starts.node >= 0
     first = steps.first_piece if is_rooted else np.inf
     limits = PieceLimits(first, steps.growth, steps.longest_piece, steps.hazard / block.pace)
-    cell = starts.node // year.order
-    earliest, latest = year.edges[cell] * is_spread, year.edges[cell + 1] * is_spread
-    phase = year.nodes[starts.node] * is_spread
+    cell, phase = starts.node // year.order, starts.phase
+    earliest, latest = np.where(is_spread, year.edges[[cell, cell + 1]], phase)
     known: dict[tuple[float, ...], Array] = {}
     cuts = []
     middle = phase if by_age else earliest

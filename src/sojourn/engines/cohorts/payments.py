@@ -49,7 +49,7 @@ def _last_times(flow: CashFlow, entrants: Entrants) -> Array:
     return np.minimum(entrants.terms[:, None], _stops(flow.by_policy_time, entrants))
 
 
-def _discount(entrants: Entrants, times: Array) -> Array:
+def discount(entrants: Entrants, times: Array) -> Array:
     """A yield curve need not run beyond the longest policy."""
     return entrants.contract.interest.discount(np.clip(times, 0.0, entrants.terms.max()))
 
@@ -93,14 +93,14 @@ def instalments(flow: CashFlow, entrants: Entrants) -> Payments | None:
         starts = _in_every_year(entrants, regular[position(regular, ends - 4 * INSTANT)])
         is_due = np.abs(times - np.minimum(starts + 1 / frequency, last)) <= INSTANT
         amounts = (times - starts) * sizes(schedule, entrants, starts, is_due)
-    amounts *= _discount(entrants, times)
+    amounts *= discount(entrants, times)
     return Payments(dates, amounts.reshape(len(amounts), entrants.years, -1))
 
 
 def at_times(flow: CashFlow, entrants: Entrants, times: Array) -> Array:
     """By policy and time: the value of a sum that falls due just then."""
     is_running = (times > 0) & (times < entrants.terms[:, None] + INSTANT)
-    return sizes(flow.by_policy_time, entrants, times, is_running) * _discount(entrants, times)
+    return sizes(flow.by_policy_time, entrants, times, is_running) * discount(entrants, times)
 
 
 def at_nodes(flow: CashFlow, entrants: Entrants, year: Year) -> Payments:
@@ -116,8 +116,8 @@ def at_nodes(flow: CashFlow, entrants: Entrants, year: Year) -> Payments:
     if is_accrued(flow):
         frequency, last = flow.timing.frequency, _last_times(flow, entrants)
         paid_at = np.ceil(times * frequency) / frequency
-        amounts *= np.where(paid_at < last, _discount(entrants, paid_at), _discount(entrants, last))
+        amounts *= np.where(paid_at < last, discount(entrants, paid_at), discount(entrants, last))
     else:
-        amounts *= _discount(entrants, paid_at)
+        amounts *= discount(entrants, paid_at)
     amounts = amounts.reshape(len(amounts), entrants.years, -1)
     return Payments(None, amounts if finer is year else amounts @ year.averaging(finer))

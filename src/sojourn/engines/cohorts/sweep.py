@@ -1,8 +1,9 @@
-"""Each policy's own sweep, from its last cell back to its first.
+"""Each policy's own sweep: backward for values, or forward for expected numbers.
 
 In a state with a clock, W = D + L W as in `renewal.links`, with L from the stays' outcomes. In one
 without, such as healthy, Thiele's equation W' = −Q W − c is collocated at each cell's Gauss points.
 Q holds the intensities, with the total exit rate negated on its diagonal, and c is what is paid.
+The transposed equations give the expected entries to each state, and who is in those with no clock.
 """
 
 from functools import partial
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engines.compiled import compiled
+from sojourn.engines.compiled import compiled, merged
 from sojourn.engines.renewal.small_systems import solve_in_place
 from sojourn.engines.resolution import Gauss
 from sojourn.model.units import Array, Indices
@@ -43,7 +44,7 @@ class Clockless(NamedTuple):
 
 
 @partial(compiled, fastmath={"reassoc", "contract"})
-def _dot(left: Array, right: Array, count: int) -> float:
+def dot(left: Array, right: Array, count: int) -> float:
     total = 0.0
     for index in range(count):
         total += left[index] * right[index]
@@ -66,7 +67,54 @@ def add_products(
                 break
             later, stays = values[policy, year * per_year :], table[row[policy, year]]
             for start in range(out.shape[2]):
-                out[policy, year, start] += _dot(stays[first + start], later, count)
+                out[policy, year, start] += dot(stays[first + start], later, count)
+
+
+@compiled
+def spread_products(table: Array, row: Indices, numbers: Array, per_year: int, out: Array) -> None:
+    """Add each stay's `table[row, start]`, times `numbers[policy, year, start]`, to `out[policy]`.
+
+    This is the transpose of `add_products`.
+    """
+    for policy in range(len(out)):
+        for year in range(numbers.shape[1]):
+            later, stays = out[policy, year * per_year :], table[row[policy, year]]
+            count = min(len(later), table.shape[2])
+            for start in range(numbers.shape[2]):
+                number, chances = numbers[policy, year, start], stays[start]
+                for index in range(count if number != 0 else 0):
+                    later[index] += number * chances[index]
+
+
+@merged
+def _equations_within(
+    policy: int,
+    cell: int,
+    lengths: Array,
+    gauss: Gauss,
+    onward: Onward,
+    rates: Array,
+    matrix: Array,
+) -> None:
+    """Put in `matrix` the terms that join one cell's own nodes. A row is a state and a point."""
+    order, year, length = len(gauss.nodes), cell // len(lengths), lengths[cell % len(lengths)]
+    first, own = cell * order, cell % len(lengths) * order
+    for row in range(len(matrix)):
+        for column in range(len(matrix)):
+            matrix[row, column] = 1.0 if row == column else 0.0
+    for state in range(rates.shape[1]):
+        for a in range(order):
+            for i in range(order):
+                years = length * (gauss.weights[i] - gauss.partial[a, i])
+                for target in range(rates.shape[2]):
+                    hazard = years * rates[policy, state, target, first + i]
+                    matrix[state * order + a, target * order + i] -= hazard
+    for link in range(len(onward.source)):
+        source, target = onward.source[link] * order, onward.target[link] * order
+        for a in range(order):
+            start = onward.first[link, policy, year] + (own + a) * onward.width[link] + own
+            for i in range(order):
+                matrix[source + a, target + i] -= onward.chances[start + i]
 
 
 @compiled
@@ -92,31 +140,23 @@ def sweep(
         stop = swept[policy, 1]
         for cell in range(stop - 1, swept[policy, 0] - 1, -1):
             year, first, length = cell // len(lengths), cell * order, lengths[cell % len(lengths)]
-            matrix.fill(0.0)
+            _equations_within(policy, cell, lengths, gauss, onward, rates, matrix)
             for row in range(size):
-                matrix[row, row] = 1.0
                 for flow in range(flows):
                     sides[row, flow] = values[policy, row // order, flow, first + row % order]
             for state in range(rates.shape[1]):
                 for a in range(order):
                     for flow in range(flows):
                         sides[state * order + a, flow] += at_edges[policy, state, flow, cell + 1]
-                    for i in range(order):
-                        years = length * (gauss.weights[i] - gauss.partial[a, i])
-                        for target in range(states):
-                            hazard = years * rates[policy, state, target, first + i]
-                            matrix[state * order + a, target * order + i] -= hazard
             own = first - year * per_year
             for link in range(len(onward.source)):
                 source, target, width = onward.source[link], onward.target[link], onward.width[link]
                 count = min(stop * order - first, width - own) - order
                 for a in range(order):
                     chances = onward.chances[onward.first[link, policy, year] + (own + a) * width :]
-                    for i in range(order):
-                        matrix[source * order + a, target * order + i] -= chances[own + i]
                     for flow in range(flows):
                         later = values[policy, target, flow, first + order :]
-                        onwards = _dot(chances[own + order :], later, count)
+                        onwards = dot(chances[own + order :], later, count)
                         sides[source * order + a, flow] += onwards
             for each in range(len(handovers.source)):
                 source, twin = handovers.source[each], handovers.twin[each]
@@ -138,3 +178,59 @@ def sweep(
                             rate = gauss.weights[i] * rates[policy, state, target, first + i]
                             total += length * rate * sides[target * order + i, flow]
                     at_edges[policy, state, flow, cell] += total
+
+
+@compiled
+def sweep_onward(
+    stops: Indices,
+    lengths: Array,
+    gauss: Gauss,
+    onward: Onward,
+    handovers: Handovers,
+    rates: Array,
+    occupancy: Array,
+    entries: Array,
+) -> None:
+    """Complete `entries[policy, state, node]` and `occupancy[policy, state, cell]`, up to `stops`.
+
+    They start with the entrant's first stay. Without a clock, entries are net of exits, and
+    occupancy is the chance of being there as the cell starts.
+    """
+    order, states = len(gauss.nodes), entries.shape[1]
+    size = states * order
+    matrix, sides = np.empty((size, size)), np.empty((size, 1))
+    for policy in range(len(stops)):
+        for cell in range(stops[policy]):
+            year, first, length = cell // len(lengths), cell * order, lengths[cell % len(lengths)]
+            _equations_within(policy, cell, lengths, gauss, onward, rates, matrix)
+            for row in range(size):
+                target, i = divmod(row, order)
+                sides[row, 0] = entries[policy, target, first + i]
+                for state in range(rates.shape[1]):
+                    years = occupancy[policy, state, cell] * length * gauss.weights[i]
+                    sides[row, 0] += years * rates[policy, state, target, first + i]
+                for other in range(row):
+                    matrix[row, other], matrix[other, row] = matrix[other, row], matrix[row, other]
+            solve_in_place(matrix, sides)
+            for row in range(size):
+                entries[policy, row // order, first + row % order] = sides[row, 0]
+            for state in range(rates.shape[1]):
+                occupancy[policy, state, cell + 1] += occupancy[policy, state, cell]
+                for a in range(order):
+                    occupancy[policy, state, cell + 1] += sides[state * order + a, 0]
+            own = cell % len(lengths) * order
+            for link in range(len(onward.source)):
+                later = entries[policy, onward.target[link], first + order :]
+                width = onward.width[link]
+                for a in range(order):
+                    start = onward.first[link, policy, year] + (own + a) * width + own + order
+                    chances = onward.chances[start:]
+                    number = sides[onward.source[link] * order + a, 0]
+                    for index in range(min(stops[policy] * order - first, width - own) - order):
+                        later[index] += number * chances[index]
+            for each in range(len(handovers.source)):
+                edge = (year + handovers.years[each]) * len(lengths)
+                for a in range(order if edge < stops[policy] else 0):
+                    number = sides[handovers.source[each] * order + a, 0]
+                    chance = handovers.chances[each, policy, first + a]
+                    occupancy[policy, handovers.twin[each], edge] += number * chance

@@ -70,7 +70,7 @@ class Year:
         """By node of a year with further edges, and node of this: the weights that give W_a."""
         cell = position(self.edges, finer.nodes)
         shares = lagrange_values(self.gauss, (finer.nodes - self.edges[cell]) / self.lengths[cell])
-        return self._by_node(cell, shares * finer.widths[:, None]) / self.widths
+        return self.by_node(cell, shares * finer.widths[:, None]) / self.widths
 
     def to_come(self, dates: YearlyDates | None) -> tuple[Array, Array]:
         """For 1 due on each date, or for a rate of 1 at each node if there are no dates.
@@ -85,7 +85,7 @@ class Year:
         else:
             cell, whole = self.cell_of(dates), np.ones(len(dates.phases))
             later = self.shares_before(dates)
-        return self._by_node(cell, later), whole[:, None] * np.eye(self.cells)[cell]
+        return self.by_node(cell, later), whole[:, None] * np.eye(self.cells)[cell]
 
     def shares_before(self, dates: YearlyDates) -> Array:
         """By date and Gauss point of its cell: the share of ℓ_a that lies before the date."""
@@ -94,7 +94,7 @@ class Year:
         means = gauss.weights @ lagrange_values(gauss, x[:, None] * gauss.nodes)
         return np.asarray(x[:, None] * means / gauss.weights)
 
-    def _by_node(self, cell: Indices, by_point: Array) -> Array:
+    def by_node(self, cell: Indices, by_point: Array) -> Array:
         """Rows with a value at each point of one cell, widened with zeros to all the nodes."""
         table = np.zeros((len(cell), self.cells, self.order))
         table[np.arange(len(cell)), cell] = by_point

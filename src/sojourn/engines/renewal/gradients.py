@@ -15,9 +15,10 @@ import numpy as np
 from sojourn.engines.bands import Slots, interest_slope
 from sojourn.engines.contract import Contract, Lives, is_accrued
 from sojourn.engines.renewal.blocks import Layout
-from sojourn.engines.renewal.polynomials import off_nodes, spread_levels
-from sojourn.engines.renewal.stays import Stays, When
-from sojourn.engines.renewal.survival import Charges, values_along
+from sojourn.engines.renewal.charges import charges_along, values_on_leaving
+from sojourn.engines.renewal.polynomials import spread_levels
+from sojourn.engines.renewal.stays import Stays
+from sojourn.engines.renewal.survival import values_along
 from sojourn.engines.renewal.sweeps import entry_values, expected_stays, set_up
 from sojourn.model.cash_flows import CashFlow
 from sojourn.model.intensity import Points
@@ -40,14 +41,14 @@ def _by_stay(stays: Stays, values: Array, slots: Slots) -> Array:
     block, pieces, contract = stays.block, stays.pieces, stays.meshed.contract
     parts = np.zeros((stays.count, len(slots), len(contract.flows)))
     parts[:, slots.VALUE] = stays.values_of_flows()
-    on_leaving = _values_on_leaving(stays, values)
-    charges = _charges(stays, on_leaving)
+    on_leaving = values_on_leaving(stays, values)
+    charges = charges_along(stays, on_leaving)
     # By flow, state, point and piece: the expected years there, times the value of going on.
     if len(block.names) == 1:
         weighted = _weighted_alone(stays, *charges)
     else:
         gauss = stays.meshed.mesh.resolution.gauss
-        going_on = values_along(
+        going_on, _ = values_along(
             pieces.stay, stays.stretch, stays.rates, block.moves, charges, gauss
         )
         weighted = going_on * stays.exposure
@@ -92,33 +93,6 @@ def _interest_while_unpaid(stays: Stays, flow: CashFlow) -> Array:
     waiting = stays.sized(flow, to_payment) - stays.earned(flow) * to_earning
     is_inside = [name in flow.states for name in stays.block.names]
     return np.asarray((stays.exposure[is_inside] * waiting).sum(axis=(0, 1)))
-
-
-def _values_on_leaving(stays: Stays, values: Array) -> dict[int, Array]:
-    """For each move to a state that has a value: that value, by flow, point and piece."""
-    mesh = stays.meshed.mesh
-    where = mesh.tree, stays.pieces, stays.points.age
-    return {
-        move: off_nodes(*where, values, int(target), mesh.resolution.gauss)
-        for move, target in enumerate(stays.block.outer_targets)
-        if target >= 0
-    }
-
-
-def _charges(stays: Stays, on_leaving: dict[int, Array]) -> Charges:
-    """The payments, and the value of what follows each exit at the rate at which it happens."""
-    block, flows = stays.block, stays.meshed.contract.flows
-    due = {
-        When.START: np.zeros((len(flows), *stays.opening.shape)),
-        When.DURING: np.zeros((len(flows), *stays.exposure.shape)),
-        When.END: np.zeros((len(flows), *stays.closing.shape)),
-    }
-    for column, flow in enumerate(flows):
-        for state, when, amount in stays.charges(flow):
-            due[when][column, state] += amount
-    for move, value in on_leaving.items():
-        due[When.DURING][:, block.sources[move]] += stays.rates[move] * value
-    return Charges(due[When.START], due[When.DURING], due[When.END])
 
 
 def _weighted_alone(stays: Stays, at_start: Array, during: Array, at_end: Array) -> Array:

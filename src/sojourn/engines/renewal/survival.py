@@ -170,14 +170,17 @@ def values_along(
     moves: BlockMoves,
     charges: Charges,
     gauss: Gauss,
-) -> Array:
-    """Solve V' = −Q V − c back along each stay. V is by flow, state, point and piece."""
+) -> tuple[Array, Array]:
+    """Solve V' = −Q V − c back along each stay.
+
+    Gives V by flow, state, point and piece; and at each piece's start, by flow, state and piece.
+    """
     sources, targets = moves.sources, moves.targets
     at_start, during, at_end = charges
     columns, states, order, count = during.shape
     going_on, later = np.empty_like(during), np.zeros((columns, states))
     matrix, sides = np.empty((states * order, states * order)), np.empty((states * order, columns))
-    weights = np.empty((order, order))
+    weights, from_start = np.empty((order, order)), np.empty_like(at_start)
     for piece in range(count - 1, -1, -1):
         if piece == count - 1 or stay[piece] != stay[piece + 1]:
             later.fill(0.0)
@@ -216,4 +219,5 @@ def values_along(
                     later[column, sources[move]] += years * rates[move, j, piece] * change
             for state in range(states):
                 later[column, state] += at_start[column, state, piece]
-    return going_on
+                from_start[column, state, piece] = later[column, state]
+    return going_on, from_start
