@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.model.basis import Basis
 from sojourn.model.graduated import Graduated
-from sojourn.model.study import Case, R, S, Study
+from sojourn.model.study import Case, R, S, Study, Warn
 from sojourn.model.units import Array, Indices
 from sojourn.model.unused import Idle, Reach
 from sojourn.model.upstream import UpstreamResult
@@ -53,6 +53,9 @@ class Kind(Generic[S, R]):
     basis_in_use: Callable[[Case[S, R]], Basis] = lambda case: case.basis
     # Reads any further files and studies that the settings point to, as `Case.references`.
     references: Callable[[S, ReferenceReader], R] | None = None
+    # For cases that depend on each other, once all have been read. It gives each of them again; one
+    # that it changes must have the `keys` of any other that it uses.
+    joined: Callable[[Sequence[Case[S, R]], Warn], Sequence[Case[S, R]]] | None = None
     # If given, other studies can name one of this kind as their basis. It builds that from the
     # study's result, which may be a stored one, and fits nothing.
     fitted_basis: Callable[[Case[S, R], UpstreamResult], Basis] | None = None

@@ -15,6 +15,7 @@ from sojourn.reading.experience.experience_entry import ExperienceEntry
 from sojourn.reading.rates.rate_entry import AmountTableEntry, RateTableEntry
 from sojourn.reading.records.record_entries import RecordsEntry
 from sojourn.reading.records.samples import SampleEntry
+from sojourn.reading.workspace.cell_tables import CellTableEntry
 from sojourn.reading.workspace.factor_entries import as_columns
 from sojourn.tasks.schemas.json_shapes import (
     DATE,
@@ -36,6 +37,10 @@ _RATE = {**NUMBER, "exclusiveMinimum": -0.5, "exclusiveMaximum": 1}
 _LABEL = either(TEXT, NUMBER, INFINITY, {"type": "boolean"})
 _SHAPES: dict[str, _Shape] = {
     "interest": lambda known: either(_RATE, TEXT, known.add(CurveEntry)),
+    "discount_rate": lambda known: either(_RATE, TEXT, known.add(CurveEntry)),
+    "ProfitSettings.premium": lambda known: either(NUMBER, TEXT, known.add(CellTableEntry)),
+    "ProfitSettings.mix": lambda known: _cell_tables(known),
+    "MixSettings.weights": lambda known: _cell_tables(known),
     "experience": lambda known: either(TEXT, known.add(ExperienceEntry)),
     "claims": lambda known: either(TEXT, known.add(RecordsEntry)),
     "policies": lambda known: either(TEXT, known.add(RecordsEntry)),
@@ -55,6 +60,11 @@ _CONVERTED: dict[str, Json] = {
     "benefit_years": either({**NUMBER, "exclusiveMinimum": 0}, INFINITY),
 }
 _LOOSE = {"$comment": "Checked when it is read."}
+
+
+def _cell_tables(known: "Definitions") -> Json:
+    table = either(TEXT, known.add(CellTableEntry))
+    return either(table, list_of(table))
 
 
 def _in_order(schema: Json, key: str) -> Json:

@@ -1,6 +1,6 @@
 """A study: one kind of calculation, for each case of its grid."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, Self
 
@@ -16,6 +16,7 @@ from sojourn.model.upstream import PlannedBasis, Upstream
 # A kind of study's settings, and what it reads from the further files that those point to.
 S = TypeVar("S", bound=Settings, covariant=True)
 R = TypeVar("R", covariant=True, default=object)
+Warn = Callable[[str], None]
 
 
 def label(name: str, value: object) -> str:

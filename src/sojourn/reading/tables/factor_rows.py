@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from sojourn.model.errors import located
+from sojourn.model.errors import InputError, located
 from sojourn.model.factors import Labels
 from sojourn.model.settings import display
 from sojourn.reading.formats.rows import Row
@@ -19,9 +19,12 @@ _SHOWN = 10
 
 
 def rows_by_labels(
-    table: Table, columns: Mapping[str, str], declared: Declared, warnings: list[str]
+    table: Table, columns: Mapping[str, str], declared: Declared, warnings: list[str] | None
 ) -> dict[Labels, list[Row]]:
-    """The rows of each combination that has any. `columns` names the column of each factor."""
+    """The rows of each combination that has any. `columns` names the column of each factor.
+
+    Rows with other labels are left out, with `warnings`; or refused, if that is None.
+    """
     positions = [table.column(name, remedy=_REMEDY) for name in columns.values()]
     labels = [
         _labels_of_cells(table, column, factor, declared[factor], warnings)
@@ -39,7 +42,11 @@ _REMEDY = 'If it has another heading, write by = { factor = "heading" }. '
 
 
 def _labels_of_cells(
-    table: Table, column: int, factor: str, declared: Sequence[str | float], warnings: list[str]
+    table: Table,
+    column: int,
+    factor: str,
+    declared: Sequence[str | float],
+    warnings: list[str] | None,
 ) -> dict[str, str]:
     """The declared label that each of a column's texts is, just as `where` would match them."""
     counts, style = Counter(cells[column] for _, cells in table.rows), table.style(column)
@@ -52,10 +59,13 @@ def _labels_of_cells(
     labels = {cell: display(label) for label, cells in matches.items() for cell in cells}
     if others := [cell for cell in counts if cell not in labels]:
         listed = ", ".join(f'"{cell[:100]}"' for cell in others[:_SHOWN])
+        rows = f"{table.place(numbered(set(others))[0], column)}: the rows with {listed}"
+        reason = f'since the factor "{factor}" has no such label. Mend the spelling'
+        if warnings is None:
+            raise InputError(f"{rows} match no case, {reason}, or list it in leave_out.")
         warnings.append(
-            f"{table.place(numbered(set(others))[0], column)}: the rows with {listed} are left "
-            f'out, since the factor "{factor}" has no such label. Mend the spelling, or add it to '
-            "[factors]; or, if that is meant, list it in leave_out."
+            f"{rows} are left out, {reason}, or add it to [factors]; or, if that is meant, list it "
+            "in leave_out."
         )
     return labels
 

@@ -92,6 +92,7 @@ class CaseReader:
             self.dating,
             self.factors,
             self.products,
+            {choice.name: choice.value for choice in self.choices},
         )
         references = None
         if read_references is not None:
@@ -111,7 +112,7 @@ class CaseReader:
             traced(settings, self.origins),
             references,
             reader.assumptions,
-            {choice.name: choice.value for choice in self.choices},
+            reader.grid,
             self.places,
             frozenset(reader.keys),
             frozenset(reader.needs),

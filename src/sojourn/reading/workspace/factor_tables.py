@@ -78,6 +78,7 @@ class FactorTables:
     by: Mapping[str, str] = field(default_factory=dict)  # each factor, and its column
     may_be_entered: bool = True
     are_rates: bool = True
+    is_used_whole: bool = False  # if so, a row with an unknown label is refused
 
     def read(self, entry: RateTableEntry) -> TableSet:
         document, at, inputs = self.document, self.at, self.rate_tables.inputs
@@ -137,7 +138,8 @@ class FactorTables:
             return
         refuse_published_keys(entry, file.path)
         found, warnings = self._found(file, entry, columns), list[str]()
-        shares = [rows_by_labels(table, columns, self.factors, warnings) for table in found]
+        strays = None if self.is_used_whole else warnings
+        shares = [rows_by_labels(table, columns, self.factors, strays) for table in found]
         inputs.warn(*warnings)
         # Where several tables are joined, a combination needs rows in each.
         shared = [labels for labels in shares[0] if all(labels in share for share in shares)]

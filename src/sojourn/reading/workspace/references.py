@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sojourn.model.errors import InputError
+from sojourn.model.interest import Interest
 from sojourn.model.lineage import Origins
 from sojourn.model.product import Product
 from sojourn.model.rate_table import RateTable
+from sojourn.model.settings import is_number
 from sojourn.model.stresses import Stress
 from sojourn.model.study import Assumptions, Study
 from sojourn.model.upstream import PlannedBasis
@@ -66,6 +68,7 @@ class ReferenceReader:
     factors: CaseFactors | None = None
     # Its `product`, or each of its `products`. None is here unless all could be read.
     products: Mapping[str, NamedProduct] = field(default_factory=dict)
+    grid: Mapping[str, Any] = field(default_factory=dict)  # as in `Case`
 
     def keys_of(self, *settings: str) -> list[str]:
         """The sources of settings, for a model object that is built from them to note."""
@@ -76,6 +79,16 @@ class ReferenceReader:
 
     def warn(self, *warnings: str) -> None:
         self.library.inputs.warn(*warnings)
+
+    def interest(self, value: Any, setting: str, *within: str | int) -> Interest:
+        """A further rate or yield curve."""
+        if is_number(value):
+            return Interest.flat(value, self.origins[setting])
+        interest = self.library.curve(
+            self.document, (*self.paths[setting], *within), value
+        ).interest
+        self.keys.update(interest.keys)
+        return interest
 
     def table(
         self, entry: RateTableEntry | dict[str, Any], setting: str, *within: str | int

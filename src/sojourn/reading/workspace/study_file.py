@@ -1,6 +1,6 @@
 """Reads studies/*.toml, and follows the names by which studies and bases refer to each other."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,8 +12,9 @@ from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, Problems, located, suggest
 from sojourn.model.graduated import Graduated
 from sojourn.model.settings import Settings
-from sojourn.model.study import Case, Study
+from sojourn.model.study import Case, Study, Warn
 from sojourn.model.upstream import PlannedBasis, Upstream, UpstreamResult
+from sojourn.reading.formats.documents import Document
 from sojourn.reading.workspace.basis_file import BasisFile
 from sojourn.reading.workspace.cases import CaseReader
 from sojourn.reading.workspace.derived_bases import read_derived_basis
@@ -37,6 +38,11 @@ class ReadableKind(Protocol):
 
     @property
     def references(self) -> Callable[[Any, ReferenceReader], object] | None: ...
+
+    @property
+    def joined(
+        self,
+    ) -> Callable[[Sequence[Case[Any, Any]], Warn], Sequence[Case[Any, Any]]] | None: ...
 
     @property
     def fitted_basis(self) -> Callable[[Case[Any, Any], UpstreamResult], Basis] | None: ...
@@ -109,6 +115,13 @@ class Studies:
                 raise InputError(*problems.messages, size.refusal)
         problems.raise_any()
         self.library.inputs.warn(*size.warnings)
+        if kind.joined:
+            # One that is joined to the others depends on which others there are.
+            pairs = zip(cases, kind.joined(cases, self.library.inputs.warn), strict=True)
+            order = {self._order_key(document, cases)}
+            cases = [
+                old if new is old else replace(new, keys=new.keys | order) for old, new in pairs
+            ]
         unused = document.validate(UnusedEntry, {"unused": document.data.get("unused", [])}).unused
         if unused:  # in the fingerprint, since a stored result keeps the warnings that it gave
             key = self.library.inputs.add(document.source(("unused",), sorted(unused)))
@@ -178,10 +191,13 @@ class Studies:
                 + "."
             )
         kind_key = document.source(("kind",), study.kind).key
-        # The order of its cases, and so of its rows, is no part of any other source.
-        variants = [case.variant for case in study.cases]
-        order_key = self.library.inputs.add(document.source(("grid",), variants, "order of cases"))
+        order_key = self._order_key(document, study.cases)
         return study, self.kinds[study.kind].keys_of(study) | {kind_key, order_key}
+
+    def _order_key(self, document: Document, cases: Sequence[Case[Any, Any]]) -> str:
+        """The order of a study's cases, and so of its rows, is no part of any other source."""
+        variants = [case.variant for case in cases]
+        return self.library.inputs.add(document.source(("grid",), variants, "order of cases"))
 
     def _graduation(self, name: str, place: str) -> tuple[Graduated, frozenset[str]]:
         """What a study fits, and every source that the fit could read."""
