@@ -36,8 +36,10 @@ def idle_terms(case: Case[Any]) -> Iterator[IdleTerm]:
         yield from _of_later_premiums(case.product)
     if not by_policy & {"commission.initial", "commission.clawback_months"}:
         yield from _of_clawback(case.product)
+    yield from _of_treaty(case.product, "premium_years" in by_policy)
     # A policy file can change the other terms, policy by policy.
     if ages := getattr(case.settings, "entry_ages", None):
+        yield from _of_retention(case.product)
         yield from _of_deferral(case)
         yield from _of_timing(case.product)
         yield from _too_late(case.product, min(ages), case.settings.entry_duration)
@@ -61,6 +63,33 @@ def _of_clawback(product: Product) -> Iterator[IdleTerm]:
         yield IdleTerm(("commission", "clawback_months"), "there is no initial commission")
     elif terms.clawback_on and not terms.clawback_months:
         yield IdleTerm(("commission", "clawback_on"), "clawback_months is 0")
+
+
+def _of_treaty(product: Product, has_own_premium_years: bool) -> Iterator[IdleTerm]:
+    treaty = product.reinsurance
+    if not treaty.can_cede:
+        return  # a treaty that is switched off keeps its other terms
+    faults = {}
+    if treaty.clawback_months and not treaty.initial_commission:
+        faults["clawback_months"] = "there is no initial commission"
+    elif treaty.clawback_on and not treaty.clawback_months:
+        faults["clawback_on"] = "no commission is clawed back"
+    is_short = product.premium_years is not None and product.premium_years <= 1
+    is_short = is_short and treaty.is_on_original_terms and not has_own_premium_years
+    if treaty.renewal_commission and is_short:
+        faults["renewal_commission"] = "no premium falls after the first year"
+    if treaty.quota_share and not treaty.retention:
+        faults["quota_share"] = "a retention of 0 cedes everything"
+    yield from (IdleTerm(("reinsurance", key), fault) for key, fault in faults.items())
+
+
+def _of_retention(product: Product) -> Iterator[IdleTerm]:
+    treaty = product.reinsurance
+    if treaty.retention == inf:
+        return
+    if (kept := (1 - treaty.quota_share) * product.benefit) <= treaty.retention:
+        fault = f"only {kept:g} of the benefit is kept without it"
+        yield IdleTerm(("reinsurance", "retention"), fault)
 
 
 def _of_deferral(case: Case[Any]) -> Iterator[IdleTerm]:
@@ -88,6 +117,7 @@ def _of_timing(product: Product) -> Iterator[IdleTerm]:
         yield IdleTerm(("payments",), "premium_payments and benefit_payments both replace it")
     like_premium = (f for f in rates.values() if f.account != "benefit" and not f.payments)
     has_dates = product.premium_years != 0 or product.expenses.renewal or any(like_premium)
+    has_dates = has_dates or not product.reinsurance.is_on_original_terms
     if product.premium_payments and not has_dates:
         yield IdleTerm(("premium_payments",), "there is a single premium")
 

@@ -7,6 +7,7 @@ import numpy as np
 from sojourn.actuarial.annuities import present_spells, status_annuities
 from sojourn.actuarial.policies import Policies
 from sojourn.actuarial.pricing import price
+from sojourn.model.product import ProductEntry
 from sojourn.model.study import Case
 from sojourn.model.views import Column, View
 from sojourn.tasks.kind import Kind, Rows
@@ -22,7 +23,7 @@ from sojourn.tasks.kinds.shared.policies import (
     reach_of_payments,
     reserve_durations,
 )
-from sojourn.tasks.kinds.shared.product_terms import idle_costs
+from sojourn.tasks.kinds.shared.product_terms import idle_costs, refuse_other_keys
 from sojourn.tasks.kinds.shared.sizes import lives_in_force
 
 ANNUITIES = View(
@@ -105,6 +106,12 @@ def _spells(case: Case[ReserveSettings], policies: Policies) -> Iterator[Rows]:
     yield POLICY_VALUES, life_columns(case, pricing) | reserves
 
 
+def check(case: Case[ReserveSettings]) -> None:
+    remedy = 'Its figures are all before reinsurance. Remove it, or use kind "premium".'
+    refuse_other_keys(case, ProductEntry.model_fields.keys() - {"reinsurance"}, remedy)
+    check_policies(case)
+
+
 def _rows(case: Case[ReserveSettings]) -> float:
     return len(case.settings.entry_ages) + sum(lives_in_force(case))
 
@@ -113,7 +120,7 @@ KIND = Kind(
     "annuities",
     ReserveSettings,
     (ANNUITIES, CLAIM_ANNUITIES, POLICY_VALUES),
-    check_policies,
+    check,
     calculate,
     basis_in_use=before_last_payment,
     reach=reach_of_payments,

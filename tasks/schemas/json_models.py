@@ -12,10 +12,10 @@ from sojourn.model.product import FREQUENCIES
 from sojourn.model.settings import as_formula, as_list
 from sojourn.reading.curves.curve_entry import CurveEntry
 from sojourn.reading.experience.experience_entry import ExperienceEntry
-from sojourn.reading.rates.rate_entry import AmountTableEntry, RateTableEntry
+from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.records.record_entries import RecordsEntry
 from sojourn.reading.records.samples import SampleEntry
-from sojourn.reading.workspace.factor_entries import as_columns
+from sojourn.reading.workspace.factor_entries import FactorAmountEntry, as_columns
 from sojourn.tasks.schemas.json_shapes import (
     DATE,
     FORMULA,
@@ -46,13 +46,15 @@ _SHAPES: dict[str, _Shape] = {
     "scenario_file": lambda known: known.add(SampleEntry),
     "ClassEntry.claims": lambda known: known.add(SampleEntry),
     "TargetEntry.table": lambda known: known.add(RateTableEntry),
-    "ProductEntry.premium_pattern": lambda known: either(TEXT, known.add(AmountTableEntry)),
-    "CashFlowEntry.amount": lambda known: either(FORMULA, known.add(AmountTableEntry)),
+    "ProductEntry.premium_pattern": lambda known: either(TEXT, known.add(FactorAmountEntry)),
+    "CashFlowEntry.amount": lambda known: either(FORMULA, known.add(FactorAmountEntry)),
+    "Reinsurance.risk_premiums": lambda known: either(FORMULA, known.add(FactorAmountEntry)),
 }
 _FREQUENCY = either({"enum": list(FREQUENCIES)}, {**NUMBER, "minimum": 1}, INFINITY)
 _CONVERTED: dict[str, Json] = {
     **dict.fromkeys(("payments", "premium_payments", "benefit_payments"), _FREQUENCY),
     "benefit_years": either({**NUMBER, "exclusiveMinimum": 0}, INFINITY),
+    "retention": either({**NUMBER, "minimum": 0}, INFINITY),
 }
 _LOOSE = {"$comment": "Checked when it is read."}
 
@@ -138,7 +140,7 @@ class Definitions(dict[str, Json]):
 
     def _key(self, model: str, key: str, schema: Json) -> Json:
         described = {name: schema[name] for name in ("description",) if name in schema}
-        if model in ("ProductEntry", "CashFlowEntry") and key in _CONVERTED:
+        if model in ("ProductEntry", "CashFlowEntry", "Reinsurance") and key in _CONVERTED:
             return described | _CONVERTED[key]
         shape = _SHAPES.get(f"{model}.{key}", _SHAPES.get(key))
         return described | shape(self) if shape and _is_loose(schema) else schema

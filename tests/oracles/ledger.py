@@ -37,6 +37,58 @@ class Ledger:
 
     def parts(self, issue):
         """The name, the account, whether it is per premium, and the value of each."""
+        direct = list(self.direct_parts(issue))
+        yield from direct
+        if treaty := self.key("reinsurance"):
+            benefit = self.key("benefit")
+            kept = min(
+                benefit * (1 - treaty.get("quota_share", 0)), treaty.get("retention", np.inf)
+            )
+            terms = self.risk_premiums if "risk_premiums" in treaty else self.original_terms
+            for name, per_premium, value in terms(treaty, direct, issue):
+                yield name, "reinsurance", per_premium, (benefit - kept) / benefit * value
+
+    def original_terms(self, treaty, direct, issue):
+        """For a policy that is wholly ceded."""
+        for name, account, per_premium, value in direct:
+            if account == "premium" and name != "policy fee":
+                yield "ceded premium", per_premium, value
+            elif account == "benefit":
+                yield "reinsurance recovery", per_premium, -value
+        initial = treaty.get("initial_commission", 0)
+        yield "initial reinsurance commission", True, -initial * issue
+        later = self.with_premiums(lambda time: self.level(time) * (whole(time) >= 1))
+        yield "renewal reinsurance commission", True, -treaty.get("renewal_commission", 0) * later
+        yield "reinsurance clawback", True, initial * self.unearned(treaty)
+
+    def risk_premiums(self, treaty, _direct, _issue):
+        policy, rate = self.policy, formula(treaty["risk_premiums"])
+
+        def in_years(first, last):
+            def size(time):
+                year = whole(time)
+                benefit = self.key("benefit") * (1 + policy.escalation) ** year
+                is_due = (year >= first) & (year <= last)
+                return is_due * benefit * rate(age=policy.entry_age + year, time=year)
+
+            return self.annuity(self.paying(size), policy.premium_timing, policy.term)
+
+        first, later = in_years(0, 0), in_years(1, np.inf)
+        yield "ceded premium", False, first + later
+        yield "reinsurance recovery", False, -self.income() - self.back_pay()
+        yield "initial reinsurance commission", False, -treaty.get("initial_commission", 0) * first
+        yield "renewal reinsurance commission", False, -treaty.get("renewal_commission", 0) * later
+
+    def level(self, time):
+        return self.policy.premium_levels.take(whole(time).astype(int), mode="clip")
+
+    def unearned(self, terms):
+        """The value of what comes back, of an initial commission of 1."""
+        if not (months := terms.get("clawback_months")):
+            return 0.0
+        return self.on_moves(terms["clawback_on"], lambda t: np.maximum(1 - 12 * t / months, 0))
+
+    def direct_parts(self, issue):
         policy, expense = self.policy, lambda name: self.key("expenses", {}).get(name, 0)
         commission = self.key("commission", {})
         initial = commission.get("initial", 0)
@@ -44,10 +96,7 @@ class Ledger:
         def inflated(time):
             return (1 + expense("inflation")) ** whole(time)
 
-        def level(time):
-            return policy.premium_levels.take(whole(time).astype(int), mode="clip")
-
-        premiums = self.with_premiums(level)
+        premiums = self.with_premiums(self.level)
         income, back_pay = self.income(), self.back_pay()
         yield "premium", "premium", True, premiums
         fees = self.key("policy_fee", 0) * self.with_premiums(np.ones_like)
@@ -66,13 +115,10 @@ class Ledger:
         yield "expense of premium", "expense", True, expense("of_premium") * premiums
         yield "expense of benefit", "expense", False, expense("of_benefit") * (income + back_pay)
         yield "initial commission", "commission", True, initial * issue
-        later = self.with_premiums(lambda time: level(time) * (whole(time) >= 1))
+        later = self.with_premiums(lambda time: self.level(time) * (whole(time) >= 1))
         yield "renewal commission", "commission", True, commission.get("renewal", 0) * later
-        if months := commission.get("clawback_months"):
-            unearned = self.on_moves(
-                commission["clawback_on"], lambda time: np.maximum(1 - 12 * time / months, 0)
-            )
-            yield "clawback", "commission", True, -initial * unearned
+        if commission.get("clawback_months"):
+            yield "clawback", "commission", True, -initial * self.unearned(commission)
         units = {1: 1, "premium": 1, "benefit": self.key("benefit")}
         for flow in self.key("cash_flows", []):
             per = flow.get("per", 1)

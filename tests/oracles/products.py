@@ -91,7 +91,8 @@ class Policy:
 
     def _ledgers(self, life):
         dates = [*range(int(self.end) + 1), self.term, self.paying, *self.rate_times]
-        dates.append(min(self.keys.get("commission", {}).get("clawback_months", 0) / 12, self.end))
+        for table in ("commission", "reinsurance"):
+            dates.append(min(self.keys.get(table, {}).get("clawback_months", 0) / 12, self.end))
         timings = [self.premium_timing, self.benefit_timing]
         for flow in self.keys.get("cash_flows", []):
             dates += flow.get("at_years", [])

@@ -1,5 +1,7 @@
 """Bases and products on which to compare a premium study with the independent solver."""
 
+from collections import defaultdict
+
 import polars as pl
 import pytest
 
@@ -76,7 +78,9 @@ def life_of(row):
 
 def parts_of(policy):
     """The present value of each cash flow at the gross premium, where there is one."""
-    values = {p.name: p.value * policy.gross_premium**p.per_premium for p in policy.at_entry}
+    values = defaultdict(float)
+    for part in policy.at_entry:
+        values[part.name] += part.value * policy.gross_premium**part.per_premium
     return {name: value for name, value in values.items() if value}
 
 

@@ -28,6 +28,9 @@ RATES = {
 EXPENSES = {"initial": 40, "renewal": 40, "claim_inception": 300, "claim_renewal": 300}
 COMMISSION = {"initial": 0.5, "renewal": 0.2, "clawback_months": 24}
 COMMISSION["clawback_on"] = "healthy->lapsed"
+TREATY = {"quota_share": 0.5, "initial_commission": 0.3, "renewal_commission": 0.1}
+TREATY |= {"clawback_months": 24, "clawback_on": "healthy->lapsed"}
+REINSURED = {"reinsurance": TREATY, "expenses": EXPENSES}
 PLAIN = PRODUCT | {"end_age": 63, "deferred_weeks": 13}
 ON_LAPSE = {"name": "extra", "on": "healthy->lapsed", "amount": 500}
 
@@ -67,6 +70,13 @@ CHANGES = {
     "commission.renewal": ({"commission": COMMISSION}, 0.4),
     "commission.clawback_months": ({"commission": COMMISSION}, 6),
     "commission.clawback_on": ({"commission": COMMISSION}, "healthy->sick"),
+    "reinsurance.quota_share": ({"expenses": EXPENSES}, 0.5),
+    "reinsurance.retention": ({"expenses": EXPENSES}, 400),
+    "reinsurance.risk_premiums": ({"reinsurance": {"quota_share": 0.5}}, 0.3),
+    "reinsurance.initial_commission": (REINSURED, 0.6),
+    "reinsurance.renewal_commission": (REINSURED, 0.3),
+    "reinsurance.clawback_months": (REINSURED, 6),
+    "reinsurance.clawback_on": (REINSURED, "healthy->sick"),
     "cash_flows": [ON_LAPSE],
 }
 STUDIES = {
@@ -83,18 +93,20 @@ POLICIES = "policy_id,age,entry_age,state,duration\n1,60.5,60,healthy,0\n2,61.5,
 COSTS = {key for key in CHANGES if key.startswith(("expenses.", "commission."))} | {"policy_fee"}
 OF_LIVES = {"based_on", "entry_state", "end_age", "term", "cover_ends", "benefit_states"}
 OF_LIVES |= {"premium_states", "deferred_weeks", "link_weeks"}
+OF_TREATY = {key for key in CHANGES if key.startswith("reinsurance.")}
 NO_BEARING = {
     "annuities": COSTS,
     "premium_methods": COSTS,
-    "sickness_tables": CHANGES.keys() - OF_LIVES,
+    "sickness_tables": CHANGES.keys() - OF_LIVES - OF_TREATY,
     "valuation": {"entry_state", "expenses.initial"},
 }
 PLAIN_TERMS = OF_LIVES - {"entry_state", "link_weeks"} | {"benefit", "benefit_years", "escalation"}
 REFUSED = {"premium_methods": CHANGES.keys() - COSTS - PLAIN_TERMS}
+REFUSED |= {"annuities": OF_TREATY, "sickness_tables": OF_TREATY, "valuation": OF_TREATY}
 
 
 def test_the_lists_here_are_complete():
-    assert CHANGES.keys() == set(PRODUCT_KEYS) - {"expenses", "commission"}
+    assert CHANGES.keys() == set(PRODUCT_KEYS) - {"expenses", "commission", "reinsurance"}
     kinds = all_kinds().values()
     assert STUDIES.keys() == {k.name for k in kinds if "product" in k.settings.model_fields}
 
@@ -132,7 +144,7 @@ def test_no_key_is_ignored(folder, kind):
     assert unmoved == NO_BEARING.get(kind, set())
     assert refusals.keys() == REFUSED.get(kind, set())
     refusals.pop("benefit_timing", None)  # for the payments without which it has no effect
-    assert [key for key, message in refusals.items() if key not in message] == []
+    assert [key for key, message in refusals.items() if key.split(".")[0] not in message] == []
 
 
 @pytest.mark.parametrize("kind", ["annuities", "premium_methods", "sickness_tables"])

@@ -11,6 +11,7 @@ import numpy as np
 from sojourn.actuarial.products.age_costed import compiler_for
 from sojourn.actuarial.products.compiler import Compiler, units
 from sojourn.actuarial.products.statuses import Statuses
+from sojourn.actuarial.products.treaty import ceded_share
 from sojourn.engines.cohorts.entrants import Entrants
 from sojourn.engines.contract import Contract, Lives
 from sojourn.model.basis import Basis
@@ -98,14 +99,20 @@ class Policies:
 
     @cached_property
     def compiler(self) -> Compiler:
+        statuses, end, treaty = self.statuses, self.cover_end, self.product.reinsurance
         if self.costs_by_year:
-            return Compiler(self.statuses, self.cover_end, self.costs_by_year)
-        return compiler_for(self.statuses, self.interest, self.span, self.cover_end, self.tolerance)
+            compiler = Compiler(statuses, end, self.costs_by_year)
+        else:
+            compiler = compiler_for(statuses, self.interest, self.span, end, self.tolerance)
+        if not treaty.can_cede:
+            return compiler
+        return replace(compiler, share_ceded=float(ceded_share(treaty, self.units[BENEFIT])))
 
     @cached_property
     def units(self) -> dict[str, float]:
         """The size of each `per` but the premium. One that enters in claim is paid `benefit`."""
-        level = self.compiler.benefit_in_payment(self.product.entry_state, 0.0, self.entry_duration)
+        compiler = Compiler(self.statuses, self.cover_end)
+        level = compiler.benefit_in_payment(self.product.entry_state, 0.0, self.entry_duration)
         return units(self.product) | {BENEFIT: self.product.benefit / level}
 
     def paid(self, flows: Sequence[CashFlow]) -> list[CashFlow]:

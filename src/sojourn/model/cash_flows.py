@@ -8,10 +8,11 @@ whenever its `trigger` holds. That is a yearly rate for `While`, and a sum for t
 Outside a spell, s and z are those of the present stay. Times and durations are in years.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 from math import inf
-from typing import Literal
+from typing import Any, Literal
 
 from sojourn.model.schedules import AT_ANY_DURATION, LEVEL, DurationSteps, Schedule
 
@@ -185,3 +186,10 @@ class CashFlow:
             self.by_onset.unindexed,
             self.by_duration,
         )
+
+
+def scaled(flows: Iterable[CashFlow], amount: float = 1.0, **fields: Any) -> list[CashFlow]:
+    """These flows times `amount`, with some fields set. If that is 0, none is even made."""
+    if not amount:
+        return []
+    return [CashFlow(**{**vars(flow), "amount": flow.amount * amount, **fields}) for flow in flows]

@@ -67,6 +67,8 @@ Frequency = Annotated[
 
 
 AGE_COSTED = "age-costed"
+ORIGINAL_TERMS = "original terms"
+RISK_PREMIUMS = "risk_premiums"  # their key in `Product.amounts`
 SIGNED_ACCOUNTS = ("commission", "reinsurance")  # whose amounts may be negative
 
 
@@ -103,6 +105,20 @@ def _check_pattern(value: Any) -> Any:
     return value
 
 
+def _check_risk_premiums(value: Any) -> Any:
+    if is_number(value) and 1 < value < inf:
+        raise ValueError(
+            f"{value:g} would be more than the benefit itself. Give the yearly rate for each 1 of "
+            f"yearly benefit: {value / 100:g} for {value:g} per 100"
+        )
+    if not (_is_formula_or_table(value) or (is_number(value) and 0 <= value <= 1)):
+        raise ValueError(
+            'this is no rate. Give a number from 0 to 1, a formula in quotes, { table = "..." } '
+            f'or "{ORIGINAL_TERMS}"'
+        )
+    return value
+
+
 def _check_per(value: Any) -> Any:
     if is_number(value) and value == 1:
         return 1
@@ -119,6 +135,7 @@ Multiple = Annotated[float, Field(ge=0, le=10), _at_most(10)]
 DueName = Literal["advance", "arrear", "accrued"]
 FlowAmount = Annotated[float | Name | dict[str, Any], BeforeValidator(_check_amount)]
 PremiumPattern = Annotated[Name | dict[str, Any], BeforeValidator(_check_pattern)]
+RiskPremiums = Annotated[float | Name | dict[str, Any], BeforeValidator(_check_risk_premiums)]
 Per = Annotated[Name | Literal[1], BeforeValidator(_check_per)]
 
 
@@ -143,6 +160,35 @@ class Commission(Settings):
         0.0, ge=0, le=12 * MAX_AGE, description="Over which the initial commission is earned."
     )
     clawback_on: Names = Field([], description="The moves on which the unearned part comes back.")
+
+
+class Reinsurance(Settings):
+    quota_share: Share = Field(0.0, description="The share of every policy that is ceded.")
+    retention: float = Field(
+        inf,
+        ge=0,
+        allow_inf_nan=True,
+        description="The most yearly benefit at entry that is kept, after any quota share.",
+    )
+    risk_premiums: RiskPremiums = Field(
+        ORIGINAL_TERMS,
+        description="A year, for each 1 of yearly benefit ceded: a number, a formula or a table.",
+    )
+    initial_commission: Multiple = Field(0.0, description="Times the first year's ceded premium.")
+    renewal_commission: Share = Field(0.0, description="A share of each later ceded premium.")
+    clawback_months: float = Field(
+        0.0, ge=0, le=12 * MAX_AGE, description="Over which the initial commission is earned."
+    )
+    clawback_on: Names = Field([], description="The moves on which the unearned part goes back.")
+
+    @property
+    def can_cede(self) -> bool:
+        """Whether it takes a share of a large enough policy."""
+        return self.quota_share > 0 or self.retention < inf
+
+    @property
+    def is_on_original_terms(self) -> bool:
+        return self.risk_premiums == ORIGINAL_TERMS
 
 
 class BenefitStep(Settings):
@@ -234,6 +280,7 @@ class ProductEntry(Settings):
     )
 
     commission: Commission = Field(Commission(), description="As shares of the gross premium.")
+    reinsurance: Reinsurance = Field(Reinsurance(), description="A quota share or surplus treaty.")
     cash_flows: list[CashFlowEntry] = Field([], description="Anything else that is paid.")
 
     @model_validator(mode="after")
@@ -252,7 +299,7 @@ class ProductEntry(Settings):
 class Product(ProductEntry):
     """A product's keys, once any formulas and tables among them have been read."""
 
-    # By key: "premium_pattern", or "cash_flows.2" for the amount of the third of those.
+    # By key: "premium_pattern", "risk_premiums", or "cash_flows.2" for the third one's amount.
     amounts: SkipJsonSchema[Mapping[str, InstanceOf[UsersAmount]]] = Field({}, exclude=True)
 
 

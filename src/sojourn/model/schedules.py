@@ -3,12 +3,16 @@
 Times and durations are in years. At a step, a schedule has the level that follows it.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf
 from typing import Literal, Protocol
 
 import numpy as np
 
+from sojourn.model import rewrites
+from sojourn.model.anniversaries import YearlyRenewable
 from sojourn.model.errors import InputError
 from sojourn.model.intensity import Intensity, Points, Span
 from sojourn.model.units import INSTANT, Array, every
@@ -121,7 +125,25 @@ class UsersAmount:
 
     @property
     def is_stepped(self) -> bool:
-        return False
+        return isinstance(self.values, YearlyRenewable)
+
+    @cached_property
+    def open_factors(self) -> tuple[str, ...]:
+        """Those that have yet to choose among its tables."""
+        return tuple(dict.fromkeys(rewrites.factors_awaited(self.values)))
+
+    def for_levels(self, levels: Mapping[str, str]) -> "UsersAmount":
+        """With the table that `levels` choose. The same levels give the same object each time."""
+        if not (own := tuple(item for item in levels.items() if item[0] in self.open_factors)):
+            return self
+        if own not in self._chosen:
+            values = rewrites.for_levels(self.values, levels, None)
+            self._chosen.setdefault(own, replace(self, values=values))
+        return self._chosen[own]
+
+    @cached_property
+    def _chosen(self) -> dict[object, "UsersAmount"]:
+        return {}
 
     def __call__(self, time: Array, entry_age: float, dated_after: Array | float = 0.0) -> Array:
         age = np.asarray(entry_age + time)

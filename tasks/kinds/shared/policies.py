@@ -165,7 +165,11 @@ def check_fit(case: Case[Any]) -> None:
     if product.amounts:
         with problems.collect():
             terms = repr([getattr(product, key) for key in ProductEntry.model_fields])
-            shape = basis.states, tuple(move.name for move in basis.transitions)
+            shape = (
+                basis.states,
+                tuple(move.name for move in basis.transitions),
+                *basis.levels.items(),
+            )
             amounts = tuple(product.amounts.items())
             check_once((terms, amounts, shape), ages, partial(_check_amounts, case))
     is_sound = not problems

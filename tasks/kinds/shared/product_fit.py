@@ -2,19 +2,21 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from math import inf
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sojourn.actuarial.products.compiler import Compiler, units
 from sojourn.actuarial.products.statuses import Statuses
 from sojourn.engines.one_clock import check_one_clock
+from sojourn.model.anniversaries import YearlyRenewable
 from sojourn.model.basis import Basis, transition_name
 from sojourn.model.cash_flows import BENEFIT, PREMIUM, AtTimes, CashFlow, While
 from sojourn.model.errors import InputError, Problems, located, nearest
 from sojourn.model.intensity import Span
-from sojourn.model.product import Product, end_age
+from sojourn.model.product import RISK_PREMIUMS, Product, end_age
 from sojourn.model.schedules import UsersAmount
 from sojourn.model.study import Case
 from sojourn.model.units import INSTANT, Array, cut, every
@@ -50,7 +52,8 @@ def moves_named(product: Product) -> Iterator[tuple[KeyPath, str]]:
     """Each move on which it does, likewise."""
     for each in product.lump_sums:
         yield ("lump_sums",), transition_name(each.source, each.target)
-    yield from ((("commission", "clawback_on"), move) for move in product.commission.clawback_on)
+    for table in ("commission", "reinsurance"):
+        yield from (((table, "clawback_on"), move) for move in getattr(product, table).clawback_on)
     for position, flow in enumerate(product.cash_flows):
         yield from ((("cash_flows", position, "on"), move) for move in flow.on)
 
@@ -80,6 +83,7 @@ def _check_names(case: Case[Any], basis: Basis) -> None:
     if not case.product.cash_flows:
         return
     compiler, problems = Compiler.unlinked(case.product, basis), Problems()
+    compiler = replace(compiler, share_ceded=float(case.product.reinsurance.can_cede))
     flows = Counter(flow.name for flow in compiler.all_flows())
     taken = flows - Counter(flow.name for flow in compiler.others())
     for position, flow in enumerate(case.product.cash_flows):
@@ -143,7 +147,14 @@ def check_amounts(product: Product, basis: Basis, cover: Span) -> None:
         years = every(1, cover.entry_age, schedule.last_age(cover))[:-1] - cover.entry_age
         with problems.collect():
             schedule(years, cover.entry_age)
-            product.amounts["premium_pattern"](years + _JUST_AFTER, cover.entry_age)
+            compiler.users_amount("premium_pattern")(years + _JUST_AFTER, cover.entry_age)
+    if RISK_PREMIUMS in product.amounts and product.reinsurance.can_cede:
+        years = every(1, cover.entry_age, cover.end_age)[:-1] - cover.entry_age
+        with problems.collect():
+            rates = compiler.users_amount(RISK_PREMIUMS)
+            held = cast(YearlyRenewable, rates.values)
+            rates(years, cover.entry_age)
+            replace(rates, values=held.base)(years + _JUST_AFTER, cover.entry_age)
     for flow in compiler.others():
         if isinstance(amount := flow.by_policy_time.pattern, UsersAmount):
             with problems.collect():

@@ -10,7 +10,7 @@ from typing import Any
 from sojourn.actuarial.products.compiler import Compiler
 from sojourn.model.cash_flows import PREMIUM, CashFlow
 from sojourn.model.errors import Problems
-from sojourn.model.product import CashFlowEntry, ProductEntry, end_age
+from sojourn.model.product import CashFlowEntry, Product, ProductEntry, end_age
 from sojourn.model.study import Case
 from sojourn.model.unused import Idle
 from sojourn.reading.workspace.product_variations import is_product_key
@@ -28,13 +28,20 @@ _NO_COSTS = "this kind of study has no expenses, commission or fees"
 def refuse_other_keys(case: Case[Any], known: Collection[str], remedy: str) -> None:
     """Raise a problem for each key of the product that is neither `known` nor at its default."""
     problems = Problems()
-    for key, field in ProductEntry.model_fields.items():
-        if key not in known and getattr(case.product, key) != field.default:
+    for key in ProductEntry.model_fields:
+        if key not in known and _is_given(case.product, key):
             problems.add(
                 f"{case.places[f'product.{key}']}: {case.places['study']} is a kind of study that "
                 f"cannot allow for {key}. {remedy}"
             )
     problems.raise_any()
+
+
+def _is_given(product: Product, key: str) -> bool:
+    """A treaty that is switched off may keep the terms that it inherits."""
+    if key == "reinsurance":
+        return product.reinsurance.can_cede
+    return bool(getattr(product, key) != ProductEntry.model_fields[key].default)
 
 
 def idle_keys(case: Case[Any], keys: Collection[str], fault: str) -> Iterator[Idle]:
@@ -62,4 +69,4 @@ def idle_costs(case: Case[Any], fault: str = _NO_COSTS) -> Iterator[Idle]:
     if not case.grid or any(flow.is_benefit_per_premium for flow in flows_of(case)):
         return
     others = [f"cash_flows.{entry.name}" for entry in case.product.cash_flows if is_cost(entry)]
-    yield from idle_keys(case, [*COST_KEYS, *others], fault)
+    yield from idle_keys(case, [*COST_KEYS, "reinsurance", *others], fault)

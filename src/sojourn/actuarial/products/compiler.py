@@ -1,6 +1,6 @@
 """Gives each key of a product its cash flows. docs/products.md says what the keys mean."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sojourn.actuarial.products.statuses import Spell, Statuses
+from sojourn.actuarial.products.treaty import ceded_share, treaty_flows
 from sojourn.model.basis import Basis, transition_name
 from sojourn.model.cash_flows import (
     BENEFIT,
@@ -23,9 +24,10 @@ from sojourn.model.cash_flows import (
     States,
     Timing,
     While,
+    scaled,
 )
-from sojourn.model.product import AGE_COSTED, CashFlowEntry, Product
-from sojourn.model.schedules import AtAnniversaries, Pattern, RunOff, Schedule
+from sojourn.model.product import AGE_COSTED, CashFlowEntry, Commission, Product
+from sojourn.model.schedules import AtAnniversaries, Pattern, RunOff, Schedule, UsersAmount
 
 
 def premium_timing(product: Product) -> Timing:
@@ -43,13 +45,6 @@ def units(product: Product) -> dict[str, float]:
     return {**defaults, ONE: 1.0, BENEFIT: product.benefit}
 
 
-def _as(flows: Iterable[CashFlow], amount: float = 1.0, **fields: Any) -> list[CashFlow]:
-    """These flows times `amount`, with some fields set. If that is 0, none is even made."""
-    if not amount:
-        return []
-    return [CashFlow(**{**vars(flow), "amount": flow.amount * amount, **fields}) for flow in flows]
-
-
 @dataclass(frozen=True)
 class Compiler:
     """The cash flows of a product, for cover that ends at the age `cover_end`.
@@ -61,6 +56,7 @@ class Compiler:
     cover_end: float
     costs_by_year: Pattern | None = None  # what `age_costed` gives, if the product asks for it
     waiver_apart: bool = False  # charge every life in force, and refund the waiver as a negative
+    share_ceded: float | None = None  # in place of the treaty's share of the product's `benefit`
 
     @classmethod
     def unlinked(cls, product: Product, basis: Basis, cover_end: float = inf) -> "Compiler":
@@ -73,7 +69,7 @@ class Compiler:
 
     def all_flows(self) -> list[CashFlow]:
         parts = self.premiums, self.income, self.lump_sums, self.expenses, self.commission
-        return [flow for part in (*parts, self.others) for flow in part()]
+        return [flow for part in (*parts, self.reinsurance, self.others) for flow in part()]
 
     def net_flows(self) -> list[CashFlow]:
         """Those of the premium and benefit accounts, without reading any expense or commission."""
@@ -85,13 +81,21 @@ class Compiler:
         runs_on = (self.product.claims_end_age or 0.0) > self.cover_end
         return Schedule(end_age=self.cover_end if runs_on else inf, **fields)
 
+    def users_amount(self, key: str) -> UsersAmount:
+        """One of `Product.amounts`, for lives with the factors that the basis is for."""
+        return self.product.amounts[key].for_levels(self.statuses.basis.levels)
+
+    def amount(self, key: str, given: object) -> tuple[float, UsersAmount | None]:
+        """A number, with no pattern; or else 1, with the formula or table that `key` names."""
+        return (given, None) if isinstance(given, int | float) else (1.0, self.users_amount(key))
+
     # Premiums
 
     def premium_schedule(self) -> Schedule:
         """Each year's premium, for 1 in the first."""
         product, pattern = self.product, self.costs_by_year
         if product.premium_pattern not in (None, AGE_COSTED):
-            pattern = AtAnniversaries(product.amounts["premium_pattern"])
+            pattern = AtAnniversaries(self.users_amount("premium_pattern"))
         own = product.premium_escalation
         growth = product.escalation if own is None else own
         stop = product.premium_years or inf
@@ -101,7 +105,7 @@ class Compiler:
         """1 a year, times `schedule`, from the lives whose premiums are not waived."""
         statuses = self.statuses
         paying = statuses.in_force_less_waived() if self.waiver_apart else statuses.paying()
-        yield from _as(paying, timing=premium_timing(self.product), by_policy_time=schedule)
+        yield from scaled(paying, timing=premium_timing(self.product), by_policy_time=schedule)
 
     def with_each_premium(self, schedule: Schedule) -> Iterator[CashFlow]:
         """The same, but just 1 at entry if there is a single premium."""
@@ -110,13 +114,16 @@ class Compiler:
         elif schedule.start <= 0:
             yield CashFlow(AtTimes(self.statuses.in_force_states, (0.0,)))
 
+    def gross_premiums(self) -> list[CashFlow]:
+        premiums = self.with_each_premium(self.premium_schedule())
+        return scaled(premiums, name="premium", account="premium", per=PREMIUM)
+
     def premiums(self) -> list[CashFlow]:
-        schedule = self.premium_schedule()
-        premiums = self.with_each_premium(schedule)
-        fees = self.with_each_premium(self.in_cover(stop=schedule.stop))
+        """With the policy fee."""
+        fees = self.with_each_premium(self.in_cover(stop=self.product.premium_years or inf))
         return [
-            *_as(premiums, name="premium", account="premium", per=PREMIUM),
-            *_as(fees, self.product.policy_fee, name="policy fee", account="premium"),
+            *self.gross_premiums(),
+            *scaled(fees, self.product.policy_fee, name="policy fee", account="premium"),
         ]
 
     # Benefits
@@ -127,10 +134,12 @@ class Compiler:
         for spell in self.statuses.spells:
             for level, states in self._by_level(spell).items():
                 income = {"name": "income benefit", "per": BENEFIT, "trigger": While(states)}
-                flows += _as([self.benefit(spell)], level, **income)
+                flows += scaled([self.benefit(spell)], level, **income)
                 if spell.deferred and self.product.back_pay:
                     back_pay = self._back_pay(OnReaching(states, spell.deferred))
-                    flows += _as([back_pay], level * spell.deferred, name="back pay", per=BENEFIT)
+                    flows += scaled(
+                        [back_pay], level * spell.deferred, name="back pay", per=BENEFIT
+                    )
         return flows
 
     def _by_level(self, spell: Spell) -> dict[float, States]:
@@ -185,7 +194,7 @@ class Compiler:
         for lump_sum in self.product.lump_sums:
             move = transition_name(lump_sum.source, lump_sum.target)
             flow = CashFlow(OnMove(self.statuses.moves([move])), by_policy_time=self.in_cover())
-            flows += _as([flow], lump_sum.amount, name=f"lump sum on {move}")
+            flows += scaled([flow], lump_sum.amount, name=f"lump sum on {move}")
         return flows
 
     # Costs
@@ -198,18 +207,18 @@ class Compiler:
         claiming = (self._with_each_benefit(spell, inflating) for spell in spells)
         premiums = self.with_each_premium(self.premium_schedule())
         flows = [
-            *_as([CashFlow(AtEntry())], costs.initial, name="initial expense"),
-            *_as(renewals, costs.renewal, name="renewal expense"),
-            *_as(starts, costs.claim_inception, name="claim inception expense"),
-            *_as(claiming, costs.claim_renewal, name="claim renewal expense"),
-            *_as(premiums, costs.of_premium, name="expense of premium", per=PREMIUM),
-            *_as(
+            *scaled([CashFlow(AtEntry())], costs.initial, name="initial expense"),
+            *scaled(renewals, costs.renewal, name="renewal expense"),
+            *scaled(starts, costs.claim_inception, name="claim inception expense"),
+            *scaled(claiming, costs.claim_renewal, name="claim renewal expense"),
+            *scaled(premiums, costs.of_premium, name="expense of premium", per=PREMIUM),
+            *scaled(
                 self.income() if costs.of_benefit else [],
                 costs.of_benefit,
                 name="expense of benefit",
             ),
         ]
-        return _as(flows, account="expense")
+        return scaled(flows, account="expense")
 
     def _on_claiming(self, spell: Spell, schedule: Schedule) -> CashFlow:
         """For a sickness that starts within the cover."""
@@ -219,34 +228,43 @@ class Compiler:
         return replace(starts, by_policy_time=replace(schedule, end_age=self.in_cover().end_age))
 
     def commission(self) -> list[CashFlow]:
-        terms = self.product.commission
+        names = "initial commission", "renewal commission", "clawback"
+        flows = self.commission_on(self.product.commission, *names)
+        return scaled(flows, account="commission", per=PREMIUM)
+
+    def commission_on(
+        self, terms: Commission, initial: str, renewal: str, clawback: str
+    ) -> list[CashFlow]:
+        """For a first year's premium of 1, under these three names."""
         if not (terms.initial or terms.renewal):
             return []
         renewals = self.with_each_premium(replace(self.premium_schedule(), start=1.0))
         flows = [
-            *_as([CashFlow(AtEntry())], terms.initial, name="initial commission"),
-            *_as(renewals, terms.renewal, name="renewal commission"),
+            *scaled([CashFlow(AtEntry())], terms.initial, name=initial),
+            *scaled(renewals, terms.renewal, name=renewal),
         ]
         if years := terms.clawback_months / 12:
             unearned = self.in_cover(pattern=RunOff(years), stop=years)
             lapses = OnMove(self.statuses.moves(terms.clawback_on))
-            flows += _as(
-                [CashFlow(lapses, by_policy_time=unearned)], -terms.initial, name="clawback"
+            flows += scaled(
+                [CashFlow(lapses, by_policy_time=unearned)], -terms.initial, name=clawback
             )
-        return _as(flows, account="commission", per=PREMIUM)
+        return flows
+
+    def reinsurance(self) -> list[CashFlow]:
+        product, share = self.product, self.share_ceded
+        if share is None and product.reinsurance.can_cede:
+            share = float(ceded_share(product.reinsurance, product.benefit))
+        return treaty_flows(self, share or 0.0)
 
     # The user's own
 
     def others(self) -> Iterator[CashFlow]:
         for position, entry in enumerate(self.product.cash_flows):
-            amount, pattern = 1.0, None
-            if isinstance(entry.amount, int | float):
-                amount = entry.amount
-            else:
-                pattern = self.product.amounts[f"cash_flows.{position}"]
+            amount, pattern = self.amount(f"cash_flows.{position}", entry.amount)
             flow = replace(self._occasion(entry), by_policy_time=self.in_cover(pattern=pattern))
             per = ONE if entry.per == 1 else str(entry.per)
-            yield from _as([flow], amount, name=entry.name, account=entry.account, per=per)
+            yield from scaled([flow], amount, name=entry.name, account=entry.account, per=per)
 
     def _occasion(self, entry: CashFlowEntry) -> CashFlow:
         statuses = self.statuses

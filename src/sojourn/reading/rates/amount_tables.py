@@ -9,28 +9,47 @@ import numpy as np
 from sojourn.model.errors import InputError
 from sojourn.model.rate_table import RateTable
 from sojourn.reading.cells.units import Topic
-from sojourn.reading.formats.documents import Document, dotted
+from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.toml_lines import KeyPath
+from sojourn.reading.inputs import Inputs
 from sojourn.reading.rates.printed_rates import RateCells
-from sojourn.reading.rates.rate_entry import AmountTableEntry
-from sojourn.reading.rates.rate_tables import RateTables, rate_table
-from sojourn.reading.tables.headings import MONEY, Expectation, question
+from sojourn.reading.rates.rate_tables import NamedTable, rate_table
+from sojourn.reading.tables.headings import MONEY, RATES, Expectation, question
 
 _HAIR = 1e-6  # years; it puts a date that is on an edge of the table to one side of that
-# What a table's cells are: a yearly rate, a sum on given dates, or anything else.
-Use = Literal["yearly", "on dates", "other"]
+# What a table's cells are: a yearly rate, a sum on given dates, a reinsurer's rates, or any other.
+Use = Literal["yearly", "on dates", "risk premiums", "other"]
 _YEARLY = Expectation(
     Topic.PERIOD,
     "With while, an amount is for a year. Set scale = 12 if these are monthly, or 1 to confirm.",
     assumed="year",
 )
+_YEARLY_RATE = _YEARLY._replace(
+    remedy="A risk premium is for a year, and for each 1 of yearly benefit. Set scale to whatever "
+    "makes the cells so, or 1 to confirm."
+)
 
 
-def read_amount_table(
-    tables: RateTables, document: Document, at: KeyPath, entry: AmountTableEntry, use: Use
+def doubts(printed: RateCells, use: Use) -> list[str]:
+    """Those that a `scale` would settle: that the cells are not in the units that `use` takes."""
+    if use == "yearly":
+        return question(printed.table, printed.cells[0].column, MONEY.leniently(), _YEARLY)
+    if use != "risk premiums":
+        return []
+    warnings = question(printed.table, printed.cells[0].column, RATES.leniently(), _YEARLY_RATE)
+    if large := next((cell for cell in printed.cells if cell.number > 1), None):
+        warnings.append(
+            f"{printed.place_of(large)}: a risk premium of {large.number:g} is more than the "
+            "benefit itself. Set scale = 0.01 if these are per 100 of yearly benefit, 0.001 if "
+            "per 1,000, or 1 to confirm."
+        )
+    return warnings
+
+
+def amount_table(
+    inputs: Inputs, document: Document, at: KeyPath, named: NamedTable, use: Use
 ) -> RateTable:
-    """The table to which `document` points `at` a path."""
-    named = tables.read(document, at, entry, dotted(at), are_rates=False)
+    """From the cells to which `document` points `at` a path."""
     printed = named.printed
     if printed.clock == "duration":
         raise InputError(
@@ -42,9 +61,6 @@ def read_amount_table(
             f"{printed.place}: this runs by calendar year, but a product's tables are by age and "
             "policy year. Choose one year with where, or write a formula in year."
         )
-    if use == "yearly" and not entry.is_scaled:
-        column = printed.cells[0].column
-        tables.inputs.warn(*question(printed.table, column, MONEY.leniently(), _YEARLY))
     table = rate_table(named, [named])
     empty = {
         named.key(cell): f"{printed.place_of(cell)}: this cell is empty. Give it an amount, or 0."
@@ -55,7 +71,8 @@ def read_amount_table(
     if printed.clock:
         end = f"for {printed.clock_end:.9g} years" if printed.clock_end < inf else "with no end"
         periods = f"counted from {int(printed.is_numbered)}, {end}"
-        key = tables.inputs.add(document.source((*at, "table"), periods, f"{named.name} periods"))
+        name = " for ".join(filter(None, [f"{named.name} periods", printed.chosen_for]))
+        key = inputs.add(document.source((*at, "table"), periods, name))
         table = replace(table, option_keys=table.option_keys | {key})
     if use == "on dates":
         table = _for_dates(table, printed.is_numbered)

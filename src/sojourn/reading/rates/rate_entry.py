@@ -93,7 +93,3 @@ class AmountTableEntry(RateTableEntry):
     per: ClassVar[Literal["year"]] = "year"  # type: ignore[misc]
 
     clock: Literal["time"] | None = Field(None, description="Its durations run from entry.")
-
-
-class SignedAmountTableEntry(AmountTableEntry):
-    may_be_negative = True

@@ -16,6 +16,7 @@ from sojourn.model.upstream import PlannedBasis
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.rates.deferred_twice import deferral_warnings
+from sojourn.reading.tables.factor_rows import Declared
 from sojourn.reading.workspace.basis_file import BasisFile
 from sojourn.reading.workspace.case_factors import CaseFactors, Term
 from sojourn.reading.workspace.grids import Choice
@@ -256,12 +257,30 @@ class CaseReader:
         changes = self._changes(to_product=True)
         varied = partial(varied_product, file, changes, self.variations)
         self.product = file = self._shared(setting, changes, varied, name)
+        completed = partial(self.library.products.for_factors, file, self._declared_factors)
+        file = self._shared(setting, changes, completed, name, *self._basis_names())
         origins = {key: (*self.origins[setting], *group) for key, group in file.origins.items()}
         places = {f"product.{key}": written for key, written in file.places.items()}
         amounts = file.product.amounts.values()
         self.keys.update(*origins.values(), *(amount.values.keys for amount in amounts))
         product = traced(self.dating.product(file.product), origins)
         return NamedProduct(product, file.keys, place, places)
+
+    def _basis_names(self) -> list[str]:
+        several = (choice.basis for choice in getattr(self.settings, "bases", ()))
+        return list(filter(None, [getattr(self.settings, "basis", None), *several]))
+
+    def _declared_factors(self) -> Declared:
+        """Each factor of the study's bases, with the labels that any of them gives it."""
+        declared: dict[str, list[str | float]] = {}
+        for name in self._basis_names():
+            try:
+                factors = self.find_basis(name, "").vocabulary.factors
+            except InputError:
+                raise InputError from None  # it is reported where the study names that basis
+            for factor, labels in factors.items():
+                declared[factor] = list(dict.fromkeys([*declared.get(factor, ()), *labels]))
+        return declared
 
     def _interest(self, setting: Any) -> Interest:
         if is_number(setting):

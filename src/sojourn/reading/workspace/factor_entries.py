@@ -15,7 +15,7 @@ from sojourn.reading.cells.names import tidy
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
-from sojourn.reading.rates.rate_entry import RateTableEntry
+from sojourn.reading.rates.rate_entry import AmountTableEntry, RateTableEntry
 from sojourn.reading.tables.factor_rows import Declared
 
 MAX_LABELS = 1000
@@ -65,6 +65,16 @@ By = Annotated[
 
 class FactorTableEntry(RateTableEntry):
     by: By = Field({})
+
+
+class FactorAmountEntry(AmountTableEntry):
+    """A product's amounts, by age, by policy year or by both."""
+
+    by: By = Field({})
+
+
+class SignedAmountEntry(FactorAmountEntry):
+    may_be_negative = True
 
 
 def read_factors(

@@ -5,7 +5,13 @@ from itertools import pairwise
 
 from sojourn.model.cash_flows import BENEFIT, PREMIUM
 from sojourn.model.errors import suggest
-from sojourn.model.product import SIGNED_ACCOUNTS, CashFlowEntry, Commission, ProductEntry
+from sojourn.model.product import (
+    SIGNED_ACCOUNTS,
+    CashFlowEntry,
+    Commission,
+    ProductEntry,
+    Reinsurance,
+)
 from sojourn.reading.formats.toml_lines import KeyPath
 
 Faults = Iterator[tuple[KeyPath, str]]
@@ -14,7 +20,8 @@ Faults = Iterator[tuple[KeyPath, str]]
 def contradictions(product: ProductEntry) -> Faults:
     """The path of each key that is at fault, and the fault with its remedy."""
     yield from _of_benefit(product)
-    yield from _of_clawback(product.commission)
+    yield from _of_clawback("commission", product.commission)
+    yield from _of_treaty(product.reinsurance)
     for position, flow in enumerate(product.cash_flows):
         earlier = product.cash_flows[:position]
         for path, fault in (*_of_occasion(flow), *_of_amount(flow), *_clashes(flow, earlier)):
@@ -35,16 +42,29 @@ def _of_benefit(product: ProductEntry) -> Faults:
             yield ("benefit_steps", position), fault
 
 
-def _of_clawback(terms: Commission) -> Faults:
+def _of_clawback(table: str, terms: Commission | Reinsurance) -> Faults:
     if terms.clawback_months and not terms.clawback_on:
         fault = (
             "nothing says when commission comes back. Add a move such as "
             'clawback_on = "healthy->lapsed", or set clawback_months = 0.'
         )
-        yield ("commission", "clawback_months"), fault
+        yield (table, "clawback_months"), fault
     if terms.clawback_on and "clawback_months" not in terms.model_fields_set:
         fault = "nothing says how long commission takes to earn. Add clawback_months."
-        yield ("commission", "clawback_on"), fault
+        yield (table, "clawback_on"), fault
+
+
+def _of_treaty(treaty: Reinsurance) -> Faults:
+    if treaty.model_fields_set and not treaty.model_fields_set & {"quota_share", "retention"}:
+        yield ("reinsurance",), "nothing says how much is ceded. Add quota_share or retention."
+    if treaty.is_on_original_terms:
+        yield from _of_clawback("reinsurance", treaty)
+    elif treaty.clawback_months:
+        fault = (
+            "at risk premiums, commission is earned with each premium, so none is clawed back. "
+            "Remove this, or set it to 0."
+        )
+        yield ("reinsurance", "clawback_months"), fault
 
 
 def _of_occasion(flow: CashFlowEntry) -> Faults:

@@ -1,16 +1,18 @@
 """Reads products/*.toml, with the source and the place of each value."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.formula_parser import canonical
 from sojourn.model.lineage import Origins
 from sojourn.model.product import Product, ProductEntry
+from sojourn.model.schedules import UsersAmount
 from sojourn.reading.formats.documents import Document, leaves
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.tables.factor_rows import Declared
 from sojourn.reading.workspace.product_amounts import AmountReader, amount_paths
 from sojourn.reading.workspace.product_checks import contradictions
 from sojourn.reading.workspace.product_keys import ENDS, ProductKeys, Written
@@ -87,18 +89,31 @@ class ProductReader:
                     source_at[path] = self._source(written, leaf, path in given.values())
                     cited += [*written.links, source_at[path]]
             origins[name] = tuple(dict.fromkeys(filter(None, cited)))
-        amounts = {}
+        amounts = dict[str, UsersAmount]()
         for name, path in given.items():
             with problems.collect():
                 if before and path[0] not in changed:
-                    amounts[name] = before.product.amounts[name]
+                    amount = before.product.amounts.get(name)
                 else:
-                    amounts[name] = self.amounts.read(
-                        entry, path, keys.find(*path), source_at[path]
-                    )
+                    amount = self.amounts.read(entry, path, keys.find(*path), source_at[path])
+                amounts |= {name: amount} if amount else {}
         problems.raise_any()
         product = Product.model_construct(entry.model_fields_set, **dict(entry), amounts=amounts)
         return ProductFile(keys, product, origins, places)
+
+    def for_factors(self, file: ProductFile, factors: Callable[[], Declared]) -> ProductFile:
+        """With its tables that have `by`, which wait for the labels that a study's bases give."""
+        product, problems = file.product, Problems()
+        paths = amount_paths(product)
+        if not (waiting := [name for name in paths if name not in product.amounts]):
+            return file
+        amounts, declared = dict[str, Any](product.amounts), factors()
+        for name in waiting:
+            with problems.collect():
+                written = file.keys.find(*paths[name])
+                amounts[name] = self.amounts.read(product, paths[name], written, factors=declared)
+        problems.raise_any()
+        return replace(file, product=product.model_copy(update={"amounts": amounts}))
 
     def _source(self, written: Written, value: Any, is_amount: bool) -> str:
         """Its key. That is empty for a table, whose keys and cells are sources of their own."""

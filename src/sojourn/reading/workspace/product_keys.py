@@ -9,7 +9,7 @@ from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.toml_lines import KeyPath
 
 # These change key by key. Any other value, a list included, is replaced whole.
-MERGED_TABLES = ("expenses", "commission", "benefit_levels")
+MERGED_TABLES = ("expenses", "commission", "reinsurance", "benefit_levels")
 ENDS = (("term", "end_age"), ("end_age", "term"))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from sojourn.model.errors import InputError, suggest
-from sojourn.model.product import CashFlowEntry, Commission, Expenses, ProductEntry
+from sojourn.model.product import CashFlowEntry, Commission, Expenses, ProductEntry, Reinsurance
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.workspace.grids import Choice
 from sojourn.reading.workspace.product_file import PLAIN_KEYS, ProductFile
@@ -15,6 +15,7 @@ PRODUCT_KEYS = (
     *ProductEntry.model_fields,
     *(f"expenses.{name}" for name in Expenses.model_fields),
     *(f"commission.{name}" for name in Commission.model_fields),
+    *(f"reinsurance.{name}" for name in Reinsurance.model_fields),
 )
 # These go on to name a state; or a cash flow, and then its key.
 _BY_NAME = ("benefit_levels.", "cash_flows.")

@@ -32,7 +32,8 @@ def table_warnings(
     parts = (part for table in basis.tables.values() for part in within(table))
     choosing = {name for part in parts if isinstance(part, ByFactors) for name in part.by}
     choosing |= {*basis.open_factors, *basis.levels}
-    for name in idle([name for name in document.data.get("factors", {}) if name not in choosing]):
+    spare = [name for name in document.data.get("factors", {}) if name not in choosing]
+    for name in idle([name for name in spare if name not in elsewhere.factors_of_amounts]):
         fault = "no table is by it, and no formula uses it"
         yield unused_warning(document.place("factors", name), name, fault)
     for name, table in named.items():

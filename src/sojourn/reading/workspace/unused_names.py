@@ -60,6 +60,11 @@ class ChangeFormulas:
         groups = (data.get(key) for data in self._files("bases") for key in ("tables", "factors"))
         return {name for group in groups if isinstance(group, dict) for name in group}
 
+    @cached_property
+    def factors_of_amounts(self) -> set[str]:
+        """Those that a product's table is `by`, in its own file or in a study's grid."""
+        return set(_factors_by(list(self._files("products", "studies"))))
+
     def _files(self, *folders: str) -> Iterator[dict[str, Any]]:
         for path in (path for folder in folders for path in self.files.named(folder).values()):
             with suppress(InputError):  # reported when that file is read
@@ -77,6 +82,16 @@ def _formulas(value: object, keys: Collection[str] = (), is_rate: bool = False) 
         for key, item in value.items():
             is_named = "->" in key or key.removeprefix("tables.") in keys
             yield from _formulas(item, keys, is_named or (is_rate and key == "scale"))
+
+
+def _factors_by(value: object) -> Iterator[str]:
+    if isinstance(value, dict):
+        by = value.get("by") if "table" in value else None
+        names = by if isinstance(by, list | dict) else [by]
+        yield from (name for name in names if isinstance(name, str))
+        value = list(value.values())
+    for item in value if isinstance(value, list) else ():
+        yield from _factors_by(item)
 
 
 def unused_of(
