@@ -102,7 +102,7 @@ NO_BEARING = {
 }
 PLAIN_TERMS = OF_LIVES - {"entry_state", "link_weeks"} | {"benefit", "benefit_years", "escalation"}
 REFUSED = {"premium_methods": CHANGES.keys() - COSTS - PLAIN_TERMS}
-REFUSED |= {"annuities": OF_TREATY, "sickness_tables": OF_TREATY, "valuation": OF_TREATY}
+REFUSED |= {"annuities": OF_TREATY, "sickness_tables": OF_TREATY}
 
 
 def test_the_lists_here_are_complete():

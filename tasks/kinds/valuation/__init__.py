@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 from sojourn.model.errors import Problems
 from sojourn.tasks.kind import Kind, Rows
-from sojourn.tasks.kinds.valuation.settings import Valuation, ValuationSettings, references
+from sojourn.tasks.kinds.valuation.reinsured_views import REINSURED_VIEWS
+from sojourn.tasks.kinds.valuation.settings import (
+    Valuation,
+    ValuationSettings,
+    is_reinsured,
+    references,
+)
 from sojourn.tasks.kinds.valuation.unused import idle, reach
 from sojourn.tasks.kinds.valuation.views import VIEWS
 
@@ -52,13 +58,14 @@ def cautions(case: Valuation) -> Iterator[str]:
 
 def _rows(case: Valuation) -> float:
     """Totals and projections are few beside these."""
-    return len(case.references.policies.frame) * (1 + len(case.references.stresses))
+    reserves = len(case.references.policies.frame) * (1 + len(case.references.stresses))
+    return reserves * (2 if is_reinsured(case) else 1)
 
 
 KIND = Kind(
     "valuation",
     ValuationSettings,
-    VIEWS,
+    (*VIEWS, *REINSURED_VIEWS),
     check,
     calculate,
     references=references,

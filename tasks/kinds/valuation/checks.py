@@ -79,8 +79,6 @@ def _are_all_paired(case: Valuation) -> bool:
 
 def _check_fit(case: Valuation, bases: Mapping[str, Basis]) -> None:
     product, problems = case.product, Problems()
-    if product.reinsurance.can_cede:
-        problems.add(f"{product_place(case, 'reinsurance')}: a valuation cannot allow for this.")
     for basis in bases.values():
         with problems.collect():
             check_states_paid(case, basis)

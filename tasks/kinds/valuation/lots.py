@@ -11,6 +11,7 @@ import polars as pl
 
 from sojourn.actuarial.products.compiler import Compiler
 from sojourn.actuarial.products.statuses import Statuses
+from sojourn.actuarial.products.treaty import ceded_share
 from sojourn.engines.books import AGE_COSTS, Book, Shared
 from sojourn.engines.portfolio.parts import CREDITED
 from sojourn.model.basis import Basis
@@ -27,7 +28,7 @@ from sojourn.model.units import INSTANT, Array
 from sojourn.reading.records.policy_amounts import PER
 from sojourn.reading.records.policy_columns import EXPENSE_AMOUNTS
 from sojourn.tasks.kinds.valuation.dates import basis_from_entry, product_from_entry
-from sojourn.tasks.kinds.valuation.policy_flows import flows_in_force, with_expenses
+from sojourn.tasks.kinds.valuation.policy_flows import CEDED, flows_in_force, with_expenses
 
 _LEAST_SIZE = 1e-3
 _OF_A_SUM_ASSURED = 1e-3  # so that a policy with nothing else can still meet its tolerance
@@ -165,6 +166,15 @@ class Lot:
         return level
 
     @property
+    def benefit_at_entry(self) -> Array:
+        return self.units[BENEFIT] / self.benefit_level
+
+    @cached_property
+    def ceded_share(self) -> Array:
+        """The treaty's share of each policy, which one life's benefit at entry has fixed."""
+        return ceded_share(self.product.reinsurance, self.benefit_at_entry)
+
+    @property
     def premium_flow(self) -> CashFlow | None:
         """That of the regular premiums; None if there is a single one."""
         flows = self.shared.flows
@@ -181,8 +191,8 @@ class Lot:
         )
         rows = []
         for flow in self.shared.flows:
-            level = (
-                inflation if flow.by_policy_time.index == "expense" else levels.get(flow.per, 1.0)
-            )
-            rows.append(self.units[premiums if flow.per == CREDITED else flow.per] / level)
+            per = flow.per.removeprefix(CEDED)
+            level = inflation if flow.by_policy_time.index == "expense" else levels.get(per, 1.0)
+            size = self.units[premiums if per == CREDITED else per] / level
+            rows.append(size if per == flow.per else size * self.ceded_share)
         return np.array(rows)

@@ -13,6 +13,9 @@ from sojourn.model.schedules import DurationSteps
 from sojourn.model.stresses import Stress
 from sojourn.reading.records.policy_columns import EXPENSE_AMOUNTS
 
+# Starts the `per` of each of a treaty's flows, which is then for the policy's ceded share of that.
+CEDED = "[ceded] "
+
 
 def with_expenses(product: Product, **amounts: float) -> Product:
     return with_keys(product, expenses=product.expenses.model_copy(update=amounts))
@@ -26,7 +29,7 @@ def flows_in_force(
     def costing(**amounts: float) -> Compiler:
         product = with_expenses(compiler.product, **dict.fromkeys(EXPENSE_AMOUNTS, 0.0) | amounts)
         statuses = replace(compiler.statuses, product=product)
-        return replace(compiler, statuses=statuses, waiver_apart=True)
+        return replace(compiler, statuses=statuses, waiver_apart=True, share_ceded=0.0)
 
     shared = costing().all_flows()
     flows = [
@@ -36,6 +39,9 @@ def flows_in_force(
     for name in expenses:
         own = (flow for flow in costing(**{name: 1.0}).expenses() if flow not in shared)
         flows += [replace(flow, per=f"expenses.{name}") for flow in own]
+    if compiler.product.reinsurance.can_cede:
+        whole = replace(compiler, waiver_apart=True, share_ceded=1.0).reinsurance()
+        flows += [replace(flow, per=CEDED + flow.per) for flow in whole]
     for shock in stress.shocks_to("expenses") if stress else ():
         flows = [
             replace(flow, amount=shock.scale * flow.amount) if flow.account == "expense" else flow

@@ -58,7 +58,8 @@ def policy_months(case: Valuation, policy: ValuedPolicy) -> dict[str, list[Any]]
     # What is left below 0 is rounding, or interpolation where next to nothing is expected.
     chances = np.clip(totals[0, len(COLUMNS) : first_flow], 0.0, 1.0)
     events = {name: np.maximum(totals[0, COLUMNS.index(name)], 0.0) for name in _EVENTS}
-    flows = _by_name(lot, policy.lives * totals[0, first_flow:].reshape(-1, 2, len(ends)))
+    by_flow = policy.lives * totals[0, first_flow:].reshape(-1, 2, len(ends))
+    flows = _by_name(lot, by_flow)
     # The last month may run on past the cover, and past the yield curve.
     at_end = replace(lot.valuation_interest, extrapolates=True).discount(ends)
     paid = {name: each[PAID] + 0.0 for name, each in flows.items()}
@@ -74,6 +75,7 @@ def policy_months(case: Valuation, policy: ValuedPolicy) -> dict[str, list[Any]]
         **{f"paid: {name}": each for name, each in paid.items()},
         "net_outgo": np.sum(list(paid.values()), axis=0),
         "present_value": np.sum([paid[name] * factors[name] for name in flows], axis=0),
+        **_gross_and_ceded(lot, by_flow),
         "month_end_discount": at_end,
         **{f"discount: {name}": each for name, each in factors.items()},
     }
@@ -89,6 +91,20 @@ def _by_name(lot: Lot, amounts: Array) -> dict[str, Array]:
         for (name, account), own in positions.items()
     }
     return flows | ({_NOT_CREDITED: amounts[-1]} if amounts[-1].any() else {})
+
+
+def _gross_and_ceded(lot: Lot, amounts: Array) -> dict[str, Array]:
+    """Net is gross less ceded. There are no such columns unless some flow is of reinsurance."""
+    own = [index for index, flow in enumerate(lot.shared.flows) if flow.account == "reinsurance"]
+    if not own:
+        return {}
+    ceded = 0.0 - amounts[own].sum(axis=0)
+    sides = {"gross": amounts.sum(axis=0) + ceded, "ceded": ceded}
+    return {
+        f"{side}_{name}": each[measure]
+        for name, measure in (("outgo", PAID), ("present_value", VALUED))
+        for side, each in sides.items()
+    }
 
 
 def _discount(flow: Array, at_end: Array) -> Array:

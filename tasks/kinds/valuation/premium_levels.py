@@ -72,7 +72,7 @@ def _age_costs(lot: Lot, year: Indices, last: Indices) -> Array:
         *(replace(f, by_policy_time=within(f.by_policy_time)) for f in compiler.lump_sums()),
     ]
     shared = replace(lot.shared, flows=(*costs, *premiums))
-    benefit = (lot.units[BENEFIT] / lot.benefit_level)[policy] if lot.product.lump_sums else 1.0
+    benefit = lot.benefit_at_entry[policy] if lot.product.lump_sums else 1.0
     pers = units(lot.product) | {BENEFIT: benefit}
     sizes = np.array([flow.amount * pers[flow.per] * np.ones(len(policy)) for flow in costs])
     sizes = np.vstack([sizes, np.zeros((len(shared.flows) - len(costs), len(policy)))])

@@ -1,25 +1,35 @@
 """The columns that a projection gathers for each group of policies, and the rows that they give."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sojourn.actuarial.products.compiler import Compiler
+from sojourn.actuarial.products.treaty import CEDED_PREMIUM, RECOVERY
 from sojourn.engines.portfolio.gathering import EARNED, PAID, VALUED, Accounts, Gathering, Item
 from sojourn.engines.portfolio.parts import CREDITED, PARTS, SIGNS, amount_in_part, part_of
-from sojourn.model.cash_flows import PREMIUM
+from sojourn.model.cash_flows import PREMIUM, CashFlow
 from sojourn.model.interest import Interest
 from sojourn.model.units import Array, Indices
 from sojourn.tasks.kinds.valuation.lots import Lot
-from sojourn.tasks.kinds.valuation.policy_flows import EVENTS, events, head_counts
+from sojourn.tasks.kinds.valuation.policy_flows import CEDED, EVENTS, events, head_counts
 from sojourn.tasks.kinds.valuation.settings import Valuation
 
 # "not_credited" is the present value of the premiums that reserves take no credit for. "funded" is
 # "present_value" at the rate which assets earn, if that is another.
 _CASH = ("premiums", "waived_premiums", "benefits", "expenses", "commission", "reinsurance")
-COLUMNS = (*EVENTS, *_CASH, "present_value", "not_credited", "funded")
+# These split "reinsurance". Each is as it is paid by the office, like that.
+_OF_REINSURANCE = (
+    "ceded_premiums",
+    "reinsurance_recoveries",
+    "reinsurance_commission",
+    "other_reinsurance",
+)
+_REINSURED = (*_OF_REINSURANCE, "reinsurance_value", "reinsurance_funded")
+COLUMNS = (*EVENTS, *_CASH, "present_value", "not_credited", "funded", *_REINSURED)
 _NEVER_NEGATIVE = (*EVENTS, "waived_premiums")
 _COLUMN_OF = {"waiver": "waived_premiums", "later_claims": "benefits", "lump_sums": "benefits"}
 
@@ -75,6 +85,16 @@ class Projection:
             ]
             if column == "waived_premiums":
                 items.append(Item(index, PAID, place("premiums"), -paid))
+            if column == "reinsurance":
+                items += [
+                    Item(index, PAID, place(_sort_of_reinsurance(flow)), paid),
+                    Item(index, VALUED, place("reinsurance_value"), paid),
+                    *(
+                        [Item(index, EARNED, place("reinsurance_funded"), paid)]
+                        if wanted.earned
+                        else []
+                    ),
+                ]
             for measure in (PAID, VALUED) if wanted.has_flows else ():
                 own = len(COLUMNS) + len(wanted.states) + 2 * index + measure
                 items.append(Item(index, measure, own, outgo))
@@ -91,26 +111,75 @@ class Projection:
         )
 
 
-def projected(
-    totals: Array, ends: Array, interest: Interest, wanted: ProjectionWanted
-) -> dict[str, Any]:
-    """The columns of `projections`, for each group in turn."""
-    column = dict(zip(COLUMNS, totals.swapaxes(0, 1), strict=False))
-    # What is left below 0 is rounding, or interpolation where next to nothing is expected.
-    column |= {name: np.maximum(column[name], 0.0) for name in _NEVER_NEGATIVE}
-    times = np.append(0.0, ends)
-    # The last period may run on past the cover, and past the yield curve.
-    valued = replace(interest, extrapolates=True).discount(times)
-    outgo = sum(column[name] for name in _CASH[2:]) - column["premiums"]
-    earned = wanted.earned.discount(times) if wanted.earned else valued
-    value, funded = column["present_value"], column.pop("funded")
-    reserved = value + column.pop("not_credited")
-    accounts = Accounts(outgo, reserved, funded if wanted.earned else value, valued, earned)
-    column |= {
-        "time": np.broadcast_to(ends, outgo.shape),
-        "interest": accounts.interest,
-        "opening_reserve": accounts.reserves[:, :-1],
-        "closing_reserve": accounts.reserves[:, 1:],
-        "profit": accounts.profit,
-    }
-    return {name: values.ravel() for name, values in column.items()}
+def _sort_of_reinsurance(flow: CashFlow) -> str:
+    """The one of `_OF_REINSURANCE` that holds it."""
+    if not flow.per.startswith(CEDED):
+        return "other_reinsurance"
+    sorts = {CEDED_PREMIUM: "ceded_premiums", RECOVERY: "reinsurance_recoveries"}
+    return sorts.get(flow.name, "reinsurance_commission")
+
+
+@dataclass(frozen=True)
+class Projected:
+    """Turns the totals of some groups into columns, for each group in turn."""
+
+    totals: Array  # by group, column and period
+    ends: Array
+    interest: Interest
+    wanted: ProjectionWanted
+
+    def columns(self) -> dict[str, Any]:
+        """Those of `projections`."""
+        column, accounts = self._column, self._net
+        return self._flat(
+            {name: column[name] for name in (*EVENTS, *_CASH, "present_value")},
+            interest=accounts.interest,
+            opening_reserve=accounts.reserves[:, :-1],
+            closing_reserve=accounts.reserves[:, 1:],
+            profit=accounts.profit,
+        )
+
+    def reinsured_columns(self) -> dict[str, Any]:
+        """Those of `reinsured_projections`."""
+        column, net = self._column, self._net
+        outgo, value, funded = (
+            0.0 - column[name]
+            for name in ("reinsurance", "reinsurance_value", "reinsurance_funded")
+        )
+        ceded = self._accounts(outgo, value, value, funded)
+        split = {name: column[name] for name in _OF_REINSURANCE}
+        for received in ("reinsurance_recoveries", "reinsurance_commission"):
+            split[received] = 0.0 - split[received]
+        for name, of_net, of_ceded in (
+            ("outgo", net.outgo, ceded.outgo),
+            ("reserve", net.reserves[:, 1:], ceded.reserves[:, 1:]),
+            ("profit", net.profit, ceded.profit),
+        ):
+            split[f"gross_{name}"] = of_net + of_ceded
+            split[f"ceded_{name}"], split[f"net_{name}"] = of_ceded, of_net
+        return self._flat(split)
+
+    @cached_property
+    def _column(self) -> dict[str, Array]:
+        column = dict(zip(COLUMNS, self.totals.swapaxes(0, 1), strict=False))
+        # What is left below 0 is rounding, or interpolation where next to nothing is expected.
+        return column | {name: np.maximum(column[name], 0.0) for name in _NEVER_NEGATIVE}
+
+    @cached_property
+    def _net(self) -> Accounts:
+        column = self._column
+        outgo = sum(column[name] for name in _CASH[2:]) - column["premiums"]
+        value = column["present_value"]
+        return self._accounts(outgo, value, value + column["not_credited"], column["funded"])
+
+    def _accounts(self, outgo: Array, value: Array, reserved: Array, funded: Array) -> Accounts:
+        times, earned = np.append(0.0, self.ends), self.wanted.earned
+        # The last period may run on past the cover, and past the yield curve.
+        valued = replace(self.interest, extrapolates=True).discount(times)
+        if earned is None:
+            return Accounts(outgo, reserved, value, valued, valued)
+        return Accounts(outgo, reserved, funded, valued, earned.discount(times))
+
+    def _flat(self, columns: Mapping[str, Array], **others: Array) -> dict[str, Any]:
+        time = np.broadcast_to(self.ends, self.totals[:, 0].shape)
+        return {name: each.ravel() for name, each in {**columns, **others, "time": time}.items()}

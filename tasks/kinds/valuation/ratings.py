@@ -1,7 +1,8 @@
 """Gives each policy its labels for the factors of its basis, from the file and from its terms."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -10,7 +11,8 @@ import polars as pl
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, suggest
 from sojourn.model.factors import combination
-from sojourn.model.product import ProductEntry
+from sojourn.model.lineage import recording
+from sojourn.model.product import Product, ProductEntry
 from sojourn.model.settings import display
 from sojourn.reading.records.distinct_rows import DistinctRows, as_labels, distinct_rows
 from sojourn.reading.records.policy_columns import DEFERRALS
@@ -72,7 +74,8 @@ def rated(
     """`frame` has each policy's terms and `basis`. Faults go to `reader`, each with its rows."""
     keys = frame.select("basis", "product")
     in_use = keys["basis"].unique().to_list()
-    needed = {n: factors_needed(bases[n], case.references.stresses) for n in bases if n in in_use}
+    stresses, products = case.references.stresses, reader.products
+    needed = {n: factors_needed(bases[n], stresses, products) for n in bases if n in in_use}
     first_to_need = {f: bases[name] for name in reversed(needed) for f in needed[name]}
     values = {
         factor: _values(factor, first_to_need[factor], frame, reader)
@@ -82,7 +85,7 @@ def rated(
     faults, combinations = _Faults(reader, distinct), keys[distinct.firsts].with_row_index("which")
     values = {factor: _as_written(column[distinct.firsts]) for factor, column in values.items()}
     shown = {factor: each.clone() for factor, each in values.items() if each.dtype == pl.String}
-    ratings, is_only_product = list[Rating](), len(reader.products.by_name) == 1
+    ratings, is_only_product = list[Rating](), len(products.by_name) == 1
     positions = pl.repeat(None, len(combinations), dtype=pl.UInt32, eager=True)
     for name, factors in needed.items():
         basis, own = bases[name], combinations.filter(basis=name)
@@ -94,9 +97,12 @@ def rated(
         labelled = own.with_columns(**labels).drop_nulls()
         for (_, *chosen), some in labelled.group_by("basis", *labels, maintain_order=True):
             levels = dict(zip(factors, map(str, chosen), strict=True))
-            if levels and not _has_rates(case, basis, levels, some, faults):
+            if levels and not _has(partial(_choose_rates, case, basis), levels, some, faults):
                 continue
             for (product,), alike in some.group_by("product", maintain_order=True):
+                choose = partial(_choose_amounts, products.by_name[str(product)], basis)
+                if not _has(choose, levels, alike, faults):
+                    continue
                 positions.scatter(alike["which"], len(ratings))
                 ratings.append(Rating(name, levels, str(product), is_only_product))
     by_policy = {factor: distinct.spread(as_labels(each)) for factor, each in shown.items()}
@@ -173,18 +179,38 @@ def _mapped(values: pl.Series, old: pl.Series, new: Iterable[str | None]) -> pl.
     return values.replace_strict(old, pl.Series(list(new), dtype=pl.String), default=None)
 
 
-def _has_rates(
-    case: Valuation, basis: Basis, levels: Mapping[str, str], some: pl.DataFrame, faults: _Faults
+def _choose_rates(case: Valuation, basis: Basis, levels: Mapping[str, str]) -> None:
+    for each in (basis, *stressed(basis, case.references.stresses)):
+        each.with_factors(levels)
+
+
+def _choose_amounts(product: Product, basis: Basis, levels: Mapping[str, str]) -> None:
+    with recording():  # this is only a check
+        amounts = product.amounts.values()
+    for amount in amounts:
+        if unknown := [name for name in amount.open_factors if name not in basis.factors]:
+            raise InputError(
+                f'{amount.place}: this is by "{unknown[0]}", which is not a factor of the basis '
+                f'"{basis.name}". List its labels under that basis\'s [factors].'
+            )
+        amount.for_levels({**basis.levels, **levels})
+
+
+def _has(
+    choose: Callable[[Mapping[str, str]], None],
+    levels: Mapping[str, str],
+    some: pl.DataFrame,
+    faults: _Faults,
 ) -> bool:
-    """Whether every table has the combination, with no stress and under each. If not, says so."""
+    """Whether every table that `choose` tries has the combination. If not, says so."""
     problems: Sequence[str] = ()
     try:
-        for each in (basis, *stressed(basis, case.references.stresses)):
-            each.with_factors(levels)
+        choose(levels)
     except InputError as error:
         problems = error.problems
     for problem in problems:
-        fault = _unformatted(f"for {combination(levels, levels.values())}: {problem}")
+        lives = f"for {combination(levels, levels.values())}: " if levels else ""
+        fault = _unformatted(lives + problem)
         faults.report(some.select("which"), (), fault, is_sure=True)
     return not problems
 

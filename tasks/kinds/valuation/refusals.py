@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import inf
 
 from sojourn.engines.portfolio.parts import CREDITED
 from sojourn.model.cash_flows import BENEFIT, PREMIUM, AtTimes
@@ -11,6 +12,7 @@ from sojourn.model.product import ProductEntry
 from sojourn.model.product_stand_in import with_keys
 from sojourn.model.schedules import Index, UsersAmount
 from sojourn.tasks.kinds.valuation.lots import Lot
+from sojourn.tasks.kinds.valuation.policy_flows import CEDED
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio, checkable_bases
 from sojourn.tasks.kinds.valuation.settings import Valuation
 from sojourn.tasks.kinds.valuation.sorting import sorted_lots
@@ -40,8 +42,11 @@ def _needing_entry(lot: Lot) -> list[str]:
         if isinstance(pattern, UsersAmount) and "time" not in pattern.values.variables:
             schedule = replace(schedule, pattern=None)
         # It may stay a multiple of an amount at entry, which has escalated since.
-        is_fixed = flow.per in _INDEX_OF and not (schedule.index or flow.by_onset.index)
-        has_grown_apart = is_fixed and lot.book.growth[_INDEX_OF[flow.per]].any()
+        per = flow.per.removeprefix(CEDED)
+        is_fixed = per in _INDEX_OF and not (schedule.index or flow.by_onset.index)
+        has_grown_apart = is_fixed and lot.book.growth[_INDEX_OF[per]].any()
+        if per != flow.per and 0 < lot.product.reinsurance.retention < inf:
+            has_grown_apart |= lot.book.growth["benefit"].any()  # a surplus is of that at entry
         if isinstance(flow.trigger, AtTimes) or not schedule.is_ageless or has_grown_apart:
             names.append(flow.name)
     return names

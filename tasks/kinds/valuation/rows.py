@@ -23,8 +23,10 @@ from sojourn.tasks.kinds.valuation.batching import (
 )
 from sojourn.tasks.kinds.valuation.groups import Grouping, groupings
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio, fitted_bases, portfolio_of
-from sojourn.tasks.kinds.valuation.projecting import COLUMNS, ProjectionWanted, projected, wanted_by
-from sojourn.tasks.kinds.valuation.settings import Valuation
+from sojourn.tasks.kinds.valuation.projecting import COLUMNS, Projected, ProjectionWanted, wanted_by
+from sojourn.tasks.kinds.valuation.reinsured import Cessions
+from sojourn.tasks.kinds.valuation.reinsured_views import REINSURED_PROJECTIONS
+from sojourn.tasks.kinds.valuation.settings import Valuation, is_reinsured
 from sojourn.tasks.kinds.valuation.sorting import LotRows, sorted_lots
 from sojourn.tasks.kinds.valuation.views import (
     GROUP_PROJECTIONS,
@@ -78,7 +80,7 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
         FOLLOWED_FROM: _followed_from(frame, lots),
         FOLLOWED_TO: _column(frame, "last_age"),
     }
-    base = _with_reserve(whole.parts[0])
+    base, scopes = _with_reserve(whole.parts[0]), Picks([each.name for each in ratings], rating)
     yield (
         VALUATIONS,
         {
@@ -87,7 +89,7 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
             "state": _column(frame, "own_state"),
             **base,
             "combination": Picks([each.combination or None for each in ratings], rating),
-            SCOPE: Picks([each.name for each in ratings], rating),
+            SCOPE: scopes,
             **_amounts(frame),
             "benefit_years": _compact(frame, pl.col("benefit_years").replace(np.inf, None)),
             "absolute_error": whole.error,
@@ -96,12 +98,17 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
     )
     variance = whole.variance if asked.has_variance else None
     yield from _totals(frame, by_group, _NO_STRESS, base, variance)
+    cessions = Cessions.of(frame, lots, base) if is_reinsured(case) else None
+    if cessions:
+        yield from cessions.rows(_NO_STRESS, base, {**policy, SCOPE: scopes}, by_group)
     for stress, parts in zip(stresses, whole.parts[1:], strict=True):
         under = _with_reserve(parts)
         under["change"] = under["reserve"] - base["reserve"]
         scopes = Picks([f"{each.name}/{stress.name}" for each in ratings], rating)
         yield STRESSED, {**policy, **under, "stress": stress.name, SCOPE: scopes}
         yield from _totals(frame, by_group, stress.name, under, None)
+        if cessions:
+            yield from cessions.rows(stress.name, under, {**policy, SCOPE: scopes}, by_group)
     if wanted:
         yield from _projections(case, whole.totals, ends, wanted, by_period)
         yield _lives(portfolio, lots, whole.totals[0, 0, len(COLUMNS) :], ends, states)
@@ -217,7 +224,7 @@ def _projections(
     wanted: ProjectionWanted,
     by_period: Sequence[Grouping],
 ) -> Iterator[Rows]:
-    yield PROJECTIONS, projected(totals[0, :1], ends, case.interest, wanted)
+    yield PROJECTIONS, Projected(totals[0, :1], ends, case.interest, wanted).columns()
     labels = [(each.name, label) for each in by_period for label in each.labels]
     group = np.arange(len(labels)).repeat(len(ends))
     keys = {
@@ -226,11 +233,11 @@ def _projections(
     }
     for stress, own in zip([None, *case.references.stresses], totals, strict=True):
         interest = stress.on_interest(case.interest) if stress else case.interest
-        columns = projected(own, ends, interest, wanted)
-        yield (
-            GROUP_PROJECTIONS,
-            {**keys, **columns, "stress": stress.name if stress else _NO_STRESS},
-        )
+        projected = Projected(own, ends, interest, wanted)
+        named = {**keys, "stress": stress.name if stress else _NO_STRESS}
+        yield GROUP_PROJECTIONS, {**named, **projected.columns()}
+        if is_reinsured(case):
+            yield REINSURED_PROJECTIONS, {**named, **projected.reinsured_columns()}
 
 
 def _lives(

@@ -11,6 +11,7 @@ from sojourn.model.basis import Basis
 from sojourn.model.calendar_time import calendar_year
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.intensity import Parameter
+from sojourn.model.lineage import recording
 from sojourn.model.product import Product, ProductEntry
 from sojourn.model.settings import Amount, Name, Names, Settings, YearlyRate, as_list
 from sojourn.model.stresses import Stress
@@ -26,6 +27,7 @@ from sojourn.reading.records.policy_columns import (
 )
 from sojourn.reading.records.record_entries import RecordColumn
 from sojourn.reading.workspace.references import NamedProduct, ReferenceReader
+from sojourn.tasks.kinds.shared.several_products import by_product
 
 if TYPE_CHECKING:
     from sojourn.reading.records.record_file import Records
@@ -127,6 +129,16 @@ class ValuationReferences:
 Valuation = Case[ValuationSettings, ValuationReferences]
 
 
+def is_reinsured(case: Valuation) -> bool:
+    """Whether a product has a treaty, even one that is switched off, or other reinsurance."""
+    with recording():  # no figure depends on this
+        return any(
+            product.reinsurance.model_fields_set
+            or any(flow.account == "reinsurance" for flow in product.cash_flows)
+            for product in (each.product for each in by_product(case).values())
+        )
+
+
 def references(settings: ValuationSettings, reader: ReferenceReader) -> ValuationReferences:
     from sojourn.reading.records.policy_amounts import amount_columns, yearly_columns
     from sojourn.reading.records.policy_factors import overruled_warnings
@@ -195,9 +207,9 @@ def _factor_columns(reader: ReferenceReader, stresses: list[Stress]) -> list[str
     """The factors that neither the study nor a policy's terms give."""
     from sojourn.reading.records.policy_factors import factors_needed
 
-    names = []
+    names, products = [], [each.product for each in reader.products.values()]
     for basis in _bases(reader):
-        for name in factors_needed(basis, stresses):
+        for name in factors_needed(basis, stresses, products):
             if name in ("state", "row"):
                 raise InputError(
                     f'{reader.place("policies")}: "{name}" has its own meaning in a policy file, '

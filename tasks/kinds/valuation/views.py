@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from sojourn.model.views import Column, View
 
-_POLICY = Column(
+POLICY = Column(
     "policy_id", "As in the file, followed by any columns of id_with.", "VARCHAR", key=True
 )
-_ROW = Column("file_row", "The policy's row in the file.", "BIGINT")
-_STRESS = Column("stress", 'The name of the stress, or "none".', "VARCHAR", key=True)
-_GROUP = (
+ROW = Column("file_row", "The policy's row in the file.", "BIGINT")
+STRESS = Column("stress", 'The name of the stress, or "none".', "VARCHAR", key=True)
+GROUP = (
     Column("grouped_by", 'The columns, or "all".', "VARCHAR", key=True),
     Column("group_value", 'Their values, or "all".', "VARCHAR", key=True),
 )
@@ -35,15 +35,15 @@ _SUM = (
     "          + {reinsurance} - {premiums}\n"
     "        = {reserve}\n"
 )
-_TIME = Column("time", "Years from the valuation date to the period's end.", key=True, minimum=0)
+TIME = Column("time", "Years from the valuation date to the period's end.", key=True, minimum=0)
 
 VALUATIONS = View(
     "valuations",
     "Each policy's prospective reserve: after any benefit due today, and before any premium. The "
     "amounts of a model point are for all its policies together.",
     (
-        _POLICY,
-        _ROW,
+        POLICY,
+        ROW,
         Column("basis", "The basis's name.", "VARCHAR"),
         Column("state", "The state at the valuation date.", "VARCHAR"),
         Column("status", "active; or, for a disabled life, deferred or claiming.", "VARCHAR"),
@@ -82,8 +82,8 @@ TOTALS = View(
     "valuation_totals",
     "Sums over policies, with no stress and with each: in all, and by each of totals_by.",
     (
-        _STRESS,
-        *_GROUP,
+        STRESS,
+        *GROUP,
         Column(
             "policies", "The number of policies, to the nearest whole one.", "BIGINT", minimum=0
         ),
@@ -108,7 +108,7 @@ TOTALS = View(
 STRESSED = View(
     "stressed_valuations",
     "Each policy's reserve under each stress.",
-    (_STRESS, _POLICY, _ROW, *_PARTS, _RESERVE, _CHANGE, *_LATER_PARTS),
+    (STRESS, POLICY, ROW, *_PARTS, _RESERVE, _CHANGE, *_LATER_PARTS),
     working=_SUM
     + "This is the policy in row {file_row}, whose reserve {stress} changes by {change}.",
     measures=("reserve",),
@@ -118,7 +118,7 @@ PROJECTIONS = View(
     "projections",
     "The portfolio's expected numbers and undiscounted cash flows in each period, with no stress.",
     (
-        _TIME,
+        TIME,
         Column("new_claims", "Spells that reach the end of the deferred period."),
         Column("recoveries", "Spells that end after it, by a return to a premium state."),
         Column("deaths", "Moves to a death state, from any state."),
@@ -151,14 +151,14 @@ GROUP_PROJECTIONS = replace(
     PROJECTIONS,
     name="group_projections",
     description="As projections, with no stress and with each: in all, and by each of totals_by.",
-    columns=(_STRESS, *_GROUP, *PROJECTIONS.columns),
+    columns=(STRESS, *GROUP, *PROJECTIONS.columns),
 )
 
 PROJECTED_LIVES = View(
     "projected_lives",
     "The expected number in each state, of the lives whose cover, or claim, has not ended.",
     (
-        _TIME,
+        TIME,
         Column("state", "The state then.", "VARCHAR", key=True),
         Column("lives", "The expected number.", minimum=0),
     ),

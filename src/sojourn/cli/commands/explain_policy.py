@@ -64,13 +64,23 @@ def reserve_split(workspace: Path, explanation: Explanation) -> ReserveSplit:
         {"cash_flow": name, "account": account, "present_value": value + 0.0}
         for (name, account), value in policy.by_flow.items()
     ]
-    return ReserveSplit(flows, _STRESS_IGNORED if policy.is_stress_ignored else None)
+    remarks = [_STRESS_IGNORED] if policy.is_stress_ignored else []
+    if policy.lot.product.reinsurance.can_cede:
+        remarks.append(
+            f"The treaty cedes a share of {policy.lot.ceded_share[0]:.9g}, which one life's "
+            f"yearly benefit at entry, {policy.lot.benefit_at_entry[0]:.9g}, has fixed."
+        )
+    return ReserveSplit(flows, " ".join(remarks) or None)
 
 
 def split_table(flows: list[dict[str, Any]]) -> list[str]:
     """To as many digits as the working, so that the two can be checked against each other."""
     rows = [tuple(flow.values()) for flow in flows]
-    rows.append(("reserve", "", sum(flow["present_value"] for flow in flows)))
+    reserve = sum(flow["present_value"] for flow in flows)
+    if costs := [flow["present_value"] for flow in flows if flow["account"] == "reinsurance"]:
+        rows.append(("gross reserve", "", reserve - sum(costs)))
+        rows.append(("less ceded reserve", "", -sum(costs)))
+    rows.append(("net reserve" if costs else "reserve", "", reserve))
     cells = [(name, account, f"{value:z.9g}") for name, account, value in rows]
     return table_lines(["cash flow", "account", "present value of outgo"], cells)
 

@@ -8,7 +8,8 @@ from math import isclose
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError
 from sojourn.model.factors import find_label, label_meaning
-from sojourn.model.product import ProductEntry
+from sojourn.model.lineage import recording
+from sojourn.model.product import Product, ProductEntry
 from sojourn.model.stresses import Stress
 from sojourn.reading.cells.numbers import EITHER_MARK
 from sojourn.reading.records.policy_file import A_FEW_DAYS, limit_in_years, payments_a_year
@@ -25,11 +26,18 @@ def stressed(basis: Basis, stresses: Iterable[Stress]) -> Iterator[Basis]:
             yield stress.on_basis(basis)
 
 
-def factors_needed(basis: Basis, stresses: Iterable[Stress]) -> list[str]:
-    """Those that its rates wait for, under any stress; and the terms that it is already for."""
+def factors_needed(
+    basis: Basis, stresses: Iterable[Stress], products: Iterable[Product]
+) -> list[str]:
+    """Those that its rates wait for, under any stress, or that the products' tables do; and the
+    terms that it is already for.
+    """
     if not basis.factors:
         return []
     needed = {name for each in (basis, *stressed(basis, stresses)) for name in each.open_factors}
+    with recording():  # each policy cites only its own product
+        amounts = [amount for product in products for amount in product.amounts.values()]
+    needed |= {name for amount in amounts for name in amount.open_factors} - basis.levels.keys()
     needed |= basis.levels.keys() & ProductEntry.model_fields.keys()
     return [name for name in basis.factors if name in needed]
 

@@ -5,7 +5,7 @@ from math import inf
 
 import polars as pl
 
-from sojourn.model.product import Product
+from sojourn.model.product import RISK_PREMIUMS, Product
 from sojourn.reading.records.policy_columns import EXPENSE_AMOUNTS
 from sojourn.reading.records.policy_file import frequencies_in_use, has_counts, payments_a_year
 from sojourn.reading.records.record_file import Records
@@ -84,6 +84,7 @@ def _timed_by_entry(records: Records, product: Product) -> list[str]:
         )
         or bool(product.premium_escalation),
         "expense inflation": _in_any_row(records, is_inflated),
+        "risk premiums": product.reinsurance.can_cede and RISK_PREMIUMS in product.amounts,
         "payments": any(
             frequency != inf
             for text in frequencies

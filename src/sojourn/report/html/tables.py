@@ -29,6 +29,8 @@ _SHOWN = {
     "parameter_sensitivities": "entry_age assumption value elasticity gross_elasticity",
     "projections": "time new_claims claimants premiums benefits expenses interest "
     "closing_reserve profit",
+    "reinsured_projections": "stress grouped_by group_value time gross_outgo ceded_outgo "
+    "gross_reserve ceded_reserve net_reserve",
     "risk_capital": "entry_age ruin_target capital capital_se loaded_premium loaded_premium_se",
     "risk_measures": "entry_age break_even_premium break_even_premium_se sd_assets sd_assets_se "
     "ruin_probability ruin_probability_se",
@@ -174,7 +176,7 @@ def _rows_shown(view: View, rows: pl.DataFrame) -> pl.DataFrame:
     for column in ("variant", "entry_age"):
         if len(rows) > _ROWS and column in rows.columns and not rows[column].is_unique().all():
             rows = first(rows, column)
-    if view.name == "valuation_totals" and len(rows) > _ROWS:
+    if view.name in ("valuation_totals", "reinsured_totals") and len(rows) > _ROWS:
         is_whole = pl.col("grouped_by") == "all"
         rows = rows.filter(is_whole | (pl.col("stress") == "none"))
         groups_in = pl.len().over("grouped_by")  # a long list would crowd out the short ones

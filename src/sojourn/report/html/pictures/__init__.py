@@ -16,6 +16,8 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "premium_methods": premiums.methods,
     "premium_parts": premiums.split,
     "projections": valuation.projection,
+    "reinsured_projections": valuation.reinsured_projection,
+    "reinsured_totals": valuation.reinsured_stresses,
     "reserves": premiums.reserves,
     "ruin_curves": risk.ruin_curves,
     "ruin_premiums": risk.ruin_premiums,
