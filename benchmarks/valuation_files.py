@@ -14,6 +14,8 @@ stress-lapses      the book, and half as many lapses again
 stress-interest    the book, and interest a point lower
 stress-recovery    the book, and slower recovery for a year: a window on a rate in sickness
 retail             the book, with expenses, commission, clawback and a policy fee
+original-terms     the book, under a quota share and a surplus, with commission
+risk-premiums      the same, at risk premiums from a table by age
 deviations         the book's first twentieth, with standard deviations
 new                the book's lives as healthy entrants on the valuation date
 
@@ -56,6 +58,19 @@ inflation = 0.03
 of_premium = 0.02
 of_benefit = 0.04
 """
+TREATY = """\
+based_on = "monthly"
+
+[reinsurance]
+quota_share = 0.25
+retention = 15000
+initial_commission = 0.5
+renewal_commission = 0.05
+"""
+TREATIES = {
+    "original-terms": TREATY,
+    "risk-premiums": TREATY + 'risk_premiums = { table = "tables/risk-premiums.csv" }\n',
+}
 STRESSES = {
     "disability": (Path(data.__file__).parent / "stresses/sii-disability.toml").read_text(),
     "lapses": '[[shocks]]\nassumption = "healthy->lapsed"\nscale = 1.5\n',
@@ -83,6 +98,7 @@ STUDIES = {
     "projection": study(extra='projection = "monthly"'),
     **{f"stress-{name}": study(extra=f'stresses = ["{name}"]') for name in STRESSES},
     "retail": study(product="retail"),
+    **{name: study(product=name) for name in TREATIES},
     "deviations": study("deviations", extra="standard_deviation = true"),
     "new": study("new"),
 }
@@ -148,6 +164,9 @@ def write(root, count, policy_files=POLICY_FILES):
         (root / f"{name}.toml").unlink()
     curve = "".join(f"{term},{rate}\n" for term, rate in SPOT_RATES.items())
     files = {"products/retail.toml": RETAIL, "tables/curve.csv": "term,rate\n" + curve}
+    files |= {f"products/{name}.toml": text for name, text in TREATIES.items()}
+    rates = "".join(f"{age},{0.004 * 1.06 ** (age - 20):.5f}\n" for age in range(18, 65))
+    files["tables/risk-premiums.csv"] = "age,rate\n" + rates
     for name in ("bases/select.toml", "bases/office.toml"):
         files[name] = edited((root / name).read_text(), INCEPTION, f"{TREND} * {INCEPTION}")
     files |= {f"stresses/{name}.toml": text for name, text in STRESSES.items()}

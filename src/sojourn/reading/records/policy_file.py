@@ -20,6 +20,7 @@ from sojourn.reading.cells.date_spans import years_between, years_by_months
 from sojourn.reading.cells.names import plain
 from sojourn.reading.cells.numbers import EITHER_MARK
 from sojourn.reading.records.distinct_rows import relabelled
+from sojourn.reading.records.entry_ages import with_true_entry_ages
 from sojourn.reading.records.policy_amounts import amounts
 from sojourn.reading.records.policy_columns import DEFERRALS, DURATIONS, EXPENSES
 from sojourn.reading.records.policy_products import PolicyProducts
@@ -65,6 +66,7 @@ class PolicyReader:
         frame = frame.with_columns(**amounts(records, products, self.problems))
         frame = frame.with_columns(count=records["count"] if has_counts(records) else pl.lit(1.0))
         frame = frame.with_columns(elapsed=self._elapsed(frame))
+        frame = with_true_entry_ages(frame, records, products)
         frame = frame.with_columns(
             is_sick=products.holds(self._is_sick, frame["state"]),
             claims_end_age=products.each(attrgetter("claims_end_age")),
