@@ -14,7 +14,7 @@ from sojourn.reading.rates.rate_headings import question_rates
 from sojourn.reading.tables.cell_formats import format_warnings
 from sojourn.reading.tables.table import Table, TableEntry
 
-_KEYS = {*TableEntry.model_fields, "values", "per", "smooth", "base_year"}
+_KEYS = {*TableEntry.model_fields, "values", "per", "smooth", "base_year", "by"}
 
 
 def read_single_values(

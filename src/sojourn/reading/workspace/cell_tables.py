@@ -10,24 +10,31 @@ from math import inf
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import Field, PlainValidator
+from pydantic import PlainValidator
 
 from sojourn.model.errors import InputError, suggest
 from sojourn.model.factors import Labels, combination, label_meaning
 from sojourn.model.settings import display
 from sojourn.model.units import INSTANT, Array, Mask
+from sojourn.reading.cells.units import Topic
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.rates.printed_rates import RateCell
-from sojourn.reading.rates.rate_entry import AmountTableEntry
 from sojourn.reading.rates.rate_tables import NamedTable, RateTables
 from sojourn.reading.tables.factor_rows import Declared
-from sojourn.reading.workspace.factor_entries import By
+from sojourn.reading.tables.headings import MONEY, Expectation, question
+from sojourn.reading.workspace.factor_entries import FactorAmountEntry
 from sojourn.reading.workspace.factor_tables import FactorTables
 from sojourn.reading.workspace.references import ReferenceReader
 
-
-class CellTableEntry(AmountTableEntry):
-    by: By = Field({})
+_YEARLY = Expectation(
+    Topic.PERIOD,
+    "A premium is for a year. Set scale = 12 if these are monthly, or 1 to confirm.",
+    assumed="year",
+)
+_WHOLE = Expectation(
+    Topic.SCALE,
+    "A premium is for the product's whole benefit. Set scale to make it so, or 1 to confirm.",
+)
 
 
 def _path_or_keys(value: Any) -> Any:
@@ -108,13 +115,17 @@ def read_cell_table(
 
     def read() -> CellTable:
         keys = {"table": value} if isinstance(value, str) else value
-        entry = document.validate(CellTableEntry, keys, at)
+        entry = document.validate(FactorAmountEntry, keys, at)
         _check_entry(reader, entry, at, declared, are_weights)
         name = "weight" if are_weights else "premium"
         name = " ".join([name, *(str(part + 1) for part in at if isinstance(part, int))])
         own = RateTables(inputs)  # apart, or its ages would be checked for gaps
         tables = FactorTables(own, document, at, name, declared, entry.by, True, False, are_weights)
         chosen = tables.read(entry)
+        if not (are_weights or entry.is_scaled):
+            printed = chosen.first.printed
+            column = printed.cells[0].column
+            inputs.warn(*question(printed.table, column, MONEY.leniently(), _YEARLY, _WHOLE))
         options = frozenset().union(*(table.option_keys for table in chosen.tables.values()))
         bands = {labels: _bands(table) for labels, table in chosen.tables.items()}
         return CellTable(chosen.by, bands, chosen.faults, options, document.place(*at), entry.table)
@@ -124,7 +135,7 @@ def read_cell_table(
 
 def _check_entry(
     reader: ReferenceReader,
-    entry: CellTableEntry,
+    entry: FactorAmountEntry,
     at: KeyPath,
     declared: Declared,
     are_weights: bool,
