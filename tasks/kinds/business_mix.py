@@ -186,16 +186,16 @@ def _signature(years: "pl.DataFrame") -> dict[str, Any]:
 
 def _whole(cells: "pl.DataFrame", signature: dict[str, Any], tolerance: float) -> dict[str, Any]:
     weight = cells["weight"].to_numpy()
-    premium, value, gross_npv = (
+    premium, value, ceded_npv = (
         np.sum(weight * cells[name].to_numpy(), keepdims=True)
-        for name in ("premium", "premium_value", "gross_npv")
+        for name in ("premium", "premium_value", "ceded_npv")
     )
     found = measures(
         signature["profit"][None], signature["discounted_profit"][None], tolerance * value
     )
     return {
         "premium": premium,
-        **measure_columns(found, gross_npv, value),
+        **measure_columns(found, ceded_npv, value),
         "error_estimate": cells["error_estimate"].max(),
     }
 

@@ -86,7 +86,7 @@ def _tests(case: ProfitCase, cell: Prospects, test: AtPremium) -> Rows:
         "end_age": policies.cover_ends,
         "deferred_weeks": case.product.deferred_weeks,
         "premium": test.premium,
-        **measure_columns(found, gross.profit @ cell.discount, premium_value),
+        **measure_columns(found, (gross.profit - net.profit) @ cell.discount, premium_value),
         "error_estimate": test.relative_error,
         "unrounded_premium": test.unrounded,
         "unrounded_margin": ratio(test.unrounded_npv, test.unrounded_value),

@@ -108,7 +108,7 @@ PROFIT_SIGNATURES = View(
 )
 
 
-def measure_columns(found: Measures, gross_npv: Array, premium_value: Array) -> Mapping[str, Any]:
+def measure_columns(found: Measures, ceded_npv: Array, premium_value: Array) -> Mapping[str, Any]:
     """Those of `MEASURES`, but for the error."""
     return {
         "npv": found.npv,
@@ -118,7 +118,7 @@ def measure_columns(found: Measures, gross_npv: Array, premium_value: Array) -> 
         "irr_note": found.irr_note,
         "payback_years": np.ma.masked_invalid(found.payback_years),
         "strain": found.strain,
-        "gross_npv": gross_npv,
-        "ceded_npv": gross_npv - found.npv,
-        "gross_margin": ratio(gross_npv, premium_value),
+        "gross_npv": found.npv + ceded_npv,
+        "ceded_npv": ceded_npv,
+        "gross_margin": ratio(found.npv + ceded_npv, premium_value),
     }
