@@ -15,8 +15,8 @@ from sojourn.model.study import Study, label
 from sojourn.model.units import Array, Indices
 from sojourn.model.views import View
 from sojourn.tasks import progress
-from sojourn.tasks.audit.causes import Revision
 from sojourn.tasks.audit.matching import Matching
+from sojourn.tasks.audit.pools import PoolRevision
 from sojourn.tasks.audit.sides import ROUNDING, ComparedStudy, Tables
 from sojourn.tasks.calculate import calculate_study
 from sojourn.tasks.digests import code_digest
@@ -193,10 +193,9 @@ def _splits(
             )
         ]
     kind = new_study.kind
-    first = old.reading(old_study, study.matching.earlier[variant])
-    last = new.reading(new_study, variant)
+    revision = PoolRevision(study, variant)
+    first, last = revision.readings
     is_quick = kind == "premium" and not (first.case.needs or last.case.needs)
-    revision = Revision(first, last)
     causes = revision.causes
     is_free = not causes or (len(causes) == 1 and is_current)
     if is_brief and not is_free and not (is_quick and len(causes) <= _CAUSES_SPLIT_BRIEFLY):

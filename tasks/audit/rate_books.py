@@ -1,6 +1,7 @@
 """How a rate book moved as a whole: by each factor's level, by age, and over the mix of business.
 
-A cell is one entry age of one case. With a weight w and a figure x for each cell, the mix has
+A cell is one entry age of one case. A view may put each in a `mix`, with a `weight`.
+With a weight w and a figure x for each cell, the mix has
 
     M(w, x) = Σ w x / Σ w.
 
@@ -24,7 +25,6 @@ import polars as pl
 from sojourn.model.views import View
 from sojourn.report.book_changes import ALL, MIX, BookChange, BookRow
 from sojourn.report.wording import counted
-from sojourn.tasks.audit.matching import GridPoint
 from sojourn.tasks.audit.sides import ROUNDING, ComparedStudy
 
 _PREMIUMS = ("premium", "gross_premium", "net_premium")  # whose changes are relative
@@ -54,11 +54,6 @@ def book_changes(study: ComparedStudy, however_small: bool = False) -> Iterator[
         yield from changes
 
 
-def _mix_of(point: GridPoint) -> str:
-    """The name of the mix that a case is part of: its grid's values, but for the factors."""
-    return ", ".join(f"{k}={text}" for k, text in point.grid.items() if k not in point.factors)
-
-
 @dataclass(frozen=True)
 class _RateBook:
     """One view in two versions."""
@@ -71,25 +66,24 @@ class _RateBook:
     @cached_property
     def _cells(self) -> pl.DataFrame:
         """Each cell of either version. A column's name ends in 0 or 1, for its version."""
-        old, new = self.study.grids
-        later = {former: name for name, former in self.study.matching.earlier.items()}
-        mixes = (
-            {later.get(point.variant, point.variant): _mix_of(point) for point in old.points},
-            {point.variant: _mix_of(point) for point in new.points},
+        keys, sides = ["variant", "entry_age"], []
+        types = dict.fromkeys([*_MEASURES, *_FURTHER_WEIGHT.values(), "weight"], pl.Float64())
+        for side, table in enumerate((self.before, self.after)):
+            own = {
+                f"{name}{side}": (pl.col(name) if name in table else pl.lit(None)).cast(dtype)
+                for name, dtype in {**types, "mix": pl.String()}.items()
+            }
+            sides.append(table.select(*keys, pl.lit(True).alias(f"is_in{side}"), **own))
+        cells = sides[1].join(
+            sides[0], keys, how="full", coalesce=True, maintain_order="left_right"
         )
-        sides = []
-        for number, table in enumerate((self.before, self.after)):
-            numbers = (
-                (pl.col(name) if name in table.columns else pl.lit(None))
-                .cast(pl.Float64)
-                .alias(name)
-                for name in (*_MEASURES, *_FURTHER_WEIGHT.values(), "weight")
-            )
-            mix = pl.col("variant").replace_strict(mixes[number], return_dtype=pl.String)
-            own = table.select(*numbers, mix=mix).select(pl.all().name.suffix(str(number)))
-            sides.append(table.select("variant", "entry_age").hstack(own))
-        keys = ["variant", "entry_age"]
-        return sides[1].join(sides[0], keys, how="full", coalesce=True, maintain_order="left_right")
+        # A cell that one version has in no mix goes with the mix that the other gives it.
+        return cells.with_columns(
+            pl.when(f"is_in{side}")
+            .then(pl.coalesce(f"mix{side}", f"mix{1 - side}", pl.lit("")))
+            .alias(f"mix{side}")
+            for side in (0, 1)
+        )
 
     @cached_property
     def _levels(self) -> Mapping[str, Mapping[str, Sequence[str]]]:
@@ -220,7 +214,8 @@ def _over_mix(
     change = pl.col("change")
     extremes = weighted.drop_nulls(["x0", "x1"]).select(least=change.min(), most=change.max())
     least, greatest = extremes.row(0)
-    row = BookRow(MIX, new, len(weighted), before, after, shown(after - before), least, greatest)
+    name = new if new == old else f"{new} (was {old})"
+    row = BookRow(MIX, name, len(weighted), before, after, shown(after - before), least, greatest)
     of_mix = shown(after - before - of_rates) if len(sides) == 2 else None
     row = row._replace(due_to_rates=shown(of_rates), due_to_mix=of_mix)
     return row, f"{weights} In every other row, each cell has the same weight."

@@ -104,9 +104,9 @@ class Side:
         """None if this release cannot read it."""
         return None if self.workspace.problems else self.workspace.by_name.get(name)
 
-    def reading(self, study: Study, variant: str) -> CaseAsRead:
-        case = self._cases[study.name, variant]
-        return CaseAsRead(case, self.workspace.inputs, self.run.upstream(study))
+    def reading(self, study: str, variant: str) -> CaseAsRead:
+        upstream = self.run.upstream(self.workspace.by_name[study])
+        return CaseAsRead(self._cases[study, variant], self.workspace.inputs, upstream)
 
     @cached_property
     def _cases(self) -> dict[tuple[str, str], Case[Any]]:
@@ -144,6 +144,11 @@ class ComparedStudy:
     @cached_property
     def after(self) -> Tables:
         return self.new.tables(self.name) if self.name in self.new.fingerprints else {}
+
+    def readings(self, variant: str) -> tuple[CaseAsRead, CaseAsRead]:
+        """A matched case, by its later variant, as each side's files give it."""
+        old = self.old.reading(self.name, self.matching.earlier[variant])
+        return old, self.new.reading(self.name, variant)
 
     @property
     def views(self) -> list[View]:

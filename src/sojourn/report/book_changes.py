@@ -11,7 +11,7 @@ class BookRow(NamedTuple):
     """The cells of one level of a factor, or all of them, each counting equally; or a mix."""
 
     by: str
-    level: str  # for a mix, the grid's values that are not factors
+    level: str  # for a mix, its name
     cells: int
     before: float  # the mean
     after: float

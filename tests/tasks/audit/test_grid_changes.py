@@ -4,8 +4,9 @@ import csv
 import json
 import lzma
 import shutil
-from itertools import product
+from itertools import permutations, product
 
+import numpy as np
 import pytest
 
 from sojourn.cli.commands import run
@@ -203,6 +204,48 @@ def test_a_rate_book_is_summarised_wherever_versions_are_compared(office, capsys
     assert first["figure"].endswith("(was extra=0)")
     assert float(first["healthy->dead"]) == pytest.approx(6)
     assert office.cli("diff", "1", "2", "--summary", "--inputs").exit_code == 2
+
+
+def profit_test(folder, shares, extra, **keys):
+    """A margin of 0 at the earned rate needs the equivalence premium."""
+    folder.write("mix.csv", "sex,share\nM,{}\nF,{}\n".format(*shares))
+    keys |= {"discount_rate": 0.05, "target_margin": 0, "factors": {"class": 1}}
+    keys |= {"mix": {"table": "mix.csv", "by": ["sex"]}}
+    folder.study(kind="profit_test", grid={"extra": [extra], "sex": ["M", "F"]}, **keys).publish()
+
+
+@pytest.mark.slow
+def test_a_profit_test_is_summarised_over_its_mix(office):
+    profit_test(office, (0.8, 0.2), 0)
+    profit_test(office, (0.5, 0.5), 0.003)
+    rows = diff(office, "diff", "1", "2", "--summary")
+    (mix,) = (row for row in rows if (row["by"], row["column"]) == ("mix", "premium"))
+    expected = {"before": 12, "after": 18, "due_to_rates": 3 / 12, "due_to_mix": 3 / 12}
+    assert {name: mix[name] for name in expected} == pytest.approx(expected)
+    assert "due to mix" in report(office)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("was_pooled", [True, False])
+def test_a_shared_rate_is_split_by_changing_every_case_that_shares_it(office, was_pooled):
+    def premium(case, female, extra, is_pooled):
+        forces = np.array([0.01, female]) + extra
+        values = np.array([0.8, 0.2]) * -np.expm1(-forces - np.log(1.05)) / (forces + np.log(1.05))
+        return 1000 * (values @ forces / values.sum() if is_pooled else forces[case])
+
+    profit_test(office, (0.8, 0.2), 0, one_rate_across=["sex"] if was_pooled else None)
+    profit_test(office.edit("m.csv", "0.02", "0.03"), (0.8, 0.2), 0.001, one_rate_across=["sex"])
+    changes = {"tables.standard": (0.02, 0.03), "healthy->dead": (0, 0.001)}
+    changes["settings"] = was_pooled, True
+    rows = [row for row in diff(office) if row["column"] == "premium"]
+    assert len(rows) == 2
+    for case, row in enumerate(rows):
+        expected = dict.fromkeys(changes, 0.0)
+        for order in permutations(changes):
+            made = [[pair[c in order[:n]] for c, pair in changes.items()] for n in range(4)]
+            for cause, step in zip(order, np.diff([premium(case, *m) for m in made]), strict=True):
+                expected[cause] += step / 6
+        assert {"settings": 0} | row["causes"] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.slow

@@ -70,12 +70,13 @@ def test_one_versions_mix_serves_for_both():
 def test_each_value_of_another_key_has_its_own_mix():
     def book(rates, premium):
         variants = [f"i={rate}, {sex}" for rate in rates for sex in SEXES]
-        return side(variants, premium=premium, weight=[0.75, 0.25] * 2)
+        mix = [variant.partition(",")[0] for variant in variants]
+        return side(variants, premium=premium, mix=mix, weight=[0.75, 0.25] * 2)
 
     rows = summary(book([3, 4], [100, 200, 80, 160]), book([3, 5], [100, 200, 60, 140])).rows
     assert [(row.level, row.before, row.after) for row in rows if row.by == "mix"] == [
         ("i=3", 125, 125),
-        ("i=5", 100, 80),
+        ("i=5 (was i=4)", 100, 80),
     ]
     assert [row.level for row in rows if row.by == "i"] == ["3", "5 (was 4)"]
 
