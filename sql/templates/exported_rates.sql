@@ -5,7 +5,7 @@ WITH cases AS (
         unnest($variants) AS variant{key_lists}
 )
 SELECT p.version, p.study, p.figure_id{keys}, {entry_age}, p.net_premium, p.gross_premium
-FROM history.premiums AS p
+FROM ({premiums}) AS p
 JOIN cases AS c USING (study, variant)
 WHERE p.version = {version}
 ORDER BY c.position, p.entry_age;

@@ -11,7 +11,7 @@ def long_rate_table(chosen: ChosenStudies, keys_as_text: bool) -> Extract:
     Factors are text, and so is a key with any value that is no number. With `keys_as_text` every
     key is, and the entry age, so that a file of text has 13 where the user wrote it, and not 13.0.
     """
-    priced = chosen.studies_in("premiums")
+    priced = chosen.priced
     cases = [case for case in chosen.version.cases() if case["study"] in priced]
     by_case = [case_values(case) for case in cases]
     columns = []
@@ -20,4 +20,4 @@ def long_rate_table(chosen: ChosenStudies, keys_as_text: bool) -> Extract:
         is_text = keys_as_text or any(value and value.number is None for value in values)
         cells = [value and (value.text if is_text else value.number) for value in values]
         columns.append(KeyColumn(heading, is_text, cells))
-    return rates(chosen.version, cases, columns, keys_as_text)
+    return rates(chosen.version, set(priced.values()), cases, columns, keys_as_text)

@@ -16,6 +16,8 @@ from sojourn.warehouse.past import Version
 _BATCH_ROWS = 50_000
 _WITHOUT_HISTORY = ("versions", "approvals")  # they have a `version` column of their own
 # The maps of a result view, and what the column that stands for each of their keys holds.
+# For each view of premiums: its columns of the net premium, if it has one, and of the gross.
+RATE_COLUMNS = {"premiums": ("net_premium", "gross_premium"), "profit_tests": (None, "premium")}
 _MAPS = {
     "grid": "Its value in the grid, if that is a number.",
     "factors": "The life's label for this rating factor.",
@@ -113,10 +115,15 @@ class ChosenStudies:
 
         Studies that have premiums come before the others, and each study's main view first.
         """
-        priced = self.studies_in("premiums")
+        priced = self.priced
         views = [view for study, view in self._filled if study in priced]
         views += [view for study, view in self._filled if study not in priced]
         return list(dict.fromkeys(views))
+
+    @property
+    def priced(self) -> dict[str, str]:
+        """Each chosen study that has premiums, with the view that holds them."""
+        return {study: view for study, view in self._filled if view in RATE_COLUMNS}
 
     def studies_in(self, view: str) -> list[str]:
         """The chosen studies that have rows in a view."""

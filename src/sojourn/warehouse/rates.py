@@ -1,10 +1,10 @@
 """A version's premiums, each beside the keys of its case."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from sojourn.warehouse.connection import Records, template
-from sojourn.warehouse.extracts import Extract, ExtractColumn
+from sojourn.warehouse.extracts import RATE_COLUMNS, Extract, ExtractColumn
 from sojourn.warehouse.past import Version
 
 BEFORE_KEYS = ("version", "study", "figure_id")
@@ -20,16 +20,26 @@ class KeyColumn(NamedTuple):
 
 
 def rates(
-    version: Version, cases: Records, keys: Sequence[KeyColumn], ages_as_text: bool
+    version: Version,
+    views: Collection[str],
+    cases: Records,
+    keys: Sequence[KeyColumn],
+    ages_as_text: bool,
 ) -> Extract:
-    """The premiums of some of `Version.cases`, in that order and then by entry age."""
+    """From these views, the premiums of some of `Version.cases`: in that order, and then by age."""
     parameters: dict[str, object] = {
         "studies": [case["study"] for case in cases],
         "variants": [case["variant"] for case in cases],
     }
     parameters |= {f"key_{index}": list(key.values) for index, key in enumerate(keys)}
+    branches = (
+        template("exported_rates_branch", view=view, net=net or "NULL::DOUBLE", gross=gross)
+        for view, (net, gross) in RATE_COLUMNS.items()
+        if view in views
+    )
     query = template(
         "exported_rates",
+        premiums=" UNION ALL ".join(branches),
         version=version.number,
         key_lists="".join(
             f", unnest($key_{index}::{'VARCHAR' if key.is_text else 'DOUBLE'}[]) AS key_{index}"

@@ -10,6 +10,7 @@ import numpy as np
 from sojourn.model.units import Array
 
 _IMAGINARY = 1e-7  # a root with relatively less is real
+_MOST_STEPS = 12
 
 
 class Measures(NamedTuple):
@@ -45,8 +46,7 @@ def internal_rate(profits: Array, noise: float) -> tuple[float, str | None]:
         return np.nan, "There is no profit or loss in any year."
     if (signs == signs[0]).all():
         return np.nan, f"There is none, since no year has a {'loss' if signs[0] > 0 else 'profit'}."
-    roots = np.roots(clear[::-1])
-    factors = roots.real[(np.abs(roots.imag) <= _IMAGINARY * np.abs(roots)) & (roots.real > 0)]
+    factors = _discount_factors(clear, changes=int(np.count_nonzero(np.diff(signs))))
     if not len(factors):
         always = "positive" if signs[0] > 0 else "negative"
         return np.nan, f"There is none, since the NPV is {always} at every rate."
@@ -55,6 +55,23 @@ def internal_rate(profits: Array, noise: float) -> tuple[float, str | None]:
         return np.nan, f"It is not unique: the NPV is 0 at {listed}."
     note = "Profits come before losses, so this is a rate paid, and not earned."
     return _polished(profits, float(factors[0])), note if signs[0] > 0 else None
+
+
+def _discount_factors(profits: Array, changes: int) -> Array:
+    """Each v > 0 at which Σ profit(k) v^k is 0. The profits change sign so many times."""
+    if changes == 1:  # by Descartes' rule there is just one, and it is usually quick to find
+        years, factor = np.arange(len(profits)), 1.0
+        sides = np.array([np.maximum(profits, 0), np.maximum(-profits, 0)])
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_STEPS):
+                values = sides * factor**years
+                (gains, losses), (gain_years, loss_years) = values.sum(axis=1), values @ years
+                if abs(gains / losses - 1) < 1e-12:
+                    return np.array([factor])
+                factor *= (losses / gains) ** (1 / (gain_years / gains - loss_years / losses))
+    roots = np.roots(profits[::-1])
+    is_real = np.abs(roots.imag) <= _IMAGINARY * np.abs(roots)
+    return np.asarray(roots.real[is_real & (roots.real > 0)])
 
 
 def _polished(profits: Array, factor: float) -> float:

@@ -88,7 +88,7 @@ def for_margin(
     premiums: Array = np.full(len(ages), np.inf)
     for _ in range(_MOST_STEPS):
         fixed, slope = npv - margin * value
-        before, premiums = premiums, np.maximum(-fixed / slope, 0.0)
+        before, premiums = premiums, np.asarray(np.maximum(-fixed / slope, 0.0))
         if (is_settled := (slope > 0) & (np.abs(premiums - before) <= 1e-11 * premiums)).all():
             if not may_be_free:
                 _check_positive(ages, premiums, margin)

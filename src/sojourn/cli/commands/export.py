@@ -86,7 +86,7 @@ def _newest_approved(version: Version) -> Version:
 
 
 def _check_priced(chosen: ChosenStudies) -> None:
-    number, priced = chosen.version.number, ChosenStudies(chosen.version).studies_in("premiums")
+    number, priced = chosen.version.number, ChosenStudies(chosen.version).priced
     if not priced:
         raise InputError(f"Version {number} has no premiums. Leave out --rates.")
     for study in (study for study in chosen.studies if study not in priced):

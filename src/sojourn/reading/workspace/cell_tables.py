@@ -17,6 +17,7 @@ from sojourn.model.factors import Labels, combination, label_meaning
 from sojourn.model.settings import display
 from sojourn.model.units import INSTANT, Array, Mask
 from sojourn.reading.cells.units import Topic
+from sojourn.reading.formats.documents import dotted
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.rates.printed_rates import RateCell
 from sojourn.reading.rates.rate_tables import NamedTable, RateTables
@@ -117,8 +118,7 @@ def read_cell_table(
         keys = {"table": value} if isinstance(value, str) else value
         entry = document.validate(FactorAmountEntry, keys, at)
         _check_entry(reader, entry, at, declared, are_weights)
-        name = "weight" if are_weights else "premium"
-        name = " ".join([name, *(str(part + 1) for part in at if isinstance(part, int))])
+        name = dotted(at)
         own = RateTables(inputs)  # apart, or its ages would be checked for gaps
         tables = FactorTables(own, document, at, name, declared, entry.by, True, False, are_weights)
         chosen = tables.read(entry)

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from statistics import median
 from typing import Any
 
-_MONEY = re.compile(r"premiums?$|reserve$|^(benefits?|expenses|profit|change)$|_value$")
+_MONEY = re.compile(r"premiums?$|reserve$|^(benefits?|expenses|profit|change|npv|strain)$|_value$")
+_SHARES = ("margin", "irr")  # shown per cent
 _DIGITS = 4
 _UNLIKE_ROWS = ("estimate", "standard_error")  # each row is a parameter of its own
 
@@ -52,6 +53,8 @@ def column_format(name: str, values: Sequence[Any]) -> Callable[[Any], str]:
 
     All get the same number of decimals, unless that would hide a value's leading digits.
     """
+    if name in _SHARES:
+        return lambda value: "" if value is None else f"{fixed(100 * value, 2)}%"
     floats = (value for value in values if isinstance(value, float))
     sizes = [abs(value) for value in floats if 0 < abs(value) < math.inf]
     digits = 2 if "error" in name or name.endswith("_se") else _DIGITS

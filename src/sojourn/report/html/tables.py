@@ -11,6 +11,7 @@ from sojourn.report.html.lineage import Lineage, lineages
 from sojourn.report.html.numbers import column_format, fixed, percentage
 from sojourn.report.html.results import Results, first, groups, other_accounts, period, spread
 from sojourn.report.wording import arrows, shortened
+from sojourn.warehouse.extracts import RATE_COLUMNS
 
 _ROWS, _COLUMNS = 24, 8
 _PIVOTED_AGES, _PIVOTED_VARIANTS = 9, 24  # the columns and rows of a rate table
@@ -26,7 +27,9 @@ _SHOWN = {
     "claim_intensities": "onset_age sickness_intensity continuance claim_intensity",
     "claim_inception_rates": "entry_age age type_a type_b",
     "graduation_fits": "events deviance aic degrees_of_freedom chi_square_p signs_p runs_p",
+    "mix_factors": "mix factor level weight premium margin subsidy weighted_subsidy",
     "parameter_sensitivities": "entry_age assumption value elasticity gross_elasticity",
+    "profit_tests": "entry_age premium npv margin strain irr payback_years weight irr_note",
     "projections": "time new_claims claimants premiums benefits expenses interest "
     "closing_reserve profit",
     "reinsured_projections": "stress grouped_by group_value time gross_outgo ceded_outgo "
@@ -69,7 +72,7 @@ def words(name: str) -> str:
     """A column's name as a heading, so that "sd_assets_se" is "s.d. of assets s.e."."""
     text = name.replace("_se", " s.e.") if name.endswith("_se") else name
     text = text.replace("sd_", "s.d. of ") if name.startswith("sd_") else text
-    return "AIC" if name == "aic" else arrows(text.replace("_", " "))
+    return name.upper() if name in ("aic", "irr", "npv") else arrows(text.replace("_", " "))
 
 
 def study_tables(results: Results) -> Iterator[HtmlTable]:
@@ -127,7 +130,7 @@ def _listed(results: Results, view: View, rows: pl.DataFrame) -> HtmlTable:
     ]
     varying = [key for key in results.varying(variants) if key not in repeated]
     headings, columns = _grid_columns(results, shown["variant"].to_list(), varying)
-    lineage_of = lineages(results, view.name, shown) if view.name == "premiums" else {}
+    lineage_of = lineages(results, view.name, shown) if view.name in RATE_COLUMNS else {}
     described = {column.name: column for column in view.columns}
     for column in (described[name] for name in names):
         values = shown[column.name].to_list()
@@ -136,7 +139,7 @@ def _listed(results: Results, view: View, rows: pl.DataFrame) -> HtmlTable:
         show = _key if column.key else column_format(column.name, values)
         if view.name == "shocked_premiums" and column.name.endswith("change"):
             show = percentage
-        clickable = lineage_of if column.name.endswith("_premium") else {}
+        clickable = lineage_of if column.name.endswith("premium") else {}
         is_number = column.type in ("DOUBLE", "BIGINT")
         headings.append(Heading(words(column.name), is_number, column.description))
         columns.append(

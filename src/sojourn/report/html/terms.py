@@ -11,7 +11,7 @@ _ENDS = ("end_age", "term", "cover_ends")
 _FIRST = ("benefit", "deferred_weeks", "benefit_years", *_ENDS, "escalation")
 _UNSAID = ("based_on", "entry_state", "benefit_states", "premium_states")
 _NOT_WORTH_SAYING = {("benefit_years", "inf"), ("escalation", "0")}
-_AT_INTEREST = {"premiums", "premium_methods", "sensitivities"}
+_AT_INTEREST = {"premiums", "profit_tests", "premium_methods", "sensitivities"}
 
 GivenTerms = Mapping[str, Mapping[str, str]]  # by product and key: what its own file says
 

@@ -18,7 +18,7 @@ from sojourn.report.workbook.rate_sheets import add_rate_table
 from sojourn.report.workbook.scope import Scope
 from sojourn.report.workbook.sheets import ContentsLine, WorkbookWriter
 from sojourn.report.workbook.view_sheets import add_view
-from sojourn.warehouse.extracts import ChosenStudies
+from sojourn.warehouse.extracts import RATE_COLUMNS, ChosenStudies
 
 
 def write_workbook(chosen: ChosenStudies, scope: Scope, path: Path) -> int:
@@ -47,8 +47,9 @@ def _add_rate_tables(
     """One for each study that has several ages or deferred periods."""
     contents, cases = [], chosen.version.cases()
     for study in scope.priced:
-        premiums = chosen.version.table(study, "premiums")
+        premiums = chosen.version.table(study, chosen.priced[study])
         if premiums.n_unique(["entry_age", "deferred_weeks"]) > 1 or study in scope.always_tabled:
             keys = {case["variant"]: case_values(case) for case in cases if case["study"] == study}
-            contents += add_rate_table(writer, study, premium_table(premiums, keys))
+            table = premium_table(premiums, keys, RATE_COLUMNS[chosen.priced[study]])
+            contents += add_rate_table(writer, study, table)
     return contents

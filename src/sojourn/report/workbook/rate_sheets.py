@@ -11,7 +11,6 @@ from sojourn.report.workbook import sheets
 from sojourn.report.workbook.numbers import Digits, digits_for, width_for
 from sojourn.report.workbook.premium_tables import (
     INDEX_HEADINGS,
-    MEASURES,
     Combination,
     PremiumTable,
 )
@@ -38,7 +37,7 @@ def add_rate_table(writer: WorkbookWriter, study: str, table: PremiumTable) -> l
     """
     index = _start_index(writer, study, table) if len(table.blocks) > 1 else None
     periods, contents, written = list(table.periods), [], list[_WrittenRow]()
-    room = (sheets.MAX_COLUMNS - len(table.keys) - 1) // len(MEASURES)
+    room = (sheets.MAX_COLUMNS - len(table.keys) - 1) // len(table.measures)
     for start in range(0, len(periods), room):
         lines, rows = _add_periods(writer, study, table, periods[start : start + room])
         contents += lines
@@ -67,7 +66,7 @@ def _add_periods(
     writer: WorkbookWriter, study: str, table: PremiumTable, periods: Sequence[float]
 ) -> tuple[list[ContentsLine], list[_WrittenRow]]:
     beside = [*table.keys, "entry_age"]
-    across = [(measure, weeks) for measure in range(len(MEASURES)) for weeks in periods]
+    across = [(measure, weeks) for measure in range(len(table.measures)) for weeks in periods]
     notes = ["\n".join(table.periods[weeks]) for _, weeks in across]
 
     def head(sheet: Worksheet) -> int:
@@ -77,7 +76,7 @@ def _add_periods(
         writer.write(sheet, (2, 0), ", ".join(table.common))
         titles = [
             f"{measure}, {weeks:.15g} {'week' if weeks == 1 else 'weeks'}"
-            for measure in MEASURES.values()
+            for measure in table.measures
             for weeks in periods
         ]
         top = 4

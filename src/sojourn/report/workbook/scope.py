@@ -22,13 +22,13 @@ class Scope:
 
 def rates_only(chosen: ChosenStudies) -> Scope:
     """A rate table for each study that has premiums, and no views."""
-    priced = chosen.studies_in("premiums")
+    priced = list(chosen.priced)
     return Scope(priced, always_tabled=priced)
 
 
 def named_views(chosen: ChosenStudies, views: Sequence[str]) -> Scope:
-    """These views in full, and with `premiums` the rate tables."""
-    priced = chosen.studies_in("premiums") if "premiums" in views else []
+    """These views in full, and with a view of premiums its rate tables."""
+    priced = [study for study, view in chosen.priced.items() if view in views]
     return Scope(priced, [chosen.extract(view) for view in views])
 
 
@@ -44,10 +44,10 @@ def every_view(chosen: ChosenStudies) -> Scope:
         views.append(chosen.extract("intensities"))
     notes = [
         f"{study} has {counted(rows, 'row')} of results, so the workbook gives only its rate "
-        "table. For its rows, name a view: --view premiums."
+        f"table. For its rows, name a view: --view {chosen.priced[study]}."
         for study, rows in large.items()
     ]
-    return Scope(chosen.studies_in("premiums"), views, notes, list(large))
+    return Scope(list(chosen.priced), views, notes, list(large))
 
 
 def _large_rate_books(chosen: ChosenStudies) -> dict[str, int]:
@@ -55,8 +55,6 @@ def _large_rate_books(chosen: ChosenStudies) -> dict[str, int]:
     rows = Counter[str]()
     for view in chosen.version.stored_views():
         rows[view["study"]] += view["figures"]
-    large = [
-        name for name in chosen.studies_in("premiums") if rows[name] > MOST_ROWS_OF_A_RATE_BOOK
-    ]
+    large = [name for name in chosen.priced if rows[name] > MOST_ROWS_OF_A_RATE_BOOK]
     by_factor = {case["study"] for case in chosen.version.cases() if case["factors"]}
     return {name: rows[name] for name in large if name in by_factor}

@@ -3,7 +3,15 @@
 from collections.abc import Callable, Collection, Iterator
 
 from sojourn.report.html.charts import Picture
-from sojourn.report.html.pictures import experience, lives, premiums, risk, selection, valuation
+from sojourn.report.html.pictures import (
+    experience,
+    lives,
+    premiums,
+    profit,
+    risk,
+    selection,
+    valuation,
+)
 from sojourn.report.html.results import Results
 
 _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
@@ -13,8 +21,12 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "claim_annuities": lives.claim_annuities,
     "continuance": lives.continuance,
     "graduation_residuals": experience.graduation,
+    "mix_factors": profit.subsidies,
+    "mix_signatures": profit.mix_signatures,
     "premium_methods": premiums.methods,
     "premium_parts": premiums.split,
+    "profit_signatures": profit.signatures,
+    "profit_tests": profit.margins,
     "projections": valuation.projection,
     "reinsured_projections": valuation.reinsured_projection,
     "reinsured_totals": valuation.reinsured_stresses,

@@ -1,0 +1,3 @@
+SELECT
+    version, study, variant, figure_id, entry_age, {net} AS net_premium, {gross} AS gross_premium
+FROM history.{view}
