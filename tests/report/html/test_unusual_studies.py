@@ -99,7 +99,7 @@ def test_a_premium_on_a_fitted_basis_names_the_fit(folder):
     )
     folder.basis({"healthy->sick": {"graduation": "g"}}).product(end_age=31).study().publish()
     with opened(folder.root) as version:
-        fits = {each.study: each.fits for each in all_results(version, all_views())}
+        fits = {each.study: each.upstream for each in all_results(version, all_views())}
     assert fits == {"g": [], "s": ["g"]}
 
 

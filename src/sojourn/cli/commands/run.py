@@ -115,7 +115,9 @@ def _summarise(workspace: Path, version: int, steps: list[Step], kinds: dict[str
         if names := [step.study for step in steps if step.action == action]:
             line = f"{title}: {', '.join(names)}."
             say(fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
-    hints = ['sql "SELECT study, variant, entry_age, net_premium FROM premiums"']
+    is_for_profit = "profit_test" in kinds.values() and "premium" not in kinds.values()
+    figure = "premium, margin FROM profit_tests" if is_for_profit else "net_premium FROM premiums"
+    hints = [f'sql "SELECT study, variant, entry_age, {figure}"']
     hints += [f"explain {figure_id}" for figure_id in figure_ids[:1]]
     if statuses := printed_statuses(workspace):
         counts = ", ".join(f"{count} {status}" for status, count in statuses.items())

@@ -22,7 +22,7 @@ from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.rates.printed_rates import RateCell
 from sojourn.reading.rates.rate_tables import NamedTable, RateTables
 from sojourn.reading.tables.factor_rows import Declared
-from sojourn.reading.tables.headings import MONEY, Expectation, question
+from sojourn.reading.tables.headings import MONEY, RATES, Expectation, question
 from sojourn.reading.workspace.factor_entries import FactorAmountEntry
 from sojourn.reading.workspace.factor_tables import FactorTables
 from sojourn.reading.workspace.references import ReferenceReader
@@ -34,7 +34,8 @@ _YEARLY = Expectation(
 )
 _WHOLE = Expectation(
     Topic.SCALE,
-    "A premium is for the product's whole benefit. Set scale to make it so, or 1 to confirm.",
+    "A premium is for the product's whole benefit. If these are per 100 of it, set scale to the "
+    "benefit over 100; or set it to 1 to confirm.",
 )
 
 
@@ -121,11 +122,14 @@ def read_cell_table(
         name = dotted(at)
         own = RateTables(inputs)  # apart, or its ages would be checked for gaps
         tables = FactorTables(own, document, at, name, declared, entry.by, True, False, are_weights)
-        chosen = tables.read(entry)
+        # Stating these keys settles doubts whose remedies are for intensities.
+        stated = ("scale", "pivot_ages") if are_weights else ("scale",)
+        chosen = tables.read(entry.model_copy(update={key: getattr(entry, key) for key in stated}))
         if not (are_weights or entry.is_scaled):
             printed = chosen.first.printed
             column = printed.cells[0].column
-            inputs.warn(*question(printed.table, column, MONEY.leniently(), _YEARLY, _WHOLE))
+            inputs.warn(*question(printed.table, column, MONEY.leniently(), _YEARLY))
+            inputs.warn(*question(printed.table, column, RATES, _WHOLE))
         options = frozenset().union(*(table.option_keys for table in chosen.tables.values()))
         bands = {labels: _bands(table) for labels, table in chosen.tables.items()}
         return CellTable(chosen.by, bands, chosen.faults, options, document.place(*at), entry.table)

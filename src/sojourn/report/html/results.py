@@ -55,8 +55,8 @@ class Results:
         return list(dict.fromkeys(keys))
 
     @property
-    def fits(self) -> list[str]:
-        """The calibrations and graduations that its intensities come from."""
+    def upstream(self) -> list[str]:
+        """The studies that it rests on, such as the graduations of its intensities."""
         read = (owner.partition("/") for owner in self.owners)
         return [name for folder, _, name in read if folder == "studies" and name != self.study]
 
