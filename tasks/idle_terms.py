@@ -68,7 +68,9 @@ def _of_clawback(product: Product) -> Iterator[IdleTerm]:
 def _of_treaty(product: Product, has_own_premium_years: bool) -> Iterator[IdleTerm]:
     treaty = product.reinsurance
     if not treaty.can_cede:
-        return  # a treaty that is switched off keeps its other terms
+        if treaty.model_dump(exclude_defaults=True):
+            yield IdleTerm(("reinsurance",), "with no quota_share or retention, nothing is ceded")
+        return
     faults = {}
     if treaty.clawback_months and not treaty.initial_commission:
         faults["clawback_months"] = "there is no initial commission"

@@ -8,7 +8,14 @@ import pytest
 from typer.main import get_command
 
 from sojourn.cli.app import app
-from sojourn.model.product import BenefitStep, CashFlowEntry, Commission, Expenses, ProductEntry
+from sojourn.model.product import (
+    BenefitStep,
+    CashFlowEntry,
+    Commission,
+    Expenses,
+    ProductEntry,
+    Reinsurance,
+)
 from sojourn.tasks.kinds import all_kinds
 from support import PROJECT
 from support.manual import Reader, fenced_blocks
@@ -70,6 +77,13 @@ def test_every_key_of_a_product_is_in_the_manual():
     for model in (ProductEntry, Expenses, Commission, BenefitStep, CashFlowEntry):
         for name, field in model.model_fields.items():
             assert re.search(rf"[`.[]{field.alias or name}[`.\]]", manual), name
+
+
+def test_the_page_on_reinsurance_has_every_key_and_the_examples_treaty(example):
+    page = PROJECT / "docs/reinsurance.md"
+    assert [key for key in Reinsurance.model_fields if f"`{key}`" not in page.read_text()] == []
+    _, file, text = fenced_blocks(page)[0]
+    assert tomllib.loads(text) == tomllib.loads(example.read(file))
 
 
 def test_every_command_is_in_the_manual():

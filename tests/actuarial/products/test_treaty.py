@@ -152,10 +152,28 @@ def test_a_quota_share_on_original_terms_scales_every_simulated_scenario(folder)
         assert net[name].item() == pytest.approx(gross[name].item() / 4)
 
 
+@pytest.mark.parametrize("economy", ["fixed", "wilkie"])
+def test_with_all_ceded_at_a_fixed_rate_every_scenario_breaks_even_at_that_rate(folder, economy):
+    treaty = {"quota_share": 1, "risk_premiums": "0.2 + 0 * age"}
+    folder.basis(RATES).product(end_age=35, escalation=0.03, payments=12, reinsurance=treaty)
+    folder.study(kind="simulation", policies=50, scenarios=20, seed=1, economy=economy)
+    (row,) = folder.calculate("risk_measures").rows(named=True)
+    assert (row["break_even_premium"], row["sd_assets"]) == pytest.approx((200, 0), abs=1e-6)
+
+
+def test_a_life_that_enters_in_claim_cedes_the_surplus_of_the_policys_own_level(folder):
+    keys = {"entry_state": "sick", "claim_escalation": 0.1, "reinsurance": {"retention": 500}}
+    priced(folder, MARKOV, product_keys(MARKOV, **keys), entry_duration=2.5)
+    (income,), (recovery,) = part(folder, "income benefit"), part(folder, "reinsurance recovery")
+    assert -recovery / income == pytest.approx(1 - 500 / (1000 / 1.1**2))
+
+
 def test_the_elasticities_of_a_premium_allow_for_the_treaty(folder):
     """All is ceded at a fixed rate, so that the gross premium is that rate whatever happens."""
-    reinsured(folder, {"kind": "sensitivity"}, quota_share=1, risk_premiums=0.2)
-    row = folder.calculate("sensitivities").row(
+    study = {"kind": "sensitivity", "shocks": [{"assumption": "healthy->sick", "scale": 2}]}
+    views = reinsured(folder, study, quota_share=1, risk_premiums=0.2).calculate()
+    assert views["shocked_premiums"]["gross_premium"].to_numpy() == pytest.approx(200, rel=1e-4)
+    row = views["sensitivities"].row(
         by_predicate=pl.col("assumption") == "healthy->sick", named=True
     )
     assert row["elasticity"] > 0.9
@@ -214,12 +232,13 @@ def test_rates_that_seem_to_be_in_other_units_are_questioned_until_scaled(folder
 @pytest.mark.parametrize(
     ("treaty", "key"),
     [
-        ({"retention": 1000}, "retention"),
-        ({"quota_share": 0.7, "retention": 400}, "retention"),
-        ({"quota_share": 0.7, "retention": 0, "risk_premiums": 0.1}, "quota_share"),
-        (ORIGINAL | {"initial_commission": 0}, "clawback_months"),
+        ({"quota_share": 0, "risk_premiums": 0.1}, ""),
+        ({"retention": 1000}, ".retention"),
+        ({"quota_share": 0.7, "retention": 400}, ".retention"),
+        ({"quota_share": 0.7, "retention": 0, "risk_premiums": 0.1}, ".quota_share"),
+        (ORIGINAL | {"initial_commission": 0}, ".clawback_months"),
     ],
 )
 def test_a_term_that_changes_nothing_is_warned_of(folder, treaty, key):
     (warning,) = warnings_of(reinsured(folder, **treaty))
-    assert f'list "reinsurance.{key}"' in warning
+    assert f'list "reinsurance{key}"' in warning

@@ -285,3 +285,21 @@ def test_explain_diff_and_verify(folder):
     (moved,) = (line for line in said if "ceded_reserve, stress=none, policy_id" in line)
     assert float(moved.split()[-1]) == pytest.approx(-50 * annuity(0, 5), rel=1e-4)
     assert folder.cli("verify").exit_code == 0
+
+
+@pytest.mark.slow
+def test_the_report_draws_the_first_case_that_cedes(folder):
+    stress(folder, "sickness", "healthy->sick", 2)
+    folder.basis(RATES).product().write("policies.csv", policies().write_csv())
+    study = {"stresses": ["sickness"], "projection": "yearly"}
+    study["grid"] = {"reinsurance.quota_share": [0, 0.5]}
+    folder.study(kind="valuation", entry_ages=None, policies="policies.csv", **study).publish()
+    assert folder.cli("report").exit_code == 0
+    page = folder.read("report.html")
+    for title in (
+        "outgo: gross, ceded and net",
+        "reserve: gross, ceded and net",
+        "gross and net of",
+    ):
+        assert title in page
+    assert page.count("For reinsurance.quota_share = 0.5.") == 3
