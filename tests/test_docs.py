@@ -59,6 +59,16 @@ def test_the_examples_rate_book_is_exported_as_the_manual_says(example, folder):
     ]
 
 
+def test_the_examples_profit_test_works_as_the_manual_says(example, folder):
+    page = PROJECT / "docs/profit.md"
+    study, _, mix = (tomllib.loads(b.text) for b in fenced_blocks(page) if b.language == "toml")
+    for keys, name in ((study, "profit"), (mix, "mix")):
+        assert keys.items() <= tomllib.loads(example.read(f"studies/synthetic-{name}.toml")).items()
+    Reader(folder.fill_from(example).root, server={}).follow(page, check_output=False)
+    assert len(folder.read("charged.csv").splitlines()) == 1 + 4 * 4
+    assert example.column("SELECT margin FROM mix_profits") == [pytest.approx(0.08, abs=1e-3)]
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::sojourn.InputWarning")
 def test_the_examples_of_products_are_priced(folder):
