@@ -113,8 +113,9 @@ def test_each_toml_example_is_valid():
 @pytest.mark.parametrize("kind", all_kinds().values(), ids=lambda kind: kind.name)
 def test_every_key_and_view_is_in_the_manual(kind):
     manual = (PROJECT / "docs/studies.md").read_text()
-    assert f"## {kind.name}\n" in manual
-    manual += (PROJECT / "docs/valuation.md").read_text()
+    section = manual.split(f"## {kind.name}\n")[1].split("\n## ")[0]
+    for page in {"valuation.md", *re.findall(r"\]\(([\w-]+\.md)", section)}:
+        manual += (PROJECT / "docs" / page).read_text()
     for name in (*kind.settings.model_fields, *(view.name for view in kind.views)):
         assert re.search(rf"`{name}[`.]|^{name} = |\[\[{name}\]\]", manual, re.MULTILINE), name
 
