@@ -8,7 +8,14 @@ import pytest
 from typer.main import get_command
 
 from sojourn.cli.app import app
-from sojourn.model.product import BenefitStep, CashFlowEntry, Commission, Expenses, ProductEntry
+from sojourn.model.product import (
+    BenefitStep,
+    CashFlowEntry,
+    Commission,
+    Expenses,
+    ProductEntry,
+    Reinsurance,
+)
 from sojourn.tasks.kinds import all_kinds
 from support import PROJECT
 from support.manual import Reader, fenced_blocks
@@ -52,6 +59,16 @@ def test_the_examples_rate_book_is_exported_as_the_manual_says(example, folder):
     ]
 
 
+def test_the_examples_profit_test_works_as_the_manual_says(example, folder):
+    page = PROJECT / "docs/profit.md"
+    study, _, mix = (tomllib.loads(b.text) for b in fenced_blocks(page) if b.language == "toml")
+    for keys, name in ((study, "profit"), (mix, "mix")):
+        assert keys.items() <= tomllib.loads(example.read(f"studies/synthetic-{name}.toml")).items()
+    Reader(folder.fill_from(example).root, server={}).follow(page, check_output=False)
+    assert len(folder.read("charged.csv").splitlines()) == 1 + 4 * 4
+    assert example.column("SELECT margin FROM mix_profits") == [pytest.approx(0.08, abs=1e-3)]
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::sojourn.InputWarning")
 def test_the_examples_of_products_are_priced(folder):
@@ -72,6 +89,13 @@ def test_every_key_of_a_product_is_in_the_manual():
             assert re.search(rf"[`.[]{field.alias or name}[`.\]]", manual), name
 
 
+def test_the_page_on_reinsurance_has_every_key_and_the_examples_treaty(example):
+    page = PROJECT / "docs/reinsurance.md"
+    assert [key for key in Reinsurance.model_fields if f"`{key}`" not in page.read_text()] == []
+    _, file, text = fenced_blocks(page)[0]
+    assert tomllib.loads(text) == tomllib.loads(example.read(file))
+
+
 def test_every_command_is_in_the_manual():
     manual = (PROJECT / "docs/commands.md").read_text()
     assert not [name for name in get_command(app).commands if f"| `sojourn {name}" not in manual]
@@ -89,8 +113,9 @@ def test_each_toml_example_is_valid():
 @pytest.mark.parametrize("kind", all_kinds().values(), ids=lambda kind: kind.name)
 def test_every_key_and_view_is_in_the_manual(kind):
     manual = (PROJECT / "docs/studies.md").read_text()
-    assert f"## {kind.name}\n" in manual
-    manual += (PROJECT / "docs/valuation.md").read_text()
+    section = manual.split(f"## {kind.name}\n")[1].split("\n## ")[0]
+    for page in {"valuation.md", *re.findall(r"\]\(([\w-]+\.md)", section)}:
+        manual += (PROJECT / "docs" / page).read_text()
     for name in (*kind.settings.model_fields, *(view.name for view in kind.views)):
         assert re.search(rf"`{name}[`.]|^{name} = |\[\[{name}\]\]", manual, re.MULTILINE), name
 
