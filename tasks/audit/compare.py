@@ -219,7 +219,7 @@ def _splits(
                 ).stored_views()
         except InputError:
             return np.full(len(rows), np.nan)
-        return _picked(tables, wanted)
+        return _picked(study.renamed(tables), wanted)
 
     start, end = value(frozenset()), value(frozenset(causes))
     if np.isnan(start + end).any():

@@ -15,7 +15,7 @@ The order in which values are listed is never a guide: it would pair cases that 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from sojourn.report.wording import counted, shortened
@@ -69,6 +69,11 @@ class Matching:
     # For each later case whose values have changed: by key, the earlier and the later.
     changes: Mapping[str, Mapping[str, tuple[str, str]]] = field(default_factory=dict)
     doubt: str = ""  # if cases are left on both sides: why they are not matched
+
+    @cached_property
+    def later(self) -> dict[str, str]:
+        """For each earlier case that is matched, and whose variant is now another."""
+        return {former: name for name, former in self.earlier.items() if former != name}
 
     def was(self, variant: str) -> str:
         """The earlier values of those keys that changed, as in "interest=0.04"; or else ""."""

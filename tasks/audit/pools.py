@@ -61,13 +61,13 @@ class PoolRevision:
         causes = [cause for member in self._members.values() for cause in member.causes]
         return list(dict.fromkeys([*causes, SETTINGS] if old != new or None in new else causes))
 
-    def mixture(self, changed: frozenset[str]) -> Case[Any]:
+    def mixture(self, changed: frozenset[str]) -> Case[Any, Any]:
         case, side = self._members[self.variant].mixture(changed), int(SETTINGS in changed)
         if not (names := self._pools[side]):
             return case
         if None in names:
             raise InputError("a case that this is priced with is in only one version.")
         pool = tuple(self._members[str(name)].mixture(changed) for name in names)
-        case = pool[names.index(self.variant)]
+        own: Case[Any, Any] = pool[names.index(self.variant)]
         weights = self.readings[side].case.references.pool_weights
-        return replace(case, references=replace(case.references, pool=pool, pool_weights=weights))
+        return replace(own, references=replace(own.references, pool=pool, pool_weights=weights))

@@ -1,5 +1,6 @@
 """The two things that are compared, and one study as each of them has it."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -23,6 +24,8 @@ from sojourn.warehouse.past import Version
 Tables = Mapping[str, pl.DataFrame]  # by view
 
 ROUNDING = 1e-13  # of a view's largest figure: a smaller movement is not one
+# The keys of a view that name a case of another study, or a mix of such cases.
+_CITING = ("cell", "mix")
 
 
 @dataclass(frozen=True)
@@ -135,11 +138,43 @@ class ComparedStudy:
 
     @cached_property
     def before(self) -> Tables:
-        """A case that is matched goes by its later variant."""
-        tables = self.old.tables(self.name) if self.name in self.old.fingerprints else {}
-        later = {old: new for new, old in self.matching.earlier.items() if old != new}
-        renamed = pl.col("variant").replace(later)
-        return {view: t.with_columns(renamed) for view, t in tables.items()} if later else tables
+        """Under their later names."""
+        return (
+            self.renamed(self.old.tables(self.name)) if self.name in self.old.fingerprints else {}
+        )
+
+    def renamed(self, tables: Tables) -> Tables:
+        """Some of the study's rows, with the later name for each matched case that they cite."""
+        renamed = dict(tables)
+        for view in (view for view in all_views() if view.name in tables):
+            later: dict[str, Mapping[str, str]] = {"variant": self.matching.later}
+            later |= {key: self._cited[key] for key in view.keys if key in _CITING}
+            renamed[view.name] = tables[view.name].with_columns(
+                pl.col(key).replace(names) for key, names in later.items() if names
+            )
+        return renamed
+
+    @cached_property
+    def _cited(self) -> Mapping[str, Mapping[str, str]]:
+        """For each of the `_CITING` keys, the later names, from the studies that this one uses."""
+        cited: dict[str, dict[str, str]] = {key: {} for key in _CITING}
+        study = self.new.study(self.name)
+        for name in study.needs if study else ():
+            used = ComparedStudy(name, self.old, self.new)
+            if name in self.old.fingerprints and used.matching.later:
+                cited["cell"] |= used.matching.later
+                cited["mix"] |= used._later_mixes()
+        return cited
+
+    def _later_mixes(self) -> dict[str, str]:
+        """Those that have a new name, and whose matched cases are still just one mix."""
+        pairs = set[tuple[str, str]]()
+        for view, after in self.after.items():
+            if "mix" in after and "mix" in self.before.get(view, ()):
+                old, new = (t["variant", "mix"].unique() for t in (self.before[view], after))
+                pairs.update(old.join(new, "variant").drop("variant").drop_nulls().rows())
+        olds, news = Counter(old for old, _ in pairs), Counter(new for _, new in pairs)
+        return {old: new for old, new in pairs if olds[old] == news[new] == 1}
 
     @cached_property
     def after(self) -> Tables:

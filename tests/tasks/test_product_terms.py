@@ -16,6 +16,7 @@ from sojourn.reading.workspace.product_variations import PRODUCT_KEYS
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.kinds import all_kinds
 from support import PRODUCT, planned
+from support.experience import grouped
 
 RATES = {
     "healthy->sick": "0.3 + 0.1 * (age - 60)",
@@ -81,6 +82,7 @@ CHANGES = {
 }
 STUDIES = {
     "premium": {},
+    "parameter_risk": {"basis": "graduated"},
     "sensitivity": {"shocks": [{"assumption": "interest", "add": 0.01}], "elasticities": False},
     "annuities": {},
     "premium_methods": {},
@@ -125,6 +127,9 @@ def figures(folder, product):
 def test_no_key_is_ignored(folder, kind):
     study = {"kind": kind, "entry_ages": [60]} | STUDIES[kind]
     folder.basis(RATES).write("policies.csv", POLICIES).product("other", deferred_weeks=4)
+    if kind == "parameter_risk":
+        grouped(folder, [("55-69", 1000, 400)], "a", {"a": 1})
+        folder.basis(RATES | {"healthy->sick": {"graduation": "g"}}, "graduated")
     folder.study(**study)
     unchanged, refusals, unmoved = {}, {}, set()
     for key, change in CHANGES.items():

@@ -141,9 +141,9 @@ def plan(
         from sojourn.cli.up_to_date import answer_if_untouched
 
         if impact or study or summary:
-            from sojourn.cli.commands.diff import Wanted, show_impact
+            from sojourn.cli.commands.diff import DiffRequest, show_impact
 
-            show_impact(workspace, Wanted(study, summary, form), strict)
+            show_impact(workspace, DiffRequest(study, summary, form), strict)
         elif not answer_if_untouched(workspace, form, strict, needs_report=False):
             from sojourn.cli.commands.plan import show_plan
 
@@ -302,9 +302,9 @@ def diff(
 ) -> None:
     """Show what moved between two versions, and split each movement among its causes."""
     with _errors_reported(verbose):
-        from sojourn.cli.commands.diff import Wanted, show_diff
+        from sojourn.cli.commands.diff import DiffRequest, show_diff
 
-        show_diff(workspace, first, second, inputs, Wanted(study, summary, form))
+        show_diff(workspace, first, second, inputs, DiffRequest(study, summary, form))
 
 
 @app.command(epilog="Example: sojourn verify 3")

@@ -15,6 +15,7 @@ from sojourn.tasks.plan import Step
 from sojourn.tasks.report import report_html
 from sojourn.warehouse.past import opened
 from support import PROJECT
+from support.experience import study
 
 DEATH = [{"from": "healthy", "to": "dead", "amount": 1000}]
 FACTORS = {"sex": ["M", "F"], "class": [1, 2, 3]}
@@ -216,13 +217,17 @@ def profit_test(folder, shares, extra, **keys):
 
 @pytest.mark.slow
 def test_a_profit_test_is_summarised_over_its_mix(office):
-    profit_test(office, (0.8, 0.2), 0)
+    profit_test(study(office, "whole", "business_mix", profit_test="s"), (0.8, 0.2), 0)
     profit_test(office, (0.5, 0.5), 0.003)
     rows = diff(office, "diff", "1", "2", "--summary")
     (mix,) = (row for row in rows if (row["by"], row["column"]) == ("mix", "premium"))
     expected = {"before": 12, "after": 18, "due_to_rates": 3 / 12, "due_to_mix": 3 / 12}
     assert {name: mix[name] for name in expected} == pytest.approx(expected)
     assert "due to mix" in report(office)
+    rows = diff(office, "diff", "1", "2", "--study", "whole")
+    assert {"added", "removed"}.isdisjoint(row["method"] for row in rows)
+    whole = next(r for r in rows if (r["view"], r["column"]) == ("mix_profits", "premium"))
+    assert (whole["before"], whole["after"]) == pytest.approx((12, 18))
 
 
 @pytest.mark.slow

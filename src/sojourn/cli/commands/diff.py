@@ -31,7 +31,7 @@ _FIGURES_SHOWN = 6
 _CSV_COLUMNS = ("study", "view", "figure", "before", "after", "method", "before_id", "after_id")
 
 
-class Wanted(NamedTuple):
+class DiffRequest(NamedTuple):
     """What to show of a comparison."""
 
     study: str | None
@@ -46,7 +46,7 @@ class _StudyChanges(NamedTuple):
     views: list[Movements]
 
 
-def show_diff(workspace: Path, first: int, second: int, inputs: bool, wanted: Wanted) -> None:
+def show_diff(workspace: Path, first: int, second: int, inputs: bool, wanted: DiffRequest) -> None:
     """Print how figures moved between two versions; or, with `inputs`, only which inputs did."""
     if inputs and wanted.study is not None:
         raise InputError("--inputs lists the inputs of every study. Leave out --study.")
@@ -60,7 +60,7 @@ def show_diff(workspace: Path, first: int, second: int, inputs: bool, wanted: Wa
             _show(old, new, f"From version {first} to version {second}", wanted)
 
 
-def show_impact(workspace: Path, wanted: Wanted, strict: bool) -> None:
+def show_impact(workspace: Path, wanted: DiffRequest, strict: bool) -> None:
     """Calculate what is out of date, and print how figures would move. Nothing is published."""
     ingested = ingest(workspace)
     plan = make_plan(ingested, thorough=False)
@@ -79,7 +79,7 @@ def show_impact(workspace: Path, wanted: Wanted, strict: bool) -> None:
         say(f"\nNothing was published. To publish this: {command('run', workspace)}")
 
 
-def _show(old: Side, new: Side, title: str, wanted: Wanted) -> None:
+def _show(old: Side, new: Side, title: str, wanted: DiffRequest) -> None:
     studies = _changes(old, new, wanted)
     if wanted.form is Format.TABLE:
         say(f"{title}.")
@@ -100,7 +100,7 @@ def _show(old: Side, new: Side, title: str, wanted: Wanted) -> None:
         _print_flat(records)
 
 
-def _changes(old: Side, new: Side, wanted: Wanted) -> list[_StudyChanges]:
+def _changes(old: Side, new: Side, wanted: DiffRequest) -> list[_StudyChanges]:
     only, is_summary, form = wanted
     known = sorted({*old.fingerprints, *new.fingerprints})
     if only is not None and only not in known:
