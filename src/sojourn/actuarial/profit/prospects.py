@@ -12,7 +12,7 @@ from sojourn.actuarial.policies import Policies
 from sojourn.actuarial.products.statuses import Statuses
 from sojourn.actuarial.profit.matching import matched
 from sojourn.actuarial.profit.signatures import (
-    Accounts,
+    YearlyAccounts,
     Capital,
     Signature,
     capital_held,
@@ -27,7 +27,7 @@ from sojourn.model.cash_flows import PREMIUM, Account, CashFlow
 from sojourn.model.interest import Interest
 from sojourn.model.units import INSTANT, Array, Indices, Mask
 
-_ACCOUNTS = get_args(Account)  # in the order of `Accounts`
+_ACCOUNTS = get_args(Account)  # in the order of `YearlyAccounts`
 _NET, _GROSS = 0, 2  # where each reserve's two parts start
 _ROUNDING = 1e-12  # relative
 
@@ -55,8 +55,8 @@ class _Flows(NamedTuple):
     """One outlook's, as fixed parts and parts for each 1 of premium, by policy and year."""
 
     outlook: Outlook
-    paid: Accounts
-    at_earned: Accounts  # valued at entry
+    paid: YearlyAccounts
+    at_earned: YearlyAccounts  # valued at entry
     premium_value: Array
 
 
@@ -118,7 +118,7 @@ class Prospects:
         by_year = np.einsum("dpyu,lau->dalpy", outlook.paid, self._weights, optimize=True)
         amounts = np.empty((*by_year.shape[:-1], len(self.times)))
         amounts[..., 0], amounts[..., 1:] = self._on_issue.T[..., None], by_year
-        paid, at_earned, at_discount = (Accounts(*each) for each in amounts)
+        paid, at_earned, at_discount = (YearlyAccounts(*each) for each in amounts)
         return _Flows(outlook, paid, at_earned, at_discount.premiums.sum(axis=-1))
 
     @cached_property

@@ -23,7 +23,7 @@ class Capital(NamedTuple):
     of_reserves: float = 0.0  # a share of those that are positive
 
 
-class Accounts(NamedTuple):
+class YearlyAccounts(NamedTuple):
     """Amounts of each year. Premiums are received, and the others paid."""
 
     premiums: Array
@@ -36,7 +36,7 @@ class Accounts(NamedTuple):
     def balance(self) -> Array:
         return self.premiums - self.benefits - self.expenses - self.commission - self.reinsurance
 
-    def before_reinsurance(self) -> "Accounts":
+    def before_reinsurance(self) -> "YearlyAccounts":
         return self._replace(reinsurance=np.zeros_like(self.reinsurance))
 
 
@@ -55,7 +55,7 @@ class Signature(NamedTuple):
 
 
 def signature(
-    paid: Accounts, at_entry: Accounts, discount: Array, reserves: Array, capital: Array
+    paid: YearlyAccounts, at_entry: YearlyAccounts, discount: Array, reserves: Array, capital: Array
 ) -> Signature:
     """`at_entry` is the value of what is `paid`, and `discount` that of 1 at each year's end.
 
