@@ -15,7 +15,8 @@ from sojourn.engines.markov import propagators, spells
 from sojourn.engines.portfolio import ladder
 from sojourn.model import limits
 from sojourn.tasks.ingest import ingest
-from sojourn.tasks.kinds import all_kinds, ruin, select_rates, simulation
+from sojourn.tasks.kinds import all_kinds, ruin, select_rates
+from sojourn.tasks.kinds.simulation import scenarios
 from support import clean_environment, valued
 
 pytestmark = pytest.mark.filterwarnings("ignore::sojourn.InputWarning")
@@ -246,7 +247,7 @@ MONTHLY = {"payments": 12, "escalation": 0.02}
         ),
         (propagators, "_KEPT_ENTRIES", 1000, {}, PROBABILITIES | {"step": 0.05}),
         (ruin, "_RATES_AT_ONCE", 400, {}, RUIN),
-        (simulation, "_AMOUNTS_AT_ONCE", 1000, MONTHLY, SIMULATION | {"economy": "wilkie"}),
+        (scenarios, "_AMOUNTS_AT_ONCE", 1000, MONTHLY, SIMULATION | {"economy": "wilkie"}),
         (select_rates, "_AGES_AT_ONCE", 2, {}, SELECT | {"shifts": {"a": [2]}}),
     ],
     ids=["premium", "sensitivity", "probabilities", "ruin", "simulation", "select_rates"],

@@ -15,6 +15,10 @@ _PORTFOLIO = (
     Column("economy", "fixed, wilkie-returns, wilkie or file.", "VARCHAR"),
 )
 _PREMIUM = Column("premium", "The first year's premium that is charged.", minimum=0)
+_RUIN_TARGET = Column("ruin_target", "The probability of ruin.", key=True, minimum=0, maximum=1)
+_YEAR = Column("year", "The policy year, from 1.", "BIGINT", key=True)
+_QUANTILE = Column("quantile", "The share of scenarios below.", key=True, minimum=0, maximum=1)
+_SCENARIO = Column("scenario", "From 1.", "BIGINT", key=True)
 _RUIN = (
     *_estimated("ruin_probability", "Of negative assets at the end."),
     *_estimated("mean_shortfall", "The mean deficit among the ruined, if any.", nullable=True),
@@ -22,6 +26,10 @@ _RUIN = (
 _ASSETS = (
     "assets next year = assets * (1 + r) + the sum of (income - outgo) * (1 + r)^(years left)\n"
     'Each flow earns the return r from its own date, unless cash_flow_timing = "mid-year".\n'
+)
+_REVIEW = (
+    "At a review, factor = 1 + credibility * (benefits paid so far / those expected - 1),\n"
+    "but within review_cap of the factor before. premium = that with no reviews * factor.\n"
 )
 
 RISK_MEASURES = View(
@@ -52,7 +60,7 @@ RISK_CAPITAL = View(
     "The capital, or else the premium, that holds ruin at the end to a target.",
     (
         *_PORTFOLIO,
-        Column("ruin_target", "The probability of ruin.", key=True, minimum=0, maximum=1),
+        _RUIN_TARGET,
         _PREMIUM,
         *_estimated("capital", "At entry, for each policy, with that premium."),
         *_estimated("capital_ratio", "In years of that premium.", nullable=True),
@@ -83,8 +91,8 @@ ASSET_QUANTILES = View(
     "Quantiles of the assets for each policy issued, at the end of each year.",
     (
         *_PORTFOLIO,
-        Column("year", "The policy year, from 1.", "BIGINT", key=True),
-        Column("quantile", "The share of scenarios below.", key=True, minimum=0, maximum=1),
+        _YEAR,
+        _QUANTILE,
         *_estimated("assets", "At that quantile."),
     ),
     working=_ASSETS + "quantile {quantile} after year {year} = {assets}",
@@ -94,10 +102,68 @@ SCENARIO_ASSETS = View(
     "Each scenario's outcome, for each policy issued.",
     (
         *_PORTFOLIO,
-        Column("scenario", "From 1.", "BIGINT", key=True),
+        _SCENARIO,
         Column("terminal_assets", "At the end."),
         Column("lowest_assets", "At the end of any year."),
         Column("critical_premium", "That which would leave 0 at the end."),
     ),
     working=_ASSETS + "at the end of scenario {scenario} = {terminal_assets}",
+)
+GUARANTEE_COSTS = View(
+    "guarantee_costs",
+    "What it costs to guarantee the premium and not review it, on the same scenarios.",
+    (
+        *_PORTFOLIO,
+        _RUIN_TARGET,
+        _PREMIUM,
+        *_estimated("guaranteed_capital", "At entry, for each policy, if that premium is kept."),
+        *_estimated("reviewable_capital", "The same, if it is reviewed."),
+        *_estimated("extra_capital", "guaranteed_capital - reviewable_capital."),
+        *_estimated("guaranteed_premium", "The first year's that needs no capital, if it is kept."),
+        *_estimated("reviewable_premium", "The same, if it is reviewed."),
+        *_estimated("extra_premium", "guaranteed_premium - reviewable_premium."),
+        *_estimated("guarantee_loading", "extra_premium / reviewable_premium.", nullable=True),
+    ),
+    working=_REVIEW
+    + (
+        "Each amount is that which leaves 0 at the end, at the quantile 1 - {ruin_target}:\n"
+        "extra capital = {guaranteed_capital} - {reviewable_capital}\n"
+        "              = {extra_capital} (standard error {extra_capital_se:.2g}), "
+        "at a premium of {premium}\n"
+        "guarantee loading = {guaranteed_premium} / {reviewable_premium} - 1 = {guarantee_loading}"
+    ),
+    summary=("entry_age", "ruin_target", "extra_capital", "guarantee_loading"),
+    measures=("extra_capital", "extra_premium", "guarantee_loading"),
+)
+PREMIUM_PATHS = View(
+    "premium_paths",
+    "A reviewable premium in each year, and the review that starts the year, if one does.",
+    (
+        *_PORTFOLIO,
+        _YEAR,
+        *_estimated("mean_premium", "The yearly premium of a life who pays it, before any fee."),
+        *_estimated("mean_factor", "That premium, over what it would be with no reviews."),
+        Column("credibility", "The review's weight.", minimum=0, maximum=1, nullable=True),
+        *_estimated("mean_actual_to_expected", "Of the benefits paid so far.", nullable=True),
+        *_estimated("capped_share", "Of the scenarios: where the cap held.", nullable=True),
+    ),
+    working=_REVIEW + "in year {year}: mean factor = {mean_factor}, mean premium = {mean_premium}",
+    measures=("mean_premium", "mean_factor"),
+)
+PREMIUM_PATH_QUANTILES = View(
+    "premium_path_quantiles",
+    "Quantiles of a reviewable premium in each year.",
+    (
+        *_PORTFOLIO,
+        _YEAR,
+        _QUANTILE,
+        *_estimated("premium", "The yearly premium of a life who pays it, before any fee."),
+        *_estimated("factor", "The premium over what it would be with no reviews."),
+    ),
+    working=_REVIEW + "quantile {quantile} in year {year}: factor = {factor}, premium = {premium}",
+)
+
+VIEWS = (
+    *(RISK_MEASURES, RISK_CAPITAL, RUIN_CURVES, ASSET_QUANTILES, SCENARIO_ASSETS),
+    *(GUARANTEE_COSTS, PREMIUM_PATHS, PREMIUM_PATH_QUANTILES),
 )

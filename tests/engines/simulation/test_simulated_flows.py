@@ -149,7 +149,7 @@ def test_a_batch_with_its_own_indices_gives_the_same_when_sent_away(folder, monk
     folder.basis(MARKOV).product(end_age=55, escalation=0.03, claim_escalation=0, cash_flows=OTHERS)
     keys = {"economy": "wilkie", "policies": 50, "scenarios": 20}
     whole, run = measures(folder, **keys), batches.Batch.__call__
-    monkeypatch.setattr("sojourn.tasks.kinds.simulation.LIVES_A_BATCH", 500)
+    monkeypatch.setattr("sojourn.tasks.kinds.simulation.scenarios.LIVES_A_BATCH", 500)
     monkeypatch.setattr(batches.Batch, "__call__", lambda b: run(pickle.loads(pickle.dumps(b))))
     assert measures(folder, **keys) == whole
 

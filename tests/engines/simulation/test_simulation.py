@@ -11,7 +11,7 @@ from sojourn import InputError
 from sojourn.engines.simulation import estimates, histories
 from sojourn.engines.simulation.cohort import GENERATORS
 from sojourn.tasks import batches
-from sojourn.tasks.kinds import simulation
+from sojourn.tasks.kinds.simulation import scenarios
 from support import PROJECT
 
 OWN = {"kind": "simulation", "policies": 200, "scenarios": 200, "seed": 1, "entry_ages": [50]}
@@ -228,7 +228,7 @@ def test_results_do_not_depend_on_batches_threads_or_other_scenarios(standard, m
     usual = critical()
     assert critical(seed=2) != usual
     assert critical(scenarios=20) == usual[:20]
-    monkeypatch.setattr(simulation, "LIVES_A_BATCH", 2000)
+    monkeypatch.setattr(scenarios, "LIVES_A_BATCH", 2000)
     for cores in (1, 5):
         monkeypatch.setattr(batches.os, "cpu_count", lambda cores=cores: cores)
         assert critical() == usual

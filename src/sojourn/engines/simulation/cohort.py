@@ -9,7 +9,14 @@ import numpy as np
 from sojourn.engines.contract import Contract
 from sojourn.engines.simulation.economies import Economy
 from sojourn.engines.simulation.hazards import Hazards, tabulate
-from sojourn.engines.simulation.ledger import Line, Postings, ledger_of
+from sojourn.engines.simulation.ledger import (
+    Ledger,
+    Line,
+    Postings,
+    joined,
+    ledger_of,
+    yearly_totals,
+)
 from sojourn.engines.simulation.streams import Purpose, stream
 from sojourn.engines.simulation.tallies import (
     Counters,
@@ -20,6 +27,7 @@ from sojourn.engines.simulation.tallies import (
     tallies_of,
 )
 from sojourn.model.basis import Basis
+from sojourn.model.cash_flows import CashFlow
 from sojourn.model.interest import Interest
 from sojourn.model.units import INSTANT, Array, Indices, Mask
 
@@ -33,6 +41,13 @@ class Issue(NamedTuple):
     entry_state: str
     policies: int
     units: Mapping[str, float]  # what each `per` but the premium stands for
+
+
+class Extract(NamedTuple):
+    """Flows whose income is also wanted on its own. They need no dates that the contract lacks."""
+
+    flows: tuple[CashFlow, ...]
+    is_total: bool = False  # whether just as one undiscounted sum, by the year of payment
 
 
 class Course(NamedTuple):
@@ -78,19 +93,35 @@ class Cohort(NamedTuple):
 
 
 def cohort_of(
-    basis: Basis, contract: Contract, issue: Issue, economy: Economy, seed: int, is_mid_year: bool
-) -> tuple[Cohort, list[Line]]:
+    basis: Basis,
+    contract: Contract,
+    issue: Issue,
+    economy: Economy,
+    seed: int,
+    is_mid_year: bool,
+    extracts: Sequence[Extract] = (),
+) -> tuple[Cohort, list[list[Line]]]:
     """The cohort, tabulated for simulation, and the lines of its `experience`.
 
-    The contract's interest gives only the shape of the growth within each year.
+    Those are the contract's, and then each extract's. The contract's interest gives only the shape
+    of the growth within each year.
     """
     span, terms = contract.span, contract.interest.terms
     terms = terms[terms < span.end_age - span.entry_age]
     if is_mid_year or (np.abs(terms - terms.round()) < INSTANT).all():
         contract = replace(contract, interest=Interest.flat(0.0))
     states, cells = basis.reachable_from(issue.entry_state), cells_of(contract)
-    tallies, certain = tallies_of(contract, issue.units, states, issue.entry_state)
-    lines, postings = ledger_of(contract, cells, tallies, certain, is_mid_year)
+
+    def ledger_for(extract: Extract) -> Ledger:
+        part = replace(contract, flows=extract.flows)
+        tallies, certain = tallies_of(part, issue.units, states, issue.entry_state)
+        if not extract.is_total:
+            return ledger_of(part, cells, tallies, certain, is_mid_year)
+        part = replace(part, interest=Interest.flat(0.0))
+        return yearly_totals(ledger_of(part, cells, tallies, certain, is_mid_year=False))
+
+    ledgers = [ledger_for(each) for each in (Extract(contract.flows), *extracts)]
+    tallies, _, postings = joined(ledgers, cells)
     cohort = Cohort(
         tabulate(basis, span, issue.entry_state, contract.thresholds),
         _course(basis, contract, issue.entry_state),
@@ -101,7 +132,7 @@ def cohort_of(
         issue.policies,
         seed,
     )
-    return cohort, lines
+    return cohort, [ledger.lines for ledger in ledgers]
 
 
 def _course(basis: Basis, contract: Contract, entry_state: str) -> Course:

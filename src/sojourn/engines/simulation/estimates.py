@@ -1,9 +1,13 @@
 """Estimates from a sample, along its first axis, each with its Monte Carlo standard error."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sojourn.engines.contract import Estimate
 from sojourn.model.units import Array, Mask
+
+_RESAMPLES = 200  # which gives an error to within about 5%
 
 
 def mean(sample: Array) -> Estimate:
@@ -37,6 +41,19 @@ def quantile(sample: Array, level: float) -> Estimate:
     below, above = max(level - 2 * level_error, 0.0), min(level + 2 * level_error, 1.0)
     low, value, high = np.quantile(sample, (below, level, above), axis=0)
     return Estimate(value, (high - low) / (above - below) * level_error)
+
+
+def resampled(
+    statistic: Callable[[Array], Array], sample: Array, random: np.random.Generator
+) -> Estimate:
+    """Any statistic of a sample. Its error is its spread over samples redrawn from that one.
+
+    This is the bootstrap. Whole rows are drawn, so it allows for the columns' moving together, as
+    in the difference between two quantiles on the same scenarios.
+    """
+    count = len(sample)
+    redrawn = [statistic(sample[random.integers(count, size=count)]) for _ in range(_RESAMPLES)]
+    return Estimate(statistic(sample), np.std(redrawn, axis=0, ddof=1))
 
 
 def shortfall(assets: Array) -> Estimate:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from sojourn.engines.contract import Contract, is_accrued, is_paid_on_dates
 from sojourn.engines.resolution import gauss_rule
-from sojourn.engines.simulation.tallies import Income, Tally, TimeCells
+from sojourn.engines.simulation.tallies import Income, Tally, TimeCells, moves_first
 from sojourn.model.cash_flows import PREMIUM, AtTimes, CashFlow, Due, While
 from sojourn.model.schedules import Index
 from sojourn.model.units import INSTANT, Array, Indices, Mask, position
@@ -48,6 +48,14 @@ class Postings(NamedTuple):
     certain: Array  # [line, year]: the income from each policy issued, before any tally
 
 
+class Ledger(NamedTuple):
+    """The tallies that some cash flows need, and how those are posted to the flows' lines."""
+
+    tallies: Sequence[Tally]
+    lines: list[Line]
+    postings: Postings
+
+
 class _Payments(NamedTuple):
     """What a flow of 1 pays for a reading of 1."""
 
@@ -74,7 +82,7 @@ def ledger_of(
     tallies: Sequence[Tally],
     certain: Income,
     is_mid_year: bool,
-) -> tuple[list[Line], Postings]:
+) -> Ledger:
     """The lines that the contract needs, and how each tally's readings are posted to them."""
     lines: dict[Line, int] = {}
     incomes = [*(tally.income for tally in tallies), certain]
@@ -95,12 +103,45 @@ def ledger_of(
     )
     is_counted = readings < len(tallies) * a_tally
     sure = np.bincount(targets[~is_counted], totals[~is_counted], len(lines) * years)
-    return list(lines), Postings(
+    postings = Postings(
         readings[is_counted].astype(np.uint32),
         targets[is_counted].astype(np.uint32),
         totals[is_counted].astype(np.float64),
         sure.astype(np.float64).reshape(-1, years),
     )
+    return Ledger(tallies, list(lines), postings)
+
+
+def yearly_totals(ledger: Ledger) -> Ledger:
+    """The same with one line, the sum of them all. It is to be read, and not accumulated."""
+    readings, targets, multiples, certain = ledger.postings
+    years = np.uint32(certain.shape[1])
+    postings = Postings(readings, targets % years, multiples, certain.sum(axis=0, keepdims=True))
+    return Ledger(ledger.tallies, [Line(False, None, 0, 0.0)], postings)
+
+
+def joined(ledgers: Sequence[Ledger], cells: TimeCells) -> Ledger:
+    """One with the lines of each in turn. What several count alike is counted once.
+
+    No line's arithmetic changes, so it has the same bits whatever it is joined with.
+    """
+
+    def counted(tally: Tally) -> object:
+        return tally.rule, frozenset(tally.where)
+
+    distinct = {counted(tally): tally for ledger in ledgers for tally in ledger.tallies}
+    tallies = moves_first(distinct.values())
+    number = {counted(tally): index for index, tally in enumerate(tallies)}
+    a_tally, first_target, parts = READINGS * (len(cells.edges) - 1), 0, []
+    for own, _, (readings, targets, multiples, certain) in ledgers:
+        which, within = np.divmod(readings, a_tally)
+        numbers = np.array([number[counted(tally)] for tally in own], np.uint32)
+        parts.append(
+            (numbers[which] * a_tally + within, targets + first_target, multiples, certain)
+        )
+        first_target += certain.size
+    lines = [line for ledger in ledgers for line in ledger.lines]
+    return Ledger(tallies, lines, Postings(*map(np.concatenate, zip(*parts, strict=True))))
 
 
 def _post(

@@ -11,6 +11,7 @@ class Purpose(IntEnum):
     LIVES = 0
     ECONOMY = 1
     CLAIMS = 2
+    RESAMPLES = 3
 
 
 def stream(seed: int, purpose: Purpose, scenario: int) -> np.random.SeedSequence:

@@ -7,7 +7,7 @@ differ only in the second share a tally, so a life's work does not grow with the
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
@@ -143,7 +143,12 @@ def tallies_of(
         if paid := {dated: amount for dated, amount in income.items() if amount}:
             key = rule, frozenset(paid.items())
             alike.setdefault(key, Tally(rule, [], paid)).where.append(where)
-    return sorted(alike.values(), key=lambda tally: tally.rule.kind != MOVES), certain
+    return moves_first(alike.values()), certain
+
+
+def moves_first(tallies: Iterable[Tally]) -> list[Tally]:
+    """In the order that `Counters` needs."""
+    return sorted(tallies, key=lambda tally: tally.rule.kind != MOVES)
 
 
 def _by_side(flow: CashFlow) -> list[CashFlow]:

@@ -1,0 +1,150 @@
+"""Runs a simulation's scenarios for one entry age, in batches, and gathers their assets."""
+
+from dataclasses import replace
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.actuarial.policies import Policies
+from sojourn.engines.contract import Contract
+from sojourn.engines.simulation.assets import Assets, accumulate
+from sojourn.engines.simulation.cohort import Cohort, Issue, cohort_of, experience
+from sojourn.engines.simulation.economies import Economy
+from sojourn.engines.simulation.ledger import Line
+from sojourn.engines.simulation.reviews import ReviewedPremiums, ReviewRule, review
+from sojourn.model.cash_flows import PREMIUM, CashFlow
+from sojourn.model.errors import InputError
+from sojourn.model.interest import Interest
+from sojourn.model.units import Array
+from sojourn.tasks.batches import in_batches
+from sojourn.tasks.kinds.simulation.review_terms import review_extracts
+from sojourn.tasks.kinds.simulation.settings import Simulation
+
+LIVES_A_BATCH = 500_000
+_AMOUNTS_AT_ONCE = 25_000_000  # by scenario, line and year: 200 MB
+_ROUNDING = 1e-12  # of a premium of 1
+
+
+class Simulated(NamedTuple):
+    """What the scenarios came to."""
+
+    assets: Assets
+    guaranteed: Assets  # the same lives and economies, had the premium never been reviewed
+    reviews: ReviewedPremiums | None
+
+
+class _Accounts(NamedTuple):
+    """How a cohort's experience becomes assets."""
+
+    lines: list[list[Line]]  # the contract's, and then those of any `review_extracts`
+    rule: ReviewRule | None
+    term: float
+
+    def settled(self, lived: Array, economy: Economy) -> list[Array]:
+        """The arrays of `Simulated`, by scenario and year, in the order that `gathered` takes."""
+        ends = np.cumsum([len(lines) for lines in self.lines[:-1]], dtype=np.int64)
+        whole, *extracts = np.split(lived, ends, axis=1)
+        assets = accumulate(whole, self.lines[0], economy, self.term)
+        arrays = [assets.from_outgo, assets.per_premium, assets.per_capital]
+        if self.rule is None:
+            return arrays
+        reviewable, benefits, in_force = extracts
+        reviews = review(self.rule, -benefits[:, 0], in_force[:, 0])
+        changes = reviewable * (reviews.factors[:, None] - 1)
+        gained = accumulate(changes, self.lines[1], economy, self.term).per_premium
+        return [*arrays, assets.per_premium + gained, *reviews]
+
+    def gathered(self, arrays: list[Array]) -> Simulated:
+        guaranteed = Assets(*arrays[:3])
+        if self.rule is None:
+            return Simulated(guaranteed, guaranteed, None)
+        per_premium, *reviews = arrays[3:]
+        reviewed = replace(guaranteed, per_premium=per_premium)
+        return Simulated(reviewed, guaranteed, ReviewedPremiums(*reviews))
+
+
+def simulate(
+    case: Simulation, policy: Policies, economy: Economy, rule: ReviewRule | None
+) -> Simulated:
+    """Raises `InputError` if in some scenario no premium could break even."""
+    settings, statuses, span = case.settings, policy.statuses, policy.span
+    flows = policy.compiler.all_flows()
+    curve = case.interest if settings.economy == "fixed" else Interest.flat(0.0)
+    cohort, lines = cohort_of(
+        statuses.basis,
+        Contract(span, tuple(flows), curve, statuses.sick_states),
+        Issue(case.product.entry_state, settings.policies, policy.units),
+        economy,
+        settings.seed,
+        is_mid_year=settings.cash_flow_timing == "mid-year",
+        extracts=review_extracts(policy) if rule else (),
+    )
+    accounts = _Accounts(lines, rule, span.end_age - span.entry_age)
+    name = f"{cohort.policies} lives from {span.entry_age:g}, scenarios"
+    simulated = _in_pieces(name, cohort, accounts, economy)
+    _check_can_break_even(simulated.guaranteed, flows, settings.premium, span.entry_age)
+    _check_reviews_leave_income(simulated.assets, span.entry_age)
+    return simulated
+
+
+def _in_pieces(name: str, cohort: Cohort, accounts: _Accounts, economy: Economy) -> Simulated:
+    """The assets take far less memory than the income behind them, so that is never all held."""
+    size, count = ceil(LIVES_A_BATCH / (cohort.policies + 100)), len(economy.returns)
+    at_once = max(1, _AMOUNTS_AT_ONCE // (cohort.postings.certain.size or 1))
+    wholes: list[Array] = []
+    for first in range(0, count, at_once):
+        some = slice(first, min(first + at_once, count))
+        later = f" after {first}:" if first else ""
+        lived = in_batches(name + later, _experience, (cohort, first), some.stop - first, size)
+        parts = accounts.settled(lived, economy.only(some))
+        wholes = wholes or [np.empty(economy.returns.shape) for _ in parts]
+        for whole, part in zip(wholes, parts, strict=True):
+            whole[some] = part
+    return accounts.gathered(wholes)
+
+
+def _experience(given: tuple[Cohort, int], first: int, last: int) -> Array:
+    cohort, before = given
+    return experience(cohort, before + first, before + last)
+
+
+def _futile(assets: Assets) -> int:
+    """The number of scenarios in which a higher premium would leave no more."""
+    return int((assets.per_premium[:, -1] / assets.per_capital[:, -1] <= _ROUNDING).sum())
+
+
+def _check_reviews_leave_income(assets: Assets, entry_age: float) -> None:
+    if futile := _futile(assets):
+        raise InputError(
+            f"for entry at {entry_age:g}, no premium can break even in {futile} of "
+            f"{len(assets.per_premium)} scenarios: once reviewed, the premiums are worth no more "
+            "than what is paid out as a multiple of them. Lower review_cap or review_credibility, "
+            "or simulate more policies."
+        )
+
+
+def _check_can_break_even(
+    assets: Assets, flows: list[CashFlow], premium: float | None, entry_age: float
+) -> None:
+    scenarios = len(assets.per_premium)
+    if futile := _futile(assets):
+        costs = {f.name: 0 for f in flows if f.per == PREMIUM and f.outgo * f.amount > 0}
+        if not costs:
+            raise InputError(
+                "in some scenarios no premium is ever paid, so none can break even. Check the "
+                "product's entry_state and premium_states, or simulate more policies."
+            )
+        raise InputError(
+            f"for entry at {entry_age:g}, no premium can break even in {futile} of {scenarios} "
+            f"scenarios: what is paid out as a multiple of the premium ({', '.join(costs)}) is "
+            "worth at least as much as the premiums. Lower that"
+            f"{', or simulate more policies' if futile < scenarios else ''}."
+        )
+    critical = assets.critical_premiums
+    if premium is None and np.median(critical) < -_ROUNDING * max(np.abs(critical).max(), 1e3):
+        raise InputError(
+            f"for entry at {entry_age:g}, no positive premium breaks even: with no premium at all, "
+            "the policy fee and any other income exceed the outgo in most scenarios. Lower them, "
+            "or set premium."
+        )
