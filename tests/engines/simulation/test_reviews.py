@@ -256,10 +256,10 @@ def test_bad_terms_are_refused_at_their_place(office, keys, message):
 
 
 def test_reviews_that_cannot_work_are_refused(folder):
-    with pytest.raises(InputError, match="no benefit is expected.*remove review_every"):
+    with pytest.raises(InputError, match=r"no benefit is expected.*remove review_every"):
         simulated(folder.basis(RATES).product(benefit=0), **REVIEWS)
     folder.basis(NO_CLAIMS).product(commission={"initial": 2})
-    with pytest.raises(InputError, match="in 200 of 200 scenarios: once reviewed.*review_cap"):
+    with pytest.raises(InputError, match=r"in 200 of 200 scenarios: once reviewed.*review_cap"):
         simulated(folder, review_every=1, review_credibility=1)
     folder.basis({"healthy->sick": 0.1, "sick->long": 1, "long->healthy": "exp(-duration)"})
     folder.product(benefit_states=["sick", "long"], deferred_weeks=4).study(**OWN | REVIEWS)
