@@ -89,11 +89,21 @@ def results_of(name: str, batches: Sequence[Batch[R]]) -> Iterator[R]:
 
 
 def in_batches(
-    name: str, work: Callable[[T, int, int], Array], given: T, count: int, size: int
+    name: str,
+    work: Callable[[T, int, int], Array],
+    given: T,
+    count: int,
+    size: int,
+    known_by: object = None,
 ) -> Array:
-    """The results for items 0 up to `count`, joined along their first axis."""
-    runner, _, finished = _study.get((on_threads, "", {}))
-    key = hashlib.sha256(pickle.dumps((work, given, count))).hexdigest()
+    """The results for items 0 up to `count`, joined along their first axis.
+
+    Work is recognised by the pickle of `given`. If that can vary, as a basis's does with what it
+    has cached, `known_by` must tell this work from any other of the same study.
+    """
+    runner, inputs, finished = _study.get((on_threads, "", {}))
+    known = given if known_by is None else (inputs, known_by)
+    key = hashlib.sha256(pickle.dumps((work, known, count))).hexdigest()
     if key not in finished:
         spans = [(first, min(first + size, count)) for first in range(0, count, size)]
         batches = [

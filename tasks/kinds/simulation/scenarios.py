@@ -10,11 +10,18 @@ from sojourn.actuarial.policies import Policies
 from sojourn.engines.contract import Contract
 from sojourn.engines.simulation.assets import Assets, accumulate
 from sojourn.engines.simulation.cohort import Cohort, Issue, cohort_of, experience
+from sojourn.engines.simulation.drawn_rates import (
+    DrawnRates,
+    drawn_experience,
+    own_hazards,
+    portfolios_of,
+)
 from sojourn.engines.simulation.economies import Economy
 from sojourn.engines.simulation.ledger import Line
 from sojourn.engines.simulation.reviews import ReviewedPremiums, ReviewRule, review
 from sojourn.model.cash_flows import PREMIUM, CashFlow
 from sojourn.model.errors import InputError
+from sojourn.model.fitted_parameters import FittedParameters
 from sojourn.model.interest import Interest
 from sojourn.model.units import Array
 from sojourn.tasks.batches import in_batches
@@ -22,6 +29,7 @@ from sojourn.tasks.kinds.simulation.review_terms import review_extracts
 from sojourn.tasks.kinds.simulation.settings import Simulation
 
 LIVES_A_BATCH = 500_000
+_CELLS_A_LIFE = 8  # of hazard, that a batch may tabulate in place of simulating one life
 _AMOUNTS_AT_ONCE = 25_000_000  # by scenario, line and year: 200 MB
 _ROUNDING = 1e-12  # of a premium of 1
 
@@ -32,6 +40,17 @@ class Simulated(NamedTuple):
     assets: Assets
     guaranteed: Assets  # the same lives and economies, had the premium never been reviewed
     reviews: ReviewedPremiums | None
+
+
+class _Wanted(NamedTuple):
+    """One of each scenario's portfolios, in some economy."""
+
+    portfolio: int  # among `portfolios_of`
+    economies_on: int
+    first_year: int  # of those that are kept
+
+
+_OWN, _TWIN, _MOVED_ON = _Wanted(0, 0, 0), _Wanted(1, 0, -1), _Wanted(-1, 1, -1)
 
 
 class _Accounts(NamedTuple):
@@ -64,14 +83,66 @@ class _Accounts(NamedTuple):
         return Simulated(reviewed, guaranteed, ReviewedPremiums(*reviews))
 
 
+class _Lives(NamedTuple):
+    """What a batch needs."""
+
+    cohort: Cohort
+    rates: DrawnRates | None
+    before: int = 0  # the scenarios that come before its item 0
+
+    @property
+    def portfolios(self) -> int:
+        """How many each scenario has."""
+        return len(portfolios_of(self.cohort)) if self.rates else 1
+
+    def lived(self, name: str, count: int) -> Array:
+        """The `experience` of its next `count` scenarios."""
+        cohort, rates, before = self
+        cost, known_by = self.portfolios * (cohort.policies + 100), None
+        if rates:
+            cost += sum(len(group.lengths) for group in rates.groups) // _CELLS_A_LIFE
+            known_by = cohort, before, sorted(rates.basis.keys), sorted(rates.basis.levels.items())
+        name += f" after {before}:" if before else ""
+        lived = in_batches(name, _experience, self, count, ceil(LIVES_A_BATCH / cost), known_by)
+        if rates and (is_impossible := np.isnan(lived).any(axis=(1, 2, 3))).any():
+            _refuse_draw(cohort, rates, before + int(is_impossible.argmax()))
+        return lived
+
+
+def _experience(lives: _Lives, first: int, last: int) -> Array:
+    cohort, rates, before = lives
+    if rates:
+        return drawn_experience(cohort, rates, before + first, before + last)
+    return experience(cohort, before + first, before + last)
+
+
+def _refuse_draw(cohort: Cohort, rates: DrawnRates, scenario: int) -> None:
+    try:
+        rates.tabulate(own_hazards(cohort), cohort.seed, scenario)
+    except InputError as error:
+        raise InputError(
+            f"the parameters that parameter_risk drew for scenario {scenario + 1} give a rate that "
+            f"the estimates do not. {error.problems[0]} A rate that is exp(...), with nothing "
+            "taken from it, is positive at any parameters."
+        ) from None
+
+
 def simulate(
-    case: Simulation, policy: Policies, economy: Economy, rule: ReviewRule | None
-) -> Simulated:
-    """Raises `InputError` if in some scenario no premium could break even."""
+    case: Simulation,
+    policy: Policies,
+    economy: Economy,
+    rule: ReviewRule | None,
+    fitted: FittedParameters | None,
+) -> list[Simulated]:
+    """The scenarios' portfolios. Raises `InputError` if in one no premium could break even.
+
+    If parameters are drawn, the twins follow; and then, unless the economy is fixed, the twins in
+    the next scenario's economy. Only the last year of those is kept.
+    """
     settings, statuses, span = case.settings, policy.statuses, policy.span
-    flows = policy.compiler.all_flows()
-    curve = case.interest if settings.economy == "fixed" else Interest.flat(0.0)
-    cohort, lines = cohort_of(
+    flows, is_fixed = policy.compiler.all_flows(), settings.economy == "fixed"
+    curve = case.interest if is_fixed else Interest.flat(0.0)
+    cohort, lines, groups = cohort_of(
         statuses.basis,
         Contract(span, tuple(flows), curve, statuses.sick_states),
         Issue(case.product.entry_state, settings.policies, policy.units),
@@ -80,33 +151,38 @@ def simulate(
         is_mid_year=settings.cash_flow_timing == "mid-year",
         extracts=review_extracts(policy) if rule else (),
     )
+    lives = _Lives(cohort, DrawnRates.of(fitted, statuses.basis, groups) if fitted else None)
     accounts = _Accounts(lines, rule, span.end_age - span.entry_age)
     name = f"{cohort.policies} lives from {span.entry_age:g}, scenarios"
-    simulated = _in_pieces(name, cohort, accounts, economy)
-    _check_can_break_even(simulated.guaranteed, flows, settings.premium, span.entry_age)
-    _check_reviews_leave_income(simulated.assets, span.entry_age)
-    return simulated
+    wanted = [_OWN, _TWIN, _MOVED_ON][: 1 if not fitted else 2 if is_fixed else 3]
+    portfolios = _in_pieces(name, lives, accounts, economy, wanted)
+    for each in portfolios:
+        _check_can_break_even(each.guaranteed, flows, settings.premium, span.entry_age)
+        _check_reviews_leave_income(each.assets, span.entry_age)
+    return portfolios
 
 
-def _in_pieces(name: str, cohort: Cohort, accounts: _Accounts, economy: Economy) -> Simulated:
+def _in_pieces(
+    name: str, lives: _Lives, accounts: _Accounts, economy: Economy, wanted: list[_Wanted]
+) -> list[Simulated]:
     """The assets take far less memory than the income behind them, so that is never all held."""
-    size, count = ceil(LIVES_A_BATCH / (cohort.policies + 100)), len(economy.returns)
-    at_once = max(1, _AMOUNTS_AT_ONCE // (cohort.postings.certain.size or 1))
-    wholes: list[Array] = []
+    count, a_scenario = len(economy.returns), lives.portfolios * lives.cohort.postings.certain.size
+    at_once = max(1, _AMOUNTS_AT_ONCE // (a_scenario or 1))
+    kept: dict[_Wanted, list[Array]] = {}
     for first in range(0, count, at_once):
-        some = slice(first, min(first + at_once, count))
-        later = f" after {first}:" if first else ""
-        lived = in_batches(name + later, _experience, (cohort, first), some.stop - first, size)
-        parts = accounts.settled(lived, economy.only(some))
-        wholes = wholes or [np.empty(economy.returns.shape) for _ in parts]
-        for whole, part in zip(wholes, parts, strict=True):
-            whole[some] = part
-    return accounts.gathered(wholes)
-
-
-def _experience(given: tuple[Cohort, int], first: int, last: int) -> Array:
-    cohort, before = given
-    return experience(cohort, before + first, before + last)
+        some = np.arange(first, min(first + at_once, count))
+        lived = lives._replace(before=first).lived(name, len(some))
+        for each in wanted:
+            met = economy.only((some + each.economies_on) % count)
+            parts = [
+                part[:, each.first_year :]
+                for part in accounts.settled(lived[:, each.portfolio], met)
+            ]
+            if not first:
+                kept[each] = [np.empty((count, part.shape[1])) for part in parts]
+            for whole, part in zip(kept[each], parts, strict=True):
+                whole[some] = part
+    return [accounts.gathered(arrays) for arrays in kept.values()]
 
 
 def _futile(assets: Assets) -> int:

@@ -49,6 +49,9 @@ class SimulationSettings(EconomySettings):
     quantiles: Chances = Field(
         [0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99], description="Of the assets, year by year."
     )
+    parameter_risk: bool = Field(
+        False, description="Whether each scenario draws the parameters of the basis's graduations."
+    )
     review_every: WholeYears | None = Field(
         None, description="The years between reviews of the premium. Default: it is guaranteed."
     )

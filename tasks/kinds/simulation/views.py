@@ -162,8 +162,47 @@ PREMIUM_PATH_QUANTILES = View(
     ),
     working=_REVIEW + "quantile {quantile} in year {year}: factor = {factor}, premium = {premium}",
 )
+VARIANCE_PARTS = View(
+    "variance_parts",
+    "The variance of an outcome across the scenarios, by where it comes from.",
+    (
+        *_PORTFOLIO,
+        Column("contract", "guaranteed or reviewable.", "VARCHAR", key=True),
+        Column("outcome", "terminal_assets or critical_premium.", "VARCHAR", key=True),
+        Column("source", "process, parameter, economy or total.", "VARCHAR", key=True),
+        _PREMIUM,
+        *_estimated("variance", "By chance it can be below 0, if it is small beside its error."),
+        *_estimated("standard_deviation", "Its square root, if it is positive.", nullable=True),
+        *_estimated("share", "Of the total variance.", nullable=True),
+    ),
+    working=(
+        "Each scenario has two portfolios, X and X', with the same parameters and economy.\n"
+        "Y is a portfolio with that economy and another scenario's parameters.\n"
+        "process = mean (X - X')^2 / 2; parameter = mean (X - Y)^2 / 2 - process\n"
+        "economy = total - both of those. If it is fixed, parameter = total - process.\n"
+        "{source} variance of {outcome} = {variance} (standard error {variance_se:.2g})"
+    ),
+    measures=("variance", "standard_deviation", "share"),
+)
+SCENARIO_PARAMETERS = View(
+    "scenario_parameters",
+    "The parameters that each scenario drew, for every entry age.",
+    (
+        _SCENARIO,
+        Column("graduation", "The study that fitted it.", "VARCHAR", key=True),
+        Column("parameter", "Its name in that study's formula.", "VARCHAR", key=True),
+        Column("value", "In this scenario."),
+        Column("estimate", "As it was fitted."),
+    ),
+    working=(
+        "values = estimates + L z, where z is standard normal and L L' is the fits' covariance\n"
+        "{parameter} of {graduation} = {value} in scenario {scenario}, against {estimate}"
+    ),
+    measures=("value",),
+)
 
 VIEWS = (
     *(RISK_MEASURES, RISK_CAPITAL, RUIN_CURVES, ASSET_QUANTILES, SCENARIO_ASSETS),
     *(GUARANTEE_COSTS, PREMIUM_PATHS, PREMIUM_PATH_QUANTILES),
+    *(VARIANCE_PARTS, SCENARIO_PARAMETERS),
 )

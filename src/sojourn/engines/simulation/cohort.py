@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.engines.contract import Contract
 from sojourn.engines.simulation.economies import Economy
-from sojourn.engines.simulation.hazards import Hazards, tabulate
+from sojourn.engines.simulation.hazards import Hazards, RowGroup, tabulate
 from sojourn.engines.simulation.ledger import (
     Ledger,
     Line,
@@ -69,9 +69,10 @@ class OnsetSizes(NamedTuple):
     indexed: tuple[tuple[int, Indices, Array], ...]
 
     def in_scenario(self, scenario: int) -> Array:
+        """The first scenario follows the last."""
         sizes = self.sizes.copy() if self.indexed else self.sizes
         for tally, years, excess in self.indexed:
-            sizes[tally] *= excess[scenario, years]
+            sizes[tally] *= excess[scenario % len(excess), years]
         return sizes
 
 
@@ -100,11 +101,11 @@ def cohort_of(
     seed: int,
     is_mid_year: bool,
     extracts: Sequence[Extract] = (),
-) -> tuple[Cohort, list[list[Line]]]:
-    """The cohort, tabulated for simulation, and the lines of its `experience`.
+) -> tuple[Cohort, list[list[Line]], list[RowGroup]]:
+    """The cohort, the lines of its `experience`, and what its hazards were tabulated from.
 
-    Those are the contract's, and then each extract's. The contract's interest gives only the shape
-    of the growth within each year.
+    The lines are the contract's, and then each extract's. The contract's interest gives only the
+    shape of the growth within each year.
     """
     span, terms = contract.span, contract.interest.terms
     terms = terms[terms < span.end_age - span.entry_age]
@@ -122,8 +123,9 @@ def cohort_of(
 
     ledgers = [ledger_for(each) for each in (Extract(contract.flows), *extracts)]
     tallies, _, postings = joined(ledgers, cells)
+    hazards, groups = tabulate(basis, span, issue.entry_state, contract.thresholds)
     cohort = Cohort(
-        tabulate(basis, span, issue.entry_state, contract.thresholds),
+        hazards,
         _course(basis, contract, issue.entry_state),
         cells,
         counters_of(tallies, basis),
@@ -132,7 +134,7 @@ def cohort_of(
         issue.policies,
         seed,
     )
-    return cohort, [ledger.lines for ledger in ledgers]
+    return cohort, [ledger.lines for ledger in ledgers], groups
 
 
 def _course(basis: Basis, contract: Contract, entry_state: str) -> Course:
@@ -163,19 +165,24 @@ def _onset_sizes(
 
 
 def experience(cohort: Cohort, first: int, last: int) -> Array:
-    """By scenario, line and policy year: the income less the outgo, for each policy issued.
+    """By scenario, portfolio, line and policy year: income less outgo, for each policy issued.
 
-    The scenarios are those from `first` up to, but not including, `last`. Nothing is discounted.
+    The scenarios are those from `first` up to, but not including, `last`, and each has one
+    portfolio. Nothing is discounted.
     """
+    income = np.zeros((last - first, 1, *cohort.postings.certain.shape))
+    for scenario, row in enumerate(income, first):
+        add_lives(cohort, stream(cohort.seed, Purpose.LIVES, scenario), scenario, row)
+    income /= cohort.policies
+    income += cohort.postings.certain
+    return income
+
+
+def add_lives(cohort: Cohort, seeds: np.random.SeedSequence, economy: int, income: Array) -> None:
+    """Add all that one portfolio's lives bring in, in the scenario's economy with this number."""
     from sojourn.engines.simulation.histories import live
 
-    hazards, course, cells, counters, by_onset, postings, policies, seed = cohort
-    income = np.zeros((last - first, *postings.certain.shape))
-    for scenario, row in enumerate(income, first):
-        seeds = stream(seed, Purpose.LIVES, scenario)
-        words = seeds.generate_state(_WORDS_A_GENERATOR * GENERATORS, np.uint64).astype(np.uint64)
-        sizes = by_onset.in_scenario(scenario)
-        live(hazards, course, cells, counters, sizes, postings, policies, words, row.ravel())
-    income /= policies
-    income += postings.certain
-    return income
+    hazards, course, cells, counters, by_onset, postings, policies, _ = cohort
+    words = seeds.generate_state(_WORDS_A_GENERATOR * GENERATORS, np.uint64).astype(np.uint64)
+    sizes = by_onset.in_scenario(economy)
+    live(hazards, course, cells, counters, sizes, postings, policies, words, income.ravel())

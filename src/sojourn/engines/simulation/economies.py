@@ -9,7 +9,7 @@ from pydantic import Field
 from sojourn.engines.simulation.streams import Purpose, stream
 from sojourn.model.schedules import Index
 from sojourn.model.settings import Settings
-from sojourn.model.units import Array
+from sojourn.model.units import Array, Indices
 
 Memory = Annotated[float, Field(gt=-1, lt=1)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -28,7 +28,7 @@ class Economy(NamedTuple):
     # For each index that does not follow its schedules' own growth: its level, over theirs.
     excess: Mapping[Index, Array]
 
-    def only(self, scenarios: slice) -> "Economy":
+    def only(self, scenarios: Indices) -> "Economy":
         excess = {index: levels[scenarios] for index, levels in self.excess.items()}
         return Economy(self.returns[scenarios], excess)
 

@@ -14,16 +14,17 @@ along. Within a cell of a row the intensity is level, at its true mean, and a ro
 cut wherever a rate jumps at a duration.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.engines.resolution import gauss_rule
-from sojourn.model.basis import Basis
-from sojourn.model.closing import AT_ONCE
+from sojourn.model.basis import Basis, Transition
+from sojourn.model.claims import Termination
 from sojourn.model.intensity import Points, Span
-from sojourn.model.units import Array, Indices, cut, every, position
+from sojourn.model.units import INSTANT, Array, Indices, cut, every, position
 
 # The columns of a cell.
 HAZARD = 0  # H at its start
@@ -40,6 +41,7 @@ _CELLS_A_YEAR = 24 * 2 ** np.arange(7)  # the first that is fine enough
 _LARGEST_SHIFT = 2e-5  # years of a life's time that levelling a cell may move between states
 _GUIDE = 4  # steps for each cell
 _DURATION_RATIO = 1.025
+_CELLS_AT_ONCE = 16_000  # so that a formula's arrays stay in the processor's cache
 
 
 class Hazards(NamedTuple):
@@ -57,8 +59,36 @@ class Hazards(NamedTuple):
     cells_a_year: int  # in the rows along time since entry
 
 
-def tabulate(basis: Basis, span: Span, entry_state: str, thresholds: Array) -> Hazards:
-    """The tables for a life that enters in `entry_state`, cut at the durations `thresholds`."""
+class GaussPieces(NamedTuple):
+    """Where a rate is taken, to integrate it over some cells. Arrays are by node and piece."""
+
+    at: Points
+    weights: Array
+    firsts: Indices | None = None  # each cell's first piece, unless each cell is one piece
+
+    def integrals(self, move: Transition) -> Array:
+        """Of its intensity, over each cell."""
+        pieces = (move.rate(self.at) * self.weights).sum(axis=0)
+        return np.asarray(pieces if self.firsts is None else np.add.reduceat(pieces, self.firsts))
+
+
+class RowGroup(NamedTuple):
+    """Neighbouring rows of one state, whose rates are found together."""
+
+    state: str
+    rows: range
+    lengths: Array  # of their cells, in years
+    pieces: GaussPieces
+    integrals: Array  # [exit, cell]
+
+
+def tabulate(
+    basis: Basis, span: Span, entry_state: str, thresholds: Array
+) -> tuple[Hazards, list[RowGroup]]:
+    """The tables for a life that enters in `entry_state`, cut at the durations `thresholds`.
+
+    The groups are what they were filled from, so that they can be filled again at other rates.
+    """
     start, end, _ = span
     basis = basis.leaving(basis.reachable_from(entry_state))
     exits = [basis.leaving([state]) for state in basis.states]
@@ -72,52 +102,55 @@ def tabulate(basis: Basis, span: Span, entry_state: str, thresholds: Array) -> H
     breaks = (basis.breaks(axis, span) for axis in ("onset_age", "age"))
     onsets = cut(start, end, every(1 / ONSETS_A_YEAR, start, end), *breaks)
     targets = np.zeros((len(exits), width), dtype=np.int64)
-    first_row, rows = np.full(len(exits), -1), list[Array]()
+    first_row, rows, groups = np.full(len(exits), -1), list[Array](), []
     on_entry_clock = basis.on_clock_of(entry_state)
-    for state, leaving in enumerate(exits):
+    for number, (state, leaving) in enumerate(zip(basis.states, exits, strict=True)):
         if not leaving.transitions:
             continue
-        first_row[state], ends = (
-            len(rows),
-            [basis.states.index(move.target) for move in leaving.transitions],
-        )
-        targets[state] = ends + ends[-1:] * (width - len(ends))
-        if not leaving.depends_on_duration:
-            rows.append(_row(*_by_age(leaving, span, cells_a_year), width))
-            continue
-        is_entry = basis.states[state] in on_entry_clock
-        later = (
-            (onsets[:-1] + onsets[1:]) / 2 if basis.ways_into(basis.states[state]) else onsets[:0]
-        )
-        ages, closings = np.append(start, later), _closing_ages(leaving, span)
-        durations = _durations(leaving, span, thresholds)
-        for index, age in enumerate(ages):
-            before = span.entry_duration if is_entry and index == 0 else 0.0
-            lasts = end - (onsets[index - 1] if index else start) + before
-            edges = cut(before, lasts, durations, closings - (age - before))
-            rows.append(
-                _row(edges, _along_stay(leaving, span, round(age - before, 11), edges), width)
-            )
-    rows = rows or [_row(np.array([0.0, 1.0]), np.zeros((1, 1)), width)]
-    counts = np.array([len(row) for row in rows])
-    row_cells = np.append(0, counts.cumsum())
-    scales = np.array([_GUIDE * len(row) / max(_open_hazard(row), 1e-200) for row in rows])
-    guides = [
-        first + row[1:, HAZARD].searchsorted(np.arange(_GUIDE * len(row) + 1) / scale, side="right")
-        for row, first, scale in zip(rows, row_cells, scales, strict=False)
-    ]
-    return Hazards(
-        np.concatenate(rows),
-        np.concatenate(guides).astype(np.int32),
-        row_cells,
+        ends = [basis.states.index(move.target) for move in leaving.transitions]
+        first_row[number], targets[number] = len(rows), ends + ends[-1:] * (width - len(ends))
+        if leaving.depends_on_duration:
+            before = span.entry_duration if state in on_entry_clock else 0.0
+            later = onsets if basis.ways_into(state) else onsets[:0]
+            parts = list(_along_stays(leaving, span, before, later, thresholds))
+        else:
+            parts = [_by_age(leaving, span, cells_a_year)]
+        for edges, pieces in parts:
+            lengths = np.concatenate([np.diff(row) for row in edges])
+            integrals = np.array([pieces.integrals(move) for move in leaving.transitions])
+            numbers = range(len(rows), len(rows) + len(edges))
+            groups.append(RowGroup(state, numbers, lengths, pieces, integrals))
+            rows += edges
+    counts = np.array([len(row) for row in rows], dtype=np.int64)
+    row_cells, row_guides = (
+        np.append(0, counts.cumsum()),
         np.append(0, (_GUIDE * counts + 1).cumsum()),
-        scales,
+    )
+    cells = np.full((row_cells[-1], CHANCES + width - 1), _NEVER)
+    cells[:, START] = np.concatenate([np.empty(0), *rows])
+    cells[row_cells[1:] - 1, START] += 1
+    hazards = Hazards(
+        cells,
+        np.empty(row_guides[-1], np.int32),
+        row_cells,
+        row_guides,
+        np.empty(len(rows)),
         first_row,
         np.array([leaving.depends_on_duration for leaving in exits]),
         onsets[:-1] - start,
         targets,
         cells_a_year,
     )
+    for group in groups:
+        fill(hazards, group)
+    return hazards, groups
+
+
+def fill(hazards: Hazards, group: RowGroup) -> None:
+    """Set the group's rows, and their guides, from its integrals."""
+    from sojourn.engines.simulation.filling import fill_rows
+
+    fill_rows(hazards, group.rows.start, group.rows.stop, group.lengths, group.integrals)
 
 
 def _closing_ages(exits: Basis, span: Span) -> Array:
@@ -125,67 +158,64 @@ def _closing_ages(exits: Basis, span: Span) -> Array:
     return span.within("age", *(table.closing_breaks("age", span) for table in tables))
 
 
-def _open_hazard(row: Array) -> float:
-    """H up to where a table closes the state, if one does. Nearly every stay ends before that."""
-    is_last = np.append(row[:-1, RATE] > AT_ONCE / 500, True)
-    return float(row[is_last.argmax(), HAZARD] or row[-1, HAZARD])
-
-
 def _durations(exits: Basis, span: Span, thresholds: Array) -> Array:
     _, longest = span.limits("duration")
     graded = 1e-5 * _DURATION_RATIO ** np.arange(520)  # up to where the steps reach a month
     monthly = np.arange(graded[-1], longest, 1 / 12)
-    return cut(0.0, longest, graded, monthly, thresholds, exits.breaks("duration", span))
+    durations = cut(0.0, longest, graded, monthly, thresholds, exits.breaks("duration", span))
+    # No claim ends within its deferred period, so one cell serves for all of that.
+    rates = (move.intensity for move in exits.transitions)
+    quiet = min(rate.claims.deferred if isinstance(rate, Termination) else 0.0 for rate in rates)
+    return durations[durations > quiet - INSTANT]
 
 
-def _integrals(exits: Basis, edges: Array, at: Points) -> Array:
-    """By exit and interval: the integral of the intensity, from its values at the Gauss points."""
-    weights = gauss_rule(len(at.age)).weights[:, None] * np.diff(edges)
-    return np.array([(move.rate(at) * weights).sum(axis=0) for move in exits.transitions])
-
-
-def _pieces(exits: Basis, span: Span, cells_a_year: int) -> tuple[Array, Array, Points]:
-    """The edges of the cells; the same, cut at each jump; and the Gauss points of those pieces."""
+def _in_age(exits: Basis, span: Span, cells_a_year: int) -> tuple[Array, Array, GaussPieces]:
+    """The edges of the cells; the same, cut at each jump; and the pieces between those."""
     start, end, _ = span
-    edges = every(1 / cells_a_year, start, end)
+    edges, rule = every(1 / cells_a_year, start, end), gauss_rule(3)
     fine = cut(start, end, edges, exits.breaks("age", span))
-    ages = fine[:-1] + np.diff(fine) * gauss_rule(3).nodes[:, None]
-    return edges, fine, Points.at_ages(ages, start)
+    at = Points.at_ages(fine[:-1] + np.diff(fine) * rule.nodes[:, None], start)
+    return edges, fine, GaussPieces(at, rule.weights[:, None] * np.diff(fine))
 
 
 def _resolution(exits: Basis, span: Span) -> int:
     """The cells a year that are needed. A large jump within a cell calls for shorter ones."""
     for count in map(int, _CELLS_A_YEAR):
-        edges, fine, at = _pieces(exits, span, count)
+        edges, fine, pieces = _in_age(exits, span, count)
         cell = position(edges, fine[:-1])
         offsets = (fine[:-1] + fine[1:] - edges[cell] - edges[cell + 1]) / 2
-        moments = (np.bincount(cell, hazard * offsets) for hazard in _integrals(exits, fine, at))
+        moments = (np.bincount(cell, pieces.integrals(m) * offsets) for m in exits.transitions)
         if max(np.abs(moment).max() for moment in moments) < _LARGEST_SHIFT:
             break
     return count
 
 
-def _by_age(exits: Basis, span: Span, cells_a_year: int) -> tuple[Array, Array]:
-    edges, fine, at = _pieces(exits, span, cells_a_year)
-    integrals = np.add.reduceat(_integrals(exits, fine, at), position(fine, edges[:-1]), 1)
-    return edges - span.entry_age, integrals
+def _by_age(exits: Basis, span: Span, cells_a_year: int) -> tuple[list[Array], GaussPieces]:
+    """The edges of a state's one row, and its pieces."""
+    edges, fine, pieces = _in_age(exits, span, cells_a_year)
+    return [edges - span.entry_age], pieces._replace(firsts=position(fine, edges[:-1]))
 
 
-def _along_stay(exits: Basis, span: Span, onset_age: float, edges: Array) -> Array:
-    # A row stands for a month of onsets. The earlier ones outlast its own lifeline a little.
-    durations = edges[:-1] + np.diff(edges) * gauss_rule(2).nodes[:, None]
-    durations = np.minimum(durations, (span.end_age - onset_age) * (1 - 1e-9))
-    return _integrals(exits, edges, Points.in_stays(np.array(onset_age), durations, span.entry_age))
+def _along_stays(
+    exits: Basis, span: Span, before: float, onsets: Array, thresholds: Array
+) -> Iterator[tuple[list[Array], GaussPieces]]:
+    """A clocked state's rows, some at a time: the edges of each, and their pieces.
 
-
-def _row(edges: Array, integrals: Array, width: int) -> Array:
-    """One row's cells, from each exit's integral in each. No state has over `width` exits."""
-    total, lengths = integrals.sum(axis=0), np.diff(edges)
-    divisor = np.where(total > 0, total, np.inf)
-    row = np.full((len(edges), CHANCES + width - 1), _NEVER)
-    row[:, HAZARD], row[:, START] = np.append(0.0, total.cumsum()), edges
-    row[:, NEXT_HAZARD] = np.append(row[1:, HAZARD], np.inf)
-    row[-1, START], row[-1, RATE], row[-1, YEARS] = edges[-1] + 1, 0.0, 0.0
-    row[:-1, RATE], row[:-1, YEARS] = total / lengths, lengths / divisor
-    row[:-1, CHANCES : CHANCES + len(integrals) - 1] = (integrals.cumsum(axis=0)[:-1] / divisor).T
-    return row
+    The first is for a stay that has lasted `before` at entry. The others lie between `onsets`.
+    """
+    start, end, _ = span
+    closings, durations = _closing_ages(exits, span), _durations(exits, span, thresholds)
+    ages = np.append(start - before, (onsets[:-1] + onsets[1:]) / 2)
+    rows = [cut(before, end - start + before, durations, closings - ages[0])]
+    for onset, age in zip(onsets, ages[1:], strict=False):
+        rows.append(cut(0.0, end - onset, durations, closings - age))
+    rule, at_once = gauss_rule(2), max(_CELLS_AT_ONCE // len(rows[0]), 1)
+    for first in range(0, len(rows), at_once):
+        some = rows[first : first + at_once]
+        onset_ages = ages[first : first + at_once].round(11).repeat([len(row) - 1 for row in some])
+        lengths = np.concatenate([np.diff(row) for row in some])
+        nodes = np.concatenate([row[:-1] for row in some]) + lengths * rule.nodes[:, None]
+        # A row stands for a month of onsets. The earlier ones outlast its own lifeline a little.
+        nodes = np.minimum(nodes, (end - onset_ages) * (1 - 1e-9))
+        at = Points.in_stays(onset_ages, nodes, start)
+        yield some, GaussPieces(at, rule.weights[:, None] * lengths)

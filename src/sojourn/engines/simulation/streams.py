@@ -12,6 +12,8 @@ class Purpose(IntEnum):
     ECONOMY = 1
     CLAIMS = 2
     RESAMPLES = 3
+    PARAMETERS = 4
+    TWINS = 5
 
 
 def stream(seed: int, purpose: Purpose, scenario: int) -> np.random.SeedSequence:
