@@ -53,6 +53,8 @@ def idle(case: Simulation) -> Iterator[Idle]:
         if not (is_costed and each.key == "interest"):
             yield each
     yield from idle_in_reviews(case)
+    if not case.settings.parameter_risk:
+        yield Idle("negative_draws", "without parameter_risk = true nothing is drawn")
 
 
 def calculate(case: Simulation) -> Iterator[Rows]:
@@ -79,7 +81,7 @@ def _rows_for(
     settings, term = case.settings, policy.span.end_age - policy.span.entry_age
     economy = economy_of(settings, case.product, case.interest, case.references, term)
     rule = review_rule(settings, policy)
-    portfolios = simulate(case, policy, economy, rule, fitted)
+    portfolios, floored = simulate(case, policy, economy, rule, fitted)
     assets, guaranteed, reviews = portfolios[0]
     premium = premium_charged(settings, assets)
     yield from risk_rows(settings, assets, premium, term)
@@ -87,7 +89,7 @@ def _rows_for(
         yield from guarantee_rows(settings, guaranteed, assets, premium)
         yield from path_rows(settings, policy, economy, rule, reviews, premium)
     if fitted:
-        yield from variance_rows(portfolios, premium)
+        yield from variance_rows(portfolios, premium, floored)
 
 
 def _rows(case: Simulation) -> float:

@@ -47,8 +47,8 @@ def _outcomes(assets: Assets, premium: float) -> dict[str, Array]:
     return {"terminal_assets": final, "critical_premium": assets.critical_premiums}
 
 
-def variance_rows(portfolios: list[Simulated], premium: float) -> Iterator[Rows]:
-    """`portfolios` are those that `simulate` gives."""
+def variance_rows(portfolios: list[Simulated], premium: float, floored: int) -> Iterator[Rows]:
+    """`portfolios` and `floored` are what `simulate` gives."""
     contracts = {"guaranteed": [each.guaranteed for each in portfolios]}
     if portfolios[0].reviews:
         contracts["reviewable"] = [each.assets for each in portfolios]
@@ -63,4 +63,7 @@ def variance_rows(portfolios: list[Simulated], premium: float) -> Iterator[Rows]
                     standard_deviation=part.standard_deviation,
                     share=part.share,
                 )
-                yield VARIANCE_PARTS, {**keys, "premium": premium, **columns}
+                yield (
+                    VARIANCE_PARTS,
+                    {**keys, "premium": premium, "floored_scenarios": floored, **columns},
+                )

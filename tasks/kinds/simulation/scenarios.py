@@ -95,18 +95,22 @@ class _Lives(NamedTuple):
         """How many each scenario has."""
         return len(portfolios_of(self.cohort)) if self.rates else 1
 
-    def lived(self, name: str, count: int) -> Array:
-        """The `experience` of its next `count` scenarios."""
+    def lived(self, name: str, count: int) -> tuple[Array, int]:
+        """The `experience` of its next `count` scenarios, and how many had a rate floored."""
         cohort, rates, before = self
         cost, known_by = self.portfolios * (cohort.policies + 100), None
         if rates:
             cost += sum(len(group.lengths) for group in rates.groups) // _CELLS_A_LIFE
-            known_by = cohort, before, sorted(rates.basis.keys), sorted(rates.basis.levels.items())
+            sources = sorted(rates.basis.keys), sorted(rates.basis.levels.items())
+            known_by = cohort, before, rates.may_floor, sources
         name += f" after {before}:" if before else ""
         lived = in_batches(name, _experience, self, count, ceil(LIVES_A_BATCH / cost), known_by)
-        if rates and (is_impossible := np.isnan(lived).any(axis=(1, 2, 3))).any():
-            _refuse_draw(cohort, rates, before + int(is_impossible.argmax()))
-        return lived
+        if not rates:
+            return lived, 0
+        is_floored = lived[:, 0, -1, 0]
+        if np.isnan(is_floored).any():
+            _refuse_draw(cohort, rates, before + int(np.isnan(is_floored).argmax()))
+        return lived[:, :, :-1], int(is_floored.sum())
 
 
 def _experience(lives: _Lives, first: int, last: int) -> Array:
@@ -120,10 +124,10 @@ def _refuse_draw(cohort: Cohort, rates: DrawnRates, scenario: int) -> None:
     try:
         rates.tabulate(own_hazards(cohort), cohort.seed, scenario)
     except InputError as error:
+        remedy = ' Or set negative_draws = "zero", to take a negative rate as 0.'
         raise InputError(
-            f"the parameters that parameter_risk drew for scenario {scenario + 1} give a rate that "
-            f"the estimates do not. {error.problems[0]} A rate that is exp(...), with nothing "
-            "taken from it, is positive at any parameters."
+            f"parameter_risk drew parameters for scenario {scenario + 1} that give an impossible "
+            f"rate. {error.problems[0]}{'' if rates.may_floor else remedy}"
         ) from None
 
 
@@ -133,8 +137,8 @@ def simulate(
     economy: Economy,
     rule: ReviewRule | None,
     fitted: FittedParameters | None,
-) -> list[Simulated]:
-    """The scenarios' portfolios. Raises `InputError` if in one no premium could break even.
+) -> tuple[list[Simulated], int]:
+    """The scenarios' portfolios, and the number of scenarios in which a drawn rate was floored.
 
     If parameters are drawn, the twins follow; and then, unless the economy is fixed, the twins in
     the next scenario's economy. Only the last year of those is kept.
@@ -151,27 +155,30 @@ def simulate(
         is_mid_year=settings.cash_flow_timing == "mid-year",
         extracts=review_extracts(policy) if rule else (),
     )
-    lives = _Lives(cohort, DrawnRates.of(fitted, statuses.basis, groups) if fitted else None)
+    may_floor = bool(fitted) and settings.negative_draws == "zero"
+    rates = DrawnRates.of(fitted, statuses.basis, may_floor, groups) if fitted else None
     accounts = _Accounts(lines, rule, span.end_age - span.entry_age)
     name = f"{cohort.policies} lives from {span.entry_age:g}, scenarios"
     wanted = [_OWN, _TWIN, _MOVED_ON][: 1 if not fitted else 2 if is_fixed else 3]
-    portfolios = _in_pieces(name, lives, accounts, economy, wanted)
+    portfolios, floored = _in_pieces(name, _Lives(cohort, rates), accounts, economy, wanted)
     for each in portfolios:
         _check_can_break_even(each.guaranteed, flows, settings.premium, span.entry_age)
         _check_reviews_leave_income(each.assets, span.entry_age)
-    return portfolios
+    return portfolios, floored
 
 
 def _in_pieces(
     name: str, lives: _Lives, accounts: _Accounts, economy: Economy, wanted: list[_Wanted]
-) -> list[Simulated]:
+) -> tuple[list[Simulated], int]:
     """The assets take far less memory than the income behind them, so that is never all held."""
     count, a_scenario = len(economy.returns), lives.portfolios * lives.cohort.postings.certain.size
     at_once = max(1, _AMOUNTS_AT_ONCE // (a_scenario or 1))
     kept: dict[_Wanted, list[Array]] = {}
+    floored = 0
     for first in range(0, count, at_once):
         some = np.arange(first, min(first + at_once, count))
-        lived = lives._replace(before=first).lived(name, len(some))
+        lived, more_floored = lives._replace(before=first).lived(name, len(some))
+        floored += more_floored
         for each in wanted:
             met = economy.only((some + each.economies_on) % count)
             parts = [
@@ -182,7 +189,7 @@ def _in_pieces(
                 kept[each] = [np.empty((count, part.shape[1])) for part in parts]
             for whole, part in zip(kept[each], parts, strict=True):
                 whole[some] = part
-    return [accounts.gathered(arrays) for arrays in kept.values()]
+    return [accounts.gathered(arrays) for arrays in kept.values()], floored
 
 
 def _futile(assets: Assets) -> int:

@@ -52,6 +52,9 @@ class SimulationSettings(EconomySettings):
     parameter_risk: bool = Field(
         False, description="Whether each scenario draws the parameters of the basis's graduations."
     )
+    negative_draws: Literal["refuse", "zero"] = Field(
+        "refuse", description="What to do where a draw makes a rate negative."
+    )
     review_every: WholeYears | None = Field(
         None, description="The years between reviews of the premium. Default: it is guaranteed."
     )

@@ -174,6 +174,7 @@ VARIANCE_PARTS = View(
         *_estimated("variance", "By chance it can be below 0, if it is small beside its error."),
         *_estimated("standard_deviation", "Its square root, if it is positive.", nullable=True),
         *_estimated("share", "Of the total variance.", nullable=True),
+        Column("floored_scenarios", "Those with a negative rate taken as 0.", "BIGINT", minimum=0),
     ),
     working=(
         "Each scenario has two portfolios, X and X', with the same parameters and economy.\n"

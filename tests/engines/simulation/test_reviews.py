@@ -279,3 +279,27 @@ def test_terms_that_change_nothing_are_warned_of(office, product, keys, fault):
     warnings = planned(office.product(**product).study(**OWN | keys))
     assert warnings
     assert all(fault in warning for warning in warnings)
+
+
+def test_a_quota_share_on_original_terms_follows_the_reviews(office):
+    """The reinsurer takes 40% of every flow, so the office keeps 60% of each scenario."""
+    terms = {"payments": 12, "commission": RICH["commission"]}
+    treaty = {"quota_share": 0.4, "initial_commission": 1.2, "renewal_commission": 0.05}
+    treaty |= {"clawback_months": 96, "clawback_on": "healthy->lapsed"}
+    gross = final_assets(office.product(**terms), **REVIEWS, premium=100)
+    net = final_assets(office.product(**terms, reinsurance=treaty), **REVIEWS, premium=100)
+    assert net == pytest.approx(0.6 * gross)
+
+
+def test_risk_premiums_are_not_reviewed_and_a_review_sees_claims_before_recoveries(office):
+    def ceded(**keys):
+        gross = final_assets(office.product(), premium=100, **keys)
+        treaty = {"quota_share": 0.4, "risk_premiums": 0.09}
+        return gross - final_assets(office.product(reinsurance=treaty), premium=100, **keys)
+
+    assert ceded(**REVIEWS) == pytest.approx(ceded())
+
+
+def test_a_treaty_that_leaves_the_office_no_premium_is_refused_by_name(office):
+    with pytest.raises(InputError, match=r"no premium can break even.*ceded premium"):
+        simulated(office.product(reinsurance={"quota_share": 1}), **REVIEWS)

@@ -43,16 +43,18 @@ def split_variance(own: Array, twin: Array, moved_on: Array | None) -> dict[str,
     else:
         both = ((pair - np.roll(moved_on, 1)) ** 2).mean(axis=0) / 2
         terms = {"process": process, "parameter": both - process, "economy": total - both}
-    whole, parts = total.mean() or np.nan, {}
+    whole, parts, are_chained = total.mean() or np.nan, {}, moved_on is not None
     for source, term in (terms | {"total": total}).items():
         share = term.mean() / whole
-        share_error = _mean((term - share * total) / whole).error  # by the delta method
-        parts[source] = VariancePart(_mean(term), Estimate(share, share_error))
+        share_error = _mean((term - share * total) / whole, are_chained).error  # the delta method
+        parts[source] = VariancePart(_mean(term, are_chained), Estimate(share, share_error))
     return parts
 
 
-def _mean(terms: Array) -> Estimate:
-    """Each term may share a draw with the next, so their covariance adds to the error."""
+def _mean(terms: Array, are_chained: bool) -> Estimate:
+    """Chained terms each share a draw with the next, so their covariance enters the error."""
     gaps = terms - terms.mean()
-    spread = (gaps**2).sum() + 2 * np.maximum((gaps * np.roll(gaps, 1)).sum(), 0.0)
+    squares = (gaps**2).sum()
+    spread = squares + 2 * are_chained * (gaps * np.roll(gaps, 1)).sum()
+    spread = spread if spread > 0 else squares  # as it may not be, in a very few scenarios
     return Estimate(terms.mean(), np.sqrt(spread / (len(terms) * (len(terms) - 1))))

@@ -26,6 +26,8 @@ _SHOWN = {
     "claim_intensities": "onset_age sickness_intensity continuance claim_intensity",
     "claim_inception_rates": "entry_age age type_a type_b",
     "graduation_fits": "events deviance aic degrees_of_freedom chi_square_p signs_p runs_p",
+    "guarantee_costs": "entry_age ruin_target premium extra_capital extra_capital_se "
+    "guarantee_loading guarantee_loading_se",
     "parameter_sensitivities": "entry_age assumption value elasticity gross_elasticity",
     "projections": "time new_claims claimants premiums benefits expenses interest "
     "closing_reserve profit",
@@ -37,6 +39,8 @@ _SHOWN = {
     "shocked_premiums": "entry_age shock benefit_value premium_annuity net_premium change",
     "table_sensitivities": "entry_age assumption elasticity gross_elasticity",
     "valuation_totals": "stress grouped_by group_value policies reserve change standard_deviation",
+    "variance_parts": "entry_age contract outcome source standard_deviation standard_deviation_se "
+    "share floored_scenarios",
 }
 
 

@@ -13,8 +13,10 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "claim_annuities": lives.claim_annuities,
     "continuance": lives.continuance,
     "graduation_residuals": experience.graduation,
+    "guarantee_costs": risk.guarantee_costs,
     "premium_methods": premiums.methods,
     "premium_parts": premiums.split,
+    "premium_paths": risk.premium_fans,
     "projections": valuation.projection,
     "reinsured_projections": valuation.reinsured_projection,
     "reinsured_totals": valuation.reinsured_stresses,
@@ -26,6 +28,7 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "sickness_rates": lives.sickness_rates,
     "transition_probabilities": lives.probabilities,
     "valuation_totals": valuation.stresses,
+    "variance_parts": risk.variance_parts,
 }
 
 
