@@ -28,6 +28,8 @@ _SHOWN = {
     "graduation_fits": "events deviance aic degrees_of_freedom chi_square_p signs_p runs_p",
     "guarantee_costs": "entry_age ruin_target premium extra_capital extra_capital_se "
     "guarantee_loading guarantee_loading_se",
+    "parameter_risks": "entry_age net_premium standard_error net_lower net_upper gross_premium "
+    "gross_lower gross_upper",
     "parameter_sensitivities": "entry_age assumption value elasticity gross_elasticity",
     "projections": "time new_claims claimants premiums benefits expenses interest "
     "closing_reserve profit",
