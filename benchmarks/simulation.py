@@ -3,6 +3,8 @@
 The targets: 5 times the speed of one thread of compiled thinning; at most 2.5 times what one core
 of NumPy takes only to draw an exponential and a uniform for each spell; and under 1 GB, at ten
 times the size too. Sojourn's time is all of `sojourn.calculate`, warm, on every core.
+
+With the argument `options`, it gives the processor time that reviews and parameter risk add.
 """
 
 import resource
@@ -78,12 +80,12 @@ def draws(count):
         random.random(out=buffer)
 
 
-def best(work, rounds=3):
+def best(work, rounds=3, clock=time.perf_counter):
     seconds = []
     for _ in range(rounds):
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(clock() - start)
     return min(seconds), result
 
 
@@ -123,5 +125,27 @@ def main():
     print(f"Draws alone: {drawn:.2f} s; Sojourn takes {ours / drawn:.1f} times as long")
 
 
+def options():
+    """The example's basis graduates incidence by age, and terminations by duration too."""
+    reviews = "review_every = 5\nreview_credibility = 0.5\n"
+    draws = 'parameter_risk = true\nnegative_draws = "zero"\n'
+    keys = {"neither": "", "reviews": reviews, "draws": draws, "both": reviews + draws}
+    with tempfile.TemporaryDirectory() as temporary:
+        root = Path(temporary)
+        initialise(root)
+        (root / "bases/by-age.toml").write_text(
+            (root / "bases/simulated-office.toml")
+            .read_text()
+            .replace('graduation = "simulated-termination"', 'formula = "0.5"')
+        )
+        for basis in ("by-age", "simulated-office"):
+            for name, more in keys.items():
+                study = STUDY.format(basis=basis, policies=10_000) + more
+                (root / "studies/b.toml").write_text(study)
+                seconds, _ = best(lambda: sojourn.calculate(root, "b"), clock=time.process_time)
+                print(f"{basis}, {name}: {seconds:.2f} s")
+    print(f"Peak memory: {peak_megabytes():.0f} MB")
+
+
 if __name__ == "__main__":
-    main()
+    options() if sys.argv[1:] == ["options"] else main()

@@ -91,6 +91,7 @@ def test_every_key_and_view_is_in_the_manual(kind):
     manual = (PROJECT / "docs/studies.md").read_text()
     assert f"## {kind.name}\n" in manual
     manual += (PROJECT / "docs/valuation.md").read_text()
+    manual += (PROJECT / "docs/simulation.md").read_text()
     for name in (*kind.settings.model_fields, *(view.name for view in kind.views)):
         assert re.search(rf"`{name}[`.]|^{name} = |\[\[{name}\]\]", manual, re.MULTILINE), name
 

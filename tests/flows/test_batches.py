@@ -9,6 +9,7 @@ import pytest
 from distributed import Client
 
 from support import Folder, clean_environment
+from support.drawn import DRAWN, with_two_fits
 from support.runs import kept, run_in_background, running, wait_for
 
 BATCHES = 24
@@ -71,6 +72,14 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_dies(
         story = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.transition_log))
     assert len({key for key, _, state, *_ in story if state == "memory"}) == BATCHES
     check_same_as_local(standard, local)
+
+
+def test_drawn_parameters_and_reviews_are_the_same_on_dask(folder, prefect_server, cluster):
+    reviews = {"review_every": 2, "review_credibility": 0.5}
+    with_two_fits(folder).study(**DRAWN | reviews | {"policies": 20_000, "scenarios": 30})
+    run = folder.command("run", "--dask", cluster[0], **prefect_server)
+    assert run.returncode == 0, run.stderr
+    check_same_as_local(folder, terminal_assets(folder))
 
 
 GRID = {"extra": [0.001 * step for step in range(1, 25)], "end_age": [64, 65]}

@@ -204,6 +204,12 @@ def test_cases_share_their_lives_only_if_their_rates_are_the_same(one_fit, monke
     assert len(ran) == 2
 
 
+def test_a_study_prints_no_view_that_it_has_not_asked_for(standard):
+    printed = standard.study(**DRAWN | {"parameter_risk": False}).cli("try", "s").output
+    assert "scenario_assets" in printed
+    assert "variance_parts" not in printed
+
+
 def test_a_basis_with_no_graduation_is_refused(standard):
     (problem,) = standard.study(**DRAWN).problems()
     assert "parameter_risk: no rate that these lives meet" in problem
@@ -241,3 +247,19 @@ def test_the_figures_are_traced_explained_compared_and_verified(two_fits):
     assert "review_cap" in compared
     assert "guarantee_costs" in compared
     assert two_fits.cli("verify").exit_code == 0
+
+
+def test_the_second_portfolios_count_towards_the_limit_on_lives(one_fit):
+    large = DRAWN | {"policies": 60_000_000, "scenarios": 1000}
+    assert planned(one_fit.study(**large | {"parameter_risk": False})) == []
+    assert "simulated lives" in one_fit.study(**large).problems()[0]
+
+
+def test_an_age_costed_pattern_stays_at_the_estimates(two_fits):
+    two_fits.product(end_age=54, premium_pattern="age-costed")
+    keys = REVIEWS | {"review_cap": 0, "premium": 100, "scenarios": 5}
+    drawn, certain = (
+        simulated(two_fits, "premium_paths", **keys, parameter_risk=each)["mean_premium"]
+        for each in (True, False)
+    )
+    assert drawn.equals(certain)

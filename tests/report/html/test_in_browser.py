@@ -39,6 +39,8 @@ def test_each_study_has_the_pictures_that_its_readers_expect(page):
         "falk": "Select against population mortality",
         "haberman": "Assets across the scenarios",
         "simulated-incidence": "Deviance residuals by age",
+        "simulated-pooling": "spread as the portfolio grows",
+        "simulated-reviews": "The cost of a guarantee, in capital",
         "synthetic-portfolio": "Projected cash flows",
     }
     for name, title in [*expected.items(), ("haberman", "Ruin against premium")]:

@@ -9,6 +9,7 @@ from sojourn.report.html.results import all_results
 from sojourn.report.html.tables import study_tables
 from sojourn.tasks.kinds import all_views
 from sojourn.warehouse.past import opened
+from support.drawn import DRAWN, with_two_fits
 
 pytestmark = pytest.mark.slow
 
@@ -17,10 +18,10 @@ VALUATION = {"kind": "valuation", "entry_ages": None, "policies": "tables/a.csv"
 
 
 def shown(folder):
-    """The one study's pictures by title, and its tables."""
+    """The pictures of the study "s" by title, and its tables."""
     folder.publish()
     with opened(folder.root) as version:
-        (results,) = all_results(version, all_views())
+        (results,) = (each for each in all_results(version, all_views()) if each.study == "s")
         pictures = {each.title: each for each in study_pictures(results, ())}
         return pictures, list(study_tables(results))
 
@@ -62,6 +63,20 @@ def test_a_ruin_probability_stands_beside_the_premium_that_gave_it(folder):
     folder.study(kind="simulation", policies=5, scenarios=20, seed=1, premium=123)
     for table in shown(folder)[1]:
         assert set(column(table, "premium")) == {"123.00"}
+
+
+def test_reviews_and_the_sources_of_spread_are_drawn_with_no_quantiles_too(folder):
+    keys = {"review_every": 3, "review_credibility": 1, "quantiles": [], "scenarios": 20}
+    with_two_fits(folder).study(**DRAWN | keys, grid={"policies": [300, 100]})
+    pictures, _ = shown(folder)
+    (mean,) = pictures["The reviewed premium across the scenarios"].chart.series
+    assert len(mean.x) == 16
+    assert mean.y[:6] == [mean.y[0]] * 6 != mean.y[1:7]
+    growing = pictures["The critical premium's spread as the portfolio grows, if reviewable"]
+    assert {each.label: each.x for each in growing.legend} == {
+        source: [100, 300] for source in ("process", "parameter", "total")
+    }
+    assert "The cost of a guarantee, in capital" in pictures
 
 
 def test_a_valuation_names_its_policy_files_and_its_periods(folder):

@@ -30,7 +30,8 @@ def show_trial(workspace: Path, study: str, view: str | None, form: Format, stri
         _show(view, views[view], len(views[view]))
     else:
         for index, (name, frame) in enumerate(views.items()):
-            _show(name, frame, _OTHER_ROWS if index else _MAIN_ROWS)
+            if len(frame) or not index:
+                _show(name, frame, _OTHER_ROWS if index else _MAIN_ROWS)
 
 
 def _show(name: str, frame: pl.DataFrame, limit: int) -> None:
