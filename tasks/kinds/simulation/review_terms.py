@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.actuarial.policies import Policies
 from sojourn.engines import solver
-from sojourn.engines.simulation.cohort import Extract
+from sojourn.engines.simulation.cohort import Subtotal
 from sojourn.engines.simulation.ledger import policy_years
 from sojourn.engines.simulation.reviews import ReviewRule, follows_reviews, square_root_credibility
 from sojourn.model.cash_flows import PREMIUM, AtEntry, CashFlow, While
@@ -86,12 +86,12 @@ def _in_force(policy: Policies) -> tuple[CashFlow, ...]:
     return (CashFlow(While(policy.statuses.in_force_states), account="premium"),)
 
 
-def review_extracts(policy: Policies) -> list[Extract]:
+def review_subtotals(policy: Policies) -> list[Subtotal]:
     """The flows that a review changes; the benefits; and the years lived in force."""
     return [
-        Extract(tuple(filter(follows_reviews, policy.flows))),
-        Extract(_benefits(policy), is_total=True),
-        Extract(_in_force(policy), is_total=True),
+        Subtotal(tuple(filter(follows_reviews, policy.flows))),
+        Subtotal(_benefits(policy), is_undated=True),
+        Subtotal(_in_force(policy), is_undated=True),
     ]
 
 

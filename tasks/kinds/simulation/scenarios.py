@@ -25,7 +25,7 @@ from sojourn.model.fitted_parameters import FittedParameters
 from sojourn.model.interest import Interest
 from sojourn.model.units import Array
 from sojourn.tasks.batches import in_batches
-from sojourn.tasks.kinds.simulation.review_terms import review_extracts
+from sojourn.tasks.kinds.simulation.review_terms import review_subtotals
 from sojourn.tasks.kinds.simulation.settings import Simulation
 
 LIVES_A_BATCH = 500_000
@@ -56,19 +56,19 @@ _OWN, _TWIN, _MOVED_ON = _Wanted(0, 0, 0), _Wanted(1, 0, -1), _Wanted(-1, 1, -1)
 class _Accounts(NamedTuple):
     """How a cohort's experience becomes assets."""
 
-    lines: list[list[Line]]  # the contract's, and then those of any `review_extracts`
+    lines: list[list[Line]]  # the contract's, and then those of any `review_subtotals`
     rule: ReviewRule | None
     term: float
 
     def settled(self, lived: Array, economy: Economy) -> list[Array]:
         """The arrays of `Simulated`, by scenario and year, in the order that `gathered` takes."""
         ends = np.cumsum([len(lines) for lines in self.lines[:-1]], dtype=np.int64)
-        whole, *extracts = np.split(lived, ends, axis=1)
+        whole, *subtotals = np.split(lived, ends, axis=1)
         assets = accumulate(whole, self.lines[0], economy, self.term)
         arrays = [assets.from_outgo, assets.per_premium, assets.per_capital]
         if self.rule is None:
             return arrays
-        reviewable, benefits, in_force = extracts
+        reviewable, benefits, in_force = subtotals
         reviews = review(self.rule, -benefits[:, 0], in_force[:, 0])
         changes = reviewable * (reviews.factors[:, None] - 1)
         gained = accumulate(changes, self.lines[1], economy, self.term).per_premium
@@ -153,7 +153,7 @@ def simulate(
         economy,
         settings.seed,
         is_mid_year=settings.cash_flow_timing == "mid-year",
-        extracts=review_extracts(policy) if rule else (),
+        subtotals=review_subtotals(policy) if rule else (),
     )
     may_floor = bool(fitted) and settings.negative_draws == "zero"
     rates = DrawnRates.of(fitted, statuses.basis, may_floor, groups) if fitted else None

@@ -10,7 +10,7 @@ from sojourn.engines.contract import Contract
 from sojourn.engines.simulation.economies import Economy
 from sojourn.engines.simulation.hazards import Hazards, RowGroup, tabulate
 from sojourn.engines.simulation.ledger import (
-    Ledger,
+    FlowLedger,
     Line,
     Postings,
     joined,
@@ -43,11 +43,11 @@ class Issue(NamedTuple):
     units: Mapping[str, float]  # what each `per` but the premium stands for
 
 
-class Extract(NamedTuple):
+class Subtotal(NamedTuple):
     """Flows whose income is also wanted on its own. They need no dates that the contract lacks."""
 
     flows: tuple[CashFlow, ...]
-    is_total: bool = False  # whether just as one undiscounted sum, by the year of payment
+    is_undated: bool = False  # whether just as one undiscounted sum, by the year of payment
 
 
 class Course(NamedTuple):
@@ -100,11 +100,11 @@ def cohort_of(
     economy: Economy,
     seed: int,
     is_mid_year: bool,
-    extracts: Sequence[Extract] = (),
+    subtotals: Sequence[Subtotal] = (),
 ) -> tuple[Cohort, list[list[Line]], list[RowGroup]]:
     """The cohort, the lines of its `experience`, and what its hazards were tabulated from.
 
-    The lines are the contract's, and then each extract's. The contract's interest gives only the
+    The lines are the contract's, and then each subtotal's. The contract's interest gives only the
     shape of the growth within each year.
     """
     span, terms = contract.span, contract.interest.terms
@@ -113,15 +113,15 @@ def cohort_of(
         contract = replace(contract, interest=Interest.flat(0.0))
     states, cells = basis.reachable_from(issue.entry_state), cells_of(contract)
 
-    def ledger_for(extract: Extract) -> Ledger:
-        part = replace(contract, flows=extract.flows)
+    def ledger_for(subtotal: Subtotal) -> FlowLedger:
+        part = replace(contract, flows=subtotal.flows)
         tallies, certain = tallies_of(part, issue.units, states, issue.entry_state)
-        if not extract.is_total:
+        if not subtotal.is_undated:
             return ledger_of(part, cells, tallies, certain, is_mid_year)
         part = replace(part, interest=Interest.flat(0.0))
         return yearly_totals(ledger_of(part, cells, tallies, certain, is_mid_year=False))
 
-    ledgers = [ledger_for(each) for each in (Extract(contract.flows), *extracts)]
+    ledgers = [ledger_for(each) for each in (Subtotal(contract.flows), *subtotals)]
     tallies, _, postings = joined(ledgers, cells)
     hazards, groups = tabulate(basis, span, issue.entry_state, contract.thresholds)
     cohort = Cohort(

@@ -48,7 +48,7 @@ class Postings(NamedTuple):
     certain: Array  # [line, year]: the income from each policy issued, before any tally
 
 
-class Ledger(NamedTuple):
+class FlowLedger(NamedTuple):
     """The tallies that some cash flows need, and how those are posted to the flows' lines."""
 
     tallies: Sequence[Tally]
@@ -82,7 +82,7 @@ def ledger_of(
     tallies: Sequence[Tally],
     certain: Income,
     is_mid_year: bool,
-) -> Ledger:
+) -> FlowLedger:
     """The lines that the contract needs, and how each tally's readings are posted to them."""
     lines: dict[Line, int] = {}
     incomes = [*(tally.income for tally in tallies), certain]
@@ -109,18 +109,18 @@ def ledger_of(
         totals[is_counted].astype(np.float64),
         sure.astype(np.float64).reshape(-1, years),
     )
-    return Ledger(tallies, list(lines), postings)
+    return FlowLedger(tallies, list(lines), postings)
 
 
-def yearly_totals(ledger: Ledger) -> Ledger:
+def yearly_totals(ledger: FlowLedger) -> FlowLedger:
     """The same with one line, the sum of them all. It is to be read, and not accumulated."""
     readings, targets, multiples, certain = ledger.postings
     years = np.uint32(certain.shape[1])
     postings = Postings(readings, targets % years, multiples, certain.sum(axis=0, keepdims=True))
-    return Ledger(ledger.tallies, [Line(False, None, 0, 0.0)], postings)
+    return FlowLedger(ledger.tallies, [Line(False, None, 0, 0.0)], postings)
 
 
-def joined(ledgers: Sequence[Ledger], cells: TimeCells) -> Ledger:
+def joined(ledgers: Sequence[FlowLedger], cells: TimeCells) -> FlowLedger:
     """One with the lines of each in turn. What several count alike is counted once.
 
     No line's arithmetic changes, so it has the same bits whatever it is joined with.
@@ -141,7 +141,7 @@ def joined(ledgers: Sequence[Ledger], cells: TimeCells) -> Ledger:
         )
         first_target += certain.size
     lines = [line for ledger in ledgers for line in ledger.lines]
-    return Ledger(tallies, lines, Postings(*map(np.concatenate, zip(*parts, strict=True))))
+    return FlowLedger(tallies, lines, Postings(*map(np.concatenate, zip(*parts, strict=True))))
 
 
 def _post(
