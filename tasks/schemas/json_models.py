@@ -36,6 +36,10 @@ _RATE = {**NUMBER, "exclusiveMinimum": -0.5, "exclusiveMaximum": 1}
 _LABEL = either(TEXT, NUMBER, INFINITY, {"type": "boolean"})
 _SHAPES: dict[str, _Shape] = {
     "interest": lambda known: either(_RATE, TEXT, known.add(CurveEntry)),
+    "discount_rate": lambda known: either(_RATE, TEXT, known.add(CurveEntry)),
+    "ProfitSettings.premium": lambda known: either(NUMBER, TEXT, known.add(FactorAmountEntry)),
+    "ProfitSettings.mix": lambda known: _cell_tables(known),
+    "MixSettings.weights": lambda known: _cell_tables(known),
     "experience": lambda known: either(TEXT, known.add(ExperienceEntry)),
     "claims": lambda known: either(TEXT, known.add(RecordsEntry)),
     "policies": lambda known: either(TEXT, known.add(RecordsEntry)),
@@ -57,6 +61,11 @@ _CONVERTED: dict[str, Json] = {
     "retention": either({**NUMBER, "minimum": 0}, INFINITY),
 }
 _LOOSE = {"$comment": "Checked when it is read."}
+
+
+def _cell_tables(known: "Definitions") -> Json:
+    table = either(TEXT, known.add(FactorAmountEntry))
+    return either(table, list_of(table))
 
 
 def _in_order(schema: Json, key: str) -> Json:

@@ -93,6 +93,7 @@ class CaseReader:
             self.dating,
             self.factors,
             self.products,
+            {choice.name: choice.value for choice in self.choices},
         )
         references = None
         if read_references is not None:
@@ -112,7 +113,7 @@ class CaseReader:
             traced(settings, self.origins),
             references,
             reader.assumptions,
-            {choice.name: choice.value for choice in self.choices},
+            reader.grid,
             self.places,
             frozenset(reader.keys),
             frozenset(reader.needs),
