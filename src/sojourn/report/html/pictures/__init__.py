@@ -3,8 +3,16 @@
 from collections.abc import Callable, Collection, Iterator
 
 from sojourn.report.html.charts import Picture
-from sojourn.report.html.pictures import experience, lives, premiums, risk, selection, valuation
-from sojourn.report.html.pictures.parameter_risk import limits
+from sojourn.report.html.pictures import (
+    experience,
+    lives,
+    parameter_risk,
+    premiums,
+    profit,
+    risk,
+    selection,
+    valuation,
+)
 from sojourn.report.html.results import Results
 
 _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
@@ -15,10 +23,14 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "continuance": lives.continuance,
     "graduation_residuals": experience.graduation,
     "guarantee_costs": risk.guarantee_costs,
-    "parameter_risks": limits,
+    "mix_factors": profit.subsidies,
+    "mix_signatures": profit.mix_signatures,
+    "parameter_risks": parameter_risk.limits,
     "premium_methods": premiums.methods,
     "premium_parts": premiums.split,
     "premium_paths": risk.premium_fans,
+    "profit_signatures": profit.signatures,
+    "profit_tests": profit.margins,
     "projections": valuation.projection,
     "reinsured_projections": valuation.reinsured_projection,
     "reinsured_totals": valuation.reinsured_stresses,
