@@ -116,7 +116,7 @@ def variance_parts(results: Results) -> Iterator[Picture]:
         named = rows.select(pl.format("{}, {}", "source", "contract"), "standard_deviation")
         if bars := named.drop_nulls().rows():
             axis = Axis("Standard deviation", MONEY_A_YEAR)
-            yield Picture("The critical premium's spread, by source", Tornado(axis, bars), note)
+            yield Picture("Effect of each risk on the critical premium", Tornado(axis, bars), note)
         return
     for parts in groups(rows, "contract"):
         series = [
