@@ -27,6 +27,8 @@ _SHOWN = {
     "claim_intensities": "onset_age sickness_intensity continuance claim_intensity",
     "claim_inception_rates": "entry_age age type_a type_b",
     "graduation_fits": "events deviance aic degrees_of_freedom chi_square_p signs_p runs_p",
+    "guarantee_costs": "entry_age ruin_target premium extra_capital extra_capital_se "
+    "guarantee_loading guarantee_loading_se",
     "mix_factors": "mix factor level weight premium margin subsidy weighted_subsidy",
     "parameter_risks": "entry_age net_premium standard_error net_lower net_upper gross_premium "
     "gross_lower gross_upper",
@@ -42,6 +44,8 @@ _SHOWN = {
     "shocked_premiums": "entry_age shock benefit_value premium_annuity net_premium change",
     "table_sensitivities": "entry_age assumption elasticity gross_elasticity",
     "valuation_totals": "stress grouped_by group_value policies reserve change standard_deviation",
+    "variance_parts": "entry_age contract outcome source standard_deviation standard_deviation_se "
+    "share floored_scenarios",
 }
 
 
