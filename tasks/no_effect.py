@@ -19,11 +19,11 @@ from sojourn.reading.workspace.grids import combinations
 from sojourn.tasks.calculate import Result
 from sojourn.tasks.flags import raised_flags
 from sojourn.tasks.kinds import all_kinds
-from sojourn.tasks.unused import no_effect_warnings, study_document
+from sojourn.tasks.unused import result_warnings, study_document
 
 
 def warn_of_no_effect(result: Result, inputs: Inputs) -> None:
-    warnings = no_effect_warnings(result.study, inputs)
+    warnings = result_warnings(result.study, inputs)
     inputs.warn(*(warnings[name] for name in raised_flags(result.tables) if name in warnings))
     warnings = {name: text for name, text in warnings.items() if _is_in_grid(name, result)}
     # What a fit does not read may still matter to the studies that take it as their basis.

@@ -11,7 +11,7 @@ from sojourn.tasks.digests import code_digest, digest
 from sojourn.tasks.fingerprint import CaseIdentity, case_identities, fingerprint
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kinds import study_keys
-from sojourn.tasks.unused import no_effect_warnings
+from sojourn.tasks.unused import result_warnings
 from sojourn.tasks.validate import check_studies, validate
 from sojourn.warehouse.connection import Connection
 from sojourn.warehouse.past import opened
@@ -126,7 +126,7 @@ def _repeat_warnings(workspace: Workspace, fingerprints: dict[str, str], state: 
     """Those that a stored result gave when it was calculated hold for as long as it is used."""
     for study in workspace.studies:
         if given := state.warnings.get(fingerprints[study.name]):
-            possible = no_effect_warnings(study, workspace.inputs).values()
+            possible = result_warnings(study, workspace.inputs).values()
             workspace.inputs.warn(*(warning for warning in possible if warning in given))
 
 

@@ -152,7 +152,7 @@ def _key_place(document: Document, path: KeyPath) -> str:
     return document.place(*(path[:-1] if path[0] == "grid" else path))
 
 
-def no_effect_warnings(study: Study, inputs: Inputs) -> dict[str, str]:
+def result_warnings(study: Study, inputs: Inputs) -> dict[str, str]:
     """What to say if the study's result shows it: by key of the grid, that it made no difference;
     and by "view.column", that a flag is raised.
 

@@ -19,6 +19,7 @@ from sojourn.model.study import Assumptions, Case
 from sojourn.model.upstream import PlannedBasis
 from sojourn.tasks.audit.readings import (
     ONLY_BASIS,
+    RESERVING,
     SETTINGS,
     START_DATE,
     CaseAsRead,
@@ -55,7 +56,7 @@ class Revision:
             for name in old.keys() & new.keys()
             for cause in _changed_rates(old[name], new[name])
         }
-        others = ["interest", "product", SETTINGS]
+        others = ["interest", "product", RESERVING, SETTINGS]
         return [
             *sorted(rates, key=lambda cause: ("->" not in cause, cause)),
             *sorted(changed.difference(others)),
@@ -114,6 +115,10 @@ class Revision:
             products = {name: products.get(name, each) for name, each in own.items()}
             product = None
             case = replace(case, references=replace(case.references, products=products))
+        if reserving := getattr(side(RESERVING).case.references, RESERVING, None):
+            # It may rest on fits, which are those of its own version.
+            fitted = reserving.fitted(side(RESERVING).upstream)
+            case = replace(case, references=replace(case.references, reserving=fitted))
         assumptions = Assumptions(
             bases.pop(ONLY_BASIS, None),
             _dated(product, entry_year) if product and entry_year else product,

@@ -11,6 +11,7 @@ from sojourn.model.claims import Claims, TableTiming
 from sojourn.model.factors import ByFactors
 from sojourn.model.graduated import Fit, Fitted
 from sojourn.model.intensity import FormulaIntensity, Parameter
+from sojourn.model.interest import Interest
 from sojourn.model.lineage import recording
 from sojourn.model.product import Product, ProductEntry
 from sojourn.model.rate_table import RateTable
@@ -22,7 +23,7 @@ from sojourn.reading.inputs import Inputs
 from sojourn.reading.workspace.product_variations import is_product_key
 from sojourn.tasks.kinds.shared.several_products import by_product
 
-SETTINGS, START_DATE = "settings", "start_date"
+SETTINGS, START_DATE, RESERVING = "settings", "start_date", "reserving"
 # Each is a cause of its own, so the setting that gives it is no part of `SETTINGS`.
 _ASSUMPTIONS = ("basis", "interest", "product", START_DATE)
 ONLY_BASIS = ""  # stands for the name of a study's single basis, since any name is the same
@@ -102,25 +103,29 @@ class CaseAsRead:
         return sorted((source.key.removeprefix(source.owner), source.meaning) for source in sources)
 
     def signatures(self) -> Signatures:
-        """Those of interest, the product and the other settings."""
+        """Those of interest, the product, a profit test's reserves, and the other settings."""
         named, signatures = self.case.assumptions, Signatures()
         settings = {key for key in self.case.keys if not key.startswith("products/")}
         owners = {self.inputs.sources[key].owner for key in settings}
         settings -= {f"{owner}:{name}" for owner in owners for name in _ASSUMPTIONS}
         settings -= self._behind_bases() | {k for k in settings if self._varies_an_assumption(k)}
         if (curve := named.interest) is not None:
-            signatures["interest"] = (
-                list(curve.terms),
-                list(curve.rates),
-                curve.are_spot,
-                curve.extrapolates,
-            )
+            signatures["interest"] = _curve(curve)
             settings -= curve.keys
         if products := {name: each.product for name, each in by_product(self.case).items()}:
             signatures["product"] = {name: _terms(each) for name, each in products.items()}
             amounts = (amount for each in products.values() for amount in each.amounts.values())
             settings = settings.difference(*(amount.values.keys for amount in amounts))
+        if reserving := getattr(self.case.references, RESERVING, None):
+            basis = reserving.basis and basis_signatures(reserving.basis.final(self.upstream))
+            interest = reserving.interest and _curve(reserving.interest)
+            signatures[RESERVING] = basis, interest, reserving.allows_negative
+            settings -= reserving.keys
         return signatures | {SETTINGS: self._meanings(settings)}
+
+
+def _curve(interest: Interest) -> tuple[object, ...]:
+    return list(interest.terms), list(interest.rates), interest.are_spot, interest.extrapolates
 
 
 def table_cause(name: str) -> str:

@@ -116,7 +116,7 @@ def references(settings: MixSettings, reader: ReferenceReader) -> MixReferences:
     study = reader.study(settings.profit_test, "profit_test", kinds=["profit_test"])
     cases = cast(Sequence[Case[Any, Any]], study.cases)
     if settings.weights:
-        named = ((case.references.reserving, case.assumptions.basis) for case in cases)
+        named = ((case.references.reserving.basis, case.assumptions.basis) for case in cases)
         bases = [basis for pair in named for basis in pair if basis]
         declared = declared_by(bases, (case.grid for case in cases))
         tables = read_mix(reader, settings.weights, "weights", declared)

@@ -82,6 +82,7 @@ CHANGES = {
 }
 STUDIES = {
     "premium": {},
+    "profit_test": {"discount_rate": 0.1, "target_margin": 0.1},
     "parameter_risk": {"basis": "graduated"},
     "sensitivity": {"shocks": [{"assumption": "interest", "add": 0.01}], "elasticities": False},
     "annuities": {},

@@ -42,12 +42,12 @@ def calculate(case: ProfitCase) -> Iterator[Rows]:
 
 
 def _terms(case: ProfitCase) -> ProfitTerms:
-    given, rule = case.references, case.settings.capital
+    reserving, rule = case.references.reserving.fitted(case.upstream), case.settings.capital
     return ProfitTerms(
-        discount=given.discount,
-        reserving=given.reserving.final(case.upstream) if given.reserving else case.basis,
-        reserve_interest=given.reserve_interest or case.interest,
-        allows_negative=case.settings.reserving.negative,
+        discount=case.references.discount,
+        reserving=reserving.basis.unfitted if reserving.basis else case.basis,
+        reserve_interest=reserving.interest or case.interest,
+        allows_negative=reserving.allows_negative,
         capital=Capital(rule.of_premiums, rule.of_reserves),
     )
 

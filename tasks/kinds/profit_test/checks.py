@@ -20,9 +20,9 @@ from sojourn.tasks.kinds.shared.product_fit import paying_states
 def check(case: ProfitCase) -> None:
     check_policies(case)
     problems, references = Problems(), case.references
-    if references.reserving is not None:
+    if references.reserving.basis is not None:
         with problems.collect():
-            _check_reserving(case, references.reserving)
+            _check_reserving(case, references.reserving.basis)
     if references.rates:
         with problems.collect():
             rates_from(references.rates, case, entry_ages(case))
@@ -32,9 +32,9 @@ def check(case: ProfitCase) -> None:
     for interest in (case.interest, references.discount):
         with problems.collect():
             interest.check_term(ceil(term - INSTANT))
-    if references.reserve_interest:
+    if references.reserving.interest:
         with problems.collect():
-            references.reserve_interest.check_term(term)
+            references.reserving.interest.check_term(term)
     problems.raise_any()
 
 

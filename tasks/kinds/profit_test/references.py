@@ -9,10 +9,11 @@ import numpy as np
 
 from sojourn.model.errors import InputError, Problems, suggest
 from sojourn.model.interest import Interest
+from sojourn.model.lineage import note
 from sojourn.model.settings import is_number
 from sojourn.model.study import Case, Warn
 from sojourn.model.units import Array
-from sojourn.model.upstream import PlannedBasis
+from sojourn.model.upstream import PlannedBasis, Upstream
 from sojourn.reading.tables.factor_rows import Declared
 from sojourn.reading.workspace.cell_tables import (
     CellTable,
@@ -21,7 +22,7 @@ from sojourn.reading.workspace.cell_tables import (
 )
 from sojourn.reading.workspace.grids import combinations
 from sojourn.reading.workspace.references import ReferenceReader
-from sojourn.tasks.kinds.profit_test.settings import ProfitSettings
+from sojourn.tasks.kinds.profit_test.settings import ProfitSettings, Reserving
 from sojourn.tasks.kinds.shared.mixes import (
     CaseShare,
     besides,
@@ -34,10 +35,24 @@ from sojourn.tasks.kinds.shared.policies import before_last_payment
 
 
 @dataclass(frozen=True)
+class ReserveBasis:
+    """The key `reserving`, as it has been read. None is for the study's own."""
+
+    basis: PlannedBasis | None
+    interest: Interest | None
+    allows_negative: bool
+    keys: frozenset[str]  # every source behind these
+    stated: tuple[str, ...]  # those in the study itself
+
+    def fitted(self, upstream: Upstream) -> "ReserveBasis":
+        note(self.stated)
+        return replace(self, basis=self.basis and PlannedBasis(self.basis.final(upstream)))
+
+
+@dataclass(frozen=True)
 class ProfitReferences:
     discount: Interest
-    reserving: PlannedBasis | None  # if it is not the study's own
-    reserve_interest: Interest | None
+    reserving: ReserveBasis
     rates: CellTable | None = None
     mix: tuple[CellTable, ...] = ()
     share: CaseShare | None = None
@@ -47,25 +62,20 @@ class ProfitReferences:
 
     @property
     def uses_year(self) -> bool:
-        return self.reserving is not None and self.reserving.unfitted.uses_year
+        return self.reserving.basis is not None and self.reserving.basis.unfitted.uses_year
 
 
 ProfitCase = Case[ProfitSettings, ProfitReferences]
 
 
 def references(settings: ProfitSettings, reader: ReferenceReader) -> ProfitReferences:
-    reserving = settings.reserving
-    basis = interest = None
-    if reserving.basis:
-        basis = reader.basis(reserving.basis, "reserving", "basis")
-    if reserving.interest is not None:
-        interest = reader.interest(reserving.interest, "reserving", "interest")
+    reserving = _reserve_basis(settings.reserving, reader)
     discount = reader.interest(settings.discount_rate, "discount_rate")
     has_rates = settings.premium is not None and not is_number(settings.premium)
     own = reader.assumptions.basis
     if own is None or not (has_rates or settings.mix):  # a basis's fault would hide its factors
-        return ProfitReferences(discount, basis, interest)
-    bases = [basis, own] if basis else [own]
+        return ProfitReferences(discount, reserving)
+    bases = [reserving.basis, own] if reserving.basis else [own]
     key = "declared", reader.document.owner, *(each.unfitted.name for each in bases)
     declared, rates = reader.library.once(key, partial(_declared, reader, bases)), None
     if has_rates:
@@ -73,7 +83,18 @@ def references(settings: ProfitSettings, reader: ReferenceReader) -> ProfitRefer
         levels = reader.factors.levels if reader.factors else {}
         reader.keys.update(rates.keys_of([rates.labels(coordinates(reader.grid, levels))]))
     mix = read_mix(reader, settings.mix, "mix", declared)
-    return ProfitReferences(discount, basis, interest, rates, mix)
+    return ProfitReferences(discount, reserving, rates, mix)
+
+
+def _reserve_basis(given: Reserving, reader: ReferenceReader) -> ReserveBasis:
+    stated, basis, interest = reader.origins["reserving"], None, None
+    own = replace(reader, keys=set(stated))
+    if given.basis:
+        basis = own.basis(given.basis, "reserving", "basis")
+    if given.interest is not None:
+        interest = own.interest(given.interest, "reserving", "interest")
+    reader.keys.update(own.keys)
+    return ReserveBasis(basis, interest, given.negative, frozenset(own.keys), stated)
 
 
 def _declared(reader: ReferenceReader, bases: Sequence[PlannedBasis]) -> Declared:

@@ -1,5 +1,7 @@
 """A mix's weights, its whole signature, and its subsidies."""
 
+import json
+
 import numpy as np
 import openpyxl
 import polars as pl
@@ -198,3 +200,14 @@ def test_the_report_draws_signatures_margins_and_subsidies(book):
     ):
         assert title in page
     assert f"{book.column('SELECT margin FROM mix_profits')[0]:.2%}".replace("-", "−") in page
+
+
+def test_a_change_of_reserving_basis_is_a_cause_of_its_own(folder):
+    """At the earned rate the NPV owes nothing to the reserves, so all its change is the other's."""
+    by_sex(folder).study(**PROFIT | BOOK | {"discount_rate": 0.06}).publish()
+    folder.edit("bases/prudent.toml", "0.18", "0.25").edit("bases/b.toml", "0.02", "0.1").publish()
+    moved = json.loads(folder.cli("diff", "1", "2", "--format", "json").stdout)
+    assert len(npvs := [each for each in moved if each["column"] == "npv"]) == 6
+    for each in npvs:
+        expected = {"healthy->dead": each["after"] - each["before"], "reserving": 0}
+        assert each["causes"] == pytest.approx(expected, abs=1e-6)

@@ -12,9 +12,9 @@ from sojourn.actuarial.policies import Policies
 from sojourn.actuarial.products.statuses import Statuses
 from sojourn.actuarial.profit.matching import matched
 from sojourn.actuarial.profit.signatures import (
-    YearlyAccounts,
     Capital,
     Signature,
+    YearlyAccounts,
     capital_held,
     signature,
 )
