@@ -121,6 +121,18 @@ def test_a_factor_chooses_the_table_and_a_birthday_waits_for_the_anniversary(fol
     assert part(folder, "ceded premium") == pytest.approx(expected, rel=1e-5)
 
 
+def test_a_table_by_factors_needs_no_ages(folder):
+    by_sex(folder, "sex,rate\nM,0.1\nF,0.3\n", factors={"sex": "F"})
+    assert part(folder, "ceded premium") == pytest.approx([150 * annuity(0, 5)], rel=1e-5)
+
+
+def test_each_label_may_have_a_file_of_its_own(folder):
+    by_sex(folder, keys=TABLE | {"table": "tables/{sex}.csv"}, factors={"sex": "F"})
+    folder.write("tables/F.csv", "policy year,rate\n1,0.1\n2+,0.3\n")
+    expected = 50 * annuity(0, 1) + 150 * annuity(1, 5)
+    assert part(folder, "ceded premium") == pytest.approx([expected], rel=1e-5)
+
+
 def test_lineage_cites_only_the_lifes_own_rates(folder):
     by_sex(folder, factors={"sex": "F"}).publish()
     cells = {place for file, place in sources_of(folder) if file == "tables/risk.csv"}

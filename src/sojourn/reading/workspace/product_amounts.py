@@ -118,7 +118,7 @@ class AmountReader:
             reader = FactorTables(
                 self.rate_tables, document, at, dotted(at), factors, entry.by, are_rates=False
             )
-            cells = reader.read(entry)
+            cells = reader.read(entry.model_copy(update={"by": {}}))
         else:
             named = self.rate_tables.read(document, at, entry, dotted(at), are_rates=False)
             cells = TableSet({(): named})
