@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from pydantic import Field
 
-from sojourn.actuarial.profit.measures import measures
+from sojourn.actuarial.profit.measures import measures, relative_noise
 from sojourn.model.errors import InputError
 from sojourn.model.lineage import note
 from sojourn.model.settings import Name, Settings, display
@@ -190,13 +190,16 @@ def _whole(cells: "pl.DataFrame", signature: dict[str, Any], tolerance: float) -
         np.sum(weight * cells[name].to_numpy(), keepdims=True)
         for name in ("premium", "premium_value", "ceded_npv")
     )
+    error = cells["error_estimate"].to_numpy().max(keepdims=True)
     found = measures(
-        signature["profit"][None], signature["discounted_profit"][None], tolerance * value
+        signature["profit"][None],
+        signature["discounted_profit"][None],
+        relative_noise(error, tolerance) * value,
     )
     return {
         "premium": premium,
         **measure_columns(found, ceded_npv, value),
-        "error_estimate": cells["error_estimate"].max(),
+        "error_estimate": error,
     }
 
 

@@ -148,6 +148,11 @@ def is_paid_on_dates(flow: CashFlow) -> bool:
     return isinstance(flow.trigger, AtTimes)
 
 
+def reaches(threshold: float, start: Array, end: Array) -> Mask:
+    """Whether a piece of a stay, between these durations, ends at a threshold. Just one can."""
+    return (start < threshold - 2 * INSTANT) & (np.abs(end - threshold) <= 2 * INSTANT)
+
+
 class Lives(NamedTuple):
     """Lives to be valued. On a payment date, arrears have been paid and advances have not."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sojourn.actuarial.policies import Policies
 from sojourn.actuarial.pricing import price
-from sojourn.actuarial.profit.measures import measures
+from sojourn.actuarial.profit.measures import measures, relative_noise
 from sojourn.actuarial.profit.prospects import ProfitTerms, Prospects
 from sojourn.actuarial.profit.setting import AtPremium, Rounding, at_premiums, for_margin
 from sojourn.actuarial.profit.signatures import Capital
@@ -73,7 +73,11 @@ def _premiums(
 def _tests(case: ProfitCase, cell: Prospects, test: AtPremium) -> Rows:
     net, gross, premium_value = test.profits
     policies, share = cell.policies, case.references.share
-    found = measures(net.profit, net.profit * cell.discount, cell.tolerance * test.size)
+    found = measures(
+        net.profit,
+        net.profit * cell.discount,
+        relative_noise(test.relative_error, cell.tolerance) * test.size,
+    )
     in_mix = {}
     if case.settings.mix and share:
         note(mix_keys(case.references.mix))

@@ -1,12 +1,13 @@
 """What a case of a profit test reads besides its basis: the reserves' basis, rates and weights."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, Problems, suggest
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import note
@@ -32,6 +33,7 @@ from sojourn.tasks.kinds.shared.mixes import (
     spanned,
 )
 from sojourn.tasks.kinds.shared.policies import before_last_payment
+from sojourn.tasks.kinds.shared.product_fit import moves_named
 
 
 @dataclass(frozen=True)
@@ -91,10 +93,24 @@ def _reserve_basis(given: Reserving, reader: ReferenceReader) -> ReserveBasis:
     own = replace(reader, keys=set(stated))
     if given.basis:
         basis = own.basis(given.basis, "reserving", "basis")
+        reader.warn(*_unreserved(reader, basis.unfitted))
     if given.interest is not None:
         interest = own.interest(given.interest, "reserving", "interest")
     reader.keys.update(own.keys)
     return ReserveBasis(basis, interest, given.negative, frozenset(own.keys), stated)
+
+
+def _unreserved(reader: ReferenceReader, basis: Basis) -> Iterator[str]:
+    """A move that the reserving basis lacks is harmless, unless the product pays on it."""
+    product, known = reader.assumptions.product, {move.name for move in basis.transitions}
+    for path, move in moves_named(product) if product else ():
+        name = "->".join(state.strip() for state in move.split("->"))
+        if name not in known and "clawback_on" not in path:
+            yield (
+                f"{reader.place('reserving', 'basis')}: the product pays on {name}, but the basis "
+                f'"{basis.name}" has no such move, so the reserves leave that out. Add it there, '
+                "with a rate of 0 if that is meant."
+            )
 
 
 def _declared(reader: ReferenceReader, bases: Sequence[PlannedBasis]) -> Declared:

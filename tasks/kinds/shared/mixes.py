@@ -5,20 +5,21 @@ other key of the grid has a mix of its own. Several tables are multiplied, as if
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import product
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator
 
-from sojourn.model.errors import InputError, Problems
+from sojourn.model.errors import InputError
+from sojourn.model.factors import Labels
 from sojourn.model.settings import as_list
 from sojourn.model.study import Case, Warn, label
 from sojourn.model.units import Array
 from sojourn.model.upstream import PlannedBasis
 from sojourn.reading.tables.factor_rows import Declared
 from sojourn.reading.workspace.cell_tables import (
-    AgeBand,
     CellTable,
     CellTableSetting,
     coordinates,
@@ -81,7 +82,7 @@ def spanned(tables: Sequence[CellTable]) -> list[str]:
 def besides(case: Case[Any, Any], names: Collection[str]) -> str:
     """The case's variant, without these factors and keys."""
     others = (each for each in case.grid.items() if each[0].removeprefix("factors.") not in names)
-    return ", ".join(label(*each) for each in others)
+    return ", ".join(sorted(label(*each) for each in others))
 
 
 def entry_ages(case: Case[Any, Any]) -> Array:
@@ -98,6 +99,7 @@ def shares(
     found: dict[int, CaseShare] = {}
     for name, numbers in mixes.items():
         members = [cases[number] for number in numbers]
+        _check_matched(tables, members)
         by_table = [_weights(table, members, warn) for table in tables]
         weights = [np.prod(each, axis=0) for each in zip(*by_table, strict=True)]
         if not 0 < (total := sum(float(each.sum()) for each in weights)) < np.inf:
@@ -112,23 +114,19 @@ def shares(
 
 def _weights(table: CellTable, cases: Sequence[Case[Any, Any]], warn: Warn) -> list[Array]:
     """For each case and entry age. A band's weight is shared evenly among the ages in it."""
-    by_case, used, lacking = [], set[tuple[str, ...]](), dict[str, None]()
+    by_case, lacking = [], dict[str, None]()
     for case in cases:
-        labels, ages = table.labels(coordinates(case.grid, case.factors)), entry_ages(case)
+        labels, ages = _labels(table, case), entry_ages(case)
         if labels in table.faults:
             raise InputError(*table.faults[labels])
         weights = np.full(len(ages), np.nan)
         for band in table.bands.get(labels, ()):
             if count := np.count_nonzero(is_in := band.holds(ages)):
                 weights[is_in] = band.value / (count if table.has_ages else 1)
-                used.add(band.keys)
         if (missing := ages[np.isnan(weights)]).size:
             which = "" if len(missing) == len(ages) else f" at {_listed(missing)}"
             lacking[f"{table.describe(labels)}{which}".strip() or "at any of its ages"] = None
         by_case.append(np.nan_to_num(weights))
-    problems = Problems()
-    problems.add(*_unusable(table, used))
-    problems.raise_any()
     if lacking:
         shown = "; ".join(list(lacking)[:_SHOWN]) + (
             "; and others" if len(lacking) > _SHOWN else ""
@@ -146,16 +144,27 @@ def _listed(ages: Array) -> str:
     return "age " + ", ".join(f"{age:g}" for age in ages)
 
 
-def _unusable(table: CellTable, used: Collection[tuple[str, ...]]) -> Iterator[str]:
-    bands: Mapping[AgeBand, str] = {
-        band: table.describe(labels) for labels, own in table.bands.items() for band in own
-    }
-    yield from (band.fault for band in bands if band.fault)
-    unmatched = [band for band in bands if band.value > 0 and band.keys not in used]
-    for band in unmatched[:1]:
-        ages = f" from age {band.age_from:g} until {band.age_to:g}" if table.has_ages else ""
-        more = f", and nor do {len(unmatched) - 1} more" if unmatched[1:] else ""
-        yield (
-            f"{band.place}: the weight{bands[band]}{ages} matches no case{more}. Add it to the "
-            "profit test's entry_ages or grid, or leave out its row with where or leave_out."
-        )
+def _labels(table: CellTable, case: Case[Any, Any]) -> Labels:
+    return table.labels(coordinates(case.grid, case.factors))
+
+
+def _check_matched(tables: Sequence[CellTable], cases: Sequence[Case[Any, Any]]) -> None:
+    """That each weight is usable, and each positive product of weights has a case and an age."""
+    bands = [band for table in tables for own in table.bands.values() for band in own]
+    if faults := [band.fault for band in bands if band.fault]:
+        raise InputError(*faults)
+    ages = {tuple(_labels(table, case) for table in tables): entry_ages(case) for case in cases}
+    positive = [
+        [(labels, band) for labels, own in table.bands.items() for band in own if band.value > 0]
+        for table in tables
+    ]
+    for rows in product(*positive):
+        own = ages.get(tuple(labels for labels, _ in rows), np.empty(0))
+        for table, (_, band) in zip(tables, rows, strict=True):
+            if not band.holds(own).any():
+                cell = "".join(t.describe(each) for t, (each, _) in zip(tables, rows, strict=True))
+                span = f" from age {band.age_from:g} until {band.age_to:g}" * table.has_ages
+                raise InputError(
+                    f"{band.place}: the weight{cell}{span} matches no case. Add it to the profit "
+                    "test's entry_ages or grid, or leave out its row with where or leave_out."
+                )

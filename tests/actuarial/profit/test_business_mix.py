@@ -7,6 +7,7 @@ import openpyxl
 import polars as pl
 import pytest
 
+from sojourn import InputWarning
 from support import planned
 from support.profits import (
     CAPITAL,
@@ -207,7 +208,23 @@ def test_a_change_of_reserving_basis_is_a_cause_of_its_own(folder):
     by_sex(folder).study(**PROFIT | BOOK | {"discount_rate": 0.06}).publish()
     folder.edit("bases/prudent.toml", "0.18", "0.25").edit("bases/b.toml", "0.02", "0.1").publish()
     moved = json.loads(folder.cli("diff", "1", "2", "--format", "json").stdout)
-    assert len(npvs := [each for each in moved if each["column"] == "npv"]) == 6
+    npvs = [each for each in moved if each["column"] == "npv"]
+    assert len(npvs) == 6
     for each in npvs:
         expected = {"healthy->dead": each["after"] - each["before"], "reserving": 0}
         assert each["causes"] == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_single_ages_weight_is_not_spread_into_a_gap(book):
+    book.write("mix.csv", "age,sex,n\n32,M,1\n40,M,2\n32,F,3\n40,F,4\n")
+    with pytest.warns(InputWarning, match="no weight for sex=M at age 36"):
+        weights = book.calculate("profit_tests")["weight"]
+    assert weights.to_list() == pytest.approx([0.1, 0, 0.2, 0.3, 0, 0.4])
+
+
+def test_each_combination_of_two_tables_needs_a_case(book):
+    book.write("classes.csv", "class,n\n1,7\n2,3\n")
+    cases = [{"sex": "M", "class": 1}, {"class": 1, "sex": "F"}, {"sex": "M", "class": 2}]
+    keys = {"grid": None, "factors": None, "mix": [BY_SEX, {"table": "classes.csv", "by": "class"}]}
+    book.study(**PROFIT | BOOK | keys, cases=cases)
+    assert "for sex=F for class=2 from age 30 until 40 matches no case" in book.problems()[0]

@@ -213,3 +213,26 @@ def test_a_reserving_basis_that_does_not_fit_is_refused(folder, rates, keys, mes
 def test_a_key_that_does_nothing_is_named(folder, keys):
     (warning,) = planned(office(folder).study(**PROFIT | keys))
     assert f"{next(iter(keys))}: this changes nothing" in warning
+
+
+def test_a_payment_that_the_reserves_would_leave_out_is_named(folder):
+    office(folder, lump_sums=[{"from": "healthy", "to": "lapsed", "amount": 50}])
+    (warning,) = planned(folder.study(**PROFIT, reserving=RESERVING))
+    assert 'the product pays on healthy->lapsed, but the basis "prudent" has no such' in warning
+
+
+def test_two_columns_of_ages_give_bands(folder):
+    office(folder).write("rates.csv", "age from,age to,premium\n30,44,80\n45,49,100\n")
+    assert profits(folder, premium="rates.csv")[0]["premium"].item() == 80
+
+
+def test_a_single_age_has_no_rate_for_the_next(folder):
+    office(folder).write("rates.csv", "age,premium\n35,80\n36,85\n45,100\n")
+    assert "no premium for entry at 40" in folder.study(**PROFIT, premium="rates.csv").problems()[0]
+
+
+def test_a_grid_varies_the_capital_as_a_whole(folder):
+    office(folder).study(**PROFIT, grid={"capital.of_premiums": [0, 0.2]})
+    assert "capital = [{ of_premiums = ... }," in folder.problems()[0]
+    tests, _ = profits(folder, grid={"capital": [{"of_premiums": 0.1}, {"of_premiums": 0.2}]})
+    assert tests["npv"][1] < tests["npv"][0]

@@ -4,6 +4,7 @@ from math import exp, log
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.linalg import expm
 
 from sojourn.engines.cohorts import equations
@@ -224,3 +225,34 @@ def test_a_share_on_original_terms_cedes_that_share_of_the_profit(folder, treaty
         )
         expected[f"{side or 'closing_'}reserve"] = share * gross["closing_reserve"]
     assert_signature(tests, years, expected)
+
+
+@pytest.mark.parametrize("tolerance", [TOGETHER, ALONE])
+def test_a_step_in_duration_that_only_the_reserves_have_meets_a_closed_form(folder, tolerance):
+    """Cover is for two years, with no interest. No life recovers, except on the reserving basis."""
+    step, early = 0.15, 10
+    folder.basis({"healthy->sick": 0.1}, inception="sickness").product(end_age=42)
+    recovery = f"where(duration < {step}, {early}, 0)"
+    folder.basis({"healthy->sick": 0, "sick->well": recovery}, "prudent", inception="sickness")
+    reserving = {"basis": "prudent", "interest": 0}
+    _, years = profits(folder, premium=0, reserving=reserving, tolerance=tolerance)
+
+    def held(duration):
+        left = max(step - duration, 0)
+        stays = exp(-early * left)
+        return 0.1 * exp(-0.1 * (1 - duration)) * 1000 * ((1 - stays) / early + stays * (1 - left))
+
+    expected = quad(held, 0, 1, points=[step])[0]
+    assert years["closing_reserve"][1] == pytest.approx(expected, rel=tolerance)
+
+
+def test_small_profits_have_the_right_irr_or_none(folder):
+    """At the equivalence premium it is the earned rate, whatever the reserves."""
+    office(folder)
+    found = [
+        profits(folder, reserving={"interest": rate, "negative": True})[0]["irr"].item()
+        for rate in (0.03, 0.055, 0.0595, 0.05999, 0.0599999)
+    ]
+    assert found[0] is not None
+    assert found[-1] is None
+    assert all(rate == pytest.approx(0.06, abs=1e-3) for rate in found if rate is not None)

@@ -255,3 +255,13 @@ def test_without_reserves_the_premiums_are_the_same(folder):
 def test_durations_for_reserves_that_are_turned_off_are_warned_of(folder):
     write_basis(folder, SELECT).product().study(reserves=False, reserve_durations=[1])
     assert [each for each in planned(folder) if "reserve_durations" in each and "off" in each]
+
+
+@pytest.mark.parametrize("gap", [-1.5e-9, 1.5e-9])
+def test_a_step_a_hair_from_the_deferred_periods_end_starts_each_claim_once(folder, together, gap):
+    def expenses(step):
+        rates = SELECT | {"sick->healthy": f"where(duration < {step!r}, 4, 0.3)"}
+        keys = product_keys(rates, payments="monthly", expenses={"claim_inception": 100})
+        return priced(folder, rates, keys, reserves=False)["premiums"]["expense_value"].item()
+
+    assert expenses(0.25 + gap) == pytest.approx(expenses(0.25), rel=1e-5)

@@ -11,6 +11,7 @@ from sojourn.model.units import Array
 
 _IMAGINARY = 1e-7  # a root with relatively less is real
 _MOST_STEPS = 12
+_MOST_DOUBT = 0.005  # a year: a rate that could be further out is not given
 
 
 class Measures(NamedTuple):
@@ -21,6 +22,11 @@ class Measures(NamedTuple):
     payback_years: Array  # from which the profits so far are worth 0 or more, for good
     irr: Array
     irr_note: list[str | None]
+
+
+def relative_noise(error_estimate: Array, tolerance: float) -> Array:
+    """As a share of a signature's size. A tiny estimate may miss the premium's own error."""
+    return np.maximum(error_estimate, tolerance / 100)
 
 
 def measures(profits: Array, discounted: Array, noise: Array) -> Measures:
@@ -42,10 +48,12 @@ def internal_rate(profits: Array, noise: float) -> tuple[float, str | None]:
     """The one rate above −100% at which the NPV is 0; or else NaN, with the reason."""
     clear = np.where(np.abs(profits) > noise, profits, 0.0)
     signs = np.sign(clear[clear != 0])
+    beyond = " beyond the numerical error" if (np.abs(profits - clear) > noise / 1e3).any() else ""
     if not len(signs):
-        return np.nan, "There is no profit or loss in any year."
+        return np.nan, "There is no profit or loss in any year, beyond the numerical error."
     if (signs == signs[0]).all():
-        return np.nan, f"There is none, since no year has a {'loss' if signs[0] > 0 else 'profit'}."
+        lacking = "loss" if signs[0] > 0 else "profit"
+        return np.nan, f"There is none, since no year has a {lacking}{beyond}."
     factors = _discount_factors(clear, changes=int(np.count_nonzero(np.diff(signs))))
     if not len(factors):
         always = "positive" if signs[0] > 0 else "negative"
@@ -53,8 +61,11 @@ def internal_rate(profits: Array, noise: float) -> tuple[float, str | None]:
     if len(factors) > 1:
         listed = " and at ".join(f"{rate:.2%}" for rate in np.sort(1 / factors - 1))
         return np.nan, f"It is not unique: the NPV is 0 at {listed}."
+    rate, doubt = _with_small_profits(profits, float(factors[0]), noise)
+    if not doubt <= _MOST_DOUBT * max(1.0, rate):
+        return np.nan, "The profits are too small, beside the numerical error, to give one."
     note = "Profits come before losses, so this is a rate paid, and not earned."
-    return _polished(profits, float(factors[0])), note if signs[0] > 0 else None
+    return rate, note if signs[0] > 0 else None
 
 
 def _discount_factors(profits: Array, changes: int) -> Array:
@@ -74,11 +85,14 @@ def _discount_factors(profits: Array, changes: int) -> Array:
     return np.asarray(roots.real[is_real & (roots.real > 0)])
 
 
-def _polished(profits: Array, factor: float) -> float:
-    """By Newton's method, with the small profits too; unless they would take it far."""
-    years, better = np.arange(len(profits)), factor
+def _with_small_profits(profits: Array, factor: float, noise: float) -> tuple[float, float]:
+    """The rate, by Newton's method from a discount factor; and how far it could be out."""
+    years = np.arange(len(profits))
     with np.errstate(all="ignore"):
-        for _ in range(3):
-            values = profits * better**years
-            better *= 1 - values.sum() / (values @ years)
-    return 1 / (better if abs(better / factor - 1) < 0.01 else factor) - 1
+        for _ in range(_MOST_STEPS):
+            values = profits * factor**years
+            slope = values @ years
+            factor *= np.exp(-values.sum() / slope)
+            if abs(values.sum() / slope) < 1e-13:
+                break
+        return 1 / factor - 1, (noise + abs(values.sum())) / abs(slope) / factor

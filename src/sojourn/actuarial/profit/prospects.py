@@ -28,7 +28,7 @@ from sojourn.model.interest import Interest
 from sojourn.model.units import INSTANT, Array, Indices, Mask
 
 _ACCOUNTS = get_args(Account)  # in the order of `YearlyAccounts`
-_NET, _GROSS = 0, 2  # where each reserve's two parts start
+_NET, _GROSS = 0, 2  # where each reserve's two parts start, among `Enquiry.parts`
 _ROUNDING = 1e-12  # relative
 
 
@@ -174,7 +174,7 @@ class Prospects:
         coarse, fine = (self._profits(flows, premiums) for flows in (self._coarse, self._fine))
         values = [np.abs(at_premium(each, premiums)).sum(axis=-1) for each in self._fine.at_earned]
         size = np.maximum(values[0], sum(values[1:]))
-        change = np.array(fine[:2]) - np.array(coarse[:2])
-        of_npv = np.abs(change[:, -1] @ self.discount).max(axis=0)
+        change = np.subtract([fine.net, fine.gross], [coarse.net, coarse.gross])
+        of_npv = np.abs(change[:, Signature._fields.index("profit")] @ self.discount).max(axis=0)
         of_years = (np.abs(change) * self._earned_discount).max(axis=(0, 1, 3))
         return fine, share(3 * np.maximum(of_npv, of_years), size) + _ROUNDING, size

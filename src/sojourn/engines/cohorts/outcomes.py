@@ -16,7 +16,7 @@ from sojourn.engines.cohorts import shifts
 from sojourn.engines.cohorts.entrants import Entrants, Unsuited
 from sojourn.engines.cohorts.paths import StayPaths, StayStarts
 from sojourn.engines.cohorts.year import Year, YearlyDates
-from sojourn.engines.contract import onset_ages
+from sojourn.engines.contract import onset_ages, reaches
 from sojourn.engines.renewal.blocks import Block
 from sojourn.engines.renewal.survival import survive, survive_alone
 from sojourn.model.cash_flows import CashFlow, OnMove, OnReaching, While
@@ -155,7 +155,7 @@ class FollowedStays:
             events = [self._moving(move) for move in paid_on]
             return self._by_node(levels, np.sum(events, axis=0)) if events else None
         if isinstance(trigger, OnReaching):
-            levels *= np.abs(paths.duration + paths.length - trigger.duration) <= 2 * INSTANT
+            levels *= reaches(trigger.duration, paths.duration, paths.duration + paths.length)
             return self._by_node(levels, self.closing[inside].sum(axis=0)[None], at_end=True)
         return self._by_node(levels, self.exposure[inside].sum(axis=0))
 

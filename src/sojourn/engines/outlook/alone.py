@@ -25,15 +25,13 @@ def outlook_alone(enquiry: Enquiry, policy: int, level: int) -> Outlook:
     contract = replace(enquiry.entrants.contract, span=span, period_ends=tuple(years))
     layout = lay_out(enquiry.reserving, contract, life)
     reserving = set_up(layout, contract, level, by_period=True)
-    entering, block_of = (
-        entry_values(layout, reserving),
-        {each.names: each for each in layout.blocks},
-    )
-    # The stays are a quadrature for the reserves too, so they need edges where those jump.
-    breaks = (ages for each in layout.blocks for ages in (each.age_breaks, each.onset_breaks))
+    entering = entry_values(layout, reserving)
+    block_of = {each.names: each for each in layout.blocks}
     terms = (span.entry_age + interest.terms for interest in enquiry.discounts)
-    contract = replace(contract, bands=tuple(cut(years[0], years[-1], *breaks, *terms)[1:-1]))
+    contract = replace(contract, bands=tuple(cut(years[0], years[-1], *terms)[1:-1]))
     layout = lay_out(enquiry.experience, contract, life)
+    blocks = tuple(_with_breaks_of(each, block_of[each.names]) for each in layout.blocks)
+    layout = replace(layout, blocks=blocks)
     experience = set_up(layout, contract, level, by_period=True)
     discounted = [
         MeshedContract(replace(contract, interest=interest), experience.mesh)
@@ -53,6 +51,19 @@ def outlook_alone(enquiry: Enquiry, policy: int, level: int) -> Outlook:
     if not holders:
         return Outlook(paid, ())
     return Outlook(paid, (Holders(*map(np.concatenate, zip(*holders, strict=True))),))
+
+
+def _with_breaks_of(block: Block, reserving: Block) -> Block:
+    """The stays are a quadrature for the reserves too, so they need edges where those jump."""
+    durations = cut(0.0, np.inf, block.duration_breaks, reserving.duration_breaks)
+    return replace(
+        block,
+        age_breaks=np.union1d(block.age_breaks, reserving.age_breaks),
+        onset_breaks=np.union1d(block.onset_breaks, reserving.onset_breaks),
+        duration_breaks=durations[1:],
+        corners=np.union1d(block.corners, reserving.corners),
+        pace=np.maximum(block.pace, reserving.pace),
+    )
 
 
 def _years(stays: Stays) -> tuple[Indices, Mask]:

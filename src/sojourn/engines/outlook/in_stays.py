@@ -111,7 +111,8 @@ class InStays:
         counts, states = self._counts, len(self.experience.block.names)
         start = counts.cumsum().reshape(counts.shape) - counts - self.durations.first * states
         years = np.ceil(self.experience.equations.entrants.terms - INSTANT).astype(np.int64)
-        return Roll(start, years, states, *self.durations[1:5])
+        held = self.durations
+        return Roll(start, years, states, held.first, held.stop, held.following, held.shares)
 
     def holders(self, arrivals: Array, entering: Array, settled: Array, parts: Array) -> Holders:
         """`arrivals` are the chances of the first points, by policy, anniversary and holder.

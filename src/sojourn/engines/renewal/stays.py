@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engines.contract import Contract, is_accrued, is_paid_on_dates, onset_ages
+from sojourn.engines.contract import Contract, is_accrued, is_paid_on_dates, onset_ages, reaches
 from sojourn.engines.renewal.blocks import Block
 from sojourn.engines.renewal.links import CellRun, Links
 from sojourn.engines.renewal.mesh import Mesh
@@ -215,9 +215,8 @@ class Stays:
     def _in_state(self, flow: CashFlow) -> Iterator[tuple[When, Array]]:
         contract, tree, pieces = self.meshed.contract, self.meshed.mesh.tree, self.pieces
         if isinstance(flow.trigger, OnReaching):
-            duration = pieces.end - self.points.onset_age
-            is_due = np.abs(duration - flow.trigger.duration) <= 2 * INSTANT
-            is_due &= pieces.end - pieces.start > 2 * INSTANT
+            onset = self.points.onset_age
+            is_due = reaches(flow.trigger.duration, pieces.start - onset, pieces.end - onset)
             amount = contract.size(flow, pieces.end) * contract.discount(pieces.end)
             yield When.END, self._by_clock(flow, amount * is_due)
         elif is_paid_on_dates(flow):

@@ -212,9 +212,15 @@ class CaseReader:
 
     def _unknown(self, choice: Choice, of_basis: list[str]) -> str:
         known = [*self.fields, *filter(self._is_product_key, PRODUCT_KEYS), *of_basis]
+        setting, _, inner = choice.name.partition(".")
+        remedy = suggest(choice.name, known)
+        if inner and setting in self.fields:
+            remedy = (
+                f"Vary the whole table: {setting} = [{{ {inner} = ... }}, {{ {inner} = ... }}]."
+            )
         return (
             f'{self.variations.place_of_name(choice)}: "{choice.name}" is not a setting, a product '
-            f"key, a parameter or a transition. {suggest(choice.name, known)}"
+            f"key, a parameter or a transition. {remedy}"
         )
 
     def _basis(self, name: str) -> PlannedBasis:

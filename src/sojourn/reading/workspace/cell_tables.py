@@ -1,8 +1,9 @@
 """Tables with a number for each cell of a rate book: by entry age, factors and keys of a grid.
 
-Unlike a table of rates, one may have gaps between its ages.
+Unlike a table of rates, one may have gaps between its ages, and a single age is just that year.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -27,6 +28,7 @@ from sojourn.reading.workspace.factor_entries import FactorAmountEntry
 from sojourn.reading.workspace.factor_tables import FactorTables
 from sojourn.reading.workspace.references import ReferenceReader
 
+_ONE_AGE = re.compile(r"(age )?\d+([.,]\d*)?", re.IGNORECASE)
 _YEARLY = Expectation(
     Topic.PERIOD,
     "A premium is for a year. Set scale = 12 if these are monthly, or 1 to confirm.",
@@ -119,12 +121,20 @@ def read_cell_table(
         keys = {"table": value} if isinstance(value, str) else value
         entry = document.validate(FactorAmountEntry, keys, at)
         _check_entry(reader, entry, at, declared, are_weights)
-        name = dotted(at)
         own = RateTables(inputs)  # apart, or its ages would be checked for gaps
-        tables = FactorTables(own, document, at, name, declared, entry.by, True, False, are_weights)
+        tables = FactorTables(
+            own,
+            document,
+            at,
+            dotted(at),
+            declared,
+            entry.by,
+            are_rates=False,
+            is_used_whole=are_weights,
+        )
         # Stating these keys settles doubts whose remedies are for intensities.
-        stated = ("scale", "pivot_ages") if are_weights else ("scale",)
-        chosen = tables.read(entry.model_copy(update={key: getattr(entry, key) for key in stated}))
+        stated = {"scale": entry.scale, "pivot_ages": entry.pivot_ages}
+        chosen = tables.read(entry.model_copy(update=stated))
         if not (are_weights or entry.is_scaled):
             printed = chosen.first.printed
             column = printed.cells[0].column
@@ -179,12 +189,15 @@ def _bands(table: NamedTable) -> tuple[AgeBand, ...]:
             )
     cells, edges = {table.key(cell): cell for cell in printed.cells}, table.age_edges.tolist()
     bands = []
-    for ages, (value,), (keys,) in zip(pairwise(edges), *table.grid, strict=True):
+    is_filled = printed.entry.pivot_ages or printed.entry.central_ages
+    for (start, end), (value,), (keys,) in zip(pairwise(edges), *table.grid, strict=True):
         if keys:
             own = [cells[key] for key in keys]
             faults = (_fault(table, cell) for cell in own if np.isnan(value))
             place = printed.place_of(own[0])
-            bands.append(AgeBand(*ages, value, keys, place, next(filter(None, faults), "")))
+            if _ONE_AGE.fullmatch(own[0].age_text) and not is_filled:
+                end = min(end, start + 1)
+            bands.append(AgeBand(start, end, value, keys, place, next(filter(None, faults), "")))
     return tuple(bands)
 
 
