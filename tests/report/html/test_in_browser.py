@@ -75,7 +75,7 @@ def test_axes_have_units_and_numbers_few_digits(page):
             [chart.ariaLabel, [...chart.querySelectorAll("text")].map(text => text.textContent)])"""
     )
     for title, labels in texts:
-        has_bars = re.match("Elast|Effect|What the gross premium", title)
+        has_bars = re.match("Elast|Effect|What the gross premium|Which levels", title)
         axes = 0 if title.startswith("States") else 1 if has_bars else 2
         assert sum(bool(re.fullmatch(r".+ \(.+\)", each)) for each in labels) == axes, title
     cells = page.evaluate(
@@ -129,7 +129,9 @@ def test_a_premium_opens_to_show_its_lineage(page, example):
 
 def test_a_large_study_is_summarised(page, example):
     assert "108 of 492 rows" in study(page, "cmir12-rates").inner_text()
-    assert (example.root / "report.html").stat().st_size < 4e6
+    sizes = page.locator("[id^=study-]").evaluate_all("all => all.map(s => s.outerHTML.length)")
+    assert max(sizes) < 1.2e6
+    assert (example.root / "report.html").stat().st_size < 120e3 * len(sizes)
 
 
 def test_it_prints_with_the_printed_figures_and_without_the_panels(page):
