@@ -48,6 +48,17 @@ def clocks(intensity: Intensity) -> Clocks:
     return frozenset().union(*map(_own_clocks, within(intensity)))
 
 
+def last_date(intensity: Intensity) -> float:
+    """After this it no longer depends on the calendar. Only a stress's window has such an end."""
+    last = -inf
+    for part in within(intensity):
+        if isinstance(part, Stressed):
+            last = max([last, *(edge for edge in part.change.window if abs(edge) < inf)])
+        elif OF_THE_CALENDAR.intersection(_own_clocks(part)):
+            return inf
+    return last
+
+
 def _own_clocks(part: Intensity) -> Iterable[str]:
     match part:
         case FormulaIntensity():

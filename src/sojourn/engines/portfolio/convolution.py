@@ -4,58 +4,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engines.compiled import compiled, lean, merged
+from sojourn.engines.compiled import borrowing, compiled, lean, merged
+from sojourn.engines.portfolio.stay_tables import WINDOW, Sources, StayTables, first_row
 from sojourn.engines.portfolio.stays import Polynomial, StayCurves, polynomial_of, value_of
-from sojourn.model.units import Array, Indices, Mask
+from sojourn.model.units import Array, Indices
 
-WINDOW = 3  # cells
 _APART = 0.6**0.5
-
-
-class StayTables(NamedTuple):
-    """Outcome 0 is the two moments of each move in a cell. Each other is a count at each step.
-
-    A total is held as its rise over the step. `far` is a series of matrices, one for each outcome
-    and panel of cells. Its rows are by cell of onset, entry, moment and table; its columns, by cell
-    of the panel and row of the outcome.
-    """
-
-    first_cell: int
-    width: float  # of a cell, in years
-    steps: int
-    is_total: Mask  # by count
-    far: Array
-    offset: Indices  # by outcome and panel: where its matrix starts
-    earliest: Indices  # and its first cell of onset
-    at_once: Indices  # by outcome: the cells in a panel
-    rows: Indices  # its numbers for each cell
-    lags: Indices  # the cells that an onset can reach, with its own
-    # By cell, entry, table, ℓ, shape and number. The shapes are the rates 1 and 2ξ − 1 over those ℓ
-    # years. The moves in the cell itself are given whole, as moments over those years.
-    near: Array
-    windows: Indices  # each is `WINDOW` cells, from this many after that of the onsets
-    near_start: Indices  # by window and outcome: its first number, or -1 if it has none there
-    slivers: Array  # the values of ℓ
-    has_step: Mask  # by cell: whether G jumps at the age where it ends for θ = 0
 
 
 class Onsets(NamedTuple):
     """The weight of each stay's moments by duration, for onsets at a rate of 1 or of the age."""
 
-    first: Indices  # the first stay in each half cell, and one past the last
     by_step: Array  # by stay, power of the age since its half cell began, moment and step
     by_sliver: Array
 
 
+class Starts(NamedTuple):
+    """What one cohort's onsets lead to, for a cell that starts at each of a run of half cells."""
+
+    first: int  # in half cells, from `StayTables.first_cell`
+    lags: Indices  # by start: the cells that are followed. They never rise
+    far: Array  # by start, entry, moment, outcome and number
+    near: Array  # as `Sources.near`, for as many of the first starts as need it
+
+
 @compiled
 def tabulate(
-    stays: StayCurves, onsets: Onsets, entry: int, shifts: Indices, tables: StayTables
+    stays: StayCurves,
+    onsets: Onsets,
+    first_stay: Indices,
+    entry: int,
+    tables: StayTables,
+    starts: Starts,
 ) -> None:
-    """`shifts` has a row for each table that these stays serve: its number, and 2θ."""
+    """`first_stay` is that in each half cell, and one past the last."""
     steps, counts, half_steps = tables.steps, stays.powers.shape[1], tables.steps // 2
-    cells, step = tables.near.shape[0], tables.width / tables.steps
+    step = tables.width / tables.steps
     in_step = (len(tables.slivers) - 1) // steps
-    far_nodes, near_nodes = tables.lags[0] * steps + 1, (WINDOW + 1) * steps + 1
+    far_nodes, near_nodes = starts.lags[0] * steps + 1, (WINDOW + 1) * steps + 1
     windows, far_edges = len(tables.windows), np.arange(far_nodes) * step
     near_edges = np.empty((windows, (near_nodes - 1) * in_step + 1))
     for window in range(windows):  # it is worked out from a cell before its start
@@ -67,45 +53,29 @@ def tabulate(
     far = np.zeros((2, 2, counts, far_nodes))
     near = np.zeros((2, windows, half_steps * in_step, 2, counts, near_nodes))
     whole = np.zeros((2, counts, far_nodes))
-    room = (max(tables.lags[0], WINDOW) + WINDOW) * max(steps, tables.rows[0])
-    numbers, work = np.zeros((3, len(tables.rows), room)), np.zeros((3, counts, near_nodes))
-    for half in range(len(onsets.first) - 1):
-        new, lags = half % 2, min(tables.lags[0], cells + 2 - half // 2)
-        nodes = lags * steps + 1
-        far[new], near[new] = 0.0, 0.0
-        for stay in range(onsets.first[half], onsets.first[half + 1]):
+    numbers, work = np.zeros(starts.far.shape[3:]), np.zeros((3, counts, near_nodes))
+    for half in range(len(first_stay) - 1):
+        new, lags = half % 2, starts.lags[max(half - 1, 0)]
+        nodes, reached = lags * steps + 1, 0
+        while half <= len(starts.near) and reached < windows and tables.windows[reached] < lags:
+            reached += 1
+        far[new], near[new, :reached] = 0.0, 0.0
+        for stay in range(first_stay[half], first_stay[half + 1]):
             _moments(stays, stay, far_edges[:nodes], moments)
             _add_steps(onsets.by_step[stay], moments, nodes, far[new])
-            for window in range(windows):
-                wanted = counts if window == 0 else len(tables.is_total)
-                if tables.windows[window] < lags:
-                    _moments(stays, stay, near_edges[window], moments[:wanted])
-                    _add_slivers(
-                        onsets.by_sliver[stay], moments[:wanted], in_step, near[new, window]
-                    )
+            for window in range(reached):
+                wanted = moments[: counts if window == 0 else len(tables.is_total)]
+                _moments(stays, stay, near_edges[window], wanted)
+                _add_slivers(onsets.by_sliver[stay], wanted, in_step, near[new, window])
         if half:  # the cell that starts with the half before
+            kept = starts.far[half - 1, entry]
             _whole_cell(far[1 - new], far[new], tables, nodes, whole)
             for moment in range(2):
-                _numbers(whole[moment], tables, lags, tables.width, numbers[moment])
-        done = -1
-        for table, shift in shifts:
-            cell = (half - 1 - shift) // 2
-            if (half - 1 - shift) % 2 == 0 and 0 <= cell < cells:
-                _store_far(numbers, cell, entry, table, tables)
-                kept = tables.near[cell, entry, table]
-                for window in range(windows if done < 0 else 0):
-                    early, late = near[1 - new, window], near[new, window]
-                    if tables.windows[window] < lags:
-                        _store_near(early, late, window, numbers, tables, work, kept)
-                if done >= 0:  # θ = 0 in one cell is θ = 1 in the cell before
-                    _copy(kept.reshape(-1), tables.near.reshape(-1, kept.size)[done])
-                done = (cell * tables.near.shape[1] + entry) * tables.near.shape[2] + table
-
-
-@merged
-def _copy(room: Array, values: Array) -> None:
-    for index in range(len(room)):
-        room[index] = values[index]
+                _numbers(whole[moment], tables, lags, tables.width, kept[moment])
+            for window in range(reached):
+                early, late = near[1 - new, window], near[new, window]
+                room = starts.near[half - 1, entry]
+                _store_near(early, late, window, kept, tables, work, numbers, room)
 
 
 @lean
@@ -207,21 +177,23 @@ def _numbers(counted: Array, tables: StayTables, cells: int, first: float, numbe
             numbers[0, at + 1] = made[end] + made[start] - 2 * mean
 
 
-@lean
-def _store_far(numbers: Array, cell: int, entry: int, table: int, tables: StayTables) -> None:
-    cells, entries, count = tables.near.shape[:3]
+@borrowing
+def store_far(starts: Starts, table: int, shift: int, tables: StayTables, sources: Sources) -> None:
+    """Fill in one table, whose θ is half of `shift`."""
     for outcome in range(len(tables.rows)):
         rows, at_once = tables.rows[outcome], tables.at_once[outcome]
-        for later in range(cell, min(cell + tables.lags[outcome], cells)):
-            panel = later // at_once
-            for moment in range(2):
-                given = numbers[moment, outcome, (later - cell) * rows :]
-                row = ((cell - tables.earliest[outcome, panel]) * entries + entry) * 2 + moment
-                at = tables.offset[outcome, panel]
-                at += ((row * count + table) * at_once + later % at_once) * rows
-                kept = tables.far[at : at + rows]
-                for number in range(len(kept)):
-                    kept[number] = given[number]
+        for cell in range(sources.since, sources.until):
+            start = 2 * cell + shift - starts.first
+            for later in range(cell, cell + min(tables.lags[outcome], starts.lags[start])):
+                panel = later // at_once
+                if panel >= sources.earliest.shape[1] or cell < sources.earliest[outcome, panel]:
+                    break
+                at = first_row(tables, sources, outcome, panel, cell) + later % at_once * rows
+                for row in range(2 * tables.entries):
+                    given = starts.far[start, row // 2, row % 2, outcome, (later - cell) * rows :]
+                    kept = sources.far[at + (row * sources.tables + table) * at_once * rows :]
+                    for number in range(rows):
+                        kept[number] = given[number]
 
 
 @lean
@@ -229,9 +201,10 @@ def _store_near(
     early: Array,
     late: Array,
     window: int,
-    numbers: Array,
+    far: Array,
     tables: StayTables,
     work: Array,
+    numbers: Array,
     room: Array,
 ) -> None:
     """Gathers the onsets from the end of the cell back, a sliver at a time."""
@@ -254,18 +227,18 @@ def _store_near(
             for node in range(nodes):
                 sloped[node] = of_level * work[0, count, node] + of_age * work[1, count, node]
         for shape in range(2):
-            _numbers(work[2 * shape, :counts], tables, WINDOW + 1, short, numbers[2])
+            _numbers(work[2 * shape, :counts], tables, WINDOW + 1, short, numbers)
             mass, tilt = whole_moments(short, width, 1.0 - shape, float(shape))
             for outcome in range(len(tables.rows)):
                 rows, start = tables.rows[outcome], tables.near_start[window, outcome]
                 cells = min(WINDOW, tables.lags[outcome] - first) if start >= 0 else 0
                 kept, own = (
                     room[sliver + 1, shape, start:],
-                    numbers[2, outcome, min(first, 1) * rows :],
+                    numbers[outcome, min(first, 1) * rows :],
                 )
                 of_mass, of_tilt = (
-                    numbers[0, outcome, first * rows :],
-                    numbers[1, outcome, first * rows :],
+                    far[0, outcome, first * rows :],
+                    far[1, outcome, first * rows :],
                 )
                 for at in range(cells * rows):
                     kept[at] = own[at] - mass * of_mass[at] - tilt * of_tilt[at]

@@ -21,6 +21,7 @@ from sojourn.engines.portfolio.network import Network
 from sojourn.engines.portfolio.outcomes import Extent, families, outcomes
 from sojourn.engines.portfolio.parts import Valued
 from sojourn.engines.portfolio.passes import Verdicts, run
+from sojourn.engines.portfolio.present_stay import EARLY_CELLS
 from sojourn.engines.portfolio.suitability import networks
 from sojourn.engines.portfolio.sums import MARKS, Tables
 from sojourn.engines.portfolio.survey import survey
@@ -32,7 +33,6 @@ from sojourn.model.units import Array, Indices, Mask
 
 _POLICIES_AT_ONCE = 16_384
 _ROUNDED_TO = 8  # cells, so that books of like ages share their tables
-_OF_A_COHORT = FROM_ENTRY | OF_THE_CALENDAR  # rates in a stay that use these need more tables
 _FEW = 20  # policies, which get tables for just their own ages
 _FEW_YEARS = 3.0  # in which stays can start
 _OFTEN = 12  # payments a year
@@ -190,27 +190,17 @@ def _pass(
 ) -> None:
     book, network, a_year = jobs.book, jobs.ledger.network, rung.cells_a_year
     places = Places.of(book, rung)
-    job, (entry, dated) = jobs.on(rung, places, blunt_up_to), families(network, book, places, rung)
-    keys = entry * 1_000_000 + dated
-    for policies in (np.flatnonzero(keys == key) for key in np.unique(keys)):
-        own, first = policies[0], places.first[policies]
-        by_entry = int(entry[own]) if network.stay_clocks & FROM_ENTRY else None
-        by_date = int(dated[own]) if network.stay_clocks & OF_THE_CALENDAR else None
-        if network.stay_clocks & _OF_A_COHORT:
-            lowest, highest = int(first.min()), int((first + places.cells[policies]).max())
-            reach = int(places.cells[policies].max())
-        else:
-            lowest = int((ages.youngest - rung.origin) * a_year) // _ROUNDED_TO * _ROUNDED_TO - 2
-            highest = _rounded_up((ages.oldest - rung.origin) * a_year - 1e-3) + 4
-            reach = min(_rounded_up(ages.longest * a_year + 4), highest - lowest)
-        extent = Extent(lowest, highest - lowest, reach, by_entry, by_date)
-        run(
-            job,
-            policies,
-            outcomes(network, jobs.ledger.stay_counts, rung, extent),
-            verdicts,
-            tables,
-        )
+    job = jobs.on(rung, places, blunt_up_to)
+    lowest = int((ages.youngest - rung.origin) * a_year) // _ROUNDED_TO * _ROUNDED_TO - 2
+    highest = _rounded_up((ages.oldest - rung.origin) * a_year - 1e-3) + 4
+    extent = Extent(lowest, highest, min(_rounded_up(ages.longest * a_year + 4), highest - lowest))
+    can_jump = job.rates.most_jumps or len(jobs.ledger.weightings) > 1
+    members = dict(
+        families(network, book, places, rung, 2 * MOST_CELLS if can_jump else EARLY_CELLS)
+    )
+    of_each = outcomes(network, jobs.ledger.stay_counts, rung, extent, list(members))
+    for policies, stay_tables in zip(members.values(), of_each, strict=True):
+        run(job, policies, stay_tables, verdicts, tables)
 
 
 def _rounded_up(cells: float) -> int:

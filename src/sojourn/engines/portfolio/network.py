@@ -180,23 +180,37 @@ class Network:
         return tuple(state for state in self.basis.states if state in entered & self.block_states)
 
     @cached_property
+    def blocks(self) -> dict[str, StayBlock]:
+        """For each of the `entries`."""
+        return {state: self.block_of(state) for state in self.entries}
+
+    @cached_property
+    def _stay_rates(self) -> list[Intensity]:
+        """Those in the stays that are yet to start."""
+        return [move.intensity for block in self.blocks.values() for move in block.moves]
+
+    @cached_property
     def stay_clocks(self) -> clocks.Clocks:
-        """Those of the rates in the stays that are yet to start."""
-        moves = (move for state in self.entries for move in self.block_of(state).moves)
-        return frozenset().union(*(clocks.clocks(move.intensity) for move in moves))
+        return frozenset().union(*map(clocks.clocks, self._stay_rates))
+
+    @cached_property
+    def common_after(self) -> float:
+        """The date after which a stay that starts has the same rates in every cohort."""
+        if self.stay_clocks & clocks.FROM_ENTRY:
+            return inf
+        return max(map(clocks.last_date, self._stay_rates), default=-inf)
 
     @cached_property
     def onset_steps(self) -> Array:
         """The ages at onset at which the rates in those stays may jump."""
-        moves = (move for state in self.entries for move in self.block_of(state).moves)
-        return jumps_of([move.intensity for move in moves]).at["onset_age"]
+        return jumps_of(self._stay_rates).at["onset_age"]
 
     @cached_property
     def jumps_far_in_stays(self) -> bool:
         """Whether a rate in those stays does, at a birthday, an anniversary or a date."""
-        for move in (move for state in self.entries for move in self.block_of(state).moves):
+        for rate in self._stay_rates:
             for clock in ("age", "time", "date"):
-                breaks = jumps_of([move.intensity]).at[clock]
+                breaks = jumps_of([rate]).at[clock]
                 lowest, highest = (20, 70) if clock == "age" else (0, 40)
                 breaks = breaks[(breaks > lowest) & (breaks < highest)]
                 today = _ANY_LIFE | {clock: breaks}
@@ -205,7 +219,7 @@ class Network:
                 entry_age = cast(float, today["age"] - today["time"])
                 then, dated_after = age + beside + 0 * duration, today["time"] - today["date"]
                 at = Points(then, duration + beside, age - duration, entry_age, dated_after)
-                before, after = product_anywhere([move.intensity], at)
+                before, after = product_anywhere([rate], at)
                 if (np.abs(after - before) > _FAR).any():
                     return True
         return False

@@ -4,9 +4,10 @@ from math import floor
 from typing import NamedTuple
 
 from sojourn.engines.compiled import lean, merged
-from sojourn.engines.portfolio.convolution import StayTables, whole_moments
+from sojourn.engines.portfolio.convolution import whole_moments
 from sojourn.engines.portfolio.hazards import OwnJumps
 from sojourn.engines.portfolio.network import NodeLinks
+from sojourn.engines.portfolio.stay_tables import SHIFTS, StayTables, sources_at
 from sojourn.engines.portfolio.sweep import Lanes, spread
 from sojourn.model.units import INSTANT, Array, Indices
 
@@ -74,19 +75,21 @@ def weigh_onsets(
     onsets: Array,
 ) -> None:
     """Fill in one lane of `onsets`, which is laid out as `Lanes.onsets` is."""
-    entries, count, short = tables.near.shape[1], len(lanes.weights), lanes.short[lane]
+    short = lanes.short[lane]
     for cell in range(cells):
         at, length = lanes.first[lane] + cell, tables.width if cell else short
         start = elapsed + short + cell * tables.width - length
-        for entry in range(entries):
+        sources = sources_at(tables, lanes.lowest + at)
+        count, weights = sources.tables, lanes.weights[sources.first_weight :]
+        for entry in range(tables.entries):
             mass, tilt = lanes.inflows[at, entry, 0, lane], lanes.inflows[at, entry, 1, lane]
             mass, tilt = _weighed(weighting, start, length, mass, tilt)
             if not cell:
                 mass, tilt = spread(tables, lanes, lane, mass, tilt)
-            row = (at * entries + entry) * 2 * count
+            row = lanes.row[at] + entry * 2 * count
             for table in range(count):
-                onsets[row + table, lane] = mass * lanes.weights[table, lane]
-                onsets[row + count + table, lane] = tilt * lanes.weights[table, lane]
+                onsets[row + table, lane] = mass * weights[table, lane]
+                onsets[row + count + table, lane] = tilt * weights[table, lane]
 
 
 @lean
@@ -147,7 +150,7 @@ def add_steps(
 
     The tables for θ = 0 and θ = 1 have G on either side of that age.
     """
-    entries, count, after = tables.near.shape[1], len(lanes.weights), shift * tables.width
+    after = shift * tables.width
     for row in range(missed.number[0]):
         cell, left = lanes.first[lane] + missed.cell[row], missed.left[row]
         if not tables.has_step[lanes.lowest + cell]:
@@ -155,11 +158,13 @@ def add_steps(
         level, slope, both = missed.shapes[row, 0], missed.shapes[row, 1], min(left, after)
         mass, tilt = whole_moments(left, tables.width, level, slope)
         moved = both * (level + slope * (1 - both / left)) - shift * (mass + 3 * tilt * (1 - shift))
-        first = (cell * entries + missed.entry[row]) * 2 * count
-        for table in range(count):
-            by_date, amount = table % (count // 3), moved * lanes.weights[table, lane]
-            onsets[first + by_date, lane] -= amount
-            onsets[first + by_date + count // 3 * 2, lane] += amount
+        sources = sources_at(tables, lanes.lowest + cell)
+        first = lanes.row[cell] + missed.entry[row] * 2 * sources.tables
+        dates = sources.tables // SHIFTS
+        for table in range(sources.tables):
+            amount = moved * lanes.weights[sources.first_weight + table, lane]
+            onsets[first + table % dates, lane] -= amount
+            onsets[first + table % dates + 2 * dates, lane] += amount
 
 
 @merged

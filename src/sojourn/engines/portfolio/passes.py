@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sojourn.engines.compiled import compiled, inner, lean, merged
-from sojourn.engines.portfolio.convolution import StayTables
+from sojourn.engines.compiled import compiled, inlined, inner, lean, merged
 from sojourn.engines.portfolio.hazards import OwnJumps, OwnRates, fill_hazards
 from sojourn.engines.portfolio.lattice import Places
 from sojourn.engines.portfolio.network import NodeLinks
@@ -21,6 +20,7 @@ from sojourn.engines.portfolio.onsets import (
 from sojourn.engines.portfolio.payments import PaymentList, Policy
 from sojourn.engines.portfolio.present_stay import EARLY_CELLS, end_present_stay
 from sojourn.engines.portfolio.series import add_later_stays, add_moves, net_moves, place_among
+from sojourn.engines.portfolio.stay_tables import StayTables, matrix_of, sources_at
 from sojourn.engines.portfolio.sums import (
     MARKS,
     Bench,
@@ -30,7 +30,7 @@ from sojourn.engines.portfolio.sums import (
     project_policy,
     value_policy,
 )
-from sojourn.engines.portfolio.sweep import Lanes, matrix_of, sweep
+from sojourn.engines.portfolio.sweep import Lanes, add, onsets_in, sweep
 from sojourn.model.units import Array, Indices
 
 LANES = 72  # policies that are followed side by side
@@ -126,6 +126,10 @@ def _lanes(job: Job, some: Indices, outcomes: StayTables) -> tuple[Lanes, OwnJum
         highest = max(highest, job.places.first[policy] + job.places.cells[policy])
     cells, moves, tables = highest - lowest, len(job.links.target), len(job.lives.weights)
     whole, real = np.zeros((3, count), np.int64), np.ones((2, count))
+    row = np.zeros(cells + 1, np.int64)
+    for cell in range(cells):
+        sources = sources_at(outcomes, lowest - outcomes.first_cell + cell)
+        row[cell + 1] = row[cell] + 2 * outcomes.entries * sources.tables
     lanes = Lanes(
         lowest - outcomes.first_cell,
         whole[0],
@@ -138,7 +142,8 @@ def _lanes(job: Job, some: Indices, outcomes: StayTables) -> tuple[Lanes, OwnJum
         np.zeros((cells, moves, 2, count)),
         np.zeros((cells, job.links.nodes, count)),
         np.empty((cells, job.links.nodes, 2, count)),
-        np.empty((cells * job.links.entries * 2 * tables, count)),
+        np.empty((row[cells], count)),
+        row,
     )
     for lane in range(count):
         lanes.first[lane] = job.places.first[some[lane]] - lowest if lane < len(some) else cells
@@ -196,12 +201,12 @@ def _later_stays(
 ) -> Array:
     """By count, panel, lane and step: what the lines through the onsets lead to."""
     cells, at_once = len(lanes.flows), outcomes.at_once[-1]
-    columns, first = len(lanes.onsets) // cells, lanes.lowest // at_once
+    first = lanes.lowest // at_once
     panels = (lanes.lowest + cells - 1) // at_once - first + 1
     far = np.empty(
         (len(job.flows.counts.by_stay), panels, len(lanes.first), at_once * outcomes.steps)
     )
-    for weighting in range(len(job.lives.weightings) if columns else 0):
+    for weighting in range(len(job.lives.weightings) if outcomes.entries else 0):
         onsets = np.zeros(lanes.onsets.shape) if weighting else lanes.onsets
         _weigh(job, some, outcomes, lanes, jumps, missed, weighting, onsets)
         for count in range(len(far)):
@@ -209,15 +214,30 @@ def _later_stays(
             for panel in range(
                 panels if outcome and job.flows.counts.weighting[count] == weighting else 0
             ):
-                earliest = outcomes.earliest[outcome, first + panel] - lanes.lowest
-                since, until = (
-                    max(earliest, 0),
-                    min((first + panel + 1) * at_once - lanes.lowest, cells),
-                )
-                matrix = matrix_of(outcomes, outcome, first + panel)
-                matrix = matrix[(since - earliest) * columns : (until - earliest) * columns]
-                np.dot(onsets[since * columns : until * columns].T, matrix, far[count, panel])
+                _multiply(outcomes, lanes, onsets, outcome, first + panel, far[count, panel])
     return far
+
+
+@inlined
+def _multiply(
+    tables: StayTables, lanes: Lanes, onsets: Array, outcome: int, panel: int, product: Array
+) -> None:
+    end, is_first = (
+        min((panel + 1) * tables.at_once[outcome], lanes.lowest + len(lanes.flows)),
+        True,
+    )
+    for sources in tables.sources:
+        since, until = (
+            max(sources.earliest[outcome, panel], sources.since, lanes.lowest),
+            min(sources.until, end),
+        )
+        if since < until:
+            part = product if is_first else np.empty_like(product)
+            matrix = matrix_of(tables, sources, outcome, panel, since, until)
+            np.dot(onsets_in(lanes, onsets, since, until).T, matrix, part)
+            if not is_first:
+                add(product.reshape(-1), 1.0, part.reshape(-1))
+            is_first = False
 
 
 @lean

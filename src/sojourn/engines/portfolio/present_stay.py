@@ -1,9 +1,9 @@
 """Puts the ends of a life's present stay on its lattice."""
 
 from sojourn.engines.compiled import lean, merged
-from sojourn.engines.portfolio.convolution import StayTables
 from sojourn.engines.portfolio.hazards import OwnJumps
 from sojourn.engines.portfolio.network import NodeLinks
+from sojourn.engines.portfolio.stay_tables import StayTables
 from sojourn.engines.portfolio.stays import StayCurves, count_in
 from sojourn.engines.portfolio.sweep import Lanes
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.compiled import inner, lean, merged
-from sojourn.engines.portfolio.convolution import WINDOW, StayTables
 from sojourn.engines.portfolio.hazards import OwnJumps
 from sojourn.engines.portfolio.onsets import Missed
+from sojourn.engines.portfolio.stay_tables import SHIFTS, WINDOW, Sources, StayTables, sources_at
 from sojourn.engines.portfolio.sweep import Lanes
 from sojourn.model.units import Array, Indices, Mask
 
@@ -66,16 +66,17 @@ def add_later_stays(
         panel, skipped, done = panel + 1, 0, done + len(taken)
     for row in range(missed.number[0]):
         sliver, into = place_among(tables.slivers, missed.left[row])
-        near, shapes = tables.near[first + missed.cell[row], missed.entry[row]], missed.shapes[row]
+        cell, shapes = first + missed.cell[row], missed.shapes[row]
+        sources = sources_at(tables, cell)
         for window in range(len(tables.windows)):
             own = later[(missed.cell[row] + tables.windows[window]) * steps :][: WINDOW * steps]
             start = tables.near_start[window, outcome]
-            for table in range(len(near) if start >= 0 else 0):
-                weight, given = lanes.weights[table, lane], near[table]
-                if tables.has_step[first + missed.cell[row]]:
-                    weight = _on_its_side(
-                        lanes, lane, table, missed.left[row] - shift * tables.width
-                    )
+            for table in range(sources.tables if start >= 0 else 0):
+                weight = lanes.weights[sources.first_weight + table, lane]
+                given = sources.near[sources.place[cell, table], missed.entry[row]]
+                if tables.has_step[cell]:
+                    sooner = missed.left[row] - shift * tables.width
+                    weight = _on_its_side(sources, lanes, lane, table, sooner)
                 _add_shapes(own, weight * (1 - into), shapes, given[sliver], start)
                 _add_shapes(own, weight * into, shapes, given[sliver + 1], start)
     values[0] = so_far = 0.0
@@ -85,14 +86,14 @@ def add_later_stays(
 
 
 @merged
-def _on_its_side(lanes: Lanes, lane: int, table: int, sooner: float) -> float:
+def _on_its_side(sources: Sources, lanes: Lanes, lane: int, table: int, sooner: float) -> float:
     """A table's weight, for a jump in onsets that is so much `sooner` than a jump in G.
 
     `add_steps` has allowed for the two together, so the table that has the second is not used.
     """
-    dates = len(lanes.weights) // 3
-    by_date = lanes.weights[table % dates, lane] + lanes.weights[table % dates + dates, lane]
-    by_date += lanes.weights[table % dates + 2 * dates, lane]
+    dates, by_date = sources.tables // SHIFTS, 0.0
+    for each in range(table % dates, sources.tables, dates):
+        by_date += lanes.weights[sources.first_weight + each, lane]
     before = min(max(0.5 + 6 * sooner, 0.0), 1.0)  # it passes from one to the other in two months
     return float(by_date * (before if table < dates else 0.0 if table < 2 * dates else 1 - before))
 

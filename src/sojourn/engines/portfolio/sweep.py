@@ -18,8 +18,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.compiled import inlined, inner, lean, merged
-from sojourn.engines.portfolio.convolution import WINDOW, StayTables, whole_moments
+from sojourn.engines.portfolio.convolution import whole_moments
 from sojourn.engines.portfolio.network import NodeLinks
+from sojourn.engines.portfolio.stay_tables import (
+    WINDOW,
+    StayTables,
+    first_row,
+    matrix_of,
+    sources_at,
+)
 from sojourn.engines.resolution import gauss_rule
 from sojourn.model.units import Array, Indices
 
@@ -41,6 +48,7 @@ class Lanes(NamedTuple):
     bends: Array  # by cell, node and lane: ∫ (6ξ² − 6ξ + 1) of the flow in from the present stay
     inflows: Array  # by cell, node, moment and lane: for the entries and the gates
     onsets: Array  # by cell, entry, moment and table; and by lane. Each is times its weight
+    row: Indices  # by cell: its first of those, and one past the last
 
 
 class _Cell(NamedTuple):
@@ -49,7 +57,6 @@ class _Cell(NamedTuple):
     matrix: Array
     side: Array  # by node and moment: the known terms, and then the solution
     chances: Array  # by node
-    past: Array  # by move and moment
     diagonal: Array  # by entry, move and its moment, and the onsets' moment
     link: Array  # by the moments of a flow, and those of the node that it comes from
     forced: Array  # by gate: as `link`, with the known part as a third column
@@ -66,32 +73,31 @@ def sweep(links: NodeLinks, tables: StayTables, lanes: Lanes) -> None:
         np.empty((size, size, count)),
         np.empty((size, count)),
         np.zeros((links.nodes, count)),
-        np.zeros((rows, count)),
         np.empty((links.entries, rows, 2, count)),
         np.empty((2, 2, count)),
         np.empty((gates, 2, 3, count)),
         np.zeros((gates, cells + 1, 3, count)),
         np.empty((count, links.entries, 2, WINDOW * rows)),
     )
-    columns = len(lanes.onsets) // cells
+    past = np.empty((rows, count))
     for cell in range(cells):
-        if cell and rows and columns:
-            matrix = matrix_of(tables, 0, lanes.lowest + cell)
-            earliest = tables.earliest[0, lanes.lowest + cell] - lanes.lowest
-            since = max(earliest, 0)
-            if since < cell:
-                matrix = matrix[(since - earliest) * columns : (cell - earliest) * columns]
-                np.dot(matrix.T, lanes.onsets[since * columns : cell * columns], work.past)
+        at = lanes.lowest + cell
+        for sources in tables.sources:
+            since, until = (
+                max(sources.earliest[0, at], sources.since, lanes.lowest),
+                min(sources.until, at),
+            )
+            if since < until and rows and tables.entries:
+                matrix = matrix_of(tables, sources, 0, at, since, until)
+                np.dot(matrix.T, onsets_in(lanes, lanes.onsets, since, until), past)
+                add(lanes.flows[cell].reshape(-1)[: past.size], 1.0, past.reshape(-1))
         _one_cell(links, tables, lanes, work, cell)
 
 
 @inlined
-def matrix_of(tables: StayTables, outcome: int, panel: int) -> Array:
-    cells, entries, count = tables.near.shape[:3]
-    sources = min((panel + 1) * tables.at_once[outcome], cells) - tables.earliest[outcome, panel]
-    shape = sources * entries * 2 * count, tables.at_once[outcome] * tables.rows[outcome]
-    start = tables.offset[outcome, panel]
-    return tables.far[start : start + shape[0] * shape[1]].reshape(shape)
+def onsets_in(lanes: Lanes, onsets: Array, since: int, until: int) -> Array:
+    """The rows for these cells of the `StayTables`."""
+    return onsets[lanes.row[since - lanes.lowest] : lanes.row[until - lanes.lowest]]
 
 
 @lean
@@ -101,8 +107,6 @@ def _one_cell(links: NodeLinks, tables: StayTables, lanes: Lanes, work: _Cell, c
         for column in range(len(side)):
             _fill(work.matrix[row, column], 1.0 if row == column else 0.0)
         _fill(side[row], 0.0)
-    for row in range(len(work.past)):
-        _add(flows[row // 2, row % 2], 1.0, work.past[row])
     _diagonal(tables, lanes, cell, work.diagonal)
     for lane in range(count):
         if lanes.first[lane] == cell:
@@ -110,8 +114,8 @@ def _one_cell(links: NodeLinks, tables: StayTables, lanes: Lanes, work: _Cell, c
             if lanes.node[lane] >= 0:
                 work.chances[lanes.node[lane], lane] = 1.0
     for node in range(links.entries, links.entries + links.stages):
-        _add(side[2 * node], 1.0, work.chances[node])
-        _add(side[2 * node + 1], -0.5, lanes.bends[cell, node])
+        add(side[2 * node], 1.0, work.chances[node])
+        add(side[2 * node + 1], -0.5, lanes.bends[cell, node])
     for move in range(len(flows)):
         _arrive(links, links.target[move], 1.0, flows[move, 0], flows[move, 1], side)
     for gate in range(len(links.timed)):
@@ -121,8 +125,8 @@ def _one_cell(links: NodeLinks, tables: StayTables, lanes: Lanes, work: _Cell, c
     _each_link(links, lanes, work, cell, True)
     for node in range(links.nodes):
         if _is_stage(links, node):
-            _add(work.chances[node], 2.0, side[2 * node + 1])
-            _add(work.chances[node], 1.0, lanes.bends[cell, node])
+            add(work.chances[node], 2.0, side[2 * node + 1])
+            add(work.chances[node], 1.0, lanes.bends[cell, node])
     for row in range(len(side)):
         if not _is_stage(links, row // 2):
             _copy(lanes.inflows[cell, row // 2, row % 2], side[row])
@@ -147,7 +151,7 @@ def _copy(row: Array, values: Array) -> None:
 
 
 @merged
-def _add(row: Array, multiple: float, values: Array) -> None:
+def add(row: Array, multiple: float, values: Array) -> None:
     for lane in range(len(row)):
         row[lane] += multiple * values[lane]
 
@@ -155,9 +159,9 @@ def _add(row: Array, multiple: float, values: Array) -> None:
 @merged
 def _diagonal(tables: StayTables, lanes: Lanes, cell: int, diagonal: Array) -> None:
     """The moves in a cell, by the stays that start in it."""
-    entries, rows, count = len(diagonal), tables.rows[0], len(lanes.weights)
-    at = lanes.lowest + cell
-    start = tables.offset[0, at] + (at - tables.earliest[0, at]) * entries * 2 * count * rows
+    entries, rows, at = len(diagonal), tables.rows[0], lanes.lowest + cell
+    sources = sources_at(tables, at)
+    start, count = first_row(tables, sources, 0, at, at), sources.tables
     for entry in range(entries):
         for moment in range(2):
             for row in range(rows):
@@ -165,23 +169,22 @@ def _diagonal(tables: StayTables, lanes: Lanes, cell: int, diagonal: Array) -> N
                 _fill(own, 0.0)
                 for table in range(count):
                     place = start + ((entry * 2 + moment) * count + table) * rows + row
-                    _add(own, tables.far[place], lanes.weights[table])
+                    add(own, sources.far[place], lanes.weights[sources.first_weight + table])
 
 
 @merged
 def _first_cell(tables: StayTables, lanes: Lanes, lane: int, work: _Cell) -> None:
     """Look up the moves that follow a lane's first onsets, of which the first are its diagonal."""
-    near, sliver = tables.near[lanes.lowest + lanes.first[lane]], lanes.sliver[lane]
-    for entry in range(len(near)):
+    cell, sliver = lanes.lowest + lanes.first[lane], lanes.sliver[lane]
+    sources = sources_at(tables, cell)
+    for entry in range(tables.entries):
         for shape in range(2):
             own, scale = work.near[lane, entry, shape], (1 + 2 * shape) / lanes.short[lane]
             _fill(own, 0.0)
-            for table in range(len(lanes.weights)):
-                weight, into = scale * lanes.weights[table, lane], lanes.into[lane]
-                below, above = (
-                    near[entry, table, sliver, shape],
-                    near[entry, table, sliver + 1, shape],
-                )
+            for table in range(sources.tables):
+                weight = scale * lanes.weights[sources.first_weight + table, lane]
+                near, into = sources.near[sources.place[cell, table], entry], lanes.into[lane]
+                below, above = near[sliver, shape], near[sliver + 1, shape]
                 for number in range(len(own)):
                     own[number] += weight * (below[number] + into * (above[number] - below[number]))
             for row in range(tables.rows[0]):
@@ -204,7 +207,7 @@ def spread(
 
 @merged
 def _store_onsets(tables: StayTables, lanes: Lanes, cell: int, side: Array, near: Array) -> None:
-    entries, count, rows = tables.near.shape[1], len(lanes.weights), tables.rows[0]
+    entries, rows, sources = tables.entries, tables.rows[0], sources_at(tables, lanes.lowest + cell)
     for lane in range(len(lanes.first)):
         for entry in range(entries if lanes.first[lane] == cell else 0):
             mass, tilt = side[2 * entry, lane], side[2 * entry + 1, lane]
@@ -217,13 +220,11 @@ def _store_onsets(tables: StayTables, lanes: Lanes, cell: int, side: Array, near
                     missed = mass * of_mass[later * rows + row] + tilt * of_tilt[later * rows + row]
                     lanes.flows[cell + later, row // 2, row % 2, lane] += missed
     for row in range(2 * entries):
-        for table in range(count):
-            onsets, weights = (
-                lanes.onsets[(cell * 2 * entries + row) * count + table],
-                lanes.weights,
-            )
+        for table in range(sources.tables):
+            onsets = lanes.onsets[lanes.row[cell] + row * sources.tables + table]
+            weights = lanes.weights[sources.first_weight + table]
             for lane in range(len(onsets)):
-                onsets[lane] = side[row, lane] * weights[table, lane]
+                onsets[lane] = side[row, lane] * weights[lane]
 
 
 @lean
@@ -243,7 +244,7 @@ def _each_link(links: NodeLinks, lanes: Lanes, work: _Cell, cell: int, is_solved
             _join(links, work.matrix, link, stage, stage, -1.0)
             _join(links, work.matrix, link, stage, links.target[move], 1.0)
     for entry in range(links.entries):
-        for move in range(len(work.past) // 2):
+        for move in range(work.diagonal.shape[1] // 2):
             block = work.diagonal[entry, 2 * move : 2 * move + 2]
             if is_solved:
                 _flow(block, work.side, entry, flows[move])
@@ -293,8 +294,8 @@ def _enter(
             first[lane] += sign / 2 * (mass[lane] - tilt[lane])
             second[lane] += sign / 2 * mass[lane]
     else:
-        _add(first, sign, mass)
-        _add(second, sign, tilt)
+        add(first, sign, mass)
+        add(second, sign, tilt)
 
 
 @merged
