@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from oracles.cohorts import formula
-from sojourn.model.clocks import clocks, has_mixed_steps, jumps
+from sojourn.model.clocks import clocks, has_mixed_steps, jumps, last_date
 from sojourn.model.intensity import Points
 from sojourn.model.separable import multiplicands
 from support.cases import cases
@@ -163,6 +163,19 @@ def test_the_multiplicands_product_is_the_rate(folder, rate, most_clocks):
 def test_only_a_stress_that_scales_is_split(folder, shock, written_out, most_clocks):
     rate = "by_age * exp(-duration)"
     assert_split(stressed(folder, rate, shock), written_out.replace("RATE", rate), most_clocks)
+
+
+@pytest.mark.parametrize(
+    ("rate", "window", "expected"),
+    [
+        ("0.3", "from_month = 3\nto_month = 18", 1.5),
+        ("0.3", "from_month = 6", 0.5),
+        ("0.3", "", -np.inf),
+        ("0.3 * 1.01^(year - 2030)", "to_month = 18", np.inf),
+    ],
+)
+def test_only_a_window_has_a_last_date(folder, rate, window, expected):
+    assert last_date(stressed(folder, rate, f"scale = 3\n{window}")) == expected
 
 
 def test_a_stress_jumps_at_each_end_of_its_window(folder):

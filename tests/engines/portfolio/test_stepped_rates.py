@@ -29,8 +29,9 @@ def lives(**columns):
         BANDS,
         {"healthy->sick": "0.02 * where(year - floor(year) < 0.25, 3, 1)"},
         {"healthy->lapsed": "0.05 + where(time - floor(time) < 0.02, 10, 0)"},
+        {"sick->healthy": "(0.2 + exp(-duration)) * where(year < 2029, 1, 0.6)"},
     ],
-    ids=["bands of age", "winter", "lapses at renewal"],
+    ids=["bands of age", "winter", "lapses at renewal", "recovery by calendar year"],
 )
 def test_reserves_agree_with_each_policy_solved_alone(folder, rates):
     draw = np.random.default_rng(3)
@@ -42,6 +43,27 @@ def test_reserves_agree_with_each_policy_solved_alone(folder, rates):
         for each in (1e-4, 2e-6)
     )
     assert found["reserve"].to_list() == pytest.approx(exact["reserve"].to_list(), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("rates", "window"),
+    [({}, "to_month = 12"), ({}, "from_month = 7"), (BANDS, "from_month = 5\nto_month = 29")],
+    ids=["the first year", "from a date on", "between dates, with bands of age"],
+)
+def test_a_window_on_recovery_agrees_with_each_policy_solved_alone(folder, rates, window):
+    """Stays that start after the window have tables of another kind than those before."""
+    age = np.array([39.2, 39.45, 39.7, 44.1, 49.3])
+    policies = lives(age=age, entry_age=age - [0.1, 2.45, 0.8, 0, 3.6], end_age=[50] * 5)
+    folder.basis(RATES | rates).product(deferred_weeks=13)
+    shock = f'[[shocks]]\nassumption = "sick->healthy"\nscale = 0.5\n{window}\n'
+    folder.write("stresses/slow.toml", shock)
+    keys = {"valuation_date": date(2026, 12, 31), "stresses": ["slow"]}
+    found, exact = (
+        valued(folder, policies, tolerance=each, **keys)["stressed_valuations"]
+        for each in (1e-4, 2e-6)
+    )
+    assert exact["change"].min() > 0.1
+    assert found["reserve"].to_list() == pytest.approx(exact["reserve"].to_list(), abs=0.02)
 
 
 def with_a_hole(folder, clock, age, column):

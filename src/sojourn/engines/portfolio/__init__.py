@@ -6,6 +6,8 @@ what a spell leads to is tabulated once, and each policy has its own quick pass 
     network, counts     which states are followed how, and what each cash flow needs counted
     lattice             each policy's own cells
     stays, outcomes     a spell by its duration, and the tables that policies share
+    families, cohorts   who shares those, if rates in a spell depend on policy time or the calendar
+    stay_tables         how they are held; `convolution` fills them, and `smoothing` shrinks them
     hazards             each policy's own rates
     sweep               the forward pass
     series, payments    counts at each step, and the policy's own dates

@@ -9,6 +9,7 @@ import numpy as np
 
 from sojourn.engines.books import AGE_COSTS, Book
 from sojourn.engines.contract import is_accrued, is_paid_on_dates
+from sojourn.engines.packs import WIDE
 from sojourn.engines.portfolio.lines import cell_lines
 from sojourn.engines.portfolio.pieces import Grading, pieces_of
 from sojourn.engines.resolution import gauss_rule
@@ -80,7 +81,7 @@ class Discounts(NamedTuple):
             ceil(1 - min(book.date.min(), 0.0)),
             max(float((book.date + book.term).max()), 0.0),
         )
-        parts = np.arange(-back * a_year, ceil(longest * a_year) + 2)
+        parts = np.arange(-back * a_year, ceil(longest * a_year) + 2 + WIDE)
         starts = np.clip(parts / a_year, 0.0, max(longest - 4 * INSTANT, 0.0))
         force = interest.force(np.minimum(starts + 0.5 / a_year, longest)) / a_year
         so_far = force.cumsum() - force

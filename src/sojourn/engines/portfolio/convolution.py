@@ -25,7 +25,7 @@ class Starts(NamedTuple):
     first: int  # in half cells, from `StayTables.first_cell`
     lags: Indices  # by start: the cells that are followed. They never rise
     far: Array  # by start, entry, moment, outcome and number
-    near: Array  # as `Sources.near`, for as many of the first starts as need it
+    near: Array  # by start, for as many of the first as need it; and then as `Sources.near`
 
 
 @compiled

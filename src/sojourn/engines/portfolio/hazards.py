@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.books import Book
-from sojourn.engines.compiled import merged
+from sojourn.engines.compiled import inlined, merged
+from sojourn.engines.packs import WIDE, Real, eight, fill
 from sojourn.engines.portfolio.lattice import Places, Rung
 from sojourn.engines.portfolio.lines import CellLines, cell_lines
 from sojourn.engines.portfolio.network import Network, jumps_of, product_anywhere, product_at
@@ -102,7 +103,7 @@ def own_rates(network: Network, book: Book, places: Places, rung: Rung) -> OwnRa
         np.array(which, np.int64),
         np.array([table.start for table in tables], np.float64),
         np.cumsum([0, *(table.integrals.shape[2] for table in tables)]),
-        np.concatenate([np.empty((_BINS, 3, 0)), *(each.integrals for each in tables)], axis=2),
+        np.dstack([*(each.integrals for each in tables), np.zeros((_BINS, 3, WIDE))]).copy(),
         np.cumsum([0, *(len(table.jump) for table in tables)]),
         np.concatenate([(), *(table.jump_at for table in tables)]),
         np.concatenate([(), *(table.jump for table in tables)]),
@@ -134,7 +135,7 @@ def _checked(
 
 def _end_to_end(parts: Sequence[CellLines]) -> CellLines:
     def joined(name: str) -> Array:
-        return np.concatenate([(), *(getattr(part, name) for part in parts)])
+        return np.concatenate([*(getattr(part, name) for part in parts), np.zeros(WIDE)])
 
     def bounds(name: str) -> Indices:
         return np.concatenate([[0], *(np.diff(getattr(part, name)) for part in parts)]).cumsum()
@@ -180,17 +181,19 @@ def fill_hazards(
     work: Array,
     jumps: OwnJumps,
 ) -> None:
-    """`lines` is by move, mean or slope, and cell from the policy's first."""
+    """`lines` is by move, mean or slope, and cell from the policy's first. `work` is by table."""
     cells, short, count = places.cells[policy], places.short[policy], 0
     for move in range(len(lines)):
-        for cell in range(cells):
-            lines[move, 0, cell], lines[move, 1, cell] = 1.0, 0.0
+        fill(lines[move, 0, :cells], 1.0)
+        fill(lines[move, 1, :cells], 0.0)
+    for table in range(len(rates.move)):
+        today = rates.clocks[rates.clock[table], policy] - rates.start[table]
+        _from_table(rates, table, today, short, term, width, cells, work[table])
     for factor in range(len(rates.move) + len(rates.mixed_move)):
         mixed = factor - len(rates.move)
         if mixed < 0:
             move, today = rates.move[factor], rates.clocks[rates.clock[factor], policy]
-            _from_table(rates, factor, today - rates.start[factor], short, term, width, cells, work)
-            mean, slope = work[2], work[3]
+            mean, slope = work[factor, 0], work[factor, 1]
             times, sizes = rates.jump_at, rates.jump
             first, last = rates.first_jump[factor], rates.first_jump[factor + 1]
         else:
@@ -201,10 +204,11 @@ def fill_hazards(
             times, sizes = rates.mixed.jump_time, rates.mixed.jump
             first, last = rates.mixed.first_jump[row], rates.mixed.first_jump[row + 1]
         own_mean, own_slope = lines[move, 0], lines[move, 1]
-        for cell in range(cells):
-            level, tilt = own_mean[cell], own_slope[cell]
-            own_mean[cell] = level * mean[cell] + tilt * slope[cell] * (1 / 3)
-            own_slope[cell] = level * slope[cell] + tilt * mean[cell]
+        for at in range(0, cells, WIDE):
+            pack = eight(at)
+            level, tilt = own_mean[pack], own_slope[pack]
+            own_mean[pack] = level * mean[pack] + tilt * slope[pack] * (1 / 3)
+            own_slope[pack] = level * slope[pack] + tilt * mean[pack]
         for jump in range(first, last):
             time = times[jump] - today
             if INSTANT < time < term - INSTANT:
@@ -224,9 +228,9 @@ def _integrals_at(rates: OwnRates, table: int, at: float, step: float) -> tuple[
     """The rate, I and J, so many years from the table's start."""
     number = int(at / step)
     into, row, column = at - number * step, number % _BINS, rates.first[table] + number // _BINS
-    rate, integral = rates.integrals[row, 0, column], rates.integrals[row, 1, column]
-    area = rates.integrals[row, 2, column] + into * (integral + into * rate / 2)
-    return rate, integral + into * rate, area
+    rate, whole = rates.integrals[row, 0, column], rates.integrals[row, 1, column]
+    integral, area = _moved_on(rate, whole, rates.integrals[row, 2, column], into)
+    return rate, integral, area
 
 
 @merged
@@ -240,28 +244,43 @@ def _from_table(
     cells: int,
     work: Array,
 ) -> None:
-    """The rows of `work` become I and J at each edge, and each cell's mean and slope."""
-    step, integral, area, mean, slope = width / _BINS, work[0], work[1], work[2], work[3]
-    first_rate, integral[0], area[0] = _integrals_at(rates, table, today + 1e-12, step)
+    """The rows of `work` become each cell's mean and slope. The rate is level after the term."""
+    step, mean, slope = width / _BINS, work[0], work[1]
     within = min(int((term - short) / width + 1), cells)  # the edges after today, up to the end
     number = int((today + short) / step)
     into, column = today + short - number * step, rates.first[table] + number // _BINS
     row = rates.integrals[number % _BINS]
-    rate, whole, twice = row[0, column:], row[1, column:], row[2, column:]
-    for edge in range(within):
-        integral[edge + 1] = whole[edge] + into * rate[edge]
-        area[edge + 1] = twice[edge] + into * (whole[edge] + into * rate[edge] / 2)
+    rate, whole, twice = row[0], row[1], row[2]
+    for cell in range(0, within, WIDE):  # a table starts a cell early. The first is mended below
+        start, end = eight(column + cell - 1), eight(column + cell)
+        mean[eight(cell)], slope[eight(cell)] = _line(
+            _moved_on(rate[start], whole[start], twice[start], into),
+            _moved_on(rate[end], whole[end], twice[end], into),
+            1 / width,
+        )
     held, at_end, area_at_end = _integrals_at(rates, table, today + term - INSTANT, step)
-    for edge in range(within, cells):
-        beyond = short + edge * width - term + INSTANT
-        integral[edge + 1] = at_end + beyond * held
-        area[edge + 1] = area_at_end + beyond * (at_end + beyond * held / 2)
-    a_year = 1 / width
-    for cell in range(cells):
-        mean[cell] = (integral[cell + 1] - integral[cell]) * a_year
-        middle = (area[cell + 1] - area[cell]) * a_year
-        slope[cell] = 3 * (integral[cell + 1] + integral[cell] - 2 * middle) * a_year
+    after = _moved_on(held, at_end, area_at_end, short + within * width - term + INSTANT)
+    for cell in range(within + 1, cells):
+        mean[cell], slope[cell] = held, 0.0
+    if within:
+        last = column + within - 1
+        before = _moved_on(rate[last], whole[last], twice[last], into)
+        mean[within], slope[within] = _line(before, after, 1 / width)
+        after = _moved_on(rate[column], whole[column], twice[column], into)
+    first_rate, integral, area = _integrals_at(rates, table, today + 1e-12, step)
+    level, tilt = _line((integral, area), after, 1 / short)
     # Differences lose their digits in a cell that is very short.
-    mean[0] = (integral[1] - integral[0]) / short if short > 1e-5 else first_rate
-    tilt = integral[1] + integral[0] - 2 * (area[1] - area[0]) / short
-    slope[0] = 3 * tilt / short if short > 2e-3 else 0.0
+    mean[0], slope[0] = level if short > 1e-5 else first_rate, tilt if short > 2e-3 else 0.0
+
+
+@inlined
+def _moved_on(rate: Real, integral: Real, area: Real, years: float) -> tuple[Real, Real]:
+    """I and J, after so many more years at this rate."""
+    return integral + years * rate, area + years * (integral + years / 2 * rate)
+
+
+@inlined
+def _line(start: tuple[Real, Real], end: tuple[Real, Real], a_year: float) -> tuple[Real, Real]:
+    """The mean and the slope, from I and J at the edges of a cell that lasts 1 / `a_year`."""
+    middle = (end[1] - start[1]) * a_year
+    return (end[0] - start[0]) * a_year, (end[0] + start[0] - 2 * middle) * (3 * a_year)

@@ -17,10 +17,10 @@ from sojourn.engines.portfolio.calendars import (
     window_end,
 )
 from sojourn.engines.portfolio.counts import Count, StayCount, count_for, of_moves
+from sojourn.engines.portfolio.families import table_weights
 from sojourn.engines.portfolio.hazards import own_rates
 from sojourn.engines.portfolio.lattice import Places, Rung
 from sojourn.engines.portfolio.network import Network
-from sojourn.engines.portfolio.outcomes import table_weights
 from sojourn.engines.portfolio.passes import Job, JobLives
 from sojourn.engines.portfolio.series import Counts
 from sojourn.engines.portfolio.stays import POWERS, StayCurves, follow

@@ -7,6 +7,7 @@ three.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,11 +15,12 @@ import numpy as np
 
 from sojourn.engines.books import Book, Shared
 from sojourn.engines.portfolio.calendars import Discounts, window_end
+from sojourn.engines.portfolio.families import Extent, families
 from sojourn.engines.portfolio.gathering import Gathering
 from sojourn.engines.portfolio.jobs import JobsFor, Ledger
 from sojourn.engines.portfolio.lattice import MOST_CELLS, RUNGS, Places, Rung
 from sojourn.engines.portfolio.network import Network
-from sojourn.engines.portfolio.outcomes import Extent, families, outcomes
+from sojourn.engines.portfolio.outcomes import outcomes
 from sojourn.engines.portfolio.parts import Valued
 from sojourn.engines.portfolio.passes import Verdicts, run
 from sojourn.engines.portfolio.present_stay import EARLY_CELLS
@@ -50,36 +52,36 @@ def value(
     """`sizes` is by flow and policy: the money that hangs on each 1 of its value."""
     valued = Valued(np.zeros(sizes.shape), np.zeros(sizes.shape), np.full(book.size, np.inf))
     tallies, a_year = (gathering.tallies, gathering.periods_a_year) if gathering else ((), 0)
-    years, least = _years_of_onsets(shared, book), np.zeros(book.size)
-    is_delicate = (years < _FEW_YEARS) | _has_large_instalments(shared, sizes)
-    lowest_rung = np.where(is_delicate, np.maximum(first_rung + 1, 2 + (years < 1)), first_rung)
+    least = np.zeros(book.size)
     with sharing():
         for network, policies in networks(shared, book):
             survey(network, book.take(policies))
             ledger = Ledger(network, shared.interest, shared.flows, tallies, a_year)
             last = np.empty((book.size, ledger.valued, MARKS + 2))
-            climb = _Climb(
-                ledger, book, sizes, allowed, gathering, lowest_rung, least, last, valued
-            )
-            everyone = _Ages.of(book.age[policies], book.term[policies]).rounded()
-            if network.jumps_far_in_stays:
-                lowest_rung[policies] = np.maximum(lowest_rung[policies], first_rung + 1)
-            origin = float(network.onset_steps[0] % 1) if len(network.onset_steps) else 0.0
-            if np.abs((network.onset_steps - origin + 0.5) % 1 - 0.5).max(initial=0.0) > 1e-6:
-                lowest_rung[policies] = np.maximum(lowest_rung[policies], 3)  # cells straddle them
-            for rung in (Rung.at(number, origin) for number in range(first_rung, RUNGS)):
-                policies = policies[np.isinf(valued.error[policies])]
-                policies = policies[book.term[policies] * rung.cells_a_year < MOST_CELLS]
-                try:
-                    for some, ages in _runs(network, book, policies, rung):
-                        is_common = rung.number == 1 or (rung.number == 2 and len(some) > _FEW)
-                        is_long = is_common and ages.longest > _FEW_YEARS
-                        climb.attempt(
-                            some, rung, everyone if is_long else ages, rung.number == first_rung
-                        )
-                except TooFine:
-                    break
+            lowest = _lowest_rungs(shared, network, book, sizes, first_rung)
+            climb = _Climb(ledger, book, sizes, allowed, gathering, lowest, least, last, valued)
+            with suppress(TooFine):
+                climb.all_rungs(policies, first_rung)
     return valued
+
+
+def _origin(network: Network) -> float:
+    return float(network.onset_steps[0] % 1) if len(network.onset_steps) else 0.0
+
+
+def _lowest_rungs(
+    shared: Shared, network: Network, book: Book, sizes: Array, first_rung: int
+) -> Indices:
+    """For each policy, the coarsest lattice whose value it may take."""
+    years = _years_of_onsets(shared, book)
+    is_delicate = (years < _FEW_YEARS) | _has_large_instalments(shared, sizes)
+    lowest = np.where(is_delicate, np.maximum(first_rung + 1, 2 + (years < 1)), first_rung)
+    if network.jumps_far_in_stays:
+        lowest = np.maximum(lowest, first_rung + 1)
+    from_an_edge = np.abs((network.onset_steps - _origin(network) + 0.5) % 1 - 0.5)
+    if from_an_edge.max(initial=0.0) > 1e-6:  # cells straddle the ages at which rates step
+        lowest = np.maximum(lowest, 3)
+    return lowest
 
 
 def _years_of_onsets(shared: Shared, book: Book) -> Array:
@@ -129,8 +131,10 @@ def _runs(
         elif network.stay_clocks & OF_THE_CALENDAR:
             ranking = age[own]
         else:  # lanes idle least if they start and end together, so ages run up and down in turn
-            band = np.round(ends / 2)
-            ranking = 1000 * band + np.where(band % 2, age[own], -age[own])
+            # Within a year, those with like anniversaries are together: they read the same tables.
+            band, passed = np.round(ends / 2), book.elapsed[policies[own]] % 1
+            place = np.floor(age[own] - passed - rung.origin) + passed
+            ranking = 1000 * band + np.where(band % 2, place, -place)
         in_order = policies[own[np.argsort(ranking)]]
         for some in np.array_split(in_order, -(-len(own) // _POLICIES_AT_ONCE)):
             yield some, ages
@@ -149,6 +153,18 @@ class _Climb:
     least: Array  # as `Verdicts` has it
     last: Array  # `Verdicts.values`, on each policy's last lattice
     valued: Valued
+
+    def all_rungs(self, policies: Indices, first_rung: int) -> None:
+        """Each policy goes on until it is within what is allowed, or has too many cells."""
+        book, network = self.book, self.ledger.network
+        everyone = _Ages.of(book.age[policies], book.term[policies]).rounded()
+        for rung in (Rung.at(number, _origin(network)) for number in range(first_rung, RUNGS)):
+            policies = policies[np.isinf(self.valued.error[policies])]
+            policies = policies[book.term[policies] * rung.cells_a_year < MOST_CELLS]
+            for some, ages in _runs(network, book, policies, rung):
+                is_common = rung.number == 1 or (rung.number == 2 and len(some) > _FEW)
+                is_long = is_common and ages.longest > _FEW_YEARS
+                self.attempt(some, rung, everyone if is_long else ages, rung.number == first_rung)
 
     def attempt(self, some: Indices, rung: Rung, ages: _Ages, is_first: bool) -> None:
         ledger, book, allowed = self.ledger, self.book.take(some), self.allowed[some]
@@ -191,9 +207,10 @@ def _pass(
     book, network, a_year = jobs.book, jobs.ledger.network, rung.cells_a_year
     places = Places.of(book, rung)
     job = jobs.on(rung, places, blunt_up_to)
+    # The margins are such that each panel which a policy reaches is whole, in any book.
     lowest = int((ages.youngest - rung.origin) * a_year) // _ROUNDED_TO * _ROUNDED_TO - 2
-    highest = _rounded_up((ages.oldest - rung.origin) * a_year - 1e-3) + 4
-    extent = Extent(lowest, highest, min(_rounded_up(ages.longest * a_year + 4), highest - lowest))
+    highest = _rounded_up((ages.oldest - rung.origin) * a_year - 1e-3) + 6
+    extent = Extent(lowest, highest, min(_rounded_up(ages.longest * a_year + 7), highest - lowest))
     can_jump = job.rates.most_jumps or len(jobs.ledger.weightings) > 1
     members = dict(
         families(network, book, places, rung, 2 * MOST_CELLS if can_jump else EARLY_CELLS)

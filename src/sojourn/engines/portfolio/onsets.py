@@ -29,6 +29,7 @@ class Missed(NamedTuple):
     entry: Indices
     left: Array  # ℓ
     shapes: Array  # by row and shape
+    weights: Array  # room for those of one row's tables
 
 
 @merged
@@ -92,7 +93,7 @@ def weigh_onsets(
                 onsets[row + count + table, lane] = tilt * weights[table, lane]
 
 
-@lean
+@merged
 def list_missed(
     links: NodeLinks,
     width: float,

@@ -6,6 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.compiled import compiled, inlined, inner, lean, merged
+from sojourn.engines.matrices import multiply
+from sojourn.engines.packs import (
+    WIDE,
+    add,
+    at_least,
+    eight,
+    fill,
+    only,
+    padded,
+    ramp,
+    total,
+    whole_packs,
+    zeros,
+)
 from sojourn.engines.portfolio.hazards import OwnJumps, OwnRates, fill_hazards
 from sojourn.engines.portfolio.lattice import Places
 from sojourn.engines.portfolio.network import NodeLinks
@@ -19,7 +33,8 @@ from sojourn.engines.portfolio.onsets import (
 )
 from sojourn.engines.portfolio.payments import PaymentList, Policy
 from sojourn.engines.portfolio.present_stay import EARLY_CELLS, end_present_stay
-from sojourn.engines.portfolio.series import add_later_stays, add_moves, net_moves, place_among
+from sojourn.engines.portfolio.searching import place_among
+from sojourn.engines.portfolio.series import count_moves, finish_later_stays, net_moves
 from sojourn.engines.portfolio.stay_tables import StayTables, matrix_of, sources_at
 from sojourn.engines.portfolio.sums import (
     MARKS,
@@ -30,7 +45,7 @@ from sojourn.engines.portfolio.sums import (
     project_policy,
     value_policy,
 )
-from sojourn.engines.portfolio.sweep import Lanes, add, onsets_in, sweep
+from sojourn.engines.portfolio.sweep import Lanes, onsets_in, sweep
 from sojourn.model.units import Array, Indices
 
 LANES = 72  # policies that are followed side by side
@@ -82,23 +97,28 @@ def run(
     job: Job, policies: Indices, outcomes: StayTables, verdicts: Verdicts, tables: Tables
 ) -> None:
     """A policy is projected only if its error is within what is allowed."""
-    count, most = len(job.flows.counts.by_stay), job.most_payments + 2
+    most = whole_packs(job.most_payments + 2 + WIDE)
     longest = 0
     for policy in policies:
         longest = max(longest, job.places.cells[policy])
-    room = np.zeros((9, most))
+    room = zeros(13 * most).reshape((13, most))
     bench = Bench(
-        np.zeros((count, longest * outcomes.steps + 1)),
-        PaymentList(room[0], room[1], room[2], room[3], room[4], room[5], room[6], room[7:]),
+        room[:0],
+        zeros(longest * outcomes.steps + 1),
+        PaymentList(room[0], room[1], room[2], room[3], room[4], room[5], room[6], room[7:9]),
         np.empty(most),
-        np.zeros((4, most)),
+        room[9:],
         np.empty(most),
         np.empty(MARKS, np.int64),
     )
     most = _most_jumps(job, outcomes) + job.links.entries * (longest + 4)
     whole = np.zeros((3, most), np.int64)
-    missed = Missed(whole[0], whole[1], whole[2], np.empty(most), np.empty((most, 2)))
-    lines, work = np.empty((len(job.links.target), 2, longest)), np.empty((4, longest + 1))
+    weights = np.empty(len(job.lives.weights))
+    missed = Missed(whole[0], whole[1], whole[2], np.empty(most), np.empty((most, 2)), weights)
+    moves, cells = len(job.links.target), whole_packs(longest + 1)
+    rows = moves + len(job.rates.move)
+    lines = zeros(rows * 2 * cells).reshape((rows, 2, cells))
+    lines, work = lines[:moves], lines[moves:]
     for start in range(0, len(policies), LANES):
         some = policies[start : start + LANES]
         lanes, jumps = _lanes(job, some, outcomes)
@@ -120,9 +140,13 @@ def _most_jumps(job: Job, outcomes: StayTables) -> int:
 @inner
 def _lanes(job: Job, some: Indices, outcomes: StayTables) -> tuple[Lanes, OwnJumps]:
     """Lanes that are not needed stay empty."""
-    lowest, highest, count = job.places.first[some[0]], 0, (len(some) + 7) // 8 * 8
+    lowest = latest = highest = job.places.first[some[0]]
+    count, nodes = whole_packs(len(some)), job.links.nodes
     for policy in some:
-        lowest = min(lowest, job.places.first[policy])
+        lowest, latest = (
+            min(lowest, job.places.first[policy]),
+            max(latest, job.places.first[policy]),
+        )
         highest = max(highest, job.places.first[policy] + job.places.cells[policy])
     cells, moves, tables = highest - lowest, len(job.links.target), len(job.lives.weights)
     whole, real = np.zeros((3, count), np.int64), np.ones((2, count))
@@ -130,19 +154,23 @@ def _lanes(job: Job, some: Indices, outcomes: StayTables) -> tuple[Lanes, OwnJum
     for cell in range(cells):
         sources = sources_at(outcomes, lowest - outcomes.first_cell + cell)
         row[cell + 1] = row[cell] + 2 * outcomes.entries * sources.tables
+    hazards = padded(cells * moves * 2 * count).reshape((cells, moves * 2 * count))
+    for cell in range(cells):  # the moves out of blocks have none
+        fill(hazards[cell, outcomes.rows[0] * count :], 0.0)
     lanes = Lanes(
         lowest - outcomes.first_cell,
+        latest - lowest,
         whole[0],
         real[0],
         whole[1],
         real[1],
         whole[2],
-        np.zeros((tables, count)),
-        np.zeros((cells, moves, 2, count)),
-        np.zeros((cells, moves, 2, count)),
-        np.zeros((cells, job.links.nodes, count)),
-        np.empty((cells, job.links.nodes, 2, count)),
-        np.empty((row[cells], count)),
+        zeros(tables * count).reshape((tables, count)),
+        hazards.reshape((cells, moves, 2, count)),
+        zeros(cells * moves * 2 * count).reshape((cells, moves, 2, count)),
+        zeros(cells * nodes * count).reshape((cells, nodes, count)),
+        padded(cells * nodes * 2 * count).reshape((cells, nodes, 2, count)),
+        padded(row[cells] * count).reshape((row[cells], count)),
         row,
     )
     for lane in range(count):
@@ -166,6 +194,7 @@ def _fill_lanes(
     error: Array,
 ) -> None:
     links, width, own = job.links, outcomes.width, outcomes.rows[0] // 2
+    third = width * (1 / 3)
     for lane, policy in enumerate(some):
         short, first, cells = job.places.short[policy], lanes.first[lane], job.places.cells[policy]
         lanes.short[lane], lanes.node[lane] = short, job.lives.node[policy]
@@ -174,16 +203,18 @@ def _fill_lanes(
             lanes.weights[table, lane] = job.lives.weights[table, policy]
         term = job.lives.term[policy]
         fill_hazards(job.rates, job.places, width, policy, term, lane, lines, work, jumps)
-        highest = 0.0
+        excess = 0 * ramp(0)
         for way in range(len(links.move)):
-            for cell in range(cells):
-                highest = max(highest, links.multiple[way] * lines[links.move[way], 0, cell])
-        error[policy] = 0.0 if highest * width < _MOST_HAZARD else np.inf
+            means, scale = lines[links.move[way], 0], links.multiple[way] * width
+            for at in range(0, cells, WIDE):
+                excess += only(at_least(scale * means[eight(at)] - _MOST_HAZARD, 0.0), cells - at)
+        error[policy] = np.inf if total(excess) > 0 else 0.0
         for move in range(own, len(lines)):
+            means, slopes, hazards = lines[move, 0], lines[move, 1], lanes.hazards[first:, move]
+            levels, tilts = hazards[:, 0, lane], hazards[:, 1, lane]
             for cell in range(cells):
-                length = width if cell else short
-                lanes.hazards[first + cell, move, 0, lane] = lines[move, 0, cell] * length
-                lanes.hazards[first + cell, move, 1, lane] = lines[move, 1, cell] * length * (1 / 3)
+                levels[cell], tilts[cell] = means[cell] * width, slopes[cell] * third
+            levels[0], tilts[0] = means[0] * short, slopes[0] * (short / 3)
         if job.present.stay[policy] >= 0:
             stay = job.present.stay[policy]
             end_present_stay(job.present.stays, stay, cells, links, outcomes, lanes, lane, jumps)
@@ -199,45 +230,52 @@ def _weighting(lives: JobLives, number: int, policy: int) -> Weighting:
 def _later_stays(
     job: Job, some: Indices, outcomes: StayTables, lanes: Lanes, jumps: OwnJumps, missed: Missed
 ) -> Array:
-    """By count, panel, lane and step: what the lines through the onsets lead to."""
-    cells, at_once = len(lanes.flows), outcomes.at_once[-1]
-    first = lanes.lowest // at_once
-    panels = (lanes.lowest + cells - 1) // at_once - first + 1
-    far = np.empty(
-        (len(job.flows.counts.by_stay), panels, len(lanes.first), at_once * outcomes.steps)
-    )
+    """By lane, count and step: what the lines through the onsets lead to.
+
+    The steps are those of whole panels, with a pack to spare on either side.
+    """
+    counts, at_once, size = job.flows.counts, outcomes.at_once[-1], len(lanes.first)
+    first, steps = lanes.lowest // at_once, at_once * outcomes.steps
+    panels = (lanes.lowest + len(lanes.flows) - 1) // at_once - first + 1
+    shape = size, len(counts.by_stay), whole_packs(panels * steps) + 2 * WIDE
+    far, terms = padded(size * shape[1] * shape[2]).reshape(shape), len(outcomes.polynomials)
+    multiples = padded(terms * size).reshape((terms, size))
     for weighting in range(len(job.lives.weightings) if outcomes.entries else 0):
         onsets = np.zeros(lanes.onsets.shape) if weighting else lanes.onsets
         _weigh(job, some, outcomes, lanes, jumps, missed, weighting, onsets)
-        for count in range(len(far)):
-            outcome = job.flows.counts.by_stay[count] + 1
-            for panel in range(
-                panels if outcome and job.flows.counts.weighting[count] == weighting else 0
-            ):
-                _multiply(outcomes, lanes, onsets, outcome, first + panel, far[count, panel])
+        for count in range(len(counts.by_stay)):
+            outcome = counts.by_stay[count] + 1
+            for panel in range(panels if outcome and counts.weighting[count] == weighting else 0):
+                product = far[:, count, WIDE + panel * steps : WIDE + (panel + 1) * steps]
+                _one_panel(outcomes, lanes, onsets, outcome, first + panel, multiples, product)
     return far
 
 
 @inlined
-def _multiply(
-    tables: StayTables, lanes: Lanes, onsets: Array, outcome: int, panel: int, product: Array
+def _one_panel(
+    tables: StayTables,
+    lanes: Lanes,
+    onsets: Array,
+    outcome: int,
+    panel: int,
+    multiples: Array,
+    product: Array,
 ) -> None:
-    end, is_first = (
-        min((panel + 1) * tables.at_once[outcome], lanes.lowest + len(lanes.flows)),
-        True,
-    )
+    end = min((panel + 1) * tables.at_once[outcome], lanes.lowest + len(lanes.flows))
+    adds = False
     for sources in tables.sources:
-        since, until = (
-            max(sources.earliest[outcome, panel], sources.since, lanes.lowest),
-            min(sources.until, end),
-        )
-        if since < until:
-            part = product if is_first else np.empty_like(product)
-            matrix = matrix_of(tables, sources, outcome, panel, since, until)
-            np.dot(onsets_in(lanes, onsets, since, until).T, matrix, part)
-            if not is_first:
-                add(product.reshape(-1), 1.0, part.reshape(-1))
-            is_first = False
+        since = max(sources.earliest[outcome, panel], sources.since, lanes.lowest)
+        until = min(sources.until, end)
+        rough = min(max(sources.rough[outcome, panel], since), until)
+        if since < rough:
+            matrix = matrix_of(tables, sources, outcome, panel, since, rough)
+            multiply(matrix, onsets_in(lanes, onsets, since, rough), multiples, False)
+            multiply(multiples, tables.polynomials, product, adds)
+            adds = True
+        if rough < until:
+            matrix = matrix_of(tables, sources, outcome, panel, rough, until)
+            multiply(onsets_in(lanes, onsets, rough, until), matrix, product, adds)
+            adds = True
 
 
 @lean
@@ -274,7 +312,7 @@ def _sum_up(
     far: Array,
     net: Array,
     missed: Missed,
-    bench: Bench,
+    room: Bench,
     verdicts: Verdicts,
     tables: Tables,
 ) -> None:
@@ -288,31 +326,31 @@ def _sum_up(
         elapsed, term, state = lives.elapsed[index], lives.term[index], lives.state[index]
         steps, listed = job.places.cells[index] * outcomes.steps, -1
         is_blunt = lanes.short[lane] <= job.blunt_up_to
-        policy = Policy(index, state, elapsed, lives.date[index], term, today, a_year, steps)
+        cell = lanes.lowest % outcomes.at_once[-1] + lanes.first[lane]
+        start, date = WIDE - 1 + cell * outcomes.steps, lives.date[index]
+        policy = Policy(index, state, elapsed, date, term, today, a_year, steps, start)
+        bench = Bench(far[lane], *room[1:])
         for count in range(len(counts.by_stay)):
-            values, outcome = bench.series[count, : steps + 1], counts.by_stay[count] + 1
-            if outcome and job.links.entries:
+            values, outcome = far[lane, count, start : start + steps + 1], counts.by_stay[count] + 1
+            has_stays = outcome > 0 and job.links.entries > 0
+            if has_stays:
                 if listed != counts.weighting[count]:
                     listed = counts.weighting[count]
                     own, width = _weighting(lives, listed, index), outcomes.width
                     list_missed(job.links, width, lanes, jumps, lane, elapsed, term, own, missed)
                     for entry in range(job.links.entries if is_blunt else 0):
                         missed.shapes[entry, 1] = 0.0
-                add_later_stays(
-                    outcomes,
-                    lanes,
-                    lane,
-                    outcome,
-                    far[count],
-                    missed,
-                    job.places.shift[index],
-                    values,
-                )
-            else:
-                for step in range(len(values)):
-                    values[step] = 0.0
+                shift = job.places.shift[index]
+                finish_later_stays(outcomes, lanes, lane, outcome, missed, shift, values)
             if counts.has_moves[count]:
-                add_moves(counts, count, state, is_blunt, outcomes, lanes, net, jumps, lane, values)
+                moved = bench.moved[: steps + 1] if has_stays else values
+                count_moves(
+                    counts, count, state, is_blunt, outcomes, lanes, net, jumps, lane, moved
+                )
+                if has_stays:
+                    add(values, 1.0, moved)
+            elif not has_stays:
+                fill(values, 0.0)
         value_policy(job.flows, job.present, policy, bench, verdicts.values[index])
         if len(verdicts.coarser):
             least = roughness(

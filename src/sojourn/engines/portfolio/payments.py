@@ -12,7 +12,8 @@ for an interval from a to b with its middle at m, which is exact if both are par
 from math import ceil, floor
 from typing import NamedTuple
 
-from sojourn.engines.compiled import lean, merged
+from sojourn.engines.compiled import inlined, lean, merged
+from sojourn.engines.packs import WIDE, Real, eight, ramp
 from sojourn.engines.portfolio.calendars import (
     ACCRUED,
     ADVANCE,
@@ -40,6 +41,7 @@ class Policy(NamedTuple):
     today: float  # in steps from the start of its first cell
     a_year: int  # steps
     steps: int  # that are followed, from the start of its first cell
+    first_step: int  # where that start is, in `Bench.series`
 
 
 class PaymentList(NamedTuple):
@@ -68,11 +70,12 @@ class Listed(NamedTuple):
 def discount(discounts: Discounts, date: float) -> float:
     at = (date - discounts.earliest) * discounts.a_year
     opening: float = discounts.factor[int(at)]
-    return opening * _fall(discounts.force[int(at)] * (at - int(at)))
+    force: float = discounts.force[int(at)]
+    return opening * _fall(force * (at - int(at)))
 
 
-@merged
-def _fall(force: float) -> float:
+@inlined
+def _fall(force: Real) -> Real:
     """exp(−force), for the force of a month or less."""
     return 1 - force * (1 - force * (0.5 - force * (1 / 6 - force * (1 / 24))))
 
@@ -100,18 +103,15 @@ def _discount_all(
     """The times from `first` up to `last` are evenly spaced."""
     if last <= first + 1 or abs((times[first + 1] - times[first]) * discounts.a_year - 1) > 1e-9:
         first = last = 0
+    at = (date + (times[first] if last else 0.0) - discounts.earliest) * discounts.a_year
+    for index in range(0, last - first, WIDE):
+        part = eight(int(at) + index)
+        fall = _fall(discounts.force[part] * (at - int(at)))
+        factors[eight(first + index)] = discounts.factor[part] * fall
     for index in range(first):
         factors[index] = discount(discounts, date + times[index])
     for index in range(last, len(times)):
         factors[index] = discount(discounts, date + times[index])
-    at = (date + (times[first] if last else 0.0) - discounts.earliest) * discounts.a_year
-    opening, forces, run = (
-        discounts.factor[int(at) :],
-        discounts.force[int(at) :],
-        factors[first:last],
-    )
-    for index in range(len(run)):
-        run[index] = opening[index] * _fall(forces[index] * (at - int(at)))
 
 
 @lean
@@ -136,8 +136,8 @@ def discount_payments(
             room.value_tilt[index] = size[index] * (late - early) * (1 / 3) + rise * mean
     else:
         _discount_all(discounts, date, room.time[:count], first, last, factors)
-        for index in range(count):
-            value[index] = size[index] * factors[index]
+        for at in range(0, count, WIDE):
+            value[eight(at)] = size[eight(at)] * factors[eight(at)]
 
 
 @merged
@@ -161,13 +161,13 @@ def _instalments(
     year = floor(first * period + INSTANT)
     level, done = period * growth ** float(year), 0
     while done < count:
-        sizes = room.size[done : min(ceil((year + 1 - INSTANT) * often) - first, count)]
-        for index in range(len(sizes)):
-            sizes[index] = level
-        year, level, done = year + 1, level * growth, done + len(sizes)
+        by_year_end = min(ceil((year + 1 - INSTANT) * often) - first, count)
+        for at in range(done, by_year_end, WIDE):
+            room.size[eight(at)] = level
+        year, level, done = year + 1, level * growth, by_year_end
     soonest = (first + is_arrear) * period - elapsed
-    for index in range(count):
-        room.time[index] = soonest + index * period
+    for at in range(0, count, WIDE):
+        room.time[eight(at)] = soonest + ramp(at) * period
     room.size[count - 1] *= stop * often - (first + count - 1)
     if is_arrear:
         room.time[count - 1] = stop - elapsed

@@ -3,17 +3,24 @@
 from math import floor
 from typing import NamedTuple
 
-import numpy as np
-
 from sojourn.engines.compiled import inner, lean, merged
+from sojourn.engines.packs import WIDE, add, at_least, eight, fill, padded, ramp
 from sojourn.engines.portfolio.hazards import OwnJumps
 from sojourn.engines.portfolio.onsets import Missed
-from sojourn.engines.portfolio.stay_tables import SHIFTS, WINDOW, Sources, StayTables, sources_at
+from sojourn.engines.portfolio.searching import place_among
+from sojourn.engines.portfolio.stay_tables import (
+    SHIFTS,
+    WINDOW,
+    NearShare,
+    Sources,
+    StayTables,
+    add_near,
+    sources_at,
+)
 from sojourn.engines.portfolio.sweep import Lanes
 from sojourn.model.units import Array, Indices, Mask
 
 ON_A_STEP = 1e-7  # steps, within which a time is that of a step
-_AT_ONCE = 6  # steps. Every cell has a multiple of this, and a loop of fixed length is unrolled
 
 
 class Counts(NamedTuple):
@@ -32,9 +39,9 @@ class Counts(NamedTuple):
 class CountSeries(NamedTuple):
     """One count, but for the part that is the life's present stay."""
 
-    values: (
-        Array  # at each step from the start of the policy's first cell, if that is after `origin`
-    )
+    # At each step from the start of the policy's first cell, if that is after `origin`. There is
+    # room for a pack to run over either end.
+    values: Array
     last: int
     today: float  # in steps from that start
     a_year: float  # steps
@@ -45,40 +52,33 @@ class CountSeries(NamedTuple):
 
 
 @merged
-def add_later_stays(
+def finish_later_stays(
     tables: StayTables,
     lanes: Lanes,
     lane: int,
     outcome: int,
-    far: Array,
     missed: Missed,
     shift: float,
     values: Array,
 ) -> None:
-    """Set `values` to their part of a count. `far` is by panel, lane and step."""
-    steps, at_once, size = tables.steps, tables.at_once[outcome], far.shape[2]
-    first, later = lanes.lowest + lanes.first[lane], values[1:]
-    panel, skipped, done = first // at_once - lanes.lowest // at_once, first % at_once * steps, 0
-    while done < len(later):
-        given, taken = far[panel, lane, skipped:], later[done : done + size - skipped]
-        for step in range(len(taken)):
-            taken[step] = given[step]
-        panel, skipped, done = panel + 1, 0, done + len(taken)
+    """`values` has what the lines through the onsets lead to. It becomes their part of a count."""
+    steps, first, later = tables.steps, lanes.lowest + lanes.first[lane], values[1:]
     for row in range(missed.number[0]):
         sliver, into = place_among(tables.slivers, missed.left[row])
         cell, shapes = first + missed.cell[row], missed.shapes[row]
         sources = sources_at(tables, cell)
+        for table in range(sources.tables):
+            weight = lanes.weights[sources.first_weight + table, lane]
+            if tables.has_step[cell]:
+                sooner = missed.left[row] - shift * tables.width
+                weight = _on_its_side(sources, lanes, lane, table, sooner)
+            missed.weights[table] = weight
+        share = NearShare(cell, missed.entry[row], sliver, into, shapes[0], shapes[1])
         for window in range(len(tables.windows)):
-            own = later[(missed.cell[row] + tables.windows[window]) * steps :][: WINDOW * steps]
             start = tables.near_start[window, outcome]
-            for table in range(sources.tables if start >= 0 else 0):
-                weight = lanes.weights[sources.first_weight + table, lane]
-                given = sources.near[sources.place[cell, table], missed.entry[row]]
-                if tables.has_step[cell]:
-                    sooner = missed.left[row] - shift * tables.width
-                    weight = _on_its_side(sources, lanes, lane, table, sooner)
-                _add_shapes(own, weight * (1 - into), shapes, given[sliver], start)
-                _add_shapes(own, weight * into, shapes, given[sliver + 1], start)
+            if start >= 0:
+                own = later[(missed.cell[row] + tables.windows[window]) * steps :]
+                add_near(tables, share, missed.weights, start, own[: WINDOW * steps])
     values[0] = so_far = 0.0
     for step in range(len(later) if tables.is_total[outcome - 1] else 0):
         so_far += later[step]
@@ -98,33 +98,11 @@ def _on_its_side(sources: Sources, lanes: Lanes, lane: int, table: int, sooner: 
     return float(by_date * (before if table < dates else 0.0 if table < 2 * dates else 1 - before))
 
 
-@merged
-def _add_shapes(values: Array, weight: float, shapes: Array, near: Array, start: int) -> None:
-    level, slope, flat, sloped = (
-        weight * shapes[0],
-        weight * shapes[1],
-        near[0, start:],
-        near[1, start:],
-    )
-    for step in range(len(values)):
-        values[step] += level * flat[step] + slope * sloped[step]
-
-
-@merged
-def place_among(edges: Array, value: float) -> tuple[int, float]:
-    """The interval that has it, and the share of that interval which is below it."""
-    low, high = 0, len(edges) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if edges[middle] <= value else (low, middle)
-    return low, (value - edges[low]) / (edges[high] - edges[low])
-
-
 @inner
 def net_moves(counts: Counts, lanes: Lanes) -> Array:
     """By count, cell, moment and lane: the flows, times the count's weights."""
     cells, moves, _, size = lanes.flows.shape
-    net = np.empty((len(counts.moves), cells, 2, size))
+    net = padded(len(counts.moves) * cells * 2 * size).reshape((len(counts.moves), cells, 2, size))
     flows, sums = lanes.flows.reshape((cells, moves, 2 * size)), net.reshape((-1, cells, 2 * size))
     _weigh_moves(counts, flows, sums)
     return net
@@ -134,17 +112,14 @@ def net_moves(counts: Counts, lanes: Lanes) -> Array:
 def _weigh_moves(counts: Counts, flows: Array, sums: Array) -> None:
     for count in range(len(sums)):
         for cell in range(len(flows) if counts.has_moves[count] else 0):
-            own = sums[count, cell]
-            for lane in range(len(own)):
-                own[lane] = 0.0
+            fill(sums[count, cell], 0.0)
             for move in range(flows.shape[1]):
-                weight, flow = counts.moves[count, move], flows[cell, move]
-                for lane in range(len(own) if weight else 0):
-                    own[lane] += weight * flow[lane]
+                if counts.moves[count, move]:
+                    add(sums[count, cell], counts.moves[count, move], flows[cell, move])
 
 
 @merged
-def add_moves(
+def count_moves(
     counts: Counts,
     count: int,
     state: int,
@@ -156,24 +131,23 @@ def add_moves(
     lane: int,
     values: Array,
 ) -> None:
-    """Add the rest of a count, for a life that is in `state` today."""
+    """Set `values` to the rest of a count, for a life that is in `state` today."""
     weights, is_integrated = counts.moves[count], counts.is_integrated[count]
     steps, width, short, first = tables.steps, tables.width, lanes.short[lane], lanes.first[lane]
     so_far, area, whole_stride = counts.today[count, state], 0.0, 1 / steps
+    masses, tilts, values[0] = net[count, first:, 0, lane], net[count, first:, 1, lane], 0.0
     for cell in range(len(values) // steps):
-        mass, tilt = net[count, first + cell, 0, lane], net[count, first + cell, 1, lane]
-        length, own = width if cell else short, values[cell * steps + 1 :]
+        mass, tilt, length = masses[cell], tilts[cell], width if cell else short
         stride = whole_stride if cell else whole_stride * width / short
         square = 0.0 if is_blunt and not cell else 3 * tilt
         powers = so_far, mass - square, square, 0.0
         if is_integrated:
             powers = area, length * so_far, length / 2 * (mass - square), length * square * (1 / 3)
-        for start in range(0, steps, _AT_ONCE):
-            for step in range(_AT_ONCE):
-                share = 1 + (start + step + 1 - steps) * stride
-                own[start + step] += powers[0] + share * (
-                    powers[1] + share * (powers[2] + share * powers[3])
-                )
+        for at in range(0, steps, WIDE):
+            shares = 1 + ramp(at + 1 - steps) * stride
+            values[eight(cell * steps + 1 + at)] = powers[0] + shares * (
+                powers[1] + shares * (powers[2] + shares * powers[3])
+            )
         area += length * (so_far + (mass - tilt) / 2)
         so_far += mass
     for jump in range(jumps.number[lane]):
@@ -251,20 +225,11 @@ def read(
     clear = floor(series.origin + ON_A_STEP) if share < ON_A_STEP else floor(series.origin + 1.25)
     skipped = min(max(clear - step + stride, 0) // max(stride, 1), max(last - first, 0))
     first, step = first + skipped, step + skipped * stride
-    for index in range(min(first, len(times))):
-        values[index] = read_one(series, times[index])[0]
-    for index in range(max(first, last), len(times)):
-        values[index] = read_one(series, times[index])[0]
-    if first >= last:
-        return
-    given, taken, least = (
-        series.values[step - 1 :],
-        values[first:last],
-        0.0 if series.is_whole else -1e300,
-    )
+    count, least = max(last - first, 0), 0.0 if series.is_whole else -1e300
+    given, taken = series.values[step - 1 :], values[first : first + count]
     if share < ON_A_STEP and stride == 1:
-        for index in range(len(taken)):
-            taken[index] = max(given[index + 1], least)
+        for at in range(first - first % WIDE, first + count if count else 0, WIDE):
+            values[eight(at)] = at_least(series.values[eight(step + at - first)], least)
     elif stride == 1:
         for index in range(len(taken)):
             value = _cubic(given, index + 1, share)
@@ -274,3 +239,7 @@ def read(
             at = index * stride + 1
             value = _cubic(given, at, share)
             taken[index] = _bounded(series, value, given[at], given[at + 1])
+    for index in range(min(first, len(times))):
+        values[index] = read_one(series, times[index])[0]
+    for index in range(max(first, last), len(times)):
+        values[index] = read_one(series, times[index])[0]

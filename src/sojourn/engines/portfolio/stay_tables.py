@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from sojourn.engines.compiled import inlined, merged
+from sojourn.engines.packs import WIDE, eight, only, ramp
 from sojourn.model.units import Array, Indices, Mask
 
 WINDOW = 3  # cells
@@ -23,10 +24,13 @@ class Sources(NamedTuple):
     far: Array
     offset: Indices  # by outcome and panel: where its matrix starts
     earliest: Indices  # and its first cell of onset
-    # By place, entry, ℓ, shape and number. The shapes are the rates 1 and 2ξ − 1 over those ℓ
-    # years. The moves in the cell itself are given whole, as moments over those years.
+    # And the first whose rows are in full. Each earlier row is a multiple of each of the
+    # `StayTables.polynomials`, and those are together at the matrix's start.
+    rough: Indices
+    # For each cell and table: by entry, ℓ, shape and number. The shapes are the rates 1 and 2ξ − 1
+    # over those ℓ years. The moves in the cell itself are given whole, as moments over those years.
     near: Array
-    place: Indices  # in `near`, by cell and table
+    place: Indices  # by cell and table: where its part of `near` starts
 
 
 class StayTables(NamedTuple):
@@ -45,7 +49,8 @@ class StayTables(NamedTuple):
     lags: Indices  # the cells that an onset can reach, with its own
     windows: Indices  # each is `WINDOW` cells, from this many after that of the onsets
     near_start: Indices  # by window and outcome: its first number, or -1 if it has none there
-    near_size: int  # the numbers in all
+    near_size: int  # the numbers in all, with a pack to spare
+    polynomials: Array  # by degree and step of a panel
     slivers: Array  # the values of ℓ
     has_step: Mask  # by cell: whether G jumps at the age where it ends for θ = 0
     sources: tuple[Sources, Sources]  # a cohort's own, and then those of all. Either may be empty
@@ -61,12 +66,47 @@ def sources_at(tables: StayTables, cell: int) -> Sources:
 def matrix_of(
     tables: StayTables, sources: Sources, outcome: int, panel: int, since: int, until: int
 ) -> Array:
-    """Its rows for the onsets in these cells."""
+    """Its rows for the onsets in these cells, of which all are rough or none is."""
     columns, rows = tables.at_once[outcome] * tables.rows[outcome], 2 * tables.entries
     rows *= sources.tables
-    start = first_row(tables, sources, outcome, panel, since)
+    if since < sources.rough[outcome, panel]:
+        columns = len(tables.polynomials)
+    start = sources.offset[outcome, panel]
+    start += (since - sources.earliest[outcome, panel]) * rows * columns
     shape = (until - since) * rows, columns
     return sources.far[start : start + shape[0] * shape[1]].reshape(shape)
+
+
+class NearShare(NamedTuple):
+    """Some onsets in the last ℓ years of a cell."""
+
+    cell: int
+    entry: int
+    sliver: int  # the interval of `StayTables.slivers` that has ℓ
+    into: float  # and the share of that interval which ℓ covers
+    level: float  # the multiple of each shape
+    slope: float
+
+
+@merged
+def add_near(
+    tables: StayTables, share: NearShare, weights: Array, start: int, values: Array
+) -> None:
+    """Add their numbers of `Sources.near`, from `start` on. `weights` is by table."""
+    sources, size = sources_at(tables, share.cell), tables.near_size
+    near, places = sources.near, sources.place[share.cell]
+    start += (share.entry * len(tables.slivers) + share.sliver) * 2 * size
+    for number in range(0, len(values), WIDE):
+        flat = sloped = next_flat = next_sloped = 0 * ramp(0)
+        for table in range(len(places)):
+            at, weight = places[table] + start + number, weights[table]
+            flat = flat + weight * near[eight(at)]
+            sloped = sloped + weight * near[eight(at + size)]
+            next_flat = next_flat + weight * near[eight(at + 2 * size)]
+            next_sloped = next_sloped + weight * near[eight(at + 3 * size)]
+        below = share.level * flat + share.slope * sloped
+        above = share.level * next_flat + share.slope * next_sloped
+        values[eight(number)] += only(below + share.into * (above - below), len(values) - number)
 
 
 @merged

@@ -40,6 +40,8 @@ class StayCurves(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["StayCurves"]) -> "StayCurves":
+        if len(filled := [part for part in parts if len(part.start)]) == 1:
+            return filled[0]
         first = np.concatenate([[0], *(np.diff(part.first) for part in parts)]).cumsum()
         return cls._make([first, *map(np.concatenate, list(zip(*parts, strict=True))[1:])])
 

@@ -4,6 +4,7 @@ from math import ceil, floor
 from typing import NamedTuple
 
 from sojourn.engines.compiled import lean, merged
+from sojourn.engines.packs import WIDE, eight, only, total
 from sojourn.engines.portfolio.calendars import (
     ACCRUED,
     ADVANCE,
@@ -24,6 +25,7 @@ from sojourn.engines.portfolio.payments import (
     discount_payments,
     list_payments,
 )
+from sojourn.engines.portfolio.searching import count_below
 from sojourn.engines.portfolio.series import Counts, CountSeries, read, read_one
 from sojourn.engines.portfolio.stays import StayCurves, polynomial_of, value_of
 from sojourn.model.units import INSTANT, Array, Indices
@@ -63,6 +65,7 @@ class Bench(NamedTuple):
     """Room for the work on one policy."""
 
     series: Array  # by count and step
+    moved: Array  # room for a part of one count
     payments: PaymentList
     cuts: Array
     counted: Array  # by payment: q and r for the later stays, and then for the present one
@@ -89,7 +92,7 @@ def _series(
 ) -> CountSeries:
     is_total = counts.is_total[count]
     return CountSeries(
-        bench.series[count],
+        bench.series[count, policy.first_step :],
         policy.steps,
         policy.today,
         float(policy.a_year),
@@ -124,7 +127,7 @@ def _read_stay(
     done = 0
     for piece in range(stays.first[stay], stays.first[stay + 1]):
         start, end, later = stays.start[piece], stays.end[piece], times[done:]
-        own, within = values[done:], _before(later, len(later), end - side)
+        own, within = values[done:], count_below(later, len(later), end - side)
         powers, scale = polynomial_of(stays, piece, count), 1 / (end - start)
         for index in range(within):
             own[index] = value_of(powers, (later[index] - start) * scale)
@@ -170,20 +173,11 @@ def _count_payments(
 
 @merged
 def _dot(first: Array, second: Array, start: int, stop: int) -> float:
-    total, these, those = 0.0, first[start:stop], second[start:stop]
-    for index in range(len(these)):
-        total += these[index] * those[index]
-    return total
-
-
-@merged
-def _before(times: Array, count: int, time: float) -> int:
-    """How many of the first `count` times are before this one."""
-    low, high = 0, count
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if times[middle] < time else (low, middle)
-    return low
+    whole = start + max(stop - start, 0) // WIDE * WIDE
+    sums = only(first[eight(whole)] * second[eight(whole)], stop - whole)
+    for at in range(start, whole, WIDE):
+        sums += first[eight(at)] * second[eight(at)]
+    return total(sums)
 
 
 @merged
@@ -207,7 +201,7 @@ def value_policy(
             discount_payments(kind, listed, discounts, policy.date, room)
             for mark in range(MARKS - 1):  # just before anniversaries, which every lattice has
                 time = 1 + floor(mark * policy.term / (MARKS - 1)) - passed
-                bench.marks[mark] = _before(room.time, listed.number, time)
+                bench.marks[mark] = count_below(room.time, listed.number, time)
             bench.marks[MARKS - 1] = listed.number
         stay = own if counts.by_stay[count] >= 0 and weight else -1
         series = _series(counts, count, policy, own >= 0, bench)

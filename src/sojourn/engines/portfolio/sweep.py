@@ -18,11 +18,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.compiled import inlined, inner, lean, merged
+from sojourn.engines.matrices import multiply
+from sojourn.engines.packs import WIDE, add, eight, fill, padded, whole_packs, zeros
 from sojourn.engines.portfolio.convolution import whole_moments
 from sojourn.engines.portfolio.network import NodeLinks
 from sojourn.engines.portfolio.stay_tables import (
     WINDOW,
+    NearShare,
     StayTables,
+    add_near,
     first_row,
     matrix_of,
     sources_at,
@@ -37,7 +41,8 @@ class Lanes(NamedTuple):
     """The policies that are followed together. Cells are counted from the lowest of theirs."""
 
     lowest: int  # among the cells of the `StayTables`
-    first: Indices  # by lane
+    latest: int  # the last cell in which any starts
+    first: Indices  # by lane. They are a whole number of packs
     short: Array
     sliver: Indices  # the interval of `StayTables.slivers` that has `short`
     into: Array  # and the share of that interval which `short` covers
@@ -70,18 +75,17 @@ def sweep(links: NodeLinks, tables: StayTables, lanes: Lanes) -> None:
     cells, count, size = len(lanes.hazards), len(lanes.first), 2 * links.nodes
     rows, gates = tables.rows[0], len(links.timed)
     work = _Cell(
-        np.empty((size, size, count)),
-        np.empty((size, count)),
-        np.zeros((links.nodes, count)),
-        np.empty((links.entries, rows, 2, count)),
-        np.empty((2, 2, count)),
+        padded(size * size * count).reshape((size, size, count)),
+        padded(size * count).reshape((size, count)),
+        zeros(links.nodes * count).reshape((links.nodes, count)),
+        padded(links.entries * rows * 2 * count).reshape((links.entries, rows, 2, count)),
+        padded(4 * count).reshape((2, 2, count)),
         np.empty((gates, 2, 3, count)),
         np.zeros((gates, cells + 1, 3, count)),
-        np.empty((count, links.entries, 2, WINDOW * rows)),
+        np.empty((count, links.entries, 2, whole_packs(WINDOW * rows))),
     )
-    past = np.empty((rows, count))
     for cell in range(cells):
-        at = lanes.lowest + cell
+        at, flows = lanes.lowest + cell, lanes.flows[cell].reshape((-1, count))[:rows]
         for sources in tables.sources:
             since, until = (
                 max(sources.earliest[0, at], sources.since, lanes.lowest),
@@ -89,8 +93,7 @@ def sweep(links: NodeLinks, tables: StayTables, lanes: Lanes) -> None:
             )
             if since < until and rows and tables.entries:
                 matrix = matrix_of(tables, sources, 0, at, since, until)
-                np.dot(matrix.T, onsets_in(lanes, lanes.onsets, since, until), past)
-                add(lanes.flows[cell].reshape(-1)[: past.size], 1.0, past.reshape(-1))
+                multiply(matrix, onsets_in(lanes, lanes.onsets, since, until), flows, True)
         _one_cell(links, tables, lanes, work, cell)
 
 
@@ -105,10 +108,10 @@ def _one_cell(links: NodeLinks, tables: StayTables, lanes: Lanes, work: _Cell, c
     flows, side, count = lanes.flows[cell], work.side, len(lanes.first)
     for row in range(len(side)):
         for column in range(len(side)):
-            _fill(work.matrix[row, column], 1.0 if row == column else 0.0)
-        _fill(side[row], 0.0)
+            fill(work.matrix[row, column], 1.0 if row == column else 0.0)
+        fill(side[row], 0.0)
     _diagonal(tables, lanes, cell, work.diagonal)
-    for lane in range(count):
+    for lane in range(count if cell <= lanes.latest else 0):
         if lanes.first[lane] == cell:
             _first_cell(tables, lanes, lane, work)
             if lanes.node[lane] >= 0:
@@ -139,21 +142,9 @@ def _is_stage(links: NodeLinks, node: int) -> bool:
 
 
 @merged
-def _fill(row: Array, value: float) -> None:
-    for lane in range(len(row)):
-        row[lane] = value
-
-
-@merged
 def _copy(row: Array, values: Array) -> None:
-    for lane in range(len(row)):
-        row[lane] = values[lane]
-
-
-@merged
-def add(row: Array, multiple: float, values: Array) -> None:
-    for lane in range(len(row)):
-        row[lane] += multiple * values[lane]
+    for at in range(0, len(row), WIDE):
+        row[eight(at)] = values[eight(at)]
 
 
 @merged
@@ -166,7 +157,7 @@ def _diagonal(tables: StayTables, lanes: Lanes, cell: int, diagonal: Array) -> N
         for moment in range(2):
             for row in range(rows):
                 own = diagonal[entry, row, moment]
-                _fill(own, 0.0)
+                fill(own, 0.0)
                 for table in range(count):
                     place = start + ((entry * 2 + moment) * count + table) * rows + row
                     add(own, sources.far[place], lanes.weights[sources.first_weight + table])
@@ -176,17 +167,14 @@ def _diagonal(tables: StayTables, lanes: Lanes, cell: int, diagonal: Array) -> N
 def _first_cell(tables: StayTables, lanes: Lanes, lane: int, work: _Cell) -> None:
     """Look up the moves that follow a lane's first onsets, of which the first are its diagonal."""
     cell, sliver = lanes.lowest + lanes.first[lane], lanes.sliver[lane]
-    sources = sources_at(tables, cell)
+    weights = lanes.weights[sources_at(tables, cell).first_weight :, lane]
     for entry in range(tables.entries):
         for shape in range(2):
-            own, scale = work.near[lane, entry, shape], (1 + 2 * shape) / lanes.short[lane]
-            _fill(own, 0.0)
-            for table in range(sources.tables):
-                weight = scale * lanes.weights[sources.first_weight + table, lane]
-                near, into = sources.near[sources.place[cell, table], entry], lanes.into[lane]
-                below, above = near[sliver, shape], near[sliver + 1, shape]
-                for number in range(len(own)):
-                    own[number] += weight * (below[number] + into * (above[number] - below[number]))
+            own, scale = work.near[lane, entry, shape], 1 / lanes.short[lane]
+            level, slope = (0.0, 3 * scale) if shape else (scale, 0.0)
+            share = NearShare(cell, entry, sliver, lanes.into[lane], level, slope)
+            fill(own, 0.0)
+            add_near(tables, share, weights, 0, own)
             for row in range(tables.rows[0]):
                 work.diagonal[entry, row, shape, lane] = own[row]
 
@@ -208,7 +196,7 @@ def spread(
 @merged
 def _store_onsets(tables: StayTables, lanes: Lanes, cell: int, side: Array, near: Array) -> None:
     entries, rows, sources = tables.entries, tables.rows[0], sources_at(tables, lanes.lowest + cell)
-    for lane in range(len(lanes.first)):
+    for lane in range(len(lanes.first) if cell <= lanes.latest else 0):
         for entry in range(entries if lanes.first[lane] == cell else 0):
             mass, tilt = side[2 * entry, lane], side[2 * entry + 1, lane]
             side[2 * entry, lane], side[2 * entry + 1, lane] = spread(
@@ -223,21 +211,22 @@ def _store_onsets(tables: StayTables, lanes: Lanes, cell: int, side: Array, near
         for table in range(sources.tables):
             onsets = lanes.onsets[lanes.row[cell] + row * sources.tables + table]
             weights = lanes.weights[sources.first_weight + table]
-            for lane in range(len(onsets)):
-                onsets[lane] = side[row, lane] * weights[lane]
+            for at in range(0, len(onsets), WIDE):
+                onsets[eight(at)] = side[row][eight(at)] * weights[eight(at)]
 
 
-@lean
+@merged
 def _each_link(links: NodeLinks, lanes: Lanes, work: _Cell, cell: int, is_solved: bool) -> None:
     """Put each flow that depends on this cell's unknowns into the system; or else work it out."""
     flows, link = lanes.flows[cell], work.link
     for way in range(len(links.stage)):
         move, stage, multiple = links.move[way], links.stage[way], links.multiple[way]
         level, tilt = lanes.hazards[cell, move, 0], lanes.hazards[cell, move, 1]
-        for lane in range(len(level)):
-            link[0, 0, lane] = multiple * level[lane]
-            link[1, 1, lane] = multiple * level[lane] * (1 / 3)
-            link[0, 1, lane] = link[1, 0, lane] = multiple * tilt[lane]
+        for at in range(0, len(level), WIDE):
+            pack = eight(at)
+            link[0, 0][pack] = multiple * level[pack]
+            link[1, 1][pack] = multiple * level[pack] * (1 / 3)
+            link[0, 1][pack] = link[1, 0][pack] = multiple * tilt[pack]
         if is_solved:
             _flow(link, work.side, stage, flows[move])
         else:
@@ -258,7 +247,7 @@ def _each_link(links: NodeLinks, lanes: Lanes, work: _Cell, cell: int, is_solved
         )
         for row in range(2):
             for column in range(2):
-                _fill(link[row, column], 1.0 if row == column else 0.0)
+                fill(link[row, column], 1.0 if row == column else 0.0)
         _join(links, work.matrix, link, node, stage, 1.0)
         for target, sign in ((stage, -1.0), (links.onward[gate], 1.0)):
             _join(links, work.matrix, forced, node, target, sign)
@@ -290,9 +279,9 @@ def _enter(
     links: NodeLinks, node: int, sign: float, mass: Array, tilt: Array, first: Array, second: Array
 ) -> None:
     if _is_stage(links, node):
-        for lane in range(len(mass)):
-            first[lane] += sign / 2 * (mass[lane] - tilt[lane])
-            second[lane] += sign / 2 * mass[lane]
+        for at in range(0, len(mass), WIDE):
+            first[eight(at)] += sign / 2 * (mass[eight(at)] - tilt[eight(at)])
+            second[eight(at)] += sign / 2 * mass[eight(at)]
     else:
         add(first, sign, mass)
         add(second, sign, tilt)
@@ -301,11 +290,11 @@ def _enter(
 @merged
 def _flow(link: Array, solved: Array, source: int, flow: Array) -> None:
     for moment in range(2):
-        for lane in range(solved.shape[1]):
-            flow[moment, lane] += (
-                link[moment, 0, lane] * solved[2 * source, lane]
-                + link[moment, 1, lane] * solved[2 * source + 1, lane]
-            )
+        of_mass, of_tilt, own = link[moment, 0], link[moment, 1], flow[moment]
+        mass, tilt = solved[2 * source], solved[2 * source + 1]
+        for at in range(0, len(own), WIDE):
+            pack = eight(at)
+            own[pack] += of_mass[pack] * mass[pack] + of_tilt[pack] * tilt[pack]
 
 
 @lean
@@ -313,23 +302,18 @@ def _solve(matrix: Array, side: Array) -> None:
     """By Gauss and Jordan. No lives are made within a cell, so no pivot is small."""
     size, count = side.shape
     for pivot in range(size):
-        scale, own = matrix[pivot, pivot], side[pivot]
-        for lane in range(count):
-            scale[lane] = 1 / scale[lane]
-            own[lane] *= scale[lane]
-        for column in range(pivot + 1, size):
-            above = matrix[pivot, column]
-            for lane in range(count):
-                above[lane] *= scale[lane]
-        for row in range(size):
-            for column in range(pivot + 1, size + 1 if row != pivot else 0):
+        scale = matrix[pivot, pivot]
+        for at in range(0, count, WIDE):
+            scale[eight(at)] = 1 / scale[eight(at)]
+        for column in range(pivot + 1, size + 1):
+            above = side[pivot] if column == size else matrix[pivot, column]
+            for at in range(0, count, WIDE):
+                above[eight(at)] *= scale[eight(at)]
+            for row in range(size):
                 changed = side[row] if column == size else matrix[row, column]
-                above, multiple = (
-                    own if column == size else matrix[pivot, column],
-                    matrix[row, pivot],
-                )
-                for lane in range(count):
-                    changed[lane] -= multiple[lane] * above[lane]
+                multiple = matrix[row, pivot]
+                for at in range(0, count if row != pivot else 0, WIDE):
+                    changed[eight(at)] -= multiple[eight(at)] * above[eight(at)]
 
 
 @lean

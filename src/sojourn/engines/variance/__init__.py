@@ -1,8 +1,8 @@
 """The variance of the present value of each policy's cash flows.
 
-`stays` says which states share a clock, and `lattices` gives each policy its own steps and cells.
-`hazards` and `costs` tabulate its rates and payments, `paths` follows one stay, and `moments`
-solves the renewal equations.
+`stays` says which states share a clock, and `lattices` gives each policy its own steps and cells,
+with the help of `edges` and `onsets`. `hazards` and `costs` tabulate its rates and payments,
+`paths` follows one stay, and `moments` solves the renewal equations.
 """
 
 from sojourn.engines.books import Book, Shared

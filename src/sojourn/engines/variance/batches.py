@@ -7,9 +7,11 @@ import numpy as np
 
 from sojourn.engines.books import Book, Shared
 from sojourn.engines.variance.costs import COST_COLUMNS, CostTracks
+from sojourn.engines.variance.edges import LARGE_DATE, PolicyEdges
 from sojourn.engines.variance.hazards import HazardRows, StayRates
-from sojourn.engines.variance.lattices import LARGE_DATE, CellOnsets, PolicyDivisions, PolicyEdges
+from sojourn.engines.variance.lattices import PolicyDivisions
 from sojourn.engines.variance.moments import VarianceBatch, solve_batch
+from sojourn.engines.variance.onsets import CellOnsets
 from sojourn.engines.variance.routes import StayRoutes, states_in_order
 from sojourn.engines.variance.stays import StayKinds
 from sojourn.engines.variance.workings import CellTables, StayScratch, StepTables

@@ -16,7 +16,8 @@ import numpy as np
 from sojourn.engines.books import AGE_COSTS, Book
 from sojourn.engines.compiled import folded
 from sojourn.engines.contract import is_accrued, is_paid_on_dates
-from sojourn.engines.variance.lattices import GAUSS_OFFSET, PolicyEdges
+from sojourn.engines.variance.edges import PolicyEdges
+from sojourn.engines.variance.onsets import GAUSS_OFFSET
 from sojourn.engines.variance.stays import StayKinds
 from sojourn.model.cash_flows import AtTimes, CashFlow, Due, Timing, While
 from sojourn.model.intensity import Points

@@ -7,27 +7,30 @@ are small beside the cover left are *frequent*, and a cell may then hold many. E
 values is then a mean over one period's onsets, which are cut at those same places.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.engines.books import Book
-from sojourn.engines.compiled import borrowing, folded
 from sojourn.engines.contract import is_paid_on_dates
+from sojourn.engines.variance.edges import (
+    FREQUENT_DATE,
+    JUMP,
+    LARGE_DATE,
+    EdgeSeries,
+    PolicyEdges,
+    merged_edges,
+)
 from sojourn.engines.variance.hazards import LONGEST, StayRates
+from sojourn.engines.variance.onsets import CellOnsets, place_onsets
 from sojourn.engines.variance.paces import grading, round_trip_paces
 from sojourn.model.cash_flows import AtTimes, CashFlow, OnReaching, While
 from sojourn.model.clocks import Jumps, jumps
 from sojourn.model.schedules import RunOff, Schedule, UsersAmount
-from sojourn.model.units import INSTANT, Array, Indices, Mask, distinct
-
-# What an edge of a step is, from the least to the most that a stay must stop for.
-PLAIN, FREQUENT_DATE, JUMP, LARGE_DATE = range(4)
-GAUSS_OFFSET = 0.5 / 3**0.5  # of two points, from the middle of an interval of length 1
+from sojourn.model.units import INSTANT, Array, Mask, distinct
 
 _PERIODS_IF_FREQUENT = 36  # the fewest in the cover left
 _LONGEST_FREQUENT, _LONGEST_IN_A_WINDOW = 1 / 4, 1 / 12  # periods, at up to one round trip a year
@@ -37,34 +40,6 @@ _SHORT_TERM = 3.0  # years, within which one jump in a rate is a large share of 
 _HAZARD = 1.0  # across the last cell before a jump in value
 _ROUND_TRIPS = 1.2  # in a cell. With many more, its stays would end before they met the next
 _ONCE = np.zeros(1)
-
-
-class EdgeSeries(NamedTuple):
-    """Times on some clock, at which edges are wanted."""
-
-    times: Array  # in order
-    today: Array  # each policy's time on that clock; infinite if it has none of these edges
-    rank: Indices | int = PLAIN
-
-
-class PolicyEdges(NamedTuple):
-    """Those of each policy in turn, from 0 to its term."""
-
-    first: Indices  # of each policy, and one past the last
-    time: Array
-    rank: Indices
-
-
-class CellOnsets(NamedTuple):
-    """The stays that give each cell its two values. Value 2 × edge is its first.
-
-    A value's first onset is its centre. Any others take that one's place in a jagged kind of stay.
-    """
-
-    first: Indices  # onset of each value, and one past the last
-    centre: Array  # the time that each value is for
-    time: Array
-    weight: Array
 
 
 def _every(frequency: float) -> Array:
@@ -166,7 +141,9 @@ class PolicyDivisions:
         all_jumps = [self._amount_jumps, *(kind.time_jumps for kind in self.rates.kinds)]
         series += [each for found in all_jumps for each in _running(found, book)]
         a_year = 48 if any(found.curves for found in all_jumps) else 6
-        return _merged(series, book.term, np.minimum(book.term / 12, 1 / a_year) / self.fineness)
+        return merged_edges(
+            series, book.term, np.minimum(book.term / 12, 1 / a_year) / self.fineness
+        )
 
     def _single_dates(self, book: Book) -> Iterator[EdgeSeries]:
         """Those of `AtTimes`, and where a flow's window of policy time opens or closes."""
@@ -210,7 +187,7 @@ class PolicyDivisions:
         # The present stay may end within days, and needs the values of just those days.
         series += [EdgeSeries(_ONCE, np.where(is_at_home, inf, -longest / part)) for part in (3, 9)]
         series += self._rate_jumps(book, is_lumpy)
-        return _merged(series, book.term, longest)
+        return merged_edges(series, book.term, longest)
 
     def _onset_steps(self, schedule: Schedule, book: Book) -> Iterator[EdgeSeries]:
         yield EdgeSeries(
@@ -249,7 +226,7 @@ class PolicyDivisions:
         onsets = CellOnsets(np.zeros(values + 1, np.int64), *map(np.zeros, (values, most, most)))
         far = self._cover_left(book) - periods * _PERIODS_IF_FAR * self.fineness
         far[chosen != 0] = -inf  # larger instalments keep values changing fast throughout
-        _place_onsets(cells, book.elapsed.astype(np.float64), periods, far, phases[chosen], onsets)
+        place_onsets(cells, book.elapsed.astype(np.float64), periods, far, phases[chosen], onsets)
         count = onsets.first[-1]
         return onsets._replace(time=onsets.time[:count], weight=onsets.weight[:count])
 
@@ -263,147 +240,3 @@ def _at_onset(found: Jumps, book: Book) -> Iterator[EdgeSeries]:
     clocks = ("onset_age", book.age), ("onset time", book.elapsed), ("onset date", book.date)
     for clock, today in clocks:
         yield EdgeSeries(found.at[clock], today)
-
-
-def _merged(all_series: Sequence[EdgeSeries], term: Array, longest: Array) -> PolicyEdges:
-    """The edges of all the series, and as many more as keep each gap within `longest`."""
-    series = [each for each in all_series if len(each.times)]
-    offsets = np.cumsum([0, *(len(each.times) for each in series)])
-    starts, ends = (
-        np.stack([each.times.searchsorted(each.today + ahead) for each in series], 1) + offsets[:-1]
-        for ahead in (2 * INSTANT, term - 2 * INSTANT)
-    )
-    most = int(np.maximum(ends - starts, 0).sum() + (term / longest + 3).sum())
-    edges = PolicyEdges(np.zeros(len(term) + 1, np.int64), np.empty(most), np.empty(most, np.int64))
-    _merge(
-        np.concatenate([each.times for each in series]),
-        np.stack([each.today for each in series], 1).astype(np.float64),
-        np.stack([np.broadcast_to(each.rank, term.shape) for each in series], 1),
-        (starts, ends),
-        (term.astype(np.float64), longest),
-        edges,
-    )
-    return PolicyEdges(edges.first, edges.time[: edges.first[-1]], edges.rank[: edges.first[-1]])
-
-
-@borrowing
-def _merge(
-    times: Array,
-    today: Array,
-    ranks: Indices,
-    places: tuple[Indices, Indices],
-    limits: tuple[Array, Array],
-    edges: PolicyEdges,
-) -> None:
-    (place, end), (terms, longest), count = places, limits, 0
-    for policy in range(len(terms)):
-        now, term = 0.0, terms[policy]
-        edges.time[count], edges.rank[count] = 0.0, LARGE_DATE
-        count += 1
-        while now < term:
-            following = term
-            for series in range(place.shape[1]):
-                if place[policy, series] < end[policy, series]:
-                    following = min(following, times[place[policy, series]] - today[policy, series])
-            rank = LARGE_DATE if following == term else PLAIN
-            for series in range(place.shape[1]):
-                while place[policy, series] < end[policy, series] and (
-                    times[place[policy, series]] - today[policy, series] < following + INSTANT
-                ):
-                    place[policy, series] += 1
-                    rank = max(rank, ranks[policy, series])
-            parts = int((following - now) / longest[policy] - 1e-6) + 1
-            for part in range(1, parts):
-                edges.time[count], edges.rank[count] = now + (following - now) * part / parts, PLAIN
-                count += 1
-            edges.time[count], edges.rank[count] = following, rank
-            count, now = count + 1, following
-        edges.first[policy + 1] = count
-
-
-@borrowing
-def _place_onsets(
-    cells: PolicyEdges,
-    elapsed: Array,
-    periods: Array,
-    far: Array,
-    phases: Array,
-    onsets: CellOnsets,
-) -> None:
-    """`phases` are each policy's shares of a period at which values jump, and then infinity.
-
-    Until the time `far`, values change slowly beside the period.
-    """
-    count = 0
-    for policy in range(len(elapsed)):
-        period, last, own = periods[policy], cells.first[policy + 1] - 1, phases[policy]
-        origin, turn = own[0] * period - elapsed[policy], 0
-        for edge in range(cells.first[policy], last):
-            start, end = cells.time[edge], cells.time[edge + 1]
-            early, late, is_aligned = _centres(start, end, period, origin, end < far[policy])
-            width = min(period, (end - start) / 2)
-            is_shared = is_aligned and end < far[policy] and own[1] == inf
-            turn += is_shared
-            for which in range(2):
-                centre = onsets.centre[2 * edge + which] = late if which else early
-                onsets.time[count], onsets.weight[count] = centre, 1.0
-                count += 1
-                if is_shared:
-                    # The windows take one of the period's two Gauss points each, and by turns.
-                    offset = GAUSS_OFFSET if (which + turn) % 2 else -GAUSS_OFFSET
-                    onsets.time[count], onsets.weight[count] = centre + offset * period, 1.0
-                    count += 1
-                elif period:
-                    low, high = centre - width / 2, centre + width / 2
-                    count = _fill(low, high, period, elapsed[policy], own, onsets, count)
-                onsets.first[2 * edge + which + 1] = count
-        onsets.first[2 * last + 1] = onsets.first[2 * last + 2] = count
-
-
-@folded
-def _centres(
-    start: float, end: float, period: float, origin: float, is_far: bool
-) -> tuple[float, float, bool]:
-    """Those of a cell's two windows; and whether each runs from one jump in value to the next.
-
-    That needs the fewest stays. One such jump is at `origin`.
-    """
-    middle, length = (start + end) / 2, end - start
-    early, late = middle - GAUSS_OFFSET * length, middle + GAUSS_OFFSET * length
-    if not period:
-        return early, late, False
-    first = origin + (np.floor((early - origin) / period) + 0.5) * period
-    second = origin + (np.floor((late - origin) / period) + 0.5) * period
-    first += period if first - period / 2 < start - INSTANT else 0.0
-    second -= period if second + period / 2 > end + INSTANT else 0.0
-    if max(abs(first - early), abs(second - late)) < (0.15 if is_far else 0.02) * length:
-        return first, second, True
-    offset = max(min(GAUSS_OFFSET * length, (length - period) / 2), length / 4)
-    return middle - offset, middle + offset, False
-
-
-@folded
-def _fill(
-    low: float,
-    high: float,
-    period: float,
-    elapsed: float,
-    phases: Array,
-    onsets: CellOnsets,
-    count: int,
-) -> int:
-    """Add two onsets between each pair of jumps in a window, and give the new count."""
-    now, whole, phase = low, np.floor((low + elapsed) / period), 0
-    while now < high:
-        following = (whole + phases[phase]) * period - elapsed
-        following = high if following > high - INSTANT else following
-        if following > now + INSTANT or following == high:
-            for sign in (-1, 1):
-                onsets.time[count] = now + (following - now) * (0.5 + sign * GAUSS_OFFSET)
-                onsets.weight[count] = (following - now) / (high - low) / 2
-                count += 1
-            now = following
-        phase += 1
-        if phases[phase] == inf:
-            whole, phase = whole + 1, 0
-    return count

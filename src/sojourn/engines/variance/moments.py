@@ -17,8 +17,9 @@ import numpy as np
 from sojourn.engines.compiled import borrowing, folded
 from sojourn.engines.renewal.small_systems import solve_in_place
 from sojourn.engines.variance.costs import CLOSES, GROWTH, LAG, OPENS, TrackedFlows, tabulate_costs
+from sojourn.engines.variance.edges import LARGE_DATE, PolicyEdges
 from sojourn.engines.variance.hazards import HazardRows
-from sojourn.engines.variance.lattices import LARGE_DATE, CellOnsets, PolicyEdges
+from sojourn.engines.variance.onsets import CellOnsets
 from sojourn.engines.variance.paths import follow
 from sojourn.engines.variance.routes import StayRoutes
 from sojourn.engines.variance.workings import (

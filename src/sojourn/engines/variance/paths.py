@@ -12,6 +12,7 @@ from math import exp, inf
 
 from sojourn.engines.compiled import folded
 from sojourn.engines.variance.costs import EVEN_START, START
+from sojourn.engines.variance.edges import FREQUENT_DATE, JUMP, LARGE_DATE, PLAIN
 from sojourn.engines.variance.exits import (
     ExitPoint,
     home_cost_after,
@@ -20,7 +21,7 @@ from sojourn.engines.variance.exits import (
     move_among_states,
 )
 from sojourn.engines.variance.hazards import HazardRows
-from sojourn.engines.variance.lattices import FREQUENT_DATE, GAUSS_OFFSET, JUMP, LARGE_DATE, PLAIN
+from sojourn.engines.variance.onsets import GAUSS_OFFSET
 from sojourn.engines.variance.pieces import integrate, share_hazards
 from sojourn.engines.variance.routes import StayRoutes
 from sojourn.engines.variance.workings import (

@@ -8,7 +8,7 @@ from math import sqrt
 
 from sojourn.engines.compiled import folded
 from sojourn.engines.variance.hazards import BUCKETS, HazardRows
-from sojourn.engines.variance.lattices import GAUSS_OFFSET
+from sojourn.engines.variance.onsets import GAUSS_OFFSET
 from sojourn.engines.variance.routes import StayMoves
 from sojourn.engines.variance.workings import StayStart, StepTables, step_at
 from sojourn.model.units import Array
