@@ -70,6 +70,21 @@ def test_in_any_batches(folder, policies, together, monkeypatch):
     assert_same(reserves(folder, policies), together)
 
 
+def test_under_a_window_on_recovery(folder, policies):
+    """Neighbouring families share their cohorts, so these are of nearly one age."""
+    shock = '[[shocks]]\nassumption = "sick->healthy"\nscale = 0.8\nto_month = 12\n'
+    office_book(folder).write("stresses/slow.toml", shock)
+    alike = policies.filter(pl.col("age").is_between(44, 46), deferred_weeks=26, sex="F")
+
+    def stressed(some):
+        views = valued(folder, some, valuation_date=STUDY["valuation_date"], stresses=["slow"])
+        return views["stressed_valuations"].join(some["policy_id", "benefit"], "policy_id")
+
+    together = stressed(alike)
+    for row in range(3):
+        assert_same(stressed(alike[row]), together)
+
+
 @pytest.mark.parametrize("projection", ["yearly", "monthly"])
 def test_with_a_projection(folder, policies, together, projection):
     found = reserves(folder, policies.head(600), projection=projection, totals_by=["sex"])

@@ -62,7 +62,7 @@ def test_a_window_on_recovery_agrees_with_each_policy_solved_alone(folder, rates
         valued(folder, policies, tolerance=each, **keys)["stressed_valuations"]
         for each in (1e-4, 2e-6)
     )
-    assert exact["change"].min() > 0.1
+    assert exact["change"].median() > 1
     assert found["reserve"].to_list() == pytest.approx(exact["reserve"].to_list(), abs=0.02)
 
 

@@ -58,20 +58,14 @@ def outcomes(
 
     common = shared(key, partial(_common, network, counts, rung, extent), _bytes, suffices)
     maker = TableMaker(network, counts, rung, common, [each for each in wanted if each])
-    layout = common.first_cell, len(common.has_step), int(common.lags[0])
+    nothing, later = common.sources
     for family in wanted:
-        own, later = common.sources
-        if family:
-            own = shared((family, layout, key), partial(maker.sources, family), _size)
+        own = maker.sources(family) if family else nothing
         yield common._replace(sources=(own, later._replace(since=own.until)))
 
 
-def _size(sources: Sources) -> int:
-    return sources.far.nbytes + sources.near.nbytes
-
-
 def _bytes(tables: StayTables) -> int:
-    return _size(tables.sources[1])
+    return sum(each.far.nbytes + each.near.nbytes for each in tables.sources)
 
 
 def _common(
