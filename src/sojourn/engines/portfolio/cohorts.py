@@ -24,12 +24,12 @@ from sojourn.model.units import INSTANT, Array, Indices, cut
 _HIGHEST_RATE = 1e5  # a year. A formula may run wild at ages that no life reaches
 
 
-class Cohort(NamedTuple):
+class CohortAges(NamedTuple):
     entry_age: float
     dated_age: float
 
 
-class Wanted(NamedTuple):
+class StartsWanted(NamedTuple):
     """Of one cohort: the half cells at which cells start, from `StayTables.first_cell`."""
 
     first: int
@@ -38,8 +38,8 @@ class Wanted(NamedTuple):
     end: int  # the half cell up to which their stays are followed
     reach: int  # in cells: the longest that any stay is
 
-    def joined(self, other: "Wanted") -> "Wanted":
-        return Wanted(min(self.first, other.first), *map(max, self[1:], other[1:]))
+    def joined(self, other: "StartsWanted") -> "StartsWanted":
+        return StartsWanted(min(self.first, other.first), *map(max, self[1:], other[1:]))
 
 
 def starts_of(
@@ -47,8 +47,8 @@ def starts_of(
     counts: Sequence[StayCount],
     rung: Rung,
     tables: StayTables,
-    cohorts: dict[Cohort, Wanted],
-) -> dict[Cohort, Starts]:
+    cohorts: dict[CohortAges, StartsWanted],
+) -> dict[CohortAges, Starts]:
     """The cohorts are followed together, since each call of a formula has its own cost."""
     followed = [*counts, *of_moves(network.block_moves)]
     starts = {cohort: _room(tables, wanted) for cohort, wanted in cohorts.items()}
@@ -64,7 +64,7 @@ def _rate_anywhere(move: Transition, at: Points) -> Array:
     return np.clip(product_anywhere([move.intensity], at), 0.0, _HIGHEST_RATE)
 
 
-def _room(tables: StayTables, wanted: Wanted) -> Starts:
+def _room(tables: StayTables, wanted: StartsWanted) -> Starts:
     halves = np.arange(wanted.first, wanted.last + 1)
     lags = np.minimum((wanted.end - halves) // 2 + 2, wanted.reach)
     numbers = (max(lags[0], WINDOW) + WINDOW) * max(tables.steps, tables.rows[0])
@@ -78,7 +78,7 @@ def _room(tables: StayTables, wanted: Wanted) -> Starts:
 
 
 def _onsets(
-    block: StayBlock, rung: Rung, tables: StayTables, cohorts: dict[Cohort, Wanted]
+    block: StayBlock, rung: Rung, tables: StayTables, cohorts: dict[CohortAges, StartsWanted]
 ) -> tuple[Book, Onsets, list[Indices]]:
     """Two stays in each half cell, or in each part of one that a jump divides.
 
@@ -131,7 +131,7 @@ def _onsets(
     return lives, onsets, firsts[1:]
 
 
-def _onset_jumps(at: dict[str, Array], cohort: Cohort) -> Iterator[Array]:
+def _onset_jumps(at: dict[str, Array], cohort: CohortAges) -> Iterator[Array]:
     yield from (at[clock] for clock in ("age", "onset_age"))
     yield from (cohort.entry_age + at[clock] for clock in ("time", "onset time"))
     yield from (cohort.dated_age + at[clock] for clock in ("date", "onset date"))

@@ -14,7 +14,7 @@ import numpy as np
 
 from sojourn.engines.books import Book
 from sojourn.engines.packs import zeros
-from sojourn.engines.portfolio.cohorts import Cohort, Wanted, starts_of
+from sojourn.engines.portfolio.cohorts import CohortAges, StartsWanted, starts_of
 from sojourn.engines.portfolio.convolution import Starts, store_far
 from sojourn.engines.portfolio.counts import StayCount
 from sojourn.engines.portfolio.lattice import Places, Rung
@@ -99,7 +99,7 @@ class TableMaker:
     rung: Rung
     tables: StayTables
     families: Sequence[Family]
-    _followed: dict[Cohort, Starts] = field(default_factory=dict)
+    _followed: dict[CohortAges, Starts] = field(default_factory=dict)
 
     def sources(self, family: Family) -> Sources:
         cohorts, tables = self._cohorts(family), self.tables
@@ -118,7 +118,7 @@ class TableMaker:
             store_far(starts[cohort], table, shift, tables, sources)
         return sources
 
-    def _cohorts(self, family: Family) -> list[tuple[Cohort, int]]:
+    def _cohorts(self, family: Family) -> list[tuple[CohortAges, int]]:
         """For each of its tables, with 2θ."""
         origin, a_year, cohorts = self.rung.origin, self.rung.cells_a_year, []
         for shift, passed in product(range(SHIFTS), range(1 if family.dated is None else 3)):
@@ -127,23 +127,23 @@ class TableMaker:
             dated_age = _LONG_AGO if self.network.stay_clocks & OF_THE_CALENDAR else entry_age
             if family.dated is not None:
                 dated_age = origin + (family.dated + (shift + passed) / 2) / a_year
-            cohorts.append((Cohort(entry_age, dated_age), shift))
+            cohorts.append((CohortAges(entry_age, dated_age), shift))
         return cohorts
 
     @cached_property
-    def _wanted(self) -> dict[Cohort, Wanted]:
+    def _wanted(self) -> dict[CohortAges, StartsWanted]:
         """In the order in which they are first needed."""
-        wanted: dict[Cohort, Wanted] = {}
+        wanted: dict[CohortAges, StartsWanted] = {}
         for family in self.families:
             lowest, highest, reach = family.extent
             cells = lowest, family.onsets_until - 1, family.jumps_until - 1, highest
             for cohort, shift in self._cohorts(family):
                 first, last, near, end = (2 * (c - self.tables.first_cell) + shift for c in cells)
-                own = Wanted(first, last, near, end, reach)
+                own = StartsWanted(first, last, near, end, reach)
                 wanted[cohort] = own.joined(wanted.get(cohort, own))
         return wanted
 
-    def _starts(self, needed: Sequence[Cohort]) -> dict[Cohort, Starts]:
+    def _starts(self, needed: Sequence[CohortAges]) -> dict[CohortAges, Starts]:
         """If any has to be followed, so are the next few, and the earlier ones are forgotten."""
         followed, wanted = self._followed, self._wanted
         if missing := {cohort: wanted[cohort] for cohort in needed if cohort not in followed}:
