@@ -7,6 +7,7 @@ from functools import partial
 import polars as pl
 
 from sojourn.model.basis import Basis
+from sojourn.model.clocks import clocks
 from sojourn.model.errors import InputError
 from sojourn.model.lineage import note, recording, scoped
 from sojourn.model.product import Product
@@ -98,6 +99,7 @@ def _read(case: Valuation) -> Portfolio:
         sick[name] = [*states, *(copy for copy, state in added[name].items() if state in states)]
     names = [*(state for basis in bases.values() for state in basis.states)]
     names += [copy for copies in added.values() for copy in copies]
+    moves = (move for basis in bases.values() for move in basis.transitions)
     reader = PolicyReader(
         records,
         products,
@@ -106,6 +108,7 @@ def _read(case: Valuation) -> Portfolio:
         sick,
         partial(periods, settings),
         settings.premium,
+        any("entry age" in clocks(move.intensity) for move in moves),
     )
     reader.problems.add(*case.references.own_keys.faults)
     frame = _with_states(reader.policies(), added, reader)

@@ -229,6 +229,18 @@ def test_entry_on_or_just_before_a_birthday_has_that_days_age(folder, days_early
         assert first == pytest.approx(expected)
 
 
+def test_entry_on_a_birthday_takes_that_ages_row_of_a_select_table(folder):
+    """Only those who entered at 54 can fall sick, and these lives all entered on reaching 55."""
+    folder.write("t.csv", "entry age,policy year,rate\n54,1+,0.1\n55,1+,0\n")
+    table = {"table": "t.csv", "clock": "time", "age_at": "start", "count_from": 1}
+    folder.basis({"healthy->sick": table, "sick->dead": 0}).product(payments="monthly")
+    born = [date(1970, month, 15) for month in range(1, 13)]
+    file = policies(birth_date=born, entry_date=[each.replace(year=2025) for each in born])
+    for today in (date(2027, 1, 1), date(2027, 3, 1)):
+        rows = valued(folder, file.drop("age", "entry_age"), valuation_date=today)["valuations"]
+        assert rows["later_claims"].to_list() == [0] * 12
+
+
 def test_a_surplus_of_an_escalating_benefit_needs_the_date_of_entry(folder):
     folder.basis(RATES).product(escalation=0.03, reinsurance={"retention": 500})
     with pytest.raises(InputError, match=r"reinsurance.*Add a column entry_date or entry_age"):

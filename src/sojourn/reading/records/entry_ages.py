@@ -16,11 +16,14 @@ _A_DAY = 1 / 366  # years
 
 
 def with_true_entry_ages(
-    frame: pl.DataFrame, records: Records, products: PolicyProducts
+    frame: pl.DataFrame, records: Records, products: PolicyProducts, for_all: bool
 ) -> pl.DataFrame:
-    """With `age` moved just enough that `age` − `elapsed` is the age last birthday at entry."""
+    """With `age` moved just enough that `age` − `elapsed` is the age last birthday at entry.
+
+    That is `for_all` policies, or else for those whose products need it.
+    """
     with recording():
-        is_needed = any(map(_is_rated_yearly, products))
+        is_needed = for_all or any(map(_is_rated_yearly, products))
     if not (is_needed and "birth_date" in records and "entry_date" in records):
         return frame
     born, entered = (pl.lit(records[name]).dt for name in ("birth_date", "entry_date"))
@@ -29,7 +32,7 @@ def with_true_entry_ages(
     )
     years = (entered.year() - born.year() - (entered_on < born_on).cast(pl.Int32)).cast(pl.Float64)
     age, elapsed = pl.col("age"), pl.col("elapsed")
-    is_rated = products.each(_is_rated_yearly, pl.Boolean)
+    is_rated = products.each(_is_rated_yearly, pl.Boolean) | for_all
     return frame.with_columns(
         age=pl.when(is_rated & (age - elapsed < years))
         .then(years + elapsed)
@@ -40,4 +43,5 @@ def with_true_entry_ages(
 
 
 def _is_rated_yearly(product: Product) -> bool:
-    return RISK_PREMIUMS in product.amounts and product.reinsurance.can_cede
+    is_reinsured = RISK_PREMIUMS in product.amounts and product.reinsurance.can_cede
+    return is_reinsured or "premium_pattern" in product.amounts

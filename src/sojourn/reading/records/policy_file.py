@@ -46,6 +46,7 @@ class PolicyReader:
     sick_states: Mapping[str, Collection[str]]  # by product, with any that it adds
     amounts_per: Callable[[Product], Mapping[str, str]]  # the period, for each column of money
     premium: float | None  # for a file that has none
+    is_by_entry_age: bool = False  # whether any intensity is
     problems: Problems = field(default_factory=Problems)
 
     def policies(self) -> pl.DataFrame:
@@ -66,7 +67,7 @@ class PolicyReader:
         frame = frame.with_columns(**amounts(records, products, self.problems))
         frame = frame.with_columns(count=records["count"] if has_counts(records) else pl.lit(1.0))
         frame = frame.with_columns(elapsed=self._elapsed(frame))
-        frame = with_true_entry_ages(frame, records, products)
+        frame = with_true_entry_ages(frame, records, products, self.is_by_entry_age)
         frame = frame.with_columns(
             is_sick=products.holds(self._is_sick, frame["state"]),
             claims_end_age=products.each(attrgetter("claims_end_age")),
