@@ -9,6 +9,7 @@ from sojourn.model.basis import Basis
 from sojourn.model.calendar_time import ENTRY_YEAR, calendar_year
 from sojourn.model.claims import Claims, TableTiming
 from sojourn.model.factors import ByFactors
+from sojourn.model.graduated import Fit, Fitted
 from sojourn.model.intensity import FormulaIntensity, Parameter
 from sojourn.model.lineage import recording
 from sojourn.model.product import Product, ProductEntry
@@ -18,6 +19,7 @@ from sojourn.model.table_formula import TableFormula
 from sojourn.model.upstream import PlannedBasis, Upstream
 from sojourn.model.year_table import YearTable
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.workspace.product_variations import is_product_key
 from sojourn.tasks.kinds.shared.several_products import by_product
 
 SETTINGS, START_DATE = "settings", "start_date"
@@ -86,6 +88,13 @@ class CaseAsRead:
         of_fits = {key for key in self.case.keys if sources[key].owner in owners}
         return of_fits.union(*(basis.keys for basis in (*fitted, *unfitted)))
 
+    def _varies_an_assumption(self, key: str) -> bool:
+        """Whether it is the grid's value for one of `_ASSUMPTIONS`, or for a key of the product."""
+        name, basis = self.inputs.sources[key].name, self.case.assumptions.basis
+        parameters = basis.unfitted.parameters if basis else {}
+        is_of_product = is_product_key(name, self.case.places, parameters)
+        return name in self.case.grid and (name in _ASSUMPTIONS or is_of_product)
+
     def _meanings(self, keys: Iterable[str]) -> list[tuple[str, str]]:
         """Without their owners, so that the same stress under another name is no change."""
         known, descriptive = self.inputs.sources, self.inputs.descriptive
@@ -98,7 +107,7 @@ class CaseAsRead:
         settings = {key for key in self.case.keys if not key.startswith("products/")}
         owners = {self.inputs.sources[key].owner for key in settings}
         settings -= {f"{owner}:{name}" for owner in owners for name in _ASSUMPTIONS}
-        settings -= self._behind_bases()
+        settings -= self._behind_bases() | {k for k in settings if self._varies_an_assumption(k)}
         if (curve := named.interest) is not None:
             signatures["interest"] = (
                 list(curve.terms),
@@ -149,6 +158,11 @@ def _terms(product: Product) -> dict[str, Any]:
     return terms
 
 
+def _errors(fit: Fit) -> list[Any]:
+    links = [(slopes.tobytes(), _errors(other)) for other, slopes in fit.made_with]
+    return [fit.covariance.tobytes(), links]
+
+
 def numbers(part: Any, apart: Collection[str] = ()) -> Any:
     """An intensity, or a part of one, without its date or the record of where it came from.
 
@@ -158,7 +172,8 @@ def numbers(part: Any, apart: Collection[str] = ()) -> Any:
         values = {name: each.value for name, each in part.parameters.items() if name != ENTRY_YEAR}
         tables = part.tables if isinstance(part, TableFormula) else {}
         named = {name: name in apart or numbers(each, apart) for name, each in tables.items()}
-        return part.formula.steps, values, named
+        errors = _errors(part.fit) if isinstance(part, Fitted) else None
+        return part.formula.steps, values, named, errors
     if isinstance(part, RateTable):
         starts = part.years if isinstance(part, YearTable) else part.clock_starts
         arrays = part.rates, part.age_edges, starts, part.knots, *(part.certainties or ())

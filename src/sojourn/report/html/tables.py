@@ -28,6 +28,8 @@ _SHOWN = {
     "claim_inception_rates": "entry_age age type_a type_b",
     "graduation_fits": "events deviance aic degrees_of_freedom chi_square_p signs_p runs_p",
     "mix_factors": "mix factor level weight premium margin subsidy weighted_subsidy",
+    "parameter_risks": "entry_age net_premium standard_error net_lower net_upper gross_premium "
+    "gross_lower gross_upper",
     "parameter_sensitivities": "entry_age assumption value elasticity gross_elasticity",
     "profit_tests": "entry_age premium npv margin strain irr payback_years weight irr_note",
     "projections": "time new_claims claimants premiums benefits expenses interest "

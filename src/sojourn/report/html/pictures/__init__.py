@@ -12,6 +12,7 @@ from sojourn.report.html.pictures import (
     selection,
     valuation,
 )
+from sojourn.report.html.pictures.parameter_risk import limits
 from sojourn.report.html.results import Results
 
 _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
@@ -23,6 +24,7 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "graduation_residuals": experience.graduation,
     "mix_factors": profit.subsidies,
     "mix_signatures": profit.mix_signatures,
+    "parameter_risks": limits,
     "premium_methods": premiums.methods,
     "premium_parts": premiums.split,
     "profit_signatures": profit.signatures,
