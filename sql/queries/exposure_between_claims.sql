@@ -1,40 +1,62 @@
--- Each policy's time at risk of an onset that becomes a claim, on the clock of its age, in ticks.
--- It is out of risk from the middle of a claim's onset date to the middle of its end date.
+-- Each policy's time outside claims, in ticks from $epoch. It is out of risk from the middle of a
+-- claim's onset date to the middle of its end date. The event is the onset of a claim if
+-- $counts_onsets, and otherwise a counted end of the policy.
 CREATE TEMPORARY TABLE stays AS
 WITH watched AS (
     -- An onset within a deferred period of expiry, or of the extract, is never seen as a claim.
     SELECT
         policy_id,
+        record_no,
+        life_no,
+        amount,
+        square,
         birth_date,
-        (greatest(start_date, $first_day) - birth_date) * $day AS first_seen,
+        start_date,
+        (greatest(start_date, $first_day) - $epoch) * $day AS first_seen,
         (
-            least(end_date, $last_day, least(expiry_date, $extracted) - $deferred_days::INTEGER)
-            + 1 - birth_date
-        ) * $day AS last_seen
+            least(
+                end_date,
+                $last_day,
+                least(expiry_date, $extracted)
+                - CASE WHEN $counts_onsets THEN deferred_days::INTEGER ELSE 0 END
+            ) + 1 - $epoch
+        ) * $day AS last_seen,
+        is_counted AND end_date <= $last_day AND coalesce(end_date < expiry_date, true) AS is_exit
     FROM policies
 ),
 spells AS (
     SELECT
-        c.policy_id,
-        (c.onset_date - w.birth_date) * $day + $day // 2 AS started,
-        (c.end_date - w.birth_date) * $day + $day // 2 AS ended
-    FROM claims AS c
-    JOIN watched AS w USING (policy_id)
-),
-returns AS (
-    SELECT policy_id, -1 AS returned FROM watched
-    UNION ALL
-    SELECT policy_id, ended FROM spells WHERE ended IS NOT NULL
+        policy_id,
+        record_no,
+        (onset_date - $epoch) * $day + $day // 2 AS started,
+        (end_date - $epoch) * $day + $day // 2 AS ended,
+        lead(record_no) OVER in_order AS next_no,
+        lead(started) OVER in_order AS next_onset,
+        row_number() OVER in_order = 1 AS is_first
+    FROM claims
+    WINDOW in_order AS (PARTITION BY policy_id ORDER BY onset_date)
 ),
 gaps AS (
-    SELECT r.policy_id, r.returned, s.started AS next_onset
-    FROM returns AS r
-    ASOF LEFT JOIN spells AS s ON s.policy_id = r.policy_id AND s.started > r.returned
+    SELECT w.*, 0 AS returned, s.started AS next_onset, s.record_no AS next_no
+    FROM watched AS w
+    LEFT JOIN (FROM spells WHERE is_first) AS s USING (policy_id)
+    UNION ALL
+    SELECT w.*, s.ended, s.next_onset, s.next_no
+    FROM watched AS w
+    JOIN spells AS s USING (policy_id)
+    WHERE s.ended IS NOT NULL
 )
 SELECT
-    0::BIGINT AS onset_age,
-    greatest(w.first_seen, g.returned) AS entered,
-    least(w.last_seen, g.next_onset) AS exited,
-    coalesce(g.next_onset < w.last_seen, false) AS is_event
-FROM gaps AS g
-JOIN watched AS w USING (policy_id);
+    life_no,
+    amount,
+    square,
+    start_date,
+    (birth_date - $epoch) * $day AS born,
+    born AS onset,
+    greatest(first_seen, returned) AS entered,
+    least(last_seen, next_onset) AS exited,
+    CASE
+        WHEN next_onset < last_seen THEN CASE WHEN $counts_onsets THEN next_no END
+        WHEN is_exit THEN record_no
+    END AS event_no
+FROM gaps;

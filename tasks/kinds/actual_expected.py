@@ -1,32 +1,34 @@
 """An office's events, against those that a basis expects on the same exposure."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from math import prod
+from typing import Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from sojourn.actuarial.fitting.goodness import poisson_interval
-from sojourn.actuarial.fitting.spreading import spread_evenly
-from sojourn.model.basis import Basis, Transition
-from sojourn.model.errors import InputError, located
-from sojourn.model.experience import Experience
-from sojourn.model.intensity import Axis, Span
-from sojourn.model.lineage import note, recording
-from sojourn.model.settings import MAX_AGE, Name, Names
+from sojourn.model.bands import Labelled, combined
 from sojourn.model.study import Case
-from sojourn.model.units import Array
+from sojourn.model.units import Array, Indices
 from sojourn.model.views import Column, View
 from sojourn.reading.workspace.references import ReferenceReader
-from sojourn.reading.workspace.start_dates import refuse_year
 from sojourn.tasks.kind import Kind, Rows, ratio
-from sojourn.tasks.kinds.shared.claim_allowances import Allowances, Sickness, allowances
-from sojourn.tasks.kinds.shared.experience import (
-    POOLED_YEARS,
-    ExperienceSettings,
-    Observed,
-    read_observed,
+from sojourn.tasks.kinds.shared.experience_expected import (
+    Comparison,
+    Expectation,
+    expectation,
+    in_use,
+    read_comparison,
+)
+from sojourn.tasks.kinds.shared.experience_groups import (
+    CLOCKS,
+    WHOLE,
+    ColumnName,
+    Dimension,
+    GroupedSettings,
+    dimension,
+    grouped_names,
 )
 from sojourn.tasks.kinds.shared.experience_views import (
     CELL,
@@ -38,15 +40,30 @@ from sojourn.tasks.kinds.shared.experience_views import (
 )
 
 
-class ComparisonSettings(ExperienceSettings):
-    basis: Name = Field(description="A file in bases/, or a study that fits a basis.")
-    transitions: Names = Field(min_length=1, description="Those whose events were counted.")
+class ComparisonSettings(GroupedSettings):
+    amounts: ColumnName | None = Field(None, description="A column that weights each life.")
+
+    @field_validator("amounts")
+    @classmethod
+    def _is_an_amount(cls, name: str | None) -> str | None:
+        if name in (*CLOCKS, "end_reason", "deferred_weeks", "deferred_days"):
+            raise ValueError(f'"{name}" is no amount. Name a column such as "benefit"')
+        return name
+
+
+def _optional(name: str, description: str) -> Column:
+    return Column(name, description, minimum=0, nullable=True)
 
 
 _RATIOS = (
-    Column("ratio", "events / expected. Null if none is expected.", minimum=0, nullable=True),
-    Column("ratio_lower", "Its exact 2.5% limit.", minimum=0, nullable=True),
-    Column("ratio_upper", "Its exact 97.5% limit.", minimum=0, nullable=True),
+    _optional("ratio", "events / expected. Null if none is expected."),
+    _optional("ratio_lower", "Its exact 2.5% limit."),
+    _optional("ratio_upper", "Its exact 97.5% limit."),
+)
+_AMOUNT_RATIOS = (
+    _optional("amount_ratio", "actual_amount / expected_amount."),
+    _optional("amount_lower", "Its approximate 2.5% limit."),
+    _optional("amount_upper", "Its approximate 97.5% limit."),
 )
 _WORKING = "actual / expected = {events} / {expected} = {ratio} ({ratio_lower} to {ratio_upper})\n"
 ACTUAL_EXPECTED = View(
@@ -59,116 +76,151 @@ ACTUAL_EXPECTED = View(
 ACTUAL_EXPECTED_CELLS = View(
     "actual_expected_cells",
     "The same for each cell of the experience.",
-    (*CELL, Column("basis_rate", "expected / at_risk.", minimum=0, nullable=True), *_RATIOS),
+    (*CELL, _optional("basis_rate", "expected / at_risk."), *_RATIOS),
     working=_WORKING + CELL_WORKING,
     measures=("ratio",),
 )
+ACTUAL_EXPECTED_FACTORS = View(
+    "actual_expected_factors",
+    "The same for each group of lives, by lives and by amounts.",
+    (
+        Column("grouped_by", 'The names of one entry in `by`; or "all".', "VARCHAR", key=True),
+        Column("group_value", "The group's label for each of those.", "VARCHAR", key=True),
+        Column("exposure", "Years at risk.", minimum=0),
+        Column("events", "The actual number.", minimum=0),
+        Column("expected", "The expected number, on each life's own factors.", minimum=0),
+        *_RATIOS,
+        Column(
+            "shares_exposure",
+            "True for a label that only events have, such as a cause. Its exposure and what is "
+            "expected are then those of all such labels together, and must not be added up.",
+            "BOOLEAN",
+        ),
+        _optional("exposed_amount", "Years at risk times amounts. Null without `amounts`."),
+        _optional("actual_amount", "The amounts of the lives that had the events."),
+        _optional("expected_amount", "Each life's expected events, times its amount."),
+        _optional("event_size", "The amount that counts as one event in the limits."),
+        *_AMOUNT_RATIOS,
+    ),
+    working=(
+        "by lives:   {events} / {expected} = {ratio} ({ratio_lower} to {ratio_upper})\n"
+        "by amounts: {actual_amount} / {expected_amount} = {amount_ratio} ({amount_lower} to "
+        "{amount_upper})\n"
+        "Expected events are {exposure} years at risk, each at the rate for its own life and date. "
+        "The limits are Poisson; by amounts, for events of {event_size} each.\n"
+        "Set against an exposure that other rows share: {shares_exposure}"
+    ),
+    measures=("ratio", "amount_ratio"),
+)
+
+ActualExpected = Case[ComparisonSettings, Comparison]
 
 
-def _moves(basis: Basis, settings: ComparisonSettings) -> list[Transition]:
-    moves = sorted(map(basis.transition, settings.transitions), key=lambda each: each.name)
-    if len({each.source for each in moves}) > 1 or len({each.name for each in moves}) < len(moves):
-        raise InputError("one exposure serves one state. List moves out of it, each once.")
-    return moves
+def references(settings: ComparisonSettings, reader: ReferenceReader) -> Comparison:
+    return read_comparison(settings, reader, settings.amounts)
 
 
-class ComparisonReferences(NamedTuple):
-    observed: Observed
-    allowances: Allowances
-
-
-Comparing = Case[ComparisonSettings, ComparisonReferences]
-
-
-def references(settings: ComparisonSettings, reader: ReferenceReader) -> ComparisonReferences:
-    if reader.assumptions.basis is None:
-        raise InputError()  # which adds nothing to the fault that the basis has given already
-    basis = reader.assumptions.basis.unfitted
-    with located(reader.place("transitions")):
-        moves = _moves(basis, settings)
-    refuse_year(moves, reader.document.place(), POOLED_YEARS)
-    claims, target = basis.claims, moves[0].target
-    observed = read_observed(
-        settings, reader, {v for each in moves for v in each.intensity.variables}
-    )
-    weeks, sickness = settings.deferred_weeks, None
-    if claims and any(each.target == claims.state for each in moves):
-        if weeks is None or not claims.is_for(weeks):
-            raise InputError(
-                f"{reader.place('deferred_weeks')}: the basis gives claim incidence after "
-                f"{claims.deferred_weeks:.12g} weeks. Compare it with such claims, and set "
-                "deferred_weeks to that."
-            )
-    elif weeks and not observed.has_durations:
-        if len(moves) > 1:
-            raise InputError(
-                f"{reader.place('transitions')}: claim inceptions come from one move. Name only "
-                "that into sickness."
-            )
-        as_varied = replace(reader.vocabulary(settings.basis), parameters=basis.parameters)
-        sickness = Sickness(basis, target, as_varied)
-    return ComparisonReferences(
-        observed, allowances(settings, reader, observed.has_durations, sickness)
-    )
-
-
-def _in_use(case: Comparing) -> Basis:
-    states = [_moves(case.basis, case.settings)[0].source, case.references.allowances.state]
-    return case.basis.leaving([state for state in states if state is not None])
-
-
-def _ratios(events: Array, expected: Array) -> dict[str, object]:
+def _ratios(events: Array, expected: Array, columns: Sequence[Column] = _RATIOS) -> dict[str, Any]:
     parts = (events, *poisson_interval(events))
-    return {column.name: ratio(part, expected) for column, part in zip(_RATIOS, parts, strict=True)}
+    return {column.name: ratio(part, expected) for column, part in zip(columns, parts, strict=True)}
 
 
-def _breaks(moves: list[Transition], axis: Axis) -> Array:
-    return np.concatenate([each.intensity.breaks(axis, Span(0.0, MAX_AGE)) for each in moves])
-
-
-def _total_rate(moves: list[Transition], experience: Experience) -> Array:
-    rates = [each.rate_among_lives(experience.points) for each in moves]
-    return np.asarray(np.sum(rates, axis=0))
-
-
-def _has_table(moves: list[Transition], experience: Experience) -> bool:
-    with recording() as record:
-        _total_rate(moves, experience)
-    return bool(record.cells)
-
-
-def calculate(case: Comparing) -> Iterator[Rows]:
-    """Expected events are each cell's years of exposure times the basis's yearly intensities.
-
-    For claim inceptions, only the share that outlasts the deferred period and is reported counts.
-    """
-    observed, allowed = case.references
-    moves = _moves(case.basis, case.settings)
-    note(case.basis.general_keys)
-    experience = observed.experience(
-        _breaks(moves, "duration" if observed.has_durations else "age")
-    )
-    if case.settings.experience is not None and _has_table(moves, experience):
-        # The middle of a band may lie on the edge of a row, which would then stand for it all.
-        ages = _breaks(moves, "onset_age" if observed.by_onset else "age")
-        experience = spread_evenly(experience, ages, _breaks(moves, "duration"))
-    rates = _total_rate(moves, experience)
-    cells = cell_columns(experience, allowed.shares(experience, case.basis), rates)
+def calculate(case: ActualExpected) -> Iterator[Rows]:
+    """Expected events are each piece's years of exposure times the basis's yearly intensities."""
+    expected_of = expectation(case)
+    cells = cell_columns(expected_of.experience, expected_of.shares, expected_of.rates)
     events, expected = cells["events"], cells["expected"]
     totals = _ratios(events.sum(keepdims=True), expected.sum(keepdims=True))
     yield ACTUAL_EXPECTED, totals | total_columns(cells, 0)
     compared = {"basis_rate": ratio(expected, cells["at_risk"]), **_ratios(events, expected)}
     yield ACTUAL_EXPECTED_CELLS, cells | compared
+    settings, comparison = case.settings, case.references
+    if settings.by or settings.amounts:
+        dimensions = {
+            name: dimension(name, comparison.observed, expected_of.experience, comparison.bands)
+            for name in grouped_names(settings.by)
+        }
+        for names in ([], *settings.by):
+            own = {name: dimensions[name] for name in names}
+            yield ACTUAL_EXPECTED_FACTORS, _by_group(expected_of, own, bool(settings.amounts))
+
+
+def _by_group(
+    expected_of: Expectation, dimensions: Mapping[str, Dimension], has_amounts: bool
+) -> dict[str, Any]:
+    """A row for each group that has exposure, and for each label that only events have."""
+    experience, per_year = expected_of.experience, expected_of.per_year()
+    details, events = experience.details, experience.events
+    assert details and events  # noqa: PT018
+    of_lives = [each.labelled for each in dimensions.values() if not each.is_of_events]
+    of_events = [each.labelled for each in dimensions.values() if each.is_of_events]
+    pieces, group = combined(of_lives, len(per_year))
+    firsts, sort = combined(of_events, len(events.piece))
+    sorts = max(len(firsts), 1)
+    row = group[events.piece] * sorts + sort
+
+    def exposed(weights: Array) -> Array:
+        return np.bincount(group, weights).astype(np.float64).repeat(sorts)
+
+    def happened(weights: Array | None) -> Array:
+        return np.bincount(row, weights, len(pieces) * sorts).astype(np.float64)
+
+    labels = [
+        _texts(each.labelled, np.tile(firsts, len(pieces)), len(pieces))
+        if each.is_of_events
+        else _texts(each.labelled, pieces.repeat(sorts), 0)
+        for each in dimensions.values()
+    ]
+    actual, expected = happened(None), exposed(experience.exposure * per_year)
+    columns = {
+        "grouped_by": ", ".join(dimensions) or WHOLE,
+        "group_value": [", ".join(each) for each in zip(*labels, strict=True)] or [WHOLE],
+        "exposure": exposed(experience.exposure),
+        "events": actual,
+        "expected": expected,
+        "shares_exposure": bool(of_events),
+        **_ratios(actual, expected),
+    }
+    if not has_amounts:
+        return columns
+    actual, expected = happened(events.amount), exposed(details.amount * per_year)
+    # A Poisson count of events of this size has the mean and the variance of the total amount.
+    size = ratio(exposed(details.square * per_year), expected)
+    unit = np.where(size.filled(0) > 0, size.filled(0), 1.0)
+    return columns | {
+        "exposed_amount": exposed(details.amount),
+        "actual_amount": actual,
+        "expected_amount": expected,
+        "event_size": size,
+        **_ratios(actual / unit, expected / unit, _AMOUNT_RATIOS),
+    }
+
+
+def _texts(column: Labelled, things: Indices, otherwise: int) -> list[str]:
+    """The labels of some things; or, if there are none, "none" in `otherwise` rows."""
+    return [column.labels[code] for code in column.codes[things]] or ["none"] * otherwise
+
+
+def _rows(case: ActualExpected) -> float:
+    observed = case.references.observed
+    if (groups := observed.groups) is None:
+        return 1 + observed.cells
+    rows = 1 + observed.cells
+    for names in case.settings.by:
+        lives = prod(len(groups.columns[name].labels) for name in names if name in groups.columns)
+        sorts = prod(len(groups.of_events[n].labels) for n in names if n in groups.of_events)
+        rows += min(lives, groups.count) * sorts * 20 ** len({*names} & {*CLOCKS})
+    return rows
 
 
 KIND = Kind(
     "actual_expected",
     ComparisonSettings,
-    (ACTUAL_EXPECTED, ACTUAL_EXPECTED_CELLS),
+    (ACTUAL_EXPECTED, ACTUAL_EXPECTED_CELLS, ACTUAL_EXPECTED_FACTORS),
     lambda case: None,  # `references` has found all that can be known without the exposure
     calculate,
-    basis_in_use=_in_use,
+    basis_in_use=in_use,
     references=references,
-    rows=lambda case: 1 + case.references.observed.cells,
-    fewer_rows="Use fewer cases, or wider bands of experience.",
+    rows=_rows,
+    fewer_rows="Use fewer cases, wider bands of experience, or fewer columns in `by`.",
 )

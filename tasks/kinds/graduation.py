@@ -15,6 +15,7 @@ from sojourn.actuarial.fitting.graduation import GraduationFit, Likelihood, grad
 from sojourn.actuarial.fitting.linked_fits import slopes_by_fit
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, Problems, located
+from sojourn.model.experience import Cuts
 from sojourn.model.fitted_parameters import FittedParameters
 from sojourn.model.formula_parser import RESERVED
 from sojourn.model.graduated import Fit, Fitted, Graduated, with_values
@@ -39,12 +40,8 @@ from sojourn.reading.workspace.unused_names import unused_of
 from sojourn.reading.workspace.vocabulary import Vocabulary
 from sojourn.tasks.kind import Kind, Picks, Rows, ratio
 from sojourn.tasks.kinds.shared.claim_allowances import Allowances, Sickness, allowances
-from sojourn.tasks.kinds.shared.experience import (
-    POOLED_YEARS,
-    ExperienceSettings,
-    Observed,
-    read_observed,
-)
+from sojourn.tasks.kinds.shared.experience import POOLED_YEARS, ExperienceSettings
+from sojourn.tasks.kinds.shared.experience_observed import Observed, read_observed
 from sojourn.tasks.kinds.shared.experience_views import (
     CELL,
     CELL_WORKING,
@@ -222,7 +219,7 @@ def references(settings: GraduationSettings, reader: ReferenceReader) -> Graduat
     problems.raise_any()
     allowed = allowances(settings, reader, observed.has_durations, sickness)
     weeks = None  # experience by duration is of terminations
-    if not observed.has_durations:
+    if not observed.has_durations and settings.event != "exit":
         weeks = 0.0 if sickness else settings.deferred_weeks
     watch = partial(_warn_of_extrapolation, observed, reader)
     return GraduationReferences(formula, observed, allowed, planned, weeks, watch)
@@ -254,9 +251,9 @@ def _fit(case: Graduation) -> tuple[Likelihood, GraduationFit]:
     # A jump at a fitted point moves, and must not tie the answer to where the search began.
     unknown = np.full(len(names), np.nan)
     known = replace(formula, parameters=with_values(formula.parameters, names, unknown))
-    experience = observed.experience(known.breaks(axis, Span(0.0, MAX_AGE)))
+    experience = observed.experience(Cuts(**{axis: known.breaks(axis, Span(0.0, MAX_AGE))}))  # type: ignore[arg-type]
     sickness = _sickness_basis(case.references, case.upstream)
-    shares = case.references.allowances.shares(experience, sickness)
+    shares = case.references.allowances.shares(experience.age, sickness)
     likelihood = Likelihood(formula.formula, fixed, names, experience, shares)
     return likelihood, graduate(likelihood, np.array([values[name] for name in names]))
 
@@ -361,7 +358,7 @@ def _dispersion(case: Graduation, totals: dict[str, Any]) -> float:
 def _links(case: Graduation, likelihood: Likelihood, fit: GraduationFit) -> Iterator[Rows]:
     if (sickness := _sickness_basis(case.references, case.upstream)) is None:
         return
-    shares_on = partial(case.references.allowances.shares, likelihood.experience)
+    shares_on = partial(case.references.allowances.shares, likelihood.experience.age)
     for other, slopes in slopes_by_fit(likelihood, fit, FittedParameters(sickness), shares_on):
         own, theirs = np.divmod(np.arange(slopes.size), len(other.parameters))
         links = {

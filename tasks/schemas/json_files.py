@@ -14,6 +14,7 @@ from sojourn.reading.workspace.derived_bases import DerivedBasisEntry
 from sojourn.reading.workspace.grids import GROUPS
 from sojourn.reading.workspace.named_tables import (
     NamedGraduationEntry,
+    NamedLoadingsEntry,
     NamedTableEntry,
     TimedTableEntry,
 )
@@ -71,7 +72,8 @@ def _basis(known: Definitions) -> Json:
     for entry in ("BasisEntry", "DerivedBasisEntry"):
         known[entry]["properties"]["tables"]["additionalProperties"] = chosen(
             (having("graduation"), known.add(NamedGraduationEntry)),
-            ({"not": having("graduation")}, known.add(NamedTableEntry)),
+            (having("loadings"), known.add(NamedLoadingsEntry)),
+            ({"not": either(having("graduation"), having("loadings"))}, known.add(NamedTableEntry)),
         ) | {"type": "object"}
     # Any other name is that of a parameter, a table or a factor.
     known["DerivedBasisEntry"]["properties"]["changes"] |= {

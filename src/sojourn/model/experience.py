@@ -5,7 +5,7 @@ over its pieces, and the number observed is taken as Poisson (CMIR 12, Parts B a
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -26,6 +26,39 @@ class Cells(NamedTuple):
     events: Array
 
 
+class Cuts(NamedTuple):
+    """Where to cut exposure from records on each clock, in years, besides the usual places."""
+
+    age: Array = np.empty(0)
+    duration: Array = np.empty(0)
+    onset_age: Array = np.empty(0)
+    entry_age: Array = np.empty(0)
+    # Unless these are None, it is also cut at each policy anniversary, and at each new year.
+    time: Array | None = None
+    year: Array | None = None
+    keeps_lives_apart: bool = False  # so that no piece is shared
+
+
+class PieceDetails(NamedTuple):
+    """What records tell of each piece of exposure. A clock means little unless it was cut."""
+
+    group: Indices  # of its lives
+    entry_age: Array
+    time: Array  # since entry
+    year: Array  # calendar time
+    dated_after: Array  # as in `Points`, for a basis dated at the start of the period's first year
+    amount: Array  # its exposure, with each life's years weighted by that life's amount
+    square: Array  # and by the square of that
+
+
+class Events(NamedTuple):
+    """Each event that records show."""
+
+    piece: Indices  # in which it happened
+    record: Indices  # the position of its claim; or of its policy, for an exit
+    amount: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Experience:
     """Events are counted by cell. Exposure is in pieces, each so small that one rate serves it."""
@@ -37,13 +70,20 @@ class Experience:
     age: Array  # with `duration`, where its rate is taken
     duration: Array
     exposure: Array  # years
+    details: PieceDetails | None = None  # this and `events` only if it is from records
+    events: Events | None = None
 
     @property
     def points(self) -> Points:
-        """Where to take the intensity for each piece. The entry age is unknown, and is set to 0."""
+        """Where to take the intensity for each piece. An unknown entry age is set to 0."""
         if self.by_onset:
-            return Points.in_stays(self.age, self.duration, 0.0)
-        return Points(self.age, self.duration, np.round(self.age - self.duration, 11), 0.0)
+            at = Points.in_stays(self.age, self.duration, 0.0)
+        else:
+            at = Points(self.age, self.duration, np.round(self.age - self.duration, 11), 0.0)
+        if self.details is None:
+            return at
+        entry_age = cast(float, self.details.entry_age)
+        return at._replace(entry_age=entry_age, dated_after=self.details.dated_after)
 
     def by_cell(self, of_pieces: Array) -> Array:
         """For each cell, the sum of a value over its pieces."""
@@ -58,6 +98,12 @@ class Experience:
         middle = (self.cells.age_from + self.cells.age_to) / 2
         kept = (middle >= from_age) & (middle < to_age)
         pieces = kept[self.cell]
+        details, events = self.details, self.events
+        if details and events:
+            details = PieceDetails(*(column[pieces] for column in details))  # type: ignore[arg-type]
+            seen = pieces[events.piece]
+            renumbered = (pieces.cumsum() - 1)[events.piece[seen]]
+            events = Events(renumbered, events.record[seen], events.amount[seen])
         return Experience(
             Cells(*(column[kept] for column in self.cells)),
             self.by_onset,
@@ -65,4 +111,6 @@ class Experience:
             self.age[pieces],
             self.duration[pieces],
             self.exposure[pieces],
+            details,
+            events,
         )

@@ -105,6 +105,12 @@ class FittedParameters:
         for fit in self.fits:
             own = self.positions[fit.name]
             root[own, own] = _root(fit)
+            if fit.takes_as_certain:
+                raise InputError(
+                    f'the loadings "{fit.name}" were fitted on the rates of '
+                    f'"{fit.takes_as_certain[0]}", and how their errors move together is unknown. '
+                    "Fit them on a basis that has those rates as a table or a formula."
+                )
             for other, slopes in fit.made_with:
                 if not np.isfinite(slopes).all():
                     raise InputError(

@@ -1,11 +1,12 @@
 """An intensity that a study fits to experience, before and after it is fitted."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sojourn.model.calendar_time import ENTRY_YEAR
 from sojourn.model.intensity import (
     Axis,
     FormulaIntensity,
@@ -31,6 +32,8 @@ class Unfitted:
     keys: frozenset[str] = frozenset()
     watch: Callable[[Points], object] = field(default=lambda at: None, compare=False)
     study: str = ""  # the graduation that it stands in for
+    levels: tuple[tuple[str, str], ...] = ()  # of loadings: each factor, and the life's label
+    uses_year: bool = False
 
     def __call__(self, at: Points) -> Array:
         self.watch(at)
@@ -45,7 +48,8 @@ class Unfitted:
         return []
 
     def with_parameter(self, name: str, parameter: Parameter) -> "Unfitted":
-        return self
+        is_date = self.uses_year and name == ENTRY_YEAR
+        return replace(self, keys=self.keys | {parameter.key}) if is_date else self
 
 
 def is_unfitted(intensity: Intensity) -> bool:
@@ -69,6 +73,7 @@ class Fit:
     cells: frozenset[tuple[float, ...]]
     # Each fit whose rates it took as given, with ∂(these estimates) / ∂(that fit's).
     made_with: tuple[tuple["Fit", Array], ...] = ()
+    takes_as_certain: tuple[str, ...] = ()  # the fits whose rates it took, if it has no such slopes
 
     @property
     def standard_errors(self) -> Array:
@@ -94,12 +99,12 @@ class Fitted(FormulaIntensity):
         return self.fit.name
 
     def with_parameter(self, name: str, parameter: Parameter) -> "Fitted":
-        return self
+        return super().with_parameter(name, parameter) if name == ENTRY_YEAR else self
 
 
 @dataclass(frozen=True)
 class Graduated:
-    """What a basis knows of a graduation that it names, before there is any result."""
+    """What a basis knows of a graduation or loadings that it names, before there is a result."""
 
     variables: frozenset[str]
     # From the study's result, and further sources for the intensity to cite.
@@ -107,3 +112,6 @@ class Graduated:
     # If it is claim incidence, the deferred period; 0 if it is sickness inception; else None.
     inception_weeks: float | None
     watch: Callable[[Points], None]  # shown where a study will use it, to warn of extrapolation
+    # If it is loadings, the factors that choose among them, with their labels.
+    factors: Mapping[str, tuple[str, ...]] | None = None
+    uses_year: bool = False

@@ -54,3 +54,5 @@ CRITICAL_RATES = Limit(
     10_000_000_000, "critical rates", "Use fewer paths, horizons or values of initial_surplus."
 )
 SHIFTS = Limit(100_000, "shifts of entry", "Use fewer values.")
+LOADINGS = Limit(150, "loadings in a study", "Use wider bands, or cross fewer factors.")
+LOADED_COMBINATIONS = Limit(20_000, "combinations of loaded factors", "Fit fewer factors.")

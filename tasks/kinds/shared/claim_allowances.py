@@ -8,13 +8,12 @@ import numpy as np
 from sojourn.actuarial.fitting.claim_shares import ClaimShares, Exposed, claim_shares
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, located
-from sojourn.model.experience import Experience
-from sojourn.model.intensity import Intensity
-from sojourn.model.units import WEEKS_A_YEAR
+from sojourn.model.intensity import Intensity, Points
+from sojourn.model.units import WEEKS_A_YEAR, Array
 from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.reading.workspace.start_dates import refuse_year
 from sojourn.reading.workspace.vocabulary import Vocabulary
-from sojourn.tasks.kinds.shared.experience import POOLED_YEARS, ExperienceSettings
+from sojourn.tasks.kinds.shared.experience import ExperienceSettings
 
 
 class Sickness(NamedTuple):
@@ -35,17 +34,17 @@ class Allowances:
     run_in: dict[str, Intensity]  # by transition: a factor on its rate, for reported claims
     state: str | None  # if claims are to be derived from sickness
 
-    def shares(self, experience: Experience, basis: Basis | None) -> ClaimShares:
-        """`basis` is that of `Sickness`, once it is fitted."""
-        if self.state is None or basis is None:
+    def shares(self, ages: Array, basis: Basis | None) -> ClaimShares:
+        """For onsets at `ages`. `basis` is that of `Sickness`, once it is fitted."""
+        if self.state is None or basis is None or not self.deferred:
             counts_deferral = self.exposed == "paying premiums"
             shares = ClaimShares(years_sick=self.deferred if counts_deferral else 0.0)
         else:
             exits = basis.leaving([self.state])
-            shares = claim_shares(exits, self.run_in, self.deferred, self.exposed, experience.age)
+            shares = claim_shares(exits, self.run_in, self.deferred, self.exposed, ages)
         if self.reported is None:
             return shares
-        known = self.reported(experience.points)
+        known = self.reported(Points.at_ages(ages, 0.0))
         if not np.all((known > 0) & (known <= 1)):
             raise InputError("`reported` must be above 0 and at most 1. Write 0.9 for 90%.")
         return shares._replace(reported=shares.reported * known)
@@ -94,14 +93,15 @@ def _check_sickness(
 ) -> None:
     basis, place = sickness.basis, reader.document.place()
     exits = basis.leaving([sickness.state])
-    refuse_year(exits.transitions, place, POOLED_YEARS)
+    refuse_year(exits.transitions, place, "claims are derived from sickness by age alone")
     # A sickness is taken to start at duration 0, and to end at any move out of its state.
     kept = [
         move
         for move in (*exits.transitions, *basis.ways_into(sickness.state))
         if move.keeps_duration
     ]
-    if has_durations or not settings.deferred_weeks:
+    is_by_policy = settings.event == "inception" and settings.deferred_weeks is None
+    if has_durations or settings.event == "exit" or not (settings.deferred_weeks or is_by_policy):
         fault = "that needs claim inceptions by age alone, and their deferred_weeks"
     elif basis.claims and basis.claims.state == sickness.state:
         fault = f'the basis "{basis.name}" has no rates within the deferred period. Use another'

@@ -1,4 +1,4 @@
-"""Which ends of claims count as events, and whether the records cover the study's period."""
+"""Which ends of claims or policies are events, and whether the records cover the period."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,56 +9,83 @@ import polars as pl
 from sojourn.model.errors import InputError
 from sojourn.model.settings import display
 from sojourn.reading.cells.names import plain
-from sojourn.reading.records.claim_records import Histories, Warn
+from sojourn.reading.records.claim_records import Warn
 from sojourn.reading.records.record_file import Records
 from sojourn.reading.tables.column_keys import how_to_supply
 
 
 def counted_ends(
-    histories: Histories, counted: Sequence[str] | None, censored: Sequence[str], warn: Warn
-) -> Histories:
-    """Claims gain `is_counted`: whether their end is an event, or only the end of their watch."""
-    claims, has_ended = histories.claims, pl.col("end_date").is_not_null()
-    if counted is None and "end_reason" not in claims:
+    records: Records, noun: str, counted: Sequence[str] | None, censored: Sequence[str], warn: Warn
+) -> Records:
+    """With `is_counted`: whether each one's end is an event, or only the end of its watch.
+
+    `noun` is "claim" or "policy".
+    """
+    has_ended = pl.col("end_date").is_not_null()
+    if counted is None and "end_reason" not in records:
         warn(
-            f"{claims.place(name='end_date')}: with no end_reason, each of these dates before any "
+            f"{records.place(name='end_date')}: with no end_reason, each of these dates before any "
             "expiry_date counts as a termination. That overstates them if some are only expiries. "
             'If none is, set defaults = { end_reason = "ended" } for this file, and counted = '
             '"ended" in the study.'
         )
         is_counted = has_ended
-    elif "end_reason" not in claims:
+    elif "end_reason" not in records:
         raise InputError(
-            f'{claims.place()}: there is no column "end_reason" for `counted` to choose by. '
+            f'{records.place()}: there is no column "end_reason" for `counted` to choose by. '
             + how_to_supply("end_reason")
         )
     else:
-        fault = "this claim has ended, but for no reason. Give one, or set defaults."
-        if blank := claims.faults(has_ended & pl.col("end_reason").is_null(), "end_reason", fault):
+        fault = f"this {noun} has ended, but for no reason. Give one, or set defaults."
+        if blank := records.faults(has_ended & pl.col("end_reason").is_null(), "end_reason", fault):
             raise InputError(*blank)
-        reasons = claims.frame.filter(has_ended)["end_reason"].unique().sort().to_list()
+        reasons = records.frame.filter(has_ended)["end_reason"].unique().sort().to_list()
         events, others = (
             {plain(reason) for reason in group} for group in (counted or [], censored)
         )
         if unlisted := [reason for reason in reasons if plain(reason) not in events | others]:
             raise InputError(
-                f"{claims.place(name='end_reason')}: it is not clear whether to count these "
+                f"{records.place(name='end_reason')}: it is not clear whether to count these "
                 f"reasons: {', '.join(unlisted[:30])}. List each in the study's counted = [...] or "
                 "censored = [...]."
             )
         kept = [
             reason
-            for reason in claims.frame["end_reason"].unique()
+            for reason in records.frame["end_reason"].unique()
             if plain(reason or "") in events
         ]
         is_counted = pl.col("end_reason").is_in(kept).fill_null(False)
         fault = '"{end_reason}" has no end_date. Give one, or leave the reason empty.'
-        # A default is for the claims that have ended.
-        is_stated = pl.col("end_reason") != display(claims.entry.defaults.get("end_reason", ""))
-        if undated := claims.faults(is_counted & is_stated & ~has_ended, "end_reason", fault):
+        # A default is for the records that have ended.
+        is_stated = pl.col("end_reason") != display(records.entry.defaults.get("end_reason", ""))
+        if undated := records.faults(is_counted & is_stated & ~has_ended, "end_reason", fault):
             raise InputError(*undated)
-    frame = claims.frame.with_columns(is_counted=is_counted)
-    return replace(histories, claims=replace(claims, frame=frame))
+    frame = records.frame.with_columns(is_counted=is_counted)
+    return replace(records, frame=frame)
+
+
+def ended_in_claims(policies: Records, claims: Records, warn: Warn) -> Records:
+    """The claims, where any that lasts until its policy ends has no end.
+
+    The life then never comes back to risk, so a death in a claim is no death of a healthy life.
+    """
+    wait = (pl.col("policy_end_date") - pl.col("end_date")).dt.total_days()
+    if "end_reason" in claims and "end_reason" in policies:
+        own, of_policy = (
+            pl.col(each + "end_reason").str.to_lowercase() for each in ("", "policy_")
+        )
+        is_counted = pl.col("policy_id").is_in(
+            policies.frame.filter("is_counted")["policy_id"].implode()
+        )
+        if len(soon := claims.frame.filter(is_counted, own == of_policy, wait > 0)):
+            warning = (
+                f"{claims.place(soon['row'].sort()[0])}: {len(soon):,} claim(s), such as this, "
+                "ended before their policies, but for the same reason. Each policy's end counts as "
+                "that of a life who was not claiming. If it was, give both the same end_date."
+            )
+            warn(*claims.doubts("exits after claims", warning))
+    end = pl.when((wait > 0).fill_null(True)).then("end_date")
+    return replace(claims, frame=claims.frame.with_columns(end))
 
 
 def warn_of_quiet_ends(claims: Records, name: str, first: date, last: date, warn: Warn) -> None:

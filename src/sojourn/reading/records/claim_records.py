@@ -27,6 +27,7 @@ _DEFERRED = (
     RecordColumn("deferred_days", "number", optional=True, minimum=0, maximum=MAX_AGE * 365),
     RecordColumn("deferred_weeks", "number", optional=True, minimum=0, maximum=MAX_AGE * 52),
 )
+END_REASON = RecordColumn("end_reason", "text", optional=True, may_be_empty=True)
 POLICY_COLUMNS = (
     RecordColumn("policy_id", "text"),
     _BIRTH,
@@ -41,7 +42,7 @@ CLAIM_COLUMNS = (
     _BIRTH._replace(optional=True),
     RecordColumn("onset_date", "date"),
     _END,
-    RecordColumn("end_reason", "text", optional=True, may_be_empty=True),
+    END_REASON,
     _EXPIRY,
     *_DEFERRED,
 )
@@ -61,14 +62,7 @@ class Histories:
     """One row a policy, and one a claim, with the columns that the exposure queries name."""
 
     policies: Records | None
-    claims: Records
-
-    @property
-    def onset_ages(self) -> tuple[float, float]:
-        """The youngest and the oldest, roughly."""
-        days = (self.claims.frame["onset_date"] - self.claims.frame["birth_date"]).dt.total_days()
-        ages = days.to_numpy() / 365.25
-        return float(ages.min(initial=MAX_AGE)), float(ages.max(initial=0))
+    claims: Records | None
 
     def cite(self) -> None:
         """Note every column of both files in the lineage of what is being calculated."""
@@ -77,12 +71,12 @@ class Histories:
 
 
 def histories(
-    policies: Records | None, claims: Records, deferred_weeks: float | None, warn: Warn
+    policies: Records | None, claims: Records | None, deferred_weeks: float | None, warn: Warn
 ) -> Histories:
     """The records, checked against each other, less sicknesses too short to be claims.
 
-    Claims gain `birth_date`, `expiry_date` and `deferred_days` from wherever they are given, and
-    `entry_date`, which is null where none is.
+    Claims gain `birth_date`, `expiry_date` and `deferred_days` from wherever they are given;
+    `entry_date`, which is null where none is; and the `start_date` of any policy.
     """
     for records in filter(None, (policies, claims)):
         _question_deferred_period(records, warn)
@@ -92,9 +86,11 @@ def histories(
             policies = _one_row_each(policies, "policy", warn, "policy_id")
             _check_policies(policies)
     with problems.collect():
-        claims = _one_row_a_claim(claims, warn)
+        claims = claims and _one_row_a_claim(claims, warn)
     problems.raise_any()
     policies = policies and _completed(policies, deferred_weeks)
+    if claims is None:
+        return Histories(policies, None)
     claims = _completed(claims, deferred_weeks)
     claims = _joined(claims, policies, warn) if policies else claims
     for name, remedy in (("birth_date", ""), ("deferred_days", " Or set deferred_weeks.")):
@@ -106,6 +102,13 @@ def histories(
     _warn_of_late_entry(claims, warn)
     _warn_of_same_lives(claims, warn)
     return Histories(policies, _less_unobserved(claims, warn))
+
+
+def ages_on(records: Records, name: str) -> tuple[float, float]:
+    """The youngest and the oldest on the dates of a column, roughly."""
+    days = (records.frame[name] - records.frame["birth_date"]).drop_nulls().dt.total_days()
+    ages = days.to_numpy() / 365.25
+    return float(ages.min(initial=MAX_AGE)), float(ages.max(initial=0))
 
 
 def _first_row(claims: Records, some: pl.DataFrame) -> str:
@@ -156,6 +159,8 @@ def _one_row_each(records: Records, noun: str, warn: Warn, *names: str, apart: s
     if "entry_date" in records:  # a claim is observed from the earliest that any of its rows gives
         entry = pl.col("entry_date").fill_null(pl.col("onset_date")).min().over(names)
         records = replace(records, frame=records.frame.with_columns(entry))
+    if not records.frame.select(names).is_duplicated().any():
+        return records
     compared = {name: at for name, at in records.positions.items() if name != apart}
     frame = replace(records, positions=compared).merged(*names).frame
     if len(frame) < len(records.frame):
@@ -250,7 +255,8 @@ def _joined(claims: Records, policies: Records, warn: Warn) -> Records:
     _warn_of_other_ends(claims, warn)
     shared = ("birth_date", "expiry_date", "deferred_days")
     filled = (pl.coalesce(name, f"policy_{name}") for name in shared)
-    return replace(claims, frame=frame.filter(~is_unmatched).with_columns(filled))
+    frame = frame.filter(~is_unmatched).with_columns(filled, start_date="policy_start_date")
+    return replace(claims, frame=frame)
 
 
 def _check_claims(claims: Records) -> None:

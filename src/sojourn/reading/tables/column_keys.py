@@ -44,6 +44,8 @@ Doubt = Literal[
     "some claims",
     "own expiry dates",
     "claims outlast policies",
+    "exits after claims",
+    "claims are exposed",
     "no totals",
     "events are counted",
     "scales are complete",

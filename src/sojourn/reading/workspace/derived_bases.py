@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from pydantic import Field
@@ -9,11 +10,14 @@ from pydantic import Field
 from sojourn.model.basis import Basis
 from sojourn.model.errors import InputError, Problems, located, suggest
 from sojourn.model.factors import as_text
+from sojourn.model.parts import rewritten
 from sojourn.model.settings import Name, Settings
+from sojourn.model.upstream import Upstream
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.inputs import IntensityRow
 from sojourn.reading.workspace.basis_file import BasisFile, Inception, check_inception
 from sojourn.reading.workspace.factor_entries import Factors, read_factors
+from sojourn.reading.workspace.graduated_bases import FindFit, NamedFits, Rewrite
 from sojourn.reading.workspace.grids import Choice, flattened
 from sojourn.reading.workspace.intensity_rows import named_table_rows
 from sojourn.reading.workspace.library import Library
@@ -38,7 +42,7 @@ class DerivedBasisEntry(Settings):
 
 
 def read_derived_basis(
-    document: Document, library: Library, find: Callable[[str, str], BasisFile]
+    document: Document, library: Library, find: Callable[[str, str], BasisFile], find_fit: FindFit
 ) -> BasisFile:
     entry, inputs = document.validate(DerivedBasisEntry, document.data), library.inputs
     parent = find(entry.based_on, document.place("based_on"))
@@ -55,9 +59,12 @@ def read_derived_basis(
     changes = [each for each in choices if each not in levels]
     keys += map(variations.key, levels)
 
-    def derived(basis: Basis) -> Basis:
+    fits = NamedFits({k: v for t in named.values() for k, v in t.graduations.items()}, find_fit)
+
+    def derived(basis: Basis, rates: Rewrite) -> Basis:
         basis = replace(basis, factors=factors)
         for name, table in named.items():
+            table = replace(table, intensity=rewritten(table.intensity, rates))
             basis = with_new_table(basis, name, table)
         _check_known(document, changes, basis)
         basis = variations.of_basis(basis, vocabulary, changes).with_factors({})
@@ -66,7 +73,12 @@ def read_derived_basis(
                 basis = basis.with_factors({each.name.removeprefix("factors."): each.value})
         return replace(basis, name=document.name, inception=inception).cited_by(keys)
 
-    planned = parent.planned.changed(derived)
+    def fit(upstream: Upstream) -> Basis:
+        return derived(parent.planned.final(upstream), fits.fitted(upstream))
+
+    planned = parent.planned.changed(partial(derived, rates=fits.standing_in))
+    if fits.needs:
+        planned = replace(planned, fit=fit, needs=planned.needs | fits.needs)
     basis = planned.unfitted
     for each in changes:
         table = changed_table(each.name, basis)

@@ -1,50 +1,109 @@
-"""Joins a basis to the graduations that its transitions name, without fitting them."""
+"""Joins a basis to the graduations and loadings that it names, without fitting them."""
 
 from collections.abc import Callable, Mapping
 
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.claims import DEFERRED_FACTOR, Claims
 from sojourn.model.errors import InputError, Problems
-from sojourn.model.factors import ByFactors
+from sojourn.model.factors import ByFactors, declared_label, find_label
 from sojourn.model.graduated import Graduated, Unfitted
 from sojourn.model.intensity import Intensity
 from sojourn.model.parts import within
+from sojourn.model.rewrites import for_levels
 from sojourn.model.upstream import PlannedBasis, Upstream
 from sojourn.reading.workspace.basis_file import BasisFile
 from sojourn.reading.workspace.claim_bases import with_claims
+from sojourn.reading.workspace.named_tables import Fitting
+
+# Gives what a study fits, and every source that the fit could read.
+FindFit = Callable[[Fitting], tuple[Graduated, frozenset[str]]]
+Rewrite = Callable[[Intensity], Intensity | None]
 
 
-def with_graduations(
-    file: BasisFile, find: Callable[[str, str], tuple[Graduated, frozenset[str]]]
-) -> BasisFile:
-    """`find` takes a study's name and the place that names it, and gives its sources too."""
+class NamedFits:
+    """The graduations and loadings that one file names, by the source of each."""
+
+    def __init__(self, fittings: Mapping[str, Fitting], find: FindFit) -> None:
+        self.fittings, problems = fittings, Problems()
+        self.graduated: dict[str, Graduated] = {}
+        self._keys: dict[str, frozenset[str]] = {}
+        for key, fitting in fittings.items():
+            with problems.collect():
+                self.graduated[key], keys = find(fitting)
+                self._keys[key] = keys | {key}
+                _check_factors(fitting, self.graduated[key])
+        problems.raise_any()
+
+    @property
+    def needs(self) -> frozenset[str]:
+        return frozenset(each.study for each in self.fittings.values())
+
+    def standing_in(self, part: Intensity) -> Intensity | None:
+        """For a bare stand-in, as the file was read: one that knows what its study will fit."""
+        if not isinstance(part, Unfitted):
+            return None
+        (key,) = part.keys
+        known, study = self.graduated[key], self.fittings[key].study
+        return Unfitted(known.variables, self._keys[key], known.watch, study, (), known.uses_year)
+
+    def fitted(self, upstream: Upstream) -> Rewrite:
+        """What puts each study's result in the place of its bare stand-ins."""
+        rates = {
+            key: graduated.intensity(upstream[self.fittings[key].study], frozenset([key]))
+            for key, graduated in self.graduated.items()
+        }
+
+        def rate(part: Intensity) -> Intensity | None:
+            if not isinstance(part, Unfitted):
+                return None
+            (key,) = part.keys
+            labels = self.graduated[key].factors or {}
+            levels = {name: declared_label(name, labels[name], own) for name, own in part.levels}
+            return for_levels(rates[key], levels, None)
+
+        return rate
+
+
+def with_graduations(file: BasisFile, find: FindFit) -> BasisFile:
     written, problems = file.before_claims or file.basis, Problems()
-    stand_ins, graduations = {}, {}
-    for key, (study, place) in file.graduations.items():
+    fits = NamedFits(file.graduations, find)
+    for key, graduated in fits.graduated.items():
         with problems.collect():
-            graduations[key], keys = find(study, place)
-            graduated = graduations[key]
-            stand_ins[key] = Unfitted(graduated.variables, keys | {key}, graduated.watch, study)
             for move in (move for move in written.transitions if key in move.intensity.keys):
                 _check_deferred_once(move, graduated.inception_weeks, file.basis.claims)
     problems.raise_any()
 
-    def with_rates(rates: Mapping[str, Intensity]) -> Basis:
-        def fitted(part: Intensity) -> Intensity | None:
-            return rates[min(part.keys)] if isinstance(part, Unfitted) else None  # its only key
+    def with_rates(rates: Rewrite) -> Basis:
+        return with_claims(written.rewritten(rates), file.basis.claims)
 
-        return with_claims(written.rewritten(fitted), file.basis.claims)
+    planned = PlannedBasis(
+        with_rates(fits.standing_in), lambda upstream: with_rates(fits.fitted(upstream)), fits.needs
+    )
+    return BasisFile(planned, file.vocabulary)
 
-    def fit(upstream: Upstream) -> Basis:
-        return with_rates(
-            {
-                key: graduated.intensity(upstream[file.graduations[key].study], frozenset([key]))
-                for key, graduated in graduations.items()
-            }
+
+def _check_factors(fitting: Fitting, graduated: Graduated) -> None:
+    study, place, given = fitting
+    if given is None or graduated.factors is None:
+        if (given is None) != (graduated.factors is None):
+            what, key = ("a graduation", "graduation") if given is not None else ("loadings",) * 2
+            raise InputError(
+                f'{place}: the study "{study}" is {what}. Name it under [tables], with '
+                f'{key} = "{study}".'
+            )
+        return
+    if given.keys() != graduated.factors.keys():
+        names = ", ".join(f'"{name}"' for name in graduated.factors)
+        raise InputError(
+            f'{place}: these are not the factors that "{study}" is by. Set by = [{names}], and '
+            "list each under [factors]."
         )
-
-    needs = frozenset(each.study for each in file.graduations.values())
-    return BasisFile(PlannedBasis(with_rates(stand_ins), fit, needs), file.vocabulary)
+    for name, labels in given.items():
+        if absent := [each for each in labels if not find_label(graduated.factors[name], each)]:
+            raise InputError(
+                f'{place}: "{study}" has no loading for {name}={absent[0]}. Remove that label; or '
+                "add it to the [factors] of that study's basis, which gives it a loading of 1."
+            )
 
 
 def _check_deferred_once(move: Transition, weeks: float | None, claims: Claims | None) -> None:

@@ -1,23 +1,24 @@
-"""Reads `[tables.*]`: tables and graduations that a basis names, for its formulas to use."""
+"""Reads `[tables.*]`: tables, graduations and loadings that a basis names for its formulas."""
 
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from math import isfinite
+from math import isfinite, prod
 from statistics import median
 from typing import Any, Literal, NamedTuple
 
 from pydantic import Field
 
+from sojourn.model import limits
 from sojourn.model.claims import TableTiming
 from sojourn.model.errors import InputError
-from sojourn.model.factors import ByFactors
+from sojourn.model.factors import ByFactors, Labels, as_text
 from sojourn.model.graduated import Unfitted
 from sojourn.model.intensity import Intensity, constant
 from sojourn.model.parts import rewritten
 from sojourn.model.rate_table import RateTable
-from sojourn.model.settings import Name, Settings
+from sojourn.model.settings import Name, Names, Settings
 from sojourn.reading.cells.names import plain
 from sojourn.reading.formats.documents import Document, dotted
 from sojourn.reading.formats.toml_lines import KeyPath
@@ -76,11 +77,17 @@ class NamedGraduationEntry(Settings):
     by: By = Field({})
 
 
+class NamedLoadingsEntry(Settings):
+    loadings: Name = Field(description="The study that fits them to experience.")
+    by: Names = Field([], description="The factors that the study is by.")
+
+
 class Fitting(NamedTuple):
-    """A graduation that a basis names, and where."""
+    """A study that a basis names for its fit, and where."""
 
     study: str
     place: str
+    factors: Mapping[str, Labels] | None = None  # if it is loadings: those in `by`
 
 
 @dataclass(frozen=True)
@@ -130,7 +137,10 @@ def read_named_table(
     if isinstance(data, dict) and "graduation" in data:
         graduation = document.validate(NamedGraduationEntry, data, at)
         return read_graduation(document, at, graduation, name, factors, inputs)
-    entry = document.validate(NamedTableEntry, data, at, also_known=("graduation",))
+    if isinstance(data, dict) and "loadings" in data:
+        loadings = document.validate(NamedLoadingsEntry, data, at)
+        return _read_loadings(document, at, loadings, factors, inputs)
+    entry = document.validate(NamedTableEntry, data, at, also_known=("graduation", "loadings"))
     is_plain = entry.values == "factor" or entry.signed
     if is_plain and (entry.per != "year" or entry.values not in ("factor", "intensity")):
         raise InputError(
@@ -198,6 +208,23 @@ def read_graduation(
         )
     intensity = ByFactors(tuple(entry.by), choices, place) if entry.by else choices[()]
     return TableRead(intensity, place, graduations=studies)
+
+
+def _read_loadings(
+    document: Document, at: KeyPath, entry: NamedLoadingsEntry, factors: Declared, inputs: Inputs
+) -> TableRead:
+    """A stand-in for each combination of its factors."""
+    check_by(document, at, dict.fromkeys(entry.by, ""), factors)
+    place, by = document.place(*at, "loadings"), as_text({name: factors[name] for name in entry.by})
+    limits.LOADED_COMBINATIONS.check(prod(map(len, by.values())), place)
+    key = inputs.add(document.source((*at, "loadings"), entry.loadings, dotted(at)))
+    choices: dict[Labels, Intensity] = {
+        tuple(levels.values()): Unfitted(keys=frozenset([key]), levels=tuple(levels.items()))
+        for levels in fillings(entry.by, factors)
+    }
+    intensity = ByFactors(tuple(by), choices, place) if by else choices[()]
+    fitting = Fitting(entry.loadings, place, by)
+    return TableRead(intensity, place, holds_rates=False, graduations={key: fitting})
 
 
 def _numbers(printed: list[RateCells]) -> list[float]:

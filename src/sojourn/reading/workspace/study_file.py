@@ -21,6 +21,7 @@ from sojourn.reading.workspace.derived_bases import read_derived_basis
 from sojourn.reading.workspace.graduated_bases import with_graduations
 from sojourn.reading.workspace.grids import combinations
 from sojourn.reading.workspace.library import Library
+from sojourn.reading.workspace.named_tables import Fitting
 from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.reading.workspace.result_size import ResultSize
 from sojourn.reading.workspace.unused_names import Unused
@@ -158,7 +159,7 @@ class Studies:
         path = document.file.path
         self._check_no_circle(path, place, "Base one of them on another.")
         with self._reading(path):
-            read = partial(read_derived_basis, document, self.library, self.basis)
+            read = partial(read_derived_basis, document, self.library, self.basis, self._graduation)
             return self.library.once(("derived", path), read)
 
     @contextmanager
@@ -199,20 +200,24 @@ class Studies:
         variants = [case.variant for case in cases]
         return self.library.inputs.add(document.source(("grid",), variants, "order of cases"))
 
-    def _graduation(self, name: str, place: str) -> tuple[Graduated, frozenset[str]]:
+    def _graduation(self, fitting: Fitting) -> tuple[Graduated, frozenset[str]]:
         """What a study fits, and every source that the fit could read."""
+        name, place, factors = fitting
+        noun, fitted = (
+            ("graduation", "formulas")
+            if factors is None
+            else ("study of loadings", "sets of loadings")
+        )
         with located(place):
             self.library.inputs.path_of("studies", "study", name)
         kind = self._kind(name)
         if kind is not None and kind.graduated is None:
-            raise InputError(
-                f'{place}: the study "{name}" is not a graduation. Name one of that kind.'
-            )
-        remedy = "Give the rates that the graduation needs a basis of their own."
-        case = self._only_case(name, place, "formulas", remedy)
+            raise InputError(f'{place}: the study "{name}" is not a {noun}. Name one of that kind.')
+        remedy = f"Give the rates that the {noun} needs a basis of their own."
+        case = self._only_case(name, place, fitted, remedy)
         assert kind is not None  # or the study could not have been read
         assert kind.graduated is not None
-        return kind.graduated(case), case.keys
+        return kind.graduated(case), kind.keys_of(self.read[name])
 
     def _only_case(self, name: str, place: str, fitted: str, remedy: str) -> Case[Any, Any]:
         self._check_no_circle(name, place, remedy)

@@ -20,7 +20,7 @@ def read_new_table(
 
     def read() -> TableRead:
         new = read_named_table(document, at, name, keys, names.factors, library.rate_tables)
-        if new.graduations:
+        if any(each.factors is None for each in new.graduations.values()):
             raise InputError(
                 f"{new.place}: only a basis that has its own transitions can name a graduation. "
                 "Name it under [tables] there, and use it here in a formula."

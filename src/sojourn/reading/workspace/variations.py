@@ -77,6 +77,11 @@ class Variations:
     def _with_table(self, basis: Basis, names: Vocabulary, name: str, choice: Choice) -> Basis:
         """It is a number, a formula, the keys of a table, or those of a shock."""
         value, place = as_formula(choice.value), self.document.place(*choice.path)
+        if isinstance(value, dict) and "loadings" in value:
+            raise InputError(
+                f"{place}: only a basis's own [tables] can name loadings. Name them there, and use "
+                "them here in a formula."
+            )
         if isinstance(value, dict) and {"table", "graduation"} & value.keys():
             new = read_new_table(self.document, choice.path, name, value, names, self.library)
             return with_new_table(basis, name, new)

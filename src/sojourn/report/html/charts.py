@@ -59,6 +59,15 @@ class Tornado:
 
 
 @dataclass(frozen=True)
+class Ratios:
+    """Named points with their limits, one to a row, about a line at 1."""
+
+    x: Axis
+    names: Sequence[str]  # from the top
+    series: Sequence[Series]  # `x`, `lower` and `upper` have a value for each name; `y` has none
+
+
+@dataclass(frozen=True)
 class StateDiagram:
     """A basis's states, with an arrow for each transition."""
 
@@ -71,12 +80,12 @@ class Picture:
     """A chart, with a title above it and a note below."""
 
     title: str
-    chart: Plot | Tornado | StateDiagram
+    chart: Plot | Tornado | Ratios | StateDiagram
     note: str = ""
 
     @property
     def legend(self) -> list[Series]:
         """The series that have labels."""
-        if not isinstance(self.chart, Plot):
+        if not isinstance(self.chart, Plot | Ratios):
             return []
         return [series for series in self.chart.series if series.label]

@@ -20,6 +20,7 @@ from sojourn.report.html.charts import (
     Axis,
     Numbers,
     Plot,
+    Ratios,
     Series,
     StateDiagram,
     Tornado,
@@ -49,7 +50,7 @@ _STYLE = {
 _lock = Lock()  # Matplotlib's settings are global
 
 
-def svg(chart: Plot | Tornado | StateDiagram) -> str:
+def svg(chart: Plot | Tornado | Ratios | StateDiagram) -> str:
     """A chart as an <svg> element. The same chart always gives the same text."""
     with _lock, mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
@@ -61,6 +62,8 @@ def svg(chart: Plot | Tornado | StateDiagram) -> str:
                 _plot(figure.add_axes((0.15, 0.15, 0.82, 0.82)), chart)
             case Tornado():
                 _tornado(figure.add_axes((0.4, 0.15, 0.57, 0.82)), chart)
+            case Ratios():
+                _ratios(figure.add_axes((0.4, 0.15, 0.57, 0.82)), chart)
             case StateDiagram():
                 _diagram(figure.add_axes((0, 0, 1, 1)), chart)
         out = io.StringIO()
@@ -152,6 +155,20 @@ def _tornado(axes: Axes, tornado: Tornado) -> None:
     axes.axvline(0, color="#888888", linewidth=0.8)
     axes.grid(False, axis="y")
     _mark(axes.xaxis, tornado.x)
+
+
+def _ratios(axes: Axes, chart: Ratios) -> None:
+    rows = -np.arange(len(chart.names))
+    for index, series in enumerate(chart.series):
+        heights = rows - 0.3 * (index - (len(chart.series) - 1) / 2)
+        x, lower, upper = (_values(own, chart.x) for own in (series.x, series.lower, series.upper))
+        axes.hlines(heights, lower, upper, series.colour, linewidth=0.9, alpha=0.7)
+        axes.plot(x, heights, "o", color=series.colour)
+    axes.set_yticks(rows, [shortened(name, 32) for name in chart.names], fontsize=7.5)
+    axes.set_ylim(rows[-1] - 0.6, 0.6)
+    axes.axvline(_values([1], chart.x)[0], color="#888888", linewidth=0.8)
+    axes.grid(False, axis="y")
+    _mark(axes.xaxis, chart.x)
 
 
 def _within_margins(coordinates: Array) -> Array:

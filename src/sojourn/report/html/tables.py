@@ -23,10 +23,13 @@ _ROUNDING = 1e-12  # of a period's reserves and flows: a smaller profit is none
 # with a summary is shown; failing any, the first.
 _SHOWN = {
     "actual_expected": "events expected ratio ratio_lower ratio_upper chi_square_p signs_p runs_p",
+    "actual_expected_factors": "grouped_by group_value events expected ratio ratio_lower "
+    "ratio_upper amount_ratio",
     "annuities": "entry_age alive healthy deferred claiming",
     "claim_intensities": "onset_age sickness_intensity continuance claim_intensity",
     "claim_inception_rates": "entry_age age type_a type_b",
     "graduation_fits": "events deviance aic degrees_of_freedom chi_square_p signs_p runs_p",
+    "loadings": "factor level events expected credibility loading loading_lower loading_upper",
     "mix_factors": "mix factor level weight premium margin subsidy weighted_subsidy",
     "parameter_risks": "entry_age net_premium standard_error net_lower net_upper gross_premium "
     "gross_lower gross_upper",

@@ -17,11 +17,13 @@ from sojourn.report.html.results import Results
 
 _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "actual_expected_cells": experience.actual_against_expected,
+    "actual_expected_factors": experience.ratios_by_factor,
     "asset_quantiles": risk.asset_fans,
     "calibration_residuals": experience.calibration,
     "claim_annuities": lives.claim_annuities,
     "continuance": lives.continuance,
     "graduation_residuals": experience.graduation,
+    "loadings": experience.loadings,
     "mix_factors": profit.subsidies,
     "mix_signatures": profit.mix_signatures,
     "parameter_risks": limits,

@@ -53,7 +53,8 @@ def basis_pictures(file: BasisFile, year: int | None) -> Iterator[Picture]:
         drawn = [move for move in drawn if not uses_year(move.intensity)]
         notes.append("Rates by calendar year are not drawn, since no study has a date.")
     notes += [
-        f"{arrows(move.name)} is graduated in {fitting.study}."
+        f"{arrows(move.name)} is {'graduated' if fitting.factors is None else 'loaded'} in "
+        f"{fitting.study}."
         for move in basis.transitions
         for key, fitting in file.graduations.items()
         if key in move.intensity.keys

@@ -5,13 +5,25 @@ from dataclasses import replace
 
 import polars as pl
 
-from sojourn.report.html.charts import BLUE, COLOURS, NEUTRAL, ORANGE, Axis, Picture, Plot
-from sojourn.report.html.pictures.lines import AGE, INTENSITY, line, some_of, which
+from sojourn.report.html.charts import (
+    BLUE,
+    COLOURS,
+    NEUTRAL,
+    ORANGE,
+    Axis,
+    Picture,
+    Plot,
+    Ratios,
+    Series,
+)
+from sojourn.report.html.pictures.lines import AGE, INTENSITY, line, noted, some_of, which
 from sojourn.report.html.results import Results, first, groups, spread
 
 _DURATION = Axis("Duration", "years")
 _RESIDUAL = Axis("Residual", "standard deviations")
+_RATIO = Axis("Actual over expected", "%", "percent")
 _AGES_DRAWN, _TARGETS_DRAWN, _POINTS = 4, 2, 1500
+_GROUPINGS_DRAWN, _ROWS_DRAWN = 12, 16
 
 
 def graduation(results: Results) -> Iterator[Picture]:
@@ -22,6 +34,61 @@ def graduation(results: Results) -> Iterator[Picture]:
 def actual_against_expected(results: Results) -> Iterator[Picture]:
     """Crude rates against those of the basis, and the residuals, for the first variant."""
     return _fit(results, first(results.table("actual_expected_cells"), "variant"), "basis")
+
+
+def ratios_by_factor(results: Results) -> Iterator[Picture]:
+    """Actual over expected for each entry of `by`, for the first variant."""
+    table = first(results.table("actual_expected_factors"), "variant")
+    whole, *groupings = groups(table, "grouped_by")
+    for rows in groupings[:_GROUPINGS_DRAWN] or [whole]:
+        shown = _largest(rows)
+        series = [_with_limits("by lives", shown, "ratio", "ratio", BLUE)]
+        if shown["amount_ratio"].count():
+            series.append(_with_limits("by amounts", shown, "amount_ratio", "amount", ORANGE))
+        shared = "Each is set against all that its lives expect, so these are parts of one ratio."
+        yield Picture(
+            f"Actual over expected, by {rows['grouped_by'][0].replace('_', ' ')}",
+            Ratios(_RATIO, shown["group_value"].to_list(), series),
+            noted(
+                "Bars are 95% limits.",
+                shared if rows["shares_exposure"][0] else "",
+                some_of(len(shown), len(rows), "groups"),
+                some_of(_GROUPINGS_DRAWN, len(groupings), "groupings"),
+                which(results, rows),
+            ),
+        )
+
+
+def loadings(results: Results) -> Iterator[Picture]:
+    """Each loading, beside the ratio that its level shows alone, for the first variant."""
+    rows = first(results.table("loadings"), "variant")
+    crude = pl.when(pl.col("expected") > 0).then(pl.col("events") / pl.col("expected"))
+    shown = _largest(rows).with_columns(crude=crude)
+    names = [
+        "every life" if factor == "all" else f"{factor.replace('_', ' ')}: {level}"
+        for factor, level in shown["factor", "level"].rows()
+    ]
+    ratios = shown["crude"].to_list()
+    series = [
+        _with_limits("loading", shown, "loading", "loading", BLUE),
+        Series("actual over expected, alone", ratios, (), "points", ORANGE, ratios, ratios),
+    ]
+    note = noted(
+        "Bars are 95% limits. A life's loadings multiply together.",
+        some_of(len(shown), len(rows), "loadings"),
+        which(results, rows),
+    )
+    yield Picture("Loadings", Ratios(Axis("Loading", "%", "percent"), names, series), note)
+
+
+def _largest(rows: pl.DataFrame) -> pl.DataFrame:
+    """Those that expect most, if there are too many to draw."""
+    return rows.filter(pl.col("expected").rank("ordinal", descending=True) <= _ROWS_DRAWN)
+
+
+def _with_limits(label: str, rows: pl.DataFrame, column: str, limits: str, colour: str) -> Series:
+    lower, upper = (rows[f"{limits}_{side}"].to_list() for side in ("lower", "upper"))
+    return Series(label, rows[column].to_list(), (), "points", colour, lower, upper)
 
 
 def _fit(results: Results, rows: pl.DataFrame, name: str) -> Iterator[Picture]:
