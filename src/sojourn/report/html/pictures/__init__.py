@@ -6,13 +6,13 @@ from sojourn.report.html.charts import Picture
 from sojourn.report.html.pictures import (
     experience,
     lives,
+    parameter_risk,
     premiums,
     profit,
     risk,
     selection,
     valuation,
 )
-from sojourn.report.html.pictures.parameter_risk import limits
 from sojourn.report.html.results import Results
 
 _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
@@ -23,12 +23,14 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "claim_annuities": lives.claim_annuities,
     "continuance": lives.continuance,
     "graduation_residuals": experience.graduation,
+    "guarantee_costs": risk.guarantee_costs,
     "loadings": experience.loadings,
     "mix_factors": profit.subsidies,
     "mix_signatures": profit.mix_signatures,
-    "parameter_risks": limits,
+    "parameter_risks": parameter_risk.limits,
     "premium_methods": premiums.methods,
     "premium_parts": premiums.split,
+    "premium_paths": risk.premium_fans,
     "profit_signatures": profit.signatures,
     "profit_tests": profit.margins,
     "projections": valuation.projection,
@@ -42,6 +44,7 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "sickness_rates": lives.sickness_rates,
     "transition_probabilities": lives.probabilities,
     "valuation_totals": valuation.stresses,
+    "variance_parts": risk.variance_parts,
 }
 
 
