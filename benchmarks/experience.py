@@ -68,12 +68,14 @@ def measured(root, study):
 def main():
     print(f"{'study':22}{'policies':>10}{'CPU s':>8}{'clock s':>9}{'GB':>6}")
     for count in list(map(int, sys.argv[1:])) or SIZES:
-        with tempfile.TemporaryDirectory() as temporary:
-            with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-                pool.submit(write, Path(temporary), count).result()
-                for study in ("synthetic-experience", "synthetic-loadings"):
-                    cpu, clock, peak = pool.submit(measured, temporary, study).result()
-                    print(f"{study:22}{count:10,}{cpu:8.1f}{clock:9.1f}{peak:6.2f}", flush=True)
+        with (
+            tempfile.TemporaryDirectory() as temporary,
+            ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool,
+        ):
+            pool.submit(write, Path(temporary), count).result()
+            for study in ("synthetic-experience", "synthetic-loadings"):
+                cpu, clock, peak = pool.submit(measured, temporary, study).result()
+                print(f"{study:22}{count:10,}{cpu:8.1f}{clock:9.1f}{peak:6.2f}", flush=True)
 
 
 if __name__ == "__main__":

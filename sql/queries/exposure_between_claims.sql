@@ -11,7 +11,7 @@ WITH watched AS (
         amount,
         square,
         birth_date,
-        start_date,
+        issue_date,
         (greatest(start_date, $first_day) - $epoch) * $day AS first_seen,
         (
             least(
@@ -50,7 +50,7 @@ SELECT
     life_no,
     amount,
     square,
-    start_date,
+    issue_date,
     (birth_date - $epoch) * $day AS born,
     born AS onset,
     greatest(first_seen, returned) AS entered,

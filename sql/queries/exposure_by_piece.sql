@@ -7,12 +7,13 @@ WITH marked AS (
     SELECT * REPLACE (exited - 1 AS entered) FROM stays WHERE entered < exited AND event_no >= 0
 ),
 policy_years AS (
-    -- Each that the stay may touch. With no start_date there is one, which is never cut.
+    -- Each that the stay may touch. Unless policy time is followed, issue_date is null: there is
+    -- then one, which is never cut.
     SELECT
         *,
         unnest(range(
-            coalesce((entered // $day - (start_date - $epoch)) // 366, 0),
-            coalesce((exited // $day - (start_date - $epoch)) // 365, 0) + 1
+            coalesce((entered // $day - (issue_date - $epoch)) // 366, 0),
+            coalesce((exited // $day - (issue_date - $epoch)) // 365, 0) + 1
         )) AS years
     FROM marked
 ),
@@ -20,9 +21,9 @@ anniversaries AS (
     -- That of a 29 February is 1 March.
     SELECT
         *,
-        (make_date(year(start_date) + years, month(start_date), 1) - $epoch + day(start_date) - 1)
+        (make_date(year(issue_date) + years, month(issue_date), 1) - $epoch + day(issue_date) - 1)
         * $day AS opened,
-        (make_date(year(start_date) + years + 1, month(start_date), 1) - $epoch + day(start_date) - 1)
+        (make_date(year(issue_date) + years + 1, month(issue_date), 1) - $epoch + day(issue_date) - 1)
         * $day AS closed
     FROM policy_years
 ),

@@ -14,7 +14,7 @@ SELECT
     life_no,
     amount,
     square,
-    start_date,
+    issue_date,
     (birth_date - $epoch) * $day AS born,
     (onset_date - $epoch) * $day AS onset,
     first_seen * $day AS entered,

@@ -15,8 +15,8 @@ from sojourn.model.views import Column, View
 from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.tasks.kind import Kind, Rows, ratio
 from sojourn.tasks.kinds.shared.experience_expected import (
-    Comparison,
-    Expectation,
+    ComparedExperience,
+    ExpectedExperience,
     expectation,
     in_use,
     read_comparison,
@@ -113,10 +113,10 @@ ACTUAL_EXPECTED_FACTORS = View(
     measures=("ratio", "amount_ratio"),
 )
 
-ActualExpected = Case[ComparisonSettings, Comparison]
+ActualExpected = Case[ComparisonSettings, ComparedExperience]
 
 
-def references(settings: ComparisonSettings, reader: ReferenceReader) -> Comparison:
+def references(settings: ComparisonSettings, reader: ReferenceReader) -> ComparedExperience:
     return read_comparison(settings, reader, settings.amounts)
 
 
@@ -146,7 +146,7 @@ def calculate(case: ActualExpected) -> Iterator[Rows]:
 
 
 def _by_group(
-    expected_of: Expectation, dimensions: Mapping[str, Dimension], has_amounts: bool
+    expected_of: ExpectedExperience, dimensions: Mapping[str, Dimension], has_amounts: bool
 ) -> dict[str, Any]:
     """A row for each group that has exposure, and for each label that only events have."""
     experience, per_year = expected_of.experience, expected_of.per_year()

@@ -6,7 +6,7 @@ import random
 from datetime import date, timedelta
 
 from support import PROJECT
-from support.experience import DAYS_A_YEAR, as_csv
+from support.experience import DAYS_A_YEAR, as_csv, study
 
 FIRST_DAY, LAST_DAY = date(2022, 1, 1), date(2026, 12, 31)
 PERIOD = {"from": FIRST_DAY, "to": LAST_DAY}
@@ -124,3 +124,27 @@ def retail_records():
         return {"recovered": recovery * 0.985 ** (age - 40), "died": death}
 
     return simulate(2300, 1, healthy, sick, (3.0, 32.0))
+
+
+FACTORS = {"sex": ["M", "F"], "class": [1, 2, 3, 4], "deferred_weeks": [4, 13, 26]}
+
+
+def level_office(lives, seed, loading=lambda life, time: 1.0):
+    """Sickness at 0.3 a year times `loading`, recovery at 4, lapses at 0.1 and deaths at 0.02."""
+
+    def healthy(life, _, time, __):
+        return {"sick": 0.3 * loading(life, time), "lapsed": 0.1, "died": 0.02}
+
+    return simulate(lives, seed, healthy, lambda *_: {"recovered": 4, "died": 0.3}, (1.5, 4.31))
+
+
+def on_records(folder, office, name="g", kind="actual_expected", **keys):
+    """A study of the office's inceptions on the basis "b", unless the keys say otherwise."""
+    for file, rows in zip(("p.csv", "c.csv"), office, strict=True):
+        folder.write(file, as_text(rows))
+    files = {
+        key: {"table": file, "ignore": "others", "confirm": ["quiet ends"]}
+        for key, file in (("policies", "p.csv"), ("claims", "c.csv"))
+    }
+    usual = {"basis": "b", "transitions": "healthy->sick", "event": "inception", "period": PERIOD}
+    return study(folder, name, kind, **usual | files | keys)

@@ -22,7 +22,7 @@ class Labelled(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Bands:
+class Banding:
     """Each runs from one of `starts` up to the next. Another takes whatever is below the first."""
 
     starts: tuple[float, ...]

@@ -13,7 +13,7 @@ _FROM_ENTRY = {"time", *DERIVED}
 def uses_policy_time(intensity: Intensity) -> bool:
     """Whether it depends on the time since entry, other than through the calendar year."""
     return any(
-        _names_policy_time(part.formula)
+        names_policy_time(part.formula)
         if isinstance(part, FormulaIntensity)
         else isinstance(part, RateTable)
         and not isinstance(part, YearTable)
@@ -22,7 +22,7 @@ def uses_policy_time(intensity: Intensity) -> bool:
     )
 
 
-def _names_policy_time(formula: Formula) -> bool:
+def names_policy_time(formula: Formula) -> bool:
     """The parser writes the calendar as one step, on the year of entry and a clock."""
     steps = formula.steps
     operands = [{steps[index].literal for index in step.operands} for step in steps]

@@ -67,9 +67,9 @@ def between_claims(
         policies = policies._replace(frame=policies.frame.with_columns(is_counted=False))
     spells = pl.DataFrame(schema=_NO_CLAIMS) if claims is None else claims.select(*_NO_CLAIMS)
     ages = _ticks(_AGES, cuts.age)
-    lives = _Lives.of(policies, cuts, np.zeros(len(policies.frame), np.int64))
+    lives = _PooledLives.of(policies, cuts, np.zeros(len(policies.frame), np.int64))
     tables = {
-        "policies": lives.table("policy_id"),
+        "policies": lives.table("policy_id", "start_date"),
         "claims": spells.with_row_index("record_no").to_arrow(),
     }
     parameters = {"extracted": extracted, "counts_onsets": counts_onsets}
@@ -94,7 +94,7 @@ def in_claims(
     onsets, ages = _ticks(_WHOLE_YEARS, cuts.onset_age), _ticks(cuts.age)
     days = (claims.frame["onset_date"] - claims.frame["birth_date"]).dt.total_days().to_numpy()
     onset_piece = onsets.searchsorted(days * _DAY, side="right") - 1
-    lives = _Lives.of(claims, cuts, onset_piece)
+    lives = _PooledLives.of(claims, cuts, onset_piece)
     tables = {"claims": lives.table("onset_date", "entry_date")}
     clocks = _clocks(period, cuts) | {"duration": durations, "age": ages}
     pieces, events = _pieces("in_claims", tables, period._asdict(), clocks)
@@ -112,7 +112,7 @@ def in_claims(
     return Experience(cells, True, cell, onset_age, duration, exposure, details, events)
 
 
-class _Lives(NamedTuple):
+class _PooledLives(NamedTuple):
     """Records share a `life_no` if they share a group, and the pieces of their fixed ages."""
 
     records: ExposedLives
@@ -123,7 +123,7 @@ class _Lives(NamedTuple):
     largest: float  # of the amounts
 
     @classmethod
-    def of(cls, records: ExposedLives, cuts: Cuts, onset_piece: Indices) -> "_Lives":
+    def of(cls, records: ExposedLives, cuts: Cuts, onset_piece: Indices) -> "_PooledLives":
         entry_piece = np.zeros_like(onset_piece)
         if len(cuts.entry_age):
             entry_piece = cuts.entry_age.searchsorted(_entry_ages(records.frame) + 1e-9)
@@ -152,7 +152,7 @@ class _Lives(NamedTuple):
             *_DATES,
             "deferred_days",
             "is_counted",
-            start_date=pl.lit(None, pl.Date) if self.cuts.time is None else "start_date",
+            issue_date=pl.lit(None, pl.Date) if self.cuts.time is None else "start_date",
             record_no=np.arange(len(frame)),
             life_no=self.life_no,
             amount=np.round(amounts / self.unit).astype(np.int64),
@@ -174,12 +174,16 @@ class _Lives(NamedTuple):
             age = entry_age + time
         month_ticks, month_years = _months(period)
         year = np.interp(pieces["since_epoch"], month_ticks, month_years)
+        entry_year = year - time
+        if self.cuts.keeps_lives_apart and self.cuts.time is not None:
+            # A policy that starts on 1 January is then in that year's cohort, and no other.
+            entry_year = _calendar_years(self.records.frame["start_date"])[first] + 1e-9
         return age, PieceDetails(
             self.records.group[first],
             entry_age,
             time,
             year,
-            period.first_day.year + time - year,
+            period.first_day.year - entry_year,
             pieces["amount"] * self.unit / _YEAR,
             pieces["square"] * self.square_unit / _YEAR,
         )
@@ -196,6 +200,12 @@ def _entry_ages(frame: pl.DataFrame) -> Array:
     age = (start.astype("datetime64[M]") - month).astype(np.int64) // 12
     age -= birthday(age) > start
     return np.asarray(age + (start - birthday(age)) / (birthday(age + 1) - birthday(age)))
+
+
+def _calendar_years(days: pl.Series) -> Array:
+    """As `calendar_time.calendar_year`, for a column."""
+    of_month = (days.dt.day() - 1) / days.dt.month_end().dt.day()
+    return (days.dt.year() + (days.dt.month() - 1 + of_month) / 12).to_numpy()
 
 
 def _ticks(*years: Array) -> Any:

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 from sojourn.actuarial.fitting.goodness import deviances, goodness
 from sojourn.actuarial.fitting.loadings import fit_loadings
 from sojourn.model import limits
-from sojourn.model.bands import Bands, combined
+from sojourn.model.bands import Banding, combined
 from sojourn.model.errors import InputError, located
 from sojourn.model.fitted_parameters import graduations_in
 from sojourn.model.graduated import Fit, Graduated
@@ -26,8 +26,8 @@ from sojourn.tasks.kind import Kind, Picks, Rows
 from sojourn.tasks.kinds.loadings.levels import LoadedLevels, parameter_name
 from sojourn.tasks.kinds.loadings.views import LOADING_COVARIANCES, LOADING_FITS, LOADINGS
 from sojourn.tasks.kinds.shared.experience_expected import (
-    Comparison,
-    Expectation,
+    ComparedExperience,
+    ExpectedExperience,
     expectation,
     in_use,
     narrowed,
@@ -48,7 +48,7 @@ class LoadingSettings(GroupedSettings):
 
 
 @dataclass(frozen=True, eq=False)
-class LoadingReferences(Comparison):
+class LoadingReferences(ComparedExperience):
     loaded: LoadedLevels
 
 
@@ -57,7 +57,7 @@ Loading = Case[LoadingSettings, LoadingReferences]
 
 def references(settings: LoadingSettings, reader: ReferenceReader) -> LoadingReferences:
     comparison = read_comparison(settings, reader)
-    groups, factors, clocks = comparison.observed.groups, {}, dict[str, Bands]()
+    groups, factors, clocks = comparison.observed.groups, {}, dict[str, Banding]()
     for name in grouped_names(settings.by):
         assert groups is not None
         if name in groups.columns:
@@ -83,7 +83,7 @@ def references(settings: LoadingSettings, reader: ReferenceReader) -> LoadingRef
     return LoadingReferences(**vars(comparison), loaded=loaded)
 
 
-def _cells(case: Loading, expected_of: Expectation) -> tuple[Indices, Indices]:
+def _cells(case: Loading, expected_of: ExpectedExperience) -> tuple[Indices, Indices]:
     """The cell of each piece of exposure; and a row for each cell, with its level in each term."""
     loaded, experience = case.references.loaded, expected_of.experience
     columns = {

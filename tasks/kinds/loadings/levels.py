@@ -8,7 +8,7 @@ from math import isfinite
 
 import numpy as np
 
-from sojourn.model.bands import Bands
+from sojourn.model.bands import Banding
 from sojourn.model.factors import ByFactors, Labels
 from sojourn.model.formula import Formula
 from sojourn.model.formula_parser import parse_formula
@@ -24,7 +24,7 @@ class LoadedLevels:
 
     terms: Sequence[Sequence[str]]  # the first is empty, and so has one level for every life
     factors: Mapping[str, Labels]
-    clocks: Mapping[str, Bands]
+    clocks: Mapping[str, Banding]
     by_onset: bool
 
     def labels_of(self, name: str) -> Labels:

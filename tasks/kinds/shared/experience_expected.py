@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.actuarial.fitting.claim_shares import ClaimShares
-from sojourn.actuarial.fitting.rate_cuts import cuts_for, uses_entry_date
+from sojourn.actuarial.fitting.rate_cuts import cuts_for
 from sojourn.actuarial.fitting.spreading import spread_evenly
-from sojourn.model.bands import Bands, by_value, combined
+from sojourn.model.bands import Banding, by_value, combined
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.claims import DEFERRED_FACTOR
 from sojourn.model.errors import InputError, Problems, located
 from sojourn.model.experience import Cuts, Experience
 from sojourn.model.factors import unset
-from sojourn.model.intensity import Axis, Span
+from sojourn.model.intensity import Axis, Points, Span
 from sojourn.model.lineage import note, recording
+from sojourn.model.policy_time import uses_policy_time
 from sojourn.model.settings import MAX_AGE
 from sojourn.model.study import Case
 from sojourn.model.units import WEEKS_A_YEAR, Array, Indices
@@ -39,22 +40,22 @@ class RatedLives(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class ComparedExperience:
     """A study's experience, and all else that it needs to set that against its basis."""
 
     observed: Observed
     allowances: Allowances
     rated: list[RatedLives]
     rated_of_group: Indices  # for each of the records' groups, its position in `rated`
-    bands: Mapping[str, Bands]
+    bands: Mapping[str, Banding]
     period_key: str  # the source of the basis's date
     keys: Sequence[str]  # those of `by` and `bands`
 
 
-Comparing = Case[GroupedSettings, Comparison]
+Comparing = Case[GroupedSettings, ComparedExperience]
 
 
-class Expectation(NamedTuple):
+class ExpectedExperience(NamedTuple):
     """The experience, with the basis's yearly intensity and the allowances for each piece."""
 
     experience: Experience
@@ -93,7 +94,7 @@ def narrowed(case: Comparing) -> Basis:
 
 def read_comparison(
     settings: GroupedSettings, reader: ReferenceReader, amounts: str | None = None
-) -> Comparison:
+) -> ComparedExperience:
     if reader.assumptions.basis is None:
         raise InputError()  # which adds nothing to the fault that the basis has given already
     basis = reader.assumptions.basis.unfitted
@@ -132,7 +133,9 @@ def read_comparison(
     _warn_of_overruled(reader, basis, observed)
     (period_key, *_) = reader.keys_of("period") or [""]
     keys = reader.keys_of("by", "bands")
-    return Comparison(observed, allowed, rated, of_group, settings.all_bands, period_key, keys)
+    return ComparedExperience(
+        observed, allowed, rated, of_group, settings.all_bands, period_key, keys
+    )
 
 
 def _wanted(
@@ -144,7 +147,7 @@ def _wanted(
     amounts: str | None,
 ) -> WantedColumns:
     names = grouped_names(settings.by)
-    needs_start = any(uses_entry_date(move.intensity) for move in moves)
+    needs_start = any(uses_policy_time(move.intensity) for move in moves)
     if settings.policies is None and (needs_start or "policy_year" in names):
         raise InputError(
             f"{reader.document.place()}: {'the rate' if needs_start else '`by`'} depends on time "
@@ -224,7 +227,7 @@ def _warn_of_overruled(reader: ReferenceReader, basis: Basis, observed: Observed
             )
 
 
-def expectation(case: Comparing) -> Expectation:
+def expectation(case: Comparing) -> ExpectedExperience:
     """For claim inceptions, only the share that outlasts the deferred period and is reported."""
     comparison, settings = case.references, case.settings
     note(comparison.keys)
@@ -234,7 +237,7 @@ def expectation(case: Comparing) -> Expectation:
     if settings.period is None:
         experience = _spread(observed, counted_moves(basis, settings))
         rates = _total_rate(counted_moves(basis, settings), experience)
-        return Expectation(experience, rates, allowed.shares(experience.age, basis))
+        return ExpectedExperience(experience, rates, allowed.shares(experience.age, basis))
     years = range(settings.period.first_day.year, settings.period.last_day.year + 1)
     basis = basis.dated(years.start, comparison.period_key)
     bases = [basis.with_factors(lives.levels) for lives in comparison.rated]
@@ -250,9 +253,9 @@ def expectation(case: Comparing) -> Expectation:
     rated, points = comparison.rated_of_group[experience.details.group], experience.points
     rates = np.zeros(len(rated))
     for index, pieces in _positions(rated):
-        at = type(points)(*(each[pieces] for each in points))  # type: ignore[index]
+        at = Points._make(np.asarray(each)[pieces] for each in points)
         rates[pieces] = np.sum([move.rate_among_lives(at) for move in moves[index]], axis=0)
-    return Expectation(experience, rates, _shares(comparison, bases, rated, experience.age))
+    return ExpectedExperience(experience, rates, _shares(comparison, bases, rated, experience.age))
 
 
 def _positions(values: Indices) -> Iterator[tuple[int, Indices]]:
@@ -262,7 +265,9 @@ def _positions(values: Indices) -> Iterator[tuple[int, Indices]]:
         yield int(values[positions[0]]), positions
 
 
-def _shares(comparison: Comparison, bases: list[Basis], rated: Indices, ages: Array) -> ClaimShares:
+def _shares(
+    comparison: ComparedExperience, bases: list[Basis], rated: Indices, ages: Array
+) -> ClaimShares:
     """Lives that differ only in their rate of falling sick share the work."""
     allowed, firsts, alike = comparison.allowances, dict[object, int](), []
     for index, (basis, lives) in enumerate(zip(bases, comparison.rated, strict=True)):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from sojourn.model.bands import Bands, Labelled, by_value
+from sojourn.model.bands import Banding, Labelled, by_value
 from sojourn.model.experience import Experience
 from sojourn.model.settings import Name, Names, as_list
 from sojourn.model.units import WEEKS_A_YEAR
@@ -77,15 +77,15 @@ class GroupedSettings(ExperienceSettings):
         return self
 
     @property
-    def all_bands(self) -> dict[str, Bands]:
+    def all_bands(self) -> dict[str, Banding]:
         least: dict[str, Any] = {"age": 0, "policy_year": 1}
         if self.period:
             least["calendar_year"] = self.period.first_day.year
         bands = {
-            name: Bands(tuple(starts), least.get(name, -np.inf), name in CLOCKS)
+            name: Banding(tuple(starts), least.get(name, -np.inf), name in CLOCKS)
             for name, starts in self.bands.items()
         }
-        return bands | {"duration": Bands(self.duration_starts, 0)}
+        return bands | {"duration": Banding(self.duration_starts, 0)}
 
 
 def grouped_names(by: list[list[str]]) -> list[str]:
@@ -101,7 +101,7 @@ class Dimension(NamedTuple):
 
 
 def dimension(
-    name: str, observed: Observed, experience: Experience, bands: Mapping[str, Bands]
+    name: str, observed: Observed, experience: Experience, bands: Mapping[str, Banding]
 ) -> Dimension:
     groups, details, events = observed.groups, experience.details, experience.events
     assert groups and details and events  # noqa: PT018

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from sojourn.model.bands import Bands
+from sojourn.model.bands import Banding
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.factors import Labels
 from sojourn.reading.records.record_entries import RecordColumn
@@ -28,7 +28,7 @@ class WantedColumns:
     labels: Mapping[str, str] = field(default_factory=dict)  # each column, and what needs it
     factors: Mapping[str, Labels] = field(default_factory=dict)  # the basis's
     needed: tuple[str, ...] = ()  # those of `labels` that the rates depend on
-    bands: Mapping[str, Bands] = field(default_factory=dict)
+    bands: Mapping[str, Banding] = field(default_factory=dict)
     amounts: str | None = None
     has_claims: bool = False  # whether the basis lets a life move to a state that it can leave
 

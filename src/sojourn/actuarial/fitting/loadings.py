@@ -13,7 +13,7 @@ where A is now the level's events, and M is what it expects with every loading b
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,9 @@ def fit_loadings(
     from scipy.sparse import csr_array
 
     rows = np.arange(len(levels)).repeat(levels.shape[1])
-    design = csr_array((np.ones(levels.size), (rows, levels.ravel())), (len(levels), len(is_free)))
+    design: Any = csr_array(
+        (np.ones(levels.size), (rows, levels.ravel())), (len(levels), len(is_free))
+    )
     design, free = design[:, np.flatnonzero(is_free)], np.zeros(int(is_free.sum()))
     for _ in range(_MOST_STEPS):
         loading, prior = np.exp(design @ free), credibility * np.exp(free)

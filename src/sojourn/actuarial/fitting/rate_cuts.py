@@ -11,10 +11,18 @@ import numpy as np
 
 from sojourn.model.calendar_time import ENTRY_YEAR
 from sojourn.model.experience import Cuts
-from sojourn.model.intensity import FormulaIntensity, Intensity, Parameter, Points, Span, uses_year
+from sojourn.model.intensity import (
+    CLOCKS,
+    FormulaIntensity,
+    Intensity,
+    Parameter,
+    Points,
+    Span,
+    uses_year,
+)
 from sojourn.model.lineage import recording
 from sojourn.model.parts import within
-from sojourn.model.policy_time import uses_policy_time
+from sojourn.model.policy_time import names_policy_time, uses_policy_time
 from sojourn.model.settings import MAX_AGE
 from sojourn.model.table_formula import unbounded
 from sojourn.model.units import Array
@@ -51,7 +59,7 @@ def _cuts(rate: Intensity, is_in_claims: bool, years: range) -> Cuts:
     others = dated(years.start - _SOONER).breaks("age", Span(_OLDER, MAX_AGE))
     cuts = cuts._replace(age=_common(ages, others), keeps_lives_apart=_is_by_cohort(rate))
     at_time_and_year = partial(_typical_rates, unbounded(first))
-    if uses_policy_time(rate) or (cuts.keeps_lives_apart and uses_entry_date(rate)):
+    if uses_policy_time(rate):
         edges = np.union1d(np.arange(60.0), _common(ages, others - _OLDER))
         times = _refined(edges, lambda time: at_time_and_year(time, 0.5))
         entry_ages = np.round(first.breaks("entry_age", _LIFE), 9)
@@ -68,30 +76,14 @@ def _common(one: Array, other: Array) -> Array:
     return np.round(one[nearest < one + _SAME], 9)
 
 
-def _clocks_with_year(rate: Intensity) -> set[object]:
-    """What its formulas add to the year of entry: "time", for the calendar year itself."""
-    clocks = set[object]()
-    for part in within(rate):
-        steps = part.formula.steps if isinstance(part, FormulaIntensity) else ()
-        for step in steps:
-            names = [steps[index].literal for index in step.operands]
-            if ENTRY_YEAR in names:
-                others = [name for name in names if name != ENTRY_YEAR]
-                is_clock = others in (["time"], ["onset time"], ["entry age"])
-                clocks.add(others[0] if is_clock else "nothing")
-    return clocks
-
-
-def uses_entry_date(rate: Intensity) -> bool:
-    """Whether it needs each policy's start: for its policy time, or for its year of entry."""
-    return uses_policy_time(rate) or "nothing" in _clocks_with_year(rate)
-
-
 def _is_by_cohort(rate: Intensity) -> bool:
-    """Whether it depends on the date of birth, of entry or of onset, which no piece bounds."""
+    """Whether it jumps with the date of birth, of entry or of onset, which no piece bounds."""
     formulas = (part.formula for part in within(rate) if isinstance(part, FormulaIntensity))
-    by_onset = any("onset time" in formula.names for formula in formulas)
-    return by_onset or bool(_clocks_with_year(rate) - {"time"})
+    for margin in (margin for formula in formulas for margin, _ in formula.switches):
+        has_other_clock = bool(margin.names & (CLOCKS - {"time"})) or names_policy_time(margin)
+        if "onset time" in margin.names or (ENTRY_YEAR in margin.names and has_other_clock):
+            return True
+    return False
 
 
 def _typical_rates(rate: Intensity, time: Array | float, since_date: Array | float) -> Array:
@@ -99,7 +91,7 @@ def _typical_rates(rate: Intensity, time: Array | float, since_date: Array | flo
     age = _TYPICAL_AGES + 0 * (np.asarray(time) + since_date)
     at = Points(age, _TYPICAL_DURATION, age - _TYPICAL_DURATION, 0.0, time - since_date)
     with recording(), np.errstate(all="ignore"):
-        return np.broadcast_to(rate(at._replace(entry_age=age - time)), age.shape)  # type: ignore[arg-type]
+        return np.broadcast_to(rate(at._replace(entry_age=age - time)), age.shape)
 
 
 def _refined(edges: Array, rates: Callable[[Array], Array]) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from sojourn.model.bands import Bands, Labelled, by_value, combined
+from sojourn.model.bands import Banding, Labelled, by_value, combined
 from sojourn.model.claims import DEFERRED_FACTOR
 from sojourn.model.errors import InputError, Problems, suggest
 from sojourn.model.factors import Labels, label_meaning
@@ -42,7 +42,7 @@ def life_groups(
     event: str,
     names: Sequence[str],
     factors: Mapping[str, Labels],
-    bands: Mapping[str, Bands],
+    bands: Mapping[str, Banding],
     amounts: str | None,
 ) -> LifeGroups:
     """Each of `names`, and `amounts`, must be in one of the files.
@@ -89,7 +89,7 @@ def _policy_rows(claims: Records, policies: Records) -> Indices:
 
 
 def _labelled(
-    records: Records, name: str, declared: Labels | None, bands: Bands | None
+    records: Records, name: str, declared: Labels | None, bands: Banding | None
 ) -> Labelled:
     source = "deferred_days" if name in _DEFERRED_UNITS else name
     cells = records.frame[source]
@@ -105,7 +105,7 @@ def _labelled(
         given = Labelled(tuple(distinct), codes)
     if declared is None:
         return _spelt_alike(given)
-    positions, faults = [], []
+    positions, faults = [], list[str]()
     for code, text in enumerate(given.labels):
         if (label := _declared(name, declared, text)) is not None:
             positions.append(declared.index(label))
