@@ -1,3 +1,7 @@
+-- The planner cannot tell how many parts there are. Left to choose, it may hold them all in memory
+-- and not the few pieces.
+SET disabled_optimizers = 'join_order,build_side_probe_side';
+
 -- Cuts parts of stays at the edges of one clock, which reads 0 at the tick `origin`. The clock's
 -- piece becomes the last digit of `piece_no`. Its pieces are listed by block, so that a part finds
 -- its own by equality, and the time taken is in proportion to the parts.

@@ -24,7 +24,7 @@ _ROUNDING = 1e-12  # of a period's reserves and flows: a smaller profit is none
 _SHOWN = {
     "actual_expected": "events expected ratio ratio_lower ratio_upper chi_square_p signs_p runs_p",
     "actual_expected_factors": "grouped_by group_value events expected ratio ratio_lower "
-    "ratio_upper amount_ratio",
+    "ratio_upper amount_ratio shares_exposure",
     "annuities": "entry_age alive healthy deferred claiming",
     "claim_intensities": "onset_age sickness_intensity continuance claim_intensity",
     "claim_inception_rates": "entry_age age type_a type_b",
