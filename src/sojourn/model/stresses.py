@@ -1,4 +1,4 @@
-"""A named stress: changes to intensities, for a window of time, and to interest and expenses.
+"""A named stress: changes to intensities, interest, expenses and benefits, and moves made at once.
 
 Within its window, a change replaces a yearly intensity μ with f(μ), where f is the user's formula.
 If it acts on the probability of the move within h years, that move is taken alone, at a constant
@@ -8,13 +8,15 @@ force:
 
 Solvency II's disability stress (Regulation 2015/35, Article 156) needs both. It raises inception by
 35% for 12 months and by 25% after, and its change to recovery depends on whether the rate is below
-50%, which in turn depends on h.
+50%, which in turn depends on h. Its lapse stress (Article 159) caps f(q) at 1, which no finite
+intensity gives, so exactly 1 is taken as 1 − exp(−20).
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from math import inf
+from math import inf, prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +32,7 @@ from sojourn.model.units import Array
 
 # A greater hazard in one period would round its probability to 1, so the excess is set aside.
 _NEARLY_SURE = 20.0
+BENEFITS_IN_PAYMENT = "benefits_in_payment"
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class RateChange:
         return {"rate": -np.expm1(-np.minimum(intensity * self.period, _NEARLY_SURE))}
 
     def __call__(self, intensity: Array, tables: dict[str, Array]) -> Array:
-        """The stressed yearly intensity, whatever the window. Not finite if f(q) ≥ 1."""
+        """The stressed yearly intensity, whatever the window. Not finite if f(q) > 1."""
         changed = self.formula(tables | self.formula_values(intensity))
         if not self.period:
             return changed
@@ -56,7 +59,16 @@ class RateChange:
         is_nearly_sure = changed > 1 - 1e-6
         excess = np.maximum(intensity * self.period - _NEARLY_SURE, 0.0) * is_nearly_sure
         with np.errstate(all="ignore"):
-            return np.asarray((excess - np.log1p(-changed)) / self.period)
+            hazard = np.where(changed == 1, _NEARLY_SURE, -np.log1p(-changed))
+        return np.asarray((excess + hazard) / self.period)
+
+
+class MoveAtOnce(NamedTuple):
+    """A share of the lives in a state leave it on the valuation date, as in a mass lapse."""
+
+    transition: str
+    share: float
+    place: str  # where the user wrote it
 
 
 @dataclass(frozen=True)
@@ -84,8 +96,8 @@ class Stressed:
         changed = np.where((time >= start) & (time < end), self.change(rate, tables), rate)
         if self.change.period and (np.isfinite(rate) & ~np.isfinite(changed)).any():
             raise InputError(
-                f"{self.change.place}: this takes a probability to 1 or more. Shorten "
-                'probability_per, or cap it with a formula such as "min(1.5 * rate, 0.99)".'
+                f"{self.change.place}: this takes a probability above 1. Shorten "
+                'probability_per, or cap it with a formula such as "min(1.5 * rate, 1)".'
             )
         return changed
 
@@ -139,9 +151,15 @@ class Stress:
     place: str
     keys: frozenset[str]
     rates: tuple[tuple[str, RateChange], ...]  # in order, each with a transition or "tables.NAME"
-    others: tuple[tuple[str, Shock], ...]  # to "interest", "expenses" or "expense_inflation"
+    others: tuple[tuple[str, Shock], ...]  # to interest, expenses or benefits
+    moves: tuple[MoveAtOnce, ...]  # in order, each among the lives that those before have left
     # As for mortality and longevity in Regulation 2015/35, Articles 152 and 153.
     only_if_reserve_rises: bool
+
+    @property
+    def revision(self) -> float:
+        """The share by which benefits in payment rise."""
+        return prod(shock.scale for shock in self.shocks_to(BENEFITS_IN_PAYMENT)) - 1.0
 
     @property
     def windows(self) -> tuple[float, ...]:
@@ -177,5 +195,5 @@ class Stress:
         return interest
 
     def shocks_to(self, assumption: str) -> Iterator[Shock]:
-        """Its shocks to "interest", "expenses" or "expense_inflation", in order."""
+        """Its shocks to an assumption that is no rate, such as "expenses", in order."""
         return (shock for name, shock in self.others if name == assumption)

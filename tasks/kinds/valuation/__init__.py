@@ -16,6 +16,7 @@ from sojourn.tasks.kinds.valuation.views import VIEWS
 
 
 def check(case: Valuation) -> None:
+    from sojourn.tasks.kinds.valuation.at_once import check_departures
     from sojourn.tasks.kinds.valuation.portfolio import checkable_bases, portfolio_of
     from sojourn.tasks.kinds.valuation.refusals import check_flows
 
@@ -25,6 +26,7 @@ def check(case: Valuation) -> None:
         for name in (name for names in settings.totals_by for name in names):
             portfolio.compact_column(name)
         check_flows(case, portfolio)
+        check_departures(case, portfolio)
     for basis in checkable_bases(case).values():
         for stress in case.references.stresses:
             with problems.collect(stress.place):

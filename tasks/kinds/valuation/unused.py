@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, cast
 
 from sojourn.model.basis import Basis
 from sojourn.model.product import Product
-from sojourn.model.stresses import RateChange, Stress
+from sojourn.model.stresses import BENEFITS_IN_PAYMENT, RateChange, Stress
 from sojourn.model.unused import Idle, Reach
 from sojourn.reading.records.policy_columns import EXPENSE_AMOUNTS
 from sojourn.tasks.kinds.shared.product_fit import paying_states
@@ -51,6 +51,7 @@ def _stress_fault(case: Valuation, stress: Stress) -> str | None:
     """A stress may serve many studies, so a shock is idle only if the whole stress is."""
     faults = [_rate_fault(case, name, change) for name, change in stress.rates]
     faults += [_other_fault(case, name) for name, _ in stress.others]
+    faults += [_move_fault(case, move.transition) for move in stress.moves]
     if not all(faults):
         return None
     return f"{stress.place} touches no policy: {'; '.join(dict.fromkeys(map(str, faults)))}"
@@ -66,7 +67,16 @@ def _expenses(case: Valuation) -> Iterator["pl.Series"]:
     return (_policies(case).select(name).to_series() for name in EXPENSE_AMOUNTS)
 
 
+def _move_fault(case: Valuation, transition: str) -> str | None:
+    source = transition.split("->")[0].strip()
+    states = _policies(case).select("state").to_series().unique()
+    return None if source in states.to_list() else f'no life is "{source}"'
+
+
 def _other_fault(case: Valuation, name: str) -> str | None:
+    if name == BENEFITS_IN_PAYMENT:
+        statuses = _policies(case).select("status").to_series()
+        return None if (statuses == "claiming").any() else "no claim is in payment"
     if name == "interest" or any((each != 0).any() for each in _expenses(case)):
         return None
     flows = (flow for each in _products(case) for flow in product_flows(*each))

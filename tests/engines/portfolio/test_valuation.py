@@ -348,7 +348,7 @@ def test_a_probability_that_rounds_to_one_can_be_stressed(cmir):
 
     shock = 'assumption = "sick->healthy"\nprobability_per = "year"\nscale = 1.5'
     cmir.write("stresses/x.toml", f"[[shocks]]\n{shock}")
-    with pytest.raises(InputError, match=r"x\.toml, line 1.* probability to 1 or more"):
+    with pytest.raises(InputError, match=r"x\.toml, line 1.* probability above 1"):
         valued(cmir, policy, stresses="x")
 
 

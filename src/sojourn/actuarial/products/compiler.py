@@ -29,6 +29,8 @@ from sojourn.model.cash_flows import (
 from sojourn.model.product import AGE_COSTED, CashFlowEntry, Commission, Product
 from sojourn.model.schedules import AtAnniversaries, Pattern, RunOff, Schedule, UsersAmount
 
+EXPENSE_OF_BENEFIT = "expense of benefit"
+
 
 def premium_timing(product: Product) -> Timing:
     return Timing(product.premium_payments or product.payments, Due.ADVANCE)
@@ -215,7 +217,7 @@ class Compiler:
             *scaled(
                 self.income() if costs.of_benefit else [],
                 costs.of_benefit,
-                name="expense of benefit",
+                name=EXPENSE_OF_BENEFIT,
             ),
         ]
         return scaled(flows, account="expense")
