@@ -69,6 +69,22 @@ def test_the_examples_profit_test_works_as_the_manual_says(example, folder):
     assert example.column("SELECT margin FROM mix_profits") == [pytest.approx(0.08, abs=1e-3)]
 
 
+def test_the_examples_capital_is_as_the_manual_says(example):
+    _, file, text = fenced_blocks(PROJECT / "docs/capital.md")[0]
+    assert tomllib.loads(text).items() <= tomllib.loads(example.read(file)).items()
+    capital = dict(example.sql("SELECT risk, capital FROM capital_requirements"))
+    mortality, longevity, disability, expense, revision, lapse = map(
+        capital.get, tomllib.loads(text)["risks"]
+    )
+    # Regulation 2015/35, Article 151.
+    pairs = 0.25 * mortality * (disability + expense - longevity)
+    pairs += 0.25 * longevity * (expense + revision + lapse)
+    pairs += 0.5 * expense * (disability + revision + lapse)
+    total = capital.pop("total")
+    assert total**2 == pytest.approx(sum(each**2 for each in capital.values()) + 2 * pairs)
+    assert "catastrophe" in example.column("SELECT left_out FROM risks_left_out")
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::sojourn.InputWarning")
 def test_the_examples_of_products_are_priced(folder):

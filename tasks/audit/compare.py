@@ -151,7 +151,7 @@ def _of_study(
     name: str, old: Side, new: Side, largest: int | None, brief: bool
 ) -> Iterator[Movements]:
     before, after = (side.tables(name) if name in side.fingerprints else {} for side in (old, new))
-    views = [view for view in all_views() if view.name in before or view.name in after]
+    views = [view for view in all_views() if view.followed and view.name in {*before, *after}]
     moved = {view: _moved(view, before.get(view.name), after.get(view.name)) for view in views}
     totals = {view: len(table) for view, table in moved.items()}
     if largest is not None:

@@ -95,7 +95,7 @@ class CaseAsRead:
     def signatures(self) -> Signatures:
         """Those of interest, the product and the other settings."""
         named, signatures = self.case.assumptions, Signatures()
-        settings = {key for key in self.case.keys if not key.startswith("products/")}
+        settings = set(self.case.keys)
         owners = {self.inputs.sources[key].owner for key in settings}
         settings -= {f"{owner}:{name}" for owner in owners for name in _ASSUMPTIONS}
         settings -= self._behind_bases()
@@ -110,6 +110,7 @@ class CaseAsRead:
         if products := {name: each.product for name, each in by_product(self.case).items()}:
             signatures["product"] = {name: _terms(each) for name, each in products.items()}
             amounts = (amount for each in products.values() for amount in each.amounts.values())
+            settings = {key for key in settings if not key.startswith("products/")}
             settings = settings.difference(*(amount.values.keys for amount in amounts))
         return signatures | {SETTINGS: self._meanings(settings)}
 

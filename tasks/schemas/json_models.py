@@ -15,7 +15,9 @@ from sojourn.reading.experience.experience_entry import ExperienceEntry
 from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.records.record_entries import RecordsEntry
 from sojourn.reading.records.samples import SampleEntry
+from sojourn.reading.tables.table import TableEntry
 from sojourn.reading.workspace.factor_entries import FactorAmountEntry, as_columns
+from sojourn.tasks.kinds.capital.settings import DRIVERS
 from sojourn.tasks.schemas.json_shapes import (
     DATE,
     FORMULA,
@@ -34,12 +36,15 @@ from sojourn.tasks.schemas.json_shapes import (
 _Shape = Callable[["Definitions"], Json]
 _RATE = {**NUMBER, "exclusiveMinimum": -0.5, "exclusiveMaximum": 1}
 _LABEL = either(TEXT, NUMBER, INFINITY, {"type": "boolean"})
+_RUN_OFF = either({"enum": list(DRIVERS)}, list_of({**NUMBER, "minimum": 0}))
 _SHAPES: dict[str, _Shape] = {
     "interest": lambda known: either(_RATE, TEXT, known.add(CurveEntry)),
     "discount_rate": lambda known: either(_RATE, TEXT, known.add(CurveEntry)),
     "ProfitSettings.premium": lambda known: either(NUMBER, TEXT, known.add(FactorAmountEntry)),
     "ProfitSettings.mix": lambda known: _cell_tables(known),
     "MixSettings.weights": lambda known: _cell_tables(known),
+    "correlations": lambda known: either(TEXT, known.add(TableEntry)),
+    "run_off": lambda known: either(_RUN_OFF, {"type": "object", "additionalProperties": _RUN_OFF}),
     "experience": lambda known: either(TEXT, known.add(ExperienceEntry)),
     "claims": lambda known: either(TEXT, known.add(RecordsEntry)),
     "policies": lambda known: either(TEXT, known.add(RecordsEntry)),

@@ -136,10 +136,12 @@ def _show_study(workspace: Path, study: str, kind: str) -> list[str]:
         if not view.summary:
             continue
         (columns, rows), total = summarise(workspace, view, study, _ROWS_SHOWN)
+        if not rows:
+            continue
         records = [dict(zip(columns, row, strict=True)) for row in rows]
         figure_ids += [record["figure_id"] for record in records]
-        if not any(record["variant"] for record in records):  # as in a study with no grid
-            columns.remove("variant")
+        # A variant is empty in a study with no grid.
+        columns = [name for name in columns if any(record[name] != "" for record in records)]
         brief = [[_brief(column, record[column]) for column in columns] for record in records]
         say(f"\n{study}: {view.name}" + (f" ({len(rows)} of {total})" if total > len(rows) else ""))
         say_indented(table_lines(columns, brief))

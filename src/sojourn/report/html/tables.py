@@ -134,7 +134,7 @@ def _listed(results: Results, view: View, rows: pl.DataFrame) -> HtmlTable:
     described = {column.name: column for column in view.columns}
     for column in (described[name] for name in names):
         values = shown[column.name].to_list()
-        if all(value is None for value in values):
+        if all(value in (None, "") for value in values):
             continue
         show = _key if column.key else column_format(column.name, values)
         if view.name == "shocked_premiums" and column.name.endswith("change"):

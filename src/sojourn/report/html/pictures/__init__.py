@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterator
 
 from sojourn.report.html.charts import Picture
 from sojourn.report.html.pictures import (
+    capital,
     experience,
     lives,
     premiums,
@@ -18,6 +19,8 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "actual_expected_cells": experience.actual_against_expected,
     "asset_quantiles": risk.asset_fans,
     "calibration_residuals": experience.calibration,
+    "capital_requirements": capital.requirements,
+    "capital_run_offs": capital.run_off,
     "claim_annuities": lives.claim_annuities,
     "continuance": lives.continuance,
     "graduation_residuals": experience.graduation,
@@ -31,6 +34,7 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "reinsured_projections": valuation.reinsured_projection,
     "reinsured_totals": valuation.reinsured_stresses,
     "reserves": premiums.reserves,
+    "risk_margin_years": capital.margin_costs,
     "ruin_curves": risk.ruin_curves,
     "ruin_premiums": risk.ruin_premiums,
     "select_rates": selection.mortality,
