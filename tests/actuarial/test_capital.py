@@ -230,6 +230,10 @@ def test_a_new_correlation_values_nothing_again_and_is_audited(office, monkeypat
     explained = office.cli("explain", figure).output
     for cited in ('row 3, column "lapse"', "stresses/most.toml", "policies.csv", f"{total:.9g}"):
         assert cited in explained
+    assert "cost_of_capital" not in explained
+    (margin, _) = office.column("SELECT figure_id FROM risk_margins")
+    for cited in ("old.cost_of_capital", "run_off", "c.csv"):
+        assert cited in office.cli("explain", margin).output
     moved = office.cli("diff", "1", "2").output
     assert "disability and lapse" in moved
     assert "risk_margin" in moved

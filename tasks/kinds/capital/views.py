@@ -23,25 +23,18 @@ REQUIREMENTS = View(
         Column("part_of_total", "The risk's share of the total, by Euler's rule. These add up."),
         _RESERVE,
         Column("stressed_reserve", "Under the risk's worst stress.", nullable=True),
-        Column(
-            "correlated",
-            "The sum of each risk's capital, times its correlation with this.",
-            nullable=True,
-        ),
-        Column("square", "The capital times correlated; or, for the total, the sum of those."),
+        Column("correlated", "The sum of each risk's capital, times its correlation with this."),
+        Column("square", "The capital times correlated. The risks' add up to the total's."),
         Column("total", "The capital for all the risks together.", minimum=0),
+        Column("rule", "How the capital is worked out.", "VARCHAR"),
     ),
     working=(
-        "The capital for {risk} is {capital}.\n"
-        "For one risk:\n"
-        "  capital       = max(0, reserve under its worst stress - reserve)\n"
-        "                = max(0, {stressed_reserve} - {reserve})\n"
-        "  square        = capital * the sum over risks of correlation * capital\n"
-        "                = {capital} * {correlated}\n"
-        "  part of total = square / total = {square} / {total} = {part_of_total}\n"
-        "For all together:\n"
-        "  total         = sqrt(the sum of the risks' squares) = {total}\n"
-        "It does not cover the risks in the view risks_left_out."
+        "capital       = {rule} = {capital}\n"
+        "square        = capital * the sum over risks of correlation * capital\n"
+        "              = {capital} * {correlated} = {square}\n"
+        "part of total = square / total = {square} / {total} = {part_of_total}\n"
+        "The reserve is {reserve}. Stressed reserve: {stressed_reserve}.\n"
+        "The total does not cover the risks in the view risks_left_out."
     ),
     summary=("valuation_variant", "risk", "capital", "stress", "part_of_total"),
 )
@@ -81,7 +74,7 @@ RUN_OFFS = View(
         Column("risk", 'As the study names it, or "total".', "VARCHAR", key=True),
         _YEAR,
         Column("capital", "The total combines the risks afresh in each year.", minimum=0),
-        Column("share", "Of today's capital, unless the total is 0.", minimum=0, nullable=True),
+        Column("share", "Of today's capital, unless that is 0.", minimum=0, nullable=True),
         Column("run_off", "What the share follows.", "VARCHAR"),
         Column("opening_capital", "Today's.", minimum=0),
     ),
