@@ -9,7 +9,9 @@ from sojourn.model.basis import Basis
 from sojourn.model.calendar_time import ENTRY_YEAR, calendar_year
 from sojourn.model.claims import Claims, TableTiming
 from sojourn.model.factors import ByFactors
+from sojourn.model.graduated import Fit, Fitted
 from sojourn.model.intensity import FormulaIntensity, Parameter
+from sojourn.model.interest import Interest
 from sojourn.model.lineage import recording
 from sojourn.model.product import Product, ProductEntry
 from sojourn.model.rate_table import RateTable
@@ -18,9 +20,10 @@ from sojourn.model.table_formula import TableFormula
 from sojourn.model.upstream import PlannedBasis, Upstream
 from sojourn.model.year_table import YearTable
 from sojourn.reading.inputs import Inputs
+from sojourn.reading.workspace.product_variations import is_product_key
 from sojourn.tasks.kinds.shared.several_products import by_product
 
-SETTINGS, START_DATE = "settings", "start_date"
+SETTINGS, START_DATE, RESERVING = "settings", "start_date", "reserving"
 # Each is a cause of its own, so the setting that gives it is no part of `SETTINGS`.
 _ASSUMPTIONS = ("basis", "interest", "product", START_DATE)
 ONLY_BASIS = ""  # stands for the name of a study's single basis, since any name is the same
@@ -86,6 +89,13 @@ class CaseAsRead:
         of_fits = {key for key in self.case.keys if sources[key].owner in owners}
         return of_fits.union(*(basis.keys for basis in (*fitted, *unfitted)))
 
+    def _varies_an_assumption(self, key: str) -> bool:
+        """Whether it is the grid's value for one of `_ASSUMPTIONS`, or for a key of the product."""
+        name, basis = self.inputs.sources[key].name, self.case.assumptions.basis
+        parameters = basis.unfitted.parameters if basis else {}
+        is_of_product = is_product_key(name, self.case.places, parameters)
+        return name in self.case.grid and (name in _ASSUMPTIONS or is_of_product)
+
     def _meanings(self, keys: Iterable[str]) -> list[tuple[str, str]]:
         """Without their owners, so that the same stress under another name is no change."""
         known, descriptive = self.inputs.sources, self.inputs.descriptive
@@ -93,26 +103,30 @@ class CaseAsRead:
         return sorted((source.key.removeprefix(source.owner), source.meaning) for source in sources)
 
     def signatures(self) -> Signatures:
-        """Those of interest, the product and the other settings."""
+        """Those of interest, the product, a profit test's reserves, and the other settings."""
         named, signatures = self.case.assumptions, Signatures()
         settings = set(self.case.keys)
         owners = {self.inputs.sources[key].owner for key in settings}
         settings -= {f"{owner}:{name}" for owner in owners for name in _ASSUMPTIONS}
-        settings -= self._behind_bases()
+        settings -= self._behind_bases() | {k for k in settings if self._varies_an_assumption(k)}
         if (curve := named.interest) is not None:
-            signatures["interest"] = (
-                list(curve.terms),
-                list(curve.rates),
-                curve.are_spot,
-                curve.extrapolates,
-            )
+            signatures["interest"] = _curve(curve)
             settings -= curve.keys
         if products := {name: each.product for name, each in by_product(self.case).items()}:
             signatures["product"] = {name: _terms(each) for name, each in products.items()}
             amounts = (amount for each in products.values() for amount in each.amounts.values())
             settings = {key for key in settings if not key.startswith("products/")}
             settings = settings.difference(*(amount.values.keys for amount in amounts))
+        if reserving := getattr(self.case.references, RESERVING, None):
+            basis = reserving.basis and basis_signatures(reserving.basis.final(self.upstream))
+            interest = reserving.interest and _curve(reserving.interest)
+            signatures[RESERVING] = basis, interest, reserving.allows_negative
+            settings -= reserving.keys
         return signatures | {SETTINGS: self._meanings(settings)}
+
+
+def _curve(interest: Interest) -> tuple[object, ...]:
+    return list(interest.terms), list(interest.rates), interest.are_spot, interest.extrapolates
 
 
 def table_cause(name: str) -> str:
@@ -150,6 +164,11 @@ def _terms(product: Product) -> dict[str, Any]:
     return terms
 
 
+def _errors(fit: Fit) -> list[Any]:
+    links = [(slopes.tobytes(), _errors(other)) for other, slopes in fit.made_with]
+    return [fit.covariance.tobytes(), links]
+
+
 def numbers(part: Any, apart: Collection[str] = ()) -> Any:
     """An intensity, or a part of one, without its date or the record of where it came from.
 
@@ -159,7 +178,8 @@ def numbers(part: Any, apart: Collection[str] = ()) -> Any:
         values = {name: each.value for name, each in part.parameters.items() if name != ENTRY_YEAR}
         tables = part.tables if isinstance(part, TableFormula) else {}
         named = {name: name in apart or numbers(each, apart) for name, each in tables.items()}
-        return part.formula.steps, values, named
+        errors = _errors(part.fit) if isinstance(part, Fitted) else None
+        return part.formula.steps, values, named, errors
     if isinstance(part, RateTable):
         starts = part.years if isinstance(part, YearTable) else part.clock_starts
         arrays = part.rates, part.age_edges, starts, part.knots, *(part.certainties or ())

@@ -7,6 +7,7 @@ from sojourn.report.html.pictures import (
     capital,
     experience,
     lives,
+    parameter_risk,
     premiums,
     profit,
     risk,
@@ -24,10 +25,13 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "claim_annuities": lives.claim_annuities,
     "continuance": lives.continuance,
     "graduation_residuals": experience.graduation,
+    "guarantee_costs": risk.guarantee_costs,
     "mix_factors": profit.subsidies,
     "mix_signatures": profit.mix_signatures,
+    "parameter_risks": parameter_risk.limits,
     "premium_methods": premiums.methods,
     "premium_parts": premiums.split,
+    "premium_paths": risk.premium_fans,
     "profit_signatures": profit.signatures,
     "profit_tests": profit.margins,
     "projections": valuation.projection,
@@ -42,6 +46,7 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "sickness_rates": lives.sickness_rates,
     "transition_probabilities": lives.probabilities,
     "valuation_totals": valuation.stresses,
+    "variance_parts": risk.variance_parts,
 }
 
 
