@@ -36,7 +36,7 @@ class Solved(NamedTuple):
     amounts: Array  # by flow and policy: the same, for each 1 of the flow's unit
 
 
-class _Weights(NamedTuple):
+class _ProjectedShares(NamedTuple):
     """How much of what the engines give each policy goes into a projection."""
 
     flows: Array  # by flow and policy
@@ -51,14 +51,14 @@ def solve(
     chosen = np.arange(size) if only is None else only
     departures, rises = Departures.of(lot), claim_rises(lot)
     staying = departures.staying if departures else np.ones(size)
-    weights = _Weights(np.broadcast_to(staying, (len(flows), size)), staying)
+    weights = _ProjectedShares(np.broadcast_to(staying, (len(flows), size)), staying)
     (values, present_stay, error), book, premium_level, amounts = _by_engines(
         lot, chosen, first_rung, projection, weights if departures else None
     )
     if rises is not None:
         values, present_stay = values + rises * present_stay, (1 + rises) * present_stay
         if projection and len(claimants := chosen[rises[:, chosen].any(axis=0)]):
-            of_rises = _Weights(rises * staying, np.zeros(size))
+            of_rises = _ProjectedShares(rises * staying, np.zeros(size))
             _by_engines(with_no_later_spell(lot), claimants, first_rung, projection, of_rises)
     if departures:
         values = staying * values + departures.paid(flows, chosen)
@@ -80,7 +80,7 @@ def _by_engines(
     chosen: Indices,
     first_rung: int,
     projection: Projection | None,
-    weights: _Weights | None,
+    weights: _ProjectedShares | None,
 ) -> tuple[Valued, Book, Array, Array]:
     """Their values, with the book, each policy's premium level, and `Solved.amounts`."""
     flows, size = lot.shared.flows, len(lot.frame)
@@ -112,7 +112,7 @@ def _by_engines(
     return Valued(values, present_stay, error), book, premium_level, amounts
 
 
-def _weighted(gathering: Gathering, weights: _Weights | None) -> Gathering:
+def _weighted(gathering: Gathering, weights: _ProjectedShares | None) -> Gathering:
     if weights is None:
         return gathering
     by_flow = [*weights.flows, *[weights.tallies] * len(gathering.tallies)]
