@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from math import ceil
+from math import ceil, prod
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -31,6 +31,8 @@ from sojourn.tasks.kinds.valuation.sorting import LotRows
 
 # Each batch tabulates its own sicknesses, and a long one loses more to an interruption.
 _FEWEST_POLICIES, _MOST_POLICIES, _BATCHES_WANTED = 4000, 100_000, 12
+# A batch may keep each policy's own projection, if that is no more than this many numbers.
+_MOST_KEPT = 5_000_000
 
 
 class Asked(NamedTuple):
@@ -156,16 +158,24 @@ def _valued(policies: BatchPolicies, asked: Asked) -> BatchResult:
         (replace(each.lot, frame=frame[start:stop], costings={}), slice(start, stop))
         for each, (start, stop) in zip(policies.lots, pairwise(edges), strict=True)
     ]
+    is_selective = any(stress.only_if_reserve_rises for stress in asked.stresses)
+    keeps = is_selective and len(rows) * prod(totals.shape[2:]) <= _MOST_KEPT
+    kept: dict[int, Array] = {}
     # One stress at a time, since a lot may share its tables with the next.
     for run, stress in enumerate([None, *asked.stresses]):
-        for bare, some in lots:
+        for index, (bare, some) in enumerate(lots):
             lot = replace(bare)  # so that what it works out is not kept for the whole batch
             projection = Projection(wanted, places[:, some], totals[run]) if wanted else None
             with scoped(f"{lot.name}/{stress.name}" if stress else lot.name):
                 if stress:
-                    parts[run, :, some] = _under(stress, lot, parts[0, :, some], projection)
+                    unstressed = parts[0, :, some], kept.get(index)
+                    parts[run, :, some] = _under(stress, lot, projection, *unstressed)
                     continue
-                base = solve(lot, projection)
+                if projection and keeps:
+                    base = solve(lot, apart := projection.by_policy())
+                    projection.add(kept.setdefault(index, apart.totals))
+                else:
+                    base = solve(lot, projection)
                 parts[0, :, some], error[some] = base.reserves
                 if asked.has_variance:
                     variance[some] = _variances(lot, base)
@@ -181,15 +191,23 @@ def _variances(lot: Lot, solved: Solved) -> Array:
     return variances(lot.shared, solved.book, signs[:, None] * solved.amounts)
 
 
-def _under(stress: Stress, lot: Lot, base: Array, projection: Projection | None) -> Array:
-    """The parts of each policy's reserve. `base` has them under no stress."""
+def _under(
+    stress: Stress, lot: Lot, projection: Projection | None, base: Array, kept: Array | None
+) -> Array:
+    """The parts of each policy's reserve. `base` has them under no stress.
+
+    With each policy's unstressed projection `kept`, choosing among them needs no second solution.
+    """
     note(stress.keys)
     stressed, projection = lot.under(stress), projection.without_lives() if projection else None
     if not stress.only_if_reserve_rises:
         return solve(stressed, projection).reserves.parts
-    reserves = solve(stressed).reserves
+    apart = projection.by_policy() if projection and kept is not None else None
+    reserves = solve(stressed, apart).reserves
     rises = reserves.total > SIGNS @ base
-    if projection:
+    if projection and apart and kept is not None:
+        projection.add(np.where(rises[:, None, None], apart.totals, kept))
+    elif projection:
         solve(stressed, projection, np.flatnonzero(rises))
         solve(lot, projection, np.flatnonzero(~rises))
     return np.where(rises, reserves.parts, base)

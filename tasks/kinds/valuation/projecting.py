@@ -68,6 +68,19 @@ class Projection:
     def without_lives(self) -> "Projection":
         return replace(self, wanted=replace(self.wanted, states=()))
 
+    def by_policy(self) -> "Projection":
+        """An empty one for the same lot, in which each policy is a group."""
+        size = self.groups.shape[1]
+        return Projection(
+            self.wanted, np.arange(size)[None], np.zeros((size, *self.totals.shape[1:]))
+        )
+
+    def add(self, by_policy: Array) -> None:
+        """Add the `totals` of such a one."""
+        for groups in self.groups:
+            for group in np.unique(groups):
+                self.totals[group] += by_policy[groups == group].sum(axis=0)
+
     def gathering(self, lot: Lot, compiler: Compiler, premium_level: Array) -> Gathering:
         wanted, flows, counts = self.wanted, lot.shared.flows, lot.column("count")
         charged, credited = (lot.units_at_entry(premium_level, per) for per in (PREMIUM, CREDITED))

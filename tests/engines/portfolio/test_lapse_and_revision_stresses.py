@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from sojourn.tasks.kinds.valuation import batching
 from support import PROJECT, planned, valued
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*each row is taken to stand for")
@@ -43,7 +44,11 @@ def lapsing(folder):
 
 
 @BOTH_ENGINES
-def test_a_mass_lapse_takes_only_the_policies_whose_reserve_it_raises(lapsing, tolerance):
+@pytest.mark.parametrize("room", [0, 10**6], ids=["as a large batch", "as a small one"])
+def test_a_mass_lapse_takes_only_the_policies_whose_reserve_it_raises(
+    lapsing, tolerance, room, monkeypatch
+):
+    monkeypatch.setattr(batching, "_MOST_KEPT", room)
     lapsing.product(expenses={"renewal": 50})
     policies = healthy(premium=[200, 20], count=[3, 1], size=["large", "small"])
     keys = {"projection": "yearly", "totals_by": ["size"], "tolerance": tolerance}
