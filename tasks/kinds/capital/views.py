@@ -12,7 +12,7 @@ _RESERVE = Column("reserve", "The whole portfolio's with no stress, net of any r
 
 REQUIREMENTS = View(
     "capital_requirements",
-    "The capital for each risk, and for all of them together. It leaves out risks_left_out.",
+    "The capital for each risk, and for all of them together.",
     (
         CASE,
         Column("risk", 'As the study names it, or "total".', "VARCHAR", key=True),
@@ -62,7 +62,7 @@ LEFT_OUT = View(
         Column("left_out", "A risk, or a stress of the valuation.", "VARCHAR", key=True),
         Column("reason", "Why it is not covered.", "VARCHAR"),
     ),
-    working="The capital leaves out {left_out}: {reason}.",
+    working="left out of the capital = {left_out}, since {reason}.",
     summary=("valuation_variant", "left_out", "reason"),
 )
 
