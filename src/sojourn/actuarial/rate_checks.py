@@ -32,18 +32,22 @@ def check_coverage(
     span: Span,
     later_entries: Sequence[float] = (),
     elapsed: float = 0.0,
+    has_chance_paid: bool = False,
 ) -> None:
     """Raise a problem for each transition whose rate is missing, negative, infinite or absurd.
 
     Other lives may start at the ages `later_entries`. Each has been `elapsed` years in force when
-    it starts. This samples, so that all such faults are listed together. The solvers check every
-    rate that they use as well.
+    it starts. Only one that `has_chance_paid` may start within a claim's deferred period.
+
+    This samples, so that all such faults are listed together. The solvers check every rate that
+    they use as well.
     """
     problems, basis = Problems(), basis.leaving(basis.reachable_from(entry_state))
     ages = np.array([span.entry_age, *later_entries])
     durations, entry_age = np.full(len(ages), span.entry_duration), span.entry_age - elapsed
-    with problems.collect():
-        check_claim_has_started(basis, entry_state, span.entry_duration)
+    if not has_chance_paid:
+        with problems.collect():
+            check_claim_has_started(basis, entry_state, span.entry_duration)
     exits = basis.leaving([entry_state])
     for transition in exits.transitions[:1]:  # each knows whether any of them closes the state
         with problems.collect():

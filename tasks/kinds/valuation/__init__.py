@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from sojourn.model.errors import Problems
 from sojourn.tasks.kind import Kind, Rows
+from sojourn.tasks.kinds.valuation.claim_views import CLAIM_VIEWS
 from sojourn.tasks.kinds.valuation.reinsured_views import REINSURED_VIEWS
 from sojourn.tasks.kinds.valuation.settings import (
     Valuation,
@@ -51,9 +52,12 @@ def calculate(case: Valuation) -> Iterator[Rows]:
 
 def cautions(case: Valuation) -> Iterator[str]:
     from sojourn.tasks.kinds.valuation.cautions import groups_left_out, slow_policies
+    from sojourn.tasks.kinds.valuation.chances import unused_chances
+    from sojourn.tasks.kinds.valuation.portfolio import portfolio_of
 
     yield from slow_policies(case)
     yield from groups_left_out(case)
+    yield from unused_chances(case, portfolio_of(case).frame)
 
 
 def _rows(case: Valuation) -> float:
@@ -65,7 +69,7 @@ def _rows(case: Valuation) -> float:
 KIND = Kind(
     "valuation",
     ValuationSettings,
-    (*VIEWS, *REINSURED_VIEWS),
+    (*VIEWS, *REINSURED_VIEWS, *CLAIM_VIEWS),
     check,
     calculate,
     references=references,

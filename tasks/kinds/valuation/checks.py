@@ -25,7 +25,6 @@ from sojourn.model.policy_time import uses_policy_time
 from sojourn.model.product import Product
 from sojourn.model.product_stand_in import with_keys
 from sojourn.model.settings import MAX_AGE
-from sojourn.model.units import INSTANT
 from sojourn.reading.records.policy_columns import DEFERRALS, ONSETS
 from sojourn.reading.records.policy_factors import stressed
 from sojourn.reading.records.policy_file import PolicyReader
@@ -218,11 +217,6 @@ def _check_claims(claims: Claims, frame: pl.DataFrame, reader: PolicyReader) -> 
         tuple(DEFERRALS),
         gives + ", not {deferred_weeks:.12g}. Choose each policy's basis by its deferred period.",
     )
-    reader.report(
-        frame.filter(_STATE.eq(claims.state), _DURATION.lt(claims.deferred - INSTANT)),
-        ONSETS,
-        gives + ", so it cannot value a shorter sickness. Use a basis of sickness and recovery.",
-    )
 
 
 def _with_clocks(frame: pl.DataFrame, is_sick: pl.Expr) -> pl.DataFrame:
@@ -251,7 +245,8 @@ def _check_extremes(
         with problems.collect():
             case.interest.check_term(end - age)
         with problems.collect():
-            check_coverage(dated, state, Span(age, end, duration), elapsed=before)
+            span = Span(age, end, duration)
+            check_coverage(dated, state, span, elapsed=before, has_chance_paid=True)
         return list(problems.messages)
 
     by_gist: dict[str, tuple[int, str, set[int]]] = {}

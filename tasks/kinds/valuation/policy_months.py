@@ -40,7 +40,7 @@ class _WithPremiumNotCredited(Projection):
         for index, flow in enumerate(lot.shared.flows):
             if flow.per == CREDITED:
                 size = SIGNS[part_of(flow, lot.shared.spell)] * amount_in_part(flow)
-                outgo = size * (credited[index] - charged[index])
+                outgo = size * lot.column("count") * (credited[index] - charged[index])
                 items += [Item(index, each, first + each, outgo) for each in (PAID, VALUED)]
         return replace(gathering, items=items)
 
@@ -53,7 +53,8 @@ def policy_months(case: Valuation, policy: ValuedPolicy) -> dict[str, list[Any]]
     wanted = replace(wanted_by(case, states), periods_a_year=12, earned=None, has_flows=True)
     first_flow = len(COLUMNS) + len(states)
     totals = np.zeros((1, first_flow + 2 * len(lot.shared.flows) + 2, len(ends)))
-    solve(lot, _WithPremiumNotCredited(wanted, np.zeros((1, 1), np.int64), totals))
+    groups = np.zeros((1, len(lot.frame)), np.int64)
+    solve(lot, _WithPremiumNotCredited(wanted, groups, totals))
 
     # What is left below 0 is rounding, or interpolation where next to nothing is expected.
     chances = np.clip(totals[0, len(COLUMNS) : first_flow], 0.0, 1.0)

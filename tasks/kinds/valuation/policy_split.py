@@ -9,7 +9,9 @@ import polars as pl
 from sojourn.engines.portfolio.parts import SIGNS, part_of
 from sojourn.model.cash_flows import CashFlow
 from sojourn.model.errors import InputError
+from sojourn.reading.records.policy_columns import CHANCE_PAID
 from sojourn.tasks.kinds.valuation.lots import Lot
+from sojourn.tasks.kinds.valuation.notified import outcomes
 from sojourn.tasks.kinds.valuation.portfolio import fitted_bases, portfolio_of
 from sojourn.tasks.kinds.valuation.settings import Valuation
 from sojourn.tasks.kinds.valuation.solving import solve
@@ -24,7 +26,9 @@ class NamedFlow(NamedTuple):
 
 
 class ValuedPolicy(NamedTuple):
-    lot: Lot | None  # of one policy, under any stress that applies; None if its cover ends today
+    # Under any stress that applies; None if its cover ends today. It has a row for the policy, or
+    # for each outcome of a notified claim, whose `count` is its chance.
+    lot: Lot | None
     lives: float  # its row's count
     by_flow: dict[NamedFlow, float]  # present values for all those lives, with outgo positive
     is_stress_ignored: bool = False  # since it applies only if the reserve rises
@@ -54,6 +58,8 @@ def valued_policy(case: Valuation, policy_id: str, stress_name: str | None) -> V
     if frame.is_empty():
         raise InputError(f'{portfolio.records.place()}: there is no policy "{policy_id}".')
     count, frame = float(frame["count"][0]), frame.with_columns(count=pl.lit(1.0))
+    if CHANCE_PAID in frame and not frame[CHANCE_PAID].has_nulls():
+        frame = outcomes(portfolio, frame)
     alone, bases = replace(portfolio, frame=frame), fitted_bases(case, portfolio)
     lots = [lot.filled(frame) for lot in sorted_lots(case, alone, bases)]
     if not lots:
@@ -71,8 +77,8 @@ def valued_policy(case: Valuation, policy_id: str, stress_name: str | None) -> V
 
 def _valued(lot: Lot, count: float) -> tuple[ValuedPolicy, float]:
     """With one policy's reserve, added up as it is when the valuation judges whether it rose."""
-    solved, shared = solve(lot), lot.shared
+    solved, shared, chances = solve(lot), lot.shared, lot.column("count")
     signs = SIGNS[[part_of(flow, shared.spell) for flow in shared.flows]]
-    values = count * signs * solved.by_flow[:, 0]
+    values = count * signs * (solved.by_flow @ chances)
     by_flow = {name: float(np.sum(values[own])) for name, own in named_flows(lot).items()}
-    return ValuedPolicy(lot, count, by_flow), float(solved.reserves.total[0])
+    return ValuedPolicy(lot, count, by_flow), float(solved.reserves.total @ chances)

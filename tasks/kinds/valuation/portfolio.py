@@ -16,6 +16,7 @@ from sojourn.reading.records.policy_choices import chosen
 from sojourn.reading.records.policy_file import PolicyReader
 from sojourn.reading.records.record_file import Records
 from sojourn.reading.tables.column_keys import how_to_supply
+from sojourn.tasks.kinds.valuation.chances import with_chances
 from sojourn.tasks.kinds.valuation.checks import added_states, check_policies, check_products
 from sojourn.tasks.kinds.valuation.products import policy_products
 from sojourn.tasks.kinds.valuation.ratings import Rating, rated
@@ -29,7 +30,7 @@ class Portfolio:
     """`frame` is as `PolicyReader.policies` gives it, with `basis`, `status` and `rating`.
 
     Its `state` is the user's, for which `own_state` may be one that the product adds. Those, with
-    `product`, `basis` and `status`, are Enums.
+    `product`, `basis` and `status`, are Enums. It has `chance_paid` only if some claim needs that.
     """
 
     records: Records
@@ -117,6 +118,7 @@ def _read(case: Valuation) -> Portfolio:
     frame = frame.with_columns(rating=positions)
     with recording():  # what only a check reads is no part of any figure's lineage
         check_policies(cases, bases, ratings, frame, reader)
+    frame = with_chances(case, bases, frame, reader)
     reader.problems.raise_any()
     labels |= named if settings.products else own_first.labels
     sources = {name: products.reads[name].all_keys() for name in products.by_name}

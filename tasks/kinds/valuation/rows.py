@@ -1,7 +1,8 @@
 """Values a portfolio in batches, and lays the answers out as rows."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,8 +11,9 @@ from sojourn.engines.portfolio.gathering import period_ends
 from sojourn.engines.portfolio.parts import PARTS, SIGNS
 from sojourn.model.errors import InputError
 from sojourn.model.lineage import note_reads, recording
-from sojourn.model.units import Array
+from sojourn.model.units import Array, Indices
 from sojourn.model.views import FILE_ROW, FOLLOWED_FROM, FOLLOWED_TO, SCOPE
+from sojourn.reading.records.policy_columns import CHANCE_PAID
 from sojourn.tasks.batches import results_of
 from sojourn.tasks.kind import Picks, Rows, crossed
 from sojourn.tasks.kinds.valuation.batching import (
@@ -22,6 +24,7 @@ from sojourn.tasks.kinds.valuation.batching import (
     valued,
 )
 from sojourn.tasks.kinds.valuation.groups import Grouping, groupings
+from sojourn.tasks.kinds.valuation.notified import Notified, Whole, without_notified
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio, fitted_bases, portfolio_of
 from sojourn.tasks.kinds.valuation.projecting import COLUMNS, Projected, ProjectionWanted, wanted_by
 from sojourn.tasks.kinds.valuation.reinsured import Cessions
@@ -50,19 +53,11 @@ _COPIED = (
 )
 
 
-class _Whole(NamedTuple):
-    """For all of each row's policies, in the order of the file. A row in no lot has 0."""
-
-    parts: list[list[Array]]  # by stress, with none first, and by part
-    error: Array
-    variance: Array  # lives are independent, so this too is in proportion to their number
-    totals: Array  # by stress, group, column and period
-
-
 def valuation_rows(case: Valuation) -> Iterator[Rows]:
     settings, portfolio = case.settings, portfolio_of(case)
     frame, by_group = portfolio.frame, groupings(case, portfolio)
-    lots = list(sorted_lots(case, portfolio, fitted_bases(case, portfolio)))
+    bases = fitted_bases(case, portfolio)
+    lots = list(sorted_lots(case, portfolio, bases))
     states = list(dict.fromkeys(state for lot, _ in lots for state in lot.basis.states))
     wanted = wanted_by(case, states) if settings.projection and lots else None
     longest = frame.select((pl.col("last_age") - pl.col("age")).max()).item()
@@ -70,7 +65,14 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
     by_period = [each for each in by_group if wanted and each.is_projected(case, len(ends))]
     stresses = case.references.stresses if settings.stresses else []
     asked = Asked(stresses, settings.standard_deviation, wanted)
-    whole = _in_batches(case, frame, lots, asked, by_period, len(ends))
+    whole = _in_batches(case, frame, without_notified(frame, lots), asked, by_period, len(ends))
+
+    def value(name: str, lives: pl.DataFrame, rows: Indices, asked: Asked) -> Whole:
+        own = list(sorted_lots(case, replace(portfolio, frame=lives), bases))
+        groups = [each._replace(group=each.group[rows]) for each in by_period if asked.projection]
+        return _in_batches(case, lives, own, asked, groups, len(ends), name)
+
+    notified = Notified.added_to(whole, portfolio, asked, value) if CHANCE_PAID in frame else None
 
     ratings, rating = portfolio.ratings, _column(frame, "rating").to_numpy()
     policy = {
@@ -101,7 +103,9 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
     cessions = Cessions.of(frame, lots, base) if is_reinsured(case) else None
     if cessions:
         yield from cessions.rows(_NO_STRESS, base, {**policy, SCOPE: scopes}, by_group)
-    for stress, parts in zip(stresses, whole.parts[1:], strict=True):
+    if notified:
+        yield from notified.rows_under(0, _NO_STRESS, {**policy, SCOPE: scopes})
+    for run, (stress, parts) in enumerate(zip(stresses, whole.parts[1:], strict=True), 1):
         under = _with_reserve(parts)
         under["change"] = under["reserve"] - base["reserve"]
         scopes = Picks([f"{each.name}/{stress.name}" for each in ratings], rating)
@@ -109,6 +113,8 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
         yield from _totals(frame, by_group, stress.name, under, None)
         if cessions:
             yield from cessions.rows(stress.name, under, {**policy, SCOPE: scopes}, by_group)
+        if notified:
+            yield from notified.rows_under(run, stress.name, {**policy, SCOPE: scopes})
     if wanted:
         yield from _projections(case, whole.totals, ends, wanted, by_period)
         yield _lives(portfolio, lots, whole.totals[0, 0, len(COLUMNS) :], ends, states)
@@ -121,10 +127,11 @@ def _in_batches(
     asked: Asked,
     by_period: Sequence[Grouping],
     periods: int,
-) -> _Whole:
+    name: str = "policies",
+) -> Whole:
     groups, runs = sum(len(each.labels) for each in by_period), len(asked.stresses) + 1
     columns = len(COLUMNS) + len(asked.projection.states) if asked.projection else 0
-    whole = _Whole(
+    whole = Whole(
         [[np.zeros(len(frame)) for _ in PARTS] for _ in range(runs)],
         np.zeros(len(frame)),
         np.zeros(len(frame)),
@@ -137,8 +144,8 @@ def _in_batches(
     )
     for each in policies:
         first, done = done + 1, done + sum(len(lot.rows) for lot in each.lots)
-        key = f"{case.variant}: {first}-{done}"
-        batches.append(PolicyBatch(f"policies {first}-{done}", key, valued, each, asked))
+        key = f"{case.variant}: {name} {first}-{done}"
+        batches.append(PolicyBatch(f"{name} {first}-{done}", key, valued, each, asked))
     for each, result in zip(policies, results_of("reserves", batches), strict=True):
         if result.problems:
             raise InputError(*result.problems)

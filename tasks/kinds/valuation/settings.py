@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from sojourn.model.basis import Basis
 from sojourn.model.calendar_time import calendar_year
-from sojourn.model.errors import InputError, Problems
-from sojourn.model.intensity import Parameter
+from sojourn.model.errors import InputError, Problems, located
+from sojourn.model.intensity import Intensity, Parameter
 from sojourn.model.lineage import recording
 from sojourn.model.product import Product, ProductEntry
 from sojourn.model.settings import Amount, Name, Names, Settings, YearlyRate, as_list
@@ -27,6 +27,7 @@ from sojourn.reading.records.policy_columns import (
 )
 from sojourn.reading.records.record_entries import RecordColumn
 from sojourn.reading.workspace.references import NamedProduct, ReferenceReader
+from sojourn.reading.workspace.vocabulary import Vocabulary
 from sojourn.tasks.kinds.shared.several_products import by_product
 
 if TYPE_CHECKING:
@@ -79,6 +80,11 @@ class ValuationSettings(Settings):
     amounts_per: Period = Field("year", description="For the file's benefits and premiums.")
     premiums_per: Period | None = Field(None, description="Default: `amounts_per`.")
     premium: Amount | None = Field(None, description="A year, for a file that has no premiums.")
+    chance_paid: Annotated[float, Field(ge=0, le=1)] | str | None = Field(
+        None,
+        description="For a claim within its deferred period, on a basis of claim incidence: a "
+        "number, or a formula in duration and age.",
+    )
     totals_by: list[Names] = Field([], description="Columns, or lists of columns to cross.")
     stresses: Names = Field([], description="Files in stresses/.")
     projection: Literal["yearly", "monthly"] | None = Field(
@@ -124,6 +130,7 @@ class ValuationReferences:
     products: Mapping[str, NamedProduct]  # empty if the study has a single `product`
     choosing: tuple[str, ...]  # the columns that choose among those
     own_keys: "OwnKeys"  # each policy's product, and the keys of it that the policy changes
+    chance_paid: Intensity | None  # the study's, which is a probability
 
 
 Valuation = Case[ValuationSettings, ValuationReferences]
@@ -157,6 +164,8 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
         with problems.collect():
             stresses.append(reader.stress(name, "stresses"))
     with problems.collect():
+        chance_paid = _chance_paid(settings, reader)
+    with problems.collect():
         products = [each.product for each in reader.products.values()]
         of_products = (
             amount_columns(each.product, each.place) for each in reader.products.values()
@@ -185,7 +194,18 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
     if not products:
         raise InputError  # the faults of a product have been reported already
     several = reader.products if settings.products else {}
-    return ValuationReferences(records, stresses, today, several, choosing, own_keys)
+    return ValuationReferences(records, stresses, today, several, choosing, own_keys, chance_paid)
+
+
+def _chance_paid(settings: ValuationSettings, reader: ReferenceReader) -> Intensity | None:
+    if settings.chance_paid is None:
+        return None
+    with located(reader.place("chance_paid")):
+        (key,) = reader.keys_of("chance_paid")
+        chance = Vocabulary({}, {}, {}).intensity(str(settings.chance_paid), key)
+        if "time" in chance.variables:
+            raise InputError("this can depend only on duration and age. Remove any other variable.")
+    return chance
 
 
 def _bases(reader: ReferenceReader) -> list[Basis]:

@@ -39,6 +39,9 @@ def reach(case: Valuation) -> Reach:
 
 
 def idle(case: Valuation) -> Iterator[Idle]:
+    from sojourn.tasks.kinds.valuation.chances import idle_chance  # it imports Polars
+
+    yield from idle_chance(case, _policies(case))
     if not case.settings.projection:
         for key in ("earned_interest", "death_states", "lapse_states"):
             yield Idle(key, "it is for a projection, and this study asks for none")

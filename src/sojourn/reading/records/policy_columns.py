@@ -15,6 +15,7 @@ DURATIONS = {"duration": 1.0} | {
     f"duration_{unit}s": PERIODS_A_YEAR[unit] for unit in ("month", "week", "day")
 }
 ONSETS = ("sickness_date", *DURATIONS)
+CHANCE_PAID = "chance_paid"
 DEFERRALS = {"deferred_weeks": 1.0, "deferred_days": 7.0, "deferred_months": 12 / WEEKS_A_YEAR}
 
 
@@ -66,6 +67,7 @@ _COLUMNS = (
     text_column("state", optional=True),
     *(_length(name, MAX_AGE * units) for name, units in DURATIONS.items()),
     _date("sickness_date", "date of sickness", "onset_date"),
+    _number(CHANCE_PAID, 1.0),
     money_column("benefit", may_be_empty=False)._replace(mistaken_for=_SUM_ASSURED),
     money_column("premium", may_be_empty=False),
     money_column("valuation_premium"),
