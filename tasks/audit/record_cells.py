@@ -28,7 +28,7 @@ def with_cells(root: Path, explanation: Explanation) -> Explanation:
         with opened(root, explanation.version) as version:
             file = InputFile(first["file"], version.contents()[first["file"]])
         of_study = (each for each in sources if each["owner"] == first["owner"])
-        stated = {each["name"].rpartition(".")[2]: each["value"] for each in of_study}
+        stated = {each["name"].removeprefix("policies."): each["value"] for each in of_study}
         entry = TableEntry(
             table=file.path,
             sheet=place["sheet"],

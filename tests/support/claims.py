@@ -36,7 +36,7 @@ def active_reserve(term, incidence=INCIDENCE, end=END, premium=PREMIUM):
 def lives(**columns):
     usual = {"age": 55.0, "entry_age": 45.0, "state": "healthy", "duration": None}
     usual |= {"benefit": BENEFIT, "premium": PREMIUM}
-    return pl.DataFrame(usual | columns).with_row_index("policy_id")
+    return pl.DataFrame(usual | columns, strict=False).with_row_index("policy_id")
 
 
 def write_stress(folder, name, scales, top=""):

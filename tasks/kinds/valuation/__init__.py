@@ -19,12 +19,15 @@ from sojourn.tasks.kinds.valuation.views import VIEWS
 def check(case: Valuation) -> None:
     from sojourn.tasks.kinds.valuation.portfolio import checkable_bases, portfolio_of
     from sojourn.tasks.kinds.valuation.refusals import check_flows
+    from sojourn.tasks.kinds.valuation.unreported_checks import check_unreported
 
     settings, problems = case.settings, Problems()
     with problems.collect():
         portfolio = portfolio_of(case)
         for name in (name for names in settings.totals_by for name in names):
             portfolio.compact_column(name)
+        if delays := case.references.delays:
+            check_unreported(case, portfolio, delays)
         check_flows(case, portfolio)
     for basis in checkable_bases(case).values():
         for stress in case.references.stresses:
@@ -51,19 +54,20 @@ def calculate(case: Valuation) -> Iterator[Rows]:
 
 
 def cautions(case: Valuation) -> Iterator[str]:
-    from sojourn.tasks.kinds.valuation.cautions import groups_left_out, slow_policies
+    from sojourn.tasks.kinds.valuation.cautions import entry_assumed, groups_left_out, slow_policies
     from sojourn.tasks.kinds.valuation.chances import unused_chances
     from sojourn.tasks.kinds.valuation.portfolio import portfolio_of
 
     yield from slow_policies(case)
     yield from groups_left_out(case)
+    yield from entry_assumed(case)
     yield from unused_chances(case, portfolio_of(case).frame)
 
 
 def _rows(case: Valuation) -> float:
     """Totals and projections are few beside these."""
     reserves = len(case.references.policies.frame) * (1 + len(case.references.stresses))
-    return reserves * (2 if is_reinsured(case) else 1)
+    return reserves * (1 + is_reinsured(case) + bool(case.references.delays))
 
 
 KIND = Kind(

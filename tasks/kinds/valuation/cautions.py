@@ -1,4 +1,4 @@
-"""Warns of policies that will be slow to value, and of groups that will have no projection."""
+"""Warns of policies that will be slow to value, and of what a valuation leaves out or assumes."""
 
 import os
 from collections import Counter
@@ -11,6 +11,7 @@ from sojourn.engines.portfolio.gathering import period_ends
 from sojourn.engines.portfolio.suitability import LEAST_TOLERANCE, is_ordinary, obstacles
 from sojourn.model.lineage import recording
 from sojourn.model.units import Mask
+from sojourn.reading.records.policy_file import has_entry
 from sojourn.tasks.kinds.valuation.groups import MOST_PROJECTED_ROWS, groupings
 from sojourn.tasks.kinds.valuation.lots import Lot
 from sojourn.tasks.kinds.valuation.one_by_one import likeness
@@ -69,6 +70,15 @@ def _length(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{float(f'{seconds / size:.1g}'):,.0f} {unit}"
     return f"{round(seconds, -1):.0f} seconds"
+
+
+def entry_assumed(case: Valuation) -> Iterator[str]:
+    if case.references.delays and not has_entry(records := case.references.policies):
+        yield (
+            f"{records.place()}: no column says when cover began, so every policy is taken to have "
+            "been in force for the longest reporting delay. That overstates the unreported "
+            "sickness of new policies. Add a column entry_date or entry_age."
+        )
 
 
 def groups_left_out(case: Valuation) -> Iterator[str]:

@@ -20,10 +20,11 @@ from sojourn.engines.portfolio.parts import SIGNS
 from sojourn.model.stresses import Stress
 from sojourn.model.units import INSTANT, Array, Indices, Mask
 from sojourn.reading.records.policy_columns import CHANCE_PAID
-from sojourn.tasks.kind import Picks, Rows
+from sojourn.tasks.kind import Rows
 from sojourn.tasks.kinds.valuation.batching import Asked
 from sojourn.tasks.kinds.valuation.claim_views import NOTIFIED_CLAIMS
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio
+from sojourn.tasks.kinds.valuation.selections import of_rows, only_rows
 from sojourn.tasks.kinds.valuation.sorting import LotRows
 
 
@@ -60,9 +61,7 @@ def outcomes(portfolio: Portfolio, claims: pl.DataFrame) -> pl.DataFrame:
 def without_notified(frame: pl.DataFrame, lots: Sequence[LotRows]) -> Sequence[LotRows]:
     if CHANCE_PAID not in frame:
         return lots
-    is_other = frame[CHANCE_PAID].is_null().to_numpy()
-    others = (lot._replace(rows=lot.rows[is_other[lot.rows]]) for lot in lots)
-    return [lot for lot in others if len(lot.rows)]
+    return only_rows(lots, frame[CHANCE_PAID].is_null().to_numpy())
 
 
 @dataclass(frozen=True)
@@ -128,10 +127,3 @@ class Notified:
                 "reserve": self.chance * paid + (1 - self.chance) * unpaid,
             },
         )
-
-
-def of_rows(columns: Mapping[str, pl.Series | Picks], rows: Indices) -> dict[str, Any]:
-    return {
-        name: each._replace(indices=each.indices[rows]) if isinstance(each, Picks) else each[rows]
-        for name, each in columns.items()
-    }

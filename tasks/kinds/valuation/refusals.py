@@ -11,6 +11,7 @@ from sojourn.model.lineage import recording
 from sojourn.model.product import ProductEntry
 from sojourn.model.product_stand_in import with_keys
 from sojourn.model.schedules import Index, UsersAmount
+from sojourn.reading.records.policy_file import has_entry
 from sojourn.tasks.kinds.valuation.lots import Lot
 from sojourn.tasks.kinds.valuation.policy_flows import CEDED
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio, checkable_bases
@@ -22,7 +23,7 @@ _INDEX_OF: dict[str, Index] = {BENEFIT: "benefit", PREMIUM: "premium", CREDITED:
 
 def check_flows(case: Valuation, portfolio: Portfolio) -> None:
     records = portfolio.records
-    if "entry_age" in records or "entry_date" in records:
+    if has_entry(records):
         return
     with recording():
         for each in sorted_lots(case, portfolio, checkable_bases(case)):

@@ -31,6 +31,7 @@ from sojourn.tasks.kinds.valuation.reinsured import Cessions
 from sojourn.tasks.kinds.valuation.reinsured_views import REINSURED_PROJECTIONS
 from sojourn.tasks.kinds.valuation.settings import Valuation, is_reinsured
 from sojourn.tasks.kinds.valuation.sorting import LotRows, sorted_lots
+from sojourn.tasks.kinds.valuation.unreported_rows import unreported_rows
 from sojourn.tasks.kinds.valuation.views import (
     GROUP_PROJECTIONS,
     PROJECTED_LIVES,
@@ -115,6 +116,10 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
             yield from cessions.rows(stress.name, under, {**policy, SCOPE: scopes}, by_group)
         if notified:
             yield from notified.rows_under(run, stress.name, {**policy, SCOPE: scopes})
+    if case.references.delays:
+        names = [_NO_STRESS, *(stress.name for stress in stresses)]
+        reserves = {n: _with_reserve(p)["reserve"] for n, p in zip(names, whole.parts, strict=True)}
+        yield from unreported_rows(case, portfolio, lots, policy, by_group, reserves)
     if wanted:
         yield from _projections(case, whole.totals, ends, wanted, by_period)
         yield _lives(portfolio, lots, whole.totals[0, 0, len(COLUMNS) :], ends, states)

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from sojourn.model.basis import Basis
 from sojourn.model.calendar_time import calendar_year
+from sojourn.model.delays import ReportingDelays
 from sojourn.model.errors import InputError, Problems, located
 from sojourn.model.intensity import Intensity, Parameter
 from sojourn.model.lineage import recording
@@ -85,6 +86,9 @@ class ValuationSettings(Settings):
         description="For a claim within its deferred period, on a basis of claim incidence: a "
         "number, or a formula in duration and age.",
     )
+    reporting_delays: Name | dict[str, Any] | None = Field(
+        None, description="A table of them, or its keys: for a reserve for unreported sickness."
+    )
     totals_by: list[Names] = Field([], description="Columns, or lists of columns to cross.")
     stresses: Names = Field([], description="Files in stresses/.")
     projection: Literal["yearly", "monthly"] | None = Field(
@@ -131,6 +135,7 @@ class ValuationReferences:
     choosing: tuple[str, ...]  # the columns that choose among those
     own_keys: "OwnKeys"  # each policy's product, and the keys of it that the policy changes
     chance_paid: Intensity | None  # the study's, which is a probability
+    delays: ReportingDelays | None
 
 
 Valuation = Case[ValuationSettings, ValuationReferences]
@@ -166,6 +171,8 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
     with problems.collect():
         chance_paid = _chance_paid(settings, reader)
     with problems.collect():
+        delays = _delays(settings, reader)
+    with problems.collect():
         products = [each.product for each in reader.products.values()]
         of_products = (
             amount_columns(each.product, each.place) for each in reader.products.values()
@@ -194,7 +201,20 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
     if not products:
         raise InputError  # the faults of a product have been reported already
     several = reader.products if settings.products else {}
-    return ValuationReferences(records, stresses, today, several, choosing, own_keys, chance_paid)
+    return ValuationReferences(
+        records, stresses, today, several, choosing, own_keys, chance_paid, delays
+    )
+
+
+def _delays(settings: ValuationSettings, reader: ReferenceReader) -> ReportingDelays | None:
+    from sojourn.reading.records.delay_file import DELAY_COLUMNS, reporting_delays
+    from sojourn.reading.records.policy_headings import check_headings
+
+    if settings.reporting_delays is None:
+        return None
+    records = reader.records(settings.reporting_delays, "reporting_delays", DELAY_COLUMNS)
+    reader.warn(*check_headings(records, {}))
+    return reporting_delays(records)
 
 
 def _chance_paid(settings: ValuationSettings, reader: ReferenceReader) -> Intensity | None:

@@ -42,6 +42,8 @@ def idle(case: Valuation) -> Iterator[Idle]:
     from sojourn.tasks.kinds.valuation.chances import idle_chance  # it imports Polars
 
     yield from idle_chance(case, _policies(case))
+    if case.references.delays and not (_policies(case)["status"] == "active").any():
+        yield Idle("reporting_delays", "no life is active")
     if not case.settings.projection:
         for key in ("earned_interest", "death_states", "lapse_states"):
             yield Idle(key, "it is for a projection, and this study asks for none")

@@ -15,6 +15,10 @@ DURATIONS = {"duration": 1.0} | {
     f"duration_{unit}s": PERIODS_A_YEAR[unit] for unit in ("month", "week", "day")
 }
 ONSETS = ("sickness_date", *DURATIONS)
+# The same, for the time from onset in a table of reporting delays.
+DELAYS = {
+    f"delay_{unit}s": float(PERIODS_A_YEAR[unit]) for unit in ("day", "week", "month", "year")
+}
 CHANCE_PAID = "chance_paid"
 DEFERRALS = {"deferred_weeks": 1.0, "deferred_days": 7.0, "deferred_months": 12 / WEEKS_A_YEAR}
 

@@ -358,6 +358,11 @@ def frequencies_in_use(product: Product, payments: float | None) -> list[float |
     return [product.premium_payments or payments, product.benefit_payments or payments, *others]
 
 
+def has_entry(records: Records) -> bool:
+    """Whether the file says when each policy's cover began."""
+    return "entry_age" in records or "entry_date" in records
+
+
 def has_counts(records: Records) -> bool:
     """Whether rows stand for numbers of policies. A study may use the name for a label instead."""
     return "count" in records and records.frame["count"].dtype.is_numeric()

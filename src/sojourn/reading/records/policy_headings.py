@@ -33,6 +33,7 @@ _LENGTHS = (
     },
     {"month": "deferred_months", "week": "deferred_weeks", "day": "deferred_days"},
     {"year": "term"},
+    {unit: f"delay_{unit}s" for unit in ("year", "month", "week", "day")},
 )
 _IN_WHOLE_UNITS = "It is read in whole units. Set scale = {{ {name} = 1000 }} for thousands, or 1."
 _IN_YEARS = "It is read in years. Set scale = {{ {name} = ... }} to the years in one unit, or to 1."

@@ -7,7 +7,12 @@ import polars as pl
 
 from sojourn.model.product import RISK_PREMIUMS, Product
 from sojourn.reading.records.policy_columns import EXPENSE_AMOUNTS
-from sojourn.reading.records.policy_file import frequencies_in_use, has_counts, payments_a_year
+from sojourn.reading.records.policy_file import (
+    frequencies_in_use,
+    has_counts,
+    has_entry,
+    payments_a_year,
+)
 from sojourn.reading.records.record_file import Records
 from sojourn.reading.tables.unread_columns import quoted_name
 
@@ -45,7 +50,7 @@ def frequency_warnings(records: Records, products: Iterable[Product]) -> list[st
 
 def entry_warnings(records: Records, product: Product) -> list[str]:
     """With no date of entry, terms start today, and so does the policy year."""
-    if "entry_age" in records or "entry_date" in records:
+    if has_entry(records):
         return []
     opening = f"{records.place()}: no column says when cover began, so"
     remedy = 'Give the heading of an entry_date or an entry_age: columns = { entry_date = "..." }'

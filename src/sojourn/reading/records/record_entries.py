@@ -70,6 +70,7 @@ class RecordColumn(NamedTuple):
     # if any cell is bad; and whoever uses it warns, if it changes a figure.
     is_tentative: bool = False
     is_label: bool = False  # text with few values, which is held as an Enum
+    is_used_whole: bool = False  # by every figure, even one that is of a row of another file
 
     @property
     def is_id(self) -> bool:

@@ -222,7 +222,9 @@ def read_records(
     )
 
     order = _digest(frame["row"]) if by_row else ""
-    rows, keys = f"rows {cells.rows[0]}-{cells.rows[-1]}", {}
+    # Lineage narrows "rows 2-9" to a figure's own row, and leaves "rows 2 to 9" as it is.
+    to = " to " if any(column.is_used_whole for column in columns) else "-"
+    rows, keys = f"rows {cells.rows[0]}{to}{cells.rows[-1]}", {}
     locations = {name: f"{cells.location(column=at)}, {rows}" for name, at in positions.items()}
     if entry.numbered:
         locations[entry.numbered] = ", ".join(filter(None, [cells.location(), rows, "numbered"]))

@@ -179,7 +179,10 @@ def _rows_shown(view: View, rows: pl.DataFrame) -> pl.DataFrame:
     for column in ("variant", "entry_age"):
         if len(rows) > _ROWS and column in rows.columns and not rows[column].is_unique().all():
             rows = first(rows, column)
-    if view.name in ("valuation_totals", "reinsured_totals") and len(rows) > _ROWS:
+    if (
+        view.name in ("valuation_totals", "reinsured_totals", "unreported_totals")
+        and len(rows) > _ROWS
+    ):
         is_whole = pl.col("grouped_by") == "all"
         rows = rows.filter(is_whole | (pl.col("stress") == "none"))
         groups_in = pl.len().over("grouped_by")  # a long list would crowd out the short ones

@@ -37,6 +37,7 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "sensitivities": premiums.tornado,
     "sickness_rates": lives.sickness_rates,
     "transition_probabilities": lives.probabilities,
+    "unreported_totals": valuation.unreported,
     "valuation_totals": valuation.stresses,
 }
 

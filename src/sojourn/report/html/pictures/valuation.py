@@ -40,6 +40,21 @@ def stresses(results: Results) -> Iterator[Picture]:
         )
 
 
+def unreported(results: Results) -> Iterator[Picture]:
+    """How the whole portfolio's reserve for unreported sickness is made up, with no stress."""
+    rows = first(results.table("unreported_totals"), "variant")
+    whole = rows.filter(grouped_by="all", stress="none").row(0, named=True)
+    bars = [
+        ("arrears", whole["arrears"]),
+        ("reserve as sick", whole["as_sick"]),
+        ("less that held as active", -whole["as_active"]),
+        ("unreported reserve", whole["unreported_reserve"]),
+    ]
+    if whole["unreported_reserve"]:
+        plot = Tornado(Axis("Reserve", MONEY), bars)
+        yield Picture("Reserve for unreported sickness", plot, which(results, rows))
+
+
 def _stressed(totals: pl.DataFrame, change: str) -> pl.DataFrame:
     """The whole portfolio's row for each stress, with the largest `change` first."""
     stressed = totals.filter(pl.col("grouped_by") == "all", pl.col("stress") != "none")

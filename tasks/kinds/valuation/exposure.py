@@ -1,0 +1,174 @@
+"""The unreported sicknesses that each active life of a lot stands for.
+
+For each life that is truly active today, those that began z years ago have the density
+
+    σ(z) U(z) h(z) / h(0)
+
+where σ(z) is its rate of falling sick then, U(z) the share still unreported, and h(z) the number of
+such lives that were active then. That is more than today, by those since lost to lapse, death and
+lasting sickness. z runs back as far as the longest delay, or to entry.
+
+The range of z is cut into bands, and two onsets stand for each: those of Gauss quadrature with this
+density as its weight. Arrays are by band or cell, and then by life.
+"""
+
+from collections.abc import Iterator, Sequence
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from sojourn.engines.books import Book, Shared
+from sojourn.engines.contract import is_paid_on_dates
+from sojourn.model.basis import Transition
+from sojourn.model.delays import DelayCurve
+from sojourn.model.errors import InputError
+from sojourn.model.units import INSTANT, WEEKS_A_YEAR, Array, Indices
+from sojourn.tasks.kinds.valuation.lots import Lot
+from sojourn.tasks.kinds.valuation.past_sickness import Course
+
+_BAND_EDGES = (0.04, 0.125, 0.4, 1.0, 2.5)  # years
+_CELLS_A_BAND, _CELLS_OF_HISTORY = 16, 64
+_LEAD_IN = 3.0  # years before the longest delay, whose sicknesses may have ended since
+_MONTHLY = 12
+
+
+class Onsets(NamedTuple):
+    """Sicknesses that began by one move."""
+
+    move: Transition
+    policy: Indices  # in the lot
+    ago: Array  # years
+    number: Array  # for each life that is truly active today
+
+
+def unreported_onsets(lot: Lot, delays: DelayCurve, has_entry: bool) -> Iterator[Onsets]:
+    """The lot has only active lives. Without `has_entry`, all have long been in force."""
+    shared = lot.shared
+    for index in np.unique(lot.book.state):
+        state = shared.basis.states[index]
+        exits = shared.basis.leaving([state]).transitions
+        if not (moves := [move for move in exits if move.target in shared.spell]):
+            continue
+        _check_start_afresh(moves)
+        is_after_a_claim = state in lot.compiler.statuses.copies
+        history = lot.book.elapsed if has_entry else lot.book.age
+        if is_after_a_claim or any(move.depends_on_duration for move in exits):
+            is_known = is_after_a_claim | (lot.book.duration > 0)
+            history = np.where(is_known, np.minimum(history, lot.book.duration), history)
+        window = np.minimum(history, delays.longest)
+        policies = np.flatnonzero((lot.book.state == index) & (window > 10 * INSTANT))
+        if not len(policies):
+            continue
+        book, window, history = lot.book.take(policies), window[policies], history[policies]
+        book = book._replace(duration=np.maximum(book.duration, window))
+        edges = [*_band_edges(shared, book, delays.longest)]
+        if is_after_a_claim:
+            edges.append(book.duration - lot.product.link_weeks / WEEKS_A_YEAR)
+        bands = np.sort([np.clip(each, 0.0, window) for each in (0.0, np.inf, *edges)], axis=0)
+        shares = np.linspace(0.0, 1.0, _CELLS_A_BAND + 1)[:, None, None]
+        cells = bands[:-1] + shares * np.diff(bands, axis=0)
+        ago = np.clip((cells[:-1] + cells[1:]) / 2, INSTANT, window - INSTANT)
+        exposure = np.diff(delays.integral(cells), axis=0) * (np.diff(bands, axis=0) > INSTANT)
+        exposure *= _active_then(shared, book, exits, history, window, ago)
+        for move in moves:
+            nodes, numbers = _two_points(ago, exposure * _rate(move, book, ago))
+            if (is_some := numbers > 0).any():
+                policy = np.broadcast_to(policies, numbers.shape)[is_some]
+                yield Onsets(move, policy, nodes[is_some], numbers[is_some])
+
+
+def _check_start_afresh(moves: Sequence[Transition]) -> None:
+    for move in moves:
+        if move.keeps_duration:
+            raise InputError(
+                f"{move.given_name} has keeps_duration ({move.place}), so a sickness has no onset "
+                "from which to count its delay. Remove one of the two."
+            )
+
+
+def _rate(move: Transition, book: Book, ago: Array) -> Array:
+    return move.rate(book.points(np.arange(book.size), -ago))
+
+
+def since_last_date(book: Book, frequency: float) -> Array:
+    """The years since an instalment was last due, which may be today."""
+    return np.asarray(book.elapsed - np.floor((book.elapsed + INSTANT) * frequency) / frequency)
+
+
+def _band_edges(shared: Shared, book: Book, longest: float) -> Iterator[Array | float]:
+    """With the durations at which the value of a sickness jumps or kinks."""
+    yield from (edge for edge in _BAND_EDGES if edge < longest)
+    benefits = [f for f in shared.flows if f.account == "benefit" and f.states <= shared.spell]
+    for threshold in {each for flow in benefits for each in flow.thresholds}:
+        yield threshold
+        yield threshold - book.term
+    for lag in {flow.by_onset.lag for flow in benefits if flow.by_onset.index}:
+        yield since_last_date(book, 1.0) + lag
+    # Other instalments make jumps that are too small for bands of their own.
+    dated = [f for f in shared.flows if f.states <= shared.spell and f.timing.frequency < _MONTHLY]
+    dated += [f for f in benefits if is_paid_on_dates(f) and f.timing.frequency == _MONTHLY]
+    for frequency, after in {(f.timing.frequency, f.by_duration.after) for f in dated}:
+        first = (since_last_date(book, frequency) + after) % (1 / frequency)
+        yield from (first + number / frequency for number in range(ceil(longest * frequency)))
+
+
+def _active_then(
+    shared: Shared,
+    book: Book,
+    exits: Sequence[Transition],
+    history: Array,
+    window: Array,
+    ago: Array,
+) -> Array:
+    """h(z) / h(0), at each z in `ago`.
+
+    The life can have been active for `history` years. h falls by the lives that can never fall sick
+    again, and by the sick who have yet to come back. The basis need not reach back before the
+    `window`: earlier rates are those at its start, and sicknesses end as one that began then.
+    """
+    history = np.minimum(history, window + _LEAD_IN)
+    width = history / _CELLS_OF_HISTORY
+    middles = width * (np.arange(_CELLS_OF_HISTORY)[:, None] + 0.5)
+    onward = np.minimum(history - window, book.term)
+    later = book._replace(age=book.age + onward, elapsed=book.elapsed + onward, date=onward)
+    active = set(shared.basis.leading_to(shared.spell)) - shared.spell
+    losses = []  # for each move: its hazard in each cell, and the share still away so many cells on
+    for move in (move for move in exits if move.target not in active):
+        away = np.ones((_CELLS_OF_HISTORY, book.size))
+        if move.target in shared.spell:
+            course = Course.of(shared, later, move.target, window + onward, middles)
+            back = np.zeros(course.durations.shape)
+            for chance in (chance for way, chance in course.moves if way.target in active):
+                back[1:] += chance.cumsum(axis=0)
+            away -= [course.at(back, duration) for duration in middles]
+        rate = _rate(move, book, np.minimum(history - middles, window - INSTANT))
+        losses.append((width * rate, away))
+    lives = np.ones((_CELLS_OF_HISTORY + 1, book.size))
+    means = np.zeros((_CELLS_OF_HISTORY, book.size))
+    for cell in range(_CELLS_OF_HISTORY):
+        lost = np.sum([hazard[: cell + 1] * away[cell::-1] for hazard, away in losses], axis=0)
+        left = 1 - (lost[:-1] * means[:cell]).sum(axis=0) - lost[-1] * lives[cell] / 2
+        lives[cell + 1] = left / (1 + lost[-1] / 2)
+        means[cell] = (lives[cell] + lives[cell + 1]) / 2
+    place = (history - ago) / width
+    edge, life = np.minimum(place.astype(np.int64), _CELLS_OF_HISTORY - 1), np.arange(book.size)
+    then = lives[edge, life] + (place - edge) * (lives[edge + 1, life] - lives[edge, life])
+    if not ((then > 0) & (then < 100 * lives[-1])).all():
+        raise InputError(
+            "on this basis under 1% of active lives outlast the longest delay, so today's cannot "
+            "show how many were exposed. Check the rates, and the unit of the delays."
+        )
+    return np.asarray(then / lives[-1])
+
+
+def _two_points(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Two values and their weights, with the same total and three moments along the first axis."""
+    total = weights.sum(axis=0)
+    shares = weights / np.where(total > 0, total, 1.0)
+    mean = (shares * values).sum(axis=0)
+    gaps = values - mean
+    spread = np.sqrt((shares * gaps * gaps).sum(axis=0))
+    skew = (shares * gaps * gaps * gaps).sum(axis=0) / np.maximum(spread, INSTANT) ** 3
+    steps = skew / 2 + np.array([-1.0, 1.0])[:, None, None] * np.sqrt(1 + skew**2 / 4)
+    return mean + spread * steps, total * np.abs(steps[::-1]) / (steps[1] - steps[0])
