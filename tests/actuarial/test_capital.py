@@ -157,6 +157,7 @@ def test_what_is_left_out_is_listed(office):
         *("mortality", "longevity", "expense", "revision", "catastrophe", "relief"),
         *("the stress faster", "the stress fewer"),
         *("market", "counterparty default", "operational", "loss absorption"),
+        "unreported sickness",
     }
 
 

@@ -37,4 +37,6 @@ def left_out(case: Capital, valuation: Valuation) -> dict[str, str]:
     for stress in valuation.references.stresses:
         if stress.name not in used:
             reasons[f"the stress {stress.name}"] = "the valuation has it, but no risk does"
+    if valuation.references.delays is None:
+        reasons["unreported sickness"] = "the valuation has no reporting_delays"
     return reasons | _BEYOND_A_VALUATION

@@ -1,5 +1,6 @@
 """Lays out the capital and the risk margins for each case of the valuation."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from sojourn.tasks.kinds.capital.views import (
     RUN_OFFS,
     STRESSES,
 )
+from sojourn.tasks.kinds.valuation.claim_views import UNREPORTED_TOTALS
 from sojourn.tasks.kinds.valuation.settings import Valuation
 from sojourn.tasks.kinds.valuation.views import PROJECTIONS, TOTALS
 
@@ -45,9 +47,7 @@ def capital_rows(case: Capital) -> Iterator[Rows]:
 def _for_valuation(case: Capital, valuation: Valuation) -> Iterator[Rows]:
     """Scopes keep the settings of each step out of the lineage of the steps before it."""
     risks, table = case.settings.risks, case.references.correlations
-    totals = case.upstream[case.settings.valuation].table(TOTALS)
-    whole = totals.filter(variant=valuation.variant, grouped_by="all")
-    stored = _Stored(*(dict(whole.select("stress", c).iter_rows()) for c in ("reserve", "change")))
+    stored = _stored(case, valuation)
     worst = {risk: max(names, key=stored.changes.__getitem__) for risk, names in risks.items()}
     capitals = np.array([max(stored.changes[name], 0.0) for name in worst.values()])
     correlations = table.among(list(risks)) if table else np.ones((1, 1))
@@ -68,6 +68,18 @@ def _for_valuation(case: Capital, valuation: Valuation) -> Iterator[Rows]:
     with scoped("margin"):
         margins = list(_margins(case, valuation, by_year)) if case.settings.risk_margins else []
     yield from margins
+
+
+def _stored(case: Capital, valuation: Valuation) -> _Stored:
+    """The policies' reserves, with any for unreported sickness."""
+    result = case.upstream[case.settings.valuation]
+    reserves, changes = defaultdict[str, float](float), defaultdict[str, float](float)
+    for view, column in ((TOTALS, "reserve"), (UNREPORTED_TOTALS, "unreported_reserve")):
+        whole = result.table(view).filter(variant=valuation.variant, grouped_by="all")
+        for stress, reserve, change in whole.select("stress", column, "change").iter_rows():
+            reserves[stress] += reserve
+            changes[stress] += change
+    return _Stored(dict(reserves), dict(changes))
 
 
 def _stresses(risks: Mapping[str, Sequence[str]], stored: _Stored) -> Iterator[Rows]:

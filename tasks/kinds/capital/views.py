@@ -8,7 +8,9 @@ CASE = Column(
 _RISK = Column("risk", "As the study names it.", "VARCHAR", key=True)
 _RULES = Column("rules", "The name of the set of rules, in risk_margins.", "VARCHAR", key=True)
 _YEAR = Column("year", "Whole years from the valuation date.", "BIGINT", key=True, minimum=0)
-_RESERVE = Column("reserve", "The whole portfolio's with no stress, net of any reinsurance.")
+_RESERVE = Column(
+    "reserve", "With no stress, net of reinsurance, and with any for unreported sickness."
+)
 
 REQUIREMENTS = View(
     "capital_requirements",

@@ -238,3 +238,24 @@ def test_only_the_unreported_reserve_cites_the_delays(folder):
     folder.edit("delays.csv", "0.4", "0.5").publish()
     assert "unreported_reserve" in folder.cli("diff", "1", "2").output
     assert folder.cli("verify").exit_code == 0
+
+
+def test_capital_includes_it(folder):
+    shocks = {
+        "slower": 'assumption = "sick->dead"\nscale = 0.5',
+        "mass": 'assumption = "healthy->lapsed"\nat_once = 0.4',
+        "revised": 'assumption = "benefits_in_payment"\nscale = 1.04',
+    }
+    for name, shock in shocks.items():
+        folder.write(f"stresses/{name}.toml", f"[[shocks]]\n{shock}")
+    file = lives(age=[55], entry_age=[45], state=["healthy"], duration=[0])
+    with_delays(claims_basis(folder), file, stresses=list(shocks), unused=["revised"])
+    risks = f"risks = {{ any = {list(shocks)} }}"
+    folder.write("studies/c.toml", f'kind = "capital"\nvaluation = "s"\n{risks}')
+    views, base, reserve = folder.calculate(study="c"), expected(), active_reserve(10)
+    slower = active_reserve(10, INCIDENCE, END / 2) - reserve + (expected(end=END / 2) - base)[-1]
+    # Those who are already sick do not lapse, and their claims are not yet in payment.
+    changes = [slower, -0.4 * (reserve - base[PARTS.index("as_active")]), 0]
+    assert views["capital_stresses"]["change"].to_list() == pytest.approx(changes, rel=1e-4)
+    assert views["capital_requirements"]["capital"][0] == pytest.approx(max(changes), rel=1e-4)
+    assert "unreported sickness" not in views["risks_left_out"]["left_out"]
