@@ -9,7 +9,7 @@ from scipy.integrate import quad
 
 from oracles import reporting
 from sojourn import InputError, InputWarning
-from support import planned, valued
+from support import PROJECT, planned, valued
 from support.claims import (
     BENEFIT,
     DEFERRED,
@@ -238,3 +238,28 @@ def test_only_the_unreported_reserve_cites_the_delays(folder):
     folder.edit("delays.csv", "0.4", "0.5").publish()
     assert "unreported_reserve" in folder.cli("diff", "1", "2").output
     assert folder.cli("verify").exit_code == 0
+
+
+def test_each_policy_has_its_own_basis_product_and_delays(folder):
+    claims_basis(folder).basis(
+        {"healthy->sick": 0.3, "sick->healthy": 2}, "c", inception="sickness"
+    )
+    folder.product("q", deferred_weeks=4, premium_pattern="age-costed", back_pay=True)
+    shipped = (PROJECT / "data/tables/synthetic-delays.csv").read_text()
+    keys = {
+        "basis": None,
+        "bases": [{"basis": "c", "where": {"plan": "Q"}}, {"basis": "b"}],
+        "product": None,
+        "products": [{"product": "q", "where": {"plan": "Q"}}, {"product": "p"}],
+    }
+    file = lives(
+        plan=["P", "Q", "Q", "P", "Q"],
+        age=[55, 60.2, 50.7, 55, 55],
+        state=["healthy"] * 3 + ["sick"] * 2,
+        duration=[None, None, None, 0.3, 0.01],
+    )
+    together = with_delays(folder, file, shipped, chance_paid=0.5, **keys)
+    assert together["notified_claims"]["policy_id"].to_list() == ["3"]
+    for row in range(2):
+        alone = with_delays(folder, file[row], shipped, **keys)["unreported_reserves"]
+        assert together["unreported_reserves"][PARTS].row(row) == pytest.approx(alone[PARTS].row(0))

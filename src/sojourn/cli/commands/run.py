@@ -136,6 +136,8 @@ def _show_study(workspace: Path, study: str, kind: str) -> list[str]:
         if not view.summary:
             continue
         (columns, rows), total = summarise(workspace, view, study, _ROWS_SHOWN)
+        if not total:
+            continue
         records = [dict(zip(columns, row, strict=True)) for row in rows]
         figure_ids += [record["figure_id"] for record in records]
         if not any(record["variant"] for record in records):  # as in a study with no grid
