@@ -28,6 +28,7 @@ _SHOWN = {
     "claim_inception_rates": "entry_age age type_a type_b",
     "graduation_fits": "events deviance aic degrees_of_freedom chi_square_p signs_p runs_p",
     "mix_factors": "mix factor level weight premium margin subsidy weighted_subsidy",
+    "notified_claims": "stress policy_id chance_paid reserve_if_paid reserve_if_not reserve",
     "parameter_sensitivities": "entry_age assumption value elasticity gross_elasticity",
     "profit_tests": "entry_age premium npv margin strain irr payback_years weight irr_note",
     "projections": "time new_claims claimants premiums benefits expenses interest "
@@ -39,6 +40,8 @@ _SHOWN = {
     "ruin_probability ruin_probability_se",
     "shocked_premiums": "entry_age shock benefit_value premium_annuity net_premium change",
     "table_sensitivities": "entry_age assumption elasticity gross_elasticity",
+    "unreported_totals": "stress grouped_by group_value sick_lives arrears unreported_reserve "
+    "change total_reserve",
     "valuation_totals": "stress grouped_by group_value policies reserve change standard_deviation",
 }
 
