@@ -32,6 +32,7 @@ _SHOWN = {
     "mix_factors": "mix factor level weight premium margin subsidy weighted_subsidy",
     "parameter_risks": "entry_age net_premium standard_error net_lower net_upper gross_premium "
     "gross_lower gross_upper",
+    "notified_claims": "stress policy_id chance_paid reserve_if_paid reserve_if_not reserve",
     "parameter_sensitivities": "entry_age assumption value elasticity gross_elasticity",
     "profit_tests": "entry_age premium npv margin strain irr payback_years weight irr_note",
     "projections": "time new_claims claimants premiums benefits expenses interest "
@@ -43,6 +44,8 @@ _SHOWN = {
     "ruin_probability ruin_probability_se",
     "shocked_premiums": "entry_age shock benefit_value premium_annuity net_premium change",
     "table_sensitivities": "entry_age assumption elasticity gross_elasticity",
+    "unreported_totals": "stress grouped_by group_value sick_lives arrears unreported_reserve "
+    "change total_reserve",
     "valuation_totals": "stress grouped_by group_value policies reserve change standard_deviation",
     "variance_parts": "entry_age contract outcome source standard_deviation standard_deviation_se "
     "share floored_scenarios",
