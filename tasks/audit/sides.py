@@ -187,7 +187,9 @@ class ComparedStudy:
 
     @property
     def views(self) -> list[View]:
-        return [view for view in all_views() if view.name in self.before or view.name in self.after]
+        """Those that either side has, and that have numbers to compare."""
+        names = {*self.before, *self.after}
+        return [view for view in all_views() if view.name in names and view.followed]
 
 
 def compared_studies(old: Side, new: Side, only: str | None = None) -> Iterator[ComparedStudy]:

@@ -35,6 +35,7 @@ _SHOWN = {
     "mix_factors": "mix factor level weight premium margin subsidy weighted_subsidy",
     "parameter_risks": "entry_age net_premium standard_error net_lower net_upper gross_premium "
     "gross_lower gross_upper",
+    "notified_claims": "stress policy_id chance_paid reserve_if_paid reserve_if_not reserve",
     "parameter_sensitivities": "entry_age assumption value elasticity gross_elasticity",
     "profit_tests": "entry_age premium npv margin strain irr payback_years weight irr_note",
     "projections": "time new_claims claimants premiums benefits expenses interest "
@@ -46,6 +47,8 @@ _SHOWN = {
     "ruin_probability ruin_probability_se",
     "shocked_premiums": "entry_age shock benefit_value premium_annuity net_premium change",
     "table_sensitivities": "entry_age assumption elasticity gross_elasticity",
+    "unreported_totals": "stress grouped_by group_value sick_lives arrears unreported_reserve "
+    "change total_reserve",
     "valuation_totals": "stress grouped_by group_value policies reserve change standard_deviation",
     "variance_parts": "entry_age contract outcome source standard_deviation standard_deviation_se "
     "share floored_scenarios",
@@ -143,7 +146,7 @@ def _listed(results: Results, view: View, rows: pl.DataFrame) -> HtmlTable:
     described = {column.name: column for column in view.columns}
     for column in (described[name] for name in names):
         values = shown[column.name].to_list()
-        if all(value is None for value in values):
+        if all(value in (None, "") for value in values):
             continue
         show = _key if column.key else column_format(column.name, values)
         if view.name == "shocked_premiums" and column.name.endswith("change"):
@@ -188,7 +191,10 @@ def _rows_shown(view: View, rows: pl.DataFrame) -> pl.DataFrame:
     for column in ("variant", "entry_age"):
         if len(rows) > _ROWS and column in rows.columns and not rows[column].is_unique().all():
             rows = first(rows, column)
-    if view.name in ("valuation_totals", "reinsured_totals") and len(rows) > _ROWS:
+    if (
+        view.name in ("valuation_totals", "reinsured_totals", "unreported_totals")
+        and len(rows) > _ROWS
+    ):
         is_whole = pl.col("grouped_by") == "all"
         rows = rows.filter(is_whole | (pl.col("stress") == "none"))
         groups_in = pl.len().over("grouped_by")  # a long list would crowd out the short ones
