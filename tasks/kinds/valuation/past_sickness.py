@@ -76,7 +76,7 @@ class Course:
     def at(self, values: Array, duration: Array | float) -> Array:
         """Of values at the edges: each sickness's at a `duration` that was among the marks."""
         edge = np.maximum((self.durations <= duration + INSTANT).sum(axis=0) - 1, 0)
-        return np.take_along_axis(values, edge[None], axis=0)[0]
+        return np.asarray(np.take_along_axis(values, edge[None], axis=0)[0])
 
 
 def _exponential(matrices: Array) -> Array:
