@@ -23,11 +23,11 @@ from sojourn.tasks.audit.readings import (
     START_DATE,
     CaseAsRead,
     basis_signatures,
-    numbers,
     table_cause,
     timing_of,
 )
 from sojourn.tasks.kinds.shared.several_products import several_products
+from sojourn.tasks.kinds.shared.signatures import numbers
 
 Bases = Mapping[str, Basis]  # by name
 

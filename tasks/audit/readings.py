@@ -1,26 +1,21 @@
 """A case as one version's files give it, in parts that can be compared with another version's."""
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from sojourn.model.basis import Basis
-from sojourn.model.calendar_time import ENTRY_YEAR, calendar_year
-from sojourn.model.claims import Claims, TableTiming
-from sojourn.model.factors import ByFactors
-from sojourn.model.graduated import Fit, Fitted
-from sojourn.model.intensity import FormulaIntensity, Parameter
+from sojourn.model.calendar_time import calendar_year
+from sojourn.model.claims import TableTiming
+from sojourn.model.intensity import Parameter
 from sojourn.model.lineage import recording
-from sojourn.model.product import Product, ProductEntry
-from sojourn.model.rate_table import RateTable
 from sojourn.model.study import Case
-from sojourn.model.table_formula import TableFormula
 from sojourn.model.upstream import PlannedBasis, Upstream
-from sojourn.model.year_table import YearTable
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.workspace.product_variations import is_product_key
 from sojourn.tasks.kinds.shared.several_products import by_product
+from sojourn.tasks.kinds.shared.signatures import numbers, product_signature
 
 SETTINGS, START_DATE = "settings", "start_date"
 # Each is a cause of its own, so the setting that gives it is no part of `SETTINGS`.
@@ -117,7 +112,9 @@ class CaseAsRead:
             )
             settings -= curve.keys
         if products := {name: each.product for name, each in by_product(self.case).items()}:
-            signatures["product"] = {name: _terms(each) for name, each in products.items()}
+            signatures["product"] = {
+                name: product_signature(each) for name, each in products.items()
+            }
             amounts = (amount for each in products.values() for amount in each.amounts.values())
             settings = settings.difference(*(amount.values.keys for amount in amounts))
         return signatures | {SETTINGS: self._meanings(settings)}
@@ -143,48 +140,3 @@ def basis_signatures(basis: Basis) -> Signatures:
         others = basis.tables.keys() - {name}
         signatures[table_cause(name)] = numbers(table, others), timing_of(basis, name)
     return signatures
-
-
-def _terms(product: Product) -> dict[str, Any]:
-    """Its keys, with what each formula and table gives in place of how it is written."""
-    terms = {key: getattr(product, key) for key in ProductEntry.model_fields if key != "based_on"}
-    terms["cash_flows"] = [dict(flow) for flow in product.cash_flows]
-    for key, amount in product.amounts.items():
-        field, _, position = key.partition(".")
-        if position:
-            terms[field][int(position)]["amount"] = numbers(amount.values)
-        else:
-            terms[field] = numbers(amount.values)
-    return terms
-
-
-def _errors(fit: Fit) -> list[Any]:
-    links = [(slopes.tobytes(), _errors(other)) for other, slopes in fit.made_with]
-    return [fit.covariance.tobytes(), links]
-
-
-def numbers(part: Any, apart: Collection[str] = ()) -> Any:
-    """An intensity, or a part of one, without its date or the record of where it came from.
-
-    The named tables that are `apart` count only by their names.
-    """
-    if isinstance(part, FormulaIntensity):
-        values = {name: each.value for name, each in part.parameters.items() if name != ENTRY_YEAR}
-        tables = part.tables if isinstance(part, TableFormula) else {}
-        named = {name: name in apart or numbers(each, apart) for name, each in tables.items()}
-        errors = _errors(part.fit) if isinstance(part, Fitted) else None
-        return part.formula.steps, values, named, errors
-    if isinstance(part, RateTable):
-        starts = part.years if isinstance(part, YearTable) else part.clock_starts
-        arrays = part.rates, part.age_edges, starts, part.knots, *(part.certainties or ())
-        layout = type(part), part.clock, part.interpolation, part.attained
-        return [each.tobytes() for each in arrays], layout
-    if isinstance(part, Claims):
-        return part.state, part.deferred_weeks
-    if isinstance(part, ByFactors):
-        return part.by, numbers(part.choices, apart)
-    if is_dataclass(part):
-        return [type(part), *(numbers(getattr(part, each.name), apart) for each in fields(part))]
-    if isinstance(part, Mapping):
-        return {key: numbers(each, apart) for key, each in part.items()}
-    return [numbers(each, apart) for each in part] if isinstance(part, tuple) else part

@@ -159,8 +159,7 @@ class PolicyReader:
         """Whether any of each policy's payments fall on one day of the month."""
 
         def is_monthly(product: str, payments: float | None) -> bool:
-            in_use = frequencies_in_use(self.products.by_name[product], payments)
-            return payments is not None and any(each in _BY_THE_CALENDAR for each in in_use)
+            return pays_by_the_calendar(self.products.by_name[product], payments)
 
         return self.products.holds(is_monthly, frame.select("frequency").to_series())
 
@@ -356,6 +355,12 @@ def frequencies_in_use(product: Product, payments: float | None) -> list[float |
     """Those of the product's instalments, for a policy that has these `payments`."""
     others = [entry.payments for entry in product.cash_flows if entry.payments]
     return [product.premium_payments or payments, product.benefit_payments or payments, *others]
+
+
+def pays_by_the_calendar(product: Product, payments: float | None) -> bool:
+    """Whether any instalments fall on one day of the month, so that time in force counts months."""
+    in_use = frequencies_in_use(product, payments)
+    return payments is not None and any(each in _BY_THE_CALENDAR for each in in_use)
 
 
 def has_counts(records: Records) -> bool:

@@ -59,6 +59,14 @@ class Tornado:
 
 
 @dataclass(frozen=True)
+class Waterfall:
+    """Named bars, from the top. The first and the last are totals, and each other is a step."""
+
+    x: Axis
+    bars: Sequence[tuple[str, float]]
+
+
+@dataclass(frozen=True)
 class StateDiagram:
     """A basis's states, with an arrow for each transition."""
 
@@ -71,7 +79,7 @@ class Picture:
     """A chart, with a title above it and a note below."""
 
     title: str
-    chart: Plot | Tornado | StateDiagram
+    chart: Plot | Tornado | Waterfall | StateDiagram
     note: str = ""
 
     @property

@@ -23,12 +23,14 @@ from sojourn.report.html.charts import (
     Series,
     StateDiagram,
     Tornado,
+    Waterfall,
 )
 from sojourn.report.html.numbers import significant
 from sojourn.report.wording import shortened
 
 _INCHES = (4.8, 3.0)
 _DASHES = {"line": "-", "dashed": (0, (4, 2)), "dotted": (0, (1, 1.6))}
+_TOTAL = "#555555"
 _MARKED_POINTS = 12  # a line of no more has a mark at each
 _STYLE = {
     "axes.edgecolor": "#888888",
@@ -49,7 +51,7 @@ _STYLE = {
 _lock = Lock()  # Matplotlib's settings are global
 
 
-def svg(chart: Plot | Tornado | StateDiagram) -> str:
+def svg(chart: Plot | Tornado | Waterfall | StateDiagram) -> str:
     """A chart as an <svg> element. The same chart always gives the same text."""
     with _lock, mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
@@ -61,6 +63,10 @@ def svg(chart: Plot | Tornado | StateDiagram) -> str:
                 _plot(figure.add_axes((0.15, 0.15, 0.82, 0.82)), chart)
             case Tornado():
                 _tornado(figure.add_axes((0.4, 0.15, 0.57, 0.82)), chart)
+            case Waterfall():
+                height = max(_INCHES[1], 0.6 + 0.17 * len(chart.bars))
+                figure.set_figheight(height)
+                _waterfall(figure.add_axes((0.3, 0.45 / height, 0.67, 1 - 0.5 / height)), chart)
             case StateDiagram():
                 _diagram(figure.add_axes((0, 0, 1, 1)), chart)
         out = io.StringIO()
@@ -152,6 +158,32 @@ def _tornado(axes: Axes, tornado: Tornado) -> None:
     axes.axvline(0, color="#888888", linewidth=0.8)
     axes.grid(False, axis="y")
     _mark(axes.xaxis, tornado.x)
+
+
+def _waterfall(axes: Axes, waterfall: Waterfall) -> None:
+    """If the steps are small beside the totals, the axis leaves out 0, and a total is a mark."""
+    values = np.array([value for _, value in waterfall.bars])
+    ends, rows = np.append(values[:-1].cumsum(), values[-1]), -np.arange(len(values))
+    starts = np.concatenate([[0.0], ends[:-2], [0.0]])
+    low, high = ends.min(), ends.max()
+    if min(abs(low), abs(high)) > 2 * (high - low) > 0:
+        starts[[0, -1]] = ends[[0, -1]]
+        axes.plot(ends[[0, -1]], rows[[0, -1]], "D", color=_TOTAL, markersize=4)
+    else:
+        low, high = min(low, 0), max(high, 0)
+    colours = [_TOTAL, *(ORANGE if value > 0 else BLUE for value in values[1:-1]), _TOTAL]
+    axes.barh(rows, ends - starts, 0.65, starts, color=colours)
+    axes.vlines(ends[:-1], rows[1:] - 0.32, rows[:-1] + 0.32, "#888888", linewidth=0.5)
+    for row, value, edge in zip(rows, values, np.maximum(starts, ends), strict=True):
+        text = f"{value:,.0f}" if np.abs(values).max() >= 1000 else significant(value, 3)
+        text = "0" if text == "-0" else text.replace("-", "−")
+        axes.annotate(text, (edge, row), (4, 0), textcoords="offset points", va="center", size=7.5)
+    axes.set_yticks(rows, [shortened(name, 24) for name, _ in waterfall.bars], fontsize=7.5)
+    width = high - low or 1
+    axes.set_xlim(low - 0.04 * width, high + 0.34 * width)
+    axes.set_ylim(rows[-1] - 0.6, 0.6)
+    axes.grid(False, axis="y")
+    _mark(axes.xaxis, waterfall.x)
 
 
 def _within_margins(coordinates: Array) -> Array:

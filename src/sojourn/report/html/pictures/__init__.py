@@ -6,6 +6,7 @@ from sojourn.report.html.charts import Picture
 from sojourn.report.html.pictures import (
     experience,
     lives,
+    movement,
     parameter_risk,
     premiums,
     profit,
@@ -32,6 +33,7 @@ _BY_VIEW: dict[str, Callable[[Results], Iterator[Picture]]] = {
     "projections": valuation.projection,
     "reinsured_projections": valuation.reinsured_projection,
     "reinsured_totals": valuation.reinsured_stresses,
+    "reserve_movements": movement.waterfall,
     "reserves": premiums.reserves,
     "ruin_curves": risk.ruin_curves,
     "ruin_premiums": risk.ruin_premiums,
