@@ -2,6 +2,7 @@ import re
 import shutil
 import sys
 import tomllib
+from typing import get_args
 
 import openpyxl
 import pytest
@@ -17,6 +18,8 @@ from sojourn.model.product import (
     Reinsurance,
 )
 from sojourn.tasks.kinds import all_kinds
+from sojourn.tasks.kinds.movement.settings import Weighed
+from sojourn.tasks.kinds.movement.views import STEP_MEANINGS
 from support import PROJECT
 from support.manual import Reader, fenced_blocks
 from support.product_files import warnings_of
@@ -94,6 +97,14 @@ def test_the_page_on_reinsurance_has_every_key_and_the_examples_treaty(example):
     assert [key for key in Reinsurance.model_fields if f"`{key}`" not in page.read_text()] == []
     _, file, text = fenced_blocks(page)[0]
     assert tomllib.loads(text) == tomllib.loads(example.read(file))
+
+
+def test_the_page_on_movements_has_the_examples_study_and_every_step_and_warning():
+    page = PROJECT / "docs/movement.md"
+    study = tomllib.loads((PROJECT / "data/studies/synthetic-movement.toml").read_text())
+    assert tomllib.loads(fenced_blocks(page)[0].text).items() <= study.items()
+    names = (*STEP_MEANINGS, *get_args(Weighed))
+    assert [name for name in names if f"`{name}`" not in page.read_text()] == []
 
 
 def test_every_command_is_in_the_manual():

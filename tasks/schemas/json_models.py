@@ -43,6 +43,7 @@ _SHAPES: dict[str, _Shape] = {
     "experience": lambda known: either(TEXT, known.add(ExperienceEntry)),
     "claims": lambda known: either(TEXT, known.add(RecordsEntry)),
     "policies": lambda known: either(TEXT, known.add(RecordsEntry)),
+    "exits": lambda known: either(TEXT, known.add(RecordsEntry)),
     "entry_density": lambda known: either(FORMULA, known.add(RateTableEntry)),
     "shifted_densities": lambda known: list_of(either(FORMULA, known.add(RateTableEntry))),
     "FixedFactors.factors": lambda known: {"type": "object", "additionalProperties": _LABEL},

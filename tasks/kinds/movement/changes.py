@@ -45,7 +45,7 @@ _LINES = {"credited": "valuation_premium", "frequency": "payments", "end_age": "
 
 
 @dataclass(frozen=True, eq=False)
-class Changes:
+class PeriodChanges:
     """For the policies that are in both files. Each `pair` is an opening rating and a closing."""
 
     files: MatchedFiles
@@ -146,7 +146,7 @@ class Changes:
             slack = SAME_TIME if term == "end_age" else _PENNIES if term in _MONEY else 1e-9
             is_changed = ~np.isclose(before, after, 1e-9, slack, equal_nan=True)
             if term in _FROM_THE_FILE and is_changed.any():
-                is_own = self._is_own(term)
+                is_own = self._is_own(term) | changed["product"]  # another brings its own terms
                 is_changed &= is_own
                 columns.append(pl.Series(term, np.where(is_own, after, before)))
             changed[_LINES.get(term, term.removeprefix(PER))] = is_changed

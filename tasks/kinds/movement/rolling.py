@@ -1,7 +1,8 @@
 """Carries opening policies to the closing date: as if nothing had happened, and as they are."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -10,13 +11,42 @@ from sojourn.model.schedules import Schedule
 from sojourn.model.units import Array, Mask
 from sojourn.reading.records.policy_columns import EXPENSE_AMOUNTS, ONSETS
 from sojourn.tasks.kinds.movement.matching import SAME_TIME, MatchedFiles, numbers_of
-from sojourn.tasks.kinds.movement.revaluing import Holding
+from sojourn.tasks.kinds.movement.revaluing import Footing, Holding
 from sojourn.tasks.kinds.valuation.one_by_one import one_by_one
 from sojourn.tasks.kinds.valuation.premium_levels import with_premium_levels
 
 # The amounts that a file gives at their present level, by the index that they follow.
 _INDEXED = (("benefit",), ("premium", "credited"), EXPENSE_AMOUNTS)
 _STATE = ("state", "own_state", "status")
+
+
+def states_in(frame: pl.DataFrame) -> list[str]:
+    """All that its columns of states could hold."""
+    return cast(pl.Enum, frame.schema["own_state"]).categories.to_list()
+
+
+def comparable(files: MatchedFiles, footings: Sequence[Footing]) -> list[pl.DataFrame]:
+    """The two frames, with one list of states, and with no duration that cannot matter.
+
+    A file may give every active life a duration of 0, which must not pass for a new stay.
+    """
+    frames = files.opening.frame, files.closing.frame
+    states = pl.Enum(list(dict.fromkeys(state for each in frames for state in states_in(each))))
+    timed = {
+        state
+        for basis, product in footings
+        for state in basis.states
+        if state in product.benefit_states
+        or basis.leaving(basis.on_clock_of(state)).depends_on_duration
+        or len(basis.on_clock_of(state)) > 1
+    }
+    is_timed = pl.col("state").is_in(list(timed)) | (pl.col("state") != pl.col("own_state"))
+    return [
+        each.with_columns(pl.col("state", "own_state").cast(states)).with_columns(
+            duration=pl.when(is_timed).then("duration").otherwise("elapsed")
+        )
+        for each in frames
+    ]
 
 
 def levels_of(holding: Holding) -> Array:
@@ -71,7 +101,7 @@ def lives_at_close(
     )
     is_reborn, has_reentered = files.has_new_birth_date(), files.has_new_entry_date()
     has_new_end = np.abs(new["end_age"] - old["end_age"]) > SAME_TIME
-    is_timed = np.ones(len(stayed), np.bool_)
+    is_timed = new["duration"] != new["elapsed"]
     for portfolio, positions in ((files.opening, files.before), (files.closing, files.after)):
         given = [portfolio.records[n].is_not_null() for n in ONSETS if n in portfolio.records]
         is_timed &= np.any([each.to_numpy()[positions] for each in given], axis=0)

@@ -108,7 +108,7 @@ def _by_group(
     last = np.where(steps.after < 0, first, last)
 
     def total(group: Array, amounts: Array) -> Array:
-        return np.asarray(np.bincount(group, amounts, len(labels)), np.float64)  # type: ignore[arg-type]
+        return np.asarray(np.bincount(group, amounts, len(labels)), np.float64)
 
     sums, so_far = dict[str, Array](), np.zeros(len(first))
     for name, amounts in by_step.items():

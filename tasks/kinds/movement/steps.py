@@ -18,7 +18,6 @@ reported closing reserve after all of them is unexplained.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import cast
 
 import numpy as np
 import polars as pl
@@ -26,13 +25,20 @@ import polars as pl
 from sojourn.model.errors import InputError
 from sojourn.model.units import INSTANT, Array, Indices, Mask
 from sojourn.reading.records.exit_records import DEATH, EXPIRY, LAPSE, RECOVERY
-from sojourn.tasks.kinds.movement.changes import YIELD_CURVE, Changes
+from sojourn.tasks.kinds.movement.changes import YIELD_CURVE, PeriodChanges
 from sojourn.tasks.kinds.movement.expected import expected_in_period
 from sojourn.tasks.kinds.movement.matching import MatchedFiles, exit_states, numbers_of
 from sojourn.tasks.kinds.movement.reconciliation import changed_lines
 from sojourn.tasks.kinds.movement.references import ReserveMovement
 from sojourn.tasks.kinds.movement.revaluing import Holding, differ, footings_of, rows_of
-from sojourn.tasks.kinds.movement.rolling import aged, indexed, levels_of, lives_at_close
+from sojourn.tasks.kinds.movement.rolling import (
+    aged,
+    comparable,
+    indexed,
+    levels_of,
+    lives_at_close,
+    states_in,
+)
 from sojourn.tasks.kinds.movement.views import STEP_COLUMNS
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio
 
@@ -59,13 +65,9 @@ def policy_steps(case: ReserveMovement) -> PolicySteps:
         files, _in_order(reported, files.opening), _in_order(reported_later, files.closing)
     )
     amounts, size = steps.amounts, len(files.opening.frame)
-    states = [s for each in (files.opening, files.closing) for s in _states(each.frame)]
-    start = Holding(
-        _comparable(files.opening.frame, states),
-        footings_of(opening, files.opening),
-        opening.interest,
-        opening,
-    )
+    footings = footings_of(opening, files.opening), footings_of(closing, files.closing)
+    frames = comparable(files, [*footings[0], *footings[1]])
+    start = Holding(frames[0], footings[0], opening.interest, opening)
     counts, reserves = numbers_of(start.frame, "count"), amounts["opening"][:size]
     if read.opening.earlier:
         reserves = counts * start.reserves("opening")
@@ -82,14 +84,14 @@ def policy_steps(case: ReserveMovement) -> PolicySteps:
     _add_expected(case, start, reserves, if_stayed, steps)
     _add_exits(files, if_stayed, steps)
 
-    frame = rows_of(_comparable(files.closing.frame, states), files.after)
-    changes = Changes(files, opening, closing, frame)
+    frame = rows_of(frames[1], files.after)
+    changes = PeriodChanges(files, opening, closing, frame)
     later, stayed = (replace(e, frame=rows_of(e.frame, files.before)) for e in (later, stayed))
     moved = lives_at_close(files, later.frame, frame, _is_known(later, frame))
     lives = indexed(replace(later, frame=moved.frame), levels[:, files.before])
     has_moved, corrected, if_stayed = moved.has_moved, moved.corrected, if_stayed[files.before]
     is_other = _differ(stayed.frame, lives.frame)
-    del start, later, stayed, moved, levels
+    del frames, start, later, stayed, moved, levels
     as_they_are = lives.reserves("experience, as it was", if_stayed, is_other)
     counts, later_counts = (each.to_numpy() for each in files.pair("count"))
     strain = np.minimum(counts, later_counts) * (as_they_are - if_stayed)
@@ -115,8 +117,7 @@ def policy_steps(case: ReserveMovement) -> PolicySteps:
             amounts[name if name == YIELD_CURVE else "assumptions"] += amount
             steps.assumptions |= {} if name == YIELD_CURVE else {name: amount}
     if read.closing.earlier:
-        footings = footings_of(closing, files.closing)
-        again = Holding(frame, footings, closing.interest, closing).reserves("closing")
+        again = Holding(frame, footings[1], closing.interest, closing).reserves("closing")
         amounts["software"][files.before] += amounts["closing"][files.before] - later_counts * again
     explained = sum(amounts[name] for name in STEP_COLUMNS if name != "closing")
     amounts["unexplained"] = amounts["closing"] - explained
@@ -153,16 +154,6 @@ def _with_ends(files: MatchedFiles, opening: Array, closing: Array) -> PolicySte
     return PolicySteps(pl.concat(ids), before, after, amounts)
 
 
-def _states(frame: pl.DataFrame) -> list[str]:
-    return cast(pl.Enum, frame.schema["own_state"]).categories.to_list()
-
-
-def _comparable(frame: pl.DataFrame, states: list[str]) -> pl.DataFrame:
-    """With its states among those of both files."""
-    known = pl.Enum(list(dict.fromkeys(states)))
-    return frame.with_columns(pl.col("state", "own_state").cast(known))
-
-
 def _differ(old: pl.DataFrame, new: pl.DataFrame) -> Mask:
     """Whether each policy has to be valued again."""
     passed_over = (*_NAMES, "status")
@@ -171,7 +162,7 @@ def _differ(old: pl.DataFrame, new: pl.DataFrame) -> Mask:
 
 def _is_known(opening: Holding, closing: pl.DataFrame) -> Mask:
     """Whether each policy's opening basis has its closing state."""
-    states = _states(closing)
+    states = states_in(closing)
     has = np.array([[s in each.basis.states for s in states] for each in opening.footings])
     state = closing.select(pl.col("state").to_physical()).to_series().to_numpy()
     return np.asarray(has[numbers_of(opening.frame, "rating").astype(np.int64), state])

@@ -40,6 +40,7 @@ def test_each_study_has_the_pictures_that_its_readers_expect(page):
         "haberman": "Assets across the scenarios",
         "simulated-incidence": "Deviance residuals by age",
         "synthetic-portfolio": "Projected cash flows",
+        "synthetic-movement": "Why the reserve moved",
     }
     for name, title in [*expected.items(), ("haberman", "Ruin against premium")]:
         assert study(page, name).get_by_role("img", name=title).first.bounding_box()["height"] > 200

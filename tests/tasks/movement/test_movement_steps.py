@@ -208,15 +208,18 @@ def test_a_policy_that_moves_to_another_basis_or_product_has_changed(folder):
     opening.append(life("c", 40.0, job="manual", plan="fee"))
     closing = [each | {"age": 40.25} for each in opening]
     closing[0]["job"], closing[1]["plan"] = "manual", "fee"
-    two_files(folder, opening, closing, **choices).basis(heavy, "c").product("q", policy_fee=30)
+    two_files(folder, opening, closing, **choices).basis(heavy, "c").product(
+        "q", policy_fee=30, end_age=60
+    )
     views = folder.calculate()
     steps, policies, plain = steps_of(views), by_policy(views), value(24.75)[0]
-    changes = [value(24.75, heavy)[0] - plain, value(24.75, premium=PREMIUM + 30)[0] - plain, 0]
+    changes = [value(24.75, heavy)[0] - plain, value(19.75, premium=PREMIUM + 30)[0] - plain, 0]
     assert [policies[each]["changed_policies"] for each in "abc"] == pytest.approx(changes, **NEAR)
     assert not {"healthy->sick", "product"} & steps.keys()
     assert lines_of(views) == {
         ("changed", "basis or rating factor"): ["a"],
         ("changed", "product"): ["b"],
+        ("changed", "end of cover"): ["b"],
     }
     groups = views["group_movements"]
     moved = dict(groups.filter(step="transfers")["group_value", "amount"].rows())
@@ -243,6 +246,25 @@ def test_two_valuations_on_one_day_differ_only_by_their_assumptions(folder):
     assert [name for name, amount in steps.items() if abs(amount) > 1e-9] == [
         *("opening", "yield curve", "closing")
     ]
+
+
+def test_an_active_life_with_a_duration_of_zero_in_both_files_has_not_moved(folder):
+    files = [[life("a", age, duration=0, entry_age=30)] for age in (40.0, 40.25)]
+    assert lines_of(two_files(folder, *files).calculate()) == {}
+
+
+def test_a_closing_basis_may_have_loadings_by_a_factor_that_the_opening_one_lacks(folder):
+    closing = [life("a", 40.25, job="manual")]
+    two_files(folder, [life("a", 40.0)], closing, later={"basis": "c"})
+    folder.write("loadings.csv", "job,loading\ndesk,1\nmanual,1.5\n")
+    tables = {"loading": {"table": "loadings.csv", "column": "loading", "by": ["job"]}}
+    factors = {"job": ["desk", "manual"]}
+    folder.basis(RATES | {"healthy->sick": "0.2 * loading"}, "c", tables=tables, factors=factors)
+    steps = steps_of(folder.calculate())
+    effect = value(24.75, RATES | {"healthy->sick": 0.3})[0] - value(24.75)[0]
+    assert steps["healthy->sick"] == pytest.approx(effect, **NEAR)
+    assert steps["changed policies"] == 0
+    assert abs(steps["unexplained"]) < 1e-6
 
 
 def test_two_files_with_no_policy_in_common(folder):

@@ -1,6 +1,7 @@
 """The reconciliation, its warnings and refusals, and a movement in the warehouse."""
 
 import json
+from math import exp, log
 
 import pytest
 
@@ -180,7 +181,7 @@ def test_an_earlier_version_gives_the_same_steps_and_is_audited(quarter):
 def test_a_movement_is_compared_exported_and_drawn(quarter, tmp_path):
     quarter.publish()
     quarter.edit("exits.csv", "lapses,lapse", "lapses,death").publish()
-    moved = json.loads(quarter.cli("diff", "1", "2", "--study", "s", "--format", "json").output)
+    moved = json.loads(quarter.cli("diff", "1", "2", "--study", "s", "--format", "json").stdout)
     changes = {
         e["figure"]: e["after"] - e["before"] for e in moved if e["view"] == "reserve_movements"
     }
@@ -191,3 +192,25 @@ def test_a_movement_is_compared_exported_and_drawn(quarter, tmp_path):
     page = (tmp_path / "r.html").read_text()
     assert "Why the reserve moved" in page
     assert "expected cash flows</text>" in page
+
+
+def test_policies_are_matched_with_the_columns_that_tell_rows_apart(folder):
+    folder.basis(RATES).product()
+    header, keys = "policy_id,cover,age,state\n", {"premium": 1, "id_with": "cover"}
+    valuation(folder, "open", header + "a,1,40,healthy\na,2,40,healthy\n", START, **keys)
+    valuation(folder, "close", header + "a,2,40.25,healthy\n", END, **keys)
+    views = movement(folder, "policy_id,cover,reason\na,1,lapse\n").calculate()
+    assert lines_of(views) == {("out", "lapse"): ["a/1"]}
+
+
+def test_a_state_that_only_sick_lives_reach_is_a_recovery(folder):
+    folder.basis({"healthy->dead": 0.01, "sick->recovered": 2}).product()
+    header = "policy_id,age,state\n"
+    valuation(folder, "open", header + "a,40,sick\nb,40,sick\n", START, premium=0)
+    valuation(folder, "close", header + "a,40.25,recovered\nb,40.25,sick\n", END, premium=0)
+    views = movement(folder).calculate()
+    reserve = 1000 / (2 + log(1.05))
+    assert steps_of(views)["recoveries"] == pytest.approx((1 - 2 * exp(-0.5)) * reserve, abs=0.2)
+    assert lines_of(views) == {("out", "recovery"): ["a"]}
+    (problem,) = movement(folder, "policy_id,reason\na,death\n").problems()
+    assert '"a" left by death here, but by recovery' in problem
