@@ -18,8 +18,19 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.compiled import inlined, inner, lean, merged
-from sojourn.engines.portfolio.convolution import WINDOW, StayTables, whole_moments
+from sojourn.engines.matrices import multiply
+from sojourn.engines.packs import WIDE, add, eight, fill, padded, whole_packs, zeros
+from sojourn.engines.portfolio.convolution import whole_moments
 from sojourn.engines.portfolio.network import NodeLinks
+from sojourn.engines.portfolio.stay_tables import (
+    WINDOW,
+    NearShare,
+    StayTables,
+    add_near,
+    first_row,
+    matrix_of,
+    sources_at,
+)
 from sojourn.engines.resolution import gauss_rule
 from sojourn.model.units import Array, Indices
 
@@ -30,7 +41,8 @@ class Lanes(NamedTuple):
     """The policies that are followed together. Cells are counted from the lowest of theirs."""
 
     lowest: int  # among the cells of the `StayTables`
-    first: Indices  # by lane
+    latest: int  # the last cell in which any starts
+    first: Indices  # by lane. They are a whole number of packs
     short: Array
     sliver: Indices  # the interval of `StayTables.slivers` that has `short`
     into: Array  # and the share of that interval which `short` covers
@@ -41,6 +53,7 @@ class Lanes(NamedTuple):
     bends: Array  # by cell, node and lane: ∫ (6ξ² − 6ξ + 1) of the flow in from the present stay
     inflows: Array  # by cell, node, moment and lane: for the entries and the gates
     onsets: Array  # by cell, entry, moment and table; and by lane. Each is times its weight
+    row: Indices  # by cell: its first of those, and one past the last
 
 
 class _Cell(NamedTuple):
@@ -49,7 +62,6 @@ class _Cell(NamedTuple):
     matrix: Array
     side: Array  # by node and moment: the known terms, and then the solution
     chances: Array  # by node
-    past: Array  # by move and moment
     diagonal: Array  # by entry, move and its moment, and the onsets' moment
     link: Array  # by the moments of a flow, and those of the node that it comes from
     forced: Array  # by gate: as `link`, with the known part as a third column
@@ -63,35 +75,32 @@ def sweep(links: NodeLinks, tables: StayTables, lanes: Lanes) -> None:
     cells, count, size = len(lanes.hazards), len(lanes.first), 2 * links.nodes
     rows, gates = tables.rows[0], len(links.timed)
     work = _Cell(
-        np.empty((size, size, count)),
-        np.empty((size, count)),
-        np.zeros((links.nodes, count)),
-        np.zeros((rows, count)),
-        np.empty((links.entries, rows, 2, count)),
-        np.empty((2, 2, count)),
+        padded(size * size * count).reshape((size, size, count)),
+        padded(size * count).reshape((size, count)),
+        zeros(links.nodes * count).reshape((links.nodes, count)),
+        padded(links.entries * rows * 2 * count).reshape((links.entries, rows, 2, count)),
+        padded(4 * count).reshape((2, 2, count)),
         np.empty((gates, 2, 3, count)),
         np.zeros((gates, cells + 1, 3, count)),
-        np.empty((count, links.entries, 2, WINDOW * rows)),
+        np.empty((count, links.entries, 2, whole_packs(WINDOW * rows))),
     )
-    columns = len(lanes.onsets) // cells
     for cell in range(cells):
-        if cell and rows and columns:
-            matrix = matrix_of(tables, 0, lanes.lowest + cell)
-            earliest = tables.earliest[0, lanes.lowest + cell] - lanes.lowest
-            since = max(earliest, 0)
-            if since < cell:
-                matrix = matrix[(since - earliest) * columns : (cell - earliest) * columns]
-                np.dot(matrix.T, lanes.onsets[since * columns : cell * columns], work.past)
+        at, flows = lanes.lowest + cell, lanes.flows[cell].reshape((-1, count))[:rows]
+        for sources in tables.sources:
+            since, until = (
+                max(sources.earliest[0, at], sources.since, lanes.lowest),
+                min(sources.until, at),
+            )
+            if since < until and rows and tables.entries:
+                matrix = matrix_of(tables, sources, 0, at, since, until)
+                multiply(matrix, onsets_in(lanes, lanes.onsets, since, until), flows, True)
         _one_cell(links, tables, lanes, work, cell)
 
 
 @inlined
-def matrix_of(tables: StayTables, outcome: int, panel: int) -> Array:
-    cells, entries, count = tables.near.shape[:3]
-    sources = min((panel + 1) * tables.at_once[outcome], cells) - tables.earliest[outcome, panel]
-    shape = sources * entries * 2 * count, tables.at_once[outcome] * tables.rows[outcome]
-    start = tables.offset[outcome, panel]
-    return tables.far[start : start + shape[0] * shape[1]].reshape(shape)
+def onsets_in(lanes: Lanes, onsets: Array, since: int, until: int) -> Array:
+    """The rows for these cells of the `StayTables`."""
+    return onsets[lanes.row[since - lanes.lowest] : lanes.row[until - lanes.lowest]]
 
 
 @lean
@@ -99,19 +108,17 @@ def _one_cell(links: NodeLinks, tables: StayTables, lanes: Lanes, work: _Cell, c
     flows, side, count = lanes.flows[cell], work.side, len(lanes.first)
     for row in range(len(side)):
         for column in range(len(side)):
-            _fill(work.matrix[row, column], 1.0 if row == column else 0.0)
-        _fill(side[row], 0.0)
-    for row in range(len(work.past)):
-        _add(flows[row // 2, row % 2], 1.0, work.past[row])
+            fill(work.matrix[row, column], 1.0 if row == column else 0.0)
+        fill(side[row], 0.0)
     _diagonal(tables, lanes, cell, work.diagonal)
-    for lane in range(count):
+    for lane in range(count if cell <= lanes.latest else 0):
         if lanes.first[lane] == cell:
             _first_cell(tables, lanes, lane, work)
             if lanes.node[lane] >= 0:
                 work.chances[lanes.node[lane], lane] = 1.0
     for node in range(links.entries, links.entries + links.stages):
-        _add(side[2 * node], 1.0, work.chances[node])
-        _add(side[2 * node + 1], -0.5, lanes.bends[cell, node])
+        add(side[2 * node], 1.0, work.chances[node])
+        add(side[2 * node + 1], -0.5, lanes.bends[cell, node])
     for move in range(len(flows)):
         _arrive(links, links.target[move], 1.0, flows[move, 0], flows[move, 1], side)
     for gate in range(len(links.timed)):
@@ -121,8 +128,8 @@ def _one_cell(links: NodeLinks, tables: StayTables, lanes: Lanes, work: _Cell, c
     _each_link(links, lanes, work, cell, True)
     for node in range(links.nodes):
         if _is_stage(links, node):
-            _add(work.chances[node], 2.0, side[2 * node + 1])
-            _add(work.chances[node], 1.0, lanes.bends[cell, node])
+            add(work.chances[node], 2.0, side[2 * node + 1])
+            add(work.chances[node], 1.0, lanes.bends[cell, node])
     for row in range(len(side)):
         if not _is_stage(links, row // 2):
             _copy(lanes.inflows[cell, row // 2, row % 2], side[row])
@@ -135,55 +142,39 @@ def _is_stage(links: NodeLinks, node: int) -> bool:
 
 
 @merged
-def _fill(row: Array, value: float) -> None:
-    for lane in range(len(row)):
-        row[lane] = value
-
-
-@merged
 def _copy(row: Array, values: Array) -> None:
-    for lane in range(len(row)):
-        row[lane] = values[lane]
-
-
-@merged
-def _add(row: Array, multiple: float, values: Array) -> None:
-    for lane in range(len(row)):
-        row[lane] += multiple * values[lane]
+    for at in range(0, len(row), WIDE):
+        row[eight(at)] = values[eight(at)]
 
 
 @merged
 def _diagonal(tables: StayTables, lanes: Lanes, cell: int, diagonal: Array) -> None:
     """The moves in a cell, by the stays that start in it."""
-    entries, rows, count = len(diagonal), tables.rows[0], len(lanes.weights)
-    at = lanes.lowest + cell
-    start = tables.offset[0, at] + (at - tables.earliest[0, at]) * entries * 2 * count * rows
+    entries, rows, at = len(diagonal), tables.rows[0], lanes.lowest + cell
+    sources = sources_at(tables, at)
+    start, count = first_row(tables, sources, 0, at, at), sources.tables
     for entry in range(entries):
         for moment in range(2):
             for row in range(rows):
                 own = diagonal[entry, row, moment]
-                _fill(own, 0.0)
+                fill(own, 0.0)
                 for table in range(count):
                     place = start + ((entry * 2 + moment) * count + table) * rows + row
-                    _add(own, tables.far[place], lanes.weights[table])
+                    add(own, sources.far[place], lanes.weights[sources.first_weight + table])
 
 
 @merged
 def _first_cell(tables: StayTables, lanes: Lanes, lane: int, work: _Cell) -> None:
     """Look up the moves that follow a lane's first onsets, of which the first are its diagonal."""
-    near, sliver = tables.near[lanes.lowest + lanes.first[lane]], lanes.sliver[lane]
-    for entry in range(len(near)):
+    cell, sliver = lanes.lowest + lanes.first[lane], lanes.sliver[lane]
+    weights = lanes.weights[sources_at(tables, cell).first_weight :, lane]
+    for entry in range(tables.entries):
         for shape in range(2):
-            own, scale = work.near[lane, entry, shape], (1 + 2 * shape) / lanes.short[lane]
-            _fill(own, 0.0)
-            for table in range(len(lanes.weights)):
-                weight, into = scale * lanes.weights[table, lane], lanes.into[lane]
-                below, above = (
-                    near[entry, table, sliver, shape],
-                    near[entry, table, sliver + 1, shape],
-                )
-                for number in range(len(own)):
-                    own[number] += weight * (below[number] + into * (above[number] - below[number]))
+            own, scale = work.near[lane, entry, shape], 1 / lanes.short[lane]
+            level, slope = (0.0, 3 * scale) if shape else (scale, 0.0)
+            share = NearShare(cell, entry, sliver, lanes.into[lane], level, slope)
+            fill(own, 0.0)
+            add_near(tables, share, weights, 0, own)
             for row in range(tables.rows[0]):
                 work.diagonal[entry, row, shape, lane] = own[row]
 
@@ -204,8 +195,8 @@ def spread(
 
 @merged
 def _store_onsets(tables: StayTables, lanes: Lanes, cell: int, side: Array, near: Array) -> None:
-    entries, count, rows = tables.near.shape[1], len(lanes.weights), tables.rows[0]
-    for lane in range(len(lanes.first)):
+    entries, rows, sources = tables.entries, tables.rows[0], sources_at(tables, lanes.lowest + cell)
+    for lane in range(len(lanes.first) if cell <= lanes.latest else 0):
         for entry in range(entries if lanes.first[lane] == cell else 0):
             mass, tilt = side[2 * entry, lane], side[2 * entry + 1, lane]
             side[2 * entry, lane], side[2 * entry + 1, lane] = spread(
@@ -217,33 +208,32 @@ def _store_onsets(tables: StayTables, lanes: Lanes, cell: int, side: Array, near
                     missed = mass * of_mass[later * rows + row] + tilt * of_tilt[later * rows + row]
                     lanes.flows[cell + later, row // 2, row % 2, lane] += missed
     for row in range(2 * entries):
-        for table in range(count):
-            onsets, weights = (
-                lanes.onsets[(cell * 2 * entries + row) * count + table],
-                lanes.weights,
-            )
-            for lane in range(len(onsets)):
-                onsets[lane] = side[row, lane] * weights[table, lane]
+        for table in range(sources.tables):
+            onsets = lanes.onsets[lanes.row[cell] + row * sources.tables + table]
+            weights = lanes.weights[sources.first_weight + table]
+            for at in range(0, len(onsets), WIDE):
+                onsets[eight(at)] = side[row][eight(at)] * weights[eight(at)]
 
 
-@lean
+@merged
 def _each_link(links: NodeLinks, lanes: Lanes, work: _Cell, cell: int, is_solved: bool) -> None:
     """Put each flow that depends on this cell's unknowns into the system; or else work it out."""
     flows, link = lanes.flows[cell], work.link
     for way in range(len(links.stage)):
         move, stage, multiple = links.move[way], links.stage[way], links.multiple[way]
         level, tilt = lanes.hazards[cell, move, 0], lanes.hazards[cell, move, 1]
-        for lane in range(len(level)):
-            link[0, 0, lane] = multiple * level[lane]
-            link[1, 1, lane] = multiple * level[lane] * (1 / 3)
-            link[0, 1, lane] = link[1, 0, lane] = multiple * tilt[lane]
+        for at in range(0, len(level), WIDE):
+            pack = eight(at)
+            link[0, 0][pack] = multiple * level[pack]
+            link[1, 1][pack] = multiple * level[pack] * (1 / 3)
+            link[0, 1][pack] = link[1, 0][pack] = multiple * tilt[pack]
         if is_solved:
             _flow(link, work.side, stage, flows[move])
         else:
             _join(links, work.matrix, link, stage, stage, -1.0)
             _join(links, work.matrix, link, stage, links.target[move], 1.0)
     for entry in range(links.entries):
-        for move in range(len(work.past) // 2):
+        for move in range(work.diagonal.shape[1] // 2):
             block = work.diagonal[entry, 2 * move : 2 * move + 2]
             if is_solved:
                 _flow(block, work.side, entry, flows[move])
@@ -257,7 +247,7 @@ def _each_link(links: NodeLinks, lanes: Lanes, work: _Cell, cell: int, is_solved
         )
         for row in range(2):
             for column in range(2):
-                _fill(link[row, column], 1.0 if row == column else 0.0)
+                fill(link[row, column], 1.0 if row == column else 0.0)
         _join(links, work.matrix, link, node, stage, 1.0)
         for target, sign in ((stage, -1.0), (links.onward[gate], 1.0)):
             _join(links, work.matrix, forced, node, target, sign)
@@ -289,22 +279,22 @@ def _enter(
     links: NodeLinks, node: int, sign: float, mass: Array, tilt: Array, first: Array, second: Array
 ) -> None:
     if _is_stage(links, node):
-        for lane in range(len(mass)):
-            first[lane] += sign / 2 * (mass[lane] - tilt[lane])
-            second[lane] += sign / 2 * mass[lane]
+        for at in range(0, len(mass), WIDE):
+            first[eight(at)] += sign / 2 * (mass[eight(at)] - tilt[eight(at)])
+            second[eight(at)] += sign / 2 * mass[eight(at)]
     else:
-        _add(first, sign, mass)
-        _add(second, sign, tilt)
+        add(first, sign, mass)
+        add(second, sign, tilt)
 
 
 @merged
 def _flow(link: Array, solved: Array, source: int, flow: Array) -> None:
     for moment in range(2):
-        for lane in range(solved.shape[1]):
-            flow[moment, lane] += (
-                link[moment, 0, lane] * solved[2 * source, lane]
-                + link[moment, 1, lane] * solved[2 * source + 1, lane]
-            )
+        of_mass, of_tilt, own = link[moment, 0], link[moment, 1], flow[moment]
+        mass, tilt = solved[2 * source], solved[2 * source + 1]
+        for at in range(0, len(own), WIDE):
+            pack = eight(at)
+            own[pack] += of_mass[pack] * mass[pack] + of_tilt[pack] * tilt[pack]
 
 
 @lean
@@ -312,23 +302,18 @@ def _solve(matrix: Array, side: Array) -> None:
     """By Gauss and Jordan. No lives are made within a cell, so no pivot is small."""
     size, count = side.shape
     for pivot in range(size):
-        scale, own = matrix[pivot, pivot], side[pivot]
-        for lane in range(count):
-            scale[lane] = 1 / scale[lane]
-            own[lane] *= scale[lane]
-        for column in range(pivot + 1, size):
-            above = matrix[pivot, column]
-            for lane in range(count):
-                above[lane] *= scale[lane]
-        for row in range(size):
-            for column in range(pivot + 1, size + 1 if row != pivot else 0):
+        scale = matrix[pivot, pivot]
+        for at in range(0, count, WIDE):
+            scale[eight(at)] = 1 / scale[eight(at)]
+        for column in range(pivot + 1, size + 1):
+            above = side[pivot] if column == size else matrix[pivot, column]
+            for at in range(0, count, WIDE):
+                above[eight(at)] *= scale[eight(at)]
+            for row in range(size):
                 changed = side[row] if column == size else matrix[row, column]
-                above, multiple = (
-                    own if column == size else matrix[pivot, column],
-                    matrix[row, pivot],
-                )
-                for lane in range(count):
-                    changed[lane] -= multiple[lane] * above[lane]
+                multiple = matrix[row, pivot]
+                for at in range(0, count if row != pivot else 0, WIDE):
+                    changed[eight(at)] -= multiple[eight(at)] * above[eight(at)]
 
 
 @lean

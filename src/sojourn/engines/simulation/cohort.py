@@ -8,8 +8,15 @@ import numpy as np
 
 from sojourn.engines.contract import Contract
 from sojourn.engines.simulation.economies import Economy
-from sojourn.engines.simulation.hazards import Hazards, tabulate
-from sojourn.engines.simulation.ledger import Line, Postings, ledger_of
+from sojourn.engines.simulation.hazards import Hazards, RowGroup, tabulate
+from sojourn.engines.simulation.ledger import (
+    FlowLedger,
+    Line,
+    Postings,
+    joined,
+    ledger_of,
+    yearly_totals,
+)
 from sojourn.engines.simulation.streams import Purpose, stream
 from sojourn.engines.simulation.tallies import (
     Counters,
@@ -20,6 +27,7 @@ from sojourn.engines.simulation.tallies import (
     tallies_of,
 )
 from sojourn.model.basis import Basis
+from sojourn.model.cash_flows import CashFlow
 from sojourn.model.interest import Interest
 from sojourn.model.units import INSTANT, Array, Indices, Mask
 
@@ -33,6 +41,13 @@ class Issue(NamedTuple):
     entry_state: str
     policies: int
     units: Mapping[str, float]  # what each `per` but the premium stands for
+
+
+class Subtotal(NamedTuple):
+    """Flows whose income is also wanted on its own. They need no dates that the contract lacks."""
+
+    flows: tuple[CashFlow, ...]
+    is_undated: bool = False  # whether just as one undiscounted sum, by the year of payment
 
 
 class Course(NamedTuple):
@@ -54,9 +69,10 @@ class OnsetSizes(NamedTuple):
     indexed: tuple[tuple[int, Indices, Array], ...]
 
     def in_scenario(self, scenario: int) -> Array:
+        """The first scenario follows the last."""
         sizes = self.sizes.copy() if self.indexed else self.sizes
         for tally, years, excess in self.indexed:
-            sizes[tally] *= excess[scenario, years]
+            sizes[tally] *= excess[scenario % len(excess), years]
         return sizes
 
 
@@ -78,21 +94,38 @@ class Cohort(NamedTuple):
 
 
 def cohort_of(
-    basis: Basis, contract: Contract, issue: Issue, economy: Economy, seed: int, is_mid_year: bool
-) -> tuple[Cohort, list[Line]]:
-    """The cohort, tabulated for simulation, and the lines of its `experience`.
+    basis: Basis,
+    contract: Contract,
+    issue: Issue,
+    economy: Economy,
+    seed: int,
+    is_mid_year: bool,
+    subtotals: Sequence[Subtotal] = (),
+) -> tuple[Cohort, list[list[Line]], list[RowGroup]]:
+    """The cohort, the lines of its `experience`, and what its hazards were tabulated from.
 
-    The contract's interest gives only the shape of the growth within each year.
+    The lines are the contract's, and then each subtotal's. The contract's interest gives only the
+    shape of the growth within each year.
     """
     span, terms = contract.span, contract.interest.terms
     terms = terms[terms < span.end_age - span.entry_age]
     if is_mid_year or (np.abs(terms - terms.round()) < INSTANT).all():
         contract = replace(contract, interest=Interest.flat(0.0))
     states, cells = basis.reachable_from(issue.entry_state), cells_of(contract)
-    tallies, certain = tallies_of(contract, issue.units, states, issue.entry_state)
-    lines, postings = ledger_of(contract, cells, tallies, certain, is_mid_year)
+
+    def ledger_for(subtotal: Subtotal) -> FlowLedger:
+        part = replace(contract, flows=subtotal.flows)
+        tallies, certain = tallies_of(part, issue.units, states, issue.entry_state)
+        if not subtotal.is_undated:
+            return ledger_of(part, cells, tallies, certain, is_mid_year)
+        part = replace(part, interest=Interest.flat(0.0))
+        return yearly_totals(ledger_of(part, cells, tallies, certain, is_mid_year=False))
+
+    ledgers = [ledger_for(each) for each in (Subtotal(contract.flows), *subtotals)]
+    tallies, _, postings = joined(ledgers, cells)
+    hazards, groups = tabulate(basis, span, issue.entry_state, contract.thresholds)
     cohort = Cohort(
-        tabulate(basis, span, issue.entry_state, contract.thresholds),
+        hazards,
         _course(basis, contract, issue.entry_state),
         cells,
         counters_of(tallies, basis),
@@ -101,7 +134,7 @@ def cohort_of(
         issue.policies,
         seed,
     )
-    return cohort, lines
+    return cohort, [ledger.lines for ledger in ledgers], groups
 
 
 def _course(basis: Basis, contract: Contract, entry_state: str) -> Course:
@@ -132,19 +165,24 @@ def _onset_sizes(
 
 
 def experience(cohort: Cohort, first: int, last: int) -> Array:
-    """By scenario, line and policy year: the income less the outgo, for each policy issued.
+    """By scenario, portfolio, line and policy year: income less outgo, for each policy issued.
 
-    The scenarios are those from `first` up to, but not including, `last`. Nothing is discounted.
+    The scenarios are those from `first` up to, but not including, `last`, and each has one
+    portfolio. Nothing is discounted.
     """
+    income = np.zeros((last - first, 1, *cohort.postings.certain.shape))
+    for scenario, row in enumerate(income, first):
+        add_lives(cohort, stream(cohort.seed, Purpose.LIVES, scenario), scenario, row)
+    income /= cohort.policies
+    income += cohort.postings.certain
+    return income
+
+
+def add_lives(cohort: Cohort, seeds: np.random.SeedSequence, economy: int, income: Array) -> None:
+    """Add all that one portfolio's lives bring in, in the scenario's economy with this number."""
     from sojourn.engines.simulation.histories import live
 
-    hazards, course, cells, counters, by_onset, postings, policies, seed = cohort
-    income = np.zeros((last - first, *postings.certain.shape))
-    for scenario, row in enumerate(income, first):
-        seeds = stream(seed, Purpose.LIVES, scenario)
-        words = seeds.generate_state(_WORDS_A_GENERATOR * GENERATORS, np.uint64).astype(np.uint64)
-        sizes = by_onset.in_scenario(scenario)
-        live(hazards, course, cells, counters, sizes, postings, policies, words, row.ravel())
-    income /= policies
-    income += postings.certain
-    return income
+    hazards, course, cells, counters, by_onset, postings, policies, _ = cohort
+    words = seeds.generate_state(_WORDS_A_GENERATOR * GENERATORS, np.uint64).astype(np.uint64)
+    sizes = by_onset.in_scenario(economy)
+    live(hazards, course, cells, counters, sizes, postings, policies, words, income.ravel())
