@@ -42,6 +42,7 @@ def test_each_study_has_the_pictures_that_its_readers_expect(page):
         "simulated-pooling": "spread as the portfolio grows",
         "simulated-reviews": "The cost of a guarantee, in capital",
         "synthetic-portfolio": "Projected cash flows",
+        "synthetic-movement": "Why the reserve moved",
     }
     for name, title in [*expected.items(), ("haberman", "Ruin against premium")]:
         assert study(page, name).get_by_role("img", name=title).first.bounding_box()["height"] > 200

@@ -160,8 +160,7 @@ class PolicyReader:
         """Whether any of each policy's payments fall on one day of the month."""
 
         def is_monthly(product: str, payments: float | None) -> bool:
-            in_use = frequencies_in_use(self.products.by_name[product], payments)
-            return payments is not None and any(each in _BY_THE_CALENDAR for each in in_use)
+            return pays_by_the_calendar(self.products.by_name[product], payments)
 
         return self.products.holds(is_monthly, frame.select("frequency").to_series())
 
@@ -362,6 +361,12 @@ def frequencies_in_use(product: Product, payments: float | None) -> list[float |
 def has_entry(records: Records) -> bool:
     """Whether the file says when each policy's cover began."""
     return "entry_age" in records or "entry_date" in records
+
+
+def pays_by_the_calendar(product: Product, payments: float | None) -> bool:
+    """Whether any instalments fall on one day of the month, so that time in force counts months."""
+    in_use = frequencies_in_use(product, payments)
+    return payments is not None and any(each in _BY_THE_CALENDAR for each in in_use)
 
 
 def has_counts(records: Records) -> bool:

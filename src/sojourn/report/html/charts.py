@@ -68,6 +68,14 @@ class Ratios:
 
 
 @dataclass(frozen=True)
+class Waterfall:
+    """Named bars, from the top. The first and the last are totals, and each other is a step."""
+
+    x: Axis
+    bars: Sequence[tuple[str, float]]
+
+
+@dataclass(frozen=True)
 class StateDiagram:
     """A basis's states, with an arrow for each transition."""
 
@@ -75,12 +83,15 @@ class StateDiagram:
     moves: Sequence[tuple[str, str, bool]]  # from, to, and whether it depends on duration
 
 
+Chart = Plot | Tornado | Ratios | Waterfall | StateDiagram
+
+
 @dataclass(frozen=True)
 class Picture:
     """A chart, with a title above it and a note below."""
 
     title: str
-    chart: Plot | Tornado | Ratios | StateDiagram
+    chart: Chart
     note: str = ""
 
     @property
