@@ -19,6 +19,7 @@ from sojourn.report.html.pictures import study_pictures
 from sojourn.report.html.pictures.bases import basis_pictures, first_year
 from sojourn.report.html.printed import STATUSES, publications
 from sojourn.report.html.results import Results, all_results
+from sojourn.report.html.sign_off import sign_offs
 from sojourn.report.html.tables import HtmlTable, study_tables
 from sojourn.report.html.terms import terms
 from sojourn.report.stamps import stamp
@@ -79,6 +80,7 @@ def page(
     rates = {source.value for source in sources.values() if "->" in source.name}
     changed = {*changes.recalculated, *(owner.removeprefix("studies/") for owner in changes.added)}
     shown = sorted(version.studies, key=lambda study: study not in changed)[:_STUDIES_SHOWN]
+    every_result = all_results(version, views)
     studies = [
         Section(
             results.study,
@@ -90,7 +92,7 @@ def page(
             is_shown=results.study in shown,
             terms=terms(results, setting_text, products),
         )
-        for number, results in enumerate(all_results(version, views), 1)
+        for number, results in enumerate(every_result, 1)
     ]
     year = first_year(sources.values())
     basis_sections = [
@@ -113,6 +115,7 @@ def page(
             software=json.loads(version.details["software"]),
             approval=version.approval(),
             changes=changes,
+            sign_offs=list(sign_offs(every_result, setting_text)),
             bases=basis_sections,
             tables=tables,
             studies=studies,
