@@ -88,6 +88,21 @@ def test_the_examples_capital_is_as_the_manual_says(example):
     assert "catastrophe" in example.column("SELECT left_out FROM risks_left_out")
 
 
+def test_the_examples_quarter_is_closed_as_the_manual_says(example, folder):
+    Reader(folder.fill_from(example).root, {}).follow(PROJECT / "docs/close.md", check_output=False)
+    steps = dict(example.sql("SELECT step, amount FROM reserve_movements"))
+    assert abs(steps["unexplained"]) < 1 < abs(steps["healthy->sick"])
+    section = folder.read("report.html").split('<section id="close">')[1].split("</section>")[0]
+    (total,) = example.sql(
+        "SELECT capital, figure_id FROM capital_requirements WHERE risk = 'total'"
+    )
+    (seal,) = example.column("SELECT seal FROM versions WHERE version = 1")
+    for text in (f"{steps['closing']:,.0f}", f"{total[0]:,.0f}", total[1], seal, "Approved"):
+        assert text in section
+    for words in ("risk margin, from-2027", "catastrophe", "No reserve is held for unreported"):
+        assert words in section
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::sojourn.InputWarning")
 def test_the_examples_of_products_are_priced(folder):

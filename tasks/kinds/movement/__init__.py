@@ -10,6 +10,7 @@ steps                      all of those, for each policy
 from collections.abc import Iterator
 
 from sojourn.model.errors import Problems, suggest
+from sojourn.reading.records.policy_columns import CHANCE_PAID
 from sojourn.tasks.kind import Kind, Rows
 from sojourn.tasks.kinds.movement.references import ReserveMovement, references
 from sojourn.tasks.kinds.movement.settings import MovementSettings
@@ -17,7 +18,7 @@ from sojourn.tasks.kinds.movement.views import VIEWS
 
 
 def check(case: ReserveMovement) -> None:
-    from sojourn.tasks.kinds.valuation.portfolio import checkable_bases
+    from sojourn.tasks.kinds.valuation.portfolio import checkable_bases, portfolio_of
 
     read, problems = case.references, Problems()
     bases = (b for end in (read.opening, read.closing) for b in checkable_bases(end.case).values())
@@ -26,6 +27,14 @@ def check(case: ReserveMovement) -> None:
         for state in (each for each in getattr(case.settings, key) or () if each not in states):
             fault = f'neither valuation has a state "{state}". {suggest(state, states)}'
             problems.add(f"{case.places[key]}: {fault}")
+    for key, end in (("opening", read.opening), ("closing", read.closing)):
+        frame = portfolio_of(end.case).frame
+        if CHANCE_PAID in frame and frame[CHANCE_PAID].count():
+            problems.add(
+                f"{case.places[key]}: the valuation {end.name} has claims with a chance_paid, and "
+                "a movement cannot yet follow a claim that may not be paid. Analyse valuations on "
+                "a basis of sickness inception, or with those lives as active."
+            )
     problems.raise_any()
     read.matched()
 
