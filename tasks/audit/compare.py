@@ -17,12 +17,14 @@ from sojourn.model.views import View
 from sojourn.tasks import progress
 from sojourn.tasks.audit.matching import Matching
 from sojourn.tasks.audit.pools import PoolRevision
+from sojourn.tasks.audit.readings import SETTINGS
 from sojourn.tasks.audit.sides import ROUNDING, ComparedStudy, Tables
 from sojourn.tasks.calculate import calculate_study
 from sojourn.tasks.digests import code_digest
 from sojourn.tasks.kinds import all_kinds
 
 SOFTWARE = "software"
+STUDIES_USED = "studies used, or settings"
 _CAUSES_SPLIT_BRIEFLY = 3
 
 
@@ -197,9 +199,13 @@ def _splits(
     first, last = revision.readings
     is_quick = kind == "premium" and not (first.case.needs or last.case.needs)
     causes = revision.causes
+    # A study such as a business mix has no rates of its own, and depends on all that others read.
+    only_builds = last.case.needs and not last.bases
+    called = {SETTINGS: STUDIES_USED} if only_builds else {}
     is_free = not causes or (len(causes) == 1 and is_current)
     if is_brief and not is_free and not (is_quick and len(causes) <= _CAUSES_SPLIT_BRIEFLY):
-        named = ", ".join(causes if old.code == new.code else [*causes, SOFTWARE])
+        listed = causes if old.code == new.code else [*causes, SOFTWARE]
+        named = ", ".join(called.get(cause, cause) for cause in listed)
         return [Split(rows, {named: after - before}, "not split")]
     if not causes:
         return [Split(rows, {"settings" if is_current else SOFTWARE: after - before}, "one cause")]
@@ -229,7 +235,8 @@ def _splits(
     return [
         Split(
             figures,
-            parts | {SOFTWARE: software[figures]},
+            {called.get(cause, cause): part for cause, part in parts.items()}
+            | {SOFTWARE: software[figures]},
             "one cause" if len(causes) == 1 and not software.any() else method,
         )
         for figures, parts, method in attribute(causes, value)

@@ -9,6 +9,8 @@ from typing import Any
 import polars as pl
 
 from sojourn.model.lineage import Source
+from sojourn.model.product import ProductEntry
+from sojourn.model.settings import display, is_number
 from sojourn.model.study import Case, Study
 from sojourn.model.views import View
 from sojourn.tasks.audit.matching import Grid, GridPoint, Matching, match
@@ -88,11 +90,20 @@ class Side:
         def text(source: str) -> str | None:
             return self.sources[source].value if source in self.sources else None
 
+        def of_product(name: str | None, key: str) -> str | None:
+            """Its own value, or else that which it inherits, or else the default."""
+            if own := text(f"products/{name}:{key}"):
+                return own
+            if (parent := text(f"products/{name}:based_on")) not in (None, display(None)):
+                return of_product(parent, key)
+            field = ProductEntry.model_fields.get(key)
+            return display(field.default) if name and field and is_number(field.default) else None
+
         product, basis = (text(f"studies/{study}:{name}") for name in ("product", "basis"))
         return (
             text(f"studies/{study}:{key}")
             or text(f"bases/{basis}:parameters.{key.removeprefix('parameters.')}")
-            or text(f"products/{product}:{key.removeprefix('product.')}")
+            or of_product(product, key.removeprefix("product."))
         )
 
     @cached_property

@@ -237,4 +237,6 @@ KIND = Kind(
     lambda case: None,  # its weights are checked as they are read
     calculate,
     references=references,
+    rows=lambda case: sum(len(share.weights) for share in case.references.shares),
+    fewer_rows="Give the profit test fewer entry_ages or cases.",
 )

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import sojourn
+from sojourn.tasks.audit.compare import STUDIES_USED
 from sojourn.tasks.kinds.valuation import rows
 from support import planned
 
@@ -213,7 +214,10 @@ def test_diff_tells_the_margins_own_interest_from_a_change_to_the_valuation(offi
     capital(office.product(benefit=2000), interest=0.02, **keys).publish()
     moved = json.loads(office.cli("diff", "1", "2", "--study", "s", "--format", "json").stdout)
     causes = {each["figure"].split(",")[0]: set(each["causes"]) for each in moved}
-    assert (causes["capital"], causes["risk_margin"]) == ({"settings"}, {"settings", "interest"})
+    assert (causes["capital"], causes["risk_margin"]) == (
+        {STUDIES_USED},
+        {STUDIES_USED, "interest"},
+    )
 
 
 @pytest.mark.slow

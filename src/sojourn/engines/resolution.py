@@ -53,12 +53,11 @@ class Resolution:
         """The resolution of a level, from 0 for the coarsest.
 
         Each level raises the order, which pays on smooth rates, and shortens the steps, which pays
-        on a kink that lies along no axis. The highest orders take turns: a step that stayed as it
-        was would leave its error out of the estimate.
+        on a kink that lies along no axis.
         """
         shrink = 0.5**level
         return cls(
-            order=min(4 + level, 8 + level % 2),
+            order=min(4 + level, 8),
             longest_cell=4.0 * shrink**0.6,
             longest_piece=12.0 * shrink**0.6,
             growth=2.5 * shrink**0.3,

@@ -38,4 +38,14 @@ def idle(case: Capital) -> Iterator[Idle]:
         yield Idle("correlations", f'its risk "{name}" is not among the risks', name)
 
 
-KIND = Kind("capital", CapitalSettings, VIEWS, check, calculate, references=references, idle=idle)
+KIND = Kind(
+    "capital",
+    CapitalSettings,
+    VIEWS,
+    check,
+    calculate,
+    references=references,
+    idle=idle,
+    rows=lambda case: 100.0 * (1 + len(case.settings.risks) + len(case.settings.risk_margins)),
+    fewer_rows="Use fewer cases.",
+)

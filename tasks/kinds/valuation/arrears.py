@@ -17,10 +17,10 @@ from sojourn.model.schedules import Schedule
 from sojourn.model.units import INSTANT, Array
 from sojourn.tasks.kinds.valuation.exposure import Onsets, since_last_date
 from sojourn.tasks.kinds.valuation.lots import Lot
-from sojourn.tasks.kinds.valuation.past_sickness import Course
+from sojourn.tasks.kinds.valuation.past_sickness import SicknessCourse
 
 
-def course_and_arrears(lot: Lot, book: Book, onsets: Onsets) -> tuple[Course, Array]:
+def course_and_arrears(lot: Lot, book: Book, onsets: Onsets) -> tuple[SicknessCourse, Array]:
     """The arrears are by flow and sickness, for 1 of the flow's unit. `book` is the lot's."""
     shared, book, ago = lot.shared, book.take(onsets.policy), onsets.ago
     of_spells = [flow for flow in shared.flows if flow.states <= shared.spell]
@@ -29,7 +29,9 @@ def course_and_arrears(lot: Lot, book: Book, onsets: Onsets) -> tuple[Course, Ar
     calendars = {_calendar(flow): flow for flow in of_spells}.values()
     dates = [ago - date for flow in calendars for date in _dates(flow, book, longest)]
     anniversary = ago - since_last_date(book, 1.0)
-    course = Course.of(shared, book, onsets.move.target, ago, [*thresholds, *dates, anniversary])
+    course = SicknessCourse.of(
+        shared, book, onsets.move.target, ago, [*thresholds, *dates, anniversary]
+    )
     past = _Past(book, onsets, course, shared.spell, lot.compiler.statuses.in_force_states)
     return course, np.array([past.earned(flow) for flow in shared.flows])
 
@@ -51,8 +53,8 @@ def _dates(flow: CashFlow, book: Book, longest: float) -> Iterator[Array]:
 @dataclass(frozen=True)
 class _Past:
     book: Book  # with a life for each sickness
-    onsets: Onsets
-    course: Course
+    onsets: PastOnsets
+    course: SicknessCourse
     spell: States
     in_force: States
 

@@ -25,7 +25,7 @@ from sojourn.model.delays import DelayCurve
 from sojourn.model.errors import InputError
 from sojourn.model.units import INSTANT, WEEKS_A_YEAR, Array, Indices
 from sojourn.tasks.kinds.valuation.lots import Lot
-from sojourn.tasks.kinds.valuation.past_sickness import Course
+from sojourn.tasks.kinds.valuation.past_sickness import SicknessCourse
 
 _BAND_EDGES = (0.04, 0.125, 0.4, 1.0, 2.5)  # years
 _CELLS_A_BAND, _CELLS_OF_HISTORY = 16, 64
@@ -137,7 +137,7 @@ def _active_then(
     for move in (move for move in exits if move.target not in active):
         away = np.ones((_CELLS_OF_HISTORY, book.size))
         if move.target in shared.spell:
-            course = Course.of(shared, later, move.target, window + onward, middles)
+            course = SicknessCourse.of(shared, later, move.target, window + onward, middles)
             back = np.zeros(course.durations.shape)
             for chance in (chance for way, chance in course.moves if way.target in active):
                 back[1:] += chance.cumsum(axis=0)

@@ -26,7 +26,7 @@ _ANY_AGE = 40.0  # at which to look for jumps by duration
 
 
 @dataclass(frozen=True)
-class Course:
+class SicknessCourse:
     """That of some sicknesses which all began in the same state."""
 
     states: tuple[str, ...]  # the last axis of `chances` and `years`

@@ -46,6 +46,20 @@ def test_reserves_agree_with_each_policy_solved_alone(folder, rates):
 
 
 @pytest.mark.parametrize(
+    "keys", [{"claims_end_age": 65}, {"claim_escalation": 0.1, "escalation": 0.3}]
+)
+@pytest.mark.parametrize("steps", ["1.6^floor(age / 5 - 11)", "1.3^floor(age - 59)"])
+def test_a_jump_in_inception_where_the_weight_of_an_onset_changes(folder, steps, keys):
+    draw = np.random.default_rng(1)
+    age = 60 - draw.uniform(0.3, 6, 16)
+    policies = lives(age=age, entry_age=age - draw.uniform(0, 5, 16))
+    folder.basis(RATES | {"healthy->sick": f"0.05 * {steps}"}, inception="sickness")
+    folder.product(end_age=60, deferred_weeks=13, **keys)
+    found, exact = (valued(folder, policies, tolerance=each)["valuations"] for each in (1e-4, 2e-6))
+    assert found["reserve"].to_list() == pytest.approx(exact["reserve"].to_list(), abs=0.1)
+
+
+@pytest.mark.parametrize(
     ("rates", "window"),
     [({}, "to_month = 12"), ({}, "from_month = 7"), (BANDS, "from_month = 5\nto_month = 29")],
     ids=["the first year", "from a date on", "between dates, with bands of age"],

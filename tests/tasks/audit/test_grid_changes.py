@@ -293,3 +293,11 @@ def test_a_warehouse_of_the_first_release_is_matched_and_summarised(folder):
     rises = [new / old - 1 for old, new in zip(before, after, strict=True)]
     assert whole["mean_change"] == pytest.approx(sum(rises) / len(rises))
     assert "across a change of interest from 0.06 to 0.03" in report(folder)
+
+
+@pytest.mark.parametrize("grid", [{"benefit": [1000, 2000]}, {"policy_fee": [0, 10]}])
+def test_an_inherited_or_default_value_that_moves_into_the_grid_is_matched(folder, grid):
+    folder.standard().write("products/q.toml", 'based_on = "p"\ndeferred_weeks = 4\n')
+    folder.study(product="q", reserves=False).publish()
+    folder.study(product="q", reserves=False, grid=grid).publish()
+    assert [row["before"] for row in net(diff(folder))] == [None]

@@ -16,6 +16,8 @@ from sojourn.engines.solver import LEAST_FOR_COHORTS
 from sojourn.model.errors import InputError
 from sojourn.model.units import Indices, Mask
 
+# Beyond these the order stays the same, and two levels could agree on a floor's kink by default.
+_LEVELS_ALONE = 5
 _Solve = Callable[[Indices, int], Iterable[tuple[Indices, Outlook]]]
 
 
@@ -48,4 +50,4 @@ def outlooks(
                 partial(outlooks_together, enquiry, BothCohorts.of(enquiry)), cells.LEVELS
             )
     with suppress(resolution.TooFine):
-        yield from climb(alone, resolution.LEVELS)
+        yield from climb(alone, _LEVELS_ALONE)

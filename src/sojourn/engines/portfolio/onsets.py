@@ -51,10 +51,13 @@ def _next_change(weighting: Weighting, time: float) -> float:
 
 @merged
 def _weighed(
-    weighting: Weighting, start: float, length: float, mass: float, tilt: float
+    weighting: Weighting, start: float, length: float, mass: float, tilt: float, since: float
 ) -> tuple[float, float]:
-    """The moments of a cell's onsets, once they are weighted. It starts at this policy time."""
-    now, whole, tilted = start, 0.0, 0.0
+    """The moments of a line over a cell, once it is weighted, and is 0 until `since`.
+
+    That and the cell's `start` are policy times.
+    """
+    now, whole, tilted = since, 0.0, 0.0
     while now < start + length - 1e-13:
         reach = min(_next_change(weighting, now), start + length)
         low, high = 2 * (now - start) / length - 1, 2 * (reach - start) / length - 1
@@ -65,10 +68,72 @@ def _weighed(
     return whole, tilted
 
 
+@merged
+def _jump_size(lanes: Lanes, jumps: OwnJumps, lane: int, jump: int, length: float) -> float:
+    """In the yearly rate of onsets. `length` is that of its cell."""
+    at = lanes.first[lane] + jumps.cell[lane, jump]
+    rate = lanes.flows[at, jumps.move[lane, jump], 0, lane] / length
+    return float(rate * jumps.share[lane, jump] + jumps.size[lane, jump])
+
+
+@merged
+def _weighed_cell(
+    links: NodeLinks,
+    lanes: Lanes,
+    jumps: OwnJumps,
+    lane: int,
+    cell: int,
+    entry: int,
+    weighting: Weighting,
+    start: float,
+    length: float,
+) -> tuple[float, float]:
+    """The moments of one cell's weighted onsets.
+
+    Their line spreads each jump over the cell. So where the weight changes too, as when cover ends
+    at a birthday, the jump is weighted as the step that it is.
+    """
+    at, end = lanes.first[lane] + cell, start + length
+    mass, tilt = lanes.inflows[at, entry, 0, lane], lanes.inflows[at, entry, 1, lane]
+    of_steps = tilt_of_steps = 0.0
+    for jump in range(jumps.number[lane] if _next_change(weighting, start) < end else 0):
+        if jumps.cell[lane, jump] == cell and links.target[jumps.move[lane, jump]] == entry:
+            size, left = _jump_size(lanes, jumps, lane, jump, length), jumps.left[lane, jump]
+            mass, tilt = mass - size * left, tilt - size * left * (1 - left / length)
+            step = _weighed(weighting, start, length, size * length, 0.0, end - left)
+            of_steps, tilt_of_steps = of_steps + step[0], tilt_of_steps + step[1]
+    mass, tilt = _weighed(weighting, start, length, mass, tilt, start)
+    return mass + of_steps, tilt + tilt_of_steps
+
+
+@merged
+def _rate_before(
+    links: NodeLinks,
+    lanes: Lanes,
+    jumps: OwnJumps,
+    lane: int,
+    cell: int,
+    entry: int,
+    left: float,
+    length: float,
+) -> float:
+    """Of onsets, just before the last `left` years of a cell."""
+    mass, tilt = lanes.inflows[lanes.first[lane] + cell, entry, :, lane]
+    stepped = 0.0
+    for jump in range(jumps.number[lane]):
+        if jumps.cell[lane, jump] == cell and links.target[jumps.move[lane, jump]] == entry:
+            size, after = _jump_size(lanes, jumps, lane, jump, length), jumps.left[lane, jump]
+            mass, tilt = mass - size * after, tilt - size * after * (1 - after / length)
+            stepped += size if after > left + INSTANT else 0.0
+    return float((mass + 3 * tilt * (1 - 2 * left / length)) / length + stepped)
+
+
 @lean
 def weigh_onsets(
+    links: NodeLinks,
     tables: StayTables,
     lanes: Lanes,
+    jumps: OwnJumps,
     lane: int,
     cells: int,
     elapsed: float,
@@ -83,8 +148,9 @@ def weigh_onsets(
         sources = sources_at(tables, lanes.lowest + at)
         count, weights = sources.tables, lanes.weights[sources.first_weight :]
         for entry in range(tables.entries):
-            mass, tilt = lanes.inflows[at, entry, 0, lane], lanes.inflows[at, entry, 1, lane]
-            mass, tilt = _weighed(weighting, start, length, mass, tilt)
+            mass, tilt = _weighed_cell(
+                links, lanes, jumps, lane, cell, entry, weighting, start, length
+            )
             if not cell:
                 mass, tilt = spread(tables, lanes, lane, mass, tilt)
             row = lanes.row[at] + entry * 2 * count
@@ -106,18 +172,16 @@ def list_missed(
     missed: Missed,
 ) -> None:
     """The first rows are today's, one for each entry."""
-    first, short = lanes.first[lane], lanes.short[lane]
+    short = lanes.short[lane]
     for entry in range(links.entries):
-        mass, tilt = lanes.inflows[first, entry, 0, lane], lanes.inflows[first, entry, 1, lane]
-        mass, tilt = _weighed(weighting, elapsed, short, mass, tilt)
+        mass, tilt = _weighed_cell(links, lanes, jumps, lane, 0, entry, weighting, elapsed, short)
         missed.cell[entry], missed.entry[entry], missed.left[entry] = 0, entry, short
         missed.shapes[entry, 0], missed.shapes[entry, 1] = mass / short, 3 * tilt / short
     missed.number[0] = links.entries
     for jump in range(jumps.number[lane]):
         move, cell, left = jumps.move[lane, jump], jumps.cell[lane, jump], jumps.left[lane, jump]
         if 0 <= links.target[move] < links.entries:
-            rate = lanes.flows[first + cell, move, 0, lane] / (width if cell else short)
-            change = rate * jumps.share[lane, jump] + jumps.size[lane, jump]
+            change = _jump_size(lanes, jumps, lane, jump, width if cell else short)
             change *= weight_at(weighting, elapsed + short + cell * width - left)
             _note(missed, cell, links.target[move], left, short, change)
     time = _next_change(weighting, elapsed)
@@ -126,8 +190,7 @@ def list_missed(
         left, length = elapsed + short + cell * width - time, width if cell else short
         change = weight_at(weighting, time) - weight_at(weighting, time - 3 * INSTANT)
         for entry in range(links.entries if INSTANT < left < width - INSTANT else 0):
-            mass, tilt = lanes.inflows[first + cell, entry, :, lane]
-            rate = (mass + 3 * tilt * (1 - 2 * left / length)) / length
+            rate = _rate_before(links, lanes, jumps, lane, cell, entry, left, length)
             _note(missed, cell, entry, left, short, change * rate)
         time = _next_change(weighting, time)
 

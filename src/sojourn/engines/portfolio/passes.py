@@ -295,7 +295,8 @@ def _weigh(
     for lane, policy in enumerate(some[: len(some) if weighting or has_steps else 0]):
         own, elapsed = _weighting(job.lives, weighting, policy), job.lives.elapsed[policy]
         if weighting:
-            weigh_onsets(outcomes, lanes, lane, job.places.cells[policy], elapsed, own, onsets)
+            cells = job.places.cells[policy]
+            weigh_onsets(job.links, outcomes, lanes, jumps, lane, cells, elapsed, own, onsets)
         if has_steps:
             term = job.lives.term[policy]
             list_missed(job.links, width, lanes, jumps, lane, elapsed, term, own, missed)
