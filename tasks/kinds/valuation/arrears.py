@@ -15,12 +15,12 @@ from sojourn.engines.portfolio.calendars import pattern_at, window_end
 from sojourn.model.cash_flows import AtTimes, CashFlow, Due, OnMove, OnReaching, States, While
 from sojourn.model.schedules import Schedule
 from sojourn.model.units import INSTANT, Array
-from sojourn.tasks.kinds.valuation.exposure import Onsets, since_last_date
+from sojourn.tasks.kinds.valuation.exposure import PastOnsets, since_last_date
 from sojourn.tasks.kinds.valuation.lots import Lot
 from sojourn.tasks.kinds.valuation.past_sickness import SicknessCourse
 
 
-def course_and_arrears(lot: Lot, book: Book, onsets: Onsets) -> tuple[SicknessCourse, Array]:
+def course_and_arrears(lot: Lot, book: Book, onsets: PastOnsets) -> tuple[SicknessCourse, Array]:
     """The arrears are by flow and sickness, for 1 of the flow's unit. `book` is the lot's."""
     shared, book, ago = lot.shared, book.take(onsets.policy), onsets.ago
     of_spells = [flow for flow in shared.flows if flow.states <= shared.spell]

@@ -33,7 +33,7 @@ _LEAD_IN = 3.0  # years before the longest delay, whose sicknesses may have ende
 _MONTHLY = 12
 
 
-class Onsets(NamedTuple):
+class PastOnsets(NamedTuple):
     """Sicknesses that began by one move."""
 
     move: Transition
@@ -42,7 +42,7 @@ class Onsets(NamedTuple):
     number: Array  # for each life that is truly active today
 
 
-def unreported_onsets(lot: Lot, delays: DelayCurve, has_entry: bool) -> Iterator[Onsets]:
+def unreported_onsets(lot: Lot, delays: DelayCurve, has_entry: bool) -> Iterator[PastOnsets]:
     """The lot has only active lives. Without `has_entry`, all have long been in force."""
     shared = lot.shared
     for index in np.unique(lot.book.state):
@@ -75,7 +75,7 @@ def unreported_onsets(lot: Lot, delays: DelayCurve, has_entry: bool) -> Iterator
             nodes, numbers = _two_points(ago, exposure * _rate(move, book, ago))
             if (is_some := numbers > 0).any():
                 policy = np.broadcast_to(policies, numbers.shape)[is_some]
-                yield Onsets(move, policy, nodes[is_some], numbers[is_some])
+                yield PastOnsets(move, policy, nodes[is_some], numbers[is_some])
 
 
 def _check_start_afresh(moves: Sequence[Transition]) -> None:
