@@ -99,6 +99,12 @@ def test_the_examples_quarter_is_closed_as_the_manual_says(example, folder):
     (seal,) = example.column("SELECT seal FROM versions WHERE version = 1")
     for text in (f"{steps['closing']:,.0f}", f"{total[0]:,.0f}", total[1], seal, "Approved"):
         assert text in section
+    cited = example.column(
+        """SELECT DISTINCT regexp_extract(location, 'rows?') FROM lineage
+        WHERE file = 'tables/synthetic-claims.csv'
+            AND figure_id IN (SELECT figure_id FROM valuations WHERE policy_id = 'Q001')"""
+    )
+    assert cited == ["rows"]  # a policy rests on all the claims, and not on that in its own row
     for words in ("risk margin, from-2027", "catastrophe", "No reserve is held for unreported"):
         assert words in section
 

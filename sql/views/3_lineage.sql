@@ -59,11 +59,13 @@ WITH sources AS (
 )
 SELECT
     v.version, f.result_id, f.figure_id, s.owner, s.position, s.name, s.file, s.sha256,
-    -- A column of records is stored as one source. A figure of one record has only its own cell.
-    if(f.lineage_row IS NULL, s.location, regexp_replace(s.location, 'rows \d+-\d+$', 'row ' || f.lineage_row)) AS location,
-    if(f.lineage_row IS NOT NULL AND regexp_matches(s.location, 'rows \d+-\d+$'), NULL, s.value) AS value,
+    -- A column of records is stored as one source. A figure of one record has only its own cell;
+    -- but it rests on all the records of any other study, such as one that fitted its basis.
+    if(f.lineage_row IS NULL OR s.owner <> 'studies/' || own.study, s.location, regexp_replace(s.location, 'rows \d+-\d+$', 'row ' || f.lineage_row)) AS location,
+    if(f.lineage_row IS NOT NULL AND s.owner = 'studies/' || own.study AND regexp_matches(s.location, 'rows \d+-\d+$'), NULL, s.value) AS value,
     s.covers
 FROM store.version_results AS v
+JOIN store.results AS own USING (result_id)
 JOIN store.figures AS f USING (result_id)
 JOIN store.reads AS r USING (result_id, case_no)
 JOIN sources AS s ON s.version = v.version AND s.key = r.key

@@ -61,7 +61,7 @@ POLICY_MOVEMENTS = View(
     "policy_movements",
     "The steps for each policy of either file. Those of a model point are for all its policies.",
     (POLICY, *(Column(STEP_COLUMNS[step], meaning) for step, meaning in STEP_MEANINGS.items())),
-    working="\n".join(f"{step:<20}{{{column}}}" for step, column in STEP_COLUMNS.items()),
+    working="\n".join(f"{step:<19} = {{{column}}}" for step, column in STEP_COLUMNS.items()),
     measures=("opening", "unexplained", "closing"),
 )
 
@@ -81,7 +81,7 @@ _ADDED = (
     Column("benefit", "What it adds to the yearly benefit in force."),
     Column("premium", "What it adds to the yearly premium charged, without any fee."),
 )
-_ADDS = "number {count}, yearly benefit {benefit}, yearly premium {premium}."
+_ADDS = "number = {count}, yearly benefit = {benefit}, yearly premium = {premium}."
 
 RECONCILIATION = View(
     "file_reconciliation",

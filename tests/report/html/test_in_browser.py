@@ -11,6 +11,10 @@ TEXT_OUTSIDE_ITS_CHART = """() => [...document.querySelectorAll("svg text")].fil
         || own.top < all.top - 3 || own.bottom > all.bottom + 3;
 }).map(text => text.textContent)"""
 IS_TOO_WIDE = "document.documentElement.scrollWidth > document.documentElement.clientWidth"
+# The titles of the charts that have a row for each name, and so one axis.
+BY_NAME = (
+    "Elast|Effect|What the gross|Which levels|Capital for|Actual over expected, by|Loadings|Why"
+)
 HOSTILE = '</td><img src="x" onerror="alert(1)"><script>alert(1)</script> $\\bad{$ & 病'
 
 
@@ -57,6 +61,7 @@ def test_each_study_has_the_pictures_that_its_readers_expect(page):
 def test_it_is_in_order_and_fits_the_screen(page):
     assert page.locator("h2").all_text_contents() == [
         "What changed",
+        "The close, for review",
         "Contents",
         "Bases",
         "How each table was read",
@@ -76,7 +81,7 @@ def test_axes_have_units_and_numbers_few_digits(page):
             [chart.ariaLabel, [...chart.querySelectorAll("text")].map(text => text.textContent)])"""
     )
     for title, labels in texts:
-        has_bars = re.match("Elast|Effect|What the gross premium|Which levels", title)
+        has_bars = re.match(BY_NAME, title)
         axes = 0 if title.startswith("States") else 1 if has_bars else 2
         assert sum(bool(re.fullmatch(r".+ \(.+\)", each)) for each in labels) == axes, title
     cells = page.evaluate(

@@ -160,7 +160,8 @@ def test_a_fitted_basis_passes_a_change_on_to_the_intensity_that_was_fitted(exam
     for file in example.root.glob("*/*"):
         if file.parent.name in ("bases", "products", "tables") or "1997-" in file.name:
             folder.write(file.relative_to(example.root), file.read_bytes())
-    (folder.root / "studies/rickayzen-1997-sensitivity.toml").unlink()
+    for unwanted in ("studies/rickayzen-1997-sensitivity", "bases/synthetic-retail-loaded"):
+        (folder.root / f"{unwanted}.toml").unlink()
     folder.publish()
     folder.edit("tables/rickayzen-1997.csv", "0.1108", "0.12").publish()
     rows = [row for row in diff(folder) if row["column"] == "net_premium"]
