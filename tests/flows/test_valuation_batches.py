@@ -69,7 +69,8 @@ def first_policies(run):
 def check_same_as_local(folder, tmp_path_factory):
     """Bit for bit as `sojourn.calculate` gives it, with the lineage of a run with no Prefect."""
     for view, frame in folder.calculate().items():
-        columns = [name for name in frame.columns if name != "interest" or "projections" in view]
+        is_own = view in ("projections", "group_projections")  # elsewhere it is the grid's
+        columns = [name for name in frame.columns if name != "interest" or is_own]
         assert folder.sql(f"SELECT {', '.join(columns)} FROM {view}") == frame[columns].rows(), view
     local = Folder(tmp_path_factory.mktemp("local")).fill_from(folder)
     (local.root / "sojourn.duckdb").unlink()

@@ -53,7 +53,7 @@ def test_an_edit_recalculates_the_cases_that_could_read_it(published, calculated
         explained = json.loads(published.cli("explain", figure, "--format", "json").stdout)
         assert (explained["calculated_in_version"], explained["version"]) == (version, 2)
         assert f'row 5, column "{column}"' in [each["location"] for each in explained["sources"]]
-    changes = published.cli("diff", "1", "2").stdout
+    changes = published.cli("diff", "1", "2", "--format", "csv").stdout
     assert "column three" in changes
     assert "column one" not in changes
 
