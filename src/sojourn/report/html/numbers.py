@@ -61,7 +61,7 @@ def column_format(name: str, values: Sequence[Any]) -> Callable[[Any], str]:
     if all(size.is_integer() for size in sizes) and not _MONEY.search(name):
         places = 0
     elif sizes and _MONEY.search(name) and median(sizes) >= 1:
-        places = 0 if median(sizes) >= 10_000 else 2
+        places = 0 if median(sizes) >= 10_000 or max(sizes) >= 100_000 else 2
     else:
         places = _places(median(sizes), digits) if sizes else 0
 
