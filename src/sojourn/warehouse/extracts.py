@@ -125,10 +125,6 @@ class ChosenStudies:
         """Each chosen study that has premiums, with the view that holds them."""
         return {study: view for study, view in self._filled if view in RATE_COLUMNS}
 
-    def studies_in(self, view: str) -> list[str]:
-        """The chosen studies that have rows in a view."""
-        return [study for study, filled_view in self._filled if filled_view == view]
-
     def extract(self, view: str) -> Extract:
         """The view as it stood, with a column for each key of its maps in their place."""
         connection, stored_fields = self.version.connection, self._fields[view]

@@ -77,7 +77,7 @@ class Prospects:
         self.policies, entrants = policies, policies.together()
         self.years: Indices = np.ceil(entrants.terms - INSTANT).astype(np.int64)
         self.times = np.arange(entrants.years + 1.0)
-        units = UnitFlows.of(replace(entrants.contract, interest=terms.reserve_interest))
+        units = UnitFlows.of(entrants.valued_at(terms.reserve_interest).contract)
         self._weigh(entrants.contract.flows, units)
         entry_state = policies.product.entry_state
         reserving = reserving.leaving(reserving.reachable_from(entry_state))

@@ -8,6 +8,7 @@ import numpy as np
 
 from sojourn.engines.contract import Contract, Lives
 from sojourn.model.intensity import Span
+from sojourn.model.interest import Interest
 from sojourn.model.units import INSTANT, Array, Indices
 
 
@@ -54,6 +55,9 @@ class Entrants:
     def span(self) -> Span:
         """All the ages that any of them passes."""
         return self.span_of(0)._replace(end_age=float(self.end_ages.max()))
+
+    def valued_at(self, interest: Interest) -> "Entrants":
+        return replace(self, contract=replace(self.contract, interest=interest))
 
     def take(self, which: Indices) -> "Entrants":
         return replace(self, entry_ages=self.entry_ages[which], end_ages=self.end_ages[which])

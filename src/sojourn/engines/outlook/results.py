@@ -1,7 +1,7 @@
 """What the engine is asked, and what it gives."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -23,9 +23,6 @@ class Enquiry:
     entry_state: int
     discounts: Sequence[Interest]  # at each of which the flows are to be valued
     parts: Array  # by flow and part of a reserve: what the flow's value adds to it
-
-    def at(self, interest: Interest) -> Entrants:
-        return replace(self.entrants, contract=replace(self.entrants.contract, interest=interest))
 
 
 class Holders(NamedTuple):

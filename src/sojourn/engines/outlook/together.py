@@ -1,7 +1,6 @@
 """The outlook for many entry ages at once, on the cohorts engine."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +38,7 @@ class BothCohorts(NamedTuple):
             state, _, duration = Lives.at_entry(enquiry.entry_state, entrants.span)
             return Cohorts.of(basis, entrants, Wanted(state, duration, is_wanted))
 
-        experience = laid_out(enquiry.experience, enquiry.at(NO_INTEREST))
+        experience = laid_out(enquiry.experience, enquiry.entrants.valued_at(NO_INTEREST))
         return cls(experience, laid_out(enquiry.reserving, enquiry.entrants))
 
     def take(self, policies: Indices) -> "BothCohorts":
@@ -75,7 +74,7 @@ def _outlook(enquiry: Enquiry, both: BothCohorts, level: int) -> Outlook:
 def _paid(experience: CohortEquations, numbers: ExpectedNumbers, interest: Interest) -> Array:
     """By policy, year and flow."""
     entrants, by_flow = experience.entrants, []
-    at_interest = replace(entrants, contract=replace(entrants.contract, interest=interest))
+    at_interest = entrants.valued_at(interest)
     for flow, (dates, amounts), qualifying in zip(
         experience.flows, experience.payments, numbers.qualifying, strict=True
     ):
