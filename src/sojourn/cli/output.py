@@ -33,9 +33,13 @@ def say(text: str = "", aside: bool = False) -> None:
     An `aside` goes to standard error, and so stays out of a result that is redirected.
     """
     stream = sys.stderr if aside else sys.stdout
-    shown = _CONTROL.sub(lambda match: repr(match.group()).strip("'"), text)
+    shown = _harmless(text)
     encoding = stream.encoding or "utf-8"
     print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def _harmless(text: str) -> str:
+    return _CONTROL.sub(lambda match: repr(match.group()).strip("'"), text)
 
 
 def warn(warnings: Sequence[str], strict: bool = False) -> None:
@@ -101,9 +105,15 @@ def print_rows(columns: Sequence[str], rows: Sequence[Sequence[Any]], form: Form
     elif form is Format.JSON:
         print_json(as_records(columns, rows))
     else:
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerows([as_text(value) for value in row] for row in [columns, *rows])
-        sys.stdout.flush()
+        _print_csv([as_text(value) for value in row] for row in [columns, *rows])
+
+
+def _print_csv(rows: Iterable[Sequence[Any]]) -> None:
+    """A file or a pipe gets each character as it is. A terminal gets control characters escaped."""
+    if sys.stdout.isatty():
+        rows = ([cell if cell is None else _harmless(str(cell)) for cell in row] for row in rows)
+    csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
+    sys.stdout.flush()
 
 
 def as_records(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[dict[str, Any]]:
