@@ -7,12 +7,10 @@ import duckdb
 
 from sojourn.model.errors import InputError
 from sojourn.model.views import View
-from sojourn.warehouse.connection import identifier, rows, template
+from sojourn.warehouse.confinement import confined
+from sojourn.warehouse.connection import Connection, identifier, rows, template
 from sojourn.warehouse.public_views import look_back
 from sojourn.warehouse.snapshots import check_version, read_only
-
-# The read-only file refuses changes by itself. These could write elsewhere, or download.
-_REFUSED = {"ATTACH", "COPY", "COPY_DATABASE", "DETACH", "EXPORT", "EXTENSION", "LOAD"}
 
 
 class QueryResult(NamedTuple):
@@ -27,20 +25,20 @@ def run_query(root: Path, query: str, version: int | None = None) -> QueryResult
 
     Raises `InputError` if the query fails, or if it would write or download anything.
     """
-    with read_only(root) as connection:
+
+    def prepare(connection: Connection) -> None:
         if version is not None:
             look_back(connection, check_version(connection, version), query)
+
+    def run(connection: Connection) -> QueryResult:
+        if not connection.extract_statements(query):
+            raise InputError('The query is empty. Try: sojourn sql "SHOW TABLES"')
+        columns = [name for name, *_ in connection.execute(query).description or []]
+        return QueryResult(columns, connection.fetchall())
+
+    with read_only(root) as warehouse:
         try:
-            statements = connection.extract_statements(query)
-            if not statements:
-                raise InputError('The query is empty. Try: sojourn sql "SHOW TABLES"')
-            if any(statement.type.name in _REFUSED for statement in statements):
-                raise InputError(
-                    "`sojourn sql` only reads. To save a result, add --format csv and redirect "
-                    "it to a file."
-                )
-            columns = [name for name, *_ in connection.execute(query).description or []]
-            return QueryResult(columns, connection.fetchall())
+            return confined(warehouse, query, prepare, run)
         except (duckdb.InternalException, duckdb.OutOfMemoryException):
             raise
         except duckdb.Error as error:

@@ -1,0 +1,2 @@
+SET allowed_configs = {harmless};
+SET lock_configuration = true;

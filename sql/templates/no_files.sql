@@ -1,0 +1,2 @@
+SET enable_external_access = false;
+SET disabled_filesystems = 'LocalFileSystem';

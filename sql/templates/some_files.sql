@@ -1,0 +1,3 @@
+SET temp_directory = {spill};
+SET allowed_paths = {paths};
+SET enable_external_access = false;
