@@ -6,8 +6,14 @@ SELECT
     f.study, f.figure_id, s.owner, s.name, s.file, s.sha256,
     -- A column of records is one source. A figure of one record has only its own cell;
     -- but it rests on all the records of any other study, such as one that fitted its basis.
-    if(f.file_row IS NULL OR s.owner <> 'studies/' || f.study, s.location, regexp_replace(s.location, 'rows \d+-\d+$', 'row ' || f.file_row)) AS location,
-    if(f.file_row IS NOT NULL AND s.owner = 'studies/' || f.study AND regexp_matches(s.location, 'rows \d+-\d+$'), NULL, s.value) AS value,
+    CASE
+        WHEN f.file_row IS NULL OR s.owner <> 'studies/' || f.study THEN s.location
+        ELSE regexp_replace(s.location, 'rows \d+-\d+$', 'row ' || f.file_row)
+    END AS location,
+    CASE
+        WHEN f.file_row IS NOT NULL AND s.owner = 'studies/' || f.study AND regexp_matches(s.location, 'rows \d+-\d+$') THEN NULL
+        ELSE s.value
+    END AS value,
     s.covers
 FROM 'lineage/figures.parquet' AS f
 JOIN 'lineage/sources.parquet' AS s USING (study, case_no)

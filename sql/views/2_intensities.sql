@@ -2,7 +2,7 @@ CREATE OR REPLACE VIEW history.intensities AS
 SELECT
     v.version, i.basis, i.from_state, i.to_state, i.age_from, i.age_to, i.duration_from,
     i.time_from, i.intensity, i.formula, s.value, s.file, i.file_row, i.file_column, s.location,
-    s.sha256, if(i.formula IS NULL AND i.file_row IS NULL, s.value, NULL) AS graduation,
+    s.sha256, CASE WHEN i.formula IS NULL AND i.file_row IS NULL THEN s.value END AS graduation,
     nullif(regexp_extract(s.name, '^tables\.(\w+)$', 1), '') AS table_name, nullif(s.covers, '') AS covers
 FROM store.version_readings AS v
 JOIN store.intensities AS i USING (reading_id)

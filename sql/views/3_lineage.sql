@@ -21,7 +21,7 @@ WITH fitted AS (
     SELECT
         result_id, figure_no, assumption, estimate,
         'fitted ' || fitted_as || ', figure ' || figure_id AS location,
-        if(age_from IS NULL, '', 'age ' || band) AS covers
+        CASE WHEN age_from IS NULL THEN '' ELSE 'age ' || band END AS covers
     FROM results.calibrations
     UNION ALL
     SELECT
@@ -61,8 +61,14 @@ SELECT
     v.version, f.result_id, f.figure_id, s.owner, s.position, s.name, s.file, s.sha256,
     -- A column of records is stored as one source. A figure of one record has only its own cell;
     -- but it rests on all the records of any other study, such as one that fitted its basis.
-    if(f.lineage_row IS NULL OR s.owner <> 'studies/' || own.study, s.location, regexp_replace(s.location, 'rows \d+-\d+$', 'row ' || f.lineage_row)) AS location,
-    if(f.lineage_row IS NOT NULL AND s.owner = 'studies/' || own.study AND regexp_matches(s.location, 'rows \d+-\d+$'), NULL, s.value) AS value,
+    CASE
+        WHEN f.lineage_row IS NULL OR s.owner <> 'studies/' || own.study THEN s.location
+        ELSE regexp_replace(s.location, 'rows \d+-\d+$', 'row ' || f.lineage_row)
+    END AS location,
+    CASE
+        WHEN f.lineage_row IS NOT NULL AND s.owner = 'studies/' || own.study AND regexp_matches(s.location, 'rows \d+-\d+$') THEN NULL
+        ELSE s.value
+    END AS value,
     s.covers
 FROM store.version_results AS v
 JOIN store.results AS own USING (result_id)
