@@ -21,6 +21,11 @@ demo: setup
 	@test -d "$(WORKSPACE)/studies" || $(BIN)/sojourn init "$(WORKSPACE)"
 	@$(BIN)/sojourn run -w "$(WORKSPACE)" --message "The example workspace"
 
+# The oldest client that the manual promises, with which a test reads every public view.
+OLDEST_DUCKDB := .tools/oldest-duckdb/duckdb/__init__.py
+$(OLDEST_DUCKDB): | $(UV)
+	$(UV) pip install --quiet --python .tools/bin/python --target .tools/oldest-duckdb duckdb==1.4.0
+
 # Each process has a core, so BLAS threads would only wait on each other. And glibc is to keep the
 # memory of one large array for the next, since fresh pages take a tenth of a calculation's time.
 TEST_SETTINGS := OPENBLAS_NUM_THREADS=1 \
@@ -30,10 +35,10 @@ TEST_SETTINGS := OPENBLAS_NUM_THREADS=1 \
 PYTEST := $(TEST_SETTINGS) $(BIN)/pytest --disable-plugin-autoload -p xdist -p hypothesispytest \
 	-n 2 --dist loadgroup --no-loadscope-reorder
 
-test: setup
+test: setup $(OLDEST_DUCKDB)
 	$(PYTEST)
 
-quick: setup
+quick: setup $(OLDEST_DUCKDB)
 	$(PYTEST) -m "not (server or browser or example or slow)"
 
 lint: setup
