@@ -1,12 +1,11 @@
 """Keeps a run that nobody asked for from taking a file that is still being saved."""
 
-import stat
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from sojourn.model.errors import InputError
+from sojourn.system.held_files import being_written
 from sojourn.tasks.ingest import Workspace, ingest
 from sojourn.warehouse.connection import FILE_NAME
 from sojourn.warehouse.past import opened
@@ -71,15 +70,5 @@ def _looks_cut_short(workspace: Workspace) -> bool:
 
 
 def _being_written(workspace: Workspace, paths: list[str]) -> list[str]:
-    open_files = set(_open_for_writing())
-    return [path for path in paths if str((workspace.root / path).resolve()) in open_files]
-
-
-def _open_for_writing() -> Iterator[str]:
-    """Linux lists these for the user's own processes. Elsewhere there are none to see."""
-    for folder in Path("/proc").glob("[0-9]*"):
-        with suppress(OSError):
-            for link in (folder / "fd").iterdir():
-                with suppress(OSError):
-                    if link.lstat().st_mode & stat.S_IWUSR:
-                        yield str(link.readlink())
+    files = being_written(workspace.root / path for path in paths)
+    return [path for path in paths if workspace.root / path in files]

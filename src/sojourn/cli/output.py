@@ -3,12 +3,14 @@
 import csv
 import json
 import math
+import os
 import re
 import shlex
 import sys
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from enum import StrEnum
+from io import TextIOWrapper
 from pathlib import Path
 from typing import Any
 
@@ -61,8 +63,25 @@ def command(words: str, workspace: Path) -> str:
         program = Path("sojourn")
     elif program.is_relative_to(Path.cwd()):
         program = program.relative_to(Path.cwd())
-    option = "" if workspace == Path() else f" -w {shlex.quote(str(workspace))}"
-    return f"{shlex.quote(str(program))} {words}{option}"
+    option = "" if workspace == Path() else f" -w {quoted(str(workspace))}"
+    return f"{quoted(str(program))} {words}{option}"
+
+
+def quoted(path: str) -> str:
+    """For the user's shell. cmd.exe knows only double quotes, which no path on Windows holds."""
+    if sys.platform != "win32":
+        return shlex.quote(path)
+    return path if re.fullmatch(r"[\w.:\\/-]+", path) else f'"{path}"'
+
+
+def use_utf_8() -> None:
+    """Windows would read and write pipes and files in a code page, which lacks most letters."""
+    if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING"):
+        for stream in (sys.stdin, sys.stdout, sys.stderr):
+            if isinstance(stream, TextIOWrapper) and not stream.isatty():
+                # PowerShell starts what it pipes with a byte order mark.
+                encoding = "utf-8-sig" if stream is sys.stdin else "utf-8"
+                stream.reconfigure(encoding=encoding, errors=stream.errors)
 
 
 def readable(value: object) -> str:
