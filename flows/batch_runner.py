@@ -64,7 +64,9 @@ class BatchRunner:
         def finished() -> R:
             result: R = future.result()
             if (arrays := batch.packed(result)) is not None:
-                self._path(batch).parent.mkdir(parents=True, exist_ok=True)
+                # They are results, and the warehouse may be kept from other users.
+                self.folder.mkdir(0o700, parents=True, exist_ok=True)
+                self._path(batch).parent.mkdir(exist_ok=True)
                 np.savez(self._path(batch), **{**arrays, _KEY: batch.key})
             return result
 

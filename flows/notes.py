@@ -7,6 +7,7 @@ from typing import NamedTuple
 from prefect.artifacts import create_markdown_artifact
 
 from sojourn.tasks.plan import Step
+from sojourn.warehouse.publishing import Standing
 
 _ITEMS_SHOWN = 50
 _MARKUP = re.compile(r"[\\`*_\[\]<>|#!&~:]")
@@ -20,10 +21,16 @@ class Outcome(NamedTuple):
 
     @property
     def summary(self) -> str:
+        return self.summary_with(None)
+
+    def summary_with(self, standing: Standing | None) -> str:
+        """With what became of any warehouse that had to wait for the file to be free."""
         if self.version is None:
-            return "Nothing has changed."
+            return standing.message if standing else "Nothing has changed."
         due = [step.study for step in self.steps if step.action != "none"]
-        done = f"Published version {self.version}. Studies changed: {', '.join(due) or 'none'}."
+        verb = "Calculated" if standing and standing.is_waiting else "Published"
+        done = f"{verb} version {self.version}. Studies changed: {', '.join(due) or 'none'}."
+        done = f"{done} {standing.message}" if standing else done
         return f"{done} There are warnings: see this run's artifact." if self.warnings else done
 
 
@@ -38,8 +45,9 @@ def _listed(title: str, items: Sequence[str]) -> Iterable[str]:
         yield f"- and {len(items) - _ITEMS_SHOWN} more"
 
 
-def outcome_note(outcome: Outcome) -> str:
-    lines = [_text(outcome.summary), *(_listed("Files", outcome.files) if outcome.files else [])]
+def outcome_note(outcome: Outcome, standing: Standing | None = None) -> str:
+    lines = [_text(outcome.summary_with(standing))]
+    lines += _listed("Files", outcome.files) if outcome.files else []
     for study, action, reasons in outcome.steps:
         lines += _listed(f"{study} ({action})", reasons) if action != "none" else []
     lines += _listed("Warnings", outcome.warnings) if outcome.warnings else []

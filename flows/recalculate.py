@@ -1,12 +1,13 @@
 """The flow that brings a workspace's warehouse up to date."""
 
 import os
+from concurrent.futures import wait
 from pathlib import Path
 from threading import Event
 from typing import Any, cast
 
 from prefect import flow
-from prefect.futures import PrefectFuture
+from prefect.futures import PrefectConcurrentFuture, PrefectFuture
 from prefect.runtime import deployment
 from prefect.states import Completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
@@ -23,7 +24,9 @@ from sojourn.tasks.ingest import Workspace, check_is_workspace
 from sojourn.tasks.no_effect import warn_of_no_effect
 from sojourn.tasks.plan import Plan
 from sojourn.tasks.settling import changed_files, has_grown
-from sojourn.warehouse.publishing import check_no_writer, workspace_lock
+from sojourn.warehouse.publishing import publish_waiting, workspace_lock, writers_kept_out
+
+_WAIT_SECONDS = 0.2
 
 
 def _whole(argument: object) -> Any:
@@ -53,17 +56,20 @@ def recalculate(
     try:
         check_is_workspace(root)
         with workspace_lock(root):
+            earlier = publish_waiting(root)  # first, so that bad input does not hold it up
             outcome, published = _bring_up_to_date(root, message, dask, settle_seconds, strict)
             if not has_current_report(root) and (
                 fault := steps.report_task(root, wait_for=published)
             ):
                 outcome = outcome._replace(warnings=[*outcome.warnings, fault])
+            settled = earlier if earlier and not earlier.is_waiting else None
+            standing = publish_waiting(root) or settled
     except Exception as error:
         leave_note(failure_note(error))
         raise
-    leave_note(outcome_note(outcome))
+    leave_note(outcome_note(outcome, standing))
     # The caller gets the data, and the server the message.
-    return cast(Outcome, Completed(message=outcome.summary, data=outcome))
+    return cast(Outcome, Completed(message=outcome.summary_with(standing), data=outcome))
 
 
 def _bring_up_to_date(
@@ -77,9 +83,9 @@ def _bring_up_to_date(
             refuse_warnings(ingested.inputs.warnings)
         if plan.is_current:
             return Outcome(None, plan.steps, [], []), []
-        check_no_writer(root)
-        results = _calculate(ingested, plan, dask)
-        checked = steps.check_task([_whole(result) for result in results])
+        with writers_kept_out(root):
+            results = _calculate(ingested, plan, dask)
+            checked = steps.check_task([_whole(result) for result in results])
         if not (settle_seconds and has_grown(ingested)):
             break
     for result in results:
@@ -117,8 +123,15 @@ def _calculate(workspace: Workspace, plan: Plan, dask: str | None) -> list[Resul
             for study in studies:
                 if all(name in results for name in study.needs):  # or else it never started
                     with problems.collect():
-                        results[study.name] = futures[study.name].result()
+                        results[study.name] = _awaited(futures[study.name])
         finally:
             stop.set()  # a thread cannot be interrupted, and the flow waits for them all
     problems.raise_any()
     return [results[name] for name in due]
+
+
+def _awaited(future: PrefectFuture[Any]) -> Any:
+    """Its result. On Windows, Ctrl-C is heard only between one wait and the next."""
+    while isinstance(future, PrefectConcurrentFuture) and not future.wrapped_future.done():
+        wait([future.wrapped_future], _WAIT_SECONDS)
+    return future.result()

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from sojourn.model.errors import InputError
 from sojourn.report.book_changes import BookChange
 from sojourn.report.drafts import replacing
 from sojourn.report.html.changes import Changes, Moved
@@ -23,9 +24,11 @@ def write_report(root: Path) -> str | None:
         with opened(root) as version, replacing(root / FILE_NAME) as draft:
             draft.write_text(report_html(version), encoding="utf-8")
     except Exception as error:
+        if isinstance(error, InputError):  # as when it is open, which says what to do
+            return f"{FILE_NAME} is out of date, until the next run. {error}"
         return (
             f"{FILE_NAME} is out of date, as it could not be written ({error!r}). The results are "
-            "published. For details, run `sojourn report --verbose`."
+            "kept. For details, run `sojourn report --verbose`."
         )
     return None
 

@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from sojourn.cli.output import Format, say
+from sojourn.cli.delays import NotYetPublished, caught_up
+from sojourn.cli.output import Format, say, use_utf_8
 from sojourn.collector import collect_less_often
 from sojourn.model.errors import AuditError, InputError, StrictError
 
@@ -43,7 +44,7 @@ Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show logs and tr
 
 @contextmanager
 def _errors_reported(verbose: bool) -> Iterator[None]:
-    """Turn an error into a message and an exit code: 2 for bad input, 1 for anything else."""
+    """Turn an error into a message and an exit code: 2 for bad input, 3 for a delay, or else 1."""
     try:
         yield
     except InputError as error:
@@ -56,6 +57,9 @@ def _errors_reported(verbose: bool) -> Iterator[None]:
         if isinstance(error, StrictError):
             say("Stopped, since --strict makes each warning an error.", aside=True)
         raise typer.Exit(2) from None
+    except NotYetPublished as error:
+        say(str(error), aside=True)
+        raise typer.Exit(3) from None
     except AuditError as error:
         say(str(error), aside=True)
         raise typer.Exit(1) from None
@@ -137,7 +141,7 @@ def plan(
     verbose: Verbose = False,
 ) -> None:
     """Say what is out of date, and why. Nothing is published."""
-    with _errors_reported(verbose):
+    with _errors_reported(verbose), caught_up(workspace):
         from sojourn.cli.up_to_date import answer_if_untouched
 
         if impact or study or summary:
@@ -162,7 +166,7 @@ def run(
     verbose: Verbose = False,
 ) -> None:
     """Recalculate what is out of date, and publish a new version."""
-    with _errors_reported(verbose):
+    with _errors_reported(verbose), caught_up(workspace, publishes=True):
         from sojourn.cli.up_to_date import answer_if_untouched
 
         if not answer_if_untouched(workspace, form, strict, needs_report=True):
@@ -196,7 +200,7 @@ def sql(
     verbose: Verbose = False,
 ) -> None:
     """Query the warehouse, read-only."""
-    with _errors_reported(verbose):
+    with _errors_reported(verbose), caught_up(workspace):
         from sojourn.cli.commands.sql import show_query
 
         show_query(workspace, sys.stdin.read() if query == "-" else query, version, form)
@@ -225,7 +229,7 @@ def explain(
     verbose: Verbose = False,
 ) -> None:
     """Show a figure's working and its sources."""
-    with _errors_reported(verbose):
+    with _errors_reported(verbose), caught_up(workspace):
         from sojourn.cli.commands.explain import FigureChoice, show_explanation
 
         choice = FigureChoice(figure_id, policy, study, stress, version)
@@ -265,7 +269,7 @@ def export(
     verbose: Verbose = False,
 ) -> None:
     """Write a version's results as a workbook, CSV or Parquet, or as an archive for an auditor."""
-    with _errors_reported(verbose):
+    with _errors_reported(verbose), caught_up(workspace):
         from sojourn.cli.commands.export import ExportRequest, write_export
 
         request = ExportRequest(file, version, approved, view or [], study or [], rates, audit)
@@ -301,7 +305,7 @@ def diff(
     verbose: Verbose = False,
 ) -> None:
     """Show what moved between two versions, and split each movement among its causes."""
-    with _errors_reported(verbose):
+    with _errors_reported(verbose), caught_up(workspace):
         from sojourn.cli.commands.diff import DiffRequest, show_diff
 
         show_diff(workspace, first, second, inputs, DiffRequest(study, summary, form))
@@ -317,7 +321,7 @@ def verify(
     verbose: Verbose = False,
 ) -> None:
     """Recalculate a version from the warehouse alone, and check that nothing has been altered."""
-    with _errors_reported(verbose):
+    with _errors_reported(verbose), caught_up(workspace):
         from sojourn.cli.commands.audit import show_verification
 
         show_verification(workspace, version, form)
@@ -331,7 +335,7 @@ def restore(
     verbose: Verbose = False,
 ) -> None:
     """Write a version's input files back, byte for byte. No file is overwritten."""
-    with _errors_reported(verbose):
+    with _errors_reported(verbose), caught_up(workspace):
         from sojourn.cli.commands.audit import restore_files
 
         restore_files(workspace, version, folder)
@@ -347,7 +351,7 @@ def approve(
     verbose: Verbose = False,
 ) -> None:
     """Sign a version off. The `approved` schema shows the newest approved version."""
-    with _errors_reported(verbose):
+    with _errors_reported(verbose), caught_up(workspace, publishes=True):
         from sojourn.cli.commands.audit import record_approval
 
         record_approval(workspace, version, by, message, withdraw)
@@ -363,7 +367,7 @@ def lineage(
     verbose: Verbose = False,
 ) -> None:
     """Print OpenLineage run events, one JSON object a line."""
-    with _errors_reported(verbose):
+    with _errors_reported(verbose), caught_up(workspace):
         from sojourn.cli.commands.audit import print_events
 
         print_events(workspace, version, namespace)
@@ -410,7 +414,7 @@ def report(
     verbose: Verbose = False,
 ) -> None:
     """Write a version's report: one HTML file that needs no network."""
-    with _errors_reported(verbose):
+    with _errors_reported(verbose), caught_up(workspace):
         from sojourn.cli.commands.report import show_report
 
         show_report(workspace, version, output)
@@ -421,4 +425,6 @@ def main() -> None:
     # The matrices are tiny, so OpenBLAS's own threads only take cores from the studies.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     collect_less_often()
-    app(prog_name="sojourn")
+    use_utf_8()
+    # On Windows, Typer would otherwise expand any %name%, $name or * in a query or a message.
+    app(prog_name="sojourn", windows_expand_args=False)

@@ -6,7 +6,7 @@ from sojourn.model.errors import InputError
 from sojourn.warehouse.connection import approved_version, insert, rows
 from sojourn.warehouse.past import Version
 from sojourn.warehouse.public_views import create_approved_views
-from sojourn.warehouse.publishing import next_warehouse
+from sojourn.warehouse.publishing import check_no_writer, next_warehouse
 from sojourn.warehouse.seals import check_unaltered, seal_approval
 from sojourn.warehouse.signatures import now, user
 from sojourn.warehouse.snapshots import check_version, read_only
@@ -19,6 +19,7 @@ def approve(root: Path, version: int, by: str, message: str | None, approved: bo
     """
     with read_only(root) as connection:
         check_version(connection, version)
+    check_no_writer(root)
     with next_warehouse(root) as connection:
         if approved:
             check_unaltered(connection, version, "Nothing was approved.")

@@ -33,11 +33,6 @@ class Unopenable(OSError):
     """DuckDB cannot open the file: it may be damaged, or held by a writer."""
 
 
-def is_locked(error: Unopenable) -> bool:
-    """Whether the cause is another process's lock on the file."""
-    return "Could not set lock" in str(error)
-
-
 def log_of(database: Path) -> Path:
     """Where DuckDB keeps the database's write-ahead log."""
     return database.with_name(f"{database.name}.wal")
