@@ -2,10 +2,9 @@
 
 import polars as pl
 
-from sojourn.reading.cells.row_rules import Rule
+from sojourn.reading.cells.row_rules import RowSchema, Rule
 from sojourn.reading.curves.terms import LONGEST_TERM
 from sojourn.reading.rates.yield_curves import CurvePoint
-from sojourn.tasks.schemas.rules import broken_rules
 
 _TYPES = {"term": pl.Float64, "place": pl.String, "fault": pl.String}
 _TERM = pl.col("term")
@@ -29,4 +28,4 @@ _RULES = [
 
 def curve_problems(points: list[CurvePoint], thorough: bool) -> list[str]:
     rows = [(point.term, point.place, point.fault) for point in points]
-    return broken_rules(pl.DataFrame(rows, _TYPES, orient="row"), _TYPES, _RULES, thorough)
+    return RowSchema(_TYPES, _RULES).problems(pl.DataFrame(rows, _TYPES, orient="row"), thorough)

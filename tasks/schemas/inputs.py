@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from sojourn.reading.cells.row_rules import Rule
+from sojourn.reading.cells.row_rules import RowSchema, Rule
 from sojourn.reading.rates.cell_rules import (
     CELL_TYPES,
     cell_frame,
@@ -10,7 +10,6 @@ from sojourn.reading.rates.cell_rules import (
     value_rules,
 )
 from sojourn.reading.rates.printed_rates import RateCells
-from sojourn.tasks.schemas.rules import broken_rules
 
 
 def rate_table_problems(table: RateCells, thorough: bool) -> list[str]:
@@ -18,8 +17,8 @@ def rate_table_problems(table: RateCells, thorough: bool) -> list[str]:
     frame, rules = cell_frame(table), value_rules(table)
     is_all_at_fault = table.problems or is_wrongly_scaled(table)
     return [
-        *(broken_rules(frame, CELL_TYPES, rules, thorough) if is_all_at_fault else ()),
-        *(table.problems or broken_rules(frame, CELL_TYPES, _AGE_RULES, thorough)),
+        *(RowSchema(CELL_TYPES, rules).problems(frame, thorough) if is_all_at_fault else ()),
+        *(table.problems or RowSchema(CELL_TYPES, _AGE_RULES).problems(frame, thorough)),
     ]
 
 

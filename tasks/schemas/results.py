@@ -8,8 +8,7 @@ import numpy as np
 import polars as pl
 
 from sojourn.model.views import NARROWING, Column, View
-from sojourn.reading.cells.row_rules import Rule
-from sojourn.tasks.schemas.rules import broken_rules
+from sojourn.reading.cells.row_rules import RowSchema, Rule
 
 _TYPES = {"DOUBLE": pl.Float64, "BIGINT": pl.Int64, "VARCHAR": pl.String, "BOOLEAN": pl.Boolean}
 _ROWS_AT_ONCE = 250_000
@@ -89,7 +88,8 @@ def check_result(study: str, view: View, frame: pl.DataFrame, thorough: bool) ->
         _looks_sound(view, part) for part in frame.iter_slices(_ROWS_AT_ONCE)
     ):
         return
-    if faults := broken_rules(as_declared(frame), result_types(view), _rules(view, may_repeat)):
+    schema = RowSchema(result_types(view), _rules(view, may_repeat))
+    if faults := schema.problems(as_declared(frame), thorough=True):
         raise ResultError(
             f'The study "{study}" gave {len(faults)} impossible result(s) in {view.name}, so '
             f"they were withheld: {'; '.join(faults[:3])}."

@@ -14,6 +14,7 @@ TERM_HEADINGS = (
 )
 TERM_WORD = re.compile(r"\b(terms?|maturit(y|ies)|tenors?)\b", re.IGNORECASE)
 LONGEST_TERM = 200  # years
+HIGHEST_RATE = 0.5  # a year; a higher rate is refused
 _MOST_BARE = 1800  # 150 years in months; a larger number is a calendar year or a date
 
 

@@ -8,11 +8,9 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 from sojourn.model.errors import InputError, Problems
-from sojourn.model.units import INSTANT
 from sojourn.reading.cells.names import plain
 from sojourn.reading.experience.experience_labels import Band, ByRow
 from sojourn.reading.formats.rows import TOTAL
@@ -61,16 +59,18 @@ class ExperienceRows:
             faults = (by_row.faults[index] for index in bad)
             problems.add(*self.table.row_faults(self._numbers(bad), by_row.column, faults))
 
-        by_labels, cells = defaultdict(list), []
+        by_labels = defaultdict(list)
         for index in filled:
             if index in self.durations.values and index in self.ages.values:
                 by_labels[self.durations.values[index], self.ages.values[index]].append(index)
-        for (duration, age), members in sorted(by_labels.items()):
-            of_cell = problems if is_studied(members[0]) else Problems()
-            with of_cell.collect():
-                exposure, events = self._totals(members) if faulty.isdisjoint(members) else (0, 0)
-                if exposure:
-                    cells.append(ExperienceCell(duration, age, exposure, events, members))
+        cells = [
+            ExperienceCell(duration, age, *self._totals(members), members)
+            for (duration, age), members in sorted(by_labels.items())
+            if faulty.isdisjoint(members)
+        ]
+        of_cells = self._faults(cells)
+        problems.add(*(of_cells[at] for at in of_cells if is_studied(cells[at].members[0])))
+        cells = [cell for at, cell in enumerate(cells) if cell.exposure and at not in of_cells]
         problems.add(*self._overlaps([cell for cell in cells if is_studied(cell.members[0])]))
         problems.raise_any()
         if not cells:
@@ -101,36 +101,39 @@ class ExperienceRows:
 
     def _totals(self, members: Sequence[int]) -> tuple[float, float]:
         """The exposure and the events of one cell."""
-        exposure, *others = sorted(self._exposures_by(self.causes, members), reverse=True)
         events = _sum([self.events.values[index] for index in members])
-        if any(other and not math.isclose(other, exposure) for other in others):
-            raise InputError(
-                f"{self._place(members)}: the causes have different exposures, so they are not the "
-                "same lives. Mend them, or remove sum_over."
-            )
-        to_pass_over = "or pass over this age with from_age or to_age."
-        for total, column in ((exposure, self.exposure.column), (events, self.events.column)):
-            if total < 0:
-                raise InputError(
-                    f"{self._place(members, column)}: this is negative. Make it 0 or more, "
-                    + to_pass_over
-                )
-        if events and not exposure:
-            raise InputError(
-                f"{self._place(members)}: this has events but no exposure. Give the time at risk, "
-                + to_pass_over
-            )
-        return exposure, events
+        return max(self._exposures_by(self.causes, members)), events
+
+    def _faults(self, cells: Sequence[ExperienceCell]) -> dict[int, str]:
+        """By position, the first problem of each cell that has one."""
+        import polars as pl
+
+        from sojourn.reading.experience.experience_schemas import CELL_TOTALS
+
+        totals = []
+        for cell in cells:
+            of_causes = filter(None, self._exposures_by(self.causes, cell.members))
+            totals.append((cell.exposure, min(of_causes, default=0.0), cell.events))
+        frame = pl.DataFrame(totals, dict(CELL_TOTALS.types), orient="row")
+        columns = {("exposure",): self.exposure.column, ("events",): self.events.column, (): None}
+        return {
+            at: f"{self._place(cells[at].members, columns[rule.at])}: {rule.fault}"
+            for at, rule in CELL_TOTALS.first_broken(frame).items()
+        }
 
     def _overlaps(self, cells: Sequence[ExperienceCell]) -> Iterator[str]:
+        import polars as pl
+
+        from sojourn.reading.experience.experience_schemas import CELLS_APART
+
         for order in (cells, sorted(cells, key=lambda cell: (cell.age, cell.duration))):
-            for one, other in pairwise(order):
-                if _overlap(one.age, other.age) and _overlap(one.duration, other.duration):
-                    first, second = self._numbers([one.members[0], other.members[0]])
-                    yield (
-                        f"{self.table.place(second)}: this overlaps row {first}, so lives may be "
-                        "counted twice. List any subtotal in leave_out, or mend the bands."
-                    )
+            bands = [
+                (*cell.duration, *cell.age, *self._numbers(cell.members[:1])) for cell in order
+            ]
+            frame = pl.DataFrame(bands, dict(CELLS_APART.types), orient="row")
+            for rule, bad in CELLS_APART.broken(frame):
+                for cell in bad.iter_rows(named=True):
+                    yield f"{self.table.place(cell['row'])}: {rule.fault.format_map(cell)}"
 
     def added_together(self, cells: Sequence[ExperienceCell]) -> str:
         """Words for the first rows that share a cell; or nothing, if none do."""
@@ -253,10 +256,3 @@ def _sum(amounts: Sequence[float]) -> float:
     """Amounts that cancel leave nothing, and not a rounding error."""
     total = math.fsum(amounts)
     return total if abs(total) > 1e-12 * max(map(abs, amounts)) else 0.0
-
-
-def _overlap(one: Band, other: Band) -> bool:
-    """By more than the hours between the end of week 13 and the start of month 4."""
-    (start, end), (other_start, other_end) = one, other
-    slack = min(0.01, min(end - start, other_end - other_start) / 10) + INSTANT
-    return start == other_start or (start < other_end - slack and other_start < end - slack)

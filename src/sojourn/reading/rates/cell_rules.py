@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from sojourn.reading.cells.row_rules import Rule
+from sojourn.reading.cells.row_rules import Rule, first_faults
 from sojourn.reading.cells.unsettled import Doubt
 from sojourn.reading.formats.typed_cells import UNCALCULATED
 from sojourn.reading.rates.printed_rates import RateCell, RateCells
@@ -103,13 +103,8 @@ def value_rules(table: RateCells) -> list[Rule]:
 
 def cell_faults(table: RateCells) -> dict[RateCell, str]:
     """The first fault of each cell that has one."""
-    frame, rules = cell_frame(table), value_rules(table)
-    broken = (pl.when(~rule.holds.fill_null(False)).then(i) for i, rule in enumerate(rules))
-    first_broken = frame.select(pl.coalesce(broken)).to_series()
-    return {
-        table.cells[row]: rules[first_broken[row]].fault.format(**frame.row(row, named=True))
-        for row in first_broken.is_not_null().arg_true()
-    }
+    faults = first_faults(cell_frame(table), value_rules(table))
+    return {table.cells[row]: fault for row, fault in faults.items()}
 
 
 def _above_1(table: RateCells) -> list[RateCell]:

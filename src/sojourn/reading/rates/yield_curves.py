@@ -1,7 +1,7 @@
 """Reads a study's `interest` when it is a table of rates by term."""
 
 from dataclasses import dataclass, replace
-from math import isfinite, nan
+from math import nan
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -20,19 +20,16 @@ from sojourn.reading.curves.curve_entry import CurveEntry
 from sojourn.reading.curves.curve_tables import CurveTable, find_curve_table
 from sojourn.reading.curves.curve_words import curve_in_words
 from sojourn.reading.curves.quote_doubts import quote_doubts
-from sojourn.reading.curves.terms import LONGEST_TERM, are_increasing
+from sojourn.reading.curves.terms import HIGHEST_RATE, LONGEST_TERM, are_increasing
 from sojourn.reading.formats.documents import Document, dotted, exact
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.sheets import keeping_sheets
 from sojourn.reading.formats.toml_lines import KeyPath
-from sojourn.reading.formats.typed_cells import UNCALCULATED
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.rates.typo_warnings import odd_values
 
 _CREDIBLE = 0.2  # a year; a higher rate is more likely to be per cent
-_HIGHEST = 0.5  # a year; a higher rate is refused
 _HIGHEST_PER_CENT = 25  # a higher number is more likely to be a placeholder
-_HIGHEST_FACTOR = 1.5  # negative rates take discount factors a little above 1
 
 
 def _rate_or_curve(value: Any) -> Any:
@@ -97,7 +94,9 @@ def curve_in(file: InputFile, entry: CurveEntry, owner: str = "", name: str = ""
     warnings = [*layout.table.warnings, *filter(None, [layout.doubt]), *picked.warnings]
     warnings += quote_doubts(layout, picked, entry)
     cells = _without_idle(picked.cells, entry)
-    points = [_point(layout, picked, cell, entry, owner, name) for cell in cells]
+    points = _with_faults(
+        [_point(layout, picked, cell, entry, owner, name) for cell in cells], entry
+    )
     if usable := _usable(points, entry):
         rates = _yearly_rates(usable, entry)
         if np.isnan(rates).any():  # a par yield that no rate can meet
@@ -149,21 +148,18 @@ def _point(
     )
     rate = nan if printed is None else printed * entry.scale
     place = table.place(cell.row, cell.column)
-    return CurvePoint(cell.term, rate, cell.text, place, _fault(cell.text, rate, entry), source)
+    return CurvePoint(cell.term, rate, cell.text, place, "", source)
 
 
-def _fault(text: str, rate: float, entry: CurveEntry) -> str:
-    if not text:
-        return "this cell is empty. Give it a rate, which may be 0, or delete its row."
-    if text == UNCALCULATED:
-        return "this formula was never calculated. Open the workbook in a spreadsheet, and save it."
-    if not isfinite(rate):
-        return f'"{text}" is not a finite number. Give a rate, which may be 0.'
-    if entry.values == "discount factor":
-        remedy = "Write the value of 1 due at that term, or set scale = 0.01 if it is per 100."
-        return "" if 0 < rate < _HIGHEST_FACTOR else f"{text} is no discount factor. {remedy}"
-    remedy = "Write a fraction (0.04 for 4%), or set scale = 0.01."
-    return "" if abs(rate) < _HIGHEST else f"{text} means {rate:.0%} a year. {remedy}"
+def _with_faults(points: list[CurvePoint], entry: CurveEntry) -> list[CurvePoint]:
+    import polars as pl
+
+    from sojourn.reading.cells.row_rules import first_faults
+    from sojourn.reading.curves.quote_rules import QUOTE_TYPES, quote_rules
+
+    frame = pl.DataFrame([(each.rate, each.text) for each in points], QUOTE_TYPES, orient="row")
+    faults = first_faults(frame, quote_rules(entry.values))
+    return [point._replace(fault=faults.get(index, "")) for index, point in enumerate(points)]
 
 
 def _usable(points: list[CurvePoint], entry: CurveEntry) -> list[CurvePoint]:
@@ -174,7 +170,7 @@ def _usable(points: list[CurvePoint], entry: CurveEntry) -> list[CurvePoint]:
         return []
     # Rates in per cent may start low. Then they climb past the limit, where a placeholder leaps.
     high = [abs(point.rate) for point in points[count:] if point.fault]
-    high = [rate for rate in high if rate >= _HIGHEST]
+    high = [rate for rate in high if rate >= HIGHEST_RATE]
     if high and not entry.is_scaled and "%" not in points[0].text:
         climbs = high[0] < 10 * max(abs(point.rate) for point in points[:count])
         if climbs or len({rate for rate in high if rate < _HIGHEST_PER_CENT}) > 1:

@@ -10,6 +10,7 @@ from sojourn.model.errors import InputError
 from sojourn.model.settings import display
 from sojourn.reading.cells.names import plain
 from sojourn.reading.records.claim_records import Warn
+from sojourn.reading.records.history_schemas import event_schema, reason_schema
 from sojourn.reading.records.record_file import Records
 from sojourn.reading.tables.column_keys import how_to_supply
 
@@ -36,9 +37,7 @@ def counted_ends(
             + how_to_supply("end_reason")
         )
     else:
-        fault = f"this {noun} has ended, but for no reason. Give one, or set defaults."
-        if blank := records.faults(has_ended & pl.col("end_reason").is_null(), "end_reason", fault):
-            raise InputError(*blank)
+        records.check(reason_schema(noun))
         reasons = records.frame.filter(has_ended)["end_reason"].unique().sort().to_list()
         events, others = (
             {plain(reason) for reason in group} for group in (counted or [], censored)
@@ -55,11 +54,8 @@ def counted_ends(
             if plain(reason or "") in events
         ]
         is_counted = pl.col("end_reason").is_in(kept).fill_null(False)
-        fault = '"{end_reason}" has no end_date. Give one, or leave the reason empty.'
-        # A default is for the records that have ended.
-        is_stated = pl.col("end_reason") != display(records.entry.defaults.get("end_reason", ""))
-        if undated := records.faults(is_counted & is_stated & ~has_ended, "end_reason", fault):
-            raise InputError(*undated)
+        schema = event_schema(display(records.entry.defaults.get("end_reason", "")))
+        records.check(schema, records.frame.with_columns(is_counted=is_counted))
     frame = records.frame.with_columns(is_counted=is_counted)
     return replace(records, frame=frame)
 

@@ -12,6 +12,13 @@ from sojourn.model.errors import InputError, Problems
 from sojourn.model.lineage import note
 from sojourn.model.settings import MAX_AGE
 from sojourn.reading.cells.units import Topic
+from sojourn.reading.records.history_schemas import (
+    ONE_CLAIM_AT_A_TIME,
+    claim_on_policy_schema,
+    claim_schema,
+    deferral_schema,
+    policy_history_schema,
+)
 from sojourn.reading.records.record_entries import RecordColumn
 from sojourn.reading.records.record_file import Records
 from sojourn.reading.tables.column_keys import how_to_supply
@@ -19,7 +26,6 @@ from sojourn.reading.tables.headings import LENGTH, Expectation, question
 
 Warn = Callable[..., None]  # takes any number of warnings
 
-_OLDEST = 120
 _BIRTH = RecordColumn("birth_date", "date", also=("date of birth", "dob"), century_from=1930)
 _END = RecordColumn("end_date", "date", may_be_empty=True)
 _EXPIRY = RecordColumn("expiry_date", "date", optional=True, may_be_empty=True, century_from=1990)
@@ -84,7 +90,7 @@ def histories(
     if policies:
         with problems.collect():
             policies = _one_row_each(policies, "policy", warn, "policy_id")
-            _check_policies(policies)
+            policies.check(policy_history_schema(policies))
     with problems.collect():
         claims = claims and _one_row_a_claim(claims, warn)
     problems.raise_any()
@@ -190,45 +196,18 @@ def _one_row_a_claim(claims: Records, warn: Warn) -> Records:
 
 def _completed(records: Records, weeks: float | None) -> Records:
     """With `deferred_days`, and nulls for absent columns and for an end in the year 9999."""
-    in_days = [
-        (name, (pl.col(name) * days).round().cast(pl.Int32))
+    in_days = {
+        name: (pl.col(name) * days).round().cast(pl.Int32)
         for name, days in (("deferred_days", 1), ("deferred_weeks", 7))
         if name in records
-    ]
+    }
     stated = pl.lit(None if weeks is None else round(7 * weeks), pl.Int32)
-    wanted, problems = pl.coalesce(stated, *(days for _, days in in_days)), Problems()
-    for name, days in in_days:
-        fault = (
-            f"{{{name}:g}} is not the deferred period that "
-            + ("its other column gives" if weeks is None else f"the study gives, {weeks:g} weeks")
-            + ". Mend it, or keep one period with where = {{ ... }}."
-        )
-        problems.add(*records.faults(days != wanted, name, fault))
-    problems.raise_any()
+    wanted = pl.coalesce(stated, *in_days.values())
+    records.check(deferral_schema(in_days, wanted, weeks))
     dates = ("birth_date", "expiry_date", "entry_date")
     absent = {name: pl.lit(None, pl.Date) for name in dates if name not in records}
     end = pl.when(pl.col("end_date").dt.year() < 9999).then("end_date")
     return replace(records, frame=records.frame.with_columns(end, deferred_days=wanted, **absent))
-
-
-def _before(records: Records, name: str, other: str, what: str) -> list[str]:
-    fault = f"{{{name}}} is before {what}, {{{other}}}. Mend one of the dates."
-    return records.faults(pl.col(name) < pl.col(other), name, fault) if name in records else []
-
-
-def _too_old(records: Records, name: str) -> list[str]:
-    fault = f"a life born on {{birth_date}} would be over {_OLDEST} on {{{name}}}. Mend the date."
-    years = pl.col(name).dt.year() - pl.col("birth_date").dt.year()
-    return records.faults(years > _OLDEST, name, fault)
-
-
-def _check_policies(policies: Records) -> None:
-    problems = Problems()
-    problems.add(*_before(policies, "start_date", "birth_date", "the date of birth"))
-    problems.add(*_too_old(policies, "start_date"))
-    for name in ("end_date", "expiry_date"):
-        problems.add(*_before(policies, name, "start_date", "the policy's start"))
-    problems.raise_any()
 
 
 def _joined(claims: Records, policies: Records, warn: Warn) -> Records:
@@ -240,18 +219,7 @@ def _joined(claims: Records, policies: Records, warn: Warn) -> Records:
     prefixed = policies.frame.select("policy_id", pl.exclude("policy_id").name.prefix("policy_"))
     frame = claims.frame.join(prefixed, "policy_id", "left", maintain_order="left")
     claims, is_unmatched = replace(claims, frame=frame), pl.col("policy_row").is_null()
-    is_unknown = is_unmatched & ~pl.col("policy_id").is_in(policies.unselected("policy_id"))
-    fault = '"{policy_id}" is not among the policies. Mend it, or list it in leave_out.'
-    problems = Problems()
-    problems.add(*claims.faults(is_unknown, "policy_id", fault))
-    problems.add(*_before(claims, "onset_date", "policy_start_date", "the policy's start"))
-    last_day = pl.min_horizontal("policy_end_date", "policy_expiry_date")
-    fault = "{onset_date} is after the end of the policy in row {policy_row}. Mend one of them."
-    problems.add(*claims.faults(pl.col("onset_date") > last_day, "onset_date", fault))
-    for name in ("birth_date", "deferred_days"):
-        fault = f"its {name} is {{{name}}}, but its policy's is {{policy_{name}}}. Make them agree."
-        problems.add(*claims.faults(pl.col(name) != pl.col(f"policy_{name}"), "policy_id", fault))
-    problems.raise_any()
+    claims.check(claim_on_policy_schema(policies))
     _warn_of_other_ends(claims, warn)
     shared = ("birth_date", "expiry_date", "deferred_days")
     filled = (pl.coalesce(name, f"policy_{name}") for name in shared)
@@ -261,17 +229,10 @@ def _joined(claims: Records, policies: Records, warn: Warn) -> Records:
 
 def _check_claims(claims: Records) -> None:
     problems = Problems()
-    problems.add(*_before(claims, "onset_date", "birth_date", "the date of birth"))
-    problems.add(*_too_old(claims, "onset_date"))
-    for name in ("end_date", "expiry_date"):
-        problems.add(*_before(claims, name, "onset_date", "its onset"))
+    problems.add(*claims.faults(claim_schema(claims)))
     if "policy_id" in claims:
-        earlier = pl.col("row", "end_date").shift().over("policy_id").name.prefix("earlier_")
-        ordered = claims.frame.sort("policy_id", "onset_date").with_columns(earlier)
-        is_over = (pl.col("earlier_end_date") < pl.col("onset_date")).fill_null(False)
-        fault = "this starts before the claim in row {earlier_row} is over. Make them one claim."
-        overlaps = pl.col("earlier_row").is_not_null() & ~is_over
-        problems.add(*replace(claims, frame=ordered).faults(overlaps, "onset_date", fault))
+        ordered = claims.frame.sort("policy_id", "onset_date")
+        problems.add(*claims.faults(ONE_CLAIM_AT_A_TIME, ordered))
     problems.raise_any()
 
 

@@ -10,6 +10,7 @@ from sojourn.model.units import WEEKS_A_YEAR
 from sojourn.reading.records.policy_columns import DELAYS
 from sojourn.reading.records.record_entries import RecordColumn
 from sojourn.reading.records.record_file import Records
+from sojourn.reading.records.record_schemas import RecordRule, RecordSchema
 
 _LONGEST = 5.0  # years. More is likely to be a mistaken unit
 _ROUNDING = 1e-9
@@ -49,14 +50,15 @@ def reporting_delays(records: Records) -> ReportingDelays:
     problems, curves = Problems(), dict[float | None, DelayCurve]()
     for (weeks,), rows in frame.group_by("deferred_weeks", maintain_order=True):
         with problems.collect():
-            _check(records, rows, name)
+            for rule, bad in _delay_schema(name).broken(rows):  # each brings on those after it
+                raise InputError(*records.placed(bad, rule.at, rule.fault))
             curves[weeks] = _curve(rows, DELAYS[name], frozenset(records.sources))
     problems.raise_any()
     return ReportingDelays(curves, records.place())
 
 
-def _check(records: Records, rows: pl.DataFrame, name: str) -> None:
-    """`rows` are those of one deferred period, by delay."""
+def _delay_schema(name: str) -> RecordSchema:
+    """For the rows of one deferred period, by `delay`, which the file gives as `name`."""
     delay, share = pl.col("delay"), pl.col("reported")
     rules = (
         (
@@ -89,10 +91,11 @@ def _check(records: Records, rows: pl.DataFrame, name: str) -> None:
             f"{{delay:g}} is over {_LONGEST:g} years. Check the unit, or end the table sooner.",
         ),
     )
-    rows = rows.with_columns(before=pl.col("row").shift())
-    for is_bad, column, fault in rules:  # each fault would bring on those after it
-        if len(bad := rows.filter(is_bad)):
-            raise InputError(*records.cells.faults(bad, records.positions.get(column), fault))
+    return RecordSchema(
+        {"delay": pl.Float64, "reported": pl.Float64},
+        [RecordRule((column,), is_bad, fault) for is_bad, column, fault in rules],
+        {"before": pl.col("row").shift()},
+    )
 
 
 def _curve(rows: pl.DataFrame, units_a_year: float, keys: frozenset[str]) -> DelayCurve:

@@ -39,6 +39,8 @@ def read_exits(records: "Records", id_with: Sequence[str]) -> "pl.DataFrame":
     """
     import polars as pl
 
+    from sojourn.reading.records.record_schemas import once_each, understood
+
     written = records["reason"].cast(pl.String)
     meanings = {text: _WORDS.get(plain(text)) for text in written.drop_nulls().unique()}
     parts = (records[name].cast(pl.String).fill_null("") for name in ("policy_id", *id_with))
@@ -46,21 +48,20 @@ def read_exits(records: "Records", id_with: Sequence[str]) -> "pl.DataFrame":
         "row",
         policy_id=pl.concat_str(map(pl.lit, parts), separator="/"),
         cell=written,
-        reason=written.replace(meanings) if meanings else written,
+        value=written.replace(meanings) if meanings else written,
         count=records["count"] if "count" in records else pl.lit(None, pl.Float64),
         exit_date=records["exit_date"] if "exit_date" in records else pl.lit(None, pl.Date),
     ).sort("row")
-    problems = Problems()
-    unknown = exits.filter(pl.col("reason").is_null(), pl.col("cell").is_not_null())
     fault = (
-        f'"{{cell}}" is not a reason. Choose from: {", ".join(REASONS)}. Or say what it means: '
+        f"is not a reason. Choose from: {', '.join(REASONS)}. Or say what it means: "
         'codes = {{ reason = {{ "{cell}" = "..." }} }}.'
     )
-    problems.add(*records.cells.faults(unknown, records.positions.get("reason"), fault))
-    again = exits.with_columns(first=pl.col("row").min().over("policy_id")).filter(
-        pl.col("count").has_nulls().over("policy_id"), pl.col("row") != pl.col("first")
-    )
-    fault = '"{policy_id}" is also in row {first}. Keep one row, or give each row a count.'
-    problems.add(*records.cells.faults(again, records.positions.get("policy_id"), fault))
+    is_uncounted = pl.col("count").has_nulls().over("policy_id")
+    problems = Problems()
+    for schema in (
+        understood("reason", fault),
+        once_each("policy_id", "Keep one row, or give each row a count.", is_uncounted),
+    ):
+        problems.add(*records.faults(schema, exits))
     problems.raise_any()
-    return exits.drop("cell")
+    return exits.drop("cell").rename({"value": "reason"})

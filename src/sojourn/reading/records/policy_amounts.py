@@ -11,6 +11,7 @@ from sojourn.model.product import CashFlowEntry, Product
 from sojourn.reading.cells.names import squeezed
 from sojourn.reading.records.policy_columns import POLICY_COLUMNS, money_column
 from sojourn.reading.records.policy_products import PolicyProducts
+from sojourn.reading.records.policy_schemas import amount_schema
 from sojourn.reading.records.record_entries import RecordColumn
 from sojourn.reading.records.record_file import Records
 from sojourn.reading.tables.column_keys import toml_key
@@ -74,9 +75,8 @@ def _amount(records: Records, products: PolicyProducts, name: str, problems: Pro
             return values
         needed = f'the cash flow "{entries_by_column(lacking)[name][0].name}" is per "{name}"'
     if name in records:
-        is_blank = values.is_null() & ~pl.col("row").is_in(records.spoilt.implode())
-        fault = f"this has no value, and {needed}. Give it one, or give the cash flow a default."
-        problems.add(*records.faults(is_blank, name, fault.replace("{", "{{").replace("}", "}}")))
+        frame = records.frame.select("row", amount=values)
+        problems.add(*records.faults(amount_schema(name, needed), frame))
     else:
         problems.add(
             f"{records.place(records.cells.header_row)}: {needed}, but there is no such "

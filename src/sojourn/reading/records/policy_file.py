@@ -24,8 +24,9 @@ from sojourn.reading.records.entry_ages import with_true_entry_ages
 from sojourn.reading.records.policy_amounts import amounts
 from sojourn.reading.records.policy_columns import DEFERRALS, DURATIONS, EXPENSES
 from sojourn.reading.records.policy_products import PolicyProducts
-from sojourn.reading.records.policy_rules import row_rules
+from sojourn.reading.records.policy_schemas import agreement_schema, policy_schema
 from sojourn.reading.records.record_file import Records
+from sojourn.reading.records.record_schemas import RecordSchema, understood
 from sojourn.reading.tables.column_keys import how_to_supply
 
 _INFINITE = ("inf", "+inf", "infinity", "+infinity")
@@ -74,30 +75,23 @@ class PolicyReader:
         )
         frame = frame.with_columns(end_age=self._end_age(frame))
         frame = frame.with_columns(last_age=self._last_age())
-        for is_bad, names, fault in row_rules(records):
-            if frame.select(is_bad.any()).item():
-                self.report(frame.filter(is_bad), names, fault)
+        self.check(policy_schema(records), frame)
         return frame.drop("claims_end_age")
 
     def _is_sick(self, product: str, state: str | None) -> Any:
         """Null if the state is not known, so that no rule takes the life to be well."""
         return None if state is None else state in self.sick_states[product]
 
+    def check(self, schema: RecordSchema, frame: pl.DataFrame) -> None:
+        """Add a problem for each row of `frame` that breaks one of the schema's rules."""
+        self.problems.add(*self.records.faults(schema, frame))
+
     def report(
         self, bad: pl.DataFrame, names: tuple[str, ...], fault: str, is_sure: bool = False
     ) -> None:
-        """Add a problem for each row of `bad`, at the first of the columns `names` in the file.
-
-        Unless the fault `is_sure`, a row with a bad cell is passed over: the fault may only follow
-        from that cell, which is reported already.
-        """
-        if not len(bad):
-            return
-        if not is_sure:
-            bad = bad.filter(~pl.col("row").is_in(self.records.spoilt.implode()))
-        positions = self.records.positions
-        column = next((positions[name] for name in names if name in positions), None)
-        self.problems.add(*self.records.cells.faults(bad, column, fault))
+        """Add a problem for each of the rows for which a search of the bases found nothing."""
+        if len(bad):
+            self.problems.add(*self.records.placed(bad, names, fault, is_sure))
 
     def _one_of(self, ways: Mapping[str, Callable[[pl.Series], pl.Series]]) -> pl.Series | None:
         """A number that the file may give in any of several columns, which must agree.
@@ -111,10 +105,7 @@ class PolicyReader:
         }
         if len(columns) < 2:
             return next(iter(columns.values()), None)
-        values = [pl.lit(column) for column in columns.values()]
-        apart = pl.max_horizontal(values) - pl.min_horizontal(values) > 0.01
-        fault = f"{' and '.join(columns)} disagree. Leave one empty, or list its column in ignore."
-        self.report(rows.filter(apart), tuple(columns), fault)
+        self.check(agreement_schema(list(columns)), rows.with_columns(**columns))
         return pl.select(pl.coalesce(*columns.values())).to_series()
 
     def _mapped(self, dates: pl.Series, length: Callable[[date, date], float]) -> pl.Series:
@@ -217,15 +208,13 @@ class PolicyReader:
         """A column of text with few values, each of which is read once."""
         text = self.records[name]
         values = relabelled(text, meaning, kind)
-        if values.null_count() == text.null_count():
-            return values
-        cells = pl.DataFrame({"row": self.records.frame["row"], "cell": text})
-        unread = cells.filter(values.is_null() & text.is_not_null())
-        if name in self.records.supplied and len(unread):
-            cell = unread["cell"][0]
-            self.problems.add(f'{self.records.supplied[name]}: "{cell}" {fault.format(cell=cell)}')
+        cells = pl.DataFrame({"row": self.records.frame["row"], "cell": text, "value": values})
+        schema = understood(name, fault)
+        if name in self.records.supplied:  # every row has the same, and the study is at fault
+            for problem in schema.rows.problems(cells.head(1)):
+                self.problems.add(f"{self.records.supplied[name]}: {problem}")
         else:
-            self.report(unread, (name,), '"{cell}" ' + fault, is_sure=True)
+            self.check(schema, cells)
         return values
 
     def _end_age(self, frame: pl.DataFrame) -> pl.Series | pl.Expr:

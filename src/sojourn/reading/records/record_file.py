@@ -30,6 +30,7 @@ from sojourn.reading.records.record_positions import (
     likely_meanings,
     spellings,
 )
+from sojourn.reading.records.record_schemas import RecordSchema, in_agreement, once_each
 from sojourn.reading.records.record_values import (
     Meanings,
     TypedColumns,
@@ -124,32 +125,38 @@ class Records:
             f"{{ {toml_key(name)} = {heading} }}. If not, {to_ignore}."
         ]
 
-    def faults(self, is_bad: pl.Expr, name: str, fault: str) -> list[str]:
-        """A problem for each bad row, at the column `name`. `fault` may quote any {column}."""
-        return self.cells.faults(self.frame.filter(is_bad), self.positions.get(name), fault)
+    def faults(self, schema: RecordSchema, frame: pl.DataFrame | None = None) -> list[str]:
+        """A problem for each row that breaks a rule: of the file, or of a `frame` made from it."""
+        broken = schema.broken(self.frame if frame is None else frame)
+        return [
+            problem
+            for rule, bad in broken
+            for problem in self.placed(bad, rule.at, rule.fault, rule.is_sure)
+        ]
+
+    def check(self, schema: RecordSchema, frame: pl.DataFrame | None = None) -> None:
+        """Raise `InputError` with all the `faults`, if there are any."""
+        if faults := self.faults(schema, frame):
+            raise InputError(*dict.fromkeys(faults))
+
+    def placed(
+        self, bad: pl.DataFrame, at: Sequence[str], fault: str, is_sure: bool = False
+    ) -> list[str]:
+        """A problem for each row of `bad`. The other arguments are as in a `RecordRule`."""
+        if not is_sure:
+            bad = bad.filter(~pl.col("row").is_in(self.spoilt.implode()))
+        column = next((self.positions[name] for name in at if name in self.positions), None)
+        return self.cells.faults(bad, column, fault)
 
     def repeats(self, name: str) -> list[str]:
         """A problem for each row whose value of `name` an earlier row has."""
-        if self.frame[name].n_unique() == len(self.frame):
-            return []
-        first = pl.col("row").min().over(name)
-        again = self.frame.with_columns(first=first).filter(pl.col("row") != pl.col("first"))
-        fault = f'"{{{name}}}" is also in row {{first}}. Give each one row.'
-        return self.cells.faults(again, self.positions.get(name), fault)
+        return self.faults(once_each(name, "Give each one row."))
 
     def merged(self, *names: str) -> "Records":
         """One row for each value of `names`. Rows that share one must agree in every column."""
         frame, problems = self.frame.sort("row"), Problems()
         for other in (name for name in self.positions if name not in names):
-            pairs = frame.with_columns(
-                first=pl.col("row").first().over(names), before=pl.col(other).first().over(names)
-            )
-            fault = (
-                f'"{{{names[0]}}}" has {{{other}}} here, but {{before}} in row {{first}}. Make '
-                "its rows agree, or keep one of them with where = {{ ... }}."
-            )
-            differing = pairs.filter(pl.col(other).ne_missing(pl.col("before")))
-            problems.add(*self.cells.faults(differing, self.positions[other], fault))
+            problems.add(*self.faults(in_agreement(names, other), frame))
         problems.raise_any()
         return replace(self, frame=self.frame.unique(names, keep="first", maintain_order=True))
 

@@ -1,11 +1,9 @@
 """Turns the text of a file of records into numbers and dates, and finds each bad cell."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
-from math import inf
 
 import polars as pl
 
@@ -16,16 +14,13 @@ from sojourn.reading.cells.number_columns import NumberColumns
 from sojourn.reading.cells.time_zones import local_dates
 from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.toml_lines import KeyPath
-from sojourn.reading.formats.typed_cells import DAMAGED, NESTED
+from sojourn.reading.records.cell_schema import EMPTY, TYPES, cell_schema
 from sojourn.reading.records.currencies import CURRENCY_SIGNS, mixed_currency_warning
 from sojourn.reading.records.distinct_rows import as_labels
 from sojourn.reading.records.record_cells import RecordCells
 from sojourn.reading.records.record_entries import RecordColumn, RecordsEntry
-from sojourn.reading.tables.column_keys import StatedValue, toml_key
+from sojourn.reading.tables.column_keys import StatedValue
 from sojourn.reading.tables.unread_columns import quoted_name
-
-_EMPTY = ("", "-", "NA", "N/A", "n/a", "NULL", "null", "None", "NaT", "\\N")
-_TYPES = {"text": pl.String, "number": pl.Float64, "date": pl.Date}
 
 Value = str | float | date | None
 Meanings = Mapping[str, Value]  # what cells stand for, by their text in lower case
@@ -53,7 +48,7 @@ def stated_meanings(
             with problems.collect(document.place(*at, key, name)):
                 values[cell] = _checked(stated, column, entry.scale.get(name, 1.0))
         if "" in values and column.type != "text":
-            values = {cell.lower(): values[""] for cell in _EMPTY} | values
+            values = {cell.lower(): values[""] for cell in EMPTY} | values
         meanings[name] = values
     problems.raise_any()
     return meanings
@@ -84,7 +79,7 @@ def _checked(stated: StatedValue, column: RecordColumn, scale: float) -> Value:
 
 def in_every_row(column: RecordColumn, value: Value, count: int, scale: float) -> pl.Series:
     """A column that the file lacks."""
-    values = pl.repeat(value, count, dtype=_TYPES[column.type], eager=True)
+    values = pl.repeat(value, count, dtype=TYPES[column.type], eager=True)
     return values * scale if column.type == "number" else values
 
 
@@ -144,17 +139,14 @@ def typed_columns(
             typed.warnings += _scaled_twice_warnings(cells, positions[name], entry.scale[name])
         frame = pl.DataFrame({"cell": text[name], "value": values})
         shown = f" ({order})" if name in parts and parts[name]["first"].count() else ""
-        faults = partial(
-            _bad_cells, column, order=shown, placeholders=placeholders, scale=entry.scale.get(name)
-        )
-        is_faulty = any(len(bad) for bad, _ in faults(frame))
+        heading = quoted_name(cells, positions[name])
+        schema = cell_schema(column, heading, entry.scale.get(name), shown, placeholders)
         if (spread := which[name]) is not None:
             values = (as_labels(values) if column.is_label else values).gather(spread)
-            frame = frame[spread] if is_faulty else frame
-        for bad, fault in faults(frame.with_columns(row=cells.rows)) if is_faulty else ():
-            if len(bad):
-                headed = bad.with_columns(heading=pl.lit(quoted_name(cells, positions[name])))
-                typed.problems.add(*cells.faults(headed, positions[name], fault))
+        if not schema.rows.passes(frame):
+            frame = frame if spread is None else frame[spread]
+            for rule, bad in schema.broken(frame.with_columns(row=cells.rows)):
+                typed.problems.add(*cells.faults(bad, positions[name], rule.fault))
                 typed.spoilt.append(bad["row"])
                 is_sound = ~cells.rows.is_in(bad["row"].implode())
                 values = pl.select(pl.when(is_sound).then(values)).to_series()
@@ -181,8 +173,9 @@ def _plain_numbers(
             values = values.fill_null(default)
         if name in entry.scale:
             values *= entry.scale[name]
-        is_within = values.is_between(column.minimum, column.maximum).all()
-        if not is_within or (values.has_nulls() and not column.may_be_empty):
+        extremes = [values.min(), values.max(), *([None] if values.has_nulls() else [])]
+        tried = pl.DataFrame({"value": pl.Series(extremes, dtype=pl.Float64), "cell": ""})
+        if not cell_schema(column).rows.passes(tried):
             return {}
         plain[name] = values
     return plain
@@ -222,49 +215,6 @@ def _dates(
             f"or change that, set century_from = {{ {column.name} = {start} }}."
         )
     return dates
-
-
-def _bad_cells(
-    column: RecordColumn,
-    frame: pl.DataFrame,
-    order: str,
-    placeholders: list[str],
-    scale: float | None,
-) -> Iterator[tuple[pl.DataFrame, str]]:
-    """The rows that have each fault, and its wording, which may quote {cell} and {heading}."""
-    key = toml_key(column.name).replace("{", "{{").replace("}", "}}")
-    unread = frame.filter(pl.col("value").is_null())
-    is_empty, is_placeholder = pl.col("cell").is_in(_EMPTY), pl.col("cell").is_in(placeholders)
-    meaning, value = ("means none", '""') if column.may_be_empty else ("is a code", "...")
-    if_code = f'If it {meaning}, set codes = {{{{ {key} = {{{{ "{{cell}}" = {value} }}}} }}}}.'
-    if column.type == "number":
-        fault = "is not a finite number. Give one, with no unit."
-    else:
-        fault = f"is not a date{order}. Write one such as 2011-01-15 or 15 Jan 2011."
-    yield unread.filter(~is_empty, ~is_placeholder), f'"{{cell}}" {fault} {if_code}'
-    if not column.may_be_empty:
-        if_code = 'Or do without such rows: leave_out = {{ {heading} = "{cell}" }}.'
-    yield (
-        unread.filter(is_placeholder),
-        '"{cell}" is too early to be a real date: systems write such a placeholder where they have '
-        f"none. Give the true date. {if_code}",
-    )
-    if column.type == "text":
-        has_no_text = pl.col("cell").is_in([NESTED, DAMAGED])
-        yield frame.filter(has_no_text), "this is no text {cell}. Save the column again as text."
-    if not column.may_be_empty:
-        otherwise = f"set defaults = {{{{ {key} = ... }}}}"
-        if column.is_id:
-            otherwise = "pass over the row with header_rows, range or leave_out"
-        yield unread.filter(is_empty), f"this has no value. Give it one, or {otherwise}."
-    limits = (("less", pl.Expr.lt, column.minimum), ("more", pl.Expr.gt, column.maximum))
-    for word, passes, limit in limits:
-        if abs(limit) < inf:
-            fault = (
-                f"{{cell}}{'' if scale is None else ', once scaled,'} is {word} than {limit:g}. "
-                f"Check its sign and its unit. To convert it, set scale = {{{{ {key} = ... }}}}."
-            )
-            yield frame.filter(passes(pl.col("value"), limit)), fault
 
 
 def _scaled_twice_warnings(cells: RecordCells, column: int, scale: float) -> list[str]:

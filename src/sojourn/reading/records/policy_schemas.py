@@ -1,19 +1,21 @@
-"""What can be wrong with a policy's ages, dates and state, whatever its basis."""
+"""The schemas of an in-force file: what can be wrong with a policy, whatever its basis."""
+
+from collections.abc import Sequence
 
 import polars as pl
 
 from sojourn.model.settings import MAX_AGE
 from sojourn.model.units import INSTANT
+from sojourn.reading.cells.row_rules import unformatted
 from sojourn.reading.records.policy_columns import ONSETS
 from sojourn.reading.records.record_file import Records
-
-# Which rows are bad, the columns that may be at fault, and the fault with its remedy.
-Rule = tuple[pl.Expr, tuple[str, ...], str]
+from sojourn.reading.records.record_schemas import RecordRule, RecordSchema
 
 _AGE, _DURATION, _ELAPSED = pl.col("age"), pl.col("duration"), pl.col("elapsed")
+_IN_YEARS = ("age", "duration", "elapsed", "end_age", "last_age", "claims_end_age")
 
 
-def row_rules(records: Records) -> list[Rule]:
+def policy_schema(records: Records) -> RecordSchema:
     """For a frame of policies that has each one's `is_sick`, and its product's `claims_end_age`."""
     is_sick = pl.col("is_sick")
     ages, entries = ("birth_date", "age"), ("entry_date", "entry_age")
@@ -22,7 +24,8 @@ def row_rules(records: Records) -> list[Rule]:
     if "sickness_date" in records and "entry_date" in records:
         by_dates = records["sickness_date"] < records["entry_date"]
         began_earlier = pl.lit(by_dates).fill_null(began_earlier)
-    rules: list[Rule] = [
+    # Which rows are bad, the columns that may be at fault, and the fault with its remedy.
+    rules: list[tuple[pl.Expr, tuple[str, ...], str]] = [
         (_AGE.is_null(), ages, "this has no value. Give it one, or list the row in leave_out."),
         (_AGE < 0, ages, "this is after the valuation date. Check both."),
         (
@@ -83,4 +86,21 @@ def row_rules(records: Records) -> list[Rule]:
                 "this has no value. Give it one.",
             )
         )
-    return rules
+    types = {**dict.fromkeys(_IN_YEARS, pl.Float64), "state": None, "is_sick": pl.Boolean}
+    return RecordSchema(types, [RecordRule(at, is_bad, fault) for is_bad, at, fault in rules])
+
+
+def agreement_schema(names: Sequence[str]) -> RecordSchema:
+    """For columns that each give the same number, once they are in one unit."""
+    is_apart = pl.max_horizontal(names) - pl.min_horizontal(names) > 0.01
+    fault = f"{' and '.join(names)} disagree. Leave one empty, or list its column in ignore."
+    return RecordSchema(
+        dict.fromkeys(names, pl.Float64), [RecordRule(tuple(names), is_apart, fault)]
+    )
+
+
+def amount_schema(name: str, needed: str) -> RecordSchema:
+    """For each policy's `amount` from the column `name`. `needed` says what is paid per that."""
+    fault = f"this has no value, and {needed}. Give it one, or give the cash flow a default."
+    rule = RecordRule((name,), pl.col("amount").is_null(), unformatted(fault))
+    return RecordSchema({"amount": pl.Float64}, [rule])
