@@ -19,15 +19,21 @@ from threadpoolctl import ThreadpoolController
 from sojourn.engines.portfolio.gathering import period_ends
 from sojourn.engines.portfolio.parts import PARTS, SIGNS, part_of
 from sojourn.model.errors import InputError
-from sojourn.model.lineage import Read, note, recording, scoped, sharing
+from sojourn.model.lineage import Read, note, note_reads, recording, scoped, sharing
 from sojourn.model.stresses import Stress
-from sojourn.model.units import Array, Indices
+from sojourn.model.units import Array, Indices, Mask
 from sojourn.tasks.batches import Arrays, Batch
 from sojourn.tasks.kinds.valuation.groups import Grouping
 from sojourn.tasks.kinds.valuation.lots import Lot
 from sojourn.tasks.kinds.valuation.projecting import COLUMNS, Projection, ProjectionWanted
 from sojourn.tasks.kinds.valuation.solving import Solved, solve
 from sojourn.tasks.kinds.valuation.sorting import LotRows
+from sojourn.tasks.kinds.valuation.unreported import (
+    MEASURES,
+    Reporting,
+    UnreportedSickness,
+    scope_of,
+)
 
 # Each batch tabulates its own sicknesses, and a long one loses more to an interruption.
 _FEWEST_POLICIES, _MOST_POLICIES, _BATCHES_WANTED = 4000, 100_000, 12
@@ -41,6 +47,7 @@ class Asked(NamedTuple):
     stresses: Sequence[Stress]
     has_variance: bool
     projection: ProjectionWanted | None
+    reporting: Reporting | None = None  # for a reserve for unreported sickness
 
 
 class BatchResult(NamedTuple):
@@ -53,6 +60,7 @@ class BatchResult(NamedTuple):
     totals: Array  # by stress, group, column and period
     reads: Sequence[Read]
     problems: Sequence[str] = ()
+    unreported: Array = np.empty(0)  # by stress, each of `MEASURES`, and policy
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,61 +161,98 @@ def _valued(policies: BatchPolicies, asked: Asked) -> BatchResult:
         periods = len(period_ends(longest, wanted.periods_a_year))
         totals = np.zeros((runs, len(groups), len(COLUMNS) + len(wanted.states), periods))
     parts, (error, variance) = np.zeros((runs, len(PARTS), len(rows))), np.zeros((2, len(rows)))
+    unreported = np.zeros((runs, len(MEASURES), len(rows) if asked.reporting else 0))
     edges = np.cumsum([0, *(len(each.rows) for each in policies.lots)]).tolist()
     lots = [
-        (replace(each.lot, frame=frame[start:stop], costings={}), slice(start, stop))
+        _Placed.of(replace(each.lot, frame=frame[start:stop], costings={}), start, asked.reporting)
         for each, (start, stop) in zip(policies.lots, pairwise(edges), strict=True)
     ]
     is_selective = any(stress.only_if_reserve_rises for stress in asked.stresses)
-    keeps = is_selective and len(rows) * prod(totals.shape[2:]) <= _MOST_KEPT
+    lives = sum(len(each.lot.frame) for each in lots)
+    keeps = is_selective and lives * prod(totals.shape[2:]) <= _MOST_KEPT
     kept: dict[int, Array] = {}
     # One stress at a time, since a lot may share its tables with the next.
     for run, stress in enumerate([None, *asked.stresses]):
-        for index, (bare, some) in enumerate(lots):
+        for index, (bare, some, owner, sicknesses, past_reads) in enumerate(lots):
             lot = replace(bare)  # so that what it works out is not kept for the whole batch
-            projection = Projection(wanted, places[:, some], totals[run]) if wanted else None
-            with scoped(f"{lot.name}/{stress.name}" if stress else lot.name):
+            projection = Projection(wanted, places[:, owner], totals[run]) if wanted else None
+            size = some.stop - some.start
+            with scoped(f"{lot.name}/{stress.name}" if stress else lot.name) as record:
                 if stress:
-                    unstressed = parts[0, :, some], kept.get(index)
-                    parts[run, :, some] = _under(stress, lot, projection, *unstressed)
-                    continue
-                if projection and keeps:
-                    base = solve(lot, apart := projection.by_policy())
-                    projection.add(kept.setdefault(index, apart.totals))
+                    lot_under, unstressed = lot.under(stress), (parts[0, :, some], kept.get(index))
+                    solved, is_taken = _under(lot_under, lot, projection, *unstressed)
                 else:
-                    base = solve(lot, projection)
-                parts[0, :, some], error[some] = base.reserves
-                if asked.has_variance:
-                    variance[some] = _variances(lot, base)
+                    if projection and keeps:
+                        solved = solve(lot, apart := projection.by_policy())
+                        projection.add(kept.setdefault(index, apart.totals))
+                    else:
+                        solved = solve(lot, projection)
+                    lot_under, is_taken = lot, np.ones(size, np.bool_)
+                    error[some] = solved.reserves.error[:size]
+                    if asked.has_variance:
+                        variance[some] = _variances(lot, solved, size)
+            own_parts = solved.reserves.parts[:, :size]
+            parts[run, :, some] = np.where(is_taken, own_parts, parts[0, :, some])
+            if sicknesses:
+                with scoped(scope_of(lot.name, stress)):
+                    note_reads([*past_reads, *record.reads()])
+                    measures = sicknesses.measures(lot_under, solved)
+                unreported[run, :, some] = np.where(is_taken, measures, unreported[0, :, some])
     if len(own) > 1:
         totals[:, 0] = totals[:, np.unique(places[0])].sum(axis=1)
-    return BatchResult(parts, error, variance, groups, totals, ())
+    return BatchResult(parts, error, variance, groups, totals, (), (), unreported)
 
 
-def _variances(lot: Lot, solved: Solved) -> Array:
+class _Placed(NamedTuple):
+    """A lot within its batch. After its policies come any lives that stand for unreported ones."""
+
+    lot: Lot
+    rows: slice  # of the batch, that its policies have
+    owner: Indices  # the row that each life belongs to
+    unreported: UnreportedSickness | None
+    reads: Sequence[Read]  # that those took
+
+    @classmethod
+    def of(cls, lot: Lot, start: int, reporting: Reporting | None) -> "_Placed":
+        rows, own = slice(start, start + len(lot.frame)), np.arange(len(lot.frame))
+        if reporting is None:
+            return cls(lot, rows, start + own, None, ())
+        with recording() as record:
+            unreported = UnreportedSickness.of(lot, reporting)
+            joined = unreported.joined_to(lot)
+        return cls(
+            joined, rows, start + np.append(own, unreported.policy), unreported, record.reads()
+        )
+
+
+def _variances(lot: Lot, solved: Solved, size: int) -> Array:
+    """Of its first `size` lives."""
     from sojourn.engines.variance import variances
 
     signs = SIGNS[[part_of(flow, lot.shared.spell) for flow in lot.shared.flows]]
-    return variances(lot.shared, solved.book, signs[:, None] * solved.amounts)
+    amounts = signs[:, None] * solved.amounts[:, :size]
+    return variances(lot.shared, solved.book.take(slice(size)), amounts)
 
 
 def _under(
-    stress: Stress, lot: Lot, projection: Projection | None, base: Array, kept: Array | None
-) -> Array:
-    """The parts of each policy's reserve. `base` has them under no stress.
+    stressed: Lot, lot: Lot, projection: Projection | None, base: Array, kept: Array | None
+) -> tuple[Solved, Mask]:
+    """The stressed values, and the policies that take them. `base` has their parts with no stress.
 
-    With each policy's unstressed projection `kept`, choosing among them needs no second solution.
+    With each life's unstressed projection `kept`, choosing among them needs no second solution.
     """
-    note(stress.keys)
-    stressed, projection = lot.under(stress), projection.without_lives() if projection else None
-    if not stress.only_if_reserve_rises:
-        return solve(stressed, projection).reserves.parts
+    assert stressed.stress is not None
+    note(stressed.stress.keys)
+    projection, size = projection.without_lives() if projection else None, base.shape[1]
+    if not stressed.stress.only_if_reserve_rises:
+        return solve(stressed, projection), np.ones(size, np.bool_)
     apart = projection.by_policy() if projection and kept is not None else None
-    reserves = solve(stressed, apart).reserves
-    rises = reserves.total > SIGNS @ base
+    solved = solve(stressed, apart)
+    rises = solved.reserves.total[:size] > SIGNS @ base
     if projection and apart and kept is not None:
-        projection.add(np.where(rises[:, None, None], apart.totals, kept))
+        chosen = np.pad(rises, (0, len(kept) - size))[:, None, None]
+        projection.add(np.where(chosen, apart.totals, kept))
     elif projection:
         solve(stressed, projection, np.flatnonzero(rises))
         solve(lot, projection, np.flatnonzero(~rises))
-    return np.where(rises, reserves.parts, base)
+    return solved, rises

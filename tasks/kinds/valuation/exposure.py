@@ -9,7 +9,9 @@ such lives that were active then. That is more than today, by those since lost t
 lasting sickness. z runs back as far as the longest delay, or to entry.
 
 The range of z is cut into bands, and two onsets stand for each: those of Gauss quadrature with this
-density as its weight. Arrays are by band or cell, and then by life.
+density as its weight. The part of a sickness's cost that is past changes fast with z, and needs
+them all. Its whole cost changes slowly, but for a few jumps. That is far more work to find, so for
+it the bands between those jumps are pooled. Arrays are by band or cell, and then by life.
 """
 
 from collections.abc import Iterator, Sequence
@@ -28,6 +30,7 @@ from sojourn.tasks.kinds.valuation.lots import Lot
 from sojourn.tasks.kinds.valuation.past_sickness import SicknessCourse
 
 _BAND_EDGES = (0.04, 0.125, 0.4, 1.0, 2.5)  # years
+_ENDING = 1.0  # years of cover beyond the deferred period. With fewer, no bands are pooled
 _CELLS_A_BAND, _CELLS_OF_HISTORY = 16, 64
 _LEAD_IN = 3.0  # years before the longest delay, whose sicknesses may have ended since
 _MONTHLY = 12
@@ -39,7 +42,8 @@ class PastOnsets(NamedTuple):
     move: Transition
     policy: Indices  # in the lot
     ago: Array  # years
-    number: Array  # for each life that is truly active today
+    number: Array  # for each life that is truly active today. It is 0 for a pool's own onsets
+    pooled: Array  # the same, among the few onsets that stand for the pools
 
 
 def unreported_onsets(lot: Lot, delays: DelayCurve, has_entry: bool) -> Iterator[PastOnsets]:
@@ -62,20 +66,48 @@ def unreported_onsets(lot: Lot, delays: DelayCurve, has_entry: bool) -> Iterator
             continue
         book, window, history = lot.book.take(policies), window[policies], history[policies]
         book = book._replace(duration=np.maximum(book.duration, window))
-        edges = [*_band_edges(shared, book, delays.longest)]
+        jumps = [*_jumps_in_cost(shared, book, delays.longest)]
         if is_after_a_claim:
-            edges.append(book.duration - lot.product.link_weeks / WEEKS_A_YEAR)
-        bands = np.sort([np.clip(each, 0.0, window) for each in (0.0, np.inf, *edges)], axis=0)
+            jumps.append(book.duration - lot.product.link_weeks / WEEKS_A_YEAR)
+        is_ending = book.term < lot.product.deferred_weeks / WEEKS_A_YEAR + _ENDING
+        edges = [*jumps, *_BAND_EDGES]
+        jumps += [np.where(is_ending, edge, 0.0) for edge in _BAND_EDGES]
+        bands = _distinct(np.array([np.clip(each, 0.0, window) for each in (0.0, np.inf, *edges)]))
+        pool = sum(each < (bands[:-1] + bands[1:]) / 2 for each in jumps)
         shares = np.linspace(0.0, 1.0, _CELLS_A_BAND + 1)[:, None, None]
         cells = bands[:-1] + shares * np.diff(bands, axis=0)
         ago = np.clip((cells[:-1] + cells[1:]) / 2, INSTANT, window - INSTANT)
         exposure = np.diff(delays.integral(cells), axis=0) * (np.diff(bands, axis=0) > INSTANT)
         exposure *= _active_then(shared, book, exits, history, window, ago)
         for move in moves:
-            nodes, numbers = _two_points(ago, exposure * _rate(move, book, ago))
-            if (is_some := numbers > 0).any():
-                policy = np.broadcast_to(policies, numbers.shape)[is_some]
-                yield PastOnsets(move, policy, nodes[is_some], numbers[is_some])
+            life, *onsets = _quadrature(ago, exposure * _rate(move, book, ago), np.asarray(pool))
+            if len(life):
+                yield PastOnsets(move, policies[life], *onsets)
+
+
+def _distinct(edges: Array) -> Array:
+    """Each life's in order and once each, and then its last again as often as is needed."""
+    edges = np.sort(edges, axis=0)
+    is_repeat = np.diff(edges, axis=0, prepend=-1.0) <= 0
+    return np.sort(np.where(is_repeat, edges[-1], edges), axis=0)[: (~is_repeat).sum(axis=0).max()]
+
+
+def _quadrature(ago: Array, weights: Array, pool: Indices) -> tuple[Indices, Array, Array, Array]:
+    """From cells: each onset's life, and the last three fields of `PastOnsets`."""
+    band, life = np.nonzero(weights.sum(axis=0) > 0)
+    ago, weights = ago[:, band, life], weights[:, band, life]
+    _, firsts, own, sizes = np.unique(
+        life * (pool.max() + 1) + pool[band, life], True, True, return_counts=True
+    )
+    nodes, numbers = _two_points(ago, weights, np.arange(len(life)))
+    roots, pooled = _two_points(np.sqrt(ago), weights, own)  # costs are smoother in the root
+    is_wide = sizes > 1
+    of_bands = np.broadcast_arrays(life, nodes, numbers, numbers * ~is_wide[own])
+    of_pools = np.broadcast_arrays(life[firsts], roots**2, 0.0, pooled)
+    life, *onsets = (
+        np.append(each, other[:, is_wide]) for each, other in zip(of_bands, of_pools, strict=True)
+    )
+    return life, onsets[0], onsets[1], onsets[2]
 
 
 def _check_start_afresh(moves: Sequence[Transition]) -> None:
@@ -96,9 +128,8 @@ def since_last_date(book: Book, frequency: float) -> Array:
     return np.asarray(book.elapsed - np.floor((book.elapsed + INSTANT) * frequency) / frequency)
 
 
-def _band_edges(shared: Shared, book: Book, longest: float) -> Iterator[Array | float]:
-    """With the durations at which the value of a sickness jumps or kinks."""
-    yield from (edge for edge in _BAND_EDGES if edge < longest)
+def _jumps_in_cost(shared: Shared, book: Book, longest: float) -> Iterator[Array | float]:
+    """The durations at which a sickness's whole cost, past and future, jumps or kinks."""
     benefits = [f for f in shared.flows if f.account == "benefit" and f.states <= shared.spell]
     for threshold in {each for flow in benefits for each in flow.thresholds}:
         yield threshold
@@ -133,24 +164,20 @@ def _active_then(
     onward = np.minimum(history - window, book.term)
     later = book._replace(age=book.age + onward, elapsed=book.elapsed + onward, date=onward)
     active = set(shared.basis.leading_to(shared.spell)) - shared.spell
-    losses = []  # for each move: its hazard in each cell, and the share still away so many cells on
-    for move in (move for move in exits if move.target not in active):
-        away = np.ones((_CELLS_OF_HISTORY, book.size))
+    moves = [move for move in exits if move.target not in active]
+    # By move: its hazard in each cell, and the share that is still away so many cells on.
+    hazards, away = np.ones((2, len(moves), _CELLS_OF_HISTORY, book.size))
+    for index, move in enumerate(moves):
+        hazards[index] = width * _rate(move, book, np.minimum(history - middles, window - INSTANT))
         if move.target in shared.spell:
-            course = SicknessCourse.of(shared, later, move.target, window + onward, middles)
-            back = np.zeros(course.durations.shape)
-            for chance in (chance for way, chance in course.moves if way.target in active):
-                back[1:] += chance.cumsum(axis=0)
-            away -= [course.at(back, duration) for duration in middles]
-        rate = _rate(move, book, np.minimum(history - middles, window - INSTANT))
-        losses.append((width * rate, away))
-    lives = np.ones((_CELLS_OF_HISTORY + 1, book.size))
-    means = np.zeros((_CELLS_OF_HISTORY, book.size))
+            course = SicknessCourse.of(shared, later, move.target, window + onward, ())
+            away[index] -= course.moved_by(middles, active)
+    lives, gone = np.ones((_CELLS_OF_HISTORY + 1, book.size)), np.zeros(hazards.shape)
+    at_once = (hazards * away[:, :1]).sum(axis=0) / 2
     for cell in range(_CELLS_OF_HISTORY):
-        lost = np.sum([hazard[: cell + 1] * away[cell::-1] for hazard, away in losses], axis=0)
-        left = 1 - (lost[:-1] * means[:cell]).sum(axis=0) - lost[-1] * lives[cell] / 2
-        lives[cell + 1] = left / (1 + lost[-1] / 2)
-        means[cell] = (lives[cell] + lives[cell + 1]) / 2
+        lost = np.einsum("mcl,mcl->l", gone[:, :cell], away[:, cell:0:-1])
+        lives[cell + 1] = (1 - lost - at_once[cell] * lives[cell]) / (1 + at_once[cell])
+        gone[:, cell] = hazards[:, cell] * (lives[cell] + lives[cell + 1]) / 2
     place = (history - ago) / width
     edge, life = np.minimum(place.astype(np.int64), _CELLS_OF_HISTORY - 1), np.arange(book.size)
     then = lives[edge, life] + (place - edge) * (lives[edge + 1, life] - lives[edge, life])
@@ -162,13 +189,16 @@ def _active_then(
     return np.asarray(then / lives[-1])
 
 
-def _two_points(values: Array, weights: Array) -> tuple[Array, Array]:
-    """Two values and their weights, with the same total and three moments along the first axis."""
-    total = weights.sum(axis=0)
-    shares = weights / np.where(total > 0, total, 1.0)
-    mean = (shares * values).sum(axis=0)
-    gaps = values - mean
-    spread = np.sqrt((shares * gaps * gaps).sum(axis=0))
-    skew = (shares * gaps * gaps * gaps).sum(axis=0) / np.maximum(spread, INSTANT) ** 3
-    steps = skew / 2 + np.array([-1.0, 1.0])[:, None, None] * np.sqrt(1 + skew**2 / 4)
+def _two_points(values: Array, weights: Array, group: Indices) -> tuple[Array, Array]:
+    """For each group of columns: two values and weights, with the same total and three moments."""
+
+    def summed(terms: Array) -> Array:
+        return np.bincount(group, terms.sum(axis=0)).astype(np.float64)
+
+    total = summed(weights)
+    mean = summed(weights * values) / total
+    gaps = values - mean[group]
+    spread = np.sqrt(summed(weights * gaps * gaps) / total)
+    skew = summed(weights * gaps * gaps * gaps) / total / np.maximum(spread, INSTANT) ** 3
+    steps = skew / 2 + np.array([[-1.0], [1.0]]) * np.sqrt(1 + skew**2 / 4)
     return mean + spread * steps, total * np.abs(steps[::-1]) / (steps[1] - steps[0])

@@ -30,6 +30,7 @@ from sojourn.reading.records.policy_columns import EXPENSE_AMOUNTS
 from sojourn.tasks.kinds.valuation.dates import basis_from_entry, product_from_entry
 from sojourn.tasks.kinds.valuation.policy_flows import CEDED, flows_in_force, with_expenses
 
+OWN_TOLERANCE = "own_tolerance"  # a column, if some lives need less than their lot
 _LEAST_SIZE = 1e-3
 _OF_A_SUM_ASSURED = 1e-3  # so that a policy with nothing else can still meet its tolerance
 
@@ -51,6 +52,12 @@ class Lot:
 
     def column(self, name: str) -> Array:
         return self.frame[name].to_numpy(writable=True)
+
+    def with_frame(self, frame: pl.DataFrame) -> "Lot":
+        """For lives that are drawn from its policies. They keep its flows, in the same order."""
+        lot = replace(self, frame=frame, costings={})
+        vars(lot).update(expenses=self.expenses, compiler=self.compiler, shared=self.shared)
+        return lot
 
     def under(self, stress: Stress) -> "Lot":
         inflation = self.frame["inflation"]
@@ -77,12 +84,18 @@ class Lot:
         return [name for name in EXPENSE_AMOUNTS if (self.frame[name] != 0).any()]
 
     @cached_property
+    def tolerances(self) -> Array:
+        if OWN_TOLERANCE in self.frame:
+            return self.frame[OWN_TOLERANCE].fill_null(self.tolerance).to_numpy()
+        return np.broadcast_to(self.tolerance, len(self.frame))
+
+    @cached_property
     def allowed(self) -> Array:
         """The error in each policy's reserve."""
         sums = (self.frame[n].fill_null(0.0).abs() for n in self.frame.columns if n.startswith(PER))
         scaled = (_OF_A_SUM_ASSURED * each.to_numpy() for each in sums)
         amounts = self.units[BENEFIT], self.units[CREDITED], *scaled
-        return np.asarray(self.tolerance * np.max(amounts, axis=0, initial=_LEAST_SIZE))
+        return np.asarray(self.tolerances * np.max(amounts, axis=0, initial=_LEAST_SIZE))
 
     @cached_property
     def valuation_interest(self) -> Interest:

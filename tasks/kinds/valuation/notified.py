@@ -35,6 +35,7 @@ class Whole(NamedTuple):
     error: Array
     variance: Array  # lives are independent, so this too is in proportion to their number
     totals: Array  # by stress, group, column and period
+    unreported: Array  # by stress, measure and row, if that is asked for
 
 
 # It takes a name for the work; some lives; the row of the portfolio in whose groups each counts;

@@ -73,6 +73,14 @@ class SicknessCourse:
         """The sum over some states, of `chances` or of `years`."""
         return np.asarray(values[..., [each in states for each in self.states]].sum(axis=-1))
 
+    def moved_by(self, durations: Array, targets: Collection[str]) -> Array:
+        """The chance of having moved to any of `targets`, taken as linear within each step."""
+        moved, widths = np.zeros(durations.shape), np.diff(self.durations, axis=0)
+        for chances in (chances for move, chances in self.moves if move.target in targets):
+            for start, width, chance in zip(self.durations, widths, chances, strict=False):
+                moved += chance / np.maximum(width, INSTANT) * np.clip(durations - start, 0, width)
+        return moved
+
     def at(self, values: Array, duration: Array | float) -> Array:
         """Of values at the edges: each sickness's at a `duration` that was among the marks."""
         edge = np.maximum((self.durations <= duration + INSTANT).sum(axis=0) - 1, 0)

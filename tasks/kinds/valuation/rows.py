@@ -14,6 +14,7 @@ from sojourn.model.lineage import note_reads, recording
 from sojourn.model.units import Array, Indices
 from sojourn.model.views import FILE_ROW, FOLLOWED_FROM, FOLLOWED_TO, SCOPE
 from sojourn.reading.records.policy_columns import CHANCE_PAID
+from sojourn.reading.records.policy_file import has_entry
 from sojourn.tasks.batches import results_of
 from sojourn.tasks.kind import Picks, Rows, crossed
 from sojourn.tasks.kinds.valuation.batching import (
@@ -31,6 +32,7 @@ from sojourn.tasks.kinds.valuation.reinsured import Cessions
 from sojourn.tasks.kinds.valuation.reinsured_views import REINSURED_PROJECTIONS
 from sojourn.tasks.kinds.valuation.settings import Valuation, is_reinsured
 from sojourn.tasks.kinds.valuation.sorting import LotRows, sorted_lots
+from sojourn.tasks.kinds.valuation.unreported import MEASURES, Reporting
 from sojourn.tasks.kinds.valuation.unreported_rows import unreported_rows
 from sojourn.tasks.kinds.valuation.views import (
     GROUP_PROJECTIONS,
@@ -65,7 +67,9 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
     ends = period_ends(longest, wanted.periods_a_year) if wanted else np.empty(0)
     by_period = [each for each in by_group if wanted and each.is_projected(case, len(ends))]
     stresses = case.references.stresses if settings.stresses else []
-    asked = Asked(stresses, settings.standard_deviation, wanted)
+    delays = case.references.delays
+    reporting = Reporting(delays, has_entry(portfolio.records)) if delays else None
+    asked = Asked(stresses, settings.standard_deviation, wanted, reporting)
     whole = _in_batches(case, frame, without_notified(frame, lots), asked, by_period, len(ends))
 
     def value(name: str, lives: pl.DataFrame, rows: Indices, asked: Asked) -> Whole:
@@ -116,10 +120,12 @@ def valuation_rows(case: Valuation) -> Iterator[Rows]:
             yield from cessions.rows(stress.name, under, {**policy, SCOPE: scopes}, by_group)
         if notified:
             yield from notified.rows_under(run, stress.name, {**policy, SCOPE: scopes})
-    if case.references.delays:
+    if delays:
         names = [_NO_STRESS, *(stress.name for stress in stresses)]
         reserves = {n: _with_reserve(p)["reserve"] for n, p in zip(names, whole.parts, strict=True)}
-        yield from unreported_rows(case, portfolio, lots, policy, by_group, reserves)
+        yield from unreported_rows(
+            case, portfolio, lots, policy, by_group, reserves, whole.unreported
+        )
     if wanted:
         yield from _projections(case, whole.totals, ends, wanted, by_period)
         yield _lives(portfolio, lots, whole.totals[0, 0, len(COLUMNS) :], ends, states)
@@ -141,6 +147,7 @@ def _in_batches(
         np.zeros(len(frame)),
         np.zeros(len(frame)),
         np.zeros((runs, groups, columns, periods)),
+        np.zeros((runs, len(MEASURES), len(frame) if asked.reporting else 0)),
     )
     policies, batches, done = (
         [BatchPolicies(each, frame, by_period) for each in in_batches(lots)],
@@ -162,6 +169,8 @@ def _in_batches(
         for column, values in zip(columns_of_whole, own, strict=True):
             if values.any():  # a column that is never written takes no memory
                 column[rows] = values * counts
+        if asked.reporting:
+            whole.unreported[..., rows] = result.unreported * counts
         if asked.projection:
             whole.totals[:, result.groups, :, : result.totals.shape[-1]] += result.totals
     return whole

@@ -89,7 +89,8 @@ def _by_engines(
     in_part = np.array([amount_in_part(flow) for flow in flows])[:, None]
     values, present_stay = np.zeros((2, len(flows), size))
     error = np.full(size, np.inf)
-    if lot.tolerance >= LEAST_TOLERANCE and len(some := chosen[np.isfinite(premium_level[chosen])]):
+    suits_lattices = (lot.tolerances >= LEAST_TOLERANCE) & np.isfinite(premium_level)
+    if len(some := chosen[suits_lattices[chosen]]):
         sizes = (in_part * lot.units_at_entry(premium_level))[:, some]
         gathering = None
         if projection:

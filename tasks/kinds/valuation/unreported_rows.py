@@ -1,27 +1,21 @@
-"""Values a portfolio's unreported sickness in batches, and lays the answers out as rows."""
+"""Lays out a portfolio's unreported sickness as rows."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from sojourn.model.delays import ReportingDelays
-from sojourn.model.errors import InputError
-from sojourn.model.lineage import note, note_reads, recording, scoped
-from sojourn.model.stresses import Stress
+from sojourn.model.lineage import note, recording, scoped
 from sojourn.model.units import Array
 from sojourn.model.views import FOLLOWED_FROM, SCOPE
-from sojourn.reading.records.policy_file import has_entry
-from sojourn.tasks.batches import results_of
 from sojourn.tasks.kind import Picks, Rows
-from sojourn.tasks.kinds.valuation.batching import BatchPolicies, PolicyBatch, in_batches
 from sojourn.tasks.kinds.valuation.claim_views import UNREPORTED_RESERVES, UNREPORTED_TOTALS
 from sojourn.tasks.kinds.valuation.groups import Grouping
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio
 from sojourn.tasks.kinds.valuation.selections import of_rows
 from sojourn.tasks.kinds.valuation.settings import Valuation
 from sojourn.tasks.kinds.valuation.sorting import LotRows
-from sojourn.tasks.kinds.valuation.unreported import MEASURES, scope_of, valued_unreported
+from sojourn.tasks.kinds.valuation.unreported import MEASURES, scope_of
 from sojourn.tasks.kinds.valuation.unreported_checks import active_lots
 
 
@@ -32,12 +26,15 @@ def unreported_rows(
     policy: Mapping[str, Any],
     by_group: Sequence[Grouping],
     reserves: Mapping[str, Array],
+    values: Array,
 ) -> Iterator[Rows]:
-    """`policy` has the columns that name each row, and `reserves` its own under each stress."""
+    """`policy` has the columns that name each row, and `reserves` its own under each stress.
+
+    `values` is by stress, each of `MEASURES`, and row.
+    """
     frame, delays, stresses = portfolio.frame, case.references.delays, case.references.stresses
     assert delays is not None
     lots = active_lots(frame, lots)
-    values = _in_batches(case, portfolio, lots, delays, stresses) * frame["count"].to_numpy()
     rows = np.sort(np.concatenate([np.arange(0), *(lot.rows for lot in lots)]))
     with recording():
         longest = max(curve.longest for curve in delays.curves.values())
@@ -62,28 +59,3 @@ def unreported_rows(
         for grouping in by_group:
             keys = {"stress": name, "grouped_by": grouping.name, "group_value": grouping.labels}
             yield UNREPORTED_TOTALS, keys | {key: grouping.sums(v) for key, v in columns.items()}
-
-
-def _in_batches(
-    case: Valuation,
-    portfolio: Portfolio,
-    lots: Sequence[LotRows],
-    delays: ReportingDelays,
-    stresses: Sequence[Stress],
-) -> Array:
-    """By stress, measure and row of the file, for one policy of the row."""
-    policies = [BatchPolicies(each, portfolio.frame, ()) for each in in_batches(lots)]
-    given = delays, has_entry(portfolio.records), stresses
-    batches = [
-        PolicyBatch(
-            f"unreported {n}", f"{case.variant}: unreported {n}", valued_unreported, each, *given
-        )
-        for n, each in enumerate(policies, 1)
-    ]
-    values = np.zeros((1 + len(stresses), len(MEASURES), len(portfolio.frame)))
-    for each, result in zip(policies, results_of("unreported sickness", batches), strict=True):
-        if result.problems:
-            raise InputError(*result.problems)
-        note_reads(result.reads)
-        values[..., each.rows] = result.parts
-    return values
