@@ -13,12 +13,12 @@ from sojourn.model.intensity import Points
 from sojourn.model.lineage import recording
 from sojourn.model.units import INSTANT, WEEKS_A_YEAR
 from sojourn.model.unused import Idle
-from sojourn.reading.records.policy_columns import CHANCE_PAID, ONSETS
+from sojourn.reading.records.policy_columns import CHANCE_PAID
 from sojourn.reading.records.policy_file import PolicyReader
 from sojourn.reading.records.record_file import Records
+from sojourn.tasks.kinds.valuation.book_schemas import notified_schema
 from sojourn.tasks.kinds.valuation.settings import Valuation
 
-_CHANCE = pl.col(CHANCE_PAID)
 _IS_FOR = "it is for a claim within its deferred period, on a basis of claim incidence"
 
 
@@ -37,25 +37,10 @@ def with_chances(
     if not len(rows):
         return frame
     notified = frame[rows].with_columns(_stated(case, frame[rows], rows, reader))
-    fault = (
-        "this claim is within its deferred period, and a basis of claim incidence cannot tell "
-        "whether it will be paid. State the chance: chance_paid = 0.8 in the study, or a column "
-        "chance_paid."
-    )
-    reader.report(notified.filter(_CHANCE.is_null()), ONSETS, fault)
-    fault = (
-        "the study's chance_paid is {chance_paid:.4g} for this claim, of duration {duration:.4g} "
-        "years. Keep it from 0 to 1, as with min(1, ...)."
-    )
-    reader.report(notified.filter(~_CHANCE.is_between(0, 1)), ONSETS, fault)
     with recording():
         products = reader.products.by_name.items()
         names = [name for name, each in products if each.entry_state in each.benefit_states]
-    fault = (
-        "if this claim is not paid the life is in its product's entry_state, but that is a "
-        "benefit state. Make it the state of an active life."
-    )
-    reader.report(notified.filter(pl.col("product").cast(pl.String).is_in(names)), ONSETS, fault)
+    reader.check(notified_schema(names), notified)
     chances = pl.repeat(None, len(frame), dtype=pl.Float64, eager=True)
     return frame.with_columns(chances.scatter(rows, notified[CHANCE_PAID]).alias(CHANCE_PAID))
 

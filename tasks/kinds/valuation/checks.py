@@ -17,7 +17,6 @@ from sojourn.actuarial.rate_checks import check_coverage
 from sojourn.engines.contract import is_accrued
 from sojourn.engines.one_clock import check_one_clock
 from sojourn.model.basis import Basis
-from sojourn.model.claims import Claims
 from sojourn.model.errors import InputError, Problems, located
 from sojourn.model.intensity import Span
 from sojourn.model.lineage import recording
@@ -25,12 +24,17 @@ from sojourn.model.policy_time import uses_policy_time
 from sojourn.model.product import Product
 from sojourn.model.product_stand_in import with_keys
 from sojourn.model.settings import MAX_AGE
-from sojourn.reading.records.policy_columns import DEFERRALS, ONSETS
 from sojourn.reading.records.policy_factors import stressed
 from sojourn.reading.records.policy_file import PolicyReader
 from sojourn.reading.records.policy_products import PolicyProducts
 from sojourn.tasks.kinds.shared.product_fit import check_states_paid, paying_states, product_place
 from sojourn.tasks.kinds.shared.several_products import by_product
+from sojourn.tasks.kinds.valuation.book_schemas import (
+    incidence_schema,
+    known_state_schema,
+    recovery_schema,
+    sickness_schema,
+)
 from sojourn.tasks.kinds.valuation.dates import basis_from_entry, check_dated
 from sojourn.tasks.kinds.valuation.policy_flows import product_flows
 from sojourn.tasks.kinds.valuation.ratings import Rating
@@ -169,22 +173,19 @@ def _check_rows(
 ) -> None:
     """The policies have one product, but for any keys that are their own."""
     case = cases[frame.item(0, "product")]
-    fault = 'the basis "{basis}" has no state "{state}". Mend it.'
-    reader.report(frame.filter(~_STATE.is_in(basis.states)), ("state",), fault)
+    reader.check(known_state_schema(basis.states), frame)
     undated = frame.filter(_DURATION.is_null())
     is_sick = _STATE.is_in(case.product.benefit_states)
-    fault = "a life that is {own_state} needs a duration or a sickness_date. Give one."
     for (name,), sick in undated.filter(is_sick).group_by("product", maintain_order=True):
-        reader.report(sick.filter(_has_clock(cases[name].product, basis)), ONSETS, fault)
-    fault = "a life that is {own_state} needs a duration: the time since it recovered. Give one."
-    reader.report(undated.filter(~is_sick, _STATE.ne(pl.col("own_state"))), ONSETS, fault)
+        reader.check(sickness_schema(_has_clock(cases[name].product, basis)), sick)
+    reader.check(recovery_schema(is_sick), undated)
     if frame["elapsed"].null_count() == len(frame) and _needs_entry(case, basis):
         reader.problems.add(
             f'{reader.records.place()}: the basis "{basis.name}" depends on the time since entry. '
             "Add a column entry_date or entry_age."
         )
     if basis.claims:
-        _check_claims(basis.claims, frame, reader)
+        reader.check(incidence_schema(basis.claims.deferred_weeks), frame)
         for name in frame["product"].unique(maintain_order=True):
             with reader.problems.collect():
                 check_spells_start_claims(basis, basis.claims, cases[name].product)
@@ -208,15 +209,6 @@ def _has_clock(product: Product, basis: Basis) -> pl.Expr:
 
 def _has_own_clock() -> pl.Expr:
     return (_WEEKS > 0) | pl.col("benefit_years").is_finite() | _END.gt(pl.col("end_age"))
-
-
-def _check_claims(claims: Claims, frame: pl.DataFrame, reader: PolicyReader) -> None:
-    gives = f"the basis gives claim incidence after {claims.deferred_weeks:.12g} weeks"
-    reader.report(
-        frame.filter((_WEEKS - claims.deferred_weeks).abs() > 1e-8),
-        tuple(DEFERRALS),
-        gives + ", not {deferred_weeks:.12g}. Choose each policy's basis by its deferred period.",
-    )
 
 
 def _with_clocks(frame: pl.DataFrame, is_sick: pl.Expr) -> pl.DataFrame:

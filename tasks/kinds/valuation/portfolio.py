@@ -16,7 +16,9 @@ from sojourn.reading.records.distinct_rows import as_labels, has_repeats, relabe
 from sojourn.reading.records.policy_choices import chosen
 from sojourn.reading.records.policy_file import PolicyReader
 from sojourn.reading.records.record_file import Records
+from sojourn.reading.records.record_schemas import once_each
 from sojourn.reading.tables.column_keys import how_to_supply
+from sojourn.tasks.kinds.valuation.book_schemas import added_state_schema
 from sojourn.tasks.kinds.valuation.chances import with_chances
 from sojourn.tasks.kinds.valuation.checks import added_states, check_policies, check_products
 from sojourn.tasks.kinds.valuation.products import policy_products
@@ -139,8 +141,7 @@ def _with_states(
     if stands_for:
         is_added = own.is_in(list(stands_for))
         is_own = reader.products.holds(lambda product, state: state in added[product], own)
-        fault = 'its product has no linked claims, and so no state "{state}". Mend it.'
-        reader.report(frame.filter(is_added & ~is_own), ("state",), fault)
+        reader.check(added_state_schema(is_added & ~is_own), frame)
         states = relabelled(own, lambda state: stands_for.get(state, state), own.dtype)
         frame, is_claiming = frame.with_columns(state=states), is_claiming | is_added
     status = (
@@ -165,11 +166,8 @@ def _with_ids(portfolio: Portfolio, id_with: Sequence[str], reader: PolicyReader
     if id_with:
         parts = [pl.lit(portfolio.column(name)).cast(pl.String).fill_null("") for name in id_with]
         frame = frame.with_columns(pl.concat_str("policy_id", *parts, separator="/"))
-    if has_repeats(frame["policy_id"]):
-        again = frame.select("row", "policy_id", first=pl.col("row").min().over("policy_id"))
-        fault = '"{policy_id}" is also in row {first}. Give each policy one row, or set id_with.'
-        again = again.filter(pl.col("row") != pl.col("first"), pl.col("policy_id").is_not_null())
-        reader.report(again, ("policy_id",), fault, is_sure=True)
+    if has_repeats(frame["policy_id"]):  # which takes far less memory than the schema does
+        reader.check(once_each("policy_id", "Give each policy one row, or set id_with."), frame)
     return frame
 
 
