@@ -18,6 +18,7 @@ class Column:
     nullable: bool = False
     # For a flag: the fault and its remedy, to be warned of if it is true in any row.
     warning: str = ""
+    may_be_blank: bool = False  # for a key: where it is empty, a figure's name leaves it out
 
     @property
     def bounds(self) -> tuple[float, float]:

@@ -3,7 +3,11 @@
 from sojourn.model.views import Column, View
 
 CASE = Column(
-    "valuation_variant", "The valuation's case: empty if it has no grid.", "VARCHAR", key=True
+    "valuation_variant",
+    "The valuation's case: empty if it has no grid.",
+    "VARCHAR",
+    key=True,
+    may_be_blank=True,
 )
 _RISK = Column("risk", "As the study names it.", "VARCHAR", key=True)
 _RULES = Column("rules", "The name of the set of rules, in risk_margins.", "VARCHAR", key=True)
