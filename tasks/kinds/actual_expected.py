@@ -128,7 +128,8 @@ def _ratios(events: Array, expected: Array, columns: Sequence[Column] = _RATIOS)
 def calculate(case: ActualExpected) -> Iterator[Rows]:
     """Expected events are each piece's years of exposure times the basis's yearly intensities."""
     expected_of = expectation(case)
-    cells = cell_columns(expected_of.experience, expected_of.shares, expected_of.rates)
+    rates = expected_of.rates + expected_of.from_sickness
+    cells = cell_columns(expected_of.experience, expected_of.shares, rates)
     events, expected = cells["events"], cells["expected"]
     totals = _ratios(events.sum(keepdims=True), expected.sum(keepdims=True))
     yield ACTUAL_EXPECTED, totals | total_columns(cells, 0)

@@ -51,6 +51,14 @@ def as_claims(life, sickness):
     return sickness * outlasting / (1 + sickness * ((1 - outlasting) / 4.3 - deferred * outlasting))
 
 
+def as_deaths(life, healthy):
+    """With those within the deferred period, of sicknesses that start at 0.3 and end at 4.3."""
+    deferred = life["deferred_weeks"] * WEEK
+    years_sick = -math.expm1(-4.3 * deferred) / 4.3
+    unrecorded = years_sick - deferred * math.exp(-4.3 * deferred)
+    return (healthy + 0.3 * 0.3 * years_sick) / (1 + 0.3 * unrecorded)
+
+
 def labels(life, _, __, time, year):
     yield "all", "all"
     yield "sex, class", f"{life['sex']}, {life['class']}"
@@ -67,7 +75,7 @@ def labels(life, _, __, time, year):
     [
         ({"event": "inception"}, lambda life, *at: as_claims(life, rate(life, *at))),
         (LAPSES, rate),
-        (DEATHS, rate),
+        (DEATHS, lambda life, *at: as_deaths(life, rate(life, *at))),
         (RECOVERIES, rate),
     ],
     ids=["claims", "lapses", "deaths", "recoveries"],
@@ -95,6 +103,43 @@ def test_each_group_agrees_with_walking_through_the_days(folder, keys, expects):
                 assert rows[label][f"ratio_{name}"] == pytest.approx(lives, rel=1e-4)
                 limit = amount / own["expected_amount"]
                 assert rows[label][f"amount_{name}"] == pytest.approx(limit, rel=1e-2)
+
+
+@pytest.mark.slow
+def test_an_office_that_follows_its_basis_has_the_deaths_that_are_expected(folder):
+    """A third of them are within the deferred period, where the records show no sickness."""
+    office = level_office(12_000, 4)
+    total = on_records(folder.basis(LEVEL), office, **DEATHS).calculate("actual_expected", "g")
+    events, expected, exposure = total["events", "expected", "exposure"].row(0)
+    assert events == pytest.approx(expected, abs=3 * expected**0.5)
+    assert events > 0.02 * exposure + 10 * expected**0.5
+    on_records(folder, office, kind="loadings", credibility=0, **DEATHS)
+    row = folder.calculate("loadings", "g").row(0, named=True)
+    assert abs(math.log(row["loading"])) < 3 * row["standard_error"]
+
+
+def test_a_loading_on_deaths_leaves_those_of_the_sick_as_they_are(folder):
+    office = level_office(400, 5)
+    on_records(folder.basis(LEVEL), office, kind="loadings", credibility=0, **DEATHS)
+    row = folder.calculate("loadings", "g").row(0, named=True)
+    whole, of_sick = (
+        tallies(office, "exit", lambda life, *_, r=r: as_deaths(life, r), lambda *_: [0], "died")[0]
+        for r in (0.02, 0)
+    )
+    of_healthy = whole["events"] - of_sick["expected"]
+    loading = of_healthy / (whole["expected"] - of_sick["expected"])
+    wanted = loading, whole["events"] ** 0.5 / of_healthy, whole["expected"], of_healthy
+    names = "loading", "standard_error", "expected", "loaded_events"
+    assert [row[name] for name in names] == pytest.approx(wanted, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "rates", [{"sick->dead": "0.3 + 0.01 * time"}, {"sick->worse": 1, "worse->dead": 1}]
+)
+def test_deaths_that_cannot_be_allowed_for_are_warned_of(folder, rates):
+    on_records(folder.basis(LEVEL | rates), OFFICE, **DEATHS)
+    (warning,) = planned(folder)
+    assert '"sick" can reach "dead" within the deferred period' in warning
 
 
 def entry_age(life):

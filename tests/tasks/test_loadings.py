@@ -244,7 +244,6 @@ def test_loadings_that_stand_in_for_each_other_need_credibility(folder):
         ({"by": [["benefit", "sex"]]}, {}, "over the limit of 150 loadings"),
         ({}, {"by": ["sex"]}, 'Set by = ["sex", "class"]'),
         ({}, {"by": ["region"]}, '"region" is not a factor'),
-        ({}, {"loadings": "absent"}, '"absent"'),
         ({"basis": "loaded"}, {}, "in a circle"),
         ({"grid": {"credibility": [1, 2]}}, {}, "fits 2 sets of loadings"),
     ],
@@ -252,6 +251,27 @@ def test_loadings_that_stand_in_for_each_other_need_credibility(folder):
 def test_what_cannot_be_loaded_is_refused(folder, keys, table, message):
     derived(fitting(folder, **keys), {"experience": NAMED["experience"] | table})
     assert message in "\n".join(folder.problems())
+
+
+def test_an_absent_study_is_a_fault_only_once_its_basis_is_used(folder):
+    derived(fitting(folder), {"experience": NAMED["experience"] | {"loadings": "absent"}})
+    folder._keys("bases/further.toml", {"based_on": "loaded", "changes": {"class": 3}})
+    assert planned(folder) == []
+    folder.probabilities(basis="further", factors={"sex": "F"})
+    (problem,) = folder.problems()
+    assert problem.startswith("bases/loaded.toml")
+    assert 'there is no study "absent"' in problem
+
+
+def test_loadings_on_another_transition_are_warned_of(folder):
+    derived(fitting(folder), move="sick->healthy")
+    life = {"basis": "loaded", "factors": {"sex": "F", "class": 3}}
+    (warning,) = planned(folder.probabilities(**life))
+    assert "for healthy->sick, but they are applied to sick->healthy" in warning
+    meant = {"experience": NAMED["experience"] | {"also_for": ["sick->healthy"]}}
+    assert planned(derived(folder, meant, move="sick->healthy")) == []
+    (warning,) = planned(folder.probabilities(**life, grid={"sick->dead": ["0.3 * experience"]}))
+    assert "applied to sick->dead" in warning
 
 
 def test_a_label_that_the_study_never_saw_is_refused(folder):

@@ -34,6 +34,8 @@ class Unfitted:
     study: str = ""  # the graduation that it stands in for
     levels: tuple[tuple[str, str], ...] = ()  # of loadings: each factor, and the life's label
     uses_year: bool = False
+    meant_for: tuple[str, ...] = ()  # of loadings: the transitions that they may be applied to
+    place: str = ""  # where a basis names its study
 
     def __call__(self, at: Points) -> Array:
         self.watch(at)
@@ -115,3 +117,4 @@ class Graduated:
     # If it is loadings, the factors that choose among them, with their labels.
     factors: Mapping[str, tuple[str, ...]] | None = None
     uses_year: bool = False
+    fitted_for: tuple[str, ...] = ()  # if it is loadings, the transitions whose events they fit

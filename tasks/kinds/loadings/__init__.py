@@ -28,6 +28,7 @@ from sojourn.tasks.kinds.loadings.views import LOADING_COVARIANCES, LOADING_FITS
 from sojourn.tasks.kinds.shared.experience_expected import (
     ComparedExperience,
     ExpectedExperience,
+    counted_moves,
     expectation,
     in_use,
     narrowed,
@@ -125,15 +126,18 @@ def calculate(case: Loading) -> Iterator[Rows]:
     else:
         events = np.bincount(cell[experience.events.piece], None, len(levels)).astype(np.float64)
 
+    of_moves = expected_of._replace(from_sickness=0.0)
+    besides = np.bincount(cell, experience.exposure * expected_of.per_year(0.0)).astype(np.float64)
+
     def standard(loading: Array) -> Array:
-        years = experience.exposure * expected_of.per_year(loading[cell])
+        years = experience.exposure * of_moves.per_year(loading[cell])
         return np.asarray(np.bincount(cell, years) / loading)
 
     def by_level(of_cells: Array) -> Array:
         sums = np.bincount(levels.ravel(), of_cells.repeat(levels.shape[1]), len(names))
         return sums.astype(np.float64)
 
-    expected = standard(np.ones(len(levels)))
+    expected = standard(np.ones(len(levels))) + besides
     if len(unexpected := levels[(expected == 0) & (events > 0)]):
         raise InputError(
             f'the basis expects no events for "{parameter_name(*names[unexpected[0, -1]])}", but '
@@ -141,9 +145,9 @@ def calculate(case: Loading) -> Iterator[Rows]:
         )
     is_free = _free(case, levels, by_level(events), by_level(expected))
     with located(case.places["by"]):
-        fit = fit_loadings(levels, events, standard, is_free, prior)
+        fit = fit_loadings(levels, events, standard, is_free, prior, besides)
     loadings, errors = np.exp(fit.logarithms), np.sqrt(np.diag(fit.covariance))
-    with_others = by_level(fit.fitted) / loadings
+    with_others = by_level(fit.fitted * fit.loaded_share) / loadings
     exposure = by_level(np.bincount(cell, experience.exposure).astype(np.float64))
     reach = np.exp(np.minimum(_NORMAL_LIMIT * errors, 500))
     yield (
@@ -158,6 +162,7 @@ def calculate(case: Loading) -> Iterator[Rows]:
             "exposure": exposure,
             "events": by_level(events),
             "expected": by_level(expected),
+            "loaded_events": by_level(events * fit.loaded_share),
             "expected_with_others": with_others,
             "prior_events": prior,
             "credibility": with_others / (with_others + prior),
@@ -218,7 +223,10 @@ def graduated(case: Loading) -> Graduated:
 
     years = loaded.clocks.get("calendar_year")
     uses_year = years is not None and len(years.limits) > 1
-    return Graduated(loaded.variables, intensity, None, lambda _: None, loaded.factors, uses_year)
+    moves = tuple(move.name for move in counted_moves(case.basis, case.settings))
+    return Graduated(
+        loaded.variables, intensity, None, lambda _: None, loaded.factors, uses_year, moves
+    )
 
 
 def _rows(case: Loading) -> float:

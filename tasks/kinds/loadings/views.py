@@ -15,7 +15,12 @@ LOADINGS = View(
         Column("exposure", "Years at risk.", minimum=0),
         Column("events", "The actual number.", minimum=0),
         Column("expected", "The number that the basis expects.", minimum=0),
-        Column("expected_with_others", "The same, with every loading but this.", minimum=0),
+        Column(
+            "loaded_events",
+            "The events, less the share that is put down to sickness within the deferred period.",
+            minimum=0,
+        ),
+        Column("expected_with_others", "Of those, with every loading but this.", minimum=0),
         Column("prior_events", "The study's `credibility`.", minimum=0),
         Column("credibility", "The weight on its own experience.", minimum=0, maximum=1),
         Column("is_base", "Whether it is held at 1, for the others to be measured by.", "BOOLEAN"),
@@ -28,7 +33,7 @@ LOADINGS = View(
     ),
     working=(
         "loading = (events + k) / (expected with the other loadings + k)\n"
-        "        = ({events} + {prior_events}) / ({expected_with_others} + {prior_events}) "
+        "        = ({loaded_events} + {prior_events}) / ({expected_with_others} + {prior_events}) "
         "= {loading} ({loading_lower} to {loading_upper})\n"
         "That gives a weight of {credibility} to its own experience, and the rest to 1. The basis "
         "alone expects {expected} events."

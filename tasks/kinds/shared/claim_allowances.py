@@ -1,12 +1,13 @@
 """Reads how a study allows for the deferred period and for unreported claims."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sojourn.actuarial.fitting.claim_shares import ClaimShares, Exposed, claim_shares
-from sojourn.model.basis import Basis
+from sojourn.model.basis import Basis, Transition
 from sojourn.model.errors import InputError, located
 from sojourn.model.intensity import Intensity, Points
 from sojourn.model.units import WEEKS_A_YEAR, Array
@@ -32,7 +33,8 @@ class Allowances:
     exposed: Exposed
     reported: Intensity | None  # the share of claims that is known of, by age
     run_in: dict[str, Intensity]  # by transition: a factor on its rate, for reported claims
-    state: str | None  # if claims are to be derived from sickness
+    state: str | None  # that of sickness, if claims or exits are to be derived from it
+    ends: frozenset[str] = frozenset()  # for exits: the states that those which are counted reach
 
     def shares(self, ages: Array, basis: Basis | None) -> ClaimShares:
         """For onsets at `ages`. `basis` is that of `Sickness`, once it is fitted."""
@@ -41,7 +43,7 @@ class Allowances:
             shares = ClaimShares(years_sick=self.deferred if counts_deferral else 0.0)
         else:
             exits = basis.leaving([self.state])
-            shares = claim_shares(exits, self.run_in, self.deferred, self.exposed, ages)
+            shares = claim_shares(exits, self.run_in, self.deferred, self.exposed, ages, self.ends)
         if self.reported is None:
             return shares
         known = self.reported(Points.at_ages(ages, 0.0))
@@ -86,6 +88,36 @@ def allowances(
         return basic
     _check_sickness(settings, reader, has_durations, sickness)
     return replace(basic, run_in=_run_in(settings, reader, sickness), state=sickness.state)
+
+
+def unseen_sickness(
+    settings: ExperienceSettings, reader: ReferenceReader, basis: Basis, moves: Sequence[Transition]
+) -> Transition | None:
+    """For exits: the move into a sickness that can end in one before it is seen as a claim."""
+    if settings.event != "exit" or settings.claims is None or settings.deferred_weeks == 0:
+        return None
+    active, ends = moves[0].source, {move.target for move in moves}
+    others = basis.leaving([state for state in basis.states if state != active])
+    sick = set(others.leading_to(ends)) - ends - {basis.claims.state if basis.claims else None}
+    onsets = [move for move in basis.leaving([active]).transitions if move.target in sick]
+    if not onsets:
+        return None
+    exits = basis.leaving([onsets[0].target])
+    if not (
+        onsets[1:]
+        or onsets[0].depends_on_duration
+        or exits.depends_on_time
+        or onsets[0].keeps_duration
+        or any(move.target in sick or move.keeps_duration for move in exits.transitions)
+    ):
+        return onsets[0]
+    reader.warn(
+        f'{reader.place("transitions")}: a life that is "{onsets[0].target}" can reach '
+        f'"{min(ends)}" within the deferred period. The records count that, but it is not among '
+        "the expected events, so their ratio is too high. To allow for it, use a basis with one "
+        "sick state, whose rates depend only on age and duration."
+    )
+    return None
 
 
 def _check_sickness(

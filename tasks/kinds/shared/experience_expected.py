@@ -23,7 +23,12 @@ from sojourn.model.study import Case
 from sojourn.model.units import WEEKS_A_YEAR, Array, Indices
 from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.reading.workspace.start_dates import refuse_year
-from sojourn.tasks.kinds.shared.claim_allowances import Allowances, Sickness, allowances
+from sojourn.tasks.kinds.shared.claim_allowances import (
+    Allowances,
+    Sickness,
+    allowances,
+    unseen_sickness,
+)
 from sojourn.tasks.kinds.shared.experience import POOLED_YEARS
 from sojourn.tasks.kinds.shared.experience_groups import CLOCKS, GroupedSettings, grouped_names
 from sojourn.tasks.kinds.shared.experience_observed import Observed, read_observed
@@ -61,10 +66,12 @@ class ExpectedExperience(NamedTuple):
     experience: Experience
     rates: Array
     shares: ClaimShares
+    from_sickness: Array | float = 0.0  # σ q: exits within the deferred period, for a healthy year
 
     def per_year(self, loading: Array | float = 1.0) -> Array:
         """The events that each year of exposure expects, if the rates are multiplied by this."""
-        return np.asarray(loading * self.rates * self.shares.at_risk(loading * self.rates))
+        rates = loading * self.rates
+        return np.asarray((rates + self.from_sickness) * self.shares.at_risk(rates))
 
 
 def counted_moves(basis: Basis, settings: GroupedSettings) -> list[Transition]:
@@ -82,6 +89,9 @@ def in_use(case: Comparing) -> Basis:
 def _narrowed(basis: Basis, moves: list[Transition], sick: str | None) -> Basis:
     """With only the transitions that bear on the events, and so only the factors that do."""
     names = {each.name for move in moves for each in (move, *move.closing_rivals)}
+    names |= {
+        each.name for each in basis.leaving([moves[0].source]).transitions if each.target == sick
+    }
     kept = (move for move in basis.transitions if move.name in names or move.source == sick)
     return replace(basis, transitions=tuple(kept), tables={})
 
@@ -109,12 +119,16 @@ def read_comparison(
         refuse_year(moves, reader.document.place(), POOLED_YEARS)
         observed = read_observed(settings, reader, variables)
         derives = derives and not observed.has_durations
-    used = _narrowed(basis, moves, moves[0].target if derives else None)
+    onset = moves[0] if derives else unseen_sickness(settings, reader, basis, moves)
+    used = _narrowed(basis, moves, onset.target if onset else None)
     needed = list(used.open_factors)
     if claims and is_incidence and claims.awaits_factor and DEFERRED_FACTOR not in needed:
         needed.append(DEFERRED_FACTOR)
     if settings.experience is None:
         wanted = _wanted(settings, reader, basis, moves, needed, amounts)
+        if onset and not derives:
+            labels = {DEFERRED_FACTOR: "the exits within that period need", **wanted.labels}
+            wanted = replace(wanted, labels=labels)
         observed = read_observed(settings, reader, variables - {"time"}, wanted)
     elif needed:
         raise unset(f'{reader.document.place()}, with the basis "{basis.name}"', needed)
@@ -128,6 +142,9 @@ def read_comparison(
         as_varied = replace(reader.vocabulary(settings.basis), parameters=basis.parameters)
         sickness = Sickness(basis, moves[0].target, as_varied)
     allowed = allowances(settings, reader, observed.has_durations, sickness)
+    if onset and not derives:
+        ends = frozenset(move.target for move in moves)
+        allowed = replace(allowed, state=onset.target, ends=ends)
     rated, of_group = _rated(settings, observed, needed, allowed)
     _check_rated(settings, reader, used, rated, is_incidence)
     _warn_of_overruled(reader, basis, observed)
@@ -174,7 +191,7 @@ def _rated(
     if (groups := observed.groups) is None:
         return [RatedLives({}, allowed.deferred)], np.zeros(1, np.int64)
     deferred = np.full(groups.count, allowed.deferred)
-    if settings.event == "inception" and settings.deferred_weeks is None:
+    if (settings.event == "inception" or allowed.ends) and settings.deferred_weeks is None:
         deferred = groups.deferred_days / 7 / WEEKS_A_YEAR
     columns = {name: groups.columns[name] for name in needed}
     firsts, which = combined([*columns.values(), by_value(deferred)], groups.count)
@@ -242,7 +259,10 @@ def expectation(case: Comparing) -> ExpectedExperience:
     basis = basis.dated(years.start, comparison.period_key)
     bases = [basis.with_factors(lives.levels) for lives in comparison.rated]
     moves = [counted_moves(each, settings) for each in bases]
-    cuts = cuts_for((m.intensity for own in moves for m in own), observed.has_durations, years)
+    onset = f"{moves[0][0].source}->{allowed.state}"
+    onsets = [[each.transition(onset)] for each in bases] if allowed.ends else []
+    followed = (move.intensity for own in (*moves, *onsets) for move in own)
+    cuts = cuts_for(followed, observed.has_durations, years)
     assert observed.groups is not None
     names = set(grouped_names(settings.by)) - observed.groups.columns.keys()
     for name, clock in (("policy_year", "time"), ("calendar_year", "year")):
@@ -250,12 +270,24 @@ def expectation(case: Comparing) -> ExpectedExperience:
             cuts = cuts._replace(**{clock: np.empty(0)})  # type: ignore[arg-type]
     experience = observed.experience(cuts)
     assert experience.details is not None
-    rated, points = comparison.rated_of_group[experience.details.group], experience.points
+    rated = comparison.rated_of_group[experience.details.group]
+    rates = _own_rates(moves, rated, experience.points)
+    shares = _shares(comparison, bases, rated, experience.age)
+    if not onsets:
+        return ExpectedExperience(experience, rates, shares)
+    sickness = _own_rates(onsets, rated, experience.points)
+    healthy = 1 / (1 + sickness * shares.years_sick)
+    of_exits = ClaimShares(reported=shares.reported, healthy=healthy)
+    return ExpectedExperience(experience, rates, of_exits, sickness * shares.ending)
+
+
+def _own_rates(moves: list[list[Transition]], rated: Indices, points: Points) -> Array:
+    """Each piece's total, of the moves that are listed for its lives."""
     rates = np.zeros(len(rated))
     for index, pieces in _positions(rated):
         at = Points._make(np.asarray(each)[pieces] for each in points)
         rates[pieces] = np.sum([move.rate_among_lives(at) for move in moves[index]], axis=0)
-    return ExpectedExperience(experience, rates, _shares(comparison, bases, rated, experience.age))
+    return rates
 
 
 def _positions(values: Indices) -> Iterator[tuple[int, Indices]]:

@@ -10,11 +10,16 @@ A run-in factor r(z) is the recovery rate of reported claims over the true one. 
 because short claims go unreported, and all that outlast the run-in are reported. So of those still
 sick at z, the share who claim is exp(-∫ (1 - r) ρ), integrated from z on.
 
+A share q of sicknesses ends in death within the deferred period, which the records cannot tell from
+the death of a healthy life. So with the healthy dying at the rate μ,
+
+    expected deaths = E (μ + σ q) / (1 + σ u).
+
 σ and ρ are the yearly intensities of falling sick and of recovery. The summary of CMIR 12 names
 these allowances (section 10.3) without their formulas, which are derived here from its model.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -33,15 +38,18 @@ _GRADED = np.concatenate([0.5 ** np.arange(50, 16, -1), np.linspace(0.0, 1.0, 25
 
 
 class ClaimShares(NamedTuple):
-    """π, s and u for each piece of exposure. The defaults make no allowance at all."""
+    """π, s, u and q for each piece of exposure. The defaults make no allowance at all."""
 
     outlasting: Array | float = 1.0  # π
     reported: Array | float = 1.0  # s
     years_sick: Array | float = 0.0  # u
+    ending: Array | float = 0.0  # q
+    healthy: Array | float = 1.0  # 1 / (1 + σ u), if the rate that is counted is not σ itself
 
     def at_risk(self, rate: Array) -> Array:
         """π s / (1 + σ u): the expected events for each unit of rate σ and year of exposure."""
-        return np.asarray(self.outlasting * self.reported / (1 + rate * self.years_sick))
+        seen = self.outlasting * self.reported * self.healthy
+        return np.asarray(seen / (1 + rate * self.years_sick))
 
     def slope(self, rate: Array) -> Array:
         """π s / (1 + σ u)²: the derivative of `rate * at_risk` by the rate."""
@@ -49,9 +57,14 @@ class ClaimShares(NamedTuple):
 
 
 def claim_shares(
-    exits: Basis, run_in: Mapping[str, Intensity], deferred: float, exposed: Exposed, ages: Array
+    exits: Basis,
+    run_in: Mapping[str, Intensity],
+    deferred: float,
+    exposed: Exposed,
+    ages: Array,
+    ends: Collection[str] = (),
 ) -> ClaimShares:
-    """π, s and u for a sickness that starts at each of `ages`.
+    """π, s, u and q for a sickness that starts at each of `ages`. q is for the states `ends`.
 
     `exits` holds the ways in which a sickness ends, and `run_in` a factor for any of them.
     `deferred` is d, in years, and π = exp(−∫ total exit rate) up to it. u depends on which lives
@@ -77,10 +90,12 @@ def claim_shares(
         )
 
     at = Points.in_stays(onsets[:, None, None], durations, 0.0)
-    total, missed = np.zeros(at.age.shape), np.zeros(at.age.shape)
+    total, missed, to_ends = np.zeros((3, *at.age.shape))
     for move in exits.transitions:
         rate = move.rate(at)
         total += rate
+        if move.target in ends:
+            to_ends += rate
         if move.name in run_in:
             factor = np.broadcast_to(run_in[move.name](at), at.age.shape)[:, deferred_edge:]
             _check_run_in(factor, move.name)
@@ -94,7 +109,10 @@ def claim_shares(
         years += deferred * outlasting * reported
     elif exposed == "healthy":
         years = np.zeros_like(years)
-    return ClaimShares(outlasting[piece], reported[piece], years[piece])
+    ending = np.trapezoid(
+        sick[:, : deferred_edge + 1], accumulated(to_ends)[:, : deferred_edge + 1]
+    )
+    return ClaimShares(outlasting[piece], reported[piece], years[piece], ending[piece])
 
 
 def _check_run_in(factor: Array, name: str) -> None:

@@ -10,6 +10,9 @@ The second sum is credibility: each level has k more events, just as expected. S
     exp θ = (A + k) / (M + k) = Z · A / M + (1 − Z),   with Z = M / (M + k),
 
 where A is now the level's events, and M is what it expects with every loading but its own.
+
+A cell may also expect B events that no loading changes, so that m = E · exp(Σ θ) + B. A and M above
+then count only the share (m − B) / m of each cell's.
 """
 
 from collections.abc import Callable
@@ -33,6 +36,7 @@ class LoadingFit(NamedTuple):
     logarithms: Array  # θ, of each level
     covariance: Array  # of θ. It is 0 for a level that is held at 1
     fitted: Array  # m, of each cell
+    loaded_share: Array  # (m − B) / m, of each cell
 
 
 def fit_loadings(
@@ -41,10 +45,12 @@ def fit_loadings(
     standard: Callable[[Array], Array],
     is_free: Mask,
     credibility: float,
+    besides: Array | float = 0.0,
 ) -> LoadingFit:
-    """By Newton's method. `levels` has a row for each cell, with its positions among θ.
+    """By Fisher's scoring. `levels` has a row for each cell, with its positions among θ.
 
     `standard` gives each cell's E from its loading, since the years at risk may depend on that.
+    `besides` is B.
     """
     from scipy.sparse import csr_array
 
@@ -55,17 +61,21 @@ def fit_loadings(
     design, free = design[:, np.flatnonzero(is_free)], np.zeros(int(is_free.sum()))
     for _ in range(_MOST_STEPS):
         loading, prior = np.exp(design @ free), credibility * np.exp(free)
-        fitted = loading * standard(loading)
-        information = (design.T @ design.multiply(fitted[:, None])).toarray() + np.diag(prior)
+        loaded = loading * standard(loading)
+        fitted = loaded + besides
+        share = np.divide(loaded, fitted, out=np.ones(len(fitted)), where=fitted > 0)
+        weighted = design.multiply((share * loaded)[:, None])
+        information = (design.T @ weighted).toarray() + np.diag(prior)
         size = np.sqrt(np.diag(information))
         if not size.all() or np.linalg.eigvalsh(information / np.outer(size, size))[0] < _SINGULAR:
             break
-        step = np.linalg.solve(information, design.T @ (events - fitted) + credibility - prior)
+        score = design.T @ (share * events - loaded) + credibility - prior
+        step = np.linalg.solve(information, score)
         if np.abs(step).max() < _CONVERGED:
             logarithms, covariance = np.zeros(len(is_free)), np.zeros((len(is_free),) * 2)
             logarithms[is_free] = free
             covariance[np.ix_(is_free, is_free)] = np.linalg.inv(information)
-            return LoadingFit(logarithms, covariance, fitted)
+            return LoadingFit(logarithms, covariance, fitted, share)
         # A step that changes no rate by more than a factor of e always raises the likelihood.
         free += step / max(1.0, np.abs(design @ step).max(), np.abs(step).max())
     raise InputError(_NO_MAXIMUM)

@@ -95,6 +95,7 @@ class BasisFile:
     # as it was written, since its [claims] are applied after the fitting.
     graduations: Mapping[str, Fitting] = field(default_factory=dict)
     before_claims: Basis | None = None
+    absent_fits: tuple[str, ...] = ()  # a fault for each study that it needs and that is not there
 
     @property
     def basis(self) -> Basis:

@@ -99,7 +99,7 @@ def read_derived_basis(
     for name in vocabulary.unused([n for n in names if n not in entry.unused], basis, elsewhere):
         inputs.warn(unused_warning(document.place("changes", name), name, "no formula uses it"))
     inputs.warn(*table_warnings(document, basis, named, vocabulary, entry.unused, elsewhere))
-    return BasisFile(planned, vocabulary)
+    return BasisFile(planned, vocabulary, absent_fits=(*parent.absent_fits, *fits.absent))
 
 
 def _own_names(

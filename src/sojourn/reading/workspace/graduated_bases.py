@@ -1,6 +1,6 @@
 """Joins a basis to the graduations and loadings that it names, without fitting them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from sojourn.model.basis import Basis, Transition
 from sojourn.model.claims import DEFERRED_FACTOR, Claims
@@ -20,6 +20,10 @@ FindFit = Callable[[Fitting], tuple[Graduated, frozenset[str]]]
 Rewrite = Callable[[Intensity], Intensity | None]
 
 
+class AbsentFitError(InputError):
+    """A basis names a study that is not there. That matters only once a study uses the basis."""
+
+
 class NamedFits:
     """The graduations and loadings that one file names, by the source of each."""
 
@@ -27,9 +31,14 @@ class NamedFits:
         self.fittings, problems = fittings, Problems()
         self.graduated: dict[str, Graduated] = {}
         self._keys: dict[str, frozenset[str]] = {}
+        self.absent: tuple[str, ...] = ()
         for key, fitting in fittings.items():
             with problems.collect():
-                self.graduated[key], keys = find(fitting)
+                try:
+                    self.graduated[key], keys = find(fitting)
+                except AbsentFitError as error:
+                    self.absent += tuple(error.problems)
+                    continue
                 self._keys[key] = keys | {key}
                 _check_factors(fitting, self.graduated[key])
         problems.raise_any()
@@ -43,8 +52,18 @@ class NamedFits:
         if not isinstance(part, Unfitted):
             return None
         (key,) = part.keys
-        known, study = self.graduated[key], self.fittings[key].study
-        return Unfitted(known.variables, self._keys[key], known.watch, study, (), known.uses_year)
+        if (known := self.graduated.get(key)) is None:
+            return part
+        fitting = self.fittings[key]
+        return Unfitted(
+            known.variables,
+            self._keys[key],
+            known.watch,
+            fitting.study,
+            uses_year=known.uses_year,
+            meant_for=(*known.fitted_for, *fitting.also_for),
+            place=fitting.place,
+        )
 
     def fitted(self, upstream: Upstream) -> Rewrite:
         """What puts each study's result in the place of its bare stand-ins."""
@@ -79,11 +98,28 @@ def with_graduations(file: BasisFile, find: FindFit) -> BasisFile:
     planned = PlannedBasis(
         with_rates(fits.standing_in), lambda upstream: with_rates(fits.fitted(upstream)), fits.needs
     )
-    return BasisFile(planned, file.vocabulary)
+    return BasisFile(planned, file.vocabulary, absent_fits=fits.absent)
+
+
+def misapplied_loadings(basis: Basis) -> Iterator[str]:
+    """A warning for each transition that takes loadings which were fitted for another."""
+    for move in basis.transitions:
+        stand_ins = {p.study: p for p in within(move.intensity) if isinstance(p, Unfitted)}
+        for study, part in stand_ins.items():
+            if part.meant_for and move.name not in map(_unspaced, part.meant_for):
+                yield (
+                    f'{part.place}: "{study}" fitted these loadings for {part.meant_for[0]}, but '
+                    f"they are applied to {move.name}. If that is meant, add also_for = "
+                    f'["{move.name}"] beside this.'
+                )
+
+
+def _unspaced(name: str) -> str:
+    return "->".join(state.strip() for state in name.split("->"))
 
 
 def _check_factors(fitting: Fitting, graduated: Graduated) -> None:
-    study, place, given = fitting
+    study, place, given, _ = fitting
     if given is None or graduated.factors is None:
         if (given is None) != (graduated.factors is None):
             what, key = ("a graduation", "graduation") if given is not None else ("loadings",) * 2

@@ -80,6 +80,7 @@ class NamedGraduationEntry(Settings):
 class NamedLoadingsEntry(Settings):
     loadings: Name = Field(description="The study that fits them to experience.")
     by: Names = Field([], description="The factors that the study is by.")
+    also_for: Names = Field([], description="Transitions to load besides those that were fitted.")
 
 
 class Fitting(NamedTuple):
@@ -88,6 +89,7 @@ class Fitting(NamedTuple):
     study: str
     place: str
     factors: Mapping[str, Labels] | None = None  # if it is loadings: those in `by`
+    also_for: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -223,7 +225,7 @@ def _read_loadings(
         for levels in fillings(entry.by, factors)
     }
     intensity = ByFactors(tuple(by), choices, place) if by else choices[()]
-    fitting = Fitting(entry.loadings, place, by)
+    fitting = Fitting(entry.loadings, place, by, tuple(entry.also_for))
     return TableRead(intensity, place, holds_rates=False, graduations={key: fitting})
 
 

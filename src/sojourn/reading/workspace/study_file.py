@@ -18,7 +18,11 @@ from sojourn.reading.formats.documents import Document
 from sojourn.reading.workspace.basis_file import BasisFile
 from sojourn.reading.workspace.cases import CaseReader
 from sojourn.reading.workspace.derived_bases import read_derived_basis
-from sojourn.reading.workspace.graduated_bases import with_graduations
+from sojourn.reading.workspace.graduated_bases import (
+    AbsentFitError,
+    misapplied_loadings,
+    with_graduations,
+)
 from sojourn.reading.workspace.grids import combinations
 from sojourn.reading.workspace.library import Library
 from sojourn.reading.workspace.named_tables import Fitting
@@ -111,6 +115,9 @@ class Studies:
                 cases.append(case := reader.case(kind.references))
                 if case.assumptions.basis and case.basis.open_factors:
                     reader.factors.check_set(_in_use(kind, case))
+                for planned in (case.assumptions.basis, *case.assumptions.bases.values()):
+                    if planned and planned.needs:
+                        self.library.inputs.warn(*misapplied_loadings(planned.unfitted))
                 size.add(kind.rows(cases[-1]))
             if size.is_too_large:
                 raise InputError(*problems.messages, size.refusal)
@@ -130,6 +137,13 @@ class Studies:
         return Study(document.name, kind_name, tuple(cases), tuple(unused))
 
     def basis(self, name: str, place: str) -> BasisFile:
+        """For a study to use, so every fit that it names must be there."""
+        file = self._joined_basis(name, place)
+        if file.absent_fits:
+            raise InputError(*file.absent_fits)
+        return file
+
+    def _joined_basis(self, name: str, place: str) -> BasisFile:
         """A file in bases/, joined to its graduations; or the basis that a study fits."""
         files = self.library.inputs.files
         kind = self._kind(name) if name in files.named("studies") else None
@@ -159,7 +173,9 @@ class Studies:
         path = document.file.path
         self._check_no_circle(path, place, "Base one of them on another.")
         with self._reading(path):
-            read = partial(read_derived_basis, document, self.library, self.basis, self._graduation)
+            read = partial(
+                read_derived_basis, document, self.library, self._joined_basis, self._graduation
+            )
             return self.library.once(("derived", path), read)
 
     @contextmanager
@@ -202,14 +218,17 @@ class Studies:
 
     def _graduation(self, fitting: Fitting) -> tuple[Graduated, frozenset[str]]:
         """What a study fits, and every source that the fit could read."""
-        name, place, factors = fitting
+        name, place, factors, _ = fitting
         noun, fitted = (
             ("graduation", "formulas")
             if factors is None
             else ("study of loadings", "sets of loadings")
         )
-        with located(place):
-            self.library.inputs.path_of("studies", "study", name)
+        try:
+            with located(place):
+                self.library.inputs.path_of("studies", "study", name)
+        except InputError as error:
+            raise AbsentFitError(*error.problems) from None
         kind = self._kind(name)
         if kind is not None and kind.graduated is None:
             raise InputError(f'{place}: the study "{name}" is not a {noun}. Name one of that kind.')
