@@ -1,26 +1,18 @@
 """Whatever happens while publishing, the warehouse holds the old version or the new, whole."""
 
 import signal
-import subprocess
-import sys
-from contextlib import contextmanager
 
 import pytest
 
 from sojourn.warehouse import publishing
 from sojourn.warehouse.past import opened
 from sojourn.warehouse.seals import alterations
+from sojourn.warehouse.waiting import other_copies
 from support import Folder
 from support.accidents import kill_after, limit_files_to, publish_despite
+from support.readers import analyst
 
 pytestmark = pytest.mark.slow
-
-ANALYST = """
-import duckdb, os, sys
-connection = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")
-for line in sys.stdin:
-    print(os._exit(0) if line == "crash\\n" else connection.execute(line).fetchall(), flush=True)
-"""
 
 
 @pytest.fixture
@@ -72,22 +64,6 @@ def test_a_disk_that_fills_while_copying_or_writing(due, room):
     check_recovers(due)
 
 
-@contextmanager
-def analyst(folder, read_only):
-    path = folder.root / "sojourn.duckdb"
-    assert path.stat().st_mode & 0o222 == 0
-    path.chmod(0o644)
-    line = [sys.executable, "-c", ANALYST, path, str(read_only)]
-    with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as run:
-
-        def ask(query):
-            print(query, file=run.stdin, flush=True)
-            return run.stdout.readline().strip()
-
-        assert ask("SELECT 1") == "[(1,)]"
-        yield ask
-
-
 def test_a_reader_blocks_nothing_and_keeps_its_snapshot(due):
     with analyst(due, read_only=True) as ask:
         check_recovers(due)
@@ -125,6 +101,15 @@ def test_a_moved_workspace_recalculates_nothing(due, tmp_path_factory):
     assert moved.plan().is_current
     assert moved.cli("verify", "1").exit_code == 0
     assert moved.product(benefit=1000).plan().steps[0].action == "reuse"
+
+
+def test_a_folder_with_a_question_mark_publishes_and_clears_its_drafts(published_once, tmp_path):
+    odd = Folder(tmp_path / "a %20b?c").fill_from(published_once).product(benefit=2000)
+    publish_despite(odd, kill_after, "sojourn.warehouse.versions.create_views")
+    (left,) = other_copies(odd.root)
+    assert left.stat().st_mode & 0o777 == 0o700
+    check_recovers(odd)
+    assert (left.exists(), list(tmp_path.iterdir())) == (False, [odd.root])
 
 
 def test_compacting_keeps_every_row_view_and_comment(due, monkeypatch):

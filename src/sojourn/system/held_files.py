@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import stat
 import sys
 import time
@@ -11,6 +12,8 @@ from pathlib import Path
 
 if sys.platform == "win32":
     from sojourn.system import windows
+
+UNKNOWN_PROGRAM = "another program"
 
 _SECONDS_BETWEEN_TRIES = 0.2
 
@@ -47,9 +50,10 @@ def replace(target: Path, successor: Path) -> None:
 def remove(path: Path) -> None:
     """Delete a file, or a folder with all that it holds, if it is there; read-only or not."""
     if path.is_dir() and not path.is_symlink():
-        for each in list(path.iterdir()):
-            remove(each)
-        path.rmdir()
+        if sys.platform == "win32":
+            for each in path.rglob("*"):
+                _allow_deleting(each)
+        shutil.rmtree(path)
     else:
         _allow_deleting(path)
         path.unlink(missing_ok=True)
@@ -64,13 +68,13 @@ def _allow_deleting(path: Path) -> bool:
 
 
 def holders(*paths: Path) -> str:
-    """The programs that have any of the files open, in words; or "another program"."""
+    """The programs that have any of the files open, in words; or `UNKNOWN_PROGRAM`."""
     programs: dict[int, str] = {}
     for path in paths:
         programs |= _programs(path.resolve())
     programs.pop(os.getpid(), None)
     names = (f"{name} (process {number})" for number, name in sorted(programs.items()))
-    return " and ".join(names) or "another program"
+    return " and ".join(names) or UNKNOWN_PROGRAM
 
 
 def is_unreadable_for_now(path: Path) -> bool:

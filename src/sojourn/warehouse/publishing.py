@@ -16,7 +16,14 @@ import duckdb
 from filelock import BaseFileLock, FileLock, Timeout
 
 from sojourn.system.access import copy_access, make_read_only
-from sojourn.system.held_files import holders, is_refusal, patiently, remove, replace
+from sojourn.system.held_files import (
+    UNKNOWN_PROGRAM,
+    holders,
+    is_refusal,
+    patiently,
+    remove,
+    replace,
+)
 from sojourn.warehouse import waiting
 from sojourn.warehouse.connection import (
     Connection,
@@ -95,9 +102,7 @@ def next_warehouse(root: Path, rewrite: bool = False) -> Iterator[Connection]:
             yield connection
             connection.execute("COMMIT; CHECKPOINT")
             finished = packed if _compact(connection, packed, rewrite) else draft
-        _flush(finished, os.O_RDWR)
-        _give_access(root, finished)
-        patiently(lambda: finished.rename(ready), _PATIENCE_SECONDS)
+        _take_out(root, finished, ready)
         patiently(lambda: remove(folder), _PATIENCE_SECONDS)
         if _size_and_time(source) != before:
             raise OSError("another program changed it meanwhile")
@@ -148,10 +153,13 @@ def _try_to_publish(root: Path, queue: list[waiting.WaitingFile]) -> Standing:
         if not is_refusal(error):
             raise
         programs = holders(published, *(file.path for file in queue))
+        remedy = "Close it there."
+        if programs == UNKNOWN_PROGRAM:
+            remedy = "Close it there; or if none has it open, check that you may replace it."
         return Standing(
             True,
             f"{change} is finished and kept, but not yet published, since {published} is open in "
-            f"{programs}. Close it there. The next `sojourn` command or tick of `sojourn serve` "
+            f"{programs}. {remedy} The next `sojourn` command or tick of `sojourn serve` "
             "then publishes it, with nothing to recalculate. Until then Sojourn's own commands "
             "show it, and other programs do not.",
         )
@@ -238,13 +246,26 @@ def _draft_places(root: Path) -> Iterator[tuple[Path, Path]]:
 
     DuckDB makes its own files and logs, so only their folder can keep them from other users.
     """
-    folder, ready = (waiting.path_beside(root, f"next-{os.urandom(4).hex()}") for _ in range(2))
+    folder, ready = waiting.new_draft_paths(root)
+    is_private = folder.parent != ready.parent or waiting.published_file(root).exists()
     _remove_drafts(root)
     try:
-        folder.mkdir(0o700 if waiting.published_file(root).exists() else 0o777)
+        folder.mkdir(0o700 if is_private else 0o777)
         yield folder, ready
     finally:
         _remove_drafts(root)
+
+
+def _take_out(root: Path, finished: Path, ready: Path) -> None:
+    """Move a draft from its folder, which may be on another disk, to beside the warehouse."""
+    is_beside = finished.parent.parent == ready.parent
+    if not is_beside:
+        ready.touch(0o600 if waiting.published_file(root).exists() else 0o666)
+        finished = shutil.copyfile(finished, ready)
+    _flush(finished, os.O_RDWR)
+    _give_access(root, finished)
+    if is_beside:
+        patiently(lambda: finished.rename(ready), _PATIENCE_SECONDS)
 
 
 def _remove_drafts(root: Path) -> None:

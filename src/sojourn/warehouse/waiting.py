@@ -10,6 +10,7 @@ HASH is that of the warehouse that it is to replace. It holds all that those of 
 """
 
 import hashlib
+import os
 import re
 from functools import lru_cache
 from pathlib import Path
@@ -77,7 +78,29 @@ def path_beside(root: Path, ending: str) -> Path:
 
 def drafts(root: Path) -> list[Path]:
     """Those of a run that is publishing or was killed, under release 0.1.0's names too."""
-    return list(_beside(root, r"next-[0-9a-f]+|(next|packed)(\.wal)?"))
+    paths = list(_beside(root, r"next-[0-9a-f]+|(next|packed)(\.wal)?"))
+    if stem := _stem_elsewhere(root):
+        paths += stem.parent.glob(f"{stem.name}.next-*")
+    return paths
+
+
+def new_draft_paths(root: Path) -> tuple[Path, Path]:
+    """For a folder in which DuckDB can write, and for a finished file beside the warehouse."""
+    published = published_file(root)
+    folder, file = (
+        stem.with_name(f"{stem.name}.next-{os.urandom(4).hex()}")
+        for stem in (_stem_elsewhere(root) or published, published)
+    )
+    return folder, file
+
+
+def _stem_elsewhere(root: Path) -> Path | None:
+    """DuckDB cannot write where a path has "?": it takes that for a URL, and misplaces its log."""
+    from tempfile import gettempdir
+
+    path = os.fsencode(published_file(root))
+    name = f"sojourn-{hashlib.sha256(path).hexdigest()[:_HASH_LENGTH]}"
+    return Path(gettempdir(), name) if b"?" in path else None
 
 
 def other_copies(root: Path) -> list[Path]:
