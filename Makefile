@@ -4,7 +4,7 @@ UV := .tools/bin/uv
 BIN := .venv/bin
 WORKSPACE ?= demo
 
-.PHONY: setup demo test quick lint benchmark schemas check-install check-published
+.PHONY: setup demo test quick lint benchmark schemas check-install check-published check-wine
 
 setup: .venv/.installed
 
@@ -58,6 +58,10 @@ schemas: setup
 check-published: setup
 	$(UV) sync --quiet --locked --group published --python .tools/bin/python
 	$(BIN)/python checks/published_tables.py
+
+# Not part of CI: it needs Wine, and takes some minutes. For options: make check-wine ARGS=--help
+check-wine: setup
+	UV="$(CURDIR)/$(UV)" $(BIN)/python checks/wine.py $(ARGS)
 
 check-install: setup
 	UV="$(CURDIR)/$(UV)" PYTHON="$(CURDIR)/.tools/bin/python" .ci/check-install
