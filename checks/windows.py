@@ -104,6 +104,9 @@ def text(office):
         office.do("sql", "-", "--format", "csv", typed=query.encode("utf-8-sig")),
     ):
         assert printed.splitlines() == ["words", "μ ≥ %PATH% $PATH"], printed
+    own = office.scratch / "own.csv"
+    own.write_text("name\nZoë\n", encoding="utf-8")
+    assert "Zoë" in office.do("sql", f"FROM read_csv('{own}')")
 
 
 def reader(office):
@@ -219,6 +222,19 @@ def check_gone(office, server):
         assert probe.connect_ex(("127.0.0.1", port)), "The server still listens."
 
 
+def restore(office):
+    """An input that is named with its drive is restored inside the folder that is asked for."""
+    root, table = office.scratch / "elsewhere", office.scratch / "shared.csv"
+    sojourn("init", root, "--minimal")
+    (root / "tables/illustrative.csv").rename(table)
+    basis = root / "bases/office.toml"
+    basis.write_text(basis.read_text().replace('"tables/illustrative.csv"', f"'{table}'"))
+    sojourn("run", "-w", root)
+    sojourn("restore", 1, root / "again", "-w", root)
+    (copy,) = (root / "again/outside").rglob("shared.csv")
+    assert copy.read_bytes() == table.read_bytes()
+
+
 def half_saved(office):
     """A file that a program is still writing is seen as such."""
     table = office.root / "tables/illustrative.csv"
@@ -228,7 +244,7 @@ def half_saved(office):
         assert being_written([table]) == set()
 
 
-STEPS = (example, text, reader, writer, report, half_saved, ctrl_c, serve, killed_serve)
+STEPS = (example, text, reader, writer, report, restore, half_saved, ctrl_c, serve, killed_serve)
 
 
 def main():

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
+from sojourn.system.access import make_private_folder
 from sojourn.tasks.batches import Batch, R
 from sojourn.tasks.digests import code_digest
 from sojourn.tasks.prefect_tasks import batch_task
@@ -65,7 +66,7 @@ class BatchRunner:
             result: R = future.result()
             if (arrays := batch.packed(result)) is not None:
                 # They are results, and the warehouse may be kept from other users.
-                self.folder.mkdir(0o700, parents=True, exist_ok=True)
+                make_private_folder(self.folder)
                 self._path(batch).parent.mkdir(exist_ok=True)
                 np.savez(self._path(batch), **{**arrays, _KEY: batch.key})
             return result

@@ -15,9 +15,20 @@ _ACCESS_LIST = "system.posix_acl_access"
 def create_private(path: Path) -> None:
     """Make a new, empty file that only its owner can read."""
     path.touch(0o600, exist_ok=False)
-    if sys.platform == "win32":
+    _keep_private(path)
+
+
+def make_private_folder(path: Path) -> None:
+    """Make a folder that only its owner can enter, unless it is there already."""
+    with suppress(FileExistsError):
+        path.mkdir(0o700, parents=True)
+        _keep_private(path)
+
+
+def _keep_private(path: Path) -> None:
+    if sys.platform == "win32":  # where a mode does not do it
         with suppress(OSError):  # some drives keep no such lists
-            windows.keep_to_owner(path)
+            windows.keep_to_this_user(path)
 
 
 def copy_access(source: Path, target: Path) -> None:

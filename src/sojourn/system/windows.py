@@ -21,7 +21,9 @@ _SHARE_READ, _SHARE_WRITE, _SHARE_DELETE = 1, 2, 4
 _OPEN_EXISTING = 3
 _SHARING_VIOLATION = 32
 _ACCESS_LIST = 4  # DACL_SECURITY_INFORMATION
-_OWNER_ONLY = "D:P(A;;FA;;;OW)(A;;FA;;;SY)"  # the owner and the system, and nothing inherited
+# All rights for one user and the system, also to what a folder comes to hold; and none inherited.
+_ONE_USER_ONLY = "D:P(A;OICI;FA;;;{user})(A;OICI;FA;;;SY)"
+_TOKEN_QUERY, _TOKEN_USER = 8, 1
 _MOST_HOLDERS = 64
 _CTRL_C = 0
 _JOB_LIMITS = 9  # JobObjectExtendedLimitInformation
@@ -89,15 +91,32 @@ def copy_access_list(source: Path, target: Path) -> None:
     _checked(_security.SetFileSecurityW(str(target), _ACCESS_LIST, rights))
 
 
-def keep_to_owner(path: Path) -> None:
-    """Let nobody but its owner use the file."""
+def keep_to_this_user(path: Path) -> None:
+    """Let nobody else use the file or folder."""
     rights = wintypes.LPVOID()
     parse = _security.ConvertStringSecurityDescriptorToSecurityDescriptorW
-    _checked(parse(_OWNER_ONLY, 1, ctypes.byref(rights), None))
+    _checked(parse(_ONE_USER_ONLY.format(user=_this_user()), 1, ctypes.byref(rights), None))
     try:
         _checked(_security.SetFileSecurityW(str(path), _ACCESS_LIST, rights))
     finally:
         _kernel.LocalFree(rights)
+
+
+def _this_user() -> str:
+    """The security identifier under which this process runs."""
+    process, token = wintypes.HANDLE(_kernel.GetCurrentProcess()), wintypes.HANDLE()
+    _checked(_security.OpenProcessToken(process, _TOKEN_QUERY, ctypes.byref(token)))
+    user, size, text = ctypes.create_string_buffer(256), wintypes.DWORD(), wintypes.LPWSTR()
+    try:
+        _checked(
+            _security.GetTokenInformation(token, _TOKEN_USER, user, len(user), ctypes.byref(size))
+        )
+        identifier = wintypes.LPVOID.from_buffer(user)  # its first field points into the rest
+        _checked(_security.ConvertSidToStringSidW(identifier, ctypes.byref(text)))
+        return str(text.value)
+    finally:
+        _kernel.LocalFree(text)
+        _kernel.CloseHandle(token)
 
 
 def is_pipe_open(descriptor: int) -> bool:

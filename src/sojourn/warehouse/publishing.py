@@ -15,7 +15,7 @@ from typing import NamedTuple
 import duckdb
 from filelock import BaseFileLock, FileLock, Timeout
 
-from sojourn.system.access import copy_access, make_read_only
+from sojourn.system.access import copy_access, make_private_folder, make_read_only
 from sojourn.system.held_files import (
     UNKNOWN_PROGRAM,
     holders,
@@ -250,7 +250,10 @@ def _draft_places(root: Path) -> Iterator[tuple[Path, Path]]:
     is_private = folder.parent != ready.parent or waiting.published_file(root).exists()
     _remove_drafts(root)
     try:
-        folder.mkdir(0o700 if is_private else 0o777)
+        if is_private:
+            make_private_folder(folder)
+        else:  # the first warehouse has whatever access its own folder gives
+            folder.mkdir()
         yield folder, ready
     finally:
         _remove_drafts(root)
