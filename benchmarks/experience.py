@@ -3,7 +3,8 @@
     python benchmarks/experience.py [policies ...]
 
 Five years of records are followed by age, policy year and calendar year, in 64 combinations of
-factors. Each size runs in a process of its own, so that its peak memory is its own.
+factors. Each size runs in a process of its own, so that its peak memory is its own. The last
+column is the CPU time for each policy beyond the size before, which is level if time is linear.
 """
 
 import resource
@@ -66,8 +67,9 @@ def measured(root, study):
 
 
 def main():
-    print(f"{'study':22}{'policies':>10}{'CPU s':>8}{'clock s':>9}{'GB':>6}")
-    for count in list(map(int, sys.argv[1:])) or SIZES:
+    print(f"{'study':22}{'policies':>10}{'CPU s':>8}{'clock s':>9}{'GB':>6}{'µs each':>9}")
+    before = {}
+    for count in sorted(set(map(int, sys.argv[1:]))) or SIZES:
         with (
             tempfile.TemporaryDirectory() as temporary,
             ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool,
@@ -75,7 +77,12 @@ def main():
             pool.submit(write, Path(temporary), count).result()
             for study in ("synthetic-experience", "synthetic-loadings"):
                 cpu, clock, peak = pool.submit(measured, temporary, study).result()
-                print(f"{study:22}{count:10,}{cpu:8.1f}{clock:9.1f}{peak:6.2f}", flush=True)
+                line = f"{study:22}{count:10,}{cpu:8.1f}{clock:9.1f}{peak:6.2f}"
+                if study in before:
+                    fewer, less = before[study]
+                    line += f"{1e6 * (cpu - less) / (count - fewer):9.1f}"
+                before[study] = count, cpu
+                print(line, flush=True)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ factors     at most twice the book
 projection  at most 1.5 times the book
 stress-*    each adds at most twice the book
 retail      no target; nor for original-terms and risk-premiums, which are reinsured
-deviations  no target, and a twentieth as many policies
+deviations  no target, and a twentieth as many policies; so too for delays
 linear      a tenth of the book, the book, and ten times the book, which must take under 3 GB
 baseline    new policies, beside valuation_baseline.py. Sojourn must be faster; the goal is 10 times
 errors      a sample of the book against valuation_check.py. It fails beyond a tolerance or estimate

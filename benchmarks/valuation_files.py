@@ -17,6 +17,7 @@ retail             the book, with expenses, commission, clawback and a policy fe
 original-terms     the book, under a quota share and a surplus, with commission
 risk-premiums      the same, at risk premiums from a table by age
 deviations         the book's first twentieth, with standard deviations
+delays             the same policies, with a reserve for unreported sickness
 new                the book's lives as healthy entrants on the valuation date
 
 A smaller book is the start of a larger one.
@@ -100,6 +101,7 @@ STUDIES = {
     "retail": study(product="retail"),
     **{name: study(product=name) for name in TREATIES},
     "deviations": study("deviations", extra="standard_deviation = true"),
+    "delays": study("deviations", extra='reporting_delays = "tables/delays.csv"'),
     "new": study("new"),
 }
 POLICY_FILES = ("book", "factors", "deviations", "new")
@@ -167,6 +169,8 @@ def write(root, count, policy_files=POLICY_FILES):
     files |= {f"products/{name}.toml": text for name, text in TREATIES.items()}
     rates = "".join(f"{age},{0.004 * 1.06 ** (age - 20):.5f}\n" for age in range(18, 65))
     files["tables/risk-premiums.csv"] = "age,rate\n" + rates
+    delays = Path(data.__file__).parent / "tables/synthetic-delays.csv"
+    files["tables/delays.csv"] = delays.read_text()
     for name in ("bases/select.toml", "bases/office.toml"):
         files[name] = edited((root / name).read_text(), INCEPTION, f"{TREND} * {INCEPTION}")
     files |= {f"stresses/{name}.toml": text for name, text in STRESSES.items()}
@@ -186,7 +190,8 @@ def write(root, count, policy_files=POLICY_FILES):
 
 
 def policy_file_of(study_name):
-    return study_name if study_name in POLICY_FILES else "book"
+    name = "deviations" if study_name == "delays" else study_name
+    return name if name in POLICY_FILES else "book"
 
 
 def main():

@@ -30,6 +30,7 @@ from sojourn.tasks.kinds.valuation.lots import Lot
 from sojourn.tasks.kinds.valuation.past_sickness import SicknessCourse
 
 _BAND_EDGES = (0.04, 0.125, 0.4, 1.0, 2.5)  # years
+_POOL_EDGE = 0.125  # one of those, since a stress on recovery tells most on a young sickness
 _ENDING = 1.0  # years of cover beyond the deferred period. With fewer, no bands are pooled
 _CELLS_A_BAND, _CELLS_OF_HISTORY = 16, 64
 _LEAD_IN = 3.0  # years before the longest delay, whose sicknesses may have ended since
@@ -66,7 +67,7 @@ def unreported_onsets(lot: Lot, delays: DelayCurve, has_entry: bool) -> Iterator
             continue
         book, window, history = lot.book.take(policies), window[policies], history[policies]
         book = book._replace(duration=np.maximum(book.duration, window))
-        jumps = [*_jumps_in_cost(shared, book, delays.longest)]
+        jumps = [_POOL_EDGE, *_jumps_in_cost(shared, book, delays.longest)]
         if is_after_a_claim:
             jumps.append(book.duration - lot.product.link_weeks / WEEKS_A_YEAR)
         is_ending = book.term < lot.product.deferred_weeks / WEEKS_A_YEAR + _ENDING

@@ -5,10 +5,13 @@ from math import exp
 
 import numpy as np
 import pytest
+from polars.testing import assert_frame_equal
 from scipy.integrate import quad
 
 from oracles import reporting
 from sojourn import InputError, InputWarning
+from sojourn.engines.portfolio import ladder
+from sojourn.tasks.kinds.valuation import exposure
 from support import PROJECT, planned, valued
 from support.claims import (
     BENEFIT,
@@ -93,6 +96,49 @@ def test_stresses_groups_model_points_and_reinsurance(folder):
         amounts = totals["gross_unreported", "ceded_unreported", "unreported_reserve", "change"]
         wanted = np.column_stack([gross, 0.3 * gross, 0.7 * gross, 0.7 * (gross - base)])
         assert amounts.to_numpy() == pytest.approx(wanted, rel=1e-3)
+
+
+@pytest.mark.parametrize("most_kept", [0, 10**6])
+def test_delays_need_no_further_solution_and_change_no_other_view(folder, monkeypatch, most_kept):
+    """The stress raises one policy's reserve, and not the other's."""
+    monkeypatch.setattr("sojourn.tasks.kinds.valuation.batching._MOST_KEPT", most_kept)
+    solutions, value = [], ladder.value
+    monkeypatch.setattr(ladder, "value", lambda *given: solutions.append(1) or value(*given))
+    write_stress(claims_basis(folder), "up", {"healthy->lapsed": 2}, "only_if_reserve_rises=true\n")
+    file = lives(premium=[0.0, 10 * PREMIUM], team=["a", "b"])
+    keys = {"stresses": ["up"], "projection": "yearly", "totals_by": ["team"]}
+    plain, needed = valued(folder, file, **keys), len(solutions)
+    views = with_delays(folder, file, **keys)
+    assert len(solutions) == 2 * needed
+    for name in ("stressed_valuations", "group_projections", "projected_lives"):
+        assert_frame_equal(views[name], plain[name].with_columns(views[name]["figure_id"]))
+    for name in ("stressed_valuations", "unreported_reserves"):
+        assert (views[name].filter(stress="up")["change"] != 0).to_list() == [False, True]
+
+
+@pytest.mark.slow
+def test_policies_that_are_valued_one_by_one_have_it_too(folder):
+    views = with_delays(claims_basis(folder), lives(), tolerance=1e-7, projection="yearly")
+    assert views["unreported_reserves"][PARTS].row(0) == pytest.approx(expected(), rel=1e-3)
+    assert views["projections"]["opening_reserve"][0] == pytest.approx(active_reserve(10))
+
+
+@pytest.mark.slow
+def test_pooling_the_onsets_changes_little_even_where_recovery_is_stressed(folder, monkeypatch):
+    recovery = "0.1 + 16 / (1 + 4 * duration)^2 + 8 * exp(-6 * duration)"
+    folder.basis({"healthy->sick": 0.2, "sick->healthy": recovery}, inception="sickness")
+    folder.product(deferred_weeks=13, payments="monthly", benefit_timing="accrued")
+    folder.write("stresses/d.toml", (PROJECT / "data/stresses/sii-disability.toml").read_text())
+    file = lives(age=[30.3, 45.6, 62.1], entry_age=[25, 45, 40], deferred_weeks=[52, 13, 4])
+
+    def reserves():
+        views = with_delays(folder, file, stresses=["d"])
+        return views["unreported_reserves"]["unreported_reserve"].to_list()
+
+    pooled = reserves()
+    monkeypatch.setattr(exposure, "_ENDING", 100.0)
+    assert pooled != (unpooled := reserves())
+    assert pooled == pytest.approx(unpooled, rel=0.01)
 
 
 @pytest.mark.slow
