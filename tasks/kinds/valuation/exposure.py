@@ -35,6 +35,7 @@ _ENDING = 1.0  # years of cover beyond the deferred period. With fewer, no bands
 _CELLS_A_BAND, _CELLS_OF_HISTORY = 16, 64
 _LEAD_IN = 3.0  # years before the longest delay, whose sicknesses may have ended since
 _MONTHLY = 12
+_SHORT_WAIT = 0.15  # years. Many lives that are sick for so long recover within the next month
 
 
 class PastOnsets(NamedTuple):
@@ -138,8 +139,10 @@ def _jumps_in_cost(shared: Shared, book: Book, longest: float) -> Iterator[Array
     for lag in {flow.by_onset.lag for flow in benefits if flow.by_onset.index}:
         yield since_last_date(book, 1.0) + lag
     # Other instalments make jumps that are too small for bands of their own.
-    dated = [f for f in shared.flows if f.states <= shared.spell and f.timing.frequency < _MONTHLY]
-    dated += [f for f in benefits if is_paid_on_dates(f) and f.timing.frequency == _MONTHLY]
+    of_spells = [f for f in shared.flows if f.states <= shared.spell]
+    dated = [f for f in of_spells if f.timing.frequency < _MONTHLY]
+    large = [*benefits, *(f for f in of_spells if f.by_duration.after < _SHORT_WAIT)]
+    dated += [f for f in large if is_paid_on_dates(f) and f.timing.frequency == _MONTHLY]
     for frequency, after in {(f.timing.frequency, f.by_duration.after) for f in dated}:
         first = (since_last_date(book, frequency) + after) % (1 / frequency)
         yield from (first + number / frequency for number in range(ceil(longest * frequency)))

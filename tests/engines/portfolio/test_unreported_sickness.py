@@ -138,7 +138,7 @@ def test_pooling_the_onsets_changes_little_even_where_recovery_is_stressed(folde
     pooled = reserves()
     monkeypatch.setattr(exposure, "_ENDING", 100.0)
     assert pooled != (unpooled := reserves())
-    assert pooled == pytest.approx(unpooled, rel=0.01)
+    assert pooled == pytest.approx(unpooled, rel=0.005)
 
 
 @pytest.mark.slow
