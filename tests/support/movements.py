@@ -13,12 +13,16 @@ RATES = {
     "sick->healthy": 1.5,
     "sick->dead": 0.05,
 }
+TINY = 1e-4 * 1000  # a valuation's tolerance, for one policy with a benefit of 1000
 EXPERIENCE = ("new claims", "recoveries", "deaths", "lapses", "expiries")
 
 
-def valuation(folder, name, policies, day, **keys):
+def valuation(folder, name, policies, day, counts=None, **keys):
+    """`counts` is the heading of a column that makes each row a model point."""
     text = policies if isinstance(policies, str) else pl.DataFrame(policies).write_csv()
     own = {"kind": "valuation", "entry_ages": None, "policies": f"{name}.csv"}
+    if counts:
+        own["policies"] = {"table": own["policies"], "columns": {"count": counts}}
     return folder.write(f"{name}.csv", text).study(name, **own, valuation_date=day, **keys)
 
 

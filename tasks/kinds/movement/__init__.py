@@ -1,8 +1,10 @@
 """Why the reserve moved between two valuations, and the reconciliation of their files.
 
 matching, reconciliation   which policies came in, went out or changed
-period, rolling            the opening policies, carried to the closing date
-expected                   what the opening basis expected in between
+period, rolling, indexing  the opening policies, carried to the closing date
+expected                   what the opening basis expected in between, from these two:
+period_flows               its cash flows
+destinations, stays        the chance of each state and duration at the close
 changes, revaluing         policies and assumptions, changed one step at a time
 steps                      all of those, for each policy
 """
@@ -10,7 +12,6 @@ steps                      all of those, for each policy
 from collections.abc import Iterator
 
 from sojourn.model.errors import Problems, suggest
-from sojourn.reading.records.policy_columns import CHANCE_PAID
 from sojourn.tasks.kind import Kind, Rows
 from sojourn.tasks.kinds.movement.references import ReserveMovement, references
 from sojourn.tasks.kinds.movement.settings import MovementSettings
@@ -18,7 +19,7 @@ from sojourn.tasks.kinds.movement.views import VIEWS
 
 
 def check(case: ReserveMovement) -> None:
-    from sojourn.tasks.kinds.valuation.portfolio import checkable_bases, portfolio_of
+    from sojourn.tasks.kinds.valuation.portfolio import checkable_bases
 
     read, problems = case.references, Problems()
     bases = (b for end in (read.opening, read.closing) for b in checkable_bases(end.case).values())
@@ -27,14 +28,6 @@ def check(case: ReserveMovement) -> None:
         for state in (each for each in getattr(case.settings, key) or () if each not in states):
             fault = f'neither valuation has a state "{state}". {suggest(state, states)}'
             problems.add(f"{case.places[key]}: {fault}")
-    for key, end in (("opening", read.opening), ("closing", read.closing)):
-        frame = portfolio_of(end.case).frame
-        if CHANCE_PAID in frame and frame[CHANCE_PAID].count():
-            problems.add(
-                f"{case.places[key]}: the valuation {end.name} has claims with a chance_paid, and "
-                "a movement cannot yet follow a claim that may not be paid. Analyse valuations on "
-                "a basis of sickness inception, or with those lives as active."
-            )
     problems.raise_any()
     read.matched()
 

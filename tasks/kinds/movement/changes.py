@@ -16,15 +16,22 @@ from sojourn.model.product import Product, ProductEntry
 from sojourn.model.product_stand_in import with_keys
 from sojourn.model.units import Indices, Mask
 from sojourn.reading.records.policy_amounts import PER
-from sojourn.reading.records.policy_columns import DEFERRALS, EXPENSE_AMOUNTS, EXPENSES
+from sojourn.reading.records.policy_columns import CHANCE_PAID, DEFERRALS, EXPENSE_AMOUNTS, EXPENSES
 from sojourn.reading.workspace.product_columns import with_own_keys
 from sojourn.tasks.kinds.movement.matching import SAME_TIME, MatchedFiles, numbers_of
-from sojourn.tasks.kinds.movement.revaluing import Footing, Holding, differ, footings_of
+from sojourn.tasks.kinds.movement.revaluing import (
+    Footing,
+    Holding,
+    differ,
+    footings_of,
+    reporting_of,
+)
 from sojourn.tasks.kinds.shared.several_products import by_product
 from sojourn.tasks.kinds.shared.signatures import numbers, product_signature
 from sojourn.tasks.kinds.valuation.portfolio import checkable_bases
 from sojourn.tasks.kinds.valuation.ratings import Rating
 from sojourn.tasks.kinds.valuation.settings import Valuation
+from sojourn.tasks.kinds.valuation.unreported import Reporting
 
 YIELD_CURVE = "yield curve"
 # The terms in a frame of policies that come from the product, unless one of these columns has them.
@@ -159,8 +166,8 @@ class PeriodChanges:
             for name in ("state", "own_state", "status", "duration")
             if waits.any()
         )
-        dropped = old.select(name for name in old.columns if name not in new.columns)
-        frame = new.with_columns(*columns, *held, *dropped)
+        kept = [name for name in old.columns if name not in new.columns or name == CHANCE_PAID]
+        frame = new.with_columns(*columns, *held, *old.select(kept))
         return replace(lives, frame=frame, footings=footings).with_last_ages(), changed
 
     def of_assumptions(self, holding: Holding) -> Iterator[tuple[str, Holding, Mask]]:
@@ -179,13 +186,14 @@ class PeriodChanges:
             return zip(holding.footings, targets, strict=True)
 
         terms = [name for name in _FROM_THE_FILE if name not in EXPENSES]
+        chances = [CHANCE_PAID] if CHANCE_PAID in closing else []
         rebuilt = [old if _can_mix(old.basis, new.basis) else new for old, new in pairs()]
         holding, touched = step(rebuilt, ("state", "own_state", "duration"))
         if touched.any():
             is_new = pl.Series(touched)
             whole = (
                 pl.when(is_new).then(closing.select(name).to_series()).otherwise(name).alias(name)
-                for name in (*terms, *EXPENSES, "status")
+                for name in (*terms, *EXPENSES, *chances, "status")
             )
             holding = replace(holding, frame=holding.frame.with_columns(whole)).with_last_ages()
         yield "model", holding, touched
@@ -214,6 +222,13 @@ class PeriodChanges:
         ]
         holding, touched = step(reworded, terms)
         yield "product", holding, touched
+        was_notified, (holding, touched) = holding.is_notified, step(holding.footings, chances)
+        yield "chance paid", holding, touched & (was_notified | holding.is_notified)
+        reporting = reporting_of(self.closing)
+        touched = holding.frame.select(pl.col("status") == "active").to_series().to_numpy()
+        touched = touched & (_delays(holding.reporting) != _delays(reporting))
+        holding = replace(holding, reporting=reporting)
+        yield "reporting delays", holding, touched
         curve = self.closing.interest
         touched = np.full(len(touched), not _are_alike(holding.interest, curve))
         yield YIELD_CURVE, replace(holding, interest=curve), touched
@@ -255,6 +270,14 @@ def _costs(product: Product) -> tuple[float, float]:
 
 def _terms(product: Product) -> dict[str, Any]:
     return product_signature(product) | {"expenses": None}
+
+
+def _delays(reporting: Reporting | None) -> object:
+    if reporting is None:
+        return None
+    curves = reporting.delays.curves.items()
+    tables = {weeks: (each.delays.tolist(), each.unreported.tolist()) for weeks, each in curves}
+    return tables, reporting.has_entry
 
 
 def _are_alike(old: Interest, new: Interest) -> bool:

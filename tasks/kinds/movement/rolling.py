@@ -1,22 +1,18 @@
 """Carries opening policies to the closing date: as if nothing had happened, and as they are."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
 import polars as pl
 
-from sojourn.model.schedules import Schedule
-from sojourn.model.units import Array, Mask
-from sojourn.reading.records.policy_columns import EXPENSE_AMOUNTS, ONSETS
+from sojourn.model.intensity import Points
+from sojourn.model.units import WEEKS_A_YEAR, Array, Mask
+from sojourn.reading.records.policy_columns import CHANCE_PAID, ONSETS
 from sojourn.tasks.kinds.movement.matching import SAME_TIME, MatchedFiles, numbers_of
-from sojourn.tasks.kinds.movement.revaluing import Footing, Holding
-from sojourn.tasks.kinds.valuation.one_by_one import one_by_one
-from sojourn.tasks.kinds.valuation.premium_levels import with_premium_levels
+from sojourn.tasks.kinds.movement.revaluing import Footing
+from sojourn.tasks.kinds.valuation.settings import Valuation
 
-# The amounts that a file gives at their present level, by the index that they follow.
-_INDEXED = (("benefit",), ("premium", "credited"), EXPENSE_AMOUNTS)
 _STATE = ("state", "own_state", "status")
 
 
@@ -30,7 +26,10 @@ def comparable(files: MatchedFiles, footings: Sequence[Footing]) -> list[pl.Data
 
     A file may give every active life a duration of 0, which must not pass for a new stay.
     """
-    frames = files.opening.frame, files.closing.frame
+    frames = [files.opening.frame, files.closing.frame]
+    if any(CHANCE_PAID in each for each in frames):
+        unknown = pl.lit(None, pl.Float64).alias(CHANCE_PAID)
+        frames = [each if CHANCE_PAID in each else each.with_columns(unknown) for each in frames]
     states = pl.Enum(list(dict.fromkeys(state for each in frames for state in states_in(each))))
     timed = {
         state
@@ -49,35 +48,31 @@ def comparable(files: MatchedFiles, footings: Sequence[Footing]) -> list[pl.Data
     ]
 
 
-def levels_of(holding: Holding) -> Array:
-    """By index and policy: today's amount for 1 at entry. It is NaN once a policy has ended."""
-    levels = np.full((len(_INDEXED), len(holding.frame)), np.nan)
-    for each in holding.lots():
-        lot = each.filled(holding.frame)
-        premium = with_premium_levels(lot)[1]
-        for alike in one_by_one(lot, np.flatnonzero(np.isnan(premium))):
-            premium[alike.positions] = alike.premium_level
-        inflation = lot.grown(Schedule(index="expense"), lot.book.elapsed)
-        levels[:, each.rows] = lot.benefit_level, premium, inflation
-    return levels
-
-
-def indexed(later: Holding, opening_levels: Array) -> Holding:
-    """`later` has the closing date's times, but still the opening date's amounts."""
-    later = later.with_last_ages()
-    rises = np.nan_to_num(levels_of(later) / opening_levels, nan=1.0)
-    amounts = [
-        pl.col(name) * pl.Series(rise)
-        for names, rise in zip(_INDEXED, rises, strict=True)
-        for name in names
-        if (rise != 1).any() and numbers_of(later.frame, name).any()
-    ]
-    return replace(later, frame=later.frame.with_columns(amounts))
-
-
 def aged(frame: pl.DataFrame, years: Array) -> pl.DataFrame:
     """Each life in the same state and spell, so many years on."""
     return frame.with_columns(pl.col("age", "duration", "elapsed") + pl.Series(years))
+
+
+def with_opening_chances(
+    files: MatchedFiles, opening: Valuation, lives: pl.DataFrame, closing: pl.DataFrame
+) -> pl.DataFrame:
+    """`lives` at the closing date, with each claim's chance of being paid as it was assumed.
+
+    That is the closing file's own, or else the opening study's, or else the closing study's.
+    """
+    if CHANCE_PAID not in closing:
+        return lives
+    chances, records = closing.select(CHANCE_PAID).to_series(), files.closing.records
+    is_early = pl.col("duration") < pl.col("deferred_weeks") / WEEKS_A_YEAR
+    is_assumed = lives.select(is_early & (pl.col("status") != "active")).to_series()
+    is_assumed |= chances.is_not_null()
+    if CHANCE_PAID in records:
+        is_assumed &= records[CHANCE_PAID].gather(files.after).is_null() | chances.is_null()
+    if (formula := opening.references.chance_paid) and len(rows := is_assumed.arg_true()):
+        age, duration = (numbers_of(closing, name)[rows] for name in ("age", "duration"))
+        assumed = np.broadcast_to(formula(Points(age, duration, age - duration, 0.0)), age.shape)
+        chances = chances.clone().scatter(rows, np.clip(assumed, 0.0, 1.0))
+    return lives.with_columns(chances)
 
 
 class LivesAtClose(NamedTuple):

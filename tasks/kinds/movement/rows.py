@@ -31,6 +31,8 @@ _MEANINGS = STEP_MEANINGS | {
     "model": "The effect of a basis with other states or another kind of claim, and its product.",
     "expenses": "The effect of the closing expenses, in place of the opening ones as inflated.",
     "product": "The effect of changes to the product's other keys.",
+    "chance paid": "The effect of the closing study's chance_paid, in place of the opening one's.",
+    "reporting delays": "The effect of the closing reporting_delays, in place of the opening ones.",
 }
 _OF_A_TRANSITION = "The effect of the closing rates for this transition."
 
@@ -45,16 +47,17 @@ def movement_rows(case: ReserveMovement) -> Iterator[Rows]:
     own = {key for key in case.keys if key.startswith(f"{read.owner}:")}
     note(own | (record.all_keys() & case.keys))
 
-    by_step = _by_step(steps, has_software=bool(read.opening.earlier or read.closing.earlier))
-    yield MOVEMENTS, _ladder({name: np.array([each.sum()]) for name, each in by_step.items()})
+    by_step = _by_step(steps)
+    yield MOVEMENTS, _ladder({n: each.sum(axis=1, keepdims=True) for n, each in by_step.items()})
     for name in (name for name in new if name in old):
         yield GROUP_MOVEMENTS, _by_group(by_step, steps, old[name], new[name])
-    columns = {STEP_COLUMNS[name]: each for name, each in steps.amounts.items()}
+    columns = {STEP_COLUMNS[name]: _whole(each) for name, each in steps.amounts.items()}
     yield POLICY_MOVEMENTS, {"policy_id": steps.ids, **columns}
     if steps.assumptions:
-        touched = [np.flatnonzero(each) for each in steps.assumptions.values()]
+        wholes = [_whole(each) for each in steps.assumptions.values()]
+        touched = [np.flatnonzero(each) for each in wholes]
         which = np.arange(len(touched), dtype=np.uint16).repeat([len(each) for each in touched])
-        amounts = (each[each != 0] for each in steps.assumptions.values())
+        amounts = (each[each != 0] for each in wholes)
         yield (
             POLICY_ASSUMPTIONS,
             {
@@ -70,19 +73,24 @@ def movement_rows(case: ReserveMovement) -> Iterator[Rows]:
         yield RECONCILED_POLICIES, behind.to_dict() | labels
 
 
-def _by_step(steps: PolicySteps, has_software: bool) -> dict[str, Array]:
+def _whole(by_part: Array) -> Array:
+    return np.asarray(by_part[0] if len(by_part) == 1 else by_part.sum(axis=0))
+
+
+def _by_step(steps: PolicySteps) -> dict[str, Array]:
     by_step: dict[str, Array] = {}
     for name, amounts in steps.amounts.items():
         if name == "assumptions":
             by_step |= steps.assumptions
-        elif has_software or name != "software":
+        elif name not in steps.idle:
             by_step[name] = amounts
     return by_step
 
 
 def _ladder(sums: Mapping[str, Array]) -> dict[str, Any]:
-    """`sums` has each step's amount for each group. The rows are for each group in turn."""
-    amounts = np.array(list(sums.values())).T + 0.0
+    """`sums` has each step's amount, by part and group. The rows are for each group in turn."""
+    by_part = np.array(list(sums.values())).transpose(1, 2, 0) + 0.0
+    amounts = _whole(by_part)
     reserves = np.column_stack([amounts[:, :-1].cumsum(axis=1), amounts[:, -1]])
     step = np.tile(np.arange(len(sums)), len(amounts))
     return {
@@ -90,6 +98,7 @@ def _ladder(sums: Mapping[str, Array]) -> dict[str, Any]:
         "amount": amounts.ravel(),
         "position": step + 1,
         "reserve": reserves.ravel(),
+        "unreported": by_part[1].ravel() if len(by_part) > 1 else None,
         "meaning": Picks([_MEANINGS.get(name, _OF_A_TRANSITION) for name in sums], step),
     }
 
@@ -108,9 +117,9 @@ def _by_group(
     last = np.where(steps.after < 0, first, last)
 
     def total(group: Array, amounts: Array) -> Array:
-        return np.asarray(np.bincount(group, amounts, len(labels)), np.float64)
+        return np.array([np.bincount(group, each, len(labels)) for each in amounts], np.float64)
 
-    sums, so_far = dict[str, Array](), np.zeros(len(first))
+    sums, so_far = dict[str, Array](), np.zeros(by_step["opening"].shape)
     for name, amounts in by_step.items():
         is_later = TRANSFERS in sums or name == "new business"
         sums[name] = total(last if is_later else first, amounts)

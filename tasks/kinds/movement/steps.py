@@ -1,20 +1,18 @@
 """Each step of the movement, for each policy.
 
-For one life, V is the opening reserve, v the discount factor over the period, and F the value of
-the outgo, less premiums, that is expected in the period. The expected closing reserve is
-
-    E = (V − F) / v.
-
-S is what the closing reserve would be, on the opening basis, had the life stayed as it was. Each
-step of experience is an actual change from S, less its expected value. With chances q of death and
-w of lapse, and R as the reserve in the state that the life has reached:
+For one life, S is what the closing reserve would be, on the opening basis, had the life stayed as
+it was. Each step of experience is an actual change from S, less its expected value. With chances q
+of death and w of lapse, and R as the reserve in the state that the life has reached:
 
     deaths                       −S (died − q)
     lapses                       −S (lapsed − w)
-    new claims, or recoveries    (R − S) (in force) − [E − S (1 − q − w)]
+    new claims, or recoveries    (R − S) (in force) − Σ chance(d) (R(d) − S)
 
-Every later step is the difference between two valuations of the policy. What is left of the
-reported closing reserve after all of them is unexplained.
+The sum is over the other destinations d that the basis allows: see `expected`. Every later step is
+the difference between two valuations of the policy. What is left of the reported closing reserve
+after all of them is unexplained.
+
+Amounts are by part of the reserve, as a `Holding` has them, and then by policy.
 """
 
 from dataclasses import dataclass, field, replace
@@ -23,26 +21,33 @@ import numpy as np
 import polars as pl
 
 from sojourn.model.errors import InputError
-from sojourn.model.units import INSTANT, Array, Indices, Mask
+from sojourn.model.units import Array, Indices, Mask
 from sojourn.reading.records.exit_records import DEATH, EXPIRY, LAPSE, RECOVERY
 from sojourn.tasks.kinds.movement.changes import YIELD_CURVE, PeriodChanges
-from sojourn.tasks.kinds.movement.expected import expected_in_period
+from sojourn.tasks.kinds.movement.expected import PeriodClose, expected_in_period
+from sojourn.tasks.kinds.movement.indexing import indexed, levels_of
 from sojourn.tasks.kinds.movement.matching import MatchedFiles, exit_states, numbers_of
 from sojourn.tasks.kinds.movement.reconciliation import changed_lines
 from sojourn.tasks.kinds.movement.references import ReserveMovement
-from sojourn.tasks.kinds.movement.revaluing import Holding, differ, footings_of, rows_of
+from sojourn.tasks.kinds.movement.revaluing import (
+    Holding,
+    differ,
+    footings_of,
+    reporting_of,
+    rows_of,
+)
 from sojourn.tasks.kinds.movement.rolling import (
     aged,
     comparable,
-    indexed,
-    levels_of,
     lives_at_close,
     states_in,
+    with_opening_chances,
 )
 from sojourn.tasks.kinds.movement.views import STEP_COLUMNS
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio
 
 _NAMES = ("row", "policy_id", "product", "basis", "count")  # no reserve of one life turns on them
+_CLAIM_STEPS = NEW_CLAIMS, NOTIFIED, RECOVERIES = "new claims", "notified claims", "recoveries"
 
 
 @dataclass(eq=False)
@@ -55,48 +60,51 @@ class PolicySteps:
     amounts: dict[str, Array]  # by each of `STEP_COLUMNS`
     assumptions: dict[str, Array] = field(default_factory=dict)  # which split "assumptions"
     changed: list[pl.DataFrame] = field(default_factory=list)  # lines of the reconciliation
+    idle: set[str] = field(default_factory=set)  # steps that this movement cannot have
+
+    def add(self, step: str, places: Indices, amounts: Array) -> None:
+        for own, part in zip(self.amounts[step], amounts, strict=True):
+            np.add.at(own, places, part)
+
+    def add_claims(self, claim_step: Indices, places: Indices, amounts: Array) -> None:
+        """`claim_step` has each opening policy's, as a position in `_CLAIM_STEPS`."""
+        for number, step in enumerate(_CLAIM_STEPS):
+            if (is_own := claim_step[places] == number).any():
+                self.add(step, places[is_own], amounts[:, is_own])
 
 
 def policy_steps(case: ReserveMovement) -> PolicySteps:
     read, files = case.references, case.references.matched()
     opening, reported = read.opening.valued(case.upstream)
     closing, reported_later = read.closing.valued(case.upstream)
-    steps = _with_ends(
-        files, _in_order(reported, files.opening), _in_order(reported_later, files.closing)
-    )
-    amounts, size = steps.amounts, len(files.opening.frame)
+    parts = 1 + any(each.references.delays for each in (opening, closing))
+    at_close = _in_order(reported_later, files.closing, parts)
+    steps = _with_ends(files, _in_order(reported, files.opening, parts), at_close)
     footings = footings_of(opening, files.opening), footings_of(closing, files.closing)
     frames = comparable(files, [*footings[0], *footings[1]])
-    start = Holding(frames[0], footings[0], opening.interest, opening)
-    counts, reserves = numbers_of(start.frame, "count"), amounts["opening"][:size]
-    if read.opening.earlier:
-        reserves = counts * start.reserves("opening")
-        amounts["software"][:size] = reserves - amounts["opening"][:size]
-    levels = levels_of(start)
-    later = replace(
-        start,
-        frame=aged(start.frame, files.period.years),
-        interest=files.period.rolled(opening.interest),
-        case=closing,
-    )
-    stayed = indexed(later, levels)
-    if_stayed = stayed.reserves("experience")
-    _add_expected(case, start, reserves, if_stayed, steps)
-    _add_exits(files, if_stayed, steps)
+    start = Holding(frames[0], footings[0], opening.interest, opening, reporting_of(opening), parts)
+    is_sick = start.frame.select(pl.col("status") != "active").to_series().to_numpy()
+    claim_step = np.where(start.is_notified, 1, 2 * is_sick)
+    steps.idle |= set() if start.is_notified.any() else {NOTIFIED}
+    steps.idle |= set() if read.opening.earlier or read.closing.earlier else {"software"}
+    later = replace(start, interest=files.period.rolled(opening.interest), case=closing)
+    if_stayed = _add_expected(case, start, later, claim_step, steps)
+    _add_exits(files, if_stayed, claim_step, steps)
 
-    frame = rows_of(frames[1], files.after)
+    frame, levels = rows_of(frames[1], files.after), levels_of(start)[:, files.before]
     changes = PeriodChanges(files, opening, closing, frame)
-    later, stayed = (replace(e, frame=rows_of(e.frame, files.before)) for e in (later, stayed))
+    later = replace(later, frame=rows_of(aged(start.frame, files.period.years), files.before))
     moved = lives_at_close(files, later.frame, frame, _is_known(later, frame))
-    lives = indexed(replace(later, frame=moved.frame), levels[:, files.before])
-    has_moved, corrected, if_stayed = moved.has_moved, moved.corrected, if_stayed[files.before]
-    is_other = _differ(stayed.frame, lives.frame)
-    del frames, start, later, stayed, moved, levels
+    lives = replace(later, frame=with_opening_chances(files, opening, moved.frame, frame))
+    was_notified, if_stayed = start.is_notified[files.before], if_stayed[:, files.before]
+    is_other = _differ(later.frame, lives.frame) | was_notified
+    lives, has_moved, corrected = indexed(lives, levels), moved.has_moved, moved.corrected
+    del frames, start, later, moved, levels
     as_they_are = lives.reserves("experience, as it was", if_stayed, is_other)
     counts, later_counts = (each.to_numpy() for each in files.pair("count"))
     strain = np.minimum(counts, later_counts) * (as_they_are - if_stayed)
-    _add_claims(files, files.before, strain * has_moved, steps)
-    amounts["day count"][files.before] = strain * ~has_moved
+    steps.add_claims(claim_step, files.before, strain * (has_moved | was_notified))
+    steps.add("day count", files.before, strain * ~(has_moved | was_notified))
 
     holding, changed = changes.of_policies(lives)
     changed |= corrected
@@ -105,36 +113,37 @@ def policy_steps(case: ReserveMovement) -> PolicySteps:
     is_other = is_changed | _differ(lives.frame.drop("rating"), holding.frame)
     del lives
     values = holding.reserves("changed policies", as_they_are, is_other)
-    amounts["changed policies"][files.before] = (
-        later_counts * (values - as_they_are) * is_changed
-        + np.maximum(later_counts - counts, 0.0) * as_they_are
-    )
+    steps.add("changed policies", files.before, later_counts * (values - as_they_are) * is_changed)
+    steps.add("changed policies", files.before, np.maximum(later_counts - counts, 0) * as_they_are)
     for name, changed_holding, touched in changes.of_assumptions(holding):
         if touched.any():
             before, values = values, changed_holding.reserves(name, values, touched)
-            amount = np.zeros(len(steps.ids))
-            amount[files.before] = later_counts * (values - before)
-            amounts[name if name == YIELD_CURVE else "assumptions"] += amount
+            amount = np.zeros((parts, len(steps.ids)))
+            amount[:, files.before] = later_counts * (values - before)
+            steps.amounts[name if name == YIELD_CURVE else "assumptions"] += amount
             steps.assumptions |= {} if name == YIELD_CURVE else {name: amount}
     if read.closing.earlier:
-        again = Holding(frame, footings[1], closing.interest, closing).reserves("closing")
-        amounts["software"][files.before] += amounts["closing"][files.before] - later_counts * again
-    explained = sum(amounts[name] for name in STEP_COLUMNS if name != "closing")
-    amounts["unexplained"] = amounts["closing"] - explained
+        end = Holding(frame, footings[1], closing.interest, closing, reporting_of(closing), parts)
+        again = later_counts * end.reserves("closing")
+        steps.add("software", files.before, at_close[:, files.after] - again)
+    explained = sum(steps.amounts[name] for name in STEP_COLUMNS if name != "closing")
+    steps.amounts["unexplained"] = steps.amounts["closing"] - explained
     return steps
 
 
-def _in_order(reported: pl.DataFrame, portfolio: Portfolio) -> Array:
+def _in_order(reported: pl.DataFrame, portfolio: Portfolio, parts: int) -> Array:
     if not reported["policy_id"].equals(portfolio.frame["policy_id"], check_dtypes=False):
         raise InputError(
             f"{portfolio.records.place()}: this release reads other policies from the file than "
             "the valuation stored. Restore that version's files, and value them again."
         )
-    return reported["reserve"].to_numpy()
+    reserves = np.zeros((parts, len(reported)))
+    reserves[: reported.width - 1] = reported.drop("policy_id").to_numpy().T
+    return reserves
 
 
 def _with_ends(files: MatchedFiles, opening: Array, closing: Array) -> PolicySteps:
-    size, entrants = len(opening), files.entrants
+    size, entrants = opening.shape[1], files.entrants
     ids = [files.opening.frame["policy_id"], files.closing.frame["policy_id"].gather(entrants)]
     before, after = np.full((2, size + len(entrants)), -1)
     before[:size], after[files.before] = np.arange(size), files.after
@@ -147,10 +156,10 @@ def _with_ends(files: MatchedFiles, opening: Array, closing: Array) -> PolicySte
         ids[1] = ids[1].filter(is_new)
         before, after = (each[: size + len(ids[1])] for each in (before, after))
     after[places] = entrants
-    amounts = {name: np.zeros(len(before)) for name in STEP_COLUMNS}
-    amounts["opening"][:size] = opening
-    amounts["closing"][files.before] = closing[files.after]
-    amounts["closing"][places] = amounts["new business"][places] = closing[entrants]
+    amounts = {name: np.zeros((len(opening), len(before))) for name in STEP_COLUMNS}
+    amounts["opening"][:, :size] = opening
+    amounts["closing"][:, files.before] = closing[:, files.after]
+    amounts["closing"][:, places] = amounts["new business"][:, places] = closing[:, entrants]
     return PolicySteps(pl.concat(ids), before, after, amounts)
 
 
@@ -168,32 +177,32 @@ def _is_known(opening: Holding, closing: pl.DataFrame) -> Mask:
     return np.asarray(has[numbers_of(opening.frame, "rating").astype(np.int64), state])
 
 
-def _add_claims(files: MatchedFiles, positions: Indices, amount: Array, steps: PolicySteps) -> None:
-    """To the new claims of the lives that were active, and to the recoveries of the others."""
-    was_active = files.opening.frame.select(pl.col("status") == "active").to_series().to_numpy()
-    for name, is_own in (("new claims", was_active), ("recoveries", ~was_active)):
-        np.add.at(steps.amounts[name], positions, amount * is_own[positions])
-
-
 def _add_expected(
-    case: ReserveMovement, start: Holding, reserves: Array, if_stayed: Array, steps: PolicySteps
-) -> None:
-    """`reserves` are for all of each row's lives, and `if_stayed` for one."""
+    case: ReserveMovement, start: Holding, later: Holding, claim_step: Indices, steps: PolicySteps
+) -> Array:
+    """Gives the closing reserve of one life of each row, if it has stayed as it was."""
     read, files = case.references, case.references.matched()
-    years, size = files.period.years, len(reserves)
+    years, everyone = files.period.years, np.arange(len(start.frame))
     counts = numbers_of(start.frame, "count") * files.was_in_force
-    each = expected_in_period(start, years, *_exit_states(case))
-    outgo, value, deaths, lapses = (counts * figure for figure in each)
-    at_close = (reserves - value) / replace(start.interest, extrapolates=True).discount(years)
-    steps.amounts["interest"][:size] = at_close + outgo - reserves
-    steps.amounts["expected cash flows"][:size] = 0.0 - outgo
-    steps.amounts["deaths"][:size] = deaths * if_stayed
-    steps.amounts["lapses"][:size] = lapses * if_stayed
-    # Nothing is expected after a policy's last day, so any reserve left then is unexplained.
-    term = numbers_of(start.frame, "last_age") - numbers_of(start.frame, "age")
-    expected = at_close - (counts - deaths - lapses) * if_stayed
-    expected *= (term > years + 2 * INSTANT) & (read.closing.day > read.opening.day)
-    _add_claims(files, np.arange(size), 0.0 - expected, steps)
+    reserves = steps.amounts["opening"][:, : len(counts)]
+    if read.opening.earlier:
+        reported, reserves = reserves, counts * start.reserves("opening")
+        steps.add("software", everyone, reserves - reported)
+    today, tolerance = later.case.references.today, later.case.settings.tolerance
+    close = PeriodClose(later.interest, today, tolerance, *_exit_states(case))
+    of_one = np.divide(reserves[0], counts, out=np.full(len(counts), np.nan), where=counts > 0)
+    expected = expected_in_period(start, years, of_one, close)
+    outgo, value, if_stayed = counts * expected.outgo, counts * expected.value, expected.if_stayed
+    deaths, lapses = (counts * each.sum(axis=0) for each in (expected.deaths, expected.lapses))
+    # The interest on the reserve, less that which each cash flow forgoes from its own date.
+    growth = 1 / replace(start.interest, extrapolates=True).discount(years)
+    steps.add("interest", everyone, reserves * (growth - 1) - (value * growth - outgo))
+    steps.add("expected cash flows", everyone, -outgo)
+    steps.add("deaths", everyone, deaths * if_stayed)
+    steps.add("lapses", everyone, lapses * if_stayed)
+    at_risk = counts * expected.closing - (counts - deaths - lapses) * if_stayed
+    steps.add_claims(claim_step, everyone, -at_risk)
+    return if_stayed.copy()  # so that the other figures are not kept
 
 
 def _exit_states(case: ReserveMovement) -> tuple[list[str], list[str]]:
@@ -207,12 +216,14 @@ def _exit_states(case: ReserveMovement) -> tuple[list[str], list[str]]:
     return deaths, lapses
 
 
-def _add_exits(files: MatchedFiles, if_stayed: Array, steps: PolicySteps) -> None:
+def _add_exits(
+    files: MatchedFiles, if_stayed: Array, claim_step: Indices, steps: PolicySteps
+) -> None:
     names = {DEATH: "deaths", LAPSE: "lapses", EXPIRY: "expiries"}
     for (reason,), exits in files.exits.group_by("reason", maintain_order=True):
         positions = exits["position"].to_numpy().astype(np.int64)
-        released = 0.0 - exits["count"].to_numpy() * if_stayed[positions]
+        released = -exits["count"].to_numpy() * if_stayed[:, positions]
         if reason == RECOVERY:
-            _add_claims(files, positions, released, steps)
+            steps.add_claims(claim_step, positions, released)
         else:
-            steps.amounts[names.get(reason, "other exits")][positions] += released
+            steps.add(names.get(reason, "other exits"), positions, released)

@@ -16,6 +16,7 @@ from sojourn.reading.workspace.references import ReferenceReader
 from sojourn.reading.workspace.study_file import Studies
 from sojourn.tasks.kinds import all_kinds
 from sojourn.tasks.kinds.movement.settings import NamedValuation
+from sojourn.tasks.kinds.valuation.claim_views import UNREPORTED_RESERVES
 from sojourn.tasks.kinds.valuation.settings import Valuation
 from sojourn.tasks.kinds.valuation.views import VALUATIONS
 from sojourn.tasks.stored_files import StoredFiles
@@ -37,7 +38,10 @@ class EarlierVersion:
         from sojourn.warehouse.stored_results import stored_result  # not above: it imports Arrow
 
         study = self.studies[name]
-        views = (VALUATIONS,) if study.kind == "valuation" else all_kinds()[study.kind].views
+        views = all_kinds()[study.kind].views
+        if study.kind == "valuation":
+            has_delays = cast(Valuation, study.cases[0]).references.delays
+            views = (VALUATIONS, UNREPORTED_RESERVES) if has_delays else (VALUATIONS,)
         try:
             stored = stored_result(self.root, self.fingerprints[name], views)
             if stored is None:
@@ -62,9 +66,13 @@ class PeriodEnd:
         return f'"{self.study}"' + (f" of version {self.earlier.number}" if self.earlier else "")
 
     def valued(self, upstream: Upstream) -> tuple[Valuation, "pl.DataFrame"]:
-        """Its case with any basis fitted, and the `policy_id` and `reserve` that it reported."""
+        """Its case with any basis fitted; and the `policy_id`, `reserve` and any
+        `unreported_reserve` that it reported."""
         result = self.earlier.result(self.study) if self.earlier else upstream[self.study]
         reserves = result.table(VALUATIONS).select("policy_id", "reserve")
+        if self.case.references.delays and len(own := result.table(UNREPORTED_RESERVES)):
+            own = own.filter(stress="none").select("policy_id", "unreported_reserve")
+            reserves = reserves.join(own, "policy_id", "left", maintain_order="left").fill_null(0.0)
         return self.case.completed(result.upstream), reserves
 
 

@@ -8,12 +8,13 @@ from sojourn.tasks.kinds.valuation.views import GROUP, POLICY
 TRANSFERS = "transfers"
 # In order. The whole book and its groups have a step for each assumption, in place of their sum.
 STEP_MEANINGS = {
-    "opening": "The reserve that the opening valuation reported.",
+    "opening": "The reserve that the opening valuation reported, with any unreported sickness.",
     "software": "What this release changes in the reserves of an earlier version.",
     "interest": "On the opening reserve and the expected cash flows, at the opening rates.",
     "expected cash flows": "The premiums less the outgo that the opening basis expected.",
     "new business": "The closing reserve of the policies that entered.",
     "new claims": "The reserve set up for active lives that fell sick, less that expected.",
+    "notified claims": "The closing reserve of claims that had a chance_paid, less that expected.",
     "recoveries": "The reserve expected to be released by recoveries, less that which was.",
     "deaths": "The reserve expected to be released by deaths, less that which was.",
     "lapses": "The reserve expected to be released by lapses, less that which was.",
@@ -21,16 +22,21 @@ STEP_MEANINGS = {
     "other exits": "The reserve released by policies that left for another reason, or for none.",
     "day count": "The effect of ages and durations that have moved by days, and not by months.",
     "changed policies": "The effect of changes to the policies' records, on the opening basis.",
-    "assumptions": "The effect of changes to the basis, the expenses and the product.",
+    "assumptions": "The effect of changes to the basis, the product and the study's assumptions.",
     "yield curve": "The effect of the closing rates, in place of the opening forward rates.",
     "unexplained": "The closing reserve, less all the steps before this.",
-    "closing": "The reserve that the closing valuation reported.",
+    "closing": "The reserve that the closing valuation reported, with any unreported sickness.",
 }
 STEP_COLUMNS = {step: step.replace(" ", "_") for step in STEP_MEANINGS}
 
 _STEP = Column("step", "Its name. A changed transition has its own name.", "VARCHAR", key=True)
 _AMOUNT = Column(
     "amount", "What it adds to the reserve, net of reinsurance; or the reserve itself."
+)
+_UNREPORTED = Column(
+    "unreported",
+    "The part of the amount that is in the reserve for unreported sickness, if there is one.",
+    nullable=True,
 )
 
 MOVEMENTS = View(
@@ -41,6 +47,7 @@ MOVEMENTS = View(
         _AMOUNT,
         Column("position", "Its place in the order of the steps.", "BIGINT", minimum=1),
         Column("reserve", "The reserve after this step."),
+        _UNREPORTED,
         Column("meaning", "What the step is.", "VARCHAR"),
     ),
     working="{step} = the sum over the policies = {amount}\n{meaning}\n"

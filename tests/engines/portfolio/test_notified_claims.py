@@ -2,7 +2,6 @@
 
 import csv
 import io
-from datetime import date
 from math import exp
 
 import numpy as np
@@ -149,11 +148,3 @@ def test_explain_weights_the_cash_flows(folder):
     months = folder.cli("explain", "--policy", "0", "--cash-flows", "--format", "csv").stdout
     values = [float(row["present_value"]) for row in csv.DictReader(io.StringIO(months))]
     assert sum(values) == pytest.approx(mixed(0.6, 0.3), abs=0.1)
-
-
-def test_a_movement_refuses_a_claim_that_may_not_be_paid(folder):
-    claims_basis(folder).write("policies.csv", NOTIFIED.write_csv())
-    keys = {"kind": "valuation", "entry_ages": None, "policies": "policies.csv", "chance_paid": 0.6}
-    folder.study(**keys, valuation_date=date(2026, 12, 31))
-    folder.write("studies/m.toml", 'kind = "movement"\nopening = "s"\nclosing = "s"\n')
-    assert "cannot yet follow a claim that may not be paid" in folder.problems()[0]

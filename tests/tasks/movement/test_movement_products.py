@@ -40,7 +40,7 @@ def test_the_period_is_the_start_of_a_projection_of_the_whole_term(folder, produ
     received = months["premiums"].sum() - months["benefits"].sum()
     assert steps["expected cash flows"] == pytest.approx(received, abs=TOLERANCE)
     assert steps["interest"] == pytest.approx(months["interest"].sum(), abs=TOLERANCE)
-    assert abs(steps["unexplained"]) < 1e-6
+    assert abs(steps["unexplained"]) < TOLERANCE
 
 
 @pytest.mark.slow

@@ -8,7 +8,17 @@ import polars as pl
 import pytest
 from scipy.linalg import expm
 
-from support.movements import END, RATES, START, by_policy, lines_of, movement, steps_of, valuation
+from support.movements import (
+    END,
+    RATES,
+    START,
+    TINY,
+    by_policy,
+    lines_of,
+    movement,
+    steps_of,
+    valuation,
+)
 
 STATES = ["healthy", "sick", "lapsed", "dead"]
 NEAR = {"abs": 0.02}  # a fifth of the valuation's tolerance, for a benefit of 1000
@@ -92,7 +102,7 @@ def test_assumptions_change_one_at_a_time_after_the_policies(folder):
     assert list(steps)[-6:] == [*names, "unexplained", "closing"]
     assert [steps[name] for name in names] == pytest.approx(np.diff(ladder), **NEAR)
     assert steps["new business"] == pytest.approx(value(35, second, 0.03)[0], **NEAR)
-    assert abs(steps["unexplained"]) < 1e-6
+    assert abs(steps["unexplained"]) < TINY
 
 
 def test_a_products_benefit_and_expenses_are_assumptions(folder):
@@ -102,7 +112,7 @@ def test_a_products_benefit_and_expenses_are_assumptions(folder):
     assert steps["expenses"] == pytest.approx(value(24.75, benefit=0, premium=-20)[0], **NEAR)
     assert steps["product"] == pytest.approx(value(24.75, benefit=100, premium=0)[0], **NEAR)
     assert steps["changed policies"] == 0
-    assert abs(steps["unexplained"]) < 1e-6
+    assert abs(steps["unexplained"]) < TINY
 
 
 def test_a_basis_with_other_states_changes_in_one_step(folder):
@@ -110,7 +120,7 @@ def test_a_basis_with_other_states_changes_in_one_step(folder):
     two_files(folder, [life("a", 40.0)], [life("a", 40.25)], later={"basis": "c"})
     steps = steps_of(folder.basis(simple, "c").calculate())
     assert steps["model"] == pytest.approx(value(24.75, simple)[0] - value(24.75)[0], **NEAR)
-    assert abs(steps["unexplained"]) < 1e-6
+    assert abs(steps["unexplained"]) < TINY
 
 
 def test_a_curve_that_follows_its_forward_rates_changes_nothing(folder):
@@ -160,10 +170,9 @@ def test_instalments_fall_on_their_own_dates_in_a_period_of_odd_length(folder, t
         received = sum(amount * exp(-0.1 * months / 12) for months, amount in premiums)
         assert policies[f"healthy{day}"]["expected_cash_flows"] == pytest.approx(received, abs=1e-4)
         assert abs(policies[f"healthy{day}"]["new_claims"]) < tolerance
-        # What has accrued to a life that has died since is in no closing reserve: 110 × 0.1 / 24.
-        assert abs(policies[f"sick{day}"]["recoveries"]) < tolerance + 0.46 * (timing == "accrued")
+        assert abs(policies[f"sick{day}"]["recoveries"]) < tolerance
     assert steps["changed policies"] == 0
-    assert abs(steps["unexplained"]) < 1e-6
+    assert abs(steps["unexplained"]) < TINY
     assert list(lines_of(views)) == [("changed", "escalation")]
 
 
@@ -181,7 +190,7 @@ def test_a_model_point_loses_and_gains_lives(folder):
     assert steps["lapses"] == pytest.approx((110 * chances[2] - 6) * later, **NEAR)
     assert steps["other exits"] == pytest.approx(-3 * later, **NEAR)
     assert steps["changed policies"] == pytest.approx(2 * later, **NEAR)
-    assert abs(steps["unexplained"]) < 1e-6
+    assert abs(steps["unexplained"]) < 110 * TINY
 
 
 def test_steps_are_net_of_reinsurance_and_of_premiums_that_get_no_credit(folder):
@@ -237,7 +246,9 @@ def test_what_no_step_accounts_for_is_shown_as_unexplained(folder):
     files = [life("a", 40.0)], [life("a", 40.25, benefit=1000.05)]
     steps = steps_of(two_files(folder, *files).calculate())
     assert steps["changed policies"] == 0
-    assert steps["unexplained"] == pytest.approx(value(24.75, benefit=0.05, premium=0)[0], rel=1e-3)
+    assert steps["unexplained"] == pytest.approx(
+        value(24.75, benefit=0.05, premium=0)[0], abs=TINY / 10
+    )
 
 
 def test_two_valuations_on_one_day_differ_only_by_their_assumptions(folder):
@@ -264,7 +275,7 @@ def test_a_closing_basis_may_have_loadings_by_a_factor_that_the_opening_one_lack
     effect = value(24.75, RATES | {"healthy->sick": 0.3})[0] - value(24.75)[0]
     assert steps["healthy->sick"] == pytest.approx(effect, **NEAR)
     assert steps["changed policies"] == 0
-    assert abs(steps["unexplained"]) < 1e-6
+    assert abs(steps["unexplained"]) < TINY
 
 
 def test_two_files_with_no_policy_in_common(folder):

@@ -6,7 +6,17 @@ from math import exp, log
 import pytest
 
 from support import planned
-from support.movements import END, RATES, START, by_policy, lines_of, movement, steps_of, valuation
+from support.movements import (
+    END,
+    RATES,
+    START,
+    TINY,
+    by_policy,
+    lines_of,
+    movement,
+    steps_of,
+    valuation,
+)
 
 HEADER = "policy_id,birth_date,entry_date,sickness_date,benefit,premium\n"
 OPENING = HEADER + (
@@ -42,7 +52,7 @@ def quarter(folder):
 def test_the_lines_lead_from_one_files_totals_to_the_others(quarter):
     assert planned(quarter) == []
     views = quarter.calculate()
-    assert abs(steps_of(views)["unexplained"]) < 1e-6
+    assert abs(steps_of(views)["unexplained"]) < 19 * TINY  # for the 19,000 of benefit
     lines = views["file_reconciliation"]["direction", "reason", "count", "benefit", "premium"]
     assert {row[:2]: row[2:] for row in lines.rows()} == {
         ("opening", "in force"): (9, 19000, 1900),
@@ -97,7 +107,7 @@ def test_a_corrected_date_is_a_change_to_the_policy_and_not_experience(quarter):
     after = by_policy(views)["same"]
     assert after["new_claims"] == before["new_claims"]
     assert after["changed_policies"] == pytest.approx(after["closing"] - before["closing"], abs=0.2)
-    assert abs(after["unexplained"]) < 1e-6
+    assert abs(after["unexplained"]) < TINY
     assert lines_of(views)["changed", "birth date"] == ["same"]
 
 

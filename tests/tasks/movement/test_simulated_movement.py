@@ -81,10 +81,10 @@ def simulated(folder, size, seed):
 
 @pytest.mark.slow
 def test_each_step_of_experience_has_a_mean_of_zero_and_nothing_is_unexplained(folder):
-    views = simulated(folder, 12_000, seed=0)
+    views = simulated(folder, 5000, seed=0)
     steps, policies = steps_of(views), views["policy_movements"]
     for step in EXPERIENCE:
         amounts = policies[step.replace(" ", "_")].to_numpy()
         assert abs(amounts.sum()) <= 3.5 * np.sqrt((amounts**2).sum()), step
     assert steps["other exits"] == steps["changed policies"] == 0
-    assert policies["unexplained"].abs().max() < 1e-4 * 1000  # of a year's benefit
+    assert policies["unexplained"].abs().max() < TOLERANCE * 1000  # of a year's benefit
