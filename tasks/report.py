@@ -6,6 +6,8 @@ from sojourn.model.errors import InputError
 from sojourn.report.book_changes import BookChange
 from sojourn.report.drafts import replacing
 from sojourn.report.html.changes import Changes, Moved
+from sojourn.report.html.drawing import svg
+from sojourn.report.html.kept_charts import Drawer, reusing_charts
 from sojourn.report.html.page import page
 from sojourn.report.stamps import FILE_NAME
 from sojourn.tasks.audit.compare import movements
@@ -21,8 +23,12 @@ _MOVEMENTS_SHOWN = 6
 def write_report(root: Path) -> str | None:
     """That of the newest version, which stands whatever happens here. Gives any warning."""
     try:
-        with opened(root) as version, replacing(root / FILE_NAME) as draft:
-            draft.write_text(report_html(version), encoding="utf-8")
+        with (
+            opened(root) as version,
+            reusing_charts(root, svg) as draw,
+            replacing(root / FILE_NAME) as draft,
+        ):
+            draft.write_text(report_html(version, draw), encoding="utf-8")
     except Exception as error:
         if isinstance(error, InputError):  # as when it is open, which says what to do
             return f"{FILE_NAME} is out of date, until the next run. {error}"
@@ -33,12 +39,14 @@ def write_report(root: Path) -> str | None:
     return None
 
 
-def report_html(version: Version) -> str:
+def report_html(version: Version, draw: Drawer = svg) -> str:
     new = Side.main_figures(version)
     changes = Changes()
     if version.number > 1:
         changes = _changes(Side.main_figures(version.other(version.number - 1)), new)
-    return page(version, all_views(), new.workspace.bases, new.workspace.inputs.tables, changes)
+    return page(
+        version, all_views(), new.workspace.bases, new.workspace.inputs.tables, changes, draw
+    )
 
 
 def _changes(old: Side, new: Side) -> Changes:

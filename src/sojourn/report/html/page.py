@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
 from markupsafe import Markup
 
 from sojourn.model.views import View
@@ -13,8 +14,8 @@ from sojourn.reading.formats.documents import exact
 from sojourn.reading.inputs import TableInWords
 from sojourn.reading.workspace.basis_file import BasisFile
 from sojourn.report.html.changes import Changes
-from sojourn.report.html.charts import Picture
-from sojourn.report.html.drawing import svg
+from sojourn.report.html.charts import Chart, Picture
+from sojourn.report.html.kept_charts import Drawer
 from sojourn.report.html.pictures import study_pictures
 from sojourn.report.html.pictures.bases import basis_pictures, first_year
 from sojourn.report.html.printed import STATUSES, publications
@@ -45,6 +46,11 @@ class Section(NamedTuple):
     terms: str = ""  # what a study's premiums are for
 
 
+@pass_context
+def _drawn(context: Context, chart: Chart) -> Markup:
+    return Markup(context["draw"](chart))
+
+
 @cache
 def _templates() -> Environment:
     templates = Environment(
@@ -54,7 +60,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"counted": counted, "svg": lambda chart: Markup(svg(chart))}
+    templates.filters |= {"counted": counted, "svg": _drawn}
     return templates
 
 
@@ -64,6 +70,7 @@ def page(
     bases: Mapping[str, BasisFile],
     tables: Sequence[TableInWords],
     changes: Changes,
+    draw: Drawer,
 ) -> str:
     """The HTML of a version's report. If studies are too many to show, the changed ones are."""
     sources = version.sources()
@@ -114,6 +121,7 @@ def page(
             stamp=Markup(stamp(version)),
             software=json.loads(version.details["software"]),
             approval=version.approval(),
+            draw=draw,
             changes=changes,
             sign_offs=list(sign_offs(every_result, setting_text)),
             bases=basis_sections,
