@@ -3,48 +3,116 @@
 import os
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
-from sojourn.flows.server import local_server, prefect_home, served
+from sojourn.flows.password import protect_if_new, random_password, read_password
+from sojourn.flows.preloading import preload
+from sojourn.flows.profiles import ProfileServer, profile_server
+from sojourn.flows.server import Server, local_server, prefect_home, served
 from sojourn.model.errors import InputError
 
 if TYPE_CHECKING:
     from sojourn.flows.notes import Outcome
 
 _RECORD_SECONDS = 10
+_ANSWER_SECONDS = 5
+# Blocks are Prefect's stored settings, which the flow has no use for.
+_PRIVATE_SETTINGS = {"PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false"}
 
 
 def launch(
-    root: Path, message: str | None, verbose: bool, dask: str | None = None, strict: bool = False
+    root: Path,
+    message: str | None,
+    verbose: bool,
+    dask: str | None,
+    strict: bool,
+    tell: Callable[[str], None],
 ) -> "Outcome":
-    """Prefect reads its settings once, on import, so this is for a process's only run."""
+    """The caller holds the workspace's lock. `tell` is given any news of a profile's server.
+
+    Prefect reads its settings on import, so a process's later runs go to the same server.
+    """
     if dask is not None:
-        check_cluster(dask, has_own_server=not os.environ.get("PREFECT_API_URL"))
+        check_cluster(dask, has_own_server=False)
     if not verbose:
-        os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
-        warnings.filterwarnings("ignore", module="distributed")
-        for setting in ("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "PREFECT_LOGGING_INTERNAL_LEVEL"):
-            os.environ[setting] = "CRITICAL"
-    if os.environ.get("PREFECT_API_URL"):
+        hide_logs()
+    protect_if_new(root)
+    with _recorded(root, dask, tell):
+        preload()
         from sojourn.flows.recalculate import recalculate
 
         return recalculate(str(root), message, dask, settle_seconds=0, strict=strict)
 
-    running = served(root)
-    with nullcontext(running) if running else local_server(prefect_home(root)) as server:
-        environment = server.client_environment()
-        os.environ.clear()
-        os.environ.update(environment)
-        from sojourn.flows.recalculate import recalculate
 
+def hide_logs() -> None:
+    """From the terminal. The server still keeps each run's."""
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
+    warnings.filterwarnings("ignore", module="distributed")
+    for setting in ("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "PREFECT_LOGGING_INTERNAL_LEVEL"):
+        os.environ[setting] = "CRITICAL"
+
+
+def report_to(server: Server) -> None:
+    """Point this process's Prefect to one of the workspace's own servers."""
+    environment = server.client_environment()
+    os.environ.clear()
+    os.environ.update(environment)
+    from prefect.context import refresh_global_settings_context
+    from prefect.settings import get_current_settings
+
+    if get_current_settings().api.url != server.api_url:  # it was imported to try another
+        refresh_global_settings_context()
+
+
+@contextmanager
+def _recorded(root: Path, dask: str | None, tell: Callable[[str], None]) -> Iterator[None]:
+    """Within this, Prefect reports to the first server of those that the manual lists."""
+    running, given = served(root), os.environ.get("PREFECT_API_URL")
+    if given and not (running and running.is_at(given)):
+        yield
+        return
+    if not running and (named := profile_server()) and _answers(named, tell):
+        yield
+        return
+    if dask is not None:
+        check_cluster(dask, has_own_server=True)
+    if running:
+        report_to(running)
+        yield
+        return
+    password = None
+    with suppress(InputError):  # only this process need know it, so any other will do
+        password = read_password(root)
+    with local_server(
+        prefect_home(root), password or random_password(), 0, True, _PRIVATE_SETTINGS
+    ) as server:
+        report_to(server)
+        preload()
         server.wait_until_ready()
-        with nullcontext() if running else _records_kept():
-            return recalculate(str(root), message, dask, settle_seconds=0, strict=strict)
+        with _records_kept():
+            yield
+
+
+def _answers(named: ProfileServer, tell: Callable[[str], None]) -> bool:
+    """A profile often outlives its server, and that is no reason to publish nothing."""
+    os.environ["PREFECT_API_URL"] = named.api_url
+    from prefect.client.orchestration import get_client
+
+    try:
+        with get_client({"timeout": _ANSWER_SECONDS}, sync_client=True) as client:
+            client.hello()
+    except Exception as error:
+        status = getattr(getattr(error, "response", None), "status_code", None)
+        reason = f"it answered with status {status}" if status else "it does not answer"
+        tell(f"Not using {named}, as {reason}. A private server records this run.")
+        return False
+    tell(f"Recording this run at {named}.")
+    return True
 
 
 def check_cluster(address: str, has_own_server: bool) -> None:
@@ -77,4 +145,4 @@ def _records_kept() -> Iterator[None]:
             last = client.read_task_runs(sort=TaskRunSort.EXPECTED_START_TIME_DESC, limit=1)
             if last and last[0].name == "report" and last[0].end_time:
                 break
-            time.sleep(0.2)
+            time.sleep(0.05)

@@ -7,6 +7,8 @@ from sojourn.model.errors import InputError
 
 DEFAULT_SECONDS = 60
 STOP_SECONDS = 10  # for a run to record that it was cancelled
+TICKS_KEPT = 20  # of those that only repeat an outcome
+_EVENT_SECONDS = (60, 7 * 86_400)  # the least and the most
 _LONGEST_SECONDS = 366 * 86_400
 
 
@@ -29,6 +31,12 @@ class RunSchedule(NamedTuple):
             raise InputError(
                 f'--timezone "{self.timezone}" is unknown. Give one such as Europe/London.'
             ) from None
+
+    @property
+    def event_seconds(self) -> int:
+        """How long the server keeps events. No cron schedule is quicker than the default."""
+        least, most = _EVENT_SECONDS
+        return round(min(max(TICKS_KEPT * (self.every or DEFAULT_SECONDS), least), most))
 
     def __str__(self) -> str:
         if self.cron:

@@ -3,10 +3,8 @@
 import asyncio
 import json
 import os
-import signal
 import sys
 import threading
-from collections import deque
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -21,20 +19,20 @@ from prefect.schedules import Cron, Interval
 from prefect.schedules import Schedule as PrefectSchedule
 from prefect.types.entrypoint import EntrypointType
 
-from sojourn.flows.children import when_parent_ends
+from sojourn.flows.children import end_group, terminate_self, when_parent_ends
 from sojourn.flows.recalculate import recalculate
+from sojourn.flows.repeats import note_repeat
 from sojourn.flows.schedule import DEFAULT_SECONDS, STOP_SECONDS, News, RunSchedule
 from sojourn.flows.server import Server
 
 _POLL_SECONDS = 1
-_REPEATS_KEPT = 100
 _ENDS = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
 
 _to_parent = os.fdopen(os.dup(1), "w", encoding="utf-8") if __name__ == "__main__" else sys.stdout
 
 
 def _tell(state: str, message: str = "") -> None:
-    with suppress(BrokenPipeError):
+    with suppress(OSError):
         print(json.dumps(News(state, message)), file=_to_parent, flush=True)
 
 
@@ -66,8 +64,8 @@ async def _drop_overdue(client: PrefectClient, deployment: UUID) -> None:
 
 
 async def _watch(client: PrefectClient, deployment: UUID) -> None:
-    """Report each run's end. Of those that only repeat the one before, keep the latest few."""
-    since, last, repeats = datetime.now(UTC), News("", ""), deque[UUID]()
+    """Report each run's end, unless it only repeats the one before."""
+    since, last = datetime.now(UTC), News("", "")
     while True:
         await asyncio.sleep(_POLL_SECONDS)
         try:
@@ -81,10 +79,8 @@ async def _watch(client: PrefectClient, deployment: UUID) -> None:
                     if news != last:
                         _tell(*news)
                     elif run.auto_scheduled:
-                        repeats.append(run.id)
+                        await note_repeat(client, run)
                     last = news
-            if len(repeats) > _REPEATS_KEPT:
-                await client.delete_flow_run(repeats.popleft())
         except Exception as error:  # the server may be busy; the next poll asks again
             print(f"Could not read the runs: {error!r}", file=sys.stderr)
 
@@ -114,14 +110,9 @@ async def _serve(root: str, schedule: RunSchedule, timetable: PrefectSchedule) -
         watching.cancel()
 
 
-def _end_all() -> None:
-    """This process leads a group of its own, which holds only the runs that it started."""
-    os.killpg(os.getpid(), signal.SIGKILL)
-
-
 def _stop() -> None:
-    threading.Timer(STOP_SECONDS - 1, _end_all).start()
-    os.kill(os.getpid(), signal.SIGTERM)  # the runner then cancels its run and pauses the schedule
+    threading.Timer(STOP_SECONDS - 1, end_group).start()
+    terminate_self()  # the runner then cancels its run and pauses the schedule
 
 
 def _main(root: str, url: str, fields: list[object]) -> None:
@@ -135,7 +126,7 @@ def _main(root: str, url: str, fields: list[object]) -> None:
         return
     Server(url, Path.cwd()).wait_until_ready()
     asyncio.run(_serve(root, schedule, timetable))
-    _end_all()
+    end_group()
 
 
 if __name__ == "__main__":

@@ -1,19 +1,18 @@
 """A Prefect server on loopback, in a child process that cannot outlive its parent."""
 
+import base64
 import json
 import os
-import socket
-import sys
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from sojourn.collector import collect_less_often
-from sojourn.flows.children import child, when_parent_ends
+from sojourn.flows.children import child
+from sojourn.flows.password import read_password
 from sojourn.model.errors import InputError
 from sojourn.warehouse.publishing import PRIVATE_FOLDER
 
@@ -25,23 +24,44 @@ _STOP_SECONDS = 10
 class Server:
     url: str
     home: Path
+    password: str | None = field(default=None, repr=False)
 
     @property
     def api_url(self) -> str:
         return f"{self.url}/api"
 
+    def is_at(self, api_url: str) -> bool:
+        return api_url.rstrip("/").replace("//localhost:", "//127.0.0.1:") == self.api_url
+
     def client_environment(self) -> dict[str, str]:
-        bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
-        return _environment(self.home) | {
+        """The password travels in this, which other users cannot see, as they can a command."""
+        bypass = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+        own = {
             "PREFECT_API_URL": self.api_url,
-            "no_proxy": ",".join(filter(None, [bypass, "127.0.0.1"])),
+            "no_proxy": ",".join(dict.fromkeys(filter(None, [*bypass.split(","), "127.0.0.1"]))),
         }
+        if self.password:
+            own["PREFECT_API_AUTH_STRING"] = self.password
+        return _environment(self.home) | own
+
+    def _get(self, path: str) -> None:
+        request = urllib.request.Request(f"{self.api_url}/{path}")
+        if self.password:
+            token = base64.b64encode(self.password.encode()).decode()
+            request.add_header("Authorization", f"Basic {token}")
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        direct.open(request, timeout=_START_SECONDS).close()
+
+    def admits_us(self) -> bool:
+        try:
+            self._get("version")
+        except OSError:
+            return False
+        return True
 
     def wait_until_ready(self) -> None:
-        # The port listens from the start, so this request waits in its queue.
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
-            direct.open(f"{self.api_url}/health", timeout=_START_SECONDS).close()
+            self._get("health")  # the port listens from the start, so this waits in its queue
         except OSError as error:
             raise RuntimeError(
                 f"Prefect's server did not start ({error}). See {self.home / 'server.log'}."
@@ -69,24 +89,38 @@ def _environment(home: Path) -> dict[str, str]:
 
 
 @contextmanager
-def local_server(home: Path, port: int = 0, with_ui: bool = False) -> Iterator[Server]:
-    """Start a server that keeps its records in `home`. It may not be ready yet."""
+def local_server(
+    home: Path,
+    password: str | None,
+    port: int = 0,
+    is_private: bool = False,
+    settings: Mapping[str, str] | None = None,
+) -> Iterator[Server]:
+    """Start a server that keeps its records in `home`. It may not be ready yet.
+
+    A private one only records, for one run. The user's own variables win over `settings`.
+    """
     home.mkdir(parents=True, exist_ok=True)
-    environment = _environment(home) | {
-        "PREFECT_SERVER_UI_ENABLED": str(with_ui),
+    environment = {**(settings or {}), **_environment(home)} | {
+        # In its working folder. Prefect would put the whole path in this URL, unescaped.
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///prefect.db",
+        "PREFECT_SERVER_UI_ENABLED": "true",
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     }
+    if password:
+        environment["PREFECT_SERVER_API_AUTH_STRING"] = password
     log = home / "server.log"
     # It is never killed, which could leave its database half built: it ends when it can.
-    with child(__name__, str(port), environment, log, _STOP_SECONDS) as lines:
+    argument = json.dumps([port, is_private])
+    with child("sojourn.flows.server_process", argument, environment, log, _STOP_SECONDS) as lines:
         answer = lines.readline().strip()
         if not answer:
             raise RuntimeError(f"Prefect's server did not start. See {log}.")
         if not answer.isdigit():
             raise InputError(f"Port {port} cannot be used ({answer}). Choose another with --port.")
-        yield Server(f"http://127.0.0.1:{answer}", home)
+        yield Server(f"http://127.0.0.1:{answer}", home, password)
 
 
 @contextmanager
@@ -109,39 +143,26 @@ def sole_server(root: Path) -> Iterator[Path]:
 
 
 def served(root: Path) -> Server | None:
-    """That of `sojourn serve`, if it is up. Its lock, unlike its address, cannot outlast it."""
+    """That of `sojourn serve`, if it is up and this user has its password.
+
+    Its lock, unlike its address, cannot outlast it.
+    """
     address = _address_file(root)
-    if not address.exists():
+    if not address.exists() or not _is_held(address.with_suffix(".lock")):
         return None
     try:
-        with FileLock(address.with_suffix(".lock"), timeout=0):
-            return None
-    except Timeout:
-        return Server(json.loads(address.read_text())["url"], prefect_home(root))
+        url = json.loads(address.read_bytes())["url"]
+        server = Server(url, prefect_home(root), read_password(root))
+    except (InputError, OSError):
+        return None
+    return server if server.admits_us() else None
 
 
-def _serve(port: int) -> None:
+def _is_held(lock: Path) -> bool:
     try:
-        listener = socket.create_server(("127.0.0.1", port))
-    except OSError as error:
-        print(os.strerror(error.errno or 0))
-        return
-    port = listener.getsockname()[1]
-    print(port, flush=True)
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    # Its API can start programs, so no page from elsewhere in the user's browser may call it.
-    os.environ["PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS"] = f"http://127.0.0.1:{port}"
-
-    import uvicorn
-    from prefect.server.api.server import create_app
-    from starlette.middleware.trustedhost import TrustedHostMiddleware
-
-    app = TrustedHostMiddleware(create_app(final=True), ["127.0.0.1", "localhost"])
-    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=2))
-    when_parent_ends(lambda: setattr(server, "should_exit", True))
-    server.run([listener])
-
-
-if __name__ == "__main__":
-    collect_less_often()
-    _serve(int(sys.argv[1]))
+        with FileLock(lock, timeout=0):
+            return False
+    except Timeout:
+        return True
+    except PermissionError:  # it is another user's
+        return False

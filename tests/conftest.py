@@ -118,7 +118,7 @@ def example(tmp_path_factory):
 def prefect_server(tmp_path_factory):
     """The environment that points a command to one shared Prefect server."""
     home = tmp_path_factory.mktemp("prefect")
-    with local_server(home) as server:
+    with local_server(home, password=None) as server:
         server.wait_until_ready()
         with (
             closing(sqlite3.connect(home / "prefect.db")) as records,
@@ -128,8 +128,12 @@ def prefect_server(tmp_path_factory):
         yield {"PREFECT_API_URL": server.api_url, "PREFECT_HOME": str(home / "client")}
 
 
+@pytest.fixture(scope="session")
+def blank_records(prefect_server):
+    """Prefect's database as it is first built, which takes some seconds."""
+    return Path(prefect_server["PREFECT_HOME"]).with_name("blank.db").read_bytes()
+
+
 @pytest.fixture
-def served_before(standard, prefect_server):
-    """The standard workspace with Prefect's database already built, which takes some seconds."""
-    blank = Path(prefect_server["PREFECT_HOME"]).with_name("blank.db")
-    return standard.write(prefect_home(standard.root) / "prefect.db", blank.read_bytes())
+def served_before(standard, blank_records):
+    return standard.write(prefect_home(standard.root) / "prefect.db", blank_records)

@@ -21,7 +21,7 @@ def test_each_commands_help_has_an_example_that_it_accepts(name):
 
 def test_the_minimal_workspace_is_one_of_each_file_and_prices_without_warnings(folder):
     assert CliRunner().invoke(app, ["init", str(folder.root), "--minimal"]).exit_code == 0
-    kinds = [path.parent.name for path in folder.root.glob("*/*") if path.suffix != ".json"]
+    kinds = [path.parent.name for path in folder.root.glob("[!.]*/*") if path.suffix != ".json"]
     assert sorted(kinds) == ["bases", "products", "studies", "tables"]
     assert folder.cli("plan").stderr == ""
     premiums = folder.calculate("premiums", "rates")

@@ -1,52 +1,19 @@
 """`sojourn serve`, and deployments/prefect.yaml, each against a real Prefect server."""
 
 import os
-import re
 import shutil
 import signal
 import socket
 import subprocess
 import sys
-import time
 import urllib.error
 import urllib.request
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
-from support import PROJECT, Folder, ask, clean_environment
-
-
-def wait_for(condition, seconds=240):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.3)
-    return found
-
-
-def processes_of(folder):
-    """Those whose working folder is in it."""
-    links = (os.path.realpath(link) for link in Path("/proc").glob("[0-9]*/cwd"))
-    return [link for link in links if link.startswith(str(folder.root))]
-
-
-@contextmanager
-def serving(folder, *options):
-    line = [sys.executable, "-m", "sojourn", "serve", "--port", "0", *options, "-w", folder.root]
-    output = folder.root / "output.txt"
-    with output.open("w") as file:
-        process = subprocess.Popen(
-            line, env=clean_environment(), stdout=file, stderr=file, start_new_session=True
-        )
-    try:
-        wait_for(lambda: "UI is at" in output.read_text() or process.poll() is not None)
-        url = re.search(r"http://127\.0\.0\.1:\d+", output.read_text())[0]
-        yield process, {"PREFECT_API_URL": f"{url}/api"}, output.read_text
-    finally:
-        process.kill()
-        process.wait()
+from support import PROJECT, Folder, ask
+from support.serving import processes_of, serving, wait_for
 
 
 def notes(server):
@@ -131,6 +98,7 @@ def test_on_a_cron_schedule_it_serves_its_ui_and_manual_runs(standard):
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         page = direct.open(urllib.request.Request(url, headers={"Accept": "text/html"}))
         assert b"Prefect" in page.read()
+        assert b'"auth":"BASIC"' in direct.open(f"{url}ui-settings").read()  # so it asks for it
         elsewhere = urllib.request.Request(
             f"{url}api/health", headers={"Origin": "http://other.example"}
         )

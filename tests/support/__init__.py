@@ -1,5 +1,6 @@
 """Builders for small workspaces, and ways to run them."""
 
+import base64
 import json
 import math
 import os
@@ -180,6 +181,8 @@ def clean_environment():
 def ask(server, path, body, attempts=5):
     """Like Prefect's own client, this asks again if the server says that its database is busy."""
     headers = {"Content-Type": "application/json"}
+    if password := server.get("PREFECT_API_AUTH_STRING"):
+        headers["Authorization"] = f"Basic {base64.b64encode(password.encode()).decode()}"
     url = f"{server['PREFECT_API_URL']}/{path}"
     request = urllib.request.Request(url, json.dumps(body).encode(), headers)
     try:

@@ -167,6 +167,10 @@ def run(
 ) -> None:
     """Recalculate what is out of date, and publish a new version."""
     with _errors_reported(verbose), caught_up(workspace, publishes=True):
+        from sojourn.cli.handover import run_by_standby
+
+        if not (verbose or dask) and run_by_standby(workspace, message, form, strict):
+            return
         from sojourn.cli.up_to_date import answer_if_untouched
 
         if not answer_if_untouched(workspace, form, strict, needs_report=True):
@@ -390,6 +394,9 @@ def serve(
             metavar="SECONDS", min=0, max=3600, help="How long files must stay unchanged."
         ),
     ] = 5,
+    new_password: Annotated[
+        bool, typer.Option("--new-password", help="Give the server a password, or another.")
+    ] = False,
     dask: Dask = None,
     strict: Strict = False,
     verbose: Verbose = False,
@@ -400,7 +407,7 @@ def serve(
         from sojourn.flows.schedule import RunSchedule
 
         schedule = RunSchedule(every, cron, timezone, settle, dask, strict)
-        serve_workspace(workspace, schedule, port, verbose)
+        serve_workspace(workspace, schedule, port, verbose, new_password)
 
 
 @app.command(epilog="Example: sojourn report --version 3 --output year-end.html")

@@ -6,6 +6,7 @@ from sojourn import data
 from sojourn.cli.commands.schema import editor_files
 from sojourn.cli.new_files import write_new_files
 from sojourn.cli.output import command, say, say_indented
+from sojourn.flows.password import protect_if_new
 
 
 def initialise(folder: Path, minimal: bool = False) -> None:
@@ -14,6 +15,7 @@ def initialise(folder: Path, minimal: bool = False) -> None:
     paths = (path for kind in ("toml", "csv") for path in source.glob(f"*/*.{kind}"))
     contents = {str(path.relative_to(source)): path.read_bytes() for path in paths}
     write_new_files(folder, contents | editor_files())
+    protect_if_new(folder)
     if minimal:
         say(f"Wrote a small workspace to {folder}. Its rates are illustrative: put in your own.")
         say_indented(sorted(contents))

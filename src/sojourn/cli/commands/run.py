@@ -1,13 +1,17 @@
 """`sojourn run`."""
 
 import gc
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING
 
 from sojourn.cli.book_summaries import say_book, say_grid_notes
 from sojourn.cli.commands.plan import print_steps
+from sojourn.cli.flow_display import flow_shown
 from sojourn.cli.output import Format, command, say, say_indented, table_lines, warn
 from sojourn.cli.up_to_date import say_up_to_date
 from sojourn.model.errors import AuditError, InputError
@@ -19,6 +23,7 @@ from sojourn.tasks.plan import Plan, Step, make_plan
 from sojourn.warehouse.connection import FILE_NAME
 from sojourn.warehouse.past import opened
 from sojourn.warehouse.queries import printed_statuses, summarise
+from sojourn.warehouse.waiting import is_waiting
 
 if TYPE_CHECKING:
     from sojourn.flows.notes import Outcome
@@ -26,6 +31,9 @@ if TYPE_CHECKING:
 _ROWS_SHOWN = 6
 _STUDIES_SHOWN = 8  # of more, only the premiums are printed
 _VARIANT_LENGTH = 56
+
+# Given --verbose, this shows the progress of the flow, and lets the user stop it.
+Display = Callable[[bool], AbstractContextManager[None]]
 
 
 def run_workspace(
@@ -35,6 +43,7 @@ def run_workspace(
     verbose: bool,
     dask: str | None,
     strict: bool,
+    shown: Display = flow_shown,
 ) -> None:
     """Publish a version if anything is out of date, or else renew a stale report; and say so."""
     # Planning first spares the start of a server if the input is bad or there is nothing to do.
@@ -47,7 +56,8 @@ def run_workspace(
     gc.collect()
     version, steps, warnings = None, plan.steps, list[str]()
     if not plan.is_current:
-        version, steps, _, warnings = _launch(workspace, plan, message, verbose, dask, strict)
+        outcome = _launch(workspace, plan, message, verbose, dask, strict, shown)
+        version, steps, warnings = outcome.version, outcome.steps, outcome.warnings
     elif plan.newest_version and not stamps.has_current_report(workspace):
         warnings = _rewrite_report(workspace)
     if strict and warnings:  # only the report can have failed, and the version stands without it
@@ -63,13 +73,17 @@ def run_workspace(
 
 
 def _launch(
-    workspace: Path, plan: Plan, message: str | None, verbose: bool, dask: str | None, strict: bool
+    workspace: Path,
+    plan: Plan,
+    message: str | None,
+    verbose: bool,
+    dask: str | None,
+    strict: bool,
+    shown: Display,
 ) -> "Outcome":
     """Run the flow, once any other run in this workspace has finished."""
     from filelock import Timeout
 
-    from sojourn.cli.interruption import interruptible
-    from sojourn.cli.progress_bars import progress_shown
     from sojourn.flows.launch import launch
     from sojourn.warehouse.publishing import check_no_writer, workspace_lock
 
@@ -87,8 +101,9 @@ def _launch(
         for study, cases in plan.cases.items():
             if cases.stored:
                 say(f"  {study}: {cases}; the others are reused.", aside=True)
-        with interruptible(), progress_shown("Running the Prefect flow", bars=not verbose):
-            return launch(workspace.resolve(), message, verbose, dask, strict)
+        with shown(verbose):
+            tell = partial(say, aside=True)
+            return launch(workspace.resolve(), message, verbose, dask, strict, tell)
     finally:
         lock.release()
 
@@ -113,16 +128,17 @@ def _summarise(workspace: Path, version: int, steps: list[Step], kinds: dict[str
         figure_ids += _show_study(workspace, study, kinds[study])
     if version > 1:
         _show_changes(workspace, version, {study: kinds[study] for study in changed})
-    say(f"\nPublished version {version} to {workspace / FILE_NAME}.")
+    if is_waiting(workspace):
+        say(f"\nCalculated version {version}.")
+    else:
+        say(f"\nPublished version {version} to {workspace / FILE_NAME}.")
     if stamps.has_current_report(workspace):
         say(f"The report is {workspace / stamps.FILE_NAME}.")
     for action, title in (("calculate", "Calculated"), ("reuse", "Reused"), ("remove", "Removed")):
         if names := [step.study for step in steps if step.action == action]:
             line = f"{title}: {', '.join(names)}."
             say(fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
-    is_for_profit = "profit_test" in kinds.values() and "premium" not in kinds.values()
-    figure = "premium, margin FROM profit_tests" if is_for_profit else "net_premium FROM premiums"
-    hints = [f'sql "SELECT study, variant, entry_age, {figure}"']
+    hints = [f'sql "{query}"' for query in _first_query(workspace, [*new, *kinds], kinds)]
     hints += [f"explain {figure_id}" for figure_id in figure_ids[:1]]
     if statuses := printed_statuses(workspace):
         counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
@@ -130,8 +146,22 @@ def _summarise(workspace: Path, version: int, steps: list[Step], kinds: dict[str
         hints.append(
             'sql "SELECT source, figure, printed, calculated, status FROM published_figures"'
         )
-    say("\nNext:")
-    say_indented(command(hint, workspace) for hint in hints)
+    if hints:
+        say("\nNext:")
+        say_indented(command(hint, workspace) for hint in hints)
+
+
+def _first_query(workspace: Path, studies: list[str], kinds: dict[str, str]) -> Iterator[str]:
+    """One that has rows: of the premiums if there are any, or else of the first study's figures."""
+    if "premium" in kinds.values():
+        yield "SELECT study, variant, entry_age, net_premium FROM premiums"
+        return
+    for study in studies:
+        for view in sorted(all_kinds()[kinds[study]].views, key=lambda view: not view.summary):
+            if summarise(workspace, view, study, 1)[1]:
+                columns = ", ".join(["study", "variant", *view.summary]) if view.summary else "*"
+                yield f"SELECT {columns} FROM {view.name}"
+                return
 
 
 def _show_changes(workspace: Path, version: int, kinds: dict[str, str]) -> None:

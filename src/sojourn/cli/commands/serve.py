@@ -6,7 +6,10 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from sojourn.cli.output import say
+from sojourn.cli.interruption import STOP_SIGNALS
+from sojourn.cli.output import say, warn
+from sojourn.cli.standby_keeping import standby_kept
+from sojourn.flows.password import password_file, password_warnings
 from sojourn.flows.schedule import News, RunSchedule
 from sojourn.flows.serve import serving
 
@@ -14,22 +17,29 @@ _LINES_SHOWN = 20
 
 
 def _stop(*_: object) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_DFL)  # the children end by themselves if this process dies
     say("Stopping.", aside=True)
     raise KeyboardInterrupt
 
 
-def serve_workspace(workspace: Path, schedule: RunSchedule, port: int, verbose: bool) -> None:
+def serve_workspace(
+    workspace: Path, schedule: RunSchedule, port: int, verbose: bool, new_password: bool = False
+) -> None:
     """Recalculate on a schedule, and print how each run ends, until a signal stops it."""
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, _stop)
+    root = workspace.resolve()
     with (
         suppress(KeyboardInterrupt),
-        serving(workspace.resolve(), schedule, port, verbose) as (server, news),
+        serving(root, schedule, port, verbose, new_password) as (server, news),
+        standby_kept(root, server.home / "standby.log"),
     ):
-        say(f"Checking {workspace.resolve()} {schedule}. Stop with Ctrl-C.")
+        warn(password_warnings(root))
+        say(f"Checking {root} {schedule}. Stop with Ctrl-C.")
         say(f"Prefect's UI is at {server.url}")
+        if server.password:
+            say(f"Its password is the line in {password_file(root)}")
         if verbose:
             say(f"The logs are in {server.home}")
         for run_news in news:
