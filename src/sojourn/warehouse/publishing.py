@@ -159,9 +159,9 @@ def _try_to_publish(root: Path, queue: list[waiting.WaitingFile]) -> Standing:
         return Standing(
             True,
             f"{change} is finished and kept, but not yet published, since {published} is open in "
-            f"{programs}. {remedy} The next `sojourn` command or tick of `sojourn serve` "
-            "then publishes it, with nothing to recalculate. Until then Sojourn's own commands "
-            "show it, and other programs do not.",
+            f"{programs}. {remedy} The next `sojourn run`, query or tick of `sojourn serve` then "
+            "publishes it, with nothing to recalculate. Until then Sojourn's own commands show it, "
+            "and other programs do not.",
         )
     return Standing(False, f"{change}, which was waiting, is now published to {published}.")
 
