@@ -168,8 +168,7 @@ def _valued(policies: BatchPolicies, asked: Asked) -> BatchResult:
         for each, (start, stop) in zip(policies.lots, pairwise(edges), strict=True)
     ]
     is_selective = any(stress.only_if_reserve_rises for stress in asked.stresses)
-    lives = sum(len(each.lot.frame) for each in lots)
-    keeps = is_selective and lives * prod(totals.shape[2:]) <= _MOST_KEPT
+    keeps = is_selective and len(rows) * prod(totals.shape[2:]) <= _MOST_KEPT
     kept: dict[int, Array] = {}
     # One stress at a time, since a lot may share its tables with the next.
     for run, stress in enumerate([None, *asked.stresses]):
@@ -183,7 +182,7 @@ def _valued(policies: BatchPolicies, asked: Asked) -> BatchResult:
                     solved, is_taken = _under(lot_under, lot, projection, *unstressed)
                 else:
                     if projection and keeps:
-                        solved = solve(lot, apart := projection.by_policy())
+                        solved = solve(lot, apart := projection.by_policy(size))
                         projection.add(kept.setdefault(index, apart.totals))
                     else:
                         solved = solve(lot, projection)
@@ -239,19 +238,18 @@ def _under(
 ) -> tuple[Solved, Mask]:
     """The stressed values, and the policies that take them. `base` has their parts with no stress.
 
-    With each life's unstressed projection `kept`, choosing among them needs no second solution.
+    With each policy's unstressed projection `kept`, choosing among them needs no second solution.
     """
     assert stressed.stress is not None
     note(stressed.stress.keys)
     projection, size = projection.without_lives() if projection else None, base.shape[1]
     if not stressed.stress.only_if_reserve_rises:
         return solve(stressed, projection), np.ones(size, np.bool_)
-    apart = projection.by_policy() if projection and kept is not None else None
+    apart = projection.by_policy(size) if projection and kept is not None else None
     solved = solve(stressed, apart)
     rises = solved.reserves.total[:size] > SIGNS @ base
     if projection and apart and kept is not None:
-        chosen = np.pad(rises, (0, len(kept) - size))[:, None, None]
-        projection.add(np.where(chosen, apart.totals, kept))
+        projection.add(np.where(rises[:, None, None], apart.totals, kept))
     elif projection:
         solve(stressed, projection, np.flatnonzero(rises))
         solve(lot, projection, np.flatnonzero(~rises))

@@ -23,6 +23,7 @@ import numpy as np
 from sojourn.engines.books import Book, Shared
 from sojourn.engines.contract import is_paid_on_dates
 from sojourn.model.basis import Transition
+from sojourn.model.cash_flows import CashFlow
 from sojourn.model.delays import DelayCurve
 from sojourn.model.errors import InputError
 from sojourn.model.units import INSTANT, WEEKS_A_YEAR, Array, Indices
@@ -68,7 +69,7 @@ def unreported_onsets(lot: Lot, delays: DelayCurve, has_entry: bool) -> Iterator
             continue
         book, window, history = lot.book.take(policies), window[policies], history[policies]
         book = book._replace(duration=np.maximum(book.duration, window))
-        jumps = [_POOL_EDGE, *_jumps_in_cost(shared, book, delays.longest)]
+        jumps = [_POOL_EDGE, *_jumps_in_cost(_flows_after(shared, moves), book, delays.longest)]
         if is_after_a_claim:
             jumps.append(book.duration - lot.product.link_weeks / WEEKS_A_YEAR)
         is_ending = book.term < lot.product.deferred_weeks / WEEKS_A_YEAR + _ENDING
@@ -130,18 +131,26 @@ def since_last_date(book: Book, frequency: float) -> Array:
     return np.asarray(book.elapsed - np.floor((book.elapsed + INSTANT) * frequency) / frequency)
 
 
-def _jumps_in_cost(shared: Shared, book: Book, longest: float) -> Iterator[Array | float]:
+def _flows_after(shared: Shared, onsets: Sequence[Transition]) -> list[CashFlow]:
+    """Those of the spells that these moves start. A linked claim has others."""
+    within = shared.basis.leaving(shared.spell)
+    reached = {state for move in onsets for state in within.reachable_from(move.target)}
+    return [f for f in shared.flows if f.states <= shared.spell and f.states & reached]
+
+
+def _jumps_in_cost(
+    flows: Sequence[CashFlow], book: Book, longest: float
+) -> Iterator[Array | float]:
     """The durations at which a sickness's whole cost, past and future, jumps or kinks."""
-    benefits = [f for f in shared.flows if f.account == "benefit" and f.states <= shared.spell]
+    benefits = [flow for flow in flows if flow.account == "benefit"]
     for threshold in {each for flow in benefits for each in flow.thresholds}:
         yield threshold
         yield threshold - book.term
     for lag in {flow.by_onset.lag for flow in benefits if flow.by_onset.index}:
         yield since_last_date(book, 1.0) + lag
     # Other instalments make jumps that are too small for bands of their own.
-    of_spells = [f for f in shared.flows if f.states <= shared.spell]
-    dated = [f for f in of_spells if f.timing.frequency < _MONTHLY]
-    large = [*benefits, *(f for f in of_spells if f.by_duration.after < _SHORT_WAIT)]
+    dated = [f for f in flows if f.timing.frequency < _MONTHLY]
+    large = [*benefits, *(f for f in flows if f.by_duration.after < _SHORT_WAIT)]
     dated += [f for f in large if is_paid_on_dates(f) and f.timing.frequency == _MONTHLY]
     for frequency, after in {(f.timing.frequency, f.by_duration.after) for f in dated}:
         first = (since_last_date(book, frequency) + after) % (1 / frequency)

@@ -68,16 +68,17 @@ class Projection:
     def without_lives(self) -> "Projection":
         return replace(self, wanted=replace(self.wanted, states=()))
 
-    def by_policy(self) -> "Projection":
-        """An empty one for the same lot, in which each policy is a group."""
-        size = self.groups.shape[1]
-        return Projection(
-            self.wanted, np.arange(size)[None], np.zeros((size, *self.totals.shape[1:]))
-        )
+    def by_policy(self, size: int) -> "Projection":
+        """An empty one for the same lot, in which each of its `size` policies is a group.
+
+        Any further lives have a `count` of 0, and need none of their own.
+        """
+        groups = np.minimum(np.arange(self.groups.shape[1]), size - 1)
+        return Projection(self.wanted, groups[None], np.zeros((size, *self.totals.shape[1:])))
 
     def add(self, by_policy: Array) -> None:
         """Add the `totals` of such a one."""
-        for groups in self.groups:
+        for groups in self.groups[:, : len(by_policy)]:
             for group in np.unique(groups):
                 self.totals[group] += by_policy[groups == group].sum(axis=0)
 
