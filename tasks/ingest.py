@@ -14,6 +14,7 @@ from sojourn.reading.rates.yield_curves import Curve
 from sojourn.reading.workspace.basis_file import BasisFile
 from sojourn.reading.workspace.library import Library
 from sojourn.reading.workspace.printed_figures import PrintedFigure, read_printed_figures
+from sojourn.reading.workspace.shown_inputs import ShownInput
 from sojourn.reading.workspace.stray_files import stray_file_warnings
 from sojourn.reading.workspace.study_file import Studies
 from sojourn.tasks.kinds import all_kinds, all_views
@@ -32,6 +33,7 @@ class Workspace:
     studies: list[Study]
     printed: list[PrintedFigure]
     started_at: datetime
+    shown: dict[tuple[str, str], list[ShownInput]]  # by study and variant
 
     @property
     def by_name(self) -> dict[str, Study]:
@@ -97,4 +99,5 @@ def ingest_files(files: WorkspaceFiles, only: str | None = None) -> Workspace:
         in_order,
         printed,
         started_at,
+        library.shown,
     )

@@ -10,7 +10,13 @@ import polars as pl
 from sojourn.model.views import NARROWING, Column, View
 from sojourn.reading.cells.row_rules import RowSchema, Rule
 
-_TYPES = {"DOUBLE": pl.Float64, "BIGINT": pl.Int64, "VARCHAR": pl.String, "BOOLEAN": pl.Boolean}
+SQL_TYPES = {
+    "DOUBLE": pl.Float64,
+    "BIGINT": pl.Int64,
+    "VARCHAR": pl.String,
+    "BOOLEAN": pl.Boolean,
+    "DATE": pl.Date,
+}
 _ROWS_AT_ONCE = 250_000
 
 
@@ -21,11 +27,11 @@ class ResultError(RuntimeError):
 @cache
 def result_types(view: View) -> dict[str, Any]:
     """The columns of a calculated table: the view's own, its case, and those for lineage."""
-    declared = {column.name: _TYPES[column.type] for column in view.columns}
+    declared = {column.name: SQL_TYPES[column.type] for column in view.columns}
     return {
         "case_no": pl.Int64,
         **declared,
-        **{name: _TYPES[each] for name, each in NARROWING.items()},
+        **{name: SQL_TYPES[each] for name, each in NARROWING.items()},
     }
 
 

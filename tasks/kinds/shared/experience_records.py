@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from sojourn.model.bands import Banding
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.factors import Labels
+from sojourn.model.input_views import EXPERIENCE, POLICIES, InputView
 from sojourn.reading.records.record_entries import RecordColumn
 from sojourn.reading.tables.column_keys import how_to_supply
 from sojourn.reading.workspace.references import ReferenceReader
@@ -60,6 +61,8 @@ def read_histories(
     policies, claims = _files(settings, reader, wanted)
     records = claim_records.histories(policies, claims, settings.deferred_weeks, warn)
     _check_columns(settings, reader, wanted, records)
+    _show(reader, POLICIES, "policies", records.policies, wanted)
+    _show(reader, EXPERIENCE, "claims", records.claims, wanted)
     ends = settings.counted, settings.censored
     if settings.event == "exit":
         assert records.policies is not None
@@ -91,6 +94,24 @@ def read_histories(
         )
         warn(*records.claims.doubts("some claims", warning))
     return records
+
+
+def _show(
+    reader: ReferenceReader,
+    view: InputView,
+    setting: str,
+    records: "Records | None",
+    wanted: WantedColumns,
+) -> None:
+    from sojourn.reading.records.shown_records import history_columns
+
+    if records is not None:
+        reader.show(
+            view,
+            setting,
+            records.cells.file,
+            lambda _: history_columns(records, view, wanted.factors),
+        )
 
 
 def _files(

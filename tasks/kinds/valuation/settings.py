@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -11,6 +12,7 @@ from sojourn.model.basis import Basis
 from sojourn.model.calendar_time import calendar_year
 from sojourn.model.delays import ReportingDelays
 from sojourn.model.errors import InputError, Problems, located
+from sojourn.model.input_views import POLICIES
 from sojourn.model.intensity import Intensity, Parameter
 from sojourn.model.lineage import recording
 from sojourn.model.product import Product, ProductEntry
@@ -28,6 +30,7 @@ from sojourn.reading.records.policy_columns import (
 )
 from sojourn.reading.records.record_entries import RecordColumn
 from sojourn.reading.workspace.references import NamedProduct, ReferenceReader
+from sojourn.reading.workspace.shown_inputs import ShownColumns
 from sojourn.reading.workspace.vocabulary import Vocabulary
 from sojourn.tasks.kinds.shared.several_products import by_product
 
@@ -194,6 +197,7 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
             own_keys = products_chosen(records, choices, keys, reader.products)
             reader.warn(*own_keys.warnings, *product_warnings(records, own_keys, reader.products))
             records = records.with_spoilt(own_keys.spoilt)
+            reader.show(POLICIES, "policies", records.cells.file, partial(_shown, keys))
         _warn_of_incidence(records, reader, today)
         for basis in _bases(reader):
             reader.warn(*overruled_warnings(records, basis, _common_levels(reader)))
@@ -204,6 +208,12 @@ def references(settings: ValuationSettings, reader: ReferenceReader) -> Valuatio
     return ValuationReferences(
         records, stresses, today, several, choosing, own_keys, chance_paid, delays
     )
+
+
+def _shown(product_keys: list[str], case: Valuation) -> ShownColumns:
+    from sojourn.tasks.kinds.valuation.shown_policies import policy_columns  # it imports Numba
+
+    return policy_columns(case, product_keys)
 
 
 def _delays(settings: ValuationSettings, reader: ReferenceReader) -> ReportingDelays | None:

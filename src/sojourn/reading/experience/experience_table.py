@@ -3,8 +3,9 @@
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from sojourn.reading.experience.experience_labels import (
     read_durations,
 )
 from sojourn.reading.formats.documents import Document, dotted
+from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.tables.codes import with_stated_cells
@@ -45,6 +47,9 @@ from sojourn.reading.tables.unread_columns import (
     unread_warnings,
     unused_key_warnings,
 )
+
+if TYPE_CHECKING:
+    import polars as pl
 
 # Each use of a fitted rate cites all that the fit read. So a larger table is cited by its columns.
 _MOST_CELLS_CITED = 2000
@@ -70,6 +75,22 @@ class ExperienceTable:
     age_heading: str  # in quotes, as `columns` would name it
     has_durations: bool
     keys: tuple[str, ...]
+    file: InputFile
+    rows: list[list[int]]  # those of the file that were added to give each cell
+
+    @cached_property
+    def columns(self) -> "dict[str, pl.Series]":
+        """Those of the view `experience`."""
+        import polars as pl
+
+        columns = {
+            "file_row": [rows[0] for rows in self.rows],
+            "rows_added": [len(rows) for rows in self.rows],
+            "exposure": self.exposure,
+            **self.cells._asdict(),
+        }
+        absent = () if self.has_durations else ("duration_from", "duration_to")
+        return pl.DataFrame(columns).drop(absent).sort("file_row").to_dict()
 
     def experience(self, by_onset: bool) -> Experience:
         """With each cell's exposure at its middle age and duration. Cites the table."""
@@ -134,6 +155,8 @@ def read_experience(
         age_heading=quoted_name(table, columns[age_is]),
         has_durations="duration" in columns,
         keys=inputs.add_all(_sources(document, at, table, cited, supplied, in_cells)),
+        file=file,
+        rows=[[table.rows[index][0] for index in cell.members] for cell in in_cells],
     )
 
 

@@ -1,8 +1,9 @@
 """Reads a study's `interest` when it is a table of rates by term."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import nan
-from typing import Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import PlainValidator
@@ -27,6 +28,9 @@ from sojourn.reading.formats.sheets import keeping_sheets
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.inputs import Inputs
 from sojourn.reading.rates.typo_warnings import odd_values
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _CREDIBLE = 0.2  # a year; a higher rate is more likely to be per cent
 _HIGHEST_PER_CENT = 25  # a higher number is more likely to be a placeholder
@@ -53,6 +57,7 @@ class CurvePoint(NamedTuple):
     place: str
     fault: str  # why it cannot be used, if it cannot
     source: Source
+    row: int
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,16 @@ class Curve:
     reading: str  # how it was understood, with a worked cell; empty if there is no curve
     warnings: list[str]
     unit_is_stated: bool  # of its terms, by the file or the entry
+    file: InputFile
+    entry: CurveEntry
+
+    @cached_property
+    def columns(self) -> "dict[str, pl.Series]":
+        """Those of the view `yield_curves`. Every case of a grid asks for them."""
+        from sojourn.reading.curves.shown_curves import curve_columns  # it imports Polars
+
+        cells = [(each.row, each.term, each.rate, each.source.location) for each in self.points]
+        return curve_columns(cells, self.entry, self.interest)
 
 
 def read_curve(document: Document, at: KeyPath, setting: Any, inputs: Inputs) -> Curve:
@@ -107,7 +122,7 @@ def curve_in(file: InputFile, entry: CurveEntry, owner: str = "", name: str = ""
             points[index] = points[index]._replace(fault=f"{fault} it. Check it.")
             usable = _usable(points, entry)
     if not usable:
-        return Curve(Interest.flat(0.0), points, "", warnings, picked.unit_is_stated)
+        return Curve(Interest.flat(0.0), points, "", warnings, picked.unit_is_stated, file, entry)
     faulty = points[len(usable) :]
     interest = _interest(usable, entry, file.path)
     if faulty:
@@ -115,7 +130,7 @@ def curve_in(file: InputFile, entry: CurveEntry, owner: str = "", name: str = ""
         interest = replace(interest, fault=fault, extrapolates=False)
     warnings += _typo_warnings(usable, entry)
     reading = curve_in_words(layout, replace(picked, cells=cells[: len(usable)]), entry, interest)
-    return Curve(interest, usable, reading, warnings, picked.unit_is_stated)
+    return Curve(interest, usable, reading, warnings, picked.unit_is_stated, file, entry)
 
 
 def _without_idle(cells: list[CurveCell], entry: CurveEntry) -> list[CurveCell]:
@@ -148,7 +163,7 @@ def _point(
     )
     rate = nan if printed is None else printed * entry.scale
     place = table.place(cell.row, cell.column)
-    return CurvePoint(cell.term, rate, cell.text, place, "", source)
+    return CurvePoint(cell.term, rate, cell.text, place, "", source, cell.row)
 
 
 def _with_faults(points: list[CurvePoint], entry: CurveEntry) -> list[CurvePoint]:

@@ -28,6 +28,7 @@ from sojourn.reading.workspace.product_variations import (
     varied_product,
 )
 from sojourn.reading.workspace.references import NamedProduct, ReferenceReader
+from sojourn.reading.workspace.shown_inputs import ShownInput, shown_curve
 from sojourn.reading.workspace.start_dates import Dating
 from sojourn.reading.workspace.variations import Variations, changed_table
 
@@ -61,6 +62,7 @@ class CaseReader:
         self.places["study"] = document.place()
         self.origins: dict[str, tuple[str, ...]] = {}
         self.keys: set[str] = set()
+        self.shown: list[ShownInput] = []
         self.parameters: Collection[str] = ()  # those of its basis, once that has been read
         self.dating = Dating()
         self.settings: Settings | None = None
@@ -94,6 +96,7 @@ class CaseReader:
             self.factors,
             self.products,
             {choice.name: choice.value for choice in self.choices},
+            self.shown,
         )
         references = None
         if read_references is not None:
@@ -109,7 +112,7 @@ class CaseReader:
             reader.warn(*self.library.rate_tables.clock_warnings(named.basis.unfitted))
         if named.basis is not None and named.product is not None:
             self._warn_of_deferral(named.basis, named.product)
-        return Case(
+        case = Case(
             traced(settings, self.origins),
             references,
             reader.assumptions,
@@ -119,6 +122,8 @@ class CaseReader:
             frozenset(reader.needs),
             self.factors.levels,
         )
+        self.library.shown[self.document.name, case.variant] = self.shown
+        return case
 
     def _settings(self) -> Settings:
         problems = self.library.inputs.problems
@@ -292,7 +297,8 @@ class CaseReader:
     def _interest(self, setting: Any) -> Interest:
         if is_number(setting):
             return Interest.flat(setting, self.origins["interest"])
-        interest = self.library.curve(self.document, self.paths["interest"], setting).interest
+        curve = self.library.curve(self.document, self.paths["interest"], setting)
+        self.shown.append(shown_curve(self.paths["interest"], curve))
         self.keys -= set(self.origins["interest"])  # where the curve is kept does not matter
-        self.keys |= interest.keys
-        return interest
+        self.keys |= curve.interest.keys
+        return curve.interest

@@ -15,6 +15,7 @@ from sojourn.reading.rates.yield_curves import Curve, read_curve
 from sojourn.reading.workspace.basis_file import BasisFile, read_basis
 from sojourn.reading.workspace.product_amounts import AmountReader
 from sojourn.reading.workspace.product_file import ProductFile, ProductReader
+from sojourn.reading.workspace.shown_inputs import ShownInput
 from sojourn.reading.workspace.stress_file import read_stress
 from sojourn.reading.workspace.unused_names import ChangeFormulas
 
@@ -27,6 +28,7 @@ class Library:
         self.rate_tables = RateTables(inputs)
         self.change_formulas = ChangeFormulas(inputs.files)
         self.products = ProductReader(inputs, AmountReader(self.rate_tables))
+        self.shown: dict[tuple[str, str], list[ShownInput]] = {}  # by study and variant
         self._product_chain: list[str] = []  # those that are part-way through being read
         self._read: dict[tuple[object, ...], Any] = {}
 

@@ -120,7 +120,7 @@ def own_keys(
     for at in distinct.firsts.tolist():
         product, cells_at = product_at(at), {name: records.frame[name][at] for name in own.columns}
         keys = {
-            name: _value(name, cell)
+            name: own_value(name, cell)
             for name, cell in cells_at.items()
             if cell is not None and (name, product, cell) not in refused
         }
@@ -131,7 +131,8 @@ def own_keys(
     return own
 
 
-def _value(name: str, cell: Any) -> Any:
+def own_value(name: str, cell: Any) -> Any:
+    """A cell of the column `name`, as the product's key would be written."""
     meant = _MEANINGS[name](cell) if name in _MEANINGS else None
     return cell if meant is None else meant
 
@@ -141,7 +142,7 @@ def _faults(keys: ProductKeys, name: str, cell: object) -> list[str]:
     if cell is None:
         return []
     document = keys.find().document
-    changed = keys.with_value(tuple(name.split(".")), _value(name, cell), Written(document, ()))
+    changed = keys.with_value(tuple(name.split(".")), own_value(name, cell), Written(document, ()))
     try:
         entry = document.validate(ProductEntry, changed.data, places={(): ""})
     except InputError as error:

@@ -5,17 +5,19 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sojourn.model.errors import InputError
+from sojourn.model.input_views import EXPERIENCE, InputView
 from sojourn.model.interest import Interest
 from sojourn.model.lineage import Origins
 from sojourn.model.product import Product
 from sojourn.model.rate_table import RateTable
 from sojourn.model.settings import is_number
 from sojourn.model.stresses import Stress
-from sojourn.model.study import Assumptions, Study
+from sojourn.model.study import Assumptions, Case, Study
 from sojourn.model.upstream import PlannedBasis
 from sojourn.reading.experience.experience_entry import ExperienceEntry
 from sojourn.reading.experience.experience_table import ExperienceTable, read_experience
-from sojourn.reading.formats.documents import Document
+from sojourn.reading.formats.documents import Document, dotted
+from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.rates.rate_entry import RateTableEntry
 from sojourn.reading.records.record_entries import RecordColumn, RecordsEntry
@@ -24,6 +26,7 @@ from sojourn.reading.workspace.basis_file import BasisFile
 from sojourn.reading.workspace.case_factors import CaseFactors
 from sojourn.reading.workspace.library import Library
 from sojourn.reading.workspace.product_keys import ProductKeys
+from sojourn.reading.workspace.shown_inputs import ShownColumns, ShownInput, shown_curve
 from sojourn.reading.workspace.start_dates import Dating
 from sojourn.reading.workspace.vocabulary import Vocabulary
 
@@ -69,6 +72,7 @@ class ReferenceReader:
     # Its `product`, or each of its `products`. None is here unless all could be read.
     products: Mapping[str, NamedProduct] = field(default_factory=dict)
     grid: Mapping[str, Any] = field(default_factory=dict)  # as in `Case`
+    shown: list[ShownInput] = field(default_factory=list)
 
     def keys_of(self, *settings: str) -> list[str]:
         """The sources of settings, for a model object that is built from them to note."""
@@ -80,15 +84,25 @@ class ReferenceReader:
     def warn(self, *warnings: str) -> None:
         self.library.inputs.warn(*warnings)
 
+    def show(
+        self,
+        view: InputView,
+        setting: str,
+        file: InputFile,
+        columns: Callable[[Case[Any, Any]], ShownColumns],
+    ) -> None:
+        """Have a view of inputs show what was read from a file. Curves and cells need no call."""
+        self.shown.append(ShownInput(view, dotted(self.paths[setting]), file, columns))
+
     def interest(self, value: Any, setting: str, *within: str | int) -> Interest:
         """A further rate or yield curve."""
         if is_number(value):
             return Interest.flat(value, self.origins[setting])
-        interest = self.library.curve(
-            self.document, (*self.paths[setting], *within), value
-        ).interest
-        self.keys.update(interest.keys)
-        return interest
+        at = (*self.paths[setting], *within)
+        curve = self.library.curve(self.document, at, value)
+        self.shown.append(shown_curve(at, curve))
+        self.keys.update(curve.interest.keys)
+        return curve.interest
 
     def table(
         self, entry: RateTableEntry | dict[str, Any], setting: str, *within: str | int
@@ -144,6 +158,7 @@ class ReferenceReader:
             lambda: read_experience(self.document, at, options, self.library.inputs, ages),
         )
         self.keys.update(table.keys)
+        self.show(EXPERIENCE, setting, table.file, lambda _: table.columns)
         return table
 
     def stress(self, name: str, setting: str) -> Stress:
