@@ -118,13 +118,13 @@ def _figures(view: View, table: pl.DataFrame) -> pl.DataFrame:
         .cast(pl.String)
         for key in view.keys
     ]
+    blanks = [f"{column.name}=" for column in view.columns if column.may_be_blank]
+    named = pl.concat_list(labels) if labels else pl.repeat([], pl.len(), dtype=pl.List(pl.String))
     return table.select(
         "figure_no",
         "figure_id",
         "case_no",
         *NARROWING,
         view_name=pl.repeat(view.name, pl.len()),
-        labels=pl.concat_list(labels)
-        if labels
-        else pl.repeat([], pl.len(), dtype=pl.List(pl.String)),
+        labels=named.list.filter(~pl.element().is_in(blanks)) if blanks else named,
     )

@@ -96,6 +96,16 @@ def test_each_case_of_the_valuation_has_its_own_capital(office):
     assert margins == pytest.approx(0.06 * expected / [1.05, 1.01])
 
 
+@pytest.mark.slow
+def test_a_figure_names_the_valuations_case_only_if_there_are_several(office):
+    query = "SELECT figure_id FROM capital_requirements WHERE risk = 'lapse' ORDER BY capital"
+    office.publish()
+    assert office.cli("explain", office.column(query)[0]).output.splitlines()[1] == "risk=lapse"
+    valuation(office, interest=None, grid={"interest": [0.05, 0.01]}).publish()
+    shown = office.cli("explain", office.column(query)[0]).output
+    assert shown.splitlines()[1] == "valuation_variant=interest=0.05, risk=lapse"
+
+
 def test_one_risk_needs_no_correlations_and_may_need_no_capital(office):
     keys = {"correlations": None, "run_off": "expenses", "risk_margins": RULES}
     views = capital(office, risks={"relief": "faster"}, **keys).calculate()
