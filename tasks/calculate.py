@@ -15,7 +15,7 @@ from sojourn.tasks.batches import Runner
 from sojourn.tasks.case_batches import calculate_cases
 from sojourn.tasks.case_results import CaseReads, CaseResults
 from sojourn.tasks.kinds import all_kinds
-from sojourn.tasks.public_tables import PublicTables, case_columns, figure_ids
+from sojourn.tasks.public_tables import PublicTables, case_columns
 from sojourn.tasks.result_tables import in_order
 from sojourn.tasks.schemas.results import ResultError, as_declared, check_result
 
@@ -64,16 +64,6 @@ class Result:
                         f'The study "{self.study.name}" read {min(unseen)}, which its fingerprint '
                         "does not cover, so its results were withheld."
                     )
-
-    def numbered(self) -> dict[View, pl.DataFrame]:
-        """The tables with `figure_no`, which runs on from one to the next, and `figure_id`."""
-        numbered, first = {}, 1
-        for view, table in self.tables.items():
-            numbers = pl.int_range(first, first + len(table), eager=True).alias("figure_no")
-            ids = figure_ids(self.fingerprint, first, len(table))
-            numbered[view] = as_declared(table).hstack([numbers, ids])
-            first += len(table)
-        return numbered
 
     def stored_views(self) -> dict[str, pl.DataFrame]:
         """The tables with the columns that the warehouse gives them, less `study` and the maps."""

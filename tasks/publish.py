@@ -19,6 +19,7 @@ from sojourn.tasks.fingerprint import CaseIdentity
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kinds import all_views
 from sojourn.tasks.plan import Plan
+from sojourn.tasks.schemas.results import as_declared
 from sojourn.warehouse.signatures import user
 from sojourn.warehouse.versions import NewResult, NewVersion, Reading, add_version
 
@@ -76,7 +77,7 @@ def readings(workspace: Workspace) -> dict[str, Reading]:
 
 def _new_result(result: Result, identities: Sequence[CaseIdentity]) -> NewResult:
     cases = result.study.cases
-    tables = result.numbered()
+    tables = {view: as_declared(table) for view, table in result.tables.items()}
     return NewResult(
         result.fingerprint,
         result.study.name,
@@ -86,8 +87,8 @@ def _new_result(result: Result, identities: Sequence[CaseIdentity]) -> NewResult
             for number, case in enumerate(cases)
         ],
         pl.concat(lineage.table for lineage in result.lineages).sort("case_no", "key").to_arrow(),
-        {view: table.to_arrow() for view, table in tables.items()},
-        pl.concat(_figures(view, table) for view, table in tables.items()).to_arrow(),
+        {view: table.drop(*NARROWING).to_arrow() for view, table in tables.items()},
+        {view: _figures(view, table).to_arrow() for view, table in tables.items()},
     )
 
 
@@ -121,8 +122,6 @@ def _figures(view: View, table: pl.DataFrame) -> pl.DataFrame:
     blanks = [f"{column.name}=" for column in view.columns if column.may_be_blank]
     named = pl.concat_list(labels) if labels else pl.repeat([], pl.len(), dtype=pl.List(pl.String))
     return table.select(
-        "figure_no",
-        "figure_id",
         "case_no",
         *NARROWING,
         view_name=pl.repeat(view.name, pl.len()),

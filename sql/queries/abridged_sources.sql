@@ -5,7 +5,7 @@ WITH numbered AS (
         row_number() OVER (run ORDER BY position) AS place, count(*) OVER run AS cells
     FROM store.figure_sources
     WHERE version = $version
-        AND result_id = (SELECT result_id FROM store.results WHERE fingerprint = $fingerprint)
+        AND study = $study
         AND list_contains($figure_ids, figure_id)
     WINDOW run AS (PARTITION BY figure_id, owner, file, name)
 )

@@ -1,10 +1,7 @@
 -- Each figure, with its case and what narrows that case's sources to its own.
 SELECT
-    r.study, f.case_no, f.figure_id, f.view_name, array_to_string(named.labels, ', ') AS figure,
-    f.followed_from_age, f.followed_to_age, f.lineage_scope AS scope, f.lineage_row AS file_row
-FROM store.version_results AS v
-JOIN store.results AS r USING (result_id)
-JOIN store.figures AS f USING (result_id)
-JOIN store.labelled_figures AS named USING (result_id, figure_no)
-WHERE v.version = $version
-ORDER BY r.study, f.figure_no;
+    study, case_no, figure_id, view_name, array_to_string(labels, ', ') AS figure,
+    followed_from_age, followed_to_age, lineage_scope AS scope, lineage_row AS file_row
+FROM store.labelled_figures
+WHERE version = $version
+ORDER BY study, figure_no;

@@ -1,7 +1,7 @@
 WITH sizes AS (
-    SELECT result_id, view_name, count(*) AS figures
-    FROM store.figures
-    WHERE result_id IN (SELECT result_id FROM store.version_results WHERE version = $version)
+    SELECT result_id, view_name, sum(row_count)::BIGINT AS figures
+    FROM store.placed_pieces
+    WHERE version = $version
     GROUP BY ALL
 )
 SELECT r.study, w.view_name, w.working, coalesce(s.figures, 0) AS figures

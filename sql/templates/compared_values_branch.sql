@@ -1,2 +1,2 @@
 UNION ALL
-SELECT result_id, figure_no, {view_name}, {column_name}, {column} FROM results.{view}
+SELECT piece_id, row_no, {view_name}, {column_name}, {column} FROM results.{view}

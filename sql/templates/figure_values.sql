@@ -1,3 +1,3 @@
-SELECT * EXCLUDE (result_id, figure_no, figure_id, case_no)
+SELECT * EXCLUDE (piece_id, row_no, case_no)
 FROM results.{view}
-WHERE result_id = $result_id AND figure_id = $figure_id;
+WHERE piece_id = $piece_id AND row_no = $row_no;

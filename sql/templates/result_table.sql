@@ -1,7 +1,6 @@
 CREATE TABLE results.{view} (
-    result_id INTEGER NOT NULL,
-    figure_no BIGINT NOT NULL,
-    figure_id VARCHAR NOT NULL,
+    piece_id INTEGER NOT NULL,
+    row_no BIGINT NOT NULL,
     case_no INTEGER NOT NULL,
     {columns}
 );

@@ -60,9 +60,9 @@ COMMENT ON COLUMN history.cases.fingerprint IS 'A hash of its own inputs and the
 COMMENT ON COLUMN history.cases.calculated_in_version IS 'The version that calculated it. Later ones have copied its rows.';
 
 CREATE OR REPLACE VIEW history.files AS
-SELECT v.version, v.file, v.sha256, octet_length(f.content) AS bytes
+SELECT v.version, v.file, v.sha256, f.bytes
 FROM store.version_files AS v
-JOIN store.files AS f USING (sha256)
+JOIN (SELECT sha256, sum(bytes)::BIGINT AS bytes FROM store.file_parts GROUP BY sha256) AS f USING (sha256)
 ORDER BY v.version, v.file;
 
 COMMENT ON VIEW history.files IS 'The input files. Their bytes are in store.files.';

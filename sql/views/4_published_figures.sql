@@ -13,11 +13,9 @@ terms AS (
     FROM printed
 ),
 candidates AS (
-    SELECT v.version, r.study, x.view_name, x.column_name, f.figure_id, f.labels, x.value
-    FROM store.version_results AS v
-    JOIN store.results AS r USING (result_id)
-    JOIN store.compared_values AS x USING (result_id)
-    JOIN store.labelled_figures AS f USING (result_id, figure_no)
+    SELECT f.version, f.study, x.view_name, x.column_name, f.figure_id, f.labels, x.value
+    FROM store.labelled_figures AS f
+    JOIN store.compared_values AS x USING (view_name, piece_id, row_no)
 ),
 matched AS (
     SELECT

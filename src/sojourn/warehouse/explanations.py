@@ -1,6 +1,7 @@
 """Everything that the warehouse knows about one figure."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,8 +28,14 @@ def explain(root: Path, figure_id: str, version: int | None = None) -> Explanati
     """A figure's explanation, citing the files of `version` or else of the newest that holds it."""
     figure_id = figure_id.strip().lower()
     with read_only(root) as connection:
-        prefix = figure_id[:FIGURE_ID_DIGITS]
-        matches = records(connection, "figure", prefix=prefix, figure_id=figure_id)
+        prefix, _, number = figure_id.partition("-")
+        is_id = len(prefix) == FIGURE_ID_DIGITS and re.fullmatch("[1-9][0-9]{0,17}", number)
+        places = records(
+            connection, "figure_place", prefix=prefix, number=int(number) if is_id else 0
+        )
+        figure = places[0] if places else {}
+        file_row_offset = figure.pop("file_row_offset", 0)
+        matches = records(connection, "figure", figure_id=figure_id, **figure) if figure else []
         if not matches:
             raise InputError(
                 f'There is no figure "{figure_id}". Take an id from the figure_id column of a '
@@ -41,9 +48,11 @@ def explain(root: Path, figure_id: str, version: int | None = None) -> Explanati
                 f'Version {version} does not hold the figure "{figure_id}". It was first '
                 f"published in version {record['versions'][0]}; leave out --version."
             )
-        figure = {"result_id": record.pop("result_id"), "figure_id": figure_id}
+        row = {name: figure[name] for name in ("piece_id", "row_no")}
         query = template("figure_values", view=identifier(record["view_name"]))
-        (values,) = as_records(connection.execute(query, figure))
+        (values,) = as_records(connection.execute(query, row))
+        if values.get("file_row") is not None:
+            values["file_row"] += file_row_offset
         sources = records(connection, "figure_sources", version=version, **figure)
         views = rows(connection, "result_views", result_id=figure["result_id"])
         is_split = record["view_name"] == "premiums" and ("premium_parts",) in views

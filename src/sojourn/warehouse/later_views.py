@@ -1,6 +1,5 @@
 """Shows a warehouse with the views and columns that releases since its last version have added."""
 
-import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,7 @@ from sojourn.model.views import View
 from sojourn.warehouse.connection import FILE_NAME, attached, rows, schema_version
 from sojourn.warehouse.migrations import migrate
 from sojourn.warehouse.public_views import create_result_tables, create_views
-from sojourn.warehouse.snapshots import read_only
+from sojourn.warehouse.snapshots import copy_newest, read_only
 
 
 def lacking_names(root: Path, views: Sequence[View]) -> set[str]:
@@ -27,7 +26,7 @@ def lacking_names(root: Path, views: Sequence[View]) -> set[str]:
 def with_later_views(root: Path, views: Sequence[View]) -> Iterator[Path]:
     """The folder of a temporary copy, in which those views are empty and those columns null."""
     with TemporaryDirectory(prefix="sojourn-") as folder:
-        copy = shutil.copyfile(root / FILE_NAME, Path(folder, FILE_NAME))
+        copy = copy_newest(root, Path(folder))
         with attached(copy, "READ_WRITE") as connection:
             connection.begin()  # or each of some thousands of comments would wait for the disk
             migrate(connection, schema_version(connection, root / FILE_NAME))

@@ -22,6 +22,7 @@ from sojourn.warehouse.connection import (
     template,
 )
 from sojourn.warehouse.snapshots import check_version, read_only
+from sojourn.warehouse.stored_bytes import intact_files
 
 if TYPE_CHECKING:
     import polars as pl
@@ -78,10 +79,11 @@ class Version:
 
     def contents(self) -> dict[str, bytes]:
         """The bytes of each input file, by its path. Raises `AuditError` if one is altered."""
-        span = {"first": self.number, "last": self.number}
-        for _, file in rows(self.connection, "altered_files", **span):
+        hashes = self.hashes()
+        intact = dict(intact_files(self.connection, hashes.values()))
+        for file in (file for file in sorted(hashes) if hashes[file] not in intact):
             raise AuditError(f"Version {self.number}: the stored file {file} has been altered.")
-        return dict(self._rows("version_contents"))
+        return {file: intact[hashes[file]] for file in sorted(hashes)}
 
     def sources(self) -> dict[str, Source]:
         """Every cell, formula and setting that was read from its files, by key."""
@@ -89,9 +91,8 @@ class Version:
 
     def abridged_sources(self, study: str, figure_ids: Sequence[str], most: int) -> Records:
         """The sources of these figures, with no more than `most` cells of each table."""
-        fingerprint = self.studies[study].fingerprint
         return self._records(
-            "abridged_sources", fingerprint=fingerprint, figure_ids=list(figure_ids), most=most
+            "abridged_sources", study=study, figure_ids=list(figure_ids), most=most
         )
 
     def reading_hashes(self) -> set[str]:

@@ -43,6 +43,18 @@ def _comment(schema: str, view: str, column: str | None, text: str) -> str:
     return template("comment", kind="COLUMN" if column else "VIEW", name=name, text=literal(text))
 
 
+def result_parts(view: View) -> dict[str, str]:
+    """For a template that reads a view's stored rows, `t`, from the pieces that are listed, `p`."""
+    columns = (
+        "t.file_row + p.file_row_offset AS file_row"
+        if column.name == "file_row"
+        else f"t.{identifier(column.name)}"
+        for column in view.columns
+    )
+    names = {"view": identifier(view.name), "view_name": literal(view.name)}
+    return {**names, "columns": ", ".join(columns)}
+
+
 def create_result_tables(connection: Connection, views: Sequence[View]) -> None:
     """Make the tables that are missing, and add any column that an existing one lacks."""
     stored = dict(rows(connection, "result_columns"))
@@ -83,8 +95,7 @@ def define_views(connection: Connection, views: Sequence[View]) -> None:
     """Make the views of `history` for these results, and those in sql/views."""
     statements = []
     for view in views:
-        columns = ", ".join(f"t.{identifier(column.name)}" for column in view.columns)
-        statements.append(template("result_view", view=identifier(view.name), columns=columns))
+        statements.append(template("result_view", **result_parts(view)))
     branches = (
         template(
             "compared_values_branch",

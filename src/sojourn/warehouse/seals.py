@@ -3,6 +3,7 @@
 A reading or a result is sealed by the SHA-256 of its rows. A version's seal covers its rows, the
 seal of the version before it, and those of its readings and results. An approval's covers its row,
 the seal of the approval before it, and that of its version.
+A result or an input lists its pieces with their hashes, so its seal covers their rows too.
 
 They are worked out here and not by DuckDB, whose text for a value may change between releases. A
 column or table that holds nothing counts for nothing, so one can be added without breaking them.
@@ -11,7 +12,7 @@ Any change to the bytes that are hashed would break the seals of every existing 
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,21 +25,27 @@ from sojourn.warehouse.connection import (
     Connection,
     identifier,
     insert,
+    literal,
     newest_version,
     rows,
     template,
 )
+from sojourn.warehouse.pieces import with_altered_pieces
+from sojourn.warehouse.stored_bytes import intact_files
 
 Seals = dict[tuple[str, int], str]  # by kind and number
+_Table = tuple[str, str]  # its schema and name
+_RowsQuery = Callable[[str, str, str], str]  # from a table's schema and name, and a list of owners
 
 # A table's first column says what its rows belong to.
 _OWNERS = {
     "reading": "reading_id",
     "result": "result_id",
+    "input": "input_id",
     "version": "version",
     "approval": "approval",
 }
-_PART_KINDS = ("reading", "result")
+_PART_KINDS = ("reading", "result", "input")
 _AT_ONCE = 20  # the most owners whose rows are held in memory
 _MANY_ROWS = 50_000
 
@@ -84,17 +91,21 @@ def alterations(connection: Connection, first: int, last: int) -> list[str]:
     The whole record of approvals is checked too, and that the newest version has not been removed.
     """
     seals = stored_seals(connection)
+    files = rows(connection, "files_to_check", first=first, last=last)
+    intact = {sha256 for sha256, _ in intact_files(connection, {each[2] for each in files})}
     faults = [
         f"Version {version}: the stored file {file} has been altered or removed."
-        for version, file in rows(connection, "altered_files", first=first, last=last)
+        for version, file, sha256 in files
+        if sha256 not in intact
     ]
     parts = _sealed_parts(connection, first, last)
     # A part that several versions share is reported once, under the earliest.
     earliest = {part.key: part for part in reversed(parts)}
+    altered = with_altered_pieces(connection, earliest)
     for kind in _PART_KINDS:
         numbers = [part.number for part in earliest.values() if part.kind == kind]
         for key, seal in _hashes(connection, kind, numbers).items():
-            if seal != seals.get(key):
+            if seal != seals.get(key) or key in altered:
                 part = earliest[key]
                 faults.append(f"Version {part.version}: {part.description} have been altered.")
     version_seals = _version_seals(connection, range(first, last + 1), parts, seals)
@@ -112,7 +123,9 @@ def alterations(connection: Connection, first: int, last: int) -> list[str]:
 
 def is_result_intact(connection: Connection, result_id: int) -> bool:
     """Whether one result's rows still give the seal that was stored for them."""
-    return _hashes(connection, "result", [result_id]).items() <= stored_seals(connection).items()
+    hashes = _hashes(connection, "result", [result_id])
+    is_sealed = hashes.items() <= stored_seals(connection).items()
+    return is_sealed and not with_altered_pieces(connection, hashes)
 
 
 def check_unaltered(connection: Connection, version: int, refusal: str) -> None:
@@ -161,20 +174,58 @@ def _chained(rows_hash: str, covered: list[tuple[str, int]], seals: Seals) -> st
 
 def _hashes(connection: Connection, kind: str, numbers: Collection[int]) -> Seals:
     """For each numbered reading, result, version or approval, the hash of its rows in any table."""
-    column, ordered = _OWNERS[kind], sorted(numbers)
+    if not numbers:
+        return {}
+    column = _OWNERS[kind]
+    tables = _tables_with_rows(connection, column)
+    whole = (
+        dict(rows(connection, "whole_results", results=list(numbers))) if kind == "result" else {}
+    )
+
+    def own_rows(schema: str, name: str, listed: str) -> str:
+        parts = {"schema": schema, "table": identifier(name), "column": column}
+        return template("sealed_rows", **parts, numbers=listed)
+
+    hashes = _rows_hashes(connection, tables, set(numbers) - set(whole), own_rows)
+    if whole:
+        hashes |= _whole_result_hashes(connection, whole, tables, own_rows)
+    return {(kind, number): hashes[number] for number in sorted(numbers)}
+
+
+def _whole_result_hashes(
+    connection: Connection, id_prefixes: dict[int, str], owned: list[_Table], own_rows: _RowsQuery
+) -> dict[int, str]:
+    """Those of results that formats 1 and 2 stored whole, from their rows as they were then."""
+    prefixes = ", ".join(f"{number}: {literal(text)}" for number, text in id_prefixes.items())
+    of_views = [each for each in _tables_with_rows(connection, "piece_id") if each[0] == "results"]
+    tables = sorted({*owned, *of_views, ("store", "figures")} - {("store", "result_pieces")})
+
+    def rows_then(schema: str, name: str, listed: str) -> str:
+        if (schema, name) in owned:
+            return own_rows(schema, name, listed)
+        table = identifier("figure_rows" if schema == "store" else name)
+        return template("whole_rows", schema=schema, table=table, prefixes=prefixes, numbers=listed)
+
+    hashes = _rows_hashes(connection, tables, id_prefixes, rows_then)
+    misplaced = rows(connection, "misplaced_results", results=list(id_prefixes))
+    return hashes | {number: "misplaced" for (number,) in misplaced}
+
+
+def _rows_hashes(
+    connection: Connection, tables: list[_Table], numbers: Collection[int], query: _RowsQuery
+) -> dict[int, str]:
+    ordered = sorted(numbers)
     hashes = {number: hashlib.sha256() for number in ordered}
-    for schema, name in _tables_with_rows(connection, column):
+    for schema, name in tables:
         for start in range(0, len(ordered), _AT_ONCE):
             listed = ", ".join(map(str, ordered[start : start + _AT_ONCE]))
-            parts = {"schema": schema, "table": identifier(name), "column": column}
-            stored = connection.sql(template("sealed_rows", **parts, numbers=listed))
-            row_owners, tables = _in_order(stored)
+            row_owners, parts = _in_order(connection.sql(query(schema, name, listed)))
             owners = np.unique(row_owners, return_index=True, return_counts=True)
-            for table in tables:
+            for table in parts:
                 for number, offset, count in zip(*owners, strict=True):
                     for chunk in _table_bytes(name, table.slice(offset, count)):
                         hashes[number].update(chunk)
-    return {(kind, number): hashed.hexdigest() for number, hashed in hashes.items()}
+    return {number: hashed.hexdigest() for number, hashed in hashes.items()}
 
 
 def _in_order(stored: DuckDBPyRelation) -> tuple[Any, Iterable[pa.Table]]:

@@ -9,8 +9,9 @@ import duckdb
 
 from sojourn import sql
 from sojourn.model.errors import AuditError
-from sojourn.model.views import NARROWING, View
-from sojourn.warehouse.connection import Connection, identifier, rows, template
+from sojourn.model.views import View
+from sojourn.warehouse.connection import Connection, rows, template
+from sojourn.warehouse.public_views import result_parts
 from sojourn.warehouse.snapshots import read_only
 
 if TYPE_CHECKING:
@@ -44,9 +45,7 @@ def case_rows(
     connection: Connection, result_id: int, cases: list[int], view: View
 ) -> "pl.DataFrame":
     """Some cases' rows of a view, in order: `case_no`, its own columns, and those for lineage."""
-    columns = [f"t.{identifier(column.name)}" for column in view.columns]
-    columns += [f"f.{name}" for name in NARROWING]
-    query = template("case_rows", view=identifier(view.name), columns=", ".join(columns))
+    query = template("case_rows", **result_parts(view))
     return _frame(connection, query, result_id, cases)
 
 

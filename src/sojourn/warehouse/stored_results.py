@@ -8,7 +8,8 @@ import duckdb
 
 from sojourn.model.errors import AuditError
 from sojourn.model.views import View
-from sojourn.warehouse.connection import Connection, identifier, rows, template
+from sojourn.warehouse.connection import Connection, rows, template
+from sojourn.warehouse.public_views import result_parts
 from sojourn.warehouse.seals import is_result_intact
 from sojourn.warehouse.snapshots import read_only
 
@@ -40,7 +41,6 @@ def stored_result(root: Path, fingerprint: str, views: Sequence[View]) -> Stored
 
 
 def _table(connection: Connection, result_id: int, view: View) -> "pl.DataFrame":
-    columns = ", ".join(f"t.{identifier(column.name)}" for column in view.columns)
-    query = template("result_rows", view=identifier(view.name), columns=columns)
+    query = template("result_rows", **result_parts(view))
     frame: pl.DataFrame = connection.sql(query, params={"result_id": result_id}).pl()
     return frame

@@ -1,13 +1,13 @@
 """Adds a version: whatever is new is stored, and everything else is pointed to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from sojourn.model.views import NARROWING, View
+from sojourn.model.views import View
 from sojourn.warehouse.connection import (
     Connection,
     Records,
@@ -15,11 +15,14 @@ from sojourn.warehouse.connection import (
     insert,
     newest_version,
     rows,
+    template,
 )
+from sojourn.warehouse.pieces import store_pieces, tables_of
 from sojourn.warehouse.public_views import create_result_tables, create_views
 from sojourn.warehouse.publishing import next_warehouse
 from sojourn.warehouse.seals import seal_version
 from sojourn.warehouse.signatures import now
+from sojourn.warehouse.stored_bytes import add_files
 
 # What was read from one TOML file and its tables: rows for tables of the store, by name.
 # Versions share a reading for as long as it stays the same.
@@ -35,8 +38,22 @@ class NewResult:
     kind: str
     cases: Records
     reads: pa.Table
-    tables: Mapping[View, pa.Table]
-    figures: pa.Table
+    tables: Mapping[View, pa.Table]  # with `case_no` and the view's own columns
+    figures: Mapping[View, pa.Table]  # the same rows, with the columns of store.figure_rows
+
+
+@dataclass(frozen=True)
+class InputRows:
+    """The rows that a study read from one file, for a table of the schema `inputs`."""
+
+    table: str
+    study: str
+    setting: str  # the key of the study that names the file
+    file: str
+    variants: Sequence[str]  # of the cases that read it
+    digest: str  # changes whenever the rows may
+    keys: Sequence[str]  # the columns that tell rows apart; with none, all but `file_row` do
+    rows: Callable[[], pa.Table]  # called only if none with this digest are stored
 
 
 @dataclass(frozen=True)
@@ -48,16 +65,20 @@ class NewVersion:
     readings: Mapping[str, Reading]  # by hash
     fingerprints: Mapping[str, str]  # of every study
     results: Sequence[NewResult]  # those not stored yet
+    inputs: Sequence[InputRows] = ()
 
 
 def add_version(root: Path, new: NewVersion, views: Sequence[View]) -> int:
     """Publish a version, whole or not at all, and return its number."""
     with next_warehouse(root) as connection:
         version = newest_version(connection) + 1
+        # To merge new rows with the last that are stored would write those again. Compaction does.
+        connection.execute("SET max_vacuum_tasks = 0")
         create_result_tables(connection, views)
         details = {**new.details, "published_at": now()}
         insert(connection, "store.versions", [details], version=version)
         _add_inputs(connection, new, version)
+        _add_input_rows(connection, new.inputs, version)
         _add_results(connection, new, version)
         seal_version(connection, version)
         create_views(connection, views)
@@ -65,17 +86,11 @@ def add_version(root: Path, new: NewVersion, views: Sequence[View]) -> int:
 
 
 def _add_inputs(connection: Connection, new: NewVersion, version: int) -> None:
-    stored = rows(connection, "stored_hashes")
-    known_files = {sha256 for kind, sha256, _ in stored if kind == "file"}
-    contents = {
-        sha256: content for sha256, content in new.files.values() if sha256 not in known_files
-    }
-    files = [{"sha256": sha256, "content": content} for sha256, content in contents.items()]
-    insert(connection, "store.files", files)
+    add_files(connection, dict(new.files.values()))
     paths = [{"file": path, "sha256": sha256} for path, (sha256, _) in new.files.items()]
     insert(connection, "store.version_files", paths, version=version)
 
-    ids = {sha256: number for kind, sha256, number in stored if kind == "reading"}
+    ids = dict(rows(connection, "stored_readings"))
     for sha256, reading in new.readings.items():
         if sha256 not in ids:
             ids[sha256] = len(ids) + 1
@@ -89,6 +104,48 @@ def _add_inputs(connection: Connection, new: NewVersion, version: int) -> None:
     insert(connection, "store.version_readings", used, version=version)
 
 
+def _add_input_rows(connection: Connection, inputs: Sequence[InputRows], version: int) -> None:
+    ids = {(table, digest): number for number, table, digest in rows(connection, "stored_inputs")}
+    for each in inputs:
+        if (each.table, each.digest) not in ids:
+            ((last,),) = rows(connection, "last_input_id")
+            ids[each.table, each.digest] = last + 1
+            _add_input(connection, each, last + 1)
+        use = {"study": each.study, "setting": each.setting, "file": each.file}
+        use_ids = {"version": version, "input_id": ids[each.table, each.digest]}
+        insert(
+            connection, "store.version_inputs", [{**use, "variants": [*each.variants]}], **use_ids
+        )
+
+
+def _add_input(connection: Connection, new: InputRows, input_id: int) -> None:
+    table, (name,) = new.rows(), tables_of("inputs", new.table)
+    columns = connection.from_arrow(table.slice(0, 0))
+    for column, sql_type in zip(columns.columns, columns.types, strict=True):
+        parts = {"view": identifier(new.table), "name": identifier(column), "type": sql_type}
+        connection.execute(template("input_column", **parts))
+    keys = [*new.keys] or [column for column in table.column_names if column != "file_row"]
+    pieces = store_pieces(connection, {name: table}, table.select(keys))
+    identity = {"table_name": new.table, "digest": new.digest}
+    insert(connection, "store.inputs", [identity], input_id=input_id)
+    insert(connection, "store.input_pieces", [each._asdict() for each in pieces], input_id=input_id)
+
+
+def _add_figures(connection: Connection, result: NewResult, result_id: int) -> None:
+    """Figures are numbered from 1, and on from each view to the next."""
+    first = 1
+    for view, table in result.tables.items():
+        names = tables_of("results", view.name)
+        tables = dict(zip(names, (table, result.figures[view]), strict=True))
+        listed = []
+        for piece in store_pieces(connection, tables, table.select(["case_no", *view.keys])):
+            record = {**piece._asdict(), "view_name": view.name}
+            record["first_figure"] = record["figure_offset"] = first + record.pop("row_offset")
+            listed.append(record)
+        insert(connection, "store.result_pieces", listed, result_id=result_id)
+        first += len(table)
+
+
 def _add_results(connection: Connection, new: NewVersion, version: int) -> None:
     ids = {fingerprint: number for fingerprint, number, *_ in rows(connection, "stored_results")}
     for result in new.results:
@@ -100,15 +157,12 @@ def _add_results(connection: Connection, new: NewVersion, version: int) -> None:
             "store.results": [{**identity, "calculated_in_version": version}],
             "store.cases": result.cases,
             "store.reads": result.reads,
-            "store.figures": result.figures,
             "store.workings": [
                 {"view_name": view.name, "working": view.working} for view in result.tables
             ],
         }
-        for view, table in result.tables.items():
-            public = table.drop_columns(list(NARROWING))
-            tables[f"results.{identifier(view.name)}"] = public
         for name, content in tables.items():
             insert(connection, name, content, result_id=ids[result.fingerprint])
+        _add_figures(connection, result, ids[result.fingerprint])
     used = [{"result_id": ids[fingerprint]} for fingerprint in new.fingerprints.values()]
     insert(connection, "store.version_results", used, version=version)

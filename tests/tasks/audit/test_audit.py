@@ -11,7 +11,7 @@ from openlineage.client.facet_v2 import dataset_version_dataset, parent_run, sch
 from openlineage.client.serde import Serde
 
 from sojourn import sql
-from sojourn.warehouse import public_views, seals
+from sojourn.warehouse import pieces, public_views, seals
 from support import Folder
 
 
@@ -62,8 +62,11 @@ def test_each_version_verifies_from_the_warehouse_alone(alone, version):
         ("DELETE FROM results.reserves WHERE age = 40", "results of s"),
         ("INSERT INTO results.premiums FROM results.premiums", "results of s"),
         ("DELETE FROM store.reads WHERE key LIKE '%extra'", "results of"),
-        ("UPDATE store.files SET content = content || '#'::BLOB", "stored file bases/b.toml"),
-        ("DELETE FROM store.files WHERE octet_length(content) < 120", "stored file studies/s.toml"),
+        ("UPDATE store.file_pieces SET content = content || '#'::BLOB", "stored file bases/b.toml"),
+        ("DELETE FROM store.file_parts WHERE bytes < 120", "stored file studies/s.toml"),
+        ("UPDATE store.file_parts SET bytes = bytes + 1", "stored file bases/b.toml"),
+        ("UPDATE store.result_pieces SET figure_offset = figure_offset + 1", "results of s"),
+        ("UPDATE store.figure_rows SET followed_to_age = 41", "results of s"),
         ("UPDATE store.intensities SET intensity = 0.2 WHERE intensity = 0.25", "from bases/b"),
         ("UPDATE store.sources SET value = '2' WHERE value = '0.25'", "from bases/b"),
         ("UPDATE store.versions SET message = 'three' WHERE version = 1", "Version 1: its record"),
@@ -101,6 +104,14 @@ def test_recalculation_finds_a_result_whose_seals_were_forged_too(alone):
     with tampering(alone) as connection:
         connection.execute("UPDATE results.premiums SET net_premium = net_premium * 1.000001")
         connection.execute("DELETE FROM store.seals; DELETE FROM store.approvals")
+        ids = [
+            each for (each,) in connection.sql("SELECT piece_id FROM results.premiums").fetchall()
+        ]
+        forged = pieces.stored_hashes(connection, pieces.tables_of("results", "premiums"), ids)
+        for piece in forged.items():
+            connection.execute(
+                "UPDATE store.result_pieces SET sha256 = $2 WHERE piece_id = $1", piece
+            )
         for version in (1, 2):
             seals.seal_version(connection, version)
         public_views.create_approved_views(connection)
@@ -113,7 +124,7 @@ def test_recalculation_finds_a_result_whose_seals_were_forged_too(alone):
 
 def test_an_altered_version_can_be_neither_approved_nor_restored(alone):
     with tampering(alone) as connection:
-        connection.execute("UPDATE store.files SET content = content || '#'::BLOB")
+        connection.execute("UPDATE store.file_pieces SET content = content || '#'::BLOB")
     assert alone.cli("approve", "2").exit_code == 1
     assert alone.cli("restore", "2", str(alone.root / "back")).exit_code == 1
     assert alone.column("SELECT version FROM approvals") == [1]

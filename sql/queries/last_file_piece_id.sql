@@ -1,0 +1,1 @@
+SELECT coalesce(max(piece_id), 0) FROM store.file_parts;

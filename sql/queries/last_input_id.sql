@@ -1,0 +1,1 @@
+SELECT coalesce(max(input_id), 0) FROM store.inputs;

@@ -1,0 +1,1 @@
+SELECT input_id, table_name, digest FROM store.inputs;

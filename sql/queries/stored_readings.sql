@@ -1,0 +1,1 @@
+SELECT sha256, reading_id FROM store.readings;

@@ -1,0 +1,1 @@
+ALTER TABLE inputs.{view} ADD COLUMN IF NOT EXISTS {name} {type};
