@@ -93,7 +93,8 @@ def create_views(connection: Connection, views: Sequence[View]) -> None:
 
 def define_views(connection: Connection, views: Sequence[View]) -> None:
     """Make the views of `history` for these results, and those in sql/views."""
-    statements = []
+    first = [name for name in sql.names_in("views") if name.startswith("views/0_")]
+    statements = [sql.text(name) for name in first]  # the views of results rest on these
     for view in views:
         statements.append(template("result_view", **result_parts(view)))
     branches = (
@@ -107,7 +108,7 @@ def define_views(connection: Connection, views: Sequence[View]) -> None:
         for view, column in rows(connection, "compared_columns")
     )
     statements.append(template("compared_values", branches="".join(branches)))
-    statements += map(sql.text, sql.names_in("views"))
+    statements += (sql.text(name) for name in sql.names_in("views") if name not in first)
     define(connection, statements)
 
 
