@@ -10,9 +10,12 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from sojourn.model.errors import InputError, Problems
 from sojourn.reading.cells.names import plain
 from sojourn.reading.experience.experience_labels import Band, ByRow
+from sojourn.reading.experience.experience_schemas import CELL_TOTALS, CELLS_APART, broken_cells
 from sojourn.reading.formats.rows import TOTAL
 from sojourn.reading.tables.column_keys import how_to_confirm
 from sojourn.reading.tables.table import Table
@@ -106,34 +109,27 @@ class ExperienceRows:
 
     def _faults(self, cells: Sequence[ExperienceCell]) -> dict[int, str]:
         """By position, the first problem of each cell that has one."""
-        import polars as pl
-
-        from sojourn.reading.experience.experience_schemas import CELL_TOTALS
-
-        totals = []
-        for cell in cells:
-            of_causes = filter(None, self._exposures_by(self.causes, cell.members))
-            totals.append((cell.exposure, min(of_causes, default=0.0), cell.events))
-        frame = pl.DataFrame(totals, dict(CELL_TOTALS.types), orient="row")
+        of_causes = (filter(None, self._exposures_by(self.causes, cell.members)) for cell in cells)
+        totals = {
+            "exposure": np.array([cell.exposure for cell in cells]),
+            "least": np.array([min(each, default=0.0) for each in of_causes]),
+            "events": np.array([cell.events for cell in cells]),
+        }
         columns = {("exposure",): self.exposure.column, ("events",): self.events.column, (): None}
         return {
             at: f"{self._place(cells[at].members, columns[rule.at])}: {rule.fault}"
-            for at, rule in CELL_TOTALS.first_broken(frame).items()
+            for at, rule in broken_cells(CELL_TOTALS, totals).items()
         }
 
     def _overlaps(self, cells: Sequence[ExperienceCell]) -> Iterator[str]:
-        import polars as pl
-
-        from sojourn.reading.experience.experience_schemas import CELLS_APART
-
+        names = ("duration_from", "duration_to", "age_from", "age_to")
         for order in (cells, sorted(cells, key=lambda cell: (cell.age, cell.duration))):
-            bands = [
-                (*cell.duration, *cell.age, *self._numbers(cell.members[:1])) for cell in order
-            ]
-            frame = pl.DataFrame(bands, dict(CELLS_APART.types), orient="row")
-            for rule, bad in CELLS_APART.broken(frame):
-                for cell in bad.iter_rows(named=True):
-                    yield f"{self.table.place(cell['row'])}: {rule.fault.format_map(cell)}"
+            edges = np.array([(*cell.duration, *cell.age) for cell in order], float).reshape(-1, 4)
+            bands = {name: edges[1:, index] for index, name in enumerate(names)}
+            bands |= {f"other_{name}": edges[:-1, index] for index, name in enumerate(names)}
+            for at, rule in broken_cells(CELLS_APART, bands).items():
+                other, row = self._numbers([cell.members[0] for cell in order[at : at + 2]])
+                yield f"{self.table.place(row)}: {rule.fault.format(other=other)}"
 
     def added_together(self, cells: Sequence[ExperienceCell]) -> str:
         """Words for the first rows that share a cell; or nothing, if none do."""

@@ -1,61 +1,78 @@
 """The schemas of the cells of grouped experience, once the rows of each have been added up.
 
-This imports Polars, so import it only where experience is read.
+A plan of a sound table waits for neither Polars nor Pandera. So each condition uses only operators,
+and means the same for NumPy's arrays, which take the first look, as for Polars' expressions.
 """
 
-import polars as pl
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from sojourn.model.units import INSTANT
-from sojourn.reading.records.record_schemas import RecordRule, RecordSchema
+from sojourn.model.units import INSTANT, Array
 
-_EXPOSURE, _EVENTS = pl.col("exposure"), pl.col("events")
 _TO_PASS_OVER = "or pass over this age with from_age or to_age."
 _NEGATIVE = f"this is negative. Make it 0 or more, {_TO_PASS_OVER}"
+_MOST_SLACK = 0.01  # years
 
-# `exposure` is the largest that any cause has, and `furthest` that which differs most from it.
-CELL_TOTALS = RecordSchema(
-    dict.fromkeys(("exposure", "furthest", "events"), pl.Float64),
-    [
-        RecordRule(
-            (),
-            ~pl.col("furthest").is_close(_EXPOSURE),
-            "the causes have different exposures, so they are not the same lives. Mend them, or "
-            "remove sum_over.",
-        ),
-        RecordRule(("exposure",), _EXPOSURE < 0, _NEGATIVE),
-        RecordRule(("events",), _EVENTS < 0, _NEGATIVE),
-        RecordRule(
-            (),
-            (_EVENTS != 0) & (_EXPOSURE == 0),
-            f"this has events but no exposure. Give the time at risk, {_TO_PASS_OVER}",
-        ),
-    ],
+ColumnNamed = Callable[[str], Any]
+
+
+class CellRule(NamedTuple):
+    at: tuple[str, ...]  # as in a `RecordRule`
+    is_bad: Callable[[ColumnNamed], Any]
+    fault: str
+
+
+def broken_cells(rules: Sequence[CellRule], columns: Mapping[str, Array]) -> dict[int, CellRule]:
+    """By position, the first rule that each cell breaks, as Pandera finds them."""
+    if not any(rule.is_bad(columns.__getitem__).any() for rule in rules):
+        return {}
+    import polars as pl
+
+    from sojourn.reading.records.record_schemas import RecordRule, RecordSchema
+
+    checks = [RecordRule(rule.at, rule.is_bad(pl.col), rule.fault) for rule in rules]
+    schema = RecordSchema(dict.fromkeys(columns, pl.Float64), checks)
+    return {at: rules[rule] for at, rule in schema.first_broken(pl.DataFrame(columns)).items()}
+
+
+# `exposure` is the largest that any cause has, and `least` the smallest that is not 0.
+CELL_TOTALS = (
+    CellRule(
+        (),
+        lambda column: column("exposure") - column("least") > 1e-9 * abs(column("exposure")),
+        "the causes have different exposures, so they are not the same lives. Mend them, or remove "
+        "sum_over.",
+    ),
+    CellRule(("exposure",), lambda column: column("exposure") < 0, _NEGATIVE),
+    CellRule(("events",), lambda column: column("events") < 0, _NEGATIVE),
+    CellRule(
+        (),
+        lambda column: (column("events") != 0) & (column("exposure") == 0),
+        f"this has events but no exposure. Give the time at risk, {_TO_PASS_OVER}",
+    ),
 )
 
 
-def _overlaps_previous(clock: str) -> pl.Expr:
-    """By more than the hours between the end of week 13 and the start of month 4."""
-    start, end = pl.col(f"{clock}_from"), pl.col(f"{clock}_to")
-    shortest = pl.min_horizontal(end - start, (end - start).shift())
-    slack = pl.min_horizontal(0.01, shortest / 10) + INSTANT
-    return (start == start.shift()) | (
-        (start < end.shift() - slack) & (start.shift() < end - slack)
-    )
-
-
-# For cells in order of one clock, and then of the other.
-CELLS_APART = RecordSchema(
-    {
-        **dict.fromkeys(("duration_from", "duration_to", "age_from", "age_to"), pl.Float64),
-        "row": pl.Int64,
-    },
-    [
-        RecordRule(
-            (),
-            _overlaps_previous("age") & _overlaps_previous("duration"),
-            "this overlaps row {previous}, so lives may be counted twice. List any subtotal in "
-            "leave_out, or mend the bands.",
+def _overlaps(column: ColumnNamed, clock: str) -> Any:
+    """By more than the hours between the end of week 13 and the start of month 4, or than a tenth
+    of the shorter band.
+    """
+    start, end = column(f"{clock}_from"), column(f"{clock}_to")
+    other_start, other_end = column(f"other_{clock}_from"), column(f"other_{clock}_to")
+    overlaps = start == other_start
+    for slack in (_MOST_SLACK, (end - start) / 10, (other_end - other_start) / 10):
+        overlaps = overlaps | (
+            (start + slack + INSTANT < other_end) & (other_start + slack + INSTANT < end)
         )
-    ],
-    {"previous": pl.col("row").shift()},
+    return overlaps
+
+
+# For the bands of each cell, and those of the `other` cell that comes before it.
+CELLS_APART = (
+    CellRule(
+        (),
+        lambda column: _overlaps(column, "age") & _overlaps(column, "duration"),
+        "this overlaps row {other}, so lives may be counted twice. List any subtotal in leave_out, "
+        "or mend the bands.",
+    ),
 )

@@ -43,9 +43,9 @@ class RecordSchema:
         for index, positions in failures.by_rule.items():
             yield self.rules[index], frame[positions]
 
-    def first_broken(self, frame: pl.DataFrame) -> dict[int, RecordRule]:
-        """By position, the first rule that each row breaks, if it breaks any."""
-        return {row: self.rules[i] for row, i in self._failures(frame).first_rules().items()}
+    def first_broken(self, frame: pl.DataFrame) -> dict[int, int]:
+        """For each row that breaks a rule, the first that it breaks. Both are by position."""
+        return self._failures(frame).first_rules()
 
     def _failures(self, frame: pl.DataFrame) -> Failures:
         failures = self.rows.failures(frame)
