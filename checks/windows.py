@@ -22,6 +22,7 @@ from pathlib import Path
 
 from windows_programs import SOJOURN, Background, analyst, sojourn
 
+from sojourn.cli.standby_link import standby_file
 from sojourn.system.held_files import being_written, remove
 
 NEWEST = "SELECT max(version) FROM versions"
@@ -162,17 +163,21 @@ def ctrl_c(office):
     """It stops a long calculation and its server, and the next run needs no repair."""
     office.publish_first()
     before = office.published()
-    with long_study(office), office.start("run") as run:
-        run.wait_until(lambda: any(office.root.glob(".sojourn/batches/*/*.npz")))
-        code, seconds = run.press_ctrl_c()
-    print(f"It stopped in {seconds:.1f} s.")
-    assert (code, "Stopping." in run.printed) == (1, True), run.printed
-    assert "Traceback" not in run.printed, run.printed
+    interrupt_a_run(office)
     office.wait_until_left_alone()
     assert office.published() == before
     office.raise_benefit()
     assert f"Published version {before + 1}" in office.do("run")
     office.check_tidy()
+
+
+def interrupt_a_run(office):
+    with long_study(office), office.start("run") as run:
+        run.wait_until(lambda: any(office.root.glob(".sojourn/batches/*/*.npz")))
+        code, seconds = run.press_ctrl_c()
+    print(f"The run stopped in {seconds:.1f} s.")
+    assert (code, "Stopping." in run.printed) == (1, True), run.printed
+    assert "Traceback" not in run.printed, run.printed
 
 
 @contextmanager
@@ -205,6 +210,26 @@ def serve(office):
     assert (code, "Stopped." in server.printed) == (0, True), server.printed
     check_gone(office, server)
     office.check_tidy()
+
+
+def standby(office):
+    """`serve` does the work of a `run`, which waits for a reader and stops at Ctrl-C as ever."""
+    office.publish_first()
+    before = office.published()
+    with office.start("serve", "--cron", "0 0 29 2 *", "--port", 0) as server:
+        server.wait_until(standby_file(office.root).exists)
+        with analyst(office.root):
+            office.raise_benefit()
+            line = [sys.executable, "-X", "importtime", *SOJOURN[1:], "run", "-w", office.root]
+            run = subprocess.run(line, input="", capture_output=True, encoding="utf-8")
+        assert (run.returncode, "finished and kept" in run.stderr) == (3, True), run.stderr[-2000:]
+        assert "sojourn.tasks.ingest" not in run.stderr, "The command did the work itself."
+        interrupt_a_run(office)
+        assert office.published() == before + 1
+        office.raise_benefit()
+        assert f"Published version {before + 2}" in office.do("run")
+        assert server.press_ctrl_c()[0] == 0, server.printed
+    check_gone(office, server)
 
 
 def killed_serve(office):
@@ -244,7 +269,19 @@ def half_saved(office):
         assert being_written([table]) == set()
 
 
-STEPS = (example, text, reader, writer, report, restore, half_saved, ctrl_c, serve, killed_serve)
+STEPS = (
+    example,
+    text,
+    reader,
+    writer,
+    report,
+    restore,
+    half_saved,
+    ctrl_c,
+    serve,
+    standby,
+    killed_serve,
+)
 
 
 def main():
