@@ -1,5 +1,6 @@
 """Publish: lay out a run's inputs and results as the warehouse's rows, and add the version."""
 
+import hashlib
 import json
 import platform
 from collections import defaultdict
@@ -20,8 +21,9 @@ from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kinds import all_views
 from sojourn.tasks.plan import Plan
 from sojourn.tasks.schemas.results import as_declared
+from sojourn.tasks.trimming import copies_to_store
 from sojourn.warehouse.signatures import user
-from sojourn.warehouse.versions import NewResult, NewVersion, Reading, add_version
+from sojourn.warehouse.versions import FileCopy, NewResult, NewVersion, Reading, add_version
 
 _SOFTWARE = ("sojourn", "duckdb", "numba", "numpy", "pandera", "polars", "prefect", "scipy")
 
@@ -53,6 +55,10 @@ def publish(
         readings(workspace),
         plan.fingerprints,
         [_new_result(result, plan.cases[result.study.name].identities) for result in results],
+        copies={
+            path: FileCopy(hashlib.sha256(copy.content).hexdigest(), *copy)
+            for path, copy in copies_to_store(workspace).items()
+        },
     )
     return add_version(workspace.root, new, all_views())
 

@@ -62,7 +62,7 @@ def _changes(old: Side, new: Side) -> Changes:
             for each in movements(study, _MOVEMENTS_SHOWN, brief=True)
         ]
         books += book_changes(study)
-        notes[study.name] = study.matching.notes
+        notes[study.name] = study.notes
     return Changes(
         [each._asdict() for each in edits],
         old.code != new.code,

@@ -1,21 +1,22 @@
 """A stored version's input files, to be read as a workspace's are, with nothing from the disk."""
 
-import posixpath
-
 from sojourn.model.errors import InputError
-from sojourn.reading.formats.files import WorkspaceFiles
+from sojourn.reading.formats.files import HeldFiles, InputFile
 from sojourn.warehouse.past import Version
 
 
-class StoredFiles(WorkspaceFiles):
+class StoredFiles(HeldFiles):
+    """A file that has lost cells which were read is refused, and never read in part."""
+
     def __init__(self, version: Version) -> None:
-        super().__init__(version.root)
-        self._contents = version.contents()
+        held = {
+            path: InputFile(path, content, copy_of=version.files[path].sha256)
+            for path, content in version.contents().items()
+        }
+        super().__init__(version.root, held)
+        self._purged = {each.name: str(each) for each in version.removals if each.takes_read_cells}
 
-    def _names(self, folder: str) -> list[str]:
-        return [name for parent, name in map(posixpath.split, self._contents) if parent == folder]
-
-    def _content(self, path: str) -> bytes:
-        if path not in self._contents:
-            raise InputError(f'the version holds no file "{path}".')
-        return self._contents[path]
+    def _file(self, path: str) -> InputFile:
+        if path in self._purged:
+            raise InputError(self._purged[path])
+        return super()._file(path)

@@ -70,3 +70,41 @@ CREATE TABLE store.version_inputs (
     file VARCHAR NOT NULL,
     variants VARCHAR[] NOT NULL
 );
+
+-- A file of which only the used columns are stored. version_files has the hash of the whole file.
+CREATE TABLE store.version_copies (
+    version INTEGER NOT NULL,
+    file VARCHAR NOT NULL,
+    copy_sha256 VARCHAR NOT NULL,
+    left_out VARCHAR[] NOT NULL
+);
+
+-- Only a purge removes rows. Its own are sealed, as an approval's are.
+CREATE TABLE store.purges (
+    purge INTEGER NOT NULL,
+    purged_at TIMESTAMP NOT NULL,
+    purged_by VARCHAR NOT NULL,
+    message VARCHAR,
+    request VARCHAR NOT NULL,
+    after_version INTEGER NOT NULL
+);
+
+-- A later row for a version's file overrides an earlier one. With no copy, nothing of it is left.
+CREATE TABLE store.purged_files (
+    purge INTEGER NOT NULL,
+    version INTEGER NOT NULL,
+    file VARCHAR NOT NULL,
+    copy_sha256 VARCHAR,
+    removed VARCHAR[] NOT NULL,
+    left_out VARCHAR[] NOT NULL,
+    was_read BOOLEAN NOT NULL
+);
+
+-- The views that were taken from a result, or the warnings from a version, and the seal of the rest.
+CREATE TABLE store.purged_parts (
+    purge INTEGER NOT NULL,
+    kind VARCHAR NOT NULL,
+    number INTEGER NOT NULL,
+    views VARCHAR[] NOT NULL,
+    seal VARCHAR NOT NULL
+);

@@ -8,7 +8,9 @@ WITH due AS (
 listed AS (
     SELECT
         result_id, first_figure, view_name, piece_id, sha256, row_count, figure_offset, file_row_offset
-    FROM store.result_pieces
+    FROM store.result_pieces AS p
+    ANTI JOIN store.purged_parts AS d
+        ON d.kind = 'result' AND d.number = p.result_id AND list_contains(d.views, p.view_name)
     WHERE result_id IN (SELECT unnest($results::INTEGER[]))
 )
 SELECT DISTINCT result_id

@@ -11,7 +11,10 @@ SELECT
     p.figure_offset, p.file_row_offset, substr(r.fingerprint, 1, 12) || '-' AS id_prefix
 FROM store.version_results AS v
 JOIN store.results AS r USING (result_id)
-JOIN store.result_pieces AS p USING (result_id);
+JOIN store.result_pieces AS p USING (result_id)
+-- Some pieces of a purged view may stay for another version, and would pass for all of it.
+ANTI JOIN store.purged_parts AS d
+    ON d.kind = 'result' AND d.number = p.result_id AND list_contains(d.views, p.view_name);
 
 CREATE OR REPLACE VIEW store.figures AS
 SELECT
@@ -28,4 +31,5 @@ SELECT
     p.row_offset, p.file_row_offset
 FROM store.version_inputs AS v
 JOIN store.inputs AS i USING (input_id)
-JOIN store.input_pieces AS p USING (input_id);
+JOIN store.input_pieces AS p USING (input_id)
+ANTI JOIN store.purged_files AS d ON d.version = v.version AND d.file = v.file AND d.was_read;

@@ -60,10 +60,13 @@ COMMENT ON COLUMN history.cases.fingerprint IS 'A hash of its own inputs and the
 COMMENT ON COLUMN history.cases.calculated_in_version IS 'The version that calculated it. Later ones have copied its rows.';
 
 CREATE OR REPLACE VIEW history.files AS
-SELECT v.version, v.file, v.sha256, f.bytes
-FROM store.version_files AS v
-JOIN (SELECT sha256, sum(bytes)::BIGINT AS bytes FROM store.file_parts GROUP BY sha256) AS f USING (sha256)
+SELECT v.version, v.file, v.sha256, f.bytes, v.stored, v.left_out
+FROM store.held_files AS v
+LEFT JOIN (SELECT sha256, sum(bytes)::BIGINT AS bytes FROM store.file_parts GROUP BY sha256) AS f
+    ON f.sha256 = v.held_sha256
 ORDER BY v.version, v.file;
 
 COMMENT ON VIEW history.files IS 'The input files. Their bytes are in store.files.';
-COMMENT ON COLUMN history.files.bytes IS 'The size of the file.';
+COMMENT ON COLUMN history.files.bytes IS 'The size of what is stored of the file.';
+COMMENT ON COLUMN history.files.stored IS 'whole file, used columns, purged in part, or purged.';
+COMMENT ON COLUMN history.files.left_out IS 'The headings of the columns whose cells are not stored.';

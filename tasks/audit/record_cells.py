@@ -26,6 +26,10 @@ def with_cells(root: Path, explanation: Explanation) -> Explanation:
     if wanted:
         (first, place), headings = wanted[0], [[cell["heading"] or ""] for _, cell in wanted]
         with opened(root, explanation.version) as version:
+            if version.files[first["file"]].lacks_read_cells:
+                for source in blank:
+                    source["value"] = "purged"
+                return replace(explanation, sources=sources)
             file = InputFile(first["file"], version.contents()[first["file"]])
         of_study = (each for each in sources if each["owner"] == first["owner"])
         stated = {each["name"].removeprefix("policies."): each["value"] for each in of_study}

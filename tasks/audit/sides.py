@@ -1,8 +1,8 @@
 """The two things that are compared, and one study as each of them has it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -22,6 +22,7 @@ from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kinds import all_kinds, all_views
 from sojourn.tasks.plan import Plan
 from sojourn.warehouse.past import Version
+from sojourn.warehouse.purges import listed
 
 Tables = Mapping[str, pl.DataFrame]  # by view
 
@@ -41,6 +42,7 @@ class Side:
     points: Callable[[str], Sequence[GridPoint]]  # likewise
     read: Callable[[], Workspace]
     plan: Plan | None = None  # if it has yet to be published
+    purged: Mapping[str, Collection[str]] = field(default_factory=dict)  # views, by study
 
     @classmethod
     def published(cls, version: Version) -> "Side":
@@ -51,6 +53,7 @@ class Side:
             lambda name: {view: version.table(name, view) for view in version.studies[name].views},
             lambda name: [GridPoint.of(**case) for case in version.cases_of(name)],
             lambda: ingest_version(version),
+            purged=version.purged_views,
         )
 
     @classmethod
@@ -96,8 +99,8 @@ class Side:
                 return own
             if (parent := text(f"products/{name}:based_on")) not in (None, display(None)):
                 return of_product(parent, key)
-            field = ProductEntry.model_fields.get(key)
-            return display(field.default) if name and field and is_number(field.default) else None
+            entry = ProductEntry.model_fields.get(key)
+            return display(entry.default) if name and entry and is_number(entry.default) else None
 
         product, basis = (text(f"studies/{study}:{name}") for name in ("product", "basis"))
         return (
@@ -150,9 +153,22 @@ class ComparedStudy:
     @cached_property
     def before(self) -> Tables:
         """Under their later names."""
-        return (
-            self.renamed(self.old.tables(self.name)) if self.name in self.old.fingerprints else {}
-        )
+        return self.renamed(self._tables(self.old))
+
+    @cached_property
+    def purged(self) -> set[str]:
+        """The views that cannot be compared, since one side has lost their rows."""
+        return {view for side in (self.old, self.new) for view in side.purged.get(self.name, ())}
+
+    def _tables(self, side: Side) -> Tables:
+        tables = side.tables(self.name) if self.name in side.fingerprints else {}
+        return {view: table for view, table in tables.items() if view not in self.purged}
+
+    @property
+    def notes(self) -> list[str]:
+        """On how its cases were matched, and on what is left out."""
+        left_out = f"The rows of {listed(sorted(self.purged))} were purged, and are not compared."
+        return [*self.matching.notes, *[left_out] * bool(self.purged)]
 
     def renamed(self, tables: Tables) -> Tables:
         """Some of the study's rows, with the later name for each matched case that they cite."""
@@ -189,7 +205,7 @@ class ComparedStudy:
 
     @cached_property
     def after(self) -> Tables:
-        return self.new.tables(self.name) if self.name in self.new.fingerprints else {}
+        return self._tables(self.new)
 
     def readings(self, variant: str) -> tuple[CaseAsRead, CaseAsRead]:
         """A matched case, by its later variant, as each side's files give it."""

@@ -2,7 +2,7 @@
 
 import gc
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
@@ -12,21 +12,23 @@ import polars as pl
 
 from sojourn.model.errors import AuditError, InputError
 from sojourn.model.study import Study
-from sojourn.tasks.audit.replay import ingest_version
+from sojourn.tasks.audit.replay import replay
 from sojourn.tasks.digests import code_digest
 from sojourn.tasks.fingerprint import fingerprint
 from sojourn.tasks.graph import LocalRun
-from sojourn.tasks.kinds import all_views
+from sojourn.tasks.ingest import Workspace
+from sojourn.tasks.kinds import all_views, study_keys
 from sojourn.tasks.publish import readings
 from sojourn.warehouse.definitions import redefined_views
 from sojourn.warehouse.past import Version, opened
-from sojourn.warehouse.seals import alterations
+from sojourn.warehouse.purges import removals
+from sojourn.warehouse.seals import alterations, last_purge_seal, resealings
 
 # Processors round sums in different orders. The seals, not these, are what catch a small edit.
 _RELATIVE = 1e-9
 _OF_LARGEST = 1e-12
 
-Status = Literal["intact", "identical", "agrees", "altered", "differs"]
+Status = Literal["intact", "identical", "agrees", "purged", "altered", "differs"]
 
 
 class Finding(NamedTuple):
@@ -40,6 +42,12 @@ class Verification(NamedTuple):
     seal: str | None
     is_same_software: bool
     findings: list[Finding]
+    purge_seal: tuple[int, str] | None = None  # the number and the seal of the latest purge
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether nothing has been purged from what was checked."""
+        return not any(each.status == "purged" for each in self.findings)
 
     @property
     def is_sound(self) -> bool:
@@ -65,8 +73,18 @@ def verify(root: Path, number: int | None) -> Verification:
             else f"version {first}"
         )
         findings = [Finding("seals", "altered", each) for each in altered]
-        findings = [*(findings or [Finding("seals", "intact", span)]), *recalculated]
-        return Verification(version.number, version.details["seal"], is_same, findings)
+        findings = findings or [Finding("seals", "intact", span)]
+        findings += [*_purges(version, first), *recalculated]
+        seal, purge_seal = version.details["seal"], last_purge_seal(version.connection)
+        return Verification(version.number, seal, is_same, findings, purge_seal)
+
+
+def _purges(version: Version, first: int) -> Iterator[Finding]:
+    """Whatever a purge excuses from a check is listed, so that a forged one hides nothing."""
+    for removal in removals(version.connection, first, version.number):
+        yield Finding(f"purge {removal.purge}", "purged", str(removal))
+    for purge, sentence in resealings(version.connection, first, version.number):
+        yield Finding(f"purge {purge}", "purged", sentence)
 
 
 def _altered_views(version: Version) -> list[str]:
@@ -79,12 +97,15 @@ def _altered_views(version: Version) -> list[str]:
 
 
 def _recalculated(version: Version, is_same_software: bool) -> Iterator[Finding]:
-    workspace = ingest_version(version)
+    workspace, unreadable = replay(version)
     workspace.problems.raise_any()
-    if is_same_software and set(readings(workspace)) != version.reading_hashes():
+    if is_same_software and not _gives_sources(version, workspace, unreadable):
         yield Finding("inputs", "differs", "The stored files do not give the stored sources.")
     studies, run = workspace.by_name, LocalRun(workspace, takes_stored=False)
     for name in sorted(studies.keys() | version.studies.keys()):
+        if name in unreadable and name in version.studies:
+            yield Finding(name, "purged", "It cannot be recalculated without its records.")
+            continue
         if name not in studies or name not in version.studies:
             yield Finding(name, "differs", "Its file or its result is missing.")
             continue
@@ -94,14 +115,24 @@ def _recalculated(version: Version, is_same_software: bool) -> Iterator[Finding]
             yield Finding(name, "differs", f"It cannot be calculated. {error}")
 
 
+def _gives_sources(version: Version, workspace: Workspace, unreadable: Collection[str]) -> bool:
+    if not unreadable:
+        return set(readings(workspace)) == version.reading_hashes()
+    stored, keys = version.sources(), set[str]().union(*map(study_keys, workspace.studies))
+    return all(workspace.inputs.sources[key] == stored.get(key) for key in keys)
+
+
 def _compared(version: Version, run: LocalRun, study: Study, is_same_software: bool) -> Finding:
     stored = version.studies[study.name]
     if is_same_software and fingerprint(study, run.workspace.inputs) != stored.fingerprint:
         return Finding(study.name, "differs", "The stored files do not give its fingerprint.")
+    purged = version.purged_views.get(study.name, ())
+    if purged and study.name not in dict(version.filled_views()):
+        return Finding(study.name, "purged", "It has no figures left to compare.")
     # With the stored fingerprint, from which the ids of its figures come.
     tables = replace(run.result(study), fingerprint=stored.fingerprint).stored_views()
     count, is_identical = 0, True
-    for view in stored.views:
+    for view in (view for view in stored.views if view not in purged):
         old, new = version.table(study.name, view), tables.get(view, pl.DataFrame())
         if len(old) != len(new):
             return Finding(

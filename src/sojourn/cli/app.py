@@ -146,7 +146,9 @@ def plan(
 
         if impact or study or summary:
             from sojourn.cli.commands.diff import DiffRequest, show_impact
+            from sojourn.cli.purge_notes import note_purges
 
+            note_purges(workspace, None)
             show_impact(workspace, DiffRequest(study, summary, form), strict)
         elif not answer_if_untouched(workspace, form, strict, needs_report=False):
             from sojourn.cli.commands.plan import show_plan
@@ -311,7 +313,9 @@ def diff(
     """Show what moved between two versions, and split each movement among its causes."""
     with _errors_reported(verbose), caught_up(workspace):
         from sojourn.cli.commands.diff import DiffRequest, show_diff
+        from sojourn.cli.purge_notes import note_purges
 
+        note_purges(workspace, first, second)
         show_diff(workspace, first, second, inputs, DiffRequest(study, summary, form))
 
 
@@ -359,6 +363,63 @@ def approve(
         from sojourn.cli.commands.audit import record_approval
 
         record_approval(workspace, version, by, message, withdraw)
+
+
+@app.command(epilog="Example: sojourn purge --records --before 13 --dry-run")
+def purge(
+    workspace: WorkspaceOption = Path(),
+    unread_columns: Annotated[
+        bool, typer.Option("--unread-columns", help="Remove each column that no study read.")
+    ] = False,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="HEADING", help="Remove this column of records; repeat it for more."),
+    ] = None,
+    records: Annotated[
+        bool, typer.Option("--records", help="Remove files of records, and results by policy.")
+    ] = False,
+    results: Annotated[
+        bool, typer.Option("--results", help="Remove results, but never the newest version's.")
+    ] = False,
+    file: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATH", help="Only this file of records; repeat it for more."),
+    ] = None,
+    study: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="With --results: only this study; repeat it for more."),
+    ] = None,
+    before: Annotated[
+        int | None, typer.Option(metavar="VERSION", help="Only from the versions before this.")
+    ] = None,
+    version: Annotated[
+        list[int] | None, typer.Option(help="Only from this version; repeat it for more.")
+    ] = None,
+    include_approved: Annotated[
+        bool, typer.Option("--include-approved", help="Do not spare approved versions.")
+    ] = False,
+    message: Annotated[str | None, typer.Option("--message", "-m", help="Why.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show what would go.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask first.")] = False,
+    verbose: Verbose = False,
+) -> None:
+    """Remove stored records, columns or old results for good, and say so in the history."""
+    with _errors_reported(verbose), caught_up(workspace):
+        from sojourn.cli.commands.purge import purge_workspace
+        from sojourn.tasks.audit.purge_plan import PurgeRequest
+
+        request = PurgeRequest(
+            records=records,
+            columns=column or [],
+            unread_columns=unread_columns,
+            results=results,
+            files=file or [],
+            studies=study or [],
+            before=before,
+            versions=version or [],
+            include_approved=include_approved,
+        )
+        purge_workspace(workspace, request, message, dry_run, yes)
 
 
 @app.command(epilog="Example: sojourn lineage 3 > events.jsonl")

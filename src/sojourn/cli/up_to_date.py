@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from sojourn.cli.output import Format, say, warn
+from sojourn.cli.purge_notes import note_purges
 from sojourn.tasks.untouched import untouched
 
 
@@ -18,6 +19,7 @@ def answer_if_untouched(workspace: Path, form: Format, strict: bool, needs_repor
     With `needs_report`, its report must be current too. This parses nothing, so it is quick. False
     means only that a full plan is needed, as it always is for CSV and JSON, which list the studies.
     """
+    note_purges(workspace, None)
     newest = untouched(workspace) if form is Format.TABLE else None
     if newest is None or (needs_report and not newest.has_report):
         return False

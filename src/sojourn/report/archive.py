@@ -23,7 +23,7 @@ Published {published_at:%Y-%m-%d %H:%M:%S} UTC. Its seal is
 report.html          The report. It needs no network.
 version.json         When, who, why, the software, the seal, the approvals and each study's
                      fingerprint.
-inputs/              Every file that the version read, byte for byte.
+inputs/              Every file that the version read, byte for byte, but for any named below.
 results/             A CSV file for each view, with every digit. Text that a spreadsheet would run
                      as a formula has a leading apostrophe. columns.json gives their meanings.
 lineage/             figures.parquet has each figure and its case; sources.parquet, each cell,
@@ -43,7 +43,7 @@ To recalculate it, install the software that version.json names, and run:
 Checksums show damage, but whoever alters a file can alter them too. To tie the archive to its
 warehouse, compare the seal with that from `sojourn verify {version}`, and the files with those
 of a new export.
-{moved}"""
+{remarks}"""
 _PLAIN_FILE = 0o100644 << 16  # a Unix mode, as a zip entry holds it
 _MOVED = "\n{path} lay outside the workspace, and is at inputs/{place}. Point to it there.\n"
 
@@ -55,9 +55,11 @@ def write_archive(version: Version, report: str, events: str, path: Path) -> int
     extracts = [chosen.extract(view) for view in views]
     places = {name: place_inside(name) for name in inputs}
     moved = (_MOVED.format(path=name, place=to) for name, to in places.items() if name != to)
+    copies = (held.describe_copy(n) for n, held in version.files.items() if not held.is_whole)
+    remarks = [*moved, *(f"\n{remark}\n" for remark in (*copies, *version.removals))]
     meanings = {extract.name: _meanings(extract) for extract in extracts}
     texts = {
-        "README.txt": _README.format(**version.details, moved="".join(moved)),
+        "README.txt": _README.format(**version.details, remarks="".join(remarks)),
         "report.html": report,
         "version.json": _as_json(_record(chosen)),
         "openlineage.jsonl": events,

@@ -9,8 +9,8 @@ FILE_NAME = "report.html"
 
 
 def stamp(version: Version) -> str:
-    """An HTML tag for the top of a report. It changes with the version, seal or approval."""
-    state = repr((version.number, version.details["seal"], version.approval()))
+    """An HTML tag for a report's top. It changes with the version, its approval, or a purge."""
+    state = repr((version.number, version.details["seal"], version.approval(), version.purge_count))
     return f'<meta name="sojourn-report" content="{hashlib.sha256(state.encode()).hexdigest()}">'
 
 

@@ -8,7 +8,16 @@ from typing import Any
 
 from sojourn.model.errors import InputError
 from sojourn.model.views import FIGURE_ID_DIGITS
-from sojourn.warehouse.connection import Records, as_records, identifier, records, rows, template
+from sojourn.warehouse.connection import (
+    Connection,
+    Records,
+    as_records,
+    identifier,
+    records,
+    rows,
+    template,
+)
+from sojourn.warehouse.past import Version
 from sojourn.warehouse.snapshots import read_only
 
 
@@ -37,6 +46,7 @@ def explain(root: Path, figure_id: str, version: int | None = None) -> Explanati
         file_row_offset = figure.pop("file_row_offset", 0)
         matches = records(connection, "figure", figure_id=figure_id, **figure) if figure else []
         if not matches:
+            _check_not_purged(root, connection, figure_id, version)
             raise InputError(
                 f'There is no figure "{figure_id}". Take an id from the figure_id column of a '
                 'view: sojourn sql "SELECT figure_id, study, variant, net_premium FROM premiums"'
@@ -44,6 +54,7 @@ def explain(root: Path, figure_id: str, version: int | None = None) -> Explanati
         record = matches[0] | {"software": json.loads(matches[0]["software"])}
         version = record["versions"][-1] if version is None else version
         if version not in record["versions"]:
+            _check_not_purged(root, connection, figure_id, version)
             raise InputError(
                 f'Version {version} does not hold the figure "{figure_id}". It was first '
                 f"published in version {record['versions'][0]}; leave out --version."
@@ -58,3 +69,12 @@ def explain(root: Path, figure_id: str, version: int | None = None) -> Explanati
         is_split = record["view_name"] == "premiums" and ("premium_parts",) in views
         parts = records(connection, "premium_parts", **figure) if is_split else []
     return Explanation(figure_id, version, record, values, sources, parts)
+
+
+def _check_not_purged(
+    root: Path, connection: Connection, figure_id: str, version: int | None
+) -> None:
+    wanted = {"prefix": figure_id.partition("-")[0], "version": version}
+    for number, study in rows(connection, "purged_figure", **wanted):
+        refusal = f'So the figure "{figure_id}" cannot be explained.'
+        Version(root, connection, number).check_results_held(refusal, [study])

@@ -1,6 +1,6 @@
 """What one version holds: its record, its files and its results."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import duckdb
 
-from sojourn.model.errors import AuditError
+from sojourn.model.errors import AuditError, InputError
 from sojourn.model.lineage import Source
 from sojourn.warehouse.connection import (
     Connection,
@@ -21,6 +21,7 @@ from sojourn.warehouse.connection import (
     rows,
     template,
 )
+from sojourn.warehouse.purges import HeldFile, Removal, removals
 from sojourn.warehouse.snapshots import check_version, read_only
 from sojourn.warehouse.stored_bytes import intact_files
 
@@ -73,13 +74,55 @@ class Version:
         latest = self._records("version_approval")
         return next((record for record in latest if record["approved"]), None)
 
+    @cached_property
+    def files(self) -> dict[str, HeldFile]:
+        """What is held of each input file, by its path."""
+        return {path: HeldFile(*fields) for path, *fields in self._rows("held_files")}
+
+    @cached_property
+    def removals(self) -> list[Removal]:
+        """All that has been purged from it."""
+        return removals(self.connection, self.number, self.number)
+
+    @property
+    def purge_count(self) -> int:
+        """Of the whole warehouse."""
+        return len(rows(self.connection, "purges"))
+
+    @cached_property
+    def purged_views(self) -> dict[str, set[str]]:
+        """By study, the views whose rows have been purged."""
+        views: dict[str, set[str]] = {}
+        for removal in (each for each in self.removals if each.what == "results"):
+            views.setdefault(str(removal.name), set()).update(removal.parts)
+        return views
+
+    def check_results_held(
+        self, refusal: str, studies: Collection[str] = (), views: Collection[str] = ()
+    ) -> None:
+        """Raise `InputError` if any were purged. No `studies`, or no `views`, stands for all."""
+        purged = [
+            str(each)
+            for each in self.removals
+            if each.what == "results"
+            and (each.name in studies or not studies)
+            and not (views and set(views).isdisjoint(each.parts))
+        ]
+        if purged:
+            raise InputError(" ".join([*purged, refusal]))
+
+    def studies_reading(self, paths: Collection[str]) -> list[str]:
+        """Those whose results rest on any of these files, directly or not."""
+        found = self._records("studies_reading", files=sorted(paths)) if paths else []
+        return [each["study"] for each in found]
+
     def hashes(self) -> dict[str, str]:
         """The SHA-256 of each input file, by its path."""
         return dict(self._rows("version_hashes"))
 
     def contents(self) -> dict[str, bytes]:
-        """The bytes of each input file, by its path. Raises `AuditError` if one is altered."""
-        hashes = self.hashes()
+        """The bytes that `files` says are held, by path. Raises `AuditError` if any are altered."""
+        hashes = {path: held.held_sha256 for path, held in self.files.items() if held.held_sha256}
         intact = dict(intact_files(self.connection, hashes.values()))
         for file in (file for file in sorted(hashes) if hashes[file] not in intact):
             raise AuditError(f"Version {self.number}: the stored file {file} has been altered.")

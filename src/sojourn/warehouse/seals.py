@@ -2,7 +2,8 @@
 
 A reading or a result is sealed by the SHA-256 of its rows. A version's seal covers its rows, the
 seal of the version before it, and those of its readings and results. An approval's covers its row,
-the seal of the approval before it, and that of its version.
+the seal of the approval before it, and that of its version. So does a purge's, which the next
+version's seal covers in turn. A purge changes no seal: it records that of what it leaves.
 A result or an input lists its pieces with their hashes, so its seal covers their rows too.
 
 They are worked out here and not by DuckDB, whose text for a value may change between releases. A
@@ -44,6 +45,7 @@ _OWNERS = {
     "input": "input_id",
     "version": "version",
     "approval": "approval",
+    "purge": "purge",
 }
 _PART_KINDS = ("reading", "result", "input")
 _AT_ONCE = 20  # the most owners whose rows are held in memory
@@ -85,14 +87,50 @@ def seal_approval(connection: Connection, approval: int, version: int) -> None:
     _store(connection, _approval_seals(connection, {approval: version}, stored_seals(connection)))
 
 
+def seal_purge(connection: Connection, purge: int) -> None:
+    """Store the seal of a new purge."""
+    _store(connection, _purge_seals(connection, [purge], stored_seals(connection)))
+
+
+def last_purge_seal(connection: Connection) -> tuple[int, str] | None:
+    """The number and the seal of the latest purge."""
+    seals = stored_seals(connection).items()
+    return max(((number, seal) for (kind, number), seal in seals if kind == "purge"), default=None)
+
+
+def present_seals(connection: Connection, keys: Collection[tuple[str, int]]) -> Seals:
+    """Those that some results and versions would be given as they now stand."""
+    seals = _hashes(connection, "result", [number for kind, number in keys if kind == "result"])
+    for version in (number for kind, number in keys if kind == "version"):
+        parts = _sealed_parts(connection, version, version)
+        seals |= _version_seals(connection, [version], parts, stored_seals(connection))
+    return seals
+
+
+def resealings(connection: Connection, first: int, last: int) -> Iterator[tuple[int, str]]:
+    """Each purge whose word must be taken for what is left of a part, with a sentence on that."""
+    seals, parts = stored_seals(connection), _sealed_parts(connection, first, last)
+    names = {("version", number): (number, "its record") for number in range(first, last + 1)}
+    names |= {part.key: (part.version, part.description) for part in reversed(parts)}
+    for kind, number, seal, purge in rows(connection, "seals_after_purges"):
+        if (kind, number) in names and seal != seals.get((kind, number)):
+            version, name = names[kind, number]
+            yield (
+                purge,
+                f"Version {version}: what is left of {name} was sealed again by this purge.",
+            )
+
+
 def alterations(connection: Connection, first: int, last: int) -> list[str]:
     """A sentence for each thing that differs from what was published in a range of versions.
 
-    The whole record of approvals is checked too, and that the newest version has not been removed.
+    All approvals and purges are checked too, and that the newest version has not been removed.
     """
     seals = stored_seals(connection)
     files = rows(connection, "files_to_check", first=first, last=last)
     intact = {sha256 for sha256, _ in intact_files(connection, {each[2] for each in files})}
+    after_purges = rows(connection, "seals_after_purges")
+    expected = seals | {(kind, number): seal for kind, number, seal, _ in after_purges}
     faults = [
         f"Version {version}: the stored file {file} has been altered or removed."
         for version, file, sha256 in files
@@ -105,17 +143,20 @@ def alterations(connection: Connection, first: int, last: int) -> list[str]:
     for kind in _PART_KINDS:
         numbers = [part.number for part in earliest.values() if part.kind == kind]
         for key, seal in _hashes(connection, kind, numbers).items():
-            if seal != seals.get(key) or key in altered:
+            if seal != expected.get(key) or key in altered:
                 part = earliest[key]
                 faults.append(f"Version {part.version}: {part.description} have been altered.")
     version_seals = _version_seals(connection, range(first, last + 1), parts, seals)
     for (kind, version), seal in version_seals.items():
-        if seal != seals.get((kind, version)):
+        if seal != expected.get((kind, version)):
             faults.append(f"Version {version}: its record, or a seal within it, has been altered.")
     approvals = dict(rows(connection, "approvals"))
     recorded = {(kind, number): seals[kind, number] for kind, number in seals if kind == "approval"}
     if _approval_seals(connection, approvals, seals) != recorded:
         faults.append("The record of approvals has been altered.")
+    purges = [number for (number,) in rows(connection, "purge_numbers")]
+    if not _purge_seals(connection, purges, seals).items() <= seals.items():
+        faults.append("The record of purges has been altered.")
     if ("version", newest_version(connection) + 1) in seals:
         faults.append("The newest version has been removed.")
     return faults
@@ -151,6 +192,8 @@ def _version_seals(
     covered = defaultdict(list)
     for part in parts:
         covered[part.version].append(part.key)
+    for purge, after_version in rows(connection, "purges"):
+        covered[after_version + 1].append(("purge", purge))
     return {
         (kind, version): _chained(rows_hash, [(kind, version - 1), *covered[version]], seals)
         for (kind, version), rows_hash in _hashes(connection, "version", versions).items()
@@ -163,6 +206,16 @@ def _approval_seals(connection: Connection, version_of: dict[int, int], seals: S
             rows_hash, [(kind, approval - 1), ("version", version_of[approval])], seals
         )
         for (kind, approval), rows_hash in _hashes(connection, "approval", version_of).items()
+    }
+
+
+def _purge_seals(connection: Connection, purges: Collection[int], seals: Seals) -> Seals:
+    follows = dict(rows(connection, "purges"))
+    return {
+        (kind, purge): _chained(
+            rows_hash, [(kind, purge - 1), ("version", follows.get(purge, 0))], seals
+        )
+        for (kind, purge), rows_hash in _hashes(connection, "purge", purges).items()
     }
 
 

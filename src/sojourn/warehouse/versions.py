@@ -1,9 +1,9 @@
 """Adds a version: whatever is new is stored, and everything else is pointed to."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -56,6 +56,14 @@ class InputRows:
     rows: Callable[[], pa.Table]  # called only if none with this digest are stored
 
 
+class FileCopy(NamedTuple):
+    """What is stored in place of a file, some of whose columns are to stay out of the warehouse."""
+
+    sha256: str
+    content: bytes
+    left_out: list[str]  # their headings
+
+
 @dataclass(frozen=True)
 class NewVersion:
     """All that a version holds. What the warehouse already has is not stored again."""
@@ -66,6 +74,7 @@ class NewVersion:
     fingerprints: Mapping[str, str]  # of every study
     results: Sequence[NewResult]  # those not stored yet
     inputs: Sequence[InputRows] = ()
+    copies: Mapping[str, FileCopy] = field(default_factory=dict)  # by path
 
 
 def add_version(root: Path, new: NewVersion, views: Sequence[View]) -> int:
@@ -86,9 +95,15 @@ def add_version(root: Path, new: NewVersion, views: Sequence[View]) -> int:
 
 
 def _add_inputs(connection: Connection, new: NewVersion, version: int) -> None:
-    add_files(connection, dict(new.files.values()))
+    held = {**new.files, **{path: copy[:2] for path, copy in new.copies.items()}}
+    add_files(connection, dict(held.values()))
     paths = [{"file": path, "sha256": sha256} for path, (sha256, _) in new.files.items()]
     insert(connection, "store.version_files", paths, version=version)
+    copies = [
+        {"file": path, "copy_sha256": copy.sha256, "left_out": copy.left_out}
+        for path, copy in new.copies.items()
+    ]
+    insert(connection, "store.version_copies", copies, version=version)
 
     ids = dict(rows(connection, "stored_readings"))
     for sha256, reading in new.readings.items():
@@ -148,10 +163,11 @@ def _add_figures(connection: Connection, result: NewResult, result_id: int) -> N
 
 def _add_results(connection: Connection, new: NewVersion, version: int) -> None:
     ids = {fingerprint: number for fingerprint, number, *_ in rows(connection, "stored_results")}
+    ((last,),) = rows(connection, "last_result_id")
     for result in new.results:
         if result.fingerprint in ids:
             continue
-        ids[result.fingerprint] = len(ids) + 1
+        ids[result.fingerprint] = last = last + 1
         identity = {"fingerprint": result.fingerprint, "study": result.study, "kind": result.kind}
         tables = {
             "store.results": [{**identity, "calculated_in_version": version}],

@@ -106,6 +106,7 @@ def _earlier_version(
     try:
         with opened(inputs.files.root, number) as version:
             stored, files = version.studies, StoredFiles(version)
+            purged = {each.name: each for each in version.removals if each.what == "results"}
     except AuditError as error:
         raise InputError(f"{error} Run `sojourn verify`.") from None
     valuations = [each for each, study in stored.items() if study.kind == "valuation"]
@@ -116,6 +117,8 @@ def _earlier_version(
     with located(f"version {number}"):
         studies.study(name)
         library.inputs.problems.raise_any()
+    for lost in (purged[each] for each in studies.read if each in purged):
+        raise InputError(f"{lost} Start from a version that still has them.")
     for path, file in files.opened.items():
         cited = f"{path} of version {number}, SHA-256 {file.sha256[:12]}"
         source = reader.document.source(

@@ -8,6 +8,7 @@ from sojourn.cli.output import Format, print_rows, say
 from sojourn.model.errors import AuditError, InputError
 from sojourn.report.input_places import place_inside
 from sojourn.warehouse.past import opened
+from sojourn.warehouse.purges import listed
 from sojourn.warehouse.signatures import user
 
 
@@ -22,22 +23,30 @@ def show_verification(workspace: Path, version: int | None, form: Format) -> Non
     software = "" if verdict.is_same_software else " It was calculated by other software than this."
     if not verdict.is_sound:
         raise AuditError(f"\nVersion {verdict.version} does not verify.{software}")
-    say(
-        f"\nVersion {verdict.version} verifies.{software} Its seal is {verdict.seal}.",
-        aside=form is not Format.TABLE,
-    )
+    but = "" if verdict.is_whole else ", apart from what was purged"
+    lines = ["", f"Version {verdict.version} verifies{but}.{software} Its seal is {verdict.seal}."]
+    if verdict.purge_seal:
+        lines.append("That of purge {}, the latest, is {}.".format(*verdict.purge_seal))
+    say("\n".join(lines), aside=form is not Format.TABLE)
 
 
 def restore_files(workspace: Path, number: int, folder: Path) -> None:
     """`sojourn restore`: write the input files of version `number` into `folder`."""
     with opened(workspace, number) as version:
-        contents = version.contents()
+        contents, files, removals = version.contents(), version.files, version.removals
     places = {path: place_inside(path) for path in contents}
     write_new_files(folder, {places[path]: content for path, content in contents.items()})
-    say(f"Wrote the {len(contents)} input files of version {number} to {folder}.")
+    count = "the" if len(contents) == len(files) else f"{len(contents)} of the"
+    say(f"Wrote {count} {len(files)} input files of version {number} to {folder}.")
     for path, place in places.items():
         if place != path:
             say(f"{path} lay outside the workspace, and is at {place}. Point to it there.")
+        if not files[path].is_whole:
+            say(files[path].describe_copy(path))
+    for removal in (each for each in removals if each.what not in ("results", "warnings")):
+        say(str(removal))
+    if lost := [path for path, file in files.items() if file.lacks_read_cells]:
+        raise AuditError(f"So this is not the whole workspace: no study can read {listed(lost)}.")
 
 
 def record_approval(

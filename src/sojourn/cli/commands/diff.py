@@ -85,7 +85,7 @@ def _show(old: Side, new: Side, title: str, wanted: DiffRequest) -> None:
         say(f"{title}.")
         if old.sources and not wanted.is_summary:
             _show_inputs(old, new)
-        _show_studies(studies, wanted.is_summary)
+        _show_studies(studies, wanted.is_summary, is_whole=not (old.purged or new.purged))
         return
     for study in studies:
         for note in study.notes:
@@ -110,7 +110,7 @@ def _changes(old: Side, new: Side, wanted: DiffRequest) -> list[_StudyChanges]:
         return [
             _StudyChanges(
                 study.name,
-                study.matching.notes,
+                study.notes,
                 list(book_changes(study, is_summary)) if is_summary or form is Format.TABLE else [],
                 [] if is_summary else list(movements(study, limit)),
             )
@@ -118,7 +118,7 @@ def _changes(old: Side, new: Side, wanted: DiffRequest) -> list[_StudyChanges]:
         ]
 
 
-def _show_studies(studies: list[_StudyChanges], is_summary: bool) -> None:
+def _show_studies(studies: list[_StudyChanges], is_summary: bool, is_whole: bool) -> None:
     for study in studies:
         say_grid_notes(study.name, study.notes)
         for book in study.books:
@@ -126,7 +126,8 @@ def _show_studies(studies: list[_StudyChanges], is_summary: bool) -> None:
         for moved in study.views:
             _show_movements(moved)
     if not any(study.books or study.views for study in studies):
-        say("\nNo premium that both have has moved." if is_summary else "\nNo figure has moved.")
+        figure = "figure" if is_whole else "figure that is still stored"
+        say(f"\nNo {'premium that both have' if is_summary else figure} has moved.")
     elif any(len(moved.figures) < moved.total for study in studies for moved in study.views):
         say("\nFor every figure, add --study NAME or --format csv.")
 

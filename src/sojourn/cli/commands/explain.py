@@ -13,6 +13,7 @@ from sojourn.cli.commands.explain_policy import (
     split_table,
 )
 from sojourn.cli.output import Format, print_json, print_rows, say, table_lines
+from sojourn.cli.purge_notes import note_purges
 from sojourn.model.errors import InputError
 from sojourn.report.workings import by_owner, filled_in, split_lines, statement
 from sojourn.warehouse.explanations import Explanation, explain
@@ -34,6 +35,7 @@ class FigureChoice(NamedTuple):
 def show_explanation(workspace: Path, choice: FigureChoice, by_month: bool, form: Format) -> None:
     """Print a figure's working, its sources and its calculation; or a policy's flows by month."""
     explanation = explain(workspace, *_figure(workspace, choice))
+    note_purges(workspace, explanation.version)
     if by_month:
         show_months(workspace, explanation, form)
     else:

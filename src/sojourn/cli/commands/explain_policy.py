@@ -31,8 +31,11 @@ def figure_of_policy(
     stress = None if stress == "none" else stress
     with opened(workspace, number) as version:
         figures = policy_figures(version, policy_id, stress is not None)
-    figures = [each for each in figures if study in (None, each["study"])]
-    figures = [each for each in figures if each["stress"] == stress]
+        figures = [each for each in figures if study in (None, each["study"])]
+        figures = [each for each in figures if each["stress"] == stress]
+        if not figures:
+            unknown = f'So it is not known whether it had a policy "{policy_id}".'
+            version.check_results_held(unknown, [study] if study else [], ["valuations"])
     if len(figures) == 1:
         return figures[0]["figure_id"], version.number
     if not figures:

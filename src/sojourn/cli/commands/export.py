@@ -7,6 +7,7 @@ from pathlib import Path
 
 from sojourn.cli.export_targets import check_is_no_input, check_target
 from sojourn.cli.output import say
+from sojourn.cli.purge_notes import note_purges
 from sojourn.model.errors import InputError
 from sojourn.report.drafts import replacing
 from sojourn.report.flat_files import write_csv, write_parquet
@@ -14,11 +15,13 @@ from sojourn.report.quotation import long_rate_table
 from sojourn.report.wording import counted
 from sojourn.report.workbook.scope import every_view, named_views, rates_only
 from sojourn.warehouse.connection import approved_version
-from sojourn.warehouse.extracts import ChosenStudies, Extract
+from sojourn.warehouse.extracts import RATE_COLUMNS, ChosenStudies, Extract
 from sojourn.warehouse.past import Version, opened
 from sojourn.warehouse.seals import check_unaltered
 
 _VIEWS_NAMED = 6
+_OF_EVERY_FIGURE = {"figures", "lineage", "published_figures"}
+_OF_RECORDS = {"policies", "case_policies", "experience"}
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ def write_export(workspace: Path, request: ExportRequest) -> None:
         version = _newest_approved(version) if request.approved else version
         check_is_no_input(file, version)
         chosen = ChosenStudies(version, list(dict.fromkeys(request.studies)))
+        _check_not_purged(chosen, views, request)
         chosen.check(views)
         if request.rates:
             _check_priced(chosen)
@@ -59,6 +63,7 @@ def write_export(workspace: Path, request: ExportRequest) -> None:
             _one_table(long_rate_table(chosen, keys_as_text=ending == ".csv"), version, file)
         else:
             _one_view(chosen, views, file)
+    note_purges(workspace, version.number)
 
 
 def _check_options(request: ExportRequest, ending: str) -> None:
@@ -74,6 +79,26 @@ def _check_options(request: ExportRequest, ending: str) -> None:
         raise InputError(
             f"{request.file}: this can hold one view. Give one --view, or name an .xlsx file."
         )
+
+
+def _check_not_purged(chosen: ChosenStudies, views: Sequence[str], request: ExportRequest) -> None:
+    """An exported file goes on without any note, so it must lack no row that was asked for."""
+    version, refusal = chosen.version, "So nothing was exported."
+    if request.audit or _OF_RECORDS.intersection(views):
+        lost = [each for each in version.removals if each.takes_read_cells]
+        if lost := [each for each in lost if _rests_on(chosen, str(each.name))]:
+            raise InputError(" ".join([*map(str, lost), refusal]))
+    wanted = [*RATE_COLUMNS] if request.rates else views
+    version.check_results_held(
+        refusal if request.audit else f"{refusal} Choose what is left with --study or --view.",
+        chosen.studies,
+        [] if _OF_EVERY_FIGURE.intersection(wanted) else wanted,
+    )
+
+
+def _rests_on(chosen: ChosenStudies, path: str) -> bool:
+    readers = chosen.version.studies_reading([path])
+    return not chosen.studies or any(study in readers for study in chosen.studies)
 
 
 def _newest_approved(version: Version) -> Version:

@@ -17,6 +17,9 @@ def show_report(workspace: Path, number: int | None, output: Path | None) -> Non
     By default an earlier version's is report-N.html, so that it does not replace the newest's.
     """
     with opened(workspace, number) as version:
+        version.check_results_held(
+            "So its report would be partial. `sojourn export` and `sojourn sql` give the rest."
+        )
         is_newest = version.number == version.other(None).number
         path = output or workspace / (FILE_NAME if is_newest else f"report-{version.number}.html")
         if path.suffix.lower() not in (".html", ".htm"):

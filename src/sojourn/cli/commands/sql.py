@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from sojourn.cli.output import Format, print_rows
+from sojourn.cli.purge_notes import note_purges_for_query
 from sojourn.model.errors import InputError
 from sojourn.warehouse.queries import QueryResult, run_query
 
@@ -16,6 +17,7 @@ def show_query(workspace: Path, query: str, version: int | None, form: Format) -
         if (retried := _with_later_views(workspace, query, version)) is None:
             raise
         result = retried
+    note_purges_for_query(workspace, query, version)
     print_rows(*result, form)
 
 

@@ -43,6 +43,7 @@ from sojourn.reading.tables.unread_columns import (
     content_of,
     quoted_name,
     read_twice_warnings,
+    table_use,
     unread_columns,
     unread_warnings,
     unused_key_warnings,
@@ -126,9 +127,9 @@ def read_experience(
     choosing = map(
         as_written.column, filter(None, [*entry.where, *entry.leave_out, entry.sum_over])
     )
-    unread = unread_columns(
-        as_written, entry, {*in_file.values(), *choosing}, content_of(as_written)
-    )
+    read = {*in_file.values(), *choosing}
+    inputs.files.note(table_use(as_written, document.place(*at), entry, read))
+    unread = unread_columns(as_written, entry, read, content_of(as_written))
     advice = list(filter(None, [rows.added_together(in_cells)]))
     inputs.warn(*unread_warnings(as_written, document, at, entry, unread, advice))
     inputs.warn(*read_twice_warnings(as_written, entry, in_file, ["duration", "age_to"]))

@@ -4,13 +4,15 @@ import codecs
 import hashlib
 import posixpath
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
 from sojourn.model import limits
 from sojourn.model.errors import InputError, nearest
+from sojourn.reading.formats.table_uses import TableUse
 
 # Every TOML file in these is read, whether or not a study uses it.
 FOLDERS = ("bases", "products", "stresses", "published", "studies")
@@ -24,10 +26,13 @@ class InputFile:
 
     path: str  # relative to the workspace, with forward slashes
     content: bytes
+    copy_of: str | None = None  # if only some columns were stored: the hash of the whole file
+    sheets_read: set[str | None] = field(default_factory=set, compare=False)  # so far
 
     @cached_property
     def sha256(self) -> str:
-        return hashlib.sha256(self.content).hexdigest()
+        """By which lineage knows the file."""
+        return self.copy_of or hashlib.sha256(self.content).hexdigest()
 
     @cached_property
     def kind(self) -> Literal["zip", "xls", "parquet", "xml", "text"]:
@@ -96,7 +101,7 @@ class InputFile:
 
 
 class WorkspaceFiles:
-    """A subclass may override `_names` and `_content`, to hold the files somewhere else."""
+    """A subclass may override `_names` and `_file`, to hold the files somewhere else."""
 
     def __init__(self, root: Path) -> None:
         if not root.is_dir():
@@ -106,6 +111,7 @@ class WorkspaceFiles:
             )
         self.root = root
         self.opened: dict[str, InputFile] = {}
+        self.uses: dict[str, list[TableUse]] = {}  # of each file of records, by its path
         self._named: dict[str, dict[str, str]] = {}
 
     def named(self, folder: str) -> dict[str, str]:
@@ -128,8 +134,11 @@ class WorkspaceFiles:
         """The file at a path within the workspace. It is opened only the first time."""
         path = posixpath.normpath(path.replace("\\", "/"))
         if path not in self.opened:
-            self.opened[path] = InputFile(path, self._content(path))
+            self.opened[path] = self._file(path)
         return self.opened[path]
+
+    def note(self, use: TableUse) -> None:
+        self.uses.setdefault(use.path, []).append(use)
 
     def _names(self, folder: str) -> list[str]:
         try:
@@ -137,14 +146,14 @@ class WorkspaceFiles:
         except OSError:
             return []
 
-    def _content(self, path: str) -> bytes:
+    def _file(self, path: str) -> InputFile:
         file = self.root / path
         try:
             if not file.is_file():
                 raise InputError(f'there is no file "{path}". {self._remedy(path)}')
             limit = limits.TOML_BYTES if path.lower().endswith(".toml") else limits.FILE_BYTES
             limit.check(file.stat().st_size, f'"{path}"')
-            return file.read_bytes()
+            return InputFile(path, file.read_bytes())
         except OSError as error:
             raise InputError(f'"{path}" cannot be read ({error.strerror}). Check it.') from None
 
@@ -153,3 +162,19 @@ class WorkspaceFiles:
         if match := nearest(name[:300], [] if "\0" in path else self._names(folder)):
             return f'Did you mean "{posixpath.join(folder, match)}"?'
         return "Paths are relative to the workspace."
+
+
+class HeldFiles(WorkspaceFiles):
+    """Files that are read as a workspace's are, but from memory."""
+
+    def __init__(self, root: Path, held: Mapping[str, InputFile]) -> None:
+        super().__init__(root)
+        self._held = held
+
+    def _names(self, folder: str) -> list[str]:
+        return [name for parent, name in map(posixpath.split, self._held) if parent == folder]
+
+    def _file(self, path: str) -> InputFile:
+        if path not in self._held:
+            raise InputError(f'the version holds no file "{path}".')
+        return self._held[path]

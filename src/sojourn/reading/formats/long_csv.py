@@ -3,7 +3,8 @@
 The file's bytes are never copied, and a column is held as text only if nothing smaller will do.
 """
 
-from collections.abc import Mapping
+import io
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -72,6 +73,22 @@ class LongBody:
     def text(self, column: int) -> pl.Series:
         """One column of a `regular` body, read again as text."""
         return self._tidied(self._read({}, [column]).to_series())
+
+    @property
+    def lines_above(self) -> bytes:
+        return self.content[: self._span[0]]
+
+    def with_filled(self, columns: Collection[int], text: str) -> bytes:
+        """The lines of a `regular` body, with `text` in each cell of some columns."""
+        others = [column for column in range(self.width) if column not in columns]
+        frame = self._read({}, others or [0]).with_columns(
+            pl.lit(text).alias(str(column)) for column in columns
+        )
+        lines = io.BytesIO()
+        frame.select(map(str, range(self.width))).write_csv(
+            lines, include_header=False, separator=self.separator
+        )
+        return lines.getvalue()
 
     @property
     def last_row(self) -> list[str]:

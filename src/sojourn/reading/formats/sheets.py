@@ -14,9 +14,10 @@ from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.rows import Row, Sheet, tidy_rows
 from sojourn.reading.formats.spaced_text import spaced_sheet
 
+USUAL_SEPARATORS = "\t;|,"
 _SAMPLE = 100_000  # characters, from which the separator is told
 _DECLARED = re.compile(r'"?sep=([^\w"\n])"?[,;\t]*\n', re.IGNORECASE)
-_KEPT = ContextVar[dict[tuple[str, str | None], Sheet] | None]("kept sheets", default=None)
+_KEPT = ContextVar[dict[tuple[InputFile, str | None], Sheet] | None]("kept sheets", default=None)
 
 
 def layouts(
@@ -29,6 +30,7 @@ def layouts(
     """
     if file.kind in ("zip", "xls"):
         layout = _worksheet(file, sheet)
+        file.sheets_read.add(layout.name)
         yield layout.as_held() if is_scaled else layout
         return
     if sheet is not None:
@@ -73,10 +75,10 @@ def _worksheet(file: InputFile, name: str | None) -> Sheet:
 
     kept = _KEPT.get()
     kept = {} if kept is None else kept
-    if (file.sha256, name) not in kept:
+    if (file, name) not in kept:
         with _uncollected():
-            kept[file.sha256, name] = read_worksheet(file, name)
-    return kept[file.sha256, name]
+            kept[file, name] = read_worksheet(file, name)
+    return kept[file, name]
 
 
 @contextmanager
@@ -100,7 +102,9 @@ def _separators(sample: str) -> list[str]:
         return max(counts.values(), default=0)
 
     return sorted(
-        (separator for separator in "\t;|," if separator in sample), key=agreement, reverse=True
+        (separator for separator in USUAL_SEPARATORS if separator in sample),
+        key=agreement,
+        reverse=True,
     )
 
 

@@ -31,6 +31,11 @@ class RecordCells(TableHead):
     frame: pl.DataFrame
     body: LongBody | None = None
 
+    @property
+    def row_numbers(self) -> Sequence[int]:
+        first, last = self.rows[0], self.rows[-1]
+        return range(first, last + 1) if last - first + 1 == len(self.rows) else self.rows.to_list()
+
     def text(self, column: int) -> pl.Series:
         """A column without spaces round its cells, and with "" for an empty one."""
         cells = self.frame.to_series(column)

@@ -50,6 +50,7 @@ from sojourn.reading.tables.table import TableEntry
 from sojourn.reading.tables.unread_columns import (
     quoted_name,
     read_twice_warnings,
+    table_use,
     unread_columns,
     unread_warnings,
     unused_key_warnings,
@@ -180,11 +181,13 @@ def read_records(
     layout = TableEntry(**entry.model_dump(include=set(LAYOUT_KEYS)))
     wanted = [spellings(column, entry) for column in columns]
     whole = read_cells(file, layout, wanted, partial(column_forms, entry, columns))
+    whole = replace(whole, is_private=entry.wants_trimming)
     positions, warnings = find_positions(whole, entry, columns), list[str]()
     check_header_is_known(whole, entry, entry.header_rows, positions)
     cells = whole.chosen(entry.where, entry.leave_out, warnings)
     left_out = whole.apart_from(cells)
     meanings = with_other_spellings(whole, cells, entry, columns, positions, meanings, warnings)
+    every_row = whole.row_numbers
     del whole
     typed, passed_over = _typed_or_passed_over(cells, entry, columns, positions, meanings)
     if not by_row or positions.keys() - passed_over.keys() - typed.values.keys():
@@ -208,8 +211,11 @@ def read_records(
     frame = pl.DataFrame(values)
     frame = frame if by_row else frame.sort([*positions, "row"])
 
-    choosing = map(cells.column, [*entry.where, *entry.leave_out])
-    unread = unread_columns(cells, entry, {*positions.values(), *choosing}, cells.has_content)
+    read = {*positions.values(), *map(cells.column, [*entry.where, *entry.leave_out])}
+    inputs.files.note(
+        table_use(cells, document.place(*at), entry, read, every_row, bool(cells.body))
+    )
+    unread = unread_columns(cells, entry, read, cells.has_content)
     advice = [*passed_over.values()]
     advice += likely_meanings(cells, unread, columns, {*values, *passed_over, *entry.columns})
     inputs.warn(*unread_warnings(cells, document, at, entry, unread, advice))
@@ -223,7 +229,7 @@ def read_records(
     inputs.warn(*unused_key_warnings(document, at, entry, ("codes", "century_from"), positions))
     inputs.warn(*unused_key_warnings(document, at, entry, ["scale"], values))
     if "no totals" not in entry.confirm:
-        inputs.warn(*_total_warnings(cells))
+        inputs.warn(*_total_warnings(cells, read))
     inputs.warn(
         *typed.warnings, *entry.unconfirmed(warnings), *cells.hidden_row_warnings(cells.rows)
     )
@@ -302,15 +308,16 @@ def _typed_or_passed_over(
     }
 
 
-def _total_warnings(cells: RecordCells) -> list[str]:
+def _total_warnings(cells: RecordCells, read: set[int]) -> list[str]:
     """A last row of totals would pass for a record, if `defaults` fills its empty cells."""
     last = ["" if cell is None else str(cell).strip() for cell in cells.frame.row(-1)]
     column = next((column for column, cell in enumerate(last) if cell), 0)
     if not TOTAL.fullmatch(last[column]) or (cells.text(column) == last[column]).sum() > 1:
         return []
+    label = "..." if cells.is_private and column not in read else last[column]
     return [
         f"{cells.place(cells.rows[-1])}: this is read as a record, but looks like their total. If "
-        f'so, set leave_out = {{ {quoted_name(cells, column)} = "{last[column]}" }}. '
+        f'so, set leave_out = {{ {quoted_name(cells, column)} = "{label}" }}. '
         + how_to_confirm("no totals")
     ]
 

@@ -38,6 +38,7 @@ from sojourn.reading.tables.unread_columns import (
     content_of,
     quoted_name,
     read_twice_warnings,
+    table_use,
     unread_columns,
     unread_warnings,
     unused_key_warnings,
@@ -94,10 +95,9 @@ def read_columns(
     check_header_is_known(as_written, entry, entry.header_rows, in_file)
     if entry.header_rows is None:
         inputs.warn(*_lost_row_warnings(as_written, [in_file[n] for n in needed if n in in_file]))
-    choosing = map(as_written.column, [*entry.where, *entry.leave_out])
-    unread = unread_columns(
-        as_written, entry, {*in_file.values(), *choosing}, content_of(as_written)
-    )
+    read = {*in_file.values(), *map(as_written.column, [*entry.where, *entry.leave_out])}
+    inputs.files.note(table_use(as_written, document.place(*at), entry, read))
+    unread = unread_columns(as_written, entry, read, content_of(as_written))
     inputs.warn(*unread_warnings(as_written, document, at, entry, unread))
     inputs.warn(*read_twice_warnings(as_written, entry, in_file, optional))
     inputs.warn(*unused_key_warnings(document, at, entry, ["codes"], in_file))
@@ -202,6 +202,7 @@ def _refuse_totals(table: Table, entry: SampleEntry) -> None:
         # "Total disability" may be a kind of claim, but then it is not the only row so marked.
         if marked and (len(marked) == 1 or all(len(label.split()) == 1 for label in totals)):
             row, label = marked[0]
+            label = "..." if entry.wants_trimming else label
             raise InputError(
                 f'{table.place(row, column)}: "{label}" looks like a total of other rows. If so, '
                 f'set leave_out = {{ {quoted_name(table, column)} = "{label}" }}. '

@@ -73,6 +73,9 @@ class ColumnKeys(Settings):
     ignore: Literal["others"] | Names = Field(
         [], description='The headings of columns that are meant to go unread; or "others".'
     )
+    store: Literal["whole file", "used columns"] = Field(
+        "whole file", description='"used columns" keeps the others out of the warehouse.'
+    )
     defaults: dict[str, StatedValue] = Field(
         {}, description="For one of our names, its value wherever the file gives none."
     )
@@ -82,6 +85,10 @@ class ColumnKeys(Settings):
     confirm: Annotated[list[Doubt], BeforeValidator(as_list)] = Field(
         [], description="What a warning has doubted, and is so."
     )
+
+    @property
+    def wants_trimming(self) -> bool:
+        return self.store == "used columns"
 
     def check_names(self, document: Document, at: KeyPath, known: Collection[str]) -> None:
         """Refuse any key whose names are not among those that are read here."""

@@ -154,7 +154,8 @@ def _wordings(table: TableHead, column: int, positions: Position) -> Iterator[_W
         texts = [(Position.NOTE_CELL, cell) for cell in cells if cell]
         for position, text in [*texts, (Position.NOTE_ROW, " ".join(filter(None, cells)))]:
             if position in positions:
-                yield _Wording(position, text[:_LONGEST_NOTE], table.place(number), _quoted(text))
+                called = "this row" if table.is_private else _quoted(text)
+                yield _Wording(position, text[:_LONGEST_NOTE], table.place(number), called)
     if Position.GROUP in positions:
         yield _Wording(Position.GROUP, group[:_LONGEST_NOTE], table.place(), _quoted(group))
     if Position.DESCRIPTION in positions and isinstance(table, Table):

@@ -91,6 +91,7 @@ class TableHead:
     repeated: frozenset[str] = frozenset()  # headings that its row of the sheet has twice
     hidden_rows: frozenset[int] = frozenset()
     formatting: Formatting = field(default_factory=Formatting)
+    is_private: bool = False  # what lies outside its used columns must not be quoted
 
     def displays(self, column: int) -> Mapping[Display, Sequence[int]]:
         """The rows of the sheet in which a column has each number format that is not plain."""

@@ -9,11 +9,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 
 from sojourn.model.errors import suggest
 from sojourn.reading.formats.documents import Document
+from sojourn.reading.formats.table_uses import TableUse
 from sojourn.reading.formats.toml_lines import KeyPath
 from sojourn.reading.tables.column_keys import ColumnKeys, listed_to_ignore, toml_key
 from sojourn.reading.tables.table import Table, TableHead
 
 _MOST_REPEATED = 12  # names, in the remedy
+_HOW_TO_TRIM = 'To keep unread columns out of the warehouse, add store = "used columns".'
 
 
 def unread_columns(
@@ -28,6 +30,40 @@ def unread_columns(
         for column, heading in enumerate(table.header)
         if column not in accounted and (heading or has_content(column))
     ]
+
+
+def table_use(
+    table: TableHead,
+    place: str,
+    entry: ColumnKeys,
+    read: Collection[int],
+    rows: Sequence[int] = (),
+    is_regular: bool = False,
+) -> TableUse:
+    """The cells that the entry at `place` needs, so that a copy can leave the rest out.
+
+    `rows` are the numbers of all its records, in order, whether or not `where` keeps them.
+    A `Table` has its own.
+    """
+    if isinstance(table, Table):
+        rows = [number for number, _ in table.unfiltered or table.rows]
+    heading_rows = {table.header_row, *(getattr(entry, "header_rows", None) or ())}
+    if getattr(entry, "range", None) is None and getattr(entry, "header_rows", None) is None:
+        heading_rows |= {*range(table.header_row, rows[0])}  # units, say
+        heading_rows |= {table.header_row - 1} if any(table.groups) else set()
+    return TableUse(
+        path=table.file.path,
+        place=place,
+        wants_trimming=entry.wants_trimming,
+        sheet=table.sheet,
+        separator=table.separator,
+        left=table.left,
+        header=table.header,
+        heading_rows=heading_rows,
+        rows=rows,
+        is_regular=is_regular,
+        read=frozenset(read),
+    )
 
 
 def content_of(table: Table) -> Callable[[int], bool]:
@@ -71,6 +107,7 @@ def unread_warnings(
             "To choose rows by a column, set where or leave_out. If nothing depends on "
             f"{'them' if len(names) > 1 else 'it'}, say so in {document.place(*at)}: {setting}, or "
             'ignore = "others".',
+            *([] if "store" in entry.model_fields_set else [_HOW_TO_TRIM]),
         ]
     )
 

@@ -27,6 +27,7 @@ from sojourn.report.stamps import stamp
 from sojourn.report.wording import counted
 from sojourn.report.workings import product_terms
 from sojourn.warehouse.past import Version
+from sojourn.warehouse.purges import removals
 
 # Beyond these, a study or a basis is only listed.
 _STUDIES_SHOWN, _BASES_SHOWN = 60, 24
@@ -122,6 +123,7 @@ def page(
             software=json.loads(version.details["software"]),
             approval=version.approval(),
             draw=draw,
+            purged=removals(version.connection, version.number - 1, version.number),
             changes=changes,
             sign_offs=list(sign_offs(every_result, setting_text)),
             bases=basis_sections,

@@ -1,0 +1,2 @@
+-- Changes with each version, approval and purge.
+SELECT count(*), max(seal) FROM store.seals;

@@ -1,0 +1,1 @@
+SELECT DISTINCT table_name FROM store.inputs ORDER BY ALL;

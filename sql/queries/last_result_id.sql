@@ -1,0 +1,1 @@
+SELECT coalesce(max(result_id), 0) FROM store.results;

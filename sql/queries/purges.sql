@@ -1,0 +1,1 @@
+SELECT purge, after_version FROM store.purges ORDER BY purge;

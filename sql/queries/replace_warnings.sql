@@ -1,0 +1,1 @@
+UPDATE store.versions SET warnings = $warnings WHERE version = $version;
