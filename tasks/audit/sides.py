@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import polars as pl
@@ -43,6 +43,7 @@ class Side:
     read: Callable[[], Workspace]
     plan: Plan | None = None  # if it has yet to be published
     purged: Mapping[str, Collection[str]] = field(default_factory=dict)  # views, by study
+    contents: Callable[[], Mapping[str, bytes]] = dict  # of its files, by path
 
     @classmethod
     def published(cls, version: Version) -> "Side":
@@ -54,6 +55,7 @@ class Side:
             lambda name: [GridPoint.of(**case) for case in version.cases_of(name)],
             lambda: ingest_version(version),
             purged=version.purged_views,
+            contents=cache(version.contents),
         )
 
     @classmethod
@@ -68,7 +70,9 @@ class Side:
             return [GridPoint.of(case.variant, case.labels, case.factors) for case in cases]
 
         sources, code = workspace.inputs.sources, code_digest()
-        side = cls(plan.fingerprints, code, sources, tables, points, lambda: workspace, plan)
+        files = {file.path: file.content for file in workspace.inputs.files.opened.values()}
+        held = cls(plan.fingerprints, code, sources, tables, points, lambda: workspace, plan)
+        side = replace(held, contents=lambda: files)
         return side
 
     @classmethod

@@ -19,14 +19,16 @@ from sojourn.cli.progress_bars import progress_shown
 from sojourn.model.errors import InputError, suggest
 from sojourn.report.book_changes import BookChange
 from sojourn.tasks.audit.compare import Movements, movements
-from sojourn.tasks.audit.input_changes import InputChange, input_changes
+from sojourn.tasks.audit.input_changes import InputChange
 from sojourn.tasks.audit.rate_books import book_changes
+from sojourn.tasks.audit.record_changes import changes_by_row
 from sojourn.tasks.audit.sides import NOTHING, Side, compared_studies
 from sojourn.tasks.ingest import ingest
 from sojourn.tasks.plan import make_plan
 from sojourn.warehouse.past import opened
 
 _INPUTS_SHOWN = 30
+_RECORDS_SHOWN = 5  # of those changed, added and removed in one file
 _FIGURES_SHOWN = 6
 _CSV_COLUMNS = ("study", "view", "figure", "before", "after", "method", "before_id", "after_id")
 
@@ -55,7 +57,7 @@ def show_diff(workspace: Path, first: int, second: int, inputs: bool, wanted: Di
     with opened(workspace, first) as version:
         old, new = Side.published(version), Side.published(version.other(second))
         if inputs:
-            print_rows(InputChange._fields, input_changes(old.sources, new.sources), wanted.form)
+            print_rows(InputChange._fields, changes_by_row(old, new), wanted.form)
         else:
             _show(old, new, f"From version {first} to version {second}", wanted)
 
@@ -144,7 +146,7 @@ def _print_flat(records: list[dict[str, Any]]) -> None:
 def _input_rows(old: Side, new: Side) -> Iterator[tuple[str | None, ...]]:
     """A basis, product or study that only one side has takes one row, after all the edits."""
     before, after = ({source.owner for source in side.sources.values()} for side in (old, new))
-    for change in input_changes(old.sources, new.sources):
+    for change in changes_by_row(old, new, _RECORDS_SHOWN):
         if change.owner in before and change.owner in after:
             what = ", ".join(filter(None, [change.name, change.covers]))
             yield f"{change.file}, {change.location}", what, change.before, change.after
