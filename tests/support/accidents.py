@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 import sys
+import threading
 from itertools import count
 from pkgutil import resolve_name
 
@@ -26,6 +27,18 @@ def kill_after(stage):
         os.kill(os.getpid(), signal.SIGKILL)
 
     setattr(owner, name, fatal)
+
+
+def kill_while_migrating(seconds):
+    """So long after the warehouse's copy starts to be migrated for publishing."""
+    publishing = resolve_name("sojourn.warehouse.publishing")
+    real = publishing.migrate
+
+    def doomed(*arguments):
+        threading.Timer(seconds, os.kill, [os.getpid(), signal.SIGKILL]).start()
+        real(*arguments)
+
+    publishing.migrate = doomed
 
 
 def kill_before_change(number, folder):

@@ -44,7 +44,7 @@ def piece_hashes(name: str, table: pa.Table, bounds: Bounds) -> list[bytes]:
         values = table[column].combine_chunks()
         is_null = values.is_null().to_numpy(zero_copy_only=False)
         counts = np.add.reduceat(~is_null, bounds[:-1], dtype=np.int64).tolist()
-        streams = [(memoryview(data), ends.tolist()) for data, ends in _streams(values, bounds)]
+        streams = [(data.data, ends.tolist()) for data, ends in _streams(values, bounds)]
         for piece, (start, end) in enumerate(pairwise(bounds.tolist())):
             if counts[piece]:
                 hashes[piece].update(f"{name}.{column} {end - start};".encode())
