@@ -28,6 +28,8 @@ from sojourn.warehouse.stored_bytes import add_files
 # Versions share a reading for as long as it stays the same.
 Reading = dict[str, Records]
 
+_LARGE_FILE_BYTES = 1_000_000
+
 
 @dataclass(frozen=True)
 class NewResult:
@@ -81,8 +83,10 @@ def add_version(root: Path, new: NewVersion, views: Sequence[View]) -> int:
     """Publish a version, whole or not at all, and return its number."""
     with next_warehouse(root) as connection:
         version = newest_version(connection) + 1
-        # To merge new rows with the last that are stored would write those again. Compaction does.
-        connection.execute("SET max_vacuum_tasks = 0")
+        if any(len(content) > _LARGE_FILE_BYTES for _, content in new.files.values()):
+            # DuckDB would merge the new pieces with the last that it stored, and so write those
+            # again. With small files that saves more than it costs.
+            connection.execute("SET max_vacuum_tasks = 0")
         create_result_tables(connection, views)
         details = {**new.details, "published_at": now()}
         insert(connection, "store.versions", [details], version=version)
