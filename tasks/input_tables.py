@@ -61,17 +61,16 @@ class InputTable:
 def input_tables(workspace: Workspace) -> Iterator[InputTable]:
     """The workspace must have passed its checks."""
     for study in workspace.studies:
-        with recording():  # no figure depends on this
-            tables = _of_study(workspace, study)
-        yield from tables
+        yield from tables_of_study(workspace, study)
 
 
-def _of_study(workspace: Workspace, study: Study) -> list[InputTable]:
+def tables_of_study(workspace: Workspace, study: Study) -> list[InputTable]:
     """Where cases take one cell in different ways, as bases may spell a label, the first wins."""
     tables: list[InputTable] = []
     for case in study.cases:
         for shown in workspace.shown.get((study.name, case.variant), ()):
-            columns = shown.columns(case)
+            with recording():  # no figure depends on this
+                columns = shown.columns(case)
             table = next((each for each in tables if each.takes(shown, columns)), None)
             if table is None:
                 table = InputTable(study.name, shown.view, shown.setting, shown.file, [], {})

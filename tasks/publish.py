@@ -18,12 +18,20 @@ from sojourn.tasks.calculate import Result
 from sojourn.tasks.digests import code_digest, digest
 from sojourn.tasks.fingerprint import CaseIdentity
 from sojourn.tasks.ingest import Workspace
+from sojourn.tasks.input_tables import InputTable, input_tables
 from sojourn.tasks.kinds import all_views
 from sojourn.tasks.plan import Plan
 from sojourn.tasks.schemas.results import as_declared
 from sojourn.tasks.trimming import copies_to_store
 from sojourn.warehouse.signatures import user
-from sojourn.warehouse.versions import FileCopy, NewResult, NewVersion, Reading, add_version
+from sojourn.warehouse.versions import (
+    FileCopy,
+    InputRows,
+    NewResult,
+    NewVersion,
+    Reading,
+    add_version,
+)
 
 _SOFTWARE = ("sojourn", "duckdb", "numba", "numpy", "pandera", "polars", "prefect", "scipy")
 
@@ -59,6 +67,7 @@ def publish(
             path: FileCopy(hashlib.sha256(copy.content).hexdigest(), *copy)
             for path, copy in copies_to_store(workspace).items()
         },
+        inputs=[_input_rows(table) for table in input_tables(workspace)],
     )
     return add_version(workspace.root, new, all_views())
 
@@ -79,6 +88,19 @@ def readings(workspace: Workspace) -> dict[str, Reading]:
     for figure in workspace.printed:
         readings[figure.file]["printed_figures"].append(figure._asdict())
     return {digest(reading): reading for reading in readings.values()}
+
+
+def _input_rows(table: InputTable) -> InputRows:
+    return InputRows(
+        table.view.name,
+        table.study,
+        table.setting,
+        table.file.path,
+        table.variants,
+        table.digest,
+        table.view.keys,
+        lambda: table.stored().to_arrow(),
+    )
 
 
 def _new_result(result: Result, identities: Sequence[CaseIdentity]) -> NewResult:

@@ -108,3 +108,8 @@ CREATE TABLE store.purged_parts (
     views VARCHAR[] NOT NULL,
     seal VARCHAR NOT NULL
 );
+
+-- Each gains a column when a study first reads it, as templates/input_column.sql does.
+CREATE TABLE inputs.policies (piece_id INTEGER NOT NULL, row_no INTEGER NOT NULL, file_row BIGINT NOT NULL);
+CREATE TABLE inputs.experience (piece_id INTEGER NOT NULL, row_no INTEGER NOT NULL, file_row BIGINT NOT NULL);
+CREATE TABLE inputs.yield_curves (piece_id INTEGER NOT NULL, row_no INTEGER NOT NULL, file_row BIGINT NOT NULL);

@@ -13,6 +13,7 @@ import polars as pl
 from sojourn.model.errors import AuditError, InputError
 from sojourn.model.study import Study
 from sojourn.tasks.audit.replay import replay
+from sojourn.tasks.audit.stored_inputs import input_differences
 from sojourn.tasks.digests import code_digest
 from sojourn.tasks.fingerprint import fingerprint
 from sojourn.tasks.graph import LocalRun
@@ -111,6 +112,8 @@ def _recalculated(version: Version, is_same_software: bool) -> Iterator[Finding]
             continue
         try:
             yield _compared(version, run, studies[name], is_same_software)
+            for fault in input_differences(version, workspace, name, is_same_software):
+                yield Finding(name, "differs", fault)
         except InputError as error:
             yield Finding(name, "differs", f"It cannot be calculated. {error}")
 

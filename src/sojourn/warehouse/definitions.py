@@ -11,6 +11,7 @@ from sojourn.warehouse.connection import (
     newest_version,
     rows,
 )
+from sojourn.warehouse.input_views import copy_input_columns
 from sojourn.warehouse.migrations import migrate
 from sojourn.warehouse.public_views import create_result_tables, create_twins, define_views
 
@@ -23,6 +24,7 @@ def redefined_views(connection: Connection, views: Sequence[View]) -> list[str]:
     with attached(Path(":memory:"), "READ_WRITE") as blank:
         migrate(blank, 0)
         create_result_tables(blank, views)
+        copy_input_columns(connection, blank)
         define_views(blank, views)
         create_twins(blank, "main", newest_version(connection))
         create_twins(blank, "approved", approved_version(connection))

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from sojourn import sql
 from sojourn.model.errors import Problems, suggest
+from sojourn.model.input_views import CASE_POLICIES
 from sojourn.warehouse.connection import Connection, Records, identifier, rows, template
 from sojourn.warehouse.past import Version
 
@@ -100,7 +101,7 @@ class ChosenStudies:
         return [
             view
             for view, fields in self._fields.items()
-            if all(field["name"] != "variant" for field in fields)
+            if view == CASE_POLICIES or all(field["name"] != "variant" for field in fields)
         ]
 
     @cached_property

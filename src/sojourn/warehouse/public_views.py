@@ -20,6 +20,7 @@ from sojourn.warehouse.connection import (
     rows,
     template,
 )
+from sojourn.warehouse.input_views import input_view_comments, input_view_statements
 
 _CATALOGUE = re.compile(r'\bsojourn"?\s*\.', re.IGNORECASE)
 
@@ -92,11 +93,12 @@ def create_views(connection: Connection, views: Sequence[View]) -> None:
 
 
 def define_views(connection: Connection, views: Sequence[View]) -> None:
-    """Make the views of `history` for these results, and those in sql/views."""
+    """Make the views of `history` for these results and for inputs, and those in sql/views."""
     first = [name for name in sql.names_in("views") if name.startswith("views/0_")]
     statements = [sql.text(name) for name in first]  # the views of results rest on these
     for view in views:
         statements.append(template("result_view", **result_parts(view)))
+    statements += input_view_statements(connection)
     branches = (
         template(
             "compared_values_branch",
@@ -113,7 +115,7 @@ def define_views(connection: Connection, views: Sequence[View]) -> None:
 
 
 def _describe_history(connection: Connection, views: Sequence[View]) -> None:
-    statements = []
+    statements = [_comment("history", *each) for each in input_view_comments(connection)]
     for view in views:
         statements.append(_comment("history", view.name, None, view.description))
         for column in view.columns:

@@ -1,0 +1,1 @@
+coalesce({label}, regexp_replace(CAST({number} AS VARCHAR), '\.0$', ''))
