@@ -1,1 +1,1 @@
-SELECT file FROM glob([$pattern, $pattern || '/**']);
+SELECT file FROM glob($patterns);

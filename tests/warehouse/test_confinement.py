@@ -64,6 +64,7 @@ def test_duckdb_itself_creates_no_file_whatever_the_words(office, monkeypatch):
         ("SELECT weight FROM premiums JOIN 'mine/é 1.csv' ON age = entry_age", [(2,)]),
         ("SELECT sum(age) FROM read_csv('mine/*.csv', union_by_name = true)", [(70,)]),
         ("SELECT age FROM read_csv('{root}/mine/' || '2.csv')", [(40,)]),
+        ("FROM '**/2.csv'", [(40,)]),
         ("FROM '~/mine/2.csv'", [(40,)]),
         ("CREATE TEMP TABLE t AS FROM 'mine/2.csv'; SELECT 'copy' AS \"copy\" FROM t", [("copy",)]),
         ("PIVOT 'mine/é 1.csv' ON age USING max(weight)", [(2,)]),

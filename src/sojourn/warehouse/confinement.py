@@ -18,7 +18,8 @@ from typing import TypeVar
 import duckdb
 
 from sojourn.model.errors import InputError
-from sojourn.warehouse.connection import Connection, attached, literal, rows, template
+from sojourn.warehouse.connection import Connection, literal, rows, template
+from sojourn.warehouse.snapshots import read_only
 
 Answer = TypeVar("Answer")
 
@@ -31,19 +32,18 @@ _ONLY_READS = (
 
 
 def confined(
-    warehouse: Connection,
+    root: Path,
     query: str,
     prepare: Callable[[Connection], None],
     run: Callable[[Connection], Answer],
 ) -> Answer:
-    """What `run` gives for `query`, on a confined connection to the file that `warehouse` has open.
+    """What `run` gives for `query`, on a confined connection to a workspace's warehouse.
 
     `prepare` is given each such connection first. Raises `InputError` if the query would write.
     """
-    ((path,),) = rows(warehouse, "attached_path")
 
     def attempt(file_access: str) -> Answer:
-        with attached(Path(path), "READ_ONLY") as connection:
+        with read_only(root) as connection:
             prepare(connection)
             ((harmless,),) = rows(connection, "harmless_settings")
             connection.execute(file_access + template("lock_settings", harmless=_list(harmless)))
@@ -59,16 +59,19 @@ def confined(
             try:
                 return attempt(template("some_files", paths=_list(allowed), spill=literal(spill)))
             except duckdb.PermissionException as refusal:
-                allowed += _wanted_paths(warehouse, refusal, allowed)
+                allowed += _wanted_paths(refusal, allowed)
 
 
-def _wanted_paths(warehouse: Connection, refusal: Exception, allowed: list[str]) -> list[str]:
+def _wanted_paths(refusal: Exception, allowed: list[str]) -> list[str]:
     """The path or pattern that DuckDB was refused, and the existing files that it stands for."""
     match = _WANTED_PATH.search(str(refusal))
     if match is None or match[1] in allowed or "://" in match[1]:
         raise InputError(_ONLY_READS) from None
     wanted = match[1]
-    files = [file for (file,) in rows(warehouse, "matching_files", pattern=wanted)]
+    # DuckDB takes only one ** in a pattern, and on Windows will not look for files under a file.
+    patterns = [wanted] if "**" in wanted or Path(wanted).is_file() else [wanted, f"{wanted}/**"]
+    with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+        files = [file for (file,) in rows(connection, "matching_files", patterns=patterns)]
     if not files:
         raise InputError(
             f'The query failed. There is no file "{wanted}", and `sojourn sql` only reads. A path '

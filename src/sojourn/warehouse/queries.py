@@ -36,13 +36,12 @@ def run_query(root: Path, query: str, version: int | None = None) -> QueryResult
         columns = [name for name, *_ in connection.execute(query).description or []]
         return QueryResult(columns, connection.fetchall())
 
-    with read_only(root) as warehouse:
-        try:
-            return confined(warehouse, query, prepare, run)
-        except (duckdb.InternalException, duckdb.OutOfMemoryException):
-            raise
-        except duckdb.Error as error:
-            raise InputError(f"The query failed. {error}") from None
+    try:
+        return confined(root, query, prepare, run)
+    except (duckdb.InternalException, duckdb.OutOfMemoryException):
+        raise
+    except duckdb.Error as error:
+        raise InputError(f"The query failed. {error}") from None
 
 
 def summarise(root: Path, view: View, study: str, limit: int) -> tuple[QueryResult, int]:
