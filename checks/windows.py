@@ -233,10 +233,11 @@ def standby(office):
 
 
 def killed_serve(office):
-    """Its server and scheduler end with it, as when it is ended in the Task Manager."""
-    office.publish_first()
+    """Its server, scheduler and standby end with it, as when it is ended in the Task Manager."""
     with office.start("serve", "--port", 0) as server:
         server.wait_for("UI is at")
+        # Wine leaves a process suspended if its parent is killed in the act of starting it.
+        server.wait_until(standby_file(office.root).exists)
     check_gone(office, server)
 
 
