@@ -18,11 +18,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.books import Book, Shared
+from sojourn.engines.contract import is_paid_on_dates
+from sojourn.model.cash_flows import CashFlow
 from sojourn.model.intensity import Span
 from sojourn.model.units import INSTANT, Array, Indices
 from sojourn.tasks.kinds.movement.stays import GAUSS, RatesOfAStay, StayCourse
 
-_QUARTER = 0.26  # years, with a few days to spare
+_QUARTER, _A_WEEK = 0.26, 0.02  # years, with a few days to spare
 _MOST_CELLS, _MONTHLY, _FEW_LIVES = 256, 12, 300
 _CELLS_AT_ONCE = 40_000  # over all the lives; it bounds the memory
 _FIRST_CELL = np.array([0.0, 0.1, 0.4])  # short steps at first, when recovery changes fastest
@@ -32,13 +34,15 @@ class Fineness(NamedTuple):
     cells: int  # a quarter
     bands: int  # a quarter
     steps: int  # in which a stay is followed for a quarter
-    has_edges: bool  # whether bands also end wherever a reserve jumps or kinks with the onset
+    has_edges: bool = False  # whether bands also end wherever a reserve jumps with the onset
+    is_sparing: bool = False  # whether one onset may stand for a band
 
 
 def finenesses(lives: int) -> list[Fineness]:
-    """From the roughest. For a few lives, more cells take next to no time."""
-    first, second = (2, 8) if lives > _FEW_LIVES else (8, 16)
-    return [Fineness(first, 1, 6, False), Fineness(second, 1, 16, True), Fineness(32, 3, 32, True)]
+    """From the roughest. For a few lives, a finer start takes next to no time."""
+    first = Fineness(2, 1, 6, is_sparing=True) if lives > _FEW_LIVES else Fineness(8, 1, 8)
+    second = Fineness(8 if lives > _FEW_LIVES else 16, 1, 16, has_edges=True)
+    return [first, second, Fineness(32, 3, 32, has_edges=True)]
 
 
 class Destination(NamedTuple):
@@ -89,13 +93,23 @@ class _Followed:
         for state, chance in zip(self.rates[self.state].states[1:], last.T[1:], strict=True):
             yield Destination(state, everyone, self.book.duration + self.years, chance)
         still_there = self._add_later_stays(entered)
+        untimed, missed = [], np.zeros(self.book.size)
         for state, by_cell in entered.items():
             if state not in self.rates:
                 yield Destination(state, everyone, None, by_cell.sum(axis=0))
-            elif self.rates[state].is_timed:
-                yield from self._by_onset(self.rates[state], by_cell)
-            elif state != self.state:
-                yield Destination(state, everyone, None, still_there[state])
+            elif not self.rates[state].is_timed:
+                untimed.append(state)
+            else:
+                missed += still_there[state]
+                for each in self._by_onset(self.rates[state], by_cell):
+                    missed -= np.bincount(each.life, each.chance, self.book.size)
+                    yield each
+        # A few onsets stand well for what stays cost, but not for the many short ones that cost
+        # next to nothing. Those that they miss are as good as recovered.
+        for state in untimed if self.state not in untimed else ():
+            still_there[state], missed = still_there[state] + missed, 0 * missed
+        for state in (each for each in untimed if each != self.state):
+            yield Destination(state, everyone, None, still_there[state])
 
     @cached_property
     def _dates(self) -> list[Array]:
@@ -178,15 +192,35 @@ class _Followed:
         if not len(life):
             return
         start, length = bands[band, life], np.diff(bands, axis=0)[band, life]
-        tilt = moment[band, life] / (length * (GAUSS[1] - GAUSS[0]))
-        weights = (lives[band, life] / 2 + np.array([[-1.0], [1.0]]) * tilt).ravel()
-        onset, life = (start + GAUSS[:, None] * length).ravel(), np.tile(life, 2)
+        weights, moment = lives[band, life], moment[band, life]
+        if self.fineness.is_sparing and (benefit := self._deferred_benefit(rates)):
+            onset = self._typical(benefit, life, start + length / 2 + moment / weights)
+        else:
+            tilt = moment / (length * (GAUSS[1] - GAUSS[0]))
+            weights = (weights / 2 + np.array([[-1.0], [1.0]]) * tilt).ravel()
+            onset, life = (start + GAUSS[:, None] * length).ravel(), np.tile(life, 2)
         years = self.years[life]
         duration = years - onset
         marks = [*(self._graded * duration), *rates.jumps(0 * duration, duration)]
         course = rates.course(self.book.take(life), onset, np.sort(marks, axis=0), years)
         for state, chance in zip(rates.states, course.chances[-1].T, strict=True):
             yield Destination(state, life, duration, weights * chance)
+
+    def _deferred_benefit(self, rates: RatesOfAStay) -> CashFlow | None:
+        """One that cannot start within the period. A stay's cost then hardly turns on its onset."""
+        flows = [f for f in self.shared.flows if rates.states[0] in f.states and f.thresholds]
+        soonest = min((min(flow.thresholds) for flow in flows), default=0.0)
+        benefits = (f for f in flows if f.account == "benefit" and f.by_duration.after)
+        return next(benefits, None) if soonest > self.years.max() - _A_WEEK else None
+
+    def _typical(self, benefit: CashFlow, life: Indices, onset: Array) -> Array:
+        """The nearest onsets that wait for an average time, once deferred, for an instalment."""
+        often, years = benefit.timing.frequency, self.years[life]
+        if is_paid_on_dates(benefit) and often >= _MONTHLY:
+            shift = self.book.elapsed[life] + benefit.by_duration.after
+            nearest = (np.floor((onset + shift) * often) + 0.5) / often - shift
+            return np.where((nearest > INSTANT) & (nearest < years - INSTANT), nearest, onset)
+        return onset
 
     def _sharp_onsets(self, rates: RatesOfAStay) -> Iterator[Array]:
         """The times of onset at which the closing reserve jumps or kinks."""

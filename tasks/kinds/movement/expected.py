@@ -155,7 +155,7 @@ class _Carried:
         if_stayed = self._valued(self.stayed, np.arange(size))
         deaths, lapses, outgo, value = np.zeros((4, size))
         closing = if_stayed.copy()
-        allowed = lot.allowed * np.maximum(LEAST_TOLERANCE / lot.tolerances, 1.0) / 2
+        allowed = lot.allowed * np.maximum(LEAST_TOLERANCE / lot.tolerances, 1.0)
         lives = np.flatnonzero((self.years > 2 * INSTANT) & (lot.book.term > self.years + INSTANT))
         for fineness in finenesses(size):
             rougher = closing[0].copy()
