@@ -1,6 +1,7 @@
 """Why the reserve moved between two valuations, and the reconciliation of their files.
 
 matching, reconciliation   which policies came in, went out or changed
+model_points               which lives moved between rows
 period, rolling, indexing  the opening policies, carried to the closing date
 expected                   what the opening basis expected in between, from these two:
 period_flows               its cash flows

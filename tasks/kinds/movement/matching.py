@@ -9,6 +9,7 @@ import polars as pl
 from sojourn.model.errors import InputError, Problems
 from sojourn.model.units import Array, Indices, Mask
 from sojourn.reading.records.exit_records import DEATH, EXPIRY, LAPSE, RECOVERY, read_exits
+from sojourn.tasks.kinds.movement.model_points import ROUNDING, moves_within, with_points
 from sojourn.tasks.kinds.movement.period import Period, period_between
 from sojourn.tasks.kinds.shared.product_fit import paying_states
 from sojourn.tasks.kinds.valuation.portfolio import Portfolio, checkable_bases, portfolio_of
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 NO_REASON = "no reason given"
 # Years. Ages count days, times in force may count months, and a file may round either.
 SAME_TIME = 0.011
-_ROUNDING = 1e-9  # of a count
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +32,12 @@ class MatchedFiles:
     period: Period
     was_in_force: Mask  # by opening position
     is_in_force: Mask  # by closing position
-    before: Indices  # the opening positions of the policies that are in both
+    # Pairs: each policy that is in both, and then each move between the rows of a model point.
+    before: Indices  # their opening positions
     after: Indices  # and their closing positions
+    counts: Array  # the lives of each pair at the opening date, with any that have left since
+    later_counts: Array
+    is_between_rows: Mask
     entrants: Indices  # closing positions
     exits: pl.DataFrame  # the opening `position`, a `reason`, and the `count` that left for it
     passing: pl.DataFrame  # `policy_id`, `reason` and `count` of those in force at neither date
@@ -86,6 +90,15 @@ def match_files(read: "MovementReferences") -> MatchedFiles:
     opening, closing = portfolio_of(read.opening.case), portfolio_of(read.closing.case)
     period = period_between(opening, read.opening.day, read.closing.day)
     old, new = _lives(read, read.opening, opening), _lives(read, read.closing, closing)
+    stated = _stated(read)
+    is_outside = ~pl.col("exit_date").is_between(period.start, period.end).fill_null(True)
+    within = stated.filter(~is_outside)
+    moves = moves_within(old, new, within)
+    old, new = _less_moved(old, moves, "position"), _less_moved(new, moves, "position_later")
+    if len(moves):  # a recovery that is such a move is no exit
+        movers = old.filter("has_moves").select("policy_id", reason=pl.lit(RECOVERY))
+        within = within.join(movers, ["policy_id", "reason"], "anti", maintain_order="left")
+
     is_live = pl.col("left_by").is_null()
     both = old.filter(is_live).join(
         new, on="policy_id", how="left", suffix="_later", maintain_order="left"
@@ -94,14 +107,15 @@ def match_files(read: "MovementReferences") -> MatchedFiles:
     kept = both.filter(stays)
     fall = pl.col("count") - pl.when(stays).then("count_later").otherwise(0.0)
     leavers = both.with_columns(fall=fall).filter(
-        ~stays | (pl.col("fall") > _ROUNDING * pl.col("count"))
+        (~stays & ~pl.col("has_moves")) | (pl.col("fall") > ROUNDING * pl.col("whole"))
     )
-    is_entrant = new["left_by"].is_null().to_numpy(writable=True)
-    is_entrant[kept["position_later"].to_numpy()] = False
-
-    stated = _stated(read)
-    is_outside = ~pl.col("exit_date").is_between(period.start, period.end).fill_null(True)
-    within = stated.filter(~is_outside)
+    is_unpaired = new["left_by"].is_null().to_numpy(writable=True)
+    is_unpaired[kept["position_later"].to_numpy()] = False
+    # A new row that lives have moved into is no entrant. Any others in it are a greater count.
+    others = pl.Series(new["count"].to_numpy() * is_unpaired).gather(moves["position_later"])
+    share = pl.col("count") / pl.col("count").sum().over("position_later")
+    moves = moves.with_columns(count_later=pl.col("count") + share * others)
+    pairs = pl.concat([kept.select(moves.columns), moves])
     gone = new.filter(~is_live).select("policy_id", "count", reason="left_by")
     passing = pl.concat(
         [
@@ -119,13 +133,23 @@ def match_files(read: "MovementReferences") -> MatchedFiles:
         period,
         old["left_by"].is_null().to_numpy(),
         new["left_by"].is_null().to_numpy(),
-        kept["position"].to_numpy().astype(np.int64),
-        kept["position_later"].to_numpy().astype(np.int64),
-        np.flatnonzero(is_entrant),
+        pairs["position"].to_numpy().astype(np.int64),
+        pairs["position_later"].to_numpy().astype(np.int64),
+        pairs["count"].to_numpy(),
+        pairs["count_later"].to_numpy(),
+        np.arange(len(pairs)) >= len(kept),
+        np.flatnonzero(is_unpaired & ~new["has_moves"].to_numpy()),
         _exits(read, leavers, within, opening, period),
         passing.with_columns(pl.col("reason").fill_null(NO_REASON)).sort("policy_id", "reason"),
         pl.concat([unused, stated.filter(is_outside)]).sort("row"),
     )
+
+
+def _less_moved(lives: pl.DataFrame, moves: pl.DataFrame, position: str) -> pl.DataFrame:
+    """With each row's `count` less the lives that moved to or from another, and its `whole`."""
+    moved = np.bincount(moves[position].to_numpy(), moves["count"].to_numpy(), len(lives))
+    count = (pl.col("count") - pl.Series(moved)).clip(0.0)
+    return lives.with_columns(whole="count", count=count, has_moves=pl.Series(moved > 0))
 
 
 def _stated(read: "MovementReferences") -> pl.DataFrame:
@@ -144,7 +168,10 @@ def _lives(read: "MovementReferences", end: "PeriodEnd", portfolio: Portfolio) -
         if portfolio.frame.select((pl.col("state") == state).any()).item():
             own = pl.lit(by_rating).gather(pl.col("rating"))
             left_by = pl.when(pl.col("state") == state).then(own).otherwise(left_by)
-    return portfolio.frame.select("policy_id", "count", left_by=left_by).with_row_index("position")
+    lives = portfolio.frame.select("policy_id", "count", left_by=left_by).with_row_index("position")
+    return (
+        with_points(lives, portfolio, read.model_point, read.place) if read.model_point else lives
+    )
 
 
 def exit_states(

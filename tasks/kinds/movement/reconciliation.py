@@ -25,6 +25,12 @@ def _lines(
     return ids.to_frame().with_columns(*amounts, **labels)
 
 
+def once_each(lines: pl.DataFrame) -> pl.DataFrame:
+    """Lives from several rows of a model point may have come together in one."""
+    sums = lines.group_by("policy_id", "direction", "reason", maintain_order=True).sum()
+    return sums.select(lines.columns)
+
+
 def _of_whole_policies(
     direction: str, reason: str | pl.Series, frame: pl.DataFrame, positions: Indices, count: Any
 ) -> pl.DataFrame:
@@ -53,9 +59,9 @@ def changed_lines(
     files: MatchedFiles, expected: pl.DataFrame, has_moved: Mask, changed: Mapping[str, Mask]
 ) -> Iterator[pl.DataFrame]:
     """Those of the policies in both files. `expected` has their amounts after any escalation."""
-    ids, states = files.pair("policy_id")[0], files.pair("own_state")
-    counts, later_counts = (each.to_numpy() for each in files.pair("count"))
-    kept, escalation, altered = np.minimum(counts, later_counts), {}, {}
+    ids, states = files.pair("policy_id")[1], files.pair("own_state")
+    later_counts = files.later_counts
+    kept, escalation, altered = np.minimum(files.counts, later_counts), {}, {}
     for name in _AMOUNTS:
         old, new = (each.to_numpy() for each in files.pair(name))
         escalated = np.where(changed[name], numbers_of(expected, name), new)

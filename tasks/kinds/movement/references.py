@@ -24,6 +24,7 @@ class MovementReferences:
     exits: "Records | None"
     death_states: list[str]
     lapse_states: list[str]
+    model_point: list[str]  # the columns that name one, if lives can move between rows
     place: str
     owner: str  # of the sources in its own file
     _once: Once = field(default_factory=Once)
@@ -35,6 +36,12 @@ class MovementReferences:
 
 
 ReserveMovement = Case[MovementSettings, MovementReferences]
+
+
+def _model_point(id_with: list[str]) -> list[str]:
+    """Where the state is part of an id, the rest of that id."""
+    others = [name for name in id_with if name not in ("state", "status")]
+    return ["policy_id", *others] if others != id_with else []
 
 
 def references(settings: MovementSettings, reader: ReferenceReader) -> MovementReferences:
@@ -73,6 +80,7 @@ def references(settings: MovementSettings, reader: ReferenceReader) -> MovementR
         exits,
         settings.death_states or own.death_states or ["dead"],
         settings.lapse_states or own.lapse_states or ["lapsed"],
+        _model_point(own.id_with) if settings.model_point is None else settings.model_point,
         reader.document.place(),
         reader.document.owner,
     )

@@ -30,6 +30,9 @@ class MovementSettings(Settings):
     exits: Name | dict[str, Any] | None = Field(
         None, description="A file of records, or its keys: policy_id and reason."
     )
+    model_point: Names | None = Field(
+        None, description="The columns that a model point's active and sick rows have in common."
+    )
     death_states: Names | None = Field(
         None, description='Default: the opening valuation\'s, or "dead".'
     )

@@ -27,7 +27,7 @@ from sojourn.tasks.kinds.movement.changes import YIELD_CURVE, PeriodChanges
 from sojourn.tasks.kinds.movement.expected import PeriodClose, expected_in_period
 from sojourn.tasks.kinds.movement.indexing import indexed, levels_of
 from sojourn.tasks.kinds.movement.matching import MatchedFiles, exit_states, numbers_of
-from sojourn.tasks.kinds.movement.reconciliation import changed_lines
+from sojourn.tasks.kinds.movement.reconciliation import changed_lines, once_each
 from sojourn.tasks.kinds.movement.references import ReserveMovement
 from sojourn.tasks.kinds.movement.revaluing import (
     Holding,
@@ -52,11 +52,12 @@ _CLAIM_STEPS = NEW_CLAIMS, NOTIFIED, RECOVERIES = "new claims", "notified claims
 
 @dataclass(eq=False)
 class PolicySteps:
-    """A place for each row of the opening file, and then for each entrant of the closing one."""
+    """A place for each row of the opening file, and then for each new row of the closing one."""
 
     ids: pl.Series
     before: Indices  # each one's position in the opening portfolio, or -1
     after: Indices  # and in the closing
+    places: Indices  # of each row of the closing portfolio that is in force
     amounts: dict[str, Array]  # by each of `STEP_COLUMNS`
     assumptions: dict[str, Array] = field(default_factory=dict)  # which split "assumptions"
     changed: list[pl.DataFrame] = field(default_factory=list)  # lines of the reconciliation
@@ -67,9 +68,9 @@ class PolicySteps:
             np.add.at(own, places, part)
 
     def add_claims(self, claim_step: Indices, places: Indices, amounts: Array) -> None:
-        """`claim_step` has each opening policy's, as a position in `_CLAIM_STEPS`."""
+        """`claim_step` has the step for each of the places, as a position in `_CLAIM_STEPS`."""
         for number, step in enumerate(_CLAIM_STEPS):
-            if (is_own := claim_step[places] == number).any():
+            if (is_own := claim_step == number).any():
                 self.add(step, places[is_own], amounts[:, is_own])
 
 
@@ -101,31 +102,41 @@ def policy_steps(case: ReserveMovement) -> PolicySteps:
     lives, has_moved, corrected = indexed(lives, levels), moved.has_moved, moved.corrected
     del frames, start, later, moved, levels
     as_they_are = lives.reserves("experience, as it was", if_stayed, is_other)
-    counts, later_counts = (each.to_numpy() for each in files.pair("count"))
-    strain = np.minimum(counts, later_counts) * (as_they_are - if_stayed)
-    steps.add_claims(claim_step, files.before, strain * (has_moved | was_notified))
-    steps.add("day count", files.before, strain * ~(has_moved | was_notified))
+    counts, later_counts, places = files.counts, files.later_counts, steps.places[files.after]
+    kept, claim_step = np.minimum(counts, later_counts), claim_step[files.before]
+    strain, is_claim = (
+        kept * (as_they_are - if_stayed),
+        has_moved | was_notified | files.is_between_rows,
+    )
+    steps.add_claims(claim_step, places, strain * is_claim)
+    steps.add("day count", places, strain * ~is_claim)
+    if len(apart := np.flatnonzero(files.is_between_rows)):  # they take their reserve with them
+        taken = kept[apart] * if_stayed[:, apart]
+        steps.add_claims(claim_step[apart], files.before[apart], -taken)
+        steps.add_claims(claim_step[apart], places[apart], taken)
 
     holding, changed = changes.of_policies(lives)
     changed |= corrected
     steps.changed = list(changed_lines(files, lives.frame, has_moved, changed))
+    steps.changed = [*map(once_each, steps.changed)] if len(apart) else steps.changed
     is_changed = np.any(list(changed.values()), axis=0)
     is_other = is_changed | _differ(lives.frame.drop("rating"), holding.frame)
     del lives
     values = holding.reserves("changed policies", as_they_are, is_other)
-    steps.add("changed policies", files.before, later_counts * (values - as_they_are) * is_changed)
-    steps.add("changed policies", files.before, np.maximum(later_counts - counts, 0) * as_they_are)
+    steps.add("changed policies", places, later_counts * (values - as_they_are) * is_changed)
+    steps.add("changed policies", places, np.maximum(later_counts - counts, 0) * as_they_are)
     for name, changed_holding, touched in changes.of_assumptions(holding):
         if touched.any():
             before, values = values, changed_holding.reserves(name, values, touched)
-            amount = np.zeros((parts, len(steps.ids)))
-            amount[:, files.before] = later_counts * (values - before)
+            effect = later_counts * (values - before)
+            amount = np.array([np.bincount(places, each, len(steps.ids)) for each in effect])
             steps.amounts[name if name == YIELD_CURVE else "assumptions"] += amount
             steps.assumptions |= {} if name == YIELD_CURVE else {name: amount}
     if read.closing.earlier:
         end = Holding(frame, footings[1], closing.interest, closing, reporting_of(closing), parts)
-        again = later_counts * end.reserves("closing")
-        steps.add("software", files.before, at_close[:, files.after] - again)
+        whole = numbers_of(frame, "count")
+        reported = at_close[:, files.after] / np.where(whole > 0, whole, 1.0)
+        steps.add("software", places, later_counts * (reported - end.reserves("closing")))
     explained = sum(steps.amounts[name] for name in STEP_COLUMNS if name != "closing")
     steps.amounts["unexplained"] = steps.amounts["closing"] - explained
     return steps
@@ -143,24 +154,26 @@ def _in_order(reported: pl.DataFrame, portfolio: Portfolio, parts: int) -> Array
 
 
 def _with_ends(files: MatchedFiles, opening: Array, closing: Array) -> PolicySteps:
-    size, entrants = opening.shape[1], files.entrants
-    ids = [files.opening.frame["policy_id"], files.closing.frame["policy_id"].gather(entrants)]
-    before, after = np.full((2, size + len(entrants)), -1)
-    before[:size], after[files.before] = np.arange(size), files.after
-    places = np.arange(size, size + len(entrants))
+    size, is_same = opening.shape[1], ~files.is_between_rows
+    places = np.full(closing.shape[1], -1)
+    places[files.after[is_same]] = files.before[is_same]
+    new = np.flatnonzero(files.is_in_force & (places < 0))
+    ids = [files.opening.frame["policy_id"], files.closing.frame["policy_id"].gather(new)]
     if not files.was_in_force.all():  # one that has come back into force has a row already
         known = ids[0].to_frame().with_row_index().filter(~files.was_in_force)
         rows = ids[1].to_frame().join(known, "policy_id", "left", maintain_order="left")["index"]
         is_new = rows.is_null().to_numpy()
-        places = np.where(is_new, size + is_new.cumsum() - 1, rows.fill_null(0).to_numpy())
-        ids[1] = ids[1].filter(is_new)
-        before, after = (each[: size + len(ids[1])] for each in (before, after))
-    after[places] = entrants
+        places[new[~is_new]] = rows.drop_nulls().to_numpy()
+        new, ids[1] = new[is_new], ids[1].filter(is_new)
+    places[new] = size + np.arange(len(new))
+    before, after = np.full((2, size + len(new)), -1)
+    in_force, entrants = np.flatnonzero(files.is_in_force), files.entrants
+    before[:size], after[places[in_force]] = np.arange(size), in_force
     amounts = {name: np.zeros((len(opening), len(before))) for name in STEP_COLUMNS}
     amounts["opening"][:, :size] = opening
-    amounts["closing"][:, files.before] = closing[:, files.after]
-    amounts["closing"][:, places] = amounts["new business"][:, places] = closing[:, entrants]
-    return PolicySteps(pl.concat(ids), before, after, amounts)
+    amounts["closing"][:, places[in_force]] = closing[:, in_force]
+    amounts["new business"][:, places[entrants]] = closing[:, entrants]
+    return PolicySteps(pl.concat(ids), before, after, places, amounts)
 
 
 def _differ(old: pl.DataFrame, new: pl.DataFrame) -> Mask:
@@ -224,6 +237,6 @@ def _add_exits(
         positions = exits["position"].to_numpy().astype(np.int64)
         released = -exits["count"].to_numpy() * if_stayed[:, positions]
         if reason == RECOVERY:
-            steps.add_claims(claim_step, positions, released)
+            steps.add_claims(claim_step[positions], positions, released)
         else:
             steps.add(names.get(reason, "other exits"), positions, released)

@@ -33,17 +33,15 @@ def sign_offs(studies: Sequence[Results], setting_text: Callable[[str], str]) ->
         name = setting(movement, "closing") or setting(movement, "closing.study")
         is_earlier = bool(setting(movement, "closing.version"))
         others = [] if is_earlier else studies
-        closing = next((each for each in others if each.study == name), None)
         capital = [each for each in others if setting(each, "valuation") == name]
         steps = first(movement.table("reserve_movements"), "variant")
+        ends = steps.filter(pl.col("step").is_in(_TOTALS))
         lines = [
-            *_lines(
-                movement, steps.filter(pl.col("step").is_in(_TOTALS)), "{step} reserve", "amount"
-            ),
-            *_unreported(closing),
+            *_lines(movement, ends, "{step} reserve", "amount"),
+            *_lines(movement, _held(ends), "{step} reserve: for unreported sickness", "unreported"),
             *(line for each in capital for line in _capital(each)),
         ]
-        points = [*_of_steps(steps), *_of_files(movement), *_left_out(closing, capital)]
+        points = [*_of_steps(steps), *_of_files(movement), *_left_out(ends, capital)]
         yield SignOff(movement.study, HtmlTable("", _HEADINGS, lines, _NOTE), points)
 
 
@@ -57,11 +55,9 @@ def _money(amount: Any) -> str:
     return fixed(amount, 0 if abs(amount) >= 100 else 2)
 
 
-def _unreported(closing: Results | None) -> Iterator[list[Cell]]:
-    if closing and closing.sizes.get("unreported_totals"):
-        rows = closing.table("unreported_totals").filter(stress="none", grouped_by="all")
-        yield from _lines(closing, rows, "unreported sickness", "unreported_reserve")
-        yield from _lines(closing, rows, "closing reserve, with that", "total_reserve")
+def _held(ends: pl.DataFrame) -> pl.DataFrame:
+    """Those of the two reserves that have a part for unreported sickness."""
+    return ends.filter(pl.col("unreported").fill_null(0.0) != 0)
 
 
 def _capital(study: Results) -> Iterator[list[Cell]]:
@@ -81,6 +77,8 @@ def _of_steps(steps: pl.DataFrame) -> Iterator[str]:
     change = _money(amounts["closing"] - amounts["opening"])
     yield f"The reserve moved by {change}. The largest steps are: {listed}."
     yield f"The amount that no step explains is {_money(unexplained)}."
+    if other := amounts["other exits"]:
+        yield f"Exits for no reason, or for one that the basis lacks, come to {_money(other)}."
 
 
 def _of_files(movement: Results) -> Iterator[str]:
@@ -93,8 +91,8 @@ def _of_files(movement: Results) -> Iterator[str]:
     )
 
 
-def _left_out(closing: Results | None, capital: Sequence[Results]) -> Iterator[str]:
-    if closing and not closing.sizes.get("unreported_totals"):
+def _left_out(ends: pl.DataFrame, capital: Sequence[Results]) -> Iterator[str]:
+    if "closing" not in _held(ends)["step"].to_list():
         yield "No reserve is held for unreported sickness."
     if not capital:
         yield "No study gives the capital for the closing valuation."
