@@ -31,9 +31,10 @@ from sojourn.tasks.kinds.movement.destinations import (
     destinations,
     finenesses,
 )
-from sojourn.tasks.kinds.movement.indexing import indexed_lot, lot_levels
+from sojourn.tasks.kinds.movement.indexing import indexed_lot, opening_levels
 from sojourn.tasks.kinds.movement.period_flows import PeriodFlows, flows_in_period, next_date
 from sojourn.tasks.kinds.movement.revaluing import Holding, last_ages, sickness_of
+from sojourn.tasks.kinds.movement.rolling import aged
 from sojourn.tasks.kinds.valuation.lots import OWN_TOLERANCE, Lot
 from sojourn.tasks.kinds.valuation.solving import Solved, solve
 from sojourn.tasks.kinds.valuation.unreported import Reporting, UnreportedSickness
@@ -137,7 +138,7 @@ class _Carried:
     @cached_property
     def stayed(self) -> pl.DataFrame:
         """With the opening date's amounts."""
-        return self.lot.frame.with_columns(pl.col("age", "duration", "elapsed") + pl.col(_YEARS))
+        return aged(self.lot.frame, self.years)
 
     @cached_property
     def _flows(self) -> PeriodFlows:
@@ -145,7 +146,7 @@ class _Carried:
 
     @cached_property
     def _levels(self) -> Array:
-        return lot_levels(self.lot)
+        return opening_levels(self.lot, self.years)
 
     def discount(self, years: Array) -> Array:
         return replace(self.lot.interest, extrapolates=True).discount(years)

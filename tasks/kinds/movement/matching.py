@@ -119,7 +119,8 @@ def match_files(read: "MovementReferences") -> MatchedFiles:
     gone = new.filter(~is_live).select("policy_id", "count", reason="left_by")
     passing = pl.concat(
         [
-            within.join(gone, on="policy_id", how="anti")
+            within.filter(pl.col("exit_date").ne_missing(period.start))  # those had left already
+            .join(gone, on="policy_id", how="anti")
             .join(new, on="policy_id", how="anti")
             .select("policy_id", pl.col("count").fill_null(1.0), "reason"),
             gone,

@@ -92,7 +92,8 @@ def policy_steps(case: ReserveMovement) -> PolicySteps:
     if_stayed = _add_expected(case, start, later, claim_step, steps)
     _add_exits(files, if_stayed, claim_step, steps)
 
-    frame, levels = rows_of(frames[1], files.after), levels_of(start)[:, files.before]
+    frame = rows_of(frames[1], files.after)
+    levels = levels_of(start, files.period.years)[:, files.before]
     changes = PeriodChanges(files, opening, closing, frame)
     later = replace(later, frame=rows_of(aged(start.frame, files.period.years), files.before))
     moved = lives_at_close(files, later.frame, frame, _is_known(later, frame))

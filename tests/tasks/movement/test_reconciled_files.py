@@ -82,6 +82,7 @@ def test_the_lines_lead_from_one_files_totals_to_the_others(quarter):
         ("exits.csv", "lapses,lapse,", "lapses,,", "exits without a reason", '"lapses" left'),
         ("close.csv", "2027-02-01", "2026-12-30", "earlier entrants", '"new" entered before'),
         ("exits.csv", "brief", "same", "exits not used", 'has "same"'),
+        ("exits.csv", "2027-03-01", "2026-12-31", "exits not used", 'has "brief"'),
         ("exits.csv", "2027-03-01", "2027-04-01", "exits not used", 'has "brief"'),
         (
             "exits.csv",

@@ -16,6 +16,7 @@ from support.movements import (
     START,
     TINY,
     by_policy,
+    lines_of,
     movement,
     steps_of,
     valuation,
@@ -36,7 +37,7 @@ MONTHLY = {"payments": "monthly", "deferred_weeks": 4, "escalation": 0.05}
 ACCRUED = {"benefit_timing": "accrued", "expenses": {"claim_renewal": 200, "inflation": 0.1}}
 
 
-def unchanged_lives(folder, end=END, years=0.25):
+def unchanged_lives(folder, end=END, years=0.25, **keys):
     lives = [(40.9, 0.95, "healthy", 0), (50.0, 5.4, "sick", 0.02), (59.9, 9.3, "sick", 1.9)]
     for name, day, later in (("open", START, 0), ("close", end, years)):
         rows = [
@@ -44,7 +45,7 @@ def unchanged_lives(folder, end=END, years=0.25):
             | {"state": state, "duration": duration + later, "benefit": 1e3, "premium": 150.0}
             for number, (age, elapsed, state, duration) in enumerate(lives)
         ]
-        valuation(folder, name, rows, day)
+        valuation(folder, name, rows, day, **keys)
     return movement(folder)
 
 
@@ -67,6 +68,15 @@ def test_the_rates_and_the_valuations_agree_on_the_closing_reserve(folder, rates
     views = unchanged_lives(folder, end, years).calculate()
     steps_of(views)
     assert views["policy_movements"]["unexplained"].abs().max() < 2 * TINY * max(years, 1)
+
+
+@pytest.mark.slow
+def test_an_age_costed_premium_rises_only_on_an_anniversary_whatever_the_curve(folder):
+    folder.basis(SELECT).product(premium_pattern="age-costed", payments="monthly")
+    folder.write("curve.csv", "term,rate\n0.1,0.01\n1,0.06\n60,0.04\n")
+    views = unchanged_lives(folder, interest={"table": "curve.csv"}).calculate()
+    assert lines_of(views) == {("changed", "premium"): ["0"]}  # its rise did not happen
+    assert views["policy_movements"]["unexplained"].abs().max() < 10 * TINY
 
 
 def test_an_opening_reserve_that_its_basis_does_not_give_is_unexplained(folder, monkeypatch):
