@@ -36,11 +36,15 @@ class Fineness(NamedTuple):
     steps: int  # in which a stay is followed for a quarter
     has_edges: bool = False  # whether bands also end wherever a reserve jumps with the onset
     is_sparing: bool = False  # whether one onset may stand for a band
+    share: float = 1.0  # of a life's tolerance, that it may leave unexplained with no finer try
+
+
+_FOR_A_FEW = Fineness(8, 1, 8, share=0.2)
 
 
 def finenesses(lives: int) -> list[Fineness]:
     """From the roughest. For a few lives, a finer start takes next to no time."""
-    first = Fineness(2, 1, 6, is_sparing=True) if lives > _FEW_LIVES else Fineness(8, 1, 8)
+    first = Fineness(2, 1, 6, is_sparing=True) if lives > _FEW_LIVES else _FOR_A_FEW
     second = Fineness(8 if lives > _FEW_LIVES else 16, 1, 16, has_edges=True)
     return [first, second, Fineness(32, 3, 32, has_edges=True)]
 

@@ -170,7 +170,7 @@ class _Carried:
                 outgo, value = outgo + owed, value + owed * self.discount(date)
             gap = np.abs((reserves - value) / self.discount(self.years) - closing[0])
             is_settled = np.abs(closing[0] - rougher) < allowed / 2
-            is_open = (gap > allowed) & ~(is_settled & fineness.has_edges)
+            is_open = (gap > fineness.share * allowed) & ~(is_settled & fineness.has_edges)
             lives = lives[is_open[lives]]
         return ExpectedInPeriod(outgo, value, deaths, lapses, closing[0], if_stayed[0])
 

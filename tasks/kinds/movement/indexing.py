@@ -70,7 +70,7 @@ def _rises(later: Lot, levels: Array) -> Array:
     if later.product.premium_pattern != AGE_COSTED:
         rise = _premium_levels(later, np.ones(len(rise), np.bool_)) / premium
     rises = later.benefit_level / benefit, rise, _inflation(later) / inflation
-    return np.nan_to_num(np.array(rises), nan=1.0)
+    return np.where(np.isnan(rises), 1.0, rises)
 
 
 def _raised(frame: pl.DataFrame, rises: Array) -> pl.DataFrame:

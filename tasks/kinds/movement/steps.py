@@ -130,14 +130,14 @@ def policy_steps(case: ReserveMovement) -> PolicySteps:
         if touched.any():
             before, values = values, changed_holding.reserves(name, values, touched)
             effect = later_counts * (values - before)
-            amount = np.array([np.bincount(places, each, len(steps.ids)) for each in effect])
+            amount = np.array([np.bincount(places, each, len(steps.ids)) for each in effect], float)
             steps.amounts[name if name == YIELD_CURVE else "assumptions"] += amount
             steps.assumptions |= {} if name == YIELD_CURVE else {name: amount}
     if read.closing.earlier:
         end = Holding(frame, footings[1], closing.interest, closing, reporting_of(closing), parts)
         whole = numbers_of(frame, "count")
-        reported = at_close[:, files.after] / np.where(whole > 0, whole, 1.0)
-        steps.add("software", places, later_counts * (reported - end.reserves("closing")))
+        of_one = at_close[:, files.after] / np.where(whole > 0, whole, 1.0)
+        steps.add("software", places, later_counts * (of_one - end.reserves("closing")))
     explained = sum(steps.amounts[name] for name in STEP_COLUMNS if name != "closing")
     steps.amounts["unexplained"] = steps.amounts["closing"] - explained
     return steps

@@ -203,6 +203,7 @@ def test_a_movement_is_compared_exported_and_drawn(quarter, tmp_path):
     page = (tmp_path / "r.html").read_text()
     assert "Why the reserve moved" in page
     assert "expected cash flows</text>" in page
+    assert "No reserve is held for unreported sickness." in page
 
 
 def test_policies_are_matched_with_the_columns_that_tell_rows_apart(folder):
