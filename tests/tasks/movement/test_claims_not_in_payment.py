@@ -174,6 +174,10 @@ def test_an_earlier_versions_unreported_reserve_is_read_as_it_was_stored(folder)
     valuation(folder, "close", [life("a", 0.25), life("b", 0.25, 0.35)], END, **keys)
     expected = steps_of(movement(folder).calculate())
     folder.publish()
+    assert folder.cli("report").exit_code == 0
+    section = folder.read("report.html").split('<section id="close">')[1].split("</section>")[0]
+    assert "closing reserve: for unreported sickness" in section
+    assert "No reserve is held" not in section
     earlier = {"opening": "open", "closing": "close"}
     movement(folder, **{end: {"study": name, "version": 1} for end, name in earlier.items()})
     steps = steps_of(folder.write("delays.csv", DELAYS.format(2)).calculate())

@@ -72,10 +72,12 @@ def test_the_rates_and_the_valuations_agree_on_the_closing_reserve(folder, rates
 
 @pytest.mark.slow
 def test_an_age_costed_premium_rises_only_on_an_anniversary_whatever_the_curve(folder):
-    folder.basis(SELECT).product(premium_pattern="age-costed", payments="monthly")
+    folder.basis(RATES | {"healthy->sick": "0.2 * 1.03^(age - 40)"})
+    folder.product(premium_pattern="age-costed", payments="monthly")
     folder.write("curve.csv", "term,rate\n0.1,0.01\n1,0.06\n60,0.04\n")
     views = unchanged_lives(folder, interest={"table": "curve.csv"}).calculate()
-    assert lines_of(views) == {("changed", "premium"): ["0"]}  # its rise did not happen
+    # One policy has passed an anniversary, and its file lacks the rise.
+    assert lines_of(views) == {("changed", "escalation"): ["0"], ("changed", "premium"): ["0"]}
     assert views["policy_movements"]["unexplained"].abs().max() < 10 * TINY
 
 
