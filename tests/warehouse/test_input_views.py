@@ -46,6 +46,7 @@ def near(rows):
     return [pytest.approx(row) for row in rows]
 
 
+@pytest.mark.slow
 def test_reserves_grouped_by_a_policys_column_are_the_totals_in_every_case(standard):
     valuation(standard, grid={"interest": [0.03, 0.05]}).publish()
     assert standard.sql("SELECT policy_id, region, file, file_row FROM policies") == [
@@ -57,6 +58,7 @@ def test_reserves_grouped_by_a_policys_column_are_the_totals_in_every_case(stand
     assert standard.sql(BY_REGION) == near(standard.sql(TOTALS))
 
 
+@pytest.mark.slow
 def test_values_are_typed_and_as_they_were_understood(standard):
     book = """In force
 No.;Born;Off since;Status;Cover;premium;payments;benefit_years;back_pay;expenses.renewal;SEX;sum
@@ -99,6 +101,7 @@ B;15/01/1976;31/12/2025;CLM;0,5;20;;none;;12,5;m;
     assert standard.sql("FROM policies") == list(zip(*expected.values(), strict=True))
 
 
+@pytest.mark.slow
 def test_a_column_that_is_not_read_is_in_no_view(standard):
     book = "policy_id,age,state,premium,Surname,Office,policy_fee\n"
     book += "A,40,healthy,3,Ashworth,Leeds,-7\nB,41,healthy,3,Bellweather,York,-7\n"
@@ -110,6 +113,7 @@ def test_a_column_that_is_not_read_is_in_no_view(standard):
     ]
 
 
+@pytest.mark.slow
 def test_ids_are_those_of_the_results(standard):
     standard.write("covers.csv", BOOK.replace("C,45", "A,45").replace("NORTH", "West"))
     valuation(standard, policies=ENTRY | {"numbered": "policy_id"})
@@ -119,6 +123,7 @@ def test_ids_are_those_of_the_results(standard):
     assert standard.column(joined) == ["2", "3", "4", "A/North", "A/West", "B/South"]
 
 
+@pytest.mark.slow
 def test_each_study_of_one_file_has_its_own_rows_and_columns(standard):
     standard.product("other", deferred_weeks=4)
     choices = [{"product": "other", "where": {"Surname": "Ashworth"}}, {"product": "p"}]
@@ -134,6 +139,7 @@ def test_each_study_of_one_file_has_its_own_rows_and_columns(standard):
     ]
 
 
+@pytest.mark.slow
 def test_cases_that_read_other_columns_of_one_file_share_its_rows(standard):
     valuation(standard, totals_by=None, grid={"totals_by": [["region"], ["surname"]]}).publish()
     assert standard.sql("SELECT region, surname FROM policies WHERE policy_id = 'B'") == [
@@ -141,6 +147,7 @@ def test_cases_that_read_other_columns_of_one_file_share_its_rows(standard):
     ]
 
 
+@pytest.mark.slow
 def test_a_grid_of_files_never_counts_a_reserve_twice(standard):
     later = BOOK.replace("South", "West").replace("C,45", "D,45")
     standard.write("later.csv", later)
@@ -158,6 +165,7 @@ def test_a_grid_of_files_never_counts_a_reserve_twice(standard):
     assert standard.sql(by_case) == near(standard.sql(TOTALS))
 
 
+@pytest.mark.slow
 def test_a_users_name_never_takes_the_place_of_another(standard):
     book = "policy_id,age,state,premium,a,b,c,d,e,f,g\nA,40,healthy,3,1,2,3,4,5,6,7\n"
     labels = ["Study", "own_study", "count", "Zone", "zone", "version", 'it\'s "{x}"; --']
@@ -183,6 +191,7 @@ def test_a_users_name_never_takes_the_place_of_another(standard):
     assert standard.cli("verify").exit_code == 0
 
 
+@pytest.mark.slow
 def test_a_name_that_is_a_label_and_also_a_number_is_text(standard):
     book = "policy_id,age,state,premium,size\nA,40,healthy,3,500\n"
     death = {"name": "d", "account": "benefit", "on": "healthy->dead", "amount": 1, "per": "size"}
@@ -193,6 +202,7 @@ def test_a_name_that_is_a_label_and_also_a_number_is_text(standard):
     assert standard.column("SELECT size FROM policies") == ["500", "500"]
 
 
+@pytest.mark.slow
 def test_each_version_keeps_its_own_rows(standard):
     valuation(standard).publish()
     assert standard.sql("FROM approved.policies") == []
@@ -206,6 +216,7 @@ def test_each_version_keeps_its_own_rows(standard):
     assert earlier.stdout.split() == ["age,file_row", "40.0,2"]
 
 
+@pytest.mark.slow
 def test_grouped_experience_has_a_row_for_each_cell(folder):
     table = "Age,Office,Exposure (months),Events\n35-39,a,600,5\n30-34,a,1200,3\n35-39,b,240,1\n"
     entry = {"table": "e.csv", "ages": "last birthday", "ignore": "others"}
@@ -217,6 +228,7 @@ def test_grouped_experience_has_a_row_for_each_cell(folder):
     ]
 
 
+@pytest.mark.slow
 def test_claims_join_to_their_policies_and_keep_the_rows_of_their_own_version(folder):
     policies = "policy_id,birth_date,start_date,end_date,class\n"
     policies += "P2,1960-03-01,2013-01-01,9999-12-31,1.0\nP1,1970-03-01,2014-01-01,,1\n" * 2
@@ -242,6 +254,7 @@ def test_claims_join_to_their_policies_and_keep_the_rows_of_their_own_version(fo
     assert folder.sql("SELECT policy_id, file_row FROM experience") == [("P1", 2), ("P2", 3)]
 
 
+@pytest.mark.slow
 def test_a_curve_has_its_quotes_and_the_rates_that_follow(standard):
     standard.write("spot.csv", "term,rate\n0,1\n1,2\n40,4\n")
     standard.write("forward.csv", "term,rate\n10,0.02\n40,0.04\n")
@@ -275,6 +288,7 @@ def test_every_column_that_can_be_read_is_described():
         assert {column.name.replace(".", "_") for column in columns} <= view.by_name.keys()
 
 
+@pytest.mark.slow
 def test_the_views_are_there_with_nothing_to_show_and_every_column_has_a_comment(standard):
     standard.publish()
     assert (
