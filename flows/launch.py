@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 _RECORD_SECONDS = 10
 _ANSWER_SECONDS = 5
 # Blocks are Prefect's stored settings, which the flow has no use for.
-_PRIVATE_SETTINGS = {"PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false"}
+_PRIVATE_SETTINGS = {
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+}
 
 
 def launch(
