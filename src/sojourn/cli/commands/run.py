@@ -51,7 +51,7 @@ def run_workspace(
     plan = make_plan(ingested, thorough=False)
     warn(ingested.inputs.warnings, strict)
     kinds = {study.name: study.kind for study in ingested.studies}
-    already_warned = ingested.inputs.warnings
+    already_warned, has_printed = ingested.inputs.warnings, bool(ingested.printed)
     del ingested  # the flow reads the files again, and a large portfolio should be held only once
     gc.collect()
     version, steps, warnings = None, plan.steps, list[str]()
@@ -69,7 +69,7 @@ def run_workspace(
         # If the plan was not current, the flow found that it had become so, as after another run.
         say_up_to_date(plan.newest_version if plan.is_current else None)
     else:
-        _summarise(workspace, version, steps, kinds)
+        _summarise(workspace, version, steps, kinds, has_printed)
 
 
 def _launch(
@@ -117,7 +117,13 @@ def _rewrite_report(workspace: Path) -> list[str]:
     return [warning] if warning else []
 
 
-def _summarise(workspace: Path, version: int, steps: list[Step], kinds: dict[str, str]) -> None:
+def _summarise(
+    workspace: Path,
+    version: int,
+    steps: list[Step],
+    kinds: dict[str, str],
+    has_printed: bool = True,
+) -> None:
     """Print the first figures of each changed study, what was done, and what to try next."""
     due = (step.study for step in steps if step.action in ("calculate", "reuse"))
     new = changed = [study for study in due if study in kinds]
@@ -140,7 +146,7 @@ def _summarise(workspace: Path, version: int, steps: list[Step], kinds: dict[str
             say(fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
     hints = [f'sql "{query}"' for query in _first_query(workspace, [*new, *kinds], kinds)]
     hints += [f"explain {figure_id}" for figure_id in figure_ids[:1]]
-    if statuses := printed_statuses(workspace):
+    if has_printed and (statuses := printed_statuses(workspace)):
         counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
         say(f"Figures printed in the papers: {counts}.")
         hints.append(
