@@ -1,7 +1,7 @@
 """All of Sojourn's SQL.
 
 migrations/  numbered changes to the stored tables, each applied once
-views/       the public views, made afresh in each version
+views/       the public views, made afresh whenever they change
 templates/   the tables and views that are generated for each kind of result
 queries/     what the commands ask
 examples/    audit queries for users to adapt

@@ -4,8 +4,10 @@ A view in the schema `history` has the rows of every version. Its twins have tho
 the newest, and in `approved` the newest whose approval stands.
 """
 
+import hashlib
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 from sojourn import sql
 from sojourn.model.errors import InputError
@@ -84,16 +86,43 @@ def views_as_stored(connection: Connection) -> list[View]:
 
 
 def create_views(connection: Connection, views: Sequence[View]) -> None:
-    """Make each view of `history`, and its twins. Those of other results stay as they are."""
-    define_views(connection, views)
-    _describe_history(connection, views)
+    """Make each view of `history`, and its twins. Those of other results stay as they are.
+
+    Only the twins in `main` are remade if all else is as it was last made, from the same recipe.
+    """
+    is_stale = rows(connection, "views_digest") != [(_digest(connection, views),)]
+    if is_stale:
+        define_views(connection, views)
+        _describe_history(connection, views)
     create_twins(connection, "main", newest_version(connection))
     _describe_twins(connection, "main")
-    create_approved_views(connection)
+    if is_stale:
+        create_approved_views(connection)
+        digest = literal(_digest(connection, views))
+        connection.execute(template("comment", kind="TABLE", name="store.migrations", text=digest))
+
+
+def _digest(connection: Connection, views: Sequence[View]) -> str:
+    """Of all that the views are made from, and of the views as they stand, so that any that has
+    been dropped or redefined is mended.
+    """
+    recipe = [
+        Path(__file__).read_text(encoding="utf-8"),
+        [sql.text(name) for name in sql.names_in("templates")],
+        _definitions(connection, views),
+        [(view.description, [column.description for column in view.columns]) for view in views],
+        rows(connection, "schema_version"),
+        approved_version(connection),
+    ]
+    return hashlib.sha256(repr([recipe, rows(connection, "lasting_views")]).encode()).hexdigest()
 
 
 def define_views(connection: Connection, views: Sequence[View]) -> None:
     """Make the views of `history` for these results and for inputs, and those in sql/views."""
+    define(connection, _definitions(connection, views))
+
+
+def _definitions(connection: Connection, views: Sequence[View]) -> list[str]:
     first = [name for name in sql.names_in("views") if name.startswith("views/0_")]
     statements = [sql.text(name) for name in first]  # the views of results rest on these
     for view in views:
@@ -111,7 +140,7 @@ def define_views(connection: Connection, views: Sequence[View]) -> None:
     )
     statements.append(template("compared_values", branches="".join(branches)))
     statements += (sql.text(name) for name in sql.names_in("views") if name not in first)
-    define(connection, statements)
+    return statements
 
 
 def _describe_history(connection: Connection, views: Sequence[View]) -> None:
