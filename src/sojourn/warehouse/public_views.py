@@ -111,6 +111,7 @@ def _digest(connection: Connection, views: Sequence[View]) -> str:
         [sql.text(name) for name in sql.names_in("templates")],
         _definitions(connection, views),
         [(view.description, [column.description for column in view.columns]) for view in views],
+        list(input_view_comments(connection)),
         rows(connection, "schema_version"),
         approved_version(connection),
     ]
