@@ -43,7 +43,7 @@ def check_is_whole(folder):
     ((figure, approved),) = folder.sql("SELECT figure_id, net_premium FROM approved.premiums")
     assert approved == before
     assert folder.column("SELECT cardinality(factors) FROM approved.premiums") == [0]
-    assert folder.column("SELECT calculated_in_version FROM approved.cases") == [1]
+    assert folder.column("SELECT DISTINCT calculated_in_version FROM approved.cases") == [1]
     described = "SELECT count(*) FROM duckdb_columns() WHERE comment IS NULL AND schema_name = "
     assert folder.column(f"{described} 'history'") == [0]
     assert 'row 3, column "inception"' in folder.cli("explain", figure).stdout

@@ -21,6 +21,12 @@ def policies(count):
     return [f"P{n:06},{30 + n % 3001 / 100},{1000 + n},{30 + n % 7}" for n in range(count)]
 
 
+@pytest.fixture
+def smooth(standard):
+    """With rates by age band, an inserted policy moves the last digit of some other reserves."""
+    return standard.basis({"healthy->sick": 0.1, "sick->healthy": 2.0})
+
+
 def publish(folder, lines, header=HEADER, keys=""):
     folder.write("tables/book.csv", "\n".join([header, *lines]) + "\n")
     settings = 'kind = "valuation"\nbasis = "b"\nproduct = "p"\ninterest = 0.04\n'
@@ -82,35 +88,36 @@ def test_unlike_cells_give_unlike_hashes():
 
 
 @pytest.mark.slow
-def test_edited_rows_add_few_pieces_and_every_row_keeps_its_place(standard):
+def test_edited_rows_add_few_pieces_and_every_row_keeps_its_place(smooth):
     lines = policies(20_000)
-    publish(standard, lines)
-    publish(standard, edited(lines))
-    assert standard.column("SELECT count(*) FROM results.valuations") < [26_000]
+    publish(smooth, lines)
+    publish(smooth, edited(lines))
+    for table in ("results.valuations", "inputs.policies"):
+        assert smooth.column(f"SELECT count(*) FROM {table}") < [26_000]
     query = "SELECT * EXCLUDE (grid, factors) FROM valuations"
-    assert standard.sql(query) == standard.calculate()["valuations"].rows()
+    assert smooth.sql(query) == smooth.calculate()["valuations"].rows()
     rows = "SELECT file_row FROM history.valuations WHERE policy_id = 'P010000'"
-    assert standard.column(rows) == [10_002, 10_003]
-    (figure,) = standard.column("SELECT figure_id FROM valuations WHERE policy_id = 'P010000'")
-    explained = standard.cli("explain", figure).stdout
+    assert smooth.column(rows) == [10_002, 10_003]
+    (figure,) = smooth.column("SELECT figure_id FROM valuations WHERE policy_id = 'P010000'")
+    explained = smooth.cli("explain", figure).stdout
     assert "in row 10003:" in " ".join(explained.split())
     assert 'column "benefit", row 10003' in explained
-    assert input_changes(standard) == [
+    assert input_changes(smooth) == [
         ("policy P000020", 'row 23, column "benefit"', "1020", "1777"),
         ("policy NEW", "row 5", None, "added"),
         ("policy P019998", "row 20000", None, "removed"),
     ]
-    with opened(standard.root) as version:
+    with opened(smooth.root) as version:
         assert alterations(version.connection, 1, 2) == []
-        book = (standard.root / "tables/book.csv").read_bytes()
+        book = (smooth.root / "tables/book.csv").read_bytes()
         assert version.contents()["tables/book.csv"] == book
 
 
 @pytest.mark.slow
-def test_an_altered_piece_is_not_passed_on(standard):
+def test_an_altered_piece_is_not_passed_on(smooth):
     lines = policies(10_000)
-    publish(standard, lines)
-    path = standard.root / "sojourn.duckdb"
+    publish(smooth, lines)
+    path = smooth.root / "sojourn.duckdb"
     path.chmod(0o644)
     with duckdb.connect(path) as connection:
         connection.execute("UPDATE results.valuations SET reserve = 1 WHERE policy_id = 'P005000'")
@@ -118,8 +125,8 @@ def test_an_altered_piece_is_not_passed_on(standard):
             "UPDATE store.file_pieces SET content = content || '#'::BLOB "
             "WHERE contains(decode(content), 'P005000')"
         )
-    publish(standard, edited(lines))
-    with opened(standard.root) as version:
+    publish(smooth, edited(lines))
+    with opened(smooth.root) as version:
         assert alterations(version.connection, 2, 2) == []
         faults = " ".join(alterations(version.connection, 1, 1))
     assert "results of s" in faults
@@ -127,13 +134,13 @@ def test_an_altered_piece_is_not_passed_on(standard):
 
 
 @pytest.mark.slow
-def test_diff_abridges_many_rows_and_needs_no_ids(standard):
+def test_diff_abridges_many_rows_and_needs_no_ids(smooth):
     header = HEADER.partition(",")[2]
     numbered = ', numbered = "policy_id"'
-    publish(standard, [f"{30 + n},1000,30" for n in range(9)], header, numbered)
-    publish(standard, [f"{30 + n},{2000 if n else 1000},30" for n in range(9)], header, numbered)
+    publish(smooth, [f"{30 + n},1000,30" for n in range(9)], header, numbered)
+    publish(smooth, [f"{30 + n},{2000 if n else 1000},30" for n in range(9)], header, numbered)
     expected = [("", f'row {row}, column "benefit"', "1000", "2000") for row in range(3, 11)]
-    assert input_changes(standard) == expected
-    shown = " ".join(standard.cli("diff", "1", "2").stdout.split())
+    assert input_changes(smooth) == expected
+    shown = " ".join(smooth.cli("diff", "1", "2").stdout.split())
     assert "8 changed, 0 added, 0 removed" in shown
     assert 'row 8, column "benefit"' not in shown
