@@ -176,7 +176,7 @@ def test_an_earlier_versions_unreported_reserve_is_read_as_it_was_stored(folder)
     folder.publish()
     assert folder.cli("report").exit_code == 0
     section = folder.read("report.html").split('<section id="close">')[1].split("</section>")[0]
-    assert "closing reserve: for unreported sickness" in section
+    assert "part of the closing reserve for unreported sickness" in section
     assert "No reserve is held" not in section
     earlier = {"opening": "open", "closing": "close"}
     movement(folder, **{end: {"study": name, "version": 1} for end, name in earlier.items()})

@@ -12,6 +12,7 @@ from sojourn.report.wording import arrows, counted
 
 _HEADINGS = (Heading("figure"), Heading("amount", True), Heading("study"), Heading("figure id"))
 _NOTE = "Amounts are net of reinsurance. The command sojourn explain takes each id."
+_OF_WHICH = "the part of the {step} reserve for unreported sickness"
 _TOTALS = ("opening", "closing")
 
 
@@ -38,7 +39,7 @@ def sign_offs(studies: Sequence[Results], setting_text: Callable[[str], str]) ->
         ends = steps.filter(pl.col("step").is_in(_TOTALS))
         lines = [
             *_lines(movement, ends, "{step} reserve", "amount"),
-            *_lines(movement, _held(ends), "{step} reserve: for unreported sickness", "unreported"),
+            *_lines(movement, _held(ends), _OF_WHICH, "unreported"),
             *(line for each in capital for line in _capital(each)),
         ]
         points = [*_of_steps(steps), *_of_files(movement), *_left_out(ends, capital)]
