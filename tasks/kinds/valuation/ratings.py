@@ -14,6 +14,7 @@ from sojourn.model.factors import combination
 from sojourn.model.lineage import recording
 from sojourn.model.product import Product, ProductEntry
 from sojourn.model.settings import display
+from sojourn.reading.cells.row_rules import unformatted
 from sojourn.reading.records.distinct_rows import DistinctRows, as_labels, distinct_rows
 from sojourn.reading.records.policy_columns import DEFERRALS
 from sojourn.reading.records.policy_factors import factors_needed, label_of, stressed
@@ -155,19 +156,19 @@ def _labels(
     cells = _mapped(values, distinct, map(display, distinct))
     bad = pl.DataFrame({"which": which, "cell": cells}).filter(labels.is_null())
     columns = tuple(DEFERRALS) if factor in DEFERRALS else (factor,)
-    of_basis = _unformatted(f'the factor "{factor}" of the basis "{basis.name}"')
-    remedy = _unformatted(suggest("", declared))
+    of_basis = unformatted(f'the factor "{factor}" of the basis "{basis.name}"')
+    remedy = unformatted(suggest("", declared))
     if factor in ProductEntry.model_fields:
         fault = f"its {factor} is {{cell}}, which is not a label of {of_basis}. {remedy}"
     else:
         fault = (
             f'"{{cell}}" is not a label of {of_basis}. {remedy} Or set codes = '
-            f'{{{{ {_unformatted(factor)} = {{{{ "{{cell}}" = ... }}}} }}}}.'
+            f'{{{{ {unformatted(factor)} = {{{{ "{{cell}}" = ... }}}} }}}}.'
         )
     faults.report(bad.drop_nulls(), columns, fault, is_sure=values.dtype == pl.String)
     fault = (
         f"this is empty, but {of_basis} needs a label. Give one, or set defaults = "
-        f"{{{{ {_unformatted(factor)} = ... }}}}."
+        f"{{{{ {unformatted(factor)} = ... }}}}."
     )
     faults.report(bad.filter(pl.col("cell").is_null()), columns, fault, is_sure=False)
     return labels
@@ -210,10 +211,6 @@ def _has(
         problems = error.problems
     for problem in problems:
         lives = f"for {combination(levels, levels.values())}: " if levels else ""
-        fault = _unformatted(lives + problem)
+        fault = unformatted(lives + problem)
         faults.report(some.select("which"), (), fault, is_sure=True)
     return not problems
-
-
-def _unformatted(text: str) -> str:
-    return text.replace("{", "{{").replace("}", "}}")
