@@ -99,14 +99,16 @@ def _own_files(newest: Version, request: PurgeRequest, plan: PurgePlan) -> Itera
     except InputError:  # only the warehouse is here
         return
     files = workspace.inputs.files
+    purged = {sha256 for n in plan.chosen for sha256 in newest.other(n).hashes().values()}
     for path in sorted(files.opened):
         if path not in plan.paths and (request.files or path not in files.uses):
             continue
         if request.records:
-            yield (
-                f"{path} is still in the workspace, and the next version will store it again. "
-                "Take it out, with the studies that read it, or take the people out of it."
-            )
+            if newest.number in plan.chosen or files.opened[path].sha256 in purged:
+                yield (
+                    f"{path} is still in the workspace, and the next version will store it again. "
+                    "Take it out, with the studies that read it, or take the people out of it."
+                )
         elif path not in files.uses:
             yield f"{path} cannot be read now, and may be stored again. Run `sojourn plan`."
         else:

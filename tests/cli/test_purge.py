@@ -169,7 +169,7 @@ def test_old_records_go_with_each_row_that_names_them_and_the_totals_stay(publis
     assert "Version 2 is not among those chosen, and still holds book.csv." in said
     assert holders(published.root, GONE) == holders(published.root, f"{NAME}0") == []
     assert published.sql("FROM history.valuation_totals") == totals
-    for view in ("valuations",):
+    for view in ("valuations", "policies"):
         assert published.sql(f"SELECT version, count(*) FROM history.{view} GROUP BY 1") == [(2, 4)]
     assert statuses(published, 1) == {
         "seals": "intact",
@@ -193,6 +193,7 @@ def test_old_records_go_with_each_row_that_names_them_and_the_totals_stay(publis
         (["export", f"{out}.xlsx", "--version", "1"], 2),
         (["export", f"{out}.zip", "--version", "1", "--audit"], 2),
         (["export", f"{out}.csv", "--version", "1", "--view", "valuations"], 2),
+        (["export", f"{out}.csv", "--version", "1", "--view", "policies"], 2),
         (["export", f"{out}.csv", "--version", "1", "--view", "valuation_totals"], 0),
         (["export", f"{out}.xlsx", "--version", "1", "--study", "rates"], 0),
     ]:
@@ -210,7 +211,7 @@ def test_the_newest_version_loses_its_records_but_keeps_its_results(published):
     assert 'The results of "s" in version 2 stay' in said
     assert "book.csv is still in the workspace, and the next version will store it again" in said
     assert holders(published.root, NAME, OWN) == []
-    assert published.sql("FROM valuations") == reserves
+    assert (published.sql("FROM valuations"), published.sql("FROM policies")) == (reserves, [])
     for words, code in [
         (["explain", "--policy", "Kestrel1"], 0),
         (["explain", "--policy", "Kestrel1", "--cash-flows"], 1),
@@ -222,6 +223,7 @@ def test_the_newest_version_loses_its_records_but_keeps_its_results(published):
         assert (result.exit_code, "removed by purge 1" in result.output) == (code, True), words
 
     published.study("rates", interest=0.04).publish()
+    assert published.sql("SELECT version, count(*) FROM history.policies GROUP BY 1") == [(3, 4)]
     assert statuses(published, None)["s"] == "identical"
     assert statuses(published, 2)["s"] == "purged"
     moved = json.loads(published.cli("diff", "2", "3", "--format", "json").stdout)
@@ -282,7 +284,7 @@ def test_pieces_that_a_later_version_shares_stay_and_the_purged_one_shows_none(f
     valuation(office(folder).write("book.csv", book(4000).write_csv()), ignore="others").publish()
     folder.write("book.csv", book(3999, first=1).write_csv()).publish()
     purge(folder, "--records", "--version", "1")
-    for view in ("valuations",):
+    for view in ("valuations", "policies"):
         assert folder.sql(f"SELECT version, count(*) FROM history.{view} GROUP BY 1") == [(2, 3999)]
     assert holders(folder.root, GONE) == []
     assert statuses(folder, None)["s"] == "identical"
@@ -342,3 +344,15 @@ def test_no_free_block_keeps_what_was_purged(published):
     assert GONE.encode() in (published.root / FILE_NAME).read_bytes()
     purge(published, "--records", "--version", "1")
     assert GONE.encode() not in (published.root / FILE_NAME).read_bytes()
+
+
+def test_prefects_records_lose_what_they_quoted_and_still_serve(served_before):
+    folder, text = served_before, book().write_csv() + f"Sum {NAME},Z,40,healthy,1000,100,\n"
+    valuation(folder.write("book.csv", text), "book")
+    assert folder.command("run").returncode == 0
+    assert any(name.startswith(".sojourn/prefect/") for name in holders(folder.root, NAME))
+    purge(folder, "--unread-columns")
+    assert holders(folder.root, NAME, OWN) == []
+    valuation(folder, "book", store="used columns")
+    assert "Published version 2" in folder.command("run").stdout
+    assert holders(folder.root, NAME, OWN) == []

@@ -1,15 +1,18 @@
 """A purge survives being killed, and its record can hide no alteration."""
 
+import lzma
 import os
 import random
 import signal
+import sys
 from contextlib import contextmanager
 from functools import partial
-from threading import Timer
+from itertools import count
 
 import duckdb
 import pytest
 
+from sojourn import sql
 from sojourn.cli.commands import purge as command
 from sojourn.report.stamps import has_current_report
 from sojourn.tasks.audit.purge_plan import PurgeRequest, plan_purge
@@ -18,14 +21,15 @@ from sojourn.warehouse.connection import FILE_NAME
 from sojourn.warehouse.past import opened
 from sojourn.warehouse.purging import apply_purge
 from sojourn.warehouse.seals import alterations, seal_purge
-from support import Folder
+from support import PROJECT, Folder
 from support.accidents import act_despite, kill_after
 from support.personal import NAME, book, holders, office, valuation
 
 pytestmark = pytest.mark.slow
 
+STEPS = 220  # about as many as this purge takes
 OLD_RECORDS = PurgeRequest(records=True, before=2)
-KEPT = ("FROM versions", "FROM valuations", "FROM history.valuation_totals")
+KEPT = ("FROM versions", "FROM valuations", "FROM policies", "FROM history.valuation_totals")
 
 
 @pytest.fixture(scope="module")
@@ -41,12 +45,18 @@ def purge(root, request=OLD_RECORDS):
     command.purge_workspace(root, request, None, dry_run=False, yes=True)
 
 
-def kill_within(share):
-    """After this share of about the time that it takes, from when it has been agreed to."""
-    real = command._carry_out
+def kill_at_step(number):
+    """Of the queries that it makes, and the files that it touches, once it has been agreed to."""
+    steps, real = count(1), command._carry_out
+
+    def step(*_):
+        if next(steps) == number:
+            os.kill(os.getpid(), signal.SIGKILL)
 
     def doomed(*arguments):
-        Timer(share * 1.5, os.kill, [os.getpid(), signal.SIGKILL]).start()
+        text = sql.text
+        sql.text = lambda name: step() or text(name)
+        sys.addaudithook(lambda event, _: step() if event.startswith(("os.", "shutil.")) else None)
         real(*arguments)
 
     command._carry_out = doomed
@@ -84,7 +94,7 @@ def test_a_kill_after_each_stage(published, published_once, stage, is_done):
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("SOJOURN_KILLS", "3"))))
 def test_a_kill_at_a_random_moment(published, published_once, seed):
-    act_despite(partial(purge, published.root), kill_within, random.Random(seed).random())
+    act_despite(partial(purge, published.root), kill_at_step, random.Random(seed).randint(1, STEPS))
     check_whole_and_then_purged(published, published_once)
 
 
@@ -166,3 +176,24 @@ def test_a_purge_does_not_seal_an_alteration_in(published):
     result = published.cli("purge", "--records", "--yes")
     assert (result.exit_code, "Nothing was purged" in result.stderr) == (1, True)
     assert holders(published.root, NAME, but=["book.csv"]) == [FILE_NAME]
+
+
+def test_the_first_releases_warehouse_is_purged_and_keeps_its_seals(
+    folder, tmp_path_factory, monkeypatch
+):
+    """Its results were stored whole, so what is left of one is sealed again."""
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path_factory.mktemp("temporary")))
+    saved = PROJECT / "tests/released/0.1.0/example.duckdb.xz"
+    folder.write(FILE_NAME, lzma.decompress(saved.read_bytes())).standard().publish()
+    kept = [folder.sql(f"FROM history.{view}") for view in ("valuation_totals", "premiums")]
+    seals = folder.sql("SELECT seal FROM versions")
+    assert folder.sql("FROM history.valuations")
+    purge(folder.root, PurgeRequest(records=True, include_approved=True))
+    assert folder.sql("FROM history.valuations") == []
+    assert [folder.sql(f"FROM history.{view}") for view in ("valuation_totals", "premiums")] == kept
+    assert folder.sql("SELECT seal FROM versions") == seals
+    said = folder.cli("verify")
+    assert (said.exit_code, "was sealed again by this purge" in said.stdout) == (0, True)
+    with tampering(folder) as connection:
+        connection.execute("UPDATE results.valuation_totals SET reserve = 1")
+    assert any("have been altered" in fault for fault in faults(folder))
