@@ -91,7 +91,7 @@ def test_the_examples_capital_is_as_the_manual_says(example):
 def test_the_examples_quarter_is_closed_as_the_manual_says(example, folder):
     Reader(folder.fill_from(example).root, {}).follow(PROJECT / "docs/close.md", check_output=False)
     steps = dict(example.sql("SELECT step, amount FROM reserve_movements"))
-    assert abs(steps["unexplained"]) < 1 < abs(steps["healthy->sick"])
+    assert abs(steps["unexplained"]) < 1e-3 * steps["closing"] < abs(steps["healthy->sick"])
     section = folder.read("report.html").split('<section id="close">')[1].split("</section>")[0]
     (total,) = example.sql(
         "SELECT capital, figure_id FROM capital_requirements WHERE risk = 'total'"
@@ -105,7 +105,7 @@ def test_the_examples_quarter_is_closed_as_the_manual_says(example, folder):
             AND figure_id IN (SELECT figure_id FROM valuations WHERE policy_id = 'Q001')"""
     )
     assert cited == ["rows"]  # a policy rests on all the claims, and not on that in its own row
-    for words in ("risk margin, from-2027", "catastrophe", "No reserve is held for unreported"):
+    for words in ("risk margin, from-2027", "catastrophe", "for unreported sickness"):
         assert words in section
 
 
