@@ -61,7 +61,7 @@ def _looks_cut_short(workspace: Workspace) -> bool:
     if not (workspace.root / FILE_NAME).exists():
         return False
     with opened(workspace.root) as newest:
-        published = newest.contents()
+        published = {p: each for p, each in newest.contents().items() if newest.files[p].is_whole}
     pairs = ((published.get(p, b""), f.content) for p, f in workspace.inputs.files.opened.items())
     return any(
         old != new and (old.startswith(new) or (old.endswith(b"\n") and not new.endswith(b"\n")))

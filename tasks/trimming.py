@@ -1,15 +1,24 @@
 """Trimmed copies of files of records, each shown to give the values that its file gave."""
 
 from collections.abc import Mapping
+from weakref import WeakKeyDictionary
 
 from sojourn.model.errors import InputError
 from sojourn.reading.formats.files import HeldFiles, InputFile
 from sojourn.reading.formats.trimmed_copies import TrimmedCopy, trimmed_copy
 from sojourn.tasks.ingest import Workspace, ingest_files
 
+_MADE = WeakKeyDictionary[Workspace, dict[str, TrimmedCopy]]()
+
 
 def copies_to_store(workspace: Workspace) -> dict[str, TrimmedCopy]:
     """By path, one for each file of which any study asks to store only the used columns."""
+    if workspace not in _MADE:
+        _MADE[workspace] = _checked_copies(workspace)
+    return _MADE[workspace]
+
+
+def _checked_copies(workspace: Workspace) -> dict[str, TrimmedCopy]:
     files, copies = workspace.inputs.files, {}
     for path, uses in files.uses.items():
         if asking := next((use for use in uses if use.wants_trimming), None):

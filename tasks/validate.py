@@ -6,6 +6,7 @@ from sojourn.model.errors import InputError
 from sojourn.model.verdicts import sharing_verdicts
 from sojourn.tasks.ingest import Workspace
 from sojourn.tasks.kinds import all_kinds
+from sojourn.tasks.trimming import copies_to_store
 from sojourn.tasks.unused import warn_of_unused
 
 
@@ -13,6 +14,8 @@ def validate(workspace: Workspace, sound: Collection[str] = (), thorough: bool =
     """Raise every problem at once. The studies named in `sound` are known to pass."""
     faulty = _check_tables(workspace, thorough) if workspace.rate_tables or workspace.curves else ()
     check_studies(workspace, sound, faulty)
+    if thorough:  # so that a file which cannot be stored as asked stops a run before it calculates
+        copies_to_store(workspace)
 
 
 @sharing_verdicts()

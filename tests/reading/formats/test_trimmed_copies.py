@@ -6,7 +6,6 @@ import openpyxl
 import polars as pl
 import pytest
 
-from sojourn import InputError
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.formats.sheets import layouts
 from sojourn.tasks.ingest import ingest
@@ -152,8 +151,9 @@ def test_rates_beside_the_records_are_refused_and_not_lost(folder):
     office(folder).write("book.xlsx", workbook({"a": rows}))
     folder.basis({"healthy->sick": {"table": "book.xlsx", "range": "I1:J2"}, "sick->healthy": 1})
     valuation(folder, table="book.xlsx", range="A1:G5", **USED)
-    with pytest.raises(InputError, match=r"studies/s.toml.*a sheet or a CSV file of their own"):
-        copies_to_store(ingest(folder.root))
+    (problem,) = folder.problems()
+    assert problem.startswith("studies/s.toml")
+    assert "a sheet or a CSV file of their own" in problem
 
 
 def test_the_warning_of_unread_columns_offers_the_key_until_it_is_given(folder):
