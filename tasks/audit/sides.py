@@ -55,7 +55,7 @@ class Side:
             lambda name: [GridPoint.of(**case) for case in version.cases_of(name)],
             lambda: ingest_version(version),
             purged=version.purged_views,
-            contents=cache(version.contents),
+            contents=cache(partial(_comparable_files, version)),
         )
 
     @classmethod
@@ -133,6 +133,12 @@ class Side:
     def _cases(self) -> dict[tuple[str, str], Case[Any]]:
         studies = self.workspace.studies
         return {(study.name, case.variant): case for study in studies for case in study.cases}
+
+
+def _comparable_files(version: Version) -> dict[str, bytes]:
+    """Not those that have lost cells which were read, since each would seem to have changed."""
+    contents = version.contents()
+    return {path: contents[path] for path in contents if not version.files[path].lacks_read_cells}
 
 
 NOTHING = Side({}, "", {}, lambda _: {}, lambda _: [], lambda: NotImplemented)

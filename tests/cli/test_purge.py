@@ -249,6 +249,13 @@ def test_a_column_that_is_read_takes_the_results_that_rest_on_it(folder):
     assert statuses(folder, 2)["s"] == "purged"
 
 
+def test_diff_does_not_take_purged_cells_for_changed_ones(published):
+    assert GONE in published.cli("diff", "1", "2", "--inputs").stdout
+    purge(published, "--column", "benefit", "--version", "1")
+    shown = published.cli("diff", "1", "2", "--inputs")
+    assert ("not stored" in shown.stdout, "removed by purge 1" in shown.stderr) == (False, True)
+
+
 def test_a_warning_that_quotes_a_cell_goes_with_it(folder):
     text = book().write_csv() + f"Sum {NAME},Z,40,healthy,1000,100,\n"
     valuation(office(folder).write("book.csv", text), ignore="others").publish()
