@@ -295,6 +295,8 @@ def main():
         parser.error(f"there is no step {unknown.pop()}")
     sys.stdout.reconfigure(encoding="utf-8", line_buffering=True)
     ctypes.WinDLL("kernel32").SetConsoleCtrlHandler(None, False)  # children inherit ignoring it
+    # Or Wine would start its desktop from a command, whose output would then never end.
+    ctypes.WinDLL("user32").GetDesktopWindow()
     scratch = Path(tempfile.mkdtemp(prefix="windows-check-"))
     os.chdir(scratch)
     office, failed = Office(scratch, options.minimal), []
