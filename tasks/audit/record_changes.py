@@ -1,17 +1,19 @@
 """Names the rows and cells that differ in a file of records, whose sources are whole columns."""
 
-import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from sojourn.model.errors import AuditError, InputError
 from sojourn.model.lineage import Source
+from sojourn.reading.formats.documents import Document
 from sojourn.reading.formats.files import InputFile
 from sojourn.reading.records.record_cells import RecordCells, read_cells
+from sojourn.reading.records.record_entries import RecordsEntry
+from sojourn.reading.tables.column_keys import LAYOUT_KEYS
 from sojourn.reading.tables.table import TableEntry
 from sojourn.tasks.audit.input_changes import InputChange, input_changes
 from sojourn.tasks.audit.sides import Side
@@ -38,7 +40,7 @@ def changes_by_row(old: Side, new: Side, most: int | None = None) -> list[InputC
     """As `input_changes`, with the rows of a file of records in place of its columns.
 
     Given `most`, only so many of a file's changed, added and removed rows are named. The columns
-    stay if no cell differs, as when rows have only moved, or if a file is no longer held.
+    stay if no cell differs, as when rows have only moved, or if cells have been purged.
     """
     before, after = _tables(old.sources), _tables(new.sources)
     replaced: set[str] = set()
@@ -71,23 +73,17 @@ def _tables(sources: Mapping[str, Source]) -> dict[str, dict[str, Source]]:
 
 
 def _read(side: Side, table: str, columns: Mapping[str, Source]) -> _ReadRows | None:
-    """None if the cells cannot be found again."""
+    """The rows that `where` and `leave_out` kept. None if they cannot be found again."""
     places = {name: at for name, each in columns.items() if (at := _COLUMN.match(each.location))}
     (name, first), *_ = columns.items()
-    stated = {
-        key: source.value
-        for key in ("range", "header_rows")
-        if (source := side.sources.get(f"{table}.{key}"))
-    }
     try:
-        entry = TableEntry(
-            table=first.file,
-            sheet=places[name]["sheet"],
-            range=stated.get("range"),
-            header_rows=json.loads(stated.get("header_rows", "null")),
-        )
+        keys = _stated_keys(side, first.owner, table.removeprefix(f"{first.owner}:"))
+        keys |= {"table": first.file, "sheet": places[name]["sheet"]}
+        entry = RecordsEntry.model_validate(keys)
+        layout = TableEntry(**entry.model_dump(include=set(LAYOUT_KEYS)))
         file = InputFile(first.file, side.contents()[first.file])
-        cells = read_cells(file, entry, [[place["heading"] or ""] for place in places.values()])
+        cells = read_cells(file, layout, [[place["heading"] or ""] for place in places.values()])
+        cells = cells.chosen(entry.where, entry.leave_out, warnings=[])
         positions = {
             name: cells.column(f"[{letter}]")
             if (letter := place["letter"] or place["beside"])
@@ -96,8 +92,20 @@ def _read(side: Side, table: str, columns: Mapping[str, Source]) -> _ReadRows | 
         }
     except (AuditError, InputError, KeyError, ValueError):
         return None
+    if first.value != f"{len(cells.rows)} values":
+        return None
     texts = {name: cells.text(position) for name, position in positions.items()}
     return _ReadRows(cells, positions, pl.DataFrame({_ROW: cells.rows, **texts}))
+
+
+def _stated_keys(side: Side, owner: str, setting: str) -> dict[str, Any]:
+    """Those that say which cells are read, at a `setting` such as "grid.policies[2]"."""
+    path = side.sources[f"{owner}:kind"].file
+    stated: Any = Document(InputFile(path, side.contents()[path])).data
+    for key, number in re.findall(r"([^.\[\]]+)|\[(\d+)\]", setting):
+        stated = stated[key] if key else stated[int(number) - 1]
+    wanted = (*LAYOUT_KEYS, "where", "leave_out")
+    return {key: stated[key] for key in wanted if key in stated} if isinstance(stated, dict) else {}
 
 
 def _row_changes(
