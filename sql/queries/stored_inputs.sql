@@ -5,4 +5,5 @@ WHERE input_id IN (
     SELECT v.input_id
     FROM store.version_inputs AS v
     ANTI JOIN store.purged_files AS p ON p.version = v.version AND p.file = v.file AND p.was_read
-);
+)
+ORDER BY input_id;

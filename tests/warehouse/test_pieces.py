@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from itertools import pairwise
 
 import duckdb
@@ -144,3 +145,45 @@ def test_diff_abridges_many_rows_and_needs_no_ids(smooth):
     shown = " ".join(smooth.cli("diff", "1", "2").stdout.split())
     assert "8 changed, 0 added, 0 removed" in shown
     assert 'row 8, column "benefit"' not in shown
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_in_grid", [False, True])
+def test_diff_names_the_rows_that_are_read_and_no_others(smooth, is_in_grid):
+    def publish_with(statuses, premiums):
+        cells = enumerate(zip(statuses.split(), premiums, strict=True))
+        lines = [f"P{n},40,1000,{premium},{status}" for n, (status, premium) in cells]
+        smooth.write("book.csv", "\n".join([f"{HEADER},status", *lines])).publish()
+
+    entry = {"table": "book.csv", "defaults": {"state": "healthy"}}
+    entry |= {"where": {"status": "on"}, "leave_out": {"policy_id": "P4"}}
+    keys = {"grid": {"policies": [entry]}} if is_in_grid else {"policies": entry}
+    smooth.study(kind="valuation", entry_ages=None, **keys)
+    publish_with("on on off on on", [30, 30, 30, 30, 30])
+    publish_with("on off on on on", [30, 30, 30, 31, 32])
+    assert input_changes(smooth) == [
+        ("policy P3", 'row 5, column "premium"', "30", "31"),
+        ("policy P2", "row 4", None, "added"),
+        ("policy P1", "row 3", None, "removed"),
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "edit",
+    ["UPDATE inputs.policies SET benefit = 1", "UPDATE store.input_pieces SET file_row_offset = 9"],
+)
+def test_an_altered_input_is_stored_afresh_and_only_once(smooth, edit):
+    publish(smooth, policies(2))
+    path = smooth.root / "sojourn.duckdb"
+    path.chmod(0o644)
+    with duckdb.connect(path) as connection:
+        connection.execute(edit)
+    for interest in ("0.05", "0.04"):
+        smooth.write("studies/s.toml", re.sub(r"0\.0\d", interest, smooth.read("studies/s.toml")))
+        smooth.publish()
+    assert smooth.sql("SELECT benefit, file_row FROM policies") == [(1000, 2), (1001, 3)]
+    assert smooth.column("SELECT input_id FROM store.version_inputs ORDER BY version") == [1, 2, 2]
+    with opened(smooth.root) as version:
+        assert alterations(version.connection, 2, 3) == []
+        assert "rows read from tables/book.csv" in alterations(version.connection, 1, 1)[0]

@@ -162,11 +162,16 @@ def alterations(connection: Connection, first: int, last: int) -> list[str]:
     return faults
 
 
+def intact_parts(connection: Connection, kind: str, numbers: Collection[int]) -> set[int]:
+    """Those of some results, or of some inputs, whose rows still give their stored seals."""
+    if not numbers:
+        return set()
+    sealed = dict(_hashes(connection, kind, numbers).items() & stored_seals(connection).items())
+    return {number for _, number in sealed.keys() - with_altered_pieces(connection, sealed)}
+
+
 def is_result_intact(connection: Connection, result_id: int) -> bool:
-    """Whether one result's rows still give the seal that was stored for them."""
-    hashes = _hashes(connection, "result", [result_id])
-    is_sealed = hashes.items() <= stored_seals(connection).items()
-    return is_sealed and not with_altered_pieces(connection, hashes)
+    return bool(intact_parts(connection, "result", [result_id]))
 
 
 def check_unaltered(connection: Connection, version: int, refusal: str) -> None:

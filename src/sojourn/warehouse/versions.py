@@ -20,7 +20,7 @@ from sojourn.warehouse.connection import (
 from sojourn.warehouse.pieces import store_pieces, tables_of
 from sojourn.warehouse.public_views import create_result_tables, create_views
 from sojourn.warehouse.publishing import next_warehouse
-from sojourn.warehouse.seals import seal_version
+from sojourn.warehouse.seals import intact_parts, seal_version
 from sojourn.warehouse.signatures import now
 from sojourn.warehouse.stored_bytes import add_files
 
@@ -124,7 +124,11 @@ def _add_inputs(connection: Connection, new: NewVersion, version: int) -> None:
 
 
 def _add_input_rows(connection: Connection, inputs: Sequence[InputRows], version: int) -> None:
-    ids = {(table, digest): number for number, table, digest in rows(connection, "stored_inputs")}
+    """One that has been altered is not passed on, but stored afresh."""
+    stored = {(table, digest): n for n, table, digest in rows(connection, "stored_inputs")}
+    wanted = stored.keys() & {(each.table, each.digest) for each in inputs}
+    intact = intact_parts(connection, "input", [stored[key] for key in wanted])
+    ids = {key: number for key, number in stored.items() if number in intact}
     for each in inputs:
         if (each.table, each.digest) not in ids:
             ((last,),) = rows(connection, "last_input_id")
