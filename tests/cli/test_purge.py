@@ -195,6 +195,7 @@ def test_old_records_go_with_each_row_that_names_them_and_the_totals_stay(publis
         (["export", f"{out}.csv", "--version", "1", "--view", "valuations"], 2),
         (["export", f"{out}.csv", "--version", "1", "--view", "policies"], 2),
         (["export", f"{out}.csv", "--version", "1", "--view", "valuation_totals"], 0),
+        (["export", f"{out}.csv", "--version", "1", "--view", "purges"], 0),
         (["export", f"{out}.xlsx", "--version", "1", "--study", "rates"], 0),
     ]:
         result = published.cli(*words)

@@ -150,7 +150,8 @@ class ChosenStudies:
                 columns.append(f"{name}[${name}_{index}] AS {name}_{index}")
                 parameters[f"{name}_{index}"] = key
         schema = "main" if view in _WITHOUT_HISTORY else "history"
-        query = template("exported_rows", **parts, schema=schema, columns=", ".join(columns))
+        form = "exported_purges" if view == "purges" else "exported_rows"
+        query = template(form, **parts, schema=schema, columns=", ".join(columns))
         description = dict(rows(connection, "view_descriptions"))[view]
         return Extract(view, description, fields, connection, query, parameters)
 

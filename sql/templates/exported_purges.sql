@@ -1,0 +1,1 @@
+SELECT {columns} FROM main.purges WHERE purge IN (SELECT purge FROM history.purged WHERE version = {version});
