@@ -39,9 +39,8 @@ def explain(root: Path, figure_id: str, version: int | None = None) -> Explanati
     with read_only(root) as connection:
         prefix, _, number = figure_id.partition("-")
         is_id = len(prefix) == FIGURE_ID_DIGITS and re.fullmatch("[1-9][0-9]{0,17}", number)
-        places = records(
-            connection, "figure_place", prefix=prefix, number=int(number) if is_id else 0
-        )
+        wanted = {"prefix": prefix, "number": int(number) if is_id else 0, "version": version}
+        places = records(connection, "figure_place", **wanted)
         figure = places[0] if places else {}
         file_row_offset = figure.pop("file_row_offset", 0)
         matches = records(connection, "figure", figure_id=figure_id, **figure) if figure else []
