@@ -12,7 +12,7 @@ from sojourn.model.errors import InputError, Problems, nearest, suggest
 from sojourn.reading.cells.cell_ranges import is_column_letter
 from sojourn.tasks.audit.purged_columns import ColumnChoice, ColumnRemover, is_called
 from sojourn.tasks.kinds import all_views
-from sojourn.warehouse.past import Version
+from sojourn.warehouse.past import Version, VersionFile
 from sojourn.warehouse.purging import (
     FileRemoval,
     Purge,
@@ -79,6 +79,7 @@ class PurgePlan(NamedTuple):
     spared: list[int]  # those that only their approval keeps out of it
     paths: list[str]  # of the files that it is about
     kept_results: list[KeptResult]
+    lost: set[VersionFile]  # those that will lack cells which were read
 
 
 def plan_purge(newest: Version, request: PurgeRequest) -> PurgePlan:
@@ -90,18 +91,7 @@ def plan_purge(newest: Version, request: PurgeRequest) -> PurgePlan:
     _check_studies(asked, request)
 
     files = _file_removals(chosen, spared, paths, request)
-    # Whatever rests on cells that go now, or that an earlier purge took at the same request.
-    lost = {each.file for each in files if each.was_read} | {
-        str(each.name)
-        for version in chosen
-        for each in version.removals
-        if each.what == "read columns"
-        and each.name in paths[version.number]
-        and any(map(request.column_choice.names, each.parts))
-    }
-    if request.records:
-        lost = {path for version in chosen for path in paths[version.number]}
-
+    lost = _lost_files(chosen, paths, files, request)
     may_change = {each.number for each in chosen} - {newest.number}
     results: dict[int, ResultRemoval] = {}
     kept: dict[int, KeptResult] = {}
@@ -117,7 +107,11 @@ def plan_purge(newest: Version, request: PurgeRequest) -> PurgePlan:
                 kept[result_id] = KeptResult(study, sorted(set(holders) - may_change))
         own = [each for each in files if each.version == version.number]
         given = version.details["warnings"]
-        left = [PURGED_WARNING if _quotes(each, lost, resting, own) else each for each in given]
+        quoted = {path for number, path in lost if number == version.number or resting}
+        left = [
+            PURGED_WARNING if _quotes(each, quoted, resting, own) else _without_notes(each, own)
+            for each in given
+        ]
         if left != given:
             warnings[version.number] = left
     purge = Purge(
@@ -129,6 +123,7 @@ def plan_purge(newest: Version, request: PurgeRequest) -> PurgePlan:
         [each.number for each in spared],
         sorted({path for own in paths.values() for path in own}),
         [*kept.values()],
+        lost,
     )
 
 
@@ -222,6 +217,25 @@ def _unknown_columns(request: PurgeRequest, remover: ColumnRemover) -> Iterator[
             )
 
 
+def _lost_files(
+    chosen: Sequence[Version],
+    paths: Mapping[int, list[str]],
+    removals: Sequence[FileRemoval],
+    request: PurgeRequest,
+) -> set[VersionFile]:
+    """Those whose read cells go now, or went in an earlier purge at the same request."""
+    if request.records:
+        return {(version.number, path) for version in chosen for path in paths[version.number]}
+    return {(each.version, each.file) for each in removals if each.was_read} | {
+        (version.number, str(each.name))
+        for version in chosen
+        for each in version.removals
+        if each.what == "read columns"
+        and each.name in paths[version.number]
+        and any(map(request.column_choice.names, each.parts))
+    }
+
+
 def _views_to_go(
     version: Version, study: str, rests_on_lost: bool, request: PurgeRequest
 ) -> list[str]:
@@ -252,3 +266,12 @@ def _quotes(
         for each in removals
         for heading in each.removed
     )
+
+
+def _without_notes(warning: str, removals: Sequence[FileRemoval]) -> str:
+    """One that quotes a title or a footnote of a file, as it is with store = "used columns"."""
+    for each in removals:
+        quote = rf'({re.escape(each.file)}, (?:sheet ".*?", )?row \d+: )".*"( suggests .*)'
+        if match := re.fullmatch(quote, warning, re.DOTALL):
+            return f"{match[1]}this row{match[2]}"
+    return warning

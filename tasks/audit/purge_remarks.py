@@ -19,7 +19,9 @@ _EARLIER_FILE = re.compile(r"(.+) of version (\d+), SHA-256 \w+")
 def purge_remarks(newest: Version, request: PurgeRequest, plan: PurgePlan) -> list[str]:
     return [
         *_other_versions(newest, request, plan),
+        *_other_paths(newest, plan),
         *_kept_results(newest, plan),
+        *_later_results(newest, plan),
         *_movements(newest, plan),
         *_own_files(newest, request, plan),
     ]
@@ -48,6 +50,35 @@ def _other_versions(newest: Version, request: PurgeRequest, plan: PurgePlan) -> 
             f"{name_versions(numbers).capitalize()} {'is' if one else 'are'} {why}, and still "
             f"{'holds' if one else 'hold'} {', and '.join(held)}."
             + (" To purge that too, add --include-approved." if is_spared else "")
+        )
+
+
+def _other_paths(newest: Version, plan: PurgePlan) -> Iterator[str]:
+    """A file may have been renamed, or copied for another study."""
+    hashes = {n: newest.other(n).hashes() for n in {each.version for each in plan.purge.files}}
+    purged = {hashes[each.version][each.file]: each.file for each in plan.purge.files}
+    holders: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for number in range(1, newest.number + 1) if purged else ():
+        for path, held in newest.other(number).files.items():
+            if path not in plan.paths and held.is_whole and held.sha256 in purged:
+                holders[path, purged[held.sha256]].append(number)
+    for (path, same), numbers in holders.items():
+        yield f"{path}, in {name_versions(numbers)}, is the same file as {same}, and stays."
+
+
+def _later_results(newest: Version, plan: PurgePlan) -> Iterator[str]:
+    """A movement has a row for each policy of the version from which it opens."""
+    holders: dict[str, list[int]] = defaultdict(list)
+    for number in (each for each in range(1, newest.number + 1) if each not in plan.chosen):
+        version = newest.other(number)
+        for study in version.studies_reading(plan.lost):
+            if study not in version.purged_views:
+                holders[study].append(number)
+    for study, numbers in holders.items():
+        yield (
+            f'The results of "{study}" in {name_versions(numbers)} stay. They rest on these '
+            "records, and they and their warnings may name each policy. To be rid of them, publish "
+            "a version in which that study starts from a later one, and purge again."
         )
 
 

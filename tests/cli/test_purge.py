@@ -257,6 +257,41 @@ def test_diff_does_not_take_purged_cells_for_changed_ones(published):
     assert ("not stored" in shown.stdout, "removed by purge 1" in shown.stderr) == (False, True)
 
 
+def test_a_column_takes_no_results_of_a_version_that_did_not_read_it(folder):
+    office(folder).write("book.csv", book().write_csv())
+    for study in ({"totals_by": ["Surname"]}, {}, {"interest": 0.02}):
+        valuation(folder, study=study, ignore="others").publish()
+    assert "version 3 stay" not in purge(folder, "--column", "Surname")
+    assert holders(folder.root, NAME, OWN) == []
+    assert [statuses(folder, number)["s"] for number in (1, 2)] == ["purged", "identical"]
+
+
+def test_a_warning_loses_the_title_that_it_quoted_and_keeps_its_doubt(folder):
+    text = f"{NAME}, amounts in thousands\n\n{book().write_csv()}".replace(",", " -", 1)
+    valuation(office(folder).write("book.csv", text), ignore="others").publish()
+    assert NAME in folder.column("SELECT warnings[1] FROM versions")[0]
+    purge(folder, "--unread-columns")
+    assert holders(folder.root, NAME, OWN) == []
+    (warning,) = folder.column("SELECT warnings[1] FROM versions")
+    assert warning.startswith("book.csv, row 1: this row suggests a scale.")
+    assert statuses(folder, 1)["s"] == "identical"
+
+
+def test_it_says_if_the_same_file_stays_under_another_name(published):
+    valuation(published.write("old.csv", book().write_csv()), table="old.csv").publish()
+    said = purge(published, "--records", "--file", "book.csv")
+    assert "old.csv, in version 3, is the same file as book.csv, and stays." in said
+
+
+def test_a_total_that_stays_is_explained_after_its_result_is_calculated_again(published):
+    purge(published, "--records", "--version", "1")
+    published.write("book.csv", book().write_csv()).publish()
+    (figure,) = published.column("SELECT figure_id FROM valuation_totals")
+    assert "sources are those of version 1" in (
+        published.cli("explain", figure, "--version", "1").stdout
+    )
+
+
 def test_a_warning_that_quotes_a_cell_goes_with_it(folder):
     text = book().write_csv() + f"Sum {NAME},Z,40,healthy,1000,100,\n"
     valuation(office(folder).write("book.csv", text), ignore="others").publish()
@@ -320,7 +355,9 @@ def test_a_movement_from_a_purged_version_is_warned_of_and_then_refused(folder, 
     movement(folder, opening={"study": "close", "version": 1}).publish()
     purge(folder, "--unread-columns")
     assert (folder.publish(), statuses(folder, 2)["s"]) == (None, "identical")
-    assert 'The study "s" starts from version 1' in purge(folder, flag, "--version", "1")
+    said = purge(folder, flag, "--version", "1")
+    assert 'The study "s" starts from version 1' in said
+    assert ('The results of "s" in version 2 stay' in said) == (flag == "--records")
     assert "removed by purge 2" in folder.problems()[0]
     assert statuses(folder, 2) == {
         "seals": "intact",

@@ -28,6 +28,8 @@ from sojourn.warehouse.stored_bytes import intact_files
 if TYPE_CHECKING:
     import polars as pl
 
+VersionFile = tuple[int, str]  # the number of a version, and the path of one of its files
+
 
 class StoredStudy(NamedTuple):
     """A study's result in a version. It may have been calculated for an earlier one."""
@@ -111,9 +113,11 @@ class Version:
         if purged:
             raise InputError(" ".join([*purged, refusal]))
 
-    def studies_reading(self, paths: Collection[str]) -> list[str]:
+    def studies_reading(self, files: Collection[VersionFile]) -> list[str]:
         """Those whose results rest on any of these files, directly or not."""
-        found = self._records("studies_reading", files=sorted(paths)) if paths else []
+        own = sorted(path for number, path in files if number == self.number)
+        cited = sorted(f"{path} of version {number}" for number, path in files)
+        found = self._records("studies_reading", files=own, citations=cited) if files else []
         return [each["study"] for each in found]
 
     def hashes(self) -> dict[str, str]:

@@ -97,7 +97,7 @@ def _check_not_purged(chosen: ChosenStudies, views: Sequence[str], request: Expo
 
 
 def _rests_on(chosen: ChosenStudies, path: str) -> bool:
-    readers = chosen.version.studies_reading([path])
+    readers = chosen.version.studies_reading([(chosen.version.number, path)])
     return not chosen.studies or any(study in readers for study in chosen.studies)
 
 
