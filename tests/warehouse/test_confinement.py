@@ -29,6 +29,8 @@ def contents(folder):
         "EXPLAIN ANALYZE COPY (SELECT 1) TO 'out.csv'",
         "PREPARE p AS COPY (SELECT 1) TO 'out.csv'; EXECUTE p",
         NESTED,
+        f"\ufeff{OVER_AN_INPUT}",
+        f"EXPLAIN ANALYZE\u00a0{OVER_AN_INPUT}",
         f"SELECT 'ééé' FROM 'tables/rates.csv'; {NESTED}",
         f"FROM query($${NESTED}$$)",
         f"FROM json_execute_serialized_sql(json_serialize_sql($${NESTED}$$))",
@@ -51,7 +53,7 @@ def test_no_query_writes_a_file(office, query):
 
 
 def test_duckdb_itself_creates_no_file_whatever_the_words(office, monkeypatch):
-    monkeypatch.setattr("sojourn.warehouse.confinement._could_overwrite", lambda query: False)
+    monkeypatch.setattr("sojourn.warehouse.confinement._writing_word", lambda query: None)
     before = contents(office)
     result = office.cli("sql", "WITH x AS (COPY (FROM 'mine/2.csv') TO 'out.csv') SELECT 1")
     assert "only reads" in result.stderr
@@ -79,6 +81,10 @@ def test_a_query_reads_the_users_own_files_and_may_change_harmless_settings(offi
 def test_a_file_is_read_with_an_earlier_version_too(office):
     query = "SELECT weight FROM premiums, 'mine/é 1.csv'"
     assert office.cli("sql", query, "--version", "1", "--format", "csv").stdout == "weight\n2\n"
+
+
+def test_a_column_that_is_named_like_a_statement_is_to_be_quoted(office):
+    assert 'quotes: "export"' in office.cli("sql", "SELECT age AS export FROM 'mine/2.csv'").stderr
 
 
 def test_a_missing_file_is_named(office):

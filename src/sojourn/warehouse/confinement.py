@@ -26,6 +26,9 @@ Answer = TypeVar("Answer")
 _WANTED_PATH = re.compile(r'Cannot access (?:file|directory) "(.*)" - ')
 _WRITING_KEYWORDS = {"attach", "copy", "export", "import"}
 _FUNCTIONS_THAT_RUN_STATEMENTS = {"import_database", "json_execute_serialized_sql"}
+# DuckDB's parser takes these for spaces, and its tokeniser for part of a word. They come with text
+# from a web page, or at the start of a file from Notepad.
+_UNUSUAL_SPACE = re.compile(r"[\u00a0\u2000-\u200f\u202f\u205f\u2060\u3000\ufeff]")
 _ONLY_READS = (
     "`sojourn sql` only reads. To save a result, add --format csv and redirect it to a file."
 )
@@ -51,8 +54,10 @@ def confined(
 
     with suppress(duckdb.PermissionException):
         return attempt(template("no_files"))
-    if _could_overwrite(query):
-        raise InputError(_ONLY_READS)
+    if word := _writing_word(query):
+        raise InputError(
+            f'{_ONLY_READS} If {word} is the name of a column, write it in quotes: "{word}".'
+        )
     allowed: list[str] = []
     with TemporaryDirectory(prefix="sojourn-") as spill:  # for a query too large for memory
         while True:
@@ -80,15 +85,17 @@ def _wanted_paths(refusal: Exception, allowed: list[str]) -> list[str]:
     return [wanted, *files]
 
 
-def _could_overwrite(query: str) -> bool:
+def _writing_word(query: str) -> str | None:
+    """The first with which the query could overwrite a file."""
+    query = _UNUSUAL_SPACE.sub(" ", query)
     encoded = query.encode()  # DuckDB counts bytes
     for start, kind in duckdb.tokenize(query):
         if word := re.match(rb'"?(\w+)', encoded[start : start + 64]):
             name = word[1].decode().lower()
             is_keyword = kind == duckdb.token_type.keyword
             if name in (_WRITING_KEYWORDS if is_keyword else _FUNCTIONS_THAT_RUN_STATEMENTS):
-                return True
-    return False
+                return name
+    return None
 
 
 def _list(texts: list[str]) -> str:
