@@ -5,6 +5,8 @@ import csv
 import pytest
 
 from sojourn import InputError
+from sojourn.reading.formats.files import InputFile
+from sojourn.reading.formats.soa_files import read_soa_file
 from support.tables import (
     SELECT,
     SOA_EXPORT,
@@ -121,3 +123,10 @@ HIDDEN_INCIDENCE = ("6 Month Elimination Period", ["Month", "Age"], {6: {30: 0.8
 def test_faults_in_published_tables(folder, content, options, message):
     with pytest.raises(InputError, match=message):
         read(folder, content, **options)
+
+
+def test_each_reading_of_a_workbook_notes_its_sheet_for_the_stored_copy():
+    content = xlsx(csv.reader(SOA_EXPORT.split("\n")))
+    for file in (InputFile("a.xlsx", content), InputFile("a.xlsx", content)):
+        assert read_soa_file(file, None)
+        assert len(file.sheets_read) == 1

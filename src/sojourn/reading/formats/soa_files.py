@@ -54,22 +54,28 @@ class SoaFile:
     sheet: str | None = None
 
 
-@lru_cache(maxsize=1)  # `inspect` reads a file again for each key that it tries
 def read_soa_file(file: InputFile, sheet: str | None) -> SoaFile | None:
     """None if the file is in neither format. The export may have been saved as a workbook."""
     if file.kind in ("zip", "xls"):
         worksheet = next(layouts(file, sheet))
         if not any(_CORNER in map(plain, cells) for _, cells in worksheet.rows[:100]):
             return None
-        soa = _export(file, worksheet.rows, worksheet.name)
-    elif sheet is not None:
-        return None
-    elif file.kind == "xml":
-        soa = _xtbml(file)
-    elif file.kind == "text" and (corner := _CORNER_LINE.search(file.text[:200_000])):
-        soa = _export(file, _rows(file, corner[1] or ","), None)
-    else:
-        return None
+        return _checked(_export(file, worksheet.rows, worksheet.name), file)
+    return _from_text(file) if sheet is None else None
+
+
+# `inspect` reads a file again for each key that it tries. A workbook is not remembered here, since
+# each run's copy must note which of its sheets were read.
+@lru_cache(maxsize=1)
+def _from_text(file: InputFile) -> SoaFile | None:
+    if file.kind == "xml":
+        return _checked(_xtbml(file), file)
+    if file.kind == "text" and (corner := _CORNER_LINE.search(file.text[:200_000])):
+        return _checked(_export(file, _rows(file, corner[1] or ","), None), file)
+    return None
+
+
+def _checked(soa: SoaFile, file: InputFile) -> SoaFile:
     if not soa.tables:
         raise InputError(f"{file.path}: this holds no table. Download it again.")
     limits.TABLES.check(len(soa.tables), file.path)
