@@ -4,7 +4,7 @@ import os
 import shutil
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import Context, copy_context
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,10 +65,11 @@ class BatchRunner:
         def finished() -> R:
             result: R = future.result()
             if (arrays := batch.packed(result)) is not None:
-                # They are results, and the warehouse may be kept from other users.
-                make_private_folder(self.folder)
-                self._path(batch).parent.mkdir(exist_ok=True)
-                np.savez(self._path(batch), **{**arrays, _KEY: batch.key})
+                with suppress(OSError):  # another user's run may have left the folder
+                    # They are results, and the warehouse may be kept from other users.
+                    make_private_folder(self.folder)
+                    self._path(batch).parent.mkdir(exist_ok=True)
+                    np.savez(self._path(batch), **{**arrays, _KEY: batch.key})
             return result
 
         return finished

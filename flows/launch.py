@@ -7,13 +7,21 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from sojourn.flows.password import protect_if_new, random_password, read_password
 from sojourn.flows.preloading import preload
 from sojourn.flows.profiles import ProfileServer, profile_server
-from sojourn.flows.server import Server, local_server, prefect_home, served
+from sojourn.flows.server import (
+    Server,
+    can_record_in,
+    is_served,
+    local_server,
+    prefect_home,
+    served,
+)
 from sojourn.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -36,7 +44,7 @@ def launch(
     strict: bool,
     tell: Callable[[str], None],
 ) -> "Outcome":
-    """The caller holds the workspace's lock. `tell` is given any news of a profile's server.
+    """The caller holds the workspace's lock. `tell` is given any news of where it is recorded.
 
     Prefect reads its settings on import, so a process's later runs go to the same server.
     """
@@ -91,14 +99,27 @@ def _recorded(root: Path, dask: str | None, tell: Callable[[str], None]) -> Iter
     password = None
     with suppress(InputError):  # only this process need know it, so any other will do
         password = read_password(root)
-    with local_server(
-        prefect_home(root), password or random_password(), 0, True, _PRIVATE_SETTINGS
-    ) as server:
+    with (
+        _private_home(root, tell) as home,
+        local_server(home, password or random_password(), 0, True, _PRIVATE_SETTINGS) as server,
+    ):
         report_to(server)
         preload()
         server.wait_until_ready()
         with _records_kept():
             yield
+
+
+@contextmanager
+def _private_home(root: Path, tell: Callable[[str], None]) -> Iterator[Path]:
+    """The workspace's, unless that is another user's, or in use by a server that refuses us."""
+    home = prefect_home(root)
+    if not is_served(root) and can_record_in(home):
+        yield home
+        return
+    tell(f"Prefect's records of this run are not kept, since {home} is another user's or in use.")
+    with TemporaryDirectory(prefix="sojourn-prefect-", ignore_cleanup_errors=True) as folder:
+        yield Path(folder)
 
 
 def _answers(named: ProfileServer, tell: Callable[[str], None]) -> bool:

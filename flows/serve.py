@@ -9,7 +9,7 @@ from sojourn.flows.children import child
 from sojourn.flows.launch import check_cluster
 from sojourn.flows.password import protect_if_new, read_password, renew_password
 from sojourn.flows.schedule import STOP_SECONDS, News, RunSchedule
-from sojourn.flows.server import Server, local_server, prefect_home, sole_server
+from sojourn.flows.server import Server, can_record_in, local_server, prefect_home, sole_server
 from sojourn.model.errors import InputError
 from sojourn.tasks.ingest import check_is_workspace
 from sojourn.warehouse.publishing import workspace_lock
@@ -43,13 +43,16 @@ def serving(
     with ExitStack() as stack:
         address = stack.enter_context(sole_server(root))
         with turn:  # a run's private server keeps its records in the same place
+            if not can_record_in(home := prefect_home(root)):
+                raise InputError(
+                    f"{home}: the server cannot keep its records here. If the folder is another "
+                    "user's, have them delete it. The warehouse loses nothing by that."
+                )
             if new_password:
                 renew_password(root)
             protect_if_new(root)
             server = stack.enter_context(
-                local_server(
-                    prefect_home(root), read_password(root), port, settings=_forgetting(schedule)
-                )
+                local_server(home, read_password(root), port, settings=_forgetting(schedule))
             )
             argument = json.dumps([str(root.resolve()), server.url, schedule])
             log = server.home / "scheduler.log"

@@ -5,7 +5,7 @@ import json
 import os
 import urllib.request
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,8 +14,12 @@ from filelock import FileLock, Timeout
 from sojourn.flows.children import child
 from sojourn.flows.password import read_password
 from sojourn.model.errors import InputError
+from sojourn.system.access import make_private_folder
 from sojourn.warehouse.publishing import PRIVATE_FOLDER
 
+RECORDS = "prefect.db"
+
+_LOG = "server.log"
 _START_SECONDS = 300  # the first start builds Prefect's database, slowly on a busy machine
 _STOP_SECONDS = 10
 
@@ -64,12 +68,27 @@ class Server:
             self._get("health")  # the port listens from the start, so this waits in its queue
         except OSError as error:
             raise RuntimeError(
-                f"Prefect's server did not start ({error}). See {self.home / 'server.log'}."
+                f"Prefect's server did not start ({error}). See {self.home / _LOG}."
             ) from None
 
 
 def prefect_home(root: Path) -> Path:
     return root / PRIVATE_FOLDER / "prefect"
+
+
+def can_record_in(home: Path) -> bool:
+    """Make the folder if need be, and say whether this user's server could keep its records there.
+
+    They name the cells that changed, and quote warnings, so a new folder is kept from other users.
+    """
+    try:
+        make_private_folder(home)
+        (home / _LOG).open("ab").close()
+        with suppress(FileNotFoundError):
+            (home / RECORDS).open("r+b").close()
+    except OSError:
+        return False
+    return True
 
 
 def _address_file(root: Path) -> Path:
@@ -100,10 +119,10 @@ def local_server(
 
     A private one only records, for one run. The user's own variables win over `settings`.
     """
-    home.mkdir(parents=True, exist_ok=True)
+    make_private_folder(home)
     environment = {**(settings or {}), **_environment(home)} | {
         # In its working folder. Prefect would put the whole path in this URL, unescaped.
-        "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///prefect.db",
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{RECORDS}",
         "PREFECT_SERVER_UI_ENABLED": "true",
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
@@ -111,7 +130,7 @@ def local_server(
     }
     if password:
         environment["PREFECT_SERVER_API_AUTH_STRING"] = password
-    log = home / "server.log"
+    log = home / _LOG
     # It is never killed, which could leave its database half built: it ends when it can.
     argument = json.dumps([port, is_private])
     with child("sojourn.flows.server_process", argument, environment, log, _STOP_SECONDS) as lines:
@@ -142,16 +161,18 @@ def sole_server(root: Path) -> Iterator[Path]:
         lock.release()
 
 
-def served(root: Path) -> Server | None:
-    """That of `sojourn serve`, if it is up and this user has its password.
-
-    Its lock, unlike its address, cannot outlast it.
-    """
+def is_served(root: Path) -> bool:
+    """Whether `sojourn serve` is up. Its lock, unlike its address, cannot outlast it."""
     address = _address_file(root)
-    if not address.exists() or not _is_held(address.with_suffix(".lock")):
+    return address.exists() and _is_held(address.with_suffix(".lock"))
+
+
+def served(root: Path) -> Server | None:
+    """That of `sojourn serve`, if it is up and this user has its password."""
+    if not is_served(root):
         return None
     try:
-        url = json.loads(address.read_bytes())["url"]
+        url = json.loads(_address_file(root).read_bytes())["url"]
         server = Server(url, prefect_home(root), read_password(root))
     except (InputError, OSError):
         return None

@@ -42,6 +42,13 @@ def test_a_killed_run_resumes_from_its_finished_batches(standard, prefect_server
     check_same_as_local(standard, local)
 
 
+def test_a_run_publishes_though_it_cannot_keep_its_batches(standard, prefect_server):
+    standard.study(**STUDY | {"policies": 10, "scenarios": 2})
+    standard.write(".sojourn/batches", "As closed to this run as another user's folder is.")
+    run = standard.command("run", **prefect_server)
+    assert "Published version 1" in run.stdout, run.stderr
+
+
 def test_a_batch_that_fails_once_is_tried_again(standard, prefect_server):
     script = (
         "import sys; from sojourn.tasks.batches import Batch; from sojourn.cli.app import main\n"

@@ -20,6 +20,7 @@ from sojourn.flows.password import (
     read_password,
     renew_password,
 )
+from sojourn.flows.server import can_record_in, prefect_home
 from support import ask
 from support.runs import run_in_background
 from support.runs import wait_for as wait_during
@@ -133,6 +134,21 @@ def test_an_older_workspace_is_served_as_before_until_its_owner_asks(served_befo
         assert is_refused(server, None)
         assert ask(server, "deployments/count", {}) == 1
         assert "Warning" not in output()
+
+
+def test_the_records_that_it_guards_are_in_a_folder_that_only_their_owner_can_read(tmp_path):
+    assert can_record_in(prefect_home(tmp_path))
+    assert stat.S_IMODE(prefect_home(tmp_path).stat().st_mode) == 0o700
+
+
+@pytest.mark.server
+def test_where_the_records_are_anothers_serve_says_so_and_run_publishes(standard):
+    standard.write(prefect_home(standard.root), "As closed as another user's folder is.")
+    refused = standard.command("serve", "--port", "0")
+    assert (refused.returncode, "another user's" in refused.stderr) == (2, True)
+    run = standard.command("run")
+    assert "Published version 1" in run.stdout, run.stderr
+    assert "records of this run are not kept" in run.stderr
 
 
 def test_the_private_server_of_an_older_workspace_has_one_too(served_before):
