@@ -17,6 +17,7 @@ READER = """
 import json, sys, duckdb
 
 connection = duckdb.connect(sys.argv[1], read_only=True)
+connection.execute('SET enable_progress_bar = false')
 views = connection.execute('''
     SELECT schema_name, view_name FROM duckdb_views()
     WHERE NOT internal AND schema_name IN ('main', 'history', 'approved')
