@@ -141,6 +141,8 @@ def _compared(version: Version, run: LocalRun, study: Study, is_same_software: b
             return Finding(
                 study.name, "differs", f"{view} has {len(old)} rows, and recalculated, {len(new)}."
             )
+        if not is_same_software:  # a view that has been added since moves the numbers in ids
+            new = new.drop("figure_id", strict=False)
         for column in (name for name in old.columns if name in new.columns):
             was_added_later = not is_same_software and old[column].null_count() == len(old)
             if was_added_later or old[column].equals(new[column]):
