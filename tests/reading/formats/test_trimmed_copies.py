@@ -145,6 +145,20 @@ def test_a_table_of_experience_takes_the_key(folder):
     assert cells_of(copy_of(folder, "x.csv"))[2] == ["30", "100", "3", "not stored"]
 
 
+def test_no_message_quotes_the_title_of_a_table_of_experience(folder):
+    def problem(**keys):
+        own = {"transitions": "healthy->sick", "experience": {"table": "x.csv", **keys}}
+        study(folder, "s", "actual_expected", basis="b", **own)
+        return folder.problems()[0]
+
+    rows = "".join(f"{age},100,{age // 10}\n" for age in range(30, 60))
+    office(folder).write(
+        "x.csv", f"Initial exposed to risk by {NAME}\n\nage,exposure,events\n{rows}"
+    )
+    assert NAME in problem()
+    assert problem(**USED).startswith("x.csv, row 1: this row suggests initial exposure.")
+
+
 def test_rates_beside_the_records_are_refused_and_not_lost(folder):
     rows = [[*cells, "", "", ""] for cells in rows_of(book())]
     rows[0][-2:], rows[1][-2:] = ["age", "rate"], ["20-64", 0.1]

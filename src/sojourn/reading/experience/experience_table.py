@@ -118,6 +118,7 @@ def read_experience(
     file = inputs.file(entry.table, document.place(*at))
     options = TableEntry(**entry.model_dump(include={*LAYOUT_KEYS, "part", "where", "leave_out"}))
     as_written = read_table(file, options, sought_header(entry))
+    as_written = replace(as_written, is_private=entry.wants_trimming)
     inputs.warn(*entry.unconfirmed(as_written.warnings))
     age_is, in_file = find_columns(as_written, entry)
     table, columns = with_stated_cells(as_written, entry, in_file, inputs.warn)

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -89,6 +89,7 @@ def read_columns(
     )
     headings = [entry.columns.get(name) or name for name in needed]
     as_written = read_table(file, entry, Sought(headings, least_columns=1, remedy=remedy))
+    as_written = replace(as_written, is_private=entry.wants_trimming)
     inputs.warn(*entry.unconfirmed(as_written.warnings))
     _refuse_totals(as_written, entry)
     in_file = _positions(as_written, entry, needed, optional)
