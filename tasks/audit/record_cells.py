@@ -6,16 +6,24 @@ from dataclasses import replace
 from pathlib import Path
 
 from sojourn.reading.formats.files import InputFile
-from sojourn.reading.records.record_cells import read_cells
+from sojourn.reading.records.record_cells import RecordCells, read_cells
 from sojourn.reading.tables.table import TableEntry
 from sojourn.warehouse.explanations import Explanation
 from sojourn.warehouse.past import opened
 
-_CELL = re.compile(
+# How the location of a source starts, if it is in a file of records.
+IN_COLUMN = (
     r'(?:sheet "(?P<sheet>.*?)", )?'
     r'column (?:"(?P<heading>.*)"(?: \[(?P<beside>[A-Z]+)\])?|(?P<letter>[A-Z]+))'
-    r", row (?P<row>\d+)$"
 )
+_CELL = re.compile(IN_COLUMN + r", row (?P<row>\d+)$")
+_OF_POLICIES = re.compile(r"^(grid\.)?policies(\[\d+\])?\.")
+
+
+def column_at(cells: RecordCells, place: re.Match[str]) -> int:
+    """The column of a location that has matched `IN_COLUMN`."""
+    letter = place["letter"] or place["beside"]
+    return cells.column(f"[{letter}]") if letter else cells.header.index(place["heading"])
 
 
 def with_cells(root: Path, explanation: Explanation) -> Explanation:
@@ -32,7 +40,7 @@ def with_cells(root: Path, explanation: Explanation) -> Explanation:
                 return replace(explanation, sources=sources)
             file = InputFile(first["file"], version.contents()[first["file"]])
         of_study = (each for each in sources if each["owner"] == first["owner"])
-        stated = {each["name"].removeprefix("policies."): each["value"] for each in of_study}
+        stated = {_OF_POLICIES.sub("", each["name"]): each["value"] for each in of_study}
         entry = TableEntry(
             table=file.path,
             sheet=place["sheet"],
@@ -42,7 +50,5 @@ def with_cells(root: Path, explanation: Explanation) -> Explanation:
         cells = read_cells(file, entry, headings)
         row = cells.frame.row(cells.rows.index_of(int(place["row"])))
         for source, cell in wanted:
-            letter = cell["letter"] or cell["beside"]
-            column = cells.column(f"[{letter}]") if letter else cells.header.index(cell["heading"])
-            source["value"] = (row[column] or "").strip() or "empty"
+            source["value"] = (row[column_at(cells, cell)] or "").strip() or "empty"
     return replace(explanation, sources=sources)

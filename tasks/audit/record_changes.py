@@ -16,13 +16,10 @@ from sojourn.reading.records.record_entries import RecordsEntry
 from sojourn.reading.tables.column_keys import LAYOUT_KEYS
 from sojourn.reading.tables.table import TableEntry
 from sojourn.tasks.audit.input_changes import InputChange, input_changes
+from sojourn.tasks.audit.record_cells import IN_COLUMN, column_at
 from sojourn.tasks.audit.sides import Side
 
-_COLUMN = re.compile(
-    r'(?:sheet "(?P<sheet>.*?)", )?'
-    r'column (?:"(?P<heading>.*)"(?: \[(?P<beside>[A-Z]+)\])?|(?P<letter>[A-Z]+))'
-    r", rows \d+(?:-| to )\d+$"
-)
+_COLUMN = re.compile(IN_COLUMN + r", rows \d+(?:-| to )\d+$")
 _IDS = ("claim_id", "policy_id")
 # Beside the columns that were read, none of whose names has a "#".
 _ROW, _REPEAT, _BEFORE = "#row", "#repeat", "#before"
@@ -84,12 +81,7 @@ def _read(side: Side, table: str, columns: Mapping[str, Source]) -> _ReadRows | 
         file = InputFile(first.file, side.contents()[first.file])
         cells = read_cells(file, layout, [[place["heading"] or ""] for place in places.values()])
         cells = cells.chosen(entry.where, entry.leave_out, warnings=[])
-        positions = {
-            name: cells.column(f"[{letter}]")
-            if (letter := place["letter"] or place["beside"])
-            else cells.header.index(place["heading"])
-            for name, place in places.items()
-        }
+        positions = {name: column_at(cells, place) for name, place in places.items()}
     except (AuditError, InputError, KeyError, ValueError):
         return None
     if first.value != f"{len(cells.rows)} values":

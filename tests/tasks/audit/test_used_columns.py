@@ -96,3 +96,16 @@ def test_a_restored_column_that_was_not_stored_is_refused_and_not_taken_for_empt
     folder.cli("restore", "1", str(restored.root))
     valuation(restored, columns={"deferred_weeks": "Wait"}, **USED)
     assert '"not stored"' in restored.problems()[0]
+
+
+def test_a_file_of_a_grid_with_no_headings_gives_explain_its_first_row(folder):
+    office(folder).write("book.csv", book().write_csv(include_header=False))
+    letters = dict(zip(book().columns[1:6], ["[B]", "[C]", "[D]", "[E]", "[F]"], strict=True))
+    entry = {"table": "book.csv", "header_rows": [], "columns": letters, **USED}
+    folder.study(kind="valuation", entry_ages=None, grid={"policies": [entry]}).publish()
+    assert holders(folder.root, NAME, but=["book.csv"]) == []
+    (figure,) = folder.column("SELECT figure_id FROM valuations WHERE policy_id = 'Kestrel0'")
+    sources = json.loads(folder.cli("explain", figure, "--format", "json").stdout)["sources"]
+    assert [each["value"] for each in sources if each["location"] == "column E, row 1"] == [
+        "1000.0"
+    ]
