@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from http import HTTPStatus
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -85,7 +86,8 @@ def _recorded(root: Path, dask: str | None, tell: Callable[[str], None]) -> Iter
     """Within this, Prefect reports to the first server of those that the manual lists."""
     running, given = served(root), os.environ.get("PREFECT_API_URL")
     if given and not (running and running.is_at(given)):
-        yield
+        with _refusal_explained():
+            yield
         return
     if not running and (named := profile_server()) and _answers(named, tell):
         yield
@@ -111,6 +113,25 @@ def _recorded(root: Path, dask: str | None, tell: Callable[[str], None]) -> Iter
 
 
 @contextmanager
+def _refusal_explained() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if _status(error) != HTTPStatus.UNAUTHORIZED:
+            raise
+        raise RuntimeError(
+            "The server that PREFECT_API_URL names wants a password or a key that it was not "
+            "given. If it is another workspace's `sojourn serve`, set PREFECT_API_AUTH_STRING to "
+            "the line in that workspace's .sojourn/password. Or else unset PREFECT_API_URL."
+        ) from error
+
+
+def _status(error: Exception) -> int | None:
+    """That of the server's answer, if the error holds one."""
+    return getattr(getattr(error, "response", None), "status_code", None)
+
+
+@contextmanager
 def _private_home(root: Path, tell: Callable[[str], None]) -> Iterator[Path]:
     """The workspace's, unless that is another user's, or in use by a server that refuses us."""
     home = prefect_home(root)
@@ -131,7 +152,7 @@ def _answers(named: ProfileServer, tell: Callable[[str], None]) -> bool:
         with get_client({"timeout": _ANSWER_SECONDS}, sync_client=True) as client:
             client.hello()
     except Exception as error:
-        status = getattr(getattr(error, "response", None), "status_code", None)
+        status = _status(error)
         reason = f"it answered with status {status}" if status else "it does not answer"
         tell(f"Not using {named}, as {reason}. A private server records this run.")
         return False

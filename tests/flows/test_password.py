@@ -21,7 +21,7 @@ from sojourn.flows.password import (
     renew_password,
 )
 from sojourn.flows.server import can_record_in, prefect_home
-from support import ask
+from support import Folder, ask
 from support.runs import run_in_background
 from support.runs import wait_for as wait_during
 from support.serving import NEVER, processes_of, serving, wait_for
@@ -96,7 +96,7 @@ def test_one_that_cannot_be_used_is_an_error_and_not_an_open_server(standard, co
         read_password(standard.root)
 
 
-def test_serve_refuses_whoever_lacks_it_and_shows_it_nowhere(served_before):
+def test_serve_refuses_whoever_lacks_it_and_shows_it_nowhere(served_before, tmp_path_factory):
     folder = served_before
     with serving(folder, *NEVER, "--verbose") as (_, server, output):
         password = server["PREFECT_API_AUTH_STRING"]
@@ -107,6 +107,11 @@ def test_serve_refuses_whoever_lacks_it_and_shows_it_nowhere(served_before):
             assert not socket_admits(server, path, None)
             assert not socket_admits(server, path, "sojourn:x")
             assert not socket_admits(server, path, None, protocols=None)
+
+        other = Folder(tmp_path_factory.mktemp("other")).standard()
+        home = str(other.root / "client")
+        run = other.command("run", PREFECT_API_URL=server["PREFECT_API_URL"], PREFECT_HOME=home)
+        assert (run.returncode, "set PREFECT_API_AUTH_STRING" in run.stderr) == (1, True)
 
         # One who names the workspace's own server need not give the password too.
         named = server["PREFECT_API_URL"].replace("127.0.0.1", "localhost")
