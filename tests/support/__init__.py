@@ -163,7 +163,7 @@ class Folder:
             capture_output=True,
             text=True,
             env=clean_environment() | environment,
-            timeout=600,
+            timeout=1800,  # the example, with every kernel to compile on a busy machine
         )
 
 
