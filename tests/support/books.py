@@ -50,3 +50,11 @@ def office_book(folder, **keys):
     folder.write("stresses/up.toml", '[[shocks]]\nassumption = "healthy->sick"\nscale = 1.3\n')
     folder.write("policies.csv", "\n".join([HEADINGS, *map(policy_row, range(POLICIES)), ""]))
     return folder.study(**STUDY | keys)
+
+
+def banded_book(folder):
+    """A plainer basis, whose inception and recovery are by age band. Payments are monthly."""
+    bands = "age,inception,recovery\n30-39,0.10,2.0\n40-49,0.12,1.8\n50-64,0.15,1.6\n"
+    return (
+        folder.standard().write("tables/rates.csv", bands).product(payments=12, deferred_weeks=13)
+    )

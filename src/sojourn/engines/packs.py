@@ -110,7 +110,7 @@ _extending.register_model(_Pack)(_model)
 _extending.register_model(_Eight)(_model)
 
 
-def _spread(builder: Any, value: Any) -> Any:
+def as_pack(builder: Any, value: Any) -> Any:
     """A number as a pack of copies; or a pack as it is."""
     if isinstance(value.type, ir.VectorType):
         return value
@@ -119,36 +119,36 @@ def _spread(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(first, empty, _PLACES([0] * WIDE))
 
 
-def _address(builder: Any, row: Any, at: Any) -> Any:
+def pack_address(builder: Any, row: Any, at: Any) -> Any:
     pack = ir.VectorType(row.data.type.pointee, WIDE)
     return builder.bitcast(builder.gep(row.data, [at]), pack.as_pointer())
 
 
 def _load(builder: Any, row: Any, at: Any) -> Any:
-    pack = builder.load(_address(builder, row, at), align=4)
+    pack = builder.load(pack_address(builder, row, at), align=4)
     return pack if pack.type == _NUMBERS else builder.fpext(pack, _NUMBERS)
 
 
 def _store(builder: Any, row: Any, at: Any, value: Any) -> None:
-    builder.store(_spread(builder, value), _address(builder, row, at), align=8)
+    builder.store(as_pack(builder, value), pack_address(builder, row, at), align=8)
 
 
 def _arithmetic(instruction: str, builder: Any, left: Any, right: Any) -> Any:
-    return getattr(builder, instruction)(_spread(builder, left), _spread(builder, right))
+    return getattr(builder, instruction)(as_pack(builder, left), as_pack(builder, right))
 
 
 def _ramp(builder: Any, first: Any) -> Any:
-    return builder.fadd(_spread(builder, first), _NUMBERS([float(each) for each in range(WIDE)]))
+    return builder.fadd(as_pack(builder, first), _NUMBERS([float(each) for each in range(WIDE)]))
 
 
 def _only(builder: Any, pack: Any, count: Any) -> Any:
     places = ir.VectorType(count.type, WIDE)(list(range(WIDE)))
-    is_kept = builder.icmp_signed("<", places, _spread(builder, count))
+    is_kept = builder.icmp_signed("<", places, as_pack(builder, count))
     return builder.select(is_kept, pack, _NUMBERS([0.0] * WIDE))
 
 
 def _at_least(builder: Any, pack: Any, least: Any) -> Any:
-    least = _spread(builder, least)
+    least = as_pack(builder, least)
     return builder.select(builder.fcmp_ordered("<", pack, least), least, pack)
 
 

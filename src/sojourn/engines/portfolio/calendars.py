@@ -207,5 +207,6 @@ def earned_and_unpaid(flow: CashFlow, book: Book) -> Array:
     rates = rates * (1 + book.growth_of(schedule)[life]) ** np.floor(since_entry)
     if schedule.pattern:
         rates = rates * pattern_at(schedule.pattern, then, life, since_entry)
-    owed[is_owed] = np.bincount(life, gauss_rule(3).weights @ rates * (end - start), book.size)
+    means = sum(weight * each for weight, each in zip(gauss_rule(3).weights, rates, strict=True))
+    owed[is_owed] = np.bincount(life, means * (end - start), book.size)
     return owed

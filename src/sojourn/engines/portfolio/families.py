@@ -175,5 +175,4 @@ def _room(tables: StayTables, extent: Extent, since: int, until: int, count: int
         far=zeros(sizes.sum()),
         offset=(sizes.cumsum() - sizes.ravel()).reshape(sizes.shape),
         earliest=earliest,
-        rough=earliest,
     )

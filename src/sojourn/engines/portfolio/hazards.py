@@ -5,7 +5,9 @@ and the integral J of that. Over a cell from a to b, of length h, it then has th
 
     ∫ μ = I(b) − I(a)        ∫ μ (2ξ − 1) = I(a) + I(b) − 2 (J(b) − J(a)) / h
 
-wherever it jumps. A term that mixes clocks is worked out along each policy's own future.
+wherever it jumps. The integrals start afresh with each cell of the table, so that they stay small,
+and are the same to the last bit wherever the table starts. A term that mixes clocks is worked out
+along each policy's own future.
 """
 
 from collections.abc import Sequence
@@ -36,8 +38,9 @@ _ROUNDED_TO = 5  # years, on all but the finest lattices, so that books of like 
 class Tabulated(NamedTuple):
     """One term's table."""
 
-    start: float  # on its clock
-    integrals: Array  # by bin within a cell, and by cell: the rate, I and J, at the bin's start
+    first_cell: int  # on its clock
+    # By bin and cell: the rate, I and J at the bin's start. The bins run on through the next cell.
+    integrals: Array
     jump_at: Array
     jump: Array
 
@@ -48,8 +51,7 @@ class OwnRates(NamedTuple):
     clocks: Array  # by clock and policy: where it stands today
     move: Indices  # by table
     clock: Indices
-    start: Array
-    first: Indices  # its first column of `integrals`, and one past the last
+    column: Indices  # of `integrals`, at which its clock would stand at 0
     integrals: Array
     first_jump: Indices
     jump_at: Array
@@ -97,13 +99,13 @@ def own_rates(network: Network, book: Book, places: Places, rung: Rung) -> OwnRa
         for move, terms in mixed.items()
     ]
     most_jumps = sum(len(table.jump) for table in tables)
+    columns = np.cumsum([0, *(table.integrals.shape[2] for table in tables)])
     return OwnRates(
         today,
         np.array(moves, np.int64),
         np.array(which, np.int64),
-        np.array([table.start for table in tables], np.float64),
-        np.cumsum([0, *(table.integrals.shape[2] for table in tables)]),
-        np.dstack([*(each.integrals for each in tables), np.zeros((_BINS, 3, WIDE))]).copy(),
+        columns[:-1] - np.array([table.first_cell for table in tables], np.int64),
+        np.dstack([*(each.integrals for each in tables), np.zeros((2 * _BINS, 3, WIDE))]).copy(),
         np.cumsum([0, *(len(table.jump) for table in tables)]),
         np.concatenate([(), *(table.jump_at for table in tables)]),
         np.concatenate([(), *(table.jump for table in tables)]),
@@ -114,7 +116,7 @@ def own_rates(network: Network, book: Book, places: Places, rung: Rung) -> OwnRa
 
 
 def _table(terms: Sequence[Intensity], clock: str, first: int, last: int, a_year: int) -> Tabulated:
-    """One that covers these cells. It starts with them, so that its integrals stay small."""
+    """One that covers these cells."""
     return shared(
         (clock, first, a_year, terms),
         partial(_tabulated, terms, clock, first, last, a_year),
@@ -152,21 +154,23 @@ def _tabulated(
         return product_anywhere(terms, clocks.along(clock, at))
 
     width = 1 / (a_year * _BINS)
-    bins = np.arange(first * _BINS, last * _BINS + 1) / (a_year * _BINS)
+    bins = np.arange(first * _BINS, (last + 1) * _BINS + 1) / (a_year * _BINS)
     breaks = cut(bins[0], bins[-1], jumps_of(terms).at[clock])[1:-1]
     edges = cut(bins[0], bins[-1], bins, breaks)
     lengths = np.diff(edges)
     means = rate(edges[:-1] + gauss_rule(2).nodes[:, None] * lengths).mean(axis=0)
     own_bin = bins.searchsorted(edges[:-1] + lengths / 2) - 1
     rates = np.bincount(own_bin, means * lengths) / np.bincount(own_bin, lengths)
-    integral = np.cumsum(rates * width) - rates * width
+    by_cell = rates.reshape(-1, _BINS).T
+    rates = np.vstack([by_cell[:, :-1], by_cell[:, 1:]])
+    integral = (rates * width).cumsum(axis=0) - rates * width
     area = (integral + rates * width / 2) * width
-    table = np.array([rates, integral, area.cumsum() - area]).reshape(3, -1, _BINS)
+    table = np.stack([rates, integral, area.cumsum(axis=0) - area], axis=1)
     before, after = rate(breaks + np.array([[-1e-7], [1e-7]]))
     is_jump = np.abs(after - before) > 1e-4 * np.abs(after)
     # Cells end at anniversaries, so a jump there is within none.
     is_jump &= (clock != "time") | (np.abs(breaks - breaks.round()) > INSTANT)
-    return Tabulated(bins[0], table.transpose(2, 0, 1), breaks[is_jump], (after - before)[is_jump])
+    return Tabulated(first, table, breaks[is_jump], (after - before)[is_jump])
 
 
 @merged
@@ -187,7 +191,7 @@ def fill_hazards(
         fill(lines[move, 0, :cells], 1.0)
         fill(lines[move, 1, :cells], 0.0)
     for table in range(len(rates.move)):
-        today = rates.clocks[rates.clock[table], policy] - rates.start[table]
+        today = rates.clocks[rates.clock[table], policy]
         _from_table(rates, table, today, short, term, width, cells, work[table])
     for factor in range(len(rates.move) + len(rates.mixed_move)):
         mixed = factor - len(rates.move)
@@ -224,13 +228,31 @@ def fill_hazards(
 
 
 @merged
-def _integrals_at(rates: OwnRates, table: int, at: float, step: float) -> tuple[float, ...]:
-    """The rate, I and J, so many years from the table's start."""
-    number = int(at / step)
-    into, row, column = at - number * step, number % _BINS, rates.first[table] + number // _BINS
-    rate, whole = rates.integrals[row, 0, column], rates.integrals[row, 1, column]
-    integral, area = _moved_on(rate, whole, rates.integrals[row, 2, column], into)
-    return rate, integral, area
+def _rate_at(rates: OwnRates, table: int, at: float, step: float) -> float:
+    number = floor(at / step)
+    return float(rates.integrals[number % _BINS, 0, rates.column[table] + number // _BINS])
+
+
+@merged
+def _integrals_at(
+    rates: OwnRates, table: int, cell: int, at: float, step: float
+) -> tuple[float, float]:
+    """I and J since the start of a cell of the table, at a time in that cell or the next."""
+    row = min(max(floor(at / step) - cell * _BINS, 0), 2 * _BINS - 1)
+    own, column = rates.integrals[row], rates.column[table] + cell
+    into = at - (cell * _BINS + row) * step
+    return _moved_on(own[0, column], own[1, column], own[2, column], into)
+
+
+@merged
+def _line_over(
+    rates: OwnRates, table: int, start: float, years: float, end: float, held: float, step: float
+) -> tuple[float, float]:
+    """For a cell of any length, in which the rate is `held` after the time `end`."""
+    cell, until = floor(start / step + 1e-6) // _BINS, min(start + years, max(end, start))
+    integral, area = _integrals_at(rates, table, cell, until, step)
+    after = _moved_on(held, integral, area, start + years - until)
+    return _line(_integrals_at(rates, table, cell, start, step), after, 1 / years)
 
 
 @merged
@@ -247,30 +269,27 @@ def _from_table(
     """The rows of `work` become each cell's mean and slope. The rate is level after the term."""
     step, mean, slope = width / _BINS, work[0], work[1]
     within = min(int((term - short) / width + 1), cells)  # the edges after today, up to the end
-    number = int((today + short) / step)
-    into, column = today + short - number * step, rates.first[table] + number // _BINS
-    row = rates.integrals[number % _BINS]
-    rate, whole, twice = row[0], row[1], row[2]
+    number = floor((today + short) / step)
+    into, column = today + short - number * step, rates.column[table] + number // _BINS
+    early, late = rates.integrals[number % _BINS], rates.integrals[number % _BINS + _BINS]
     for cell in range(0, within, WIDE):  # a table starts a cell early. The first is mended below
-        start, end = eight(column + cell - 1), eight(column + cell)
+        own = eight(column + cell - 1)
         mean[eight(cell)], slope[eight(cell)] = _line(
-            _moved_on(rate[start], whole[start], twice[start], into),
-            _moved_on(rate[end], whole[end], twice[end], into),
+            _moved_on(early[0][own], early[1][own], early[2][own], into),
+            _moved_on(late[0][own], late[1][own], late[2][own], into),
             1 / width,
         )
-    held, at_end, area_at_end = _integrals_at(rates, table, today + term - INSTANT, step)
-    after = _moved_on(held, at_end, area_at_end, short + within * width - term + INSTANT)
+    end = today + term - INSTANT
+    held = _rate_at(rates, table, end, step)
     for cell in range(within + 1, cells):
         mean[cell], slope[cell] = held, 0.0
     if within:
-        last = column + within - 1
-        before = _moved_on(rate[last], whole[last], twice[last], into)
-        mean[within], slope[within] = _line(before, after, 1 / width)
-        after = _moved_on(rate[column], whole[column], twice[column], into)
-    first_rate, integral, area = _integrals_at(rates, table, today + 1e-12, step)
-    level, tilt = _line((integral, area), after, 1 / short)
+        start = today + short + (within - 1) * width
+        mean[within], slope[within] = _line_over(rates, table, start, width, end, held, step)
+    level, tilt = _line_over(rates, table, today, short, end, held, step)
     # Differences lose their digits in a cell that is very short.
-    mean[0], slope[0] = level if short > 1e-5 else first_rate, tilt if short > 2e-3 else 0.0
+    mean[0] = level if short > 1e-5 else _rate_at(rates, table, today + 1e-12, step)
+    slope[0] = tilt if short > 2e-3 else 0.0
 
 
 @inlined

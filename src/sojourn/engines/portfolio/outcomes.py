@@ -126,8 +126,9 @@ def _layout(
     is_near = np.array([[not w, *own] for w, own in zip(windows, has_corner, strict=True)])
     numbers = is_near * WINDOW * rows
     panels = np.zeros((len(rows), extent.highest - extent.lowest), np.int64)
+    none_smooth = np.empty((0, 0, 0), np.bool_)
     nothing = Sources(
-        0, 0, 0, 0, np.empty(0), panels, panels, panels, np.empty(0, np.float32), panels
+        0, 0, 0, 0, np.empty(0), panels, panels, none_smooth, np.empty(0, np.float32), panels
     )
     return StayTables(
         extent.lowest,

@@ -1,5 +1,6 @@
 """The parts of a reserve, and the one to which each cash flow belongs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class Reserves(NamedTuple):
 
     @property
     def total(self) -> Array:
-        return np.asarray(SIGNS @ self.parts)
+        return reserve_from(self.parts)
 
 
 class Valued(NamedTuple):
@@ -39,6 +40,14 @@ class Valued(NamedTuple):
     whole: Array
     present_stay: Array  # the part of that which the life's present stay, or spell, earns
     error: Array  # by policy, in money. It is infinite for one that could not be valued
+
+
+def reserve_from(parts: Sequence[Array] | Array) -> Array:
+    """They are added in turn: a product with `SIGNS` would round each policy by its position."""
+    reserve = np.zeros(np.shape(parts[0]))
+    for sign, part in zip(SIGNS, parts, strict=True):
+        (np.add if sign > 0 else np.subtract)(reserve, part, out=reserve)
+    return reserve
 
 
 def part_of(flow: CashFlow, spell: States) -> int:

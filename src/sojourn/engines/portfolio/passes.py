@@ -35,7 +35,7 @@ from sojourn.engines.portfolio.payments import PaymentList, Policy
 from sojourn.engines.portfolio.present_stay import EARLY_CELLS, end_present_stay
 from sojourn.engines.portfolio.searching import place_among
 from sojourn.engines.portfolio.series import count_moves, finish_later_stays, net_moves
-from sojourn.engines.portfolio.stay_tables import StayTables, matrix_of, sources_at
+from sojourn.engines.portfolio.stay_tables import StayTables, matrix_of, run_of_cells, sources_at
 from sojourn.engines.portfolio.sums import (
     MARKS,
     Bench,
@@ -262,20 +262,25 @@ def _one_panel(
     product: Array,
 ) -> None:
     end = min((panel + 1) * tables.at_once[outcome], lanes.lowest + len(lanes.flows))
-    adds = False
+    has_smooth = has_rough = False
     for sources in tables.sources:
         since = max(sources.earliest[outcome, panel], sources.since, lanes.lowest)
-        until = min(sources.until, end)
-        rough = min(max(sources.rough[outcome, panel], since), until)
-        if since < rough:
-            matrix = matrix_of(tables, sources, outcome, panel, since, rough)
-            multiply(matrix, onsets_in(lanes, onsets, since, rough), multiples, False)
-            multiply(multiples, tables.polynomials, product, adds)
-            adds = True
-        if rough < until:
-            matrix = matrix_of(tables, sources, outcome, panel, rough, until)
-            multiply(onsets_in(lanes, onsets, rough, until), matrix, product, adds)
-            adds = True
+        last = min(sources.until, end)
+        while since < last:
+            is_smooth, until = run_of_cells(sources, outcome, panel, since, last)
+            matrix = matrix_of(tables, sources, outcome, panel, since, until)
+            own = onsets_in(lanes, onsets, since, until)
+            if is_smooth:
+                multiply(matrix[:, : len(multiples)], own, multiples, has_smooth)
+            else:
+                multiply(own, matrix, product, has_rough)
+            has_smooth, has_rough, since = (
+                has_smooth or is_smooth,
+                has_rough or not is_smooth,
+                until,
+            )
+    if has_smooth:
+        multiply(multiples, tables.polynomials, product, has_rough)
 
 
 @lean

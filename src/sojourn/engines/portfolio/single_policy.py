@@ -51,7 +51,8 @@ class SinglePolicy:
         def taken(estimate: Estimate) -> float:
             is_open = 2 * errors > allowed
             values[:, is_open] = (scale * estimate.value).T
-            errors[is_open] = (scale * estimate.error[0]) @ np.abs(sizes[:, is_open])
+            by_flow = (scale * estimate.error[0])[:, None] * np.abs(sizes[:, is_open])
+            errors[is_open] = by_flow.cumsum(axis=0)[-1]  # in turn, however many policies there are
             return float((2 * errors / allowed).max())
 
         solver.first_within(1.0, solver.present_values(basis, contract, self._life), taken)

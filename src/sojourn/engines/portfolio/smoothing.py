@@ -27,20 +27,21 @@ def polynomials(steps: int) -> Array:
 
 def smoothed(tables: StayTables, sources: Sources) -> Sources:
     """It rewrites `far`."""
-    basis, rough = tables.polynomials, sources.earliest.copy()
+    basis, at_once = tables.polynomials, tables.at_once[-1]
     rows, steps = 2 * tables.entries * sources.tables, basis.shape[1]
+    panels = -(-sources.until // at_once)
+    is_smooth = np.zeros((len(tables.rows), panels, sources.until), np.bool_)
     for outcome in range(1, len(tables.rows) if rows else 0):
-        for panel, earliest in enumerate(sources.earliest[outcome]):
-            cells = min((panel + 1) * tables.at_once[outcome], sources.until) - earliest
+        for panel, earliest in enumerate(sources.earliest[outcome, :panels]):
+            cells = min((panel + 1) * at_once, sources.until) - earliest
             if cells <= 0:
                 break
             room = sources.far[sources.offset[outcome, panel] :]
-            counts = room[: cells * rows * steps].reshape(cells, -1)
-            terms = counts.reshape(-1, steps) @ basis.T
-            fitted = (terms @ basis).reshape(counts.shape)
-            is_close = np.abs(fitted - counts).max(axis=1) <= _CLOSE * np.abs(counts).max(axis=1)
-            counts[is_close] = fitted[is_close]
-            leading = np.append(is_close, False).argmin()
-            room[: leading * rows * _TERMS] = terms[: leading * rows].ravel()
-            rough[outcome, panel] += leading
-    return sources._replace(rough=rough)
+            # Each cell has a product of its own, since one of them all would round by their number.
+            counts = room[: cells * rows * steps].reshape(cells, rows, steps)
+            terms = counts @ basis.T
+            missed = np.abs(terms @ basis - counts).max(axis=(1, 2))
+            is_close = missed <= _CLOSE * np.abs(counts).max(axis=(1, 2))
+            counts[is_close, :, :_TERMS] = terms[is_close]
+            is_smooth[outcome, panel, earliest : earliest + cells] = is_close
+    return sources._replace(is_smooth=is_smooth)

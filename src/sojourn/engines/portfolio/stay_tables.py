@@ -24,9 +24,9 @@ class Sources(NamedTuple):
     far: Array
     offset: Indices  # by outcome and panel: where its matrix starts
     earliest: Indices  # and its first cell of onset
-    # And the first whose rows are in full. Each earlier row is a multiple of each of the
-    # `StayTables.polynomials`, and those are together at the matrix's start.
-    rough: Indices
+    # By outcome, panel and cell of onset; or empty, if none is. Each row of a smooth cell starts
+    # with a multiple of each of the `StayTables.polynomials`, and the rest of it means nothing.
+    is_smooth: Mask
     # For each cell and table: by entry, ℓ, shape and number. The shapes are the rates 1 and 2ξ − 1
     # over those ℓ years. The moves in the cell itself are given whole, as moments over those years.
     near: Array
@@ -66,15 +66,26 @@ def sources_at(tables: StayTables, cell: int) -> Sources:
 def matrix_of(
     tables: StayTables, sources: Sources, outcome: int, panel: int, since: int, until: int
 ) -> Array:
-    """Its rows for the onsets in these cells, of which all are rough or none is."""
+    """Its rows for the onsets in these cells."""
     columns, rows = tables.at_once[outcome] * tables.rows[outcome], 2 * tables.entries
     rows *= sources.tables
-    if since < sources.rough[outcome, panel]:
-        columns = len(tables.polynomials)
     start = sources.offset[outcome, panel]
     start += (since - sources.earliest[outcome, panel]) * rows * columns
     shape = (until - since) * rows, columns
     return sources.far[start : start + shape[0] * shape[1]].reshape(shape)
+
+
+@merged
+def run_of_cells(
+    sources: Sources, outcome: int, panel: int, since: int, until: int
+) -> tuple[bool, int]:
+    """Whether the first of these cells of onset is smooth, and the first that is unlike it."""
+    if not len(sources.is_smooth):
+        return False, until
+    is_smooth, end = sources.is_smooth[outcome, panel], since + 1
+    while end < until and is_smooth[end] == is_smooth[since]:
+        end += 1
+    return is_smooth[since], end
 
 
 class NearShare(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.engines.books import Book
-from sojourn.engines.compiled import borrowing, merged
+from sojourn.engines.compiled import borrowing, folded, merged
 from sojourn.engines.portfolio.counts import StayCount
 from sojourn.engines.portfolio.lattice import Rung
 from sojourn.engines.portfolio.network import Network, StayBlock, jumps_of
@@ -215,7 +215,7 @@ def _fit(
                     area[count] += term
 
 
-@merged
+@folded  # adding in any order, it would round a lone piece otherwise than one of many
 def _lives_and_moves(
     piece: int,
     moves: BlockMoves,
