@@ -3,6 +3,9 @@
 First one policy is changed, one inserted and one removed. Then come the months: in each the
 valuation date moves on, so that every reserve changes, 0.8% of policies leave, as many join, and
 0.5% have a new benefit. Publishing is timed apart from reading and calculating.
+
+The rates are by age band, and payments are monthly. With --select, the three edits are made to the
+book of valuation_files.py instead. Its ages are not dates of birth, so it has no later months.
 """
 
 import argparse
@@ -14,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import valuation_files
 
 from sojourn.tasks.graph import LocalRun
 from sojourn.tasks.ingest import ingest
@@ -24,18 +28,29 @@ from sojourn.warehouse.queries import run_query
 
 LEAVING, ALTERED = 0.008, 0.005  # each month
 FILES = {
+    "tables/rates.csv": """\
+age,inception,recovery
+20-29,0.005,1.4
+30-39,0.008,1.05
+40-49,0.012,0.75
+50-59,0.017,0.55
+60-64,0.023,0.45
+""",
     "bases/office.toml": """\
 states = ["healthy", "sick", "dead"]
+inception = "sickness"
 
 [[transitions]]
 from = "healthy"
 to = "sick"
-formula = "0.002 * 1.04^age"
+table = "tables/rates.csv"
+column = "inception"
 
 [[transitions]]
 from = "sick"
 to = "healthy"
-formula = "3 * 0.97^age"
+table = "tables/rates.csv"
+column = "recovery"
 
 [[transitions]]
 from = "healthy"
@@ -51,6 +66,8 @@ formula = "0.00006 * 1.1^age"
 entry_state = "healthy"
 end_age = 65
 benefit = 1000
+deferred_weeks = 13
+payments = 12
 benefit_states = ["sick"]
 premium_states = ["healthy"]
 """,
@@ -69,11 +86,14 @@ totals_by = ["region"]
 def new_policies(first, count, draw):
     benefit = draw.integers(50, 500, count) * 100
     numbers = pl.int_range(first, first + count, eager=True)
+    is_sick = draw.random(count) < 0.05
+    onset = pl.Series(np.datetime64("2026-12-31") - draw.integers(0, 700, count))
     return pl.DataFrame(
         {
             "policy_id": "P" + numbers.cast(pl.String).str.zfill(8),
             "birth_date": np.datetime64("1968-01-01") + draw.integers(0, 13_000, count),
-            "state": np.where(draw.random(count) < 0.05, "sick", "healthy"),
+            "state": np.where(is_sick, "sick", "healthy"),
+            "sickness_date": onset.set(pl.Series(~is_sick), None),
             "benefit": benefit,
             "premium": (benefit * draw.uniform(0.01, 0.06, count)).round(2),
             "region": draw.choice(list("ABCDEFGH"), count),
@@ -86,9 +106,30 @@ def month_end(months_on):
     return date(year, month, calendar.monthrange(year, month)[1])
 
 
-def add_version(root, name, book, months_on=0):
-    book.write_csv(root / "policies/book.csv")
+def set_month(root, months_on):
     (root / "studies/book.toml").write_text(STUDY.format(day=month_end(months_on)))
+
+
+def banded_book(root, count, draw):
+    for name, text in FILES.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text)
+    for folder in ("studies", "policies"):
+        (root / folder).mkdir()
+    set_month(root, 0)
+    return new_policies(0, count, draw)
+
+
+def select_book(root, count):
+    valuation_files.write(root, count, ["book"])
+    for study in (root / "studies").iterdir():
+        if study.stem != "book":
+            study.unlink()
+    return pl.read_csv(root / "policies/book.csv")
+
+
+def add_version(root, name, book):
+    book.write_csv(root / "policies/book.csv")
     path = root / "sojourn.duckdb"
     before = path.stat().st_size if path.exists() else 0
     workspace = ingest(root)
@@ -105,12 +146,36 @@ def add_version(root, name, book, months_on=0):
     )
 
 
+def edit_rows(root, book):
+    """Gives the book as it then stands."""
+    count = len(book)
+    book[count // 2, "benefit"] += 100
+    add_version(root, "one changed", book)
+    book = pl.concat([book[:10], book[-1].with_columns(policy_id=pl.lit("NEW")), book[10:]])
+    add_version(root, "one inserted", book)
+    book = pl.concat([book[: count // 3], book[count // 3 + 1 :]])
+    add_version(root, "one removed", book)
+    return book
+
+
+def add_months(root, book, months, draw):
+    size = issued = len(book)
+    for month in range(1, months):
+        book = book.filter(draw.random(len(book)) >= LEAVING)
+        rise = 500 * (draw.random(len(book)) < ALTERED)
+        joining = new_policies(issued, size - len(book), draw)
+        book = pl.concat([book.with_columns(benefit=book["benefit"] + rise), joining])
+        issued += len(joining)
+        set_month(root, month)
+        add_version(root, f"month {month + 1}", book)
+
+
 def time_queries(root):
-    last = "SELECT figure_id FROM valuations ORDER BY policy_id DESC LIMIT 1"
-    ((figure,),) = run_query(root, last).rows
+    last = "SELECT figure_id, policy_id FROM valuations ORDER BY policy_id DESC LIMIT 1"
+    ((figure, policy),) = run_query(root, last).rows
     queries = {
         "total reserve": "SELECT sum(reserve) FROM valuations",
-        "one policy": "FROM valuations WHERE policy_id = 'P00000007'",
+        "one policy": f"FROM valuations WHERE policy_id = '{policy}'",
         "one figure": f"FROM valuations WHERE figure_id = '{figure}'",
         "its lineage": f"FROM lineage WHERE figure_id = '{figure}'",
     }
@@ -128,30 +193,16 @@ def main():
     parser.add_argument("policies", type=int, nargs="?", default=1_000_000)
     parser.add_argument("months", type=int, nargs="?", default=24)
     parser.add_argument("--keep", type=Path, help="a new folder for the workspace")
+    parser.add_argument("--select", action="store_true", help="the book of valuation_files.py")
     options, draw = parser.parse_args(), np.random.default_rng(1)
     with tempfile.TemporaryDirectory() as temporary:
         root = options.keep or Path(temporary)
-        for folder in ("bases", "products", "studies", "policies"):
-            (root / folder).mkdir(parents=True)
-        for name, text in FILES.items():
-            (root / name).write_text(text)
-        issued = options.policies
-        book = new_policies(0, issued, draw)
+        count = options.policies
+        book = select_book(root, count) if options.select else banded_book(root, count, draw)
         add_version(root, "month 1", book)
-        book[issued // 2, "benefit"] += 100
-        add_version(root, "one changed", book)
-        book = pl.concat([book[:10], new_policies(issued, 1, draw), book[10:]])
-        add_version(root, "one inserted", book)
-        book = pl.concat([book[: issued // 3], book[issued // 3 + 1 :]])
-        add_version(root, "one removed", book)
-        issued += 1
-        for month in range(1, options.months):
-            book = book.filter(draw.random(len(book)) >= LEAVING)
-            rise = 500 * (draw.random(len(book)) < ALTERED)
-            joining = new_policies(issued, options.policies - len(book), draw)
-            book = pl.concat([book.with_columns(benefit=book["benefit"] + rise), joining])
-            issued += len(joining)
-            add_version(root, f"month {month + 1}", book, month)
+        book = edit_rows(root, book)
+        if not options.select:
+            add_months(root, book, options.months, draw)
         time_queries(root)
 
 

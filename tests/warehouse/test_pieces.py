@@ -14,6 +14,7 @@ from sojourn.warehouse.past import opened
 from sojourn.warehouse.piece_hashes import piece_bounds, piece_hashes
 from sojourn.warehouse.seals import alterations
 from sojourn.warehouse.stored_bytes import cut_at_lines
+from support.books import banded_book
 
 HEADER = "policy_id,age,benefit,premium"
 
@@ -23,9 +24,8 @@ def policies(count):
 
 
 @pytest.fixture
-def smooth(standard):
-    """With rates by age band, an inserted policy moves the last digit of some other reserves."""
-    return standard.basis({"healthy->sick": 0.1, "sick->healthy": 2.0})
+def banded(folder):
+    return banded_book(folder)
 
 
 def publish(folder, lines, header=HEADER, keys=""):
@@ -89,36 +89,36 @@ def test_unlike_cells_give_unlike_hashes():
 
 
 @pytest.mark.slow
-def test_edited_rows_add_few_pieces_and_every_row_keeps_its_place(smooth):
+def test_edited_rows_add_few_pieces_and_every_row_keeps_its_place(banded):
     lines = policies(20_000)
-    publish(smooth, lines)
-    publish(smooth, edited(lines))
+    publish(banded, lines)
+    publish(banded, edited(lines))
     for table in ("results.valuations", "inputs.policies"):
-        assert smooth.column(f"SELECT count(*) FROM {table}") < [26_000]
+        assert banded.column(f"SELECT count(*) FROM {table}") < [26_000]
     query = "SELECT * EXCLUDE (grid, factors) FROM valuations"
-    assert smooth.sql(query) == smooth.calculate()["valuations"].rows()
+    assert banded.sql(query) == banded.calculate()["valuations"].rows()
     rows = "SELECT file_row FROM history.valuations WHERE policy_id = 'P010000'"
-    assert smooth.column(rows) == [10_002, 10_003]
-    (figure,) = smooth.column("SELECT figure_id FROM valuations WHERE policy_id = 'P010000'")
-    explained = smooth.cli("explain", figure).stdout
+    assert banded.column(rows) == [10_002, 10_003]
+    (figure,) = banded.column("SELECT figure_id FROM valuations WHERE policy_id = 'P010000'")
+    explained = banded.cli("explain", figure).stdout
     assert "in row 10003:" in " ".join(explained.split())
     assert 'column "benefit", row 10003' in explained
-    assert input_changes(smooth) == [
+    assert input_changes(banded) == [
         ("policy P000020", 'row 23, column "benefit"', "1020", "1777"),
         ("policy NEW", "row 5", None, "added"),
         ("policy P019998", "row 20000", None, "removed"),
     ]
-    with opened(smooth.root) as version:
+    with opened(banded.root) as version:
         assert alterations(version.connection, 1, 2) == []
-        book = (smooth.root / "tables/book.csv").read_bytes()
+        book = (banded.root / "tables/book.csv").read_bytes()
         assert version.contents()["tables/book.csv"] == book
 
 
 @pytest.mark.slow
-def test_an_altered_piece_is_not_passed_on(smooth):
+def test_an_altered_piece_is_not_passed_on(banded):
     lines = policies(10_000)
-    publish(smooth, lines)
-    path = smooth.root / "sojourn.duckdb"
+    publish(banded, lines)
+    path = banded.root / "sojourn.duckdb"
     path.chmod(0o644)
     with duckdb.connect(path) as connection:
         connection.execute("UPDATE results.valuations SET reserve = 1 WHERE policy_id = 'P005000'")
@@ -126,8 +126,8 @@ def test_an_altered_piece_is_not_passed_on(smooth):
             "UPDATE store.file_pieces SET content = content || '#'::BLOB "
             "WHERE contains(decode(content), 'P005000')"
         )
-    publish(smooth, edited(lines))
-    with opened(smooth.root) as version:
+    publish(banded, edited(lines))
+    with opened(banded.root) as version:
         assert alterations(version.connection, 2, 2) == []
         faults = " ".join(alterations(version.connection, 1, 1))
     assert "results of s" in faults
@@ -135,33 +135,33 @@ def test_an_altered_piece_is_not_passed_on(smooth):
 
 
 @pytest.mark.slow
-def test_diff_abridges_many_rows_and_needs_no_ids(smooth):
+def test_diff_abridges_many_rows_and_needs_no_ids(banded):
     header = HEADER.partition(",")[2]
     numbered = ', numbered = "policy_id"'
-    publish(smooth, [f"{30 + n},1000,30" for n in range(9)], header, numbered)
-    publish(smooth, [f"{30 + n},{2000 if n else 1000},30" for n in range(9)], header, numbered)
+    publish(banded, [f"{30 + n},1000,30" for n in range(9)], header, numbered)
+    publish(banded, [f"{30 + n},{2000 if n else 1000},30" for n in range(9)], header, numbered)
     expected = [("", f'row {row}, column "benefit"', "1000", "2000") for row in range(3, 11)]
-    assert input_changes(smooth) == expected
-    shown = " ".join(smooth.cli("diff", "1", "2").stdout.split())
+    assert input_changes(banded) == expected
+    shown = " ".join(banded.cli("diff", "1", "2").stdout.split())
     assert "8 changed, 0 added, 0 removed" in shown
     assert 'row 8, column "benefit"' not in shown
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("is_in_grid", [False, True])
-def test_diff_names_the_rows_that_are_read_and_no_others(smooth, is_in_grid):
+def test_diff_names_the_rows_that_are_read_and_no_others(banded, is_in_grid):
     def publish_with(statuses, premiums):
         cells = enumerate(zip(statuses.split(), premiums, strict=True))
         lines = [f"P{n},40,1000,{premium},{status}" for n, (status, premium) in cells]
-        smooth.write("book.csv", "\n".join([f"{HEADER},status", *lines])).publish()
+        banded.write("book.csv", "\n".join([f"{HEADER},status", *lines])).publish()
 
     entry = {"table": "book.csv", "defaults": {"state": "healthy"}}
     entry |= {"where": {"status": "on"}, "leave_out": {"policy_id": "P4"}}
     keys = {"grid": {"policies": [entry]}} if is_in_grid else {"policies": entry}
-    smooth.study(kind="valuation", entry_ages=None, **keys)
+    banded.study(kind="valuation", entry_ages=None, **keys)
     publish_with("on on off on on", [30, 30, 30, 30, 30])
     publish_with("on off on on on", [30, 30, 30, 31, 32])
-    assert input_changes(smooth) == [
+    assert input_changes(banded) == [
         ("policy P3", 'row 5, column "premium"', "30", "31"),
         ("policy P2", "row 4", None, "added"),
         ("policy P1", "row 3", None, "removed"),
@@ -173,17 +173,17 @@ def test_diff_names_the_rows_that_are_read_and_no_others(smooth, is_in_grid):
     "edit",
     ["UPDATE inputs.policies SET benefit = 1", "UPDATE store.input_pieces SET file_row_offset = 9"],
 )
-def test_an_altered_input_is_stored_afresh_and_only_once(smooth, edit):
-    publish(smooth, policies(2))
-    path = smooth.root / "sojourn.duckdb"
+def test_an_altered_input_is_stored_afresh_and_only_once(banded, edit):
+    publish(banded, policies(2))
+    path = banded.root / "sojourn.duckdb"
     path.chmod(0o644)
     with duckdb.connect(path) as connection:
         connection.execute(edit)
     for interest in ("0.05", "0.04"):
-        smooth.write("studies/s.toml", re.sub(r"0\.0\d", interest, smooth.read("studies/s.toml")))
-        smooth.publish()
-    assert smooth.sql("SELECT benefit, file_row FROM policies") == [(1000, 2), (1001, 3)]
-    assert smooth.column("SELECT input_id FROM store.version_inputs ORDER BY version") == [1, 2, 2]
-    with opened(smooth.root) as version:
+        banded.write("studies/s.toml", re.sub(r"0\.0\d", interest, banded.read("studies/s.toml")))
+        banded.publish()
+    assert banded.sql("SELECT benefit, file_row FROM policies") == [(1000, 2), (1001, 3)]
+    assert banded.column("SELECT input_id FROM store.version_inputs ORDER BY version") == [1, 2, 2]
+    with opened(banded.root) as version:
         assert alterations(version.connection, 2, 3) == []
         assert "rows read from tables/book.csv" in alterations(version.connection, 1, 1)[0]

@@ -17,7 +17,7 @@ import polars as pl
 from threadpoolctl import ThreadpoolController
 
 from sojourn.engines.portfolio.gathering import period_ends
-from sojourn.engines.portfolio.parts import PARTS, SIGNS, part_of
+from sojourn.engines.portfolio.parts import PARTS, SIGNS, part_of, reserve_from
 from sojourn.model.errors import InputError
 from sojourn.model.lineage import Read, note, note_reads, recording, scoped, sharing
 from sojourn.model.stresses import Stress
@@ -247,7 +247,7 @@ def _under(
         return solve(stressed, projection), np.ones(size, np.bool_)
     apart = projection.by_policy(size) if projection and kept is not None else None
     solved = solve(stressed, apart)
-    rises = solved.reserves.total[:size] > SIGNS @ base
+    rises = solved.reserves.total[:size] > reserve_from(base)
     if projection and apart and kept is not None:
         projection.add(np.where(rises[:, None, None], apart.totals, kept))
     elif projection:

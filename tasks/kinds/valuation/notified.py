@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import polars as pl
 
-from sojourn.engines.portfolio.parts import SIGNS
+from sojourn.engines.portfolio.parts import PARTS, reserve_from
 from sojourn.model.stresses import Stress
 from sojourn.model.units import INSTANT, Array, Indices, Mask
 from sojourn.reading.records.policy_columns import CHANCE_PAID
@@ -84,8 +84,8 @@ class Notified:
         stresses = [replace(each, only_if_reserve_rises=False) for each in asked.stresses]
         singly = lives.with_columns(count=pl.lit(1.0))
         alone = value("notified", singly, twice, Asked(stresses, asked.has_variance, None))
-        parts = np.array(alone.parts).reshape(len(alone.parts), len(SIGNS), 2, -1)
-        mixed = SIGNS @ (parts * chances).sum(axis=2)
+        parts = np.array(alone.parts).reshape(len(alone.parts), len(PARTS), 2, -1)
+        mixed = reserve_from((parts * chances).sum(axis=2).swapaxes(0, 1))
         is_stressed = np.ones(mixed.shape, np.bool_)
         for run, stress in enumerate(asked.stresses, 1):
             if stress.only_if_reserve_rises:
@@ -94,7 +94,7 @@ class Notified:
         for columns, own in zip(whole.parts, (parts * chances).sum(axis=2), strict=True):
             for column, part in zip(columns, own, strict=True):
                 column[rows] = count * part
-        reserves = np.einsum("p,spoc->soc", SIGNS, parts)
+        reserves = reserve_from(parts.swapaxes(0, 1))
         whole.error[rows] = count * (chances * alone.error.reshape(2, -1)).sum(axis=0)
         if asked.has_variance:
             within = (chances * alone.variance.reshape(2, -1)).sum(axis=0)

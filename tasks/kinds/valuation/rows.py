@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from sojourn.engines.portfolio.gathering import period_ends
-from sojourn.engines.portfolio.parts import PARTS, SIGNS
+from sojourn.engines.portfolio.parts import PARTS, reserve_from
 from sojourn.model.errors import InputError
 from sojourn.model.lineage import note_reads, recording
 from sojourn.model.units import Array, Indices
@@ -205,10 +205,7 @@ def _amounts(frame: pl.DataFrame) -> dict[str, pl.Series]:
 
 
 def _with_reserve(parts: Sequence[Array]) -> dict[str, Any]:
-    reserve = np.zeros(len(parts[0]))
-    for sign, part in zip(SIGNS, parts, strict=True):
-        (np.add if sign > 0 else np.subtract)(reserve, part, out=reserve)
-    return {**dict(zip(PARTS, parts, strict=True)), "reserve": reserve}
+    return {**dict(zip(PARTS, parts, strict=True)), "reserve": reserve_from(parts)}
 
 
 def _totals(

@@ -19,7 +19,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import polars as pl
 
-from sojourn.engines.portfolio.parts import PARTS, SIGNS, part_of
+from sojourn.engines.portfolio.parts import PARTS, part_of, reserve_from
 from sojourn.model.delays import ReportingDelays
 from sojourn.model.stresses import Stress
 from sojourn.model.units import Array, Indices
@@ -128,5 +128,5 @@ class UnreportedSickness:
         cost += [np.bincount(self.policy, each, size) for each in extra]
         as_active = self.lives * active
         as_sick = cost - arrears + as_active
-        of_reserve = (SIGNS @ each for each in (arrears, as_sick, as_active))
+        of_reserve = map(reserve_from, (arrears, as_sick, as_active))
         return np.array([self.lives, *of_reserve, 0.0 - cost[_REINSURANCE]])
