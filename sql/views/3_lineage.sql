@@ -6,7 +6,7 @@ FROM store.figures AS f
 JOIN store.cases AS c USING (result_id, case_no);
 
 CREATE OR REPLACE VIEW history.figures AS
-SELECT version, study, figure_id, view_name, array_to_string(labels, ', ') AS figure
+SELECT version, study, figure_id, view_name, coalesce(array_to_string(labels, ', '), '') AS figure
 FROM store.labelled_figures;
 
 COMMENT ON VIEW history.figures IS 'Every row of every result view.';
