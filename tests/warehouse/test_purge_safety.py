@@ -4,16 +4,12 @@ import lzma
 import os
 import random
 import signal
-import sys
 from contextlib import contextmanager
 from functools import partial
-from itertools import count
 
 import duckdb
 import pytest
 
-from sojourn import sql
-from sojourn.cli.commands import purge as command
 from sojourn.report.stamps import has_current_report
 from sojourn.tasks.audit.purge_plan import PurgeRequest, plan_purge
 from sojourn.tasks.audit.verify import verify
@@ -24,11 +20,11 @@ from sojourn.warehouse.seals import alterations, seal_purge
 from support import PROJECT, Folder
 from support.accidents import act_despite, kill_after
 from support.personal import NAME, book, holders, office, valuation
+from support.purges import OLD_RECORDS, kill_at_step, purge
 
 pytestmark = pytest.mark.slow
 
 STEPS = 220  # about as many as this purge takes
-OLD_RECORDS = PurgeRequest(records=True, before=2)
 KEPT = ("FROM versions", "FROM valuations", "FROM policies", "FROM history.valuation_totals")
 
 
@@ -39,27 +35,6 @@ def published_once(tmp_path_factory):
     folder.write("book.csv", book(first=1).write_csv()).publish()
     assert folder.cli("report").exit_code == 0
     return folder
-
-
-def purge(root, request=OLD_RECORDS):
-    command.purge_workspace(root, request, None, dry_run=False, yes=True)
-
-
-def kill_at_step(number):
-    """Of the queries that it makes, and the files that it touches, once it has been agreed to."""
-    steps, real = count(1), command._carry_out
-
-    def step(*_):
-        if next(steps) == number:
-            os.kill(os.getpid(), signal.SIGKILL)
-
-    def doomed(*arguments):
-        text = sql.text
-        sql.text = lambda name: step() or text(name)
-        sys.addaudithook(lambda event, _: step() if event.startswith(("os.", "shutil.")) else None)
-        real(*arguments)
-
-    command._carry_out = doomed
 
 
 def check_whole_and_then_purged(folder, published_once):
@@ -94,7 +69,9 @@ def test_a_kill_after_each_stage(published, published_once, stage, is_done):
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("SOJOURN_KILLS", "3"))))
 def test_a_kill_at_a_random_moment(published, published_once, seed):
-    act_despite(partial(purge, published.root), kill_at_step, random.Random(seed).randint(1, STEPS))
+    step = random.Random(seed).randint(1, STEPS)
+    exit_code, _ = act_despite(partial(purge, published.root), kill_at_step, step)
+    assert exit_code in (0, -signal.SIGKILL)
     check_whole_and_then_purged(published, published_once)
 
 
