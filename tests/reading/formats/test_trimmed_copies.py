@@ -70,7 +70,7 @@ def test_each_record_keeps_its_line(folder):
         parquet(book().with_columns(pl.concat_list("Surname", "Address").alias("both"))),
         workbook({"a": rows_of(book())}),
     ],
-    ids=lambda content: f"{len(content)} bytes",
+    ids=lambda content: "file",  # a workbook holds the time, so its bytes cannot name the test
 )
 def test_any_format_loses_its_unread_columns_and_nothing_else(folder, content):
     copy = copy_of(valuation(office(folder).write("book.csv", content), **USED))
