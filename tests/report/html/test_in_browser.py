@@ -14,6 +14,7 @@ IS_TOO_WIDE = "document.documentElement.scrollWidth > document.documentElement.c
 # The titles of the charts that have a row for each name, and so one axis.
 BY_NAME = (
     "Elast|Effect|What the gross|Which levels|Capital for|Actual over expected, by|Loadings|Why"
+    "|Reserve for unreported"
 )
 HOSTILE = '</td><img src="x" onerror="alert(1)"><script>alert(1)</script> $\\bad{$ & 病'
 
