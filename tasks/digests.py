@@ -6,11 +6,11 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from sojourn import actuarial, engines, model, reading, sql, tasks, warehouse
+from sojourn import actuarial, engines, model, reading, sql, system, tasks, warehouse
 from sojourn.tasks.code_meaning import meaning_hashes
 
 _NUMERICAL_LIBRARIES = ("numba", "numpy", "scipy")
-_PACKAGES = (model, engines, actuarial, reading, tasks, warehouse, sql)
+_PACKAGES = (model, engines, actuarial, reading, tasks, warehouse, sql, system)
 # These only look at what has been published.
 _LEFT_OUT = ("sojourn/tasks/audit/", "sojourn/tasks/report.py", "sojourn/sql/examples/")
 
