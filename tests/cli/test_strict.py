@@ -113,7 +113,7 @@ def test_a_report_that_cannot_be_written_fails_a_strict_run_but_the_version_stan
     assert published.cli("run").exit_code == 0
     outcome = published.cli("run", "--strict")
     assert outcome.exit_code == 1
-    assert "The results are published" in outcome.stderr
+    assert "The results are kept" in outcome.stderr
 
 
 def test_the_minimal_workspace_is_clean(folder):
