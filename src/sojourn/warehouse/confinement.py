@@ -18,7 +18,7 @@ from typing import TypeVar
 import duckdb
 
 from sojourn.model.errors import InputError
-from sojourn.warehouse.connection import Connection, literal, rows, template
+from sojourn.warehouse.connection import Connection, in_memory, literal, rows, template
 from sojourn.warehouse.snapshots import read_only
 
 Answer = TypeVar("Answer")
@@ -75,7 +75,7 @@ def _wanted_paths(refusal: Exception, allowed: list[str]) -> list[str]:
     wanted = match[1]
     # DuckDB takes only one ** in a pattern, and on Windows will not look for files under a file.
     patterns = [wanted] if "**" in wanted or Path(wanted).is_file() else [wanted, f"{wanted}/**"]
-    with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:
+    with in_memory() as connection:
         files = [file for (file,) in rows(connection, "matching_files", patterns=patterns)]
     if not files:
         raise InputError(

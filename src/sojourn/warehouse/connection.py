@@ -38,13 +38,18 @@ def log_of(database: Path) -> Path:
     return database.with_name(f"{database.name}.wal")
 
 
+def in_memory() -> closing[Connection]:
+    """A connection to an empty database, which downloads no extension."""
+    return closing(duckdb.connect(config={"autoinstall_known_extensions": False}))
+
+
 @contextmanager
 def attached(path: Path, options: str) -> Iterator[Connection]:
     """A connection to the database at `path`, with the `options` of DuckDB's ATTACH.
 
     Attaching from memory sees the file as it stands, whatever else this process has open.
     """
-    with closing(duckdb.connect(config={"autoinstall_known_extensions": False})) as connection:
+    with in_memory() as connection:
         try:
             connection.execute(f"ATTACH {literal(str(path))} AS sojourn ({options}); USE sojourn")
         except duckdb.Error as error:

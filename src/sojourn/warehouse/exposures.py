@@ -7,11 +7,9 @@ are counted. "Exposure from records" in docs/methods.md says when a life is at r
 """
 
 from collections.abc import Mapping
-from contextlib import closing
 from datetime import date
 from typing import Any, NamedTuple
 
-import duckdb
 import numpy as np
 import polars as pl
 import pyarrow as pa
@@ -20,6 +18,7 @@ from sojourn import sql
 from sojourn.model.experience import Cells, Cuts, Events, Experience, PieceDetails
 from sojourn.model.settings import MAX_AGE
 from sojourn.model.units import PERIODS_A_YEAR, Array, Indices
+from sojourn.warehouse.connection import in_memory
 
 # Time is counted in whole ticks, so many a day that half a day and a quarter of a year are whole.
 _DAY = 200
@@ -253,7 +252,7 @@ def _pieces(
 ) -> tuple[dict[str, Any], Events]:
     """The columns of queries/exposure_by_piece.sql, for the stays that another query gives."""
     units, sizes = {"day": _DAY, "epoch": _EPOCH}, {}
-    with closing(duckdb.connect(config={"autoinstall_known_extensions": False})) as connection:
+    with in_memory() as connection:
         for name, table in tables.items():
             connection.register(name, table)
         for name, edges in clocks.items():
